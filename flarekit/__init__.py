@@ -1,0 +1,30 @@
+"""Flare gas recovery and plant operations analyzer.
+
+`run` takes a study and gives a `Result`; `export` writes one to a file. Nothing else is public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flarekit.errors import InputError, NoSolutionError
+from flarekit.version import __version__
+
+if TYPE_CHECKING:
+    from flarekit.reports.export import export
+    from flarekit.result import Result
+    from flarekit.studies import run
+
+__all__ = ["InputError", "NoSolutionError", "Result", "__version__", "export", "run"]
+
+# These bring in pandas and pydantic, which `flarekit --help` should not wait for.
+_LATE = {"Result": "result", "export": "reports.export", "run": "studies"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATE:
+        raise AttributeError(f"module 'flarekit' has no attribute '{name}'")
+    return getattr(import_module(f"flarekit.{_LATE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

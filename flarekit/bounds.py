@@ -1,0 +1,13 @@
+"""The most that flarekit takes on. Past a bound it refuses at once, instead of running out of memory."""
+
+FILE_BYTES = 100_000_000  # of any table but meter readings in CSV or Parquet, which are streamed
+UNPACKED_BYTES = 500_000_000  # of a workbook or a study bundle
+STUDY_BYTES = 2_000_000
+ROWS = 1_000_000  # of a table that is not streamed
+CELLS = 20_000_000
+UNSORTED_READINGS = 30_000_000  # meter readings out of order must be held all at once
+MONTHS = 1200
+SWEEP_CASES = 200_000
+SAMPLES = 200_000
+NODES = 500_000
+STATIONS = 100

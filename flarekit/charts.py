@@ -1,0 +1,139 @@
+"""What all charts share: colours, units on the axes, tooltips."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from flarekit.result import Result, presentation
+
+# Okabe and Ito's colours, which stay apart under colour blindness and on light and dark grounds.
+BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY = (
+    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#8C8C8C"),
+)
+PALETTE = [BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY]
+LEGEND = alt.Legend(orient="bottom", title=None, labelLimit=260, columns=3)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: Any  # an Altair chart of any kind
+    height: int = 280
+
+    def spec(self) -> dict[str, Any]:
+        """Vega-Lite, with its data inside."""
+        with alt.data_transformers.enable("default", max_rows=None):
+            spec: dict[str, Any] = self.figure.properties(height=self.height).to_dict(validate=False)
+        spec.pop("config", None)
+        return spec
+
+
+class Plot:
+    """A table of a result, in the reader's units, ready to be drawn."""
+
+    def __init__(self, result: Result, table: str) -> None:
+        shown = presentation(result)
+        self.display, self.frame = shown.display, shown.shown(table)
+        self.columns = {column.name: column for column in shown.sheets[table].columns}
+
+    def title(self, name: str) -> str:
+        return self.display.heading(self.columns[name].label, self.columns[name].measure)
+
+    def unit(self, name: str) -> str:
+        measure = self.columns[name].measure
+        return self.display.symbol(measure) if measure else ""
+
+    def number_format(self, name: str) -> str:
+        measure = self.columns[name].measure
+        largest = self.frame[name].abs().max() if measure else 0.0
+        return f",.{self.display.decimals(largest, measure)}f" if measure and pd.notna(largest) else ""
+
+    def x(self, name: str, **options: Any) -> alt.X:
+        return alt.X(f"{name}:Q", title=self.title(name), **options)
+
+    def y(self, name: str, zero: bool = True, **options: Any) -> alt.Y:
+        return alt.Y(f"{name}:Q", title=self.title(name), scale=alt.Scale(zero=zero), **options)
+
+    def tooltips(self, *names: str) -> list[alt.Tooltip]:
+        return [
+            alt.Tooltip(f"{name}:Q", title=self.title(name), format=self.number_format(name))
+            if self.columns[name].measure
+            else alt.Tooltip(f"{name}:N", title=self.title(name))
+            for name in names
+            if name in self.columns
+        ]
+
+
+def colours(name: str, values: Any, legend: alt.Legend | None = LEGEND) -> alt.Color:
+    """A colour for each value, in their order."""
+    domain = list(dict.fromkeys(values))
+    return alt.Color(f"{name}:N", scale=alt.Scale(domain=domain, range=PALETTE), legend=legend)
+
+
+def level(value: float, label: str, colour: str = RED) -> Any:
+    """A dashed horizontal line with its name."""
+    base = alt.Chart(pd.DataFrame({"level": [value], "label": [label]})).encode(y="level:Q")
+    name = base.mark_text(align="left", dx=4, dy=-7, x=0, color=colour).encode(text="label:N")
+    return base.mark_rule(color=colour, strokeDash=[6, 4]) + name
+
+
+def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slice(None)) -> Chart:
+    """The `envelope` table, with the states of another table drawn on it. A short path gets a close view."""
+    boundary = Plot(result, "envelope")
+    path = Plot(result, path_table).frame.loc[rows, ["pressure", "temperature"]].assign(line="the gas")
+    view: dict[str, dict[str, Any]] = {}
+    nearest = boundary.frame.iloc[(boundary.frame["pressure"] - path["pressure"].mean()).abs().argsort()[:6]]
+    for name in ("pressure", "temperature"):
+        whole = boundary.frame[name].max() - boundary.frame[name].min()
+        seen = pd.concat([path[name], nearest.nlargest(1, "temperature")[name]])
+        close = {"domain": [seen.min() - 0.06 * whole, seen.max() + 0.06 * whole]} if len(path) > 1 else {}
+        view[name] = close if seen.max() - seen.min() < 0.1 * whole else {}
+    x, y = (
+        alt.Scale(zero=False, **(view[name] if all(view.values()) else {}))
+        for name in ("temperature", "pressure")
+    )
+    channels = (
+        boundary.x("temperature", scale=x),
+        boundary.y("pressure").scale(**y.to_dict()),
+        colours("line", [*boundary.frame["line"], "the gas"]),
+    )
+    shared: dict[str, Any] = {"order": "index:Q", "tooltip": boundary.tooltips("pressure", "temperature")}
+    lines = (
+        alt.Chart(boundary.frame.reset_index())
+        .mark_line(clip=True)
+        .encode(*channels, detail="branch:N", **shared)
+    )
+    states = alt.Chart(path.reset_index()).mark_line(
+        point=alt.OverlayMarkDef(size=80 if len(path) == 1 else 14)
+    )
+    return Chart(title, lines + states.encode(*channels, **shared), 320)
+
+
+def tornado(plot: Plot, value: str, centre: float, title: str) -> Chart:
+    """Bars from a central value. The table has a `label` for each input and an `end`, low or high."""
+    frame = plot.frame.assign(centre=centre)
+    swings = (
+        frame.groupby("label")[value]
+        .agg(lambda ends: (ends - centre).abs().max())
+        .sort_values(ascending=False)
+    )
+    inputs = alt.Y("label:N", sort=list(swings.index), title=None, axis=alt.Axis(labelLimit=200))
+    x = plot.x(value, scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=5))
+    bars = (
+        alt.Chart(frame)
+        .mark_bar()
+        .encode(
+            x,
+            inputs,
+            colours("end", ["low", "high"]),
+            x2="centre:Q",
+            tooltip=plot.tooltips("label", "value", value),
+        )
+    )
+    return Chart(
+        title,
+        bars + alt.Chart(frame.head(1)).mark_rule(color=GREY).encode(x="centre:Q"),
+        100 + 28 * len(swings),
+    )

@@ -1,0 +1,178 @@
+"""The command line. Heavy imports wait until a command needs them."""
+
+import contextlib
+import io
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from flarekit.errors import MOST_FAULTS_SHOWN, InputError, NoSolutionError, refuse
+from flarekit.version import __version__
+
+if TYPE_CHECKING:
+    from flarekit.result import Progress
+
+BAD_INPUT, NO_SOLUTION = 2, 3
+Command = Callable[..., None]
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    """Turn our errors into a message and an exit code."""
+    try:
+        yield
+    except InputError as error:
+        count = len(error.faults)
+        click.echo("The input has a fault:" if count == 1 else f"The input has {count} faults:", err=True)
+        for number, line in enumerate(str(error).split("\n")):
+            click.echo(f"  {'-' if number < MOST_FAULTS_SHOWN else ' '} {line}", err=True)
+        sys.exit(BAD_INPUT)
+    except NoSolutionError as error:
+        click.echo(f"No solution: {error}", err=True)
+        sys.exit(NO_SOLUTION)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator["Progress | None"]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        task = bars.add_task("", total=1.0, visible=False)
+        yield lambda doing, share: bars.update(task, description=escape(doing), completed=share, visible=True)
+
+
+def _answer(
+    study: Path | dict[str, Any],
+    settings: tuple[str, ...],
+    as_json: bool,
+    everything: bool,
+    outputs: tuple[Path, ...],
+) -> None:
+    from flarekit.inputs.document import parse_setting
+    from flarekit.reports.export import check_target, export
+    from flarekit.studies import run_with_progress
+
+    with _explained():
+        for output in outputs:
+            check_target(output)
+        with _progress_bar() as progress:
+            result = run_with_progress(study, dict(map(parse_setting, settings)), None, progress)
+        if as_json:
+            from flarekit.reports.data import as_json as json_text
+
+            click.echo(json_text(result))
+        else:
+            from flarekit.reports.terminal import show
+
+            show(result, everything)
+        for output in outputs:
+            export(result, output)
+            click.echo(f"Wrote {output}", err=True)
+
+
+def _result_options(command: Command) -> Command:
+    for option in (
+        click.option(
+            "--out",
+            "outputs",
+            multiple=True,
+            type=Path,
+            metavar="FILE",
+            help="Also write a .pdf, .xlsx, .html or .json file. May be repeated.",
+        ),
+        click.option(
+            "--all", "everything", is_flag=True, help="Print the detailed tables and the methods too."
+        ),
+        click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Change a dotted key of the study. May be repeated.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="flarekit")
+def main() -> None:
+    """Flaring reports, flare gas recovery and line hydraulics.
+
+    Exit codes: 0 answered, 2 bad input, 3 no physical solution.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            from flarekit.plaintext import HANDLER
+
+            stream.reconfigure(errors=HANDLER)
+
+
+@main.command()
+@click.argument("study", type=Path)
+@_result_options
+def run(study: Path, **options: Any) -> None:
+    """Run a study file and print its answer."""
+    _answer(study / "study.toml" if study.is_dir() else study, **options)
+
+
+@main.command()
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@click.option("--period", help="A month (2019-01), quarter (2019-Q1), year, or range (2019-01..2019-06).")
+@_result_options
+def flaring(logs: tuple[str, ...], period: str | None, **options: Any) -> None:
+    """Report on flare logs, with no study file."""
+    _answer({"kind": "flaring", "log": list(logs)} | ({"period": period} if period else {}), **options)
+
+
+@main.command()
+@click.argument("name", required=False)
+@click.argument("folder", required=False, type=Path)
+def examples(name: str | None, folder: Path | None) -> None:
+    """List the examples, or copy one to start from."""
+    from flarekit import examples as shipped
+
+    if name is None:
+        known = shipped.examples().values()
+        width = max(len(example.name) for example in known)
+        for example in known:
+            click.echo(f"{example.name:{width}}  {example.kind:12}  {example.title}")
+        click.echo("\nCopy one with: flarekit examples NAME [FOLDER]")
+        return
+    with _explained():
+        study = shipped.copy_example(name, folder or Path(name))
+    click.echo(f"Copied. Run it with: flarekit run {shlex.quote(study.as_posix())}")
+
+
+@main.command()
+@click.argument("folder", required=False, default=".", type=Path)
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    help="The port on localhost; the first free one from 8501 by default.",
+)
+@click.option("--no-browser", is_flag=True, help="Do not open a browser.")
+def app(folder: Path, port: int | None, no_browser: bool) -> None:
+    """Open the app on localhost, saving studies in FOLDER."""
+    from streamlit.web.cli import main as streamlit
+
+    from flarekit.examples import bundled
+
+    with _explained():
+        if folder.exists() and not folder.is_dir():
+            raise refuse(str(folder), "this is a file. Name the folder in which to save studies.")
+    os.environ["FLAREKIT_FOLDER"] = str(folder.resolve())
+    flags = [f"--server.port={port}"] * bool(port) + ["--server.headless=true"] * no_browser
+    streamlit(["run", str(bundled("app") / "main.py"), *flags], prog_name="flarekit app")

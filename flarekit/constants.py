@@ -1,0 +1,21 @@
+"""Physical constants and the array type, in SI."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+
+GAS_CONSTANT = 8.314462618  # J/mol/K
+GRAVITY = 9.80665  # m/s²
+ATMOSPHERE = 101325.0  # Pa
+ZERO_CELSIUS = 273.15  # K
+AIR_MOLAR_MASS = 0.02896546  # kg/mol, ISO 6976:2016
+INCH = 0.0254  # m
+POUND = 0.45359237  # kg
+BTU = 1055.05585262  # J
+HOUR = 3600.0
+DAY = 24 * HOUR
+YEAR = 365 * DAY
+IDEAL_MOLES_PER_NM3 = ATMOSPHERE / (GAS_CONSTANT * ZERO_CELSIUS)

@@ -1,0 +1,144 @@
+"""How a result reads to people: their units, their language, sensible decimals."""
+
+import math
+import string
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from flarekit import measures as m
+from flarekit.language import Text, catalogue
+from flarekit.measures import Measure, Quantity
+from flarekit.units import USUAL, Reference, Unit
+
+_MOST_LISTED = 8
+# A typed unit says how the study's author thinks only for these; a 30 min event does not ask for minutes.
+_FOLLOWED = (
+    *(m.GAS_VOLUME, m.GAS_FLOW, m.VOLUME_FLOW, m.MASS_FLOW, m.ENERGY, m.PRESSURE, m.TEMPERATURE),
+    *(m.LENGTH, m.DIAMETER, m.ROUGHNESS, m.VELOCITY, m.DENSITY, m.GAS_HEATING_VALUE),
+)
+
+
+@dataclass(frozen=True)
+class Display:
+    language: str = "en"
+    reference: Reference = USUAL
+    system: str = "study"  # or "metric" or "field", which ignore what was typed
+    chosen: Mapping[Measure, str] = field(default_factory=dict)  # by the user, over everything else
+    typed: Mapping[Measure, str] = field(default_factory=dict)
+    currency: str = ""
+
+    def following(self, quantities: Iterable[Quantity], overrule: bool = False) -> "Display":
+        """Adopt the first unit that was typed for each measure."""
+        typed: dict[Measure, str] = {}
+        currency = self.currency
+        for quantity in quantities:
+            if quantity.unit is not None:
+                currency = currency or quantity.unit.currency
+                if quantity.measure in _FOLLOWED:
+                    typed.setdefault(quantity.measure, quantity.unit.name)
+        merged = {**self.typed, **typed} if overrule else {**typed, **self.typed}
+        return replace(self, typed=merged, currency=currency)
+
+    def fixed_unit(self, measure: Measure) -> Unit:
+        """The unit of JSON and DataFrames."""
+        return self._parse(measure, measure.unit)
+
+    def unit(self, measure: Measure) -> Unit:
+        """The unit that people see."""
+        stated = {**self.typed, **self.chosen} if self.system == "study" else self.chosen
+        usual = (self.system == "field" and measure.field_unit) or measure.unit
+        return self._parse(measure, stated.get(measure) or _implied(measure, stated) or usual)
+
+    def _parse(self, measure: Measure, name: str) -> Unit:
+        return m.unit_of(measure, name.replace(m.ANY_CURRENCY, self.currency or "XXX"), self.reference)
+
+    def convert(self, values: Any, measure: Measure) -> Any:
+        unit = self.unit(measure)
+        return (values - unit.offset) / unit.factor
+
+    def symbol(self, measure: Measure) -> str:
+        symbol = self.unit(measure).symbol
+        if self.language == "fr":
+            return symbol.replace("/yr", "/an").replace("/d", "/j")
+        return symbol
+
+    def heading(self, label: str, measure: Measure | None) -> str:
+        symbol = self.symbol(measure) if measure else ""
+        return f"{self.say(label)} [{symbol}]" if symbol else self.say(label)
+
+    def decimals(self, largest: float, measure: Measure) -> int:
+        """How many decimals suit values up to `largest`, which is in the unit shown."""
+        if measure is m.COUNT:
+            return 0
+        magnitude = math.floor(math.log10(largest)) if largest > 1e-9 else 0
+        if not measure.resolution:
+            return max(0, min(3 - magnitude, 8))
+        steps = math.ceil(-math.log10(measure.resolution / self.unit(measure).factor) - 0.4)
+        if measure.unit in ("", "%", "degC", "K"):
+            return max(0, steps)
+        return max(0, min(steps, 3), min(1 - magnitude, 6))
+
+    def number(self, value: float, decimals: int) -> str:
+        digits = f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0.0 drops the sign of −0
+        return digits.replace(",", "\u00a0").replace(".", ",") if self.language == "fr" else digits
+
+    def amount(self, value: float, measure: Measure, trim: bool = False) -> str:
+        """An SI value with its unit. `trim` drops trailing zeros, as a sentence would."""
+        shown = float(self.convert(value, measure))
+        decimals = self.decimals(abs(shown), measure)
+        while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
+            decimals -= 1
+        return f"{self.number(shown, decimals)} {self.symbol(measure)}".rstrip()
+
+    def say(self, words: Text | str) -> str:
+        """A sentence or a label in the reader's language."""
+        template = words if isinstance(words, str) else words.template
+        translated = catalogue(self.language).get(template, template)
+        return translated if isinstance(words, str) else _Filler(self).vformat(translated, (), words.values)
+
+
+class _Filler(string.Formatter):
+    def __init__(self, display: Display) -> None:
+        self.display = display
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        display = self.display
+        if "|" in format_spec:
+            singular = value == 1 or (value == 0 and display.language == "fr")
+            return format_spec.split("|")[0 if singular else 1]
+        if isinstance(value, Text):
+            return display.say(value)
+        if isinstance(value, Quantity):
+            return display.amount(value, value.measure, trim=True)
+        if isinstance(value, float):
+            return display.amount(value, m.NUMBER, trim=True)
+        if isinstance(value, int):
+            return display.number(value, 0)
+        if isinstance(value, list | tuple):
+            most = len(value) if format_spec == "all" else _MOST_LISTED
+            items = [self.format_field(item, "") for item in value[:most]]
+            return ", ".join(items + ["…"] * (len(value) > most))
+        return str(value)
+
+
+def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
+    """A unit in the family of those stated: psi beside psig, Cm³/yr beside Cm³."""
+    volume = stated.get(m.GAS_VOLUME) or stated.get(m.GAS_FLOW, "").partition("/")[0]
+    heat = stated.get(m.ENERGY) or stated.get(m.GAS_HEATING_VALUE, "").partition("/")[0]
+    energy = {"th": "th", "Btu": "MMBtu", "MMBtu": "MMBtu", "kWh": "MWh", "MWh": "MWh"}.get(heat, "")
+    pressure = stated.get(m.PRESSURE, "")
+    in_feet = stated.get(m.LENGTH) in ("ft", "mi")
+    implied = {
+        m.GAS_VOLUME: volume,
+        m.GAS_FLOW: volume and volume + ("/d" if "scf" in volume else "/h"),
+        m.YEARLY_GAS: volume and f"{volume}/yr",
+        m.ENERGY: energy or ("MMBtu" if "scf" in volume else ""),
+        m.YEARLY_ENERGY: energy and f"{energy}/yr",
+        m.GAS_HEATING_VALUE: "Btu/scf" if "scf" in volume else "",
+        m.PRESSURE_DIFFERENCE: next((u for u in ("psi", "mbar", "kPa") if pressure.startswith(u)), ""),
+        m.TEMPERATURE_DIFFERENCE: "degF" if stated.get(m.TEMPERATURE) in ("degF", "degR") else "",
+        m.VELOCITY: "ft/s" if in_feet else "",
+        m.DIAMETER: "in" if in_feet else "",
+    }
+    return implied.get(measure, "")

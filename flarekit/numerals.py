@@ -1,0 +1,78 @@
+"""Numbers as people write them: either decimal mark, any usual thousands mark."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_LEADING_NUMBER = re.compile(rf"[+-]?(?:\d|[.,]\d)(?:[\d.,']| (?=\d{{3}}(?!\d)))*{_EXPONENT}", re.ASCII)
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None, "\u200e": None, "\x00": None}
+)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    whole = rf"(?:(?:{grouped}{lakhs}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+    return re.compile(rf"[+-]?{whole}{_EXPONENT}", re.ASCII)
+
+
+_WITH_POINT = _pattern(".", ",")
+_WITH_COMMA = _pattern(",", ".")
+_PLAIN_POINT = str.maketrans("", "", ", '")
+_PLAIN_COMMA = str.maketrans(",", ".", ". '")
+
+
+class Readings(NamedTuple):
+    """What a text is worth under each decimal mark; None where it is no number."""
+
+    point: float | None
+    comma: float | None
+
+
+def tidy(text: str) -> str:
+    """Plain digits, signs and single spaces. `³` becomes `3`, but `10³` stays a power."""
+    text = re.sub("(?<=\\d)(?=[²³⁶⁹])", "^", text.translate(_TYPOGRAPHY))
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def readings(text: str) -> Readings:
+    """Read a tidy text both ways.
+
+    >>> readings("1,250"), readings("1.250,5")
+    (Readings(point=1250.0, comma=1.25), Readings(point=None, comma=1250.5))
+    """
+
+    def read(pattern: re.Pattern[str], plain: dict[int, int | None]) -> float | None:
+        if not pattern.fullmatch(text):
+            return None
+        value = float(text.translate(plain))
+        return value if math.isfinite(value) else None
+
+    return Readings(read(_WITH_POINT, _PLAIN_POINT), read(_WITH_COMMA, _PLAIN_COMMA))
+
+
+def split_number(text: str) -> tuple[str, str]:
+    """The number that opens a text, and the rest.
+
+    >>> split_number("50 000 Nm³/h")
+    ('50 000', 'Nm3/h')
+    """
+    text = tidy(text)
+    match = _LEADING_NUMBER.match(text)
+    return (match[0], text[match.end() :].strip()) if match else ("", text)
+
+
+def parse_number(text: str) -> float:
+    """A number typed in a study, where a point is always decimal and `1,250` is refused."""
+    point, comma = readings(text)
+    if point is not None and comma is not None and point != comma and "," in text:
+        raise ValueError(
+            f"'{text}' may be {point:.10g} or {comma:.10g}. Use a decimal point, and no thousands comma."
+        )
+    value = point if point is not None else comma
+    if value is None:
+        raise ValueError(f"'{text}' is not a number.")
+    return value
