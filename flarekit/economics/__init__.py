@@ -1,0 +1,1 @@
+"""Cost items and discounting. Sums are in one currency; yearly amounts fall at the end of each year."""

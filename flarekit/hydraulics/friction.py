@@ -1,0 +1,87 @@
+"""The Darcy friction factor, for every line and network in the product."""
+
+from typing import Literal
+
+import numpy as np
+
+from flarekit.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array
+
+Law = Literal["colebrook", "altshul", "blasius", "chen", "weymouth", "panhandle-a", "panhandle-b"]
+
+LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
+STEEL_ROUGHNESS = 0.046e-3  # m, new commercial steel
+
+# Q = C E (Ts/Ps)^(2b) [(p1² − p2²) / (L G^(1/b − 1) T Z)]^b D^d in SI, as (C, b, d).
+GAS_LAWS = {
+    "weymouth": (137.3296, 0.5, 2.667),
+    "panhandle-a": (158.0205, 0.5394, 2.6182),
+    "panhandle-b": (152.8812, 0.51, 2.53),
+}
+
+
+def darcy(reynolds: Array, relative_roughness: Array, law: Law = "colebrook") -> Array:
+    """64/Re up to Re 2000, a turbulent law from 4000, and a bridge with a continuous slope between.
+
+    >>> darcy(np.array([1000.0, 1e5]), np.array([1e-4, 1e-4])).round(5).tolist()
+    [0.064, 0.01851]
+    """
+    turbulent = _TURBULENT[law](np.maximum(reynolds, LAMINAR_LIMIT), relative_roughness)
+    return _bridged(reynolds, turbulent)
+
+
+def pipe_friction(law: Law, mass_flux: Array, bore: Array, roughness: Array, viscosity: Array) -> Array:
+    """The Darcy factor of a flowing pipe under any law, the gas transmission ones included."""
+    reynolds = mass_flux * bore / viscosity
+    if law not in GAS_LAWS:
+        return darcy(reynolds, roughness / bore, law)
+    # The factor that makes p1² − p2² = f (L/D) G² Z R T / M equal to the law.
+    constant, power, bore_power = GAS_LAWS[law]
+    air_constant, flux = GAS_CONSTANT / AIR_MOLAR_MASS, np.maximum(mass_flux, 1e-12)
+    flow = flux * np.pi / 4 * bore**2 * air_constant / (constant * bore**bore_power)
+    factor = flow ** (1 / power) * (ATMOSPHERE / 288.15) ** (2 - 1 / power) * bore / (flux**2 * air_constant)
+    return _bridged(reynolds, factor)
+
+
+def efficiency_multiplier(law: Law, efficiency: float) -> float:
+    """What a pipeline efficiency, which scales the flow, does to the friction factor."""
+    return float(efficiency ** (-1 / GAS_LAWS[law][1] if law in GAS_LAWS else -2))
+
+
+def _bridged(reynolds: Array, turbulent: Array) -> Array:
+    if not (reynolds < TURBULENT_LIMIT).any():
+        return turbulent
+    share = np.clip((reynolds - LAMINAR_LIMIT) / (TURBULENT_LIMIT - LAMINAR_LIMIT), 0, 1)
+    weight = share * share * (3 - 2 * share)
+    return np.asarray((1 - weight) * 64 / np.maximum(reynolds, 1e-12) + weight * turbulent)
+
+
+def _colebrook(reynolds: Array, relative_roughness: Array) -> Array:
+    """1/√f = −2 log(ε/3.7D + 2.51/(Re √f)), to rounding error in two steps of Clamond (2009)."""
+    rough = relative_roughness * reynolds * (np.log(10) / 18.574)
+    smooth = np.log(reynolds * (np.log(10) / 5.02))
+    root = smooth - 0.2
+    for _ in range(2):
+        total = rough + root
+        above = total + 1
+        error = (np.log(total) + root - smooth) / above
+        root = root - (above + 0.5 * error) * error * total / (above + error * (1 + error / 3))
+    return np.asarray((np.log(10) / 2 / root) ** 2)
+
+
+def _altshul(reynolds: Array, relative_roughness: Array) -> Array:
+    """f = 0.11 (ε/D + 68/Re)^0.25 (Altshul, 1952)."""
+    return np.asarray(0.11 * (relative_roughness + 68 / reynolds) ** 0.25)
+
+
+def _blasius(reynolds: Array, relative_roughness: Array) -> Array:
+    """f = 0.3164 / Re^0.25, for smooth pipes below Re 200,000 (Blasius, 1913)."""
+    return np.asarray(0.3164 * reynolds**-0.25)
+
+
+def _chen(reynolds: Array, relative_roughness: Array) -> Array:
+    """An explicit fit of Colebrook for Re 4,000 to 4e8 (Chen, 1979)."""
+    inner = np.log10(relative_roughness**1.1098 / 2.8257 + 5.8506 / reynolds**0.8981)
+    return np.asarray((2 * np.log10(relative_roughness / 3.7065 - 5.0452 / reynolds * inner)) ** -2)
+
+
+_TURBULENT = {"colebrook": _colebrook, "altshul": _altshul, "blasius": _blasius, "chen": _chen}

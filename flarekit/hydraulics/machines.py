@@ -1,0 +1,78 @@
+"""Compressors, coolers and control valves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.constants import ZERO_CELSIUS, Array
+from flarekit.properties.fluid import Fluid
+
+KV_TO_CV = 1.156
+
+
+class Compression(NamedTuple):
+    work: Array  # J/kg taken up by the gas
+    temperature: Array  # at the discharge
+
+
+def compress(
+    fluid: Fluid, suction: Array, temperature: Array, discharge: Array, efficiency: float
+) -> Compression:
+    """Real-gas polytropic compression: dh = v dp / η, integrated along the path.
+
+    With an infinite efficiency no work is done, which is the letdown through a valve.
+    """
+    steps = max(2, int(np.ceil(8 * np.nanmax(np.abs(np.log(discharge / suction)), initial=0))))
+    step = np.log(discharge / suction) / steps
+
+    def rates(at: float, t: Array) -> Array:
+        p = suction * np.exp(at * step)
+        state = fluid.state(p, t)
+        work = state.volume / efficiency
+        return np.asarray(step * p * np.array([work, state.joule_thomson(t) + work / state.heat_capacity]))
+
+    path = np.array([np.zeros_like(temperature), temperature])
+    for at in range(steps):
+        first = rates(at, path[1])
+        second = rates(at + 0.5, path[1] + first[1] / 2)
+        third = rates(at + 0.5, path[1] + second[1] / 2)
+        path = path + (first + 2 * second + 2 * third + rates(at + 1, path[1] + third[1])) / 6
+    return Compression(*path)
+
+
+def letdown_temperature(fluid: Fluid, pressure: Array, temperature: Array, outlet: Array) -> Array:
+    """After a valve, at constant enthalpy."""
+    return compress(fluid, pressure, temperature, outlet, np.inf).temperature
+
+
+def sensible_heat(fluid: Fluid, pressure: Array, cold: Array, hot: Array) -> Array:
+    """J/kg between two temperatures at one pressure."""
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    heats = [fluid.state(pressure, cold + (hot - cold) * (node + 1) / 2).heat_capacity for node in nodes]
+    return np.asarray((hot - cold) * (weights @ heats) / 2)
+
+
+def iso_power(site_power: float, ambient: float, elevation: float) -> float:
+    """A gas turbine's rating at 15 °C and sea level: site power / ((1.15 − 0.01 T[°C]) (1 − 0.000112 H[m])).
+
+    >>> round(iso_power(7.0, 318.15, 0.0), 6)
+    10.0
+    """
+    return site_power / ((1.15 - 0.01 * (ambient - ZERO_CELSIUS)) * (1 - 0.000112 * elevation))
+
+
+def valve_kv(
+    mass_flow: Array, inlet: Array, outlet: Array, density: Array, heat_capacity_ratio: Array, xt: float
+) -> Array:
+    """Kv in m³/h of a gas control valve in turbulent flow with no reducers (IEC 60534-2-1).
+
+    Kv = W / (3.16 Y √(x p₁ ρ₁)) in kg/h and kPa, with x = Δp/p₁ up to Fγ xT, and Y = 1 − x / (3 Fγ xT).
+
+    >>> valve_kv(*np.array([[1.0], [10e5], [9e5], [10.0], [1.4]]), 0.7).round(1).tolist()
+    [37.8]
+    """
+    choking = heat_capacity_ratio / 1.4 * xt
+    ratio = np.minimum(1 - outlet / inlet, choking)
+    return np.asarray(
+        3600 * mass_flow / (3.16 * (1 - ratio / (3 * choking)) * np.sqrt(ratio * inlet / 1e3 * density))
+    )

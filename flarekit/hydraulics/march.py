@@ -1,0 +1,351 @@
+"""The one line march: pressure and temperature along segments in series, for arrays of cases.
+
+With the mass flux G, the specific volume v(p, T) and s from 0 to 1 along a segment:
+
+    momentum   dp + G² dv = −[(f L/D + K) G² v / 2 + g Δz / v] ds
+    energy     cp dT + (v − T ∂v/∂T) dp + G² v dv = −[g Δz + U L (T − Ta) / ṁ] ds
+
+Joule–Thomson cooling follows from the second. The determinant of the pair is 1 − Mach², so choking follows
+too. Each case takes its own Runge–Kutta steps, which shorten as it nears the speed of sound.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from flarekit.constants import GRAVITY, Array, Index, Mask
+from flarekit.hydraulics.friction import STEEL_ROUGHNESS, Law, pipe_friction
+from flarekit.properties.fluid import Fluid, State
+
+Cases = float | Array  # one value for all cases, or one each
+# "adiabatic" and "exchange" both solve the energy balance; they differ by the segments' conductance.
+Thermal = Literal["adiabatic", "isothermal", "exchange"]
+
+_CHUNK = 8192  # cases at a time: small enough for the processor's cache
+_CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 1e-5 of a velocity head
+_MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink
+_MOST_STEPS = 5000
+
+
+@dataclass(frozen=True)
+class Segment:
+    length: Cases
+    bore: Cases
+    roughness: Cases = STEEL_ROUGHNESS
+    k: Cases = 0.0  # fittings, spread along the segment
+    rise: Cases = 0.0
+    friction_factor: Cases = np.nan  # a fixed Darcy factor; NaN leaves it to the law
+    friction_multiplier: Cases = 1.0
+    conductance: Cases = 0.0  # to the surroundings, in W per metre and kelvin
+    ambient: Cases = 288.15
+    flow_share: Cases = 1.0  # of the line's flow, for one of several pipes side by side
+
+    @property
+    def area(self) -> Cases:
+        return np.pi / 4 * self.bore**2
+
+    def take(self, cases: Index | slice) -> "Segment":
+        """The same segment for some of the cases."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Segment(**{name: value[cases] if np.ndim(value) else value for name, value in values.items()})
+
+
+@dataclass(frozen=True)
+class Physics:
+    """What all cases of a march share."""
+
+    fluid: Fluid
+    thermal: Thermal = "adiabatic"
+    law: Law = "colebrook"
+    joule_thomson: bool = True
+    least_pressure: float = 0.0  # a liquid's vapour pressure
+    dew_margin: Callable[[Array, Array], Array] | None = None  # watched along the path
+
+
+class Stop(IntEnum):
+    """Why a case did not reach the outlet."""
+
+    NONE = 0
+    CHOKED = 1
+    NO_PRESSURE = 2
+    OUT_OF_RANGE = 3
+
+
+class Marched(NamedTuple):
+    """A row a segment and a column a case, NaN where the case did not get through the segment."""
+
+    pressure: Array  # at the segment's outlet
+    temperature: Array
+    friction_loss: Array
+    fitting_loss: Array
+    elevation_loss: Array
+    inventory: Array  # kg
+    heat_lost: Array  # J/kg
+    inlet_velocity: Array
+    outlet_velocity: Array
+    reynolds: Array  # at the inlet
+    friction_factor: Array  # at the inlet
+    max_velocity: Array
+    max_mach: Array
+    min_temperature: Array
+    dew_margin: Array  # the least
+    dew_pressure: Array  # where that least margin is
+    max_rho_v2: Array
+    # The rest have one value a case.
+    stop: Array
+    stopped_at: Array  # the segment's index plus the share of it that was passed
+    clearance: Array  # from stopping: positive if the case passes, negative if not, continuous through zero
+
+    @property
+    def passed(self) -> Mask:
+        return np.asarray(self.stop == Stop.NONE)
+
+
+_BY_SEGMENT = len(Marched._fields) - 3
+
+
+def march(
+    physics: Physics, segments: Sequence[Segment], mass_flow: Cases, pressure: Cases, temperature: Cases
+) -> Marched:
+    """Follow each case from the inlet of the first segment.
+
+    At a change of bore the static pressure carries over and the total enthalpy is kept.
+    """
+    values = [getattr(segment, field.name) for segment in segments for field in fields(segment)]
+    (count,) = np.broadcast_shapes((1,), *map(np.shape, (mass_flow, pressure, temperature, *values)))
+    inlets = [
+        np.broadcast_to(np.asarray(value, float), count) for value in (mass_flow, pressure, temperature)
+    ]
+    by_segment = np.full((_BY_SEGMENT, len(segments), count), np.nan)
+    by_case = np.zeros((3, count))
+    with np.errstate(all="ignore"):
+        for start in range(0, count, _CHUNK):
+            cases = slice(start, start + _CHUNK)
+            chunk = [segment.take(cases) for segment in segments]
+            flow, p, t = (inlet[cases] for inlet in inlets)
+            _march_chunk(physics, chunk, flow, p, t, by_segment[:, :, cases], by_case[:, cases])
+    return Marched(*by_segment, *by_case)
+
+
+def _march_chunk(
+    physics: Physics,
+    segments: Sequence[Segment],
+    flow: Array,
+    p: Array,
+    t: Array,
+    by_segment: Array,
+    by_case: Array,
+) -> None:
+    stop, stopped_at, clearance = by_case
+    clearance[:] = np.inf
+    alive, state, flux = np.arange(len(flow)), None, np.zeros(0)
+    for number, whole in enumerate(segments):
+        pipe = _Pipe.of(whole.take(alive) if len(alive) < len(flow) else whole, flow[alive])
+        if state is not None and physics.thermal != "isothermal":
+            t = t + _warming_at_bore_change(state, flux, pipe.flux)
+        crossing = _cross(physics, pipe, p, t)
+        passed = crossing.stop == Stop.NONE
+        stop[alive], stopped_at[alive] = crossing.stop, number + crossing.position
+        clearance[alive] = np.minimum(clearance[alive], crossing.clearance)
+        by_segment[:, number, alive] = np.where(passed, crossing.values, np.nan)
+        alive, flux = alive[passed], pipe.flux[passed]
+        p, t = crossing.values[:2, passed]
+        state = State(*crossing.outlet_state[:, passed])
+        if not len(alive):
+            return
+
+
+def _warming_at_bore_change(state: State, old_flux: Array, new_flux: Array) -> Array:
+    """Solve cp ΔT + (G₂ (v + ΔT ∂v/∂T))² / 2 = (G₁ v)² / 2."""
+    a = (new_flux * state.volume_by_temperature) ** 2 / 2
+    b = state.heat_capacity + new_flux**2 * state.volume * state.volume_by_temperature
+    c = (new_flux**2 - old_flux**2) * state.volume**2 / 2
+    return np.asarray(-2 * c / (b + np.sqrt(b * b - 4 * a * c)))
+
+
+class _Pipe(NamedTuple):
+    """A segment with its flow, as full arrays."""
+
+    flux: Array
+    bore: Array
+    roughness: Array
+    diameters: Array  # L/D, times the friction multiplier
+    k: Array
+    lift: Array  # g Δz
+    fixed_factor: Array
+    exchange: Array  # U L / ṁ
+    ambient: Array
+    capacity: Array  # m³
+
+    @classmethod
+    def of(cls, segment: Segment, flow: Array) -> "_Pipe":
+        flow = flow * segment.flow_share
+        values = np.broadcast_arrays(
+            flow / segment.area,
+            segment.bore,
+            segment.roughness,
+            segment.friction_multiplier * segment.length / segment.bore,
+            segment.k,
+            GRAVITY * segment.rise,
+            segment.friction_factor,
+            segment.conductance * segment.length / np.maximum(flow, 1e-30),
+            segment.ambient,
+            segment.area * segment.length,
+        )
+        return cls(*values)
+
+
+class _Slopes(NamedTuple):
+    rates: Array  # d/ds of p, T, the three losses, the inventory and the heat lost
+    state: State
+    factor: Array
+    subsonic: Array  # 1 − Mach², on the isothermal speed of sound if the line is isothermal
+    transfer_units: Array
+
+
+def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
+    state = physics.fluid.state(p, t)
+    v, v_p, v_t, cp, viscosity = state
+    by_law = pipe_friction(physics.law, pipe.flux, pipe.bore, pipe.roughness, viscosity)
+    factor = np.where(np.isnan(pipe.fixed_factor), by_law, pipe.fixed_factor)
+    square = pipe.flux**2
+    head = 0.5 * square * v
+    rates = np.zeros((7, len(p)))
+    rates[2], rates[3], rates[4], rates[5] = (
+        factor * pipe.diameters * head,
+        pipe.k * head,
+        pipe.lift / v,
+        pipe.capacity / v,
+    )
+    loss = rates[2] + rates[3] + rates[4]
+    by_p = 1 + square * v_p
+    if physics.thermal == "isothermal":
+        rates[0] = -loss / by_p
+        return _Slopes(rates, state, factor, by_p, rates[1])
+    transfer_units = np.minimum(pipe.exchange / cp, _MOST_TRANSFER_UNITS)
+    rates[6] = transfer_units * cp * (t - pipe.ambient)
+    by_t = square * v_t
+    energy_by_p = 2 * head * v_p + (v - t * v_t if physics.joule_thomson else 0.0)
+    energy_by_t = cp + v * by_t
+    energy_loss = pipe.lift + rates[6]
+    determinant = by_p * energy_by_t - by_t * energy_by_p
+    rates[0] = (by_t * energy_loss - energy_by_t * loss) / determinant
+    rates[1] = (energy_by_p * loss - by_p * energy_loss) / determinant
+    return _Slopes(rates, state, factor, determinant / cp, transfer_units)
+
+
+class _Crossing(NamedTuple):
+    values: Array  # the by-segment fields of Marched
+    outlet_state: Array
+    stop: Array
+    position: Array
+    clearance: Array
+
+
+def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
+    """Integrate one segment. Cases leave the working arrays as they finish or stop."""
+    count = len(p)
+    done = _Crossing(np.empty((_BY_SEGMENT, count)), np.empty((5, count)), *np.empty((3, count)))
+    cases, position, inlet_pressure = np.arange(count), np.zeros(count), p
+    now = np.zeros((_BY_SEGMENT, count))
+    now[0], now[1], now[13], now[14] = p, t, np.inf, np.inf
+    for step in range(_MOST_STEPS + 1):
+        here = _slopes(physics, pipe, now[0], now[1])
+        _record(physics, pipe, here, now, at_inlet=step == 0)
+        stop = _why_stopped(physics, here, now[0], gave_up=step == _MOST_STEPS)
+        ended = (position >= 1) | (stop != Stop.NONE)
+        if ended.any():
+            clearance = _clearance(physics, pipe, here, now[0], inlet_pressure, position, stop)
+            which = slice(None) if ended.all() else np.flatnonzero(ended)
+            for store, value in zip(
+                done, (now, np.array(here.state), stop, position, clearance), strict=True
+            ):
+                store[..., cases[which]] = value[..., which]
+            if ended.all():
+                break
+            going = np.flatnonzero(~ended)
+            cases, position, inlet_pressure, now = (
+                cases[going],
+                position[going],
+                inlet_pressure[going],
+                now[:, going],
+            )
+            pipe = _Pipe(*(value[going] for value in pipe))
+            state = State(*(value[going] for value in here.state))
+            here = _Slopes(here.rates[:, going], state, *(value[going] for value in here[2:]))
+        length = np.minimum(_longest_step(here, now[0]), 1 - position)
+        total = rates = here.rates
+        for share, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
+            trial = now[:2] + share * length * rates[:2]
+            rates = _slopes(physics, pipe, trial[0], trial[1]).rates
+            total = total + weight * rates
+        now[:7] += length / 6 * total
+        position = np.where(length < 1 - position, position + length, 1.0)
+    return done
+
+
+def _longest_step(here: _Slopes, p: Array) -> Array:
+    """A step that changes the density by a tenth at most, and by less near choking."""
+    state, (p_rate, t_rate) = here.state, here.rates[:2]
+    expansion = (
+        np.abs(state.volume_by_pressure * p_rate) + np.abs(state.volume_by_temperature * t_rate)
+    ) / state.volume
+    falling = np.where(state.volume_by_pressure < 0, np.abs(p_rate) / p, 0.0)  # a liquid is linear in p
+    return np.asarray(
+        1 / np.maximum(np.maximum(10 * expansion / here.subsonic, 8 * falling), 2.5 * here.transfer_units)
+    )
+
+
+def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: bool) -> None:
+    """Keep the inlet values and the extremes met so far, in the order of Marched's fields."""
+    path = Marched(*now, *now[:3])
+    velocity = pipe.flux * here.state.volume
+    if at_inlet:
+        path.inlet_velocity[:], path.friction_factor[:] = velocity, here.factor
+        path.reynolds[:] = pipe.flux * pipe.bore / here.state.viscosity
+    path.outlet_velocity[:] = velocity
+    mach = pipe.flux * np.sqrt(np.abs(here.state.isentropic_slope(path.temperature)))
+    np.maximum(path.max_velocity, velocity, out=path.max_velocity)
+    np.maximum(path.max_rho_v2, pipe.flux * velocity, out=path.max_rho_v2)
+    np.maximum(path.max_mach, mach, out=path.max_mach)
+    np.minimum(path.min_temperature, path.temperature, out=path.min_temperature)
+    if physics.dew_margin:
+        margin = physics.dew_margin(path.pressure, path.temperature)
+        np.copyto(path.dew_pressure, path.pressure, where=margin < path.dew_margin)
+        np.minimum(path.dew_margin, margin, out=path.dew_margin)
+
+
+def _why_stopped(physics: Physics, here: _Slopes, p: Array, gave_up: bool) -> Array:
+    stop = np.where(here.subsonic < _CHOKED_BELOW, float(Stop.CHOKED), float(Stop.NONE))
+    stop[np.isnan(here.subsonic + here.rates[2]) | gave_up] = Stop.OUT_OF_RANGE
+    stop[p <= physics.least_pressure] = Stop.NO_PRESSURE
+    return stop
+
+
+def _clearance(
+    physics: Physics,
+    pipe: _Pipe,
+    here: _Slopes,
+    p: Array,
+    inlet_pressure: Array,
+    position: Array,
+    stop: Array,
+) -> Array:
+    """Roughly the share of the segment that could be added, or that is too much: a guide for root finders."""
+    heads = np.maximum(here.factor * pipe.diameters + pipe.k, 1e-3)
+    to_choke = (here.subsonic**2 - _CHOKED_BELOW**2) / (3 * heads * (1 - here.subsonic))
+    to_empty = (p - physics.least_pressure) / np.maximum(np.abs(inlet_pressure), 1.0)
+    beyond = np.where(
+        stop == Stop.NO_PRESSURE, to_empty, position - 1 + np.fmin(here.subsonic - _CHOKED_BELOW, 0)
+    )
+    return np.where(stop == Stop.NONE, np.fmin(to_choke, to_empty), np.fmin(beyond, -1e-300))
+
+
+def in_pieces(segment: Segment, pieces: int) -> list[Segment]:
+    """A segment cut into equal parts, to draw a profile."""
+    return [
+        replace(segment, length=segment.length / pieces, k=segment.k / pieces, rise=segment.rise / pieces)
+    ] * pieces

@@ -1,0 +1,1 @@
+"""Gas and liquid properties, heating value and the phase boundary. SI throughout."""

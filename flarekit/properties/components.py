@@ -1,0 +1,125 @@
+"""The components that a gas may hold.
+
+Molar masses and heats of combustion are those of ISO 6976:2016, critical constants those of GERG-2008, and
+Lennard-Jones parameters those of Svehla (NASA TR R-132, 1962).
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+COMBUSTION_TEMPERATURES = (273.15, 288.15, 298.15)
+
+
+@dataclass(frozen=True)
+class Species:
+    """A component of the equation of state."""
+
+    coolprop: str
+    critical_temperature: float  # K
+    critical_pressure: float  # MPa
+    critical_density: float  # mol/L
+    acentric_factor: float
+    collision_diameter: float  # Å
+    well_depth: float  # K
+
+
+@dataclass(frozen=True)
+class Component:
+    species: str  # itself, or its nearest neighbour in GERG-2008
+    molar_mass: float  # g/mol
+    carbon: int
+    hydrogen: int
+    gross_heat: tuple[float, float, float]  # kJ/mol at COMBUSTION_TEMPERATURES
+    other_names: str
+
+
+SPECIES = {
+    "methane": Species("Methane", 190.564, 4.5992, 10.139, 0.0114, 3.758, 148.6),
+    "ethane": Species("Ethane", 305.322, 4.8718, 6.871, 0.099, 4.443, 215.7),
+    "propane": Species("n-Propane", 369.825, 4.2466, 5.000, 0.152, 5.118, 237.1),
+    "isobutane": Species("IsoButane", 407.817, 3.6373, 3.860, 0.184, 5.278, 330.1),
+    "n_butane": Species("n-Butane", 425.125, 3.7905, 3.920, 0.201, 4.687, 531.4),
+    "isopentane": Species("Isopentane", 460.35, 3.3782, 3.271, 0.227, 5.784, 341.1),
+    "n_pentane": Species("n-Pentane", 469.7, 3.3710, 3.216, 0.251, 5.784, 341.1),
+    "n_hexane": Species("n-Hexane", 507.82, 3.0429, 2.706, 0.300, 5.949, 399.3),
+    # Svehla stops at hexane: these four are 0.809 Vc^(1/3) and Tc / 1.2593 (Chung, 1984).
+    "n_heptane": Species("n-Heptane", 540.13, 2.7311, 2.315, 0.349, 6.12, 428.9),
+    "n_octane": Species("n-Octane", 569.32, 2.4978, 2.056, 0.398, 6.36, 452.1),
+    "n_nonane": Species("n-Nonane", 594.55, 2.2820, 1.810, 0.443, 6.64, 472.1),
+    "n_decane": Species("n-Decane", 617.7, 2.1014, 1.640, 0.488, 6.86, 490.5),
+    "nitrogen": Species("Nitrogen", 126.192, 3.3958, 11.184, 0.037, 3.798, 71.4),
+    "carbon_dioxide": Species("CarbonDioxide", 304.128, 7.3773, 10.625, 0.224, 3.941, 195.2),
+    "hydrogen": Species("Hydrogen", 33.19, 1.3150, 14.94, -0.219, 2.827, 59.7),
+    "oxygen": Species("Oxygen", 154.595, 5.0389, 13.63, 0.022, 3.467, 106.7),
+    "carbon_monoxide": Species("CarbonMonoxide", 132.86, 3.4982, 10.85, 0.050, 3.690, 91.7),
+    "water": Species("Water", 647.096, 22.064, 17.874, 0.344, 2.641, 809.1),
+    "hydrogen_sulfide": Species("HydrogenSulfide", 373.1, 8.9987, 10.19, 0.100, 3.623, 301.1),
+    "helium": Species("Helium", 5.1953, 0.22746, 17.399, -0.384, 2.551, 10.22),
+    "argon": Species("Argon", 150.687, 4.8596, 13.407, -0.002, 3.542, 93.3),
+}
+
+_INERT = (0.0, 0.0, 0.0)
+# fmt: off
+COMPONENTS = {
+    "methane": Component("methane", 16.04246, 1, 4, (892.92, 891.51, 890.58), "ch4 c1"),
+    "ethane": Component("ethane", 30.06904, 2, 6, (1564.35, 1562.14, 1560.69), "c2h6 c2"),
+    "propane": Component("propane", 44.09562, 3, 8, (2224.03, 2221.10, 2219.17), "c3h8 c3 nc3 npropane"),
+    "isobutane": Component("isobutane", 58.1222, 4, 10, (2874.21, 2870.58, 2868.20),
+                           "ic4 ic4h10 ibutane isoc4 isoc4h10 methylpropane 2methylpropane"),
+    "n_butane": Component("n_butane", 58.1222, 4, 10, (2883.35, 2879.76, 2877.40),
+                          "nc4 nc4h10 butane c4 c4h10 normalbutane"),
+    "isopentane": Component("isopentane", 72.14878, 5, 12, (3536.01, 3531.68, 3528.83),
+                            "ic5 ic5h12 ipentane isoc5 isoc5h12 methylbutane 2methylbutane"),
+    "n_pentane": Component("n_pentane", 72.14878, 5, 12, (3542.91, 3538.60, 3535.77),
+                           "nc5 nc5h12 pentane c5 c5h12 normalpentane"),
+    "neopentane": Component("isopentane", 72.14878, 5, 12, (3521.75, 3517.44, 3514.61), "neoc5 neoc5h12"),
+    "n_hexane": Component("n_hexane", 86.17536, 6, 14, (4203.24, 4198.24, 4194.95),
+                          "nc6 nc6h14 hexane hexanes c6 c6h14"),
+    "hexanes_plus": Component("n_hexane", 86.17536, 6, 14, (4203.24, 4198.24, 4194.95), "c6plus hexaneplus"),
+    "n_heptane": Component("n_heptane", 100.20194, 7, 16, (4862.88, 4857.18, 4853.43),
+                           "nc7 nc7h16 heptane heptanes c7 c7h16"),
+    "heptanes_plus": Component("n_heptane", 100.20194, 7, 16, (4862.88, 4857.18, 4853.43),
+                               "c7plus heptaneplus"),
+    "n_octane": Component("n_octane", 114.22852, 8, 18, (5522.41, 5516.01, 5511.80),
+                          "nc8 nc8h18 octane octanes c8 c8h18"),
+    "n_nonane": Component("n_nonane", 128.2551, 9, 20, (6182.92, 6175.82, 6171.15),
+                          "nc9 nc9h20 nonane nonanes c9 c9h20"),
+    "n_decane": Component("n_decane", 142.28168, 10, 22, (6842.69, 6834.90, 6829.77),
+                          "nc10 nc10h22 decane decanes c10 c10h22"),
+    "ethylene": Component("ethane", 28.05316, 2, 4, (1413.55, 1412.12, 1411.18), "c2h4 ethene"),
+    "propylene": Component("propane", 42.07974, 3, 6, (2061.57, 2059.43, 2058.02), "c3h6 propene"),
+    "nitrogen": Component("nitrogen", 28.0134, 0, 0, _INERT, "n2 azote"),
+    "carbon_dioxide": Component("carbon_dioxide", 44.0095, 1, 0, _INERT,
+                                "co2 dioxydedecarbone gazcarbonique"),
+    "hydrogen": Component("hydrogen", 2.01588, 0, 2, (286.64, 286.15, 285.83), "h2 hydrogene"),
+    "oxygen": Component("oxygen", 31.9988, 0, 0, _INERT, "o2 oxygene"),
+    "carbon_monoxide": Component("carbon_monoxide", 28.0101, 1, 0, (282.80, 282.91, 282.98),
+                                 "co monoxydedecarbone"),
+    "water": Component("water", 18.01528, 0, 2, (45.064, 44.431, 44.013), "h2o eau"),
+    "hydrogen_sulfide": Component("hydrogen_sulfide", 34.08088, 0, 2, (562.93, 562.38, 562.01),
+                                  "h2s hydrogensulphide sulfuredhydrogene"),
+    "helium": Component("helium", 4.002602, 0, 0, _INERT, "he"),
+    "argon": Component("argon", 39.948, 0, 0, _INERT, "ar"),
+}
+# fmt: on
+
+
+def _key(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower().replace("+", "plus"))
+
+
+_BY_KEY = {
+    _key(spelling): name
+    for name, component in COMPONENTS.items()
+    for spelling in (name, *component.other_names.split())
+}
+
+
+def component_name(spelling: str) -> str | None:
+    """Our name for a component.
+
+    >>> component_name("i-C4"), component_name("CO₂"), component_name("C6+")
+    ('isobutane', 'carbon_dioxide', 'hexanes_plus')
+    """
+    return _BY_KEY.get(_key(spelling))

@@ -1,0 +1,81 @@
+"""Compressibility and heat capacity of a natural gas that is known only by its density."""
+
+import numpy as np
+
+from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Array
+
+_A = (0.3265, -1.0700, -0.5339, 0.01569, -0.05165, 0.5475, -0.7361, 0.1844, 0.1056, 0.6134, 0.7210)
+_PSI = 6894.757
+LEAST_REDUCED_TEMPERATURE = 1.05
+
+
+def pseudo_critical(molar_mass: float) -> tuple[float, float]:
+    """Pseudo-critical pressure in Pa and temperature in K (Sutton, 1985), for relative densities 0.57 to 1.68."""
+    gravity = molar_mass / AIR_MOLAR_MASS
+    return (756.8 - 131.0 * gravity - 3.6 * gravity**2) * _PSI, (
+        169.2 + 349.5 * gravity - 74.0 * gravity**2
+    ) / 1.8
+
+
+def dranchuk_abou_kassem(pressure: Array, temperature: Array) -> Array:
+    """Z from reduced pressure and temperature: an 11-constant fit of the Standing–Katz chart (1975).
+
+    Valid for reduced temperatures of 1.05 to 3 and pressures to 30, and for low-pressure vapour below that.
+    NaN where there is no gas.
+
+    >>> round(dranchuk_abou_kassem(np.array([2.0]), np.array([1.5]))[0].item(), 3)
+    0.821
+    """
+    t = temperature
+    first = _A[0] + _A[1] / t + _A[2] / t**3 + _A[3] / t**4 + _A[4] / t**5
+    second = _A[5] + _A[6] / t + _A[7] / t**2
+    fifth = -_A[8] * (_A[6] / t + _A[7] / t**2)
+    target = 0.27 * pressure / t
+    density = np.minimum(target, 0.2)
+    for _ in range(60):
+        square = density**2
+        bell = _A[9] / t**3 * square * np.exp(-_A[10] * square)
+        z = 1 + first * density + second * square + fifth * density**5 + bell * (1 + _A[10] * square)
+        slope = 1 + 2 * first * density + 3 * second * square + 6 * fifth * density**5
+        slope += bell * (3 + 3 * _A[10] * square - 2 * (_A[10] * square) ** 2)
+        step = (target - density * z) / np.where(slope > 0, slope, np.nan)
+        density = density + np.clip(step, -0.2, 0.2)
+        if not (np.abs(step) > 1e-14).any():
+            break
+    return np.asarray(np.where(np.abs(step) < 1e-10, z, np.nan))
+
+
+def ideal_heat_capacity(molar_mass: float, temperature: Array) -> Array:
+    """Ideal-gas cp in J/mol/K of a paraffin gas, interpolated by molar mass from methane to butane.
+
+    The values are those of GERG-2008. Nitrogen or CO₂ in the gas makes this a few percent high.
+
+    >>> round(ideal_heat_capacity(0.016043, np.array([300.0]))[0].item(), 1)
+    35.8
+    """
+    temperatures = (200.0, 250.0, 300.0, 350.0, 400.0, 500.0, 700.0)
+    paraffins = {
+        0.016043: (33.51, 34.27, 35.78, 37.96, 40.61, 46.51, 58.20),
+        0.030069: (42.26, 46.99, 52.71, 59.00, 65.48, 77.99, 99.20),
+        0.044096: (56.07, 64.45, 73.95, 84.00, 94.01, 112.59, 142.65),
+        0.058122: (76.44, 86.87, 98.95, 111.87, 124.77, 148.66, 187.02),
+    }
+    at_mass = [np.interp(molar_mass, list(paraffins), row) for row in zip(*paraffins.values(), strict=True)]
+    return np.asarray(np.interp(temperature, temperatures, at_mass))
+
+
+def real_gas(molar_mass: float, pressure: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
+    """Z, ∂Z/∂p, ∂Z/∂T, and the excess of cp over the ideal gas's, −∫ T ∂²v/∂T² dp, in J/mol/K."""
+    critical_pressure, critical_temperature = pseudo_critical(molar_mass)
+
+    def z_at(p: Array, t: Array) -> Array:
+        return dranchuk_abou_kassem(p / critical_pressure, t / critical_temperature)
+
+    dt, dp = 0.05, 1e-4 * pressure
+    z_p = (z_at(pressure + dp, temperature) - z_at(pressure - dp, temperature)) / (2 * dp)
+    z_t = (z_at(pressure, temperature + dt) - z_at(pressure, temperature - dt)) / (2 * dt)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    share, t = (nodes + 1) / 2, temperature[:, None]
+    below, at, above = (z_at(pressure[:, None] * share, t + shift) * (t + shift) for shift in (-dt, 0, dt))
+    excess = -GAS_CONSTANT * temperature * (((below - 2 * at + above) / dt**2 / share) @ (weights / 2))
+    return z_at(pressure, temperature), z_p, z_t, excess

@@ -1,0 +1,50 @@
+"""What the hydraulics asks of any fluid, and the simplest one: a liquid."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from flarekit.constants import Array
+
+
+class State(NamedTuple):
+    """Properties at arrays of pressures and temperatures. NaN marks a state outside the fluid's range."""
+
+    volume: Array  # m³/kg
+    volume_by_pressure: Array  # ∂v/∂p at constant T
+    volume_by_temperature: Array  # ∂v/∂T at constant p
+    heat_capacity: Array  # cp, J/kg/K
+    viscosity: Array  # Pa·s
+
+    def isentropic_slope(self, temperature: Array) -> Array:
+        """∂v/∂p at constant entropy."""
+        return self.volume_by_pressure + temperature * self.volume_by_temperature**2 / self.heat_capacity
+
+    def sound_speed(self, temperature: Array) -> Array:
+        return self.volume / np.sqrt(-self.isentropic_slope(temperature))
+
+    def joule_thomson(self, temperature: Array) -> Array:
+        """∂T/∂p at constant enthalpy, in K/Pa."""
+        return (temperature * self.volume_by_temperature - self.volume) / self.heat_capacity
+
+    def heat_capacity_ratio(self, temperature: Array) -> Array:
+        return self.volume_by_pressure / self.isentropic_slope(temperature)
+
+
+class Fluid(Protocol):
+    def state(self, pressure: Array, temperature: Array) -> State: ...
+
+
+@dataclass(frozen=True)
+class Liquid:
+    """An incompressible liquid."""
+
+    density: float  # kg/m³
+    viscosity: float  # Pa·s
+    heat_capacity: float = 2000.0  # J/kg/K; matters only when heat is exchanged
+    vapour_pressure: float = 0.0  # Pa
+
+    def state(self, pressure: Array, temperature: Array) -> State:
+        one = np.ones_like(pressure)
+        return State(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * self.viscosity)

@@ -1,0 +1,151 @@
+"""A gas, from its composition or from a few numbers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from flarekit.constants import (
+    AIR_MOLAR_MASS,
+    ATMOSPHERE,
+    GAS_CONSTANT,
+    IDEAL_MOLES_PER_NM3,
+    ZERO_CELSIUS,
+    Array,
+)
+from flarekit.properties import correlations
+from flarekit.properties.composition import Composition
+from flarekit.properties.fluid import State
+from flarekit.properties.gerg import Gerg
+from flarekit.properties.table import PropertyTable
+from flarekit.properties.viscosity import lee_gonzalez_eakin, mixture_viscosity
+
+_AIR_NORMAL_Z = 0.999419  # ISO 6976:2016
+
+
+class Gas(ABC):
+    @property
+    @abstractmethod
+    def molar_mass(self) -> float:
+        """kg/mol."""
+
+    @property
+    @abstractmethod
+    def relative_density(self) -> float: ...
+
+    @abstractmethod
+    def exact(self, pressure: Array, temperature: Array) -> Array:
+        """A row a state: Z, ∂Z/∂p, ∂Z/∂T, cp in J/kg/K and viscosity in Pa·s."""
+
+    def z(self, pressure: float, temperature: float) -> float:
+        return float(self.exact(np.array([pressure]), np.array([temperature]))[0, 0])
+
+    @cached_property
+    def moles_per_nm3(self) -> float:
+        return IDEAL_MOLES_PER_NM3 / self.z(ATMOSPHERE, ZERO_CELSIUS)
+
+    @property
+    def normal_density(self) -> float:
+        """kg in one Nm³."""
+        return self.moles_per_nm3 * self.molar_mass
+
+    def state(self, pressure: Array, temperature: Array) -> State:
+        """Properties from the table."""
+        return self._state(_table(self)(pressure, temperature), pressure, temperature)
+
+    def exact_state(self, pressure: Array, temperature: Array) -> State:
+        """Properties from direct calls."""
+        return self._state(self.exact(pressure, temperature).T, pressure, temperature)
+
+    def _state(self, values: Array, pressure: Array, temperature: Array) -> State:
+        z, z_p, z_t, heat_capacity, viscosity = values
+        ideal = GAS_CONSTANT / self.molar_mass * temperature / pressure
+        by_pressure, by_temperature = ideal * (z_p - z / pressure), ideal * (z_t + z / temperature)
+        return State(ideal * z, by_pressure, by_temperature, heat_capacity, viscosity)
+
+
+@lru_cache(maxsize=32)
+def _table(gas: Gas) -> PropertyTable:
+    return PropertyTable(gas.exact)
+
+
+@dataclass(frozen=True)
+class Mixture(Gas):
+    """A gas of known composition, by GERG-2008."""
+
+    composition: Composition
+    viscosity: float | None = None  # replaces the correlation
+
+    @property
+    def molar_mass(self) -> float:
+        return self.composition.molar_mass
+
+    @property
+    def relative_density(self) -> float:
+        """Against dry air, both real at 0 °C."""
+        return self.normal_density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3 / _AIR_NORMAL_Z)
+
+    @cached_property
+    def moles_per_nm3(self) -> float:
+        z = self.z(ATMOSPHERE, ZERO_CELSIUS)
+        # A vapour too heavy to exist at 0 °C is counted as an ideal gas.
+        return IDEAL_MOLES_PER_NM3 / (z if z > 0.5 else 1.0)
+
+    def exact(self, pressure: Array, temperature: Array) -> Array:
+        species = self.composition.species
+        gerg, fractions = Gerg(species), np.array(list(species.values()))
+        states = zip(pressure.tolist(), temperature.tolist(), strict=True)
+        z, z_p, z_t, molar_cp = np.array([gerg.single_phase(fractions, p, t) for p, t in states]).T
+        if self.viscosity is None:
+            viscosity = mixture_viscosity(species, temperature, pressure / (z * GAS_CONSTANT * temperature))
+        else:
+            viscosity = np.full_like(z, self.viscosity)
+        return np.column_stack([z, z_p, z_t, molar_cp / self.molar_mass, viscosity])
+
+
+@dataclass(frozen=True)
+class SimpleGas(Gas):
+    """A gas given by a few numbers. What is left out comes from correlations for natural gas."""
+
+    gravity: float  # molar mass over that of air
+    fixed_z: float | None = None
+    viscosity: float | None = None
+    heat_capacity_ratio: float | None = None  # of the ideal gas
+
+    def with_normal_density(self, density: float) -> "SimpleGas":
+        """The same gas, with the molar mass that gives this many kg in one Nm³."""
+        gas = replace(self, gravity=density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3))
+        for _ in range(8):
+            gas = replace(gas, gravity=gas.gravity * density / gas.normal_density)
+        return gas
+
+    @property
+    def molar_mass(self) -> float:
+        return self.gravity * AIR_MOLAR_MASS
+
+    @property
+    def relative_density(self) -> float:
+        return self.gravity
+
+    @cached_property
+    def moles_per_nm3(self) -> float:
+        # A stated Z belongs to the flowing state, not to the reference one.
+        return IDEAL_MOLES_PER_NM3 / (1.0 if self.fixed_z else self.z(ATMOSPHERE, ZERO_CELSIUS))
+
+    def exact(self, pressure: Array, temperature: Array) -> Array:
+        mass, zero = self.molar_mass, np.zeros_like(pressure)
+        if self.fixed_z:
+            z, z_p, z_t, excess = zero + self.fixed_z, zero, zero, zero
+        else:
+            z, z_p, z_t, excess = correlations.real_gas(mass, pressure, temperature)
+        if ratio := self.heat_capacity_ratio:
+            # With a fixed Z the gas constant is ZR; only so is the stated ratio the true one.
+            ideal_cp = zero + (self.fixed_z or 1.0) * GAS_CONSTANT * ratio / (ratio - 1)
+        else:
+            ideal_cp = correlations.ideal_heat_capacity(mass, temperature)
+        density = pressure * mass / (z * GAS_CONSTANT * temperature)
+        viscosity = (
+            zero + self.viscosity if self.viscosity else lee_gonzalez_eakin(mass, temperature, density)
+        )
+        return np.column_stack([z, z_p, z_t, (ideal_cp + excess) / mass, viscosity])

@@ -1,0 +1,79 @@
+"""Gas properties on a fixed lattice of 1 bar by 1 K, filled only where a study goes.
+
+The lattice never depends on the study, so a case gives the same answer alone and in a sweep.
+"""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from flarekit.constants import Array, Index
+
+PRESSURE_STEP, TEMPERATURE_STEP = 1e5, 1.0
+MAX_PRESSURE, MIN_TEMPERATURE, MAX_TEMPERATURE = 700e5, 60.0, 700.0  # the extended range of GERG-2008
+_COLUMNS = round((MAX_TEMPERATURE - MIN_TEMPERATURE) / TEMPERATURE_STEP) + 1
+_ROWS = round(MAX_PRESSURE / PRESSURE_STEP) + 1
+_Z_TOLERANCE = 1e-4
+_UNKNOWN, _OUTSIDE, _ROUGH = 0, 1, 2  # slots that hold no cell
+
+
+class PropertyTable:
+    """Bilinear interpolation of `exact`, whose five columns are Z, ∂Z/∂p, ∂Z/∂T, cp and viscosity.
+
+    A cell that is too curved for that, as near the critical point, is answered by direct calls.
+    """
+
+    def __init__(self, exact: Callable[[Array, Array], Array]) -> None:
+        self._exact = exact
+        self._nodes: dict[int, Array] = {}
+        self._slots = np.zeros(_ROWS * _COLUMNS + 1, dtype=np.int32)
+        self._slots[-1] = _OUTSIDE
+        self._cells = np.full((20, 3), np.nan)  # a column a slot: four coefficients of five properties
+        self._filling = threading.Lock()
+
+    def __call__(self, pressure: Array, temperature: Array) -> Array:
+        """The five properties, a row each."""
+        x = pressure / PRESSURE_STEP
+        y = (temperature - MIN_TEMPERATURE) / TEMPERATURE_STEP
+        row, column = np.floor(x), np.floor(y)
+        inside = (x > 0) & (x < _ROWS - 1) & (y >= 0) & (y < _COLUMNS - 1)
+        cells = np.where(inside, row * _COLUMNS + column, -1).astype(np.intp)
+        slots = self._slots[cells]
+        if not slots.all():
+            with self._filling:
+                self._fill(np.unique(cells[self._slots[cells] == _UNKNOWN]))
+            slots = self._slots[cells]
+        a, b, c, d = self._cells.take(slots, axis=1).reshape(4, 5, -1)
+        x, y = x - row, y - column
+        values: Array = a + b * x + (c + d * x) * y
+        rough = slots == _ROUGH
+        if rough.any():
+            values[:, rough] = self._exact(pressure[rough], temperature[rough]).T
+        return values
+
+    def _fill(self, cells: Index) -> None:
+        if not cells.size:
+            return
+        corners = cells[:, None] + [0, _COLUMNS, 1, _COLUMNS + 1]
+        missing = [node for node in np.unique(corners).tolist() if node not in self._nodes]
+        if missing:
+            rows, columns = np.divmod(missing, _COLUMNS)
+            pressures = np.maximum(rows * PRESSURE_STEP, 1.0)
+            exact = self._exact(pressures, MIN_TEMPERATURE + columns * TEMPERATURE_STEP)
+            self._nodes.update(zip(missing, exact, strict=True))
+        low, higher, warmer, both = np.array([[self._nodes[n] for n in side] for side in corners.T.tolist()])
+        # Where a chord's slope leaves the exact slopes at its ends, a quarter of the gap bounds the error.
+        error = np.zeros(len(cells))
+        for start, end, slope, step in (
+            (low, higher, 1, PRESSURE_STEP),
+            (warmer, both, 1, PRESSURE_STEP),
+            (low, warmer, 2, TEMPERATURE_STEP),
+            (higher, both, 2, TEMPERATURE_STEP),
+        ):
+            gaps = [np.abs(end[:, 0] - start[:, 0] - side[:, slope] * step) for side in (start, end)]
+            error += np.maximum(*gaps) / (8 * start[:, 0])
+        coefficients = np.hstack([low, higher - low, warmer - low, both - higher - warmer + low])
+        slots = self._cells.shape[1] + np.arange(len(cells))
+        self._cells = np.hstack([self._cells, coefficients.T])
+        self._slots[cells] = np.where(error < _Z_TOLERANCE, slots, _ROUGH)
