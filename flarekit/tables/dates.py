@@ -1,0 +1,193 @@
+"""Dates and times as people write them, in English and French."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta, timezone
+from typing import Literal, NamedTuple
+
+from flarekit.tables.cells import Cell, fold
+
+Precision = Literal["year", "month", "day", "time", "clock"]  # "clock" is a time of day with no date
+
+
+class Stamp(NamedTuple):
+    moment: datetime  # on the wall clock; aware only if the text gave an offset
+    precision: Precision
+
+
+CLOCK_DAY = datetime(1900, 1, 1)
+EXCEL_EPOCH = datetime(1899, 12, 30)
+SERIALS = (20_000, 80_000)  # spreadsheet day numbers from 1954 to 2119
+_MONTH_NAMES = (
+    "january janvier jan janv",
+    "february fevrier feb fev fevr",
+    "march mars mar",
+    "april avril apr avr",
+    "may mai",
+    "june juin jun",
+    "july juillet jul juil juill",
+    "august aout aug aou",
+    "september septembre sep sept",
+    "october octobre oct",
+    "november novembre nov",
+    "december decembre dec",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_WEEKDAY = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b[.,]? |(lun|mer(cre)?|jeu|ven(dre)?|"
+    r"sam(e)?)(di)?\b[.,]? |(mardi|dim(anche)?)\b[.,]? "
+)
+_TIME = re.compile(
+    r"""(?:^|(?<=\d)t|,?\s(?:a\s|at\s)?)
+    (?P<hour>\d{1,2})(?:\s?h\s?(?P<french>\d\d)?|:(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]m))
+    \s?(?P<half>[ap]\.?m\.?)?\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
+    re.VERBOSE,
+)
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
+
+
+def day_first_evidence(cells: Iterable[Cell]) -> tuple[bool | None, str]:
+    """Whether a column's dates put the day first, and a date that cannot be read if that is unknown.
+
+    Dates with dots are day first everywhere. A column that shows both orders is unknown.
+    """
+    orders, doubtful = set(), ""
+    for cell in cells:
+        found = _DAY_AND_MONTH.match(_without_weekday(cell)) if isinstance(cell, str) else None
+        if found:
+            first, second = int(found[1]), int(found[3])
+            if max(first, second) > 12 >= min(first, second):
+                orders.add(first > 12)
+            elif first != second and found[2] != ".":
+                doubtful = doubtful or found[0]
+    return (orders.pop(), "") if len(orders) == 1 else (None, doubtful)
+
+
+def _without_weekday(text: str) -> str:
+    text = fold(text)
+    weekday = _WEEKDAY.match(text) if text[:1].isalpha() else None
+    return text[weekday.end() :] if weekday else text
+
+
+def parse_stamp(cell: Cell, day_first: bool | None = None) -> Stamp | None:
+    """A date, month, year or time of day; None if the cell is none of these.
+
+    >>> parse_stamp("janv-19").moment.isoformat(), parse_stamp("31/01/2024 22h30").moment.isoformat()
+    ('2019-01-01T00:00:00', '2024-01-31T22:30:00')
+    """
+    try:
+        stamp = _parse(cell, day_first)
+    except (ValueError, OverflowError):
+        return None
+    return stamp if stamp and (stamp.precision == "clock" or 1950 <= stamp.moment.year < 2200) else None
+
+
+def _parse(cell: Cell, day_first: bool | None) -> Stamp | None:
+    if isinstance(cell, datetime):
+        return Stamp(_to_millisecond(cell), "time")
+    if isinstance(cell, date):
+        return Stamp(datetime.combine(cell, time()), "day")
+    if isinstance(cell, time):
+        return Stamp(_to_millisecond(datetime.combine(CLOCK_DAY, cell)), "clock")
+    if isinstance(cell, timedelta):
+        return Stamp(CLOCK_DAY + cell, "clock") if timedelta(0) <= cell <= timedelta(1) else None
+    if isinstance(cell, float):
+        return _from_number(cell)
+    if not isinstance(cell, str):
+        return None
+    text = _without_weekday(cell)
+    if re.fullmatch(r"\d{4,6}|\d{8}|\d{5}[.,]\d+", text):
+        return _from_number(float(text.replace(",", ".")))
+    clock = _TIME.search(text)
+    if not clock:
+        return _from_date(text, day_first)
+    day = _from_date(text[: clock.start()], day_first) if clock.start() else Stamp(CLOCK_DAY, "clock")
+    if day is None or day.precision not in ("day", "clock"):
+        return None
+    return Stamp(_at_time(day.moment, clock), "time" if day.precision == "day" else "clock")
+
+
+def _to_millisecond(moment: datetime) -> datetime:
+    """Spreadsheets keep times as fractions of a day, so midnight may come back as 23:59:59.9999."""
+    whole = datetime.combine(moment.date(), moment.timetz()).replace(microsecond=0)
+    return whole + timedelta(milliseconds=round(moment.microsecond / 1000))
+
+
+def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
+    hour, minute = int(clock["hour"]), int(clock["minute"] or clock["french"] or 0)
+    second = float((clock["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0) or (clock["half"] and hour > 12):
+        raise ValueError
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"].startswith("p") else 0)
+    if clock["utc"] or clock["sign"]:
+        offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+        day = day.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
+    return day + timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def _from_number(number: float) -> Stamp | None:
+    if SERIALS[0] <= number < SERIALS[1]:
+        moment = EXCEL_EPOCH + timedelta(seconds=round(number * 86400))
+        return Stamp(moment, "day" if number.is_integer() else "time")
+    digits = str(int(number)) if number.is_integer() else ""
+    precisions: dict[int, Precision] = {4: "year", 6: "month", 8: "day"}
+    if len(digits) not in precisions:
+        return None
+    return Stamp(
+        datetime(int(digits[:4]), int(digits[4:6] or 1), int(digits[6:] or 1)), precisions[len(digits)]
+    )
+
+
+def _year(digits: str) -> int:
+    if len(digits) not in (2, 4):
+        raise ValueError
+    return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 70 else 1900)
+
+
+def _from_date(text: str, day_first: bool | None) -> Stamp | None:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", text)
+    if re.search(r"[^a-z0-9 ,./_'-]", text):
+        return None
+    parts = re.findall(r"[a-z]+|\d+", text)
+    shape = "".join(
+        "M" if p in MONTHS else "?" if p.isalpha() else "Y" if len(p) == 4 else "n" for p in parts
+    )
+    numbers = [MONTHS.get(part) or int(part) for part in parts] if "?" not in shape else []
+    if shape == "n" and len(text) == 8:
+        return _from_number(float(text))
+    if shape in ("Yn", "YM"):
+        return Stamp(datetime(numbers[0], numbers[1], 1), "month")
+    if shape in ("nY", "MY", "Mn"):
+        return Stamp(datetime(_year(parts[1]), numbers[0], 1), "month")
+    if shape in ("Ynn", "YMn"):
+        return Stamp(datetime(numbers[0], numbers[1], numbers[2]), "day")
+    if shape in ("nnY", "nnn"):
+        first, second = numbers[:2]
+        if day_first is None and (max(first, second) > 12 or first == second or "." in text):
+            day_first = second <= 12
+        if day_first is None:
+            return None
+    elif shape in ("nMY", "nMn", "MnY", "Mnn"):
+        day_first = shape.startswith("n")
+    else:
+        return None
+    day, month = numbers[:2] if day_first else numbers[1::-1]
+    return Stamp(datetime(_year(parts[2]), month, day), "day")
+
+
+def month_in(text: str) -> Stamp | None:
+    """The one month that a title or a sheet's name mentions.
+
+    >>> month_in("Bilan de janvier 2019").moment.month
+    1
+    """
+    text = fold(text)
+    if re.search(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", text):
+        return None  # a full date in a title is as often the day of the export
+    mentions = re.findall(r"(?<![a-z0-9])(?:[a-z]{3,9}[ ._-]{0,2}\d{4}|\d{4}-\d\d|\d\d[-/]\d{4})(?!\d)", text)
+    stamps = {
+        stamp for found in [text, *mentions] if (stamp := parse_stamp(found)) and stamp.precision == "month"
+    }
+    names = {MONTHS[word] for word in re.findall("[a-z]+", text) if word in MONTHS}
+    return stamps.pop() if len(stamps) == 1 and len(names) <= 1 else None

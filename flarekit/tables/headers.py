@@ -1,0 +1,105 @@
+"""Column headers and titles: the name in them, and the unit."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from flarekit.measures import Measure
+from flarekit.tables.cells import Cell, as_text, fold, words
+from flarekit.tables.schema import singular
+from flarekit.units import AmbiguousUnitError, UnitError, parse_unit
+
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))[\s*:]*")
+_SCALE_WORD = re.compile(
+    r"thousand|mill?i(er|on)|\bmille\b|(?<![a-z0-9-])x? ?1?[ ,.']?000s?\b|\b10[\^e]?[36]\b(?![-/])"
+)
+_PER_MONTH = re.compile(r"\s*(/|per |par )\s*(month|mois|mo)$", re.I)
+
+
+@dataclass(frozen=True)
+class Header:
+    cell: Cell
+    name: str  # without the unit
+    unit: str = ""  # as typed; it may not be a unit at all
+
+    @property
+    def text(self) -> str:
+        return as_text(self.cell)
+
+    @property
+    def key(self) -> str:
+        return singular(words(self.name))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a text is a unit, even an ambiguous one. Three capitals are more often a name than a currency."""
+    try:
+        unit = parse_unit(_PER_MONTH.sub("", text))
+    except UnitError as error:
+        return isinstance(error, AmbiguousUnitError)
+    return bool(unit.name) and unit.currency in ("", "USD", "EUR", "DZD", "GBP") and text != "HP"
+
+
+def mentions_scale(text: str) -> bool:
+    return bool(_SCALE_WORD.search(fold(text)))
+
+
+def split_header(cell: Cell) -> Header:
+    """
+    >>> [split_header(text).unit for text in ("Quantités (CM³)", "rate_nm3_h", "Volume en 1000 Sm3", "Train A")]
+    ['CM³', 'nm3/h', '1000 Sm3', '']
+    """
+    text = as_text(cell)
+    if bracketed := _BRACKETED.fullmatch(text):
+        name, unit = bracketed[1], (bracketed[2] or bracketed[3] or "").strip()
+        # In "pressure bar(g)" the bracket is part of the unit.
+        if not (len(unit) == 1 and is_unit(f"{name.rpartition(' ')[2]}({unit})")):
+            return Header(cell, name, _PER_MONTH.sub("", re.sub(r"^(en|in) (?=\S)", "", unit)))
+    for gap in re.finditer(r"[\s_,:/]+", text):
+        name, rest = text[: gap.start()], text[gap.end() :]
+        unit = re.sub("_(per_)?", "/", rest)
+        lone_letter = len(unit) == 1 and unit not in "mth%"
+        if (
+            name
+            and not lone_letter
+            and unit.lower() not in ("in", "an", "day", "year", "min")
+            and is_unit(unit)
+        ):
+            return Header(cell, re.sub(r"[\s_]+(en|in)$", "", name, flags=re.I), _PER_MONTH.sub("", unit))
+        if name and unit.lower() in ("in", "min") and words(name) in ("duration", "duree", "size", "bore"):
+            return Header(cell, name, unit)
+    return Header(cell, text)
+
+
+def fits(unit: str, measures: Sequence[Measure], plain_m3_is_gas: bool) -> bool:
+    """Whether a text is a unit of one of the measures, or an ambiguous one that could be."""
+    try:
+        dimension = parse_unit(unit).dimension
+    except UnitError as error:
+        return isinstance(error, AmbiguousUnitError)
+    as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in dimension)
+    wanted = {parse_unit(measure.unit).dimension for measure in measures}
+    return bool(unit) and (dimension in wanted or (plain_m3_is_gas and as_gas in wanted))
+
+
+def units_in_titles(titles: Iterable[str], measures: Sequence[Measure], plain_m3_is_gas: bool) -> list[str]:
+    """The units that title lines state. A title with a scale that no unit takes in comes back whole, to be refused."""
+    found: dict[str, str] = {}
+    for title in titles:
+        tokens = [token.strip(".,") for token in re.findall(r"[^\s()\[\]:;=]+", title)]
+        start, rest = 0, []
+        while start < len(tokens):
+            for end in range(min(len(tokens), start + 4), start, -1):
+                unit = _PER_MONTH.sub("", " ".join(tokens[start:end]))
+                announced = start > 0 and fold(tokens[start - 1]) in ("en", "in", "unit", "units", "unite")
+                plain = len(unit) > 2 or announced or f"({unit})" in title or f"[{unit}]" in title
+                if plain and fits(unit, measures, plain_m3_is_gas):
+                    found.setdefault(fold(unit), unit)
+                    start = end
+                    break
+            else:
+                rest.append(tokens[start])
+                start += 1
+        if mentions_scale(" ".join(rest)):
+            found[title] = title
+    return list(found.values())

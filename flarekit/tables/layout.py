@@ -1,0 +1,203 @@
+"""Finding the table in a sheet: its header row, and which column is which."""
+
+import re
+from dataclasses import dataclass, field
+
+from flarekit.errors import Fault, InputError, refuse, suggest
+from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
+from flarekit.tables.dates import MONTHS, parse_stamp
+from flarekit.tables.grid import Grid, Row
+from flarekit.tables.headers import Header, fits, is_unit, split_header
+from flarekit.tables.schema import Schema, singular
+from flarekit.tables.source import TableSource
+
+_SEARCHED_ROWS = 60
+
+
+@dataclass
+class Layout:
+    grid: Grid
+    header_row: Row
+    headers: list[Header]
+    titles: list[str]  # the text above the table
+    body: list[Row]
+    columns: dict[str, int] = field(default_factory=dict)  # field -> column
+    ignored: set[int] = field(default_factory=set)
+
+    @property
+    def place(self) -> str:
+        return self.grid.place(self.header_row.number)
+
+    @property
+    def named(self) -> list[str]:
+        return [header.text for header in self.headers if header.text]
+
+    @property
+    def spare(self) -> list[int]:
+        """The columns that nothing has claimed."""
+        taken = {*self.columns.values(), *self.ignored}
+        return [index for index in range(len(self.headers)) if index not in taken]
+
+    def find(self, wanted: str) -> int | None:
+        """The column with this header, given with or without its unit."""
+        for spelling in ("text", "name"):
+            for index, header in enumerate(self.headers):
+                if wanted and identity(getattr(header, spelling)) == identity(wanted):
+                    return index
+        return None
+
+    def require(self, wanted: str, setting: str) -> int:
+        index = self.find(wanted)
+        if index is None:
+            raise refuse(
+                self.place,
+                f"`{setting}` names a column '{wanted}', which is not there. {suggest(wanted, self.named)}",
+            )
+        return index
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cells[column] for row in self.body]
+
+
+def is_month_header(header: Header) -> bool:
+    stamp = parse_stamp(header.cell if not header.unit else header.name, day_first=True)
+    stamp = stamp or parse_stamp(header.name, day_first=False)
+    if stamp and isinstance(header.cell, float | str) and header.name.replace(".", "").isdigit():
+        return False  # a bare number above a column is rather a year or an identifier
+    return (stamp is not None and stamp.precision != "clock") or words(header.name) in MONTHS
+
+
+def _score(row: Row, schema: Schema, source: TableSource) -> float:
+    """How much a row looks like the header."""
+    filled = [cell for cell in row.cells if cell != ""]
+    headers = [split_header(cell) for cell in filled[:200]]
+    mapped = {identity(name) for name in (*source.columns.values(), *source.where)}
+    known = sum(
+        identity(h.text) in mapped
+        or identity(h.name) in mapped
+        or any(h.key in f.ranks for f in schema.fields)
+        for h in headers
+    )
+    months = sum(map(is_month_header, headers)) if schema.across else 0
+    numbers = sum(bool(re.match(r"[-+]?\d[\d .,:/-]*$", h.text)) and not is_month_header(h) for h in headers)
+    if months < 3 and months < len(headers) - 1 and known < 1:
+        months = 0
+    if numbers > known + months or not known + (months > 1):
+        return 0
+    # Of two rows that know as much, the wider is the header and the other a title.
+    return (
+        2 * known
+        + min(months, 3) * (months > 1)
+        + 0.6 * min(len(filled), 8)
+        - 2 * numbers
+        - 3 * (len(filled) == 1)
+    )
+
+
+def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
+    """The sheet's table, or None if no row looks like its header."""
+    rows = grid.rows
+    if source.header_row:
+        at = next((i for i, row in enumerate(rows) if row.number == source.header_row), None)
+    else:
+        scores = [_score(row, schema, source) for row in rows[:_SEARCHED_ROWS]]
+        at = scores.index(max(scores)) if any(scores) else None
+        if at is not None and not scores[at]:
+            at = next(i for i, score in enumerate(scores) if score)
+    if at is None:
+        return None
+    width = max(len(row.cells) for row in rows[at:]) if grid.sheet else len(rows[at].cells)
+    headers = [split_header(cell) for cell in padded(rows[at], width)]
+    above = padded(rows[at - 1], width) if at else [""] * width
+    if sum(cell != "" for cell in above) > 1:
+        # A header on two rows: some names stand only in the upper one.
+        headers = [h if h.text else split_header(upper) for h, upper in zip(headers, above, strict=False)]
+    titles = [" ".join(as_text(cell) for cell in row.cells if cell != "") for row in rows[:at]]
+    body = rows[at + 1 :]
+    if body and _is_units_row(body[0], headers):
+        units = [as_text(cell).strip("[]() ") for cell in padded(body[0], width)]
+        headers = [
+            Header(h.cell, h.name, unit)
+            if is_unit(unit) or (unit and not h.unit and not is_empty(unit))
+            else h
+            for h, unit in zip(headers, units, strict=False)
+        ]
+        body = body[1:]
+    return Layout(grid, rows[at], headers, [title for title in titles if title], body)
+
+
+def padded(row: Row, width: int) -> list[Cell]:
+    return row.cells + [""] * (width - len(row.cells))
+
+
+def _is_units_row(row: Row, headers: list[Header]) -> bool:
+    """Units under the names, with no number among them; a label merged over both rows repeats itself."""
+    texts = [
+        as_text(cell)
+        for cell, h in zip(row.cells, headers, strict=False)
+        if not is_empty(cell) and cell != h.cell
+    ]
+    units = [text for text in texts if is_unit(text.strip("[]() ") or "?")]
+    others = [text for text in texts if text not in units]
+    return (
+        bool(units) and len(units) >= len(others) - 1 and not any(re.search(r"\d", text) for text in others)
+    )
+
+
+def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
+    """Give each field its column: the user's word first, then the headers that we know."""
+    names = [one.name for one in schema.fields]
+    faults = [
+        Fault(f"{setting}.{name}", f"{schema.name} has no such column. {suggest(name, names)}")
+        for setting, given in (("columns", source.columns), ("units", source.units))
+        for name in given
+        if name not in schema and not (setting == "units" and layout.find(name) is not None)
+    ]
+    if faults:
+        raise InputError(faults)
+    layout.ignored = {index for name in source.ignore if (index := layout.find(name)) is not None}
+    for name, header in source.columns.items():
+        if header:
+            layout.columns[name] = layout.require(header, f"columns.{name}")
+    chosen_quantity = any(source.columns.get(name) for name in schema.quantities)
+    for one in schema.fields:
+        if one.name in source.columns or (chosen_quantity and one.name in schema.quantities):
+            continue
+        ranks = {
+            i: one.ranks[layout.headers[i].key] for i in layout.spare if layout.headers[i].key in one.ranks
+        }
+        if one.name in schema.quantities:
+            # "Taux (%)" or "Rate (%)" beside the quantity is its share.
+            ranks = {i: rank for i, rank in ranks.items() if layout.headers[i].unit != "%"}
+        best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+        best = [index for index in best if _has_values(layout, index)] or best[:1]
+        if len(best) > 1:
+            faults.append(rival_columns(layout, best, one.name))
+        elif best:
+            layout.columns[one.name] = best[0]
+    for index in layout.spare:
+        for header, advice in schema.refused:
+            if layout.headers[index].key == singular(header) and not any(
+                f in layout.columns for f in re.findall(r"\{ (\w+) =", advice)
+            ):
+                faults.append(Fault(layout.place, advice.replace("HEADER", layout.headers[index].text)))
+    if faults:
+        raise InputError(faults)
+
+
+def _has_values(layout: Layout, column: int) -> bool:
+    return any(len(row.cells) > column and not is_empty(row.cells[column]) for row in layout.body)
+
+
+def rival_columns(layout: Layout, columns: list[int], name: str) -> Fault:
+    rivals = [layout.headers[index].text for index in columns]
+    listed = " and ".join(f"'{text}'" for text in rivals)
+    return Fault(
+        layout.place,
+        f'{listed} could each be the {name}. Choose with columns = {{ {name} = "{rivals[0]}" }}.',
+    )
+
+
+def columns_with_unit_of(layout: Layout, schema: Schema, name: str) -> list[int]:
+    measures = schema[name].measures
+    return [i for i in layout.spare if fits(layout.headers[i].unit, measures, schema.plain_m3_is_gas)]

@@ -1,0 +1,123 @@
+"""The one table reader: files in, typed rows out, with an account of what was done."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from flarekit.errors import Faults, InputError, refuse
+from flarekit.language import text
+from flarekit.tables.cells import as_text, identity
+from flarekit.tables.grid import Grid, fingerprint, load_grids
+from flarekit.tables.layout import Layout, locate, map_columns
+from flarekit.tables.reading import Reading
+from flarekit.tables.records import Record, SheetReader
+from flarekit.tables.schema import Schema
+from flarekit.tables.sheets import choose_sheets
+from flarekit.tables.source import TableSource
+from flarekit.tables.wide import Spread, find_spread
+
+
+@dataclass
+class Table:
+    records: list[Record] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+
+    def column(self, name: str, default: Any = None) -> list[Any]:
+        return [record.values.get(name, default) for record in self.records]
+
+    def has(self, name: str) -> bool:
+        return any(name in record.values for record in self.records)
+
+
+def read_table(source: TableSource, schema: Schema) -> Table:
+    """Read every file of a source. All faults are raised together."""
+    table, faults = Table(), Faults()
+    for name, path in source.paths().items():
+        with faults.gathering():
+            sheets, passed_over = choose_sheets(
+                load_grids(name, path, source), source, lambda grid: understand(grid, schema, source), _shape
+            )
+            digest = fingerprint(path)
+            for layout, spread in sheets:
+                reading = Reading(layout, digest)
+                note_file_doubts(reading, passed_over)
+                table.records += SheetReader(reading, spread, schema, source, faults).records()
+                table.readings.append(reading)
+    faults.raise_any()
+    if not table.records:
+        raise refuse(
+            table.readings[0].layout.place,
+            "there is no row of data under the header. Check the file, or the `where` setting.",
+        )
+    if schema.quantities:
+        _warn_of_duplicates(table)
+    return table
+
+
+def note_file_doubts(reading: Reading, passed_over: list[str]) -> None:
+    grid = reading.layout.grid
+    if passed_over:
+        message = (
+            "{file}: these sheets hold numbers but were not read: {sheets}. To read one, name it in `sheet`."
+        )
+        reading.doubts.append(("sheet-not-read", text(message, file=grid.file, sheets=passed_over)))
+    if grid.garbled:
+        message = (
+            "{file} was read as {encoding}, and some names look garbled. Set `encoding`, or save it as UTF-8."
+        )
+        reading.doubts.append(("encoding", text(message, file=grid.file, encoding=grid.encoding)))
+
+
+def understand(grid: Grid, schema: Schema, source: TableSource) -> tuple[Layout, Spread | None]:
+    """Find the table in a sheet and give its columns their meaning."""
+    layout = locate(grid, schema, source)
+    needed = [one.name for one in schema.fields if one.required] or list(schema.quantities[:1])
+    if layout is None:
+        first = next((row for row in grid.rows if sum(cell != "" for cell in row.cells) > 1), grid.rows[0])
+        seen = ", ".join(f"'{as_text(cell)[:30]}'" for cell in first.cells[:8] if cell != "")
+        example = ", ".join(f'{name} = "..."' for name in needed)
+        raise refuse(
+            grid.place(),
+            f"no row looks like the header of {schema.name}; row {first.number} holds {seen}. "
+            f"Name your headers with columns = {{ {example} }}.",
+        )
+    map_columns(layout, schema, source)
+    spread = find_spread(layout, schema, source)
+    given = {*layout.columns, *((spread.across, schema.quantities[0]) if spread else ())}
+    missing = [one.name for one in schema.fields if one.required and one.name not in given]
+    if schema.quantities and not given & set(schema.quantities):
+        missing.append(" or ".join(schema.quantities))
+    if missing:
+        faults, headers = Faults(), ", ".join(f"'{name}'" for name in layout.named[:15])
+        for name in missing:
+            faults.add(
+                layout.place,
+                f"{schema.name} needs a column for the {name}, and the headers are {headers}. "
+                f'Name it with columns = {{ {name.split()[0]} = "..." }}.',
+            )
+        raise InputError(faults.found)
+    return layout, spread
+
+
+def _shape(sheet: tuple[Layout, Spread | None]) -> object:
+    layout, spread = sheet
+    return frozenset(layout.columns), spread and spread.across
+
+
+def _warn_of_duplicates(table: Table) -> None:
+    seen: dict[object, list[Record]] = defaultdict(list)
+    for record in table.records:
+        if any(isinstance(value, float) and value for value in record.values.values()):
+            unread = (identity(as_text(record.row.cells[index])) for index in record.unread)
+            values = (identity(v) if isinstance(v, str) else v for _, v in sorted(record.values.items()))
+            seen[(*values, *unread)].append(record)
+    repeats = [record for same in seen.values() for record in same[1:] if record.place != same[0].place]
+    if repeats:
+        places = list(dict.fromkeys(record.place for record in repeats))
+        message = (
+            "{count} {count:row repeats|rows repeat} an earlier one and {count:is|are} counted again: "
+            "{places}. Delete any that was entered twice."
+        )
+        table.readings[0].doubts.append(
+            ("duplicate-rows", text(message, count=len(places), places=[f"({place})" for place in places]))
+        )

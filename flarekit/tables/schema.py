@@ -1,0 +1,55 @@
+"""What a kind of table holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from flarekit.measures import Measure
+from flarekit.model import Sign
+from flarekit.tables.cells import words
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: Literal["text", "number", "date", "flag", "unit"]
+    headers: str = ""  # other spellings, between commas; those after a semicolon yield to those before it
+    measures: tuple[Measure, ...] = ()
+    sign: Sign = "not negative"
+    required: bool = False  # the column, and a value in each row
+    summed: bool = False  # total rows are compared with it
+    label: bool = False  # a total row may announce itself here
+    unit_field: str = ""  # the column that may hold its unit
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        tiers = f"{self.name},{self.headers}".split(";")
+        pairs = [(singular(words(one)), rank) for rank, tier in enumerate(tiers) for one in tier.split(",")]
+        return {header: rank for header, rank in reversed(pairs) if header}
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str  # for messages: "a flare log"
+    fields: tuple[Field, ...]
+    # A row must have one of these quantities, or is skipped. The first also fills the cells of a wide table.
+    quantities: tuple[str, ...] = ()
+    across: str = ""  # the text field whose values may head the columns of a wide table
+    plain_m3_is_gas: bool = False
+    refused: tuple[tuple[str, str], ...] = ()  # headers that are ambiguous, and what to say
+
+    def __getitem__(self, name: str) -> Field:
+        return next(field for field in self.fields if field.name == name)
+
+    def __contains__(self, name: str) -> bool:
+        return any(field.name == name for field in self.fields)
+
+
+_FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
+
+
+def singular(header: str) -> str:
+    """A header's words without plurals and articles."""
+    return " ".join(
+        word.removesuffix("s") if len(word) > 3 else word for word in header.split() if word not in _FILLERS
+    )

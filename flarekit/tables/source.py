@@ -1,0 +1,133 @@
+"""How a study names a table, and says how to read it."""
+
+import codecs
+import glob
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from flarekit import measures as m
+from flarekit.errors import suggest
+from flarekit.model import Context, Model, Name, OneOrMore, Whole, context_of, key
+
+SPANS = ("hour", "day", "month", "year")
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a\0\0\0".decode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not a known encoding. Try utf-8, cp1252, cp850 or utf-16.") from None
+    return codecs.lookup(name).name
+
+
+def _span(span: str) -> str:
+    if span not in SPANS and not (span[:1].isdigit() and m.parse_quantity(span, [m.DURATION]) > 0):
+        raise ValueError(f"'{span}' is not a span. Use {', '.join(SPANS)}, or a duration like \"8 h\".")
+    return span
+
+
+class TableSource(Model):
+    """A path, a list or glob of paths, or a table of these keys."""
+
+    file: OneOrMore[str] = key("File", "A path, or a list or glob of paths, relative to the study.")
+    sheet: OneOrMore[Name] | None = key("Sheet", 'A name, a list of names, or "*" for all.', None)
+    header_row: Whole | None = key("Header row", "Its number in the file; found if left out.", None, ge=1)
+    columns: dict[str, Name] = key("Columns", 'Our name = your header. "" says that there is none.', {})
+    units: dict[str, str] = key(
+        "Units", "Our column name = its unit. Overrides the header and the title.", {}
+    )
+    where: dict[str, OneOrMore[Name]] = key("Keep rows where", "Header = the value or values to keep.", {})
+    ignore: list[Name] = key("Columns to ignore", "Headers to leave unread.", [])
+    not_totals: list[Name] = key(
+        "Not totals", 'Labels to count though they look like totals: "Total trip".', []
+    )
+    span: Annotated[str, AfterValidator(_span)] | None = key(
+        "Span of a row",
+        'How long each row\'s rate lasts: hour, day, month, year or a duration like "8 h".',
+        None,
+    )
+    day_first: bool | None = key("Day first", "Whether 03/04/2024 is 3 April.", None)
+    end_inclusive: bool | None = key(
+        "End day included", "Whether an end with no time includes that day.", None
+    )
+    decimal: Literal[".", ","] | None = key("Decimal mark", "Decides whether 1,250 is 1250 or 1.25.", None)
+    separator: str | None = key(
+        "Separator", "Of a text file; found if left out.", None, min_length=1, max_length=1
+    )
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = key(
+        "Encoding", "Of a text file; found if left out.", None
+    )
+    _context: Context = PrivateAttr(Context())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_paths(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | list) else value
+
+    @field_validator("file")
+    @classmethod
+    def _files_exist(cls, patterns: list[str], info: ValidationInfo) -> list[str]:
+        _find(patterns, context_of(info))
+        return patterns
+
+    @model_validator(mode="after")
+    def _remember(self, info: ValidationInfo) -> Self:
+        self._context = context_of(info)
+        return self
+
+    @property
+    def context(self) -> Context:
+        return self._context
+
+    def paths(self) -> dict[str, Path]:
+        """The files, under the names that results give them."""
+        return _find(self.file, self._context)
+
+
+def _find(patterns: list[str], context: Context) -> dict[str, Path]:
+    found: dict[Path, str] = {}
+    problems = []
+    for pattern in patterns:
+        try:
+            names = _matches(pattern, context)
+        except (OSError, ValueError) as error:
+            problems.append(str(error))
+            continue
+        for name in names:
+            found.setdefault((context.folder / name).resolve(), name)
+    if problems:
+        raise ValueError(" ".join(problems))
+    return {name: path for path, name in found.items()}
+
+
+def _matches(pattern: str, context: Context) -> list[str]:
+    folder = context.folder
+
+    def check_inside(name: str) -> None:
+        if context.confined and not (folder / name).resolve().is_relative_to(folder.resolve()):
+            raise ValueError(
+                f"'{pattern}' lies outside this study's own files. Upload the table with the study."
+            )
+
+    check_inside(pattern)
+    if context.confined and ".." in Path(pattern).parts:
+        check_inside("..")
+    for name in (pattern, pattern.replace("\\", "/")):
+        if (folder / name).is_file():
+            check_inside(name)
+            return [name]
+    # Excel leaves a lock file, ~$name, beside a workbook that is open.
+    names = sorted(glob.glob(pattern, root_dir=folder))
+    names = [name for name in names if (folder / name).is_file() and not Path(name).name.startswith("~$")]
+    for name in names:
+        check_inside(name)
+    if names:
+        return names
+    parent = (folder / pattern).parent
+    beside = sorted(path.name for path in parent.iterdir() if path.is_file()) if parent.is_dir() else []
+    advice = (
+        suggest(Path(pattern).name, beside, most=6) if beside else "Paths are relative to the study file."
+    )
+    raise ValueError(f"there is no file '{pattern}'. {advice}")

@@ -1,0 +1,72 @@
+"""What the workbook library reads as blank though it is not: error cells, and formulas never calculated."""
+
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from xml.etree import ElementTree
+
+from flarekit import bounds
+from flarekit.errors import refuse
+
+_ERROR = re.compile(
+    rb'<c (?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?:<f[^>]*/>|<f.*?</f>)?(?:<v>([^<]*)</v>)?'
+)
+_UNCALCULATED = re.compile(
+    rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()'
+)
+_ANY_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+
+
+def hidden_faults(name: str, path: Path) -> dict[str, dict[tuple[int, int], str]]:
+    """For each sheet, text to stand in those cells, so that they are refused where a quantity belongs.
+
+    Also refuses a workbook that would unpack beyond the bounds.
+    """
+    with zipfile.ZipFile(path) as archive:
+        if sum(item.file_size for item in archive.infolist()) > bounds.UNPACKED_BYTES:
+            raise refuse(
+                name,
+                f"the workbook unpacks to more than {bounds.UNPACKED_BYTES // 10**6} MB. "
+                "Save the table as CSV.",
+            )
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        try:
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            targets = {link.get("Id"): link.get("Target", "") for link in links}
+            faults = {}
+            for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+                target = targets[next(value for label, value in sheet.items() if label.endswith("}id"))]
+                xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+                _check_extent(name, xml)
+                faults[sheet.get("name", "")] = _faults(xml)
+        except (zlib.error, StopIteration) as error:
+            raise zipfile.BadZipFile from error
+    return faults
+
+
+def _check_extent(name: str, xml: bytes) -> None:
+    """A stray cell far from the table makes the library allocate the whole rectangle."""
+    last_row = re.findall(rb'<row r="(\d+)"', xml[-200_000:])
+    columns = set(re.findall(rb'<c r="([A-Z]+)\d+"[^>]*(?<!/)>', xml))
+    if last_row and columns and int(last_row[-1]) * (1 + max(map(_column, columns))) > bounds.CELLS:
+        height = max(int(found[2]) for found in _ANY_CELL.finditer(xml))
+        if height * (1 + max(map(_column, columns))) > bounds.CELLS:
+            raise refuse(
+                name,
+                f"a sheet spans more than {bounds.CELLS:,} cells. Delete stray cells far from the table.",
+            )
+
+
+def _faults(xml: bytes) -> dict[tuple[int, int], str]:
+    found = _UNCALCULATED.findall(xml) if b"<f" in xml else []
+    found += _ERROR.findall(xml) if b't="e"' in xml else []
+    return {
+        (int(row) - 1, _column(letters)): text.decode() or "a formula that was never calculated"
+        for letters, row, text in found
+    }
