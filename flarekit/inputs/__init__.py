@@ -1,0 +1,1 @@
+"""Parts of study models that several kinds of study share."""

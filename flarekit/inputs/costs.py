@@ -1,0 +1,208 @@
+"""The `[costs]` table. Each kind of study names the quantities that a price may be `per`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from flarekit import measures as m
+from flarekit.constants import YEAR
+from flarekit.economics import items
+from flarekit.economics.finance import Finance
+from flarekit.errors import suggest
+from flarekit.measures import Quantity
+from flarekit.model import Model, OneOrMore, Share, Takes, blame, context_of, given, key
+from flarekit.numerals import split_number
+from flarekit.result import Column, Draft
+from flarekit.units import parse_unit
+
+WholeYears = Annotated[Quantity, Takes(m.YEARS, most=100 * YEAR)]
+
+
+def _price(typed: object, info: ValidationInfo) -> Quantity:
+    unit = split_number(typed)[1] if isinstance(typed, str) else ""
+    if not parse_unit(unit).currency:
+        raise ValueError(f"'{typed}' is not a price. Write it with its currency, like \"1200 USD/t\".")
+    price = m.parse_quantity(typed, [m.Measure("price", parse_unit(unit).name)], context_of(info).reference)
+    if price < 0:
+        raise ValueError(f"'{typed}' is negative. Give zero or more.")
+    return price
+
+
+Price = Annotated[Quantity, PlainValidator(_price)]
+
+
+class CostItem(Model):
+    """A sum in quotes, or a table of these keys."""
+
+    price: Price | None = key("Price", "A sum, or a price for each unit of `per`.", None)
+    per: str | None = key("Per", "The quantity that the price multiplies.", None)
+    share: Annotated[Quantity, Takes(m.SHARE, sign="not negative", most=100.0)] | None = key(
+        "Share", default=None
+    )
+    of: OneOrMore[str] | None = key("Of", "The items that it is a share of.", None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_sum(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"price": value}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if given(self, "price", "per", "share", "of") not in (["price"], ["price", "per"], ["share", "of"]):
+            raise ValueError(
+                "an item is a sum, a `price` with `per`, or a `share` with `of`. Give one of those forms."
+            )
+        return self
+
+    def item(self) -> items.Item:
+        return items.Item(
+            float(self.price if self.price is not None else self.share or 0),
+            self.per or "",
+            tuple(self.of or ()),
+        )
+
+
+@dataclass(frozen=True)
+class Bill:
+    investment: dict[str, Any]
+    operating: dict[str, Any]  # money a year
+
+    @property
+    def invested(self) -> float:
+        return float(sum(self.investment.values()))
+
+    @property
+    def yearly(self) -> Any:
+        return sum(self.operating.values())
+
+
+class CostItems(Model):
+    # Quantity -> the unit of a price for it. Stocks are things built; flows are used up over time.
+    STOCKS: ClassVar[dict[str, str]] = {}
+    FLOWS: ClassVar[dict[str, str]] = {}
+
+    investment: dict[str, CostItem] = key("Investment", "Items paid once, in year 0.", {})
+    operating: dict[str, CostItem] = key(
+        "Operating costs", "A share of an investment item is paid each year.", {}
+    )
+
+    @model_validator(mode="after")
+    def _items_fit(self) -> Self:
+        faults = {}
+        for group, listed in (("investment", self.investment), ("operating", self.operating)):
+            yearly = group == "operating"
+            units = {name: unit + "/yr" * yearly for name, unit in {"": "XXX", **self.STOCKS}.items()}
+            units |= self.FLOWS if yearly else {}
+            names = {**self.investment, **listed}
+            for name, item in listed.items():
+                if problem := _problem(item, units, list(names)):
+                    faults[f"{group}.{name}"] = problem
+            try:
+                items.order(
+                    {name: item.item() for name, item in listed.items()}, self.investment if yearly else None
+                )
+            except CycleError as error:
+                circle = error.args[1]
+                faults[f"{group}.{circle[0]}"] = (
+                    f"these items are shares of each other in a circle: {' → '.join(circle)}. Break it."
+                )
+        blame(faults)
+        return self
+
+    def uses(self, quantity: str) -> bool:
+        return any(item.per == quantity for item in (*self.investment.values(), *self.operating.values()))
+
+    def bill(self, quantities: Mapping[str, Any]) -> Bill:
+        """Quantities are in SI, and flows are averages over the year."""
+        invested = items.amounts({name: item.item() for name, item in self.investment.items()}, quantities)
+        each_second = {name: amount / YEAR for name, amount in invested.items()}
+        operating = items.amounts(
+            {name: item.item() for name, item in self.operating.items()}, quantities, each_second
+        )
+        return Bill(invested, {name: amount * YEAR for name, amount in operating.items()})
+
+
+def _problem(item: CostItem, units: dict[str, str], names: list[str]) -> str:
+    for other in item.of or ():
+        if other not in names:
+            return f"there is no item '{other}' to take a share of. {suggest(other, names)}"
+    if item.price is None or item.price.unit is None:
+        return ""
+    if (item.per or "") not in units:
+        return f"a price cannot be per '{item.per}' here. {suggest(item.per or '', filter(None, units))}"
+    wanted = units[item.per or ""].replace("XXX", item.price.unit.currency)
+    if parse_unit(wanted).dimension != item.price.unit.dimension:
+        return (
+            f"this is in {item.price.unit.name}, but {f'a price per {item.per}' if item.per else 'a sum'} "
+            f"here needs a unit like {wanted}."
+        )
+    return ""
+
+
+class Loan(Model):
+    share: Share = key("Share borrowed", "Of the investment.")
+    term: WholeYears = key("Term", "Repaid in equal parts of the principal.")
+    interest: Share = key("Interest")
+
+
+class Costs(CostItems):
+    life: WholeYears = key("Life")
+    discount_rate: Share = key("Discount rate")
+    tax_rate: Annotated[Quantity, Takes(m.SHARE, sign="not negative", most=0.99)] = key(
+        "Tax rate", default="0 %"
+    )
+    depreciation: WholeYears | None = key(
+        "Depreciation", "Straight line over this time; saves tax.", None, rare=True
+    )
+    loan: Loan | None = key("Loan", default=None, rare=True)
+
+    @model_validator(mode="after")
+    def _whole_years(self) -> Self:
+        times = {
+            "life": self.life,
+            "depreciation": self.depreciation,
+            "loan.term": self.loan and self.loan.term,
+        }
+        blame(
+            {
+                name: "give a whole number of years, and no more than the life."
+                for name, time in times.items()
+                if isinstance(time, float)
+                and (abs(time / YEAR - round(time / YEAR)) > 1e-9 or not YEAR <= time <= self.life)
+            }
+        )
+        return self
+
+    def finance(self) -> Finance:
+        loan = (
+            (float(self.loan.share), round(self.loan.term / YEAR), float(self.loan.interest))
+            if self.loan
+            else (0.0, 1, 0.0)
+        )
+        return Finance(
+            round(self.life / YEAR),
+            float(self.discount_rate),
+            float(self.tax_rate),
+            round((self.depreciation or 0) / YEAR),
+            *loan,
+        )
+
+
+PIPE_STOCKS = {"steel": "XXX/t", "length": "XXX/m", "nominal_size_and_length": "XXX/in/m"}
+
+
+def report_bill(draft: Draft, bill: Bill, title: str) -> None:
+    rows = [{"item": name, "investment": amount} for name, amount in bill.investment.items()]
+    rows += [
+        {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
+    ]
+    columns = [
+        Column("item", "Item"),
+        Column("investment", "Investment", m.MONEY),
+        Column("operating_cost", "Operating cost", m.YEARLY_MONEY),
+    ]
+    draft.table("cost_items", title, rows, columns, "detail")

@@ -1,0 +1,206 @@
+"""The `[gas]` table: a composition, or a few numbers."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import field_validator, model_validator
+
+from flarekit import measures as m
+from flarekit.constants import AIR_MOLAR_MASS, ZERO_CELSIUS
+from flarekit.errors import suggest
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.model import Model, Number, Takes, blame, given, key
+from flarekit.numerals import parse_number, split_number
+from flarekit.properties.components import COMPONENTS, component_name
+from flarekit.properties.composition import Composition
+from flarekit.properties.gas import Gas, Mixture, SimpleGas
+from flarekit.result import Draft
+
+HeatingValue = Annotated[Quantity, Takes(m.GAS_HEATING_VALUE, m.MASS_HEATING_VALUE, most=400e6)]
+_REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
+_IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass")
+
+
+def _amount(typed: object) -> tuple[float, bool]:
+    """A component's number, and whether a unit made it a percentage."""
+    if isinstance(typed, int | float) and not isinstance(typed, bool) and math.isfinite(typed):
+        return float(typed), False
+    number, unit = split_number(typed) if isinstance(typed, str) else ("", "")
+    scale = {"": 1.0, "%": 1.0, "mol%": 1.0, "%mol": 1.0, "ppm": 1e-4}.get(unit.replace(" ", "").lower())
+    if not number or scale is None:
+        raise ValueError(f"'{typed}' is not a mole percentage or fraction. Give a number, like 82.8.")
+    return parse_number(number) * scale, bool(unit)
+
+
+class GasInput(Model):
+    composition: dict[str, float] | None = key("Composition", "Component = mol % or mole fraction.", None)
+    relative_density: Number | None = key(
+        "Relative density", "Molar mass over that of air, when there is no composition.", None, ge=0.06, le=4
+    )
+    normal_density: Annotated[Quantity, Takes(m.DENSITY, m.NORMAL_DENSITY, most=5.0)] | None = key(
+        "Normal density", "At 0 °C and 1.01325 bar, instead of the relative density.", None, rare=True
+    )
+    molar_mass: Annotated[Quantity, Takes(m.MOLAR_MASS, most=0.12)] | None = key(
+        "Molar mass", "Instead of the relative density.", None, rare=True
+    )
+    z: Number | None = key(
+        "Compressibility Z", "Fixed; correlated if left out.", None, rare=True, ge=0.2, le=2
+    )
+    viscosity: Annotated[Quantity, Takes(m.VISCOSITY, most=1e-3)] | None = key(
+        "Viscosity", "Fixed; correlated if left out.", None, rare=True
+    )
+    heat_capacity_ratio: Number | None = key(
+        "Heat capacity ratio", "Of the ideal gas; correlated if left out.", None, rare=True, gt=1, le=1.67
+    )
+    gross_heating_value: HeatingValue | None = key(
+        "Gross heating value", "Replaces the value from the composition.", None, rare=True
+    )
+    combustion_temperature: Annotated[Quantity, Takes(m.TEMPERATURE, most=ZERO_CELSIUS + 25)] = key(
+        "Combustion temperature", "The reference of the heating value, 0 to 25 °C.", "15 degC", rare=True
+    )
+
+    @field_validator("composition", mode="before")
+    @classmethod
+    def _as_fractions(cls, typed: Any) -> Any:
+        """Mole fractions under our names, not yet normalised."""
+        if not isinstance(typed, dict):
+            return typed
+        amounts: dict[str, float] = {}
+        faults, in_percent = {}, False
+        for spelling, value in typed.items():
+            name = component_name(str(spelling))
+            try:
+                amount, has_unit = _amount(value)
+                if name is None:
+                    raise ValueError(
+                        f"this is not a known component. {suggest(str(spelling), COMPONENTS, most=30)}"
+                    )
+                if name in amounts or amount < 0:
+                    raise ValueError(
+                        f"{name} is given twice. Keep one."
+                        if name in amounts
+                        else f"{value} is negative. Give zero or more."
+                    )
+                amounts[name], in_percent = amount, in_percent or has_unit
+            except ValueError as error:
+                faults[str(spelling)] = str(error)
+        blame(faults)
+        total = sum(amounts.values())
+        whole = 100 if in_percent or total > 10 else 1
+        if abs(total / whole - 1) > _REFUSED_BEYOND + 1e-12:
+            raise ValueError(
+                f"the components sum to {total:.6g}. They must come within 2 % of 100 (mol %) or of 1 "
+                "(fractions): look for a missing or mistyped one."
+            )
+        return {name: amount / whole for name, amount in amounts.items()}
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        stated = given(self, *_IDENTITIES)
+        faults = dict.fromkeys(
+            stated[1:], f"the gas is already given by its {stated[0]}. Keep one of the two."
+        )
+        if self.composition:
+            advice = (
+                "this follows from the composition. Remove it, or give relative_density in place of the "
+                "composition."
+            )
+            faults |= dict.fromkeys(given(self, "z", "heat_capacity_ratio"), advice)
+        if (
+            self.gross_heating_value
+            and self.gross_heating_value.measure is m.MASS_HEATING_VALUE
+            and not stated
+        ):
+            faults["gross_heating_value"] = (
+                "a value by mass needs a composition or a density. Add one, or give it by volume."
+            )
+        if self.combustion_temperature < ZERO_CELSIUS - 1e-9:
+            faults["combustion_temperature"] = "ISO 6976 covers 0 to 25 °C. Give a value in that range."
+        if stated and not faults and not self.composition and not math.isfinite(self.fluid().normal_density):
+            faults[stated[0]] = (
+                "so heavy a gas is beyond the correlation for Z. Give a composition, or a fixed z."
+            )
+        blame(faults)
+        return self
+
+    @property
+    def has_density(self) -> bool:
+        return bool(given(self, *_IDENTITIES))
+
+    @property
+    def mixture(self) -> Composition | None:
+        return Composition.of(self.composition) if self.composition else None
+
+    def fluid(self) -> Gas:
+        viscosity = self.viscosity and float(self.viscosity)
+        if mixture := self.mixture:
+            return Mixture(mixture, viscosity)
+        gravity = self.relative_density or (self.molar_mass or AIR_MOLAR_MASS) / AIR_MOLAR_MASS
+        gas = SimpleGas(gravity, self.z, viscosity, self.heat_capacity_ratio)
+        return gas.with_normal_density(float(self.normal_density)) if self.normal_density else gas
+
+    def gross_value(self) -> float | None:
+        """J/Nm³."""
+        stated = self.gross_heating_value
+        if stated:
+            return stated * (self.fluid().normal_density if stated.measure is m.MASS_HEATING_VALUE else 1.0)
+        mixture = self.mixture
+        return (
+            mixture.gross_heat(self.combustion_temperature) * self.fluid().moles_per_nm3 if mixture else None
+        )
+
+    def net_value(self) -> float | None:
+        """J/Nm³, in the composition's own ratio to the gross value."""
+        mixture, gross = self.mixture, self.gross_value()
+        if mixture is None or gross is None:
+            return None
+        return gross and gross * mixture.net_heat(self.combustion_temperature) / mixture.gross_heat(
+            self.combustion_temperature
+        )
+
+    def mass_flow(self, flow: Quantity) -> float:
+        return flow * (1.0 if flow.measure is m.MASS_FLOW else self.fluid().normal_density)
+
+    def normal_flow(self, flow: Quantity) -> float:
+        return flow / (self.fluid().normal_density if flow.measure is m.MASS_FLOW else 1.0)
+
+    def voice_doubts(self, draft: Draft, place: str = "gas") -> None:
+        total = sum((self.composition or {}).values())
+        if self.composition and abs(total - 1) > _WARNED_BEYOND + 1e-12:
+            message = "{place}: the composition sums to {total}, and was scaled to 100 %. Check the analysis."
+            draft.warn("composition-normalised", text(message, place=place, total=Quantity(total, m.SHARE)))
+        lumped = [
+            name for name, x in (self.composition or {}).items() if x and COMPONENTS[name].species != name
+        ]
+        if lumped:
+            message = (
+                "These components count in mass, carbon and heat as stated, and as their nearest "
+                "neighbour in GERG-2008: {names}."
+            )
+            draft.note(text(message, names=[f"{name} → {COMPONENTS[name].species}" for name in lumped]))
+        mixture, stated = self.mixture, self.gross_value()
+        if mixture and stated and self.gross_heating_value:
+            own = mixture.gross_heat(self.combustion_temperature) * self.fluid().moles_per_nm3
+            if abs(own - stated) > 0.05 * stated:
+                message = (
+                    "{place}: the stated heating value, {stated}, is used, but the composition gives "
+                    "{own}. Check its unit and basis."
+                )
+                values = {
+                    "stated": Quantity(stated, m.GAS_HEATING_VALUE),
+                    "own": Quantity(own, m.GAS_HEATING_VALUE),
+                }
+                draft.warn("heating-value", text(message, place=place, **values))
+
+
+class FlowingGas(GasInput):
+    """A gas whose density must be known."""
+
+    @model_validator(mode="after")
+    def _has_density(self) -> Self:
+        if not self.has_density:
+            raise ValueError(
+                "the gas needs a composition, a relative_density, a normal_density or a molar_mass."
+            )
+        return self

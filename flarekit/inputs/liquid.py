@@ -1,0 +1,73 @@
+"""The `[liquid]` table."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from flarekit import measures as m
+from flarekit.errors import refuse
+from flarekit.measures import Quantity
+from flarekit.model import Model, Pressure, Takes, Temperature, blame, key
+from flarekit.properties.fluid import Liquid
+from flarekit.properties.viscosity import LEAST_WALTHER_VISCOSITY, walther
+
+Viscosity = Annotated[Quantity, Takes(m.VISCOSITY, m.KINEMATIC_VISCOSITY, most=1e4)]
+
+
+class ViscosityPoint(Model):
+    temperature: Temperature = key("Temperature")
+    viscosity: Viscosity = key("Viscosity")
+
+
+class LiquidInput(Model):
+    density: Annotated[Quantity, Takes(m.DENSITY, most=2e4)] = key("Density", "At the flowing temperature.")
+    viscosity: Viscosity | None = key("Viscosity", "Dynamic or kinematic, at the flowing temperature.", None)
+    viscosity_points: list[ViscosityPoint] = key(
+        "Measured viscosities",
+        "Two points, from which the study's temperature gives the viscosity.",
+        [],
+        rare=True,
+    )
+    vapour_pressure: Pressure | None = key("Vapour pressure", "Below it the liquid boils.", None, rare=True)
+
+    @model_validator(mode="after")
+    def _has_viscosity(self) -> Self:
+        points = sorted(self.viscosity_points, key=lambda point: point.temperature)
+        if (self.viscosity is None) == (not points):
+            blame({"viscosity": "give either the viscosity or two viscosity_points."})
+        if points:
+            values = [self._kinematic(point.viscosity) for point in points]
+            if len(points) != 2 or points[0].temperature == points[1].temperature or values[0] < values[1]:
+                blame(
+                    {
+                        "viscosity_points": "give two points at different temperatures, the warmer one the thinner."
+                    }
+                )
+            if values[1] <= LEAST_WALTHER_VISCOSITY:
+                blame(
+                    {"viscosity_points": "ASTM D341 does not reach below 0.3 cSt. Give the viscosity itself."}
+                )
+        return self
+
+    def _kinematic(self, viscosity: Quantity) -> float:
+        return viscosity / (self.density if viscosity.measure is m.VISCOSITY else 1.0)
+
+    def fluid(self, temperature: float | None) -> Liquid:
+        if self.viscosity is not None:
+            kinematic = self._kinematic(self.viscosity)
+        elif temperature is None:
+            raise refuse("temperature", "viscosity_points need the flowing temperature. Add it.")
+        else:
+            first, second = ((p.temperature, self._kinematic(p.viscosity)) for p in self.viscosity_points)
+            kinematic = walther(first, second, temperature)
+            if kinematic > 1:
+                raise refuse(
+                    "temperature",
+                    "so far below its measured points the liquid would be solid. Check the temperatures.",
+                )
+        return Liquid(
+            float(self.density), kinematic * self.density, vapour_pressure=float(self.vapour_pressure or 0)
+        )
+
+    def mass_flow(self, flow: Quantity) -> float:
+        return flow * (1.0 if flow.measure is m.MASS_FLOW else self.density)

@@ -1,0 +1,82 @@
+"""The keys that every study has."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from flarekit import measures as m
+from flarekit.display import Display
+from flarekit.measures import Quantity
+from flarekit.model import Model, Name, Takes, key, walk
+from flarekit.units import Reference
+
+_Near1Bar = Annotated[Quantity, Takes(m.PRESSURE, most=1.2e5)]
+_SHOWN = {
+    "gas_volume": m.GAS_VOLUME,
+    "gas_flow": m.GAS_FLOW,
+    "energy": m.ENERGY,
+    "mass": m.MASS,
+    "pressure": m.PRESSURE,
+    "temperature": m.TEMPERATURE,
+    "length": m.LENGTH,
+    "diameter": m.DIAMETER,
+}
+
+
+class ReferenceInput(Model):
+    atmosphere: _Near1Bar = key("Atmospheric pressure", "What gauge pressures refer to.", "1.01325 bara")
+    contract_temperature: Annotated[Quantity, Takes(m.TEMPERATURE, most=320.0)] = key(
+        "Temperature of the Cm³", default="15 degC"
+    )
+    contract_pressure: _Near1Bar = key("Pressure of the Cm³", default="1 bara")
+
+    def reference(self) -> Reference:
+        return Reference(
+            float(self.atmosphere), float(self.contract_temperature), float(self.contract_pressure)
+        )
+
+
+class DisplayInput(Model):
+    system: Literal["study", "metric", "field"] = key("Units", '"study" follows what was typed.', "study")
+    gas_volume: str | None = key("Gas volume unit", default=None)
+    gas_flow: str | None = key("Gas flow unit", default=None)
+    energy: str | None = key("Energy unit", default=None)
+    mass: str | None = key("Mass unit", default=None)
+    pressure: str | None = key("Pressure unit", default=None)
+    temperature: str | None = key("Temperature unit", default=None)
+    length: str | None = key("Length unit", default=None)
+    diameter: str | None = key("Diameter unit", default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_system(cls, value: Any) -> Any:
+        return {"system": value} if isinstance(value, str) else value
+
+    @field_validator(*_SHOWN)
+    @classmethod
+    def _fits(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        return None if unit is None else m.unit_of(_SHOWN[info.field_name or ""], unit).name
+
+
+class Study(Model):
+    format: Literal[1] = key("Format", "The version of the study format.", 1, rare=True)
+    kind: str = key("Kind", "Which study this is.")
+    title: Name = key("Title", default="")
+    commentary: str = key("Commentary", "Your own words, printed in the report.", "", rare=True)
+    prepared_by: str = key("Prepared by", "Printed on the signature line.", "", rare=True)
+    approved_by: str = key("Approved by", "Printed on the signature line.", "", rare=True)
+    display: DisplayInput = key("Units shown", "What people read. JSON keeps its fixed units.", {}, rare=True)
+    reference: ReferenceInput = key("Reference conditions", default={}, rare=True)
+
+    def quantities(self) -> dict[str, Quantity]:
+        """Every typed quantity, by its key."""
+        return {path: value for path, value in walk(self) if isinstance(value, Quantity)}
+
+    def initial_display(self) -> Display:
+        chosen = {measure: unit for name, measure in _SHOWN.items() if (unit := getattr(self.display, name))}
+        display = Display(
+            getattr(self, "language", "en"), self.reference.reference(), self.display.system, chosen
+        )
+        return display.following(
+            q for path, q in self.quantities().items() if not path.startswith("reference.")
+        )

@@ -1,0 +1,107 @@
+"""From a study's gas to the physics of its lines, and the doubts that go with it."""
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.hydraulics.friction import Law
+from flarekit.hydraulics.march import Physics, Thermal
+from flarekit.inputs.gas import GasInput
+from flarekit.language import Text, text
+from flarekit.measures import Quantity
+from flarekit.properties import correlations
+from flarekit.properties.composition import Composition
+from flarekit.properties.envelope import envelope
+from flarekit.properties.gas import SimpleGas
+from flarekit.result import Column, Draft
+
+
+def gas_physics(gas: GasInput, thermal: Thermal, law: Law, joule_thomson: bool = True) -> Physics:
+    margin = envelope(gas.mixture).margin if gas.mixture else None
+    return Physics(gas.fluid(), thermal, law, joule_thomson, dew_margin=margin)
+
+
+def describe_gas(
+    draft: Draft, gas: GasInput, pressure: float, temperature: float, place: str = "gas"
+) -> None:
+    """Say how the properties were found, and what cannot be vouched for up to a pressure and down to a temperature."""
+    gas.voice_doubts(draft, place)
+    fluid = gas.fluid()
+    if gas.mixture:
+        viscosity = "as stated" if gas.viscosity else "by Wilke's rule with the Dean–Stiel dense-gas term"
+        draft.note(
+            text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
+        )
+        known_to = envelope(gas.mixture).known_to
+        if pressure > known_to:
+            message = (
+                "The phase boundary of this gas could be traced only up to {known}. "
+                "Above that, check for liquid by other means."
+            )
+            draft.warn("dew-point-unknown", text(message, known=Quantity(known_to, m.PRESSURE)))
+        return
+    assert isinstance(fluid, SimpleGas)
+    sources = [
+        "Z as stated" if gas.z else "Z by Dranchuk–Abou-Kassem with Sutton's pseudo-critical point",
+        "viscosity as stated" if gas.viscosity else "viscosity by Lee–Gonzalez–Eakin",
+        "heat capacity from the stated ratio"
+        if gas.heat_capacity_ratio
+        else "heat capacity of a paraffin gas",
+    ]
+    message = (
+        "The gas is given by a few numbers: {sources}. Without a composition, condensation is not checked."
+    )
+    draft.note(text(message, sources=sources))
+    critical_pressure, critical_temperature = correlations.pseudo_critical(fluid.molar_mass)
+    too_cold = temperature < correlations.LEAST_REDUCED_TEMPERATURE * critical_temperature
+    if not gas.z and (not 0.55 <= fluid.gravity <= 1.68 or (too_cold and pressure > 0.1 * critical_pressure)):
+        message = (
+            "This gas or state is outside the range of the natural gas correlation for Z. "
+            "Give a composition, or a fixed z."
+        )
+        draft.warn("correlation-range", text(message))
+
+
+def warn_two_phase(draft: Draft, gas: GasInput, where: Text, pressure: float, margin: float) -> None:
+    """The gas is `margin` (negative) from its dew point at a place."""
+    assert gas.mixture
+    dew_point = float(envelope(gas.mixture).dew_point(np.array([pressure]))[0])
+    draft.warn(
+        "two-phase",
+        text(
+            "Liquid can form {where}: the gas is at {temperature} and {pressure}, and its dew point there "
+            "is {dew_point}. "
+            "The figures assume one phase, so the real loss is higher. "
+            "Warm the gas, lower the flow or remove the heavy ends.",
+            where=where,
+            temperature=Quantity(dew_point + margin, m.TEMPERATURE),
+            pressure=Quantity(pressure, m.PRESSURE),
+            dew_point=Quantity(dew_point, m.TEMPERATURE),
+        ),
+    )
+
+
+def report_envelope(draft: Draft, mixture: Composition) -> None:
+    """Add the phase boundary as a table, for the charts."""
+    branches = envelope(mixture).branches
+    top = max(
+        (1.5 * branch.pressure.max() for branch in branches if branch.pressure.max() < 300e5), default=200e5
+    )
+    rows = [
+        {"branch": number, "line": "dew line" if index < branch.on_dew_line else "bubble line"}
+        | {"pressure": branch.pressure[index], "temperature": branch.temperature[index]}
+        for number, branch in enumerate(branches, 1)
+        for index in range(0, len(branch.pressure), 2)
+        if branch.pressure[index] <= top
+    ]
+    columns = [
+        Column("branch", "Branch", m.COUNT),
+        Column("line", "Line"),
+        Column("pressure", "Pressure", m.PRESSURE),
+    ]
+    draft.table(
+        "envelope",
+        "Phase envelope",
+        rows,
+        [*columns, Column("temperature", "Temperature", m.TEMPERATURE)],
+        "data",
+    )

@@ -1,0 +1,73 @@
+"""Figures and tables as text, the same in the terminal, the app, HTML and PDF."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit.display import Display
+from flarekit.language import text
+from flarekit.result import Column, Entry, Presentation
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    labels: list[str]
+    units: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    remark: str  # what was left out
+
+
+def word(value: Any, display: Display) -> str:
+    if isinstance(value, bool | np.bool_):
+        return display.say("yes" if value else "no")
+    return "" if pd.isna(value) else str(value)
+
+
+def entry_text(entry: Entry, display: Display) -> str:
+    if entry.measure is None or isinstance(entry.value, str):
+        return word(entry.value, display)
+    return display.amount(entry.value, entry.measure)
+
+
+def figure_rows(shown: Presentation) -> list[tuple[str, str]]:
+    return [
+        (shown.display.say(entry.label), entry_text(entry, shown.display)) for entry in shown.entries.values()
+    ]
+
+
+def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
+    if column.measure is None or values.isna().all():
+        return 0
+    return display.decimals(values.abs().max(), column.measure)
+
+
+def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = True) -> TextTable:
+    sheet, display = shown.sheets[name], shown.display
+    whole = shown.shown(name)
+    frame = whole.head(most_rows)
+    columns = [c for c in sheet.columns if (c.brief or not brief) and whole[c.name].notna().any()]
+    cells = []
+    for column in columns:
+        values = frame[column.name]
+        if column.measure:
+            decimals = column_decimals(values, column, display)
+            cells.append(["" if pd.isna(value) else display.number(value, decimals) for value in values])
+        else:
+            cells.append([word(value, display) for value in values])
+    remark = text(
+        "The first {shown} of {count} rows; the workbook and the JSON have them all.",
+        shown=len(frame),
+        count=len(whole),
+    )
+    return TextTable(
+        display.say(sheet.title),
+        [display.say(column.label) for column in columns],
+        [display.symbol(column.measure) if column.measure else "" for column in columns],
+        [column.measure is not None for column in columns],
+        [list(row) for row in zip(*cells, strict=True)],
+        display.say(remark) if len(frame) < len(whole) else "",
+    )

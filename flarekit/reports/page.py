@@ -1,0 +1,99 @@
+"""A result as one HTML page that needs no other file and runs no script."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+from flarekit.reports.document import content
+from flarekit.result import Result
+
+_STYLE = """
+body{font:15px/1.45 system-ui,Arial,sans-serif;color:#1c1c1c;max-width:62rem;margin:2rem auto;padding:0 1rem}
+h1,h2{color:#0b5c8a}h2{margin-top:2rem;font-size:1.25rem}h3{font-size:1rem;margin:1.6rem 0 .4rem}
+.summary{font-size:1.15rem}.muted,small{color:#5f5f5f}.text{white-space:pre-wrap}
+.cards{display:flex;flex-wrap:wrap;gap:.6rem}.cards div{flex:1 1 10rem;background:#f4f4f4;padding:.7rem}
+.cards b{display:block;font-size:1.25rem}.signed div{background:none;border:1px solid #999}
+.signed small{display:block;margin-top:3rem}.warning{border-left:3px solid #e69f00;padding-left:.7rem}
+.scroll{overflow-x:auto}table{border-collapse:collapse;min-width:60%;font-size:.88rem}
+td,th{padding:.25rem .55rem;border-bottom:1px solid #ddd;text-align:left;vertical-align:top}
+th{border-color:#0b5c8a;vertical-align:bottom}th small{display:block;font-weight:400}
+.n{text-align:right;font-variant-numeric:tabular-nums}td.n{white-space:nowrap}img{width:48rem;max-width:100%}
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _rows(rows: Iterable[Sequence[str]], numeric: Sequence[bool]) -> str:
+    cells = ["<td class=n>" if right else "<td>" for right in numeric]
+    return "".join(
+        "<tr>" + "".join(f"{tag}{escape(cell)}</td>" for tag, cell in zip(cells, row, strict=True)) + "</tr>"
+        for row in rows
+    )
+
+
+def _pairs(title: str, rows: Sequence[Sequence[str]], right: bool = False) -> str:
+    return (
+        f"<h2>{escape(title)}</h2><div class=scroll><table>{_rows(rows, [False, right])}</table></div>"
+        if rows
+        else ""
+    )
+
+
+def _table(table: dict[str, Any]) -> str:
+    heads = "".join(
+        f"<th{' class=n' * right}>{escape(label)}<small>{escape(unit)}</small></th>"
+        for label, unit, right in zip(table["labels"], table["units"], table["numeric"], strict=True)
+    )
+    body = f"<table><thead><tr>{heads}</tr></thead>{_rows(table['rows'], table['numeric'])}</table>"
+    return (
+        f"<h3>{escape(table['title'])}</h3><div "
+        f"class=scroll>{body}</div><small>{escape(table['remark'])}</small>"
+    )
+
+
+def _chart(chart: dict[str, str]) -> str:
+    picture, title = base64.b64encode(chart["svg"].encode()).decode(), escape(chart["title"])
+    return f'<h3>{title}</h3><img alt="{title}" src="data:image/svg+xml;base64,{picture}">'
+
+
+def _section(section: dict[str, Any]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in section["paragraphs"])
+    return f"<h2>{escape(section['title'])}</h2><ul>{items}</ul>"
+
+
+def render(result: Result) -> bytes:
+    report = content(result)
+    words, title = {name: escape(word) for name, word in report["words"].items()}, escape(report["title"])
+    cards = "".join(
+        f"<div><small>{escape(label)}</small><b>{escape(value)}</b></div>"
+        for label, value in report["headlines"]
+    )
+    signed = "".join(
+        f"<div><strong>{escape(role)}</strong> {escape(name)}<small>{words['signed']}</small></div>"
+        for role, name in report["signatures"]
+    )
+    parts = [
+        f'<!doctype html><html lang="{report["language"]}"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" '
+        f'content="width=device-width"><title>{title}</title><style>{_STYLE}</style></head><body>',
+        f"<h1>{title}</h1><p class=summary>{escape(report['summary'])}</p><div class=cards>{cards}</div>",
+        f"<h2>{words['warnings']}</h2>" * bool(report["warnings"]),
+        *(
+            f"<p class=warning>{escape(message)} <small>{code}</small></p>"
+            for code, message in report["warnings"]
+        ),
+        f"<h2>{words['commentary']}</h2><p class=text>{escape(report['commentary'])}</p>"
+        * bool(report["commentary"]),
+        _pairs(report["words"]["figures"], report["figures"], right=True),
+        *map(_chart, report["charts"]),
+        *map(_table, report["tables"]),
+        *map(_section, report["sections"]),
+        f'<div class="cards signed">{signed}</div>',
+        f"<h2>{words['details']}</h2>" * bool(report["details"]),
+        *map(_table, report["details"]),
+        _pairs(report["words"]["settings"], report["settings"]),
+        _pairs(report["words"]["files"], report["files"]),
+        f"<p class=muted>{escape(report['stamp'])}</p></body></html>",
+    ]
+    return "\n".join(parts).encode(errors="replace")

@@ -1,0 +1,104 @@
+#let report = json(bytes(sys.inputs.report))
+#let accent = rgb("#0b5c8a")
+#let muted = luma(95)
+#let sans = ("Liberation Sans", "Arial", "Helvetica", "Libertinus Serif")
+
+#set document(title: report.title)
+#set text(font: sans, size: 9.5pt, lang: report.language)
+#set page(paper: "a4", margin: (x: 17mm, top: 17mm, bottom: 20mm), footer: context {
+  set text(7.5pt, fill: muted)
+  grid(columns: (1fr, auto), column-gutter: 1em, [#report.title · #report.stamp], counter(page).display("1 / 1", both: true))
+})
+#show heading.where(level: 1): set text(12pt, fill: accent)
+#show heading.where(level: 2): set text(10pt)
+#show heading: set block(above: 1.5em, below: 0.7em, sticky: true)
+
+// Lets a long name without spaces break inside a table cell.
+#let breakable(words) = words.replace(regex("\\S{24}"), found => found.text + "\u{200b}")
+#let rules = (x, y) => (bottom: 0.3pt + luma(205))
+
+#let pairs(rows, size: 9pt, columns: (1fr, auto), align: (left, right)) = {
+  set text(size)
+  table(columns: columns, align: align, stroke: rules, inset: (x: 3pt, y: 3.2pt), ..rows.flatten().map(breakable))
+}
+
+#let halves(rows, ..options) = {
+  let half = calc.ceil(rows.len() / 2)
+  grid(columns: (1fr, 1fr), column-gutter: 7mm, pairs(rows.slice(0, half), ..options), pairs(rows.slice(half), ..options))
+}
+
+#let data(one) = block(breakable: one.rows.len() > 14, above: 1.5em, {
+  heading(level: 2, one.title)
+  let count = one.labels.len()
+  set text(if count > 11 { 6.6pt } else if count > 8 { 7.4pt } else { 8.4pt })
+  let longest(i) = calc.max(1, ..one.rows.map(row => row.at(i).len()))
+  let widest = range(count).filter(i => not one.numeric.at(i)).sorted(key: longest).at(-1, default: none)
+  let heads = one.labels.zip(one.units).map(((label, unit)) => {
+    let lines = if count > 6 and label.len() > 11 { label.replace(regex(" (\\S{3,})$"), found => "\n" + found.captures.first()) } else { label }
+    strong(lines) + if unit != "" { linebreak() + text(fill: muted, unit) }
+  })
+  table(
+    columns: range(count).map(i => if widest == none or (i == widest and count < 7) { 1fr } else { auto }),
+    align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
+    stroke: (x, y) => (bottom: if y == 0 { 0.6pt + accent } else { 0.3pt + luma(205) }),
+    inset: (x: if count > 11 { 2.5pt } else { 4pt }, y: 3pt),
+    table.header(..heads),
+    ..one.rows.flatten().map(breakable),
+  )
+  if one.remark != "" { text(8pt, fill: muted, one.remark) }
+})
+
+#block(text(17pt, weight: "bold", fill: accent, report.title))
+#block(text(11pt, report.summary))
+
+#if report.headlines.len() > 0 {
+  grid(
+    columns: (1fr,) * calc.min(report.headlines.len(), 4), gutter: 2.5mm, fill: luma(244), inset: 3mm,
+    ..report.headlines.map(((label, value)) => [#text(8pt, fill: muted, label) \ #text(11.5pt, weight: "bold", value)]),
+  )
+}
+
+#if report.warnings.len() > 0 {
+  heading(report.words.warnings)
+  for (code, message) in report.warnings {
+    block(stroke: (left: 2pt + rgb("#E69F00")), inset: (left: 3mm, y: 0.8mm), spacing: 2.2mm, [#message #text(7.5pt, fill: muted, code)])
+  }
+}
+
+#if report.commentary != "" {
+  heading(report.words.commentary)
+  report.commentary
+}
+
+#heading(report.words.figures)
+#halves(report.figures, size: 8.6pt, columns: (auto, 1fr))
+
+#for chart in report.charts {
+  block(breakable: false, above: 1.5em, heading(level: 2, chart.title) + image(bytes(chart.svg), format: "svg", width: 94%))
+}
+
+#for one in report.tables { data(one) }
+
+#for section in report.sections {
+  heading(section.title)
+  list(spacing: 0.8em, ..section.paragraphs.map(words => [#words]))
+}
+
+#block(breakable: false, above: 2em, grid(
+  columns: (1fr, 1fr), column-gutter: 7mm, stroke: 0.4pt + luma(150), inset: 3mm,
+  ..report.signatures.map(((role, name)) => [#strong(role) #h(0.5em) #name #v(13mm) #text(8pt, fill: muted, report.words.signed)]),
+))
+
+#if report.details.len() > 0 {
+  heading(report.words.details)
+  for one in report.details { data(one) }
+}
+
+#heading(report.words.settings)
+#pairs(report.settings, size: 8pt, columns: (auto, 1fr), align: left)
+
+#if report.files.len() > 0 {
+  heading(report.words.files)
+  set text(8pt)
+  table(columns: (1fr, auto), stroke: rules, ..report.files.map(((name, hash)) => (breakable(name), raw(hash))).flatten())
+}

@@ -1,0 +1,116 @@
+"""A result as a workbook of real numbers, with their units and formats."""
+
+import io
+import re
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from flarekit.reports.cells import column_decimals, word
+from flarekit.reports.document import stamp
+from flarekit.result import Result, presentation
+
+_TEXT_WIDTH = 110
+
+
+class _Book:
+    def __init__(self, result: Result, target: io.BytesIO) -> None:
+        self.result, self.shown = result, presentation(result)
+        self.display, self.say = self.shown.display, self.shown.display.say
+        # Users' text must stay text, whatever it starts with.
+        options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+        self.book = xlsxwriter.Workbook(target, options)
+        self.bold = self.book.add_format({"bold": True, "font_color": "#0b5c8a"})
+        self.wrapped = self.book.add_format({"text_wrap": True, "valign": "top"})
+        self.head = self.book.add_format(
+            {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#e8f1f6"}
+        )
+
+    def number_format(self, decimals: int) -> Any:
+        return self.book.add_format({"num_format": "#,##0" + ("." + "0" * decimals) * bool(decimals)})
+
+    def sheet(self, title: str) -> Any:
+        name = re.sub(r"[\[\]:*?/\\]", " ", title)[:31].strip("' ")
+        taken = {sheet.name.lower() for sheet in self.book.worksheets()}
+        return self.book.add_worksheet(f"{name[:27]} {len(taken)}" if name.lower() in taken else name)
+
+    def paragraph(self, sheet: Any, row: int, words: str) -> None:
+        sheet.merge_range(row, 0, row, 2, "", self.wrapped)
+        sheet.write_string(row, 0, words, self.wrapped)
+        sheet.set_row(row, 15 * sum(1 + len(line) // _TEXT_WIDTH for line in words.split("\n")))
+
+    def summary(self) -> None:
+        sheet, shown = self.sheet(self.say("Summary")), self.shown
+        for column, width in enumerate((48, 22, 40)):
+            sheet.set_column(column, column, width)
+        sheet.write_string(0, 0, self.result.title, self.book.add_format({"bold": True, "font_size": 14}))
+        self.paragraph(sheet, 1, self.result.summary)
+        row = 3
+        for entry in shown.entries.values():
+            sheet.write_string(row, 0, self.say(entry.label))
+            if entry.measure:
+                value = self.display.convert(entry.value, entry.measure)
+                sheet.write_number(
+                    row, 1, value, self.number_format(self.display.decimals(abs(value), entry.measure))
+                )
+                sheet.write_string(row, 2, self.display.symbol(entry.measure))
+            else:
+                sheet.write_string(row, 1, word(entry.value, self.display))
+            row += 1
+        blocks = [
+            (self.say("Warnings"), [f"{one.message} ({one.code})" for one in self.result.warnings]),
+            (self.say("Commentary"), [shown.commentary] * bool(shown.commentary)),
+            *((section.title, section.paragraphs) for section in shown.sections),
+            *((self.say(role), [name]) for role, name in shown.signatures.items()),
+        ]
+        for title, paragraphs in blocks:
+            if paragraphs:
+                sheet.write_string(row + 1, 0, title, self.bold)
+                for offset, words in enumerate(paragraphs, 2):
+                    self.paragraph(sheet, row + offset, words)
+                row += 2 + len(paragraphs)
+        sheet.write_string(row + 1, 0, stamp(self.result))
+
+    def table(self, name: str) -> None:
+        about, frame = self.shown.sheets[name], self.shown.shown(name)
+        sheet = self.sheet(self.say(about.title))
+        for index, column in enumerate(about.columns):
+            values = frame[column.name]
+            sheet.write_string(0, index, self.display.heading(column.label, column.measure), self.head)
+            style = self.number_format(column_decimals(values, column, self.display))
+            for row, value in enumerate(values, 1):
+                if column.measure and pd.notna(value):
+                    sheet.write_number(row, index, value, style)
+                elif pd.notna(value):
+                    sheet.write_string(row, index, word(value, self.display))
+            longest = 0 if column.measure else max(len(str(value)) for value in values.head(500))
+            sheet.set_column(index, index, min(max(longest + 2, 15), 60))
+        sheet.set_row(0, 45)
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(frame), len(about.columns) - 1)
+
+    def inputs(self) -> None:
+        sheet = self.sheet(self.say("Inputs"))
+        sheet.set_column(0, 0, 44)
+        sheet.set_column(1, 1, 70)
+        rows = [
+            *self.shown.settings,
+            ("", ""),
+            (self.say("Input files (SHA-256)"), ""),
+            *self.shown.files.items(),
+        ]
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                sheet.write_string(row, column, cell)
+
+
+def render(result: Result) -> bytes:
+    target = io.BytesIO()
+    book = _Book(result, target)
+    book.summary()
+    for name in book.shown.sheets:
+        book.table(name)
+    book.inputs()
+    book.book.close()
+    return target.getvalue()
