@@ -1,0 +1,1 @@
+"""The `flaring` study: logs, meters, balances and emissions."""

@@ -1,0 +1,129 @@
+"""Everything that a flaring study read, gathered once; any period is then a view of it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.errors import Faults, refuse, suggest
+from flarekit.flaring.balance import Balance
+from flarekit.flaring.gases import Gases
+from flarekit.flaring.ledger import build_ledger, totals
+from flarekit.flaring.log import Entry, read_log
+from flarekit.flaring.meters.read import Metering, read_meters
+from flarekit.flaring.model import FlaringStudy
+from flarekit.flaring.periods import Clock, Period, find_zone, parse_period
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.result import Draft
+from flarekit.tables.cells import identity
+from flarekit.tables.reading import Reading
+
+
+@dataclass
+class Accounts:
+    study: FlaringStudy
+    gases: Gases
+    entries: list[Entry]
+    metering: Metering | None
+    balance: Balance | None
+    ledger: pd.DataFrame
+    readings: dict[str, list[Reading]]
+
+    @property
+    def months(self) -> list[str]:
+        return sorted(set(self.ledger["month"]) - {""})
+
+    def pieces(self, months: list[str]) -> pd.DataFrame:
+        return self.ledger[self.ledger["month"].isin(months)]
+
+    def summary(self, months: list[str]) -> dict[str, float]:
+        """The totals and the balance's ratios for some months; empty if they have no data."""
+        pieces = self.pieces(months)
+        if pieces.empty:
+            return {}
+        return totals(pieces) | (self.balance.ratios(self.ledger, months) if self.balance else {})
+
+    def period(self) -> Period | None:
+        """The period to report on; None if nothing is dated."""
+        months = self.months
+        if self.study.period is None:
+            return Period(months[0], months[-1]) if months else None
+        period = parse_period(self.study.period)
+        if months and self.pieces(period.months).empty:
+            raise refuse(
+                "period",
+                f"there is no data for {period}, which is not the same as no flaring. "
+                f"The data runs from {months[0]} to {months[-1]}.",
+            )
+        return period
+
+
+def gather(study: FlaringStudy, draft: Draft) -> Accounts:
+    clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
+    gases, faults = Gases(study), Faults()
+    period = parse_period(study.period) if study.period else None
+    undated_month = period.first if period and period.first == period.last else ""
+    log = metering = balance = None
+    with faults.gathering("log"):
+        log = read_log(study.log, clock, draft) if study.log else None
+    with faults.gathering("meters"):
+        if study.meters:
+            metering = read_meters(study.meters, clock, lambda key: gases.normal_density("", "", key), draft)
+    typed = [Quantity(0, meter.measure, meter.unit) for meter in metering.meters[:1]] if metering else []
+    _follow_units(draft, [log.first_quantity] if log and log.first_quantity is not None else typed)
+    with faults.gathering("self_consumption"):
+        if study.self_consumption:
+            balance = Balance(study.self_consumption, gases, undated_month, draft)
+    faults.raise_any()
+    entries = log.entries if log else []
+    if entries and entries[0].start is None:
+        if not undated_month and (metering or study.corrections or study.gas_by_month):
+            raise refuse(
+                "period",
+                "the log has no dates, so it cannot be set beside monthly data. "
+                "Date its rows, or give its one month as the period.",
+            )
+        if period:
+            draft.warn(
+                "undated",
+                text("The log has no dates; all of it is taken to be for {period}.", period=period.name),
+            )
+    ledger = build_ledger(study, entries, metering.meters if metering else [], gases, undated_month)
+    readings = {
+        "log": log.table.readings if log else [],
+        "meters": metering.readings if metering else [],
+        "streams": balance.table.readings if balance else [],
+    }
+    _check_names(study, ledger, draft)
+    return Accounts(study, gases, entries, metering, balance, ledger, readings)
+
+
+def _follow_units(draft: Draft, quantities: list[Quantity]) -> None:
+    """A log in Cm³ or Cm³/h is reported in Cm³."""
+    for quantity in quantities:
+        if quantity.unit and quantity.measure in (m.GAS_VOLUME, m.GAS_FLOW):
+            volume = m.unit_of(m.GAS_VOLUME, quantity.unit.name.partition("/")[0], draft.display.reference)
+            draft.display = draft.display.following(
+                [Quantity(0, m.GAS_VOLUME, volume), quantity], overrule=True
+            )
+
+
+def _check_names(study: FlaringStudy, ledger: pd.DataFrame, draft: Draft) -> None:
+    """A source that the study names and the data does not have is likely a slip."""
+    sources = list(ledger.loc[ledger["origin"] != "study", "source"].unique())
+    known = {*map(identity, sources)}
+    named = [("gas_by_source", source) for source in study.gas_by_source]
+    named += [(f"categories.{name}", source) for name, listed in study.categories or () for source in listed]
+    named += [("corrections", correction.source) for correction in study.corrections]
+    exempt = study.prices.tax_exempt if study.prices else []
+    named += [("prices.tax_exempt", name) for name in exempt if identity(name) not in set(ledger["category"])]
+    for key, source in named:
+        if identity(source) not in known:
+            nearest = suggest(source, sources).partition("mean ")[2].rstrip("?")
+            message = (
+                "{key} names '{source}', which is not a source in the data. Check its spelling{nearest}."
+            )
+            draft.warn(
+                "unknown-source", text(message, key=key, source=source, nearest=nearest and f": {nearest}?")
+            )

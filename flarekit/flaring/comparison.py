@@ -1,0 +1,231 @@
+"""The period against the month before, the year to date, the targets and an earlier report."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from flarekit import bounds
+from flarekit import measures as m
+from flarekit.errors import refuse
+from flarekit.flaring.accounts import Accounts
+from flarekit.flaring.breakdowns import ENERGY, VOLUME
+from flarekit.flaring.ledger import OWN_LABELS
+from flarekit.flaring.periods import Period, month_name, month_of, month_start, parse_period
+from flarekit.language import Text, text
+from flarekit.measures import Quantity
+from flarekit.result import Column, Draft
+from flarekit.tables.grid import fingerprint
+from flarekit.tables.source import TableSource
+
+_COMPARED = {
+    "flared_volume": VOLUME,
+    "flared_energy": ENERGY,
+    "co2e": Column("co2e", "CO₂e", m.MASS),
+    "flaring_share_of_feed": Column("flaring_share_of_feed", "Flaring, share of feed", m.SHARE),
+    "self_consumption": Column("self_consumption", "Self-consumption", m.SHARE),
+}
+_ROW_KEYS = {
+    "by_source": ("source",),
+    "by_month": ("month",),
+    "by_train": ("train",),
+    "by_flare": ("flare",),
+    "by_category": ("category",),
+}
+
+
+def report_trend(draft: Draft, accounts: Accounts, period: Period) -> None:
+    """For the last month of the period that has data."""
+    month = max((one for one in accounts.months if one in period.months), default=None)
+    if month is None:
+        return
+    before = month_of(month_start(month, -1))
+    year = Period(f"{month[:4]}-01", month).months
+    present = [one for one in year if one in accounts.months]
+    now, previous, so_far = accounts.summary([month]), accounts.summary([before]), accounts.summary(year)
+    rows: list[dict[str, Any]] = [{"period": month_name(month), **now}]
+    if previous:
+        rows.append({"period": month_name(before), **previous})
+    if len(present) > 1:
+        rows.append(
+            {
+                "period": text("Year to date ({count} {count:month|months} with data)", count=len(present)),
+                **so_far,
+            }
+        )
+    if len(rows) > 1:
+        draft.table(
+            "comparison", "Against earlier months", rows, [Column("period", "Period"), *_COMPARED.values()]
+        )
+    if period.first != period.last:
+        return
+    draft.figure("previous_month_volume", "Flared the month before", previous.get("volume"), m.GAS_VOLUME)
+    if previous.get("volume", 0) > 0:
+        draft.figure(
+            "change_from_previous_month",
+            "Change from the month before",
+            now["volume"] / previous["volume"] - 1,
+            m.SHARE,
+        )
+    if present == year or len(present) > 1:
+        draft.figure("year_to_date_volume", "Flared in the year to date", so_far["volume"], m.GAS_VOLUME)
+    if len(present) > 1 and present != year:
+        draft.warn(
+            "missing-months",
+            text(
+                "The year to date has no data for {months}, and leaves them out.",
+                months=[one for one in year if one not in present],
+            ),
+        )
+
+
+def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
+    rows, actuals = [], accounts.summary(months)
+    count = len([month for month in months if month in accounts.months]) or 1
+    for name, monthly in accounts.study.targets or ():
+        if monthly is None:
+            continue
+        column = _COMPARED[name]
+        label, actual = text(column.label), actuals.get(column.name, math.nan)
+        if math.isnan(actual):
+            draft.warn(
+                "target-not-checked",
+                text(
+                    "There is a target for '{name}', but the study lacks the gas or the streams to check it.",
+                    name=label,
+                ),
+            )
+            continue
+        target = Quantity(monthly * (1 if monthly.measure is m.SHARE else count), monthly.measure)
+        values = {"name": label, "actual": Quantity(actual, target.measure), "target": target}
+        met = bool(actual <= target * (1 + 1e-12))
+        rows.append(
+            {
+                "target": name,
+                "label": label,
+                "actual": text("{actual}", **values),
+                "aim": text("{target}", **values),
+                "ratio": actual / target if target else None,
+                "met": met,
+            }
+        )
+        if not met:
+            draft.warn("target-missed", text("{name}: {actual} is above the target of {target}.", **values))
+    columns = [
+        Column("target", "Key", brief=False),
+        Column("label", "Figure"),
+        Column("actual", "Actual"),
+        Column("aim", "Target"),
+        Column("ratio", "Share of target", m.SHARE),
+        Column("met", "Met"),
+    ]
+    draft.table("targets", "Against the targets", rows, columns)
+
+
+def load_earlier(source: TableSource, draft: Draft) -> tuple[dict[str, Any], Period | None]:
+    """An issued report, and the period that it was for."""
+    name, path = next(iter(source.paths().items()))
+    try:
+        if path.stat().st_size > bounds.FILE_BYTES:
+            raise ValueError
+        earlier = json.loads(path.read_bytes())
+        if earlier["kind"] != "flaring" or not dict(_numbers(earlier)):
+            raise ValueError
+        period = earlier["figures"].get("period", {}).get("value")
+        draft.files[name] = fingerprint(path)
+        return earlier, parse_period(period) if period else None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise refuse(
+            "previous_report",
+            f"'{name}' is not the JSON of a flaring report. Write one with --out report.json.",
+        ) from None
+
+
+def _numbers(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str, str], float]]:
+    """Every number of a report, by its table, row and name."""
+    for name, figure in report["figures"].items():
+        if isinstance(figure["value"], int | float):
+            yield ("", "", name), float(figure["value"])
+    for table, keys in _ROW_KEYS.items():
+        for row in report["tables"].get(table, {}).get("rows", []):
+            for name, value in row.items():
+                if isinstance(value, int | float):
+                    yield (table, str(row[keys[0]]), name), float(value)
+
+
+def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
+    """`today` reports on the earlier report's period, from today's data."""
+    current = {
+        "figures": {name: {"value": today.fixed(entry).value} for name, entry in today.entries.items()},
+        "tables": {
+            name: {"rows": today.fixed_frame(sheet).to_dict("records")}
+            for name, sheet in today.sheets.items()
+            if name in _ROW_KEYS
+        },
+    }
+    before, now = dict(_numbers(earlier)), {key: value for key, value in _numbers(current) if pd.notna(value)}
+    rows = []
+    for table, row, name in dict.fromkeys([*now, *before]):
+        old, new = before.get((table, row, name)), now.get((table, row, name))
+        if name == "changed_figures" or (
+            old is not None and new is not None and math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9)
+        ):
+            continue
+        known = (
+            {c.name: c for c in today.sheets[table].columns}
+            if table in today.sheets
+            else {}
+            if table
+            else today.entries
+        )
+        about = known.get(name)
+        label: Text | str = text(about.label) if about else name
+        scale, unit = (
+            1.0,
+            (
+                earlier["tables"][table]["units"].get(name, "")
+                if table
+                else earlier["figures"][name].get("unit", "")
+            )
+            if not about
+            else "",
+        )
+        if about and about.measure:
+            scale = today.display.fixed_unit(about.measure).factor / today.display.unit(about.measure).factor
+            unit = today.display.unit(about.measure).symbol
+        rows.append(
+            {"table": table or "figures", "row": row or None, "name": name, "label": label, "unit": unit}
+            | {
+                "before": old and old * scale,
+                "now": new and new * scale,
+                "change": ((new or 0) - (old or 0)) * scale,
+            }
+        )
+    amount = m.Measure("number in the row's unit", "", resolution=1e-3)
+    columns = [
+        Column("table", "Table", brief=False),
+        Column("name", "Key", brief=False),
+        Column("label", "Figure"),
+        Column("row", "Of", words=OWN_LABELS),
+    ]
+    columns += [
+        Column("before", "Issued", amount),
+        Column("now", "Now", amount),
+        Column("change", "Change", amount),
+        Column("unit", "Unit"),
+    ]
+    draft.table("changes", "Changes since the earlier report", rows, columns)
+    draft.figure("changed_figures", "Figures changed since the earlier report", len(rows), m.COUNT)
+    if rows:
+        period = earlier["figures"].get("period", {}).get("value", "")
+        draft.warn(
+            "changed-since-issue",
+            text(
+                "{count} {count:figure has|figures have} changed since the report {period} was issued. "
+                "Each is listed; explain them in the commentary.",
+                count=len(rows),
+                period=period,
+            ),
+        )

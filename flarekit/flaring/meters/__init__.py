@@ -1,0 +1,1 @@
+"""From historian readings to volumes: one tag and one piece of its readings at a time."""

@@ -1,0 +1,148 @@
+"""Readings as intervals of known flow, and what had to be mended on the way."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.constants import Array, Index, Mask
+
+_NO_DATA_CODES = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0)
+_SPIKE_RATIO = 100
+
+
+class Intervals(NamedTuple):
+    """`times` has one more item than the others. The rate runs linearly from `opening` to `closing`."""
+
+    times: Array
+    opening: Array
+    closing: Array
+    doubtful: Mask  # substituted, or spread over a gap
+
+
+@dataclass(frozen=True)
+class Rules:
+    """In the meter's own unit, and seconds."""
+
+    linear: bool = False
+    cutoff: float = 0.0
+    max_gap: float = np.inf
+    rollover: float | None = None
+    resets: bool = False
+
+
+@dataclass
+class Mends:
+    """What happened -> how often, and the first few times."""
+
+    counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
+    times: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, what: str, times: Array) -> None:
+        if len(times):
+            self.counts[what] += len(times)
+            self.times[what] = [*self.times[what], *times[:5].tolist()][:5]
+
+
+def without_codes(values: Array) -> Array:
+    """Historians write these numbers for "no data"."""
+    return np.where(np.isin(values, _NO_DATA_CODES), np.nan, values) if (values < -900).any() else values
+
+
+def rate_intervals(
+    times: Array, values: Array, rules: Rules, mends: Mends, last: bool
+) -> tuple[Intervals | None, int]:
+    """Intervals up to the last good reading, and the index from which readings must wait for the next piece.
+
+    A missing reading is the mean of the good ones before and after it (40 CFR 98.235).
+    """
+    bad = np.isnan(values)
+    good = np.flatnonzero(~bad)
+    end = len(values) - 1 if last else int(good[-1]) if len(good) else 0
+    if not len(good) or end == 0:
+        return None, 0
+    times, values, bad = times[: end + 1], values[: end + 1], bad[: end + 1]
+    mends.add("negative", times[:-1][values[:-1] < -rules.cutoff])
+    values = np.where(values < rules.cutoff, 0.0, values)
+    if bad.any():
+        after = np.searchsorted(good, np.flatnonzero(bad))
+        values[bad] = (
+            values[good[np.maximum(after - 1, 0)]] + values[good[np.minimum(after, len(good) - 1)]]
+        ) / 2
+    opening, closing = values[:-1], values[1:] if rules.linear else values[:-1]
+    doubtful = bad[:-1] | bad[1:] if rules.linear else bad[:-1]
+    gap = np.diff(times) > rules.max_gap
+    if gap.any():
+        mean = np.where(bad[:-1], values[:-1], np.where(bad[1:], values[1:], (values[:-1] + values[1:]) / 2))
+        opening, closing, doubtful = (
+            np.where(gap, mean, opening),
+            np.where(gap, mean, closing),
+            doubtful | gap,
+        )
+    return Intervals(times, opening, closing, doubtful), end
+
+
+def totaliser_intervals(
+    times: Array, values: Array, rules: Rules, mends: Mends, last: bool
+) -> tuple[Intervals | None, int]:
+    """Each rise of the count, spread evenly over the time in which it came."""
+    good = np.flatnonzero(~np.isnan(values))
+    false = _false_readings(values[good], rules)
+    kept = good[~false]
+    if not last:
+        # Whether a reading is false shows only in the ones after it, so stop on a steady rise.
+        steady = np.flatnonzero((np.diff(values[kept])[:-1] >= 0) & (np.diff(values[kept])[1:] > 0))
+        kept = kept[: steady[-1] + 2] if len(steady) else kept[:1]
+    if len(kept) < 2:
+        return None, 0
+    mends.add("dropout", times[good[false & (good < kept[-1])]])
+    when, count = times[kept], values[kept]
+    lasted, rise = np.diff(when), np.diff(count)
+    unknown = _mend_falls(when, count, rise, rules, mends)
+    rate = rise / np.maximum(lasted, 1e-3)
+    if count[0] == 0 and len(rate) > 2 and rate[0] > _SPIKE_RATIO * rate[1:].max() > 0:
+        mends.add("jump", when[1:2])
+    rate[rate < rules.cutoff] = 0.0
+    return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
+        kept[-1]
+    )
+
+
+def _false_readings(values: Array, rules: Rules) -> Mask:
+    """Readings that leave the count and come back to it: drop-outs, and spikes."""
+    if rules.resets or len(values) < 3:
+        return np.zeros(len(values), bool)
+    starts: Index = np.flatnonzero(np.append(True, np.diff(values) != 0))
+    runs = values[starts]
+    false = np.zeros(len(runs), bool)
+    before, here, after = runs[:-2], runs[1:-1], runs[2:]
+    spike = (
+        (after >= before)
+        & (before > after / 2)
+        & (here - after > _SPIKE_RATIO * np.maximum(after - before, 1e-3 * after))
+    )
+    false[1:-1] = (after >= before) & ((here < before) | spike)
+    false[2:-1] &= ~spike[:-1]  # the reading after a spike only seems to drop
+    if rules.rollover:
+        false[1:-1] &= ~((before > 0.9 * rules.rollover) & (here > 0) & (here < before / 2))
+    return np.repeat(false, np.diff(np.append(starts, len(values))))
+
+
+def _mend_falls(when: Array, count: Array, rise: Array, rules: Rules, mends: Mends) -> Mask:
+    """Replace each fall in `rise`, and say where the true rise cannot be known."""
+    fell = rise < 0
+    rolled = np.zeros_like(fell)
+    if rules.rollover:
+        through = rise + rules.rollover
+        usual = (rise / np.maximum(np.diff(when), 1e-3)).max() * np.diff(when)
+        rolled = fell & (through >= 0) & (through < 0.9 * rules.rollover)
+        rolled &= (count[:-1] >= 0.9 * rules.rollover) | (through <= 3 * usual)
+        rise[rolled] = through[rolled]
+    reset = fell & ~rolled & (rules.resets | (count[1:] <= count[:-1] / 2))
+    stepped = fell & ~rolled & ~reset
+    rise[reset], rise[stepped] = np.maximum(count[1:][reset], 0), 0.0
+    mends.add("rollover", when[1:][rolled])
+    mends.add("planned reset" if rules.resets else "reset", when[1:][reset])
+    mends.add("step back", when[1:][stepped])
+    return np.asarray(stepped | (reset & (not rules.resets)))

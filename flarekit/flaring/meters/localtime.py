@@ -1,0 +1,43 @@
+"""Arrays of wall-clock times as true instants, across clock changes."""
+
+import numpy as np
+
+from flarekit.constants import DAY, Array
+from flarekit.flaring.periods import Clock
+
+
+def clock_changes(clock: Clock, start: float, end: float) -> list[tuple[float, float, float]]:
+    """The instant of each change near an interval, with the clock's lead on UTC before and after."""
+    changes = []
+    days = np.arange(start // DAY - 2, end // DAY + 9, 7) * DAY
+    leads = [round(clock.lead(day)) for day in days]
+    for low, high, before, after in zip(days, days[1:], leads, leads[1:], strict=False):
+        if before != after:
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if round(clock.lead(middle)) == before else (low, middle)
+            changes.append((float(high), float(before), float(after)))
+    return changes
+
+
+def is_repeated(clock: Clock, wall: float) -> bool:
+    return any(at + after <= wall < at + before for at, before, after in clock_changes(clock, wall, wall))
+
+
+def instants(clock: Clock, wall: Array) -> Array:
+    """Times in a repeated hour are told apart by their order. Raises ValueError for a time that never was."""
+    start, end = float(wall.min()), float(wall.max())
+    changes = clock_changes(clock, start, end)
+    lead = np.full(len(wall), changes[0][1] if changes else round(clock.lead(start)), float)
+    for at, before, after in changes:
+        lead[wall >= at + max(before, after)] = after
+        between = np.flatnonzero((wall >= at + min(before, after)) & (wall < at + max(before, after)))
+        if len(between) and after > before:
+            raise ValueError(Clock().shown(wall[between[0]]))
+        if wall[0] > wall[-1]:
+            between = between[::-1]  # newest first
+        steps = np.diff(wall[between])
+        turns = np.flatnonzero(steps < 0) if (steps < 0).any() else np.flatnonzero(steps == 0)
+        if len(turns):
+            lead[between[turns[0] + 1 :]] = after
+    return np.asarray(wall - lead)

@@ -1,0 +1,154 @@
+"""One tag: takes its readings in pieces, puts them in order and tallies them."""
+
+import numpy as np
+
+from flarekit import bounds
+from flarekit import measures as m
+from flarekit.constants import Array, Index, Mask
+from flarekit.errors import refuse
+from flarekit.flaring.meters import localtime
+from flarekit.flaring.meters.intervals import Mends, Rules, rate_intervals, totaliser_intervals, without_codes
+from flarekit.flaring.meters.tally import Tally
+from flarekit.flaring.model import Tag
+from flarekit.flaring.periods import Clock
+from flarekit.measures import Measure
+from flarekit.tables.series import Readings
+from flarekit.units import Unit
+
+PIECE = 400_000  # readings worked on at a time
+
+
+class OutOfOrderError(Exception):
+    """A piece goes back before what has been tallied, so the readings must all be sorted first."""
+
+
+class Meter:
+    def __init__(
+        self, name: str, tag: Tag, measure: Measure, unit: Unit, rules: Rules, tally: Tally, in_order: bool
+    ) -> None:
+        self.name, self.tag, self.measure, self.unit = name, tag, measure, unit
+        self.rules, self.tally, self.in_order = rules, tally, in_order
+        self.mends = Mends()
+        self.remarks: dict[str, None] = {}
+        self.count = self.bad = 0
+        self.usual_step: float | None = None
+        self._waiting: list[Readings] = []
+        self._held: tuple[Array, Array] = (np.empty(0), np.empty(0))
+
+    @property
+    def is_totaliser(self) -> bool:
+        return self.measure in (m.GAS_VOLUME, m.MASS)
+
+    @property
+    def by_mass(self) -> bool:
+        return self.measure in (m.MASS, m.MASS_FLOW)
+
+    @property
+    def clock(self) -> Clock:
+        return self.tally.clock
+
+    @property
+    def flare(self) -> str:
+        return self.tag.flare or self.name
+
+    def take(self, readings: Readings) -> None:
+        self._waiting.append(readings)
+        self.remarks.update(dict.fromkeys(readings.remarks[: max(0, 8 - len(self.remarks))]))
+        waiting = sum(len(one.clock) for one in self._waiting)
+        if waiting > bounds.UNSORTED_READINGS:
+            raise refuse(
+                f"meters.tags.{self.name}",
+                f"more than {bounds.UNSORTED_READINGS:,} readings are out of order. "
+                "Export them oldest first.",
+            )
+        if self.in_order and waiting >= PIECE and not localtime.is_repeated(self.clock, readings.clock[-1]):
+            self._work(last=False)
+
+    def finish(self) -> None:
+        self._work(last=True)
+
+    def _work(self, last: bool) -> None:
+        times, values = self._gather()
+        held_times, held_values = self._held
+        if len(held_times) and len(times) and times[0] < held_times[-1]:
+            raise OutOfOrderError
+        times, values = np.append(held_times, times), np.append(held_values, values)
+        repeats = np.flatnonzero(np.diff(times) == 0)
+        if len(repeats):
+            times, values = self._without_repeats(times, values, repeats)
+        if len(times) < 2:
+            self._held = times, values
+            return
+        to_intervals = totaliser_intervals if self.is_totaliser else rate_intervals
+        intervals, resume = to_intervals(times, values, self.rules, self.mends, last)
+        if intervals:
+            self._look_for_holes(intervals.times)
+            self.tally.add(intervals)
+        self._held = times[resume:].copy(), values[resume:].copy()
+
+    def _gather(self) -> tuple[Array, Array]:
+        """The waiting readings, in true time and in order."""
+        pieces, self._waiting = self._waiting, []
+        if not pieces:
+            return np.empty(0), np.empty(0)
+        wall, values = (
+            np.concatenate([one.clock for one in pieces]),
+            np.concatenate([one.values for one in pieces]),
+        )
+        blank = np.concatenate([one.blank for one in pieces])
+        offsets = np.concatenate(
+            [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
+        )
+        times, plain = wall - offsets, np.isnan(offsets)
+        try:
+            if plain.any():
+                times[plain] = localtime.instants(self.clock, wall[plain])
+        except ValueError as error:
+            raise refuse(
+                f"meters.tags.{self.name}",
+                f"{error} does not exist in {self.clock.zone}: the clocks went forward. "
+                'If the historian ignores summer time, use a fixed time_zone like "UTC+1".',
+            ) from None
+        if self.tag.blank is None and not self.is_totaliser and blank.mean() > 0.5:
+            raise refuse(
+                f"meters.tags.{self.name}",
+                'most of its cells are blank. Set blank = "unchanged" if the historian writes only '
+                'changes, or blank = "missing".',
+            )
+        if self.tag.blank == "unchanged" or (self.tag.blank is None and blank.mean() > 0.5):
+            times, values = self._without_blanks(times, values, blank)
+        values = without_codes(values)
+        self.count, self.bad = self.count + len(values), self.bad + int(np.isnan(values).sum())
+        backwards = np.diff(times) < 0
+        if backwards.any():
+            if (np.diff(times) <= 0).all():
+                return times[::-1], values[::-1]
+            self.mends.add("unsorted", times[1:][backwards])
+            order = np.argsort(times, kind="stable")
+            times, values = times[order], values[order]
+        return times, values
+
+    def _without_blanks(self, times: Array, values: Array, blank: Mask) -> tuple[Array, Array]:
+        """Drop them, but let the last value hold to the last row."""
+        kept, end = ~blank, int(np.argmax(times))
+        if blank[end] and (kept.any() or len(self._held[1])):
+            values[end] = values[kept][np.argmax(times[kept])] if kept.any() else self._held[1][-1]
+            kept[end] = not self.is_totaliser
+        return times[kept], values[kept]
+
+    def _without_repeats(self, times: Array, values: Array, repeats: Index) -> tuple[Array, Array]:
+        """Of readings at one time, the last good one stands."""
+        for index in repeats[np.isnan(values[repeats + 1])]:
+            values[index + 1] = values[index]
+        self.mends.add("repeated", times[repeats])
+        return np.delete(times, repeats), np.delete(values, repeats)
+
+    def _look_for_holes(self, times: Array) -> None:
+        """A regular series with a long hole in it, which no `max_gap` has declared missing."""
+        steps = np.diff(times)
+        if self.usual_step is None:
+            usual = float(np.median(steps[:10_000]))
+            regular = len(steps) >= 8 and np.mean(np.abs(steps[:10_000] - usual) <= 0.1 * usual) >= 0.8
+            self.usual_step = usual if regular else np.inf
+        if self.rules.max_gap == np.inf and not self.is_totaliser:
+            self.mends.add("hole", times[:-1][steps > 5 * self.usual_step])

@@ -1,0 +1,105 @@
+"""What is kept of a meter's intervals: daily sums, doubtful stretches and events."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from flarekit.constants import Array, Mask
+from flarekit.flaring.meters.intervals import Intervals
+from flarekit.flaring.periods import Clock
+
+
+@dataclass(slots=True)
+class Stretch:
+    start: float
+    end: float
+    amount: float
+    peak: float
+
+
+class Tally:
+    """Amounts are in the meter's own unit."""
+
+    def __init__(self, clock: Clock, threshold: float | None, profile_step: float | None) -> None:
+        self.clock, self.threshold, self.step = clock, threshold, profile_step
+        # day -> amount, doubtful amount, seconds covered, doubtful seconds
+        self.days: dict[date, Array] = defaultdict(lambda: np.zeros(4))
+        self.doubtful: list[Stretch] = []
+        self.events: list[Stretch] = []
+        self.profile: list[
+            tuple[int, Array]
+        ] = []  # the first step's number since 1970, and the amount in each
+        self.start, self.end = np.inf, -np.inf
+
+    def add(self, intervals: Intervals) -> None:
+        times, opening, closing, doubtful = intervals
+        self.start, self.end = min(self.start, times[0]), max(self.end, times[-1])
+        amounts = (opening + closing) / 2 * np.diff(times)
+        first, last = self.clock.wall(times[0]).date(), self.clock.wall(times[-1]).date()
+        days = [first + timedelta(later) for later in range((last - first).days + 2)]
+        edges = np.array([self.clock.instant(datetime.combine(day, time())) for day in days])
+        ones = doubtful.astype(float)
+        sums = [
+            _between(edges, times, opening, closing),
+            _between(edges, times, opening * ones, closing * ones) if doubtful.any() else 0 * edges[1:],
+            np.diff(np.clip(edges, times[0], times[-1])),
+            _between(edges, times, ones, ones) if doubtful.any() else 0 * edges[1:],
+        ]
+        for day, values in zip(days, np.array(sums).T, strict=False):
+            if values[2] > 0:
+                self.days[day] += values
+        _extend(self.doubtful, doubtful, times[:-1], times[1:], amounts, np.maximum(opening, closing))
+        if self.threshold is not None:
+            self._add_events(intervals, self.threshold)
+        if self.step:
+            steps = np.arange(times[0] // self.step, times[-1] // self.step + 2)
+            self.profile.append((int(steps[0]), _between(steps * self.step, times, opening, closing)))
+
+    def _add_events(self, intervals: Intervals, threshold: float) -> None:
+        times, opening, closing, _ = intervals
+        peak = np.maximum(opening, closing)
+        # A rate that is linear crosses the threshold inside its interval.
+        slope = np.where(closing == opening, 1.0, closing - opening)
+        crossing = times[:-1] + np.clip((threshold - opening) / slope, 0, 1) * np.diff(times)
+        starts, ends = (
+            np.where(opening > threshold, times[:-1], crossing),
+            np.where(closing > threshold, times[1:], crossing),
+        )
+        amounts = (np.maximum(opening, threshold) + np.maximum(closing, threshold)) / 2 * (ends - starts)
+        _extend(self.events, peak > threshold, starts, ends, amounts, peak)
+
+
+def _between(edges: Array, times: Array, opening: Array, closing: Array) -> Array:
+    """The integral of the rate between each edge and the next."""
+    lasted = np.diff(times)
+    so_far = np.append(0.0, np.cumsum((opening + closing) / 2 * lasted))
+    edges = np.clip(edges, times[0], times[-1])
+    at = np.minimum(np.searchsorted(times, edges, "right") - 1, len(lasted) - 1)
+    into = edges - times[at]
+    slope = (closing[at] - opening[at]) / np.maximum(lasted[at], 1e-9)
+    return np.asarray(np.diff(so_far[at] + into * (opening[at] + slope * into / 2)))
+
+
+def _extend(
+    stretches: list[Stretch], chosen: Mask, starts: Array, ends: Array, amounts: Array, peaks: Array
+) -> None:
+    """Add the chosen intervals, joining those that touch."""
+    at = np.flatnonzero(chosen & (ends > starts))
+    if not len(at):
+        return
+    firsts = np.flatnonzero(np.append(True, starts[at[1:]] > ends[at[:-1]]))
+    lasts = np.append(firsts[1:], len(at)) - 1
+    columns = (
+        starts[at[firsts]],
+        ends[at[lasts]],
+        np.add.reduceat(amounts[at], firsts),
+        np.maximum.reduceat(peaks[at], firsts),
+    )
+    for new in (Stretch(*row) for row in np.column_stack(columns).tolist()):
+        if stretches and stretches[-1].end >= new.start:
+            old = stretches[-1]
+            old.end, old.amount, old.peak = new.end, old.amount + new.amount, max(old.peak, new.peak)
+        else:
+            stretches.append(new)

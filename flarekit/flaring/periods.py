@@ -1,0 +1,144 @@
+"""Months, reporting periods and the plant's clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from flarekit import bounds
+from flarekit.errors import suggest
+from flarekit.language import Text, text
+from flarekit.tables.dates import parse_stamp
+
+MONTH_NAMES = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
+
+
+def month_of(moment: datetime) -> str:
+    return f"{moment.year}-{moment.month:02}"
+
+
+def month_start(month: str, later: int = 0) -> datetime:
+    year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + later, 12)
+    return datetime(year, index + 1, 1)
+
+
+def month_name(month: str) -> Text:
+    return text("{month} {year}", month=text(MONTH_NAMES[int(month[5:]) - 1]), year=month[:4])
+
+
+@dataclass(frozen=True)
+class Period:
+    """Whole months, the last included."""
+
+    first: str
+    last: str
+
+    @property
+    def months(self) -> list[str]:
+        count = (int(self.last[:4]) - int(self.first[:4])) * 12 + int(self.last[5:]) - int(self.first[5:]) + 1
+        return [month_of(month_start(self.first, later)) for later in range(count)]
+
+    def __str__(self) -> str:
+        if self.first.endswith("-01") and self.last == f"{self.first[:4]}-12":
+            return self.first[:4]
+        return self.first if self.first == self.last else f"{self.first}..{self.last}"
+
+    @property
+    def name(self) -> Text:
+        if self.first == self.last:
+            return month_name(self.first)
+        if len(str(self)) == 4:
+            return text("{year}", year=str(self))
+        return text("{first} to {last}", first=month_name(self.first), last=month_name(self.last))
+
+
+def parse_period(typed: str) -> Period:
+    """
+    >>> [str(parse_period(text)) for text in ("2019", "2019-Q2", "janvier 2019", "2019-11..2020-02")]
+    ['2019', '2019-04..2019-06', '2019-01', '2019-11..2020-02']
+    """
+    ends = [_one_period(part.strip()) for part in re.split(r"\.\.| to |(?<=-\d\d)/", typed, maxsplit=1)]
+    if not ends[0] or not ends[-1] or ends[0].first > ends[-1].last:
+        raise ValueError(
+            f"'{typed}' is not a period. Write it like 2019-01, 2019-Q1, 2019 or 2019-01..2019-06."
+        )
+    period = Period(ends[0].first, ends[-1].last)
+    if len(period.months) > bounds.MONTHS:
+        raise ValueError(f"'{typed}' is longer than {bounds.MONTHS} months. Check its years.")
+    return period
+
+
+def _one_period(typed: str) -> Period | None:
+    if quarter := re.fullmatch(r"((?:19|20)\d\d)[- ]?[QT]([1-4])", typed.upper()):
+        return Period(*(f"{quarter[1]}-{3 * int(quarter[2]) - back:02}" for back in (2, 0)))
+    stamp = parse_stamp(typed)
+    if stamp is None or stamp.precision not in ("year", "month"):
+        return None
+    month = month_of(stamp.moment)
+    return Period(month, month if stamp.precision == "month" else f"{month[:4]}-12")
+
+
+@cache
+def find_zone(name: str) -> tzinfo:
+    if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        return timezone(int(f"{fixed[1]}1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
+    zones = available_timezones()
+    if name not in zones:
+        near = [zone for zone in sorted(zones) if zone.lower().endswith(name.lower().replace(" ", "_"))]
+        advice = suggest(near[0] if near else name, sorted(zones), most=0).replace(
+            "Use one of: , ...", 'Use a name like "Africa/Algiers", or "UTC+1".'
+        )
+        raise ValueError(f"'{name}' is not a time zone. {advice}")
+    return ZoneInfo(name)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Converts between the plant's wall clock and seconds since 1970. With no zone the clock never changes."""
+
+    zone: tzinfo = UTC
+
+    def instant(self, moment: datetime) -> float:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+
+    def wall(self, instant: float) -> datetime:
+        return (
+            (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=instant))
+            .astimezone(self.zone)
+            .replace(tzinfo=None)
+        )
+
+    def lead(self, instant: float) -> float:
+        """How far the wall clock is ahead of UTC, in seconds."""
+        return (self.wall(instant) - datetime(1970, 1, 1)).total_seconds() - instant
+
+    def shown(self, instant: float) -> str:
+        moment = self.wall(round(instant))
+        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+
+    def oddity(self, moment: datetime) -> str:
+        """ "skipped" or "repeated" for a time that a clock change leaves out or goes through twice."""
+        shift = self.instant(moment.replace(fold=1)) - self.instant(moment)
+        return "" if moment.tzinfo or not shift else "repeated" if shift > 0 else "skipped"
+
+    def by_month(self, start: float, end: float) -> list[tuple[str, float, float]]:
+        """An interval cut at the month ends."""
+        month, parts = month_of(self.wall(start)), []
+        while (edge := self.instant(month_start(month, 1))) < end:
+            parts.append((month, start, edge))
+            month, start = month_of(month_start(month, 1)), edge
+        return [*parts, (month, start, end)]

@@ -1,0 +1,54 @@
+"""What the flared gas was worth, and what it costs in carbon and tax."""
+
+import math
+
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.errors import refuse
+from flarekit.flaring.ledger import totals
+from flarekit.flaring.model import Prices
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.result import Draft
+from flarekit.tables.cells import identity
+
+PRICED_BY = {m.ENERGY_PRICE: "energy", m.GAS_PRICE: "volume", m.MASS_PRICE: "mass"}
+
+
+def value_of(amounts: dict[str, float], price: Quantity, key: str) -> float:
+    amount = amounts.get(PRICED_BY[price.measure], math.nan)
+    if math.isnan(amount):
+        raise refuse(
+            key,
+            f"a price by {PRICED_BY[price.measure]} needs the gas's composition. "
+            "Add it, or give the price by volume.",
+        )
+    return amount * price
+
+
+def report_prices(draft: Draft, prices: Prices, pieces: pd.DataFrame) -> None:
+    amounts = totals(pieces)
+    if prices.gas is not None:
+        draft.figure(
+            "gas_value", "Value of the gas flared", value_of(amounts, prices.gas, "prices.gas"), m.MONEY
+        )
+    if prices.carbon is not None:
+        emitted = amounts["co2"] if math.isnan(amounts["co2e"]) else amounts["co2e"]
+        if math.isnan(emitted):
+            raise refuse(
+                "prices.carbon",
+                "a carbon price needs emissions. Add the gas's composition, or an [emissions] table for "
+                "the default factor.",
+            )
+        draft.figure("carbon_cost", "Carbon cost", emitted * prices.carbon, m.MONEY)
+    if prices.flaring_tax is not None:
+        exempt = list(map(identity, prices.tax_exempt))
+        taxed = totals(
+            pieces[~(pieces["source"].map(identity).isin(exempt) | pieces["category"].isin(exempt))]
+        )
+        draft.figure("taxed_volume", "Volume taxed", taxed["volume"], m.GAS_VOLUME)
+        draft.figure(
+            "flaring_tax", "Flaring tax", value_of(taxed, prices.flaring_tax, "prices.flaring_tax"), m.MONEY
+        )
+    draft.note(text("Prices and taxes are the study's own inputs, applied flat to the period's totals."))

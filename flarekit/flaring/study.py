@@ -1,0 +1,230 @@
+"""The flaring report."""
+
+import math
+
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.flaring import breakdowns, comparison, emissions
+from flarekit.flaring.accounts import Accounts, gather
+from flarekit.flaring.ledger import OWN_LABELS, grouped, nm3_in_a_unit, totals
+from flarekit.flaring.meters.report import report_meters
+from flarekit.flaring.model import FlaringStudy
+from flarekit.flaring.periods import Period
+from flarekit.flaring.pricing import report_prices
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.result import Draft
+from flarekit.tables.reading import report_readings
+
+
+def run(study: FlaringStudy, draft: Draft) -> None:
+    accounts = gather(study, draft)
+    period = accounts.period()
+    if not study.title and period:
+        draft.title = text("Flaring report, {period}", period=period.name)
+    _report(draft, accounts, period)
+    if study.previous_report:
+        earlier, its_period = comparison.load_earlier(study.previous_report, draft)
+        today = Draft(draft.display)
+        if its_period and accounts.months and accounts.pieces(its_period.months).empty:
+            draft.warn(
+                "earlier-report",
+                text(
+                    "The earlier report is for {period}, for which there is no data now, so nothing could "
+                    "be compared.",
+                    period=its_period.name,
+                ),
+            )
+        else:
+            _report(today, accounts, its_period or period)
+            comparison.report_changes(draft, earlier, today)
+    report_readings(draft, accounts.readings)
+
+
+def _report(draft: Draft, accounts: Accounts, period: Period | None) -> None:
+    study = accounts.study
+    months = [*(period.months if period else ()), ""]
+    pieces = accounts.pieces(months)
+    draft.figure("period", "Period", period and str(period))
+    _headline(draft, pieces, period)
+    breakdowns.report_breakdowns(draft, accounts, pieces)
+    if accounts.balance:
+        accounts.balance.report(draft, accounts.ledger, months)
+    _emissions(draft, accounts, pieces)
+    _startups(draft, accounts, pieces, months[0])
+    if period:
+        comparison.report_trend(draft, accounts, period)
+        missing = [month for month in period.months if month not in accounts.months]
+        if missing and accounts.months:
+            draft.warn(
+                "missing-months",
+                text(
+                    "There is no data for {months}. The totals leave them out, and do not take them for "
+                    "zero.",
+                    months=missing,
+                ),
+            )
+    comparison.report_targets(draft, accounts, months)
+    if study.prices:
+        report_prices(draft, study.prices, pieces)
+    if accounts.metering and period:
+        report_meters(
+            draft, accounts.metering, period, lambda meter, month: nm3_in_a_unit(accounts.gases, meter, month)
+        )
+        _reconcile(draft, accounts, pieces)
+    breakdowns.report_methods(draft, pieces)
+    breakdowns.report_events(draft, accounts, pieces)
+    reference = draft.display.reference
+    message = (
+        "Nm³ is at 0 °C and Sm³ at 15 °C, scf at 60 °F, all at 1.01325 bar; "
+        "Cm³ is at {celsius} °C and {bar} bar. They convert by the ideal-gas ratio."
+    )
+    draft.note(
+        text(
+            message,
+            celsius=reference.contract_temperature - 273.15,
+            bar=Quantity(reference.contract_pressure / 1e5, _FIVE_DECIMALS),
+        )
+    )
+    if pieces["timed"].any():
+        zone = study.time_zone or text("the log's own clock, with no clock changes")
+        draft.note(text("Events are split at month ends in proportion to time, in {zone}.", zone=zone))
+
+
+_FIVE_DECIMALS = m.Measure("number", "", resolution=1e-5)
+
+
+def _headline(draft: Draft, pieces: pd.DataFrame, period: Period | None) -> None:
+    amounts, sources = totals(pieces), grouped(pieces, "source")
+    volume = Quantity(amounts["volume"], m.GAS_VOLUME)
+    if period:
+        draft.say(text("{period}: {volume} of gas was flared.", period=period.name, volume=volume))
+    else:
+        draft.say(text("{volume} of gas was flared.", volume=volume))
+    named = sources[~sources["source"].isin(OWN_LABELS)]
+    if len(sources) > 1 and len(named) and volume > 0:
+        top = named.loc[named["volume"].idxmax()]
+        draft.say(
+            text(
+                "The largest source was {source}, with {share}.",
+                source=top["source"],
+                share=Quantity(top["share"], m.SHARE),
+            )
+        )
+    draft.figure("flared_volume", "Flared volume", volume, m.GAS_VOLUME, headline=True)
+    draft.figure("flared_energy", "Flared energy, gross", amounts["energy"], m.ENERGY, headline=True)
+    draft.figure("flared_mass", "Flared mass", amounts["mass"], m.MASS)
+    negative = named.loc[named["volume"] < -1e-6, "source"].tolist()
+    if negative:
+        draft.warn(
+            "negative-source",
+            text(
+                "After corrections these sources are below zero: {sources}. "
+                "Check each correction's month and source.",
+                sources=negative,
+            ),
+        )
+
+
+def _emissions(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
+    amounts, gases = totals(pieces), accounts.gases
+    for column in emissions.COLUMNS:
+        draft.figure(
+            column.name, column.label, amounts[column.name], column.measure, headline=column.name == "co2e"
+        )
+    used = set(pieces["gas"])
+    gases.report(draft, used)
+    if pieces["methane"].notna().any():
+        emissions.describe_emissions(draft, gases.rules)
+    if math.isnan(amounts["co2"]) and pieces["co2"].isna().all():
+        draft.warn(
+            "no-gas",
+            text(
+                "The study has no gas, so this report gives volumes alone. "
+                "A composition under [gas.composition] would add energy, mass and emissions."
+            ),
+        )
+    elif math.isnan(amounts["co2"]):
+        lacking = list(pieces.loc[pieces["co2"].isna() & (pieces["volume"] != 0), "source"].unique())
+        draft.warn(
+            "no-gas",
+            text(
+                "These sources have no gas, so energy and emissions have no total: {sources}. "
+                "Add a [gas] for them.",
+                sources=lacking,
+            ),
+        )
+    if (pieces["co2"].notna() & pieces["methane"].isna()).any():
+        message = (
+            "With no composition, CO₂ is by the default factor of 3.93 kg/Nm³ (Regulation (EU) "
+            "2018/2066), about twice that of natural gas, and there is no methane or CO₂e. "
+            "Give a composition."
+        )
+        draft.warn("default-factor", text(message))
+
+
+def _startups(draft: Draft, accounts: Accounts, pieces: pd.DataFrame, month: str) -> None:
+    startups = accounts.study.startups
+    if startups is None:
+        return
+    density = (
+        accounts.gases.normal_density("", month, "startups.flow")
+        if startups.flow.measure is m.MASS_FLOW
+        else 1.0
+    )
+    estimate, total = startups.count * startups.flow * startups.duration / density, pieces["volume"].sum()
+    draft.figure("startup_estimate", "Start-up estimate", estimate, m.GAS_VOLUME)
+    draft.figure(
+        "startup_share",
+        "Start-up estimate, share of flaring",
+        estimate / total if total > 0 else None,
+        m.SHARE,
+    )
+    message = (
+        "The start-up estimate is {count} × {flow} × {duration}. It is set beside the total, not added to it."
+    )
+    draft.note(text(message, count=startups.count, flow=startups.flow, duration=startups.duration))
+    if estimate > total:
+        draft.warn(
+            "startup-estimate",
+            text(
+                "The start-up estimate is more than all the gas flared. "
+                "Check the count, which is for the whole period."
+            ),
+        )
+
+
+def _reconcile(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
+    if not accounts.entries:
+        return
+    rest = pieces[pieces["origin"] == "meters"]
+    logged = pieces[(pieces["origin"] == "log") & (pieces["correction"] == "")]
+    draft.figure("logged_volume", "Logged volume", logged["volume"].sum(), m.GAS_VOLUME)
+    draft.figure("unattributed_volume", "Unattributed volume", rest["volume"].sum(), m.GAS_VOLUME)
+    draft.note(
+        text(
+            "The meters give the total and the log its causes; what the log does not explain is "
+            "unattributed. Corrections apply on top."
+        )
+    )
+    over = sorted(set(rest.loc[rest["volume"] < -1e-6, "month"]))
+    if over:
+        draft.warn(
+            "log-exceeds-meters",
+            text(
+                "The log holds more gas than the meters in {months}, so the unattributed part is "
+                "negative. Check both.",
+                months=over,
+            ),
+        )
+    outside = (logged["volume"] * (1 - logged["metered"])).sum()
+    if outside > 1e-6:
+        draft.warn(
+            "log-outside-meters",
+            text(
+                "{volume} in the log falls at times or on flares that no meter covers, and is added to "
+                "the meters' total.",
+                volume=Quantity(outside, m.GAS_VOLUME),
+            ),
+        )
