@@ -1,0 +1,1 @@
+"""The `gas` study: properties, heating value and dew point."""

@@ -1,0 +1,1 @@
+"""The `line` study: pressure, flow or bore of any gas or liquid line."""

@@ -1,0 +1,88 @@
+"""The keys of a line study."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from flarekit import measures as m
+from flarekit.hydraulics.catalogue import series
+from flarekit.hydraulics.friction import GAS_LAWS
+from flarekit.inputs.liquid import LiquidInput
+from flarekit.inputs.pipe import FittedPipe
+from flarekit.lines.limits import FlowLimits
+from flarekit.lines.model import LineGas, LineSettings
+from flarekit.measures import Quantity
+from flarekit.model import Efficiency, Length, Name, Offset, Pressure, Takes, Temperature, blame, given, key
+
+
+class SegmentInput(FittedPipe):
+    name: Name = key("Name", default="")
+    length: Length = key("Length")
+    rise: Offset = key("Rise", "Outlet above inlet; negative downhill.", "0 m")
+
+    @model_validator(mode="after")
+    def _slope(self) -> Self:
+        if abs(self.rise) > self.length * (1 + 1e-9):
+            blame({"rise": "a segment cannot rise or fall by more than its length. Check both."})
+        return self
+
+
+class LineStudy(LineSettings):
+    flow: Annotated[Quantity, Takes(m.GAS_FLOW, m.MASS_FLOW, m.VOLUME_FLOW)] | None = key(
+        "Flow", "Give two of the flow and the pressures for the third, or all three for the pipe.", None
+    )
+    inlet_pressure: Pressure | None = key("Inlet pressure", default=None)
+    outlet_pressure: Pressure | None = key("Outlet pressure", default=None)
+    temperature: Temperature | None = key("Inlet temperature", "Needed for a gas.", None)
+    series: Annotated[str, AfterValidator(lambda name: series(name)[0].series)] | None = key(
+        "Series to choose from", 'When sizing: "Sch 40" or that of the pipes given.', None, rare=True
+    )
+    efficiency: Efficiency = key(
+        "Pipeline efficiency", "Scales the flow for a given friction loss.", "100 %", rare=True
+    )
+    segments: list[SegmentInput] = key("Segments", "In the order of the flow.", min_length=1, max_length=500)
+    gas: LineGas | None = key("Gas", default=None)
+    liquid: LiquidInput | None = key("Liquid", default=None)
+    limits: FlowLimits = key("Limits", "They decide the pipe when sizing, and otherwise warn.", {})
+
+    @model_validator(mode="after")
+    def _well_posed(self) -> Self:
+        faults = self.setting_faults(self.gas)
+        ends = ("flow", "inlet_pressure", "outlet_pressure")
+        stated = given(self, *ends)
+        if len(stated) < 2:
+            faults[next(name for name in ends if name not in stated)] = (
+                "give two of flow, inlet_pressure and outlet_pressure, or all three to size the pipe."
+            )
+        if len(given(self, "gas", "liquid")) != 1:
+            faults["gas"] = "give either a [gas] or a [liquid]."
+        elif self.temperature is None and (self.gas or self.thermal_model == "exchange"):
+            faults["temperature"] = "this is missing. Add the temperature at the inlet."
+        if self.flow and self.flow.unit and self.flow.measure is (m.VOLUME_FLOW if self.gas else m.GAS_FLOW):
+            advice = (
+                "Write Nm3/h (0 °C), Sm3/h (15 °C) or a mass flow."
+                if self.gas
+                else "Write m3/h or a mass flow."
+            )
+            faults["flow"] = (
+                f"{self.flow.unit.name} "
+                f"{'does not say at which conditions the gas is counted' if self.gas else 'is a flow of gas'}. {advice}"
+            )
+        if self.liquid and self.friction in GAS_LAWS:
+            faults["friction"] = f"{self.friction} is a law for gas. Use colebrook."
+        if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
+            faults["limits.min_dew_margin"] = (
+                "a dew point needs the gas's composition. Add it, or remove this limit."
+            )
+        for number, segment in enumerate(self.segments, 1):
+            if len(stated) == 2 and not segment.is_sized:
+                faults[f"segments[{number}].pipe"] = (
+                    "give the segment a pipe or a bore; or give the flow and both pressures to have it sized."
+                )
+        if not any(segment.length or segment.k or segment.fittings for segment in self.segments):
+            faults["segments"] = "the line has no length and no fittings. Give it one or the other."
+        blame(faults)
+        return self
+
+
+STUDY = LineStudy

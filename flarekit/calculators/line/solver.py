@@ -1,0 +1,269 @@
+"""Finding whichever of flow, pressure and bore a line study leaves open."""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.calculators.line.model import LineStudy
+from flarekit.constants import Array
+from flarekit.display import Display
+from flarekit.errors import NoSolutionError
+from flarekit.hydraulics.catalogue import Pipe, series
+from flarekit.hydraulics.friction import efficiency_multiplier
+from flarekit.hydraulics.march import Marched, Physics, Segment, Stop
+from flarekit.hydraulics.solve import Edge, find_edge, pressure_slack
+from flarekit.language import Text, text
+from flarekit.lines import limits
+from flarekit.lines.gas import gas_physics
+from flarekit.lines.model import Method
+from flarekit.measures import Quantity
+from flarekit.properties.table import MAX_PRESSURE
+
+_LEAST_FLOW, _MOST_FLOW = 1e-10, 1e6  # kg/s
+_STOPS = {
+    Stop.CHOKED: "the flow chokes",
+    Stop.NO_PRESSURE: "the pressure runs out",
+    Stop.OUT_OF_RANGE: "the gas leaves the range of its equation of state",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    mass_flow: float
+    inlet_pressure: float
+    segments: list[Segment]
+    marched: Marched
+    held_back: Marched | None = None  # a case just beyond, if it is stopped before the outlet pressure is met
+    pipe: Pipe | None = None
+    least_bore: float | None = None
+
+
+class Line:
+    def __init__(self, study: LineStudy, display: Display) -> None:
+        self.study, self.display = study, display
+        self.temperature = float(study.temperature or 288.15)
+        self.names = [segment.name or f"segment {number}" for number, segment in enumerate(study.segments, 1)]
+        self.gas = study.gas and study.gas.completed(
+            study.inlet_pressure or study.outlet_pressure or 0, self.temperature
+        )
+        if self.gas:
+            self.method = Method(
+                gas_physics(self.gas, study.thermal_model, study.friction),
+                self.gas if study.method == "hand" else None,
+            )
+            self.density = self.gas.fluid().normal_density
+        else:
+            assert study.liquid
+            liquid = study.liquid.fluid(study.temperature)
+            thermal = (
+                study.thermal_model if study.thermal or study.heat_transfer is not None else "isothermal"
+            )
+            self.method = Method(
+                Physics(liquid, thermal, study.friction, least_pressure=liquid.vapour_pressure)
+            )
+            self.density = liquid.density
+        unsized = [not segment.is_sized for segment in study.segments]
+        self.free = unsized if any(unsized) else [True] * len(unsized)
+
+    def as_flow(self, mass_flow: float) -> Quantity:
+        """In the terms in which the study gave its flow."""
+        if self.study.flow and self.study.flow.measure is m.MASS_FLOW:
+            return Quantity(mass_flow, m.MASS_FLOW)
+        return Quantity(mass_flow / self.density, m.GAS_FLOW if self.gas else m.VOLUME_FLOW)
+
+    def segments(self, free_bore: Array | None = None, free_roughness: float = 0.0) -> list[Segment]:
+        built = []
+        for given, free in zip(self.study.segments, self.free, strict=True):
+            resized = free and free_bore is not None
+            bore = free_bore if resized and free_bore is not None else np.array([given.inside])
+            roughness = free_roughness if resized and given.roughness is None else given.wall_roughness
+            multiplier = efficiency_multiplier(self.study.friction, self.study.efficiency)
+            segment = Segment(
+                float(given.length),
+                bore,
+                roughness,
+                given.total_k(bore),
+                float(given.rise),
+                given.friction_factor or np.nan,
+                multiplier,
+            )
+            built.append(replace(segment, **self.study.surroundings(bore)))
+        return built
+
+    def run(self, segments: list[Segment], flow: float | Array, inlet: float | Array) -> Marched:
+        flows, inlets = np.broadcast_arrays(np.atleast_1d(flow), np.asarray(inlet, float))
+        return self.method(segments, flows, inlets, np.full(flows.shape, self.temperature))
+
+    def solve(self) -> Solution:
+        study = self.study
+        inlet, outlet = study.inlet_pressure, study.outlet_pressure
+        if study.flow is None:
+            assert inlet and outlet
+            return self._flow(inlet, outlet)
+        flow = study.flow * (1.0 if study.flow.measure is m.MASS_FLOW else self.density)
+        if inlet and outlet:
+            return self._size(flow, inlet, outlet)
+        return self._outlet(flow, inlet) if inlet else self._inlet(flow, outlet or 0.0)
+
+    def stopped(self, marched: Marched) -> Text:
+        """Where and why a case did not get through."""
+        index = min(int(marched.stopped_at[0] - 1e-12), len(self.names) - 1)
+        stop = Stop(int(marched.stop[0]))
+        boils = stop is Stop.NO_PRESSURE and self.method.physics.least_pressure > 0
+        return text(
+            "{what} in '{name}'",
+            what="the liquid falls to its vapour pressure" if boils else _STOPS[stop],
+            name=self.names[index],
+        )
+
+    def _fail(self, message: Text) -> NoReturn:
+        raise NoSolutionError(self.display.say(message))
+
+    def _largest_flow(self, segments: list[Segment], inlet: float, outlet: float) -> Edge:
+        def slack(flows: Array, _: object) -> Array:
+            return pressure_slack(self.run(segments, flows, inlet), inlet, outlet)
+
+        guess = min(float(np.min(segment.area)) for segment in segments) * (
+            inlet / 1e4 if self.gas else self.density
+        )
+        return find_edge(slack, np.array([guess]), True, _LEAST_FLOW, _MOST_FLOW)
+
+    def _outlet(self, flow: float, inlet: float) -> Solution:
+        segments = self.segments()
+        marched = self.run(segments, flow, inlet)
+        if marched.passed[0]:
+            return Solution(flow, inlet, segments, marched)
+        edge = self._largest_flow(segments, inlet, 0.0)
+        most = (
+            text("No flow can pass")
+            if np.isnan(edge.good[0])
+            else text("The most that can is {most}", most=self.as_flow(edge.good[0]))
+        )
+        self._fail(
+            text(
+                "{flow} cannot pass: {stopped}. {most}; raise the inlet pressure or use a larger pipe.",
+                flow=self.as_flow(flow),
+                stopped=self.stopped(marched),
+                most=most,
+            )
+        )
+
+    def _flow(self, inlet: float, outlet: float) -> Solution:
+        segments = self.segments()
+        edge = self._largest_flow(segments, inlet, outlet)
+        if np.isnan(edge.good[0]):
+            still = self.run(segments, _LEAST_FLOW, inlet)
+            if still.passed[0] and abs(still.pressure[-1, 0] - outlet) < 1e-3:
+                return Solution(0.0, inlet, segments, self.run(segments, 0.0, inlet))
+            why = (
+                text("the outlet would be at {still}", still=Quantity(still.pressure[-1, 0], m.PRESSURE))
+                if still.passed[0]
+                else self.stopped(still)
+            )
+            self._fail(
+                text(
+                    "nothing flows from inlet to outlet: even at rest {why}. "
+                    "Raise the inlet pressure, or swap the ends.",
+                    why=why,
+                )
+            )
+        if np.isnan(edge.bad[0]):
+            self._fail(
+                text(
+                    "the line has next to no resistance, so the flow has no bound. "
+                    "Add its length or fittings."
+                )
+            )
+        beyond = self.run(segments, edge.bad, inlet)
+        if beyond.stop[0] == Stop.OUT_OF_RANGE:
+            self._fail(
+                text(
+                    "{stopped} above {most}. Check the temperature and the gas.",
+                    stopped=self.stopped(beyond),
+                    most=self.as_flow(edge.good[0]),
+                )
+            )
+        return Solution(
+            edge.good[0],
+            inlet,
+            segments,
+            self.run(segments, edge.good, inlet),
+            None if beyond.passed[0] else beyond,
+        )
+
+    def _inlet(self, flow: float, outlet: float) -> Solution:
+        segments = self.segments()
+
+        def slack(inlets: Array, _: object) -> Array:
+            return pressure_slack(self.run(segments, flow, inlets), inlets, outlet)
+
+        highest = MAX_PRESSURE * (0.999 if self.gas else 10)
+        edge = find_edge(slack, np.array([outlet * 1.02]), False, 1.0, highest)
+        if np.isnan(edge.good[0]):
+            most = self._largest_flow(segments, highest, outlet).good[0]
+            self._fail(
+                text(
+                    "no inlet pressure up to {highest} drives {flow} through the line; "
+                    "at that pressure {most} would pass. Use a larger pipe.",
+                    highest=Quantity(highest, m.PRESSURE),
+                    flow=self.as_flow(flow),
+                    most=self.as_flow(np.nan_to_num(most)),
+                )
+            )
+        beyond = self.run(segments, flow, edge.bad if edge.bad[0] > 0 else np.array([0.0]))
+        if beyond.stop[0] not in (Stop.NONE, Stop.CHOKED):
+            least = Quantity(self.run(segments, flow, edge.good).pressure[-1, 0], m.PRESSURE)
+            self._fail(
+                text(
+                    "the line cannot run full to so low an outlet pressure: {stopped}. "
+                    "At this flow the outlet must be at {least} or more.",
+                    stopped=self.stopped(beyond),
+                    least=least,
+                )
+            )
+        return Solution(
+            flow,
+            edge.good[0],
+            segments,
+            self.run(segments, flow, edge.good),
+            None if beyond.passed[0] else beyond,
+        )
+
+    def _size(self, flow: float, inlet: float, outlet: float) -> Solution:
+        named = next((pipe.series for one in self.study.segments if (pipe := one.catalogue_pipe)), "Sch 40")
+        pipes = series(self.study.series or named)
+
+        def slack(bores: Array, _: object = None) -> Array:
+            marched = self.run(self.segments(bores, pipes[0].roughness), np.full(bores.shape, flow), inlet)
+            return np.asarray(
+                np.fmin.reduce(
+                    [
+                        pressure_slack(marched, inlet, outlet),
+                        *limits.slacks(self.study.limits, marched).values(),
+                    ]
+                )
+            )
+
+        bores = np.array([pipe.bore for pipe in pipes])
+        serving = np.flatnonzero(slack(bores) >= 0)
+        least = find_edge(slack, bores[serving[:1] if len(serving) else [-1]], False, 1e-3, 10.0).good[0]
+        if not len(serving):
+            needs = (
+                text("No bore would: check the pressures, the rise and the limits.")
+                if np.isnan(least)
+                else text("It needs a bore of {bore}.", bore=Quantity(least, m.DIAMETER))
+            )
+            self._fail(
+                text(
+                    "not even {pipe} carries {flow} between these pressures. {needs}",
+                    pipe=pipes[-1].name,
+                    flow=self.as_flow(flow),
+                    needs=needs,
+                )
+            )
+        segments = self.segments(bores[serving[:1]], pipes[0].roughness)
+        return Solution(
+            flow, inlet, segments, self.run(segments, flow, inlet), None, pipes[serving[0]], least
+        )

@@ -1,0 +1,1 @@
+"""The `recovery` study: sending a starting train's gas to a running one."""

@@ -1,0 +1,1 @@
+"""The `compressor-recovery` study: catching continuous low-pressure flaring with a compressor."""

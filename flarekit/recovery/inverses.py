@@ -1,0 +1,101 @@
+"""The limits of each transfer: its largest flow, least sender pressure and least bore."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from flarekit.constants import Array, Index
+from flarekit.hydraulics.solve import Edge, find_edge
+from flarekit.lines.limits import RULES
+from flarekit.properties.table import MAX_PRESSURE
+from flarekit.recovery.plant import Cases, Plant
+
+_LEAST_FLOW, _MOST_FLOW = 1e-6, 1e5  # kg/s
+_WIDEST_BORE = 5.0
+_SCALING_POWERS = {name: rule.power for name, rule in RULES.items() if rule.power} | {"spare_capacity": 1}
+_NOT_CURED_BY_PRESSURE = ("spare_capacity", "min_temperature", "min_dew_margin")
+
+
+def _least_slack(plant: Plant, cases: Cases, ignoring: Collection[str] = ()) -> Array:
+    slacks = plant.slacks(cases, plant.march(cases, quick=True))
+    return np.asarray(np.fmin.reduce([values for name, values in slacks.items() if name not in ignoring]))
+
+
+def _edge(
+    plant: Plant,
+    cases: Cases,
+    column: str,
+    guess: Array,
+    low: float,
+    high: float,
+    ignoring: Collection[str] = (),
+) -> Edge:
+    def slack(values: Array, which: Index) -> Array:
+        return _least_slack(plant, cases.take(which).changed(**{column: values}), ignoring)
+
+    return find_edge(slack, np.nan_to_num(guess, nan=low), column == "flow", low, high, tolerance=1e-7)
+
+
+def _gentle_flow(plant: Plant, cases: Cases) -> Array:
+    """A flow that is sure to pass: it would lose a hundredth of the pressure even in a very rough pipe."""
+    density = plant.method.properties(cases["sender_pressure"], cases["temperature"])[0]
+    resistance = sum(
+        (0.03 * s.length / s.bore + s.k + 1) / s.area**2 for s in plant.segments(cases.changed(parallel=0))
+    )
+    return np.asarray(
+        np.nan_to_num(np.sqrt(0.02 * cases["sender_pressure"] * density / resistance), nan=_LEAST_FLOW)
+    )
+
+
+def scaled_capacity(plant: Plant, cases: Cases) -> tuple[Array, Array]:
+    """The capacity by scaling one march at the cases' own flow, and the slack of the limits that do not scale."""
+    marched = plant.march(cases, quick=True)
+    slacks, inlet, arrival = plant.slacks(cases, marched), cases["sender_pressure"], marched.pressure[-1]
+    at_rest = inlet - marched.elevation_loss.sum(axis=0)
+    with np.errstate(all="ignore"):
+        factor = np.sqrt(
+            np.maximum(at_rest**2 - plant.needed_pressure(cases) ** 2, 0) / (at_rest**2 - arrival**2)
+        )
+        for name, power in _SCALING_POWERS.items():
+            if name in slacks:
+                factor = np.minimum(factor, (1 - slacks[name]) ** (-1 / power))
+    thermal = [
+        values for name, values in slacks.items() if name != "pressure" and name not in _SCALING_POWERS
+    ]
+    return cases["flow"] * factor, np.fmin.reduce([np.full(len(cases), np.inf), *thermal])
+
+
+def max_flow(plant: Plant, cases: Cases) -> tuple[Array, np.ndarray]:
+    """The largest mass flow that each case's pipes and pressures allow, and what caps it."""
+    gentle = _gentle_flow(plant, cases)
+    guess = np.minimum(scaled_capacity(plant, cases.changed(flow=gentle))[0], 8 * gentle)
+    edge = _edge(plant, cases, "flow", guess, _LEAST_FLOW, _MOST_FLOW)
+    beyond = cases.changed(flow=np.nan_to_num(edge.bad, nan=_MOST_FLOW))
+    return np.nan_to_num(edge.good), plant.binding(beyond, plant.march(beyond, quick=True))
+
+
+def min_sender_pressure(plant: Plant, cases: Cases) -> Array:
+    """The least at which each case's flow arrives within the limits that pressure can cure; NaN if none does."""
+    gentle = _gentle_flow(plant, cases)
+    lost = (
+        cases["sender_pressure"] ** 2
+        - plant.march(cases.changed(flow=gentle, rise=0), quick=True).pressure[-1] ** 2
+    )
+    guess = np.sqrt(plant.needed_pressure(cases) ** 2 + lost * (cases["flow"] / gentle) ** 2)
+    return _edge(
+        plant, cases, "sender_pressure", guess, 1e3, 0.999 * MAX_PRESSURE, _NOT_CURED_BY_PRESSURE
+    ).good
+
+
+def min_bore(plant: Plant, cases: Cases, line: str) -> Array:
+    """The least bore of one line, as a single pipe, at which each case holds; NaN if none will do."""
+    column = f"{line}_bore"
+    cases = cases.changed(parallel=0) if line == "header" else cases
+    possible = np.flatnonzero(_least_slack(plant, cases.changed(**{column: _WIDEST_BORE})) >= 0)
+    bores = np.full(len(cases), np.nan)
+    if len(possible):
+        some = cases.take(possible)
+        density = plant.method.properties(some["sender_pressure"], some["temperature"])[0]
+        at_15_metres_a_second = np.sqrt(some["flow"] / (density * 15 * np.pi / 4))
+        bores[possible] = _edge(plant, some, column, at_15_metres_a_second, 2e-3, _WIDEST_BORE).good
+    return bores

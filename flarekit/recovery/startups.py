@@ -1,0 +1,158 @@
+"""A year's start-ups, and how much of their gas given capacities recover."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.constants import YEAR, Array, Mask
+from flarekit.errors import Faults, refuse, suggest
+from flarekit.flaring.log import Entry, read_log
+from flarekit.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.recovery.model import Startups
+from flarekit.recovery.plant import Plant
+from flarekit.result import Draft
+from flarekit.tables.cells import identity, words
+from flarekit.tables.reading import report_readings
+
+
+def is_startup(source: str) -> bool:
+    return bool(re.search(r"start ?up|restart|demarrage", words(source)))
+
+
+@dataclass(frozen=True)
+class Year:
+    """A row a start-up. Mass flows; `times` is the share of an average second that the start-up takes up."""
+
+    flows: Array
+    times: Array
+    routes: Mask  # the pairs of trains by which it could go
+    recoverable: float
+
+    @property
+    def flared(self) -> float:
+        return float(self.flows @ self.times)
+
+    def recovered(self, capacities: Array, flow_scale: Array | float = 1.0) -> Array:
+        """Mean, worst and best over the pairs, as average mass flows. The last axis of `capacities` is the pair."""
+        sums = np.zeros((3, *capacities.shape[:-1]))
+        for flow, time, routes in zip(self.flows, self.times, self.routes, strict=True):
+            if routes.any():
+                passed = np.minimum(capacities[..., routes], flow * np.asarray(flow_scale)[..., None])
+                sums += time * np.array([passed.mean(axis=-1), passed.min(axis=-1), passed.max(axis=-1)])
+        return self.recoverable * sums
+
+
+def year_of(plant: Plant, spec: Startups, draft: Draft) -> Year:
+    draft.note(
+        text(
+            "Each start-up recovers the lesser of its flow and its pair's capacity, for {share} of its "
+            "gas. Start-ups are taken one at a time, each going to any running train with equal chance.",
+            share=spec.recoverable_share,
+        )
+    )
+    if spec.log is None:
+        assert spec.flow and spec.duration and spec.per_year is not None
+        every_pair = np.ones((1, len(plant.pairs)), bool)
+        return Year(
+            np.array([plant.gas.mass_flow(spec.flow)]),
+            np.array([spec.per_year * spec.duration / YEAR]),
+            every_pair,
+            spec.recoverable_share,
+        )
+    log = read_log(spec.log, Clock(find_zone(spec.time_zone)) if spec.time_zone else None, draft)
+    report_readings(draft, {"startups.log": log.table.readings})
+    period, entries = in_period(log.entries, spec.period, "startups")
+    entries = (
+        of_sources(entries, spec.sources, "startups.sources")
+        if spec.sources
+        else _named_like_startups(entries)
+    )
+    seconds = (month_start(period.last, 1) - month_start(period.first)).total_seconds()
+    faults, rows = Faults(), []
+    trains = {identity(name): name for name in plant.study.trains}
+    for entry in entries:
+        train = entry.labels.get("train")
+        if not entry.duration:
+            faults.add(
+                entry.place,
+                "this start-up has no duration, so its rate is unknown. Add its duration or its end.",
+            )
+        elif train and identity(train) not in trains:
+            faults.add(
+                entry.place, f"the train '{train}' is not in the study. {suggest(train, trains.values())}"
+            )
+        else:
+            flow = entry.amount / entry.duration * (1.0 if entry.by_mass else plant.normal_density)
+            rows.append(
+                (
+                    flow,
+                    entry.duration / seconds,
+                    [not train or sender == trains[identity(train)] for sender, _ in plant.pairs],
+                )
+            )
+    faults.raise_any()
+    flows, times, routes = (np.array(column) for column in zip(*rows, strict=True))
+    message = "The log has {count} {count:start-up|start-ups} in {period}, which makes {yearly} a year."
+    draft.note(
+        text(message, count=len(rows), period=period.name, yearly=round(len(rows) * YEAR / seconds, 1))
+    )
+    if seconds < 0.99 * YEAR:
+        draft.warn(
+            "short-record",
+            text(
+                "A year is scaled up from only {days} days of the log. Use a longer one if you can.",
+                days=round(seconds / 86400),
+            ),
+        )
+    if not routes.any(axis=1).all():
+        lost = Quantity(float((flows * times) @ ~routes.any(axis=1)) / plant.normal_density, m.YEARLY_GAS)
+        draft.note(
+            text("Start-ups of trains that are out of service, {volume}, are not recovered.", volume=lost)
+        )
+    return Year(flows, times, routes, spec.recoverable_share)
+
+
+def in_period(entries: list[Entry], typed: str | None, key: str) -> tuple[Period, list[Entry]]:
+    """The period that a log stands for, and the events that begin in it."""
+    if entries[0].start is None:
+        if typed is None:
+            raise refuse(f"{key}.period".strip("."), "the log has no dates. Say which period it covers.")
+        return parse_period(typed), [entry for entry in entries if entry.amount > 0]
+    months = [month_of(entry.clock.wall(entry.start or 0.0)) for entry in entries]
+    period = parse_period(typed) if typed else Period(min(months), max(months))
+    kept = [
+        e
+        for e, month in zip(entries, months, strict=True)
+        if period.first <= month <= period.last and e.amount > 0 and "correction" not in e.labels
+    ]
+    if not kept:
+        raise refuse(
+            f"{key}.period".strip("."),
+            f"the log has no flaring in {period}. It runs from {min(months)} to {max(months)}.",
+        )
+    return period, kept
+
+
+def of_sources(entries: list[Entry], sources: list[str], key: str) -> list[Entry]:
+    present = {identity(name): name for entry in entries if (name := entry.labels.get("source"))}
+    for source in sources:
+        if identity(source) not in present:
+            raise refuse(key, f"the log has no source '{source}'. {suggest(source, present.values())}")
+    return [entry for entry in entries if identity(entry.labels.get("source", "")) in map(identity, sources)]
+
+
+def _named_like_startups(entries: list[Entry]) -> list[Entry]:
+    names = dict.fromkeys(entry.labels.get("source", "") for entry in entries)
+    if not any(names):
+        return entries
+    if not any(map(is_startup, names)):
+        raise refuse(
+            "startups.sources",
+            "no source in the log is named like a start-up. List the right ones from: "
+            f"{', '.join(list(names)[:12])}.",
+        )
+    return [entry for entry in entries if is_startup(entry.labels.get("source", ""))]

@@ -1,0 +1,235 @@
+"""Every transfer that the study lists, and their summary by header."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.constants import Array, Mask
+from flarekit.hydraulics.machines import KV_TO_CV, letdown_temperature, valve_kv
+from flarekit.hydraulics.march import Marched
+from flarekit.lines.limits import extremes
+from flarekit.recovery import inverses
+from flarekit.recovery.plant import Build, Cases, Plant
+from flarekit.recovery.startups import Year
+from flarekit.result import Column, Draft
+
+LABELS = {"recovery_line": "Recovery line", "header": "Header", "reinjection_line": "Reinjection line"}
+KV = m.Measure("valve coefficient", "m3/h", resolution=0.1 / 3600)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Blocks of cases, one for each build, sender pressure and flow, with a case for each pair."""
+
+    blocks: list[tuple[Build, float, float]]
+    cases: Cases
+    marched: Marched
+    frame: pd.DataFrame
+
+    def by_block(self, column: str) -> Array:
+        return np.asarray(self.frame[column].to_numpy().reshape(len(self.blocks), -1))
+
+    @property
+    def feasible(self) -> Mask:
+        return np.asarray(self.frame["feasible"].to_numpy())
+
+
+def sweep(plant: Plant) -> Sweep:
+    study, pairs = plant.study, len(plant.pairs)
+    blocks = list(product(plant.builds, map(float, study.sender_pressure), plant.flows))
+    cases = Cases.joined([plant.cases(*block) for block in blocks])
+    marched = plant.march(cases)
+    limit, arrival = plant.binding(cases, marched), marched.pressure[-1]
+    data: dict[str, Any] = {
+        name: np.repeat([build[name].label for build, _, _ in blocks], pairs) for name in plant.lines
+    }
+    data["sender"], data["receiver"] = (
+        np.tile(names, len(blocks)) for names in zip(*plant.pairs, strict=True)
+    )
+    data |= {name: cases[name] for name in ("sender_pressure", "receiver_pressure")}
+    data |= {
+        "flow": cases["flow"] / plant.normal_density,
+        "mass_flow": cases["flow"],
+        "distance": cases["length"],
+    }
+    inlets = np.vstack([cases["sender_pressure"], marched.pressure[:-1]])
+    for index, name in enumerate(plant.lines):
+        data[f"{name}_loss"] = inlets[index] - marched.pressure[index]
+        data[f"{name}_friction_loss"], data[f"{name}_fitting_loss"] = (
+            marched.friction_loss[index],
+            marched.fitting_loss[index],
+        )
+    data |= {
+        "pressure_drop": cases["sender_pressure"] - arrival,
+        "arrival_pressure": arrival,
+        "arrival_temperature": marched.temperature[-1],
+    }
+    data |= {
+        "margin": arrival - cases["receiver_pressure"],
+        "feasible": pd.isna(limit),
+        "limit": limit,
+        **extremes(marched),
+    }
+    data["dew_margin"] = data["min_dew_margin"]
+    # Capacity does not depend on the listed flow, nor the least pressure on the listed pressure.
+    grid = np.arange(len(cases)).reshape(
+        len(plant.builds), len(study.sender_pressure), len(plant.flows), pairs
+    )
+
+    def spread(values: np.ndarray, part: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values.reshape(part.shape), grid.shape).ravel()
+
+    capacity, cap = inverses.max_flow(plant, cases.take(grid[:, :, :1].ravel()))
+    data["max_flow"], data["max_flow_limit"] = (
+        spread(capacity / plant.normal_density, grid[:, :, :1]),
+        spread(cap, grid[:, :, :1]),
+    )
+    data["min_sender_pressure"] = spread(
+        inverses.min_sender_pressure(plant, cases.take(grid[:, :1].ravel())), grid[:, :1]
+    )
+    return Sweep(blocks, cases, marched, pd.DataFrame(data | _valves(plant, cases, marched)))
+
+
+def _valves(plant: Plant, cases: Cases, marched: Marched) -> dict[str, Array]:
+    """A valve at the receiver takes up the margin."""
+    spare = np.flatnonzero(marched.pressure[-1] > cases["receiver_pressure"] + 1.0)
+    inlet, temperature, outlet = (
+        marched.pressure[-1, spare],
+        marched.temperature[-1, spare],
+        cases["receiver_pressure"][spare],
+    )
+    fluid = plant.method.physics.fluid
+    state = fluid.state(inlet, temperature)
+    kv, cooled = np.full((2, len(cases)), np.nan)
+    # The standard's γ is the isentropic exponent, which for a real gas is not cp/cv.
+    exponent = -state.volume / (inlet * state.isentropic_slope(temperature))
+    kv[spare] = valve_kv(
+        cases["flow"][spare], inlet, outlet, 1 / state.volume, exponent, plant.study.design.valve_xt
+    )
+    cooled[spare] = letdown_temperature(fluid, inlet, temperature, outlet)
+    return {"valve_kv": kv / 3600, "valve_cv": kv * KV_TO_CV, "letdown_temperature": cooled}
+
+
+def build_columns(plant: Plant) -> list[Column]:
+    """A line's column is shown to people only if the line has alternatives."""
+    order = ["header", *(name for name in plant.lines if name != "header")]
+    return [
+        Column(name, LABELS[name], brief=name == "header" or bool(plant.lines[name].alternatives))
+        for name in order
+    ]
+
+
+def _condition_columns(plant: Plant) -> list[Column]:
+    return [
+        Column("sender_pressure", "Sender pressure", m.PRESSURE, brief=len(plant.study.sender_pressure) > 1),
+        Column("flow", "Flow", m.GAS_FLOW, brief=len(plant.flows) > 1),
+    ]
+
+
+def report_transfers(draft: Draft, plant: Plant, swept: Sweep) -> None:
+    def rare(name: str, label: str, measure: m.Measure | None = None) -> Column:
+        return Column(name, label, measure, brief=False)
+
+    losses = [
+        column
+        for name in plant.lines
+        for column in (
+            Column(f"{name}_loss", f"{LABELS[name]} loss", m.PRESSURE_DIFFERENCE, brief=name == "header"),
+            rare(f"{name}_friction_loss", f"{LABELS[name]}, friction", m.PRESSURE_DIFFERENCE),
+            rare(f"{name}_fitting_loss", f"{LABELS[name]}, fittings", m.PRESSURE_DIFFERENCE),
+        )
+    ]
+    columns = [
+        *build_columns(plant),
+        Column("sender", "Sender"),
+        Column("receiver", "Receiver"),
+        *_condition_columns(plant),
+        rare("receiver_pressure", "Receiver pressure", m.PRESSURE),
+        rare("mass_flow", "Mass flow", m.MASS_FLOW),
+        rare("distance", "Header length", m.LENGTH),
+        *losses,
+        rare("pressure_drop", "Pressure drop", m.PRESSURE_DIFFERENCE),
+        Column("arrival_pressure", "Arrival", m.PRESSURE),
+        Column("arrival_temperature", "Arrival", m.TEMPERATURE),
+        Column("max_velocity", "Highest velocity", m.VELOCITY),
+        rare("max_mach", "Highest Mach", m.NUMBER),
+        rare("max_rho_v2", "Highest ρv²", m.MOMENTUM_FLUX),
+        rare("dew_margin", "Above dew point", m.TEMPERATURE_DIFFERENCE),
+        Column("margin", "Margin", m.PRESSURE_DIFFERENCE),
+        Column("feasible", "Feasible"),
+        Column("limit", "Why not"),
+        Column("max_flow", "Largest flow", m.GAS_FLOW),
+        rare("max_flow_limit", "Capped by"),
+        rare("min_sender_pressure", "Least sender pressure", m.PRESSURE),
+        rare("valve_kv", "Valve Kv", KV),
+        rare("valve_cv", "Valve Cv", m.NUMBER),
+        rare("letdown_temperature", "After the valve", m.TEMPERATURE),
+    ]
+    draft.table("transfers", "Transfers", swept.frame, columns, "detail")
+
+
+def worst_of(margins: Array, feasible: Mask, lengths: Array) -> int:
+    """The pair with the least margin among those that fail; the longest of those that never arrive."""
+    return int(np.lexsort((-lengths, np.round(np.nan_to_num(margins, nan=-np.inf), 3), feasible))[0])
+
+
+def summarise(plant: Plant, swept: Sweep, year: Year | None) -> pd.DataFrame:
+    rows = []
+    margins, feasible, capacities = (swept.by_block(name) for name in ("margin", "feasible", "max_flow"))
+    lengths = swept.cases["length"][: len(plant.pairs)]
+    for number, (build, pressure, flow) in enumerate(swept.blocks):
+        worst = worst_of(margins[number], feasible[number].astype(bool), lengths)
+        row = swept.frame.iloc[number * len(lengths) + worst]
+        rows.append(
+            {name: pipe.label for name, pipe in build.items()}
+            | {
+                "bore": build["header"].inside,
+                "sender_pressure": pressure,
+                "flow": flow / plant.normal_density,
+            }
+            | {
+                "pairs": len(lengths),
+                "feasible_pairs": feasible[number].sum(),
+                "worst_margin": margins[number].min(),
+            }
+            | {
+                "worst_sender": row["sender"],
+                "worst_receiver": row["receiver"],
+                "worst_pair": " to ".join(plant.pairs[worst]),
+                "limit": row["limit"],
+                "case": row.name,
+            }
+            | {
+                "max_flow": capacities[number].min(),
+                "max_flow_limit": swept.by_block("max_flow_limit")[number, capacities[number].argmin()],
+            }
+            | {"min_sender_pressure": swept.by_block("min_sender_pressure")[number].max()}
+        )
+        if year:
+            mass_capacities = capacities[number] * plant.normal_density
+            rows[-1]["startup_feasible_pairs"] = (mass_capacities >= year.flows.max()).sum()
+            rows[-1]["recovered_volume"] = year.recovered(mass_capacities)[0] / plant.normal_density
+    return pd.DataFrame(rows)
+
+
+def report_headers(draft: Draft, plant: Plant, summary: pd.DataFrame) -> None:
+    columns = [
+        *build_columns(plant),
+        Column("bore", "Bore", m.DIAMETER, brief=False),
+        *_condition_columns(plant),
+        Column("pairs", "Pairs", m.COUNT, brief=False),
+        Column("feasible_pairs", "Feasible pairs", m.COUNT),
+        Column("worst_pair", "Worst pair"),
+        Column("worst_margin", "Worst margin", m.PRESSURE_DIFFERENCE),
+        Column("limit", "Why not"),
+        Column("max_flow", "Worst-pair capacity", m.GAS_FLOW),
+        Column("max_flow_limit", "Capped by", brief=False),
+        Column("min_sender_pressure", "Least sender pressure", m.PRESSURE),
+        Column("startup_feasible_pairs", "Pairs at start-up flow", m.COUNT),
+        Column("recovered_volume", "Recovered", m.YEARLY_GAS, brief=False),
+    ]
+    draft.table("headers", "Headers", summary, columns)
