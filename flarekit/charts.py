@@ -72,10 +72,13 @@ def colours(name: str, values: Any, legend: alt.Legend | None = LEGEND) -> alt.C
     return alt.Color(f"{name}:N", scale=alt.Scale(domain=domain, range=PALETTE), legend=legend)
 
 
-def level(value: float, label: str, colour: str = RED) -> Any:
+def level(value: float, label: str, colour: str = RED, right: bool = False) -> Any:
     """A dashed horizontal line with its name."""
     base = alt.Chart(pd.DataFrame({"level": [value], "label": [label]})).encode(y="level:Q")
-    name = base.mark_text(align="left", dx=4, dy=-7, x=0, color=colour).encode(text="label:N")
+    side: dict[str, Any] = (
+        {"align": "right", "dx": -4, "x": "width"} if right else {"align": "left", "dx": 4, "x": 0}
+    )
+    name = base.mark_text(dy=-7, color=colour, **side).encode(text="label:N")
     return base.mark_rule(color=colour, strokeDash=[6, 4]) + name
 
 
@@ -83,32 +86,38 @@ def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slic
     """The `envelope` table, with the states of another table drawn on it. A short path gets a close view."""
     boundary = Plot(result, "envelope")
     path = Plot(result, path_table).frame.loc[rows, ["pressure", "temperature"]].assign(line="the gas")
-    view: dict[str, dict[str, Any]] = {}
-    nearest = boundary.frame.iloc[(boundary.frame["pressure"] - path["pressure"].mean()).abs().argsort()[:6]]
-    for name in ("pressure", "temperature"):
-        whole = boundary.frame[name].max() - boundary.frame[name].min()
-        seen = pd.concat([path[name], nearest.nlargest(1, "temperature")[name]])
-        close = {"domain": [seen.min() - 0.06 * whole, seen.max() + 0.06 * whole]} if len(path) > 1 else {}
-        view[name] = close if seen.max() - seen.min() < 0.1 * whole else {}
-    x, y = (
-        alt.Scale(zero=False, **(view[name] if all(view.values()) else {}))
-        for name in ("temperature", "pressure")
-    )
+    view, frame = _close_view(boundary.frame, path), boundary.frame
+    if view:
+        inside = frame["pressure"].between(*view["pressure"]) & frame["temperature"].between(
+            *view["temperature"]
+        )
+        frame = frame[frame["line"].isin(frame["line"][inside])]
+    domains = {name: {"domain": ends} for name, ends in view.items()}
+    names = ["dew line", "the gas", *frame["line"]]
     channels = (
-        boundary.x("temperature", scale=x),
-        boundary.y("pressure").scale(**y.to_dict()),
-        colours("line", [*boundary.frame["line"], "the gas"]),
+        boundary.x("temperature").scale(zero=False, **domains.get("temperature", {})),
+        boundary.y("pressure").scale(zero=False, **domains.get("pressure", {})),
+        colours("line", names),
     )
     shared: dict[str, Any] = {"order": "index:Q", "tooltip": boundary.tooltips("pressure", "temperature")}
-    lines = (
-        alt.Chart(boundary.frame.reset_index())
-        .mark_line(clip=True)
-        .encode(*channels, detail="branch:N", **shared)
-    )
+    lines = alt.Chart(frame.reset_index()).mark_line(clip=True).encode(*channels, detail="branch:N", **shared)
     states = alt.Chart(path.reset_index()).mark_line(
         point=alt.OverlayMarkDef(size=80 if len(path) == 1 else 14)
     )
     return Chart(title, lines + states.encode(*channels, **shared), 320)
+
+
+def _close_view(boundary: pd.DataFrame, path: pd.DataFrame) -> dict[str, Any]:
+    """The ends of both axes around a path that is short and near the dew line; otherwise nothing."""
+    nearest = boundary.iloc[(boundary["pressure"] - path["pressure"].mean()).abs().argsort()[:6]]
+    view = {}
+    for name in ("pressure", "temperature"):
+        whole = boundary[name].max() - boundary[name].min()
+        seen = pd.concat([path[name], nearest.nlargest(1, "temperature")[name]])
+        if len(path) == 1 or seen.max() - seen.min() >= 0.1 * whole:
+            return {}
+        view[name] = [float(seen.min() - 0.06 * whole), float(seen.max() + 0.06 * whole)]
+    return view
 
 
 def tornado(plot: Plot, value: str, centre: float, title: str) -> Chart:

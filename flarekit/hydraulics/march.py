@@ -24,7 +24,7 @@ Cases = float | Array  # one value for all cases, or one each
 # "adiabatic" and "exchange" both solve the energy balance; they differ by the segments' conductance.
 Thermal = Literal["adiabatic", "isothermal", "exchange"]
 
-_CHUNK = 8192  # cases at a time: small enough for the processor's cache
+_CHUNK = 4096  # cases at a time: small enough for the processor's cache
 _CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 1e-5 of a velocity head
 _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink
 _MOST_STEPS = 5000
@@ -103,6 +103,11 @@ class Marched(NamedTuple):
     def passed(self) -> Mask:
         return np.asarray(self.stop == Stop.NONE)
 
+    @property
+    def stopped_in(self) -> Index:
+        """How many segments each case got through, which is the index of the one that stopped it."""
+        return np.asarray(np.isfinite(self.pressure).sum(axis=0))
+
 
 _BY_SEGMENT = len(Marched._fields) - 3
 
@@ -150,10 +155,11 @@ def _march_chunk(
         passed = crossing.stop == Stop.NONE
         stop[alive], stopped_at[alive] = crossing.stop, number + crossing.position
         clearance[alive] = np.minimum(clearance[alive], crossing.clearance)
-        by_segment[:, number, alive] = np.where(passed, crossing.values, np.nan)
-        alive, flux = alive[passed], pipe.flux[passed]
-        p, t = crossing.values[:2, passed]
-        state = State(*crossing.outlet_state[:, passed])
+        # Slices are much faster than lists of cases, and usually every case passes.
+        going = slice(None) if passed.all() else np.flatnonzero(passed)
+        alive, flux, values = alive[going], pipe.flux[going], crossing.values[:, going]
+        by_segment[:, number, alive if len(alive) < len(flow) else slice(None)] = values
+        p, t, state = values[0], values[1], State(*crossing.outlet_state[:, going])
         if not len(alive):
             return
 
@@ -259,20 +265,16 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
         ended = (position >= 1) | (stop != Stop.NONE)
         if ended.any():
             clearance = _clearance(physics, pipe, here, now[0], inlet_pressure, position, stop)
-            which = slice(None) if ended.all() else np.flatnonzero(ended)
-            for store, value in zip(
-                done, (now, np.array(here.state), stop, position, clearance), strict=True
-            ):
-                store[..., cases[which]] = value[..., which]
+            reached = _Crossing(now, np.array(here.state), stop, position, clearance)
+            if ended.all() and len(cases) == count:
+                return reached
+            for store, value in zip(done, reached, strict=True):
+                store[..., cases[ended]] = value[..., ended]
             if ended.all():
                 break
             going = np.flatnonzero(~ended)
-            cases, position, inlet_pressure, now = (
-                cases[going],
-                position[going],
-                inlet_pressure[going],
-                now[:, going],
-            )
+            cases, position, inlet_pressure = cases[going], position[going], inlet_pressure[going]
+            now = now[:, going]
             pipe = _Pipe(*(value[going] for value in pipe))
             state = State(*(value[going] for value in here.state))
             here = _Slopes(here.rates[:, going], state, *(value[going] for value in here[2:]))

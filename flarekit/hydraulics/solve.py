@@ -9,6 +9,7 @@ from flarekit.constants import Array, Index
 from flarekit.hydraulics.march import Cases, Marched
 
 Slack = Callable[[Array, Index], Array]  # trial values and their cases -> at least zero where they will do
+_MOST_STEPS = 300
 
 
 class Edge(NamedTuple):
@@ -31,32 +32,54 @@ def find_edge(
 
     The search widens from the guess, so a good guess saves marches but does not change the answer.
     """
-    from scipy.optimize.elementwise import find_root
-
     low, high = np.broadcast_to(low, guess.shape), np.broadcast_to(high, guess.shape)
-    edge = Edge(np.full(guess.shape, np.nan), np.full(guess.shape, np.nan))
+
+    def finite_slack(values: Array, cases: Index) -> Array:
+        return np.nan_to_num(slack(values, cases), nan=-1.0, posinf=1.0, neginf=-1.0)
+
+    # A value and its slack on each side.
+    good, bad = np.full((2, 2, len(guess)), np.nan)
     trial, cases, stride = np.clip(guess, low, high), np.arange(len(guess)), 1.05
     while len(cases):
-        fine = slack(trial, cases) >= 0
-        edge.good[cases[fine]], edge.bad[cases[~fine]] = trial[fine], trial[~fine]
+        point = np.array([trial, finite_slack(trial, cases)])
+        fine = point[1] >= 0
+        good[:, cases[fine]], bad[:, cases[~fine]] = point[:, fine], point[:, ~fine]
         further = np.clip(trial * np.where(fine == good_below, stride, 1 / stride), low[cases], high[cases])
-        open_ended = np.isnan(edge.good[cases] + edge.bad[cases]) & (further != trial)
+        open_ended = np.isnan(good[0, cases] + bad[0, cases]) & (np.abs(further - trial) > 0)
         trial, cases, stride = further[open_ended], cases[open_ended], min(stride**3, 30.0)
-    cases = np.flatnonzero(np.isfinite(edge.good + edge.bad))
-    if not len(cases):
-        return edge
+    _narrow(finite_slack, good, bad, tolerance)
+    return Edge(good[0], bad[0])
 
-    def signed(values: Array, which: Array) -> Array:
-        # Exactly zero would end the search with a wide bracket.
-        slacks = np.nan_to_num(slack(values, which.astype(np.intp)), nan=-1.0, posinf=1.0, neginf=-1.0)
-        return np.where(slacks == 0, 1e-300, slacks)
 
-    bracket = np.minimum(edge.good, edge.bad)[cases], np.maximum(edge.good, edge.bad)[cases]
-    with np.errstate(all="ignore"):
-        found = find_root(signed, bracket, args=(cases,), tolerances={"xrtol": tolerance, "fatol": 0.0})
-    if not found.success.all():
-        raise ArithmeticError("a bracketed root search did not converge")
-    first_is_good = found.f_bracket[0] > 0
-    edge.good[cases] = np.where(first_is_good, *found.bracket)
-    edge.bad[cases] = np.where(first_is_good, *found.bracket[::-1])
-    return edge
+def _narrow(slack: Slack, good: Array, bad: Array, tolerance: float) -> None:
+    """Close each bracket in place, by inverse quadratic steps or else by halves (Chandrupatla, 1997).
+
+    SciPy has the same method, but importing it takes longer than a whole study.
+    """
+    cases = np.flatnonzero(np.isfinite(good[0] + bad[0]))
+    newest, opposite = good[:, cases], bad[:, cases]
+    share = np.clip(newest[1] / (newest[1] - opposite[1]), 0.05, 0.95)
+    for _ in range(_MOST_STEPS):
+        if not len(cases):
+            return
+        trial = newest[0] + share * (opposite[0] - newest[0])
+        point = np.array([trial, slack(trial, cases)])
+        fine = point[1] >= 0
+        good[:, cases[fine]], bad[:, cases[~fine]] = point[:, fine], point[:, ~fine]
+        same_side = fine == (newest[1] >= 0)
+        dropped, opposite = np.where(same_side, newest, opposite), np.where(same_side, opposite, newest)
+        with np.errstate(all="ignore"):
+            least = 0.5 * tolerance * np.abs(trial / (opposite[0] - trial))
+            share = np.clip(_next_share(point, opposite, dropped), least, 1 - least)
+        wide = least < 0.5
+        cases, newest, opposite, share = cases[wide], point[:, wide], opposite[:, wide], share[wide]
+    raise ArithmeticError("a bracketed root search did not converge")
+
+
+def _next_share(newest: Array, opposite: Array, dropped: Array) -> Array:
+    """How far from the newest point toward the opposite one to try next."""
+    (a, fa), (b, fb), (c, fc) = newest, opposite, dropped
+    along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
+    smooth = (up**2 < along) & ((1 - up) ** 2 < 1 - along)
+    quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+    return np.where(smooth, quadratic, 0.5)

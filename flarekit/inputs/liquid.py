@@ -29,6 +29,9 @@ class LiquidInput(Model):
         rare=True,
     )
     vapour_pressure: Pressure | None = key("Vapour pressure", "Below it the liquid boils.", None, rare=True)
+    heat_capacity: Annotated[Quantity, Takes(m.HEAT_CAPACITY, most=2e4)] = key(
+        "Heat capacity", "For heat exchange. That of an oil if left out.", "2 kJ/kg/K", rare=True
+    )
 
     @model_validator(mode="after")
     def _has_viscosity(self) -> Self:
@@ -38,15 +41,11 @@ class LiquidInput(Model):
         if points:
             values = [self._kinematic(point.viscosity) for point in points]
             if len(points) != 2 or points[0].temperature == points[1].temperature or values[0] < values[1]:
-                blame(
-                    {
-                        "viscosity_points": "give two points at different temperatures, the warmer one the thinner."
-                    }
-                )
+                advice = "give two points at different temperatures, the warmer one the thinner."
+                blame({"viscosity_points": advice})
             if values[1] <= LEAST_WALTHER_VISCOSITY:
-                blame(
-                    {"viscosity_points": "ASTM D341 does not reach below 0.3 cSt. Give the viscosity itself."}
-                )
+                advice = "ASTM D341 does not reach below 0.3 cSt. Give the viscosity itself."
+                blame({"viscosity_points": advice})
         return self
 
     def _kinematic(self, viscosity: Quantity) -> float:
@@ -66,7 +65,10 @@ class LiquidInput(Model):
                     "so far below its measured points the liquid would be solid. Check the temperatures.",
                 )
         return Liquid(
-            float(self.density), kinematic * self.density, vapour_pressure=float(self.vapour_pressure or 0)
+            float(self.density),
+            kinematic * self.density,
+            float(self.heat_capacity),
+            float(self.vapour_pressure or 0),
         )
 
     def mass_flow(self, flow: Quantity) -> float:

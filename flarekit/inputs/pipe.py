@@ -31,11 +31,9 @@ class Fitting(Model):
     def _has_k(self) -> Self:
         known = fittings.fitting_name(self.name)
         if self.k is None and known is None:
+            nearest = suggest(self.name, fittings.NAMES)
             blame(
-                {
-                    "name": f"'{self.name}' is not in the catalogue: give its k, or a catalogue name. "
-                    f"{suggest(self.name, fittings.NAMES)}"
-                }
+                {"name": f"'{self.name}' is not in the catalogue: give its k, or a catalogue name. {nearest}"}
             )
         if self.k is None and known in fittings.BORE_CHANGES and self.other_bore is None:
             blame({"other_bore": f"a {known} needs the bore on its other side, or its own k."})
@@ -74,12 +72,8 @@ class PipeInput(Model):
         if self.is_sized and self.inside < 1e-4:
             blame({"bore": "this is under 0.1 mm. Check its unit."})
         if self.is_sized and self.wall_roughness > 0.1 * self.inside:
-            blame(
-                {
-                    "roughness": "this is more than a tenth of the bore, where no friction law holds. "
-                    "Check its unit."
-                }
-            )
+            advice = "this is more than a tenth of the bore, where no friction law holds. Check its unit."
+            blame({"roughness": advice})
         return self
 
     @property

@@ -31,13 +31,7 @@ def describe_gas(
         draft.note(
             text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
         )
-        known_to = envelope(gas.mixture).known_to
-        if pressure > known_to:
-            message = (
-                "The phase boundary of this gas could be traced only up to {known}. "
-                "Above that, check for liquid by other means."
-            )
-            draft.warn("dew-point-unknown", text(message, known=Quantity(known_to, m.PRESSURE)))
+        _doubt_the_phase(draft, gas.mixture, pressure, temperature)
         return
     assert isinstance(fluid, SimpleGas)
     sources = [
@@ -61,23 +55,45 @@ def describe_gas(
         draft.warn("correlation-range", text(message))
 
 
-def warn_two_phase(draft: Draft, gas: GasInput, where: Text, pressure: float, margin: float) -> None:
+def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temperature: float) -> None:
+    boundary = envelope(mixture)
+    if pressure > boundary.known_to:
+        message = (
+            "The phase boundary of this gas could be traced only up to {known}. "
+            "Above that, check for liquid by other means."
+        )
+        draft.warn("dew-point-unknown", text(message, known=Quantity(boundary.known_to, m.PRESSURE)))
+    elif temperature < boundary.critical_temperature and np.isnan(
+        boundary.dew_point(np.array([pressure]))[0]
+    ):
+        message = (
+            "Below its critical temperature of {critical}, and at so high a pressure, this fluid is a "
+            "compressed liquid. It boils if the pressure falls, and its viscosity is only a rough estimate."
+        )
+        critical = Quantity(boundary.critical_temperature, m.TEMPERATURE)
+        draft.warn("dense-phase", text(message, critical=critical))
+
+
+def warn_two_phase(
+    draft: Draft, gas: GasInput, where: Text, pressure: float, margin: float, remedy: Text | None = None
+) -> None:
     """The gas is `margin` (negative) from its dew point at a place."""
     assert gas.mixture
     dew_point = float(envelope(gas.mixture).dew_point(np.array([pressure]))[0])
-    draft.warn(
-        "two-phase",
-        text(
-            "Liquid can form {where}: the gas is at {temperature} and {pressure}, and its dew point there "
-            "is {dew_point}. "
-            "The figures assume one phase, so the real loss is higher. "
-            "Warm the gas, lower the flow or remove the heavy ends.",
-            where=where,
-            temperature=Quantity(dew_point + margin, m.TEMPERATURE),
-            pressure=Quantity(pressure, m.PRESSURE),
-            dew_point=Quantity(dew_point, m.TEMPERATURE),
-        ),
+    in_a_line = text(
+        "The figures assume one phase, so the real loss is higher. "
+        "Warm the gas, lower the flow or remove the heavy ends."
     )
+    message = text(
+        "Liquid can form {where}: at {pressure} the gas is at {temperature}, "
+        "and its dew point is {dew_point}. {remedy}",
+        where=where,
+        temperature=Quantity(dew_point + margin, m.TEMPERATURE),
+        pressure=Quantity(pressure, m.PRESSURE),
+        dew_point=Quantity(dew_point, m.TEMPERATURE),
+        remedy=remedy or in_a_line,
+    )
+    draft.warn("two-phase", message)
 
 
 def report_envelope(draft: Draft, mixture: Composition) -> None:

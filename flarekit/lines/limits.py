@@ -1,5 +1,6 @@
 """Limits on a flowing line. Those that a study sets decide; the usual values only warn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import numpy as np
 from flarekit import measures as m
 from flarekit.constants import ZERO_CELSIUS, Array, Mask
 from flarekit.hydraulics.march import Marched
-from flarekit.language import text
+from flarekit.language import Text, text
 from flarekit.measures import Measure, Quantity
 from flarekit.model import Model, Number, Takes, Temperature, TemperatureDifference, Velocity, key
 from flarekit.result import Draft
@@ -52,12 +53,31 @@ RULES = {
 }
 USUAL_LIQUID_VELOCITY = 5.0
 USUAL_STAINLESS_TEMPERATURE = ZERO_CELSIUS - 196
+# By whether the limit is an upper one, and whether the study states it.
+_BREACHES = {
+    (
+        True,
+        False,
+    ): "The {what} reaches {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
+    (
+        False,
+        False,
+    ): "The {what} falls to {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
+    (
+        True,
+        True,
+    ): "The {what} reaches {found}, above limits.{key} of {limit}. Use a larger pipe or a lower flow.",
+    (
+        False,
+        True,
+    ): "The {what} falls to {found}, below limits.{key} of {limit}. Start warmer, or lose less pressure.",
+}
 
 
-def extremes(marched: Marched) -> dict[str, Array]:
+def extremes(marched: Marched, cases: Mask | slice = slice(None)) -> dict[str, Array]:
     """The worst value along each case's path, under the key of the limit on it."""
     rho_v2 = marched.max_rho_v2.max(axis=0)
-    return {
+    worst = {
         "max_velocity": marched.max_velocity.max(axis=0),
         "max_mach": marched.max_mach.max(axis=0),
         "max_rho_v2": rho_v2,
@@ -65,6 +85,7 @@ def extremes(marched: Marched) -> dict[str, Array]:
         "min_temperature": marched.min_temperature.min(axis=0),
         "min_dew_margin": marched.dew_margin.min(axis=0),
     }
+    return {name: values[cases] for name, values in worst.items()}
 
 
 def slack(name: str, values: Array, limit: float) -> Array:
@@ -82,22 +103,34 @@ def warn_of_limits(
     draft: Draft, limits: FlowLimits, marched: Marched, cases: Mask, usual: dict[str, float] | None = None
 ) -> None:
     """Say where some cases pass a stated limit or, for want of one, the usual value."""
-    for name, values in extremes(marched).items():
-        rule, stated = RULES[name], getattr(limits, name)
+    warn_of_extremes(draft, limits, {"{worst}": extremes(marched, cases)}, usual)
+
+
+def warn_of_extremes(
+    draft: Draft,
+    limits: FlowLimits,
+    groups: dict[str, dict[str, Array]],
+    usual: dict[str, float] | None = None,
+) -> None:
+    """One warning a limit for several groups of cases, each keyed by a phrase that places its `{worst}` value."""
+    for name, rule in RULES.items():
+        stated = getattr(limits, name)
         limit = (usual or {}).get(name, rule.usual) if stated is None else stated
-        breaches = values[cases][slack(name, values[cases], limit) < -1e-9]
-        if not len(breaches) or (name == "min_dew_margin" and stated is None and breaches.min() < 0):
-            continue  # below the dew point, the two-phase warning says more
-        worst = Quantity(breaches.max() if rule.power else breaches.min(), rule.measure)
-        words = {"what": rule.label, "worst": worst, "limit": Quantity(limit, rule.measure), "key": name}
-        if stated is None:
-            message = (
-                "The {what} reaches {worst}, beyond the usual {limit}. This does not decide the answer; "
-                "set limits.{key} if it should."
-            )
-        else:
-            message = (
-                "The {what} reaches {worst}, beyond limits.{key} of {limit}. "
-                "Use a larger pipe or a lower flow."
-            )
-        draft.warn(rule.code, text(message, **words))
+        found = []
+        for phrase, values in groups.items():
+            breaches = values[name][slack(name, values[name], limit) < -1e-9]
+            # Below the dew point, the two-phase warning says more.
+            if len(breaches) and not (name == "min_dew_margin" and stated is None and breaches.min() < 0):
+                worst = breaches.max() if rule.power else breaches.min()
+                found.append(text(phrase, worst=Quantity(worst, rule.measure)))
+        if found:
+            message = _BREACHES[bool(rule.power), stated is not None]
+            words = {"what": text(rule.label), "limit": Quantity(limit, rule.measure), "key": name}
+            draft.warn(rule.code, text(message, found=in_words(found), **words))
+
+
+def in_words(parts: Sequence[object]) -> Text:
+    """A list as a sentence has it: a, b and c."""
+    if len(parts) == 1:
+        return text("{only}", only=parts[0])
+    return text("{first} and {last}", first=list(parts[:-1]), last=parts[-1])

@@ -63,6 +63,8 @@ class LineSettings(Study):
                 faults[name] = (
                     'this has no effect without heat exchange. Set thermal = "exchange", or remove it.'
                 )
+        if self.method == "hand" and exchange:
+            faults["method"] = "the hand method holds the temperature. Remove it, or the heat exchange."
         if gas and not gas.has_density and not (self.method == "hand" and gas.density):
             faults["gas"] = (
                 "the gas needs a composition, a relative_density, a normal_density or a molar_mass."

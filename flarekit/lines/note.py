@@ -12,10 +12,13 @@ from flarekit.inputs.pipe import FittedPipe
 from flarekit.language import text
 from flarekit.lines.model import Method
 from flarekit.measures import Quantity
-from flarekit.result import Column, Draft
+from flarekit.result import Column, Draft, Rank
 
 SECTION = "Calculation, to check by hand"
 _FACTOR = m.Measure("friction factor", "", resolution=1e-5)
+MACH = m.Measure("Mach number", "", resolution=1e-3)
+_LOSSES = ("friction_loss", "fitting_loss", "elevation_loss")
+_MOST_WORKED_THROUGH = 12  # segments
 _WHOLE = m.Measure("number", "", resolution=1)
 _THERMAL = {
     "adiabatic": "No heat is exchanged, so h + v²/2 + g z is constant, which gives the Joule–Thomson cooling.",
@@ -83,37 +86,42 @@ def report_calculation(
     segments: Sequence[Segment],
     marched: Marched,
     inlet: tuple[float, float],
+    rank: Rank = "main",
 ) -> None:
     """`marched` is of one case that passed; `inlet` is its pressure and temperature."""
     rows: list[dict[str, Any]] = []
     pressure, temperature = inlet
     for index, (name, segment) in enumerate(zip(names, segments, strict=True)):
-        own = {field: one(values[index]) for field, values in marched._asdict().items() if values.ndim > 1}
-        state = inlet if method.hand_gas else (pressure, temperature)
-        density, viscosity = map(one, method.properties(np.array([state[0]]), np.array([state[1]])))
-        drop = pressure - own["pressure"]
-        row = own | {
-            "segment": name,
-            "length": one(segment.length),
-            "bore": one(segment.bore),
-            "k": one(segment.k),
-            "roughness": one(segment.roughness),
-        }
-        row |= {
-            "inlet_pressure": pressure,
-            "inlet_temperature": temperature,
-            "density": density,
-            "viscosity": viscosity,
-            "pressure_drop": drop,
-        }
-        row |= {"outlet_pressure": own["pressure"], "outlet_temperature": own["temperature"]}
-        row["acceleration_loss"] = drop - own["friction_loss"] - own["fitting_loss"] - own["elevation_loss"]
+        row: dict[str, Any] = {"segment": name, "inlet_pressure": pressure, "inlet_temperature": temperature}
+        row |= {field: one(values[index]) for field, values in marched._asdict().items() if values.ndim > 1}
+        row |= {field: one(getattr(segment, field)) for field in ("length", "bore", "area", "k", "roughness")}
+        row["density"] = row["max_rho_v2"] / (row["max_velocity"] * row["inlet_velocity"])
+        row["viscosity"] = row["density"] * row["inlet_velocity"] * row["bore"] / row["reynolds"]
+        row["friction_factor"] *= one(segment.friction_multiplier)
+        pressure, temperature = row["outlet_pressure"], row["outlet_temperature"] = (
+            row["pressure"],
+            row["temperature"],
+        )
+        row["pressure_drop"] = row["inlet_pressure"] - pressure
+        row["acceleration_loss"] = row["pressure_drop"] - sum(row[loss] for loss in _LOSSES)
         rows.append(row)
-        if len(segments) <= 12:
-            _work_through(draft, row, one(segment.friction_multiplier))
-        pressure, temperature = own["pressure"], own["temperature"]
-    name_column = Column("segment", "Segment")
+    for row in rows if len(rows) <= _MOST_WORKED_THROUGH else ():
+        _work_through(draft, row, by_hand=method.hand_gas is not None)
+    _tabulate(draft, rows, rank)
+    if method.hand_gas and pressure < 0.9 * inlet[0]:
+        message = (
+            "The line loses {share} of its pressure. Beyond a tenth, one density no longer describes a gas: "
+            'remove method = "hand".'
+        )
+        draft.warn("hand-method-range", text(message, share=Quantity(1 - pressure / inlet[0], m.SHARE)))
+
+
+def _tabulate(draft: Draft, rows: list[dict[str, Any]], rank: Rank) -> None:
+    def if_felt(name: str, label: str) -> Column:
+        return Column(name, label, m.PRESSURE_DIFFERENCE, brief=any(abs(row[name]) > 50 for row in rows))
+
     losses = [
+        Column("segment", "Segment"),
         Column("length", "Length", m.LENGTH),
         Column("bore", "Bore", m.DIAMETER),
         Column("inlet_velocity", "Inlet velocity", m.VELOCITY),
@@ -122,19 +130,13 @@ def report_calculation(
         Column("k", "ΣK", m.NUMBER),
         Column("friction_loss", "Friction", m.PRESSURE_DIFFERENCE),
         Column("fitting_loss", "Fittings", m.PRESSURE_DIFFERENCE),
-        Column(
-            "elevation_loss", "Rise", m.PRESSURE_DIFFERENCE, brief=any(row["elevation_loss"] for row in rows)
-        ),
-        Column(
-            "acceleration_loss",
-            "Acceleration",
-            m.PRESSURE_DIFFERENCE,
-            brief=any(abs(row["acceleration_loss"]) > 50 for row in rows),
-        ),
+        if_felt("elevation_loss", "Rise"),
+        if_felt("acceleration_loss", "Acceleration"),
         Column("pressure_drop", "Drop", m.PRESSURE_DIFFERENCE),
     ]
-    draft.table("segments", "Losses in the governing case", rows, [name_column, *losses])
+    draft.table("segments", "Losses by segment", rows, losses, rank)
     states = [
+        Column("segment", "Segment"),
         Column("roughness", "Roughness", m.ROUGHNESS),
         Column("inlet_pressure", "Inlet", m.PRESSURE),
         Column("inlet_temperature", "Inlet", m.TEMPERATURE),
@@ -143,38 +145,47 @@ def report_calculation(
         Column("outlet_pressure", "Outlet", m.PRESSURE),
         Column("outlet_temperature", "Outlet", m.TEMPERATURE),
         Column("outlet_velocity", "Outlet velocity", m.VELOCITY),
-        Column("max_mach", "Mach", m.NUMBER),
+        Column("max_mach", "Mach", MACH, brief=any(row["max_mach"] for row in rows)),
     ]
-    draft.table("properties", "Properties in the governing case", rows, [name_column, *states], "detail")
+    draft.table("properties", "Properties by segment", rows, states, "detail")
 
 
-def _work_through(draft: Draft, row: dict[str, Any], multiplier: float) -> None:
+def _work_through(draft: Draft, row: dict[str, Any], by_hand: bool) -> None:
     """In SI whatever the display, so that the arithmetic can be followed."""
-    heads = multiplier * row["friction_factor"] * row["length"] / row["bore"] + row["k"]
-    inlet_head = row["density"] * row["inlet_velocity"] ** 2 / 2
-    loss = row["friction_loss"] + row["fitting_loss"]
-    numbers = {
-        name: f"{value:,.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
-        for name, value in row.items()
-        if isinstance(value, float)
+    flux = row["density"] * row["inlet_velocity"]
+    heads = row["friction_factor"] * row["length"] / row["bore"] + row["k"]
+    first, last = flux * row["inlet_velocity"] / 2, flux * row["outlet_velocity"] / 2
+    values = row | {
+        "mass_flow": flux * row["area"],
+        "volume_flow": row["inlet_velocity"] * row["area"],
+        "relative_roughness": row["roughness"] / row["bore"],
+        "heads": heads,
+        "first": first,
+        "last": last,
+        "simple": heads * (first + last) / 2,
+        "loss": row["friction_loss"] + row["fitting_loss"],
     }
-    draft.note(
-        text(
-            "{name}: Re = ρ v D / μ = {density} kg/m³ × {inlet_velocity} m/s × {bore} m / {viscosity} "
-            "Pa·s = {reynolds}. "
-            "f L/D + ΣK = {f} × {length} / {bore} + {k} = {heads}. "
-            "At the inlet ρ v² / 2 = {head} Pa, which would lose {simple}; "
-            "integrated along the segment, friction and fittings lose {loss}.",
-            **numbers,
-            name=row["segment"],
-            f=f"{multiplier * row['friction_factor']:.5g}",
-            heads=f"{heads:.5g}",
-            head=f"{inlet_head:,.1f}",
-            simple=Quantity(heads * inlet_head, m.PRESSURE_DIFFERENCE),
-            loss=Quantity(loss, m.PRESSURE_DIFFERENCE),
-        ),
-        SECTION,
-    )
+    numbers = {name: _digits(value) for name, value in values.items() if isinstance(value, float)}
+    steps = [
+        "v = Q / A = {volume_flow} m³/s / {area} m² = {inlet_velocity} m/s."
+        if by_hand
+        else "v = ṁ / (ρ A) = {mass_flow} kg/s / ({density} kg/m³ × {area} m²) = {inlet_velocity} m/s.",
+        "Re = ρ v D / μ = {density} × {inlet_velocity} × {bore} m / {viscosity} Pa·s = {reynolds}, "
+        "and ε/D = {relative_roughness}.",
+        "f L/D + ΣK = {friction_factor} × {length} / {bore} + {k} = {heads}.",
+        "ρ v² / 2 = {first} Pa, so friction and fittings lose {loss} Pa."
+        if first == last
+        else "ρ v² / 2 goes from {first} to {last} Pa: its mean would lose {simple} Pa, "
+        "and integrated along the segment it loses {loss} Pa.",
+        "With {elevation_loss} Pa for the rise and {acceleration_loss} Pa for acceleration, "
+        "{inlet_pressure} Pa becomes {outlet_pressure} Pa, absolute.",
+    ]
+    numbers |= {loss: f"{round(row[loss]):,}" for loss in ("elevation_loss", "acceleration_loss")}
+    draft.note(text("{name}: " + " ".join(steps), name=row["segment"], **numbers), SECTION)
+
+
+def _digits(value: float) -> str:
+    return f"{value:,.5g}" if abs(value) < 1e4 else f"{value:,.0f}"
 
 
 def fitting_rows(pipe: FittedPipe, bore: float, fitting_loss: float) -> list[dict[str, Any]]:

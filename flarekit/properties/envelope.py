@@ -40,6 +40,12 @@ class Envelope:
             highest = np.where(wanted < log_p[0], np.fmax(highest, below), highest)
         return highest
 
+    @property
+    def critical_temperature(self) -> float:
+        """NaN if no line reaches a critical point."""
+        ends = [b.temperature[b.on_dew_line] for b in self.branches if b.passes_critical_point]
+        return float(max(ends, default=np.nan))
+
     def margin(self, pressure: Array, temperature: Array) -> Array:
         """How far above its dew point the gas is, in K; infinite where it has none."""
         dew_point = self.dew_point(pressure)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from flarekit.constants import (
 from flarekit.properties import correlations
 from flarekit.properties.composition import Composition
 from flarekit.properties.fluid import State
-from flarekit.properties.gerg import Gerg
+from flarekit.properties.gerg import gerg_for
 from flarekit.properties.table import PropertyTable
 from flarekit.properties.viscosity import lee_gonzalez_eakin, mixture_viscosity
 
@@ -41,9 +41,9 @@ class Gas(ABC):
     def z(self, pressure: float, temperature: float) -> float:
         return float(self.exact(np.array([pressure]), np.array([temperature]))[0, 0])
 
-    @cached_property
-    def moles_per_nm3(self) -> float:
-        return IDEAL_MOLES_PER_NM3 / self.z(ATMOSPHERE, ZERO_CELSIUS)
+    @property
+    @abstractmethod
+    def moles_per_nm3(self) -> float: ...
 
     @property
     def normal_density(self) -> float:
@@ -70,6 +70,11 @@ def _table(gas: Gas) -> PropertyTable:
     return PropertyTable(gas.exact)
 
 
+@lru_cache(maxsize=256)
+def _normal_z(gas: Gas) -> float:
+    return gas.z(ATMOSPHERE, ZERO_CELSIUS)
+
+
 @dataclass(frozen=True)
 class Mixture(Gas):
     """A gas of known composition, by GERG-2008."""
@@ -86,15 +91,15 @@ class Mixture(Gas):
         """Against dry air, both real at 0 °C."""
         return self.normal_density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3 / _AIR_NORMAL_Z)
 
-    @cached_property
+    @property
     def moles_per_nm3(self) -> float:
-        z = self.z(ATMOSPHERE, ZERO_CELSIUS)
+        z = _normal_z(self)
         # A vapour too heavy to exist at 0 °C is counted as an ideal gas.
         return IDEAL_MOLES_PER_NM3 / (z if z > 0.5 else 1.0)
 
     def exact(self, pressure: Array, temperature: Array) -> Array:
         species = self.composition.species
-        gerg, fractions = Gerg(species), np.array(list(species.values()))
+        gerg, fractions = gerg_for(species), np.array(list(species.values()))
         states = zip(pressure.tolist(), temperature.tolist(), strict=True)
         z, z_p, z_t, molar_cp = np.array([gerg.single_phase(fractions, p, t) for p, t in states]).T
         if self.viscosity is None:
@@ -115,10 +120,7 @@ class SimpleGas(Gas):
 
     def with_normal_density(self, density: float) -> "SimpleGas":
         """The same gas, with the molar mass that gives this many kg in one Nm³."""
-        gas = replace(self, gravity=density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3))
-        for _ in range(8):
-            gas = replace(gas, gravity=gas.gravity * density / gas.normal_density)
-        return gas
+        return _with_normal_density(self, density)
 
     @property
     def molar_mass(self) -> float:
@@ -128,10 +130,10 @@ class SimpleGas(Gas):
     def relative_density(self) -> float:
         return self.gravity
 
-    @cached_property
+    @property
     def moles_per_nm3(self) -> float:
         # A stated Z belongs to the flowing state, not to the reference one.
-        return IDEAL_MOLES_PER_NM3 / (1.0 if self.fixed_z else self.z(ATMOSPHERE, ZERO_CELSIUS))
+        return IDEAL_MOLES_PER_NM3 / (1.0 if self.fixed_z else _normal_z(self))
 
     def exact(self, pressure: Array, temperature: Array) -> Array:
         mass, zero = self.molar_mass, np.zeros_like(pressure)
@@ -149,3 +151,11 @@ class SimpleGas(Gas):
             zero + self.viscosity if self.viscosity else lee_gonzalez_eakin(mass, temperature, density)
         )
         return np.column_stack([z, z_p, z_t, (ideal_cp + excess) / mass, viscosity])
+
+
+@lru_cache(maxsize=32)
+def _with_normal_density(gas: SimpleGas, density: float) -> SimpleGas:
+    gas = replace(gas, gravity=density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3))
+    for _ in range(8):
+        gas = replace(gas, gravity=gas.gravity * density / gas.normal_density)
+    return gas

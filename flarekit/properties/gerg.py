@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def coolprop() -> Any:
 
 
 class Gerg:
-    """The equation of state for a set of species. It holds state, so each computation makes its own."""
+    """The equation of state for a set of species. It holds state, so threads must not share one."""
 
     def __init__(self, species: Iterable[str]) -> None:
         self.species = [SPECIES[name] for name in species]
@@ -87,3 +87,13 @@ class Gerg:
         by_temperature = state.first_partial_deriv(library.iDmolar, library.iT, library.iP)
         z_p = z * (1 / state.p() - by_pressure / density)
         return z, z_p, -z * (1 / temperature + by_temperature / density), state.cpmolar()
+
+
+def gerg_for(species: Iterable[str]) -> Gerg:
+    """This thread's equation of state for some species. Making one costs as much as ten states."""
+    return _kept(tuple(species), threading.get_ident())
+
+
+@lru_cache(maxsize=32)
+def _kept(species: tuple[str, ...], thread: int) -> Gerg:
+    return Gerg(species)

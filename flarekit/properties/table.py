@@ -5,6 +5,7 @@ The lattice never depends on the study, so a case gives the same answer alone an
 
 import threading
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from flarekit.constants import Array, Index
 
 PRESSURE_STEP, TEMPERATURE_STEP = 1e5, 1.0
 MAX_PRESSURE, MIN_TEMPERATURE, MAX_TEMPERATURE = 700e5, 60.0, 700.0  # the extended range of GERG-2008
-_COLUMNS = round((MAX_TEMPERATURE - MIN_TEMPERATURE) / TEMPERATURE_STEP) + 1
-_ROWS = round(MAX_PRESSURE / PRESSURE_STEP) + 1
+_REFINEMENT = 4
 _Z_TOLERANCE = 1e-4
 _UNKNOWN, _OUTSIDE, _ROUGH = 0, 1, 2  # slots that hold no cell
 
@@ -21,24 +21,28 @@ _UNKNOWN, _OUTSIDE, _ROUGH = 0, 1, 2  # slots that hold no cell
 class PropertyTable:
     """Bilinear interpolation of `exact`, whose five columns are Z, ∂Z/∂p, ∂Z/∂T, cp and viscosity.
 
-    A cell that is too curved for that, as near the critical point, is answered by direct calls.
+    A cell that is too curved for that is answered by a finer table and, near the critical point, by direct calls.
     """
 
-    def __init__(self, exact: Callable[[Array, Array], Array]) -> None:
+    def __init__(self, exact: Callable[[Array, Array], Array], division: int = 1) -> None:
+        self._pressure_step, self._temperature_step = PRESSURE_STEP / division, TEMPERATURE_STEP / division
+        self._rows = round(MAX_PRESSURE / self._pressure_step) + 1
+        self._columns = round((MAX_TEMPERATURE - MIN_TEMPERATURE) / self._temperature_step) + 1
+        self._is_finest = division > 1
         self._exact = exact
         self._nodes: dict[int, Array] = {}
-        self._slots = np.zeros(_ROWS * _COLUMNS + 1, dtype=np.int32)
+        self._slots = np.zeros(self._rows * self._columns + 1, dtype=np.int32)
         self._slots[-1] = _OUTSIDE
         self._cells = np.full((20, 3), np.nan)  # a column a slot: four coefficients of five properties
         self._filling = threading.Lock()
 
     def __call__(self, pressure: Array, temperature: Array) -> Array:
         """The five properties, a row each."""
-        x = pressure / PRESSURE_STEP
-        y = (temperature - MIN_TEMPERATURE) / TEMPERATURE_STEP
+        x = pressure / self._pressure_step
+        y = (temperature - MIN_TEMPERATURE) / self._temperature_step
         row, column = np.floor(x), np.floor(y)
-        inside = (x > 0) & (x < _ROWS - 1) & (y >= 0) & (y < _COLUMNS - 1)
-        cells = np.where(inside, row * _COLUMNS + column, -1).astype(np.intp)
+        inside = (x > 0) & (x < self._rows - 1) & (y >= 0) & (y < self._columns - 1)
+        cells = np.where(inside, row * self._columns + column, -1).astype(np.intp)
         slots = self._slots[cells]
         if not slots.all():
             with self._filling:
@@ -49,27 +53,33 @@ class PropertyTable:
         values: Array = a + b * x + (c + d * x) * y
         rough = slots == _ROUGH
         if rough.any():
-            values[:, rough] = self._exact(pressure[rough], temperature[rough]).T
+            values[:, rough] = self._finer(pressure[rough], temperature[rough])
         return values
+
+    @cached_property
+    def _finer(self) -> Callable[[Array, Array], Array]:
+        if self._is_finest:
+            return lambda pressure, temperature: self._exact(pressure, temperature).T
+        return PropertyTable(self._exact, _REFINEMENT)
 
     def _fill(self, cells: Index) -> None:
         if not cells.size:
             return
-        corners = cells[:, None] + [0, _COLUMNS, 1, _COLUMNS + 1]
+        corners = cells[:, None] + [0, self._columns, 1, self._columns + 1]
         missing = [node for node in np.unique(corners).tolist() if node not in self._nodes]
         if missing:
-            rows, columns = np.divmod(missing, _COLUMNS)
-            pressures = np.maximum(rows * PRESSURE_STEP, 1.0)
-            exact = self._exact(pressures, MIN_TEMPERATURE + columns * TEMPERATURE_STEP)
+            rows, columns = np.divmod(missing, self._columns)
+            pressures = np.maximum(rows * self._pressure_step, 1.0)
+            exact = self._exact(pressures, MIN_TEMPERATURE + columns * self._temperature_step)
             self._nodes.update(zip(missing, exact, strict=True))
         low, higher, warmer, both = np.array([[self._nodes[n] for n in side] for side in corners.T.tolist()])
         # Where a chord's slope leaves the exact slopes at its ends, a quarter of the gap bounds the error.
         error = np.zeros(len(cells))
         for start, end, slope, step in (
-            (low, higher, 1, PRESSURE_STEP),
-            (warmer, both, 1, PRESSURE_STEP),
-            (low, warmer, 2, TEMPERATURE_STEP),
-            (higher, both, 2, TEMPERATURE_STEP),
+            (low, higher, 1, self._pressure_step),
+            (warmer, both, 1, self._pressure_step),
+            (low, warmer, 2, self._temperature_step),
+            (higher, both, 2, self._temperature_step),
         ):
             gaps = [np.abs(end[:, 0] - start[:, 0] - side[:, slope] * step) for side in (start, end)]
             error += np.maximum(*gaps) / (8 * start[:, 0])

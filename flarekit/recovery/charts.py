@@ -22,16 +22,18 @@ def charts(result: Result) -> dict[str, Chart]:
     drawn["schematic"] = schematic(result, first[0].loc[first[0]["margin"].fillna(-np.inf).round(6).idxmin()])
     options = Plot(result, "options")
     if options.frame["header"].nunique() > 1:
-        drawn["capacity"] = _by_size(options, "max_flow", "Worst-pair capacity by header")
+        drawn["capacity"] = _by_size(options, "max_flow", "Worst-pair capacity of each header's best option")
         if "npv" in options.frame:
-            drawn["npv"] = _by_size(options, "npv", "Net present value by header")
+            drawn["npv"] = _by_size(options, "npv", "NPV of each header's best option")
     if "tornado" in result.tables:
         plot = Plot(result, "tornado")
-        name = "recovered_volume" if plot.frame["recovered_volume"].nunique() > 1 else "max_flow"
         option = int(plot.frame["option"].iloc[0])
-        drawn["tornado"] = tornado(
-            plot, name, options.frame[name].iloc[option - 1], f"What moves option {option}"
-        )
+        for key, name, title in (
+            ("tornado", "recovered_volume", f"What moves the gas recovered by option {option}"),
+            ("capacity_tornado", "max_flow", f"What moves the worst-pair capacity of option {option}"),
+        ):
+            if plot.frame[name].nunique() > 1:
+                drawn[key] = tornado(plot, name, options.frame[name].iloc[option - 1], title)
     if "envelope" in result.tables:
         path = Plot(result, "profile").frame
         drawn["envelope"] = phase_envelope(
@@ -74,9 +76,11 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
         alt.Color("shade:Q", scale=scale, legend=None)
     ) + base.mark_text(color="#111111").encode(text="label:N")
     first = block.iloc[0]
+    several = plot.frame["sender_pressure"].nunique() > 1 and block["sender_pressure"].nunique() == 1
+    source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""
     flow = f"{first['flow']:{plot.number_format('flow')}} {plot.unit('flow')}"
     return Chart(
-        f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}; ✕ fails",
+        f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}{source}; ✕ fails",
         figure,
         70 + 32 * min(len(trains), 14),
     )
@@ -99,12 +103,14 @@ def _profile(plot: Plot) -> Chart:
 
 
 def _by_size(plot: Plot, value: str, title: str) -> Chart:
-    """For each header, the best that any choice of lines gives, with and without a change of pressure."""
+    """For each header, the best that any choice of lines gives, and what a change of pressure adds."""
     frame = (
         plot.frame.sort_values(value, ascending=False)
         .drop_duplicates(["header", "change"])
         .sort_values(["parallel", "bore", "option"])
     )
+    stated = frame[frame["change"] == "none"].set_index("header")[value]
+    frame = frame[(frame["change"] == "none") | (frame[value] > frame["header"].map(stated))]
     frame = frame.assign(change=frame["change"].replace("none", "pressures as stated"))
     kinds = sorted(set(frame["change"]), key=lambda kind: kind != "pressures as stated")
     x = alt.X(

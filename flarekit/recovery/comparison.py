@@ -1,21 +1,23 @@
 """The options as a result shows them."""
 
-import numpy as np
+from dataclasses import replace
 
 from flarekit import measures as m
 from flarekit.flaring.emissions import describe_emissions
 from flarekit.inputs.costs import report_bill
 from flarekit.language import text
-from flarekit.lines.gas import warn_two_phase
 from flarekit.measures import Quantity
 from flarekit.recovery.appraisal import MONEY_COLUMNS, Appraiser
-from flarekit.recovery.options import Option, assess, describe, find_options, recommend, wall_check
+from flarekit.recovery.choice import describe, recommend, within_pressure_limits
+from flarekit.recovery.options import Option, assess, find_options
 from flarekit.recovery.plant import Plant
 from flarekit.recovery.startups import Year
 from flarekit.recovery.transfers import Sweep, build_columns
 from flarekit.recovery.uncertainty import report_uncertainty
+from flarekit.recovery.walls import report_walls
 from flarekit.result import Column, Draft
 
+_LIKELY = 0.9
 _NUMBER = Column("option", "Option", m.COUNT)
 _GAINS = (
     Column("recovered_volume", "Recovered", m.YEARLY_GAS),
@@ -32,7 +34,8 @@ _ODDS = (
 )
 
 
-def report_options(draft: Draft, plant: Plant, swept: Sweep, year: Year | None) -> None:
+def report_options(draft: Draft, plant: Plant, swept: Sweep, year: Year | None) -> Option | None:
+    """Compare the options, and return the one that is recommended."""
     study = plant.study
     design_flow = max([*plant.flows, *(year.flows if year else ())])
     appraiser = Appraiser(plant.gas, study.emissions, study.benefits, study.costs)
@@ -58,14 +61,22 @@ def report_options(draft: Draft, plant: Plant, swept: Sweep, year: Year | None) 
         if plant.gas.mixture:
             describe_emissions(draft, study.emissions)
     if best:
-        _report_best(draft, plant, best)
+        _report_best(draft, options, best)
     _tables(draft, plant, options, best)
-    _walls(draft, plant, options)
+    report_walls(draft, plant, [(option.build, option.row["sender_pressure"]) for option in options])
+    if not all(within_pressure_limits(plant, option) for option in options):
+        message = (
+            "A stated pressure is beyond limits.max_sender_pressure or limits.min_receiver_pressure, "
+            "so the options that use it are not recommended."
+        )
+        draft.warn("pressure-limit", text(message))
+    return best
 
 
-def _report_best(draft: Draft, plant: Plant, best: Option) -> None:
-    draft.figure("recommended_option", "Recommended option", best.row["option"], m.COUNT)
-    draft.figure("recommended_header", "Recommended header", best.row["header"], headline=True)
+def _report_best(draft: Draft, options: list[Option], best: Option) -> None:
+    if len(options) > 1:
+        draft.figure("recommended_option", "Recommended option", best.row["option"], m.COUNT)
+        draft.figure("recommended_header", "Recommended header", best.row["header"], headline=True)
     for column in (_GAINS[0], *_GAINS[-2:], *MONEY_COLUMNS, *_ODDS):
         draft.figure(
             column.name,
@@ -82,14 +93,14 @@ def _report_best(draft: Draft, plant: Plant, best: Option) -> None:
             "Confirm with operations that the train can run there."
         )
         draft.warn("pressure-change", text(message))
-    assert best.capacities is not None
-    running = best.cases.changed(flow=np.minimum(best.cases["flow"], best.capacities))
-    marched = plant.march(running)
-    margins = np.nan_to_num(marched.dew_margin, nan=np.inf)
-    if margins.min() < 0:
-        at = np.unravel_index(margins.argmin(), margins.shape)
-        where = text("in the recommended option, from {pair}", pair=" to ".join(plant.pairs[at[1]]))
-        warn_two_phase(draft, plant.gas, where, marched.dew_pressure[at], margins[at])
+    chance = best.row.get("probability", 1.0)
+    if chance < _LIKELY:
+        surest = max(options, key=lambda option: option.row["probability"])
+        message = "In the recommended option every pair takes the full flow in only {chance} of the samples."
+        if surest is not best and surest.row["probability"] > chance:
+            message += " Option {option} is the surest, at {best}."
+        odds = {"chance": Quantity(chance, m.SHARE), "best": Quantity(surest.row["probability"], m.SHARE)}
+        draft.warn("uncertain-capacity", text(message, option=surest.row["option"], **odds))
 
 
 def _tables(draft: Draft, plant: Plant, options: list[Option], best: Option | None) -> None:
@@ -97,7 +108,10 @@ def _tables(draft: Draft, plant: Plant, options: list[Option], best: Option | No
         option.row | {"description": describe(plant, option), "recommended": option is best}
         for option in options
     ]
-    moves = {option.change for option in options}
+
+    def varies(name: str) -> bool:
+        return len({row[name] for row in rows}) > 1
+
     hydraulics = [
         _NUMBER,
         Column("description", "Description", brief=False),
@@ -105,80 +119,30 @@ def _tables(draft: Draft, plant: Plant, options: list[Option], best: Option | No
         Column("bore", "Header bore", m.DIAMETER, brief=False),
         Column("parallel", "Second pipe", brief=False),
         Column("change", "Change", brief=False),
-        Column("sender_pressure", "Sender", m.PRESSURE),
-        Column("receiver_pressure", "Receiver", m.PRESSURE, brief="lower receiver" in moves),
+        Column("sender_pressure", "Sender", m.PRESSURE, brief=varies("sender_pressure")),
+        Column("receiver_pressure", "Receiver", m.PRESSURE, brief=varies("receiver_pressure")),
         Column("flow", "Flow", m.GAS_FLOW, brief=False),
         Column("feasible_pairs", "Feasible pairs", m.COUNT),
         Column("worst_margin", "Worst margin", m.PRESSURE_DIFFERENCE),
         Column("max_flow", "Worst-pair capacity", m.GAS_FLOW),
-        Column("wall_ok", "Wall holds"),
+        Column("wall_ok", "Wall holds", brief=not all(row["wall_ok"] for row in rows)),
         Column("steel", "New steel", m.MASS, brief=False),
-        Column("recommended", "Best"),
     ]
     # Scripts get everything in one table; people get it in parts that fit a page.
     rest = [
-        Column(one.name, one.label, one.measure, brief=False) for one in (*_GAINS, *MONEY_COLUMNS, *_ODDS)
+        replace(one, brief=one.name in ("recovered_volume", "npv"))
+        for one in (*_GAINS, *MONEY_COLUMNS, *_ODDS)
     ]
-    draft.table("options", "Options", rows, [*hydraulics, *rest])
-    for name, title, columns in (
+    title = text("Options at {flow}", flow=Quantity(options[0].row["flow"], m.GAS_FLOW))
+    columns = [*hydraulics, *rest, Column("recommended", "Best")]
+    if len(rows) > 1 or "recovered_volume" in rows[0]:
+        draft.table("options", draft.display.say(title), rows, columns)
+    else:
+        draft.table("options", "Options", rows, columns, "detail")
+    for name, heading, part in (
         ("option_gains", "Gas recovered by each option", _GAINS),
         ("option_economics", "Economics of each option", MONEY_COLUMNS),
         ("option_odds", "Uncertainty of each option", _ODDS),
     ):
-        if columns[0].name in rows[0]:
-            draft.table(name, title, rows, [_NUMBER, Column("header", "Header"), *columns])
-
-
-def _walls(draft: Draft, plant: Plant, options: list[Option]) -> None:
-    worst: dict[str, dict[str, object]] = {}
-    for option in sorted(options, key=lambda option: option.row["sender_pressure"]):
-        for pipe in option.build.values():
-            if check := wall_check(plant, pipe, option.row["sender_pressure"]):
-                worst[check["pipe"]] = check
-    if not worst:
-        return
-    sizes = [
-        Column(name, label, m.DIAMETER)
-        for name, label in (
-            ("corrosion_allowance", "Corrosion allowance"),
-            ("required_wall", "Wall needed"),
-            ("wall", "Wall"),
-        )
-    ]
-    columns = [
-        Column("pipe", "Pipe"),
-        Column("design_pressure", "Design pressure", m.PRESSURE),
-        Column("allowable_stress", "Allowable stress", m.STRESS),
-        *sizes,
-        Column("wall_ok", "Holds"),
-    ]
-    draft.table(
-        "walls", "Wall check, at each pipe's highest pressure", list(worst.values()), columns, "detail"
-    )
-    assumed = [
-        name
-        for name in ("pressure", "allowable_stress", "corrosion_allowance")
-        if getattr(plant.study.design, name) is None
-    ]
-    draft.note(
-        text(
-            "Walls follow ASME B31.3, 304.1.2: t = (P D / (2 (S + 0.4 P)) + c) / 0.875, for straight pipe "
-            "under internal pressure only."
-        )
-    )
-    if assumed:
-        draft.note(
-            text(
-                "In the wall check these keys of [design] are assumed, at the values in its table: {keys}.",
-                keys=assumed,
-            )
-        )
-    if failing := [name for name, check in worst.items() if not check["wall_ok"]]:
-        draft.warn(
-            "wall-too-thin",
-            text(
-                "These pipes fail the wall check in some option, which is then not recommended: {pipes}. "
-                "Use a heavier schedule, or check [design].",
-                pipes=failing,
-            ),
-        )
+        if part[0].name in rows[0]:
+            draft.table(name, heading, rows, [_NUMBER, Column("header", "Header"), *part], "detail")

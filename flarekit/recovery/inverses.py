@@ -70,11 +70,16 @@ def max_flow(plant: Plant, cases: Cases) -> tuple[Array, np.ndarray]:
     gentle = _gentle_flow(plant, cases)
     guess = np.minimum(scaled_capacity(plant, cases.changed(flow=gentle))[0], 8 * gentle)
     edge = _edge(plant, cases, "flow", guess, _LEAST_FLOW, _MOST_FLOW)
+    lost = np.flatnonzero(np.isnan(edge.good))
+    if len(lost) and plant.study.thermal_model == "exchange":
+        # Slow gas takes the air's temperature, so the flows that hold may be a window that the search leapt.
+        again = _edge(plant, cases.take(lost), "flow", cases["flow"][lost], _LEAST_FLOW, _MOST_FLOW)
+        edge.good[lost], edge.bad[lost] = again
     beyond = cases.changed(flow=np.nan_to_num(edge.bad, nan=_MOST_FLOW))
     return np.nan_to_num(edge.good), plant.binding(beyond, plant.march(beyond, quick=True))
 
 
-def min_sender_pressure(plant: Plant, cases: Cases) -> Array:
+def min_sender_pressure(plant: Plant, cases: Cases, highest: float = 0.999 * MAX_PRESSURE) -> Array:
     """The least at which each case's flow arrives within the limits that pressure can cure; NaN if none does."""
     gentle = _gentle_flow(plant, cases)
     lost = (
@@ -82,20 +87,18 @@ def min_sender_pressure(plant: Plant, cases: Cases) -> Array:
         - plant.march(cases.changed(flow=gentle, rise=0), quick=True).pressure[-1] ** 2
     )
     guess = np.sqrt(plant.needed_pressure(cases) ** 2 + lost * (cases["flow"] / gentle) ** 2)
-    return _edge(
-        plant, cases, "sender_pressure", guess, 1e3, 0.999 * MAX_PRESSURE, _NOT_CURED_BY_PRESSURE
-    ).good
+    return _edge(plant, cases, "sender_pressure", guess, 1e3, highest, _NOT_CURED_BY_PRESSURE).good
 
 
 def min_bore(plant: Plant, cases: Cases, line: str) -> Array:
     """The least bore of one line, as a single pipe, at which each case holds; NaN if none will do."""
     column = f"{line}_bore"
     cases = cases.changed(parallel=0) if line == "header" else cases
-    possible = np.flatnonzero(_least_slack(plant, cases.changed(**{column: _WIDEST_BORE})) >= 0)
+    # With heat exchange the widest pipe may be too cold, so one that holds as it is proves that a size exists.
+    holds = _least_slack(plant, cases) >= 0
+    possible = np.flatnonzero(holds | (_least_slack(plant, cases.changed(**{column: _WIDEST_BORE})) >= 0))
     bores = np.full(len(cases), np.nan)
     if len(possible):
         some = cases.take(possible)
-        density = plant.method.properties(some["sender_pressure"], some["temperature"])[0]
-        at_15_metres_a_second = np.sqrt(some["flow"] / (density * 15 * np.pi / 4))
-        bores[possible] = _edge(plant, some, column, at_15_metres_a_second, 2e-3, _WIDEST_BORE).good
+        bores[possible] = _edge(plant, some, column, some[column], 2e-3, _WIDEST_BORE).good
     return bores

@@ -264,7 +264,8 @@ class RecoveryStudy(LineSettings):
             faults["limits.min_dew_margin"] = (
                 "a dew point needs the gas's composition. Add it, or remove this limit."
             )
-        pairs = len(self.trains) * (len(self.trains) - 1)
+        running = sum(train.in_service for train in self.trains.values())
+        pairs = running * (running - 1)
         count = pairs * len(self.flow) * len(self.sender_pressure)
         for name in ("header", "recovery_line", "reinjection_line"):
             line = getattr(self, name)

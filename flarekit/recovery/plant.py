@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import permutations, product
 
 import numpy as np
@@ -13,7 +14,7 @@ from flarekit.hydraulics.solve import pressure_slack
 from flarekit.lines import limits
 from flarekit.lines.gas import gas_physics
 from flarekit.lines.model import Method
-from flarekit.recovery.model import Alternative, Header, RecoveryStudy
+from flarekit.recovery.model import Alternative, BranchLine, Header, RecoveryStudy
 
 LINES = ("recovery_line", "header", "reinjection_line")
 
@@ -34,12 +35,8 @@ class Cases:
         return Cases({name: values[which] for name, values in self.columns.items()})
 
     def changed(self, **values: float | Array) -> "Cases":
-        return Cases(
-            {
-                **self.columns,
-                **{name: np.broadcast_to(np.asarray(v, float), len(self)) for name, v in values.items()},
-            }
-        )
+        new = {name: np.broadcast_to(np.asarray(value, float), len(self)) for name, value in values.items()}
+        return Cases({**self.columns, **new})
 
     @classmethod
     def joined(cls, parts: Sequence["Cases"]) -> "Cases":
@@ -72,33 +69,11 @@ class Plant:
 
     def cases(self, build: Build, sender_pressure: float, flow: float) -> Cases:
         """One case for each pair of trains."""
-        study, rows = self.study, []
-        for sender, receiver in ((study.trains[a], study.trains[b]) for a, b in self.pairs):
-            spare = (
-                study.limits.spare_capacity if receiver.spare_capacity is None else receiver.spare_capacity
-            )
-            pressures = (
-                sender.sender_pressure or sender_pressure,
-                receiver.receiver_pressure or study.receiver_pressure,
-            )
-            rows.append(
-                (
-                    *pressures,
-                    abs(receiver.position - sender.position),
-                    receiver.elevation - sender.elevation,
-                    np.inf if spare is None else self.gas.mass_flow(spare),
-                )
-            )
-        columns = dict(
-            zip(
-                ("sender_pressure", "receiver_pressure", "length", "rise", "spare_capacity"),
-                np.array(rows, float).T,
-                strict=True,
-            )
-        )
+        own = self._pair_columns
+        columns = own | {"sender_pressure": np.nan_to_num(own["sender_pressure"], nan=sender_pressure)}
         shared = {
             "flow": flow,
-            "temperature": study.temperature,
+            "temperature": self.study.temperature,
             "k_scale": 1.0,
             "roughness_scale": 1.0,
             "parallel": build["header"].parallel,
@@ -109,15 +84,35 @@ class Plant:
                 f"{name}_roughness": pipe.wall_roughness,
                 f"{name}_factor": pipe.friction_factor or np.nan,
             }
-        return Cases(columns | {name: np.full(len(rows), float(value)) for name, value in shared.items()})
+        return Cases(
+            columns | {name: np.full(len(self.pairs), float(value)) for name, value in shared.items()}
+        )
+
+    @cached_property
+    def _pair_columns(self) -> dict[str, Array]:
+        """What the trains alone decide. A sender with no pressure of its own has NaN."""
+        study, rows = self.study, []
+        for sender, receiver in ((study.trains[a], study.trains[b]) for a, b in self.pairs):
+            spare = (
+                study.limits.spare_capacity if receiver.spare_capacity is None else receiver.spare_capacity
+            )
+            rows.append(
+                {
+                    "sender_pressure": sender.sender_pressure or np.nan,
+                    "receiver_pressure": receiver.receiver_pressure or study.receiver_pressure,
+                    "length": abs(receiver.position - sender.position),
+                    "rise": receiver.elevation - sender.elevation,
+                    "spare_capacity": np.inf if spare is None else self.gas.mass_flow(spare),
+                }
+            )
+        return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
 
     def _segment(
         self, name: str, cases: Cases, bore: Array, roughness: Array | float, factor: Array | float
     ) -> Segment:
         line = self.lines[name]
-        length, rise = (
-            (cases["length"], cases["rise"]) if name == "header" else (float(getattr(line, "length", 0)), 0.0)
-        )
+        length = line.length if isinstance(line, BranchLine) else cases["length"]
+        rise = 0.0 if isinstance(line, BranchLine) else cases["rise"]
         segment = Segment(
             length,
             bore,

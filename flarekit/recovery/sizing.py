@@ -67,6 +67,7 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
         "The smallest size that serves every pair",
         sorted(rows, key=lambda row: row["line"] != "header"),
         columns,
+        "detail",
     )
 
 
@@ -107,5 +108,6 @@ def _losses_by_size(draft: Draft, plant: Plant, pressure: float, flow: float) ->
         "Losses by size, longest transfer",
         lines,
         [*named, Column("bore", "Bore", m.DIAMETER), Column("max_velocity", "Velocity", m.VELOCITY), *losses],
+        "detail",
     )
     draft.table("fittings", "Fitting by fitting", fittings, [*named, *note.FITTING_COLUMNS], "detail")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.constants import YEAR, Array, Mask
+from flarekit.constants import DAY, YEAR, Array, Mask
 from flarekit.errors import Faults, refuse, suggest
 from flarekit.flaring.log import Entry, read_log
 from flarekit.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
@@ -100,20 +100,21 @@ def year_of(plant: Plant, spec: Startups, draft: Draft) -> Year:
     draft.note(
         text(message, count=len(rows), period=period.name, yearly=round(len(rows) * YEAR / seconds, 1))
     )
-    if seconds < 0.99 * YEAR:
-        draft.warn(
-            "short-record",
-            text(
-                "A year is scaled up from only {days} days of the log. Use a longer one if you can.",
-                days=round(seconds / 86400),
-            ),
-        )
+    warn_if_short(draft, seconds)
     if not routes.any(axis=1).all():
         lost = Quantity(float((flows * times) @ ~routes.any(axis=1)) / plant.normal_density, m.YEARLY_GAS)
         draft.note(
             text("Start-ups of trains that are out of service, {volume}, are not recovered.", volume=lost)
         )
     return Year(flows, times, routes, spec.recoverable_share)
+
+
+def warn_if_short(draft: Draft, seconds: float) -> None:
+    if seconds < 0.99 * YEAR:
+        message = (
+            "A year is scaled up from only {days} {days:day|days} of data. Use a longer record if you can."
+        )
+        draft.warn("short-record", text(message, days=round(seconds / DAY, 1)))
 
 
 def in_period(entries: list[Entry], typed: str | None, key: str) -> tuple[Period, list[Entry]]:

@@ -12,6 +12,7 @@ from flarekit.constants import Array, Mask
 from flarekit.hydraulics.machines import KV_TO_CV, letdown_temperature, valve_kv
 from flarekit.hydraulics.march import Marched
 from flarekit.lines.limits import extremes
+from flarekit.lines.note import MACH
 from flarekit.recovery import inverses
 from flarekit.recovery.plant import Build, Cases, Plant
 from flarekit.recovery.startups import Year
@@ -39,62 +40,66 @@ class Sweep:
 
 
 def sweep(plant: Plant) -> Sweep:
-    study, pairs = plant.study, len(plant.pairs)
-    blocks = list(product(plant.builds, map(float, study.sender_pressure), plant.flows))
+    blocks = list(product(plant.builds, map(float, plant.study.sender_pressure), plant.flows))
     cases = Cases.joined([plant.cases(*block) for block in blocks])
     marched = plant.march(cases)
-    limit, arrival = plant.binding(cases, marched), marched.pressure[-1]
-    data: dict[str, Any] = {
-        name: np.repeat([build[name].label for build, _, _ in blocks], pairs) for name in plant.lines
+    senders, receivers = zip(*plant.pairs * len(blocks), strict=True)
+    pipes = {name: [build[name].label for build, _, _ in blocks for _ in plant.pairs] for name in plant.lines}
+    columns = {
+        **pipes,
+        "sender": senders,
+        "receiver": receivers,
+        **_outcome(plant, cases, marched),
+        **_limits(plant, cases),
+        **valves(plant, cases, marched),
     }
-    data["sender"], data["receiver"] = (
-        np.tile(names, len(blocks)) for names in zip(*plant.pairs, strict=True)
-    )
-    data |= {name: cases[name] for name in ("sender_pressure", "receiver_pressure")}
-    data |= {
+    return Sweep(blocks, cases, marched, pd.DataFrame(columns))
+
+
+def _outcome(plant: Plant, cases: Cases, marched: Marched) -> dict[str, Any]:
+    limit, arrival = plant.binding(cases, marched), marched.pressure[-1]
+    columns = {
+        "sender_pressure": cases["sender_pressure"],
+        "receiver_pressure": cases["receiver_pressure"],
         "flow": cases["flow"] / plant.normal_density,
         "mass_flow": cases["flow"],
         "distance": cases["length"],
-    }
-    inlets = np.vstack([cases["sender_pressure"], marched.pressure[:-1]])
-    for index, name in enumerate(plant.lines):
-        data[f"{name}_loss"] = inlets[index] - marched.pressure[index]
-        data[f"{name}_friction_loss"], data[f"{name}_fitting_loss"] = (
-            marched.friction_loss[index],
-            marched.fitting_loss[index],
-        )
-    data |= {
         "pressure_drop": cases["sender_pressure"] - arrival,
         "arrival_pressure": arrival,
         "arrival_temperature": marched.temperature[-1],
-    }
-    data |= {
         "margin": arrival - cases["receiver_pressure"],
         "feasible": pd.isna(limit),
         "limit": limit,
+        "dew_margin": marched.dew_margin.min(axis=0),
         **extremes(marched),
     }
-    data["dew_margin"] = data["min_dew_margin"]
-    # Capacity does not depend on the listed flow, nor the least pressure on the listed pressure.
-    grid = np.arange(len(cases)).reshape(
-        len(plant.builds), len(study.sender_pressure), len(plant.flows), pairs
-    )
+    drops = -np.diff(np.vstack([cases["sender_pressure"], marched.pressure]), axis=0)
+    for index, name in enumerate(plant.lines):
+        columns[f"{name}_loss"] = drops[index]
+        columns[f"{name}_friction_loss"] = marched.friction_loss[index]
+        columns[f"{name}_fitting_loss"] = marched.fitting_loss[index]
+    return columns
+
+
+def _limits(plant: Plant, cases: Cases) -> dict[str, np.ndarray]:
+    """Capacity does not depend on the listed flow, nor the least pressure on the listed pressure."""
+    shape = len(plant.builds), len(plant.study.sender_pressure), len(plant.flows), len(plant.pairs)
+    grid = np.arange(len(cases)).reshape(shape)
+    one_flow, one_pressure = grid[:, :, :1], grid[:, :1]
 
     def spread(values: np.ndarray, part: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values.reshape(part.shape), grid.shape).ravel()
+        return np.broadcast_to(values.reshape(part.shape), shape).ravel()
 
-    capacity, cap = inverses.max_flow(plant, cases.take(grid[:, :, :1].ravel()))
-    data["max_flow"], data["max_flow_limit"] = (
-        spread(capacity / plant.normal_density, grid[:, :, :1]),
-        spread(cap, grid[:, :, :1]),
-    )
-    data["min_sender_pressure"] = spread(
-        inverses.min_sender_pressure(plant, cases.take(grid[:, :1].ravel())), grid[:, :1]
-    )
-    return Sweep(blocks, cases, marched, pd.DataFrame(data | _valves(plant, cases, marched)))
+    capacity, cap = inverses.max_flow(plant, cases.take(one_flow.ravel()))
+    least = inverses.min_sender_pressure(plant, cases.take(one_pressure.ravel()))
+    return {
+        "max_flow": spread(capacity / plant.normal_density, one_flow),
+        "max_flow_limit": spread(cap, one_flow),
+        "min_sender_pressure": spread(least, one_pressure),
+    }
 
 
-def _valves(plant: Plant, cases: Cases, marched: Marched) -> dict[str, Array]:
+def valves(plant: Plant, cases: Cases, marched: Marched) -> dict[str, Array]:
     """A valve at the receiver takes up the margin."""
     spare = np.flatnonzero(marched.pressure[-1] > cases["receiver_pressure"] + 1.0)
     inlet, temperature, outlet = (
@@ -156,7 +161,7 @@ def report_transfers(draft: Draft, plant: Plant, swept: Sweep) -> None:
         Column("arrival_pressure", "Arrival", m.PRESSURE),
         Column("arrival_temperature", "Arrival", m.TEMPERATURE),
         Column("max_velocity", "Highest velocity", m.VELOCITY),
-        rare("max_mach", "Highest Mach", m.NUMBER),
+        rare("max_mach", "Highest Mach", MACH),
         rare("max_rho_v2", "Highest ρv²", m.MOMENTUM_FLUX),
         rare("dew_margin", "Above dew point", m.TEMPERATURE_DIFFERENCE),
         Column("margin", "Margin", m.PRESSURE_DIFFERENCE),
@@ -178,45 +183,39 @@ def worst_of(margins: Array, feasible: Mask, lengths: Array) -> int:
 
 
 def summarise(plant: Plant, swept: Sweep, year: Year | None) -> pd.DataFrame:
-    rows = []
-    margins, feasible, capacities = (swept.by_block(name) for name in ("margin", "feasible", "max_flow"))
-    lengths = swept.cases["length"][: len(plant.pairs)]
+    """A row a block."""
+    names = ("margin", "feasible", "limit", "max_flow", "max_flow_limit", "min_sender_pressure")
+    by_block = {name: swept.by_block(name) for name in names}
+    lengths, rows = swept.cases["length"][: len(plant.pairs)], []
     for number, (build, pressure, flow) in enumerate(swept.blocks):
-        worst = worst_of(margins[number], feasible[number].astype(bool), lengths)
-        row = swept.frame.iloc[number * len(lengths) + worst]
-        rows.append(
-            {name: pipe.label for name, pipe in build.items()}
-            | {
-                "bore": build["header"].inside,
-                "sender_pressure": pressure,
-                "flow": flow / plant.normal_density,
-            }
-            | {
-                "pairs": len(lengths),
-                "feasible_pairs": feasible[number].sum(),
-                "worst_margin": margins[number].min(),
-            }
-            | {
-                "worst_sender": row["sender"],
-                "worst_receiver": row["receiver"],
-                "worst_pair": " to ".join(plant.pairs[worst]),
-                "limit": row["limit"],
-                "case": row.name,
-            }
-            | {
-                "max_flow": capacities[number].min(),
-                "max_flow_limit": swept.by_block("max_flow_limit")[number, capacities[number].argmin()],
-            }
-            | {"min_sender_pressure": swept.by_block("min_sender_pressure")[number].max()}
-        )
+        own = {name: values[number] for name, values in by_block.items()}
+        worst = worst_of(own["margin"], own["feasible"].astype(bool), lengths)
+        row = {
+            **{name: pipe.label for name, pipe in build.items()},
+            "bore": build["header"].inside,
+            "sender_pressure": pressure,
+            "flow": flow / plant.normal_density,
+            "pairs": len(lengths),
+            "feasible_pairs": own["feasible"].sum(),
+            "worst_margin": own["margin"].min(),
+            "worst_pair": " to ".join(plant.pairs[worst]),
+            "own_margin": own["margin"][worst],
+            "limit": own["limit"][worst],
+            "case": number * len(lengths) + worst,
+            "max_flow": own["max_flow"].min(),
+            "max_flow_limit": own["max_flow_limit"][own["max_flow"].argmin()],
+            "min_sender_pressure": own["min_sender_pressure"].max(),
+        }
         if year:
-            mass_capacities = capacities[number] * plant.normal_density
-            rows[-1]["startup_feasible_pairs"] = (mass_capacities >= year.flows.max()).sum()
-            rows[-1]["recovered_volume"] = year.recovered(mass_capacities)[0] / plant.normal_density
+            capacities = own["max_flow"] * plant.normal_density
+            row["startup_feasible_pairs"] = (capacities >= year.flows.max()).sum()
+            row["recovered_volume"] = year.recovered(capacities)[0] / plant.normal_density
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def report_headers(draft: Draft, plant: Plant, summary: pd.DataFrame) -> None:
+    differs = not summary["feasible_pairs"].equals(summary.get("startup_feasible_pairs"))
     columns = [
         *build_columns(plant),
         Column("bore", "Bore", m.DIAMETER, brief=False),
@@ -229,7 +228,9 @@ def report_headers(draft: Draft, plant: Plant, summary: pd.DataFrame) -> None:
         Column("max_flow", "Worst-pair capacity", m.GAS_FLOW),
         Column("max_flow_limit", "Capped by", brief=False),
         Column("min_sender_pressure", "Least sender pressure", m.PRESSURE),
-        Column("startup_feasible_pairs", "Pairs at start-up flow", m.COUNT),
+        Column("startup_feasible_pairs", "Pairs at start-up flow", m.COUNT, brief=differs),
         Column("recovered_volume", "Recovered", m.YEARLY_GAS, brief=False),
     ]
-    draft.table("headers", "Headers", summary, columns)
+    # With a choice of short lines, the table of options says the same and more.
+    repeated = len(plant.builds) > len(plant.study.header.candidates()) and len(plant.flows) == 1
+    draft.table("headers", "Headers", summary, columns, "detail" if repeated else "main")

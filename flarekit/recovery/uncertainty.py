@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.constants import Array
-from flarekit.errors import Faults
+from flarekit.constants import Array, Index
+from flarekit.errors import Faults, refuse
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.recovery import inverses
@@ -26,7 +26,9 @@ _INPUTS = {
 }
 _CLOSE_ENOUGH = 0.02  # scaling a march over this much of its flow errs by under 0.1 %
 _PILOT = 64  # samples that are solved first, to teach a first guess for the rest
-_CASES_AT_A_TIME = 200_000
+_CASES_AT_A_TIME = 50_000
+_MOST_PAIR_SAMPLES = 20_000_000  # held at once
+_MOST_CASES = 200_000_000  # over all options
 
 
 @dataclass(frozen=True)
@@ -96,33 +98,42 @@ def _driving(plant: Plant, cases: Cases) -> Array:
     return np.sqrt(np.maximum(cases["sender_pressure"] ** 2 - plant.needed_pressure(cases) ** 2, 1.0))
 
 
-def sampled_capacities(
-    plant: Plant, option: Option, ranges: dict[str, Spread], values: dict[str, Array]
-) -> Array:
-    """A row a sample and a column a pair; infinite for a pair that takes the whole flow in every sample."""
-    assert option.capacities is not None
-    keys = [
-        np.round(np.log(option.cases["length"]) * 500),
-        *(option.cases[name] for name in ("rise", "sender_pressure", "receiver_pressure", "spare_capacity")),
-    ]
-    _, first, alike = np.unique(np.array(keys), axis=1, return_index=True, return_inverse=True)
-    count = len(next(iter(values.values())))
-    capacities = np.full((count, len(first)), np.inf)
-    # Capacity is monotonic in each input, so a pair that passes at the worst corners passes throughout.
+def _distinct_pairs(cases: Cases) -> tuple[Index, Index]:
+    """One of each group of pairs that are alike, lengths within 0.2 %, and each pair's group."""
+    own = ("rise", "sender_pressure", "receiver_pressure", "spare_capacity")
+    keys = np.array([np.round(np.log(cases["length"]) * 500), *(cases[name] for name in own)])
+    _, first, alike = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    return first, alike
+
+
+def _doubtful(plant: Plant, cases: Cases, ranges: dict[str, Spread], values: dict[str, Array]) -> Index:
+    """The pairs that may fail in some sample.
+
+    Capacity is monotonic in each input, so one that passes at the worst corners passes throughout.
+    That is not so under a limit on temperature or dew point.
+    """
+    limits = plant.study.limits
+    if limits.min_dew_margin is not None or limits.min_temperature is not None:
+        return np.arange(len(cases))
     worst = {
         name: np.full(2, drawn.min() if name == "sender_pressure" else drawn.max())
         for name, drawn in values.items()
     }
-    worst |= (
-        {"temperature": np.array([values["temperature"].min(), values["temperature"].max()])}
-        if "temperature" in values
-        else {}
-    )
-    corners = _varied(option.cases.take(first), ranges, worst)
+    if "temperature" in values:
+        worst["temperature"][0] = values["temperature"].min()
+    corners = _varied(cases, ranges, worst)
     fails = np.array([why is not None for why in plant.binding(corners, plant.march(corners, quick=True))])
-    doubtful = np.flatnonzero(
-        fails.reshape(2, -1).any(axis=0) | (plant.study.limits.min_dew_margin is not None)
-    )
+    return np.flatnonzero(fails.reshape(2, -1).any(axis=0))
+
+
+def sampled_capacities(
+    plant: Plant, option: Option, ranges: dict[str, Spread], values: dict[str, Array]
+) -> Array:
+    """A row a sample and a column a pair; infinite for a pair that takes the whole flow in every sample."""
+    first, alike = _distinct_pairs(option.cases)
+    count = len(next(iter(values.values())))
+    capacities = np.full((count, len(first)), np.inf)
+    doubtful = _doubtful(plant, option.cases.take(first), ranges, values)
     if not len(doubtful):
         return capacities[:, alike]
     some = option.cases.take(first[doubtful])
@@ -161,6 +172,10 @@ def draw(ranges: dict[str, Spread], spec: Uncertainty) -> dict[str, Array]:
 def report_uncertainty(
     draft: Draft, plant: Plant, spec: Uncertainty, options: list[Option], chosen: Option, year: Year | None
 ) -> None:
+    most = min(_MOST_PAIR_SAMPLES, _MOST_CASES // len(options)) // len(plant.pairs)
+    if spec.samples > most:
+        advice = f"with {len(plant.pairs):,} pairs and {len(options):,} options, give at most {most:,}."
+        raise refuse("uncertainty.samples", advice)
     design_flow = float(chosen.cases["flow"][0])
     ranges = spreads(plant, spec, design_flow)
     values = draw(ranges, spec)
@@ -175,7 +190,8 @@ def report_uncertainty(
     message = (
         "Uncertainty: {samples} samples with seed {seed}. Inputs are independent, and triangular with the "
         "study's value as the likeliest (uniform if it lies outside the range). An option works if every "
-        "pair takes the sampled flow. P10 is the low case: one sample in ten is below it."
+        "pair takes the sampled flow. A pressure that an option moves keeps its spread. "
+        "P10 is the low case: one sample in ten is below it."
     )
     draft.note(text(message, samples=spec.samples, seed=str(spec.seed)))
     _tornado(draft, plant, chosen, ranges, year)

@@ -17,7 +17,10 @@ def charts(result: Result) -> dict[str, Chart]:
             base.mark_line(color=BLUE, point=True).encode(plot.y("pressure", zero=False)),
         )
     }
-    if plot.frame["temperature"].max() - plot.frame["temperature"].min() > 0.01:
+    if (
+        "temperature" in plot.frame
+        and plot.frame["temperature"].max() - plot.frame["temperature"].min() > 0.01
+    ):
         figure = base.mark_line(color=ORANGE, point=alt.OverlayMarkDef(color=ORANGE)).encode(
             plot.y("temperature", zero=False)
         )

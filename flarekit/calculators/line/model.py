@@ -59,14 +59,11 @@ class LineStudy(LineSettings):
         elif self.temperature is None and (self.gas or self.thermal_model == "exchange"):
             faults["temperature"] = "this is missing. Add the temperature at the inlet."
         if self.flow and self.flow.unit and self.flow.measure is (m.VOLUME_FLOW if self.gas else m.GAS_FLOW):
-            advice = (
+            faults["flow"] = self.flow.unit.name + (
+                " does not say at which conditions the gas is counted. "
                 "Write Nm3/h (0 °C), Sm3/h (15 °C) or a mass flow."
                 if self.gas
-                else "Write m3/h or a mass flow."
-            )
-            faults["flow"] = (
-                f"{self.flow.unit.name} "
-                f"{'does not say at which conditions the gas is counted' if self.gas else 'is a flow of gas'}. {advice}"
+                else " is a flow of gas. Write m3/h or a mass flow."
             )
         if self.liquid and self.friction in GAS_LAWS:
             faults["friction"] = f"{self.friction} is a law for gas. Use colebrook."

@@ -109,13 +109,12 @@ class Line:
 
     def stopped(self, marched: Marched) -> Text:
         """Where and why a case did not get through."""
-        index = min(int(marched.stopped_at[0] - 1e-12), len(self.names) - 1)
         stop = Stop(int(marched.stop[0]))
         boils = stop is Stop.NO_PRESSURE and self.method.physics.least_pressure > 0
         return text(
             "{what} in '{name}'",
             what="the liquid falls to its vapour pressure" if boils else _STOPS[stop],
-            name=self.names[index],
+            name=self.names[marched.stopped_in[0]],
         )
 
     def _fail(self, message: Text) -> NoReturn:

@@ -36,26 +36,32 @@ def run(study: LineStudy, draft: Draft) -> None:
         )
         for row in note.fitting_rows(given, bore, loss)
     ]
-    draft.table(
-        "fittings", "Fitting by fitting", fittings, [Column("segment", "Segment"), *note.FITTING_COLUMNS]
-    )
-    inlet = np.array([[solution.mass_flow], [solution.inlet_pressure], [line.temperature]])
-    points = note.profile(line.method, segments, inlet[0], inlet[1], inlet[2], max(1, 24 // len(segments)))
-    for name, values in (
-        ("pressure", marched.pressure),
-        ("temperature", marched.temperature),
-        ("velocity", marched.outlet_velocity),
-    ):
-        points[name][-1] = values[-1]  # cut in pieces, a line on the edge of choking may stop a hair short
-    draft.table(
-        "profile",
-        "Along the line",
-        {name: values[:, 0] for name, values in points.items()},
-        note.PROFILE_COLUMNS,
-        "data",
-    )
+    columns = [Column("segment", "Segment"), *note.FITTING_COLUMNS]
+    draft.table("fittings", "Fitting by fitting", fittings, columns, "detail")
+    _profile(draft, line, solution)
     if line.gas and line.gas.mixture:
         report_envelope(draft, line.gas.mixture)
+
+
+def _profile(draft: Draft, line: Line, solution: Solution) -> None:
+    marched, pieces = solution.marched, max(1, 24 // len(solution.segments))
+    # Cut in pieces, a line on the very edge of choking could stop a hair short.
+    flow = solution.mass_flow * (1 - 1e-4 if solution.held_back else 1)
+    flows, pressures, temperatures = np.array([[flow], [solution.inlet_pressure], [line.temperature]])
+    points = note.profile(line.method, solution.segments, flows, pressures, temperatures, pieces)
+    ends = {
+        "pressure": marched.pressure,
+        "temperature": marched.temperature,
+        "velocity": marched.outlet_velocity,
+    }
+    for name, values in ends.items():
+        points[name][pieces::pieces] = values
+    known = {
+        name: values[:, 0]
+        for name, values in points.items()
+        if name != "temperature" or line.study.temperature
+    }
+    draft.table("profile", "Along the line", known, note.PROFILE_COLUMNS, "data")
 
 
 def _answer(draft: Draft, line: Line, solution: Solution) -> None:
@@ -124,7 +130,7 @@ def _answer(draft: Draft, line: Line, solution: Solution) -> None:
     if study.temperature:
         draft.figure("outlet_temperature", "Outlet temperature", marched.temperature[-1, 0], m.TEMPERATURE)
     if line.gas and not line.method.hand_gas:
-        draft.figure("max_mach", "Highest Mach number", marched.max_mach.max(), m.NUMBER)
+        draft.figure("max_mach", "Highest Mach number", marched.max_mach.max(), note.MACH)
         draft.figure(
             "dew_margin",
             "Least margin above the dew point",
@@ -157,11 +163,15 @@ def _doubts(draft: Draft, line: Line, solution: Solution) -> None:
             ),
         )
     usual = {} if line.gas else {"max_velocity": limits.USUAL_LIQUID_VELOCITY, "max_erosional_ratio": np.inf}
-    if all((pipe := segment.catalogue_pipe) and pipe.is_stainless for segment in line.study.segments):
+    pipes = [
+        solution.pipe if solution.pipe and free else segment.catalogue_pipe
+        for segment, free in zip(line.study.segments, line.free, strict=True)
+    ]
+    if all(pipe and pipe.is_stainless for pipe in pipes):
         usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
     limits.warn_of_limits(draft, line.study.limits, marched, np.array([True]), usual)
     if line.gas is None:
-        draft.note(text("The liquid is incompressible, with one viscosity along the line."))
+        _liquid_doubts(draft, line, solution)
         return
     describe_gas(draft, line.gas, solution.inlet_pressure, float(marched.min_temperature.min()))
     if solution.mass_flow:
@@ -172,3 +182,20 @@ def _doubts(draft: Draft, line: Line, solution: Solution) -> None:
     if marched.dew_margin[worst, 0] < 0:
         where = text("in '{name}'", name=line.names[worst])
         warn_two_phase(draft, line.gas, where, marched.dew_pressure[worst, 0], marched.dew_margin[worst, 0])
+
+
+def _liquid_doubts(draft: Draft, line: Line, solution: Solution) -> None:
+    liquid, pressures = line.study.liquid, solution.marched.pressure[:, 0]
+    assert liquid
+    draft.note(text("The liquid is incompressible, with one viscosity along the line."))
+    if line.method.physics.thermal != "isothermal":
+        draft.note(text("Its heat capacity is taken as {value}.", value=liquid.heat_capacity))
+    lowest = int(pressures.argmin())
+    if liquid.vapour_pressure is None and pressures[lowest] < 0.99 * line.study.reference.atmosphere:
+        message = (
+            "The pressure falls below the atmosphere's, to {pressure} at the end of '{name}', where the "
+            "liquid "
+            "may boil. Give liquid.vapour_pressure to have that checked."
+        )
+        pressure = Quantity(pressures[lowest], m.PRESSURE)
+        draft.warn("vapour-pressure-unknown", text(message, pressure=pressure, name=line.names[lowest]))

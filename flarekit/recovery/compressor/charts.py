@@ -1,37 +1,37 @@
 """The flow-duration curve, and what each capacity captures and earns."""
 
 import altair as alt
+import pandas as pd
 
 from flarekit import measures as m
-from flarekit.charts import BLUE, Chart, Plot, level
+from flarekit.charts import BLUE, RED, Chart, Plot, level
 from flarekit.result import Result, presentation
+
+_LOG_AXIS = alt.Axis(grid=False, labelOverlap="greedy", labelSeparation=8)
 
 
 def charts(result: Result) -> dict[str, Chart]:
     curve, sizes = Plot(result, "flow_duration"), Plot(result, "capacities")
     chosen = curve.display.convert(presentation(result).entries["capacity"].value, m.GAS_FLOW)
     flowing = alt.Chart(curve.frame[curve.frame["flow"] > 0]).mark_line(color=BLUE, interpolate="step-before")
-    logarithmic = alt.Y("flow:Q", title=curve.title("flow"), scale=alt.Scale(type="log"))
-    figure = flowing.encode(curve.x("time_share"), logarithmic, tooltip=curve.tooltips("time_share", "flow"))
-    drawn = {"flow_duration": Chart("Flow-duration curve", figure + level(chosen, "capacity"))}
-    for name, title in (
-        ("captured_share", "Share captured by capacity"),
-        ("npv", "Net present value by capacity"),
-    ):
-        if name in sizes.frame:
-            # Capacities far past the best would flatten the part that matters.
-            frame = (
-                sizes.frame[
-                    sizes.frame["npv"] >= -2 * sizes.frame["npv"].abs().iloc[sizes.frame["npv"].argmax()]
-                ]
-                if name == "npv"
-                else sizes.frame
-            )
-            x = sizes.x("capacity", scale=alt.Scale(type="log", nice=False, padding=10))
-            line = (
-                alt.Chart(frame)
-                .mark_line(color=BLUE, point=True)
-                .encode(x, sizes.y(name), tooltip=sizes.tooltips("capacity", "power", name))
-            )
-            drawn[name] = Chart(title, line)
+    flow = curve.y("flow", axis=_LOG_AXIS).scale(type="log", nice=False, padding=14)
+    figure = flowing.encode(curve.x("time_share"), flow, tooltip=curve.tooltips("time_share", "flow"))
+    drawn = {
+        "flow_duration": Chart("Flow-duration curve", figure + level(chosen, "capacity", right=True)),
+        "captured_share": _by_capacity(
+            sizes, sizes.frame, "captured_share", chosen, "Share captured by capacity"
+        ),
+    }
+    if "npv" in sizes.frame:
+        # Capacities far past the best would flatten the part that matters.
+        near = sizes.frame[sizes.frame["npv"] >= -2 * abs(sizes.frame["npv"].max())]
+        drawn["npv"] = _by_capacity(sizes, near, "npv", chosen, "Net present value by capacity")
     return drawn
+
+
+def _by_capacity(plot: Plot, frame: pd.DataFrame, value: str, chosen: float, title: str) -> Chart:
+    x = plot.x("capacity", scale=alt.Scale(type="log", nice=False, padding=10), axis=_LOG_AXIS)
+    line = alt.Chart(frame).mark_line(color=BLUE, point=True)
+    best = alt.Chart(frame.loc[[(frame["capacity"] - chosen).abs().idxmin()]]).mark_point(color=RED, size=140)
+    figure = (line + best).encode(x, plot.y(value), tooltip=plot.tooltips("capacity", "power", value))
+    return Chart(title, figure)

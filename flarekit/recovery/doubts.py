@@ -1,0 +1,113 @@
+"""What could go wrong in the listed transfers and in the recommended option."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flarekit.constants import Mask
+from flarekit.hydraulics.march import Marched
+from flarekit.language import Text, text
+from flarekit.lines import limits, note
+from flarekit.lines.gas import warn_two_phase
+from flarekit.recovery.options import Option
+from flarekit.recovery.plant import Cases, Plant
+from flarekit.recovery.transfers import LABELS, Sweep, valves
+from flarekit.result import Draft
+
+
+def report_doubts(draft: Draft, plant: Plant, swept: Sweep, best: Option | None) -> None:
+    groups = {"{worst} in a feasible transfer": limits.extremes(swept.marched, swept.feasible)}
+
+    def listed(case: int, wet: Mask) -> Text:
+        row, working = swept.frame.iloc[case], int((wet & swept.feasible).sum())
+        return text(
+            "from {sender} to {receiver} with the {header} header "
+            "({count} of {total} transfers in all, {working} of them otherwise feasible)",
+            **row[["sender", "receiver", "header"]],
+            count=int(wet.sum()),
+            total=len(wet),
+            working=working or text("none"),
+        )
+
+    def recommended(case: int, wet: Mask) -> Text:
+        sender, receiver = plant.pairs[case]
+        return text("from {sender} to {receiver} in the recommended option", sender=sender, receiver=receiver)
+
+    _condensation(draft, plant, swept.cases, swept.marched, swept.feasible, listed)
+    if best:
+        # Each pair takes the design flow, or as much of it as it can.
+        running = best.cases.changed(flow=np.minimum(best.cases["flow"], best.capacities))
+        marched, flowing = plant.march(running), running["flow"] > 0
+        if len(plant.builds) > 1 or best.change != "none" or best.cases["flow"][0] not in plant.flows:
+            groups["{worst} in the recommended option"] = limits.extremes(marched, flowing)
+            if not _wet_at_sender(plant, swept.cases):
+                _condensation(draft, plant, running, marched, flowing, recommended)
+    pipes = [one.catalogue_pipe for build in plant.builds for one in build.values()]
+    stainless = all(pipe and pipe.is_stainless for pipe in pipes)
+    usual = {"min_temperature": limits.USUAL_STAINLESS_TEMPERATURE} if stainless else None
+    limits.warn_of_extremes(draft, plant.study.limits, groups, usual)
+    _assumptions(draft, plant, swept)
+
+
+def _wet_at_sender(plant: Plant, cases: Cases) -> bool:
+    watch = plant.method.physics.dew_margin
+    return watch is not None and bool((watch(cases["sender_pressure"], cases["temperature"]) < 0).any())
+
+
+def _condensation(
+    draft: Draft,
+    plant: Plant,
+    cases: Cases,
+    marched: Marched,
+    working: Mask,
+    name: Callable[[int, Mask], Text],
+) -> None:
+    """Warn of the worst place at which the gas is below its dew point, from the sender to past the valve."""
+    watch = plant.method.physics.dew_margin
+    if watch is None:
+        return
+    places = [
+        "already at the sender",
+        *(f"in the {LABELS[line].lower()}" for line in plant.lines),
+        "across the control valve",
+    ]
+    cooled = np.where(working, valves(plant, cases, marched)["letdown_temperature"], np.nan)
+    pressures = np.vstack([cases["sender_pressure"], marched.dew_pressure, cases["receiver_pressure"]])
+    margins = np.vstack(
+        [watch(pressures[0], cases["temperature"]), marched.dew_margin, watch(pressures[-1], cooled)]
+    )
+    margins = np.nan_to_num(margins, nan=np.inf)
+    wet = margins < 0
+    # The sender itself matters most, and then a transfer that seems to work.
+    at_sender, in_lines = np.zeros_like(wet), np.ones_like(wet)
+    at_sender[0], in_lines[-1] = True, False
+    among = next(
+        (mask for mask in (wet & at_sender, wet & working & in_lines, wet & working, wet) if mask.any()), None
+    )
+    if among is None:
+        return
+    step, case = map(int, np.unravel_index(np.where(among, margins, np.inf).argmin(), margins.shape))
+    where = text("{place} {transfer}", place=text(places[step]), transfer=name(case, wet.any(axis=0)))
+    past_the_valve = text("Lower the sender's pressure, or check that the receiver can take liquid.")
+    remedy = past_the_valve if step == len(places) - 1 else None
+    warn_two_phase(draft, plant.gas, where, pressures[step, case], margins[step, case], remedy)
+
+
+def _assumptions(draft: Draft, plant: Plant, swept: Sweep) -> None:
+    names = [f"the {LABELS[name].lower()}" for name in plant.lines]
+    for build in plant.builds:
+        bores = [build[name].inside for name in plant.lines]
+        note.note_bore_changes(draft, names, bores, list(plant.lines.values()))
+    message = (
+        "The margin is the pressure left for a control valve at the receiver. Its Kv and Cv follow "
+        "IEC 60534-2-1 with xT = {xt}, for the valve alone at the listed flow: allow for its travel."
+    )
+    draft.note(text(message, xt=plant.study.design.valve_xt))
+    if swept.cases["parallel"].any():
+        message = (
+            "Two headers side by side share the flow so that both lose the same pressure; "
+            "the figures are those of the faster."
+        )
+        draft.note(text(message))
+    if swept.cases["rise"].any():
+        draft.note(text("The header climbs evenly from the sender's tie-in to the receiver's."))

@@ -1,0 +1,105 @@
+"""Does the gas get there? The sentences and figures that open a recovery study."""
+
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.language import Text, text
+from flarekit.lines.limits import in_words
+from flarekit.measures import Quantity
+from flarekit.recovery.plant import Plant
+from flarekit.recovery.startups import Year
+from flarekit.result import Draft
+
+_MOST_NAMED = 3
+_REASONS = {
+    "choked": "chokes",
+    "out_of_range": "leaves the range of the gas's equation of state",
+    "spare_capacity": "is more than the receiver can take",
+}
+
+
+def verdict_rows(plant: Plant, summary: pd.DataFrame) -> pd.DataFrame:
+    """A row a header, at the highest flow and pressure, with the two short lines as stated."""
+    for name in ("sender_pressure", "flow"):
+        summary = summary[summary[name] == summary[name].max()]
+    for name in plant.lines.keys() - {"header"}:
+        summary = summary[summary[name] == plant.builds[0][name].label]
+    return summary.drop_duplicates("header")
+
+
+def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Year | None) -> None:
+    present, named = verdicts.iloc[0], _worth_naming(verdicts)
+    flow, pressure = Quantity(present["flow"], m.GAS_FLOW), Quantity(present["sender_pressure"], m.PRESSURE)
+    several = len(plant.study.sender_pressure) > 1
+    draft.say(
+        text(
+            "At {at} the {name} header serves {count} pairs{why}.",
+            at=text("{flow} from {pressure}", flow=flow, pressure=pressure) if several else flow,
+            name=present["header"],
+            count=_count(present, "feasible_pairs"),
+            why=""
+            if pd.isna(present["limit"])
+            else text(": {pair} {why}", pair=present["worst_pair"], why=_why(present)),
+        )
+    )
+    for _, row in named.iloc[1:].iterrows():
+        draft.say(text("The {name} serves {count}.", name=row["header"], count=_count(row, "feasible_pairs")))
+    draft.figure("flow", "Flow of the verdict", flow, m.GAS_FLOW)
+    draft.figure("pairs", "Pairs of trains", present["pairs"], m.COUNT)
+    draft.figure(
+        "feasible_pairs",
+        "Pairs served by the present header",
+        present["feasible_pairs"],
+        m.COUNT,
+        headline=True,
+    )
+    draft.figure("worst_margin", "Its worst margin", present["worst_margin"], m.PRESSURE_DIFFERENCE)
+    draft.figure("max_flow", "Its worst-pair capacity", present["max_flow"], m.GAS_FLOW)
+    if year:
+        _at_startup_flow(draft, named, flow, Quantity(year.flows.max() / plant.normal_density, m.GAS_FLOW))
+
+
+def _worth_naming(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """Of many headers, the present one and the smallest of those that serve the most pairs."""
+    if len(verdicts) <= _MOST_NAMED:
+        return verdicts
+    best = verdicts.sort_values(["feasible_pairs", "bore"], ascending=[False, True]).head(1)
+    return pd.concat([verdicts.head(1), best]).drop_duplicates("header")
+
+
+def _count(row: pd.Series, column: str) -> Text:
+    count, pairs = int(row[column]), int(row["pairs"])
+    words = "all {pairs}" if count == pairs else "{count} of {pairs}" if count else "none of the {pairs}"
+    return text(words, count=count, pairs=pairs)
+
+
+def _why(row: pd.Series) -> Text:
+    limit, margin = row["limit"], row["own_margin"]
+    if limit != "pressure":
+        return text(_REASONS.get(limit, "breaks limits.{key}"), key=limit)
+    if pd.isna(margin):
+        return text("runs out of pressure")
+    words = "arrives {gap} short" if margin < 0 else "leaves only {gap} for the control valve"
+    return text(words, gap=Quantity(abs(margin), m.PRESSURE_DIFFERENCE))
+
+
+def _at_startup_flow(draft: Draft, named: pd.DataFrame, flow: Quantity, startup: Quantity) -> None:
+    draft.figure("startup_flow", "Flow of a start-up", startup, m.GAS_FLOW)
+    if flow >= startup * (1 - 1e-9):
+        return
+    counts = in_words([int(count) for count in named["startup_feasible_pairs"]])
+    message = "At a start-up's {flow} {headers:it serves|they serve} {counts}."
+    draft.say(text(message, flow=startup, headers=len(named), counts=counts))
+    served = [
+        text(
+            "the {name} header serves {count} pairs",
+            name=row["header"],
+            count=_count(row, "startup_feasible_pairs"),
+        )
+        for _, row in named.iterrows()
+    ]
+    message = (
+        "The verdict is for {flow}, but a start-up flares {startup}, at which {served}. "
+        "What a pair cannot take is still flared."
+    )
+    draft.warn("flow-below-startup", text(message, flow=flow, startup=startup, served=in_words(served)))

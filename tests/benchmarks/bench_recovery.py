@@ -1,0 +1,61 @@
+"""Recovery: a large sweep, a study with eight headers and every limit, and uncertainty samples."""
+
+import numpy as np
+from measure import peak_megabytes, timed
+
+import flarekit
+from flarekit import studies
+from flarekit.examples import examples
+from flarekit.inputs import document
+from flarekit.recovery.plant import Plant
+
+CASES, SAMPLES = 100_000, 10_000
+STUDY, PROPOSAL = (examples()[name].study for name in ("gl1z-recovery", "gl1z-proposal"))
+EIGHT_HEADERS = {
+    "header.alternatives": [f"{size} in Sch 40S" for size in (3, 4, 5, 8, 10, 12, 14)],
+    "limits": {
+        "max_velocity": "30 m/s",
+        "max_mach": 0.3,
+        "max_rho_v2": "100 kPa",
+        "max_erosional_ratio": "150 %",
+        "min_temperature": "-46 degC",
+        "min_dew_margin": "0.5 K",
+        "spare_capacity": "120000 Nm3/h",
+        "max_sender_pressure": "45 bara",
+        "min_receiver_pressure": "40 bara",
+    },
+}
+
+
+def load(path):
+    return document.parse(path.read_text("utf-8"), path.name)
+
+
+def sweep():
+    plant, random = Plant(studies.validate(load(STUDY), STUDY.parent)), np.random.default_rng(0)
+    pairs = plant.cases(plant.builds[0], 43e5, 1.0)
+    cases = pairs.take(random.integers(len(pairs), size=CASES)).changed(
+        flow=random.uniform(5, 20, CASES),
+        sender_pressure=random.uniform(40e5, 46e5, CASES),
+        temperature=random.uniform(231, 243, CASES),
+        header_bore=random.uniform(0.15, 0.3, CASES),
+    )
+    marched, first = timed(lambda: plant.march(cases))
+    assert marched.passed.all()
+    seconds = timed(lambda: plant.march(cases), 3)[1]
+    print(
+        f"{CASES:,} three-segment cases, dew point watched: {seconds:.2f} s "
+        f"({first:.2f} s with an empty property table), {peak_megabytes():.0f} MB at the peak"
+    )
+
+
+def study(label, path, overrides):
+    result, seconds = timed(lambda: flarekit.run(path, overrides), 3)
+    print(f"{label}, {len(result.tables['options'])} options: {seconds:.2f} s")
+
+
+sweep()
+study("GL1/Z with eight headers and every limit", STUDY, EIGHT_HEADERS)
+ranges = {"uncertainty": load(PROPOSAL)["uncertainty"] | {"samples": SAMPLES}}
+study(f"GL1/Z with {SAMPLES:,} samples", STUDY, ranges)
+study(f"The GL1/Z proposal with {SAMPLES:,} samples", PROPOSAL, ranges)
