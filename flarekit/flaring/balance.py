@@ -71,6 +71,10 @@ class Balance:
             try:
                 if dated and "date" not in record.values:
                     raise ValueError("this row has no month, though others do. Add it.")
+                if dated and record.values["date"].precision in ("year", "clock"):
+                    raise ValueError(
+                        "this row has no month. Add it, or take the dates out for one whole period."
+                    )
                 month = month_of(record.values["date"].moment) if dated else undated_month
                 rows.append(self._row(record, month))
             except ValueError as error:
@@ -138,7 +142,8 @@ class Balance:
         }
 
     def of(self, months: list[str]) -> pd.DataFrame:
-        return self.streams[self.streams["month"].isin([*months, ""])]
+        """Undated streams have the month "", and belong only to the period as a whole."""
+        return self.streams[self.streams["month"].isin(months)]
 
     def flared(self, ledger: pd.DataFrame, months: list[str]) -> pd.DataFrame:
         """The flaring of those months that have streams; with no gas, at the feed's heating value."""

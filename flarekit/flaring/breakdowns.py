@@ -92,6 +92,7 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
 
 def report_methods(draft: Draft, pieces: pd.DataFrame) -> None:
     """The shares that were measured and estimated. Meters vouch for all that they saw, bar substitutions."""
+    pieces = pieces[(pieces["correction"] == "") | (pieces["method"] != "")]
     total = pieces["volume"].sum()
     if not pieces["method"].any() or total <= 0:
         return

@@ -33,6 +33,8 @@ _ROW_KEYS = {
     "by_train": ("train",),
     "by_flare": ("flare",),
     "by_category": ("category",),
+    "self_consumption": ("item",),
+    "meters": ("tag",),
 }
 
 

@@ -15,7 +15,7 @@ from flarekit.result import Draft
 from flarekit.tables.cells import words
 from flarekit.tables.dates import CLOCK_DAY, Stamp
 from flarekit.tables.reader import Table, read_table
-from flarekit.tables.records import Record
+from flarekit.tables.records import Record, spots
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
 from flarekit.tables.values import gives_reason
@@ -135,8 +135,8 @@ class _EntryReader:
             )
             and len(set(table.column("date"))) > 1
         )
-        self.repeated: list[str] = []
-        self.disagreeing: list[str] = []
+        self.repeated: list[Record] = []
+        self.disagreeing: list[Record] = []
         self.unknown: dict[str, dict[str, None]] = {"category": {}, "method": {}}
 
     def entry(self, record: Record) -> Entry:
@@ -158,16 +158,21 @@ class _EntryReader:
                     "the duration disagrees with the start and end. Correct the row, or choose with "
                     'columns = { duration = "" } or { end = "" }.'
                 )
-            self.disagreeing.append(record.place)
+            self.disagreeing.append(record)
         if amounts:
             amount, by_mass = float(amounts[0]), amounts[0].measure is m.MASS
             same_kind = rates and (rates[0].measure is m.MASS_FLOW) == by_mass
             if same_kind and lasted and abs(rates[0] * lasted - amount) > 0.05 * abs(amount):
-                self.disagreeing.append(record.place)
+                self.disagreeing.append(record)
         elif lasted is None:
             raise ValueError(
-                "a rate needs a duration or an end. Add one, or say how long each row lasts with span = "
-                '"day" or "month".'
+                "a rate needs a duration or an end. Add one, or date the rows and say how long each lasts "
+                "with "
+                'span = "day" or "month".'
+            )
+        elif not lasted and rates[0] and "duration" not in values:
+            raise ValueError(
+                "the rate ends when it starts: it may last no time or a whole day. Give the end in full."
             )
         else:
             amount, by_mass = rates[0] * lasted, rates[0].measure is m.MASS_FLOW
@@ -219,7 +224,9 @@ class _EntryReader:
             moment = last.moment
             if all(values[name].precision == "clock" for name in ("end", "end_time") if name in values):
                 moment += timedelta(days=moment.replace(tzinfo=None) < first.moment.replace(tzinfo=None))
-            elif last.precision != "time" and id(record.reading) not in self.has_times:
+            elif last.precision != "time" and (
+                id(record.reading) not in self.has_times or "end_time" in record.reading.layout.columns
+            ):
                 inclusive = self.source.end_inclusive
                 if inclusive is None and needed and last.precision == "day":
                     raise ValueError(
@@ -281,8 +288,8 @@ class _EntryReader:
                 f"{stamp.moment:%Y-%m-%d %H:%M} does not exist in {clock.zone}: the clocks went forward. "
                 "Correct it, or the time_zone."
             )
-        if oddity and record.place not in self.repeated:
-            self.repeated.append(record.place)
+        if oddity:
+            self.repeated.append(record)
 
     def _labels(self, values: dict[str, Any]) -> dict[str, str]:
         labels: dict[str, str] = {
@@ -293,8 +300,15 @@ class _EntryReader:
                 labels[name] = _classify(values[name], patterns)
                 if not labels[name]:
                     self.unknown[name][values[name]] = None
-        if gives_reason(values.get("correction", "")):
-            labels["correction"] = values["correction"]
+        correction = values.get("correction", "")
+        if re.fullmatch(r"[-+−(]?[\d .,]*[1-9][\d .,]*\)?", correction) and correction != "1":
+            raise ValueError(
+                f"the correction '{correction}' is a number, where its reason belongs. "
+                "Give the amount a row of its "
+                'own; if the quantity includes it, set columns = { correction = "" }.'
+            )
+        if gives_reason(correction):
+            labels["correction"] = correction
         return labels
 
     def voice_doubts(self, draft: Draft) -> None:
@@ -303,7 +317,7 @@ class _EntryReader:
                 "The clocks went back over a time in {places}; its first passing is taken. "
                 "Add the UTC offset to settle it."
             )
-            draft.warn("clock-change", text(message, places=self.repeated))
+            draft.warn("clock-change", text(message, places=spots(self.repeated)))
         if self.disagreeing:
             message = (
                 "The quantity, rate, duration and times of a row disagree in {places}. "
@@ -311,7 +325,7 @@ class _EntryReader:
             )
             draft.warn(
                 "row-inconsistent",
-                text(message, places=[f"({place})" for place in dict.fromkeys(self.disagreeing)]),
+                text(message, places=spots(self.disagreeing)),
             )
         if self.unknown["category"]:
             message = (
@@ -328,11 +342,12 @@ class _EntryReader:
             lacking = [name for name in ("source", "date") if unread and not self._has(name, reading)]
             for name in lacking:
                 message = (
-                    "{place} has no column that is known as the {name}. "
+                    "{place} has no column that is known as the {what}. "
                     'If it is one of {headers}, name it with columns = {{ {name} = "..." }}.'
                 )
                 draft.warn(
-                    "column-not-found", text(message, place=layout.grid.place(), name=name, headers=unread)
+                    "column-not-found",
+                    text(message, place=layout.grid.spot(), name=name, what=text(name), headers=unread),
                 )
 
     def _has(self, name: str, reading: object) -> bool:

@@ -1,7 +1,6 @@
 """Dates and times as people write them, in English and French."""
 
 import re
-from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Literal, NamedTuple
 
@@ -37,33 +36,16 @@ _WEEKDAY = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b[.,]? |(lun|mer(cre)?|jeu|ven(dre)?|"
     r"sam(e)?)(di)?\b[.,]? |(mardi|dim(anche)?)\b[.,]? "
 )
+_ISO_MINUTE = re.compile(r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:[0-5]\d)?", re.ASCII)  # the fast path
 _TIME = re.compile(
     r"""(?:^|(?<=\d)t|,?\s(?:a\s|at\s)?)
     (?P<hour>\d{1,2})(?:\s?h\s?(?P<french>\d\d)?|:(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]m))
     \s?(?P<half>[ap]\.?m\.?)?\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
     re.VERBOSE,
 )
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 
 
-def day_first_evidence(cells: Iterable[Cell]) -> tuple[bool | None, str]:
-    """Whether a column's dates put the day first, and a date that cannot be read if that is unknown.
-
-    Dates with dots are day first everywhere. A column that shows both orders is unknown.
-    """
-    orders, doubtful = set(), ""
-    for cell in cells:
-        found = _DAY_AND_MONTH.match(_without_weekday(cell)) if isinstance(cell, str) else None
-        if found:
-            first, second = int(found[1]), int(found[3])
-            if max(first, second) > 12 >= min(first, second):
-                orders.add(first > 12)
-            elif first != second and found[2] != ".":
-                doubtful = doubtful or found[0]
-    return (orders.pop(), "") if len(orders) == 1 else (None, doubtful)
-
-
-def _without_weekday(text: str) -> str:
+def without_weekday(text: str) -> str:
     text = fold(text)
     weekday = _WEEKDAY.match(text) if text[:1].isalpha() else None
     return text[weekday.end() :] if weekday else text
@@ -95,7 +77,9 @@ def _parse(cell: Cell, day_first: bool | None) -> Stamp | None:
         return _from_number(cell)
     if not isinstance(cell, str):
         return None
-    text = _without_weekday(cell)
+    if _ISO_MINUTE.fullmatch(cell):
+        return Stamp(datetime.fromisoformat(cell), "time")
+    text = without_weekday(cell)
     if re.fullmatch(r"\d{4,6}|\d{8}|\d{5}[.,]\d+", text):
         return _from_number(float(text.replace(",", ".")))
     clock = _TIME.search(text)

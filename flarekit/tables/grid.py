@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from flarekit import bounds
 from flarekit.errors import refuse
+from flarekit.language import Text, text
 from flarekit.tables import textfile
 from flarekit.tables.cells import Cell, clean
 from flarekit.tables.source import TableSource
@@ -40,6 +41,15 @@ class Grid:
     def place(self, row: int | None = None) -> str:
         parts = [self.file, self.sheet and f"sheet '{self.sheet}'", row and f"row {row}"]
         return ", ".join(part for part in parts if part)
+
+    def spot(self, row: int | None = None) -> Text:
+        """The place for a warning, which is translated."""
+        parts = [
+            self.file,
+            self.sheet and text("sheet '{name}'", name=self.sheet),
+            row and text("row {number}", number=str(row)),
+        ]
+        return text("{parts}", parts=[part for part in parts if part])
 
 
 def file_format(path: Path) -> str:
@@ -84,21 +94,23 @@ def _check_size(name: str, rows: int, cells: int) -> None:
 
 def _text(name: str, data: bytes, source: TableSource, size: int) -> Grid:
     encoding = source.encoding or textfile.find_encoding(data)
-    text = data.decode(encoding, "replace").lstrip("\ufeff")
+    content = data.decode(encoding, "replace").lstrip("\ufeff")
     whole = len(data) >= size
     if not whole:
-        text = text[: max(text.rfind("\n"), text.rfind("\r"))]
-    if not text.strip():
+        content = content[: max(content.rfind("\n"), content.rfind("\r"))]
+    if not content.strip():
         raise refuse(name, "the file is empty. Export it again.")
-    if re.match(r"\s*(%PDF|<(!doctype|html|\?xml|table))|[^\n]*[\x01-\x08]", text[:2000], re.I):
+    if re.match(r"\s*(%PDF|<(!doctype|html|\?xml|table))|[^\n]*[\x01-\x08]", content[:2000], re.I):
         raise refuse(name, "this is not a table that can be read. Save it as CSV, xlsx, xls, ods or Parquet.")
-    separator = source.separator or textfile.find_separator(text)
-    _check_size(name, max(text.count("\n"), text.count("\r")) - 1, text.count(separator))
-    rows = [Row(number, list(cells)) for number, cells in textfile.split_rows(text, separator, name, whole)]
+    separator = source.separator or textfile.find_separator(content)
+    _check_size(name, max(content.count("\n"), content.count("\r")) - 1, content.count(separator))
+    rows = [
+        Row(number, list(cells)) for number, cells in textfile.split_rows(content, separator, name, whole)
+    ]
     while rows and not rows[-1].cells:
         rows.pop()
-    garbled = "\ufffd" in text or (
-        not encoding.startswith("utf") and not source.encoding and textfile.looks_garbled(text)
+    garbled = "\ufffd" in content or (
+        not encoding.startswith("utf") and not source.encoding and textfile.looks_garbled(content)
     )
     return Grid(name, "", rows, separator=separator, encoding=encoding.removesuffix("-sig"), garbled=garbled)
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta, timezone
+from functools import cached_property
 
 from flarekit.measures import Measure
 from flarekit.tables.cells import Cell, as_text, fold, words
@@ -13,6 +15,7 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))
 _SCALE_WORD = re.compile(
     r"thousand|mill?i(er|on)|\bmille\b|(?<![a-z0-9-])x? ?1?[ ,.']?000s?\b|\b10[\^e]?[36]\b(?![-/])"
 )
+_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?)?", re.I)
 _PER_MONTH = re.compile(r"\s*(/|per |par )\s*(month|mois|mo)$", re.I)
 
 
@@ -28,7 +31,16 @@ class Header:
 
     @property
     def key(self) -> str:
-        return singular(words(self.name))
+        return singular(words(_ZONE.sub("", self.name)))
+
+    @cached_property
+    def zone(self) -> timezone | None:
+        """The clock that a header like "Start (UTC)" states."""
+        found = _ZONE.search(f"{self.text} {self.unit}")
+        if not found:
+            return None
+        lead = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+        return timezone(-lead if found[1] == "-" else lead)
 
 
 def is_unit(text: str) -> bool:
@@ -103,3 +115,17 @@ def units_in_titles(titles: Iterable[str], measures: Sequence[Measure], plain_m3
         if mentions_scale(" ".join(rest)):
             found[title] = title
     return list(found.values())
+
+
+def contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Measure]) -> list[str]:
+    """The titles and notes that speak of a scale, or only of units, that the columns were not read in."""
+
+    def is_used(typed: str) -> bool:
+        try:
+            name = parse_unit(typed).name.partition("/")[0]
+        except UnitError:
+            return mentions_scale(typed) and any(re.match("e[369]|k[tSN]|M", one) for one in used)
+        return any(name in (bare := one.partition("/")[0], bare[1:]) for one in used)  # plain m³ is any basis
+
+    stated = {remark: units_in_titles([remark], measures, True) for remark in set(remarks)}
+    return sorted(remark for remark, units in stated.items() if units and not any(map(is_used, units)))

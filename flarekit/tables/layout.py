@@ -1,7 +1,10 @@
 """Finding the table in a sheet: its header row, and which column is which."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 
 from flarekit.errors import Fault, InputError, refuse, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
@@ -12,6 +15,7 @@ from flarekit.tables.schema import Schema, singular
 from flarekit.tables.source import TableSource
 
 _SEARCHED_ROWS = 60
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 @dataclass
@@ -31,6 +35,12 @@ class Layout:
     @property
     def named(self) -> list[str]:
         return [header.text for header in self.headers if header.text]
+
+    @cached_property
+    def year(self) -> int | None:
+        """The one year that the titles and the sheet's name mention."""
+        years = set(re.findall(r"(?<!\d)(?:19[5-9]|20\d)\d(?!\d)", " ".join([*self.titles, self.grid.sheet])))
+        return int(years.pop()) if len(years) == 1 else None
 
     @property
     def spare(self) -> list[int]:
@@ -55,8 +65,13 @@ class Layout:
             )
         return index
 
-    def cells(self, column: int) -> list[Cell]:
-        return [row.cells[column] for row in self.body]
+    def filled(self, column: int) -> Iterator[Cell]:
+        """The cells of a column that are not empty."""
+        return (
+            row.cells[column]
+            for row in self.body
+            if len(row.cells) > column and not is_empty(row.cells[column])
+        )
 
 
 def is_month_header(header: Header) -> bool:
@@ -108,10 +123,15 @@ def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
         return None
     width = max(len(row.cells) for row in rows[at:]) if grid.sheet else len(rows[at].cells)
     headers = [split_header(cell) for cell in padded(rows[at], width)]
-    above = padded(rows[at - 1], width) if at else [""] * width
+    above: list[Cell] = padded(rows[at - 1], width) if at else [""] * width
     if sum(cell != "" for cell in above) > 1:
         # A header on two rows: some names stand only in the upper one.
         headers = [h if h.text else split_header(upper) for h, upper in zip(headers, above, strict=False)]
+    if any(_YEAR.fullmatch(as_text(cell)) for cell in above[1:]):
+        headers = [
+            split_header(f"{h.text} {year}") if words(h.text) in MONTHS and _YEAR.fullmatch(year) else h
+            for h, year in zip(headers, _spread_right(above), strict=False)
+        ]
     titles = [" ".join(as_text(cell) for cell in row.cells if cell != "") for row in rows[:at]]
     body = rows[at + 1 :]
     if body and _is_units_row(body[0], headers):
@@ -123,11 +143,30 @@ def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
             for h, unit in zip(headers, units, strict=False)
         ]
         body = body[1:]
+    elif schema.across and body and _is_second_header(body[0]):
+        lower = padded(body[0], width)
+        headers = [
+            split_header(f"{group} {as_text(name)}") if name not in ("", h.cell) else h
+            for h, group, name in zip(headers, _spread_right([h.cell for h in headers]), lower, strict=False)
+        ]
+        body = body[1:]
     return Layout(grid, rows[at], headers, [title for title in titles if title], body)
 
 
 def padded(row: Row, width: int) -> list[Cell]:
     return row.cells + [""] * (width - len(row.cells))
+
+
+def _spread_right(cells: list[Cell]) -> list[str]:
+    """A label merged across columns is stored in the first of them only."""
+    labels = [as_text(cell) for cell in cells]
+    return list(accumulate(labels, lambda left, own: own or left))
+
+
+def _is_second_header(row: Row) -> bool:
+    """Names with their units, under the names of their groups."""
+    headers = [split_header(cell) for cell in row.cells if cell != ""]
+    return all(h.name[:1].isalpha() for h in headers) and sum(is_unit(h.unit) for h in headers) > 1
 
 
 def _is_units_row(row: Row, headers: list[Header]) -> bool:
@@ -170,7 +209,9 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
             # "Taux (%)" or "Rate (%)" beside the quantity is its share.
             ranks = {i: rank for i, rank in ranks.items() if layout.headers[i].unit != "%"}
         best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
-        best = [index for index in best if _has_values(layout, index)] or best[:1]
+        best = [index for index in best if any(True for _ in layout.filled(index))] or best[:1]
+        if one.name == "unit":
+            best = [index for index in best if not _names_plant_units(layout, index)]
         if len(best) > 1:
             faults.append(rival_columns(layout, best, one.name))
         elif best:
@@ -185,12 +226,20 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
         raise InputError(faults)
 
 
-def _has_values(layout: Layout, column: int) -> bool:
-    return any(len(row.cells) > column and not is_empty(row.cells[column]) for row in layout.body)
+def _names_plant_units(layout: Layout, column: int) -> bool:
+    """In a plant, a column headed "Unit" may hold U200 and U300."""
+    cells = {as_text(cell) for cell in layout.filled(column)}
+    has_own_unit = any(is_unit(header.unit) for header in layout.headers)
+    return has_own_unit and not any(is_unit(cell) or re.search("m[3³]|cf", cell, re.I) for cell in cells)
 
 
 def rival_columns(layout: Layout, columns: list[int], name: str) -> Fault:
     rivals = [layout.headers[index].text for index in columns]
+    if len(set(rivals)) < len(rivals):
+        return Fault(
+            layout.place,
+            f"several columns are headed '{rivals[0]}'. Rename them, or put one table under the other.",
+        )
     listed = " and ".join(f"'{text}'" for text in rivals)
     return Fault(
         layout.place,

@@ -10,7 +10,7 @@ from flarekit.tables.cells import as_text, identity
 from flarekit.tables.grid import Grid, fingerprint, load_grids
 from flarekit.tables.layout import Layout, locate, map_columns
 from flarekit.tables.reading import Reading
-from flarekit.tables.records import Record, SheetReader
+from flarekit.tables.records import Record, SheetReader, spots
 from flarekit.tables.schema import Schema
 from flarekit.tables.sheets import choose_sheets
 from flarekit.tables.source import TableSource
@@ -44,6 +44,12 @@ def read_table(source: TableSource, schema: Schema) -> Table:
                 table.records += SheetReader(reading, spread, schema, source, faults).records()
                 table.readings.append(reading)
     faults.raise_any()
+    unmatched = [reading for reading in table.readings if reading.unmatched]
+    if unmatched and not table.records:
+        raise InputError(reading.unmatched for reading in unmatched if reading.unmatched)
+    for reading in unmatched:
+        message = "{place}: `where` keeps none of its rows. Check that they are spelt as in the other tables."
+        reading.warn("no-row-kept", text(message, place=reading.layout.grid.spot()))
     if not table.records:
         raise refuse(
             table.readings[0].layout.place,
@@ -113,11 +119,9 @@ def _warn_of_duplicates(table: Table) -> None:
             seen[(*values, *unread)].append(record)
     repeats = [record for same in seen.values() for record in same[1:] if record.place != same[0].place]
     if repeats:
-        places = list(dict.fromkeys(record.place for record in repeats))
+        places = spots(repeats)
         message = (
             "{count} {count:row repeats|rows repeat} an earlier one and {count:is|are} counted again: "
             "{places}. Delete any that was entered twice."
         )
-        table.readings[0].doubts.append(
-            ("duplicate-rows", text(message, count=len(places), places=[f"({place})" for place in places]))
-        )
+        table.readings[0].doubts.append(("duplicate-rows", text(message, count=len(places), places=places)))

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from flarekit import measures as m
+from flarekit.errors import Fault
 from flarekit.language import Text, text
 from flarekit.result import Column, Draft
 from flarekit.tables.layout import Layout
 
-_SEPARATOR_NAMES = {"\t": "tab", " ": "spaces"}
+_SEPARATOR_NAMES = {"\t": text("tab"), " ": text("spaces")}
 
 
 @dataclass
@@ -28,6 +29,10 @@ class Reading:
     decimal: str | None = None
     day_first: bool | None = None
     doubts: list[tuple[str, Text]] = field(default_factory=list)
+    unmatched: Fault | None = None  # why `where` keeps no row
+
+    def warn(self, code: str, message: Text) -> None:
+        self.doubts.append((code, message))
 
 
 def row_ranges(rows: Iterable[int], most: int = 12) -> str:

@@ -1,11 +1,14 @@
 """Sorting a table's rows: data, totals, and what is skipped."""
 
 import re
+from bisect import bisect
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from flarekit.errors import Faults, refuse, suggest
+from flarekit.errors import Fault, Faults, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
 from flarekit.tables.dates import MONTHS, parse_stamp
 from flarekit.tables.grid import Row
@@ -13,7 +16,7 @@ from flarekit.tables.layout import Layout, padded
 from flarekit.tables.reading import Reading
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import is_statistic, total_label, trailing_total
+from flarekit.tables.totals import is_aside, is_statistic, total_label, trailing_total
 
 
 class TotalRow(NamedTuple):
@@ -21,6 +24,18 @@ class TotalRow(NamedTuple):
     label: str
     scope: str  # the label without the word "total"
     position: int  # how many data rows come before it
+
+
+@dataclass
+class SortedRows:
+    data: list[Row] = field(default_factory=list)
+    totals: list[TotalRow] = field(default_factory=list)
+    notes: list[tuple[int, str]] = field(default_factory=list)  # headings and footnotes, with their rows
+
+    def keep(self, data: list[Row]) -> None:
+        """Narrow the data, and place the totals in what is left."""
+        self.data, numbers = data, [row.number for row in data]
+        self.totals = [total._replace(position=bisect(numbers, total.row.number)) for total in self.totals]
 
 
 def row_filters(layout: Layout, source: TableSource) -> dict[int, set[str]]:
@@ -35,15 +50,14 @@ def row_filters(layout: Layout, source: TableSource) -> dict[int, set[str]]:
 
 def sort_rows(
     reading: Reading, schema: Schema, source: TableSource, quantities: list[int], faults: Faults
-) -> tuple[list[Row], list[TotalRow]]:
-    """The data rows and the total rows; the others are recorded as skipped."""
+) -> SortedRows:
+    """Rows that are neither data nor totals are recorded as skipped."""
     layout = reading.layout
     width, filters = len(layout.headers), row_filters(layout, source)
-    usual_width = Counter(len(row.cells) for row in layout.body if len(row.cells) > 1).most_common(1)
-    last_data = max((row.number for row in layout.body if _has_figures(row)), default=0)
-    labels = _Labels(layout, schema, source)
-    data: list[Row] = []
-    totals: list[TotalRow] = []
+    widths = Counter(len(row.cells) for row in layout.body if len(row.cells) > 1)
+    usual_width = max(widths, key=lambda one: (widths[one], one == width), default=width)
+    last_data = next((row.number for row in reversed(layout.body) if _has_figures(row)), 0)
+    labels, rows = _Labels(layout, schema, source), SortedRows()
     for raw in layout.body:
         row = Row(raw.number, padded(raw, width))
         filled = [cell for cell in row.cells if cell != ""]
@@ -52,10 +66,14 @@ def sort_rows(
             reason = "blank"
         elif row.cells[: len(layout.header_row.cells)] == layout.header_row.cells:
             reason = "repeated header"
-        elif not total and _is_note(row, filled, quantities, labels, after_data=row.number > last_data):
+        elif len(filled) == 1 and not total and _is_unsplit(as_text(filled[0]), len(layout.columns)):
+            faults.add(
+                layout.grid.place(row.number), "the whole row is in one cell. Separate it like the others."
+            )
+            continue
+        elif not total and _is_note(row, filled, quantities, after_data=row.number > last_data):
             reason = "note"
-        elif len(raw.cells) > width and (any(raw.cells[width:]) or len(raw.cells) != usual_width[0][0]):
-            advice = "A number or a name may hold the separator: put it in quotes."
+        elif len(raw.cells) != width and (advice := _misshapen(raw, layout, usual_width, quantities)):
             faults.add(
                 layout.grid.place(row.number),
                 f"the row has {len(raw.cells)} cells under {width} headers. {advice}",
@@ -64,28 +82,56 @@ def sort_rows(
         elif any(identity(as_text(row.cells[column])) not in kept for column, kept in filters.items()):
             reason = "left out by `where`"
         elif total:
-            totals.append(TotalRow(row, *total, len(data)))
+            rows.totals.append(TotalRow(row, *total, len(rows.data)))
             reason = "total"
-        elif labels.statistic(row):
+        elif labels.says(row, is_statistic):
             reason = "average or extreme"
+        elif quantities and labels.says(row, is_aside):
+            reason = "target, comparison or detail"
         elif quantities and all(is_empty(row.cells[column]) for column in quantities):
             reading.empty_cells += 1
             reason = "empty value"
         else:
-            data.append(row)
+            rows.data.append(row)
             continue
         reading.skipped[reason].append(row.number)
+        if reason == "note" or (reason == "empty value" and len(filled) == 1):
+            rows.notes.append((row.number, " ".join(map(as_text, filled))))
+    reading.unmatched = _unmatched(layout, filters)
+    return rows
+
+
+def _unmatched(layout: Layout, filters: dict[int, set[str]]) -> Fault | None:
     for column, kept in filters.items():
-        present = {
-            identity(text): text for row in layout.body if (text := as_text(padded(row, width)[column]))
-        }
-        if not kept & set(present):
-            header, wanted = layout.headers[column].text, min(kept)
-            raise refuse(
-                layout.place,
-                f"`where` keeps no row: no '{header}' is '{wanted}'. {suggest(wanted, present.values())}",
-            )
-    return data, totals
+        cells = (as_text(row.cells[column]) for row in layout.body if len(row.cells) > column)
+        present = {identity(cell): cell for cell in cells if cell}
+        if kept.isdisjoint(present):
+            header, wanted = layout.headers[column].text, min(kept, default="")
+            advice = suggest(wanted, present.values())
+            return Fault(layout.place, f"`where` keeps no row: no '{header}' is '{wanted}'. {advice}")
+    return None
+
+
+def _is_unsplit(cell: str, columns: int) -> bool:
+    """A row of data that was pasted in with another separator, or quoted whole."""
+    if cell.startswith(("#", "*")):
+        return False
+    parts = re.split(r" ?[;|] ?|,(?! )", cell)
+    if len(parts) >= max(columns, 2) and re.search(r"[^\d\s.,+-]", cell):
+        return any(re.fullmatch(r"\d[\d .]*", part) for part in parts[1:])
+    return bool(re.fullmatch(r"\d{1,4}[-/.]\d\d?[-/.\d]* .*[^\W\d].* \d[\d.,]*", cell))
+
+
+def _misshapen(row: Row, layout: Layout, usual_width: int, quantities: list[int]) -> str:
+    """What to do about a row whose cells have slipped out of their columns."""
+    count, width = len(row.cells), len(layout.headers)
+    if count > width:
+        spilt = any(row.cells[width:]) or count != usual_width
+        return "A number or a name may hold the separator: put it in quotes." * spilt
+    ends_in_number = count > 1 and re.fullmatch(r"\d[\d .,]*", as_text(row.cells[-1]))
+    return "A cell seems to be missing: add its separator." * bool(
+        ends_in_number and count <= min(quantities, default=0)
+    )
 
 
 def _has_figures(row: Row) -> bool:
@@ -95,9 +141,7 @@ def _has_figures(row: Row) -> bool:
     )
 
 
-def _is_note(
-    row: Row, filled: list[Cell], quantities: list[int], labels: "_Labels", after_data: bool
-) -> bool:
+def _is_note(row: Row, filled: list[Cell], quantities: list[int], after_data: bool) -> bool:
     """Prose: one cell of words, or words below the table in a row that is not shaped like data."""
     first = filled[0]
     if not isinstance(first, str) or re.match(r"[-+]?\d[\d\s.,/:-]*\S{0,8}$", first):
@@ -107,13 +151,8 @@ def _is_note(
     in_quantity = any(row.cells[column] != "" for column in quantities)
     if len(filled) == 1:
         return after_data or not in_quantity or row.cells[0] != ""
-    if not after_data:
-        return False
-    return bool(
-        re.match(
-            r"(note|source|nb|n\.b\.|remar\w+|prepared|approved|[ée]tabli|visa)\b|.*:$|\(\d\)", first, re.I
-        )
-    )
+    opening = r"(notes?|sources?|nb|n\.b\.|remar\w+) ?(:|$)|(prepared|approved|[ée]tabli|visa)\b|.*:$|\(\d\)"
+    return after_data and bool(re.match(opening, first, re.I))
 
 
 class _Labels:
@@ -124,7 +163,10 @@ class _Labels:
         self.columns = [layout.columns[n] for n, one in mapped.items() if one.label or one.kind == "date"]
         self.numbers = [layout.columns[n] for n, one in mapped.items() if one.kind == "number"]
         self.others = [index for index in range(len(layout.headers)) if index not in self.columns]
-        self.exempt = set(map(identity, source.not_totals))
+        self.named = [layout.columns[n] for n, one in mapped.items() if one.label]
+        self.leading = [index for index in self.others if index < min(self.numbers, default=0)]
+        kept = [value for values in source.where.values() for value in values]
+        self.exempt = set(map(identity, [*source.not_totals, *kept]))
         self.layout = layout
 
     @cached_property
@@ -134,17 +176,24 @@ class _Labels:
 
     def _texts(self, row: Row) -> list[tuple[int, str]]:
         # A comment may open with "Total" too, so other columns count only in a row that has no label.
-        unlabelled = all(is_empty(row.cells[column]) for column in self.columns)
-        columns = self.others if unlabelled else self.columns + self.numbers[:1]
-        texts = [(column, cell) for column in columns if isinstance(cell := row.cells[column], str) and cell]
+        if all(is_empty(row.cells[column]) for column in self.columns):
+            columns = self.others
+        elif self.named and all(is_empty(row.cells[column]) for column in self.named):
+            columns = self.columns + self.leading
+        else:
+            columns = self.columns + self.numbers[:1]
+        cells = [(column, row.cells[column]) for column in columns]
+        texts = [
+            (column, cell)
+            for column, cell in cells
+            if isinstance(cell, str) and cell and not _is_figure(cell)
+        ]
         return [
             (column, cell) for column, cell in texts if not (self.exempt and identity(cell) in self.exempt)
         ]
 
     def total(self, row: Row) -> tuple[str, str] | None:
         for column, cell in self._texts(row):
-            if cell[-1].isdigit() and not cell[0].isalpha():
-                continue
             if (scope := total_label(cell)) is not None:
                 return cell, scope
             scope = trailing_total(cell)
@@ -153,5 +202,9 @@ class _Labels:
                 return cell, scope
         return None
 
-    def statistic(self, row: Row) -> bool:
-        return any(cell[0].isalpha() and is_statistic(cell) for _, cell in self._texts(row))
+    def says(self, row: Row, test: Callable[[str], bool]) -> bool:
+        return any(test(cell) for _, cell in self._texts(row))
+
+
+def _is_figure(cell: str) -> bool:
+    return cell[-1].isdigit() and not cell[0].isalpha()

@@ -2,50 +2,23 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flarekit import measures as m
 from flarekit.constants import Array, Mask
-from flarekit.errors import refuse, suggest
+from flarekit.errors import refuse
 from flarekit.tables.batches import Batch, batches, coded
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
-from flarekit.tables.dates import day_first_evidence
-from flarekit.tables.grid import Grid, fingerprint, load_grids
-from flarekit.tables.headers import fits
-from flarekit.tables.layout import Layout, locate, map_columns, padded
-from flarekit.tables.reader import note_file_doubts
-from flarekit.tables.reading import Reading
+from flarekit.tables.order import day_first_evidence, unknown_order, year_doubt
 from flarekit.tables.rows import row_filters
-from flarekit.tables.schema import Field, Schema
-from flarekit.tables.sheets import choose_sheets
 from flarekit.tables.source import TableSource
+from flarekit.tables.tags import SeriesSheet
 from flarekit.tables.timecolumn import TimeColumn, date_parts
-from flarekit.tables.totals import total_label
 from flarekit.tables.values import decimal_mark, read_number
 
-METERED = (m.GAS_FLOW, m.MASS_FLOW, m.GAS_VOLUME, m.MASS)
-READINGS = Schema(
-    "a table of meter readings",
-    (
-        Field(
-            "time",
-            "date",
-            "timestamp,time stamp,datetime,date time,date heure,date et "
-            "heure,horodatage,horodate,ts,heure,temps,time utc,timestamp utc",
-        ),
-        Field("date", "date", "jour,day"),
-        Field("tag", "text", "tag name,tagname,repere,point,meter,compteur;name,nom"),
-        Field("value", "number", "valeur,reading,mesure,val"),
-        Field("quality", "text", "qualite,status,statut,etat"),
-        Field("unit", "unit", "unite,uom,eng units,engunits"),
-    ),
-)
 _GOOD = ("", "good", "ok", "192", "bon", "bonne", "valid", "valide", "normal", "good non specific")
 
 
@@ -58,103 +31,7 @@ class Readings(NamedTuple):
     values: Array  # NaN where blank or bad
     blank: Mask
     remarks: list[str]  # what the bad ones said
-
-
-@dataclass
-class SeriesSheet:
-    """Where each tag's readings are in one sheet."""
-
-    reading: Reading
-    path: Path
-    columns: dict[str, int]  # tag -> its column, or the one value column of a long table
-    qualities: dict[str, int]
-    units: dict[str, str]  # as the file gives them
-
-
-def open_series(source: TableSource, tags: Sequence[str]) -> list[SeriesSheet]:
-    """Understand each file from its first rows. With no tags, every column with a gas unit is one."""
-    sheets = []
-    for name, path in source.paths().items():
-        grids = load_grids(name, path, source, head_only=True)
-        layouts, passed_over = choose_sheets(
-            grids, source, lambda grid: _understand(grid, source, tags), lambda _: None
-        )
-        digest = fingerprint(path)
-        for layout in layouts:
-            sheets.append(_find_tags(Reading(layout, digest), path, tags))
-            note_file_doubts(sheets[-1].reading, passed_over)
-    found = {tag for sheet in sheets for tag in sheet.columns}
-    layout = sheets[0].reading.layout
-    for tag in tags:
-        if tag not in found:
-            raise refuse(
-                layout.place, f"there is no column for the tag '{tag}'. {suggest(tag, layout.named)}"
-            )
-    if not found:
-        raise refuse(
-            layout.place,
-            f'no column has a gas unit. Name the meters, like tags.FT101 = {{ unit = "Nm3/h" }}; '
-            f"the headers are {', '.join(layout.named[:12])}.",
-        )
-    return sheets
-
-
-def _understand(grid: Grid, source: TableSource, tags: Sequence[str]) -> Layout:
-    hinted = source.model_copy(update={"columns": source.columns | {tag: tag for tag in tags}})
-    layout = locate(grid, READINGS, hinted)
-    if layout is None:
-        raise refuse(
-            grid.place(),
-            f"no row looks like a header with a time column and {', '.join(tags) or 'the tags'}. "
-            "Check the tags' names, or set header_row.",
-        )
-    map_columns(layout, READINGS, source)
-    if "time" not in layout.columns:
-        layout.columns["time"] = layout.columns.pop("date", 0)
-    return layout
-
-
-def _find_tags(reading: Reading, path: Path, tags: Sequence[str]) -> SeriesSheet:
-    layout = reading.layout
-    sheet = SeriesSheet(reading, path, {}, {}, {})
-    if "tag" in layout.columns and "value" in layout.columns:
-        value, rows = layout.columns["value"], [padded(row, len(layout.headers)) for row in layout.body]
-        unit_of = {
-            as_text(row[layout.columns["tag"]]): as_text(row[layout.columns["unit"]])
-            if "unit" in layout.columns
-            else layout.headers[value].unit
-            for row in reversed(rows)
-        }
-        for tag in tags or sorted(tag for tag, unit in unit_of.items() if tag and fits(unit, METERED, True)):
-            sheet.columns[tag] = value
-            sheet.units[tag] = next(
-                (unit for name, unit in unit_of.items() if identity(name) == identity(tag)),
-                layout.headers[value].unit,
-            )
-    else:
-        named = [
-            h.name for h in layout.headers if fits(h.unit, METERED, True) and total_label(h.name) is None
-        ]
-        for tag in tags or named:
-            column = layout.find(tag)
-            if column is None and len(tags) == 1:
-                column = layout.columns.get("value")
-            if column is not None:
-                if sum(identity(h.name) == identity(tag) for h in layout.headers) > 1:
-                    raise refuse(layout.place, f"two columns are headed '{tag}'. Rename or delete one.")
-                sheet.columns[tag], sheet.units[tag] = column, layout.headers[column].unit
-    for tag in sheet.columns:
-        own = [
-            i
-            for i, h in enumerate(layout.headers)
-            if re.fullmatch(f"{re.escape(words(tag))} (quality|qualite|status|q)", words(h.text))
-        ]
-        if own or "quality" in layout.columns:
-            sheet.qualities[tag] = own[0] if own else layout.columns["quality"]
-    for name, column in layout.columns.items():
-        reading.columns[column] = (name, "")
-    reading.columns.update(dict.fromkeys(sheet.qualities.values(), ("quality", "")))
-    return sheet
+    units: set[str]  # that stand in their cells or beside them
 
 
 class SeriesReader:
@@ -170,6 +47,7 @@ class SeriesReader:
         self.filters = row_filters(self.layout, source)
         self.decimal: str | None = source.decimal
         self.share_done = 0.0
+        self._cell_units: set[str] = set()
 
     def _batches(self, columns: set[int]) -> Iterator[Batch]:
         self.reading.skipped.clear()
@@ -186,17 +64,15 @@ class SeriesReader:
         ):
             return None
         for batch in self._batches(set(columns)):
-            order, doubtful = day_first_evidence(
-                cell for column in columns for cell in date_parts(batch.columns[column])
-            )
+            dates = [cell for column in columns for cell in date_parts(batch.columns[column])]
+            if year := year_doubt(dates, None):
+                raise refuse(self.layout.grid.place(), year[1])
+            order, doubtful = day_first_evidence(dates)
             doubt = doubt or doubtful
             if order is not None:
                 return order
         if doubt:
-            raise refuse(
-                self.layout.grid.place(),
-                f"'{doubt}' may have the day or the month first. Set day_first = true or day_first = false.",
-            )
+            raise refuse(self.layout.grid.place(), unknown_order(doubt))
         return None
 
     def __iter__(self) -> Iterator[Readings]:
@@ -205,9 +81,11 @@ class SeriesReader:
         self.reading.day_first = self._day_first(time_columns)
         self.reading.used = self.reading.empty_cells = self.reading.left_out = 0
         times = TimeColumn(self.reading, time_columns)
-        is_long = "tag" in mapped and "value" in mapped
+        is_long = sheet.is_long
         wanted = {*time_columns, *sheet.columns.values(), *sheet.qualities.values(), *self.filters}
-        for batch in self._batches(wanted | ({mapped["tag"]} if is_long else set())):
+        for batch in self._batches(
+            wanted | {mapped[name] for name in ("tag", "unit") if is_long and name in mapped}
+        ):
             self.share_done = batch.share_done
             clock, offset = times.read(batch, set(sheet.columns.values()))
             kept = ~np.isnan(clock)
@@ -227,7 +105,11 @@ class SeriesReader:
     ) -> Readings:
         every = rows.all()
         cells = batch.columns[column] if every else _filtered(batch.columns[column], rows)
+        self._cell_units = set()
         values, blank, remarks = self._numbers(cells, column)
+        if self.sheet.is_long and "unit" in self.layout.columns:
+            beside = coded(_filtered(batch.columns[self.layout.columns["unit"]], rows))[1]
+            self._cell_units.update(as_text(unit) for unit in beside if not is_empty(unit))
         if tag in self.sheet.qualities:
             codes, states = coded(_filtered(batch.columns[self.sheet.qualities[tag]], rows))
             spelt = [words(as_text(state)) for state in states]
@@ -253,6 +135,7 @@ class SeriesReader:
             values,
             blank,
             remarks,
+            self._cell_units - {""},
         )
 
     def _numbers(self, cells: Any, column: int) -> tuple[Array, Mask, list[str]]:
@@ -295,7 +178,8 @@ class SeriesReader:
             if is_empty(cell):
                 continue
             try:
-                values[index] = read_number(cell, self.decimal)[0]
+                values[index], unit = read_number(cell, self.decimal)
+                self._cell_units.add(unit)
             except ValueError as error:
                 if "decimal =" in str(error):
                     raise refuse(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from flarekit.errors import InputError, refuse, suggest
-from flarekit.tables.cells import identity, words
+from flarekit.tables.cells import Cell, identity, words
 from flarekit.tables.grid import Grid
 from flarekit.tables.source import TableSource
 from flarekit.tables.totals import total_label
@@ -36,7 +36,7 @@ def choose_sheets(
             found.append((grid, understand(grid)))
         except InputError as error:
             failures.append((len(grid.rows), error))
-            if any(isinstance(cell, float) for row in grid.rows for cell in row.cells):
+            if any(_is_number(cell) for row in grid.rows for cell in row.cells):
                 passed_over.append(grid.sheet)
     if not found:
         raise max(failures, key=lambda failure: failure[0])[1]
@@ -58,3 +58,7 @@ def choose_sheets(
 
 def _is_summary(sheet: str) -> bool:
     return total_label(sheet) is not None or bool(_SUMMARY.search(words(sheet)))
+
+
+def _is_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and bool(re.fullmatch(r"\d[\d .,]*", cell)))

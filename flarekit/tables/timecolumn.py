@@ -72,6 +72,10 @@ class TimeColumn:
             else:
                 clock = np.where(has_date > 0, clock, np.nan)
         self._explain(batch, np.flatnonzero(np.isnan(clock)), value_columns)
+        zone = self.reading.layout.headers[self.columns[-1]].zone
+        if zone:
+            lead = zone.utcoffset(None).total_seconds()
+            offset = np.full(len(clock), lead) if offset is None else np.where(np.isnan(offset), lead, offset)
         return clock, None if offset is None or np.isnan(offset).all() else offset
 
     def _direct(self, cells: Any) -> tuple[Array, Array | None] | None:

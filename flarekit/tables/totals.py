@@ -3,22 +3,31 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import Array
 from flarekit.tables.cells import words
 
 _TOTAL = (
     r"(?:(?:grand|sous|sub|s|running|monthly|annual|yearly|daily) ?)?(?:totals?|totaux|totale|totales)|sum|"
     r"somme|cumul|cumule|cumulee|cumulatif|cumulative|cumulated|[ym]td|(?:year|month) to date|ensemble|"
-    r"overall|all sources|toutes sources|tous sieges|gesamt|summe|soma"
+    r"overall|all sources|toutes sources|tous sieges|gesamt|summe|soma|t o t a l|tot$|ttl$"
 )
 _OPENS_WITH_TOTAL = re.compile(rf"(?:{_TOTAL})(?: (.*)|(\d.*))?")
 _ENDS_WITH_TOTAL = re.compile(rf"(.*) (?:{_TOTAL})")
+_MENTIONS_TOTAL = re.compile(
+    r"\b((sub)?total[es]{0,2}|totaux|cumul\w*|[ym]td)\b|^(all|tous|toutes|tout|global)$"
+)
+_RUNNING = re.compile(r"\b(cumul\w*|[ym]td|to date|index|totali[sz]\w+|counter)\b")
+_ASIDE = re.compile(
+    r"(monthly )?(targets?|objectifs?|budget|ecart|variance|difference)( mensuel)?|(previous|last) (month|"
+    r"year)|"
+    r"(mois|annee) precedente?|(dont|of which) .*"
+)
 _STATISTIC = re.compile(
     r"(monthly |daily )?(average|avg|mean|moyenne|moy|min|max|minimum|maximum|median)( mensuelle| "
     r"journaliere)?"
@@ -48,17 +57,47 @@ def is_statistic(text: str) -> bool:
     return bool(_STATISTIC.fullmatch(words(text)))
 
 
+@lru_cache(maxsize=4096)
+def is_aside(text: str) -> bool:
+    """Whether a label is that of a target, a comparison or a part of the row above."""
+    return bool(_ASIDE.fullmatch(words(text)))
+
+
+@lru_cache(maxsize=4096)
+def mentions_total(text: str) -> bool:
+    return bool(_MENTIONS_TOTAL.search(words(text.lower())))
+
+
+def is_running_count(header: str) -> bool:
+    return bool(_RUNNING.search(words(header)))
+
+
 def last_digit(number: float) -> float:
     """The place of the last digit written: 0.01 for 2.25, and 1 for any whole number."""
     mantissa, _, exponent = f"{abs(number):.12g}".partition("e")
     return min(1.0, 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2])))
 
 
-def agrees(total: float, parts: Array, step: float) -> bool:
-    """Whether a total is the sum of its parts, but for rounding each to `step`."""
-    count = float(np.count_nonzero(parts) + 1)
-    rounding = 0.5 * step * min(count, 3 * math.sqrt(count)) + 0.5 * max(last_digit(total) - step, 0)
-    return bool(abs(parts.sum() - total) <= rounding + 1e-9 * abs(total))
+class Sum(NamedTuple):
+    value: float = 0.0
+    terms: int = 0  # that are not zero
+
+    @classmethod
+    def of(cls, parts: Iterable[float]) -> "Sum":
+        values = parts if isinstance(parts, np.ndarray) else np.fromiter(parts, float)
+        return cls(float(values.sum()), int(np.count_nonzero(values)))
+
+    def plus(self, part: float) -> "Sum":
+        return Sum(self.value + part, self.terms + bool(part))
+
+    def over(self, factor: float) -> "Sum":
+        return Sum(self.value / factor, self.terms)
+
+    def agrees(self, total: float, step: float) -> bool:
+        """Whether a total is this sum, but for rounding each term to `step`."""
+        count = self.terms + 1
+        rounding = 0.5 * step * min(count, 3 * math.sqrt(count)) + 0.5 * max(last_digit(total) - step, 0)
+        return abs(self.value - total) <= rounding + 1e-9 * abs(total)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from flarekit.tables.source import TableSource
 from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)  # reads the same whatever the convention
-_CLOCK_DURATION = re.compile(r"(\d+) ?[:h] ?([0-5]\d)(?::([0-5]\d)| ?mi?n?)?", re.ASCII)
+_CLOCK_DURATION = re.compile(r"(\d{1,6}) ?[:h] ?([0-5]\d|\d(?= ?m))(?::([0-5]\d)| ?mi?n?)?", re.ASCII)
 _YES = frozenset(("yes", "y", "oui", "o", "true", "vrai", "x", "1", "1 0"))
 _NO = frozenset(("no", "n", "non", "false", "faux", "0", "0 0"))
 
@@ -39,6 +39,8 @@ def decimal_mark(cells: Iterable[Cell], separator: str) -> str | None:
     marks, doubtful_comma = set(), False
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
+            if "." in marks and _PLAIN.fullmatch(cell):
+                continue
             point, comma = readings(split_number(cell)[0])
             if (point is None) != (comma is None):
                 marks.add("." if comma is None else ",")
@@ -90,7 +92,7 @@ def gives_reason(cell: Cell) -> bool:
 
 
 def match_table_unit(
-    typed: str, measures: Sequence[Measure], reference: Reference, place: str
+    typed: str, measures: Sequence[Measure], reference: Reference, place: Text
 ) -> tuple[Measure, Unit, list[tuple[str, Text]]]:
     """A unit of flared gas, where plain m³ is taken for Sm³ with a warning."""
     name = parse_unit(typed).name if is_unit(typed) else ""
@@ -150,7 +152,7 @@ class NumberColumn:
         if not self.schema.plain_m3_is_gas:
             return m.match_unit(typed, self.field.measures, reference)
         measure, unit, doubts = match_table_unit(
-            typed, self.field.measures, reference, self.layout.grid.place()
+            typed, self.field.measures, reference, self.layout.grid.spot()
         )
         self.doubts += doubts
         return measure, unit

@@ -1,26 +1,40 @@
 """Which columns hold the quantity: one, a column a month, or a column a source."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from flarekit.errors import InputError, refuse
 from flarekit.numerals import split_number
-from flarekit.tables.cells import as_text, identity, is_empty, words
-from flarekit.tables.dates import MONTHS, Stamp, day_first_evidence, parse_stamp
-from flarekit.tables.headers import fits, is_unit, mentions_scale
+from flarekit.tables.cells import as_text, identity, words
+from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
+from flarekit.tables.dating import NO_YEAR
+from flarekit.tables.headers import Header, fits, is_unit, mentions_scale
 from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header, rival_columns
+from flarekit.tables.order import day_order, year_doubt
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import is_statistic, total_label
+from flarekit.tables.totals import is_running_count, is_statistic, mentions_total, total_label
 
 # Numbers that stand beside the sources of a wide table without being one.
-_NOT_SOURCES = re.compile(
-    r"(n|no|num|numero|id|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|"
-    r"reference|count|nombre"
-    r"|(temperature|temp|pressure|pression|target|objectif|budget|design|share|taux|feed|production|comment"
-    r"|commentaire|remark|remarque|note|observation|ecart|variance|heating value|pcs|pci|hhv|lhv)( .*)?)"
+_COUNTERS = re.compile(
+    r"|n|no|num|numero|id|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|"
+    r"reference|count|"
+    r"nombre|comment|commentaire|remark|remarque|note|observation"
 )
+_NOT_GAS = re.compile(
+    r"(?!(high|low|medium|over|haute|basse|moyenne) )(.* )?(temperature|temp|pressure|pression|speed|"
+    r"vitesse|share|"
+    r"taux|price|prix|cost|cout|heating value|pcs|pci|hhv|lhv)|(temperature|taux|vitesse|prix) .*"
+)
+_OTHER_GAS = re.compile(
+    r"(.* )?(target|objectif|budget|design|ecart|variance)|objectif .*|(ga[sz] )?(feed|charge|production|"
+    r"produced|"
+    r"produit|injected|injecte|injection|sold|sale|vendu|export|exported|consumed|consumption|"
+    r"consommation)( ga[sz])?"
+)
+_LONGER_PERIOD = re.compile(r"([qt][1-4]|[sh][12]|year|annee|annual|annuel)( ?\d{2,4})?|\d{4}( [qt][1-4])?")
 
 
 @dataclass
@@ -30,26 +44,30 @@ class Spread:
     across: str  # the field of which the headers are values
     values: dict[int, str | Stamp]
     totals: list[int] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # columns of numbers that are not counted
 
 
 def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread | None:
     """The wide part of the table, if it has one. A lone quantity column under a foreign name is mapped instead."""
-    if not schema.quantities or any(name in layout.columns for name in schema.quantities):
+    if not schema.quantities:
         return None
     quantity, headers = schema.quantities[0], layout.headers
-    months = [index for index in layout.spare if is_month_header(headers[index])] if schema.across else []
-    if months:
-        totals = [i for i in layout.spare if total_label(headers[i].name) is not None and i not in months]
-        return Spread("date", dict(_month_headers(layout, months, source)), totals)
+    by_source = (
+        bool(schema.across) and not schema[schema.across].required and schema.across not in layout.columns
+    )
     with_unit = columns_with_unit_of(layout, schema, quantity)
-    if (
-        schema.across
-        and not schema[schema.across].required
-        and schema.across not in layout.columns
-        and (spread := _sources(layout, schema, source))
-    ):
+    if quantity in layout.columns and quantity not in source.columns and by_source:
+        parts = [index for index in with_unit if _could_be_counted(headers[index])]
+        if mentions_total(headers[layout.columns[quantity]].name) and len(parts) > 1:
+            del layout.columns[quantity]  # "Total volume" beside a column a source
+    if any(name in layout.columns for name in schema.quantities):
+        return None
+    if schema.across and (months := [index for index in layout.spare if is_month_header(headers[index])]):
+        return _months(layout, months, source)
+    if by_source and (spread := _sources(layout, schema, source)):
         return spread
-    counted = [index for index in with_unit if total_label(headers[index].name) is None] or with_unit
+    with_unit = [index for index in with_unit if _could_be_counted(headers[index])]
+    counted = [index for index in with_unit if not mentions_total(headers[index].name)] or with_unit
     if len(counted) > 1:
         raise InputError([rival_columns(layout, counted, quantity)])
     if counted:
@@ -57,27 +75,70 @@ def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread |
     return None
 
 
+def _could_be_counted(header: Header) -> bool:
+    other = _OTHER_GAS.fullmatch(header.key) or (not is_unit(header.unit) and _NOT_GAS.fullmatch(header.key))
+    return not (other or is_running_count(header.name) or is_statistic(header.name))
+
+
+def _holds_numbers(layout: Layout, column: int) -> bool:
+    return any(isinstance(c, float) or (isinstance(c, str) and _is_amount(c)) for c in layout.filled(column))
+
+
+def _name(layout: Layout, column: int) -> str:
+    return layout.headers[column].text or f"#{column + 1}"
+
+
+def _months(layout: Layout, months: list[int], source: TableSource) -> Spread:
+    stamps = _month_headers(layout, months, source)
+    for stamp, count in Counter(stamps.values()).items():
+        if count > 1:
+            twice = next(layout.headers[index].text for index in stamps if stamps[index] == stamp)
+            raise refuse(
+                layout.place,
+                f"{count} columns are for '{twice}'. Correct their headers, or delete all but one.",
+            )
+    spread = Spread("date", dict(stamps))
+    for index in (index for index in layout.spare if index not in stamps):
+        header = layout.headers[index]
+        if total_label(header.name) is not None or mentions_total(header.name):
+            spread.totals.append(index)
+        elif (
+            (
+                index < months[0]
+                or not _holds_numbers(layout, index)
+                or header.unit == "%"
+                or header.text == "%"
+            )
+            or _LONGER_PERIOD.fullmatch(words(header.name))
+            or not _could_be_counted(header)
+        ):
+            continue
+        elif index < months[-1]:
+            raise refuse(
+                layout.place,
+                f"the column '{_name(layout, index)}' stands among the months but is not one. "
+                "Write it like 2024-01, or list it in `ignore`.",
+            )
+        else:
+            spread.left_out.append(_name(layout, index))
+    return spread
+
+
 def _month_headers(layout: Layout, months: list[int], source: TableSource) -> dict[int, Stamp]:
     cells = {
         index: layout.headers[index].name if layout.headers[index].unit else layout.headers[index].cell
         for index in months
     }
-    day_first, doubtful = day_first_evidence(cells.values())
-    if source.day_first is not None:
-        day_first = source.day_first
-    elif doubtful:
-        raise refuse(
-            layout.place, f"'{doubtful}' may have the day or the month first. Set day_first = true or false."
-        )
-    years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", " ".join([*layout.titles, layout.grid.sheet])))
+    day_first = day_order(cells.values(), source.day_first, lambda _: layout.place)
+    if doubt := year_doubt(list(cells.values()), source.day_first):
+        raise refuse(layout.place, doubt[1])
     stamps, last = {}, 0
     for index, cell in cells.items():
         month = MONTHS.get(words(as_text(cell)))
         stamp = parse_stamp(cell, day_first)
-        if month and "year" in layout.columns:
-            stamp = Stamp(datetime(1900, month, 1), "month")
-        elif month and len(years) == 1 and month > last:
-            stamp, last = Stamp(datetime(int(min(years)), month, 1), "month"), month
+        year = NO_YEAR if "year" in layout.columns else layout.year
+        if month and year and month > last:
+            stamp, last = Stamp(datetime(year, month, 1), "month"), month
         if stamp is None:
             raise refuse(
                 layout.place,
@@ -98,26 +159,26 @@ def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | No
     for index in layout.spare:
         header = layout.headers[index]
         own_unit = fits(header.unit, measures, schema.plain_m3_is_gas)
-        cells = [
-            row.cells[index]
-            for row in layout.body
-            if len(row.cells) > index and not is_empty(row.cells[index])
-        ]
-        numeric = any(isinstance(c, float) or (isinstance(c, str) and _is_amount(c)) for c in cells)
-        other_unit = not own_unit and is_unit(header.unit)
-        if not (own_unit or numeric) or other_unit or index in filtered or not header.text:
-            continue
-        if total_label(header.name) is not None and identity(header.name) not in map(
-            identity, source.not_totals
+        if index in filtered or (
+            not own_unit and (is_unit(header.unit) or not _holds_numbers(layout, index))
         ):
+            continue
+        is_total = total_label(header.name) is not None or mentions_total(header.name)
+        if is_total and identity(header.name) not in map(identity, source.not_totals):
             spread.totals.append(index)
-        elif not is_statistic(header.name) and not _NOT_SOURCES.fullmatch(header.key):
+        elif _COUNTERS.fullmatch(header.key):
+            spread.left_out += [_name(layout, index)] * bool(index and not header.text)
+        elif _could_be_counted(header):
             spread.values[index] = header.name if own_unit or mentions_scale(header.unit) else header.text
-    if not spread.values and len(spread.totals) == 1:
-        layout.columns[schema.quantities[0]] = spread.totals[0]
+        elif not is_statistic(header.name):
+            spread.left_out.append(header.text)
+    lone = [index for index in spread.totals if _could_be_counted(layout.headers[index])]
+    if not spread.values and len(lone) == 1:
+        layout.columns[schema.quantities[0]] = lone[0]
     return spread if spread.values else None
 
 
 def _is_amount(text: str) -> bool:
+    """A number, or one mistyped with a letter, which is then refused in its place."""
     number, rest = split_number(text)
-    return bool(number) and (not rest or is_unit(rest))
+    return bool(number) and (not rest or is_unit(rest) or bool(re.fullmatch(r"[OoIl][\dOoIl]*", rest)))

@@ -9,7 +9,9 @@ import numpy as np
 from flarekit.constants import Array, Index, Mask
 
 _NO_DATA_CODES = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0)
+_TOO_LARGE = 1e18  # as the largest float, 3.4e38
 _SPIKE_RATIO = 100
+_LONGEST_DIP = 20  # changes of the count
 
 
 class Intervals(NamedTuple):
@@ -47,7 +49,9 @@ class Mends:
 
 def without_codes(values: Array) -> Array:
     """Historians write these numbers for "no data"."""
-    return np.where(np.isin(values, _NO_DATA_CODES), np.nan, values) if (values < -900).any() else values
+    if not ((values < -900) | (values > _TOO_LARGE)).any():
+        return values
+    return np.where(np.isin(values, _NO_DATA_CODES) | (np.abs(values) > _TOO_LARGE), np.nan, values)
 
 
 def rate_intervals(
@@ -91,9 +95,9 @@ def totaliser_intervals(
     false = _false_readings(values[good], rules)
     kept = good[~false]
     if not last:
-        # Whether a reading is false shows only in the ones after it, so stop on a steady rise.
-        steady = np.flatnonzero((np.diff(values[kept])[:-1] >= 0) & (np.diff(values[kept])[1:] > 0))
-        kept = kept[: steady[-1] + 2] if len(steady) else kept[:1]
+        # Whether a reading is false shows only in the ones after it, so the last few wait.
+        changes = good[1:][np.diff(values[good]) != 0]
+        kept = kept[kept < changes[-_LONGEST_DIP - 2]] if len(changes) > _LONGEST_DIP + 2 else kept[:1]
     if len(kept) < 2:
         return None, 0
     mends.add("dropout", times[good[false & (good < kept[-1])]])
@@ -101,8 +105,9 @@ def totaliser_intervals(
     lasted, rise = np.diff(when), np.diff(count)
     unknown = _mend_falls(when, count, rise, rules, mends)
     rate = rise / np.maximum(lasted, 1e-3)
-    if count[0] == 0 and len(rate) > 2 and rate[0] > _SPIKE_RATIO * rate[1:].max() > 0:
-        mends.add("jump", when[1:2])
+    top = int(np.argmax(rate))
+    if len(rate) > 2 and rise[top] > count[top] and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
+        mends.add("jump", when[top + 1 : top + 2])
     rate[rate < rules.cutoff] = 0.0
     return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
         kept[-1]
@@ -124,8 +129,22 @@ def _false_readings(values: Array, rules: Rules) -> Mask:
     )
     false[1:-1] = (after >= before) & ((here < before) | spike)
     false[2:-1] &= ~spike[:-1]  # the reading after a spike only seems to drop
+    rolled = np.zeros_like(spike)
     if rules.rollover:
-        false[1:-1] &= ~((before > 0.9 * rules.rollover) & (here > 0) & (here < before / 2))
+        rolled = (before > 0.9 * rules.rollover) & (here > 0) & (here < before / 2)
+        false[1:-1] &= ~rolled
+    falls = 1 + np.flatnonzero((here < before) & ~rolled & ~np.append(False, spike)[:-1])
+    level, lowest = runs[falls - 1], runs[falls]
+    for length in range(1, _LONGEST_DIP):
+        back, last = (
+            runs[np.minimum(falls + length, len(runs) - 1)],
+            runs[np.minimum(falls + length, len(runs)) - 1],
+        )
+        # After a true reset the count climbs to its old level; after a drop-out it leaps there.
+        ends = back >= level
+        is_dip = ends & ((lowest > level / 2) | ((back - last > level / 2) & (back < 1.5 * level)))
+        false[(falls[is_dip, None] + np.arange(length)).ravel()] = True
+        falls, level, lowest = falls[~ends], level[~ends], np.minimum(lowest, back)[~ends]
     return np.repeat(false, np.diff(np.append(starts, len(values))))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import Array, Index, Mask
+from flarekit.constants import DAY, Array, Index, Mask
 from flarekit.errors import refuse
 from flarekit.flaring.meters import localtime
 from flarekit.flaring.meters.intervals import Mends, Rules, rate_intervals, totaliser_intervals, without_codes
@@ -64,10 +64,20 @@ class Meter:
         if self.in_order and waiting >= PIECE and not localtime.is_repeated(self.clock, readings.clock[-1]):
             self._work(last=False)
 
-    def finish(self) -> None:
-        self._work(last=True)
+    def finish(self, last_span: float) -> None:
+        """`last_span` is how long the last rate holds."""
+        self._work(last=True, last_span=0.0 if self.is_totaliser else last_span)
+        falls = sum(self.mends.counts.get(what, 0) for what in ("dropout", "reset", "step back"))
+        if falls > 2 and falls > self.count / 4:
+            raise refuse(
+                f"meters.tags.{self.name}",
+                f"a volume or mass marks a totaliser, but {falls} of its {self.count} readings fall back. "
+                "If each is "
+                "the gas of its own interval, give the table as the `log`; "
+                "if it is a rate, correct the unit.",
+            )
 
-    def _work(self, last: bool) -> None:
+    def _work(self, last: bool, last_span: float = 0.0) -> None:
         times, values = self._gather()
         held_times, held_values = self._held
         if len(held_times) and len(times) and times[0] < held_times[-1]:
@@ -76,6 +86,8 @@ class Meter:
         repeats = np.flatnonzero(np.diff(times) == 0)
         if len(repeats):
             times, values = self._without_repeats(times, values, repeats)
+        if last_span and len(times):
+            times, values = np.append(times, times[-1] + last_span), np.append(values, values[-1])
         if len(times) < 2:
             self._held = times, values
             return
@@ -151,4 +163,8 @@ class Meter:
             regular = len(steps) >= 8 and np.mean(np.abs(steps[:10_000] - usual) <= 0.1 * usual) >= 0.8
             self.usual_step = usual if regular else np.inf
         if self.rules.max_gap == np.inf and not self.is_totaliser:
-            self.mends.add("hole", times[:-1][steps > 5 * self.usual_step])
+            # Readings on change only have no usual step, but a week of silence is more likely a missing file.
+            longest = (
+                5 * self.usual_step if self.usual_step < np.inf else max(7 * DAY, 5 * float(np.median(steps)))
+            )
+            self.mends.add("hole", times[:-1][steps > longest])

@@ -1,5 +1,7 @@
 """Reading every meter of a study."""
 
+import contextlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone
@@ -7,6 +9,7 @@ from datetime import timedelta, timezone
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.constants import DAY, HOUR
 from flarekit.errors import Faults, refuse
 from flarekit.flaring.meters.intervals import Rules
 from flarekit.flaring.meters.meter import Meter, OutOfOrderError
@@ -16,10 +19,13 @@ from flarekit.flaring.periods import Clock
 from flarekit.language import text
 from flarekit.measures import Measure, Quantity
 from flarekit.result import Draft
+from flarekit.tables.amounts import warn_of_remarks
+from flarekit.tables.headers import contradicting, mentions_scale
 from flarekit.tables.reading import Reading
-from flarekit.tables.series import METERED, SeriesReader, SeriesSheet, open_series
+from flarekit.tables.series import SeriesReader
+from flarekit.tables.tags import METERED, SeriesSheet, open_series
 from flarekit.tables.values import match_table_unit
-from flarekit.units import Unit, UnitError
+from flarekit.units import Unit, UnitError, parse_unit
 
 
 @dataclass
@@ -43,6 +49,8 @@ def read_meters(
         with faults.gathering():
             units[name] = _unit(spec, name, sheets, draft)
     faults.raise_any()
+    if not spec.tags:
+        _check_guessed_tags(units, draft)
 
     def attempt(in_order: bool) -> Metering:
         meters: dict[str, Meter] = {}
@@ -58,13 +66,12 @@ def read_meters(
                     meters[readings.tag] = _meter(
                         spec, readings.tag, *units[readings.tag], used, normal_density, profile_step, in_order
                     )
+                _check_cell_units(readings.units - {sheet.units[readings.tag]}, meters[readings.tag], sheet)
                 meters[readings.tag].take(readings)
-                draft.progress(
-                    f"Reading {sheet.reading.layout.grid.file}", (number + reader.share_done) / len(sheets)
-                )
+                draft.progress(sheet.reading.layout.grid.file, (number + reader.share_done) / len(sheets))
         for name in units:
             if name in meters:
-                meters[name].finish()
+                meters[name].finish(_last_span(spec))
             if name not in meters or not meters[name].tally.days:
                 found = (
                     f" It holds: {', '.join(meters[name].remarks)}."
@@ -95,6 +102,45 @@ def read_meters(
         return attempt(in_order=False)
 
 
+def _last_span(spec: Meters) -> float:
+    """How long the last rate holds."""
+    span = spec.readings.span
+    if span in ("month", "year"):
+        raise refuse(
+            "meters.readings.span", f"a rate a {span} is not a meter's reading. Give this table as the `log`."
+        )
+    return {None: 0.0, "hour": HOUR, "day": DAY}.get(span) or (
+        m.parse_quantity(span, [m.DURATION]) if span else 0.0
+    )
+
+
+def _check_guessed_tags(units: dict[str, tuple[Measure, Unit]], draft: Draft) -> None:
+    if len({measure in (m.GAS_VOLUME, m.MASS) for measure, _ in units.values()}) > 1:
+        raise refuse(
+            "meters.tags",
+            f"{', '.join(units)} hold both rates and totalisers, which may count the same gas twice. "
+            f'List those to add up, like tags."{next(iter(units))}" = {{}}.',
+        )
+    if len(units) > 1:
+        message = (
+            "Every tag with a gas unit is added up: {tags}. List the flare meters under meters.tags to "
+            "confirm it."
+        )
+        draft.warn("meters-assumed", text(message, tags=list(units)))
+
+
+def _check_cell_units(typed_units: set[str], meter: Meter, sheet: SeriesSheet) -> None:
+    for typed in sorted(typed_units):
+        with contextlib.suppress(UnitError):
+            if parse_unit(typed).name in (meter.unit.name, meter.unit.name[1:]):  # plain m³ is any basis
+                continue
+        raise refuse(
+            sheet.reading.layout.grid.place(),
+            f"{meter.name} is read in {meter.unit.name}, but some of its readings are in {typed}. "
+            "Export them in one unit.",
+        )
+
+
 def _unit(spec: Meters, name: str, sheets: list[SeriesSheet], draft: Draft) -> tuple[Measure, Unit]:
     stated = spec.tags.get(name, Tag()).unit or spec.readings.units.get("value")
     reference, found = spec.readings.context.reference, {}
@@ -102,7 +148,7 @@ def _unit(spec: Meters, name: str, sheets: list[SeriesSheet], draft: Draft) -> t
         try:
             if sheet.units[name]:
                 measure, unit, doubt = match_table_unit(
-                    sheet.units[name], METERED, reference, sheet.reading.layout.grid.place()
+                    sheet.units[name], METERED, reference, sheet.reading.layout.grid.spot()
                 )
                 if not (doubt and stated):
                     found[unit.name] = measure, unit
@@ -134,6 +180,14 @@ def _unit(spec: Meters, name: str, sheets: list[SeriesSheet], draft: Draft) -> t
             "totaliser" if measure in (m.GAS_VOLUME, m.MASS) else "rate",
             unit.symbol,
         )
+        if not stated:
+            layout = sheet.reading.layout
+            scaled = [
+                header.text
+                for header in layout.headers
+                if re.search(r"[x×*] ?10", header.name) and mentions_scale(header.name)
+            ]
+            warn_of_remarks(sheet.reading, scaled + contradicting(layout.titles, {unit.name}, METERED))
     return measure, unit
 
 

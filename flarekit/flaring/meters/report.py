@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.constants import HOUR
 from flarekit.flaring.meters.meter import Meter
 from flarekit.flaring.meters.read import Metering
 from flarekit.flaring.meters.tally import Stretch
@@ -32,8 +33,8 @@ _MENDS = {
     ),
     "jump": (
         "meter-jump",
-        "{tag}: the totaliser starts at zero and jumps at {times}. The jump is counted; "
-        "if the zero is a drop-out, delete it.",
+        "{tag}: the totaliser jumps far more than elsewhere at {times}. The jump is counted; "
+        "if a reading beside it is false, delete it.",
     ),
     "negative": (
         "meter-negative",
@@ -52,7 +53,7 @@ _MENDS = {
     ),
     "hole": (
         "meter-hole",
-        "{tag}: the regular readings pause {count} {count:time|times} ({times}), and the last value is "
+        "{tag}: the readings pause {count} {count:time|times} ({times}), and the last value is "
         "carried across. Set max_gap to count such pauses as missing.",
     ),
 }
@@ -107,7 +108,7 @@ def report_meters(
         _voice_doubts(
             draft, meter, len(own), Quantity(missing, m.DURATION), Quantity(substituted, m.GAS_VOLUME)
         )
-        if covered < end - start - 1.01 * min(meter.usual_step or 0, 86400) * (meter.usual_step != np.inf):
+        if covered < end - start - 1.01 * min(meter.usual_step or 0, HOUR) * (meter.usual_step != np.inf):
             message = (
                 "{tag}: the readings run from {first} to {last}, and cover {share} of the period. "
                 "Nothing is metered outside them."

@@ -1,0 +1,107 @@
+"""A sheet's number columns together: their decimal mark, and what the rest of the sheet says of them."""
+
+import re
+
+from flarekit.language import text
+from flarekit.numerals import readings, split_number
+from flarekit.tables.cells import Cell, as_text, is_empty
+from flarekit.tables.grid import Row
+from flarekit.tables.headers import contradicting
+from flarekit.tables.reading import Reading, row_ranges
+from flarekit.tables.rows import SortedRows
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.values import Amount, NumberColumn, decimal_mark
+
+
+class SheetNumbers:
+    def __init__(
+        self,
+        reading: Reading,
+        fields: dict[int, Field],
+        wide: dict[int, Field],
+        schema: Schema,
+        source: TableSource,
+    ) -> None:
+        self.reading, self.layout, self.source = reading, reading.layout, source
+        self.columns = {
+            column: NumberColumn(self.layout, column, field, schema, source, column in wide)
+            for column, field in (fields | wide).items()
+            if field.kind == "number"
+        }
+        self.unread = [column for column in self.layout.spare if column not in wide]
+        self.quantities = [c for c, reader in self.columns.items() if reader.field.name in schema.quantities]
+        self.found: dict[int, dict[int, Amount]] = {column: {} for column in self.columns}  # column -> row ->
+
+    def settle(self, rows: list[Row]) -> None:
+        """Give each column its decimal mark."""
+        separator, stated = self.layout.grid.separator, self.source.decimal
+        own = {column: {row.cells[column] for row in rows} for column in self.columns}
+        # Unread columns show how the file writes numbers; but between semicolons, 3.1 is as often a reference.
+        bare = re.compile(r"-?\d+,\d+ ?%?" if separator == ";" else r"-?\d+[.,]\d+ ?%?")
+        others = (
+            c for row in rows for i in self.unread if isinstance(c := row.cells[i], str) and bare.fullmatch(c)
+        )
+        every: set[Cell] = set(others).union(*own.values())
+        self.reading.decimal = stated or decimal_mark(every, separator)
+        for column, reader in self.columns.items():
+            reader.decimal = stated or decimal_mark(own[column], "") or self.reading.decimal
+        if not stated and self.reading.decimal and (self.reading.decimal, separator) != (".", ","):
+            self._doubt_a_lone_proof(every, self.reading.decimal)
+
+    def _doubt_a_lone_proof(self, cells: set[Cell], mark: str) -> None:
+        """One slip, 12,50 for 12,500, must not quietly divide all the others by a thousand."""
+        marked = {
+            cell: readings(split_number(cell)[0]) for cell in cells if isinstance(cell, str) and mark in cell
+        }
+        proofs = [cell for cell, both in marked.items() if None in both]
+        doubtful = sorted(cell for cell, both in marked.items() if None not in both)
+        if len(proofs) == 1 and len(doubtful) > 1:
+            message = (
+                "{place}: only '{proof}' shows that '{mark}' is the decimal mark, in '{example}' too. "
+                "If it marks thousands, correct that cell; if not, set `decimal`."
+            )
+            values = {"proof": proofs[0], "mark": mark, "example": doubtful[0]}
+            self.reading.warn("decimal-mark", text(message, place=self.layout.grid.spot(), **values))
+
+    def read(self, row: Row, column: int) -> Amount:
+        reader = self.columns[column]
+        beside = self.layout.columns.get("unit" if column in self.quantities else reader.field.unit_field)
+        unit = "" if beside is None or is_empty(row.cells[beside]) else as_text(row.cells[beside])
+        return reader.read(row.cells[column], unit)
+
+    def voice_doubts(self, rows: SortedRows) -> None:
+        for reader in self.columns.values():
+            self.reading.doubts += reader.doubts
+        readers = [self.columns[column] for column in self.quantities]
+        if readers and not any(reader.stated for reader in readers):
+            used = {unit.name for reader in readers for _, unit in reader.used.values()}
+            remarks = [*self.layout.titles, *(note for _, note in rows.notes)]
+            warn_of_remarks(self.reading, contradicting(remarks, used, readers[0].field.measures))
+        for column in self.quantities:
+            if self.layout.grid.separator == "," and column + 1 in self.unread:
+                self._look_for_split_numbers(rows.data, column)
+
+    def _look_for_split_numbers(self, data: list[Row], column: int) -> None:
+        """An unquoted 1,250 spills into the next column, and only shows if that one is for words."""
+        header = self.layout.headers[column + 1]
+        beside = [(row.number, as_text(row.cells[column + 1])) for row in data]
+        spilt = [number for number, cell in beside if re.fullmatch(r"\d{1,3}(\.\d+)?", cell)]
+        for_words = not header.text or re.match("comment|remar|note|obs|descr", header.key)
+        if spilt and for_words and (header.text or len(spilt) < len(data)):
+            message = (
+                "{place}: in rows {rows} bare digits follow the quantity. "
+                "If a comma has cut a number in two, put the number in quotes."
+            )
+            self.reading.warn(
+                "split-number", text(message, place=self.layout.grid.spot(), rows=row_ranges(spilt))
+            )
+
+
+def warn_of_remarks(reading: Reading, remarks: list[str]) -> None:
+    if remarks:
+        message = (
+            "{place}: '{remark}' suggests another unit or scale than the one read. "
+            "State the right one in `units`."
+        )
+        reading.warn("unit-remark", text(message, place=reading.layout.grid.spot(), remark=remarks[0][:120]))

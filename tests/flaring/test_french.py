@@ -1,0 +1,89 @@
+import ast
+import re
+import string
+from pathlib import Path
+
+from support import run_example
+
+import flarekit
+from flarekit.display import Display
+from flarekit.flaring.balance import RATIOS, STREAMS
+from flarekit.flaring.log import LOG
+from flarekit.flaring.periods import MONTH_NAMES
+from flarekit.language import catalogue
+from flarekit.reports.export import render
+from flarekit.reports.terminal import show
+from flarekit.tables.tags import READINGS
+
+PACKAGE = Path(flarekit.__file__).parent
+SHOWN_IN_A_FLARING_REPORT = ("flaring", "tables", "reports", "inputs/gas.py", "studies.py")
+WORDED_ARGUMENT = {"text": 0, "say": 0, "Column": 1, "figure": 1, "table": 1}
+FRENCH = catalogue("fr")
+
+
+def literals(node):
+    if isinstance(node, ast.IfExp):
+        return literals(node.body) + literals(node.orelse)
+    return [node.value] if isinstance(node, ast.Constant) and isinstance(node.value, str) else []
+
+
+def phrases_in(path):
+    """Labels by the call that takes them, sentences by their placeholders, and why rows are skipped."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Call):
+            place = WORDED_ARGUMENT.get(
+                getattr(node.func, "id", None) or getattr(node.func, "attr", None), 99
+            )
+            yield from literals(node.args[place]) if place < len(node.args) else ()
+        elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") in ("message", "reason"):
+            yield from literals(node.value)
+        elif isinstance(node, ast.Subscript) and getattr(node.value, "attr", "") == "skipped":
+            yield from literals(node.slice)
+        yield from (one for one in literals(node) if re.search(r"\{[a-z_]+\}:? ", one))
+
+
+def phrases():
+    places = [PACKAGE / name for name in SHOWN_IN_A_FLARING_REPORT]
+    paths = [path for place in places for path in ([place] if place.suffix else sorted(place.rglob("*.py")))]
+    found = [phrase for path in paths for phrase in phrases_in(path)]
+    found += [*MONTH_NAMES, *(label for _, label, _ in RATIOS)]
+    found += [field.name for schema in (LOG, STREAMS, READINGS) for field in schema.fields]
+    return [phrase for phrase in dict.fromkeys(found) if has_words(phrase)]
+
+
+def has_words(phrase):
+    return any(re.search("[a-z]{2}", literal) for literal, *_ in string.Formatter().parse(phrase))
+
+
+def placeholders(template):
+    return {name for _, name, _, _ in string.Formatter().parse(template) if name}
+
+
+def test_every_phrase_in_the_source_is_translated():
+    assert [phrase for phrase in phrases() if phrase not in FRENCH] == []
+
+
+def test_translations_keep_their_placeholders():
+    assert [one for one, french in FRENCH.items() if placeholders(one) != placeholders(french)] == []
+
+
+def test_every_phrase_that_a_report_says_is_translated(monkeypatch, capsys):
+    said, say = set(), Display.say
+
+    def listening(display, words):
+        said.add(getattr(words, "template", words))
+        return say(display, words)
+
+    monkeypatch.setattr(Display, "say", listening)
+    result = run_example("synthetic-year", {"language": "fr"})
+    show(result)
+    render(result, ".html")
+    render(result, ".xlsx")
+    assert "La source principale est Start-up" in capsys.readouterr().out
+    assert sorted(phrase for phrase in said if has_words(phrase) and phrase not in FRENCH) == []
+
+
+def test_language_changes_no_number():
+    english, french = (run_example("gl1z-flaring", {"language": language}) for language in ("en", "fr"))
+    assert french.figures == english.figures
+    assert french.summary.startswith("10\u00a0230\u00a0712 Cm³ de gaz ont été torchés (janvier 2019).")
