@@ -52,6 +52,12 @@ KINDS = {
         "Recovery by compressor",
         "Which compressor catches the steady flaring, and does it pay?",
     ),
+    "gas-pipeline": Kind(
+        "pipelines.gas", "Gas pipeline", "Where do the compressors go, and which size is cheapest?"
+    ),
+    "oil-pipeline": Kind(
+        "pipelines.oil", "Oil pipeline", "Where do the pumps go, and does the line beat trucks?"
+    ),
     "line": Kind(
         "calculators.line", "Line calculation", "What is the pressure, flow or bore of a gas or liquid line?"
     ),

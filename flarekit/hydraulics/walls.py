@@ -43,3 +43,23 @@ def barlow_wall(
     18.0
     """
     return pressure * outside_diameter / (2 * allowable_stress) * (1 + tolerance) + corrosion_allowance
+
+
+# The walls of API 5L line pipe, and the least that is made up to each outside diameter, in mm.
+# fmt: off
+_LINE_PIPE_WALLS = (
+    2.1, 2.8, 3.2, 3.6, 4.0, 4.4, 4.8, 5.2, 5.6, 6.4, 7.1, 7.9, 8.7, 9.5, 10.3, 11.1, 11.9, 12.7, 14.3, 15.9,
+    17.5, 19.1, 20.6, 22.2, 23.8, 25.4, 27.0, 28.6, 30.2, 31.8,
+)
+_LEAST_WALLS = {169: 2.1, 220: 3.2, 274: 4.0, 324: 4.4, 458: 4.8, 560: 5.6, 915: 6.4, 1017: 7.9, 1220: 8.7, 1627: 9.5}
+# fmt: on
+
+
+def line_pipe_walls(outside_diameter: float) -> list[float]:
+    """The API 5L walls that suit a diameter, thinnest first.
+
+    >>> line_pipe_walls(1.524)[:2]
+    [0.0095, 0.0103]
+    """
+    least = next((wall for most, wall in _LEAST_WALLS.items() if 1e3 * outside_diameter <= most), 11.9)
+    return [round(wall / 1e3, 6) for wall in _LINE_PIPE_WALLS if least <= wall < 1e3 * outside_diameter / 4]

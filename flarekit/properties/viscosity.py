@@ -65,7 +65,7 @@ def walther(first: tuple[float, float], second: tuple[float, float], temperature
     """An oil's kinematic viscosity from two (K, m²/s) points: log log(ν + 0.7 cSt) is linear in log T (ASTM D341).
 
     >>> round(1e6 * walther((313.15, 100e-6), (373.15, 11e-6), 333.15), 1)
-    39.9
+    39.5
     """
     (x1, y1), (x2, y2) = ((np.log(t), np.log(np.log(1e6 * nu + 0.7))) for t, nu in (first, second))
     y = y1 + (y2 - y1) * (np.log(temperature) - x1) / (x2 - x1)

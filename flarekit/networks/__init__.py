@@ -1,0 +1,1 @@
+"""Networks of pipes: looped distribution, fuel-gas rings and flare headers."""

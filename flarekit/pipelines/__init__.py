@@ -1,0 +1,1 @@
+"""Long gas and oil lines: profile, stations, wall and the cheapest design."""

@@ -1,0 +1,1 @@
+"""The `oil-pipeline` study."""
