@@ -1,6 +1,7 @@
 """Everything that a flaring study read, gathered once; any period is then a view of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -30,9 +31,9 @@ class Accounts:
     ledger: pd.DataFrame
     readings: dict[str, list[Reading]]
 
-    @property
+    @cached_property
     def months(self) -> list[str]:
-        return sorted(set(self.ledger["month"]) - {""})
+        return sorted(set(self.ledger["month"].unique()) - {""})
 
     def pieces(self, months: list[str]) -> pd.DataFrame:
         return self.ledger[self.ledger["month"].isin(months)]

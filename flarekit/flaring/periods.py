@@ -11,26 +11,19 @@ from flarekit.errors import suggest
 from flarekit.language import Text, text
 from flarekit.tables.dates import parse_stamp
 
+# fmt: off
 MONTH_NAMES = (
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
+    "January", "February", "March", "April", "May", "June", "July", "August", "September", "October",
+    "November", "December",
 )
+# fmt: on
 
 
 def month_of(moment: datetime) -> str:
     return f"{moment.year}-{moment.month:02}"
 
 
+@cache
 def month_start(month: str, later: int = 0) -> datetime:
     year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + later, 12)
     return datetime(year, index + 1, 1)
@@ -131,9 +124,11 @@ class Clock:
         return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
     def oddity(self, moment: datetime) -> str:
-        """ "skipped" or "repeated" for a time that a clock change leaves out or goes through twice."""
+        """Says "skipped" or "repeated" of a time that a clock change leaves out or goes through twice."""
+        if moment.tzinfo or isinstance(self.zone, timezone):
+            return ""
         shift = self.instant(moment.replace(fold=1)) - self.instant(moment)
-        return "" if moment.tzinfo or not shift else "repeated" if shift > 0 else "skipped"
+        return "" if not shift else "repeated" if shift > 0 else "skipped"
 
     def by_month(self, start: float, end: float) -> list[tuple[str, float, float]]:
         """An interval cut at the month ends."""

@@ -1,6 +1,7 @@
 """The rows under a header, in batches of columns: Arrow arrays from a large file, lists from a small one."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from flarekit.tables.layout import padded
 from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.source import TableSource
 
-_BLOCK_BYTES = 4 << 20
+_BLOCK_BYTES = 1 << 20
 _TOO_WIDE = (
     "the row has more cells than the header. A number or a name may hold the separator: put it in quotes."
 )
@@ -84,6 +85,13 @@ def _parquet(path: Path, columns: list[int]) -> Iterator[Batch]:
         yield Batch(numbers, dict(zip(columns, plain, strict=True)), done / file.metadata.num_rows)
 
 
+def _check_encoding(batch: Any) -> None:
+    """Arrow's own check goes cell by cell, which plain ASCII does not need."""
+    for column in batch.columns:
+        if np.frombuffer(column.buffers()[2] or b"", np.uint8).max(initial=0) > 127:
+            column.validate(full=True)
+
+
 def _text(reading: Reading, path: Path, columns: list[int]) -> Iterator[Batch]:
     layout = reading.layout
     first = layout.body[0].number
@@ -109,16 +117,24 @@ def _text(reading: Reading, path: Path, columns: list[int]) -> Iterator[Batch]:
     )
     wanted = [names[column] for column in columns]
     converting = pyarrow.csv.ConvertOptions(
-        column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+        column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted, check_utf8=False
     )
     expected, done = path.stat().st_size / HEAD_BYTES * len(layout.grid.rows), 0
-    with pyarrow.csv.open_csv(path, options, parsing, converting) as reader:
-        for batch in reader:
+    with pyarrow.csv.open_csv(path, options, parsing, converting) as reader, ThreadPoolExecutor(1) as ahead:
+        blocks = iter(reader)
+        coming = ahead.submit(next, blocks, None)
+        while (batch := coming.result()) is not None:
             numbers = first + done + np.arange(len(batch))
             done += len(batch)
-            gaps = np.array([number for number, _, _ in odd], np.intp) - np.arange(len(odd))
+            _check_encoding(batch)
+            if odd:
+                gaps = np.array([number for number, _, _ in odd], np.intp) - np.arange(len(odd))
+                numbers += np.searchsorted(gaps, numbers, "right")
+            coming = ahead.submit(
+                next, blocks, None
+            )  # Arrow splits the next block while this one is worked on
             yield Batch(
-                numbers + np.searchsorted(gaps, numbers, "right"),
+                numbers,
                 dict(zip(columns, batch.columns, strict=True)),
                 min(done / expected, 1.0),
             )

@@ -40,6 +40,7 @@ def fold(text: str) -> str:
     return re.sub("(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", text.casefold()))
 
 
+@lru_cache(maxsize=65536)
 def identity(text: str) -> str:
     """Equal for spellings that differ only by case, accents or spaces."""
     return "".join(fold(text).split())

@@ -18,7 +18,7 @@ class Reading:
     """One sheet, or one text file."""
 
     layout: Layout
-    digest: str
+    digest: str = ""  # SHA-256 of the file
     columns: dict[int, tuple[str, str]] = field(
         default_factory=dict
     )  # column -> what it was read as, its units

@@ -3,7 +3,6 @@
 import re
 from bisect import bisect
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -61,7 +60,8 @@ def sort_rows(
     for raw in layout.body:
         row = Row(raw.number, padded(raw, width))
         filled = [cell for cell in row.cells if cell != ""]
-        total = labels.total(row)
+        texts = labels.texts(row)
+        total = labels.total(texts)
         if not filled:
             reason = "blank"
         elif row.cells[: len(layout.header_row.cells)] == layout.header_row.cells:
@@ -84,9 +84,9 @@ def sort_rows(
         elif total:
             rows.totals.append(TotalRow(row, *total, len(rows.data)))
             reason = "total"
-        elif labels.says(row, is_statistic):
+        elif any(is_statistic(cell) for _, cell in texts):
             reason = "average or extreme"
-        elif quantities and labels.says(row, is_aside):
+        elif quantities and any(is_aside(cell) for _, cell in texts):
             reason = "target, comparison or detail"
         elif quantities and all(is_empty(row.cells[column]) for column in quantities):
             reading.empty_cells += 1
@@ -174,7 +174,7 @@ class _Labels:
         rows = [padded(row, len(self.layout.headers)) for row in self.layout.body]
         return {column: {words(as_text(row[column])) for row in rows} for column in self.columns}
 
-    def _texts(self, row: Row) -> list[tuple[int, str]]:
+    def texts(self, row: Row) -> list[tuple[int, str]]:
         # A comment may open with "Total" too, so other columns count only in a row that has no label.
         if all(is_empty(row.cells[column]) for column in self.columns):
             columns = self.others
@@ -192,8 +192,8 @@ class _Labels:
             (column, cell) for column, cell in texts if not (self.exempt and identity(cell) in self.exempt)
         ]
 
-    def total(self, row: Row) -> tuple[str, str] | None:
-        for column, cell in self._texts(row):
+    def total(self, texts: list[tuple[int, str]]) -> tuple[str, str] | None:
+        for column, cell in texts:
             if (scope := total_label(cell)) is not None:
                 return cell, scope
             scope = trailing_total(cell)
@@ -201,9 +201,6 @@ class _Labels:
             if scope and (scope in self.seen.get(column, ()) or scope in MONTHS or parse_stamp(scope, True)):
                 return cell, scope
         return None
-
-    def says(self, row: Row, test: Callable[[str], bool]) -> bool:
-        return any(test(cell) for _, cell in self._texts(row))
 
 
 def _is_figure(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from flarekit.constants import Array, Mask
 from flarekit.errors import refuse
 from flarekit.tables.batches import Batch, batches, coded
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
+from flarekit.tables.grid import fingerprint
 from flarekit.tables.order import day_first_evidence, unknown_order, year_doubt
 from flarekit.tables.rows import row_filters
 from flarekit.tables.source import TableSource
@@ -28,7 +30,7 @@ class Readings(NamedTuple):
     tag: str
     clock: Array  # seconds since 1970 on the clock as written
     offset: Array | None  # that clock's lead on UTC, where the file states it
-    values: Array  # NaN where blank or bad
+    values: Array  # NaN or infinite where blank or bad
     blank: Mask
     remarks: list[str]  # what the bad ones said
     units: set[str]  # that stand in their cells or beside them
@@ -76,6 +78,12 @@ class SeriesReader:
         return None
 
     def __iter__(self) -> Iterator[Readings]:
+        with ThreadPoolExecutor(1) as beside:  # hashing a large file takes a tenth as long as reading it
+            digest = beside.submit(fingerprint, self.sheet.path)
+            yield from self._pieces()
+            self.reading.digest = digest.result()
+
+    def _pieces(self) -> Iterator[Readings]:
         sheet, mapped = self.sheet, self.layout.columns
         time_columns = [mapped[name] for name in ("date", "time") if name in mapped]
         self.reading.day_first = self._day_first(time_columns)
@@ -145,9 +153,9 @@ class SeriesReader:
             and not pa.types.is_large_string(cells.type)
         ):
             values = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            return np.where(np.isinf(values), np.nan, values), np.isnan(values), []
+            return values, np.isnan(values), []
         if self.decimal is None:
-            sample = cells if isinstance(cells, list) else cells.slice(0, 20_000).to_pylist()
+            sample = cells if isinstance(cells, list) else cells.slice(0, 5000).to_pylist()
             self.decimal = self.reading.decimal = decimal_mark(sample, self.layout.grid.separator)
         if isinstance(cells, list):
             return self._cell_by_cell(cells, column)
@@ -157,7 +165,7 @@ class SeriesReader:
                 raise pa.ArrowInvalid
             values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
             return (
-                np.where(np.isinf(values), np.nan, values),
+                values,
                 cells.is_null().to_numpy(zero_copy_only=False),
                 [],
             )

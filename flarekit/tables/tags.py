@@ -10,7 +10,7 @@ from flarekit.errors import refuse, suggest
 from flarekit.tables.batches import batches, coded
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import parse_stamp
-from flarekit.tables.grid import Grid, fingerprint, load_grids
+from flarekit.tables.grid import Grid, load_grids
 from flarekit.tables.headers import fits, split_header
 from flarekit.tables.layout import Layout, locate, map_columns, padded
 from flarekit.tables.reader import note_file_doubts
@@ -64,9 +64,8 @@ def open_series(source: TableSource, tags: Sequence[str]) -> list[SeriesSheet]:
         layouts, passed_over = choose_sheets(
             grids, source, lambda grid: _understand(grid, source, tags), lambda _: None
         )
-        digest = fingerprint(path)
         for layout in layouts:
-            sheets.append(_find_tags(Reading(layout, digest), path, source, tags))
+            sheets.append(_find_tags(Reading(layout), path, source, tags))
             note_file_doubts(sheets[-1].reading, passed_over)
     found = {tag for sheet in sheets for tag in sheet.columns}
     layout = sheets[0].reading.layout

@@ -47,6 +47,18 @@ def _split(cells: Any) -> list[Any]:
     ]
 
 
+def _time_of_day(packed: Any) -> Any:
+    """Seconds from the eight bytes of HH:MM:SS held as one integer; None if any is not such a time."""
+    digits = packed ^ int.from_bytes(b"00:00:00", "little")
+    # Added to a digit above that of 29:59:59, this carries into the upper half of its byte.
+    room = int.from_bytes(bytes(15 - most for most in (2, 9, 0, 5, 9, 0, 5, 9)), "little")
+    if np.bitwise_or.reduce(digits | (digits + room)) & 0xF0F0F0F0F0F0F0F0:
+        return None
+    pairs = (digits * 10 + (digits >> 8)).view(np.int64)
+    seconds = (pairs & 255) * 3600 + (pairs >> 24 & 255) * 60 + (pairs >> 48 & 255)
+    return seconds if seconds.max() < 86400 else None
+
+
 def date_parts(cells: Any) -> list[Cell]:
     return coded(_split(cells)[0])[1]
 
@@ -61,7 +73,7 @@ class TimeColumn:
     def read(self, batch: Batch, value_columns: set[int]) -> tuple[Array, Array | None]:
         """Seconds on the clock as written, NaN in rows that are not readings; and UTC offsets, if stated."""
         cells = [batch.columns[column] for column in self.columns]
-        if len(cells) == 1 and (direct := self._direct(cells[0])):
+        if len(cells) == 1 and (direct := self._day_by_day(cells[0]) or self._direct(cells[0])):
             clock, offset = direct
         else:
             parts = [self._parsed(part) for part in (cells if len(cells) > 1 else _split(cells[0]))]
@@ -78,6 +90,32 @@ class TimeColumn:
             offset = np.full(len(clock), lead) if offset is None else np.where(np.isnan(offset), lead, offset)
         return clock, None if offset is None or np.isnan(offset).all() else offset
 
+    def _day_by_day(self, cells: Any) -> tuple[Array, None] | None:
+        """The usual large export: cells of one width that end in HH:MM:SS, with long runs on one date."""
+        if isinstance(cells, list) or cells.type != pa.string() or cells.null_count or not len(cells):
+            return None
+        starts = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+        width = int(starts[1] - starts[0])
+        if not 16 < width <= 24 or (np.diff(starts) != width).any():
+            return None
+        opening, middle, ending = (
+            np.ndarray(len(cells), "<u8", cells.buffers()[2], int(starts[0]) + at, (width,))
+            for at in (0, width - 16, width - 8)
+        )
+        seconds = _time_of_day(ending)
+        firsts = np.flatnonzero(np.append(True, (opening[1:] != opening[:-1]) | (middle[1:] != middle[:-1])))
+        if seconds is None or len(firsts) > 2 + len(cells) / 50:
+            return None
+        stamps = [parse_stamp(cells[int(row)].as_py(), self.reading.day_first) for row in firsts]
+        known = [
+            seconds_of(one.moment)
+            for one in stamps
+            if one and one.precision == "time" and not one.moment.tzinfo
+        ]
+        if len(known) < len(firsts):
+            return None
+        return np.repeat(known - seconds[firsts], np.diff(firsts, append=len(cells))) + seconds, None
+
     def _direct(self, cells: Any) -> tuple[Array, Array | None] | None:
         """Times that Arrow holds already, or can read by itself: ISO 8601 with no offset."""
         if isinstance(cells, list) or not len(cells):
@@ -91,7 +129,7 @@ class TimeColumn:
                 return None
 
         def seconds(times: Any) -> Array:
-            ticks = pc.cast(pc.cast(times, pa.timestamp("us", times.type.tz), safe=False), pa.int64())
+            ticks = pc.cast(times, pa.timestamp("us", times.type.tz), safe=False).view(pa.int64())
             return np.asarray(ticks.to_numpy(zero_copy_only=False) / 1e6)
 
         clock = seconds(pc.local_timestamp(cells) if cells.type.tz else cells)

@@ -67,8 +67,9 @@ def rate_intervals(
     if not len(good) or end == 0:
         return None, 0
     times, values, bad = times[: end + 1], values[: end + 1], bad[: end + 1]
-    mends.add("negative", times[:-1][values[:-1] < -rules.cutoff])
-    values = np.where(values < rules.cutoff, 0.0, values)
+    if not values.min() >= rules.cutoff:  # true too if one is missing, which needs this copy
+        mends.add("negative", times[:-1][values[:-1] < -rules.cutoff])
+        values = np.where(values < rules.cutoff, 0.0, values)
     if bad.any():
         after = np.searchsorted(good, np.flatnonzero(bad))
         values[bad] = (
@@ -76,8 +77,7 @@ def rate_intervals(
         ) / 2
     opening, closing = values[:-1], values[1:] if rules.linear else values[:-1]
     doubtful = bad[:-1] | bad[1:] if rules.linear else bad[:-1]
-    gap = np.diff(times) > rules.max_gap
-    if gap.any():
+    if rules.max_gap < np.inf and (gap := np.diff(times) > rules.max_gap).any():
         mean = np.where(bad[:-1], values[:-1], np.where(bad[1:], values[1:], (values[:-1] + values[1:]) / 2))
         opening, closing, doubtful = (
             np.where(gap, mean, opening),

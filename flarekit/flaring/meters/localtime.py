@@ -28,7 +28,9 @@ def instants(clock: Clock, wall: Array) -> Array:
     """Times in a repeated hour are told apart by their order. Raises ValueError for a time that never was."""
     start, end = float(wall.min()), float(wall.max())
     changes = clock_changes(clock, start, end)
-    lead = np.full(len(wall), changes[0][1] if changes else round(clock.lead(start)), float)
+    if not changes:
+        return wall - round(clock.lead(start))
+    lead = np.full(len(wall), changes[0][1])
     for at, before, after in changes:
         lead[wall >= at + max(before, after)] = after
         between = np.flatnonzero((wall >= at + min(before, after)) & (wall < at + max(before, after)))

@@ -15,7 +15,7 @@ from flarekit.measures import Measure
 from flarekit.tables.series import Readings
 from flarekit.units import Unit
 
-PIECE = 400_000  # readings worked on at a time
+PIECE = 20_000  # readings worked on at a time
 
 
 class OutOfOrderError(Exception):
@@ -30,8 +30,9 @@ class Meter:
         self.rules, self.tally, self.in_order = rules, tally, in_order
         self.mends = Mends()
         self.remarks: dict[str, None] = {}
-        self.count = self.bad = 0
+        self.count = self.blanks = 0
         self.usual_step: float | None = None
+        self._longest_step = np.inf
         self._waiting: list[Readings] = []
         self._held: tuple[Array, Array] = (np.empty(0), np.empty(0))
 
@@ -61,12 +62,20 @@ class Meter:
                 f"more than {bounds.UNSORTED_READINGS:,} readings are out of order. "
                 "Export them oldest first.",
             )
-        if self.in_order and waiting >= PIECE and not localtime.is_repeated(self.clock, readings.clock[-1]):
+        # Held readings are worked on again with each piece, so let the pieces grow with them.
+        enough = waiting >= max(PIECE, len(self._held[0]))
+        if self.in_order and enough and not localtime.is_repeated(self.clock, readings.clock[-1]):
             self._work(last=False)
 
     def finish(self, last_span: float) -> None:
         """`last_span` is how long the last rate holds."""
         self._work(last=True, last_span=0.0 if self.is_totaliser else last_span)
+        if self.tag.blank is None and not self.is_totaliser and self.blanks > self.count / 2:
+            raise refuse(
+                f"meters.tags.{self.name}",
+                'most of its cells are blank. Set blank = "unchanged" if the historian writes only '
+                'changes, or blank = "missing".',
+            )
         falls = sum(self.mends.counts.get(what, 0) for what in ("dropout", "reset", "step back"))
         if falls > 2 and falls > self.count / 4:
             raise refuse(
@@ -83,7 +92,7 @@ class Meter:
         if len(held_times) and len(times) and times[0] < held_times[-1]:
             raise OutOfOrderError
         times, values = np.append(held_times, times), np.append(held_values, values)
-        repeats = np.flatnonzero(np.diff(times) == 0)
+        repeats = np.flatnonzero(times[1:] == times[:-1])
         if len(repeats):
             times, values = self._without_repeats(times, values, repeats)
         if last_span and len(times):
@@ -103,35 +112,21 @@ class Meter:
         pieces, self._waiting = self._waiting, []
         if not pieces:
             return np.empty(0), np.empty(0)
-        wall, values = (
-            np.concatenate([one.clock for one in pieces]),
-            np.concatenate([one.values for one in pieces]),
-        )
+        wall = np.concatenate([one.clock for one in pieces]) if pieces[1:] else pieces[0].clock
+        values = without_codes(np.concatenate([one.values for one in pieces]))
         blank = np.concatenate([one.blank for one in pieces])
-        offsets = np.concatenate(
-            [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
-        )
-        times, plain = wall - offsets, np.isnan(offsets)
         try:
-            if plain.any():
-                times[plain] = localtime.instants(self.clock, wall[plain])
+            times = self._instants(wall, pieces)
         except ValueError as error:
             raise refuse(
                 f"meters.tags.{self.name}",
                 f"{error} does not exist in {self.clock.zone}: the clocks went forward. "
                 'If the historian ignores summer time, use a fixed time_zone like "UTC+1".',
             ) from None
-        if self.tag.blank is None and not self.is_totaliser and blank.mean() > 0.5:
-            raise refuse(
-                f"meters.tags.{self.name}",
-                'most of its cells are blank. Set blank = "unchanged" if the historian writes only '
-                'changes, or blank = "missing".',
-            )
-        if self.tag.blank == "unchanged" or (self.tag.blank is None and blank.mean() > 0.5):
+        self.count, self.blanks = self.count + len(values), self.blanks + np.count_nonzero(blank)
+        if self.tag.blank == "unchanged":
             times, values = self._without_blanks(times, values, blank)
-        values = without_codes(values)
-        self.count, self.bad = self.count + len(values), self.bad + int(np.isnan(values).sum())
-        backwards = np.diff(times) < 0
+        backwards = times[1:] < times[:-1]
         if backwards.any():
             if (np.diff(times) <= 0).all():
                 return times[::-1], values[::-1]
@@ -139,6 +134,15 @@ class Meter:
             order = np.argsort(times, kind="stable")
             times, values = times[order], values[order]
         return times, values
+
+    def _instants(self, wall: Array, pieces: list[Readings]) -> Array:
+        if all(one.offset is None for one in pieces):
+            return localtime.instants(self.clock, wall)
+        offsets = [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
+        times = wall - np.concatenate(offsets)
+        if (plain := np.isnan(times)).any():
+            times[plain] = localtime.instants(self.clock, wall[plain])
+        return times
 
     def _without_blanks(self, times: Array, values: Array, blank: Mask) -> tuple[Array, Array]:
         """Drop them, but let the last value hold to the last row."""
@@ -162,9 +166,7 @@ class Meter:
             usual = float(np.median(steps[:10_000]))
             regular = len(steps) >= 8 and np.mean(np.abs(steps[:10_000] - usual) <= 0.1 * usual) >= 0.8
             self.usual_step = usual if regular else np.inf
-        if self.rules.max_gap == np.inf and not self.is_totaliser:
             # Readings on change only have no usual step, but a week of silence is more likely a missing file.
-            longest = (
-                5 * self.usual_step if self.usual_step < np.inf else max(7 * DAY, 5 * float(np.median(steps)))
-            )
-            self.mends.add("hole", times[:-1][steps > longest])
+            self._longest_step = 5 * usual if regular else max(7 * DAY, 5 * usual)
+        if self.rules.max_gap == np.inf and not self.is_totaliser:
+            self.mends.add("hole", times[:-1][steps > self._longest_step])

@@ -28,34 +28,36 @@ class Tally:
         self.days: dict[date, Array] = defaultdict(lambda: np.zeros(4))
         self.doubtful: list[Stretch] = []
         self.events: list[Stretch] = []
-        self.profile: list[
-            tuple[int, Array]
-        ] = []  # the first step's number since 1970, and the amount in each
+        # the first step's number since 1970, and the amount in each
+        self.profile: list[tuple[int, Array]] = []
         self.start, self.end = np.inf, -np.inf
 
     def add(self, intervals: Intervals) -> None:
         times, opening, closing, doubtful = intervals
         self.start, self.end = min(self.start, times[0]), max(self.end, times[-1])
-        amounts = (opening + closing) / 2 * np.diff(times)
+        lasted = np.diff(times)
+        amounts = (opening + closing) * lasted / 2
         first, last = self.clock.wall(times[0]).date(), self.clock.wall(times[-1]).date()
         days = [first + timedelta(later) for later in range((last - first).days + 2)]
         edges = np.array([self.clock.instant(datetime.combine(day, time())) for day in days])
-        ones = doubtful.astype(float)
-        sums = [
-            _between(edges, times, opening, closing),
-            _between(edges, times, opening * ones, closing * ones) if doubtful.any() else 0 * edges[1:],
-            np.diff(np.clip(edges, times[0], times[-1])),
-            _between(edges, times, ones, ones) if doubtful.any() else 0 * edges[1:],
-        ]
-        for day, values in zip(days, np.array(sums).T, strict=False):
+        sums = np.zeros((4, len(edges) - 1))
+        sums[0] = _between(edges, times, opening, closing, amounts)
+        sums[2] = np.diff(np.clip(edges, times[0], times[-1]))
+        if doubtful.any():
+            ones = doubtful.astype(float)
+            sums[1] = _between(edges, times, opening * ones, closing * ones, amounts * ones)
+            sums[3] = _between(edges, times, ones, ones, lasted * ones)
+            _extend(self.doubtful, doubtful, times[:-1], times[1:], amounts, np.maximum(opening, closing))
+        for day, values in zip(days, sums.T, strict=False):
             if values[2] > 0:
                 self.days[day] += values
-        _extend(self.doubtful, doubtful, times[:-1], times[1:], amounts, np.maximum(opening, closing))
         if self.threshold is not None:
             self._add_events(intervals, self.threshold)
         if self.step:
             steps = np.arange(times[0] // self.step, times[-1] // self.step + 2)
-            self.profile.append((int(steps[0]), _between(steps * self.step, times, opening, closing)))
+            self.profile.append(
+                (int(steps[0]), _between(steps * self.step, times, opening, closing, amounts))
+            )
 
     def _add_events(self, intervals: Intervals, threshold: float) -> None:
         times, opening, closing, _ = intervals
@@ -71,15 +73,14 @@ class Tally:
         _extend(self.events, peak > threshold, starts, ends, amounts, peak)
 
 
-def _between(edges: Array, times: Array, opening: Array, closing: Array) -> Array:
+def _between(edges: Array, times: Array, opening: Array, closing: Array, amounts: Array) -> Array:
     """The integral of the rate between each edge and the next."""
-    lasted = np.diff(times)
-    so_far = np.append(0.0, np.cumsum((opening + closing) / 2 * lasted))
     edges = np.clip(edges, times[0], times[-1])
-    at = np.minimum(np.searchsorted(times, edges, "right") - 1, len(lasted) - 1)
+    at = np.minimum(np.searchsorted(times, edges, "right") - 1, len(amounts) - 1)
     into = edges - times[at]
-    slope = (closing[at] - opening[at]) / np.maximum(lasted[at], 1e-9)
-    return np.asarray(np.diff(so_far[at] + into * (opening[at] + slope * into / 2)))
+    slope = (closing[at] - opening[at]) / np.maximum(times[at + 1] - times[at], 1e-9)
+    whole = np.where(at[1:] > at[:-1], np.add.reduceat(amounts, at)[:-1], 0.0)
+    return np.asarray(whole + np.diff(into * (opening[at] + slope * into / 2)))
 
 
 def _extend(
