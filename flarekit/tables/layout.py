@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 
 from flarekit.errors import Fault, InputError, refuse, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
@@ -159,8 +158,10 @@ def padded(row: Row, width: int) -> list[Cell]:
 
 def _spread_right(cells: list[Cell]) -> list[str]:
     """A label merged across columns is stored in the first of them only."""
-    labels = [as_text(cell) for cell in cells]
-    return list(accumulate(labels, lambda left, own: own or left))
+    labels: list[str] = []
+    for cell in cells:
+        labels.append(as_text(cell) or (labels[-1] if labels else ""))
+    return labels
 
 
 def _is_second_header(row: Row) -> bool:

@@ -123,7 +123,7 @@ class Meter:
                 f"{error} does not exist in {self.clock.zone}: the clocks went forward. "
                 'If the historian ignores summer time, use a fixed time_zone like "UTC+1".',
             ) from None
-        self.count, self.blanks = self.count + len(values), self.blanks + np.count_nonzero(blank)
+        self.count, self.blanks = self.count + len(values), self.blanks + int(np.count_nonzero(blank))
         if self.tag.blank == "unchanged":
             times, values = self._without_blanks(times, values, blank)
         backwards = times[1:] < times[:-1]
@@ -139,7 +139,7 @@ class Meter:
         if all(one.offset is None for one in pieces):
             return localtime.instants(self.clock, wall)
         offsets = [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
-        times = wall - np.concatenate(offsets)
+        times: Array = wall - np.concatenate(offsets)
         if (plain := np.isnan(times)).any():
             times[plain] = localtime.instants(self.clock, wall[plain])
         return times
