@@ -1,0 +1,205 @@
+"""What a form needs to know of each key, taken from the study models."""
+
+import re
+import types
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from flarekit.measures import Measure, Quantity
+from flarekit.model import Takes
+from flarekit.studies import KINDS
+from flarekit.tables.source import TableSource
+
+Shape = Literal["quantity", "number", "whole", "flag", "choice", "text", "list", "named", "group", "table"]
+KeyPath = tuple[str | int, ...]
+_PLAIN: dict[Any, Shape] = {bool: "flag", int: "whole", float: "number", Quantity: "quantity"}
+_FIXED = ("kind", "format")
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """One key. A `group` or a `table` has `fields`; a `list` or a `named` has an `item`."""
+
+    shape: Shape
+    name: str = ""
+    title: str = ""
+    help: str = ""
+    default: Any = None
+    required: bool = False
+    rare: bool = False
+    measures: tuple[Measure, ...] = ()
+    options: tuple[Any, ...] = ()
+    is_range: bool = False
+    fields: Mapping[str, "Spec"] = field(default_factory=dict)
+    item: "Spec | None" = None
+    model: type[BaseModel] | None = None
+    owner: type[BaseModel] | None = None  # the model that has this key
+
+    @property
+    def is_single(self) -> bool:
+        return self.item is None and self.model is None
+
+    @property
+    def fits_a_cell(self) -> bool:
+        return self.is_single or (self.shape == "list" and self.item is not None and self.item.is_single)
+
+    def child(self, part: str | int) -> "Spec | None":
+        return self.item or self.fields.get(str(part))
+
+    def at(self, path: KeyPath) -> "Spec | None":
+        below = self.child(path[0]) if path else self
+        return below.at(path[1:]) if below and len(path) > 1 else below
+
+    def parts(self, value: Any) -> dict[Any, Any]:
+        """What a value holds, by key or position, with the model's shorthands spelt out."""
+        if value is None:
+            return {}
+        if self.shape == "list":
+            return dict(enumerate(value if isinstance(value, list) else [value]))
+        for decorator in self.model.__pydantic_decorators__.model_validators.values() if self.model else ():
+            if decorator.info.mode == "before":
+                value = decorator.func(value)
+        return {k: v for k, v in value.items() if v is not None} if isinstance(value, dict) else {}
+
+    def whole(self, parts: dict[Any, Any]) -> Any:
+        """The value that holds these parts, as a shorthand where there is one."""
+        if self.shape == "list":
+            return list(parts.values())
+        if self.model and len(parts) == 1:
+            (only,) = parts.values()
+            if not isinstance(only, dict) and self.parts(only) == parts:
+                return only
+        return parts
+
+    def get(self, value: Any, path: KeyPath) -> Any:
+        if not path:
+            return value
+        below, inner = self.child(path[0]), self.parts(value).get(path[0])
+        return below.get(inner, path[1:]) if below else inner
+
+    def put(self, value: Any, path: KeyPath, new: Any) -> Any:
+        """A copy with one key changed. None removes it, and any group that it leaves empty."""
+        if not path:
+            return new
+        parts, below = self.parts(value), self.child(path[0])
+        inner = below.put(parts.get(path[0]), path[1:], new) if below else new
+        if inner is None or (self.model and inner in ({}, [])):
+            parts.pop(path[0], None)
+        else:
+            parts[path[0]] = inner
+        return self.whole(parts)
+
+    def walk(self, value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, "Spec", Any]]:
+        """This value and every known one below it."""
+        yield path, self, value
+        if not self.is_single:
+            for part, inner in self.parts(value).items():
+                if below := self.child(part):
+                    yield from below.walk(inner, (*path, part))
+
+    def label(self, path: KeyPath) -> str:
+        """A key in words: "Trains › T100 › Position"."""
+        words: list[str] = []
+        here: Spec | None = self
+        for part in path:
+            titled = here.fields.get(str(part)) if here else None
+            words.append(titled.title if titled else f"row {part + 1}" if isinstance(part, int) else part)
+            here = here.child(part) if here else None
+        return " › ".join(words)
+
+    def find(self, value: Any, dotted: str) -> KeyPath:
+        """The path of a fault's key. A name in it may itself hold dots."""
+        if not dotted or self.is_single:
+            return ()
+        parts = self.parts(value)
+        part: str | int
+        if self.shape == "list":
+            index = re.match(r"\[(\d+)\]", dotted)
+            part, rest = (int(index[1]) - 1, dotted[index.end() :]) if index else (0, dotted)
+        else:
+            fitting = [n for n in (*parts, *self.fields) if re.match(rf"{re.escape(n)}($|[.\[])", dotted)]
+            if not fitting:
+                return ()
+            part = max(fitting, key=len)
+            rest = dotted[len(part) :]
+        below = self.child(part)
+        return (part, *(below.find(parts.get(part), rest.lstrip(".")) if below else ()))
+
+
+@cache
+def form_of(kind: str) -> Spec:
+    whole = describe(KINDS[kind].model)
+    return replace(whole, fields={name: one for name, one in whole.fields.items() if name not in _FIXED})
+
+
+def describe(annotation: Any, marks: tuple[Any, ...] = ()) -> Spec:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return describe(arguments[0], (*marks, *arguments[1:]))
+    if origin in (Union, types.UnionType):
+        return describe(next(one for one in arguments if one is not type(None)), marks)
+    if origin is Literal:
+        return Spec("choice", options=arguments)
+    if origin is list:
+        rules = [rule for mark in marks for rule in getattr(mark, "metadata", [mark])]
+        is_range = any(getattr(rule, "max_length", None) == 2 for rule in rules)
+        return Spec("list", item=describe(arguments[0]), is_range=is_range)
+    if origin is dict:
+        return Spec("named", item=describe(arguments[1]))
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {name: _key(name, info, annotation) for name, info in annotation.model_fields.items()}
+        return Spec(
+            "table" if issubclass(annotation, TableSource) else "group", fields=fields, model=annotation
+        )
+    measures = next((mark.measures for mark in marks if isinstance(mark, Takes)), ())
+    return Spec(_PLAIN.get(annotation, "text"), measures=measures)
+
+
+def _key(name: str, info: FieldInfo, owner: type[BaseModel]) -> Spec:
+    extra = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
+    spec = describe(info.annotation, tuple(info.metadata))
+    return replace(
+        spec,
+        name=name,
+        title=info.title or name,
+        help=info.description or "",
+        default=None if info.is_required() else info.default,
+        required=info.is_required(),
+        rare=bool(extra.get("rare")),
+        owner=owner,
+        item=spec.item and replace(spec.item, name=name, title=info.title or name, owner=owner),
+    )
+
+
+@dataclass(frozen=True)
+class Part:
+    """A fold of the form: some plain keys of the study, or one key that has keys of its own."""
+
+    title: str
+    keys: list[Spec]
+
+    @property
+    def own(self) -> Spec | None:
+        return self.keys[0] if len(self.keys) == 1 and self.keys[0].title == self.title else None
+
+
+_REPORT = ("title", "language", "commentary", "prepared_by", "approved_by", "display")
+
+
+def parts_of(kind: str) -> list[Part]:
+    """The folds of a kind's form. Rare keys share the last one."""
+    fields = form_of(kind).fields
+    keys = [one for name, one in fields.items() if name not in _REPORT]
+    plain = [one for one in keys if not one.rare and (one.fits_a_cell or one.shape == "table")]
+    parts = [
+        Part("Basics", plain),
+        *(Part(one.title, [one]) for one in keys if not one.rare and one not in plain),
+        Part("Report", [fields[name] for name in _REPORT if name in fields]),
+        Part("Rare settings", [one for one in keys if one.rare]),
+    ]
+    return [part for part in parts if part.keys]

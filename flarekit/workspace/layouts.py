@@ -1,0 +1,109 @@
+"""The tables that studies name: how each is read, and the columns with which a new one starts."""
+
+import io
+from dataclasses import dataclass
+from importlib import import_module
+
+from flarekit.tables.schema import Schema
+from flarekit.workspace.forms import KeyPath
+
+
+@dataclass(frozen=True)
+class TableKind:
+    home: str  # the module and name of its schema
+    starters: dict[str, str]  # header -> how to fill it
+
+    @property
+    def schema(self) -> Schema:
+        module, _, name = self.home.rpartition(".")
+        schema: Schema = getattr(import_module(f"flarekit.{module}"), name)
+        return schema
+
+
+_ANY_UNIT = "To use another unit, change it in this header."
+_ROUTE = TableKind(
+    "pipelines.route.ROUTE",
+    {
+        "Distance [km]": f"Along the pipe, in the order of the flow. {_ANY_UNIT}",
+        "Elevation [m]": _ANY_UNIT,
+        "Zone": "Optional. A design zone, which holds to the next row that states one.",
+    },
+)
+_KINDS = {
+    "log": TableKind(
+        "flaring.log.LOG",
+        {
+            "Start": "Like 2025-01-31 14:30.",
+            "End": "Like 2025-01-31 20:30. An event over a month's end is split there.",
+            "Source": "Where the gas came from, such as Start-up.",
+            "Train": "Optional.",
+            "Category": "Optional: routine, safety or non-routine.",
+            "Volume [Nm3]": f"Of the whole event. {_ANY_UNIT}",
+        },
+    ),
+    "streams": TableKind(
+        "flaring.balance.STREAMS",
+        {
+            "Month": "Like 2025-01.",
+            "Stream": "Its name, such as Feed gas.",
+            "Role": "feed, product, fuel, stock, import or return.",
+            "Quantity": "A gas volume, liquid volume, mass or energy.",
+            "Unit": "Of the quantity, such as Nm3, t or GJ.",
+            "Gross heating value": "With its unit, like 40 MJ/Nm3. Not needed for an energy.",
+        },
+    ),
+    "readings": TableKind(
+        "tables.tags.READINGS",
+        {
+            "Time": "Like 2025-01-31 14:30.",
+            "Flare meter [Nm3/h]": f"A column a meter, under its tag: a rate or a totaliser. {_ANY_UNIT}",
+        },
+    ),
+    "route": _ROUTE,
+    "alternative_routes": _ROUTE,
+    "catalogue": TableKind(
+        "pipelines.catalogue.CATALOGUE",
+        {"Size [in]": "Nominal.", "Outside diameter [mm]": _ANY_UNIT, "Wall [mm]": "A row for each wall."},
+    ),
+    "nodes": TableKind(
+        "networks.tables.NODES",
+        {
+            "Node": "Its name, as the pipes give it. Only nodes with something to state need a row.",
+            "Pressure [barg]": f"Only at a supply or a flare tip. {_ANY_UNIT}",
+            "Demand [Nm3/h]": f"Negative for an inflow. {_ANY_UNIT}",
+            "Elevation [m]": "Optional.",
+        },
+    ),
+    "pipes": TableKind(
+        "networks.tables.PIPES",
+        {
+            "From": "A node's name.",
+            "To": "A node's name.",
+            "Length [m]": _ANY_UNIT,
+            "Bore [mm]": f"The inside diameter. {_ANY_UNIT}",
+        },
+    ),
+}
+
+
+def table_kind(table: KeyPath) -> TableKind | None:
+    """None for a file that is no table, such as an earlier report."""
+    name = table[0] if table[0] == "alternative_routes" else table[-1]
+    return _KINDS.get(str(name))
+
+
+def template(kind: TableKind) -> bytes:
+    """An empty workbook to fill in. Each header's note says how."""
+    import xlsxwriter
+
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet("Data")
+        bold = book.add_format({"bold": True, "bg_color": "#DDEBF7", "bottom": 1})
+        moment = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+        for column, (header, advice) in enumerate(kind.starters.items()):
+            sheet.set_column(column, column, 22, moment if header in ("Start", "End", "Time") else None)
+            sheet.write_string(0, column, header, bold)
+            sheet.write_comment(0, column, advice, {"x_scale": 1.6})
+        sheet.freeze_panes(1, 0)
+    return content.getvalue()

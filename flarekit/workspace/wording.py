@@ -1,0 +1,91 @@
+"""Faults and warnings for someone who sees forms, and not a study file."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from flarekit.errors import Fault
+from flarekit.workspace.case import Case
+from flarekit.workspace.forms import KeyPath, Spec, form_of
+
+_FILE_TALK = (
+    (r"Add log = .*", "Upload one."),
+    (
+        r"(Name|Choose)( it| your headers)? with columns = \{.*?\}(, or list it in `ignore`)?",
+        "Say what each column is, under “Read as”",
+    ),
+    (r"list (it|them) in `ignore`", "set it to “not read”"),
+    (r", with no quotes or unit|, with no quotes| in quotes(?=[,.])", ""),
+    (r"^'' does not start with a number.*|^'' is not a mole.*", "this is missing. Fill it in."),
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A fault, with the input that it belongs beside."""
+
+    path: KeyPath
+    place: str
+    message: str
+    in_file: bool = False
+    unknown_key: bool = False
+
+    @property
+    def is_missing(self) -> bool:
+        return not self.in_file and bool(re.match(r"This is missing|Give |A \w+ study needs", self.message))
+
+
+@cache
+def _titles(kind: str) -> dict[str, str]:
+    """The title of each key, under its dotted and its last name; a key nearer the top wins."""
+    titles: dict[str, str] = {}
+    level: list[tuple[str, Spec]] = list(form_of(kind).fields.items())
+    while level:
+        for dotted, spec in level:
+            titles.setdefault(dotted, spec.title)
+            titles.setdefault(spec.name, spec.title)
+        level = [
+            (f"{dotted}.{name}", below)
+            for dotted, spec in level
+            for name, below in (spec.item or spec).fields.items()
+        ]
+    return titles
+
+
+def in_form_words(message: str, kind: str) -> str:
+    """Keys become the labels that the form shows. What the user typed, in 'quotes', is left alone.
+
+    >>> in_form_words("costs need a [startups] table, and `plant_feed`.", "recovery")
+    'Costs need “Start-ups”, and “Plant feed a year”.'
+    """
+    titles = _titles(kind)
+    for pattern, words in _FILE_TALK:
+        message = re.sub(pattern, words, message)
+
+    def label(found: re.Match[str]) -> str:
+        name = found["table"] or found["code"] or found["key"]
+        if name not in titles:
+            return found[0]
+        return f"“{titles[name]}”" + (f" to {found['value']}" if found["value"] else "")
+
+    keys = (
+        r"(?<!\w)'[^']*'|(?:\ban? )?\[(?P<table>[a-z_.]+)\](?: table)?|`(?P<code>[a-z_.]+)`"
+        r"|(?<![\w./-])(?P<key>[a-z]+(?:[_.][a-z0-9]+)+|(?<=[Ss]et )[a-z]+(?= = ))(?![\w/-])"
+        r"(?: = (?P<value>\"[^\"]*\"|true|false))?"
+    )
+    message = re.sub(keys, label, message)
+    return message[:1].upper() + message[1:] if re.match(r"[a-z]+ ", message) else message
+
+
+def problems(case: Case, faults: list[Fault]) -> list[Problem]:
+    tables = {name: table for table in reversed(case.tables()) for name in case.names(table)}
+    found = []
+    for fault in faults:
+        path = case.form.find(case.document, fault.key or fault.place)
+        file = next((name for name in tables if f"{fault.place},".startswith(f"{name},")), None)
+        if file and not (fault.key and path in case.tables()):
+            path = tables[file]
+        place = fault.place if file or not path else case.form.label(path)
+        message = in_form_words(fault.message, case.kind)
+        found.append(Problem(path, place, message, file is not None, case.form.at(path) is None))
+    return found
