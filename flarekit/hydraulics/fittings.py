@@ -21,10 +21,13 @@ _DIAMETERS = {
     "ball valve": 3,
     "plug valve": 18,
     "globe valve": 340,
+    "Y globe valve": 55,
     "angle valve": 150,
+    "diaphragm valve": 149,  # with a weir
     "butterfly valve": 45,  # less above 8 in
     "swing check valve": 100,
     "lift check valve": 600,
+    "stop check valve": 400,
     "foot valve": 420,
 }
 _CONSTANT = {"entrance": 0.5, "projecting entrance": 0.78, "rounded entrance": 0.04, "exit": 1.0}
@@ -33,8 +36,25 @@ NAMES = (*_DIAMETERS, *_CONSTANT, *BORE_CHANGES)
 
 
 def _words(name: str) -> frozenset[str]:
-    words = re.findall(r"[a-z]+|\d+", name.lower().replace("miter", "mitre"))
-    return frozenset(words) - {"deg", "degree", "through", "standard", "sharp", "pipe"}
+    spelt = re.sub(r"\blr\b", "long radius", name.lower().replace("miter", "mitre"))
+    return frozenset(re.findall(r"[a-z]+|\d+", spelt)) - {
+        "deg",
+        "degree",
+        "through",
+        "standard",
+        "sharp",
+        "pipe",
+    }
+
+
+def kinds_of(spelling: str) -> list[str]:
+    """The fittings that a name too short to choose among them could mean.
+
+    >>> kinds_of("tee")
+    ['tee, through run', 'tee, through branch']
+    """
+    typed = _words(spelling)
+    return [name for name in NAMES if typed and typed < _words(name)]
 
 
 def fitting_name(spelling: str) -> str | None:

@@ -26,6 +26,7 @@ Thermal = Literal["adiabatic", "isothermal", "exchange"]
 
 _CHUNK = 4096  # cases at a time: small enough for the processor's cache
 _CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 1e-5 of a velocity head
+_SURELY_CHOKED = 1.4  # Mach² before the gas has cooled by speeding up; (γ + 1) / 2 would just choke
 _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink
 _MOST_STEPS = 5000
 
@@ -150,7 +151,7 @@ def _march_chunk(
     for number, whole in enumerate(segments):
         pipe = _Pipe.of(whole.take(alive) if len(alive) < len(flow) else whole, flow[alive])
         if state is not None and physics.thermal != "isothermal":
-            t = t + _warming_at_bore_change(state, flux, pipe.flux)
+            t = t + _warming_at_bore_change(state, t, flux, pipe.flux)
         crossing = _cross(physics, pipe, p, t)
         passed = crossing.stop == Stop.NONE
         stop[alive], stopped_at[alive] = crossing.stop, number + crossing.position
@@ -164,12 +165,14 @@ def _march_chunk(
             return
 
 
-def _warming_at_bore_change(state: State, old_flux: Array, new_flux: Array) -> Array:
+def _warming_at_bore_change(state: State, t: Array, old_flux: Array, new_flux: Array) -> Array:
     """Solve cp ΔT + (G₂ (v + ΔT ∂v/∂T))² / 2 = (G₁ v)² / 2."""
     a = (new_flux * state.volume_by_temperature) ** 2 / 2
     b = state.heat_capacity + new_flux**2 * state.volume * state.volume_by_temperature
     c = (new_flux**2 - old_flux**2) * state.volume**2 / 2
-    return np.asarray(-2 * c / (b + np.sqrt(b * b - 4 * a * c)))
+    # Well past the speed of sound the root is a cold liquid. Left as it is, the case chokes at once.
+    supersonic = -(new_flux**2) * state.isentropic_slope(t) > _SURELY_CHOKED
+    return np.where(supersonic, 0.0, -2 * c / (b + np.sqrt(b * b - 4 * a * c)))
 
 
 class _Pipe(NamedTuple):

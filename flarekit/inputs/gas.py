@@ -12,7 +12,7 @@ from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.model import Model, Number, Takes, blame, given, key
 from flarekit.numerals import parse_number, split_number
-from flarekit.properties.components import COMPONENTS, component_name
+from flarekit.properties.components import COMPONENTS, DRY_AIR, component_name
 from flarekit.properties.composition import Composition
 from flarekit.properties.gas import Gas, Mixture, SimpleGas
 from flarekit.result import Draft
@@ -36,7 +36,11 @@ def _amount(typed: object) -> tuple[float, bool]:
 class GasInput(Model):
     composition: dict[str, float] | None = key("Composition", "Component = mol % or mole fraction.", None)
     relative_density: Number | None = key(
-        "Relative density", "Molar mass over that of air, when there is no composition.", None, ge=0.06, le=4
+        "Relative density",
+        "Molar mass over that of air, for a natural gas with no composition.",
+        None,
+        ge=0.06,
+        le=4,
     )
     normal_density: Annotated[Quantity, Takes(m.DENSITY, m.NORMAL_DENSITY, most=5.0)] | None = key(
         "Normal density", "At 0 °C and 1.01325 bar, instead of the relative density.", None, rare=True
@@ -69,12 +73,12 @@ class GasInput(Model):
         amounts: dict[str, float] = {}
         faults, in_percent = {}, False
         for spelling, value in typed.items():
-            name = component_name(str(spelling))
+            name = "air" if str(spelling).strip().lower() == "air" else component_name(str(spelling))
             try:
                 amount, has_unit = _amount(value)
                 if name is None:
                     raise ValueError(
-                        f"this is not a known component. {suggest(str(spelling), COMPONENTS, most=30)}"
+                        f"this is not a known component. {suggest(str(spelling), [*COMPONENTS, 'air'], most=40)}"
                     )
                 if name in amounts or amount < 0:
                     raise ValueError(
@@ -93,6 +97,8 @@ class GasInput(Model):
                 f"the components sum to {total:.6g}. They must come within 2 % of 100 (mol %) or of 1 "
                 "(fractions): look for a missing or mistyped one."
             )
+        if air := amounts.pop("air", 0.0):
+            amounts |= {name: amounts.get(name, 0.0) + air * share for name, share in DRY_AIR.items()}
         return {name: amount / whole for name, amount in amounts.items()}
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from flarekit.errors import refuse
 from flarekit.measures import Quantity
 from flarekit.model import Model, Pressure, Takes, Temperature, blame, key
 from flarekit.properties.fluid import Liquid
-from flarekit.properties.viscosity import LEAST_WALTHER_VISCOSITY, walther
+from flarekit.properties.viscosity import LEAST_WALTHER_VISCOSITY, Measured, walther
 
 Viscosity = Annotated[Quantity, Takes(m.VISCOSITY, m.KINEMATIC_VISCOSITY, most=1e4)]
 
@@ -24,7 +24,7 @@ class LiquidInput(Model):
     viscosity: Viscosity | None = key("Viscosity", "Dynamic or kinematic, at the flowing temperature.", None)
     viscosity_points: list[ViscosityPoint] = key(
         "Measured viscosities",
-        "Two points, from which the study's temperature gives the viscosity.",
+        "Two points, from which the temperature gives the viscosity (ASTM D341).",
         [],
         rare=True,
     )
@@ -51,14 +51,20 @@ class LiquidInput(Model):
     def _kinematic(self, viscosity: Quantity) -> float:
         return viscosity / (self.density if viscosity.measure is m.VISCOSITY else 1.0)
 
+    @property
+    def measured(self) -> tuple[Measured, Measured] | None:
+        points = [(float(one.temperature), self._kinematic(one.viscosity)) for one in self.viscosity_points]
+        return (points[0], points[1]) if points else None
+
     def fluid(self, temperature: float | None) -> Liquid:
+        """With its viscosity held at that of one temperature."""
         if self.viscosity is not None:
             kinematic = self._kinematic(self.viscosity)
         elif temperature is None:
             raise refuse("temperature", "viscosity_points need the flowing temperature. Add it.")
         else:
-            first, second = ((p.temperature, self._kinematic(p.viscosity)) for p in self.viscosity_points)
-            kinematic = walther(first, second, temperature)
+            assert self.measured
+            kinematic = float(walther(*self.measured, temperature))
             if kinematic > 1:
                 raise refuse(
                     "temperature",

@@ -31,7 +31,10 @@ class Fitting(Model):
     def _has_k(self) -> Self:
         known = fittings.fitting_name(self.name)
         if self.k is None and known is None:
-            nearest = suggest(self.name, fittings.NAMES)
+            kinds = fittings.kinds_of(self.name)
+            nearest = (
+                f"Say which: {'; '.join(kinds)}." if kinds else suggest(self.name, fittings.NAMES, most=40)
+            )
             blame(
                 {"name": f"'{self.name}' is not in the catalogue: give its k, or a catalogue name. {nearest}"}
             )

@@ -32,6 +32,12 @@ def describe_gas(
             text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
         )
         _doubt_the_phase(draft, gas.mixture, pressure, temperature)
+        if 0 < gas.mixture.fraction("water") < 1:
+            message = (
+                "The dew point is the higher of the water's and the hydrocarbons'. "
+                "Hydrates and ice, which can form above it, are not checked."
+            )
+            draft.note(text(message))
         return
     assert isinstance(fluid, SimpleGas)
     sources = [
@@ -42,7 +48,8 @@ def describe_gas(
         else "heat capacity of a paraffin gas",
     ]
     message = (
-        "The gas is given by a few numbers: {sources}. Without a composition, condensation is not checked."
+        "The gas is given by a few numbers: {sources}. The correlations are for natural gas: give air, "
+        "nitrogen, CO₂ or hydrogen by composition. Without a composition, condensation is not checked."
     )
     draft.note(text(message, sources=sources))
     critical_pressure, critical_temperature = correlations.pseudo_critical(fluid.molar_mass)
@@ -82,8 +89,14 @@ def warn_two_phase(
     dew_point = float(envelope(gas.mixture).dew_point(np.array([pressure]))[0])
     in_a_line = text(
         "The figures assume one phase, so the real loss is higher. "
-        "Warm the gas, lower the flow or remove the heavy ends."
+        "Warm the gas, lower the flow or remove what condenses."
     )
+    density = 1 / gas.fluid().state(np.array([pressure]), np.array([dew_point + margin])).volume[0]
+    if gas.mixture.is_dense(density):
+        in_a_line = text(
+            "It is as dense as a liquid there. The figures hold if it stays one phase, "
+            "but not if it boils, and its viscosity is only a rough estimate."
+        )
     message = text(
         "Liquid can form {where}: at {pressure} the gas is at {temperature}, "
         "and its dew point is {dew_point}. {remedy}",

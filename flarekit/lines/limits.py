@@ -44,7 +44,7 @@ class Rule:
 RULES = {
     "max_velocity": Rule("velocity-limit", "velocity", m.VELOCITY, 30.0, 1),
     "max_mach": Rule("mach-limit", "Mach number", m.NUMBER, 0.5, 1),
-    "max_rho_v2": Rule("rho-v2-limit", "ρv²", m.MOMENTUM_FLUX, 200e3, 2),
+    "max_rho_v2": Rule("rho-v2-limit", "momentum flux ρv²", m.MOMENTUM_FLUX, 200e3, 2),
     "max_erosional_ratio": Rule(
         "erosion-limit", "share of the erosional velocity (API RP 14E)", m.SHARE, 1.0, 1
     ),

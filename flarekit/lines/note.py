@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.constants import Array
+from flarekit.constants import GAS_CONSTANT, HOUR, Array
+from flarekit.hydraulics.friction import LAMINAR_LIMIT
 from flarekit.hydraulics.march import Marched, Segment, in_pieces
+from flarekit.inputs.gas import GasInput
 from flarekit.inputs.pipe import FittedPipe
 from flarekit.language import text
 from flarekit.lines.model import Method
@@ -17,6 +19,7 @@ from flarekit.result import Column, Draft, Rank
 SECTION = "Calculation, to check by hand"
 _FACTOR = m.Measure("friction factor", "", resolution=1e-5)
 MACH = m.Measure("Mach number", "", resolution=1e-3)
+_GEOMETRY = ("length", "bore", "area", "k", "roughness", "rise", "friction_multiplier")
 _LOSSES = ("friction_loss", "fitting_loss", "elevation_loss")
 _MOST_WORKED_THROUGH = 12  # segments
 _WHOLE = m.Measure("number", "", resolution=1)
@@ -79,22 +82,39 @@ def note_bore_changes(
             draft.note(text(message, first=names[at], second=names[at + 1]))
 
 
-def report_calculation(
-    draft: Draft,
-    method: Method,
-    names: Sequence[str],
-    segments: Sequence[Segment],
-    marched: Marched,
-    inlet: tuple[float, float],
-    rank: Rank = "main",
-) -> None:
+def describe_flow(draft: Draft, gas: GasInput, mass_flow: float, pressure: float, temperature: float) -> None:
+    """How the stated flow becomes a mass flow, and the inlet's state a density."""
+    fluid = gas.fluid()
+    z = fluid.z(pressure, temperature)
+    values = {
+        "flow": HOUR * mass_flow / fluid.normal_density,
+        "normal": fluid.normal_density,
+        "mass_flow": mass_flow,
+        "p": pressure,
+        "t": temperature,
+        "mass": fluid.molar_mass,
+        "z": z,
+        "density": pressure * fluid.molar_mass / (z * GAS_CONSTANT * temperature),
+    }
+    for step in (
+        "Mass flow: ṁ = {flow} Nm³/h × {normal} kg/Nm³ / 3,600 = {mass_flow} kg/s.",
+        "Real density at the inlet: ρ = p M / (Z R T) = {p} Pa × {mass} kg/mol / ({z} × 8.3145 × {t} K) "
+        "= {density} kg/m³.",
+    ):
+        draft.note(text(step, **{name: _digits(value) for name, value in values.items()}), SECTION)
+
+
+def segment_rows(
+    names: Sequence[str], segments: Sequence[Segment], marched: Marched, inlet: tuple[float, float]
+) -> list[dict[str, Any]]:
     """`marched` is of one case that passed; `inlet` is its pressure and temperature."""
     rows: list[dict[str, Any]] = []
     pressure, temperature = inlet
     for index, (name, segment) in enumerate(zip(names, segments, strict=True)):
         row: dict[str, Any] = {"segment": name, "inlet_pressure": pressure, "inlet_temperature": temperature}
         row |= {field: one(values[index]) for field, values in marched._asdict().items() if values.ndim > 1}
-        row |= {field: one(getattr(segment, field)) for field in ("length", "bore", "area", "k", "roughness")}
+        row |= {field: one(getattr(segment, field)) for field in _GEOMETRY}
+        row["fixed_factor"] = bool(np.isfinite(segment.friction_factor).all())
         row["density"] = row["max_rho_v2"] / (row["max_velocity"] * row["inlet_velocity"])
         row["viscosity"] = row["density"] * row["inlet_velocity"] * row["bore"] / row["reynolds"]
         row["friction_factor"] *= one(segment.friction_multiplier)
@@ -105,9 +125,24 @@ def report_calculation(
         row["pressure_drop"] = row["inlet_pressure"] - pressure
         row["acceleration_loss"] = row["pressure_drop"] - sum(row[loss] for loss in _LOSSES)
         rows.append(row)
+    return rows
+
+
+def report_calculation(
+    draft: Draft,
+    method: Method,
+    names: Sequence[str],
+    segments: Sequence[Segment],
+    marched: Marched,
+    inlet: tuple[float, float],
+    rank: Rank = "main",
+) -> None:
+    rows = segment_rows(names, segments, marched, inlet)
+    pressure = rows[-1]["outlet_pressure"]
     for row in rows if len(rows) <= _MOST_WORKED_THROUGH else ():
-        _work_through(draft, row, by_hand=method.hand_gas is not None)
-    _tabulate(draft, rows, rank)
+        _work_through(draft, row, method)
+    draft.table("segments", "Losses by segment", rows, loss_columns(rows), rank)
+    draft.table("properties", "Properties by segment", rows, state_columns(rows), "detail")
     if method.hand_gas and pressure < 0.9 * inlet[0]:
         message = (
             "The line loses {share} of its pressure. Beyond a tenth, one density no longer describes a gas: "
@@ -116,11 +151,11 @@ def report_calculation(
         draft.warn("hand-method-range", text(message, share=Quantity(1 - pressure / inlet[0], m.SHARE)))
 
 
-def _tabulate(draft: Draft, rows: list[dict[str, Any]], rank: Rank) -> None:
+def loss_columns(rows: list[dict[str, Any]]) -> list[Column]:
     def if_felt(name: str, label: str) -> Column:
         return Column(name, label, m.PRESSURE_DIFFERENCE, brief=any(abs(row[name]) > 50 for row in rows))
 
-    losses = [
+    return [
         Column("segment", "Segment"),
         Column("length", "Length", m.LENGTH),
         Column("bore", "Bore", m.DIAMETER),
@@ -134,8 +169,10 @@ def _tabulate(draft: Draft, rows: list[dict[str, Any]], rank: Rank) -> None:
         if_felt("acceleration_loss", "Acceleration"),
         Column("pressure_drop", "Drop", m.PRESSURE_DIFFERENCE),
     ]
-    draft.table("segments", "Losses by segment", rows, losses, rank)
-    states = [
+
+
+def state_columns(rows: list[dict[str, Any]]) -> list[Column]:
+    return [
         Column("segment", "Segment"),
         Column("roughness", "Roughness", m.ROUGHNESS),
         Column("inlet_pressure", "Inlet", m.PRESSURE),
@@ -147,15 +184,15 @@ def _tabulate(draft: Draft, rows: list[dict[str, Any]], rank: Rank) -> None:
         Column("outlet_velocity", "Outlet velocity", m.VELOCITY),
         Column("max_mach", "Mach", MACH, brief=any(row["max_mach"] for row in rows)),
     ]
-    draft.table("properties", "Properties by segment", rows, states, "detail")
 
 
-def _work_through(draft: Draft, row: dict[str, Any], by_hand: bool) -> None:
-    """In SI whatever the display, so that the arithmetic can be followed."""
+def _work_through(draft: Draft, row: dict[str, Any], method: Method) -> None:
+    """A step a line, and in SI whatever the display, so that the arithmetic can be followed."""
     flux = row["density"] * row["inlet_velocity"]
     heads = row["friction_factor"] * row["length"] / row["bore"] + row["k"]
     first, last = flux * row["inlet_velocity"] / 2, flux * row["outlet_velocity"] / 2
     values = row | {
+        "flux": flux,
         "mass_flow": flux * row["area"],
         "volume_flow": row["inlet_velocity"] * row["area"],
         "relative_roughness": row["roughness"] / row["bore"],
@@ -166,22 +203,40 @@ def _work_through(draft: Draft, row: dict[str, Any], by_hand: bool) -> None:
         "loss": row["friction_loss"] + row["fitting_loss"],
     }
     numbers = {name: _digits(value) for name, value in values.items() if isinstance(value, float)}
+    if row["fixed_factor"]:
+        factor = "as stated"
+    elif row["reynolds"] <= LAMINAR_LIMIT:
+        factor = "from 64 / Re"
+    else:
+        factor = f"by {method.physics.law.title()}, with ε/D = {{relative_roughness}}"
+    if row["friction_multiplier"] != 1:
+        factor += ", times {friction_multiplier} for the efficiency"
     steps = [
-        "v = Q / A = {volume_flow} m³/s / {area} m² = {inlet_velocity} m/s."
-        if by_hand
-        else "v = ṁ / (ρ A) = {mass_flow} kg/s / ({density} kg/m³ × {area} m²) = {inlet_velocity} m/s.",
-        "Re = ρ v D / μ = {density} × {inlet_velocity} × {bore} m / {viscosity} Pa·s = {reynolds}, "
-        "and ε/D = {relative_roughness}.",
-        "f L/D + ΣK = {friction_factor} × {length} / {bore} + {k} = {heads}.",
-        "ρ v² / 2 = {first} Pa, so friction and fittings lose {loss} Pa."
+        "v = Q / A = {volume_flow} m³/s / {area} m² = {inlet_velocity} m/s"
+        if method.hand_gas
+        else "v = ṁ / (ρ A) = {mass_flow} kg/s / ({density} kg/m³ × {area} m²) = {inlet_velocity} m/s",
+        "Re = ρ v D / μ = {density} × {inlet_velocity} × {bore} m / {viscosity} Pa·s = {reynolds}",
+        "f = {friction_factor}, " + factor,
+        "f L / D + ΣK = {friction_factor} × {length} m / {bore} m + {k} = {heads}",
+        "Friction and fittings: {heads} × ρ v² / 2 = {heads} × {first} Pa = {loss} Pa"
         if first == last
-        else "ρ v² / 2 goes from {first} to {last} Pa: its mean would lose {simple} Pa, "
-        "and integrated along the segment it loses {loss} Pa.",
-        "With {elevation_loss} Pa for the rise and {acceleration_loss} Pa for acceleration, "
-        "{inlet_pressure} Pa becomes {outlet_pressure} Pa, absolute.",
+        else "Friction and fittings: {heads} × mean ρ v² / 2 = {heads} × ({first} + {last}) / 2 = {simple} Pa; "
+        "integrated along the segment, {loss} Pa",
     ]
-    numbers |= {loss: f"{round(row[loss]):,}" for loss in ("elevation_loss", "acceleration_loss")}
-    draft.note(text("{name}: " + " ".join(steps), name=row["segment"], **numbers), SECTION)
+    terms = [row["friction_loss"] + row["fitting_loss"]]
+    if row["rise"]:
+        steps.append("Rise: mean ρ × g × {rise} m = {elevation_loss} Pa")
+        terms.append(row["elevation_loss"])
+    if first != last:
+        steps.append(
+            "Acceleration: ρ v Δv = {flux} × ({outlet_velocity} − {inlet_velocity}) = {acceleration_loss} Pa"
+        )
+        terms.append(row["acceleration_loss"])
+    taken = "".join(f" {'−' if term >= 0 else '+'} {_digits(abs(term))}" for term in terms)
+    steps.append("Outlet: {inlet_pressure}" + taken + " = {outlet_pressure} Pa, absolute")
+    section = "Calculation: " + row["segment"]
+    for step in steps:
+        draft.note(text(step, **numbers), section)
 
 
 def _digits(value: float) -> str:

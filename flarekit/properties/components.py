@@ -89,6 +89,21 @@ COMPONENTS = {
                           "nc10 nc10h22 decane decanes c10 c10h22"),
     "ethylene": Component("ethane", 28.05316, 2, 4, (1413.55, 1412.12, 1411.18), "c2h4 ethene"),
     "propylene": Component("propane", 42.07974, 3, 6, (2061.57, 2059.43, 2058.02), "c3h6 propene"),
+    "acetylene": Component("ethane", 26.03728, 2, 2, (1301.86, 1301.37, 1301.05), "c2h2 ethyne"),
+    "butene": Component("n_butane", 56.10632, 4, 8, (2721.57, 2718.71, 2716.82),
+                        "1butene but1ene butenes butylene c4h8"),
+    "cis_2_butene": Component("n_butane", 56.10632, 4, 8, (2714.88, 2711.94, 2710.00), "c2butene cisbut2ene"),
+    "trans_2_butene": Component("n_butane", 56.10632, 4, 8, (2711.09, 2708.26, 2706.40),
+                                "t2butene transbut2ene"),
+    "isobutene": Component("isobutane", 56.10632, 4, 8, (2704.88, 2702.06, 2700.20),
+                           "isobutylene ibutene ic4h8 2methylpropene"),
+    "butadiene": Component("n_butane", 54.09044, 4, 6, (2544.14, 2542.11, 2540.77), "13butadiene c4h6"),
+    "pentene": Component("n_pentane", 70.1329, 5, 10, (3381.32, 3377.76, 3375.42), "1pentene pentenes"),
+    "isohexane": Component("n_hexane", 86.17536, 6, 14, (4195.64, 4190.62, 4187.32),
+                           "ic6 ihexane 2methylpentane"),
+    "cyclohexane": Component("n_hexane", 84.15948, 6, 12, (3960.68, 3956.02, 3952.96), ""),
+    "benzene": Component("n_hexane", 78.11184, 6, 6, (3305.12, 3302.90, 3301.43), "c6h6"),
+    "toluene": Component("n_heptane", 92.13842, 7, 8, (3952.77, 3949.83, 3947.89), "c7h8"),
     "nitrogen": Component("nitrogen", 28.0134, 0, 0, _INERT, "n2 azote"),
     "carbon_dioxide": Component("carbon_dioxide", 44.0095, 1, 0, _INERT,
                                 "co2 dioxydedecarbone gazcarbonique"),
@@ -103,6 +118,7 @@ COMPONENTS = {
     "argon": Component("argon", 39.948, 0, 0, _INERT, "ar"),
 }
 # fmt: on
+DRY_AIR = {"nitrogen": 0.7809, "oxygen": 0.2094, "argon": 0.0093, "carbon_dioxide": 0.0004}
 
 
 def _key(name: str) -> str:
@@ -114,6 +130,7 @@ _BY_KEY = {
     for name, component in COMPONENTS.items()
     for spelling in (name, *component.other_names.split())
 }
+_OLEFINS = {"c2": "ethylene", "c3": "propylene", "c4": "butene", "ic4": "isobutene", "c5": "pentene"}
 
 
 def component_name(spelling: str) -> str | None:
@@ -122,4 +139,7 @@ def component_name(spelling: str) -> str | None:
     >>> component_name("i-C4"), component_name("CO₂"), component_name("C6+")
     ('isobutane', 'carbon_dioxide', 'hexanes_plus')
     """
+    # A trailing = marks an olefin, so C3= is not C3.
+    if spelling.rstrip().endswith("="):
+        return _OLEFINS.get(_key(spelling))
     return _BY_KEY.get(_key(spelling))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flarekit.properties.components import COMBUSTION_TEMPERATURES, COMPONENTS, Component
+from flarekit.properties.components import COMBUSTION_TEMPERATURES, COMPONENTS, SPECIES, Component
 
 FIFTEEN_CELSIUS = 288.15
 
@@ -46,6 +46,11 @@ class Composition:
         """The gross heat less that of condensing the water, in J/mol."""
         water = self._mean(lambda component: component.hydrogen / 2)
         return self.gross_heat(temperature) - water * _heat(COMPONENTS["water"], temperature)
+
+    def is_dense(self, density: float) -> bool:
+        """Whether so many kg/m³ are above the pseudo-critical density, as a liquid's are."""
+        critical_volume = self._mean(lambda component: 1e-3 / SPECIES[component.species].critical_density)
+        return density / self.molar_mass * critical_volume > 1
 
     @property
     def species(self) -> dict[str, float]:

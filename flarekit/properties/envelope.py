@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -45,6 +46,14 @@ class Envelope:
         """NaN if no line reaches a critical point."""
         ends = [b.temperature[b.on_dew_line] for b in self.branches if b.passes_critical_point]
         return float(max(ends, default=np.nan))
+
+    def peak(self, of: Literal["pressure", "temperature"]) -> float:
+        """The cricondenbar or cricondentherm; NaN where a line leaves the range before it turns."""
+        if not self.branches or self.known_to < MAX_PRESSURE:
+            return float("nan")
+        highest = max(self.branches, key=lambda branch: getattr(branch, of).max())
+        values = getattr(highest, of)
+        return float(values.max()) if 0 < values.argmax() < len(values) - 1 else float("nan")
 
     def margin(self, pressure: Array, temperature: Array) -> Array:
         """How far above its dew point the gas is, in K; infinite where it has none."""

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from flarekit.constants import Array
+from flarekit.properties.viscosity import Measured, walther
 
 
 class State(NamedTuple):
@@ -44,7 +45,9 @@ class Liquid:
     viscosity: float  # Pa·s
     heat_capacity: float = 2000.0  # J/kg/K; matters only when heat is exchanged
     vapour_pressure: float = 0.0  # Pa
+    measured: tuple[Measured, Measured] | None = None  # if given, the viscosity follows the temperature
 
     def state(self, pressure: Array, temperature: Array) -> State:
         one = np.ones_like(pressure)
-        return State(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * self.viscosity)
+        viscosity = self.density * walther(*self.measured, temperature) if self.measured else self.viscosity
+        return State(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * viscosity)

@@ -59,14 +59,15 @@ def lee_gonzalez_eakin(molar_mass: float, temperature: Array, density: Array) ->
 
 
 LEAST_WALTHER_VISCOSITY = 0.3e-6  # m²/s
+Measured = tuple[float, float]  # K and m²/s
 
 
-def walther(first: tuple[float, float], second: tuple[float, float], temperature: float) -> float:
-    """An oil's kinematic viscosity from two (K, m²/s) points: log log(ν + 0.7 cSt) is linear in log T (ASTM D341).
+def walther(first: Measured, second: Measured, temperature: float | Array) -> Array:
+    """An oil's kinematic viscosity from two points: log log(ν + 0.7 cSt) is linear in log T (ASTM D341).
 
-    >>> round(1e6 * walther((313.15, 100e-6), (373.15, 11e-6), 333.15), 1)
+    >>> round(1e6 * walther((313.15, 100e-6), (373.15, 11e-6), 333.15).item(), 1)
     39.5
     """
     (x1, y1), (x2, y2) = ((np.log(t), np.log(np.log(1e6 * nu + 0.7))) for t, nu in (first, second))
     y = y1 + (y2 - y1) * (np.log(temperature) - x1) / (x2 - x1)
-    return float(np.exp(np.exp(min(y, 4.0))) - 0.7) / 1e6
+    return np.asarray((np.exp(np.exp(np.minimum(y, 4.0))) - 0.7) / 1e6)

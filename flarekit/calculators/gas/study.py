@@ -26,10 +26,14 @@ def run(study: GasStudy, draft: Draft) -> None:
     gas, mixture = study.gas, study.gas.mixture
     describe_gas(draft, gas, study.pressure, study.temperature)
     at = text("At {pressure} and {temperature}", pressure=study.pressure, temperature=study.temperature)
-    two_phase = mixture is not None and _phase(study, mixture, draft)
-    density, z = _state(study, draft)
-    if two_phase:
-        draft.say(text("{at} this fluid is not all gas.", at=at))
+    wet, fraction = _phase(study, mixture, draft) if mixture else (False, None)
+    density, z = _state(study, draft, wet, all_liquid=fraction == 0)
+    if wet:
+        words = {None: "{at} this fluid is not all gas.", 0.0: "{at} this fluid is all liquid."}
+        share = Quantity(1 - (fraction or 0), m.SHARE)
+        draft.say(
+            text(words.get(fraction, "{at} this fluid is {share} liquid, by moles."), at=at, share=share)
+        )
     elif math.isfinite(z):
         draft.say(
             text(
@@ -68,7 +72,7 @@ def run(study: GasStudy, draft: Draft) -> None:
         draft.table("state", "State", state, columns, "data")
 
 
-def _state(study: GasStudy, draft: Draft) -> tuple[float, float]:
+def _state(study: GasStudy, draft: Draft, wet: bool, all_liquid: bool) -> tuple[float, float]:
     fluid, pressure, temperature = (
         study.gas.fluid(),
         np.array([study.pressure]),
@@ -77,8 +81,10 @@ def _state(study: GasStudy, draft: Draft) -> tuple[float, float]:
     state = fluid.exact_state(pressure, temperature)
     density = 1 / float(state.volume[0])
     z = study.pressure * fluid.molar_mass / (density * GAS_CONSTANT * study.temperature)
-    draft.figure("z", "Compressibility Z", z, _Z, headline=True)
-    draft.figure("density", "Density", density, m.DENSITY, headline=True)
+    if all_liquid and study.gas.mixture and not study.gas.mixture.is_dense(density):
+        return density, z  # of a supercooled vapour that is not there
+    draft.figure("z", "Compressibility Z", z, _Z, headline=not wet)
+    draft.figure("density", "Density", density, m.DENSITY, headline=not wet)
     draft.figure("viscosity", "Viscosity", state.viscosity[0], m.VISCOSITY)
     with np.errstate(invalid="ignore"):
         draft.figure("speed_of_sound", "Speed of sound", state.sound_speed(temperature)[0], m.VELOCITY)
@@ -95,31 +101,30 @@ def _state(study: GasStudy, draft: Draft) -> tuple[float, float]:
     return density, z
 
 
-def _phase(study: GasStudy, mixture: Composition, draft: Draft) -> bool:
-    """Report the dew point, and say whether the state is below it."""
+def _phase(study: GasStudy, mixture: Composition, draft: Draft) -> tuple[bool, float | None]:
+    """Report the dew point. Returns whether the state is below it, and the vapour fraction if that is known."""
     boundary = envelope(mixture)
     dew_point = float(boundary.dew_point(np.array([study.pressure]))[0])
-    fraction = vapour_fraction(mixture, study.pressure, study.temperature)
+    fraction, wet = vapour_fraction(mixture, study.pressure, study.temperature), study.temperature < dew_point
     draft.figure("dew_point", "Dew point", dew_point, m.TEMPERATURE, headline=True)
-    draft.figure("vapour_fraction", "Vapour fraction, molar", fraction, m.NUMBER)
+    draft.figure("vapour_fraction", "Vapour fraction, molar", fraction, m.NUMBER, headline=wet)
+    draft.figure("cricondentherm", "Cricondentherm", boundary.peak("temperature"), m.TEMPERATURE)
+    draft.figure("cricondenbar", "Cricondenbar", boundary.peak("pressure"), m.PRESSURE)
     if math.isnan(dew_point) and study.pressure <= boundary.known_to:
         draft.note(
             text("At this pressure the fluid has no dew point: it is one phase, and counts as vapour.")
         )
-    if not study.temperature < dew_point:
-        return False
-    share = (
-        text("the flash could not tell how much")
-        if fraction is None
-        else text("{share} of its moles", share=Quantity(1 - fraction, m.SHARE))
-    )
-    message = (
-        "The gas is below its dew point of {dew_point}, and is liquid or dense in part or whole: {share}. "
-        "Z, density and the other flowing properties are those of a single phase, and do not describe a "
-        "mixture of two."
-    )
-    draft.warn("two-phase", text(message, dew_point=Quantity(dew_point, m.TEMPERATURE), share=share))
-    return True
+    if wet:
+        partly = (
+            "Z, density and the other flowing properties are those of one phase, and do not describe two."
+        )
+        state = {
+            None: f"It may be partly liquid; the flash could not tell how much. {partly}",
+            0.0: "It is all liquid, which the flowing properties of a gas do not describe well.",
+        }.get(fraction, f"It is partly liquid. {partly}")
+        message = "The gas is below its dew point of {dew_point}. " + state
+        draft.warn("two-phase", text(message, dew_point=Quantity(dew_point, m.TEMPERATURE)))
+    return wet, fraction
 
 
 def _calorific(study: GasStudy, draft: Draft) -> None:

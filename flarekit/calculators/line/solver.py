@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.calculators.line.model import LineStudy
+from flarekit.calculators.line.model import LineStudy, SegmentInput
 from flarekit.constants import Array
 from flarekit.display import Display
 from flarekit.errors import NoSolutionError
@@ -38,6 +38,7 @@ class Solution:
     held_back: Marched | None = None  # a case just beyond, if it is stopped before the outlet pressure is met
     pipe: Pipe | None = None
     least_bore: float | None = None
+    shocks: tuple[int, ...] = ()  # which of the segments stand for the loss just past a choke
 
 
 class Line:
@@ -60,12 +61,25 @@ class Line:
             thermal = (
                 study.thermal_model if study.thermal or study.heat_transfer is not None else "isothermal"
             )
+            if thermal != "isothermal":
+                liquid = replace(liquid, measured=study.liquid.measured)
             self.method = Method(
                 Physics(liquid, thermal, study.friction, least_pressure=liquid.vapour_pressure)
             )
             self.density = liquid.density
         unsized = [not segment.is_sized for segment in study.segments]
         self.free = unsized if any(unsized) else [True] * len(unsized)
+
+    def parts(self, solution: Solution) -> list[SegmentInput]:
+        """What each of a solution's segments is, by name."""
+        parts = [
+            one.model_copy(update={"name": name})
+            for one, name in zip(self.study.segments, self.names, strict=True)
+        ]
+        for at in solution.shocks:
+            shock = {"name": f"shock after {parts[at - 1].name}", "fittings": [], "k": 0.0}
+            parts.insert(at, parts[at].model_copy(update=shock))
+        return parts
 
     def as_flow(self, mass_flow: float) -> Quantity:
         """In the terms in which the study gave its flow."""
@@ -101,14 +115,47 @@ class Line:
         inlet, outlet = study.inlet_pressure, study.outlet_pressure
         if study.flow is None:
             assert inlet and outlet
-            return self._flow(inlet, outlet)
+            return self._past_the_choke(self._flow(inlet, outlet), outlet)
         flow = study.flow * (1.0 if study.flow.measure is m.MASS_FLOW else self.density)
         if inlet and outlet:
             return self._size(flow, inlet, outlet)
-        return self._outlet(flow, inlet) if inlet else self._inlet(flow, outlet or 0.0)
+        if inlet:
+            return self._outlet(flow, inlet)
+        assert outlet
+        return self._past_the_choke(self._inlet(flow, outlet), outlet)
+
+    def _past_the_choke(self, solution: Solution, outlet: float) -> Solution:
+        """Beyond a choke the outlet sets the pressure, and a loss of no length takes up the difference."""
+        beyond = solution.held_back
+        while beyond and beyond.stop[0] == Stop.CHOKED:
+            at = int(beyond.stopped_in[0]) + 1
+            if not max(solution.shocks, default=-1) + 1 < at < len(solution.segments):
+                break
+            solution, beyond = self._with_shock(solution, at, outlet)
+        return solution
+
+    def _with_shock(self, solution: Solution, at: int, outlet: float) -> tuple[Solution, Marched | None]:
+        """The line with that loss before a segment, and a case of a little more."""
+        before, after = solution.segments[:at], solution.segments[at:]
+
+        def with_loss(k: Array) -> tuple[list[Segment], Marched]:
+            segments = [*before, Segment(0.0, after[0].bore, k=k), *after]
+            return segments, self.run(segments, solution.mass_flow, solution.inlet_pressure)
+
+        def slack(k: Array, _: object) -> Array:
+            # The throat is at its limit whatever the loss, so its clearance says nothing.
+            marched = with_loss(k)[1]
+            return np.where(marched.passed, marched.pressure[-1] / outlet - 1, marched.clearance)
+
+        edge = find_edge(slack, np.ones(1), True, 1e-6, 1e12, tolerance=1e-6)
+        if np.isnan(edge.good[0] + edge.bad[0]):
+            return solution, None
+        segments, marched = with_loss(edge.good)
+        shocked = replace(solution, segments=segments, marched=marched, shocks=(*solution.shocks, at))
+        return shocked, with_loss(edge.bad)[1]
 
     def stopped(self, marched: Marched) -> Text:
-        """Where and why a case did not get through."""
+        """Where and why a case of the study's own segments did not get through."""
         stop = Stop(int(marched.stop[0]))
         boils = stop is Stop.NO_PRESSURE and self.method.physics.least_pressure > 0
         return text(

@@ -3,14 +3,12 @@
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.calculators.line.doubts import report_doubts
 from flarekit.calculators.line.model import LineStudy
 from flarekit.calculators.line.solver import Line, Solution
-from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT
-from flarekit.hydraulics.march import Stop
 from flarekit.language import text
-from flarekit.lines import limits, note
-from flarekit.lines.gas import describe_gas, report_envelope, warn_two_phase
-from flarekit.lines.model import check_hand_density
+from flarekit.lines import note
+from flarekit.lines.gas import report_envelope
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
 
@@ -18,23 +16,23 @@ from flarekit.result import Column, Draft
 def run(study: LineStudy, draft: Draft) -> None:
     line = Line(study, draft.display)
     solution = line.solve()
+    segments, marched, parts = solution.segments, solution.marched, line.parts(solution)
+    names, bores = [part.name for part in parts], [note.one(segment.bore) for segment in segments]
     _answer(draft, line, solution)
     note.describe_method(draft, line.method)
-    _doubts(draft, line, solution)
-    segments, marched = solution.segments, solution.marched
-    bores = [note.one(segment.bore) for segment in segments]
-    note.note_bore_changes(draft, [f"'{name}'" for name in line.names], bores, study.segments)
+    report_doubts(draft, line, solution)
+    note.note_bore_changes(draft, [f"'{name}'" for name in names], bores, parts)
     if not solution.mass_flow:
         return
+    if line.gas:
+        note.describe_flow(draft, line.gas, solution.mass_flow, solution.inlet_pressure, line.temperature)
     note.report_calculation(
-        draft, line.method, line.names, segments, marched, (solution.inlet_pressure, line.temperature)
+        draft, line.method, names, segments, marched, (solution.inlet_pressure, line.temperature)
     )
     fittings = [
-        {"segment": name} | row
-        for name, given, bore, loss in zip(
-            line.names, study.segments, bores, marched.fitting_loss[:, 0], strict=True
-        )
-        for row in note.fitting_rows(given, bore, loss)
+        {"segment": part.name} | row
+        for part, bore, loss in zip(parts, bores, marched.fitting_loss[:, 0], strict=True)
+        for row in note.fitting_rows(part, bore, loss)
     ]
     columns = [Column("segment", "Segment"), *note.FITTING_COLUMNS]
     draft.table("fittings", "Fitting by fitting", fittings, columns, "detail")
@@ -93,7 +91,9 @@ def _answer(draft: Draft, line: Line, solution: Solution) -> None:
     elif study.inlet_pressure is None:
         draft.say(text("To deliver {flow} at {outlet}, the inlet must be at {inlet}.", **words))
     else:
-        draft.say(text("{flow} from {inlet} arrives at {outlet}, a drop of {drop}.", **words))
+        change = Quantity(abs(words["drop"]), m.PRESSURE_DIFFERENCE)
+        message = "{flow} from {inlet} arrives at {outlet}, a {way} of {change}."
+        draft.say(text(message, way="gain" if words["drop"] < 0 else "drop", change=change, **words))
     draft.figure("pipe", "Smallest pipe", solution.pipe and solution.pipe.name, headline=True)
     draft.figure("bore", "Its bore", solution.pipe and solution.pipe.bore, m.DIAMETER)
     draft.figure("min_bore", "Least bore that serves", solution.least_bore, m.DIAMETER)
@@ -116,7 +116,7 @@ def _answer(draft: Draft, line: Line, solution: Solution) -> None:
     draft.figure(
         "exit_pressure",
         "Pressure just inside the outlet",
-        exit_pressure if solution.held_back else None,
+        exit_pressure if line.gas and exit_pressure > outlet * (1 + 1e-4) else None,
         m.PRESSURE,
     )
     draft.figure("pressure_drop", "Pressure drop", words["drop"], m.PRESSURE_DIFFERENCE, headline=True)
@@ -137,65 +137,3 @@ def _answer(draft: Draft, line: Line, solution: Solution) -> None:
             marched.dew_margin.min(),
             m.TEMPERATURE_DIFFERENCE,
         )
-
-
-def _doubts(draft: Draft, line: Line, solution: Solution) -> None:
-    marched, beyond = solution.marched, solution.held_back
-    if beyond and beyond.stop[0] == Stop.CHOKED:
-        draft.say(text("The flow is choked."))
-        message = (
-            "At this flow {stopped}: a lower outlet pressure passes no more, and the rest of the pressure "
-            "is lost in a shock there. Expect noise and vibration."
-        )
-        draft.warn("choked", text(message, stopped=line.stopped(beyond)))
-    elif beyond:
-        message = (
-            "The flow is capped because {stopped}, not by the outlet pressure. "
-            "Beyond that point the line does not run full."
-        )
-        draft.warn("slack-flow", text(message, stopped=line.stopped(beyond)))
-    if ((marched.reynolds > LAMINAR_LIMIT) & (marched.reynolds < TURBULENT_LIMIT)).any():
-        draft.warn(
-            "transitional-flow",
-            text(
-                "The flow is between laminar and turbulent (Re 2,000 to 4,000), where friction is "
-                "uncertain by tens of percent."
-            ),
-        )
-    usual = {} if line.gas else {"max_velocity": limits.USUAL_LIQUID_VELOCITY, "max_erosional_ratio": np.inf}
-    pipes = [
-        solution.pipe if solution.pipe and free else segment.catalogue_pipe
-        for segment, free in zip(line.study.segments, line.free, strict=True)
-    ]
-    if all(pipe and pipe.is_stainless for pipe in pipes):
-        usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
-    limits.warn_of_limits(draft, line.study.limits, marched, np.array([True]), usual)
-    if line.gas is None:
-        _liquid_doubts(draft, line, solution)
-        return
-    describe_gas(draft, line.gas, solution.inlet_pressure, float(marched.min_temperature.min()))
-    if solution.mass_flow:
-        check_hand_density(
-            draft, line.method, line.gas, solution.mass_flow, solution.inlet_pressure, line.temperature
-        )
-    worst = int(marched.dew_margin[:, 0].argmin())
-    if marched.dew_margin[worst, 0] < 0:
-        where = text("in '{name}'", name=line.names[worst])
-        warn_two_phase(draft, line.gas, where, marched.dew_pressure[worst, 0], marched.dew_margin[worst, 0])
-
-
-def _liquid_doubts(draft: Draft, line: Line, solution: Solution) -> None:
-    liquid, pressures = line.study.liquid, solution.marched.pressure[:, 0]
-    assert liquid
-    draft.note(text("The liquid is incompressible, with one viscosity along the line."))
-    if line.method.physics.thermal != "isothermal":
-        draft.note(text("Its heat capacity is taken as {value}.", value=liquid.heat_capacity))
-    lowest = int(pressures.argmin())
-    if liquid.vapour_pressure is None and pressures[lowest] < 0.99 * line.study.reference.atmosphere:
-        message = (
-            "The pressure falls below the atmosphere's, to {pressure} at the end of '{name}', where the "
-            "liquid "
-            "may boil. Give liquid.vapour_pressure to have that checked."
-        )
-        pressure = Quantity(pressures[lowest], m.PRESSURE)
-        draft.warn("vapour-pressure-unknown", text(message, pressure=pressure, name=line.names[lowest]))

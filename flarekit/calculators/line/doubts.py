@@ -1,0 +1,113 @@
+"""What a line's answer cannot vouch for, and the limits that it passes."""
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.calculators.line.solver import Line, Solution
+from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT
+from flarekit.hydraulics.march import Stop
+from flarekit.language import text
+from flarekit.lines import limits
+from flarekit.lines.gas import describe_gas, warn_two_phase
+from flarekit.lines.model import check_hand_density
+from flarekit.measures import Quantity
+from flarekit.result import Draft
+
+_FELT_SHARE = 0.1  # of the losses
+_FELT_COOLING = 5.0  # K
+
+
+def report_doubts(draft: Draft, line: Line, solution: Solution) -> None:
+    marched, beyond = solution.marched, solution.held_back
+    usual = {} if line.gas else {"max_velocity": limits.USUAL_LIQUID_VELOCITY, "max_erosional_ratio": np.inf}
+    if beyond and beyond.stop[0] == Stop.CHOKED:
+        draft.say(text("The flow is choked."))
+        message = (
+            "A lower outlet pressure passes no more, because {stopped}. The rest of the pressure is lost in "
+            "a shock there: expect noise and vibration."
+        )
+        draft.warn("choked", text(message, stopped=line.stopped(beyond)))
+        usual |= dict.fromkeys(("max_velocity", "max_mach", "max_erosional_ratio"), np.inf)  # said already
+    elif beyond:
+        message = (
+            "The flow is capped because {stopped}, not by the outlet pressure. Beyond that point the line "
+            "does not run full, and the pressures shown are those that it would have if it did."
+        )
+        draft.warn("slack-flow", text(message, stopped=line.stopped(beyond)))
+    if ((marched.reynolds > LAMINAR_LIMIT) & (marched.reynolds < TURBULENT_LIMIT)).any():
+        message = (
+            "The flow is between laminar and turbulent (Re 2,000 to 4,000), where friction is uncertain by "
+            "tens of percent."
+        )
+        draft.warn("transitional-flow", text(message))
+    pipes = [
+        solution.pipe if solution.pipe and free else segment.catalogue_pipe
+        for segment, free in zip(line.study.segments, line.free, strict=True)
+    ]
+    if all(pipe and pipe.is_stainless for pipe in pipes):
+        usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
+    limits.warn_of_limits(draft, line.study.limits, marched, np.array([True]), usual)
+    _narrowing(draft, line, solution)
+    (_gas_doubts if line.gas else _liquid_doubts)(draft, line, solution)
+
+
+def _narrowing(draft: Draft, line: Line, solution: Solution) -> None:
+    """Static pressure carries over at a change of bore, which leaves out what it takes to speed up."""
+    marched = solution.marched
+    fluxes = np.array([solution.mass_flow / np.ravel(segment.area)[0] for segment in solution.segments])
+    gains = (fluxes[1:] * marched.inlet_velocity[1:, 0] - fluxes[:-1] * marched.outlet_velocity[:-1, 0]) / 2
+    if gains.sum() > _FELT_SHARE * (marched.friction_loss + marched.fitting_loss).sum() > 0:
+        at = int(gains.argmax())
+        message = (
+            "The line narrows into '{name}'. The static pressure is taken to carry over, which leaves out "
+            "the {gain} that speeding up takes. To count it, give that segment a further K of {k}."
+        )
+        words = {
+            "name": line.parts(solution)[at + 1].name,
+            "gain": Quantity(gains[at], m.PRESSURE_DIFFERENCE),
+            "k": round(float(1 - (fluxes[at] / fluxes[at + 1]) ** 2), 2),
+        }
+        draft.warn("bore-change", text(message, **words))
+
+
+def _gas_doubts(draft: Draft, line: Line, solution: Solution) -> None:
+    gas, marched = line.gas, solution.marched
+    assert gas
+    # A mixture's cold end is covered by its dew point; a correlation's is not.
+    coldest = line.temperature if gas.mixture else float(marched.min_temperature.min())
+    describe_gas(draft, gas, solution.inlet_pressure, coldest)
+    if solution.mass_flow:
+        check_hand_density(
+            draft, line.method, gas, solution.mass_flow, solution.inlet_pressure, line.temperature
+        )
+    worst = int(marched.dew_margin[:, 0].argmin())
+    if marched.dew_margin[worst, 0] < 0:
+        where = text("in '{name}'", name=line.parts(solution)[worst].name)
+        warn_two_phase(draft, gas, where, marched.dew_pressure[worst, 0], marched.dew_margin[worst, 0])
+
+
+def _liquid_doubts(draft: Draft, line: Line, solution: Solution) -> None:
+    liquid, pressures = line.study.liquid, solution.marched.pressure[:, 0]
+    assert liquid
+    held = line.method.physics.thermal == "isothermal"
+    if held or not liquid.measured:
+        draft.note(text("The liquid is incompressible, with one viscosity along the line."))
+    else:
+        draft.note(text("The liquid is incompressible; its viscosity follows its temperature by ASTM D341."))
+    if not held:
+        draft.note(text("Its heat capacity is taken as {value}.", value=liquid.heat_capacity))
+    change = np.abs(solution.marched.temperature - line.temperature).max()
+    if change > _FELT_COOLING and not liquid.measured:
+        message = (
+            "The temperature changes by {change} along the line, but the viscosity is held. "
+            "Give liquid.viscosity_points to have it follow."
+        )
+        draft.warn("viscosity-held", text(message, change=Quantity(change, m.TEMPERATURE_DIFFERENCE)))
+    lowest = int(pressures.argmin())
+    if liquid.vapour_pressure is None and pressures[lowest] < 0.99 * line.study.reference.atmosphere:
+        message = (
+            "The pressure falls below the atmosphere's, to {pressure} at the end of '{name}', where the "
+            "liquid may boil. Give liquid.vapour_pressure to have that checked."
+        )
+        pressure = Quantity(pressures[lowest], m.PRESSURE)
+        draft.warn("vapour-pressure-unknown", text(message, pressure=pressure, name=line.names[lowest]))
