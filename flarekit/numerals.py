@@ -33,8 +33,8 @@ class Readings(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Plain digits, signs and single spaces. `³` becomes `3`, but `10³` stays a power."""
-    text = re.sub("(?<=\\d)(?=[²³⁶⁹])", "^", text.translate(_TYPOGRAPHY))
+    """Plain digits, signs and single spaces. `³` becomes `3`, but after a digit it is a power or a footnote."""
+    text = re.sub("(?<=[\\d.,])(?=[¹²³⁰-₉①-⒛])", "^", text.translate(_TYPOGRAPHY))
     return " ".join(unicodedata.normalize("NFKC", text).split())
 
 

@@ -1,5 +1,6 @@
 """The plant's energy balance: self-consumption, and where it goes."""
 
+import math
 import re
 
 import numpy as np
@@ -48,13 +49,15 @@ STREAMS = Schema(
 _ROLES = {
     "feed": r"feed( gas)?|charge|alimentation|entree|intake",
     "product": r"products?|produits?|production|exports?|sortie",
-    "fuel": r"fuel( gas)?|consumers?|consumption|consommat\w+|combustible|boilers?|flash( gas)?"
+    "fuel": r"fuel( gas)?|consumers?|(self |own )?consumption|(auto ?)?consommat\w+|combustible|boilers?|flash( gas)?"
             r"|(refrigerant )?make ?up|appoint|loss(es)?|pertes?",
     "stock": r"(tank )?stock( change)?|variation (de |du )?stock|inventory( change)?",
     "import": r"import(ed|s|ation)?( power)?|power( import)?|electricite|electricity",
     "return": r"return(ed)?( ship)?( vapou?r| gas)?|(ship )?vapou?r return|retour( vapeur| gaz)?( navire)?",
 }
 # fmt: on
+_OPENING, _CLOSING = r"\b(opening|initial|debut|start)\b", r"\b(closing|final|fin|end)\b"
+_NET_VALUE = r"\b(lhv|nhv|ncv|lcv|pci|lower heating|net (heating|calorific)|calorifique inferieur)\b"
 _IN, _OUT = ("feed", "import", "return"), ("product", "stock")
 
 
@@ -84,11 +87,14 @@ class Balance:
         for month, streams in self.streams.groupby("month"):
             place = streams["place"].iloc[0] + (f", month {month}" if month else "")
             energy_in, energy_out = _sum(streams, _IN), _sum(streams, _OUT)
-            if not _sum(streams, ("feed",)) or "product" not in set(streams["role"]):
+            stocks = " ".join(map(words, streams.loc[streams["role"] == "stock", "stream"]))
+            if len(re.findall(_OPENING, stocks)) != len(re.findall(_CLOSING, stocks)):
+                faults.add(place, "each opening stock needs a closing one. Add it, or give the change alone.")
+            elif not _sum(streams, ("feed",)) or "product" not in set(streams["role"]):
                 faults.add(
                     place,
                     "a balance needs a feed above zero and a product. "
-                    "Add the missing row, or remove this month.",
+                    "Add the missing row, or remove this month." + self._about_totals(),
                 )
             elif energy_out > energy_in * (1 + 1e-12):
                 shown = [draft.display.amount(energy, m.ENERGY) for energy in (energy_out, energy_in)]
@@ -98,6 +104,10 @@ class Balance:
                     "Check the quantities, their units and the heating values.",
                 )
         faults.raise_any()
+
+    def _about_totals(self) -> str:
+        skipped = any(reading.skipped.get("total") for reading in self.table.readings)
+        return " A stream whose name opens with 'Total' is counted only if listed in `not_totals`." * skipped
 
     def _row(self, record: Record, month: str) -> dict[str, object]:
         values = record.values
@@ -115,6 +125,10 @@ class Balance:
         if quantity.measure is m.ENERGY:
             value = 1.0
         elif value is None:
+            if any(re.search(_NET_VALUE, words(header)) for header in record.reading.layout.named):
+                raise ValueError(
+                    f"'{values['stream']}' has no gross heating value, and a net one will not do. Add the gross one."
+                )
             value = (
                 self.gases.factors[self.gases.key("", month)].get("energy")
                 if quantity.measure is m.GAS_VOLUME
@@ -131,6 +145,8 @@ class Balance:
                 f"the quantity is in {quantity.unit.name} but the heating value in {value.unit.name}. "
                 "Give both on one basis."
             )
+        if role == "stock" and re.search(_OPENING, words(values["stream"])):
+            value = math.copysign(value, -quantity)  # the rise in stock is closing less opening
         volume = float(quantity) if quantity.measure is m.GAS_VOLUME else np.nan
         return {
             "month": month,

@@ -1,6 +1,7 @@
 """A flare log as entries: an amount of gas over an interval of time."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -15,6 +16,7 @@ from flarekit.result import Draft
 from flarekit.tables.cells import words
 from flarekit.tables.dates import CLOCK_DAY, Stamp
 from flarekit.tables.reader import Table, read_table
+from flarekit.tables.reading import row_ranges
 from flarekit.tables.records import Record, spots
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
@@ -30,21 +32,26 @@ LOG = Schema(
         Field("month", "date", "mois"),
         Field("year", "date", "annee"),
         Field("start", "date", "debut,start date,date debut,start date time,started,begin,date heure debut,"
-              "date et heure debut,event start;from"),
+              "date et heure debut,event start;from,du"),
         Field("start_time", "date", "heure debut,time start,time from;time,heure"),
         Field("end", "date", "fin,end date,date fin,end date time,ended,stop,finish,date heure fin,"
-              "date et heure fin,event end;to,until"),
+              "date et heure fin,event end;to,until,au"),
         Field("end_time", "date", "heure fin,stop time,time end,time to"),
-        Field("duration", "number", "duree,hours,heures,flaring time,flaring duration,duree torchage",
+        Field("duration", "number", "duree,hours,heures,minutes,flaring time,flaring duration,duree torchage",
               (m.DURATION,)),
         Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
-              "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type",
+              "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type;"
+              "row labels,etiquettes de lignes",
               label=True),
-        Field("train", "text", "lng train,train no,train number,n train,numero train", label=True),
-        Field("flare", "text", "torche,stack,flare stack,flare name,flare id,torchere", label=True),
-        Field("category", "text", "categorie,flaring category,flaring type,type torchage;classification,class"),
+        Field("train", "text", "lng train,train no,train number,n train,numero train", label=True,
+              heads=r"(lng )?(train|tr|t) ?(\d+|(?<= )[a-z])"),
+        Field("flare", "text", "torche,stack,flare stack,flare name,flare id,torchere", label=True,
+              heads=r"(\w+ ){1,2}flare( \d+)?|flare (\d+|[a-z]|[hlm]p)|torche (\w+ ?){1,2}"),
+        Field("category", "text", "categorie,flaring category,flaring type,type torchage;classification,class",
+              holds=r"(non ?)?routine|safety|securite"),
         Field("method", "text", "methode,basis,measured,mesure,measured estimated,measured or estimated,"
-              "mesure estime,mesure ou estime,measurement,determination;quality,data quality,qualite"),
+              "mesure estime,mesure ou estime,measurement,determination;quality,data quality,qualite",
+              holds=r"estimat(ed|e)|estimee?|measured|metered|mesuree?|calculated"),
         Field("correction", "text", "correction reason,reason for correction,motif correction,rectification"),
         Field("volume", "number", "vol,flared volume,volume flared,gas flared,flared gas,flare volume,gas volume,"
               "flared gas volume,volume torche,gaz torche,volume gaz torche,volume gaz,quantite "
@@ -53,7 +60,8 @@ LOG = Schema(
         Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", _AMOUNTS, summed=True),
         Field("flow", "number", "rate,debit,flow rate,flowrate,flare rate,flaring rate,debit torche,mass flow,"
               "gas flow,debit massique,average rate,average flow,debit moyen", _AMOUNTS, summed=True),
-        Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,flow unit,rate unit"),
+        Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,flow unit,rate unit,"
+              "quantity unit,product unit,measurement unit"),
     ),
     quantities=("volume", "mass", "flow"),
     across="source",
@@ -96,12 +104,18 @@ class Log:
 def read_log(source: TableSource, clock: Clock | None, draft: Draft) -> Log:
     """`clock` is None where the study names no time zone."""
     log, faults = Log(read_table(source, LOG)), Faults()
+    wrong: dict[tuple[int, str], list[Record]] = defaultdict(list)  # a missing setting fails every row alike
     reader = _EntryReader(log.table, source, clock)
     for record in log.table.records:
         try:
             log.entries.append(reader.entry(record))
         except ValueError as error:
-            faults.add(record.place, str(error))
+            wrong[id(record.reading), str(error)].append(record)
+    for (_, message), records in wrong.items():
+        rows = {record.row.number for record in records}
+        several = f"{records[0].reading.layout.grid.place()}, rows {row_ranges(rows)}"
+        for place in [several] if len(rows) > 3 else [record.place for record in records]:
+            faults.add(place, message)
     if not faults.found and len({entry.start is None for entry in log.entries}) > 1:
         for entry in log.entries:
             if entry.start is None:

@@ -1,6 +1,6 @@
 """Comparing a sheet's total rows and columns with the figures that they sum."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -16,7 +16,7 @@ from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
 from flarekit.tables.grid import Row
 from flarekit.tables.rows import TotalRow
 from flarekit.tables.schema import Field
-from flarekit.tables.totals import Scopes, Sum, Total, last_digit
+from flarekit.tables.totals import Scopes, Sum, Total, is_running_count, last_digit
 from flarekit.tables.values import Amount, read_number
 from flarekit.tables.wide import Spread
 
@@ -72,11 +72,20 @@ class TotalsAudit:
                 if stated := self._stated_total(row.row, column, first):
                     sums = (Sum.of(parts[scope]).over(stated.unit.factor) for scope in scopes.of(total))
                     likeliest = next(sums)
+                    running = (one.over(stated.unit.factor) for one in self._running_sums(column))
                     if not any(
                         one.agrees(stated.number, step / stated.unit.factor)
-                        for one in chain([likeliest], sums)
+                        for one in chain([likeliest], sums, running if is_running_count(row.label) else ())
                     ):
                         self._mismatch(row.row, column, row.label, stated, likeliest.value)
+
+    def _running_sums(self, column: int) -> Iterator[Sum]:
+        """Under a column a month, a cumulative row sums this column and some before it."""
+        running = Sum()
+        for earlier in sorted((c for c in self.numbers.quantities if c <= column), reverse=True):
+            own = Sum.of(amount.si for amount in self.numbers.found[earlier].values())
+            running = Sum(running.value + own.value, running.terms + own.terms)
+            yield running
 
     def _stated_total(self, row: Row, column: int, like: Amount) -> Amount | None:
         """A total's cell, in its own unit or else in that of the figures that it sums."""

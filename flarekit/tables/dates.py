@@ -37,10 +37,19 @@ _WEEKDAY = re.compile(
     r"sam(e)?)(di)?\b[.,]? |(mardi|dim(anche)?)\b[.,]? "
 )
 _ISO_MINUTE = re.compile(r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:[0-5]\d)?", re.ASCII)  # the fast path
+_DOTTED_TIME = re.compile(r"(?<=\d )(\d\d)\.(\d\d)\.(\d\d)(?!\d)")
+_LEADS = {
+    "west": 1,
+    "wat": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+}  # hours; other names have two meanings
 _TIME = re.compile(
-    r"""(?:^|(?<=\d)t|,?\s(?:a\s|at\s)?)
+    r"""(?:^|(?<=\d)t|(?<=\d{4}):|,?\s(?:a\s|at\s)?)
     (?P<hour>\d{1,2})(?:\s?h\s?(?P<french>\d\d)?|:(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]m))
-    \s?(?P<half>[ap]\.?m\.?)?\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
+    \s?(?P<half>[ap]\.?m\.?)?\s?(?P<zone>z|utc|gmt|[wce]es?t|wat)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
     re.VERBOSE,
 )
 
@@ -82,6 +91,7 @@ def _parse(cell: Cell, day_first: bool | None) -> Stamp | None:
     text = without_weekday(cell)
     if re.fullmatch(r"\d{4,6}|\d{8}|\d{5}[.,]\d+", text):
         return _from_number(float(text.replace(",", ".")))
+    text = _DOTTED_TIME.sub(r"\1:\2:\3", text)
     clock = _TIME.search(text)
     if not clock:
         return _from_date(text, day_first)
@@ -104,8 +114,9 @@ def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
         raise ValueError
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"].startswith("p") else 0)
-    if clock["utc"] or clock["sign"]:
-        offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+    if clock["zone"] or clock["sign"]:
+        hours = int(clock["hours"] or _LEADS.get(clock["zone"], 0))
+        offset = timedelta(hours=hours, minutes=int(clock["minutes"] or 0))
         day = day.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
     return day + timedelta(hours=hour, minutes=minute, seconds=second)
 

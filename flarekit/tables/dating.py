@@ -2,14 +2,15 @@
 
 import re
 from bisect import bisect
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
 from flarekit.errors import refuse
 from flarekit.language import text
 from flarekit.tables.cells import Cell, as_text, words
-from flarekit.tables.dates import MONTHS, Stamp, month_in, parse_stamp
+from flarekit.tables.clocks import bare_times
+from flarekit.tables.dates import CLOCK_DAY, MONTHS, Stamp, month_in, parse_stamp
 from flarekit.tables.grid import Row
 from flarekit.tables.order import day_first_evidence, day_order, year_doubt
 from flarekit.tables.reading import Reading, row_ranges
@@ -23,12 +24,22 @@ class SheetDates:
     def __init__(self, reading: Reading, fields: dict[int, Field], source: TableSource) -> None:
         self.reading, self.layout, self.source = reading, reading.layout, source
         self.names = {column: field.name for column, field in fields.items() if field.kind == "date"}
+        self.zones = {column: self.layout.zone(column) for column in self.names}
         self.known: dict[tuple[Cell, int], Stamp] = {}
         self.headings: list[tuple[int, Stamp]] = []  # row, and the month of the rows below it
 
     def settle(self, rows: list[Row], notes: list[tuple[int, str]]) -> None:
         """Find which way round the dates are, and the months that headings give."""
         cells = {row.cells[column]: row.number for row in reversed(rows) for column in self.names}
+        # In these columns 2000 is eight in the evening, not a year.
+        for column in (c for c, name in self.names.items() if name.startswith(("start", "end"))):
+            own = {row.cells[column] for row in rows}
+            seconds = bare_times(own)
+            for cell in own:
+                if (since := seconds(cell)) is not None:
+                    self.known[cell, column] = self._in_zone(
+                        Stamp(CLOCK_DAY + timedelta(0, since), "clock"), column
+                    )
         ordered = sorted(cells, key=cells.__getitem__)
 
         def place(typed: str) -> str:
@@ -95,12 +106,20 @@ class SheetDates:
             self.known[cell, column] = self._parse(cell, column)
         return self.known[cell, column]
 
+    def _in_zone(self, stamp: Stamp, column: int) -> Stamp:
+        zone = self.zones[column]
+        if zone and not stamp.moment.tzinfo and stamp.precision not in ("year", "month"):
+            return stamp._replace(moment=stamp.moment.replace(tzinfo=zone))
+        return stamp
+
     def _parse(self, cell: Cell, column: int) -> Stamp:
         stamp, name = parse_stamp(cell, self.reading.day_first), self.names[column]
         if stamp and (stamp.precision != "year" or name in ("year", "date", "month")):
-            zone = self.layout.headers[column].zone
-            in_zone = zone and not stamp.moment.tzinfo and stamp.precision not in ("year", "month")
-            return stamp._replace(moment=stamp.moment.replace(tzinfo=zone)) if in_zone else stamp
+            return self._in_zone(stamp, column)
+        if name.startswith(("start", "end")) and re.fullmatch(r"\d\d?[.,]\d\d?", as_text(cell)):
+            raise ValueError(
+                f"'{as_text(cell)}' may be hours and minutes, or decimal hours. Write it like 08:30."
+            )
         typed = words(as_text(cell))
         number = int(typed) if re.fullmatch("[0-9]{1,2}", as_text(cell)) else 0
         if name == "month" and (typed in MONTHS or 1 <= number <= 12):

@@ -31,16 +31,28 @@ class Header:
 
     @property
     def key(self) -> str:
-        return singular(words(_ZONE.sub("", self.name)))
+        return singular(
+            re.sub("^(sum of|somme de) ", "", words(_ZONE.sub("", self.name)))
+        )  # of a pivot table
 
     @cached_property
     def zone(self) -> timezone | None:
         """The clock that a header like "Start (UTC)" states."""
-        found = _ZONE.search(f"{self.text} {self.unit}")
-        if not found:
-            return None
-        lead = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-        return timezone(-lead if found[1] == "-" else lead)
+        return zone_in(f"{self.text} {self.unit}")
+
+
+def zone_in(text: str) -> timezone | None:
+    found = _ZONE.search(text)
+    if not found:
+        return None
+    lead = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+    return timezone(-lead if found[1] == "-" else lead)
+
+
+def _respelt(unit: str) -> str:
+    """Nm3h as Nm3/h, and a scale in front of its unit."""
+    unit = re.sub(r"(?i)(m[3³]|kg)(h|hr|d|j)$", r"\1/\2", _PER_MONTH.sub("", unit))
+    return re.sub(r"^(\D\S*) ?[x×*] ?(1[ ,.]?000|10\^?[36³⁶])$", r"\2 \1", unit)
 
 
 def is_unit(text: str) -> bool:
@@ -66,10 +78,10 @@ def split_header(cell: Cell) -> Header:
         name, unit = bracketed[1], (bracketed[2] or bracketed[3] or "").strip()
         # In "pressure bar(g)" the bracket is part of the unit.
         if not (len(unit) == 1 and is_unit(f"{name.rpartition(' ')[2]}({unit})")):
-            return Header(cell, name, _PER_MONTH.sub("", re.sub(r"^(en|in) (?=\S)", "", unit)))
+            return Header(cell, name, _respelt(re.sub(r"^(en|in) (?=\S)", "", unit)))
     for gap in re.finditer(r"[\s_,:/]+", text):
         name, rest = text[: gap.start()], text[gap.end() :]
-        unit = re.sub("_(per_)?", "/", rest)
+        unit = _respelt(re.sub("_(per_)?", "/", rest))
         lone_letter = len(unit) == 1 and unit not in "mth%"
         if (
             name
@@ -77,7 +89,7 @@ def split_header(cell: Cell) -> Header:
             and unit.lower() not in ("in", "an", "day", "year", "min")
             and is_unit(unit)
         ):
-            return Header(cell, re.sub(r"[\s_]+(en|in)$", "", name, flags=re.I), _PER_MONTH.sub("", unit))
+            return Header(cell, re.sub(r"[\s_]+(en|in)$", "", name, flags=re.I), unit)
         if name and unit.lower() in ("in", "min") and words(name) in ("duration", "duree", "size", "bore"):
             return Header(cell, name, unit)
     return Header(cell, text)

@@ -3,17 +3,21 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import timezone
 from functools import cached_property
+from itertools import takewhile
 
 from flarekit.errors import Fault, InputError, refuse, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
-from flarekit.tables.dates import MONTHS, parse_stamp
+from flarekit.tables.dates import MONTHS, month_in, parse_stamp
 from flarekit.tables.grid import Grid, Row
-from flarekit.tables.headers import Header, fits, is_unit, split_header
+from flarekit.tables.headers import Header, fits, is_unit, split_header, zone_in
 from flarekit.tables.schema import Schema, singular
 from flarekit.tables.source import TableSource
 
 _SEARCHED_ROWS = 60
+_ROWS_BEFORE_UNITS = 4
+_ABOUT_THE_CLOCK = re.compile(r"\b(time ?zone|fuseau|times|timestamps|heures)\b\D*(utc|gmt)", re.I)
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -40,6 +44,11 @@ class Layout:
         """The one year that the titles and the sheet's name mention."""
         years = set(re.findall(r"(?<!\d)(?:19[5-9]|20\d)\d(?!\d)", " ".join([*self.titles, self.grid.sheet])))
         return int(years.pop()) if len(years) == 1 else None
+
+    def zone(self, column: int) -> timezone | None:
+        """The clock that a column's header states, or a title like "Time zone: UTC"."""
+        stated = (zone_in(title) for title in self.titles if _ABOUT_THE_CLOCK.search(title))
+        return self.headers[column].zone or next(stated, None)
 
     @property
     def spare(self) -> list[int]:
@@ -110,7 +119,7 @@ def _score(row: Row, schema: Schema, source: TableSource) -> float:
 
 def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
     """The sheet's table, or None if no row looks like its header."""
-    rows = grid.rows
+    rows = _with_days_dated(grid) if schema.across else grid.rows
     if source.header_row:
         at = next((i for i, row in enumerate(rows) if row.number == source.header_row), None)
     else:
@@ -133,15 +142,18 @@ def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
         ]
     titles = [" ".join(as_text(cell) for cell in row.cells if cell != "") for row in rows[:at]]
     body = rows[at + 1 :]
-    if body and _is_units_row(body[0], headers):
-        units = [as_text(cell).strip("[]() ") for cell in padded(body[0], width)]
+    # A historian puts descriptions between the tags and their units.
+    wordy = takewhile(lambda row: not any(map(_opens_with_digit, row.cells)), body[:_ROWS_BEFORE_UNITS])
+    candidates = body[:1] if schema.quantities else [*body[:1], *list(wordy)[1:]]
+    if units_row := next((row for row in candidates if _is_units_row(row, headers)), None):
+        units = [as_text(cell).strip("[]() ") for cell in padded(units_row, width)]
         headers = [
             Header(h.cell, h.name, unit)
             if is_unit(unit) or (unit and not h.unit and not is_empty(unit))
             else h
             for h, unit in zip(headers, units, strict=False)
         ]
-        body = body[1:]
+        body = [row for row in body if row is not units_row]
     elif schema.across and body and _is_second_header(body[0]):
         lower = padded(body[0], width)
         headers = [
@@ -150,6 +162,27 @@ def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
         ]
         body = body[1:]
     return Layout(grid, rows[at], headers, [title for title in titles if title], body)
+
+
+def _opens_with_digit(cell: Cell) -> bool:
+    return as_text(cell)[:1].isdigit() and not is_unit(as_text(cell))
+
+
+def _with_days_dated(grid: Grid) -> list[Row]:
+    """A header that numbers the days 1, 2, 3... takes its month from the title or the sheet's name."""
+    for at, row in enumerate(grid.rows[:_SEARCHED_ROWS]):
+        days = [as_text(cell).lstrip("0") for cell in row.cells if re.fullmatch(r"\d\d?", as_text(cell))]
+        if not 12 < len(days) <= 31 or days != [str(day) for day in range(1, len(days) + 1)]:
+            continue
+        titles = [grid.sheet, *(" ".join(map(as_text, above.cells)).strip() for above in grid.rows[:at])]
+        if len(months := set(filter(None, map(month_in, titles)))) == 1:
+            month = f"{months.pop().moment:%Y-%m}"
+            cells = [
+                f"{month}-{as_text(cell):0>2}" if as_text(cell).lstrip("0") in days else cell
+                for cell in row.cells
+            ]
+            return [*grid.rows[:at], Row(row.number, cells), *grid.rows[at + 1 :]]
+    return grid.rows
 
 
 def padded(row: Row, width: int) -> list[Cell]:
@@ -217,6 +250,10 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
             faults.append(rival_columns(layout, best, one.name))
         elif best:
             layout.columns[one.name] = best[0]
+    for one in schema.fields:
+        if one.holds and one.name not in layout.columns and one.name not in source.columns:
+            holding = [index for index in layout.spare if _holds(layout, index, one.holds)]
+            layout.columns |= {one.name: holding[0]} if len(holding) == 1 else {}
     for index in layout.spare:
         for header, advice in schema.refused:
             if layout.headers[index].key == singular(header) and not any(
@@ -225,6 +262,11 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
                 faults.append(Fault(layout.place, advice.replace("HEADER", layout.headers[index].text)))
     if faults:
         raise InputError(faults)
+
+
+def _holds(layout: Layout, column: int, pattern: str) -> bool:
+    matches = (re.fullmatch(pattern, words(as_text(cell))) for cell in layout.filled(column))
+    return bool(next(matches, None)) and all(matches)
 
 
 def _names_plant_units(layout: Layout, column: int) -> bool:

@@ -1,16 +1,17 @@
 """The one table reader: files in, typed rows out, with an account of what was done."""
 
-from collections import defaultdict
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import text
-from flarekit.tables.cells import as_text, identity
+from flarekit.tables.cells import as_text, words
 from flarekit.tables.grid import Grid, fingerprint, load_grids
 from flarekit.tables.layout import Layout, locate, map_columns
 from flarekit.tables.reading import Reading
-from flarekit.tables.records import Record, SheetReader, spots
+from flarekit.tables.records import Record, SheetReader
+from flarekit.tables.repeats import warn_of_duplicates, warn_of_overlaps
 from flarekit.tables.schema import Schema
 from flarekit.tables.sheets import choose_sheets
 from flarekit.tables.source import TableSource
@@ -38,10 +39,14 @@ def read_table(source: TableSource, schema: Schema) -> Table:
                 load_grids(name, path, source), source, lambda grid: understand(grid, schema, source), _shape
             )
             digest = fingerprint(path)
+            by_sheet = _named_by_sheet([layout for layout, _ in sheets], schema) if sheets[1:] else ""
             for layout, spread in sheets:
                 reading = Reading(layout, digest)
                 note_file_doubts(reading, passed_over)
-                table.records += SheetReader(reading, spread, schema, source, faults).records()
+                records = SheetReader(reading, spread, schema, source, faults).records()
+                for record in records if by_sheet else ():
+                    record.values.setdefault(by_sheet, layout.grid.sheet)
+                table.records += records
                 table.readings.append(reading)
     faults.raise_any()
     unmatched = [reading for reading in table.readings if reading.unmatched]
@@ -56,7 +61,8 @@ def read_table(source: TableSource, schema: Schema) -> Table:
             "there is no row of data under the header. Check the file, or the `where` setting.",
         )
     if schema.quantities:
-        _warn_of_duplicates(table)
+        warn_of_duplicates(table.records)
+        warn_of_overlaps(table.records)
     return table
 
 
@@ -110,18 +116,12 @@ def _shape(sheet: tuple[Layout, Spread | None]) -> object:
     return frozenset(layout.columns), spread and spread.across
 
 
-def _warn_of_duplicates(table: Table) -> None:
-    seen: dict[object, list[Record]] = defaultdict(list)
-    for record in table.records:
-        if any(isinstance(value, float) and value for value in record.values.values()):
-            unread = (identity(as_text(record.row.cells[index])) for index in record.unread)
-            values = (identity(v) if isinstance(v, str) else v for _, v in sorted(record.values.items()))
-            seen[(*values, *unread)].append(record)
-    repeats = [record for same in seen.values() for record in same[1:] if record.place != same[0].place]
-    if repeats:
-        places = spots(repeats)
-        message = (
-            "{count} {count:row repeats|rows repeat} an earlier one and {count:is|are} counted again: "
-            "{places}. Delete any that was entered twice."
-        )
-        table.readings[0].doubts.append(("duplicate-rows", text(message, count=len(places), places=places)))
+def _named_by_sheet(layouts: list[Layout], schema: Schema) -> str:
+    """The field of which the sheets' names are values, as with a sheet a train."""
+    for one in schema.fields:
+        if one.heads and all(
+            one.name not in layout.columns and re.fullmatch(one.heads, words(layout.grid.sheet))
+            for layout in layouts
+        ):
+            return one.name
+    return ""

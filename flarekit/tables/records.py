@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from flarekit.errors import Faults, InputError
@@ -18,9 +19,11 @@ from flarekit.tables.reading import Reading
 from flarekit.tables.rows import sort_rows
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.unmarked import find_unmarked_totals
-from flarekit.tables.values import gives_reason, read_flag
+from flarekit.tables.unmarked import find_unmarked_totals, warn_of_odd_rows
+from flarekit.tables.values import DecimalDoubtError, gives_reason, read_flag
 from flarekit.tables.wide import Spread
+
+_DITTOS = frozenset(('"', "''", "”", "〃", "//", "idem", "Idem", "IDEM", "ditto", "Ditto"))
 
 
 @dataclass(slots=True)
@@ -53,14 +56,17 @@ class SheetReader:
         self.wide = dict.fromkeys(spread.values, schema[schema.quantities[0]]) if spread else {}
         self.numbers = SheetNumbers(reading, self.fields, self.wide, schema, source)
         self.dates = SheetDates(reading, self.fields, source)
+        self._asked_for_decimal = False
 
     def records(self) -> list[Record]:
         rows = sort_rows(self.reading, self.schema, self.source, self.numbers.quantities, self.faults)
+        self._repeat_dittos(rows.data)
         every = rows.data + [total.row for total in rows.totals]
         self.numbers.settle(every)
         self.dates.settle(every, rows.notes)
         find_unmarked_totals(rows, self.numbers, self.fields, self.source)
         self.dates.fill_down(rows.data)
+        warn_of_odd_rows(rows, self.numbers, self.fields)
         unread = [c for c in self.layout.spare if c not in self.wide and self.layout.headers[c].text]
         known = len(self.faults.found)
         shared = [self._values(row, self.fields) for row in rows.data]
@@ -82,6 +88,12 @@ class SheetReader:
         self._account(len(rows.data))
         return records
 
+    def _repeat_dittos(self, data: list[Row]) -> None:
+        for column in (column for column, field in self.fields.items() if field.kind != "number"):
+            for above, row in pairwise(data):
+                if row.cells[column] in _DITTOS:
+                    row.cells[column] = above.cells[column]
+
     def _fault(self, row: Row, column: int, message: str) -> None:
         self.faults.add(
             f"{self.layout.grid.place(row.number)}, column '{self.layout.headers[column].text}'", message
@@ -98,6 +110,10 @@ class SheetReader:
                 continue
             try:
                 values[field.name] = self._value(row, column, field)
+            except DecimalDoubtError as error:
+                if not self._asked_for_decimal:  # one setting answers for every cell
+                    self._fault(row, column, str(error))
+                self._asked_for_decimal = True
             except ValueError as error:
                 self._fault(row, column, str(error))
             except InputError as error:
@@ -144,6 +160,14 @@ class SheetReader:
             self.reading.columns[column] = (field.name, ", ".join(units))
         for column in self.spread.totals if self.spread else []:
             self.reading.columns[column] = ("total", "")
+        if self.spread and self.spread.unlike:
+            message = (
+                "{place}: these columns are unlike the others, and are counted with them: {headers}. "
+                "If one is not flared gas, list it in `ignore`."
+            )
+            self.reading.warn(
+                "columns-assumed", text(message, place=self.layout.grid.spot(), headers=self.spread.unlike)
+            )
         if self.spread and self.spread.left_out:
             message = (
                 "{place}: these columns hold numbers but are not counted: {headers}. "

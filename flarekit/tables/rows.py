@@ -5,17 +5,19 @@ from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from flarekit.errors import Fault, Faults, suggest
+from flarekit.language import text
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
 from flarekit.tables.dates import MONTHS, parse_stamp
 from flarekit.tables.grid import Row
 from flarekit.tables.layout import Layout, padded
-from flarekit.tables.reading import Reading
+from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import is_aside, is_statistic, total_label, trailing_total
+from flarekit.tables.totals import is_aside, is_quarter, is_statistic, is_summary, total_label, trailing_total
 
 
 class TotalRow(NamedTuple):
@@ -57,6 +59,7 @@ def sort_rows(
     usual_width = max(widths, key=lambda one: (widths[one], one == width), default=width)
     last_data = next((row.number for row in reversed(layout.body) if _has_figures(row)), 0)
     labels, rows = _Labels(layout, schema, source), SortedRows()
+    in_summary, all_summaries = False, any(map(is_summary, layout.titles))
     for raw in layout.body:
         row = Row(raw.number, padded(raw, width))
         filled = [cell for cell in row.cells if cell != ""]
@@ -64,6 +67,8 @@ def sort_rows(
         total = labels.total(texts)
         if not filled:
             reason = "blank"
+        elif source.last_row and row.number > source.last_row:
+            reason = "below `last_row`"
         elif row.cells[: len(layout.header_row.cells)] == layout.header_row.cells:
             reason = "repeated header"
         elif len(filled) == 1 and not total and _is_unsplit(as_text(filled[0]), len(layout.columns)):
@@ -73,6 +78,10 @@ def sort_rows(
             continue
         elif not total and _is_note(row, filled, quantities, after_data=row.number > last_data):
             reason = "note"
+            heading = as_text(filled[0])
+            in_summary = bool(quantities and rows.data) and not all_summaries and _heads_a_summary(heading)
+        elif in_summary:
+            reason = "summary"
         elif len(raw.cells) != width and (advice := _misshapen(raw, layout, usual_width, quantities)):
             faults.add(
                 layout.grid.place(row.number),
@@ -98,7 +107,17 @@ def sort_rows(
         if reason == "note" or (reason == "empty value" and len(filled) == 1):
             rows.notes.append((row.number, " ".join(map(as_text, filled))))
     reading.unmatched = _unmatched(layout, filters)
+    if summary := reading.skipped.get("summary"):
+        message = (
+            "{place}: rows {rows} stand under a summary's heading, and are not counted. "
+            "If they are data, delete the heading."
+        )
+        reading.warn("assumed-total", text(message, place=layout.grid.spot(), rows=row_ranges(summary)))
     return rows
+
+
+def _heads_a_summary(note: str) -> bool:
+    return is_summary(note) and len(note.split()) <= 5
 
 
 def _unmatched(layout: Layout, filters: dict[int, set[str]]) -> Fault | None:
@@ -167,6 +186,7 @@ class _Labels:
         self.leading = [index for index in self.others if index < min(self.numbers, default=0)]
         kept = [value for values in source.where.values() for value in values]
         self.exempt = set(map(identity, [*source.not_totals, *kept]))
+        self.dated = [layout.columns[n] for n in ("date", "month") if n in mapped]
         self.layout = layout
 
     @cached_property
@@ -192,10 +212,16 @@ class _Labels:
             (column, cell) for column, cell in texts if not (self.exempt and identity(cell) in self.exempt)
         ]
 
+    def _has_dates(self, column: int) -> bool:
+        cells = islice(self.layout.filled(column), 20)
+        return any(parse_stamp(cell, True) or words(as_text(cell)) in MONTHS for cell in cells)
+
     def total(self, texts: list[tuple[int, str]]) -> tuple[str, str] | None:
         for column, cell in texts:
             if (scope := total_label(cell)) is not None:
                 return cell, scope
+            if column in self.dated and is_quarter(cell) and self._has_dates(column):
+                return cell, ""
             scope = trailing_total(cell)
             # "Trip Total" is a total beside "Trip"; "Arrêt total" on its own is a source.
             if scope and (scope in self.seen.get(column, ()) or scope in MONTHS or parse_stamp(scope, True)):

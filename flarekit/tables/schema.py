@@ -20,6 +20,8 @@ class Field:
     summed: bool = False  # total rows are compared with it
     label: bool = False  # a total row may announce itself here
     unit_field: str = ""  # the column that may hold its unit
+    holds: str = ""  # a pattern: a column under any header is this field if all its words match
+    heads: str = ""  # a pattern: columns or sheets whose names all match are values of this field
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -50,6 +52,5 @@ _FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
 
 def singular(header: str) -> str:
     """A header's words without plurals and articles."""
-    return " ".join(
-        word.removesuffix("s") if len(word) > 3 else word for word in header.split() if word not in _FILLERS
-    )
+    kept = [word for word in header.split() if word not in _FILLERS] or header.split()
+    return " ".join(word.removesuffix("s") if len(word) > 3 else word for word in kept)

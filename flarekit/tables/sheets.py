@@ -8,10 +8,13 @@ from flarekit.errors import InputError, refuse, suggest
 from flarekit.tables.cells import Cell, identity, words
 from flarekit.tables.grid import Grid
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import total_label
+from flarekit.tables.totals import is_summary, total_label
 
 T = TypeVar("T")
-_SUMMARY = re.compile(r"\b(summary|recap\w*|synthese|resume)\b")
+_NOT_THE_RECORD = re.compile(
+    r"\b(budget|targets?|objectifs?|forecast|previsions?|template|example|exemple|copy|copie|backup)\b"
+    r"|^(annual|annuel|old)\b"
+)
 
 
 def choose_sheets(
@@ -57,7 +60,7 @@ def choose_sheets(
 
 
 def _is_summary(sheet: str) -> bool:
-    return total_label(sheet) is not None or bool(_SUMMARY.search(words(sheet)))
+    return total_label(sheet) is not None or is_summary(sheet) or bool(_NOT_THE_RECORD.search(words(sheet)))
 
 
 def _is_number(cell: Cell) -> bool:

@@ -34,6 +34,7 @@ class TableSource(Model):
     file: OneOrMore[str] = key("File", "A path, or a list or glob of paths, relative to the study.")
     sheet: OneOrMore[Name] | None = key("Sheet", 'A name, a list of names, or "*" for all.', None)
     header_row: Whole | None = key("Header row", "Its number in the file; found if left out.", None, ge=1)
+    last_row: Whole | None = key("Last row", "Its number in the file; rows below are not read.", None, ge=1)
     columns: dict[str, Name] = key("Columns", 'Our name = your header. "" says that there is none.', {})
     units: dict[str, str] = key(
         "Units", "Our column name = its unit. Overrides the header and the title.", {}

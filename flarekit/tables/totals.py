@@ -24,10 +24,12 @@ _MENTIONS_TOTAL = re.compile(
 )
 _RUNNING = re.compile(r"\b(cumul\w*|[ym]td|to date|index|totali[sz]\w+|counter)\b")
 _ASIDE = re.compile(
-    r"(monthly )?(targets?|objectifs?|budget|ecart|variance|difference)( mensuel)?|(previous|last) (month|"
-    r"year)|"
-    r"(mois|annee) precedente?|(dont|of which) .*"
+    r"(monthly )?(targets?|objectifs?|budget|ecart|variance|difference)( mensuel)?"
+    r"|(previous|last) (month|year)|(mois|annee) precedente?|(dont|of which) .*"
+    r"|(brought|carried) (forward|over)|a reporter|report( a nouveau| du mois precedent)"
 )
+_SUMMARY = re.compile(r"\b(summary|recap\w*|synthese|resume|pivot|tcd)\b")
+_QUARTER = re.compile(r"(\d{4} )?([qt][1-4]|[sh][12]|(quarter|trimestre|semestre) [1-4])( ?\d{2,4})?")
 _STATISTIC = re.compile(
     r"(monthly |daily )?(average|avg|mean|moyenne|moy|min|max|minimum|maximum|median)( mensuelle| "
     r"journaliere)?"
@@ -66,6 +68,16 @@ def is_aside(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def mentions_total(text: str) -> bool:
     return bool(_MENTIONS_TOTAL.search(words(text.lower())))
+
+
+def is_summary(heading: str) -> bool:
+    return bool(_SUMMARY.search(words(heading)))
+
+
+@lru_cache(maxsize=4096)
+def is_quarter(text: str) -> bool:
+    """Whether a label names a quarter or half of a year."""
+    return bool(_QUARTER.fullmatch(words(text)))
 
 
 def is_running_count(header: str) -> bool:

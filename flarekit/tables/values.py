@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from flarekit import measures as m
@@ -11,7 +10,7 @@ from flarekit.language import Text, text
 from flarekit.measures import Measure
 from flarekit.numerals import readings, split_number, tidy
 from flarekit.tables.cells import Cell, as_text, is_empty, words
-from flarekit.tables.dates import EXCEL_EPOCH
+from flarekit.tables.clocks import spelt_duration
 from flarekit.tables.headers import fits, is_unit, mentions_scale, units_in_titles
 from flarekit.tables.layout import Layout
 from flarekit.tables.schema import Field, Schema
@@ -19,9 +18,13 @@ from flarekit.tables.source import TableSource
 from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)  # reads the same whatever the convention
-_CLOCK_DURATION = re.compile(r"(\d{1,6}) ?[:h] ?([0-5]\d|\d(?= ?m))(?::([0-5]\d)| ?mi?n?)?", re.ASCII)
+_UNIT_BY_NAME = {"hour": "h", "heure": "h", "minute": "min"}
 _YES = frozenset(("yes", "y", "oui", "o", "true", "vrai", "x", "1", "1 0"))
 _NO = frozenset(("no", "n", "non", "false", "faux", "0", "0 0"))
+
+
+class DecimalDoubtError(ValueError):
+    """A number that reads differently under each decimal mark."""
 
 
 class Amount(NamedTuple):
@@ -65,7 +68,7 @@ def read_number(cell: Cell, decimal: str | None) -> tuple[float, str]:
         raise ValueError(f"'{typed}' is not a number. Correct it, or leave the cell empty.")
     if point is not None and comma is not None and point != comma:
         if decimal is None:
-            raise ValueError(
+            raise DecimalDoubtError(
                 f'\'{typed}\' may be {point:.10g} or {comma:.10g}. Set decimal = "." or decimal = ",".'
             )
         return (point if decimal == "." else comma), rest
@@ -136,16 +139,10 @@ class NumberColumn:
         return Amount(number, unit, measure)
 
     def _clock_duration(self, cell: Cell) -> float | None:
-        if isinstance(cell, time):
-            return cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
-        if isinstance(cell, timedelta):
-            return cell.total_seconds()
-        if isinstance(cell, datetime) and cell.year <= 1900:
-            return (cell - EXCEL_EPOCH).total_seconds() - 86400  # Excel's 1900 begins on day 1
-        found = _CLOCK_DURATION.fullmatch(cell.lower()) if isinstance(cell, str) else None
-        if found and ":" in found[0] and not found[3] and self.header.unit.lower().startswith(("min", "mm")):
-            raise ValueError(f"'{found[0]}' may be hours or minutes. Write it as h:mm:ss.")
-        return int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3] or 0) if found else None
+        in_minutes = self.header.unit.lower().startswith(("min", "mm")) or self.header.key == "minute"
+        if in_minutes and isinstance(cell, str) and re.fullmatch(r"\d+:\d\d", cell):
+            raise ValueError(f"'{cell}' may be hours or minutes. Write it as h:mm:ss.")
+        return spelt_duration(cell)
 
     def _match(self, typed: str) -> tuple[Measure, Unit]:
         reference = self.source.context.reference
@@ -176,8 +173,8 @@ class NumberColumn:
             and not mentions_scale(typed)
         ):
             typed = ""  # the bracket is part of the source's name
-        if not typed and m.DURATION in field.measures and header.key in ("hour", "heure"):
-            typed = "h"
+        if not typed and m.DURATION in field.measures:
+            typed = _UNIT_BY_NAME.get(header.key, "")
         if not self.stated and mentions_scale(header.name):
             raise refuse(
                 place, f"the header holds a scale apart from its unit. State the whole unit: {remedy}."
@@ -194,10 +191,14 @@ class NumberColumn:
                     if in_titles
                     else "no unit is given"
                 )
+                if self.wide and not any(fits(h.unit, field.measures, plain) for h in self.layout.headers):
+                    raise refuse(self.layout.place, f"{found}. Put the unit in the headers, or set {remedy}.")
                 raise refuse(
                     place,
                     f"{found}. Put the unit in the header, like '{header.name} "
-                    f"[{field.measures[0].unit}]', or set {remedy}.",
+                    f"[{field.measures[0].unit}]', or set {remedy}."
+                    + " If the column is not to be counted, list it in `ignore`."
+                    * self.wide,
                 )
             typed = in_titles[0]
         try:

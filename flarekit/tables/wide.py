@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from flarekit import measures as m
 from flarekit.errors import InputError, refuse
 from flarekit.numerals import split_number
 from flarekit.tables.cells import as_text, identity, words
@@ -19,9 +20,9 @@ from flarekit.tables.totals import is_running_count, is_statistic, mentions_tota
 
 # Numbers that stand beside the sources of a wide table without being one.
 _COUNTERS = re.compile(
-    r"|n|no|num|numero|id|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|"
-    r"reference|count|"
-    r"nombre|comment|commentaire|remark|remarque|note|observation"
+    r"|n|num|numero|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|reference"
+    r"|(\w+ )?(id|no|number|count)|(number|nombre|nbre?|nb|no) \D+|nombre|train (running|en service|online)"
+    r"|comment|commentaire|remark|remarque|note|observation"
 )
 _NOT_GAS = re.compile(
     r"(?!(high|low|medium|over|haute|basse|moyenne) )(.* )?(temperature|temp|pressure|pression|speed|"
@@ -32,8 +33,11 @@ _OTHER_GAS = re.compile(
     r"(.* )?(target|objectif|budget|design|ecart|variance)|objectif .*|(ga[sz] )?(feed|charge|production|"
     r"produced|"
     r"produit|injected|injecte|injection|sold|sale|vendu|export|exported|consumed|consumption|"
-    r"consommation)( ga[sz])?"
+    r"consommation)( ga[sz])?|(\w+ ){1,2}(production|produced|produit|consumed|consumption|shipped)"
+    r"|(production|consommation) .*|(emission )?(co2( ?eq?)?|ch4|n2o|nox|so2|ghg|ges)( emission| emitted| emi)?"
+    r"|emission|(peak|max|maximum) (rate|flow|flow rate)|debit (max\w*|pointe)"
 )
+_A_QUANTITY = re.compile(r"\b(volume|quantity|quantite|mass|masse)\b")
 _LONGER_PERIOD = re.compile(r"([qt][1-4]|[sh][12]|year|annee|annual|annuel)( ?\d{2,4})?|\d{4}( [qt][1-4])?")
 
 
@@ -45,6 +49,7 @@ class Spread:
     values: dict[int, str | Stamp]
     totals: list[int] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)  # columns of numbers that are not counted
+    unlike: list[str] = field(default_factory=list)  # columns that are counted, but may be other gas
 
 
 def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread | None:
@@ -65,6 +70,10 @@ def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread |
     if schema.across and (months := [index for index in layout.spare if is_month_header(headers[index])]):
         return _months(layout, months, source)
     if by_source and (spread := _sources(layout, schema, source)):
+        return spread
+    if quantity in layout.columns:
+        return None
+    if spread := _by_another_field(layout, schema, source):
         return spread
     with_unit = [index for index in with_unit if _could_be_counted(headers[index])]
     counted = [index for index in with_unit if not mentions_total(headers[index].name)] or with_unit
@@ -152,7 +161,33 @@ def _month_headers(layout: Layout, months: list[int], source: TableSource) -> di
     return stamps
 
 
+def _by_another_field(layout: Layout, schema: Schema, source: TableSource) -> Spread | None:
+    """A row a source and a column a train, say. Only their names show that the columns are parts of a whole."""
+    spread = _columns_of_numbers(layout, schema, source)
+    names = {index: words(layout.headers[index].name) for index in spread.values}
+    for one in schema.fields:
+        possible = one.heads and one.name not in layout.columns and len(names) > 1
+        if possible and all(re.fullmatch(one.heads, name) for name in names.values()):
+            spread.across = one.name
+            return spread
+    return None
+
+
 def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | None:
+    spread, headers = _columns_of_numbers(layout, schema, source), layout.headers
+    lone = list(spread.values) or [index for index in spread.totals if _could_be_counted(headers[index])]
+    if len(lone) == 1 and (not spread.values or _A_QUANTITY.search(headers[lone[0]].key)):
+        layout.columns[schema.quantities[0]] = lone[0]
+        return None
+    if not spread.totals:  # which would show what belongs
+        by_mass = [i for i in spread.values if fits(headers[i].unit, (m.MASS, m.MASS_FLOW), False)]
+        not_flares = [i for i in spread.values if not re.search(r"\b(flar|torch)", headers[i].key)]
+        odd = [some for some in (by_mass, not_flares) if len(some) < len(spread.values)]
+        spread.unlike = [headers[index].text for index in sorted({i for some in odd for i in some})]
+    return spread if spread.values else None
+
+
+def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> Spread:
     measures = schema[schema.quantities[0]].measures
     spread = Spread(schema.across, {})
     filtered = {layout.find(header) for header in source.where}
@@ -166,16 +201,19 @@ def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | No
         is_total = total_label(header.name) is not None or mentions_total(header.name)
         if is_total and identity(header.name) not in map(identity, source.not_totals):
             spread.totals.append(index)
-        elif _COUNTERS.fullmatch(header.key):
+        elif _COUNTERS.fullmatch(header.key) and not (own_unit and header.key):
             spread.left_out += [_name(layout, index)] * bool(index and not header.text)
+        elif own_unit and any(_is_in_another_unit(header, layout.headers[i]) for i in spread.values):
+            spread.left_out.append(header.text)
         elif _could_be_counted(header):
             spread.values[index] = header.name if own_unit or mentions_scale(header.unit) else header.text
         elif not is_statistic(header.name):
             spread.left_out.append(header.text)
-    lone = [index for index in spread.totals if _could_be_counted(layout.headers[index])]
-    if not spread.values and len(lone) == 1:
-        layout.columns[schema.quantities[0]] = lone[0]
-    return spread if spread.values else None
+    return spread
+
+
+def _is_in_another_unit(header: Header, other: Header) -> bool:
+    return identity(header.name) == identity(other.name) and header.unit != other.unit
 
 
 def _is_amount(text: str) -> bool:
