@@ -1,0 +1,66 @@
+"""The sparse system of one Newton step, on the nodes whose pressure is free."""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flarekit.constants import Array, Mask
+from flarekit.hydraulics.network.parts import Links
+
+
+class NodalSystem:
+    def __init__(self, links: Links, free: Mask) -> None:
+        self.links, self.free, self.size = links, np.flatnonzero(free), int(free.sum())
+        self.nodes = len(free)
+        number = np.cumsum(free) - 1
+        self.inner = np.flatnonzero(free[links.start] & free[links.end])
+        self.first, self.second = number[links.start[self.inner]], number[links.end[self.inner]]
+        # The upper triangle's pattern never changes, so each step only refills it.
+        diagonal = np.arange(self.size)
+        columns = np.concatenate([np.maximum(self.first, self.second), diagonal])
+        rows = np.concatenate([np.minimum(self.first, self.second), diagonal])
+        cells, self.slots = np.unique(columns * self.size + rows, return_inverse=True)
+        starts = np.searchsorted(cells, np.arange(self.size + 1) * self.size)
+        pattern = (np.zeros(len(cells)), cells % max(self.size, 1), starts)
+        self.upper = sparse.csc_matrix(pattern, shape=(self.size, self.size))
+        self.factors: Any = None
+
+    def solve(self, at_start: Array, at_end: Array, right: Array) -> Array:
+        """δψ of every node, where a link's δm is at_start δψ₁ − at_end δψ₂. NaN if the system is singular."""
+        change = np.zeros(self.nodes)
+        if not self.size:
+            return change
+        links = self.links
+        diagonal = np.bincount(links.start, at_start, self.nodes) + np.bincount(links.end, at_end, self.nodes)
+        try:
+            if at_start is at_end:
+                change[self.free] = self._symmetric(at_start, diagonal[self.free]).solve(right[self.free])
+            else:
+                change[self.free] = self._general(at_start, at_end, diagonal[self.free]).solve(
+                    right[self.free]
+                )
+        except (RuntimeError, ValueError):
+            change[:] = np.nan
+        return change
+
+    def _symmetric(self, conductance: Array, diagonal: Array) -> Any:
+        self.upper.data[:] = np.bincount(self.slots, np.concatenate([-conductance[self.inner], diagonal]))
+        if self.factors is None:
+            self.factors = qdldl.Solver(self.upper, upper=True)
+        else:
+            self.factors.update(self.upper, upper=True)
+        return self.factors
+
+    def _general(self, at_start: Array, at_end: Array, diagonal: Array) -> Any:
+        own = np.arange(self.size)
+        values = np.concatenate([-at_end[self.inner], -at_start[self.inner], diagonal])
+        places = (
+            np.concatenate([self.first, self.second, own]),
+            np.concatenate([self.second, self.first, own]),
+        )
+        matrix = sparse.csc_matrix((values, places), shape=(self.size, self.size))
+        # Its columns are diagonally dominant, so the diagonal makes good pivots.
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)

@@ -1,0 +1,121 @@
+"""Newton's method on flows and potentials, for a connected network whose devices keep their positions."""
+
+import numpy as np
+
+from flarekit.constants import Array, Mask
+from flarekit.hydraulics.network.equations import Balance, Equations
+from flarekit.hydraulics.network.linear import NodalSystem
+from flarekit.hydraulics.network.medium import Medium
+from flarekit.hydraulics.network.mixing import mixture
+from flarekit.hydraulics.network.parts import Flow, Network, Outcome, Position
+from flarekit.hydraulics.network.physics import Physics
+
+_MOST_STEPS, _PATIENCE, _WEIGHINGS = 300, 15, 3
+_ABSURD = 1e40
+_LOSS_TOLERANCE, _MASS_TOLERANCE = 1e-6, 1e-9  # of each link's own loss; of the largest flow
+
+
+class Newton:
+    def __init__(self, network: Network, physics: Physics, medium: Medium, active: Mask) -> None:
+        nodes, links = network.nodes, network.links
+        self.network, self.medium, self.active = network, medium, active
+        self.equations = Equations(network, physics, medium, active)
+        self.free = ~nodes.fixed
+        self.system = NodalSystem(links, self.free)
+        self.flow = np.zeros(len(links))
+        self.potential = np.full(len(nodes), np.nan)
+        self.potential[~self.free] = medium.potential(nodes.pressure[~self.free])
+        self.potential[self.free] = np.nanmax(self.potential)
+        self.demand = nodes.demand
+        self.molar_ratio = self.temperature_ratio = np.ones(len(nodes))
+        self.heaviness: Array | float = 1.0
+
+    def run(self) -> Flow:
+        with np.errstate(all="ignore"):  # a wild trial ends as "diverged"
+            outcome, balance = self._iterate()
+            pressure = self.medium.at(self.potential).pressure
+        if outcome == "solved" and self.potential.min() <= self.medium.floor:
+            outcome = "overloaded"
+        elif (
+            outcome == "solved"
+            and np.fmax(pressure.max(), np.fmax.reduce(balance.exit_pressure, initial=0))
+            > self.medium.known_to
+        ):
+            outcome = "out of range"
+        return Flow(
+            outcome,
+            np.where(self.free, pressure, self.network.nodes.pressure),
+            self.demand,
+            self.molar_ratio,
+            self.temperature_ratio,
+            self.flow,
+            np.where(self.equations.lossless, 0.0, np.abs(balance.friction) / balance.density),
+            balance.exit_pressure,
+            np.where(self.active, Position.ACTIVE, Position.OPEN),
+        )
+
+    def _iterate(self) -> tuple[Outcome, Balance]:
+        settled, worst, mixes = False, np.inf, self.network.nodes.mixes
+        # A still pipe may hold either neighbour's gas, so its weight cannot follow every trial flow.
+        weighings = _WEIGHINGS if mixes and not self.equations.is_level else 0
+        for step in range(_MOST_STEPS):
+            if mixes and step:
+                self._mix(1.0 if step < 3 * _PATIENCE else 0.3)
+            balance = self.equations(self.flow, self.potential, self.heaviness, settled)
+            if step == 0:
+                balance.slope = self.equations.first_slope(self.potential)
+            elif self._holds(balance):
+                if self.potential.min() <= self.medium.floor or (balance.complete and not weighings):
+                    return "solved", balance
+                if balance.complete:
+                    self.equations.weigh(self.heaviness)
+                    weighings -= 1
+                settled = True
+                continue
+            change, flow_change = self._direction(balance)
+            if not np.abs(change).sum() + np.abs(flow_change).sum() < _ABSURD:
+                break
+            # A full step can circle about the laminar boundary for ever.
+            before, worst = worst, float(np.abs(balance.residual).sum())
+            share = 1.0 if step < _PATIENCE or worst < 0.7 * before else 0.5
+            trial = self.potential + share * change
+            if settled and self.equations.physics.accelerates:
+                # Near choking the slopes are flat, and a step flies too far.
+                trial = np.clip(trial, self.potential / 4, self.potential * 4)
+                if trial.min() <= self.medium.floor:
+                    return "overloaded", balance
+            self.potential, self.flow = trial, self.flow + share * flow_change
+            near = np.abs(flow_change).sum() <= 0.01 * np.abs(self.flow).sum()
+            settled = settled or (near and self.potential.min() > self.medium.floor)
+        return "diverged", balance
+
+    def _mix(self, share: float) -> None:
+        nodes = self.network.nodes
+        molar_ratio, temperature_ratio = mixture(self.network, self.flow, self.demand)
+        self.molar_ratio = self.molar_ratio + share * (molar_ratio - self.molar_ratio)
+        self.temperature_ratio = self.temperature_ratio + share * (temperature_ratio - self.temperature_ratio)
+        self.heaviness = (self.molar_ratio / self.temperature_ratio)[
+            self.network.links.ends_along(self.flow)[0]
+        ]
+        self.demand = nodes.demand * np.where(nodes.by_volume, self.molar_ratio, 1.0)
+
+    def _holds(self, balance: Balance) -> bool:
+        """Checked on the equations themselves, since a singular factorisation can fail silently."""
+        top = np.abs(self.potential).max()
+        noise = 1e-11 * np.ptp(self.potential) + 1e-14 * top
+        if not (np.abs(balance.residual) <= _LOSS_TOLERANCE * np.abs(balance.friction) + noise).all():
+            return False
+        imbalance = self.network.links.net_outflow(self.flow, len(self.demand)) + self.demand
+        scale = np.abs(self.flow).max(initial=0)
+        return bool(np.abs(imbalance[self.free]).max(initial=0) <= _MASS_TOLERANCE * scale + 1e-15)
+
+    def _direction(self, balance: Balance) -> tuple[Array, Array]:
+        links, conductance = self.network.links, 1 / balance.slope
+        at_start = conductance if balance.by_start is None else conductance * balance.by_start
+        at_end = conductance if balance.by_end is None else conductance * balance.by_end
+        alone = balance.residual * conductance
+        right = -(links.net_outflow(self.flow + alone, len(self.demand)) + self.demand)
+        change = self.system.solve(at_start, at_end, right)
+        if at_start is at_end:
+            return change, alone + conductance * (change[links.start] - change[links.end])
+        return change, alone + at_start * change[links.start] - at_end * change[links.end]

@@ -1,0 +1,178 @@
+"""Solving a network: finding what is fed, and the position of each valve and machine."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from flarekit.constants import Array, Index, Mask
+from flarekit.hydraulics.network.equations import Equations, outlet_target
+from flarekit.hydraulics.network.graph import reached
+from flarekit.hydraulics.network.newton import Newton
+from flarekit.hydraulics.network.parts import Flow, Kind, Network, Outcome, Position
+from flarekit.hydraulics.network.physics import Physics
+
+_DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
+
+
+def fed(network: Network, position: Index | None = None) -> Mask:
+    """The nodes whose pressure some supply determines. A device that sets its outlet fixes nothing upstream."""
+    links = network.links
+    position = _first_positions(network) if position is None else position
+    usable = position != Position.SHUT
+    sets_outlet = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure)
+    return reached(links, network.nodes.fixed, usable, usable & ~sets_outlet)
+
+
+def _first_positions(network: Network) -> Index:
+    links = network.links
+    return np.where(
+        links.closed, Position.SHUT, np.where(links.kind >= Kind.REGULATOR, Position.ACTIVE, Position.OPEN)
+    )
+
+
+def solve(network: Network, physics: Physics) -> Flow:
+    """Nodes that no supply feeds are left out, with their demands; see `fed`."""
+    links, position = network.links, _first_positions(network)
+    wanted = fed(network, position)
+    devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
+    flow = _solve_fixed(network, physics, position, wanted)
+    visits: Counter[bytes] = Counter()
+    for _ in range(20 + 4 * int(devices.sum())):
+        moved = (
+            np.where(devices, _next_positions(network, physics, flow), position)
+            if devices.any()
+            else position
+        )
+        if (moved == position).all():
+            return flow
+        visits[position.tobytes()] += 1
+        if (again := visits[position.tobytes()] - 1) > 0:
+            # Moves that undo each other when made together are tried one at a time.
+            movers = np.flatnonzero(moved != position)
+            moved = np.where(np.arange(len(links)) == movers[again % len(movers)], moved, position)
+        position, inside = _keep_fed(network, position, moved, wanted, devices)
+        if (wanted & ~inside & (network.nodes.demand != 0)).any():
+            return replace(flow, outcome="blocked", position=position)
+        flow = _solve_fixed(network, physics, position, inside)
+    return replace(flow, outcome="diverged") if flow.solved else flow
+
+
+def _next_positions(network: Network, physics: Physics, flow: Flow) -> Index:
+    links, position = network.links, flow.position
+    inlet, outlet = flow.pressure[links.start], flow.pressure[links.end]
+    passing = _passed_on(network, physics, flow)
+    target = outlet_target(links, inlet)
+    regulator, booster = links.kind == Kind.REGULATOR, links.kind == Kind.BOOSTER
+
+    def above(first: Array, second: Array) -> Mask:
+        return np.asarray(first > second + _DEAD_BAND * np.abs(second))
+
+    moved = position.copy()
+    active, wide, shut = (position == one for one in (Position.ACTIVE, Position.OPEN, Position.SHUT))
+    moved[active & ((regulator & above(target, passing)) | (booster & above(passing, target)))] = (
+        Position.OPEN
+    )
+    moved[wide & ((regulator & above(outlet, target)) | (booster & above(target, outlet)))] = Position.ACTIVE
+    works = np.where(regulator, passing > target, booster & (target > passing))
+    opens = shut & above(np.where(works, target, passing), outlet)
+    moved[opens] = np.where(works, Position.ACTIVE, Position.OPEN)[opens]
+    backward = np.where(links.kind != Kind.PIPE, -flow.mass_flow, 0.0)
+    is_reversed = backward > _DEAD_BAND * np.abs(flow.mass_flow).max() + 1e-14
+    if is_reversed.any():
+        # A reverse flow distorts every pressure, and shutting the device that drives it may cure the others.
+        drives = is_reversed & active
+        moved = position.copy()
+        moved[np.where(drives if drives.any() else is_reversed, backward, 0).argmax()] = Position.SHUT
+    return moved
+
+
+def _passed_on(network: Network, physics: Physics, flow: Flow) -> Array:
+    """The outlet pressure of each link if it only passed its flow on, wide open."""
+    links, inlet = network.links, np.nan_to_num(flow.pressure[network.links.start])
+    medium = physics.medium(float(inlet.max()))
+    if medium is None:
+        return inlet
+    potential = medium.potential(inlet)
+    local, heaviness = medium.at(potential), (flow.molar_ratio / flow.temperature_ratio)[links.start]
+    equations = Equations(network, physics, medium, np.zeros(len(links), bool))
+    flux = flow.mass_flow / equations.area
+    friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / heaviness
+    return medium.at(potential - friction - equations.lift * heaviness * local.density**2).pressure
+
+
+def _keep_fed(
+    network: Network, before: Index, moved: Index, wanted: Mask, devices: Mask
+) -> tuple[Index, Mask]:
+    """Reopen the devices that could serve a part which the last move cut off."""
+    links, just_shut, moved = network.links, (moved != before) & (moved == Position.SHUT), moved.copy()
+    tried = np.zeros(len(links), bool)
+    while True:
+        inside = fed(network, moved)
+        lost = wanted & ~inside
+        into, out_of = inside[links.start] & lost[links.end], lost[links.start] & inside[links.end]
+        starved = devices & out_of & (moved == Position.ACTIVE)
+        if network.nodes.demand[lost].sum() < 0:
+            opened = devices & out_of & ~just_shut & ~tried
+            moved[opened] = Position.OPEN
+        else:
+            opened = devices & into & (~just_shut | starved.any()) & ~tried
+            moved[starved], moved[opened] = Position.SHUT, _first_positions(network)[opened]
+        if not opened.any():
+            return moved, inside
+        tried |= opened
+
+
+def _solve_fixed(network: Network, physics: Physics, position: Index, inside: Mask) -> Flow:
+    links = network.links
+    used = (position != Position.SHUT) & inside[links.start] & inside[links.end]
+    if used.all() and inside.all():
+        return _solve_connected(network, physics, position == Position.ACTIVE)
+    number, kept = np.cumsum(inside) - 1, links.take(used)
+    part = Network(network.nodes.take(inside), replace(kept, start=number[kept.start], end=number[kept.end]))
+    flow = _solve_connected(part, physics, position[used] == Position.ACTIVE)
+
+    def spread(values: Array, where: Mask, elsewhere: float) -> Array:
+        whole = np.full(len(where), elsewhere)
+        whole[where] = values
+        return whole
+
+    return Flow(
+        flow.outcome,
+        spread(flow.pressure, inside, np.nan),
+        spread(flow.demand, inside, 0.0),
+        spread(flow.molar_ratio, inside, 1.0),
+        spread(flow.temperature_ratio, inside, 1.0),
+        spread(flow.mass_flow, used, 0.0),
+        spread(flow.friction_loss, used, 0.0),
+        spread(flow.exit_pressure, used, np.nan),
+        position,
+    )
+
+
+def _solve_connected(network: Network, physics: Physics, active: Mask) -> Flow:
+    """Inflows and boosters raise the pressure by an unknown amount, so the property table may have to grow."""
+    top = float(np.fmax.reduce(np.append(network.nodes.pressure, network.links.set_pressure)))
+    known_to = 0.0
+    while (medium := physics.medium(top)) is not None and medium.known_to > 1.01 * known_to:
+        flow = Newton(network, physics, medium, active).run()
+        if flow.outcome != "out of range":
+            return flow
+        top, known_to = 1.1 * max(float(flow.pressure.max()), medium.known_to), medium.known_to
+    return flow if known_to else _no_flow(network, "out of range")
+
+
+def _no_flow(network: Network, outcome: Outcome) -> Flow:
+    nodes, still = network.nodes, np.zeros(len(network.links))
+    position = _first_positions(network)
+    return Flow(
+        outcome,
+        nodes.pressure,
+        nodes.demand,
+        nodes.molar_ratio,
+        nodes.temperature_ratio,
+        still,
+        still,
+        still + np.nan,
+        position,
+    )
