@@ -17,6 +17,7 @@ from typing import Any
 from flarekit import studies
 from flarekit.errors import Fault, InputError, NoSolutionError
 from flarekit.inputs.document import Document
+from flarekit.reports.export import render
 from flarekit.result import Progress, Result
 from flarekit.tables.grid import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
@@ -152,6 +153,12 @@ class Drawing:
     title: str
     spec: dict[str, Any]  # Vega-Lite
 
+    def clickable(self, *fields: str) -> "Drawing":
+        """A click on a mark of the first layer selects these fields, as `picked`."""
+        picked = {"name": "picked", "select": {"type": "point", "fields": list(fields), "toggle": False}}
+        first, *others = self.spec["layer"]
+        return Drawing(self.title, self.spec | {"layer": [first | {"params": [picked]}, *others]})
+
 
 @dataclass
 class Outcome:
@@ -176,3 +183,8 @@ class Outcome:
 def drawn(chart: Any) -> Drawing:
     with ENGINE:
         return Drawing(chart.title, chart.spec())
+
+
+def report(result: Result, suffix: str) -> bytes:
+    with ENGINE:
+        return render(result, suffix)

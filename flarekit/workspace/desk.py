@@ -1,16 +1,20 @@
 """What one browser has open: its studies, their edits, and the cases kept for comparing."""
 
 import itertools
-from dataclasses import dataclass, field
+import threading
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from flarekit.examples import Example
 from flarekit.result import Progress
-from flarekit.workspace import saving
-from flarekit.workspace.case import Case, Outcome, Store
+from flarekit.tables.schema import Schema
+from flarekit.workspace import bundles, saving
+from flarekit.workspace.case import Case, Outcome, Store, numbered_names
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.review import Review, review
 
-_MOST_UNDONE, _MOST_OUTCOMES = 100, 12
+_MOST_UNDONE, _MOST_OUTCOMES, _MOST_BROWSERS = 100, 12, 20
 _numbers = itertools.count(1)
 
 
@@ -23,6 +27,7 @@ class Work:
     name: str = ""  # in the working folder
     clean: Case | None = None  # as opened or last saved
     notice: str = ""
+    is_example: bool = False
     history: list[Case] = field(default_factory=list)
     set_aside: dict[KeyPath, tuple[Any, dict[KeyPath, dict[str, Path]]]] = field(default_factory=dict)
     unreviewed: list[KeyPath] = field(default_factory=list)  # uploads whose reading nobody has seen yet
@@ -61,11 +66,20 @@ class Work:
             case = case.with_files(table, copies) if copies else case
         self.become(case)
 
-    def upload(self, table: KeyPath, files: dict[str, bytes], review: bool = True) -> None:
-        copies = {name: self.case.store.add(content) for name, content in files.items()}
+    def upload(self, table: KeyPath, files: dict[str, bytes], review: bool = True, add: bool = False) -> None:
+        copies = dict(self.case.copies(table)) if add else {}
+        for name, content in files.items():
+            stored = self.case.store.add(content)
+            if stored not in copies.values():  # the same file twice would count twice
+                copies[next(one for one in numbered_names(name) if one not in copies)] = stored
         self.become(self.case.with_files(table, copies))
         if review and table not in self.unreviewed:
             self.unreviewed.append(table)
+        if review and self.is_example:
+            self.notice = (
+                "Every other input is still the example's, with its title and commentary. "
+                "Check them, or choose “Start blank” under “Open” and upload there."
+            )
 
     def save(self, name: str, folder: Path, overwrite: bool = False) -> list[str]:
         """Gives the tables that took a new name. Raises FileExistsError where the user must be asked."""
@@ -84,6 +98,20 @@ class Desk:
         self.kept: dict[str, dict[str, Case]] = {}  # kind -> name -> case
         self.system = "study"
         self._outcomes: dict[str, Outcome] = {}
+        self._reviewed: tuple[object, Review] = (None, Review())
+
+    def copy(self) -> "Desk":
+        """The same studies, to be edited apart from these."""
+        other = Desk(self.folder)
+        other.store, other.system = self.store, self.system
+        other.kept = {kind: dict(cases) for kind, cases in self.kept.items()}
+        other.works = [
+            replace(
+                one, history=list(one.history), set_aside=dict(one.set_aside), unreviewed=list(one.unreviewed)
+            )
+            for one in self.works
+        ]
+        return other
 
     def current(self, kind: str) -> Work | None:
         return next((work for work in reversed(self.works) if work.case.kind == kind), None)
@@ -102,6 +130,22 @@ class Desk:
         case, text = saving.open_study(path, self.store)
         return self.show(Work(case, text, name, clean=case))
 
+    def open_example(self, example: Example) -> Work:
+        work = self.open(example.study)
+        work.is_example = True
+        return work
+
+    def open_upload(self, files: dict[str, bytes]) -> Work:
+        case, text = bundles.unpack(files, self.store)
+        return self.show(Work(case, text, clean=case))
+
+    def review(self, case: Case, table: KeyPath, schema: Schema) -> Review:
+        """The last one is remembered, as a large file is slow to read."""
+        about = table, case.copies(table), repr([case.get(table[0]), case.get("reference")])
+        if self._reviewed[0] != about:
+            self._reviewed = about, review(case, table, schema)
+        return self._reviewed[1]
+
     def keep(self, case: Case) -> str:
         kept = self.kept.setdefault(case.kind, {})
         name = next((name for name, one in kept.items() if one == case), "") or next(
@@ -109,6 +153,9 @@ class Desk:
         )
         kept[name] = case
         return name
+
+    def forget(self, kind: str, name: str) -> None:
+        self.kept[kind].pop(name, None)
 
     def _in_units(self, case: Case) -> Case:
         return case if self.system == "study" else case.changed(("display",), {"system": self.system})
@@ -122,3 +169,23 @@ class Desk:
         outcome = self._outcomes.pop(shown.identity, None) or shown.run(progress)
         self._outcomes = dict([*self._outcomes.items(), (shown.identity, outcome)][-_MOST_OUTCOMES:])
         return outcome
+
+
+class Desks:
+    """The desk that each browser used last, so that reloading a page loses nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._latest: dict[str, Desk] = {}
+        self._lock = threading.Lock()
+
+    def note(self, browser: str, desk: Desk) -> None:
+        with self._lock:
+            self._latest.pop(browser, None)
+            self._latest = dict([*self._latest.items(), (browser, desk)][-_MOST_BROWSERS:])
+
+    def resume(self, browser: str) -> Desk:
+        """A copy, so that two tabs do not edit each other's studies."""
+        with self._lock:
+            latest = self._latest.get(browser)
+        return latest.copy() if latest else Desk(self.folder)

@@ -15,6 +15,7 @@ _HEADINGS = {  # of the name and the value, where "Name" and the key's title wou
     "trains": ("Train", ""),
     "tags": ("Tag", ""),
     "zones": ("Zone", ""),
+    "alternative_routes": ("Route", ""),
     "investment": ("Item", ""),
     "operating": ("Item", ""),
     "design_by_month": ("Month", "Design"),
@@ -84,7 +85,9 @@ class Grid:
     def _usual(self, cells: dict[str, Spec]) -> list[str]:
         common = [key for key, one in cells.items() if not one.rare]
         needed = [key for key in cells if cells[key].required or any(key in row for row in self.rows)]
-        return [*{*needed, *(common if len(common) <= 5 or not self.rows else common[:2])}]
+        if len(common) <= 3 or not self.rows:
+            return [*{*needed, *common[:3]}]
+        return needed or common[:1]
 
     def _row(self, name: str | int, value: Any) -> dict[str, Any]:
         cells = {VALUE: value} if self.item.fits_a_cell else self.item.parts(value)

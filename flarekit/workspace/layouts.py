@@ -1,11 +1,13 @@
 """The tables that studies name: how each is read, and the columns with which a new one starts."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
 from flarekit.tables.schema import Schema
-from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.case import Case
+from flarekit.workspace.forms import KeyPath, Spec
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,19 @@ def table_kind(table: KeyPath) -> TableKind | None:
     """None for a file that is no table, such as an earlier report."""
     name = table[0] if table[0] == "alternative_routes" else table[-1]
     return _KINDS.get(str(name))
+
+
+def tables_of(case: Case) -> list[KeyPath]:
+    """The tables that a study has, and those that it could be given."""
+    return [table for table in dict.fromkeys([*_usual(case.form, ()), *case.tables()]) if table_kind(table)]
+
+
+def _usual(spec: Spec, path: KeyPath) -> Iterator[KeyPath]:
+    for name, below in spec.fields.items():
+        if below.shape == "table":
+            yield (*path, name)
+        elif below.shape == "group":
+            yield from _usual(below, (*path, name))
 
 
 def template(kind: TableKind) -> bytes:

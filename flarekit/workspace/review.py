@@ -50,6 +50,7 @@ class SkippedRows:
 @dataclass
 class SheetReview:
     name: str
+    sheet: str
     header_row: int
     columns: list[ColumnReview]
     meanings: list[str]
@@ -63,6 +64,7 @@ class SheetReview:
 
 @dataclass
 class Review:
+    has_dates: bool = False
     sheet_names: list[str] = field(default_factory=list)
     sheets: list[SheetReview] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
@@ -70,7 +72,7 @@ class Review:
 
 
 def review(case: Case, table: KeyPath, schema: Schema) -> Review:
-    found = Review()
+    found = Review(any(one.kind == "date" for one in schema.fields))
     with case.folder() as folder:
         context = Context(folder, Units.of(case.document, "study").reference, confined=True)
         try:
@@ -155,6 +157,7 @@ def _sheet(reading: Reading, schema: Schema, source: TableSource, records: list[
     top = {row.number: _line(row.cells) for row in layout.grid.rows[:_MOST_ROWS] if _line(row.cells)}
     return SheetReview(
         layout.grid.place(),
+        layout.grid.sheet,
         layout.header_row.number,
         columns,
         meanings,

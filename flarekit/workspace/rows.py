@@ -51,7 +51,7 @@ class Cells:
                 sheets = load_grids(*next(iter(source.paths().items())), source)
         except (InputError, ValidationError):
             return None
-        sheet = next((grid for grid in sheets if grid.place() == place), None)
+        sheet = next((grid for grid in sheets if grid.place() == place or not place), None)
         if sheet is None or len(sheet.rows) > MOST_ROWS:
             return None
         return cls(sheets, sheet, header_row, source.decimal or ".")

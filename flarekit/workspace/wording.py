@@ -8,6 +8,7 @@ from flarekit.errors import Fault
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 
+_CHOICES = {"en": "English", "fr": "French", "study": "As typed", "field": "US field"}
 _FILE_TALK = (
     (r"Add log = .*", "Upload one."),
     (
@@ -33,6 +34,22 @@ class Problem:
     @property
     def is_missing(self) -> bool:
         return not self.in_file and bool(re.match(r"This is missing|Give |A \w+ study needs", self.message))
+
+    @property
+    def advice(self) -> str:
+        """What the message says of a missing key, besides that it is missing."""
+        return re.sub(r"^This is missing\. (Add the [^.]*\.$|Add it\.$|Fill it in\.$)?", "", self.message)
+
+
+def choice_label(option: object) -> str:
+    """
+    >>> choice_label("panhandle_a"), choice_label("AR6"), choice_label(True), choice_label(2)
+    ('Panhandle A', 'AR6', 'Yes', '2')
+    """
+    if isinstance(option, bool):
+        return "Yes" if option else "No"
+    words = _CHOICES.get(str(option)) or re.sub("[_-]", " ", str(option))
+    return re.sub(r"^\w|\b[ab]$", lambda letter: letter[0].upper(), words)
 
 
 @cache

@@ -1,0 +1,41 @@
+"""What each job answers, and one click into an example or a saved study."""
+
+import streamlit as st
+from ui import opening, session
+from ui.text import plain
+
+from flarekit.studies import KINDS
+from flarekit.version import __version__
+from flarekit.workspace.saving import saved_studies
+
+_IN_VIEW = 5
+
+desk = session.desk()
+st.title("flarekit", anchor=False)
+st.markdown(
+    "Flaring reports, flare gas recovery and line hydraulics. Open an example, or start with your own data."
+)
+opening.show_failure()
+
+jobs, own = st.columns((3, 1))
+with jobs.grid(3, min_column_width=260, gap="xsmall"):
+    for kind, job in session.JOBS.items():
+        with st.container(border=True, height="stretch", gap="xsmall"):
+            st.markdown(f"#### {job.icon} {KINDS[kind].title}")
+            st.caption(KINDS[kind].answers)
+            opening.starters(kind)
+
+with own.container(gap="xsmall"):
+    if unsaved := [work for work in desk.works if work.is_unsaved]:
+        st.subheader("Not saved yet", anchor=False)
+        opening.unsaved_list(unsaved)
+    st.subheader("Your saved studies", anchor=False)
+    saved = saved_studies(desk.folder)
+    opening.saved_list(saved[:_IN_VIEW])
+    if saved[_IN_VIEW:]:
+        with st.expander(f"{len(saved) - _IN_VIEW} older", type="compact"):
+            opening.saved_list(saved[_IN_VIEW:])
+    st.caption(f"{'In' if saved else 'None yet. They will be in'} {plain(str(desk.folder))}")
+    st.space("xsmall")
+    opening.study_uploader()
+    st.caption(f"Version {__version__}. Your data stays on this computer.")

@@ -1,0 +1,65 @@
+"""Start-up gas recovery: margins by pair, any one transfer on its schematic, and the options."""
+
+import streamlit as st
+from ui import opening, results, session
+from ui.page import study_page
+from ui.text import sheet
+
+from flarekit.errors import InputError
+from flarekit.workspace import handover
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.desk import Work
+from flarekit.workspace.saving import open_study, saved_studies
+from flarekit.workspace.transfers import Transfers
+
+
+def transfer(work: Work, transfers: Transfers) -> None:
+    """It opens on the worst pair."""
+    with st.container(border=True, gap="xsmall"):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            worst = transfers.worst()
+            senders = transfers.senders()
+            sender = st.selectbox(
+                "Sender", senders, senders.index(worst[0]), key=f"sender {work.number}", width=150
+            )
+            receivers = transfers.receivers(sender)
+            first = receivers.index(worst[1]) if worst[1] in receivers else 0
+            receiver = st.selectbox("Receiver", receivers, first, key=f"receiver {work.number}", width=150)
+            option = st.selectbox("Through", list(transfers.blocks), key=f"through {work.number}")
+        results.chart(transfers.schematic(option, sender, receiver), "schematic")
+        table = transfers.across_blocks(sender, receiver)
+        sheet(table.labels, table.rows, table.numeric, table.units)
+
+
+def charts(work: Work, outcome: Outcome) -> None:
+    assert outcome.result is not None
+    maps = [name for name in outcome.charts if name.startswith("margins")]
+    first = maps + ["profile"] * (len(maps) % 2)
+    results.charts(outcome, first)
+    transfer(work, Transfers(outcome.result))
+    results.charts(outcome, [name for name in outcome.charts if name not in (*first, "schematic")])
+
+
+def borrow_plant(work: Work) -> None:
+    """A study that came from a flaring report has its gas and start-ups, and no pipes yet."""
+    if work.case.get("header") or (not work.case.get("gas") and not work.case.get("startups")):
+        return
+    desk = session.desk()
+    studies = {
+        f"{one.title} ({one.name})": one.path for one in saved_studies(desk.folder) if one.kind == "recovery"
+    }
+    studies |= {f"Example: {one.title}": one.study for one in opening.examples_of("recovery")}
+
+    def take() -> None:
+        if name := st.session_state.plant:
+            try:
+                work.become(handover.with_plant(work.case, open_study(studies[name], desk.store)[0]))
+                work.notice += f" The trains, lines, pressures and limits are those of “{name}”."
+            except InputError as error:
+                work.notice = str(error)
+
+    label = "Fill in the plant on the left, or take its trains, lines and pressures from"
+    st.selectbox(label, list(studies), None, key="plant", on_change=take, placeholder="Another study")
+
+
+study_page("recovery", charts, opened=["header"], above=borrow_plant)

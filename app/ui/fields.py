@@ -1,0 +1,112 @@
+"""One input for one key, with its faults beside it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import streamlit as st
+
+from flarekit.workspace.desk import Work
+from flarekit.workspace.forms import KeyPath, Spec
+from flarekit.workspace.suggestions import suggestions
+from flarekit.workspace.typed import Units, from_text, unit_advice
+from flarekit.workspace.wording import Problem, choice_label, in_form_words
+from ui.session import hold
+from ui.text import plain
+
+_NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources")
+
+
+@dataclass(frozen=True)
+class Form:
+    """A study as its inputs are being drawn."""
+
+    work: Work
+    units: Units
+    problems: Sequence[Problem] = ()
+    sources: Sequence[str] = ()  # of flared gas, to offer where one is asked for
+
+    def value(self, path: KeyPath) -> Any:
+        return self.work.case.get(*path)
+
+    def key(self, path: KeyPath, role: str = "") -> str:
+        return role + "/".join(quote(str(part), safe="") for part in (self.work.case.kind, *path))
+
+    def help(self, spec: Spec) -> str:
+        return plain(in_form_words(spec.help, self.work.case.kind))
+
+    def below(self, path: KeyPath) -> list[Problem]:
+        return [problem for problem in self.problems if problem.path[: len(path)] == path]
+
+    def show_problems(self, path: KeyPath, whole: bool = True) -> None:
+        """`whole` takes in the keys below, where those have no input of their own."""
+        for problem in self.below(path):
+            if (whole or problem.path == path) and not problem.in_file:
+                place = self.work.case.form.label(problem.path).split(" › ")[len(path) :]
+                words = plain(": ".join([*place, problem.message]))
+                st.caption(f":{'orange' if problem.is_missing else 'red'}[{words}]")
+
+    def bind(self, path: KeyPath, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
+        """The arguments that tie a widget to a key of the study."""
+        key = hold(self.key(path), shown)
+        return {"key": key, "on_change": lambda: self.work.set(path, read(st.session_state[key]))}
+
+
+def is_wide(spec: Spec) -> bool:
+    """Whether an input needs a row to itself."""
+    is_list = spec.item is not None and (spec.is_range or not spec.item.measures)
+    return is_list or spec.name in ("title", "commentary") or len(spec.title) > 26
+
+
+def field(form: Form, spec: Spec, path: KeyPath) -> None:
+    value, label = form.value(path), plain(spec.title)
+    about = " ".join(filter(None, (form.help(spec), plain(unit_advice(spec))))) or None
+    offered = form.sources if spec.name in _NAME_SOURCES else suggestions(spec)
+    if spec.shape == "flag" and spec.default is not None:
+        shown = bool(spec.default if value is None else value)
+        st.checkbox(
+            label, help=about, **form.bind(path, shown, lambda on: None if on == spec.default else on)
+        )
+    elif spec.shape in ("choice", "flag"):
+        _choice(form, spec, path, about)
+    elif spec.item and spec.item.shape == "text" and offered:
+        chosen = [str(one) for one in spec.parts(value).values()]
+        options = list(dict.fromkeys([*offered, *chosen]))
+        tie = form.bind(path, list(dict.fromkeys(chosen)), lambda names: names or None)
+        st.multiselect(
+            label, options, help=about, accept_new_options=True, placeholder="Choose or type", **tie
+        )
+    elif offered:
+        shown_name = None if value is None else str(value)
+        options = list(dict.fromkeys([*offered, *filter(None, [shown_name])]))
+        tie = form.bind(path, shown_name, lambda name: name or None)
+        st.selectbox(
+            label, options, None, help=about, accept_new_options=True, placeholder="Choose or type", **tie
+        )
+    elif spec.name == "commentary":
+        tie = form.bind(path, str(value or ""), lambda words: words.strip() or None)
+        st.text_area(label, help=about, height=160, **tie)
+    else:
+        unit = form.units.unit(spec, value)
+        usual = form.units.shown(spec, spec.default) or (f"low; high {unit}" if spec.is_range else unit)
+        tie = form.bind(path, form.units.shown(spec, value), lambda typed: from_text(spec, typed, unit))
+        st.text_input(label, help=about, placeholder=usual, autocomplete="off", **tie)
+    form.show_problems(path)
+
+
+def _choice(form: Form, spec: Spec, path: KeyPath, about: str | None) -> None:
+    value = form.value(path)
+    by_label = {choice_label(option): option for option in spec.options or (True, False)}
+    current = spec.default if value is None else value
+    shown = None if current is None else choice_label(current)
+    st.selectbox(
+        plain(spec.title),
+        list(dict.fromkeys([*by_label, *filter(None, [shown])])),
+        None if spec.default is None else 0,
+        help=about,
+        placeholder="Choose" if spec.required else "Automatic",
+        **form.bind(
+            path, shown, lambda label: None if by_label.get(label) == spec.default else by_label.get(label)
+        ),
+    )

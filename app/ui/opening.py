@@ -1,0 +1,80 @@
+"""The ways to start: an example, a blank study, a saved one, or an upload."""
+
+from collections.abc import Callable
+from functools import partial
+
+import streamlit as st
+
+from flarekit.errors import InputError
+from flarekit.examples import Example, examples
+from flarekit.workspace.desk import Work
+from flarekit.workspace.saving import SavedStudy
+from ui import session
+from ui.text import bullets, plain
+from ui.uploads import uploaded, uploader_key
+
+
+def opener(label: str, key: str, start: Callable[[], Work], icon: str) -> None:
+    st.button(
+        plain(label), key, on_click=_open, args=(start,), icon=icon, type="tertiary", size="small", wrap=True
+    )
+
+
+def _open(start: Callable[[], Work]) -> None:
+    try:
+        session.go_to(start())
+    except InputError as error:
+        st.session_state.not_opened = [str(fault) for fault in error.faults]
+
+
+def show_failure() -> None:
+    if faults := st.session_state.pop("not_opened", None):
+        st.error(bullets(map(plain, faults)), title="The study could not be opened")
+
+
+@st.cache_resource(show_spinner=False)
+def examples_of(kind: str) -> list[Example]:
+    return sorted((one for one in examples().values() if one.kind == kind), key=lambda one: len(one.name))
+
+
+def starters(kind: str) -> None:
+    desk = session.desk()
+    for example in examples_of(kind):
+        opener(
+            example.title,
+            f"example {example.name}",
+            partial(desk.open_example, example),
+            ":material/play_arrow:",
+        )
+    opener("Start blank", f"blank {kind}", partial(desk.blank, kind), ":material/add:")
+
+
+def saved_list(studies: list[SavedStudy]) -> None:
+    desk = session.desk()
+    for study in studies:
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            start = partial(desk.open, study.path, study.name)
+            opener(study.title, f"saved {study.path}", start, session.JOBS[study.kind].icon)
+            st.caption(f"{plain(study.name)} · {study.modified:%Y-%m-%d %H:%M}", width="content")
+
+
+def unsaved_list(works: list[Work]) -> None:
+    for work in works:
+        opener(
+            work.case.title, f"unsaved {work.number}", partial(session.desk().show, work), ":material/edit:"
+        )
+
+
+def study_uploader() -> None:
+    key = uploader_key("study")
+
+    def take() -> None:
+        if files := uploaded(key):
+            _open(partial(session.desk().open_upload, files))
+
+    st.file_uploader(
+        "Upload a study: its zip file, or its .toml file with its tables",
+        accept_multiple_files=True,
+        key=key,
+        on_change=take,
+    )

@@ -1,0 +1,143 @@
+"""The page of any study: inputs on the left; result, input tables and comparison on the right."""
+
+from collections.abc import Callable, Iterable
+
+import streamlit as st
+
+from flarekit.studies import KINDS
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.desk import Work
+from flarekit.workspace.layouts import tables_of
+from flarekit.workspace.typed import Units
+from flarekit.workspace.wording import in_form_words, problems
+from ui import opening, results, session
+from ui.compare import compare_view
+from ui.fields import Form
+from ui.form import study_form
+from ui.tables import tables_view
+from ui.text import bullets, plain
+from ui.toolbar import open_menu, toolbar
+from ui.uploads import COMPARE, RESULT, TABLES, show_table, view_key
+
+Charts = Callable[[Work, Outcome], None]
+_MOST_FAULTS = 20
+
+
+def study_page(
+    kind: str,
+    charts: Charts | None = None,
+    *,
+    wide: Iterable[str] = (),
+    opened: Iterable[str] = (),
+    welcome: Callable[[], None] | None = None,
+    above: Callable[[Work], None] | None = None,
+) -> None:
+    """`charts` replaces the usual layout, in which those named in `wide` have a row each.
+
+    `opened` names the folds that start open. `welcome` is drawn while no study is open, `above` over its result.
+    """
+    desk = session.desk()
+    work = desk.current(kind)
+    if work is None:
+        _welcome(kind, welcome)
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.header(plain(work.case.title), anchor=False, width="content")
+        status = st.empty()
+    outcome = _worked_out(work, status)
+    if work.is_unsaved:
+        status.badge("Not saved", color="orange")
+    by_source = outcome.result.tables.get("by_source") if outcome.result else None
+    sources = [] if by_source is None else list(by_source["source"])
+    form = Form(work, Units.of(work.case.document, desk.system), problems(work.case, outcome.faults), sources)
+    toolbar(work, outcome.result)
+    with st.container():
+        opening.show_failure()
+        _notice(work)
+        if above:
+            above(work)
+    names = [RESULT, *[TABLES] * bool(tables_of(work.case)), COMPARE]
+    views = dict(zip(names, st.tabs(names, key=view_key(work), on_change="rerun"), strict=True))
+    name = next((name for name, view in views.items() if view.open), RESULT)
+    with views[name]:
+        if name == RESULT and outcome.result:
+            results.verdict(outcome.result)
+    with st.sidebar.container(gap="xsmall"):
+        study_form(form, opened)
+    with views[name]:
+        if name == TABLES:
+            tables_view(form)
+        elif name == COMPARE:
+            compare_view(form, outcome)
+        elif outcome.result is None:
+            _no_result(form, outcome)
+        else:
+            charts(work, outcome) if charts else results.charts(outcome, outcome.charts, wide)
+            results.tables(outcome.result)
+
+
+def _welcome(kind: str, welcome: Callable[[], None] | None) -> None:
+    st.title(KINDS[kind].title, anchor=False)
+    st.markdown(KINDS[kind].answers)
+    opening.show_failure()
+    cells = st.columns(2, border=True) if welcome else [st.container(border=True, width=700)]
+    if welcome:
+        with cells[0]:
+            welcome()
+    with cells[-1]:
+        open_menu(kind, None)
+
+
+def _worked_out(work: Work, status: st.delta_generator.DeltaGenerator) -> Outcome:
+    """No total is worked out from an upload until its reading has been seen."""
+    desk = session.desk()
+    if work.unreviewed:
+        return Outcome(faults=work.case.key_faults())
+    if desk.known(work.case) is None:
+        status.badge("Working…", color="gray")
+
+    def progress(doing: str, share: float) -> None:
+        status.progress(min(max(share, 0.0), 1.0), plain(doing), width=240)
+
+    outcome = desk.outcome(work.case, progress)
+    status.empty()
+    return outcome
+
+
+def _notice(work: Work) -> None:
+    if work.notice:
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.info(plain(work.notice))
+            st.button("Dismiss", on_click=setattr, args=(work, "notice", ""), type="tertiary")
+
+
+def _no_result(form: Form, outcome: Outcome) -> None:
+    work = form.work
+    if work.unreviewed:
+        st.info("Check how your file was understood, before any total is drawn from it.")
+        st.button("Check the file", type="primary", on_click=show_table, args=(work, work.unreviewed[0]))
+        return
+    if outcome.no_solution:
+        st.error(
+            plain(in_form_words(outcome.no_solution, work.case.kind)), title="These inputs have no solution"
+        )
+    if wrong := [one for one in form.problems if not one.is_missing]:
+        lines = [
+            f"**{plain(one.place or 'The study')}**: {plain(one.message)}" for one in wrong[:_MOST_FAULTS]
+        ]
+        more = [f"and {len(wrong) - _MOST_FAULTS} more"] * (len(wrong) > _MOST_FAULTS)
+        st.error(bullets([*lines, *more]), title="To be corrected")
+    if missing := [one for one in form.problems if one.is_missing]:
+        lines = [
+            f"**{plain(one.place)}**" + (f": {plain(one.advice)}" if one.advice else "") for one in missing
+        ]
+        st.info(bullets(lines), title="To get an answer, fill in on the left")
+    with st.container(horizontal=True):
+        for table in dict.fromkeys(
+            one.path for one in wrong if one.in_file and one.path in tables_of(work.case)
+        ):
+            label = f"Correct how “{plain(work.case.form.label(table))}” is read"
+            st.button(label, form.key(table, "correct:"), on_click=show_table, args=(work, table))
+        for path in dict.fromkeys(one.path for one in wrong if one.unknown_key):
+            label = f"Remove “{plain(work.case.form.label(path))}”"
+            st.button(label, form.key(path, "unknown:"), on_click=work.set, args=(path, None))

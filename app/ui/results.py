@@ -1,0 +1,102 @@
+"""A result as people read it: the verdict and headlines, warnings, charts, then tables."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import streamlit as st
+
+from flarekit.reports.cells import column_decimals, entry_text, figure_rows, text_table, word
+from flarekit.result import Presentation, Result, presentation
+from flarekit.workspace.case import Drawing, Outcome
+from flarekit.workspace.wording import in_form_words
+from ui.text import bullets, plain, sheet
+
+_PRINTED_ROWS, _WARNINGS_IN_VIEW = 25, 3
+_ABOUT_FILES = ("files", "file_columns", "skipped_rows")
+
+
+def verdict(result: Result) -> None:
+    shown = presentation(result)
+    st.container(key="verdict").markdown(plain(result.summary))
+    if headlines := [entry for entry in shown.entries.values() if entry.headline]:
+        with st.grid(min(len(headlines), 5), min_column_width=150, gap="xsmall"):
+            for entry in headlines:
+                label, value = shown.display.say(entry.label), entry_text(entry, shown.display)
+                st.metric(plain(label), plain(value), border=True, height="stretch")
+    messages = [plain(in_form_words(one.message, result.kind)) for one in result.warnings]
+    if messages:
+        with st.container(key="warnings", gap="xxsmall"):
+            st.warning(bullets(messages[:_WARNINGS_IN_VIEW]), icon=":material/warning:")
+            if rest := messages[_WARNINGS_IN_VIEW:]:
+                with st.expander(
+                    f"{len(rest)} more {'warning' if len(rest) == 1 else 'warnings'}", type="compact"
+                ):
+                    st.warning(bullets(rest))
+
+
+def chart(drawing: Drawing, key: str, **options: Any) -> None:
+    st.markdown(f"**{plain(drawing.title)}**")
+    st.vega_lite_chart(spec=drawing.spec, width="stretch", key=key, alt=drawing.title, **options)
+
+
+def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> None:
+    """Two to a row where there is room. A `wide` one, or one left over, has a row to itself."""
+    rows: list[list[str]] = []
+    alone = set(wide)
+    for name in (name for name in names if name in outcome.charts):
+        if rows and len(rows[-1]) == 1 and not alone & {name, rows[-1][0]}:
+            rows[-1].append(name)
+        else:
+            rows.append([name])
+    for row in rows:
+        cells = st.grid(len(row), min_column_width=380, gap="medium")
+        for name in row:
+            with cells.container(gap="xxsmall"):
+                chart(outcome.drawing(name), f"chart {name}")
+
+
+def tables(result: Result) -> None:
+    shown = presentation(result)
+    for name, one in shown.sheets.items():
+        if one.rank == "main" and name not in _ABOUT_FILES:
+            with st.container(gap="xxsmall"):
+                st.markdown(f"**{plain(shown.display.say(one.title))}**")
+                if len(one.frame) > _PRINTED_ROWS:
+                    _sortable(shown, name, brief=True)
+                else:
+                    table = text_table(shown, name, _PRINTED_ROWS)
+                    sheet(table.labels, table.rows, table.numeric, table.units)
+    st.subheader("In detail")
+    titles = {shown.display.say(one.title): name for name, one in shown.sheets.items() if one.rank != "data"}
+    key = f"detail {result.kind}"
+    chosen = st.selectbox(
+        "Any table, with all its columns", list(titles), None, key=key, placeholder="Choose a table"
+    )
+    if chosen:
+        _sortable(shown, titles[chosen], brief=False)
+    with st.expander("All figures"):
+        sheet(["Figure", "Value"], figure_rows(shown), [False, True])
+    if shown.commentary:
+        with st.expander("Commentary", expanded=True):
+            st.text(shown.commentary)
+    for section in shown.sections:
+        with st.expander(plain(section.title)):
+            st.markdown("\n\n".join(map(plain, section.paragraphs)))
+
+
+def _sortable(shown: Presentation, name: str, brief: bool) -> None:
+    """Real numbers, so that a column sorts and copies as one."""
+    frame, display = shown.shown(name), shown.display
+    columns = [
+        c for c in shown.sheets[name].columns if (c.brief or not brief) and frame[c.name].notna().any()
+    ]
+    config = {}
+    for column in columns:
+        heading = display.heading(column.label, column.measure)
+        if column.measure:
+            decimals = column_decimals(frame[column.name], column, display)
+            config[column.name] = st.column_config.NumberColumn(heading, format=f"%,.{decimals}f")
+        else:
+            frame[column.name] = [word(value, display) for value in frame[column.name]]
+            config[column.name] = st.column_config.TextColumn(heading)
+    st.dataframe(frame[list(config)], column_config=config, hide_index=True, row_height=30, placeholder="")

@@ -1,0 +1,167 @@
+"""How a table was understood, with a drop-down to correct each choice."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from flarekit.workspace import review as reviews
+from flarekit.workspace.case import Case
+from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.review import ColumnReview, Review, SheetReview
+from ui.fields import Form
+from ui.form import inputs
+from ui.session import hold
+from ui.text import plain, sheet
+
+_AT_ONCE = 20
+_DAY_FIRST = {"Day first: 31/01": True, "Month first: 01/31": False}
+_DECIMALS = {"Point: 1,250.5": ".", "Comma: 1 250,5": ","}
+_SHOWN_ABOVE = ("file", "sheet", "header_row", "day_first", "decimal", "columns", "units", "not_totals")
+
+
+def _drop_down(
+    form: Form,
+    label: str,
+    key: str,
+    options: list[str],
+    shown: str | None,
+    change: Callable[[Any], Case],
+    **more: Any,
+) -> None:
+    st.selectbox(
+        label,
+        list(dict.fromkeys([*options, *filter(None, [shown])])),
+        None,
+        key=hold(key, shown),
+        on_change=lambda: form.work.become(change(st.session_state[key])),
+        **more,
+    )
+
+
+def review_panel(form: Form, table: KeyPath, found: Review) -> SheetReview | None:
+    """Gives the sheet that is on show."""
+    sheets = {one.name: one for one in found.sheets}
+    shown = next(iter(sheets.values()), None)
+    if len(sheets) > 1:
+        shown = sheets[st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets))]
+    if shown and shown.used is not None:
+        skipped = sum(one.count for one in shown.skipped)
+        dates = f", dated {shown.dates}" if shown.dates else ""
+        st.markdown(f"{plain(shown.name)}: **{shown.used:,} rows read**{dates}; {skipped or 'none'} skipped.")
+    _choices(form, table, found, shown)
+    if shown:
+        _columns(form, table, shown)
+        _skipped(form, table, shown)
+    spec = form.work.case.form.at(table)
+    assert spec is not None
+    others = [one for name, one in spec.fields.items() if name not in _SHOWN_ABOVE]
+    with st.expander("More ways to read it: rows to keep, last row, separator, encoding"):
+        inputs(form, others, table)
+        forget = reviews.without_choices(form.work.case, table)
+        st.button(
+            "Forget all my choices",
+            on_click=form.work.become,
+            args=(forget,),
+            disabled=forget == form.work.case,
+        )
+    return shown
+
+
+def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
+    def choice(label: str, name: str, options: dict[str, Any], taken: Any, unset: str) -> None:
+        stated = form.value((*table, name))
+        labels = {repr(value): words for words, value in options.items()}
+        current = taken if stated is None else stated
+        _drop_down(
+            form,
+            label,
+            form.key((*table, name)),
+            list(options),
+            None if current is None else labels.get(repr(current), str(current)),
+            lambda picked: form.work.case.changed((*table, name), options.get(picked)),
+            placeholder=unset,
+        )
+
+    with st.grid(4, min_column_width=170):
+        if len(found.sheet_names) > 1 or form.value((*table, "sheet")):
+            sheets = {name: name for name in found.sheet_names} | {"Every sheet": "*"}
+            choice(
+                "Sheet", "sheet", sheets, shown.sheet if shown and not found.sheets[1:] else None, "Automatic"
+            )
+        rows = {f"{number}: {line[:60]}": number for number, line in (shown.top if shown else {}).items()}
+        choice("Header row", "header_row", rows, shown and shown.header_row, "Not found")
+        if found.has_dates:
+            choice("Dates", "day_first", _DAY_FIRST, shown and shown.day_first, "Automatic")
+        choice("Decimal mark", "decimal", _DECIMALS, shown and shown.decimal, "Automatic")
+
+
+def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
+    columns = list(enumerate(shown.columns))
+    if len(columns) > _AT_ONCE:
+        pages = {
+            f"{at + 1} to {min(at + _AT_ONCE, len(columns))}": at for at in range(0, len(columns), _AT_ONCE)
+        }
+        first = pages[st.selectbox("Columns", list(pages), width=200)]
+        columns = columns[first : first + _AT_ONCE]
+    with st.container(border=True, gap="xxsmall"):
+        widths = (3, 4, 3, 2)
+        for cell, heading in zip(
+            st.columns(widths), ("Column", "First values", "Read as", "Unit"), strict=True
+        ):
+            cell.caption(heading)
+        for number, column in columns:
+            header, samples, meaning, unit = st.columns(widths, vertical_alignment="center")
+            header.markdown(f"**{plain(column.header)}**")
+            samples.caption(plain(" · ".join(sample[:24] for sample in column.samples)))
+            with meaning:
+                _meaning(form, table, shown, column, form.key((*table, number), "meaning:"))
+            if column.units:
+                with unit:
+                    _unit(form, table, column, form.key((*table, number), "unit:"))
+
+
+def _meaning(form: Form, table: KeyPath, shown: SheetReview, column: ColumnReview, key: str) -> None:
+    meanings = {name.replace("_", " "): name for name in shown.meanings}
+    _drop_down(
+        form,
+        f"Read {plain(column.header)} as",
+        key,
+        list(meanings),
+        column.read_as.replace("_", " "),
+        lambda picked: reviews.with_meaning(
+            form.work.case, table, shown, column, meanings.get(picked, picked or reviews.NOT_READ)
+        ),
+        label_visibility="collapsed",
+    )
+
+
+def _unit(form: Form, table: KeyPath, column: ColumnReview, key: str) -> None:
+    _drop_down(
+        form,
+        f"Unit of {plain(column.header)}",
+        key,
+        column.units,
+        column.unit or None,
+        lambda picked: reviews.with_unit(form.work.case, table, column, picked),
+        label_visibility="collapsed",
+        accept_new_options=True,
+        placeholder="Choose",
+    )
+
+
+def _skipped(form: Form, table: KeyPath, shown: SheetReview) -> None:
+    if shown.skipped:
+        rows = [[one.reason, f"{one.count:,}", one.rows, "; ".join(one.labels[:4])] for one in shown.skipped]
+        sheet(["Skipped because", "Count", "Rows", "They begin"], rows, [False, True, False, False])
+    stated = form.value((*table, "not_totals"))
+    counted = list(dict.fromkeys(map(str, stated))) if isinstance(stated, list) else []
+    totals = [label for one in shown.skipped if "total" in one.reason for label in one.labels]
+    if totals or counted:
+        st.multiselect(
+            "Count these rows, though they look like totals",
+            list(dict.fromkeys([*totals, *counted])),
+            accept_new_options=True,
+            placeholder="None",
+            **form.bind((*table, "not_totals"), counted, lambda labels: labels),
+        )
