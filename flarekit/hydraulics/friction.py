@@ -1,10 +1,12 @@
 """The Darcy friction factor, for every line and network in the product."""
 
-from typing import Literal
+from typing import Literal, TypeGuard, get_args
 
 import numpy as np
 
 from flarekit.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array
+from flarekit.hydraulics.renouard import FLOW_POWER, RenouardLaw, renouard
+from flarekit.properties.gas import Gas
 
 Law = Literal["colebrook", "altshul", "blasius", "chen", "weymouth", "panhandle-a", "panhandle-b"]
 
@@ -42,8 +44,24 @@ def pipe_friction(law: Law, mass_flux: Array, bore: Array, roughness: Array, vis
     return _bridged(reynolds, factor)
 
 
-def efficiency_multiplier(law: Law, efficiency: float) -> float:
+def is_renouard(law: Law | RenouardLaw) -> TypeGuard[RenouardLaw]:
+    return law in get_args(RenouardLaw)
+
+
+def renouard_friction(
+    law: RenouardLaw, gas: Gas, mass_flux: Array, bore: Array, pressure: Array, volume: Array
+) -> Array:
+    """The Darcy factor with which a gas in this state loses just what Renouard's formula says."""
+    flux = np.maximum(mass_flux, 1e-12)
+    fall = renouard(law, flux * np.pi / 4 * bore**2 / gas.normal_density, bore, gas.relative_density)
+    gradient = fall / (2 * pressure) if law == "renouard" else fall
+    return np.asarray(gradient * bore / (flux**2 * volume / 2))
+
+
+def efficiency_multiplier(law: Law | RenouardLaw, efficiency: float) -> float:
     """What a pipeline efficiency, which scales the flow, does to the friction factor."""
+    if is_renouard(law):
+        return float(efficiency**-FLOW_POWER)
     return float(efficiency ** (-1 / GAS_LAWS[law][1] if law in GAS_LAWS else -2))
 
 

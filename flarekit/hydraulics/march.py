@@ -12,13 +12,15 @@ too. Each case takes its own Runge–Kutta steps, which shorten as it nears the 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from flarekit.constants import GRAVITY, Array, Index, Mask
-from flarekit.hydraulics.friction import STEEL_ROUGHNESS, Law, pipe_friction
+from flarekit.hydraulics.friction import STEEL_ROUGHNESS, Law, is_renouard, pipe_friction, renouard_friction
+from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.properties.fluid import Fluid, State
+from flarekit.properties.gas import Gas
 
 Cases = float | Array  # one value for all cases, or one each
 # "adiabatic" and "exchange" both solve the energy balance; they differ by the segments' conductance.
@@ -29,6 +31,8 @@ _CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 
 _SURELY_CHOKED = 1.4  # Mach² before the gas has cooled by speeding up; (γ + 1) / 2 would just choke
 _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink
 _MOST_STEPS = 5000
+_SUDDEN_EXPANSION = 1.15  # steps aim at a tenth; one that expands more is tried again, shorter
+_LEAST_CAUTION = 1e-4  # a leap that so short a step still makes is from one phase to the other
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Physics:
 
     fluid: Fluid
     thermal: Thermal = "adiabatic"
-    law: Law = "colebrook"
+    law: Law | RenouardLaw = "colebrook"  # Renouard's are for an isothermal gas, and leave out acceleration
     joule_thomson: bool = True
     least_pressure: float = 0.0  # a liquid's vapour pressure
     dew_margin: Callable[[Array, Array], Array] | None = None  # watched along the path
@@ -72,7 +76,7 @@ class Stop(IntEnum):
     NONE = 0
     CHOKED = 1
     NO_PRESSURE = 2
-    OUT_OF_RANGE = 3
+    OUT_OF_RANGE = 3  # of the equation of state, or of one phase
 
 
 class Marched(NamedTuple):
@@ -218,7 +222,10 @@ class _Slopes(NamedTuple):
 def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
     state = physics.fluid.state(p, t)
     v, v_p, v_t, cp, viscosity = state
-    by_law = pipe_friction(physics.law, pipe.flux, pipe.bore, pipe.roughness, viscosity)
+    if is_renouard(physics.law):
+        by_law = renouard_friction(physics.law, cast(Gas, physics.fluid), pipe.flux, pipe.bore, p, v)
+    else:
+        by_law = pipe_friction(cast(Law, physics.law), pipe.flux, pipe.bore, pipe.roughness, viscosity)
     factor = np.where(np.isnan(pipe.fixed_factor), by_law, pipe.fixed_factor)
     square = pipe.flux**2
     head = 0.5 * square * v
@@ -232,7 +239,7 @@ def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
     loss = rates[2] + rates[3] + rates[4]
     by_p = 1 + square * v_p
     if physics.thermal == "isothermal":
-        rates[0] = -loss / by_p
+        rates[0] = -loss if is_renouard(physics.law) else -loss / by_p
         return _Slopes(rates, state, factor, by_p, rates[1])
     transfer_units = np.minimum(pipe.exchange / cp, _MOST_TRANSFER_UNITS)
     rates[6] = transfer_units * cp * (t - pipe.ambient)
@@ -261,10 +268,11 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
     cases, position, inlet_pressure = np.arange(count), np.zeros(count), p
     now = np.zeros((_BY_SEGMENT, count))
     now[0], now[1], now[13], now[14] = p, t, np.inf, np.inf
+    caution = np.ones(count)
     for step in range(_MOST_STEPS + 1):
         here = _slopes(physics, pipe, now[0], now[1])
         _record(physics, pipe, here, now, at_inlet=step == 0)
-        stop = _why_stopped(physics, here, now[0], gave_up=step == _MOST_STEPS)
+        stop = _why_stopped(physics, here, now[0], lost=(caution < _LEAST_CAUTION) | (step == _MOST_STEPS))
         ended = (position >= 1) | (stop != Stop.NONE)
         if ended.any():
             clearance = _clearance(physics, pipe, here, now[0], inlet_pressure, position, stop)
@@ -277,16 +285,22 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
                 break
             going = np.flatnonzero(~ended)
             cases, position, inlet_pressure = cases[going], position[going], inlet_pressure[going]
-            now = now[:, going]
+            now, caution = now[:, going], caution[going]
             pipe = _Pipe(*(value[going] for value in pipe))
             state = State(*(value[going] for value in here.state))
             here = _Slopes(here.rates[:, going], state, *(value[going] for value in here[2:]))
-        length = np.minimum(_longest_step(here, now[0]), 1 - position)
+        length = caution * np.minimum(_longest_step(here, now[0]), 1 - position)
         total = rates = here.rates
         for share, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
             trial = now[:2] + share * length * rates[:2]
-            rates = _slopes(physics, pipe, trial[0], trial[1]).rates
+            ahead = _slopes(physics, pipe, trial[0], trial[1])
+            rates = ahead.rates
             total = total + weight * rates
+        leapt = np.abs(np.log(ahead.state.volume / here.state.volume)) > np.log(_SUDDEN_EXPANSION)
+        length, caution = (
+            np.where(leapt, 0.0, length),
+            np.where(leapt, caution / 4, np.minimum(2 * caution, 1)),
+        )
         now[:7] += length / 6 * total
         position = np.where(length < 1 - position, position + length, 1.0)
     return done
@@ -323,9 +337,9 @@ def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: 
         np.minimum(path.dew_margin, margin, out=path.dew_margin)
 
 
-def _why_stopped(physics: Physics, here: _Slopes, p: Array, gave_up: bool) -> Array:
+def _why_stopped(physics: Physics, here: _Slopes, p: Array, lost: Mask) -> Array:
     stop = np.where(here.subsonic < _CHOKED_BELOW, float(Stop.CHOKED), float(Stop.NONE))
-    stop[np.isnan(here.subsonic + here.rates[2]) | gave_up] = Stop.OUT_OF_RANGE
+    stop[np.isnan(here.subsonic + here.rates[2]) | lost] = Stop.OUT_OF_RANGE
     stop[p <= physics.least_pressure] = Stop.NO_PRESSURE
     return stop
 

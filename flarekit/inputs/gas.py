@@ -104,9 +104,7 @@ class GasInput(Model):
     @model_validator(mode="after")
     def _one_description(self) -> Self:
         stated = given(self, *_IDENTITIES)
-        faults = dict.fromkeys(
-            stated[1:], f"the gas is already given by its {stated[0]}. Keep one of the two."
-        )
+        faults = {name: f"the gas is already given by its {stated[0]}. Remove {name}." for name in stated[1:]}
         if self.composition:
             advice = (
                 "this follows from the composition. Remove it, or give relative_density in place of the "

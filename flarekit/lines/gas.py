@@ -3,21 +3,24 @@
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.errors import NoSolutionError
 from flarekit.hydraulics.friction import Law
 from flarekit.hydraulics.march import Physics, Thermal
+from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.inputs.gas import GasInput
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.properties import correlations
 from flarekit.properties.composition import Composition
 from flarekit.properties.envelope import envelope
+from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.gas import SimpleGas
 from flarekit.result import Column, Draft
 
 
-def gas_physics(gas: GasInput, thermal: Thermal, law: Law, joule_thomson: bool = True) -> Physics:
+def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Physics:
     margin = envelope(gas.mixture).margin if gas.mixture else None
-    return Physics(gas.fluid(), thermal, law, joule_thomson, dew_margin=margin)
+    return Physics(gas.fluid(), thermal, law, dew_margin=margin)
 
 
 def describe_gas(
@@ -79,6 +82,21 @@ def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temper
         )
         critical = Quantity(boundary.critical_temperature, m.TEMPERATURE)
         draft.warn("dense-phase", text(message, critical=critical))
+
+
+def refuse_a_liquid(draft: Draft, gas: GasInput, pressure: float, temperature: float) -> None:
+    """Just above its boiling pressure a liquid would be given the properties of a supercooled vapour."""
+    mixture, at = gas.mixture, np.array([[pressure], [temperature]])
+    if mixture is None or mixture.is_dense(1 / gas.fluid().state(*at).volume[0]):
+        return
+    if vapour_fraction(mixture, pressure, temperature) == 0:
+        message = text(
+            "at {pressure} and {temperature} this fluid is all liquid, and no gas flows. "
+            "Check both; a line study takes a [liquid] by its density and viscosity.",
+            pressure=Quantity(pressure, m.PRESSURE),
+            temperature=Quantity(temperature, m.TEMPERATURE),
+        )
+        raise NoSolutionError(draft.display.say(message))
 
 
 def warn_two_phase(

@@ -53,25 +53,15 @@ RULES = {
 }
 USUAL_LIQUID_VELOCITY = 5.0
 USUAL_STAINLESS_TEMPERATURE = ZERO_CELSIUS - 196
-# By whether the limit is an upper one, and whether the study states it.
-_BREACHES = {
-    (
-        True,
-        False,
-    ): "The {what} reaches {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
-    (
-        False,
-        False,
-    ): "The {what} falls to {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
-    (
-        True,
-        True,
-    ): "The {what} reaches {found}, above limits.{key} of {limit}. Use a larger pipe or a lower flow.",
-    (
-        False,
-        True,
-    ): "The {what} falls to {found}, below limits.{key} of {limit}. Start warmer, or lose less pressure.",
-}
+# For a lower limit, and for an upper one.
+_PAST_USUAL = (
+    "The {what} falls to {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
+    "The {what} reaches {found}; the usual limit is {limit}. Set limits.{key} to make it decide.",
+)
+_PAST_STATED = (
+    "The {what} falls to {found}, below limits.{key} of {limit}. Start warmer, or lose less pressure.",
+    "The {what} reaches {found}, above limits.{key} of {limit}. Use a larger pipe or a lower flow.",
+)
 
 
 def extremes(marched: Marched, cases: Mask | slice = slice(None)) -> dict[str, Array]:
@@ -118,13 +108,14 @@ def warn_of_extremes(
         limit = (usual or {}).get(name, rule.usual) if stated is None else stated
         found = []
         for phrase, values in groups.items():
-            breaches = values[name][slack(name, values[name], limit) < -1e-9]
+            own = values.get(name, np.zeros(0))
+            breaches = own[slack(name, own, limit) < -1e-9]
             # Below the dew point, the two-phase warning says more.
             if len(breaches) and not (name == "min_dew_margin" and stated is None and breaches.min() < 0):
                 worst = breaches.max() if rule.power else breaches.min()
                 found.append(text(phrase, worst=Quantity(worst, rule.measure)))
         if found:
-            message = _BREACHES[bool(rule.power), stated is not None]
+            message = (_PAST_USUAL if stated is None else _PAST_STATED)[bool(rule.power)]
             words = {"what": text(rule.label), "limit": Quantity(limit, rule.measure), "key": name}
             draft.warn(rule.code, text(message, found=in_words(found), **words))
 

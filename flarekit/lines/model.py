@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import numpy as np
 
@@ -38,7 +38,6 @@ class LineSettings(Study):
     method: Literal["rigorous", "hand"] = key(
         "Method", '"hand" repeats the usual spreadsheet.', "rigorous", rare=True
     )
-    friction: Law = key("Friction law", default="colebrook", rare=True)
     thermal: Thermal | None = key(
         "Thermal model", "Adiabatic for a gas, unless heat_transfer is given.", None, rare=True
     )
@@ -100,7 +99,7 @@ class Method:
             pressure,
             temperature,
             *self.properties(pressure, temperature),
-            self.physics.law,
+            cast(Law, self.physics.law),
         )
         if self.physics.dew_margin is None:
             return marched

@@ -7,7 +7,7 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import GAS_CONSTANT, HOUR, Array
-from flarekit.hydraulics.friction import LAMINAR_LIMIT
+from flarekit.hydraulics.friction import LAMINAR_LIMIT, is_renouard
 from flarekit.hydraulics.march import Marched, Segment, in_pieces
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.pipe import FittedPipe
@@ -28,6 +28,10 @@ _THERMAL = {
     "isothermal": "The temperature is held constant.",
     "exchange": "The energy balance is d(h + v²/2 + g z) = −U π D (T − T ambient) dx / ṁ.",
 }
+_RENOUARD = {
+    "renouard": "p₁² − p₂² [bar²] = 48,600 s L[km] Q^1.82 / D^4.82",
+    "renouard-low": "Δp [mbar] = 23,200 s L[m] Q^1.82 / D^4.82",
+}
 
 
 def one(value: Any) -> float:
@@ -35,6 +39,24 @@ def one(value: Any) -> float:
 
 
 def describe_method(draft: Draft, method: Method) -> None:
+    if is_renouard(method.physics.law):
+        message = (
+            "Friction follows Renouard, {formula}, with s the relative density, Q in Nm³/h and D in mm; "
+            "f is the Darcy factor that gives the same loss. Fittings and slope are added at the gas's real "
+            "density. The temperature is held, and roughness and acceleration play no part."
+        )
+        draft.note(text(message, formula=_RENOUARD[method.physics.law]))
+    else:
+        _describe_darcy(draft, method)
+    draft.note(
+        text(
+            "Pressures are static. Only the fittings listed count, and a segment's K is spread along it. "
+            "The flow is taken as one phase."
+        )
+    )
+
+
+def _describe_darcy(draft: Draft, method: Method) -> None:
     physics = method.physics
     if method.hand_gas:
         draft.note(
@@ -58,12 +80,6 @@ def describe_method(draft: Draft, method: Method) -> None:
         text(
             "The Darcy factor f is {law} from Re 4,000, and 64/Re up to Re 2,000, unless the study fixes it.",
             law=law,
-        )
-    )
-    draft.note(
-        text(
-            "Pressures are static. Only the fittings listed count, and a segment's K is spread along it. "
-            "The flow is taken as one phase."
         )
     )
 
@@ -205,6 +221,8 @@ def _work_through(draft: Draft, row: dict[str, Any], method: Method) -> None:
     numbers = {name: _digits(value) for name, value in values.items() if isinstance(value, float)}
     if row["fixed_factor"]:
         factor = "as stated"
+    elif is_renouard(method.physics.law):
+        factor = "equivalent to Renouard's formula at the inlet"
     elif row["reynolds"] <= LAMINAR_LIMIT:
         factor = "from 64 / Re"
     else:
@@ -227,7 +245,7 @@ def _work_through(draft: Draft, row: dict[str, Any], method: Method) -> None:
     if row["rise"]:
         steps.append("Rise: mean ρ × g × {rise} m = {elevation_loss} Pa")
         terms.append(row["elevation_loss"])
-    if first != last:
+    if first != last and not is_renouard(method.physics.law):
         steps.append(
             "Acceleration: ρ v Δv = {flux} × ({outlet_velocity} − {inlet_velocity}) = {acceleration_loss} Pa"
         )

@@ -100,4 +100,15 @@ def recommend(plant: Plant, options: list[Option]) -> tuple[Option | None, Text]
         if short
         else ""
     )
-    return best, text("Recommended: {option}. {why}{but}.", option=describe(plant, best), why=why, but=but)
+    sentence = text("Recommended: {option}. {why}{but}.", option=describe(plant, best), why=why, but=but)
+    whole = [one for one in options if one.row["feasible_pairs"] == len(plant.pairs)]
+    if not (short and whole):
+        return best, sentence
+    other = min(whole, key=lambda option: (-round(option.row.get("npv", 0), 2), effort(option)))
+    cost: Text | str = ""
+    if "npv" in best.row:
+        cost = text(", for {gap} less NPV", gap=Quantity(best.row["npv"] - other.row["npv"], m.MONEY))
+    message = "{sentence} Option {number} serves every pair{cost}: {option}."
+    return best, text(
+        message, sentence=sentence, number=other.row["option"], cost=cost, option=describe(plant, other)
+    )

@@ -14,6 +14,8 @@ from flarekit.recovery.plant import Cases, Plant
 from flarekit.recovery.transfers import LABELS, Sweep, valves
 from flarekit.result import Draft
 
+_FELT_COOLING = 2.0  # K
+
 
 def report_doubts(draft: Draft, plant: Plant, swept: Sweep, best: Option | None) -> None:
     groups = {"{worst} in a feasible transfer": limits.extremes(swept.marched, swept.feasible)}
@@ -42,6 +44,9 @@ def report_doubts(draft: Draft, plant: Plant, swept: Sweep, best: Option | None)
             groups["{worst} in the recommended option"] = limits.extremes(marched, flowing)
             if not _wet_at_sender(plant, swept.cases):
                 _condensation(draft, plant, running, marched, flowing, recommended)
+    after_valve = swept.frame["letdown_temperature"].to_numpy()[swept.feasible]
+    if (after_valve < swept.marched.temperature[-1, swept.feasible] - _FELT_COOLING).any():
+        groups["{worst} past the control valve"] = {"min_temperature": after_valve}
     pipes = [one.catalogue_pipe for build in plant.builds for one in build.values()]
     stainless = all(pipe and pipe.is_stainless for pipe in pipes)
     usual = {"min_temperature": limits.USUAL_STAINLESS_TEMPERATURE} if stainless else None

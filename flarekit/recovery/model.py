@@ -7,7 +7,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from flarekit import bounds
 from flarekit import measures as m
+from flarekit.constants import YEAR
 from flarekit.flaring.model import CarbonPrice, Emissions, GasPrice, PeriodName, Rate, TimeZone
+from flarekit.hydraulics.friction import Law
 from flarekit.inputs.costs import PIPE_STOCKS, Costs
 from flarekit.inputs.pipe import FittedPipe, PipeInput
 from flarekit.lines.limits import FlowLimits
@@ -40,7 +42,9 @@ from flarekit.tables.source import TableSource
 T = TypeVar("T")
 
 
-def _ascending(ends: list[float]) -> list[float]:
+def _ascending(ends: list[Quantity]) -> list[Quantity]:
+    if ends[0].measure is not ends[1].measure:
+        raise ValueError("give both ends by volume, or both by mass.")
     if ends[0] > ends[1]:
         raise ValueError("give the low end first, then the high one.")
     return ends
@@ -76,7 +80,12 @@ class Alternative(PipeInput):
     def _from_size(cls, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        return {"bore" if split_number(value)[1] in ("mm", "cm", "m") else "pipe": value}
+        unit = split_number(value)[1]
+        if unit in ("in", '"'):
+            raise ValueError(
+                f'\'{value}\' may be a size or a bore. Write "{value} Sch 40", or {{ bore = "{value}" }}.'
+            )
+        return {"bore" if unit in ("mm", "cm", "m") else "pipe": value}
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
@@ -172,6 +181,8 @@ class Startups(Model):
                     if getattr(self, name) is None
                 }
             )
+            if (self.per_year or 0) * (self.duration or 0) > YEAR:
+                blame({"per_year": "so many start-ups of this duration last more than a year. Check both."})
         return self
 
 
@@ -220,6 +231,7 @@ class RecoveryStudy(LineSettings):
     temperature: Temperature = key("Temperature", "Of the gas as it leaves the sender.")
     sender_pressure: OneOrMore[Pressure] = key("Sender pressure", "One value or a list.")
     receiver_pressure: Pressure = key("Receiver pressure")
+    friction: Law = key("Friction law", default="colebrook", rare=True)
     plant_feed: Annotated[Quantity, Takes(m.YEARLY_GAS, m.YEARLY_ENERGY)] | None = key(
         "Plant feed a year", "Gives the effect on self-consumption.", None, rare=True
     )
@@ -258,8 +270,13 @@ class RecoveryStudy(LineSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         faults = self.setting_faults(self.gas)
-        if (self.costs or self.benefits) and not self.startups:
-            faults["startups"] = "costs and benefits need the gas recovered a year. Add a [startups] table."
+        if (needing := given(self, "costs", "benefits", "plant_feed")) and not self.startups:
+            faults["startups"] = (
+                f"{needing[0]} can be used only with the gas recovered a year. Add a [startups] table."
+            )
+        by_energy = self.plant_feed and self.plant_feed.measure is m.YEARLY_ENERGY
+        if by_energy and not (self.gas.composition or self.gas.gross_heating_value):
+            faults["plant_feed"] = "a feed by energy needs the gas's composition or heating value. Add one."
         if self.limits.min_dew_margin is not None and not self.gas.composition:
             faults["limits.min_dew_margin"] = (
                 "a dew point needs the gas's composition. Add it, or remove this limit."

@@ -4,7 +4,7 @@ import numpy as np
 
 from flarekit.errors import NoSolutionError
 from flarekit.lines import note
-from flarekit.lines.gas import describe_gas
+from flarekit.lines.gas import describe_gas, refuse_a_liquid
 from flarekit.lines.model import check_hand_density
 from flarekit.recovery import transfers
 from flarekit.recovery.comparison import report_options
@@ -27,6 +27,7 @@ def run(study: RecoveryStudy, draft: Draft) -> None:
             "at the sender the gas is outside the range of its equation of state. "
             "Check the temperature and the gas."
         )
+    refuse_a_liquid(draft, plant.gas, pressure, study.temperature)
     describe_gas(draft, plant.gas, senders["sender_pressure"].max(), study.temperature)
     note.describe_method(draft, plant.method)
     # How a log was read belongs after the answer's own tables.

@@ -178,6 +178,15 @@ def report_uncertainty(
         raise refuse("uncertainty.samples", advice)
     design_flow = float(chosen.cases["flow"][0])
     ranges = spreads(plant, spec, design_flow)
+    for name, one in ranges.items():
+        if not one.low * (1 - 1e-9) <= one.nominal <= one.high * (1 + 1e-9):
+            message = (
+                "The range uncertainty.{name} leaves out the {value} at which the options are compared, so "
+                "it is sampled uniformly. Check that this is meant."
+            )
+            draft.warn(
+                "uncertainty-range", text(message, name=name, value=Quantity(one.nominal, _INPUTS[name][1]))
+            )
     values = draw(ranges, spec)
     scale = values["flow"] / ranges["flow"].nominal if "flow" in values else np.ones(spec.samples)
     for number, option in enumerate(options):

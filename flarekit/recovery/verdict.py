@@ -13,7 +13,7 @@ from flarekit.result import Draft
 _MOST_NAMED = 3
 _REASONS = {
     "choked": "chokes",
-    "out_of_range": "leaves the range of the gas's equation of state",
+    "out_of_range": "changes phase or leaves the range of the gas's equation of state",
     "spare_capacity": "is more than the receiver can take",
 }
 
@@ -29,7 +29,7 @@ def verdict_rows(plant: Plant, summary: pd.DataFrame) -> pd.DataFrame:
 
 def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Year | None) -> None:
     present, named = verdicts.iloc[0], _worth_naming(verdicts)
-    flow, pressure = Quantity(present["flow"], m.GAS_FLOW), Quantity(present["sender_pressure"], m.PRESSURE)
+    flow, pressure = max(plant.study.flow, key=plant.gas.mass_flow), max(plant.study.sender_pressure)
     several = len(plant.study.sender_pressure) > 1
     draft.say(
         text(
@@ -44,7 +44,7 @@ def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Yea
     )
     for _, row in named.iloc[1:].iterrows():
         draft.say(text("The {name} serves {count}.", name=row["header"], count=_count(row, "feasible_pairs")))
-    draft.figure("flow", "Flow of the verdict", flow, m.GAS_FLOW)
+    draft.figure("flow", "Flow of the verdict", present["flow"], m.GAS_FLOW)
     draft.figure("pairs", "Pairs of trains", present["pairs"], m.COUNT)
     draft.figure(
         "feasible_pairs",
@@ -56,7 +56,26 @@ def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Yea
     draft.figure("worst_margin", "Its worst margin", present["worst_margin"], m.PRESSURE_DIFFERENCE)
     draft.figure("max_flow", "Its worst-pair capacity", present["max_flow"], m.GAS_FLOW)
     if year:
-        _at_startup_flow(draft, named, flow, Quantity(year.flows.max() / plant.normal_density, m.GAS_FLOW))
+        largest = year.flows.max()
+        draft.figure("startup_flow", "Flow of a start-up", largest / plant.normal_density, m.GAS_FLOW)
+        if plant.gas.mass_flow(flow) < largest * (1 - 1e-9):
+            startup = largest if flow.measure is m.MASS_FLOW else largest / plant.normal_density
+            _at_startup_flow(draft, named, flow, Quantity(startup, flow.measure))
+    if (verdicts["feasible_pairs"] < verdicts["pairs"]).all():
+        _what_it_takes(draft, present, flow)
+
+
+def _what_it_takes(draft: Draft, present: pd.Series, flow: Quantity) -> None:
+    """When no header serves every pair, how far the present one is from it."""
+    ways = []
+    if present["max_flow"] > 0:
+        ways.append(text("at up to {flow}", flow=Quantity(present["max_flow"], m.GAS_FLOW)))
+    if present["limit"] in ("pressure", "choked") and pd.notna(present["min_sender_pressure"]):
+        pressure = Quantity(present["min_sender_pressure"], m.PRESSURE)
+        ways.append(text("at {flow} from {pressure}", flow=flow, pressure=pressure))
+    if ways:
+        joined = text("{first}, or {last}", first=ways[0], last=ways[1]) if len(ways) > 1 else ways[0]
+        draft.say(text("The present header would serve every pair {ways}.", ways=joined))
 
 
 def _worth_naming(verdicts: pd.DataFrame) -> pd.DataFrame:
@@ -70,7 +89,7 @@ def _worth_naming(verdicts: pd.DataFrame) -> pd.DataFrame:
 def _count(row: pd.Series, column: str) -> Text:
     count, pairs = int(row[column]), int(row["pairs"])
     words = "all {pairs}" if count == pairs else "{count} of {pairs}" if count else "none of the {pairs}"
-    return text(words, count=count, pairs=pairs)
+    return text("both" if count == pairs == 2 else words, count=count, pairs=pairs)
 
 
 def _why(row: pd.Series) -> Text:
@@ -84,9 +103,6 @@ def _why(row: pd.Series) -> Text:
 
 
 def _at_startup_flow(draft: Draft, named: pd.DataFrame, flow: Quantity, startup: Quantity) -> None:
-    draft.figure("startup_flow", "Flow of a start-up", startup, m.GAS_FLOW)
-    if flow >= startup * (1 - 1e-9):
-        return
     counts = in_words([int(count) for count in named["startup_feasible_pairs"]])
     message = "At a start-up's {flow} {headers:it serves|they serve} {counts}."
     draft.say(text(message, flow=startup, headers=len(named), counts=counts))

@@ -4,17 +4,20 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.calculators.line.solver import Line, Solution
-from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT
+from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY
+from flarekit.hydraulics import renouard
+from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT, is_renouard
 from flarekit.hydraulics.march import Stop
 from flarekit.language import text
 from flarekit.lines import limits
-from flarekit.lines.gas import describe_gas, warn_two_phase
+from flarekit.lines.gas import describe_gas, refuse_a_liquid, warn_two_phase
 from flarekit.lines.model import check_hand_density
 from flarekit.measures import Quantity
 from flarekit.result import Draft
 
 _FELT_SHARE = 0.1  # of the losses
 _FELT_COOLING = 5.0  # K
+_AIR_TEMPERATURE = 288.15
 
 
 def report_doubts(draft: Draft, line: Line, solution: Solution) -> None:
@@ -73,6 +76,7 @@ def _narrowing(draft: Draft, line: Line, solution: Solution) -> None:
 def _gas_doubts(draft: Draft, line: Line, solution: Solution) -> None:
     gas, marched = line.gas, solution.marched
     assert gas
+    refuse_a_liquid(draft, gas, solution.inlet_pressure, line.temperature)
     # A mixture's cold end is covered by its dew point; a correlation's is not.
     coldest = line.temperature if gas.mixture else float(marched.min_temperature.min())
     describe_gas(draft, gas, solution.inlet_pressure, coldest)
@@ -84,6 +88,42 @@ def _gas_doubts(draft: Draft, line: Line, solution: Solution) -> None:
     if marched.dew_margin[worst, 0] < 0:
         where = text("in '{name}'", name=line.parts(solution)[worst].name)
         warn_two_phase(draft, gas, where, marched.dew_pressure[worst, 0], marched.dew_margin[worst, 0])
+    if is_renouard(line.study.friction):
+        _renouard_range(draft, line, solution)
+    _air_column(draft, line, solution)
+
+
+def _renouard_range(draft: Draft, line: Line, solution: Solution) -> None:
+    narrowest = min(np.min(segment.bore) for segment in solution.segments)
+    if solution.mass_flow / line.density / narrowest > renouard.MOST_FLOW_PER_BORE:
+        message = (
+            "Renouard's formula holds below 150 Nm³/h for each mm of bore, and understates the loss of this "
+            "faster flow. Use colebrook."
+        )
+        draft.warn("correlation-range", text(message))
+    gauge = solution.inlet_pressure - line.study.reference.atmosphere
+    if line.study.friction == "renouard-low" and gauge > renouard.MOST_LOW_PRESSURE * (1 + 1e-9):
+        message = 'Renouard\'s low-pressure formula holds up to 50 mbarg. Use friction = "renouard".'
+        draft.warn("correlation-range", text(message))
+
+
+def _air_column(draft: Draft, line: Line, solution: Solution) -> None:
+    """At a few mbar, the air's own weight decides what a gauge at another height reads."""
+    study, marched = line.study, solution.marched
+    air_density = study.reference.atmosphere * AIR_MOLAR_MASS / (GAS_CONSTANT * _AIR_TEMPERATURE)
+    rise = sum(segment.rise for segment in study.segments)
+    column = air_density * GRAVITY * abs(rise)
+    in_gauge = any(
+        end and end.unit and end.unit.offset for end in (study.inlet_pressure, study.outlet_pressure)
+    )
+    if in_gauge and column > _FELT_SHARE * (marched.friction_loss + marched.fitting_loss).sum():
+        message = (
+            "Gauge pressures here all refer to the atmosphere at the inlet. The outlet is {way}, so "
+            "a gauge there reads {column} {reading} than the outlet pressure of this study."
+        )
+        way, reading = ("higher", "more") if rise > 0 else ("lower", "less")
+        air = Quantity(column, m.PRESSURE_DIFFERENCE)
+        draft.warn("gauge-height", text(message, way=way, column=air, reading=reading))
 
 
 def _liquid_doubts(draft: Draft, line: Line, solution: Solution) -> None:

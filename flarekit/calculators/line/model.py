@@ -1,12 +1,14 @@
 """The keys of a line study."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from flarekit import measures as m
 from flarekit.hydraulics.catalogue import series
-from flarekit.hydraulics.friction import GAS_LAWS
+from flarekit.hydraulics.friction import GAS_LAWS, Law, is_renouard
+from flarekit.hydraulics.march import Thermal
+from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.pipe import FittedPipe
 from flarekit.lines.limits import FlowLimits
@@ -37,6 +39,9 @@ class LineStudy(LineSettings):
     series: Annotated[str, AfterValidator(lambda name: series(name)[0].series)] | None = key(
         "Series to choose from", 'When sizing: "Sch 40" or that of the pipes given.', None, rare=True
     )
+    friction: Literal[Law, RenouardLaw] = key(
+        "Friction law", "Weymouth, Panhandle and Renouard are for gas only.", "colebrook", rare=True
+    )
     efficiency: Efficiency = key(
         "Pipeline efficiency", "Scales the flow for a given friction loss.", "100 %", rare=True
     )
@@ -44,6 +49,15 @@ class LineStudy(LineSettings):
     gas: LineGas | None = key("Gas", default=None)
     liquid: LiquidInput | None = key("Liquid", default=None)
     limits: FlowLimits = key("Limits", "They decide the pipe when sizing, and otherwise warn.", {})
+
+    @property
+    def thermal_model(self) -> Thermal:
+        unstated = self.thermal is None and self.heat_transfer is None
+        return (
+            "isothermal"
+            if unstated and (self.liquid or is_renouard(self.friction))
+            else super().thermal_model
+        )
 
     @model_validator(mode="after")
     def _well_posed(self) -> Self:
@@ -65,8 +79,18 @@ class LineStudy(LineSettings):
                 if self.gas
                 else " is a flow of gas. Write m3/h or a mass flow."
             )
-        if self.liquid and self.friction in GAS_LAWS:
+        if self.liquid and (self.friction in GAS_LAWS or is_renouard(self.friction)):
             faults["friction"] = f"{self.friction} is a law for gas. Use colebrook."
+        elif is_renouard(self.friction) and (self.method == "hand" or self.thermal_model != "isothermal"):
+            faults["friction"] = (
+                "Renouard's formula is a whole method, at one temperature. "
+                "Remove method, thermal and heat_transfer, or use colebrook."
+            )
+        boiling = self.liquid and self.liquid.vapour_pressure
+        if boiling and self.inlet_pressure and self.inlet_pressure <= boiling:
+            faults["liquid.vapour_pressure"] = (
+                "at the inlet's pressure this liquid already boils. Check both."
+            )
         if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
             faults["limits.min_dew_margin"] = (
                 "a dew point needs the gas's composition. Add it, or remove this limit."

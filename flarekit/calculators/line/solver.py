@@ -25,7 +25,7 @@ _LEAST_FLOW, _MOST_FLOW = 1e-10, 1e6  # kg/s
 _STOPS = {
     Stop.CHOKED: "the flow chokes",
     Stop.NO_PRESSURE: "the pressure runs out",
-    Stop.OUT_OF_RANGE: "the gas leaves the range of its equation of state",
+    Stop.OUT_OF_RANGE: "the fluid changes phase or leaves the range of its equation of state",
 }
 
 
@@ -45,7 +45,11 @@ class Line:
     def __init__(self, study: LineStudy, display: Display) -> None:
         self.study, self.display = study, display
         self.temperature = float(study.temperature or 288.15)
-        self.names = [segment.name or f"segment {number}" for number, segment in enumerate(study.segments, 1)]
+        typed = [segment.name for segment in study.segments]
+        self.names = [
+            name if name and typed.count(name) == 1 else f"{name or 'segment'} {number}"
+            for number, name in enumerate(typed, 1)
+        ]
         self.gas = study.gas and study.gas.completed(
             study.inlet_pressure or study.outlet_pressure or 0, self.temperature
         )
@@ -58,13 +62,10 @@ class Line:
         else:
             assert study.liquid
             liquid = study.liquid.fluid(study.temperature)
-            thermal = (
-                study.thermal_model if study.thermal or study.heat_transfer is not None else "isothermal"
-            )
-            if thermal != "isothermal":
+            if study.thermal_model != "isothermal":
                 liquid = replace(liquid, measured=study.liquid.measured)
             self.method = Method(
-                Physics(liquid, thermal, study.friction, least_pressure=liquid.vapour_pressure)
+                Physics(liquid, study.thermal_model, study.friction, least_pressure=liquid.vapour_pressure)
             )
             self.density = liquid.density
         unsized = [not segment.is_sized for segment in study.segments]
@@ -226,7 +227,8 @@ class Line:
         if beyond.stop[0] == Stop.OUT_OF_RANGE:
             self._fail(
                 text(
-                    "{stopped} above {most}. Check the temperature and the gas.",
+                    "above {most} {stopped}. Two-phase flow is not calculated: raise the outlet pressure, "
+                    "or check the temperature and the gas.",
                     stopped=self.stopped(beyond),
                     most=self.as_flow(edge.good[0]),
                 )

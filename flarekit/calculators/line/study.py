@@ -65,7 +65,7 @@ def _profile(draft: Draft, line: Line, solution: Solution) -> None:
 def _answer(draft: Draft, line: Line, solution: Solution) -> None:
     study, marched = line.study, solution.marched
     exit_pressure = float(marched.pressure[-1, 0])
-    outlet = study.outlet_pressure if solution.held_back and study.outlet_pressure else exit_pressure
+    outlet = study.outlet_pressure if study.outlet_pressure and not solution.pipe else exit_pressure
     words = {
         "flow": line.as_flow(solution.mass_flow),
         "inlet": Quantity(solution.inlet_pressure, m.PRESSURE),
