@@ -3,7 +3,7 @@
 import streamlit as st
 from ui import results, session
 from ui.page import study_page
-from ui.uploads import give, template_button, uploaded, uploader_key
+from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.result import Result
 from flarekit.workspace import handover
@@ -24,6 +24,7 @@ def welcome() -> None:
         "understood before any total. For next month's log, open the saved study and upload there."
     )
     template_button(("log",), "first template")
+    paste_box("first paste", ("log",), lambda: session.desk().blank("flaring"))
 
 
 def recover(work: Work, result: Result, sources: list[str]) -> None:

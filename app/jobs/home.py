@@ -17,7 +17,7 @@ st.markdown(
 )
 opening.show_failure()
 
-jobs, own = st.columns((3, 1))
+jobs, own = st.columns((7, 2), gap="medium")
 with jobs.grid(3, min_column_width=260, gap="xsmall"):
     for kind, job in session.JOBS.items():
         with st.container(border=True, height="stretch", gap="xsmall"):

@@ -11,6 +11,7 @@ from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.grids import Grid, GridColumn
 from flarekit.workspace.suggestions import suggestions
 from flarekit.workspace.typed import unit_advice
+from ui import session
 from ui.fields import Form
 from ui.text import plain
 
@@ -43,6 +44,8 @@ def grid_editor(form: Form, spec: Spec, path: KeyPath) -> None:
     form.show_problems(path)
     with st.container(horizontal=True, vertical_alignment="center"):
         _row_adder(form, spec, path, grid)
+        if spec.name == "composition":
+            _gas_copier(form, path)
         if grid.has_more_columns or len(grid.columns) > 3:
             label = "All columns" if grid.has_more_columns else "Enlarge"
             if st.button(label, form.key(path, "enlarge:"), icon=":material/open_in_full:", type="tertiary"):
@@ -115,3 +118,17 @@ def _row_adder(form: Form, spec: Spec, path: KeyPath, grid: Grid) -> None:
     st.selectbox(
         prompt, options, None, key=key, on_change=add, placeholder=prompt, label_visibility="collapsed"
     )
+
+
+def _gas_copier(form: Form, path: KeyPath) -> None:
+    gases = {title: gas for title, gas in session.desk().compositions().items() if gas != form.value(path)}
+    key = form.key(path, "copy:")
+    if gases:
+        st.menu_button(
+            "Copy from",
+            list(gases),
+            key=key,
+            format_func=plain,
+            help="Take the composition of another open study.",
+            on_click=lambda: form.work.set(path, gases[st.session_state[key]]),
+        )

@@ -44,8 +44,8 @@ class Form:
         for problem in self.below(path):
             if (whole or problem.path == path) and not problem.in_file:
                 place = self.work.case.form.label(problem.path).split(" › ")[len(path) :]
-                words = plain(": ".join([*place, problem.message]))
-                st.caption(f":{'orange' if problem.is_missing else 'red'}[{words}]")
+                words = plain(": ".join([*place, problem.advice or "Needed."]))
+                st.markdown(f":small[:{'orange' if problem.is_missing else 'red'}[{words}]]")
 
     def bind(self, path: KeyPath, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
         """The arguments that tie a widget to a key of the study."""
@@ -90,6 +90,7 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
     else:
         unit = form.units.unit(spec, value)
         usual = form.units.shown(spec, spec.default) or (f"low; high {unit}" if spec.is_range else unit)
+        usual = "All the data" if spec.name == "period" else usual
         tie = form.bind(path, form.units.shown(spec, value), lambda typed: from_text(spec, typed, unit))
         st.text_input(label, help=about, placeholder=usual, autocomplete="off", **tie)
     form.show_problems(path)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.workspace.forms import KeyPath, Part, Spec, parts_of
 from flarekit.workspace.grids import free_name, is_grid, name_heading
@@ -29,9 +30,7 @@ def study_form(form: Form, opened: Iterable[str] = ()) -> None:
             _part(form, part)
 
 
-def _fold(
-    form: Form, title: str, path: KeyPath, is_open: bool, icon: str | None = None
-) -> st.delta_generator.DeltaGenerator:
+def _fold(form: Form, title: str, path: KeyPath, is_open: bool, icon: str | None = None) -> DeltaGenerator:
     """A fold that a fault opened must not shut under the user's hands once the fault is mended."""
     key = form.key(path, f"fold {form.work.number}:")
     opened: set[str] = st.session_state.setdefault("opened_folds", set())

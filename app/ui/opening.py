@@ -34,7 +34,8 @@ def show_failure() -> None:
 
 @st.cache_resource(show_spinner=False)
 def examples_of(kind: str) -> list[Example]:
-    return sorted((one for one in examples().values() if one.kind == kind), key=lambda one: len(one.name))
+    """A variant's title is its plain example's and more, so the shortest comes first."""
+    return sorted((one for one in examples().values() if one.kind == kind), key=lambda one: len(one.title))
 
 
 def starters(kind: str) -> None:

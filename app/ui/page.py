@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.studies import KINDS
 from flarekit.workspace.case import Outcome
@@ -16,7 +17,7 @@ from ui.fields import Form
 from ui.form import study_form
 from ui.tables import tables_view
 from ui.text import bullets, plain
-from ui.toolbar import open_menu, toolbar
+from ui.toolbar import downloads, open_menu, toolbar
 from ui.uploads import COMPARE, RESULT, TABLES, show_table, view_key
 
 Charts = Callable[[Work, Outcome], None]
@@ -34,23 +35,29 @@ def study_page(
 ) -> None:
     """`charts` replaces the usual layout, in which those named in `wide` have a row each.
 
-    `opened` names the folds that start open. `welcome` is drawn while no study is open, `above` over its result.
+    `opened` names the folds that start open. While no study is open, `welcome` is drawn, or else the first
+    example. `above` is drawn over the result.
     """
     desk = session.desk()
     work = desk.current(kind)
-    if work is None:
+    if work is None and welcome:
         _welcome(kind, welcome)
         return
+    work = work or desk.open_example(opening.examples_of(kind)[0])
     with st.container(horizontal=True, vertical_alignment="center"):
         st.header(plain(work.case.title), anchor=False, width="content")
         status = st.empty()
+    menu = toolbar(work)
     outcome = _worked_out(work, status)
     if work.is_unsaved:
         status.badge("Not saved", color="orange")
+    elif work.is_example:
+        status.badge("Example", color="blue")
     by_source = outcome.result.tables.get("by_source") if outcome.result else None
     sources = [] if by_source is None else list(by_source["source"])
     form = Form(work, Units.of(work.case.document, desk.system), problems(work.case, outcome.faults), sources)
-    toolbar(work, outcome.result)
+    with menu:
+        downloads(work, outcome.result)
     with st.container():
         opening.show_failure()
         _notice(work)
@@ -76,19 +83,18 @@ def study_page(
             results.tables(outcome.result)
 
 
-def _welcome(kind: str, welcome: Callable[[], None] | None) -> None:
+def _welcome(kind: str, welcome: Callable[[], None]) -> None:
     st.title(KINDS[kind].title, anchor=False)
     st.markdown(KINDS[kind].answers)
     opening.show_failure()
-    cells = st.columns(2, border=True) if welcome else [st.container(border=True, width=700)]
-    if welcome:
-        with cells[0]:
-            welcome()
-    with cells[-1]:
+    own, others = st.columns((3, 2), border=True)
+    with own:
+        welcome()
+    with others:
         open_menu(kind, None)
 
 
-def _worked_out(work: Work, status: st.delta_generator.DeltaGenerator) -> Outcome:
+def _worked_out(work: Work, status: DeltaGenerator) -> Outcome:
     """No total is worked out from an upload until its reading has been seen."""
     desk = session.desk()
     if work.unreviewed:

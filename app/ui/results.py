@@ -12,6 +12,13 @@ from flarekit.workspace.wording import in_form_words
 from ui.text import bullets, plain, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW = 25, 3
+_TIGHT = {
+    "config": {
+        "axis": {"labelPadding": 5, "titlePadding": 8, "titleFontSize": 12},
+        "legend": {"labelFontSize": 12, "offset": 6, "padding": 0},
+    },
+    "padding": {"top": 12, "bottom": 4, "left": 2, "right": 4},
+}
 _ABOUT_FILES = ("files", "file_columns", "skipped_rows")
 
 
@@ -36,7 +43,7 @@ def verdict(result: Result) -> None:
 
 def chart(drawing: Drawing, key: str, **options: Any) -> None:
     st.markdown(f"**{plain(drawing.title)}**")
-    st.vega_lite_chart(spec=drawing.spec, width="stretch", key=key, alt=drawing.title, **options)
+    st.vega_lite_chart(spec=drawing.spec | _TIGHT, width="stretch", key=key, alt=drawing.title, **options)
 
 
 def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> None:

@@ -83,13 +83,13 @@ def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | Non
             placeholder=unset,
         )
 
-    with st.grid(4, min_column_width=170):
+    with st.container(horizontal=True):
         if len(found.sheet_names) > 1 or form.value((*table, "sheet")):
             sheets = {name: name for name in found.sheet_names} | {"Every sheet": "*"}
             choice(
                 "Sheet", "sheet", sheets, shown.sheet if shown and not found.sheets[1:] else None, "Automatic"
             )
-        rows = {f"{number}: {line[:60]}": number for number, line in (shown.top if shown else {}).items()}
+        rows = {f"Row {number}: {line[:60]}": number for number, line in (shown.top if shown else {}).items()}
         choice("Header row", "header_row", rows, shown and shown.header_row, "Not found")
         if found.has_dates:
             choice("Dates", "day_first", _DAY_FIRST, shown and shown.day_first, "Automatic")
@@ -122,17 +122,18 @@ def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
 
 
 def _meaning(form: Form, table: KeyPath, shown: SheetReview, column: ColumnReview, key: str) -> None:
-    meanings = {name.replace("_", " "): name for name in shown.meanings}
+    meanings = {name.replace("_", " "): name for name in shown.meanings if name != reviews.NOT_READ}
     _drop_down(
         form,
         f"Read {plain(column.header)} as",
         key,
-        list(meanings),
-        column.read_as.replace("_", " "),
+        [*meanings, reviews.NOT_READ],
+        None if column.read_as == reviews.NOT_READ else column.read_as.replace("_", " "),
         lambda picked: reviews.with_meaning(
             form.work.case, table, shown, column, meanings.get(picked, picked or reviews.NOT_READ)
         ),
         label_visibility="collapsed",
+        placeholder=reviews.NOT_READ,
     )
 
 

@@ -42,7 +42,7 @@ def tables_view(form: Form) -> None:
         shown = _reviewed(form, table, kind) if case.copies(table) else None
     with st.expander("Edit the cells, or paste new ones", not case.copies(table) or _is_typed(form, table)):
         _cells(form, table, kind, shown)
-        paste_box(form, table)
+        paste_box(form.key(table, "paste:"), table, lambda: work)
         template_button(table, form.key(table, "template below:"))
 
 

@@ -3,6 +3,7 @@
 from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.errors import InputError
 from flarekit.result import Result
@@ -22,9 +23,11 @@ _REPORTS = {
 }
 
 
-def toolbar(work: Work, result: Result | None) -> None:
+def toolbar(work: Work) -> DeltaGenerator:
+    """Drawn before the study runs, so that Undo and Save are at hand whatever happens. Gives the Download menu."""
     desk = session.desk()
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.button("New", icon=":material/add:", size="medium", on_click=desk.blank, args=(work.case.kind,))
         # The list of saved studies is read from the disk only while it is on show.
         menu = st.popover(
             "Open", icon=":material/folder_open:", size="medium", key=f"open {work.number}", on_change="rerun"
@@ -37,12 +40,11 @@ def toolbar(work: Work, result: Result | None) -> None:
         ):
             st.session_state.pop("overwriting", None)
             _save_dialog(work)
-        with st.popover("Download", icon=":material/download:", size="medium"):
-            _downloads(work, result)
+        menu_of_downloads = st.popover("Download", icon=":material/download:", size="medium")
         st.button(
             "Undo", icon=":material/undo:", size="medium", on_click=work.undo, disabled=not work.history
         )
-        if st.button("Keep case", icon=":material/push_pin:", size="medium", disabled=result is None):
+        if st.button("Keep case", icon=":material/push_pin:", size="medium"):
             st.toast(f"Kept as {desk.keep(work.case)}. Change an input, then open **Compare**.")
         st.space("stretch")
         st.segmented_control(
@@ -54,6 +56,7 @@ def toolbar(work: Work, result: Result | None) -> None:
             required=True,
             label_visibility="collapsed",
         )
+    return menu_of_downloads
 
 
 def open_menu(kind: str, current: Work | None) -> None:
@@ -70,7 +73,7 @@ def open_menu(kind: str, current: Work | None) -> None:
     opening.study_uploader()
 
 
-def _downloads(work: Work, result: Result | None) -> None:
+def downloads(work: Work, result: Result | None) -> None:
     stem = suggested_name(work.case.title)
     files = {suffix: (label, partial(report, result, suffix)) for suffix, label in _REPORTS.items() if result}
     files[".zip"] = ("The study with its tables, as one file", partial(pack, work.case, work.text))

@@ -1,5 +1,6 @@
 """Giving a study a table: by upload, by pasting, or from a template."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -54,7 +55,7 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
         )
         form.show_problems(table)
         if count := sum(problem.in_file for problem in form.below(table)):
-            st.caption(f":red[The file has {count} {'fault' if count == 1 else 'faults'}.]")
+            st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             if table_kind(table):
                 label = "Check or edit" if names else "Paste or type"
@@ -87,13 +88,11 @@ def template_button(table: KeyPath, key: str) -> None:
         )
 
 
-def paste_box(form: Form, table: KeyPath) -> None:
-    key = form.key(table, "paste:")
-
+def paste_box(key: str, table: KeyPath, work: Callable[[], Work]) -> None:
     def take() -> None:
         pasted, st.session_state[key] = st.session_state[key], ""
         if pasted.strip():
-            give(form.work, table, {f"{table[-1]}-pasted.csv": pasted.encode()})
+            give(work(), table, {f"{table[-1]}-pasted.csv": pasted.encode()})
 
     st.text_area(
         "Paste from a spreadsheet",
@@ -101,4 +100,4 @@ def paste_box(form: Form, table: KeyPath) -> None:
         height=140,
         placeholder="Copy the cells with their header row, and paste them here.",
     )
-    st.button("Use the pasted cells", form.key(table, "pasted:"), on_click=take)
+    st.button("Use the pasted cells", f"use {key}", on_click=take)

@@ -78,7 +78,7 @@ class Work:
         if review and self.is_example:
             self.notice = (
                 "Every other input is still the example's, with its title and commentary. "
-                "Check them, or choose “Start blank” under “Open” and upload there."
+                "Check them, or press “New” and upload there."
             )
 
     def save(self, name: str, folder: Path, overwrite: bool = False) -> list[str]:
@@ -88,6 +88,7 @@ class Work:
         if renamed:
             self.case, _ = saving.open_study(target, self.case.store)
         self.name, self.clean = saving.name_of(target, folder), self.case
+        self.is_example = False
         return renamed
 
 
@@ -145,6 +146,11 @@ class Desk:
         if self._reviewed[0] != about:
             self._reviewed = about, review(case, table, schema)
         return self._reviewed[1]
+
+    def compositions(self) -> dict[str, Any]:
+        """The gas of each open study that has a composition, by the study's title."""
+        found = {work.case.title: work.case.get("gas", "composition") for work in self.works}
+        return {title: one for title, one in found.items() if one and isinstance(one, dict)}
 
     def keep(self, case: Case) -> str:
         kept = self.kept.setdefault(case.kind, {})

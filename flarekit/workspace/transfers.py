@@ -11,7 +11,15 @@ from flarekit.result import Result, presentation
 from flarekit.workspace.case import Drawing, drawn
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
-_SHOWN = ("arrival_pressure", "margin", "arrival_temperature", "velocity", "max_flow", "feasible", "limit")
+_SHOWN = (
+    "arrival_pressure",
+    "margin",
+    "arrival_temperature",
+    "max_velocity",
+    "max_flow",
+    "feasible",
+    "limit",
+)
 _MOST_ROWS = 24
 
 

@@ -37,7 +37,7 @@ class Problem:
 
     @property
     def advice(self) -> str:
-        """What the message says of a missing key, besides that it is missing."""
+        """The message, without saying that a key is missing and should be added."""
         return re.sub(r"^This is missing\. (Add the [^.]*\.$|Add it\.$|Fill it in\.$)?", "", self.message)
 
 
@@ -59,8 +59,11 @@ def _titles(kind: str) -> dict[str, str]:
     level: list[tuple[str, Spec]] = list(form_of(kind).fields.items())
     while level:
         for dotted, spec in level:
-            titles.setdefault(dotted, spec.title)
-            titles.setdefault(spec.name, spec.title)
+            # A warning names a limit far from its input, so it says in which fold that is.
+            fold = form_of(kind).fields[dotted.partition(".")[0]]
+            whole = spec.title if spec is fold else f"{fold.title} › {spec.title}"
+            titles.setdefault(dotted, whole)
+            titles.setdefault(spec.name, whole if fold.name == "limits" else spec.title)
         level = [
             (f"{dotted}.{name}", below)
             for dotted, spec in level
