@@ -49,6 +49,14 @@ class Finance:
         costs = self.present_value(self.capital(investment) + self.yearly(operating))
         return costs / ((1 - self.tax_rate) * self.present_value(self.yearly(quantity)))
 
+    def break_even_price(self, investment: float, operating: float | Array, quantity: float | Array) -> float:
+        """The price at which the NPV is zero. Unlike the unit cost, it sets operating costs against tax.
+
+        >>> round(Finance(10, 0.0, tax_rate=0.5).break_even_price(1000, 50, 25), 6)
+        10.0
+        """
+        return self.unit_cost(investment, operating * (1 - self.tax_rate), quantity)
+
 
 def internal_rate(flows: Array) -> float | None:
     """The discount rate at which the flows are worth nothing; None unless there is exactly one above −100 %.

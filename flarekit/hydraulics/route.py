@@ -4,6 +4,7 @@ One piece after another would cost a call each. Instead every piece is marched a
 from a guess of its inlet; the guesses are then corrected from the start of the route, until they hold still.
 """
 
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from flarekit.constants import Array
 from flarekit.hydraulics.march import Marched, Physics, Segment, Stop, march
 
 _TOLERANCE = 2e-6  # of pressure and temperature; the error left is a tenth of the last correction
+_TRIALS = 64  # lengths tried at once
 
 
 class Followed(NamedTuple):
@@ -69,6 +71,28 @@ def follow(
         marched.heat_lost[0, :reached],
         stop,
     )
+
+
+def on_to_the_floor(
+    physics: Physics, piece: Segment, flow: float, followed: Followed, floor: float
+) -> tuple[Followed, float]:
+    """Go on into the piece in which the floor is met, and say how far. Nothing changes if the gas chokes first."""
+    last, shares = (followed.pressure[-1], followed.temperature[-1]), np.linspace(0, 1, _TRIALS + 1)
+    for _ in range(3):
+        parts = replace(piece, length=piece.length * shares, rise=piece.rise * shares)
+        marched = march(physics, [parts], flow, *last)
+        good = max(int((marched.pressure[0] >= floor).cumprod().sum()) - 1, 0)
+        share, shares = shares[good], np.linspace(shares[good], shares[min(good + 1, _TRIALS)], _TRIALS + 1)
+    if not marched.pressure[0, good] < floor * 1.001:
+        return followed, 0.0
+    further = Followed(
+        np.append(followed.pressure, floor),
+        np.append(followed.temperature, marched.temperature[0, good]),
+        np.append(followed.inventory, marched.inventory[0, good]),
+        np.append(followed.heat_lost, marched.heat_lost[0, good]),
+        Stop.NONE,
+    )
+    return further, float(share * np.sum(piece.length))
 
 
 def _corrected(marched: Marched, pressure: Array, temperature: Array, damping: Array) -> tuple[Array, Array]:

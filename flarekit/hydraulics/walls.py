@@ -14,6 +14,8 @@ GRADES = {
     "X70": (485e6, 570e6),
     "X80": (555e6, 625e6),
 }
+# The same steels under their metric names, which give the yield strength in MPa.
+GRADES |= {f"L{round(strengths[0] / 1e6)}": strengths for strengths in GRADES.values()}
 
 
 def process_pipe_wall(

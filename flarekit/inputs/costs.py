@@ -58,12 +58,21 @@ class CostItem(Model):
             )
         return self
 
-    def item(self) -> items.Item:
-        return items.Item(
-            float(self.price if self.price is not None else self.share or 0),
-            self.per or "",
-            tuple(self.of or ()),
-        )
+    def item(self, units: Mapping[str, str]) -> items.Item:
+        factor = self.price if self.price is not None else self.share or 0
+        return items.Item(float(factor), self.quantity(units) or "", tuple(self.of or ()))
+
+    def quantity(self, units: Mapping[str, str]) -> str | None:
+        """Of the ways to count what the price is `per`, the one that its unit fits."""
+        unit = None if self.price is None else self.price.unit
+        for name, wanted in _ways(self.per or "", units).items():
+            if unit and parse_unit(wanted.replace("XXX", unit.currency)).dimension == unit.dimension:
+                return name
+        return None
+
+
+def _ways(per: str, units: Mapping[str, str]) -> dict[str, str]:
+    return {name: unit for name, unit in units.items() if name.partition(" by ")[0] == per}
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,7 @@ class Bill:
 
 class CostItems(Model):
     # Quantity -> the unit of a price for it. Stocks are things built; flows are used up over time.
+    # "fuel by mass" is another way to count "fuel", which a price's unit chooses.
     STOCKS: ClassVar[dict[str, str]] = {}
     FLOWS: ClassVar[dict[str, str]] = {}
 
@@ -95,16 +105,13 @@ class CostItems(Model):
         faults = {}
         for group, listed in (("investment", self.investment), ("operating", self.operating)):
             yearly = group == "operating"
-            units = {name: unit + "/yr" * yearly for name, unit in {"": "XXX", **self.STOCKS}.items()}
-            units |= self.FLOWS if yearly else {}
-            names = {**self.investment, **listed}
             for name, item in listed.items():
-                if problem := _problem(item, units, list(names)):
+                if problem := self._share_problem(name, item, yearly) or _price_problem(
+                    item, self._units(yearly)
+                ):
                     faults[f"{group}.{name}"] = problem
             try:
-                items.order(
-                    {name: item.item() for name, item in listed.items()}, self.investment if yearly else None
-                )
+                items.order(self._items(yearly), self.investment if yearly else None)
             except CycleError as error:
                 circle = error.args[1]
                 faults[f"{group}.{circle[0]}"] = (
@@ -113,34 +120,51 @@ class CostItems(Model):
         blame(faults)
         return self
 
+    def _units(self, yearly: bool) -> dict[str, str]:
+        units = {name: unit + "/yr" * yearly for name, unit in {"": "XXX", **self.STOCKS}.items()}
+        return units | self.FLOWS if yearly else units
+
+    def _items(self, yearly: bool) -> dict[str, items.Item]:
+        units, listed = self._units(yearly), self.operating if yearly else self.investment
+        return {name: item.item(units) for name, item in listed.items()}
+
+    def _share_problem(self, name: str, item: CostItem, yearly: bool) -> str:
+        names = [*self.investment, *(self.operating if yearly else ())]
+        for other in item.of or ():
+            if other in self.operating and other not in names:
+                return (
+                    f"'{other}' is an operating cost, and an investment cannot be a share of one. Give a sum."
+                )
+            if other not in names:
+                return f"there is no item '{other}' to take a share of. {suggest(other, names)}"
+            if other != name and names.count(other) > 1:
+                return f"'{other}' is both an investment and an operating cost. Rename one of the two."
+            if (item.of or []).count(other) > 1:
+                return f"'{other}' is listed twice, and would count twice. Keep one."
+        return ""
+
     def uses(self, quantity: str) -> bool:
         return any(item.per == quantity for item in (*self.investment.values(), *self.operating.values()))
 
     def bill(self, quantities: Mapping[str, Any]) -> Bill:
         """Quantities are in SI, and flows are averages over the year."""
-        invested = items.amounts({name: item.item() for name, item in self.investment.items()}, quantities)
+        invested = items.amounts(self._items(False), quantities)
         each_second = {name: amount / YEAR for name, amount in invested.items()}
-        operating = items.amounts(
-            {name: item.item() for name, item in self.operating.items()}, quantities, each_second
-        )
+        operating = items.amounts(self._items(True), quantities, each_second)
         return Bill(invested, {name: amount * YEAR for name, amount in operating.items()})
 
 
-def _problem(item: CostItem, units: dict[str, str], names: list[str]) -> str:
-    for other in item.of or ():
-        if other not in names:
-            return f"there is no item '{other}' to take a share of. {suggest(other, names)}"
-    if item.price is None or item.price.unit is None:
+def _price_problem(item: CostItem, units: dict[str, str]) -> str:
+    if item.price is None or item.price.unit is None or item.quantity(units) is not None:
         return ""
-    if (item.per or "") not in units:
-        return f"a price cannot be per '{item.per}' here. {suggest(item.per or '', filter(None, units))}"
-    wanted = units[item.per or ""].replace("XXX", item.price.unit.currency)
-    if parse_unit(wanted).dimension != item.price.unit.dimension:
-        return (
-            f"this is in {item.price.unit.name}, but {f'a price per {item.per}' if item.per else 'a sum'} "
-            f"here needs a unit like {wanted}."
-        )
-    return ""
+    ways = _ways(item.per or "", units)
+    if not ways:
+        known = [name for name in units if name and " by " not in name]
+        return f"a price cannot be per '{item.per}' here. {suggest(item.per or '', known)}"
+    wanted = " or ".join(ways.values()).replace("XXX", item.price.unit.currency)
+    what = f"a price per {item.per}" if item.per else "a sum"
+    hint = "" if item.per else " For a price by quantity, write { price = ..., per = ... }."
+    return f"this is in {item.price.unit.name}, but {what} here needs a unit like {wanted}.{hint}"
 
 
 class Loan(Model):
@@ -195,7 +219,7 @@ class Costs(CostItems):
 PIPE_STOCKS = {"steel": "XXX/t", "length": "XXX/m", "nominal_size_and_length": "XXX/in/m"}
 
 
-def report_bill(draft: Draft, bill: Bill, title: str) -> None:
+def report_bill(draft: Draft, bill: Bill, title: str, table: str = "cost_items") -> None:
     rows = [{"item": name, "investment": amount} for name, amount in bill.investment.items()]
     rows += [
         {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
@@ -205,4 +229,4 @@ def report_bill(draft: Draft, bill: Bill, title: str) -> None:
         Column("investment", "Investment", m.MONEY),
         Column("operating_cost", "Operating cost", m.YEARLY_MONEY),
     ]
-    draft.table("cost_items", title, rows, columns, "detail")
+    draft.table(table, title, rows, columns, "detail")

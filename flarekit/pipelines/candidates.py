@@ -3,44 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import INCH, Array
+from flarekit.constants import Array
 from flarekit.errors import Faults, refuse, suggest
-from flarekit.hydraulics.catalogue import series, steel_per_length
+from flarekit.hydraulics.catalogue import steel_per_length
 from flarekit.hydraulics.friction import efficiency_multiplier
 from flarekit.hydraulics.march import Segment
-from flarekit.hydraulics.walls import GRADES, barlow_wall, line_pipe_walls
+from flarekit.hydraulics.walls import barlow_wall
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
-from flarekit.pipelines.model import SIZE, Design, PipelineStudy, Zone
+from flarekit.pipelines.catalogue import Tube, nominal_size, stock
+from flarekit.pipelines.model import Design, PipelineStudy, Zone
 from flarekit.pipelines.route import Readings, Route
 from flarekit.tables.cells import identity
-from flarekit.tables.reader import read_table
-from flarekit.tables.schema import Field, Schema
 
-CATALOGUE = Schema(
-    "a pipe catalogue",
-    (
-        Field("size", "number", "nominal size,nps,diametre nominal", (SIZE,), "positive", required=True),
-        Field(
-            "outside_diameter",
-            "number",
-            "od,outer diameter,diametre exterieur",
-            (m.DIAMETER,),
-            "positive",
-            required=True,
-        ),
-        Field(
-            "wall", "number", "wall thickness,thickness,epaisseur", (m.DIAMETER,), "positive", required=True
-        ),
-    ),
-)
-_USUAL_ZONE = Zone(yield_factor=0.72)
-Stock = dict[float, list[tuple[float, float]]]  # size -> (wall, outside diameter), thinnest first
+USUAL_YIELD_FACTOR = 0.72
 
 
 @dataclass(frozen=True)
@@ -48,9 +31,11 @@ class Section:
     start: float
     end: float
     zone: str
+    size: float  # NaN if the outside diameter is not known
     bore: float
-    outside_diameter: float  # NaN if it is not known
+    outside_diameter: float
     required_wall: float = np.nan
+    is_steel: bool = True
 
     @property
     def wall(self) -> float:
@@ -58,17 +43,29 @@ class Section:
 
     @property
     def steel(self) -> float:
-        return steel_per_length(self.outside_diameter, self.wall) * (self.end - self.start)
+        mass = steel_per_length(self.outside_diameter, self.wall) * (self.end - self.start)
+        return mass if self.is_steel else np.nan
 
 
 @dataclass(frozen=True)
 class Candidate:
     route: Route
     sections: list[Section]
-    size: float = np.nan
-    grade: str | None = None
+    choice: "Choice | None" = None  # None for a pipe that the study states
     design_pressure: float | None = None
     obstacle: Text | None = None  # why no wall will do
+
+    @property
+    def size(self) -> float:
+        return max(one.size for one in self.sections)
+
+    @property
+    def grade(self) -> str | None:
+        return self.choice.grade if self.choice else None
+
+    @cached_property
+    def steel(self) -> float:
+        return sum(one.steel for one in self.sections)
 
     @cached_property
     def _table(self) -> Array:
@@ -92,129 +89,126 @@ class Candidate:
         )
 
     def quantities(self) -> dict[str, float]:
-        length = self.route.length
+        """What prices multiply."""
+        factor = self.choice.design.steel(self.choice.grade).price_factor if self.choice else 1.0
         return {
-            "length": length,
-            "steel": sum(one.steel for one in self.sections),
-            "nominal_size_and_length": self.size * length,
+            "length": self.route.length,
+            "steel": self.steel * factor,
+            "nominal_size_and_length": sum(one.size * (one.end - one.start) for one in self.sections),
         }
 
 
+class ZoneRun(NamedTuple):
+    start: float
+    end: float
+    name: str
+    zone: Zone
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A size and grade on a route, before its walls are known."""
+
+    design: Design
+    route: Route
+    runs: list[ZoneRun]
+    size: float
+    tubes: list[Tube]
+    grade: str
+    atmosphere: float
+
+    def laid_for(self, pressure: float) -> Candidate:
+        """With the thinnest tube that holds a pressure in each zone."""
+        chosen = {zone: self._tube(zone, pressure) for zone in {run.zone for run in self.runs}}
+        sections = []
+        for start, end, name, zone in self.runs:
+            (wall, outside), needed = chosen[zone]
+            sections.append(Section(start, end, name, self.size, outside - 2 * wall, outside, needed))
+        lacking = [needed for tube, needed in chosen.values() if not _holds(tube, needed)]
+        message = "needs a wall of {wall}, thicker than any in the catalogue"
+        obstacle = text(message, wall=Quantity(max(lacking), m.DIAMETER)) if lacking else None
+        return Candidate(self.route, sections, self, pressure, obstacle)
+
+    def _tube(self, zone: Zone, pressure: float) -> tuple[Tube, float]:
+        """The first tube that will do, or else the thickest, and the wall that it needs."""
+        design, gauge = self.design, max(pressure - self.atmosphere, 0.0)
+        yielding, breaking = design.strengths(self.grade)
+        stress = min(zone.yield_factor * yielding, (zone.tensile_factor or np.inf) * breaking)
+        for tube in self.tubes:
+            needed = barlow_wall(
+                gauge, tube.outside_diameter, stress, design.wall_tolerance, design.corrosion_allowance
+            )
+            if _holds(tube, needed):
+                break
+        return tube, needed
+
+
+def _holds(tube: Tube, needed: float) -> bool:
+    return tube.wall >= needed * (1 - 1e-9)
+
+
 def candidates(
-    study: PipelineStudy, routes: list[Route], highest_pressure: float, readings: Readings
+    study: PipelineStudy, routes: list[Route], pressure: float, readings: Readings
 ) -> list[Candidate]:
-    design = study.design
+    """`pressure` is the design pressure, if the study states none."""
+    design, faults = study.design, Faults()
     if design is None:
         return [_as_given(study, route) for route in routes]
-    stock, pressure = _stock(design, readings), design.pressure or highest_pressure
-    gauge = pressure - study.reference.atmosphere
-    found = []
-    for route in routes:
-        runs = _zone_runs(route, design)
-        for size, grade in ((size, grade) for size in stock for grade in dict.fromkeys(design.grades)):
-            sections, obstacle = [], None
-            for start, end, name, zone in runs:
-                stress = min(
-                    zone.yield_factor * GRADES[grade][0], (zone.tensile_factor or np.inf) * GRADES[grade][1]
-                )
-                needs = [
-                    barlow_wall(gauge, outside, stress, design.wall_tolerance, design.corrosion_allowance)
-                    for _, outside in stock[size]
-                ]
-                at = next((i for i, (wall, _) in enumerate(stock[size]) if wall >= needs[i] * (1 - 1e-9)), -1)
-                wall, outside = stock[size][at]
-                if at < 0:
-                    obstacle = text(
-                        "needs a wall of {wall}, thicker than any in the catalogue",
-                        wall=Quantity(needs[at], m.DIAMETER),
-                    )
-                sections.append(Section(start, end, name, outside - 2 * wall, outside, needs[at]))
-            found.append(Candidate(route, sections, size, grade, pressure, obstacle))
-    return found
+    zoned = [(route, _zone_runs(route, design, faults)) for route in routes]
+    with faults.gathering():
+        sizes = stock(design, readings)
+    faults.raise_any()
+    count = len(routes) * len(sizes) * len(design.grade_names())
+    if count > bounds.DESIGNS:
+        raise refuse(
+            "design",
+            f"the sizes, grades and routes make {count:,} designs, and {bounds.DESIGNS} is the most. List fewer.",
+        )
+    pressure = design.pressure or study.limits.max_pressure or pressure
+    return [
+        Choice(design, route, runs, size, tubes, grade, study.reference.atmosphere).laid_for(pressure)
+        for route, runs in zoned
+        for size, tubes in sizes.items()
+        for grade in design.grade_names()
+    ]
 
 
 def _runs(values: Sequence[object]) -> list[tuple[int, int]]:
     """The first and last point of each stretch along which a value holds."""
-    groups = [
-        [index for index, _ in group] for _, group in groupby(enumerate(values[:-1]), lambda pair: pair[1])
-    ]
-    return [(group[0], group[-1] + 1) for group in groups]
+    changes = [at for at in range(1, len(values) - 1) if values[at] != values[at - 1]]
+    return list(pairwise([0, *changes, len(values) - 1]))
 
 
 def _as_given(study: PipelineStudy, route: Route) -> Candidate:
-    line, pipe = study.mainline, study.mainline.catalogue_pipe
+    line, pipe, sections = study.mainline, study.mainline.catalogue_pipe, []
     outside = pipe.outside_diameter if pipe else line.outside_diameter or np.nan
-    bores = np.where(np.isnan(route.bores), line.inside, route.bores)
-    # Where the route changes the bore, the mainline's wall is kept.
-    sections = [
-        Section(
-            route.distance[first],
-            route.distance[last],
-            route.zones[first],
-            bores[first],
-            bores[first] + outside - line.inside,
-        )
-        for first, last in _runs(bores.tolist())
-    ]
-    nearest = (
-        min(series("STD"), key=lambda one: abs(one.outside_diameter - outside)) if outside < 0.34 else None
-    )
-    size = pipe.size if pipe else nearest.size if nearest else np.round(outside / INCH) * INCH
-    return Candidate(route, sections, size)
+    bores = np.where(np.isnan(route.bores), line.inside, route.bores).tolist()
+    for first, last in _runs(bores):
+        # Where the route changes the bore, the mainline's wall is kept.
+        bore, own = bores[first], bores[first] + outside - line.inside
+        size = pipe.size if pipe and bore == pipe.bore else nominal_size(own)
+        start, end = route.distance[[first, last]].tolist()
+        sections.append(Section(start, end, "", size, bore, own, is_steel=pipe is None or pipe.is_steel))
+    return Candidate(route, sections)
 
 
-def _zone_runs(route: Route, design: Design) -> list[tuple[float, float, str, Zone]]:
+def _zone_runs(route: Route, design: Design, faults: Faults) -> list[ZoneRun]:
     zones = {identity(name): zone for name, zone in design.zones.items()}
-    faults, runs = Faults(), []
-    for first, last in _runs([identity(name) for name in route.zones]):
+    if len(zones) < 2:
+        zones[""] = next(iter(zones.values()), Zone(yield_factor=USUAL_YIELD_FACTOR))
+    keys, runs, unknown = {name: identity(name) for name in set(route.zones)}, [], set()
+    for first, last in _runs([keys[name] for name in route.zones]):
         name = route.zones[first]
-        zone = (
-            zones.get(identity(name)) if name or len(zones) > 1 else next(iter(zones.values()), _USUAL_ZONE)
-        )
-        if zone is None:
+        if keys[name] in zones:
+            runs.append(
+                ZoneRun(float(route.distance[first]), float(route.distance[last]), name, zones[keys[name]])
+            )
+        elif name not in unknown:
+            unknown.add(name)
             found = f"the zone '{name}' is not under design.zones" if name else "this row has no zone"
-            advice = (
-                suggest(name, design.zones)
-                if zones
-                else f"Add zones.{name} = {{ yield_factor = 0.72 }} to [design]."
+            adding = f'Add zones."{name}" = {{ yield_factor = {USUAL_YIELD_FACTOR} }} to [design].'
+            faults.add(
+                route.records[first].place,
+                f"{found}. {suggest(name, design.zones) if design.zones else adding}",
             )
-            faults.add(route.places[first], f"{found}. {advice}")
-        else:
-            runs.append((float(route.distance[first]), float(route.distance[last]), name, zone))
-    faults.raise_any()
     return runs
-
-
-def _stock(design: Design, readings: Readings) -> Stock:
-    stock: Stock = {}
-    if design.catalogue:
-        table = read_table(design.catalogue, CATALOGUE)
-        readings["design.catalogue"] = table.readings
-        for one in table.records:
-            if 2 * one.values["wall"] >= one.values["outside_diameter"]:
-                raise refuse(one.place, "the wall leaves no bore. Check the units of both columns.")
-            stock.setdefault(round(one.values["size"], 7), []).append(
-                (float(one.values["wall"]), float(one.values["outside_diameter"]))
-            )
-    else:
-        small = {
-            round(pipe.size, 7): pipe.outside_diameter
-            for pipe in series("STD")
-            if INCH <= pipe.size < 13 * INCH
-        }
-        large = {
-            round(inches * INCH, 7): round(inches * INCH, 3 + (inches < 18)) for inches in range(14, 81, 2)
-        }
-        stock = {
-            size: [(wall, outside) for wall in line_pipe_walls(outside)]
-            for size, outside in (small | large).items()
-        }
-    wanted = [round(size, 7) for size in design.sizes or sorted(stock)]
-    for size in wanted:
-        if size not in stock:
-            raise refuse(
-                "design.sizes",
-                f"the catalogue has no {size / INCH:g} in. It has: "
-                f"{', '.join(f'{one / INCH:g}' for one in sorted(stock))} in.",
-            )
-    return {size: sorted(stock[size]) for size in wanted}

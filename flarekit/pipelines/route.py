@@ -1,32 +1,44 @@
 """A route's table, and the points at which a line is computed."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import Array, Index
-from flarekit.errors import Faults
+from flarekit.constants import Array, Mask
+from flarekit.display import Display
+from flarekit.errors import Faults, refuse
 from flarekit.pipelines.model import DISTANCE, PipelineStudy
 from flarekit.result import Draft
 from flarekit.tables.reader import Table, read_table
 from flarekit.tables.reading import Reading
+from flarekit.tables.records import Record
 from flarekit.tables.schema import Field, Schema
 
 Readings = dict[str, list[Reading]]
 _LONGEST_PIECE, _FEWEST_PIECES = 5e3, 40
+_SHORT_ROUTE = 3e3  # m; up to here, distances are shown in metres or feet
+_MOST_ROWS_NAMED = 10
 ROUTE = Schema(
     "a route",
     (
         Field(
             "distance",
             "number",
-            "chainage,kp,pk,point kilometrique,abscisse,position",
+            "chainage,kp,pk,point kilometrique,abscisse,position,milepost,mile post,mp,kilometre post",
             (DISTANCE,),
             required=True,
         ),
-        Field("elevation", "number", "altitude,height,cote,z,level", (m.LENGTH,), "any", required=True),
+        Field(
+            "elevation",
+            "number",
+            "altitude,elev,height,cote,z,level,ground level,ground elevation",
+            (m.LENGTH,),
+            "any",
+            required=True,
+        ),
         Field("zone", "text", "class,location class,classe"),
         Field(
             "bore",
@@ -55,7 +67,7 @@ class Route:
     elevation: Array
     zones: list[str]
     bores: Array  # NaN where the mainline's applies
-    places: list[str]
+    records: list[Record]
 
     @property
     def length(self) -> float:
@@ -63,12 +75,6 @@ class Route:
 
     def elevation_at(self, distance: Array | float) -> Array:
         return np.asarray(np.interp(distance, self.distance, self.elevation))
-
-    def leg_at(self, distance: Array) -> Index:
-        """The row that governs just downstream of each distance."""
-        return np.asarray(
-            np.clip(np.searchsorted(self.distance, distance, "right") - 1, 0, len(self.distance) - 2)
-        )
 
     def points(self, extra: list[float]) -> Array:
         """The route's own points and some more, with long pieces cut up so that a profile is smooth."""
@@ -92,68 +98,90 @@ class Route:
 def read_routes(study: PipelineStudy, places: dict[str, float], draft: Draft) -> tuple[list[Route], Readings]:
     """The routes, and how they were read. `places` are distances that must lie on each."""
     faults, routes, readings = Faults(), [], {}
-    sources = {"route": study.route} | {
-        f"alternative_routes.{name}": one for name, one in study.alternative_routes.items()
-    }
-    for (key, source), name in zip(
-        sources.items(), [study.route_name, *study.alternative_routes], strict=True
-    ):
+    sources = [("route", study.route_name, study.route)]
+    sources += [(f"alternative_routes.{name}", name, one) for name, one in study.alternative_routes.items()]
+    for key, name, source in sources:
         with faults.gathering(key):
             table = read_table(source, ROUTE)
             readings[key] = table.readings
             routes.append(_route(name, table, study))
+    if routes:
+        draft.display = _in_route_units(draft.display, routes[0], study)
     for route in routes:
-        ends = [draft.display.amount(end, DISTANCE, trim=True) for end in route.distance[[0, -1]]]
+        start, end = (draft.display.amount(one, DISTANCE, trim=True) for one in route.distance[[0, -1]])
+        which = f"the route '{route.name}'" if study.alternative_routes else "the route"
         for key, distance in places.items():
             if not route.distance[0] <= route.snapped(distance) <= route.distance[-1]:
+                found = draft.display.amount(distance, DISTANCE, trim=True)
                 faults.add(
-                    key,
-                    f"{draft.display.amount(distance, DISTANCE, trim=True)} is beyond the route "
-                    f"'{route.name}', which runs from {ends[0]} to {ends[1]}.",
+                    key, f"{found} is beyond {which}, which runs from {start} to {end}. Give a place on it."
                 )
     faults.raise_any()
     return routes, readings
 
 
+def _in_route_units(display: Display, route: Route, study: PipelineStudy) -> Display:
+    """Heights follow the route's table, not a depth of cover; speeds follow the limit, not a truck."""
+    along, up = (route.records[0].values[name].unit.name for name in ("distance", "elevation"))
+    long, short = ("mi", "ft") if along in ("mi", "ft") else ("km", "m")
+    typed = {measure: unit for measure, unit in display.typed.items() if measure is not m.VELOCITY}
+    typed |= {DISTANCE: long if route.length > _SHORT_ROUTE else short, m.LENGTH: "ft" if up == "ft" else "m"}
+    if study.limits.max_velocity and study.limits.max_velocity.unit:
+        typed[m.VELOCITY] = study.limits.max_velocity.unit.name
+    if long == "mi":
+        typed[m.POWER] = "hp"
+    if "scf" in typed.get(m.GAS_FLOW, ""):
+        typed[m.GAS_PRICE] = m.GAS_PRICE.field_unit
+    return replace(display, typed=typed)
+
+
 def _route(name: str, table: Table, study: PipelineStudy) -> Route:
-    faults = Faults()
-    if len(table.records) < 2:
-        faults.add(table.records[0].place, "a route needs at least its start and its end. Add a row.")
-    for before, after in pairwise(table.records):
-        run = after.values["distance"] - before.values["distance"]
-        if run <= 0:
-            faults.add(
-                after.place,
-                "the distance is not beyond that of the row before. "
-                "List the points in the order of the flow, each once.",
-            )
-        elif abs(after.values["elevation"] - before.values["elevation"]) > run * (1 + 1e-9):
-            faults.add(
-                after.place,
-                "the route rises or falls by more than its length here. Check the units of both columns.",
-            )
-    if table.records[-1].values["distance"] > 2e7:
-        faults.add(
-            table.records[-1].place, "the route is longer than 20,000 km. Check the unit of the distance."
+    records = table.records
+    if len(records) > bounds.ROUTE_POINTS:
+        raise refuse(
+            table.readings[0].layout.place,
+            f"a route may have {bounds.ROUTE_POINTS:,} points, and this has {len(records):,}. Keep fewer.",
         )
     zones, bores = [""], [np.nan]
-    for record in table.records:
+    for record in records:
         zones.append(record.values.get("zone", zones[-1]))
         bores.append(record.values.get("bore", bores[-1]))
+    distance, elevation = (np.array(table.column(column), float) for column in ("distance", "elevation"))
+    route, faults = Route(name, distance, elevation, zones[1:], np.array(bores[1:], float), records), Faults()
+    for rows, message in _row_faults(route, study):
+        for row in np.flatnonzero(rows)[:_MOST_ROWS_NAMED]:
+            faults.add(records[row].place, message)
+    if len(records) < 2:
+        faults.add(records[0].place, "a route needs at least its start and its end. Add a row.")
     if study.design and table.has("bore"):
         faults.add(
-            table.records[0].place,
-            'the route gives bores, but [design] chooses them. Remove one, or set columns = { bore = "" }.',
+            table.readings[0].layout.place,
+            "the route gives bores, but [design] chooses them. Remove one, or list the column in `ignore`.",
         )
     if not study.design and not study.mainline.is_sized and np.isnan(bores[1]):
         faults.add("mainline", "the line has no size. Give the mainline a pipe or a bore, or add [design].")
     faults.raise_any()
-    columns = (np.array(table.column(column), float) for column in ("distance", "elevation"))
-    return Route(
-        name,
-        next(columns),
-        next(columns),
-        zones[1:],
-        np.array(bores[1:], float),
-        [one.place for one in table.records],
+    return route
+
+
+def _row_faults(route: Route, study: PipelineStudy) -> Iterator[tuple[Mask, str]]:
+    """The rows that have each fault."""
+    run, rise = np.diff(route.distance, prepend=-np.inf), np.diff(route.elevation, prepend=0)
+    yield (
+        run <= 0,
+        "the distance is not beyond that of the row before. List the points in the order of the flow, each once.",
+    )
+    yield (
+        (run > 0) & (np.abs(rise) > run * (1 + 1e-9)),
+        "the route rises or falls by more than its length here. Check the units of both columns.",
+    )
+    yield route.distance > 2e7, "the route is longer than 20,000 km. Check the unit of the distance."
+    yield (
+        (route.elevation < -11e3) | (route.elevation > 8850),
+        "no ground on Earth is at this elevation. Check its unit, or delete a row that stands for no data.",
+    )
+    stated = np.diff(route.bores, prepend=0) != 0
+    yield (
+        stated & ((route.bores < max(10 * study.mainline.wall_roughness, 5e-3)) | (route.bores > 20)),
+        "no pipeline of this roughness has this bore. Check the units of both.",
     )

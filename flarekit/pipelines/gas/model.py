@@ -1,6 +1,6 @@
 """The keys of a gas pipeline study."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -21,15 +21,14 @@ from flarekit.model import (
     given,
     key,
 )
-from flarekit.pipelines.model import Distance, PipelineStudy, Stations
+from flarekit.pipelines.model import PipelineCosts, PipelineStudy, Stations, Tie
 
 Conductivity = Annotated[
     Quantity, Takes(m.Measure("thermal conductivity", "W/m/K", "Btu/h/ft/degF", others="kcal/h/m/K"))
 ]
 
 
-class Offtake(Model):
-    at: Distance = key("At")
+class Offtake(Tie):
     flow: GasFlow = key("Flow")
 
 
@@ -79,8 +78,23 @@ class Compressors(Stations):
     )
 
     @property
+    def burns_gas(self) -> bool:
+        return self.driver == "gas turbine"
+
+    @property
     def efficiency(self) -> float:
-        return self.driver_efficiency or (0.95 if self.driver == "electric" else 0.33)
+        return self.driver_efficiency or (0.33 if self.burns_gas else 0.95)
+
+
+class GasPipelineCosts(PipelineCosts):
+    FLOWS: ClassVar[dict[str, str]] = {
+        "fuel": "XXX/GJ",
+        "fuel by volume": "XXX/Nm3",
+        "fuel by mass": "XXX/t",
+        "electricity": "XXX/MWh",
+        "co2": "XXX/t",
+        "carried": "XXX/Nm3",
+    }
 
 
 class GasPipelineStudy(PipelineStudy):
@@ -98,6 +112,7 @@ class GasPipelineStudy(PipelineStudy):
     gas: FlowingGas = key("Gas")
     ground: Ground | None = key("Ground", default=None)
     stations: Compressors | None = key("Compressor stations", default=None)
+    costs: GasPipelineCosts | None = key("Costs", default=None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -9,14 +9,17 @@ from flarekit.errors import refuse
 from flarekit.hydraulics.machines import sensible_heat
 from flarekit.inputs.gas import FlowingGas
 from flarekit.measures import Quantity
-from flarekit.pipelines.gas.model import GasPipelineStudy
+from flarekit.pipelines.gas.model import GasPipelineStudy, Injection
 from flarekit.pipelines.route import Route
+
+_NET_OVER_GROSS = 0.9  # of natural gas, where there is no composition
 
 
 @dataclass(frozen=True)
-class Tie:
+class Junction:
     """An injection, or with a negative flow an offtake."""
 
+    name: str
     at: float
     flow: float  # kg/s
     temperature: float
@@ -24,43 +27,35 @@ class Tie:
     blend: FlowingGas  # what the line holds after it
 
 
-def ties(study: GasPipelineStudy, route: Route) -> list[Tie]:
+def junctions(study: GasPipelineStudy, route: Route) -> list[Junction]:
     """In the order of the flow. Blends are by the stated flows, before any fuel is taken."""
-    start = float(route.distance[0])
-    listed = [(start, "flow", study.flow, study.temperature, study.gas)] if study.flow else []
-    listed += [
-        (
-            route.snapped(one.at),
-            "injections",
-            one.flow,
-            one.temperature or study.temperature,
-            one.gas or study.gas,
-        )
-        for one in study.injections
+    start, gas = float(route.distance[0]), study.gas
+    carried = gas.mass_flow(study.flow) if study.flow else 0.0
+    found = [Junction("inlet", start, carried, study.temperature or np.nan, gas, gas)] if carried else []
+    ties = [
+        (route.snapped(tie.at), f"{kind} {number}", f"{kind}s[{number}]", tie)
+        for kind, listed in (("injection", study.injections), ("offtake", study.offtakes))
+        for number, tie in enumerate(listed, 1)
     ]
-    if min(at for at, *_ in listed) > start:
+    if not found and all(route.snapped(tie.at) > start for tie in study.injections):
         raise refuse(
             "injections", "nothing enters at the start of the route. Add `flow`, or an injection there."
         )
-    listed += [
-        (route.snapped(one.at), f"offtakes[{number}]", one.flow, None, study.gas)
-        for number, one in enumerate(study.offtakes, 1)
-    ]
-    found: list[Tie] = []
-    carried = 0.0
-    for at, key, flow, temperature, gas in sorted(listed, key=lambda tie: tie[0]):
-        if temperature is None:
-            found.append(Tie(at, -found[-1].blend.mass_flow(flow), np.nan, found[-1].blend, found[-1].blend))
+    for at, name, key, tie in sorted(ties, key=lambda one: one[0]):
+        if isinstance(tie, Injection):
+            own, temperature = tie.gas or study.gas, tie.temperature or study.temperature or np.nan
+            mass = own.mass_flow(tie.flow)
+            gas = _blend(gas, carried, own, mass) if carried else own
         else:
-            mass = gas.mass_flow(flow)
-            found.append(
-                Tie(at, mass, temperature, gas, _blend(found[-1].blend, carried, gas, mass) if found else gas)
-            )
-        carried += found[-1].flow
-        if carried < -1e-9 * abs(found[-1].flow):
-            raise refuse(
-                key, "more gas is taken here than the line carries. Check the flows and their units."
-            )
+            own, temperature, mass = gas, np.nan, -gas.mass_flow(tie.flow)
+            # Standard volumes of real gases add up only to a few parts in ten thousand.
+            if -mass > carried * 1.001:
+                raise refuse(
+                    f"{key}.flow",
+                    "more gas is taken here than the line carries. Check the flows and their units.",
+                )
+        found.append(Junction(tie.name or name, at, mass, temperature, own, gas))
+        carried = max(carried + mass, 0.0)
     return found
 
 
@@ -69,42 +64,42 @@ def _blend(first: FlowingGas, first_mass: float, second: FlowingGas, second_mass
         return first
     moles = np.array([first_mass / first.fluid().molar_mass, second_mass / second.fluid().molar_mass])
     a, b = (moles / moles.sum()).tolist()
-    changes: dict[str, object] = {}
+
+    def mean(one: float | None, other: float | None) -> float | None:
+        return None if one is None or other is None else a * one + b * other
+
+    changes: dict[str, object] = {
+        name: mean(getattr(first, name), getattr(second, name))
+        for name in ("z", "heat_capacity_ratio", "viscosity")
+    }
     if first.mixture and second.mixture:
         names = dict(first.mixture.fractions + second.mixture.fractions)
         changes["composition"] = {
-            name: a * first.mixture.fraction(name) + b * second.mixture.fraction(name) for name in names
+            name: mean(first.mixture.fraction(name), second.mixture.fraction(name)) for name in names
         }
     else:
         mass = Quantity((first_mass + second_mass) / moles.sum(), m.MOLAR_MASS)
-        changes = {"relative_density": None, "normal_density": None, "molar_mass": mass}
-        for name in ("z", "heat_capacity_ratio", "viscosity"):
-            values = getattr(first, name), getattr(second, name)
-            changes[name] = a * values[0] + b * values[1] if all(values) else None
-    heats = first.gross_value(), second.gross_value()
-    stated = (
-        (first.gross_heating_value or second.gross_heating_value)
-        and heats[0] is not None
-        and heats[1] is not None
-    )
-    changes["gross_heating_value"] = (
-        Quantity(a * (heats[0] or 0) + b * (heats[1] or 0), m.GAS_HEATING_VALUE) if stated else None
-    )
+        changes |= {"relative_density": None, "normal_density": None, "molar_mass": mass}
+    heat = mean(first.gross_value(), second.gross_value())
+    stated = first.gross_heating_value or second.gross_heating_value
+    changes["gross_heating_value"] = Quantity(heat, m.GAS_HEATING_VALUE) if stated and heat else None
     return first.model_copy(update=changes)
+
+
+def net_heat_by_mass(gas: FlowingGas) -> float:
+    """J/kg; zero if it is not known."""
+    return (gas.net_value() or _NET_OVER_GROSS * (gas.gross_value() or 0.0)) / gas.fluid().normal_density
 
 
 def mixed_temperature(pressure: float, *streams: tuple[FlowingGas, float, float]) -> float:
     """Where what some streams of (gas, kg/s, K) give up equals what the others take."""
-    at, temperature = (
-        np.array([pressure]),
-        float(np.average([t for *_, t in streams], weights=[flow for _, flow, _ in streams])),
-    )
+    at, own_temperatures = np.array([pressure]), [own for *_, own in streams]
+    temperature = float(np.average(own_temperatures, weights=[flow for _, flow, _ in streams]))
     for _ in range(2):
+        start = np.array([temperature - 1e-3])
         rates = [
-            flow
-            * sensible_heat(gas.fluid(), at, np.array([temperature - 1e-3]), np.array([own]))[0]
-            / (own - temperature + 1e-3)
+            flow * sensible_heat(gas.fluid(), at, start, np.array([own]))[0] / (own - start[0])
             for gas, flow, own in streams
         ]
-        temperature = float(np.dot(rates, [own for *_, own in streams]) / sum(rates))
+        temperature = float(np.dot(rates, own_temperatures) / sum(rates))
     return temperature

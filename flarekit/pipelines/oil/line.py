@@ -10,13 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from flarekit import bounds
-from flarekit.constants import GRAVITY, Array
+from flarekit.constants import GRAVITY, Array, Index, Mask
 from flarekit.errors import refuse
 from flarekit.hydraulics.march import Physics, march
 from flarekit.pipelines.candidates import Candidate
 from flarekit.pipelines.oil.model import OilPipelineStudy, Pumps
 
 _AMPLE = 1e30  # Pa at each piece's inlet, so that none runs dry while its loss is measured
+_ROUNDING = 1e-3  # Pa
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,21 @@ class Gradient:
         lost = np.interp(points, self.points, self.lost)
         return points, lost - lost[0]
 
-    def piece_at(self, distance: Array | float) -> Array:
+    def piece_at(self, distance: Array | float) -> Index:
         return np.asarray(np.clip(np.searchsorted(self.points, distance, "right") - 1, 0, len(self.flow) - 1))
 
 
 @dataclass(frozen=True)
 class Reach:
-    """From a running station to the next, or to the end."""
+    """From the inlet or a running station to the next station that runs, or to the end."""
 
     points: Array
     pressure: Array
-    slack: Array  # whether the line runs part full from each point to the next
+    slack: Mask  # whether the line runs part full from each point to the next
     suction: float
     full_arrival: float  # the pressure at its end that would keep it full
-    governing: float | None  # the summit that sets the discharge
+    full_peak: float  # the highest pressure that it would then have
+    summit: float | None  # that sets the discharge
 
 
 class OilLine:
@@ -61,146 +63,141 @@ class OilLine:
         self.points = route.points([at for at, _ in self.ties])
         self.start, self.end = float(self.points[0]), float(self.points[-1])
         self.pieces = candidate.pieces(self.points, study)
-        self.added = sum(
-            (flow * (self.points[:-1] >= at) for at, flow in self.ties), np.zeros(len(self.points) - 1)
+        self._added = sum((flow * (self.points >= at) for at, flow in self.ties), np.zeros(len(self.points)))
+        self.least = max(
+            study.limits.min_pressure or float(study.reference.atmosphere), self.liquid.vapour_pressure
         )
-        atmosphere = float(study.reference.atmosphere)
-        self.least = max(study.limits.min_pressure or atmosphere, self.liquid.vapour_pressure)
         self.delivery = max(study.delivery_pressure or 0.0, self.least)
         self.suction = max((study.stations and study.stations.suction_pressure) or 0.0, self.least)
         self.inlet = float(study.inlet_pressure or self.suction)
-        self.highest = float(study.stations.discharge_pressure if study.stations else self.inlet)
+        self.highest = float(study.stations.discharge_pressure) if study.stations else 0.0
+        self.limit = study.stated_max_pressure() or np.inf
 
     def gradient(self, flow: float, share: float = 1.0) -> Gradient:
         """For a mass flow at the start; `share` scales it and every injection and offtake."""
-        flows = share * (flow + self.added)
-        if flows.min() < -1e-9 * flow:
-            raise refuse(
-                "offtakes", "more is taken off than the line carries. Check the flows and their units."
-            )
+        flows = flow + self._added
+        if (short := flows < -1e-9 * flow).any():
+            at, first = self.points[short.argmax()], len(self.study.injections)
+            number = [place for place, _ in self.ties[first:]].index(at) + 1
+            advice = "Check the flows of every phase, and their units."
+            raise refuse(f"offtakes[{number}].flow", f"more is taken here than the line carries. {advice}")
+        flows = share * np.maximum(flows[:-1], 0)
         marched = march(
-            Physics(self.liquid, "isothermal", self.study.friction),
-            [self.pieces],
-            np.maximum(flows, 0),
-            _AMPLE,
-            288.15,
+            Physics(self.liquid, "isothermal", self.study.friction), [self.pieces], flows, _AMPLE, 288.15
         )
         lost = np.append(0.0, np.cumsum(marched.friction_loss[0] + marched.elevation_loss[0]))
         return Gradient(self.points, lost, flows, marched.max_velocity[0], marched.reynolds[0])
 
+    def _asked(self, lost: Array, is_last: bool) -> Array:
+        """The pressure that each point of a reach asks of its start. The last reach delivers."""
+        asked = lost + self.least
+        asked[-1] = lost[-1] + (self.delivery if is_last else self.suction)
+        return asked
+
+    def _ceiling(self, lost: Array, source: float) -> Array:
+        """The most that can be given toward each point, without passing the limit in a valley before it."""
+        return np.minimum(source, self.limit + np.minimum.accumulate(lost))
+
+    def _source(self, site: float, sites: list[float]) -> float:
+        return max(self.highest if site in sites else 0.0, self.inlet if site == self.start else 0.0)
+
+    def _spare(self, lost: Array, source: float, is_last: bool) -> float:
+        return float((self._ceiling(lost, source) - self._asked(lost, is_last)).min())
+
     def needed(self, gradient: Gradient, start: float, end: float) -> float:
         """The least pressure at `start` that clears every summit and arrives at `end`."""
-        lost = gradient.between(start, end)[1]
-        return float(
-            max(lost.max() + self.least, lost[-1] + (self.delivery if end == self.end else self.suction))
-        )
+        return float(self._asked(gradient.between(start, end)[1], end == self.end).max())
 
     def sites(self, gradient: Gradient) -> list[float] | None:
         """The stated sites, or each as far on as the one before can reach; None if they would be too many."""
-        spec, sites = self.study.stations, [self.start]
-        if spec is None or spec.at is not None:
-            return sorted(
-                {self.start, *map(self.candidate.route.snapped, spec.at or () if spec else ())} - {self.end}
-            )
-        while self.needed(gradient, sites[-1], self.end) > self.highest:
-            points, lost = gradient.between(sites[-1], self.end)
+        spec, fed = self.study.stations, self.study.inlet_pressure is not None
+        if spec is None:
+            return []
+        if spec.at is not None:
+            return sorted({*map(self.candidate.route.snapped, spec.at), *([] if fed else [self.start])})
+        choices = [self._placed(gradient, [self.start]), self._placed(gradient, []) if fed else None]
+        return min((sites for sites in choices if sites is not None), key=len, default=None)
+
+    def _placed(self, gradient: Gradient, sites: list[float]) -> list[float] | None:
+        start = self.start
+        while True:
+            source, (points, lost) = self._source(start, sites), gradient.between(start, self.end)
+            if self._spare(lost, source, is_last=True) >= 0:
+                return sites
+            ceiling = self._ceiling(lost, source)
+            blocked = np.append(np.flatnonzero(lost + self.least > ceiling), len(lost))[0]
             # The last place that can be reached with enough left for a suction.
-            spent = self.highest - self.suction
-            blocked = np.flatnonzero(lost > self.highest - self.least)
-            last = np.flatnonzero(lost[: blocked[0] if len(blocked) else None] <= spent)[-1]
-            site = (
-                self.end - 1.0
-                if last == len(points) - 1
-                else float(np.interp(spent, lost[last : last + 2], points[last : last + 2]))
-            )
-            if len(sites) == bounds.STATIONS or site <= sites[-1]:
+            within = np.flatnonzero((lost + self.suction <= ceiling)[:blocked])
+            if len(sites) == bounds.STATIONS or not len(within):
                 return None
-            sites.append(site)
-        return sites
+            piece = slice(within[-1], within[-1] + 2)
+            site = float(np.interp(ceiling[within[-1]] - self.suction, lost[piece], points[piece]))
+            if site <= start:
+                return None
+            sites.append(start := site)
 
-    def running(self, gradient: Gradient, sites: list[float]) -> list[float] | float:
-        """The fewest sites that carry this flow, or else the site from which it cannot go on."""
+    def running(self, gradient: Gradient, sites: list[float]) -> tuple[list[float], bool]:
+        """The start and the fewest sites that carry this flow, as far as it gets; and whether it arrives."""
         chosen = [self.start]
-        while self.needed(gradient, chosen[-1], self.end) > self.highest + 1e-3:
-            within = [
-                site
-                for site in sites
-                if site > chosen[-1] and self.needed(gradient, chosen[-1], site) <= self.highest + 1e-3
-            ]
-            if not within:
-                return chosen[-1]
-            chosen.append(within[-1])
-        return chosen
+        while True:
+            start, source = chosen[-1], self._source(chosen[-1], sites)
+            reached, kept = [], []
+            for at, is_last in [*((site, False) for site in sites if site > start), (self.end, True)]:
+                lost = gradient.between(start, at)[1]
+                if lost.max() + self.least > source + _ROUNDING:
+                    break
+                if self._asked(lost, is_last).max() <= source + _ROUNDING:
+                    reached.append((at, is_last))
+                if self._spare(lost, source, is_last) >= -_ROUNDING:
+                    kept.append((at, is_last))
+            if not reached:
+                return chosen, False
+            # If no stop keeps the valleys within the limit, the nearest breaks it least.
+            site, arrives = kept[-1] if kept else reached[0]
+            if arrives:
+                return chosen, True
+            chosen.append(site)
 
-    def reaches(self, gradient: Gradient, running: list[float]) -> list[Reach]:
+    def reaches(self, gradient: Gradient, running: list[float], sites: list[float]) -> list[Reach]:
         """Each station gives what its reach needs. Past a summit that governs, the line then runs slack."""
         found, suction, spec = [], self.inlet, self.study.stations
         for start, end in pairwise([*running, self.end]):
-            points, lost = gradient.between(start, end)
-            arrival = self.delivery if end == self.end else self.suction
-            least = self.needed(gradient, start, end)
-            discharge = (
-                max(least, suction)
-                if spec and (spec.trim_last or end != self.end)
-                else max(self.highest, suction)
-            )
-            summit = int(lost.argmax())
-            governing = (
-                float(points[summit])
-                if 0 < summit < len(points) - 1 and lost[summit] + self.least >= least - 1e-6
-                else None
-            )
-            full_arrival = discharge - lost[-1]
-            if discharge > least + 1e-3:
-                found.append(
-                    Reach(points, discharge - lost, np.zeros(len(points)), suction, full_arrival, governing)
-                )
+            (points, lost), is_last = gradient.between(start, end), start == running[-1]
+            asked = self._asked(lost, is_last)
+            given = self.highest if spec and is_last and not spec.trim_last else asked.max()
+            discharge = max(given, suction) if start in sites else suction
+            top = int(asked.argmax())
+            summit = float(points[top]) if 0 < top < len(points) - 1 and asked[top] > asked[-1] + 1 else None
+            if discharge > asked.max() + _ROUNDING:
+                profile = points, discharge - lost, np.zeros(len(points), bool)
             else:
-                found.append(
-                    Reach(*self._from_downstream(points, lost, arrival), suction, full_arrival, governing)
-                )
+                profile = self._from_downstream(points, lost, asked)
+            found.append(Reach(*profile, suction, discharge - lost[-1], discharge - lost.min(), summit))
             suction = float(found[-1].pressure[-1])
         return found
 
-    def _from_downstream(self, points: Array, lost: Array, arrival: float) -> tuple[Array, Array, Array]:
+    def _from_downstream(self, points: Array, lost: Array, asked: Array) -> tuple[Array, Array, Mask]:
         """The pressure that what lies ahead holds up, with a point added wherever a slack stretch fills again."""
-        own = lost + self.least
-        own[-1] = lost[-1] + arrival
-        level = np.maximum.accumulate(own[::-1])[::-1]
-        falls = np.flatnonzero(level[:-1] > level[1:] + 1e-3)
+        level = np.maximum.accumulate(asked[::-1])[::-1]
+        slack = np.append(level[:-1] > level[1:] + _ROUNDING, False)
+        falls = np.flatnonzero(slack)
         share = (level[falls] - level[falls + 1]) / (lost[falls] - lost[falls + 1])
         fills = falls[share < 1 - 1e-9]
         where = points[fills] + share[share < 1 - 1e-9] * (points[fills + 1] - points[fills])
-        slack = np.zeros(len(points))
-        slack[falls] = 1
         return (
             np.insert(points, fills + 1, where),
             np.insert(level - lost, fills + 1, self.least),
-            np.insert(slack, fills + 1, 0),
+            np.insert(slack, fills + 1, False),
         )
 
     def spare(self, gradient: Gradient, sites: list[float], curves: Pumps | None = None) -> float:
         """The least pressure to spare anywhere with every station running, on its curve if there is one."""
-        spare, suction = np.inf, self.inlet
-        for start, end in pairwise([*sites, self.end]):
-            discharge = self.highest
-            if curves:
-                head = station_head(
-                    curves, float(gradient.flow[int(gradient.piece_at(start))]) / self.liquid.density
-                )
-                discharge = min(discharge, suction + self.liquid.density * GRAVITY * head)
-            spare = min(spare, discharge - self.needed(gradient, start, end))
-            suction = discharge - gradient.between(start, end)[1][-1]
+        spare, suction, starts = np.inf, self.inlet, sorted({self.start, *sites})
+        for start, end in pairwise([*starts, self.end]):
+            source, lost = self._source(start, sites), gradient.between(start, end)[1]
+            if curves and start in sites:
+                head = curves.head(float(gradient.flow[gradient.piece_at(start)]) / self.liquid.density)
+                source = min(source, suction + self.liquid.density * GRAVITY * head)
+            spare = min(spare, self._spare(lost, source, is_last=start == starts[-1]))
+            suction = self._ceiling(lost, source)[-1] - lost[-1]
         return float(spare)
-
-
-def station_head(spec: Pumps, flow: float) -> float:
-    """In metres, at a flow in m³/s: H₀ − k Q² through two points, or the best parabola through more."""
-    flows, heads = np.array([(point.flow, point.head) for point in spec.pump_curve]).T
-    powers = np.array([0, 2] if len(flows) == 2 else [0, 1, 2])
-    coefficients = np.linalg.lstsq((flows[:, None] / flows.max()) ** powers, heads, rcond=None)[0]
-    each = flow / (spec.pumps if spec.arrangement == "parallel" else 1)
-    head = float(coefficients @ (each / flows.max()) ** powers)
-    # A parabola may turn up again past the last point; a pump does not.
-    head = min(head, heads[flows.argmax()]) if each > flows.max() else head
-    return max(head, 0.0) * (spec.pumps if spec.arrangement == "series" else 1)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from flarekit import measures as m
@@ -26,13 +27,15 @@ from flarekit.model import (
     given,
     key,
 )
-from flarekit.pipelines.model import DISTANCE, Distance, PipelineStudy, Stations
+from flarekit.pipelines.model import DISTANCE, PipelineCosts, PipelineStudy, Stations, Tie
 
+MAIN_PHASE = "design"  # the study's own flow
+BARREL_PRICE = m.Measure("price by liquid volume", "XXX/bbl")
+_CARRIED = {"carried": "XXX/t", "carried by volume": "XXX/m3"}
 LiquidFlow = Annotated[Quantity, Takes(m.VOLUME_FLOW, m.MASS_FLOW)]
 
 
-class Tie(Model):
-    at: Distance = key("At")
+class LiquidTie(Tie):
     flow: LiquidFlow = key("Flow")
 
 
@@ -47,7 +50,7 @@ class CurvePoint(Model):
 
 
 class Pumps(Stations):
-    efficiency: Efficiency = key("Pump efficiency", default="75 %")
+    efficiency: Efficiency = key("Pump efficiency", "With the motor's, if electricity is priced.", "75 %")
     suction_pressure: Pressure | None = key(
         "Least suction pressure", "The line's minimum if left out.", None, rare=True
     )
@@ -66,10 +69,25 @@ class Pumps(Stations):
             )
         return self
 
+    def pump_flow(self, flow: float) -> float:
+        """Through each pump, of a station's flow."""
+        return flow / (self.pumps if self.arrangement == "parallel" else 1)
+
+    def head(self, flow: float) -> float:
+        """Of a station, in metres at m³/s: H₀ − k Q² through two points, or the best parabola through more."""
+        flows, heads = np.array([(point.flow, point.head) for point in self.pump_curve]).T
+        last, powers = flows.max(), np.array([0, 2] if len(flows) == 2 else [0, 1, 2])
+        coefficients = np.linalg.lstsq((flows[:, None] / last) ** powers, heads, rcond=None)[0]
+        each = self.pump_flow(flow) / last
+        head = float(coefficients @ each**powers)
+        # A parabola may turn up again past the last point; a pump does not.
+        head = min(head, float(coefficients.sum())) if each > 1 else head
+        return max(head, 0.0) * (self.pumps if self.arrangement == "series" else 1)
+
 
 class Trucking(CostItems):
     STOCKS: ClassVar[dict[str, str]] = {"truck": "XXX"}
-    FLOWS: ClassVar[dict[str, str]] = {"truck_distance": "XXX/km"}
+    FLOWS: ClassVar[dict[str, str]] = {"truck_distance": "XXX/km"} | _CARRIED
 
     distance: Annotated[Quantity, Takes(DISTANCE)] = key("Road distance", "One way.")
     payload: Annotated[Quantity, Takes(m.MASS, m.VOLUME)] = key("Payload")
@@ -89,7 +107,13 @@ class Trucking(CostItems):
         stated = given(self, "trips_per_day", "speed", "loading_time", "unloading_time")
         if stated != ["trips_per_day"] and stated[:1] != ["speed"]:
             blame({"trips_per_day": "give either this, or the speed with any loading and unloading times."})
+        if not self.investment and not self.operating:
+            blame({"operating": "the trucks have no cost item. Add some here or under `investment`."})
         return self
+
+
+class OilPipelineCosts(PipelineCosts):
+    FLOWS: ClassVar[dict[str, str]] = {"electricity": "XXX/MWh"} | _CARRIED
 
 
 class OilPipelineStudy(PipelineStudy):
@@ -98,10 +122,13 @@ class OilPipelineStudy(PipelineStudy):
         "Flowing temperature", "For a viscosity from two measured points.", None
     )
     liquid: LiquidInput = key("Liquid")
-    injections: list[Tie] = key("Injections", "Of the same liquid.", [], max_length=200)
-    offtakes: list[Tie] = key("Offtakes", default=[], max_length=200)
+    injections: list[LiquidTie] = key("Injections", "Of the same liquid.", [], max_length=200)
+    offtakes: list[LiquidTie] = key("Offtakes", default=[], max_length=200)
     phases: list[Phase] = key("Other flow phases", "On the same station sites.", [], max_length=50)
-    stations: Pumps | None = key("Pump stations", "The first stands at the start of the route.", None)
+    stations: Pumps | None = key(
+        "Pump stations", "The first stands at the start, unless an inlet pressure does its work.", None
+    )
+    costs: OilPipelineCosts | None = key("Costs", default=None)
     trucking: Trucking | None = key("Trucks", "To compare with; on the life and rates of [costs].", None)
 
     @model_validator(mode="after")
@@ -115,8 +142,19 @@ class OilPipelineStudy(PipelineStudy):
             faults["costs"] = "trucks are compared on the life and discount rate of [costs]. Add that table."
         if self.stations and (self.stations.suction_pressure or 0) >= self.stations.discharge_pressure:
             faults["stations.suction_pressure"] = "this must be below the discharge pressure."
+        names = [MAIN_PHASE]
+        for number, phase in enumerate(self.phases, 1):
+            if phase.name in names:
+                faults[f"phases[{number}].name"] = (
+                    f"another phase is called '{phase.name}'. Choose another name."
+                )
+            names.append(phase.name)
         blame(faults)
         return self
+
+    def entering(self) -> float:
+        """kg/s, with the injections."""
+        return sum(map(self.liquid.mass_flow, [self.flow, *(one.flow for one in self.injections)]))
 
 
 STUDY = OilPipelineStudy

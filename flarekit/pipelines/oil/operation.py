@@ -1,157 +1,174 @@
-"""One candidate oil line at work: its stations in each phase, and whether it keeps its limits."""
+"""One candidate oil line at work: its stations in each phase, and what it asks of its pipe."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import GRAVITY
-from flarekit.hydraulics.scalar import scalar_edge
-from flarekit.language import text
+from flarekit.constants import GRAVITY, Array, Mask
+from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.pipelines.candidates import Candidate
-from flarekit.pipelines.comparison import Outcome
 from flarekit.pipelines.model import DISTANCE
 from flarekit.pipelines.oil.line import Gradient, OilLine, Reach
-from flarekit.pipelines.oil.model import OilPipelineStudy, Pumps
+from flarekit.pipelines.oil.model import MAIN_PHASE, OilPipelineStudy, Pumps
+from flarekit.pipelines.outcome import Capacity, Duty, Outcome, Peak, capacity_by
 
 
 @dataclass(frozen=True)
 class Operation:
+    """The line in one phase."""
+
     line: OilLine
     name: str
-    flow: float  # kg/s at the start
+    flow: Quantity  # by volume, at the start
     gradient: Gradient
     sites: list[float]
     reaches: list[Reach]
 
+    @cached_property
     def stations(self) -> list[dict[str, float]]:
         """A row for each site, running or not."""
-        line, rows = self.line, []
-        spec, density = line.study.stations, line.liquid.density
-        for number, site in enumerate(self.sites if spec else (), 1):
+        spec, density, rows = self.line.study.stations, self.line.liquid.density, []
+        for number, site in enumerate(self.sites, 1):
+            assert spec
             reach = next(one for one in reversed(self.reaches) if one.points[0] <= site)
-            discharge = float(np.interp(site, reach.points, reach.pressure))
-            suction = reach.suction if reach.points[0] == site else discharge
-            flow = float(self.gradient.flow[int(self.gradient.piece_at(site))]) / density
-            power = flow * (discharge - suction) / (spec.efficiency if spec else 1.0)
-            row = {
-                "station": number,
-                "distance": site,
-                "flow": flow,
-                "suction_pressure": suction,
-                "discharge_pressure": discharge,
-            }
+            flow, starts_it = (
+                float(self.gradient.flow[self.gradient.piece_at(site)]) / density,
+                reach.points[0] == site,
+            )
+            discharge = float(
+                reach.pressure[0] if starts_it else np.interp(site, reach.points, reach.pressure)
+            )
+            rise = discharge - reach.suction if starts_it and discharge > reach.suction + 1 else 0.0
             rows.append(
-                row
-                | {"head": (discharge - suction) / (density * GRAVITY), "power": power, "running": power > 0}
+                {
+                    "station": number,
+                    "distance": site,
+                    "running": rise > 0,
+                    "flow": flow,
+                    "suction_pressure": discharge - rise,
+                    "discharge_pressure": discharge,
+                    "head": rise / (density * GRAVITY),
+                    "power": flow * rise / spec.efficiency,
+                    "summit": reach.summit if rise and reach.summit is not None else np.nan,
+                }
             )
         return rows
 
     @property
     def power(self) -> float:
-        return sum(row["power"] for row in self.stations())
+        return sum(row["power"] for row in self.stations)
 
-    def top(self) -> tuple[float, float]:
-        """The highest pressure, and where it is."""
-        return max(
-            (float(one.pressure.max()), float(one.points[one.pressure.argmax()])) for one in self.reaches
-        )
+    @property
+    def running(self) -> list[int]:
+        return [int(row["station"]) for row in self.stations if row["running"]]
 
+    def highest(self, pressure: str = "pressure") -> Peak:
+        at = self._columns[pressure].argmax()
+        return Peak(float(self._columns[pressure][at]), float(self._columns["distance"][at]))
+
+    @property
     def profile(self) -> pd.DataFrame:
-        line, parts = self.line, []
-        weight, atmosphere = line.liquid.density * GRAVITY, line.study.reference.atmosphere
-        for reach in self.reaches:
-            elevation, piece = (
-                line.candidate.route.elevation_at(reach.points),
-                self.gradient.piece_at(reach.points).astype(int),
-            )
-            # Shut in, a station's check valve holds its reach; the liquid stands to the highest ground on each side.
-            crest = np.maximum(np.maximum.accumulate(elevation), np.maximum.accumulate(elevation[::-1])[::-1])
-            parts.append(
-                {
-                    "distance": reach.points,
-                    "elevation": elevation,
-                    "pressure": reach.pressure,
-                    "slack": reach.slack > 0,
-                }
-                | {
-                    "head": elevation + (reach.pressure - atmosphere) / weight,
-                    "shut_in_pressure": line.least + weight * (crest - elevation),
-                }
-                | {
-                    "flow": self.gradient.flow[piece] / line.liquid.density,
-                    "velocity": self.gradient.velocity[piece],
-                    "reynolds": self.gradient.reynolds[piece],
-                }
-            )
-        return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        """A row a point, and one for each side of a running station."""
+        return pd.DataFrame(self._columns)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        parts = [self._along(reach) for reach in self.reaches]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _along(self, reach: Reach) -> dict[str, Array | Mask]:
+        line, gradient = self.line, self.gradient
+        weight, elevation = line.liquid.density * GRAVITY, line.candidate.route.elevation_at(reach.points)
+        piece = gradient.piece_at(reach.points)
+        return {
+            "distance": reach.points,
+            "elevation": elevation,
+            "pressure": reach.pressure,
+            "slack": reach.slack,
+            "head": elevation + (reach.pressure - line.study.reference.atmosphere) / weight,
+            # A station's check valve holds its reach, which stands full to its highest ground.
+            "shut_in_pressure": line.least + weight * (elevation.max() - elevation),
+            "flow": gradient.flow[piece] / line.liquid.density,
+            "velocity": gradient.velocity[piece],
+            "reynolds": gradient.reynolds[piece],
+        }
 
 
-def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) -> Outcome:
-    """`detail` is the line with its operations, the study's own flow first. `scale` multiplies every flow."""
-    outcome = Outcome(candidate)
-    if candidate.obstacle:
-        return outcome.fail("wall", candidate.obstacle)
-    line = OilLine(study, candidate)
-    flows = [("design", study.flow), *((phase.name, phase.flow) for phase in study.phases)]
-    phases = [(name, study.liquid.mass_flow(flow)) for name, flow in flows]
-    gradients = [line.gradient(flow, scale) for _, flow in phases]
-    sites = line.sites(gradients[int(np.argmax([flow for _, flow in phases]))])
-    outcome.detail, outcome.max_velocity = (
-        (line, sites, []),
-        max(float(one.velocity.max()) for one in gradients),
-    )
+@dataclass(frozen=True)
+class Layout:
+    """A line with its station sites, and how it runs in each phase: the study's own flow first."""
+
+    line: OilLine
+    sites: list[float] | None  # None if they would be too many
+    operations: list[Operation]
+
+    def capacity(self, curves: Pumps | None = None) -> Capacity:
+        """In m³/s at the start, with every station running, on its curves if they are given."""
+        line, sites, fastest = self.line, self.sites, self.line.study.limits.max_velocity
+        flow = line.study.liquid.mass_flow(line.study.flow)
+        if sites is None:
+            return Capacity(np.nan, None)
+
+        def slacks(share: float) -> dict[str, float]:
+            gradient = line.gradient(flow, share)
+            return {
+                "pressure": line.spare(gradient, sites, curves) / max(line.highest, line.inlet) + 1e-9,
+                "max_velocity": 1 - float(gradient.velocity.max()) / fastest if fastest else np.inf,
+            }
+
+        return capacity_by(slacks, flow / line.liquid.density)
+
+
+def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) -> Outcome[Layout]:
+    """`scale` multiplies every flow."""
+    line, density = OilLine(study, candidate), float(study.liquid.density)
+    phases = {MAIN_PHASE: study.flow} | {phase.name: phase.flow for phase in study.phases}
+    flows = {name: study.liquid.mass_flow(flow) for name, flow in phases.items()}
+    gradients = {name: line.gradient(flow, scale) for name, flow in flows.items()}
+    sites = line.sites(gradients[max(flows, key=flows.__getitem__)])
+    operations: list[Operation] = []
+    outcome = Outcome(candidate, Layout(line, sites, operations))
     if sites is None:
         return outcome.fail("max_count", text("needs more than {most} stations", most=bounds.STATIONS))
-    operations: list[Operation] = []
-    for (name, flow), gradient in zip(phases, gradients, strict=True):
-        running = line.running(gradient, sites)
-        if isinstance(running, float):
-            ahead = next((site for site in sites if site > running), line.end)
-            words = {
-                "start": Quantity(running, DISTANCE),
-                "end": Quantity(ahead, DISTANCE),
-                "needed": Quantity(line.needed(gradient, running, ahead), m.PRESSURE),
-            }
-            return outcome.fail("pressure", text("would need {needed} at {start} to reach {end}", **words))
+    for name, gradient in gradients.items():
+        running, arrives = line.running(gradient, sites)
+        flow = Quantity(scale * flows[name] / density, m.VOLUME_FLOW)
+        if not arrives:
+            return outcome.fail("pressure", _falls_short(line, gradient, running[-1], sites, flow))
         operations.append(
-            Operation(line, name, flow * scale, gradient, sites, line.reaches(gradient, running))
+            Operation(line, name, flow, gradient, sites, line.reaches(gradient, running, sites))
         )
 
     def usage(share: float) -> dict[str, float]:
-        gradient = line.gradient(phases[0][1], share * scale) if share != 1 else gradients[0]
-        running = line.running(gradient, sites)
-        operation = Operation(
-            line,
-            "",
-            0.0,
-            gradient,
-            sites,
-            line.reaches(gradient, sites if isinstance(running, float) else running),
-        )
-        entering = phases[0][1] + sum(flow for _, flow in line.ties if flow > 0)
-        return {"carried": share * scale * entering, "electricity": operation.power}
+        main = operations[0]
+        if share != 1:
+            gradient = line.gradient(flows[MAIN_PHASE], share * scale)
+            reaches = line.reaches(gradient, line.running(gradient, sites)[0], sites)
+            main = Operation(line, main.name, main.flow, gradient, sites, reaches)
+        carried = share * scale * study.entering()
+        return {"carried": carried, "carried by volume": carried / density, "electricity": main.power}
 
-    powers = [[row["power"] for row in operation.stations()] for operation in operations]
-    outcome.detail, outcome.usage, outcome.powers = (
-        (line, sites, operations),
+    outcome.duty = Duty(
+        [max(one.stations[index]["power"] for one in operations) for index in range(len(sites))],
+        max(float(gradient.velocity.max()) for gradient in gradients.values()),
+        max(one.highest() for one in operations),
         usage,
-        [max(at_site) for at_site in zip(*powers, strict=True)],
+        max(one.highest("shut_in_pressure").pressure for one in operations),
     )
-    return outcome.check(study, study.stations, *max(operation.top() for operation in operations))
+    return outcome
 
 
-def capacity(line: OilLine, sites: list[float], curves: Pumps | None = None) -> float:
-    """The largest flow at the start, in m³/s, with every station running and injections scaled along."""
-    study = line.study
-    flow = study.liquid.mass_flow(study.flow)
-
-    def slack(share: float) -> float:
-        gradient = line.gradient(flow, share)
-        by_velocity = 1 - gradient.velocity.max() / (study.limits.max_velocity or np.inf)
-        return min(line.spare(gradient, sites, curves) / line.highest + 1e-9, float(by_velocity))
-
-    return scalar_edge(slack, 1.0, True, 1e-4, 1e4) * flow / line.liquid.density
+def _falls_short(line: OilLine, gradient: Gradient, start: float, sites: list[float], flow: Quantity) -> Text:
+    end = next((site for site in sites if site > start), line.end)
+    return text(
+        "would need {needed} at {start} to bring {flow} to {end}",
+        needed=Quantity(line.needed(gradient, start, end), m.PRESSURE),
+        start=Quantity(start, DISTANCE),
+        end=Quantity(end, DISTANCE),
+        flow=flow,
+    )

@@ -1,109 +1,112 @@
 """The answer of an oil pipeline study."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
 from flarekit.constants import GRAVITY
-from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT
 from flarekit.language import text
-from flarekit.lines.limits import USUAL_LIQUID_VELOCITY
 from flarekit.measures import Quantity
 from flarekit.pipelines.comparison import (
-    Outcome,
     compare,
+    friction_words,
     no_solution,
+    report_capacity,
     report_designs,
-    unit_count,
     warn_of_breach,
 )
-from flarekit.pipelines.model import DISTANCE
-from flarekit.pipelines.oil.model import OilPipelineStudy, Pumps
-from flarekit.pipelines.oil.operation import Operation, capacity, evaluate
+from flarekit.pipelines.model import DISTANCE, places
+from flarekit.pipelines.oil.doubts import voice_doubts
+from flarekit.pipelines.oil.model import BARREL_PRICE, OilPipelineStudy, Pumps
+from flarekit.pipelines.oil.operation import Layout, Operation, evaluate
 from flarekit.pipelines.oil.trucks import report_trucks
+from flarekit.pipelines.outcome import Outcome
 from flarekit.result import Column, Draft
 from flarekit.tables.reading import report_readings
 
-_BARREL_PRICE = m.Measure("price by liquid volume", "XXX/bbl")
-_FLOW = Column("flow", "Flow", m.VOLUME_FLOW)
+_FLOW, _POWER = Column("flow", "Flow", m.VOLUME_FLOW), Column("power", "Power", m.POWER)
+_PHASE, _AT = Column("phase", "Phase"), Column("distance", "At", DISTANCE)
+_PLACE = [Column("station", "Station", m.COUNT), _AT]
+_DUTY = [
+    Column("running", "Runs"),
+    _FLOW,
+    Column("suction_pressure", "Suction", m.PRESSURE),
+    Column("discharge_pressure", "Discharge", m.PRESSURE),
+    Column("head", "Head", m.LENGTH),
+    _POWER,
+    Column("summit", "Summit that governs", DISTANCE, brief=False),
+]
 
 
 def run(study: OilPipelineStudy, draft: Draft) -> None:
-    outcomes, shown, readings = compare(
-        study, study.stations, lambda candidate: evaluate(study, candidate), draft
-    )
-    if shown and shown.powers is None:
-        raise no_solution(draft, shown, _most_flow(shown))
-    report_designs(draft, study, outcomes, shown, m.MASS_PRICE)
-    if shown:
-        _report(draft, study, shown)
+    stated = places(study.stations, injections=study.injections, offtakes=study.offtakes)
+    compared = compare(study, study.stations, stated, partial(evaluate, study), draft)
+    shown = compared.shown
+    if shown and shown.detail and shown.duty is None:
+        raise no_solution(draft, shown, Quantity(shown.detail.capacity().flow, m.VOLUME_FLOW))
+    message = "The liquid is incompressible and at one temperature. {friction} Surge is not modelled."
+    draft.note(text(message, friction=friction_words(study)))
+    report_designs(draft, study, compared, m.MASS_PRICE)
+    if shown and shown.detail:
+        layout = shown.detail
+        _report_line(draft, layout, shown)
+        if study.stations and layout.sites:
+            _report_stations(draft, study.stations, layout, shown)
+            _report_curves(draft, study.stations, layout)
+        _report_phases(draft, layout.operations)
+        _report_ties(draft, layout.operations[0])
+        _report_profile(draft, layout.operations[0], shown.max_pressure)
+        voice_doubts(draft, layout, shown.max_pressure)
     if study.trucking:
-        report_trucks(draft, study, [one.candidate for one in outcomes], shown)
-    message = (
-        "The liquid is incompressible and at one temperature, with {law} friction and {minor} added for "
-        "minor losses. Surge is not modelled."
-    )
-    draft.note(text(message, law=study.friction.title(), minor=study.minor_losses))
-    report_readings(draft, readings)
+        report_trucks(draft, study, [one.candidate for one in compared.outcomes], shown)
+    report_readings(draft, compared.readings)
 
 
-def _most_flow(outcome: Outcome) -> Quantity:
-    line, sites, _ = outcome.detail
-    return Quantity(capacity(line, sites) if sites else np.nan, m.VOLUME_FLOW)
-
-
-def _report(draft: Draft, study: OilPipelineStudy, outcome: Outcome) -> None:
-    line, sites, operations = outcome.detail
-    main: Operation = operations[0]
-    flow, profile = Quantity(main.flow / line.liquid.density, m.VOLUME_FLOW), main.profile()
-    running = sum(row["running"] for row in main.stations())
+def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None:
+    line, main = layout.line, layout.operations[0]
+    study, liquid, arrival = line.study, line.liquid, main.reaches[-1].pressure[-1]
     words = {
-        "flow": flow,
+        "flow": main.flow,
         "length": Quantity(line.candidate.route.length, DISTANCE),
         "power": Quantity(main.power, m.POWER),
+        "arrival": Quantity(arrival, m.PRESSURE),
     }
-    draft.say(
-        text(
-            "Over {length}, {flow} takes {count} pump {count:station|stations} and {power}.",
-            count=int(running),
-            **words,
-        )
-    )
+    pumped = "Over {length}, {flow} takes {count} pump {count:station|stations} and {power}."
+    unaided = "Over {length}, {flow} needs no pumping and arrives at {arrival}."
+    draft.say(text(pumped if main.running else unaided, count=len(main.running), **words))
+    busiest = max(layout.operations, key=lambda one: len(one.running))
+    if len(busiest.running) > len(main.running):
+        draft.say(text("The phase '{name}' takes {count}.", name=busiest.name, count=len(busiest.running)))
     warn_of_breach(draft, outcome)
     draft.figure(
-        "unit_cost_by_volume", "Unit cost by volume", outcome.unit_cost * line.liquid.density, _BARREL_PRICE
+        "unit_cost_by_volume", "Unit cost by volume", outcome.unit_cost * liquid.density, BARREL_PRICE
     )
-    draft.figure("feasible", "Within its limits", outcome.limit is None)
-    draft.figure("length", "Length", words["length"], DISTANCE)
-    draft.figure("flow", "Flow", flow, m.VOLUME_FLOW)
-    draft.figure("viscosity", "Viscosity", line.liquid.viscosity / line.liquid.density, m.KINEMATIC_VISCOSITY)
-    draft.figure("stations", "Stations", len(outcome.powers or ()), m.COUNT, headline=True)
+    draft.figure("flow", "Flow", main.flow, m.VOLUME_FLOW)
+    draft.figure("viscosity", "Viscosity", liquid.viscosity / liquid.density, m.KINEMATIC_VISCOSITY)
+    draft.figure("stations", "Stations", len(main.sites), m.COUNT, headline=True)
     draft.figure("power", "Pumping power", main.power, m.POWER, headline=not study.trucking)
-    draft.figure("arrival_pressure", "Arrival pressure", profile["pressure"].iloc[-1], m.PRESSURE)
-    draft.figure("max_pressure", "Highest pressure, flowing", main.top()[0], m.PRESSURE)
-    draft.figure(
-        "shut_in_pressure", "Highest pressure, shut in", profile["shut_in_pressure"].max(), m.PRESSURE
-    )
+    draft.figure("arrival_pressure", "Arrival pressure", arrival, m.PRESSURE)
+    draft.figure("max_pressure", "Highest pressure, flowing", main.highest().pressure, m.PRESSURE)
+    shut_in = main.highest("shut_in_pressure").pressure
+    draft.figure("shut_in_pressure", "Highest pressure, shut in", shut_in, m.PRESSURE)
     draft.figure("max_velocity", "Highest velocity", main.gradient.velocity.max(), m.VELOCITY)
-    draft.figure(
-        "max_flow",
-        "Capacity with these stations",
-        capacity(line, sites),
-        m.VOLUME_FLOW,
-        headline=not study.costs,
+    summits = [reach.summit for reach in main.reaches if reach.summit is not None]
+    highest = max(summits, key=lambda at: float(line.candidate.route.elevation_at(at)), default=None)
+    draft.figure("governing_summit", "Summit that governs", highest, DISTANCE)
+    if (last := main.reaches[-1]).slack.any():
+        draft.figure("back_pressure", "Back pressure to run full", last.full_arrival, m.PRESSURE)
+    report_capacity(draft, study, study.stations, layout.capacity(), m.VOLUME_FLOW)
+    message = (
+        "The pressure is kept at or above {least} everywhere. Shut in, each reach between running stations is "
+        "held by their check valves and stands full to its highest ground."
     )
-    draft.note(
-        text(
-            "Capacity has every station at its full pressure, and scales injections with the flow. "
-            "A station that was placed at the minimum pressure leaves none to spare."
-        )
-    )
-    limit = float(study.limits.max_pressure or line.candidate.design_pressure or line.highest)
-    if study.stations:
-        _report_stations(draft, study.stations, outcome)
-    for operation in operations:
-        _doubts(draft, operation, limit, outcome.limit == "max_pressure")
-    weight = line.liquid.density * GRAVITY
+    draft.note(text(message, least=Quantity(line.least, m.PRESSURE)))
+
+
+def _report_profile(draft: Draft, main: Operation, limit: float | None) -> None:
+    line, profile = main.line, main.profile.drop_duplicates(["distance", "pressure"], keep="last")
     columns = [
         Column("distance", "Distance", DISTANCE),
         Column("elevation", "Elevation", m.LENGTH),
@@ -115,198 +118,96 @@ def _report(draft: Draft, study: OilPipelineStudy, outcome: Outcome) -> None:
         Column("velocity", "Velocity", m.VELOCITY),
         Column("reynolds", "Re", m.COUNT),
         Column("slack", "Slack from here"),
+        Column("max_pressure", "Highest allowed", m.PRESSURE, brief=False),
     ]
-    draft.table(
-        "profile",
-        "Along the line",
-        profile.assign(max_head=profile["elevation"] + (limit - study.reference.atmosphere) / weight),
-        columns,
-        "data",
-    )
+    allowed = ((limit or np.nan) - line.study.reference.atmosphere) / (line.liquid.density * GRAVITY)
+    table = profile.assign(max_head=profile["elevation"] + allowed, max_pressure=limit or np.nan)
+    draft.table("profile", "Along the line", table, columns, "data")
 
 
-def _report_stations(draft: Draft, spec: Pumps, outcome: Outcome) -> None:
-    line, sites, operations = outcome.detail
-    rows = pd.DataFrame(operations[0].stations())
-    rows = rows.assign(
-        elevation=line.candidate.route.elevation_at(rows["distance"].to_numpy()),
-        units=[unit_count(power, spec) for power in outcome.powers or ()],
-    )
-    place = [Column("station", "Station", m.COUNT), Column("distance", "At", DISTANCE)]
-    duty = [
-        Column("running", "Runs"),
-        _FLOW,
-        Column("suction_pressure", "Suction", m.PRESSURE),
-        Column("discharge_pressure", "Discharge", m.PRESSURE),
-        Column("head", "Head", m.LENGTH),
-        Column("power", "Power", m.POWER),
+def _report_ties(draft: Draft, main: Operation) -> None:
+    line, rows = main.line, []
+    names = [
+        tie.name or f"{kind} {number}"
+        for kind, listed in (("injection", line.study.injections), ("offtake", line.study.offtakes))
+        for number, tie in enumerate(listed, 1)
     ]
-    draft.table(
-        "stations",
-        "Pump stations",
-        rows,
-        [
-            *place,
-            Column("elevation", "Elevation", m.LENGTH),
-            *duty,
-            Column("units", "Units, with spares", m.COUNT),
-        ],
-    )
+    carried = float(main.flow)
+    for name, (at, mass) in sorted(zip(names, line.ties, strict=True), key=lambda tie: tie[1][0]):
+        # At a station, a tie is on the suction side.
+        reach = next(one for one in main.reaches if at <= one.points[-1])
+        pressure = reach.suction if at == line.start else np.interp(at, reach.points, reach.pressure)
+        flow = mass / line.liquid.density
+        carried += flow
+        rows.append(
+            {"name": name, "distance": at, "flow": flow, "pressure": pressure, "line_flow": max(carried, 0.0)}
+        )
+    columns = [
+        Column("name", "Name"),
+        _AT,
+        Column("flow", "In (+) or out (−)", m.VOLUME_FLOW),
+        Column("pressure", "Pressure", m.PRESSURE),
+        Column("line_flow", "Flow from here", m.VOLUME_FLOW),
+    ]
+    draft.table("ties", "The line at each injection and offtake", rows, columns)
+
+
+def _report_stations(draft: Draft, spec: Pumps, layout: Layout, outcome: Outcome[Layout]) -> None:
+    assert outcome.duty
+    line, rows = layout.line, pd.DataFrame(layout.operations[0].stations)
+    rows["elevation"] = line.candidate.route.elevation_at(rows["distance"].to_numpy())
+    rows["units"] = [spec.units(rating) for rating in outcome.duty.ratings]
+    columns = [
+        *_PLACE,
+        Column("elevation", "Elevation", m.LENGTH),
+        *_DUTY,
+        Column("units", "Units, with spares", m.COUNT),
+    ]
+    draft.table("stations", "Pump stations", rows, columns)
     message = (
         "Each station gives what its reach needs, at an efficiency of {efficiency}; "
-        "the fewest run that can carry the flow. The first takes its suction at {inlet}."
+        "the fewest run that can carry the flow. The liquid reaches the line at {inlet}."
     )
     draft.note(text(message, efficiency=spec.efficiency, inlet=Quantity(line.inlet, m.PRESSURE)))
-    if len(operations) > 1:
-        phases = [
-            {"phase": one.name, "flow": one.flow / line.liquid.density, "power": one.power}
-            | {
-                "stations": sum(row["running"] for row in one.stations()),
-                "running": ", ".join(str(row["station"]) for row in one.stations() if row["running"]),
-            }
-            for one in operations
-        ]
-        draft.table(
-            "phases",
-            "Flow phases",
-            phases,
-            [
-                Column("phase", "Phase"),
-                _FLOW,
-                Column("stations", "Stations", m.COUNT),
-                Column("running", "Which run"),
-                duty[-1],
-            ],
-        )
-        draft.table(
-            "phase_stations",
-            "Stations in each phase",
-            [row | {"phase": one.name} for one in operations for row in one.stations()],
-            [Column("phase", "Phase"), *place, *duty],
-            "detail",
-        )
-    if spec.pump_curve:
-        most, flow = (
-            float(np.nan_to_num(capacity(line, sites, spec))),
-            max(one.flow for one in operations) / line.liquid.density,
-        )
-        draft.figure("pump_capacity", "Capacity on the pump curves", most, m.VOLUME_FLOW)
-        if most < flow * (1 - 1e-6):
-            message = "On their curves the pumps carry {most}, less than {flow}. Add pumps or stations."
-            draft.warn(
-                "pump-capacity",
-                text(message, most=Quantity(most, m.VOLUME_FLOW), flow=Quantity(flow, m.VOLUME_FLOW)),
-            )
-        if most / (spec.pumps if spec.arrangement == "parallel" else 1) > max(
-            point.flow for point in spec.pump_curve
-        ):
-            draft.warn(
-                "pump-curve-range",
-                text(
-                    "The capacity on the pump curves lies beyond their last point. "
-                    "Add points at higher flows."
-                ),
-            )
 
 
-def _doubts(draft: Draft, operation: Operation, limit: float, already_failed: bool) -> None:
-    line, profile = operation.line, operation.profile()
-    study, at_flow = (
-        line.study,
-        text("At {flow}", flow=Quantity(operation.flow / line.liquid.density, m.VOLUME_FLOW)),
+def _report_phases(draft: Draft, operations: list[Operation]) -> None:
+    if len(operations) < 2:
+        return
+    phases = [
+        {
+            "phase": one.name,
+            "flow": one.flow,
+            "stations": len(one.running),
+            "running": ", ".join(map(str, one.running)),
+            "power": one.power,
+            "max_pressure": one.highest().pressure,
+        }
+        for one in operations
+    ]
+    which = [Column("stations", "Stations", m.COUNT), Column("running", "Which run")]
+    highest = Column("max_pressure", "Highest pressure", m.PRESSURE)
+    draft.table("phases", "Flow phases", phases, [_PHASE, _FLOW, *which, _POWER, highest])
+    rows = [row | {"phase": one.name} for one in operations for row in one.stations]
+    draft.table("phase_stations", "Stations in each phase", rows, [_PHASE, *_PLACE, *_DUTY], "detail")
+
+
+def _report_curves(draft: Draft, spec: Pumps, layout: Layout) -> None:
+    if not spec.pump_curve:
+        return
+    most = Quantity(np.nan_to_num(layout.capacity(spec).flow), m.VOLUME_FLOW)
+    busiest = max(layout.operations, key=lambda one: one.flow)
+    draft.figure("pump_capacity", "Capacity on the pump curves", most, m.VOLUME_FLOW)
+    message = (
+        "On its curve a station has {count} {count:pump|pumps} in {arrangement}, and is throttled to its discharge "
+        "pressure. The curve is a parabola fitted to the points given, with no correction for viscosity."
     )
-
-    def place(distance: float) -> Quantity:
-        return Quantity(distance, DISTANCE)
-
-    for reach in operation.reaches:
-        if reach.governing is not None and operation.name == "design":
-            draft.figure("governing_summit", "Summit that governs", reach.governing, DISTANCE)
-        if reach.slack.any():
-            slack = np.flatnonzero(reach.slack)
-            lost = operation.gradient.between(reach.points[0], reach.points[-1])[1]
-            full = reach.full_arrival + lost[-1] - lost.min()
-            if operation.name == "design" and reach.points[-1] == line.end:
-                draft.figure("back_pressure", "Back pressure to run full", reach.full_arrival, m.PRESSURE)
-            message = (
-                "{at_flow} the line runs slack between {start} and {end}: past the summit it falls faster "
-                "than friction takes up. To keep it full, hold {held} at {outlet}{excess}."
-            )
-            excess = (
-                text(
-                    ", which would take the line to {full}, above its limit", full=Quantity(full, m.PRESSURE)
-                )
-                if full > limit + 100
-                else ""
-            )
-            words = {
-                "start": place(reach.points[slack[0]]),
-                "end": place(reach.points[slack[-1] + 1]),
-                "outlet": place(reach.points[-1]),
-            }
-            draft.warn(
-                "slack-flow",
-                text(
-                    message,
-                    at_flow=at_flow,
-                    held=Quantity(reach.full_arrival, m.PRESSURE),
-                    excess=excess,
-                    **words,
-                ),
-            )
-    for column, code, when in (
-        ("pressure", "pressure-limit", at_flow),
-        ("shut_in_pressure", "shut-in-pressure", text("Shut in,")),
-    ):
-        top = profile.loc[profile[column].idxmax()]
-        if (
-            top[column] > limit + 100
-            and not (already_failed and column == "pressure")
-            and (column == "pressure" or operation.name == "design")
-        ):
-            message = (
-                "{when} the pressure reaches {pressure} at {where}, above the limit of {limit}. "
-                "That stretch needs a heavier wall, or a valve or reducing station above it."
-            )
-            draft.warn(
-                code,
-                text(
-                    message,
-                    when=when,
-                    pressure=Quantity(top[column], m.PRESSURE),
-                    where=place(top["distance"]),
-                    limit=Quantity(limit, m.PRESSURE),
-                ),
-            )
-    vapour = line.liquid.vapour_pressure
-    if vapour and profile["pressure"].min() <= vapour * 1.001:
-        message = (
-            "The liquid's vapour pressure, {pressure}, is reached at {where}, and was taken as the line's "
-            "minimum. Set limits.min_pressure above it to keep a margin."
-        )
-        draft.warn(
-            "vapour-pressure",
-            text(
-                message,
-                pressure=Quantity(vapour, m.PRESSURE),
-                where=place(profile.loc[profile["pressure"].idxmin(), "distance"]),
-            ),
-        )
-    if profile["reynolds"].between(LAMINAR_LIMIT, TURBULENT_LIMIT).any():
-        draft.warn(
-            "transitional-flow",
-            text(
-                "{at_flow} the flow is between laminar and turbulent (Re 2,000 to 4,000), where friction "
-                "is uncertain by tens of percent.",
-                at_flow=at_flow,
-            ),
-        )
-    if study.limits.max_velocity is None and profile["velocity"].max() > USUAL_LIQUID_VELOCITY:
-        message = (
-            "{at_flow} the liquid reaches {velocity}, more than is usual. "
-            "Set limits.max_velocity if that should decide."
-        )
-        draft.warn(
-            "velocity-limit",
-            text(message, at_flow=at_flow, velocity=Quantity(profile["velocity"].max(), m.VELOCITY)),
-        )
+    draft.note(text(message, count=spec.pumps, arrangement=spec.arrangement))
+    if most < busiest.flow * (1 - 1e-5):
+        message = "On their curves the pumps carry {most}, less than {flow}. Add pumps or stations."
+        draft.warn("pump-capacity", text(message, most=most, flow=busiest.flow))
+    main = layout.operations[0]
+    heaviest = most / main.flow * max(row["flow"] for row in main.stations)
+    if spec.pump_flow(heaviest) > max(point.flow for point in spec.pump_curve):
+        message = "The capacity on the pump curves lies beyond their last point. Add points at higher flows."
+        draft.warn("pump-curve-range", text(message))

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import DAY, YEAR
 from flarekit.hydraulics.scalar import scalar_edge
-from flarekit.inputs.costs import Bill
+from flarekit.inputs.costs import Bill, report_bill
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.pipelines.candidates import Candidate
-from flarekit.pipelines.comparison import Outcome, best_of, price, yearly_shares
-from flarekit.pipelines.oil.model import OilPipelineStudy
-from flarekit.pipelines.oil.operation import evaluate
+from flarekit.pipelines.model import SIZE
+from flarekit.pipelines.oil.model import BARREL_PRICE, OilPipelineStudy
+from flarekit.pipelines.oil.operation import Layout, evaluate
+from flarekit.pipelines.outcome import Outcome, assess, best_of
 from flarekit.result import Column, Draft
 
 _SCALES = np.geomspace(1 / 16, 16, 17)
@@ -22,6 +24,7 @@ _SCALES = np.geomspace(1 / 16, 16, 17)
 
 @dataclass(frozen=True)
 class Fleet:
+    trips: float  # of a truck in a day
     working: int
     trucks: int  # with the reserve
     bill: Bill
@@ -29,39 +32,34 @@ class Fleet:
 
 
 def fleet(study: OilPipelineStudy, scale: float = 1.0) -> Fleet:
-    spec, costs = study.trucking, study.costs
+    spec, costs, density = study.trucking, study.costs, study.liquid.density
     assert spec and costs
-    flow = scale * sum(map(study.liquid.mass_flow, [study.flow, *(one.flow for one in study.injections)]))
-    loads = flow / (spec.payload * (1.0 if spec.payload.measure is m.MASS else study.liquid.density))
+    flow = scale * study.entering()
+    loads = flow / (spec.payload * (1.0 if spec.payload.measure is m.MASS else density))
     stops = (spec.loading_time or 0.0) + (spec.unloading_time or 0.0)
     trips = spec.trips_per_day or spec.working_time / (2 * spec.distance / (spec.speed or 0.0) + stops)
-    working = math.ceil(loads * DAY / trips - 1e-9)
+    working = max(math.ceil(loads * DAY / trips - 1e-9), 1)
     trucks = math.ceil(working * (1 + spec.reserve) - 1e-9)
-    running = np.array(yearly_shares(costs)) * costs.operating_time
-    bill = spec.bill({"truck": trucks, "truck_distance": running * loads * 2 * spec.distance})
-    return Fleet(
-        working, trucks, bill, costs.finance().unit_cost(bill.invested, bill.yearly, running * flow * YEAR)
-    )
-
-
-def _pipeline_cost(study: OilPipelineStudy, candidates: list[Candidate], scale: float) -> float:
-    outcomes = [evaluate(study, candidate, scale) for candidate in candidates]
-    for outcome in outcomes:
-        price(outcome, study.costs, study.stations)
-    best = best_of(outcomes)
-    return best.unit_cost if best else math.inf
+    running = np.array(costs.yearly_shares()) * costs.operating_time
+    carried = {"carried": running * flow, "carried by volume": running * flow / density}
+    bill = spec.bill({"truck": trucks, "truck_distance": running * loads * 2 * spec.distance} | carried)
+    cost = costs.finance().unit_cost(bill.invested, bill.yearly, running * flow * YEAR)
+    return Fleet(trips, working, trucks, bill, cost)
 
 
 def report_trucks(
-    draft: Draft, study: OilPipelineStudy, candidates: list[Candidate], best: Outcome | None
+    draft: Draft, study: OilPipelineStudy, candidates: list[Candidate], shown: Outcome[Layout] | None
 ) -> None:
     assert study.trucking
-    own, flow = fleet(study), study.liquid.mass_flow(study.flow) / study.liquid.density
+    own = fleet(study)
     cost = Quantity(own.unit_cost, m.MASS_PRICE)
-    verdict = "so the pipeline wins" if best and best.unit_cost < own.unit_cost else "so the trucks win"
-    draft.say(
-        text("By road, {count} trucks cost {cost}, {verdict}.", count=own.trucks, cost=cost, verdict=verdict)
-    )
+    if shown is None or not shown.feasible:
+        verdict = ""
+    else:
+        verdict = ", so the pipeline wins" if shown.unit_cost < cost else ", so trucks win"
+    message = "By road, with {count} {count:truck|trucks}, it costs {cost}{verdict}."
+    draft.say(text(message, count=own.trucks, cost=cost, verdict=verdict))
+    draft.figure("trips_per_day", "Round trips of a truck a day", own.trips, m.NUMBER)
     draft.figure("trucks_needed", "Trucks needed", own.working, m.COUNT)
     draft.figure("trucks", "Trucks, with the reserve", own.trucks, m.COUNT)
     draft.figure("trucking_investment", "Investment in trucks", own.bill.invested, m.MONEY)
@@ -69,51 +67,20 @@ def report_trucks(
         "trucking_operating_cost", "Operating cost of trucks", np.max(own.bill.yearly) / YEAR, m.YEARLY_MONEY
     )
     draft.figure("trucking_unit_cost", "Unit cost by truck", cost, m.MASS_PRICE, headline=True)
-    curve = np.array(
-        [(_pipeline_cost(study, candidates, scale), fleet(study, scale).unit_cost) for scale in _SCALES]
+    draft.figure(
+        "trucking_unit_cost_by_volume",
+        "Unit cost by truck, by volume",
+        cost * study.liquid.density,
+        BARREL_PRICE,
     )
-    columns = [
-        Column("flow", "Flow", m.VOLUME_FLOW),
-        Column("unit_cost", "Pipeline", m.MASS_PRICE),
-        Column("trucking_unit_cost", "Trucks", m.MASS_PRICE),
-    ]
-    draft.table(
-        "against_trucks",
-        "Unit cost by flow",
-        {"flow": _SCALES * flow, "unit_cost": curve[:, 0], "trucking_unit_cost": curve[:, 1]},
-        columns,
-        "detail",
+    report_bill(draft, own.bill, "Cost items of the trucks", "trucking_cost_items")
+    message = (
+        "Trucks carry every load the whole distance and return empty, on the pipeline's life, rates, loan and "
+        "operating time; they are not replaced. At other flows the pipeline is designed afresh and the fleet "
+        "resized."
     )
-    wins = np.flatnonzero(curve[:, 0] < curve[:, 1])
-    ends = {
-        "low": Quantity(_SCALES[0] * flow, m.VOLUME_FLOW),
-        "high": Quantity(_SCALES[-1] * flow, m.VOLUME_FLOW),
-    }
-    if len(wins) and wins[0]:
-        low, high = _SCALES[wins[0] - 1 : wins[0] + 1]
-        scale = scalar_edge(
-            lambda s: fleet(study, s).unit_cost / _pipeline_cost(study, candidates, s) - 1,
-            high,
-            False,
-            low,
-            high,
-            1e-3,
-        )
-        draft.figure("break_even_flow", "Flow from which the pipeline wins", scale * flow, m.VOLUME_FLOW)
-    elif len(wins):
-        draft.note(
-            text("The pipeline is cheaper than trucks already at {low}, the lowest flow tried.", **ends)
-        )
-    else:
-        draft.note(
-            text("The pipeline is not cheaper than trucks at any flow tried, from {low} to {high}.", **ends)
-        )
-    draft.note(
-        text(
-            "Trucks carry every load the whole distance and return empty. "
-            "At other flows the pipeline is designed afresh and the fleet resized."
-        )
-    )
+    draft.note(text(message))
+    _report_break_even(draft, study, candidates)
     sums = [name for name, item in study.trucking.investment.items() if item.price and not item.per]
     if sums and not study.trucking.uses("truck"):
         message = (
@@ -121,3 +88,47 @@ def report_trucks(
             'flows, and the break-even flow is only a guide. Price it per = "truck".'
         )
         draft.warn("fixed-fleet-cost", text(message, names=sums))
+
+
+def _report_break_even(draft: Draft, study: OilPipelineStudy, candidates: list[Candidate]) -> None:
+    flow = study.liquid.mass_flow(study.flow) / study.liquid.density
+
+    def costs_at(scale: float) -> dict[str, float]:
+        at_scale = partial(evaluate, study, scale=scale)
+        best = best_of(assess(study, study.stations, at_scale, one) for one in candidates)
+        return {
+            "flow": scale * flow,
+            "size": best.candidate.size if best else math.nan,
+            "unit_cost": best.unit_cost if best else math.inf,
+            "trucking_unit_cost": fleet(study, scale).unit_cost,
+        }
+
+    def saving(costs: dict[str, float]) -> float:
+        piped, trucked = costs["unit_cost"], costs["trucking_unit_cost"]
+        return -1.0 if math.isinf(piped) else (trucked - piped) / max(trucked, piped, 1e-300)
+
+    rows = []
+    for number, scale in enumerate(_SCALES.tolist()):
+        draft.progress("Comparing with trucks at other flows", number / len(_SCALES))
+        rows.append(costs_at(scale))
+    columns = [
+        Column("flow", "Flow", m.VOLUME_FLOW),
+        Column("size", "Best size", SIZE),
+        Column("unit_cost", "Pipeline", m.MASS_PRICE),
+        Column("trucking_unit_cost", "Trucks", m.MASS_PRICE),
+    ]
+    draft.table("against_trucks", "Unit cost by flow", rows, columns, "detail")
+    first = next((number for number, row in enumerate(rows) if saving(row) > 0), None)
+    ends = {
+        "low": Quantity(rows[0]["flow"], m.VOLUME_FLOW),
+        "high": Quantity(rows[-1]["flow"], m.VOLUME_FLOW),
+    }
+    if first is None:
+        draft.say(text("No pipeline beats trucks at any flow tried, from {low} to {high}.", **ends))
+    elif first == 0:
+        draft.say(text("A pipeline beats trucks already at {low}, the lowest flow tried.", **ends))
+    else:
+        low, high = _SCALES[first - 1 : first + 1]
+        even = flow * scalar_edge(lambda scale: saving(costs_at(scale)), high, False, low, high, 1e-3)
+        draft.figure("break_even_flow", "Flow from which the pipeline wins", even, m.VOLUME_FLOW)
+        draft.say(text("A pipeline starts to win at {flow}.", flow=Quantity(even, m.VOLUME_FLOW)))

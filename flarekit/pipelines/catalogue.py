@@ -1,0 +1,111 @@
+"""The sizes and walls from which a design is chosen: API 5L's, or the user's."""
+
+from typing import NamedTuple
+
+from flarekit import measures as m
+from flarekit.constants import INCH
+from flarekit.errors import Faults
+from flarekit.hydraulics.catalogue import series
+from flarekit.hydraulics.walls import line_pipe_walls
+from flarekit.pipelines.model import SIZE, Design
+from flarekit.pipelines.route import Readings
+from flarekit.tables.reader import read_table
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
+
+CATALOGUE = Schema(
+    "a pipe catalogue",
+    (
+        Field(
+            "size",
+            "number",
+            "nominal size,nominal diameter,nps,dn,diametre nominal",
+            (SIZE,),
+            "positive",
+            required=True,
+        ),
+        Field(
+            "outside_diameter",
+            "number",
+            "od,outer diameter,diametre exterieur",
+            (m.DIAMETER,),
+            "positive",
+            required=True,
+        ),
+        Field(
+            "wall",
+            "number",
+            "wall thickness,wt,thickness,epaisseur",
+            (m.DIAMETER,),
+            "positive",
+            required=True,
+        ),
+    ),
+)
+_LARGE = 13 * INCH  # above this, the nominal size is the outside diameter
+
+
+class Tube(NamedTuple):
+    wall: float
+    outside_diameter: float
+
+
+def stock(design: Design, readings: Readings) -> dict[float, list[Tube]]:
+    """Each size to compare, with its tubes, thinnest first."""
+    if design.catalogue:
+        made = _listed(design.catalogue, readings)
+    else:
+        outsides = _small_sizes() if min(design.sizes or (), default=0.0) < _LARGE else {}
+        outsides |= {_rounded(n * INCH): round(n * INCH, 4 if n < 18 else 3) for n in range(14, 81, 2)}
+        made = {size: [Tube(wall, od) for wall in line_pipe_walls(od)] for size, od in outsides.items()}
+    faults, wanted = Faults(), [] if design.sizes else sorted(made)
+    for number, typed in enumerate(design.sizes or (), 1):
+        # DN 600 is 24 in.
+        size = next((one for one in map(_rounded, (typed, typed / 0.025 * INCH)) if one in made), None)
+        if size is None:
+            nearest = sorted(sorted(made, key=lambda one: abs(one - typed))[:2])
+            names = " and ".join(f"{one / INCH:g} in" for one in nearest)
+            faults.add(
+                f"design.sizes[{number}]", f"the catalogue has no {typed / INCH:.4g} in. Nearest: {names}."
+            )
+        else:
+            wanted.append(size)
+    faults.raise_any()
+    return {size: sorted(made[size]) for size in wanted}
+
+
+def nominal_size(outside_diameter: float) -> float:
+    """Of the standard pipe that is nearest; NaN for NaN."""
+    if outside_diameter < _LARGE:
+        small = _small_sizes()
+        return min(small, key=lambda size: abs(small[size] - outside_diameter))
+    return round(outside_diameter / INCH, 0) * INCH
+
+
+def _rounded(size: float) -> float:
+    return round(size, 7)
+
+
+def _small_sizes() -> dict[float, float]:
+    return {_rounded(one.size): one.outside_diameter for one in series("STD") if INCH <= one.size < _LARGE}
+
+
+def _listed(source: TableSource, readings: Readings) -> dict[float, list[Tube]]:
+    faults, made = Faults(), dict[float, list[Tube]]()
+    with faults.gathering("design.catalogue"):
+        table = read_table(source, CATALOGUE)
+        readings["design.catalogue"] = table.readings
+        for record in table.records:
+            size, wall, outside = (
+                float(record.values[name]) for name in ("size", "wall", "outside_diameter")
+            )
+            if 2 * wall >= outside:
+                faults.add(record.place, "the wall leaves no bore. Check the units of both columns.")
+            elif not 0.8 < outside / size < 2:
+                faults.add(
+                    record.place,
+                    "the outside diameter is far from the size. Check the units of both columns.",
+                )
+            made.setdefault(_rounded(size), []).append(Tube(wall, outside))
+    faults.raise_any()
+    return made
