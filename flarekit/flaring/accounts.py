@@ -12,8 +12,10 @@ from flarekit.flaring.gases import Gases
 from flarekit.flaring.ledger import build_ledger, totals
 from flarekit.flaring.log import Entry, read_log
 from flarekit.flaring.meters.read import Metering, read_meters
-from flarekit.flaring.model import FlaringStudy
+from flarekit.flaring.meters.recognise import holds_readings
+from flarekit.flaring.model import FlaringStudy, Meters
 from flarekit.flaring.periods import Clock, Period, find_zone, parse_period
+from flarekit.flaring.plausibility import voice_oddities
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Draft
@@ -61,6 +63,13 @@ class Accounts:
 
 
 def gather(study: FlaringStudy, draft: Draft) -> Accounts:
+    if study.log and not study.meters and holds_readings(study.log):
+        study = study.model_copy(update={"log": None, "meters": Meters.model_construct(readings=study.log)})
+        message = (
+            "The log holds only rates and their times, so it is read as a meter's readings, each held until the next. "
+            "If they are events, give each an end or a duration."
+        )
+        draft.warn("read-as-meters", text(message))
     clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
     gases, faults = Gases(study), Faults()
     period = parse_period(study.period) if study.period else None
@@ -78,6 +87,7 @@ def gather(study: FlaringStudy, draft: Draft) -> Accounts:
             balance = Balance(study.self_consumption, gases, undated_month, draft)
     faults.raise_any()
     entries = log.entries if log else []
+    voice_oddities(entries, draft)
     if entries and entries[0].start is None:
         if not undated_month and (metering or study.corrections or study.gas_by_month):
             raise refuse(

@@ -1,6 +1,5 @@
 """The plant's energy balance: self-consumption, and where it goes."""
 
-import math
 import re
 
 import numpy as np
@@ -12,52 +11,13 @@ from flarekit.flaring.gases import Gases
 from flarekit.flaring.ledger import OWN_LABELS, grouped
 from flarekit.flaring.model import SelfConsumption
 from flarekit.flaring.periods import month_of
+from flarekit.flaring.streams import CLOSING, OPENING, STREAMS, stream_of
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
 from flarekit.tables.cells import identity, words
 from flarekit.tables.reader import Table, read_table
-from flarekit.tables.records import Record
-from flarekit.tables.schema import Field, Schema
 
-_VALUED_BY = {
-    m.GAS_VOLUME: m.GAS_HEATING_VALUE,
-    m.VOLUME: m.LIQUID_HEATING_VALUE,
-    m.MASS: m.MASS_HEATING_VALUE,
-}
-# fmt: off
-STREAMS = Schema(
-    "a table of streams",
-    (
-        Field("date", "date", "period,periode,jour,day"),
-        Field("month", "date", "mois"),
-        Field("year", "date", "annee"),
-        Field("stream", "text", "flux,courant,stream name;name,nom,designation,libelle,poste",
-              required=True, label=True),
-        Field("role", "text", "type,nature", required=True, label=True),
-        Field("quantity", "number", "quantite,amount,qty,qte;volume,mass,masse,energy,energie,value,valeur",
-              (*_VALUED_BY, m.ENERGY), "any", summed=True),
-        Field("unit", "unit", "unite,uom,quantity unit"),
-        Field("gross_heating_value", "number", "ghv,hhv,gcv,pcs,higher heating value,gross calorific value,"
-              "pouvoir calorifique superieur;heating value,calorific value,pouvoir calorifique",
-              tuple(_VALUED_BY.values()), unit_field="heating_value_unit"),
-        Field("heating_value_unit", "text", "gross heating value unit,ghv unit,hhv unit,unite pcs"),
-    ),
-    quantities=("quantity",),
-    across="stream",
-)
-_ROLES = {
-    "feed": r"feed( gas)?|charge|alimentation|entree|intake",
-    "product": r"products?|produits?|production|exports?|sortie",
-    "fuel": r"fuel( gas)?|consumers?|(self |own )?consumption|(auto ?)?consommat\w+|combustible|boilers?|flash( gas)?"
-            r"|(refrigerant )?make ?up|appoint|loss(es)?|pertes?",
-    "stock": r"(tank )?stock( change)?|variation (de |du )?stock|inventory( change)?",
-    "import": r"import(ed|s|ation)?( power)?|power( import)?|electricite|electricity",
-    "return": r"return(ed)?( ship)?( vapou?r| gas)?|(ship )?vapou?r return|retour( vapeur| gaz)?( navire)?",
-}
-# fmt: on
-_OPENING, _CLOSING = r"\b(opening|initial|debut|start)\b", r"\b(closing|final|fin|end)\b"
-_NET_VALUE = r"\b(lhv|nhv|ncv|lcv|pci|lower heating|net (heating|calorific)|calorifique inferieur)\b"
 _IN, _OUT = ("feed", "import", "return"), ("product", "stock")
 
 
@@ -65,8 +25,7 @@ class Balance:
     """The streams as energies. Every ratio over several months is a ratio of their sums."""
 
     def __init__(self, spec: SelfConsumption, gases: Gases, undated_month: str, draft: Draft) -> None:
-        self.spec, self.gases = spec, gases
-        self.borrowing: list[str] = []  # streams that take the heating value of the study's gas
+        self.spec = spec
         self.table: Table = read_table(spec.streams, STREAMS)
         faults, rows = Faults(), []
         dated = self.table.has("date")
@@ -79,7 +38,8 @@ class Balance:
                         "this row has no month. Add it, or take the dates out for one whole period."
                     )
                 month = month_of(record.values["date"].moment) if dated else undated_month
-                rows.append(self._row(record, month))
+                gas_value = gases.factors[gases.key("", month)].get("energy")
+                rows.append(stream_of(record, gas_value) | {"month": month})
             except ValueError as error:
                 faults.add(record.place, str(error))
         faults.raise_any()
@@ -88,7 +48,7 @@ class Balance:
             place = streams["place"].iloc[0] + (f", month {month}" if month else "")
             energy_in, energy_out = _sum(streams, _IN), _sum(streams, _OUT)
             stocks = " ".join(map(words, streams.loc[streams["role"] == "stock", "stream"]))
-            if len(re.findall(_OPENING, stocks)) != len(re.findall(_CLOSING, stocks)):
+            if len(re.findall(OPENING, stocks)) != len(re.findall(CLOSING, stocks)):
                 faults.add(place, "each opening stock needs a closing one. Add it, or give the change alone.")
             elif not _sum(streams, ("feed",)) or "product" not in set(streams["role"]):
                 faults.add(
@@ -107,55 +67,7 @@ class Balance:
 
     def _about_totals(self) -> str:
         skipped = any(reading.skipped.get("total") for reading in self.table.readings)
-        return " A stream whose name opens with 'Total' is counted only if listed in `not_totals`." * skipped
-
-    def _row(self, record: Record, month: str) -> dict[str, object]:
-        values = record.values
-        role = next(
-            (name for name, pattern in _ROLES.items() if re.fullmatch(pattern, words(values["role"]))), None
-        )
-        if role is None:
-            raise ValueError(
-                f"'{values['role']}' is not a role. Use one of: {', '.join(_ROLES)}. "
-                "Flaring comes from the log."
-            )
-        quantity, value = values["quantity"], values.get("gross_heating_value")
-        if quantity < 0 and role != "stock":
-            raise ValueError(f"the quantity of '{values['stream']}' is negative. Only a stock change may be.")
-        if quantity.measure is m.ENERGY:
-            value = 1.0
-        elif value is None:
-            if any(re.search(_NET_VALUE, words(header)) for header in record.reading.layout.named):
-                raise ValueError(
-                    f"'{values['stream']}' has no gross heating value, and a net one will not do. Add the gross one."
-                )
-            value = (
-                self.gases.factors[self.gases.key("", month)].get("energy")
-                if quantity.measure is m.GAS_VOLUME
-                else None
-            )
-            if value is None:
-                raise ValueError(
-                    f"'{values['stream']}' has no gross heating value. "
-                    f'Add one, like "1 {_VALUED_BY[quantity.measure].unit}".'
-                )
-            self.borrowing.append(values["stream"])
-        elif value.measure is not _VALUED_BY[quantity.measure]:
-            raise ValueError(
-                f"the quantity is in {quantity.unit.name} but the heating value in {value.unit.name}. "
-                "Give both on one basis."
-            )
-        if role == "stock" and re.search(_OPENING, words(values["stream"])):
-            value = math.copysign(value, -quantity)  # the rise in stock is closing less opening
-        volume = float(quantity) if quantity.measure is m.GAS_VOLUME else np.nan
-        return {
-            "month": month,
-            "stream": values["stream"],
-            "role": role,
-            "energy": quantity * value,
-            "volume": volume,
-            "place": record.place,
-        }
+        return " A stream whose name opens with 'Total' is counted only if listed in `include`." * skipped
 
     def of(self, months: list[str]) -> pd.DataFrame:
         """Undated streams have the month "", and belong only to the period as a whole."""
@@ -230,7 +142,7 @@ class Balance:
                 "energy out is products and the rise in stock."
             )
         )
-        for stream in self.borrowing:
+        for stream in streams.loc[streams["borrows"], "stream"]:
             draft.note(
                 text(
                     "'{stream}' has no heating value of its own, and takes that of the study's gas.",
@@ -238,7 +150,10 @@ class Balance:
                 )
             )
         self._breakdown(draft, streams, self.flared(ledger, months), ratios["energy_in"], ledger)
-        sums = _by_stream(streams).assign(share=lambda frame: frame["energy"] / ratios["energy_in"])
+        self._compare_flaring(draft, streams, self.flared(ledger, months))
+        sums = _by_stream(streams[streams["role"] != "flare"]).assign(
+            share=lambda frame: frame["energy"] / ratios["energy_in"]
+        )
         draft.table(
             "streams",
             "Streams",
@@ -246,6 +161,19 @@ class Balance:
             [Column("stream", "Stream"), Column("role", "Role", words=True), *_ENERGY_COLUMNS],
             "detail",
         )
+
+    def _compare_flaring(self, draft: Draft, streams: pd.DataFrame, flared: pd.DataFrame) -> None:
+        stated = streams[streams["role"] == "flare"]
+        if stated.empty:
+            return
+        draft.note(text("The flaring in the table of streams is not counted; that of the log and meters is."))
+        amount, measure = ("volume", m.GAS_VOLUME) if stated["volume"].notna().all() else ("energy", m.ENERGY)
+        theirs, ours = (Quantity(frame[amount].sum(skipna=False), measure) for frame in (stated, flared))
+        if abs(theirs - ours) > 0.01 * max(theirs, ours):
+            message = (
+                "The table of streams has {stated} of flaring, and this report {found}. The report's is used."
+            )
+            draft.warn("total-mismatch", text(message, stated=theirs, found=ours))
 
     def _breakdown(
         self,

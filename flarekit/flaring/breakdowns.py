@@ -1,5 +1,7 @@
 """The period's gas by source, month, train, flare, category and event."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -9,11 +11,12 @@ from flarekit.flaring.accounts import Accounts
 from flarekit.flaring.balance import RATIOS
 from flarekit.flaring.ledger import OWN_LABELS, UNSPECIFIED, grouped
 from flarekit.flaring.periods import month_start
-from flarekit.language import text
+from flarekit.language import Text, text
 from flarekit.result import Column, Draft, Rank
 
 VOLUME, ENERGY = Column("volume", "Volume", m.GAS_VOLUME), Column("energy", "Energy", m.ENERGY)
 SOURCE, MONTH = Column("source", "Source", words=OWN_LABELS), Column("month", "Month")
+_PLACE = Column("place", "Found in")
 _LISTED_EVENTS = 10
 
 
@@ -26,6 +29,12 @@ def _amounts(brief: tuple[str, ...]) -> list[Column]:
         *emissions.COLUMNS,
     ]
     return [Column(one.name, one.label, one.measure, brief=one.name in brief) for one in columns]
+
+
+def _places(accounts: Accounts, entries: Iterable[int]) -> list[Text]:
+    """Where some entries stand in the log, so that an auditor can find them."""
+    records = (accounts.entries[number].record if number >= 0 else None for number in entries)
+    return [one.reading.layout.grid.spot(one.row.number) if one else text("the study") for one in records]
 
 
 def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
@@ -83,9 +92,9 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
                 )
             )
     corrections = pieces[pieces["correction"] != ""].rename(columns={"correction": "reason"})
-    draft.table(
-        "corrections", "Corrections", corrections, [MONTH, SOURCE, VOLUME, Column("reason", "Reason")]
-    )
+    corrections = corrections.assign(place=_places(accounts, corrections["entry"]))
+    columns = [MONTH, SOURCE, VOLUME, Column("reason", "Reason"), _PLACE]
+    draft.table("corrections", "Corrections", corrections, columns)
     if len(corrections):
         draft.figure("corrections_volume", "Corrections, included", corrections["volume"].sum(), m.GAS_VOLUME)
 
@@ -149,6 +158,7 @@ def report_events(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> Non
         Column("tag", "Tag"),
         Column("duration", "Duration", m.DURATION),
         VOLUME,
+        _PLACE,
     ]
     for name, title, by in (
         ("largest_events", "Largest events", "volume"),
@@ -161,6 +171,7 @@ def report_events(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> Non
                 start=[
                     one if timed else one.removesuffix(" 00:00")
                     for one, timed in zip(shown, top["timed"], strict=True)
-                ]
+                ],
+                place=_places(accounts, top.index),
             )
         draft.table(name, title, top, columns)

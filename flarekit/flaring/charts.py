@@ -43,7 +43,7 @@ def _labelled_bars(
     bars = base.mark_bar().encode(
         plot.x(value, scale=scale, axis=alt.Axis(tickCount=4)), color=colour, tooltip=tips
     )
-    return bars + base.mark_text(align="left", dx=4, color=GREY).encode(x="end:Q", text="label:N")
+    return bars + base.mark_text(align="left", dx=4).encode(x="end:Q", text="label:N")
 
 
 def _pareto(plot: Plot) -> Chart:

@@ -30,10 +30,12 @@ _COMPARED = {
 _ROW_KEYS = {
     "by_source": ("source",),
     "by_month": ("month",),
+    "by_source_and_month": ("source", "month"),
     "by_train": ("train",),
     "by_flare": ("flare",),
     "by_category": ("category",),
     "self_consumption": ("item",),
+    "streams": ("stream",),
     "meters": ("tag",),
 }
 
@@ -90,7 +92,10 @@ def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
         if monthly is None:
             continue
         column = _COMPARED[name]
-        label, actual = text(column.label), actuals.get(column.name, math.nan)
+        label, actual = (
+            text("Flared volume" if column is VOLUME else column.label),
+            actuals.get(column.name, math.nan),
+        )
         if math.isnan(actual):
             draft.warn(
                 "target-not-checked",
@@ -151,10 +156,20 @@ def _numbers(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str, str], flo
         if isinstance(figure["value"], int | float):
             yield ("", "", name), float(figure["value"])
     for table, keys in _ROW_KEYS.items():
-        for row in report["tables"].get(table, {}).get("rows", []):
+        rows = report["tables"].get(table, {}).get("rows", [])
+        if "month" in keys and len({row["month"] for row in rows}) == 1:
+            continue  # it would only repeat the period's figures
+        for row in rows:
             for name, value in row.items():
                 if isinstance(value, int | float):
-                    yield (table, str(row[keys[0]]), name), float(value)
+                    yield (table, ", ".join(str(row[key]) for key in keys), name), float(value)
+
+
+def _issued_unit(earlier: dict[str, Any], table: str, name: str) -> str:
+    units = (
+        earlier["tables"][table].get("units", {}) if table else {name: earlier["figures"][name].get("unit")}
+    )
+    return str(units.get(name) or "")
 
 
 def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
@@ -184,21 +199,13 @@ def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
         )
         about = known.get(name)
         label: Text | str = text(about.label) if about else name
-        scale, unit = (
-            1.0,
-            (
-                earlier["tables"][table]["units"].get(name, "")
-                if table
-                else earlier["figures"][name].get("unit", "")
-            )
-            if not about
-            else "",
-        )
+        scale, unit = 1.0, "" if about else _issued_unit(earlier, table, name)
         if about and about.measure:
             scale = today.display.fixed_unit(about.measure).factor / today.display.unit(about.measure).factor
             unit = today.display.unit(about.measure).symbol
         rows.append(
             {"table": table or "figures", "row": row or None, "name": name, "label": label, "unit": unit}
+            | {"title": text(today.sheets[table].title if table in today.sheets else table or "Figures")}
             | {
                 "before": old and old * scale,
                 "now": new and new * scale,
@@ -208,6 +215,7 @@ def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
     amount = m.Measure("number in the row's unit", "", resolution=1e-3)
     columns = [
         Column("table", "Table", brief=False),
+        Column("title", "In"),
         Column("name", "Key", brief=False),
         Column("label", "Figure"),
         Column("row", "Of", words=OWN_LABELS),

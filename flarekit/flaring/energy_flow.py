@@ -52,7 +52,7 @@ def energy_flow(streams: Plot, uses: Plot) -> Chart:
                 {
                     "x": side * 1.03,
                     "top": outer + width / 2,
-                    "label": f"{short}  {number(share, 1)} %",
+                    "label": f"{short}  {number(width, 1)} %",
                     "side": side,
                 }
             )
@@ -70,13 +70,9 @@ def energy_flow(streams: Plot, uses: Plot) -> Chart:
     )
     names = pd.DataFrame(labels)
     figure += (
-        alt.Chart(names[names["side"] < 0])
-        .mark_text(align="right", color=GREY, fontSize=12)
-        .encode(x, y, text="label:N")
+        alt.Chart(names[names["side"] < 0]).mark_text(align="right", fontSize=12).encode(x, y, text="label:N")
     )
     figure += (
-        alt.Chart(names[names["side"] > 0])
-        .mark_text(align="left", color=GREY, fontSize=12)
-        .encode(x, y, text="label:N")
+        alt.Chart(names[names["side"] > 0]).mark_text(align="left", fontSize=12).encode(x, y, text="label:N")
     )
     return Chart(say("Energy flow, in shares of the energy in"), figure, 220 + 14 * len(sides[1]))

@@ -4,7 +4,9 @@ from flarekit import measures as m
 from flarekit.errors import refuse
 from flarekit.flaring.emissions import emission_factors
 from flarekit.flaring.model import Emissions, FlaringStudy
+from flarekit.flaring.periods import month_name
 from flarekit.inputs.gas import GasInput
+from flarekit.language import Text, text
 from flarekit.result import Column, Draft
 from flarekit.tables.cells import identity
 
@@ -53,6 +55,7 @@ class Gases:
                 rows.append(
                     {
                         "gas": name,
+                        "used_for": _used_for(name),
                         "gross_heating_value": factors.get("energy"),
                         "normal_density": factors.get("mass"),
                         "methane_fraction": methane,
@@ -60,10 +63,24 @@ class Gases:
                     }
                 )
         columns = [
-            Column("gas", "Gas"),
+            Column("gas", "Key", brief=False),
+            Column("used_for", "Gas"),
             Column("gross_heating_value", "Gross heating value", m.GAS_HEATING_VALUE),
             Column("normal_density", "Density", m.NORMAL_DENSITY),
             Column("methane_fraction", "Methane", m.SHARE),
             Column("co2_factor", "CO₂ emitted", m.NORMAL_DENSITY),
         ]
         draft.table("gases", "Gases", rows, columns, "detail")
+        if any(row["methane_fraction"] is not None for row in rows):
+            message = (
+                "Mass is the volume times the gas's real density at 0 °C. "
+                "Heating values are by ISO 6976, unless the study states one."
+            )
+            draft.note(text(message))
+
+
+def _used_for(name: str) -> Text | str:
+    table, _, which = name.partition(".")
+    if table == "gas_by_month":
+        return text("From {month}", month=month_name(which))
+    return which or text("Usual gas")

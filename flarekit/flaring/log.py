@@ -3,18 +3,17 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from typing import Any
 
-from flarekit import bounds
 from flarekit import measures as m
+from flarekit.constants import HOUR
 from flarekit.errors import Faults
-from flarekit.flaring.periods import Clock, month_of, month_start
+from flarekit.flaring.periods import Clock
+from flarekit.flaring.timing import RowTimes
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Draft
 from flarekit.tables.cells import words
-from flarekit.tables.dates import CLOCK_DAY, Stamp
 from flarekit.tables.reader import Table, read_table
 from flarekit.tables.reading import row_ranges
 from flarekit.tables.records import Record, spots
@@ -28,20 +27,20 @@ LOG = Schema(
     "a flare log",
     (
         Field("date", "date", "jour,day,date time,datetime,timestamp,horodatage,event date,date evenement,"
-              "date heure,date et heure;period,periode,production date"),
-        Field("month", "date", "mois"),
+              "date heure,date et heure,journee;period,periode,production date"),
+        Field("month", "date", "mois,reporting month,production month"),
         Field("year", "date", "annee"),
         Field("start", "date", "debut,start date,date debut,start date time,started,begin,date heure debut,"
               "date et heure debut,event start;from,du"),
-        Field("start_time", "date", "heure debut,time start,time from;time,heure"),
+        Field("start_time", "date", "heure debut,time start,time from,time on,time in;time,heure,de"),
         Field("end", "date", "fin,end date,date fin,end date time,ended,stop,finish,date heure fin,"
               "date et heure fin,event end;to,until,au"),
-        Field("end_time", "date", "heure fin,stop time,time end,time to"),
-        Field("duration", "number", "duree,hours,heures,minutes,flaring time,flaring duration,duree torchage",
-              (m.DURATION,)),
+        Field("end_time", "date", "heure fin,stop time,time end,time to,time off,time out,finish time;a"),
+        Field("duration", "number", "duree,hours,heures,minutes,flaring time,flaring duration,duree torchage,"
+              "days flared,flaring days,jours torchage,temps torchage", (m.DURATION,)),
         Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
               "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type;"
-              "row labels,etiquettes de lignes",
+              "row labels,etiquettes de lignes,equipment,equipement",
               label=True),
         Field("train", "text", "lng train,train no,train number,n train,numero train", label=True,
               heads=r"(lng )?(train|tr|t) ?(\d+|(?<= )[a-z])"),
@@ -54,8 +53,7 @@ LOG = Schema(
               holds=r"estimat(ed|e)|estimee?|measured|metered|mesuree?|calculated"),
         Field("correction", "text", "correction reason,reason for correction,motif correction,rectification"),
         Field("volume", "number", "vol,flared volume,volume flared,gas flared,flared gas,flare volume,gas volume,"
-              "flared gas volume,volume torche,gaz torche,volume gaz torche,volume gaz,quantite "
-              "torchee,flared;"
+              "flared gas volume,volume torche,gaz torche,volume gaz torche,volume gaz,quantite torchee,flared;"
               "quantity,quantite,qty,qte,amount;total volume,volume total", _AMOUNTS, summed=True),
         Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", _AMOUNTS, summed=True),
         Field("flow", "number", "rate,debit,flow rate,flowrate,flare rate,flaring rate,debit torche,mass flow,"
@@ -66,6 +64,7 @@ LOG = Schema(
     quantities=("volume", "mass", "flow"),
     across="source",
     plain_m3_is_gas=True,
+    topic="flared|flaring|torchage|torchee|event|evenement|gas|gaz",
 )
 # fmt: on
 _CATEGORIES = {
@@ -90,8 +89,12 @@ class Entry:
     timed: bool
     clock: Clock
     labels: dict[str, str]
-    place: str
+    record: Record
     duration: float | None = None
+
+    @property
+    def place(self) -> str:
+        return self.record.place
 
 
 @dataclass
@@ -136,20 +139,7 @@ def _classify(typed: str, patterns: dict[str, str]) -> str:
 
 class _EntryReader:
     def __init__(self, table: Table, source: TableSource, clock: Clock | None) -> None:
-        self.table, self.source, self.clock = table, source, clock
-        # A spreadsheet gives midnight as a bare date, so a column with any time in it is a column of times.
-        self.has_times = {
-            id(record.reading)
-            for record in table.records
-            if any(isinstance(v, Stamp) and v.precision in ("time", "clock") for v in record.values.values())
-        }
-        self.monthly = (
-            all(
-                stamp.moment.day == 1 and stamp.precision != "time" for stamp in table.column("date") if stamp
-            )
-            and len(set(table.column("date"))) > 1
-        )
-        self.repeated: list[Record] = []
+        self.table, self.times = table, RowTimes(table, source, clock)
         self.disagreeing: list[Record] = []
         self.unknown: dict[str, dict[str, None]] = {"category": {}, "method": {}}
 
@@ -158,10 +148,7 @@ class _EntryReader:
         quantities = [values[name] for name in LOG.quantities if name in values]
         amounts = [q for q in quantities if q.measure in (m.GAS_VOLUME, m.MASS)]
         rates = [q for q in quantities if q.measure in (m.GAS_FLOW, m.MASS_FLOW)]
-        first, clock = self._start(values)
-        start = clock.instant(first.moment) if first else None
-        end = self._end(record, first, clock, needed=not amounts)
-        lasted = values.get("duration") if end is None or start is None else end - start
+        start, end, timed, lasted, clock = self.times.of(record, is_rate=not amounts)
         if (
             "duration" in values
             and lasted is not None
@@ -181,8 +168,7 @@ class _EntryReader:
         elif lasted is None:
             raise ValueError(
                 "a rate needs a duration or an end. Add one, or date the rows and say how long each lasts "
-                "with "
-                'span = "day" or "month".'
+                'with span = "day" or "month". A meter\'s readings go under [meters].'
             )
         elif not lasted and rates[0] and "duration" not in values:
             raise ValueError(
@@ -190,120 +176,18 @@ class _EntryReader:
             )
         else:
             amount, by_mass = rates[0] * lasted, rates[0].measure is m.MASS_FLOW
-        timed = bool(
-            first and (first.precision == "time" or id(record.reading) in self.has_times) and end is not None
-        )
-        if first and end is None:
-            end = self._natural_end(first, clock)
-        if first and first.precision == "year" and self.source.span != "year":
+        if start is not None and not timed and values.get("duration", 0) > end - start + HOUR:
+            self.disagreeing.append(record)  # more hours than the month has
+        if "duration" in values and "flow" in values and self._is_per_month(record):
             raise ValueError(
-                'a whole year cannot be told by month. Date the row, or set span = "year" to spread it '
-                "evenly."
+                "a rate a month cannot be set against a duration. Give it by the hour or the day."
             )
-        if end is not None and start is not None and end - start > bounds.MONTHS * 30 * 86400:
-            raise ValueError(f"the row lasts more than {bounds.MONTHS} months. Check its dates and duration.")
-        for stamp in (values.get("start"), values.get("end"), first):
-            if stamp and stamp.precision == "time":
-                self._check_clock_change(record, stamp, clock)
         labels = self._labels(values)
-        return Entry(amount, by_mass, start, end or 0.0, timed, clock, labels, record.place, lasted)
+        return Entry(amount, by_mass, start, end, timed, clock, labels, record, lasted)
 
-    def _start(self, values: dict[str, Any]) -> tuple[Stamp | None, Clock]:
-        first = _joined(values.get("date"), values.get("start"), values.get("start_time"))
-        if first is None and (values.keys() & {"start", "start_time", "end", "end_time", "date"}):
-            raise ValueError("the row has a time or an end, but no date on which it starts. Add the date.")
-        if (
-            first
-            and self.monthly
-            and "start" not in values
-            and first.precision == "day"
-            and "duration" not in values
-        ):
-            first = Stamp(first.moment, "month") if self.source.span in (None, "month") else first
-        # With no zone, a time with an offset falls in the month that its own clock shows.
-        return first, self.clock or (Clock(first.moment.tzinfo) if first and first.moment.tzinfo else Clock())
-
-    def _end(self, record: Record, first: Stamp | None, clock: Clock, needed: bool) -> float | None:
-        values, span = record.values, self.source.span
-        if first is None:
-            return None
-        start = clock.instant(first.moment)
-        if "end" in values or "end_time" in values:
-            last = _joined(
-                Stamp(first.moment.replace(hour=0, minute=0, second=0), "day"),
-                values.get("end"),
-                values.get("end_time"),
-            )
-            assert last is not None
-            moment = last.moment
-            if all(values[name].precision == "clock" for name in ("end", "end_time") if name in values):
-                moment += timedelta(days=moment.replace(tzinfo=None) < first.moment.replace(tzinfo=None))
-            elif last.precision != "time" and (
-                id(record.reading) not in self.has_times or "end_time" in record.reading.layout.columns
-            ):
-                inclusive = self.source.end_inclusive
-                if inclusive is None and needed and last.precision == "day":
-                    raise ValueError(
-                        "the end has no time, so its day may or may not count. "
-                        "Set end_inclusive = true or false."
-                    )
-                if inclusive is not False:
-                    moment = (
-                        month_start(month_of(moment), 1)
-                        if last.precision == "month"
-                        else moment + timedelta(1)
-                    )
-            end = clock.instant(moment)
-            if end < start and clock.oddity(moment) == "repeated":
-                end = clock.instant(moment.replace(fold=1))
-            if end < start:
-                raise ValueError(
-                    f"the end, {clock.shown(end)}, is before the start, {clock.shown(start)}. "
-                    "Correct one of them."
-                )
-            return end
-        if "duration" in values:
-            # Hours flared in a month or a day lie somewhere inside it; they do not start at its first midnight.
-            inside = first.precision == "month" or (
-                first.precision == "day" and id(record.reading) not in self.has_times
-            )
-            fits = values["duration"] <= self._natural_end(first, clock) - start
-            return None if inside and (fits or first.precision == "month") else start + values["duration"]
-        if span in ("month", "year"):
-            month = month_of(first.moment) if span == "month" else f"{first.moment.year}-01"
-            if first.moment.replace(tzinfo=None) != month_start(month):
-                raise ValueError(
-                    f'with span = "{span}" a row must be dated the first of its {span}. '
-                    "Correct the date, or write it like 2024-01."
-                )
-            return clock.instant(month_start(month, 1 if span == "month" else 12))
-        if span == "day":
-            return clock.instant(first.moment + timedelta(1))
-        if span:
-            return start + (3600 if span == "hour" else m.parse_quantity(span, [m.DURATION]))
-        stated_as_month = values.get("date", first).precision == "month"
-        return self._natural_end(first, clock) if needed and stated_as_month else None
-
-    def _natural_end(self, first: Stamp, clock: Clock) -> float:
-        """The end of the day or month that a date names."""
-        if first.precision == "time":
-            return clock.instant(first.moment)
-        following = (
-            first.moment + timedelta(1)
-            if first.precision == "day"
-            else month_start(month_of(first.moment), 1)
-        )
-        return clock.instant(following)
-
-    def _check_clock_change(self, record: Record, stamp: Stamp, clock: Clock) -> None:
-        oddity = clock.oddity(stamp.moment)
-        if oddity == "skipped":
-            raise ValueError(
-                f"{stamp.moment:%Y-%m-%d %H:%M} does not exist in {clock.zone}: the clocks went forward. "
-                "Correct it, or the time_zone."
-            )
-        if oddity:
-            self.repeated.append(record)
+    def _is_per_month(self, record: Record) -> bool:
+        layout = record.reading.layout
+        return "flow" in layout.columns and layout.headers[layout.columns["flow"]].is_per_month
 
     def _labels(self, values: dict[str, Any]) -> dict[str, str]:
         labels: dict[str, str] = {
@@ -326,12 +210,15 @@ class _EntryReader:
         return labels
 
     def voice_doubts(self, draft: Draft) -> None:
-        if self.repeated:
+        if self.times.daily:
+            message = 'Each rate in the log is taken to last its day. Set span = "day" to confirm it.'
+            draft.warn("assumed-span", text(message))
+        if self.times.repeated:
             message = (
                 "The clocks went back over a time in {places}; its first passing is taken. "
                 "Add the UTC offset to settle it."
             )
-            draft.warn("clock-change", text(message, places=spots(self.repeated)))
+            draft.warn("clock-change", text(message, places=spots(self.times.repeated)))
         if self.disagreeing:
             message = (
                 "The quantity, rate, duration and times of a row disagree in {places}. "
@@ -350,11 +237,14 @@ class _EntryReader:
         if self.unknown["method"]:
             message = "These methods are neither measured nor estimated, and count as not stated: {values}."
             draft.warn("unknown-method", text(message, values=list(self.unknown["method"])))
+        given: dict[int, set[str]] = defaultdict(set)
+        for record in self.table.records:
+            given[id(record.reading)].update(record.values)
         for reading in self.table.readings:
             layout = reading.layout
             unread = [h.text for i, h in enumerate(layout.headers) if h.text and i not in reading.columns]
-            lacking = [name for name in ("source", "date") if unread and not self._has(name, reading)]
-            for name in lacking:
+            has = {"date" if name == "start" else name for name in given[id(reading)]}
+            for name in (name for name in ("source", "date") if unread and name not in has):
                 message = (
                     "{place} has no column that is known as the {what}. "
                     'If it is one of {headers}, name it with columns = {{ {name} = "..." }}.'
@@ -363,25 +253,3 @@ class _EntryReader:
                     "column-not-found",
                     text(message, place=layout.grid.spot(), name=name, what=text(name), headers=unread),
                 )
-
-    def _has(self, name: str, reading: object) -> bool:
-        names = {name, "start"} if name == "date" else {name}
-        return any(
-            record.reading is reading and names & record.values.keys() for record in self.table.records
-        )
-
-
-def _joined(day: Stamp | None, main: Stamp | None, time_of_day: Stamp | None) -> Stamp | None:
-    """One stamp from columns that may each hold a date, a time of day or both."""
-    result = None
-    for stamp in (day, main, time_of_day):
-        if stamp and stamp.precision != "clock":
-            result = stamp
-        elif stamp and result and result.precision in ("day", "time"):
-            midnight = datetime.combine(
-                result.moment.date(), datetime.min.time(), stamp.moment.tzinfo or result.moment.tzinfo
-            )
-            result = Stamp(midnight + (stamp.moment.replace(tzinfo=None) - CLOCK_DAY), "time")
-        elif stamp:
-            return None
-    return result

@@ -41,6 +41,8 @@ def report_prices(draft: Draft, prices: Prices, pieces: pd.DataFrame) -> None:
                 "a carbon price needs emissions. Add the gas's composition, or an [emissions] table for "
                 "the default factor.",
             )
+        if math.isnan(amounts["co2e"]):
+            draft.note(text("The carbon cost is on CO₂ alone, as there is no CO₂e."))
         draft.figure("carbon_cost", "Carbon cost", emitted * prices.carbon, m.MONEY)
     if prices.flaring_tax is not None:
         exempt = list(map(identity, prices.tax_exempt))

@@ -1,12 +1,13 @@
 """A sheet's number columns together: their decimal mark, and what the rest of the sheet says of them."""
 
 import re
+from itertools import islice
 
 from flarekit.language import text
 from flarekit.numerals import readings, split_number
 from flarekit.tables.cells import Cell, as_text, is_empty
 from flarekit.tables.grid import Row
-from flarekit.tables.headers import contradicting
+from flarekit.tables.headers import contradicting, is_unit, other_conditions
 from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.rows import SortedRows
 from flarekit.tables.schema import Field, Schema
@@ -32,9 +33,20 @@ class SheetNumbers:
         self.unread = [column for column in self.layout.spare if column not in wide]
         self.quantities = [c for c, reader in self.columns.items() if reader.field.name in schema.quantities]
         self.found: dict[int, dict[int, Amount]] = {column: {} for column in self.columns}  # column -> row ->
+        self.unit_columns = {column: self._unit_column(column) for column in self.columns}
 
-    def settle(self, rows: list[Row]) -> None:
-        """Give each column its decimal mark."""
+    def _unit_column(self, column: int) -> int | None:
+        """The column of its units, unless its header has one and they are those of a neighbour."""
+        headers, field = self.layout.headers, self.columns[column].field
+        beside = self.layout.columns.get("unit" if column in self.quantities else field.unit_field)
+        if beside is None or not is_unit(headers[column].unit):
+            return beside
+        neighbours = [c for c in (beside - 1, beside + 1) if 0 <= c < len(headers) and not headers[c].unit]
+        cells = (as_text(cell) for c in neighbours for cell in islice(self.layout.filled(c), 3))
+        return None if any(re.fullmatch(r"\d[\d ]*([.,]\d+)*", cell) for cell in cells) else beside
+
+    def settle(self, rows: list[Row], footnotes: list[str]) -> None:
+        """Give each column its decimal mark, and the notes that may state its unit."""
         separator, stated = self.layout.grid.separator, self.source.decimal
         own = {column: {row.cells[column] for row in rows} for column in self.columns}
         # Unread columns show how the file writes numbers; but between semicolons, 3.1 is as often a reference.
@@ -45,6 +57,7 @@ class SheetNumbers:
         every: set[Cell] = set(others).union(*own.values())
         self.reading.decimal = stated or decimal_mark(every, separator)
         for column, reader in self.columns.items():
+            reader.footnotes = footnotes
             reader.decimal = stated or decimal_mark(own[column], "") or self.reading.decimal
         if not stated and self.reading.decimal and (self.reading.decimal, separator) != (".", ","):
             self._doubt_a_lone_proof(every, self.reading.decimal)
@@ -65,8 +78,7 @@ class SheetNumbers:
             self.reading.warn("decimal-mark", text(message, place=self.layout.grid.spot(), **values))
 
     def read(self, row: Row, column: int) -> Amount:
-        reader = self.columns[column]
-        beside = self.layout.columns.get("unit" if column in self.quantities else reader.field.unit_field)
+        reader, beside = self.columns[column], self.unit_columns[column]
         unit = "" if beside is None or is_empty(row.cells[beside]) else as_text(row.cells[beside])
         return reader.read(row.cells[column], unit)
 
@@ -77,7 +89,10 @@ class SheetNumbers:
         if readers and not any(reader.stated for reader in readers):
             used = {unit.name for reader in readers for _, unit in reader.used.values()}
             remarks = [*self.layout.titles, *(note for _, note in rows.notes)]
-            warn_of_remarks(self.reading, contradicting(remarks, used, readers[0].field.measures))
+            remarks = contradicting(remarks, used, readers[0].field.measures) + other_conditions(
+                [*remarks, *(reader.header.text for reader in readers)], used
+            )
+            warn_of_remarks(self.reading, remarks)
         for column in self.quantities:
             if self.layout.grid.separator == "," and column + 1 in self.unread:
                 self._look_for_split_numbers(rows.data, column)

@@ -159,7 +159,7 @@ class TotalsAudit:
             "{place}, column '{column}': '{label}' says {stated} {unit}, but its figures add up to "
             "{found} {unit}. "
             "The figures are used. Look for a lost digit or row; if this is no total, list it in "
-            "`not_totals`.",
+            "`include`.",
             place=self.layout.grid.spot(row.number),
             column=self.layout.headers[column].text,
             label=label,

@@ -20,6 +20,10 @@ from flarekit.tables.source import TableSource
 NO_YEAR = 1900  # of a bare month or day, until the rest of the sheet completes it
 
 
+def _bare_month(name: str) -> Stamp:
+    return Stamp(datetime(NO_YEAR, MONTHS[words(name)], 1), "month")
+
+
 class SheetDates:
     def __init__(self, reading: Reading, fields: dict[int, Field], source: TableSource) -> None:
         self.reading, self.layout, self.source = reading, reading.layout, source
@@ -69,7 +73,7 @@ class SheetDates:
 
     def _month(self, heading: str) -> Stamp | None:
         if words(heading) in MONTHS and self.layout.year:
-            return Stamp(datetime(self.layout.year, MONTHS[words(heading)], 1), "month")
+            return self.with_year({}, _bare_month(heading))
         return month_in(heading)
 
     def _look_for_swapped_dates(self, cells: list[Cell]) -> None:
@@ -146,7 +150,10 @@ class SheetDates:
         elif day or not {"date", "month", "start"} & self.layout.columns.keys():
             above = bisect(self.headings, row.number, key=lambda heading: heading[0])
             month = self.headings[above - 1][1] if above else None
-            month = month if day else values.get("year", month)
+            if not month and "year" in values and words(self.layout.grid.sheet) in MONTHS:
+                month = self.with_year(values, _bare_month(self.layout.grid.sheet))
+            elif not day:
+                month = values.get("year", month)
         if day and not (month and month.precision == "month"):
             raise ValueError("the day has no month. Write it like 2024-01-31, or put the month in the title.")
         if day:

@@ -16,7 +16,7 @@ from flarekit.language import Text, text
 from flarekit.tables import textfile
 from flarekit.tables.cells import Cell, clean
 from flarekit.tables.source import TableSource
-from flarekit.tables.xlsx import hidden_faults
+from flarekit.tables.xlsx import Unseen, unseen_in
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET_MARK = b"PAR1"
@@ -37,6 +37,7 @@ class Grid:
     separator: str = ""
     encoding: str = ""
     garbled: bool = False
+    hidden_rows: frozenset[int] = frozenset()
 
     def place(self, row: int | None = None) -> str:
         parts = [self.file, self.sheet and f"sheet '{self.sheet}'", row and f"row {row}"]
@@ -132,7 +133,7 @@ def _workbook(name: str, path: Path) -> list[Grid]:
 
     grids = []
     try:
-        faults = hidden_faults(name, path) if zipfile.is_zipfile(path) else {}
+        unseen = unseen_in(name, path) if zipfile.is_zipfile(path) else {}
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         for about in book.sheets_metadata:
@@ -146,7 +147,8 @@ def _workbook(name: str, path: Path) -> list[Grid]:
                 if height
                 else []
             )
-            for (row, column), fault in faults.get(about.name, {}).items():
+            faults, hidden_rows = unseen.get(about.name, Unseen({}, frozenset()))
+            for (row, column), fault in faults.items():
                 if row < len(cells):
                     cells[row] += [""] * (column + 1 - len(cells[row]))
                     cells[row][column] = fault
@@ -156,7 +158,8 @@ def _workbook(name: str, path: Path) -> list[Grid]:
                     for below in cells[top + 1 : bottom + 1]:
                         below[left] = cells[top][left]
             rows = [Row(number, row) for number, row in enumerate(cells, 1)]
-            grids.append(Grid(name, about.name, rows, hidden=about.visible != SheetVisibleEnum.Visible))
+            hidden = about.visible != SheetVisibleEnum.Visible
+            grids.append(Grid(name, about.name, rows, hidden, hidden_rows=hidden_rows))
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -167,7 +170,9 @@ def _workbook(name: str, path: Path) -> list[Grid]:
         NotImplementedError,
     ):
         raise refuse(
-            name, "the workbook is damaged or has a password. Open it, and save it again without one."
+            name,
+            "this is a damaged workbook, one with a password, or an archive. "
+            "Open it, and save the table again with no password.",
         ) from None
     return grids
 

@@ -16,6 +16,7 @@ _SCALE_WORD = re.compile(
     r"thousand|mill?i(er|on)|\bmille\b|(?<![a-z0-9-])x? ?1?[ ,.']?000s?\b|\b10[\^e]?[36]\b(?![-/])"
 )
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?)?", re.I)
+_CONDITIONS = re.compile(r"(?:@|\bat|\bà|\()\s?(\d\d?(?:[.,]\d+)?)\s?(?:°|º|deg)?\s?([CF])\b")
 _PER_MONTH = re.compile(r"\s*(/|per |par )\s*(month|mois|mo)$", re.I)
 
 
@@ -29,11 +30,15 @@ class Header:
     def text(self) -> str:
         return as_text(self.cell)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return singular(
             re.sub("^(sum of|somme de) ", "", words(_ZONE.sub("", self.name)))
         )  # of a pivot table
+
+    @property
+    def is_per_month(self) -> bool:
+        return bool(_PER_MONTH.search(self.text.rstrip(")] ")))
 
     @cached_property
     def zone(self) -> timezone | None:
@@ -50,8 +55,11 @@ def zone_in(text: str) -> timezone | None:
 
 
 def _respelt(unit: str) -> str:
-    """Nm3h as Nm3/h, and a scale in front of its unit."""
+    """Nm3h as Nm3/h, m3 @ 0 °C as Nm3, and a scale in front of its unit."""
     unit = re.sub(r"(?i)(m[3³]|kg)(h|hr|d|j)$", r"\1/\2", _PER_MONTH.sub("", unit))
+    unit = re.sub(r"^['’]?000s? ", "1000 ", unit)
+    if stated := re.fullmatch(r"m[3³](/\w+)?,? ?(?:@|at|à) ?(0|15) ?°?C", unit):
+        return f"{'N' if stated[2] == '0' else 'S'}m3{stated[1] or ''}"
     return re.sub(r"^(\D\S*) ?[x×*] ?(1[ ,.]?000|10\^?[36³⁶])$", r"\2 \1", unit)
 
 
@@ -141,3 +149,19 @@ def contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Mea
 
     stated = {remark: units_in_titles([remark], measures, True) for remark in set(remarks)}
     return sorted(remark for remark, units in stated.items() if units and not any(map(is_used, units)))
+
+
+def other_conditions(remarks: Iterable[str], used: set[str]) -> list[str]:
+    """Those that count the gas at another temperature than its unit does, as with Sm³ at 20 °C."""
+    bases = [0 if "Nm3" in name else 15.3 for name in used if re.search("m3|cf|bcm", name)]
+    stated = ((remark, _CONDITIONS.search(remark)) for remark in remarks if bases)
+    return [
+        remark
+        for remark, found in stated
+        if found
+        and all(abs(_celsius(float(found[1].replace(",", ".")), found[2]) - base) > 0.5 for base in bases)
+    ]
+
+
+def _celsius(degrees: float, scale: str) -> float:
+    return degrees if scale == "C" else (degrees - 32) / 1.8

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timezone
 from functools import cached_property
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from flarekit.errors import Fault, InputError, refuse, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
 from flarekit.tables.dates import MONTHS, month_in, parse_stamp
 from flarekit.tables.grid import Grid, Row
 from flarekit.tables.headers import Header, fits, is_unit, split_header, zone_in
-from flarekit.tables.schema import Schema, singular
+from flarekit.tables.schema import Field, Schema, singular
 from flarekit.tables.source import TableSource
 
 _SEARCHED_ROWS = 60
@@ -98,7 +98,8 @@ def _score(row: Row, schema: Schema, source: TableSource) -> float:
     known = sum(
         identity(h.text) in mapped
         or identity(h.name) in mapped
-        or any(h.key in f.ranks for f in schema.fields)
+        or any(schema.rank(one, h.key) is not None for one in schema.fields)
+        or (len(headers) > 1 and _heads_a_quantity(h, schema))
         for h in headers
     )
     months = sum(map(is_month_header, headers)) if schema.across else 0
@@ -114,6 +115,17 @@ def _score(row: Row, schema: Schema, source: TableSource) -> float:
         + 0.6 * min(len(filled), 8)
         - 2 * numbers
         - 3 * (len(filled) == 1)
+    )
+
+
+def _heads_a_quantity(header: Header, schema: Schema) -> bool:
+    measures = schema[schema.quantities[0]].measures if schema.quantities else ()
+    unit = header.unit
+    return (
+        header.name[:1].isalpha()
+        and is_unit(unit)
+        and bool(measures)
+        and fits(unit, measures, schema.plain_m3_is_gas)
     )
 
 
@@ -236,16 +248,7 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
     for one in schema.fields:
         if one.name in source.columns or (chosen_quantity and one.name in schema.quantities):
             continue
-        ranks = {
-            i: one.ranks[layout.headers[i].key] for i in layout.spare if layout.headers[i].key in one.ranks
-        }
-        if one.name in schema.quantities:
-            # "Taux (%)" or "Rate (%)" beside the quantity is its share.
-            ranks = {i: rank for i, rank in ranks.items() if layout.headers[i].unit != "%"}
-        best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
-        best = [index for index in best if any(True for _ in layout.filled(index))] or best[:1]
-        if one.name == "unit":
-            best = [index for index in best if not _names_plant_units(layout, index)]
+        best = _best_columns(layout, schema, one)
         if len(best) > 1:
             faults.append(rival_columns(layout, best, one.name))
         elif best:
@@ -254,6 +257,7 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
         if one.holds and one.name not in layout.columns and one.name not in source.columns:
             holding = [index for index in layout.spare if _holds(layout, index, one.holds)]
             layout.columns |= {one.name: holding[0]} if len(holding) == 1 else {}
+    _map_unnamed_dates(layout, schema, source)
     for index in layout.spare:
         for header, advice in schema.refused:
             if layout.headers[index].key == singular(header) and not any(
@@ -262,6 +266,66 @@ def map_columns(layout: Layout, schema: Schema, source: TableSource) -> None:
                 faults.append(Fault(layout.place, advice.replace("HEADER", layout.headers[index].text)))
     if faults:
         raise InputError(faults)
+
+
+def _best_columns(layout: Layout, schema: Schema, one: Field) -> list[int]:
+    """The spare columns that name a field best, and hold what it should."""
+    ranks = {
+        index: rank
+        for index in layout.spare
+        if (rank := schema.rank(one, layout.headers[index].key)) is not None
+        and _may_be(layout, index, schema, one)
+    }
+    best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+    best = [index for index in best if any(True for _ in layout.filled(index))] or best[:1]
+    if one.kind == "date":  # a day of the week stands beside the date
+        return [index for index in best if _holds_dates(layout, index)] or best
+    return best
+
+
+def _may_be(layout: Layout, column: int, schema: Schema, one: Field) -> bool:
+    header = layout.headers[column]
+    if one.name == "unit":
+        return not _names_plant_units(layout, column)
+    if one.name in schema.quantities:
+        # "Rate (%)" or "Amount (USD)" beside the quantity is its share or its worth.
+        foreign = is_unit(header.unit) and not _heads_a_quantity(header, schema)
+        return header.unit != "%" and not (
+            foreign and any(_heads_a_quantity(h, schema) for h in layout.headers)
+        )
+    if one.kind == "date" and len(header.key) < 3:  # "De" and "À", or the trains "A" and "B"
+        return _holds_dates(layout, column)
+    if one.kind == "text" and one.label and not one.required:  # "Flare" may head the gas itself
+        figures = all(re.fullmatch(r"\d[\d .,]*", as_text(cell)) for cell in layout.filled(column))
+        has_unit = any(_heads_a_quantity(h, schema) for h in layout.headers)
+        has_name = any(
+            schema.rank(schema[name], h.key) is not None
+            for h in layout.headers
+            if h is not header
+            for name in schema.quantities
+        )
+        is_gas = figures and bool(re.fullmatch("flare|torche", header.key))
+        return not _heads_a_quantity(header, schema) and not (is_gas and not has_unit and not has_name)
+    return True
+
+
+def _holds_dates(layout: Layout, column: int) -> bool:
+    """Whether a column opens with dates or times that could be nothing else."""
+    return any(
+        not re.fullmatch(r"[\d,]+|\d+\.\d+", as_text(cell))
+        and (parse_stamp(cell, True) or parse_stamp(cell, False))
+        for cell in islice(layout.filled(column), 2)
+    )
+
+
+def _map_unnamed_dates(layout: Layout, schema: Schema, source: TableSource) -> None:
+    """Where no header names a date, the one column of dates is it."""
+    named = [one for one in schema.fields if one.kind == "date" and one.name != "year"]
+    if "date" not in schema or any(one.name in layout.columns or one.name in source.columns for one in named):
+        return
+    dated = [index for index in layout.spare if _holds_dates(layout, index)]
+    if len(dated) == 1 and not any(map(is_month_header, layout.headers)):
+        layout.columns["date"] = dated[0]
 
 
 def _holds(layout: Layout, column: int, pattern: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import text
 from flarekit.tables.cells import as_text, words
+from flarekit.tables.dates import MONTHS
 from flarekit.tables.grid import Grid, fingerprint, load_grids
 from flarekit.tables.layout import Layout, locate, map_columns
 from flarekit.tables.reading import Reading
@@ -44,6 +45,8 @@ def read_table(source: TableSource, schema: Schema) -> Table:
                 reading = Reading(layout, digest)
                 note_file_doubts(reading, passed_over)
                 records = SheetReader(reading, spread, schema, source, faults).records()
+                if sheets[1:] and "date" in schema:
+                    _refuse_yearless(layout, records)
                 for record in records if by_sheet else ():
                     record.values.setdefault(by_sheet, layout.grid.sheet)
                 table.records += records
@@ -111,6 +114,15 @@ def understand(grid: Grid, schema: Schema, source: TableSource) -> tuple[Layout,
     return layout, spread
 
 
+def _refuse_yearless(layout: Layout, records: list[Record]) -> None:
+    if words(layout.grid.sheet) in MONTHS and any(
+        one.values.keys().isdisjoint(("date", "start")) for one in records
+    ):
+        raise refuse(
+            layout.grid.place(), "the sheet is named for a month with no year. Add the year to its name."
+        )
+
+
 def _shape(sheet: tuple[Layout, Spread | None]) -> object:
     layout, spread = sheet
     return frozenset(layout.columns), spread and spread.across
@@ -124,4 +136,10 @@ def _named_by_sheet(layouts: list[Layout], schema: Schema) -> str:
             for layout in layouts
         ):
             return one.name
-    return ""
+    names = [words(layout.grid.sheet) for layout in layouts]
+    unnamed = schema.across and all(schema.across not in layout.columns for layout in layouts)
+    return (
+        schema.across
+        if unnamed and not any(re.search(r"\d", name) or name in MONTHS for name in names)
+        else ""
+    )

@@ -19,7 +19,8 @@ from flarekit.tables.reading import Reading
 from flarekit.tables.rows import sort_rows
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.unmarked import find_unmarked_totals, warn_of_odd_rows
+from flarekit.tables.strays import refuse_mixed_accounts, unread_gas, warn_of_odd_rows
+from flarekit.tables.unmarked import find_unmarked_totals
 from flarekit.tables.values import DecimalDoubtError, gives_reason, read_flag
 from flarekit.tables.wide import Spread
 
@@ -62,11 +63,14 @@ class SheetReader:
         rows = sort_rows(self.reading, self.schema, self.source, self.numbers.quantities, self.faults)
         self._repeat_dittos(rows.data)
         every = rows.data + [total.row for total in rows.totals]
-        self.numbers.settle(every)
+        self.numbers.settle(every, [note for _, note in rows.notes])
         self.dates.settle(every, rows.notes)
         find_unmarked_totals(rows, self.numbers, self.fields, self.source)
         self.dates.fill_down(rows.data)
-        warn_of_odd_rows(rows, self.numbers, self.fields)
+        if self.schema.plain_m3_is_gas:
+            refuse_mixed_accounts(rows.data, self.numbers)
+        if self.numbers.quantities:
+            warn_of_odd_rows(rows, self.numbers, self.fields)
         unread = [c for c in self.layout.spare if c not in self.wide and self.layout.headers[c].text]
         known = len(self.faults.found)
         shared = [self._values(row, self.fields) for row in rows.data]
@@ -163,16 +167,18 @@ class SheetReader:
         if self.spread and self.spread.unlike:
             message = (
                 "{place}: these columns are unlike the others, and are counted with them: {headers}. "
-                "If one is not flared gas, list it in `ignore`."
+                "List each in `include` if it is flared gas, or in `ignore`."
             )
             self.reading.warn(
                 "columns-assumed", text(message, place=self.layout.grid.spot(), headers=self.spread.unlike)
             )
-        if self.spread and self.spread.left_out:
+        flared = self.schema.plain_m3_is_gas
+        left_out = self.spread.left_out if self.spread else flared and unread_gas(self.numbers, self.schema)
+        if left_out:
             message = (
                 "{place}: these columns hold numbers but are not counted: {headers}. "
-                "If one is flared gas, rename it; if not, list it in `ignore`."
+                "If one is flared gas, name it in `include` or `columns`; if not, in `ignore`."
             )
             self.reading.warn(
-                "column-not-read", text(message, place=self.layout.grid.spot(), headers=self.spread.left_out)
+                "column-not-read", text(message, place=self.layout.grid.spot(), headers=left_out)
             )

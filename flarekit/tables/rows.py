@@ -65,7 +65,7 @@ def sort_rows(
         filled = [cell for cell in row.cells if cell != ""]
         texts = labels.texts(row)
         total = labels.total(texts)
-        if not filled:
+        if not filled or all(_is_rule(cell) for cell in filled):
             reason = "blank"
         elif source.last_row and row.number > source.last_row:
             reason = "below `last_row`"
@@ -114,6 +114,10 @@ def sort_rows(
         )
         reading.warn("assumed-total", text(message, place=layout.grid.spot(), rows=row_ranges(summary)))
     return rows
+
+
+def _is_rule(cell: Cell) -> bool:
+    return isinstance(cell, str) and len(cell) > 2 and not cell.strip("-=_:+ ")
 
 
 def _heads_a_summary(note: str) -> bool:
@@ -185,7 +189,7 @@ class _Labels:
         self.named = [layout.columns[n] for n, one in mapped.items() if one.label]
         self.leading = [index for index in self.others if index < min(self.numbers, default=0)]
         kept = [value for values in source.where.values() for value in values]
-        self.exempt = set(map(identity, [*source.not_totals, *kept]))
+        self.exempt = set(map(identity, [*source.include, *kept]))
         self.dated = [layout.columns[n] for n in ("date", "month") if n in mapped]
         self.layout = layout
 

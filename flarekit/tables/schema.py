@@ -1,5 +1,6 @@
 """What a kind of table holds."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -37,7 +38,8 @@ class Schema:
     # A row must have one of these quantities, or is skipped. The first also fills the cells of a wide table.
     quantities: tuple[str, ...] = ()
     across: str = ""  # the text field whose values may head the columns of a wide table
-    plain_m3_is_gas: bool = False
+    plain_m3_is_gas: bool = False  # the table is of flared gas
+    topic: str = ""  # a pattern of words that any header may carry: "Date of flaring"
     refused: tuple[tuple[str, str], ...] = ()  # headers that are ambiguous, and what to say
 
     def __getitem__(self, name: str) -> Field:
@@ -46,7 +48,16 @@ class Schema:
     def __contains__(self, name: str) -> bool:
         return any(field.name == name for field in self.fields)
 
+    def rank(self, field: Field, key: str) -> int | None:
+        """How well a header names a field, the lower the better; None if it does not."""
+        if key in field.ranks or not self.topic:
+            return field.ranks.get(key)
+        bare = " ".join(word for word in key.split() if not re.fullmatch(self.topic, word))
+        known = any(key in other.ranks for other in self.fields)
+        return None if known or bare not in field.ranks else field.ranks[bare] + _LOOSELY
 
+
+_LOOSELY = 10
 _FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
 
 

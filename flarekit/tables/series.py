@@ -21,7 +21,9 @@ from flarekit.tables.tags import SeriesSheet
 from flarekit.tables.timecolumn import TimeColumn, date_parts
 from flarekit.tables.values import decimal_mark, read_number
 
-_GOOD = ("", "good", "ok", "192", "bon", "bonne", "valid", "valide", "normal", "good non specific")
+_GOOD = ("", "good", "ok", "192", "100", "bon", "bonne", "valid", "valide", "normal", "good non specific")
+_TRUE, _FALSE = ("true", "1", "yes", "vrai"), ("", "false", "0", "no", "faux")
+_FLAGS = {"good": _TRUE, "is good": _TRUE, "valid": _TRUE, "questionable": _FALSE}  # header -> good values
 
 
 class Readings(NamedTuple):
@@ -45,7 +47,7 @@ class SeriesReader:
             sheet.reading.layout,
         )
         self.good = set(map(words, good_quality)) or set(_GOOD)
-        self.quality_is_stated = bool(good_quality)
+        self.scale_is_known = self.quality_is_stated = bool(good_quality)
         self.filters = row_filters(self.layout, source)
         self.decimal: str | None = source.decimal
         self.share_done = 0.0
@@ -120,18 +122,7 @@ class SeriesReader:
             self._cell_units.update(as_text(unit) for unit in beside if not is_empty(unit))
         if tag in self.sheet.qualities:
             codes, states = coded(_filtered(batch.columns[self.sheet.qualities[tag]], rows))
-            spelt = [words(as_text(state)) for state in states]
-            if (
-                not self.quality_is_stated
-                and ({"0", "1", "true", "false"} & set(spelt))
-                and "192" not in spelt
-            ):
-                raise refuse(
-                    self.layout.place,
-                    "a quality of 0 or 1 is good in some historians and bad in others. "
-                    'List the good ones, like good_quality = ["0"].',
-                )
-            bad = np.array([word not in self.good for word in spelt])
+            bad = self._bad(states, self.sheet.qualities[tag])
             values = np.where(bad[codes], np.nan, values)
             blank = blank & ~bad[codes]
             remarks += [as_text(state) for state, is_bad in zip(states, bad, strict=True) if is_bad]
@@ -145,6 +136,18 @@ class SeriesReader:
             remarks,
             self._cell_units - {""},
         )
+
+    def _bad(self, states: list[Cell], column: int) -> Mask:
+        spelt = [words(as_text(state)) for state in states]
+        flag = None if self.quality_is_stated else _FLAGS.get(self.layout.headers[column].key)
+        self.scale_is_known |= not {"192", "100"}.isdisjoint(spelt)
+        if not (flag or self.scale_is_known or {"0", "1", "true", "false"}.isdisjoint(spelt)):
+            raise refuse(
+                self.layout.place,
+                "a quality of 0 or 1 is good in some historians and bad in others. "
+                'List the good ones, like good_quality = ["0"].',
+            )
+        return np.array([word not in (flag or self.good) for word in spelt])
 
     def _numbers(self, cells: Any, column: int) -> tuple[Array, Mask, list[str]]:
         if (

@@ -6,7 +6,9 @@ from typing import TypeVar
 
 from flarekit.errors import InputError, refuse, suggest
 from flarekit.tables.cells import Cell, identity, words
+from flarekit.tables.gasnames import is_never_flared, is_other_outlet, names_a_flare
 from flarekit.tables.grid import Grid
+from flarekit.tables.schema import singular
 from flarekit.tables.source import TableSource
 from flarekit.tables.totals import is_summary, total_label
 
@@ -44,8 +46,11 @@ def choose_sheets(
     if not found:
         raise max(failures, key=lambda failure: failure[0])[1]
     if source.sheet != ["*"]:
+        has_flare = any(names_a_flare(words(grid.sheet)) for grid, _ in found)
         kept = [
-            (grid, one) for grid, one in found if not grid.hidden and not _is_summary(grid.sheet)
+            (grid, one)
+            for grid, one in found
+            if not (grid.hidden or _is_summary(grid.sheet) or (has_flare and _is_other_gas(grid.sheet)))
         ] or found
         passed_over += [grid.sheet for grid, _ in found if all(grid is not other for other, _ in kept)]
         found = kept
@@ -61,6 +66,11 @@ def choose_sheets(
 
 def _is_summary(sheet: str) -> bool:
     return total_label(sheet) is not None or is_summary(sheet) or bool(_NOT_THE_RECORD.search(words(sheet)))
+
+
+def _is_other_gas(sheet: str) -> bool:
+    key = singular(words(sheet))
+    return not names_a_flare(key) and (is_never_flared(key) or is_other_outlet(key))
 
 
 def _is_number(cell: Cell) -> bool:

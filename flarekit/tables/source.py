@@ -41,8 +41,10 @@ class TableSource(Model):
     )
     where: dict[str, OneOrMore[Name]] = key("Keep rows where", "Header = the value or values to keep.", {})
     ignore: list[Name] = key("Columns to ignore", "Headers to leave unread.", [])
-    not_totals: list[Name] = key(
-        "Not totals", 'Labels to count though they look like totals: "Total trip".', []
+    include: list[Name] = key(
+        "Count in any case",
+        'Labels and headers to count though they look like totals or like other gas: "Total trip".',
+        [],
     )
     span: Annotated[str, AfterValidator(_span)] | None = key(
         "Span of a row",

@@ -7,11 +7,13 @@ from pathlib import Path
 
 from flarekit import measures as m
 from flarekit.errors import refuse, suggest
+from flarekit.language import text
 from flarekit.tables.batches import batches, coded
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import parse_stamp
+from flarekit.tables.gasnames import could_be_flared, is_other_outlet
 from flarekit.tables.grid import Grid, load_grids
-from flarekit.tables.headers import fits, split_header
+from flarekit.tables.headers import Header, fits, split_header
 from flarekit.tables.layout import Layout, locate, map_columns, padded
 from flarekit.tables.reader import note_file_doubts
 from flarekit.tables.reading import Reading
@@ -27,13 +29,17 @@ READINGS = Schema(
         Field(
             "time",
             "date",
-            "timestamp,time stamp,datetime,date time,date heure,date et "
-            "heure,horodatage,horodate,ts,heure,temps",
+            "timestamp,time stamp,datetime,date time,date heure,date et heure,horodatage,horodate,ts,heure,temps,"
+            "t stamp,local time,time string,ip trend time;hour",
         ),
         Field("date", "date", "jour,day"),
-        Field("tag", "text", "tag name,tagname,repere,point,meter,compteur;name,nom"),
-        Field("value", "number", "valeur,reading,mesure,val"),
-        Field("quality", "text", "qualite,status,statut,etat"),
+        Field("tag", "text", "tag name,tagname,repere,point,meter,compteur,var name,variable,item;name,nom"),
+        Field("value", "number", "valeur,reading,mesure,val,var value,ip trend value"),
+        Field(
+            "quality",
+            "text",
+            "qualite,status,statut,etat;validity,confidence,good,is good,valid,questionable",
+        ),
         Field("unit", "unit", "unite,uom,eng units,engunits"),
     ),
 )
@@ -98,9 +104,15 @@ def _understand(grid: Grid, source: TableSource, tags: Sequence[str]) -> Layout:
             f"no row looks like a header with a time column and {', '.join(tags) or 'the tags'}. "
             "Check the tags' names, or set header_row.",
         )
+    qualities = [i for i, header in enumerate(layout.headers) if header.key in READINGS["quality"].ranks]
+    if len({layout.headers[i].key for i in qualities}) < len(qualities):  # one after each tag
+        source = source.model_copy(update={"columns": {"quality": ""} | source.columns})
     map_columns(layout, READINGS, source)
     if "time" not in layout.columns:
         layout.columns["time"] = layout.columns.pop("date", 0)
+    first = parse_stamp(next(layout.filled(layout.columns["time"]), ""))
+    if first and first.precision == "month":
+        raise refuse(layout.place, "a figure a month is not a meter's reading. Give this table as the `log`.")
     return layout
 
 
@@ -109,7 +121,9 @@ def _find_tags(reading: Reading, path: Path, source: TableSource, tags: Sequence
     (_find_in_rows if sheet.is_long else _find_in_columns)(sheet, source, tags)
     by_words = {words(header.text): index for index, header in enumerate(layout.headers)}
     for tag in sheet.columns:
-        own = (by_words.get(f"{words(tag)} {word}") for word in ("quality", "qualite", "status", "q"))
+        own = [by_words.get(f"{words(tag)} {word}") for word in ("quality", "qualite", "status", "q")]
+        after = [i for i in layout.spare if i == sheet.columns[tag] + 1 and "quality" not in source.columns]
+        own += [i for i in after if layout.headers[i].key in READINGS["quality"].ranks]
         quality = next((index for index in own if index is not None), layout.columns.get("quality"))
         if quality is not None:
             sheet.qualities[tag] = quality
@@ -117,6 +131,20 @@ def _find_tags(reading: Reading, path: Path, source: TableSource, tags: Sequence
         reading.columns[column] = (name, "")
     reading.columns.update(dict.fromkeys(sheet.qualities.values(), ("quality", "")))
     return sheet
+
+
+def _likely_flares(sheet: SeriesSheet, names: list[str]) -> list[str]:
+    """Of the tags that have a gas unit, those that are not plainly a total, an extreme or other gas."""
+    headers = [Header(name, name, "Nm3/h") for name in names]
+    kept = [h for h in headers if not mentions_total(h.name)] or headers
+    kept = [h for h in kept if could_be_flared(h) and not is_other_outlet(h.key)] or kept
+    likely = [header.name for header in kept]
+    if passed_over := [name for name in names if name not in likely and not mentions_total(name)]:
+        message = "{place}: these tags are not counted: {tags}. To count one, list it under meters.tags."
+        sheet.reading.warn(
+            "column-not-read", text(message, place=sheet.reading.layout.grid.spot(), tags=passed_over)
+        )
+    return likely
 
 
 def _find_in_rows(sheet: SeriesSheet, source: TableSource, tags: Sequence[str]) -> None:
@@ -134,7 +162,9 @@ def _find_in_rows(sheet: SeriesSheet, source: TableSource, tags: Sequence[str]) 
                 seen[identity(name)] = name, typed or layout.headers[value].unit
         if tags and all(identity(one) in seen for one in tags):
             break
-    for name in tags or sorted(name for name, typed in seen.values() if fits(typed, METERED, True)):
+    for name in tags or _likely_flares(
+        sheet, sorted(n for n, typed in seen.values() if fits(typed, METERED, True))
+    ):
         sheet.columns[name], sheet.units[name] = value, seen.get(identity(name), ("", ""))[1]
 
 
@@ -146,7 +176,7 @@ def _find_in_columns(sheet: SeriesSheet, source: TableSource, tags: Sequence[str
         for i in range(len(layout.headers))
         if i not in layout.ignored and fits(stated.get(i, layout.headers[i].unit), METERED, True)
     ]
-    for tag in tags or [h.name for h in named if not mentions_total(h.name)] or [h.name for h in named]:
+    for tag in tags or _likely_flares(sheet, [header.name for header in named]):
         column = layout.find(tag)
         if column is None and len(tags) == 1:
             column = layout.columns.get("value")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from flarekit.constants import Array
 from flarekit.errors import Faults
 from flarekit.tables.batches import Batch, coded
 from flarekit.tables.cells import Cell, as_text, is_empty
+from flarekit.tables.clocks import bare_times
 from flarekit.tables.dates import CLOCK_DAY, parse_stamp
 from flarekit.tables.reading import Reading
 
@@ -69,6 +71,9 @@ class TimeColumn:
     def __init__(self, reading: Reading, columns: list[int]) -> None:
         self.reading, self.columns = reading, columns
         self.known: dict[Cell, tuple[float, float, bool]] = {}
+        self.last_day = np.nan
+        head = [cell for cell in islice(reading.layout.filled(columns[-1]), 2000) if len(columns) > 1]
+        self.bare_time = bare_times(head) if head else lambda cell: None
 
     def read(self, batch: Batch, value_columns: set[int]) -> tuple[Array, Array | None]:
         """Seconds on the clock as written, NaN in rows that are not readings; and UTC offsets, if stated."""
@@ -80,6 +85,7 @@ class TimeColumn:
             clock, offset, has_date = parts[-1]
             if len(parts) > 1:
                 day = np.where(parts[0][2] > 0, parts[0][0], np.nan)
+                day = self._filled_down(day, cells[0]) if len(cells) > 1 else day
                 clock = np.where(has_date > 0, clock, day + clock)
             else:
                 clock = np.where(has_date > 0, clock, np.nan)
@@ -89,6 +95,16 @@ class TimeColumn:
             lead = zone.utcoffset(None).total_seconds()
             offset = np.full(len(clock), lead) if offset is None else np.where(np.isnan(offset), lead, offset)
         return clock, None if offset is None or np.isnan(offset).all() else offset
+
+    def _filled_down(self, days: Array, cells: Any) -> Array:
+        """A date may be written once, on the first row of its day."""
+        days = np.append(self.last_day, days)
+        if np.isnan(days[1:]).any():
+            codes, distinct = coded(cells)
+            written = np.append(True, np.array([cell != "" for cell in distinct], bool)[codes])
+            days = days[np.maximum.accumulate(np.arange(len(days)) * written)]
+        self.last_day = days[-1]
+        return days[1:]
 
     def _day_by_day(self, cells: Any) -> tuple[Array, None] | None:
         """The usual large export: cells of one width that end in HH:MM:SS, with long runs on one date."""
@@ -146,6 +162,8 @@ class TimeColumn:
         return np.array([self.known[cell] for cell in distinct], float).reshape(-1, 3)[codes].T
 
     def _one(self, cell: Cell) -> tuple[float, float, bool]:
+        if (since_midnight := self.bare_time(cell)) is not None:
+            return since_midnight, np.nan, False
         if isinstance(cell, float) and (0 <= cell <= 1 or 3e8 < cell < 7e12):
             # A spreadsheet's time of day, or Unix time in seconds or milliseconds.
             return (

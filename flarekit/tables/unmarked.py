@@ -6,7 +6,7 @@ from itertools import groupby
 
 from flarekit.language import text
 from flarekit.tables.amounts import SheetNumbers
-from flarekit.tables.cells import as_text, identity, is_empty, words
+from flarekit.tables.cells import as_text, identity, is_empty
 from flarekit.tables.grid import Row
 from flarekit.tables.reading import row_ranges
 from flarekit.tables.rows import SortedRows, TotalRow
@@ -15,15 +15,13 @@ from flarekit.tables.source import TableSource
 from flarekit.tables.totals import Sum, last_digit, mentions_total
 from flarekit.tables.values import read_number
 
-_CANCELLED = re.compile(r"cancell?ed|void|deleted|rejected|duplicate|annul[eé]e?|supprim[eé]e?|doublon", re.I)
-_CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
 _ASSUMED = (
     "{place}: rows {rows} have no label and equal the sum of those above, so they are left out as totals. "
     "Label them to settle it."
 )
 _POSSIBLE = (
     "{place}: rows {rows} look like totals of other rows, and are counted. "
-    "If they are totals, open their label with 'Total'; if not, list it in `not_totals`."
+    "If they are totals, open their label with 'Total'; if not, list it in `include`."
 )
 
 
@@ -38,7 +36,7 @@ def find_unmarked_totals(
         return
     if start is not None and all(row.cells[start] != "" for row in rows.data):
         return  # a row that starts at a time is an event
-    exempt, breaks = set(map(identity, source.not_totals)), {total.position for total in rows.totals}
+    exempt, breaks = set(map(identity, source.include)), {total.position for total in rows.totals}
     data: list[tuple[Row, float]] = []
     assumed, possible, step = [], [], 1.0
     whole = block = same_date = Sum()
@@ -81,40 +79,6 @@ def find_unmarked_totals(
     ):
         if found:
             reading.warn(code, text(message, place=numbers.layout.grid.spot(), rows=row_ranges(found)))
-
-
-def warn_of_odd_rows(rows: SortedRows, numbers: SheetNumbers, fields: dict[int, Field]) -> None:
-    """Rows that are counted, though where they stand or what they say suggests otherwise."""
-    reading, place = numbers.reading, numbers.layout.grid.spot()
-    if not numbers.quantities:
-        return
-    cancelled = [
-        row.number
-        for row in rows.data
-        if any(isinstance(cell := row.cells[c], str) and _CANCELLED.fullmatch(cell) for c in numbers.unread)
-    ]
-    if cancelled:
-        message = (
-            "{place}: rows {rows} are marked as cancelled, and are counted. Delete them, or set `where`."
-        )
-        reading.warn("cancelled-rows", text(message, place=place, rows=row_ranges(cancelled)))
-    closing = [total for total in rows.totals if re.fullmatch(_CLOSING, words(total.label))]
-    if (
-        not closing
-        or not rows.totals[0].position
-        or max(t.position for t in rows.totals) > closing[-1].position
-    ):
-        return
-    above, below = rows.data[: closing[-1].position], rows.data[closing[-1].position :]
-    dates = [column for column, field in fields.items() if field.kind == "date"]
-    seen = {tuple(row.cells[c] for c in dates) for row in above}
-    if below and all(tuple(row.cells[c] for c in dates) in seen for row in below):
-        message = (
-            "{place}: rows {rows} stand below the last total, and are counted. "
-            "If they are not part of the table, set last_row = {last}."
-        )
-        numbers_below, last = row_ranges(row.number for row in below), str(closing[-1].row.number)
-        reading.warn("rows-below-total", text(message, place=place, rows=numbers_below, last=last))
 
 
 def _value(row: Row, numbers: SheetNumbers) -> float:

@@ -18,7 +18,10 @@ from flarekit.tables.source import TableSource
 from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)  # reads the same whatever the convention
-_UNIT_BY_NAME = {"hour": "h", "heure": "h", "minute": "min"}
+_UNIT_BY_NAME = {"hour": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
+_STATES_THE_UNIT = re.compile(
+    r"\D*\b(unit[eé]?s?|(volumes|values|valeurs|quantit\w+|figures)\b\D* (in|en))\b", re.I
+)
 _YES = frozenset(("yes", "y", "oui", "o", "true", "vrai", "x", "1", "1 0"))
 _NO = frozenset(("no", "n", "non", "false", "faux", "0", "0 0"))
 
@@ -122,6 +125,7 @@ class NumberColumn:
         ]
         self.stated = next(iter(stated + [source.units[name] for name in names if name in source.units]), "")
         self.decimal: str | None = source.decimal
+        self.footnotes: list[str] = []
         self.used: dict[str, tuple[Measure, Unit]] = {}
         self.doubts: list[tuple[str, Text]] = []
 
@@ -131,12 +135,29 @@ class NumberColumn:
             return Amount(seconds / 3600, parse_unit("h"), m.DURATION)
         number, own = read_number(cell, self.decimal)
         typed = own or unit_cell
+        if unit_cell and not own and typed not in self.used:
+            self._check_against_header(unit_cell)
         if typed not in self.used:
             self.used[typed] = self._cell_unit(typed) if typed else self._column_unit()
         measure, unit = self.used[typed]
         if abs(number) > 1e18:
             raise ValueError(f"'{as_text(cell)}' is too large to be real. Correct it.")
         return Amount(number, unit, measure)
+
+    def _check_against_header(self, typed: str) -> None:
+        try:
+            names = [parse_unit(unit).name for unit in (typed, self.header.unit)]
+        except UnitError:
+            return
+        agree = names[0] in (names[1], names[1][1:]) or names[1] in (
+            "",
+            names[0][1:],
+        )  # plain m³ is any basis
+        if not agree:
+            raise ValueError(
+                f"the row says {typed} and the header {self.header.unit}. Take the unit out of the header, "
+                'or set columns = { unit = "" }.'
+            )
 
     def _clock_duration(self, cell: Cell) -> float | None:
         in_minutes = self.header.unit.lower().startswith(("min", "mm")) or self.header.key == "minute"
@@ -174,7 +195,7 @@ class NumberColumn:
         ):
             typed = ""  # the bracket is part of the source's name
         if not typed and m.DURATION in field.measures:
-            typed = _UNIT_BY_NAME.get(header.key, "")
+            typed = next((unit for name, unit in _UNIT_BY_NAME.items() if name in words(header.name)), "")
         if not self.stated and mentions_scale(header.name):
             raise refuse(
                 place, f"the header holds a scale apart from its unit. State the whole unit: {remedy}."
@@ -182,6 +203,7 @@ class NumberColumn:
         if not typed and field.measures[0] not in (m.NUMBER, m.COUNT):
             in_titles = (
                 units_in_titles(self.layout.titles, field.measures, plain)
+                or units_in_titles(filter(_STATES_THE_UNIT.match, self.footnotes), field.measures, plain)
                 if field.name in self.schema.quantities
                 else []
             )

@@ -11,31 +11,19 @@ from flarekit.numerals import split_number
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
 from flarekit.tables.dating import NO_YEAR
+from flarekit.tables.gasnames import could_be_flared, is_other_outlet, names_a_flare
 from flarekit.tables.headers import Header, fits, is_unit, mentions_scale
 from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header, rival_columns
 from flarekit.tables.order import day_order, year_doubt
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import is_running_count, is_statistic, mentions_total, total_label
+from flarekit.tables.totals import is_statistic, mentions_total, total_label
 
 # Numbers that stand beside the sources of a wide table without being one.
 _COUNTERS = re.compile(
     r"|n|num|numero|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|reference"
     r"|(\w+ )?(id|no|number|count)|(number|nombre|nbre?|nb|no) \D+|nombre|train (running|en service|online)"
     r"|comment|commentaire|remark|remarque|note|observation"
-)
-_NOT_GAS = re.compile(
-    r"(?!(high|low|medium|over|haute|basse|moyenne) )(.* )?(temperature|temp|pressure|pression|speed|"
-    r"vitesse|share|"
-    r"taux|price|prix|cost|cout|heating value|pcs|pci|hhv|lhv)|(temperature|taux|vitesse|prix) .*"
-)
-_OTHER_GAS = re.compile(
-    r"(.* )?(target|objectif|budget|design|ecart|variance)|objectif .*|(ga[sz] )?(feed|charge|production|"
-    r"produced|"
-    r"produit|injected|injecte|injection|sold|sale|vendu|export|exported|consumed|consumption|"
-    r"consommation)( ga[sz])?|(\w+ ){1,2}(production|produced|produit|consumed|consumption|shipped)"
-    r"|(production|consommation) .*|(emission )?(co2( ?eq?)?|ch4|n2o|nox|so2|ghg|ges)( emission| emitted| emi)?"
-    r"|emission|(peak|max|maximum) (rate|flow|flow rate)|debit (max\w*|pointe)"
 )
 _A_QUANTITY = re.compile(r"\b(volume|quantity|quantite|mass|masse)\b")
 _LONGER_PERIOD = re.compile(r"([qt][1-4]|[sh][12]|year|annee|annual|annuel)( ?\d{2,4})?|\d{4}( [qt][1-4])?")
@@ -62,7 +50,7 @@ def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread |
     )
     with_unit = columns_with_unit_of(layout, schema, quantity)
     if quantity in layout.columns and quantity not in source.columns and by_source:
-        parts = [index for index in with_unit if _could_be_counted(headers[index])]
+        parts = [index for index in with_unit if could_be_flared(headers[index])]
         if mentions_total(headers[layout.columns[quantity]].name) and len(parts) > 1:
             del layout.columns[quantity]  # "Total volume" beside a column a source
     if any(name in layout.columns for name in schema.quantities):
@@ -75,18 +63,19 @@ def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread |
         return None
     if spread := _by_another_field(layout, schema, source):
         return spread
-    with_unit = [index for index in with_unit if _could_be_counted(headers[index])]
+    with_unit = [index for index in with_unit if could_be_flared(headers[index])]
+    flares = [index for index in with_unit if names_a_flare(headers[index].key)]
+    with_unit = [index for index in with_unit if not (flares and is_other_outlet(headers[index].key))]
     counted = [index for index in with_unit if not mentions_total(headers[index].name)] or with_unit
+    if len(counted) > 1 and len(with_unit) == len(counted) + 1:
+        counted = [
+            index for index in with_unit if index not in counted
+        ]  # the parts of a row, and their total
     if len(counted) > 1:
         raise InputError([rival_columns(layout, counted, quantity)])
     if counted:
         layout.columns[quantity] = counted[0]
     return None
-
-
-def _could_be_counted(header: Header) -> bool:
-    other = _OTHER_GAS.fullmatch(header.key) or (not is_unit(header.unit) and _NOT_GAS.fullmatch(header.key))
-    return not (other or is_running_count(header.name) or is_statistic(header.name))
 
 
 def _holds_numbers(layout: Layout, column: int) -> bool:
@@ -119,7 +108,7 @@ def _months(layout: Layout, months: list[int], source: TableSource) -> Spread:
                 or header.text == "%"
             )
             or _LONGER_PERIOD.fullmatch(words(header.name))
-            or not _could_be_counted(header)
+            or not could_be_flared(header)
         ):
             continue
         elif index < months[-1]:
@@ -175,15 +164,21 @@ def _by_another_field(layout: Layout, schema: Schema, source: TableSource) -> Sp
 
 def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | None:
     spread, headers = _columns_of_numbers(layout, schema, source), layout.headers
-    lone = list(spread.values) or [index for index in spread.totals if _could_be_counted(headers[index])]
+    included = set(map(identity, source.include))
+    doubtful = [i for i in spread.values if not spread.totals and identity(headers[i].name) not in included]
+    if any(names_a_flare(headers[index].key) for index in spread.values):
+        for index in (index for index in doubtful if is_other_outlet(headers[index].key)):
+            del spread.values[index]
+            spread.left_out.append(headers[index].text)
+    lone = list(spread.values) or [index for index in spread.totals if could_be_flared(headers[index])]
     if len(lone) == 1 and (not spread.values or _A_QUANTITY.search(headers[lone[0]].key)):
         layout.columns[schema.quantities[0]] = lone[0]
         return None
-    if not spread.totals:  # which would show what belongs
-        by_mass = [i for i in spread.values if fits(headers[i].unit, (m.MASS, m.MASS_FLOW), False)]
-        not_flares = [i for i in spread.values if not re.search(r"\b(flar|torch)", headers[i].key)]
-        odd = [some for some in (by_mass, not_flares) if len(some) < len(spread.values)]
-        spread.unlike = [headers[index].text for index in sorted({i for some in odd for i in some})]
+    by_mass = [i for i in spread.values if fits(headers[i].unit, (m.MASS, m.MASS_FLOW), False)]
+    not_flares = [i for i in spread.values if not names_a_flare(headers[i].key)]
+    odd = {i for some in (by_mass, not_flares) if len(some) < len(spread.values) for i in some}
+    odd |= {index for index in spread.values if is_other_outlet(headers[index].key)}
+    spread.unlike = [headers[index].text for index in doubtful if index in odd]  # a total shows what belongs
     return spread if spread.values else None
 
 
@@ -199,13 +194,15 @@ def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> 
         ):
             continue
         is_total = total_label(header.name) is not None or mentions_total(header.name)
-        if is_total and identity(header.name) not in map(identity, source.not_totals):
+        if identity(header.name) in map(identity, source.include):
+            spread.values[index] = header.name if own_unit else header.text
+        elif is_total:
             spread.totals.append(index)
         elif _COUNTERS.fullmatch(header.key) and not (own_unit and header.key):
             spread.left_out += [_name(layout, index)] * bool(index and not header.text)
         elif own_unit and any(_is_in_another_unit(header, layout.headers[i]) for i in spread.values):
             spread.left_out.append(header.text)
-        elif _could_be_counted(header):
+        elif could_be_flared(header):
             spread.values[index] = header.name if own_unit or mentions_scale(header.unit) else header.text
         elif not is_statistic(header.name):
             spread.left_out.append(header.text)

@@ -1,9 +1,10 @@
-"""What the workbook library reads as blank though it is not: error cells, and formulas never calculated."""
+"""What the workbook library does not tell: error cells, formulas never calculated, and hidden rows."""
 
 import re
 import zipfile
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from flarekit import bounds
@@ -16,17 +17,22 @@ _UNCALCULATED = re.compile(
     rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()'
 )
 _ANY_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_HIDDEN_ROW = re.compile(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"')
+
+
+class Unseen(NamedTuple):
+    faults: dict[
+        tuple[int, int], str
+    ]  # text for cells that seem blank, to be refused where a quantity belongs
+    hidden_rows: frozenset[int]
 
 
 def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
-def hidden_faults(name: str, path: Path) -> dict[str, dict[tuple[int, int], str]]:
-    """For each sheet, text to stand in those cells, so that they are refused where a quantity belongs.
-
-    Also refuses a workbook that would unpack beyond the bounds.
-    """
+def unseen_in(name: str, path: Path) -> dict[str, Unseen]:
+    """By sheet. Also refuses a workbook that would unpack beyond the bounds."""
     with zipfile.ZipFile(path) as archive:
         if sum(item.file_size for item in archive.infolist()) > bounds.UNPACKED_BYTES:
             raise refuse(
@@ -39,15 +45,16 @@ def hidden_faults(name: str, path: Path) -> dict[str, dict[tuple[int, int], str]
         try:
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             targets = {link.get("Id"): link.get("Target", "") for link in links}
-            faults = {}
+            unseen = {}
             for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
                 target = targets[next(value for label, value in sheet.items() if label.endswith("}id"))]
                 xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
                 _check_extent(name, xml)
-                faults[sheet.get("name", "")] = _faults(xml)
+                hidden = _HIDDEN_ROW.findall(xml) if b' hidden="' in xml else []
+                unseen[sheet.get("name", "")] = Unseen(_faults(xml), frozenset(map(int, hidden)))
         except (zlib.error, StopIteration) as error:
             raise zipfile.BadZipFile from error
-    return faults
+    return unseen
 
 
 def _check_extent(name: str, xml: bytes) -> None:

@@ -7,9 +7,10 @@ from support import run_example
 
 import flarekit
 from flarekit.display import Display
-from flarekit.flaring.balance import RATIOS, STREAMS
+from flarekit.flaring.balance import RATIOS
 from flarekit.flaring.log import LOG
 from flarekit.flaring.periods import MONTH_NAMES
+from flarekit.flaring.streams import STREAMS
 from flarekit.language import catalogue
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show

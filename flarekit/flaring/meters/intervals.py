@@ -98,6 +98,8 @@ def totaliser_intervals(
         # Whether a reading is false shows only in the ones after it, so the last few wait.
         changes = good[1:][np.diff(values[good]) != 0]
         kept = kept[kept < changes[-_LONGEST_DIP - 2]] if len(changes) > _LONGEST_DIP + 2 else kept[:1]
+        while rules.resets and len(kept) > 1 and _fall_is_near(values[good], np.searchsorted(good, kept[-1])):
+            kept = kept[:-1]  # the rates on both sides of a reset must be in one piece
     if len(kept) < 2:
         return None, 0
     mends.add("dropout", times[good[false & (good < kept[-1])]])
@@ -105,6 +107,8 @@ def totaliser_intervals(
     lasted, rise = np.diff(when), np.diff(count)
     unknown = _mend_falls(when, count, rise, rules, mends)
     rate = rise / np.maximum(lasted, 1e-3)
+    if rules.resets:
+        unknown |= _substitute_at_resets(count, rate)
     top = int(np.argmax(rate))
     if len(rate) > 2 and rise[top] > count[top] and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
         mends.add("jump", when[top + 1 : top + 2])
@@ -112,6 +116,18 @@ def totaliser_intervals(
     return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
         kept[-1]
     )
+
+
+def _fall_is_near(counts: Array, at: int | np.intp) -> bool:
+    return bool((np.diff(counts[at - 1 : at + 2]) < 0).any())
+
+
+def _substitute_at_resets(count: Array, rate: Array) -> Mask:
+    """A reading of zero at the reset hides the last interval's gas, which takes the mean of the rates beside it."""
+    hidden = np.flatnonzero((count[:-1] > 0) & (count[1:] == 0))
+    beside = np.pad(rate, 1, mode="reflect" if len(rate) > 1 else "edge")
+    rate[hidden] = (beside[hidden] + beside[hidden + 2]) / 2
+    return np.isin(np.arange(len(rate)), hidden) & (rate > 0)
 
 
 def _false_readings(values: Array, rules: Rules) -> Mask:

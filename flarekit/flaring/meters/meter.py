@@ -4,11 +4,12 @@ import numpy as np
 
 from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import DAY, Array, Index, Mask
+from flarekit.constants import DAY, YEAR, Array, Index, Mask
 from flarekit.errors import refuse
 from flarekit.flaring.meters import localtime
 from flarekit.flaring.meters.intervals import Mends, Rules, rate_intervals, totaliser_intervals, without_codes
 from flarekit.flaring.meters.tally import Tally
+from flarekit.flaring.meters.watch import Watch
 from flarekit.flaring.model import Tag
 from flarekit.flaring.periods import Clock
 from flarekit.measures import Measure
@@ -28,7 +29,7 @@ class Meter:
     ) -> None:
         self.name, self.tag, self.measure, self.unit = name, tag, measure, unit
         self.rules, self.tally, self.in_order = rules, tally, in_order
-        self.mends = Mends()
+        self.mends, self.watch = Mends(), Watch()
         self.remarks: dict[str, None] = {}
         self.count = self.blanks = 0
         self.usual_step: float | None = None
@@ -76,14 +77,16 @@ class Meter:
                 'most of its cells are blank. Set blank = "unchanged" if the historian writes only '
                 'changes, or blank = "missing".',
             )
-        falls = sum(self.mends.counts.get(what, 0) for what in ("dropout", "reset", "step back"))
-        if falls > 2 and falls > self.count / 4:
+        if not self.is_totaliser:
+            self.watch.conclude(self.mends)
+        lasting = sum(self.mends.counts.get(what, 0) for what in ("reset", "step back"))
+        falls = lasting + self.mends.counts.get("dropout", 0)
+        if (falls > 2 and falls > self.count / 4) or (lasting > 2 and lasting > self.watch.rises / 2):
             raise refuse(
                 f"meters.tags.{self.name}",
                 f"a volume or mass marks a totaliser, but {falls} of its {self.count} readings fall back. "
-                "If each is "
-                "the gas of its own interval, give the table as the `log`; "
-                "if it is a rate, correct the unit.",
+                "If each is the gas of its own interval, give the table as the `log`; if it is a rate, "
+                "correct the unit; if it is reset on purpose, set resets = true.",
             )
 
     def _work(self, last: bool, last_span: float = 0.0) -> None:
@@ -91,6 +94,8 @@ class Meter:
         held_times, held_values = self._held
         if len(held_times) and len(times) and times[0] < held_times[-1]:
             raise OutOfOrderError
+        good = ~np.isnan(values)
+        self.watch.add(*((times, values) if good.all() else (times[good], values[good])))
         times, values = np.append(held_times, times), np.append(held_values, values)
         repeats = np.flatnonzero(times[1:] == times[:-1])
         if len(repeats):
@@ -168,5 +173,12 @@ class Meter:
             self.usual_step = usual if regular else np.inf
             # Readings on change only have no usual step, but a week of silence is more likely a missing file.
             self._longest_step = 5 * usual if regular else max(7 * DAY, 5 * usual)
-        if self.rules.max_gap == np.inf and not self.is_totaliser:
-            self.mends.add("hole", times[:-1][steps > self._longest_step])
+        if self.rules.max_gap < np.inf or steps.max() <= self._longest_step:
+            return
+        if steps.max() > 1.1 * YEAR and not self.is_totaliser:
+            before, after = (self.clock.shown(time) for time in times[int(steps.argmax()) :][:2])
+            raise refuse(
+                f"meters.tags.{self.name}",
+                f"there is no reading from {before} to {after}. Correct the time that is wrong, or set max_gap.",
+            )
+        self.mends.add("spread" if self.is_totaliser else "hole", times[:-1][steps > self._longest_step])

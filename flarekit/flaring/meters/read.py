@@ -50,7 +50,7 @@ def read_meters(
             units[name] = _unit(spec, name, sheets, draft)
     faults.raise_any()
     if not spec.tags:
-        _check_guessed_tags(units, draft)
+        _check_guessed_tags(units, sheets, draft)
 
     def attempt(in_order: bool) -> Metering:
         meters: dict[str, Meter] = {}
@@ -114,11 +114,14 @@ def _last_span(spec: Meters) -> float:
     )
 
 
-def _check_guessed_tags(units: dict[str, tuple[Measure, Unit]], draft: Draft) -> None:
-    if len({measure in (m.GAS_VOLUME, m.MASS) for measure, _ in units.values()}) > 1:
+def _check_guessed_tags(
+    units: dict[str, tuple[Measure, Unit]], sheets: list[SeriesSheet], draft: Draft
+) -> None:
+    plain = {name for sheet in sheets for name, typed in sheet.units.items() if re.match("m[3³]", typed)}
+    if len({(measure, name in plain) for name, (measure, _) in units.items()}) > 1:
         raise refuse(
             "meters.tags",
-            f"{', '.join(units)} hold both rates and totalisers, which may count the same gas twice. "
+            f"{', '.join(units)} are in different kinds of unit, and may count the same gas twice. "
             f'List those to add up, like tags."{next(iter(units))}" = {{}}.',
         )
     if len(units) > 1:

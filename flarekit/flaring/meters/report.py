@@ -56,6 +56,24 @@ _MENDS = {
         "{tag}: the readings pause {count} {count:time|times} ({times}), and the last value is "
         "carried across. Set max_gap to count such pauses as missing.",
     ),
+    "spread": (
+        "meter-hole",
+        "{tag}: the readings pause {count} {count:time|times} ({times}), and the rise is spread evenly "
+        "across. Set max_gap to count such pauses as missing.",
+    ),
+    "frozen": (
+        "meter-frozen",
+        "{tag}: the reading does not change for a day or more, from {times}. It is counted; "
+        "if the meter was frozen, blank those readings.",
+    ),
+    "spike": (
+        "meter-jump",
+        "{tag}: the reading at {times} looks like a spike or an error code. It is counted; if it is false, blank it.",
+    ),
+    "rising": (
+        "looks-cumulative",
+        "{tag} only ever rises, like a totaliser, and is read as a rate. If it is one, give it a unit of volume.",
+    ),
 }
 
 
@@ -111,7 +129,7 @@ def report_meters(
         if covered < end - start - 1.01 * min(meter.usual_step or 0, HOUR) * (meter.usual_step != np.inf):
             message = (
                 "{tag}: the readings run from {first} to {last}, and cover {share} of the period. "
-                "Nothing is metered outside them."
+                "Nothing is metered outside them. If the last is a mean over an hour or a day, set `span`."
             )
             draft.warn(
                 "meter-coverage",

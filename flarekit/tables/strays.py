@@ -1,0 +1,92 @@
+"""Figures that a table counts or leaves out, though what stands around them suggests otherwise."""
+
+import re
+
+from flarekit.errors import refuse
+from flarekit.language import text
+from flarekit.tables.amounts import SheetNumbers
+from flarekit.tables.cells import as_text, identity, words
+from flarekit.tables.gasnames import could_be_flared, is_never_flared, is_other_outlet, names_a_flare
+from flarekit.tables.grid import Row
+from flarekit.tables.headers import fits, is_unit
+from flarekit.tables.reading import row_ranges
+from flarekit.tables.rows import SortedRows, row_filters
+from flarekit.tables.schema import Field, Schema, singular
+from flarekit.tables.totals import mentions_total
+
+_CANCELLED = re.compile(r"cancell?ed|void|deleted|rejected|duplicate|annul[eé]e?|supprim[eé]e?|doublon", re.I)
+_CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
+_THE_FLARING = re.compile(r"(ga[sz] )?(flare|flared|flaring|torche|torchage)( ga[sz])?|actual|realise|reel")
+
+
+def refuse_mixed_accounts(data: list[Row], numbers: SheetNumbers) -> None:
+    """A table of flare, vent and fuel, or of actual and budget, must not be added up whole."""
+    layout, source = numbers.layout, numbers.source
+    filtered, included = row_filters(layout, source), set(map(identity, source.include))
+    for column in (c for c in range(len(layout.headers)) if c not in numbers.columns and c not in filtered):
+        cells = dict.fromkeys(cell for row in data if isinstance(cell := row.cells[column], str))
+        keys = {cell: singular(words(cell)) for cell in cells if len(cell) < 40 and cell[:1].isalpha()}
+        flaring = [cell for cell, key in keys.items() if _THE_FLARING.fullmatch(key)]
+        others = [
+            cell
+            for cell, key in keys.items()
+            if flaring and (is_never_flared(key) or is_other_outlet(key)) and identity(cell) not in included
+        ]
+        if others and column not in layout.ignored:
+            header = layout.headers[column].text
+            raise refuse(
+                f"{layout.place}, column '{header}'",
+                f"rows of '{others[0]}' stand among those of '{flaring[0]}'. Keep the flared gas with "
+                f'where = {{ "{header}" = "{flaring[0]}" }}, or list the others in `include`.',
+            )
+
+
+def warn_of_odd_rows(rows: SortedRows, numbers: SheetNumbers, fields: dict[int, Field]) -> None:
+    reading, grid = numbers.reading, numbers.layout.grid
+    cancelled = [
+        row.number
+        for row in rows.data
+        if any(isinstance(cell := row.cells[c], str) and _CANCELLED.fullmatch(cell) for c in numbers.unread)
+    ]
+    if cancelled:
+        message = (
+            "{place}: rows {rows} are marked as cancelled, and are counted. Delete them, or set `where`."
+        )
+        reading.warn("cancelled-rows", text(message, place=grid.spot(), rows=row_ranges(cancelled)))
+    if hidden := [row.number for row in rows.data if row.number in grid.hidden_rows]:
+        message = (
+            "{place}: rows {rows} are hidden, and are counted. To leave them out, delete them or set `where`."
+        )
+        reading.warn("hidden-rows", text(message, place=grid.spot(), rows=row_ranges(hidden)))
+    closing = [total for total in rows.totals if re.fullmatch(_CLOSING, words(total.label))]
+    positions = [total.position for total in rows.totals]
+    if not closing or not positions[0] or max(positions) > closing[-1].position:
+        return
+    above, below = rows.data[: closing[-1].position], rows.data[closing[-1].position :]
+    dates = [column for column, field in fields.items() if field.kind == "date"]
+    seen = {tuple(row.cells[c] for c in dates) for row in above}
+    if below and all(tuple(row.cells[c] for c in dates) in seen for row in below):
+        message = (
+            "{place}: rows {rows} stand below the last total, and are counted. "
+            "If they are not part of the table, set last_row = {last}."
+        )
+        numbers_below, last = row_ranges(row.number for row in below), str(closing[-1].row.number)
+        reading.warn("rows-below-total", text(message, place=grid.spot(), rows=numbers_below, last=last))
+
+
+def unread_gas(numbers: SheetNumbers, schema: Schema) -> list[str]:
+    """The headers of a long table that may hold flared gas too, where the user has not chosen the column."""
+    layout, measures = numbers.layout, schema[schema.quantities[0]].measures
+    if any(numbers.source.columns.get(name) for name in schema.quantities):
+        return []
+    headers = ((column, layout.headers[column]) for column in numbers.unread)
+    return [
+        header.text
+        for column, header in headers
+        if is_unit(header.unit)
+        and fits(header.unit, measures, True)
+        and could_be_flared(header)
+        and not mentions_total(header.name)
+        and (names_a_flare(header.key) or not is_other_outlet(header.key))
+        and any(as_text(cell) != "0" for cell in layout.filled(column))
+    ]
