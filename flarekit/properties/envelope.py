@@ -1,7 +1,7 @@
 """The phase boundary of a mixture, traced once and then looked up."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -24,17 +24,24 @@ class Envelope:
     branches: tuple[Branch, ...]
     known_to: float  # the pressure up to which the boundary is known, in Pa
 
-    def dew_point(self, pressure: Array) -> Array:
-        """The highest temperature at which a second phase forms; NaN above the cricondenbar."""
-        highest, wanted = np.full(pressure.shape, np.nan), np.log(pressure)
+    @cached_property
+    def _legs(self) -> list[tuple[Array, Array]]:
+        """ln p and T of each stretch along which the pressure only rises."""
+        legs = []
         for branch in self.branches:
             log_p = np.log(branch.pressure)
             turns = np.flatnonzero(np.diff(np.sign(np.diff(log_p)))) + 1
             for start, end in zip([0, *turns], [*turns, len(log_p) - 1], strict=True):
                 order = start + np.argsort(log_p[start : end + 1])
-                on_leg = np.interp(wanted, log_p[order], branch.temperature[order], left=np.nan, right=np.nan)
-                highest = np.fmax(highest, on_leg)
-        if self.branches:
+                legs.append((log_p[order], branch.temperature[order]))
+        return legs
+
+    def dew_point(self, pressure: Array) -> Array:
+        """The highest temperature at which a second phase forms; NaN above the cricondenbar."""
+        highest, wanted = np.full(pressure.shape, np.nan), np.log(pressure)
+        for leg in self._legs:
+            highest = np.fmax(highest, np.interp(wanted, *leg, left=np.nan, right=np.nan))
+        if self.branches and (pressure < self.branches[0].pressure[0]).any():
             # Below the first point, 1/T is linear in ln p (Clausius–Clapeyron).
             log_p, inverse = np.log(self.branches[0].pressure[:2]), 1 / self.branches[0].temperature[:2]
             below = 1 / (inverse[0] + np.diff(inverse) / np.diff(log_p) * np.minimum(wanted - log_p[0], 0))

@@ -90,15 +90,30 @@ def min_sender_pressure(plant: Plant, cases: Cases, highest: float = 0.999 * MAX
     return _edge(plant, cases, "sender_pressure", guess, 1e3, highest, _NOT_CURED_BY_PRESSURE).good
 
 
-def min_bore(plant: Plant, cases: Cases, line: str) -> Array:
-    """The least bore of one line, as a single pipe, at which each case holds; NaN if none will do."""
-    column = f"{line}_bore"
-    cases = cases.changed(parallel=0) if line == "header" else cases
+def min_bore(plant: Plant, cases: Cases, lines: np.ndarray) -> Array:
+    """The least bore at which each case holds, of the line that is named for it; NaN if none will do.
+
+    A header is sized as a single pipe.
+    """
+    cases = cases.changed(parallel=np.where(lines == "header", 0, cases["parallel"]))
+
+    def slack(bores: Array, which: Index) -> Array:
+        some = cases.take(which)
+        resized = {
+            f"{name}_bore": np.where(lines[which] == name, bores, some[f"{name}_bore"])
+            for name in plant.lines
+        }
+        return _least_slack(plant, some.changed(**resized))
+
+    every = np.arange(len(cases))
+    present = np.select(
+        [lines == name for name in plant.lines], [cases[f"{name}_bore"] for name in plant.lines]
+    )
     # With heat exchange the widest pipe may be too cold, so one that holds as it is proves that a size exists.
-    holds = _least_slack(plant, cases) >= 0
-    possible = np.flatnonzero(holds | (_least_slack(plant, cases.changed(**{column: _WIDEST_BORE})) >= 0))
+    tried = slack(np.append(present, np.full(len(cases), _WIDEST_BORE)), np.tile(every, 2))
+    possible = every[(tried.reshape(2, -1) >= 0).any(axis=0)]
     bores = np.full(len(cases), np.nan)
-    if len(possible):
-        some = cases.take(possible)
-        bores[possible] = _edge(plant, some, column, some[column], 2e-3, _WIDEST_BORE).good
+    bores[possible] = find_edge(
+        lambda trial, which: slack(trial, possible[which]), present[possible], False, 2e-3, _WIDEST_BORE, 1e-6
+    ).good
     return bores

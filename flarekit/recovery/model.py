@@ -93,6 +93,10 @@ class Alternative(PipeInput):
             blame({"pipe": "give the pipe's name or its bore."})
         return self
 
+    def is_same_as(self, other: "Alternative") -> bool:
+        traits = ("inside", "wall_roughness", "friction_factor", "parallel")
+        return all(getattr(self, name) == getattr(other, name) for name in traits)
+
     @property
     def label(self) -> str:
         return self.name or "second " * self.parallel + self.size_label()
@@ -117,13 +121,12 @@ class Header(FittedPipe):
         own = Alternative.model_construct(
             name=self.name, parallel=False, **{name: getattr(self, name) for name in PipeInput.model_fields}
         )
-        return [
-            own,
-            *(
-                one.model_copy(update={"roughness": self.roughness}) if one.roughness is None else one
-                for one in self.alternatives
-            ),
+        others = [
+            one.model_copy(update={"roughness": self.roughness}) if one.roughness is None else one
+            for one in self.alternatives
         ]
+        # Changing the pipe to one of its alternatives leaves nothing to compare with that one.
+        return [own, *(one for one in others if one.name or not one.is_same_as(own))]
 
 
 class BranchLine(Header):

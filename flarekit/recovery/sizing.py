@@ -28,33 +28,33 @@ def report_sizes(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
 
 def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> None:
     present, rows = plant.builds[0], []
-    for name, line in plant.lines.items():
-        headers = [present["header"]] if name == "header" else plant.study.header.candidates()
-        cases = Cases.joined(
-            [plant.cases({**present, "header": header}, pressure, flow) for header in headers]
+    sized = [("header", present["header"])]
+    sized += [
+        (name, one) for name in plant.lines if name != "header" for one in plant.study.header.candidates()
+    ]
+    cases = Cases.joined([plant.cases({**present, "header": header}, pressure, flow) for _, header in sized])
+    lines = np.repeat([name for name, _ in sized], len(plant.pairs))
+    least = inverses.min_bore(plant, cases, lines).reshape(len(sized), -1).max(axis=1)
+    for (name, header), bore in zip(sized, least, strict=True):
+        own = plant.lines[name].catalogue_pipe
+        smallest = next(
+            (pipe.name for pipe in series(own.series if own else "Sch 40") if pipe.bore >= bore), None
         )
-        least = inverses.min_bore(plant, cases, name).reshape(len(headers), -1).max(axis=1)
-        pipes = series(line.catalogue_pipe.series if line.catalogue_pipe else "Sch 40")
-        for header, bore in zip(headers, least, strict=True):
-            smallest = next((pipe.name for pipe in pipes if pipe.bore >= bore), "none serves")
-            rows.append(
-                {
-                    "line": name,
-                    "label": LABELS[name],
-                    "header": None if name == "header" else header.label,
-                    "min_bore": bore,
-                    "pipe": smallest,
-                }
+        beside = None if name == "header" else header.label
+        rows.append(
+            {
+                "line": name,
+                "label": LABELS[name],
+                "header": beside,
+                "min_bore": bore,
+                "pipe": smallest or "none serves",
+            }
+        )
+        if name == "header":
+            draft.figure(
+                "min_header_bore", "Least header bore for every pair", bore, m.DIAMETER, headline=True
             )
-            if name == "header":
-                draft.figure(
-                    "min_header_bore", "Least header bore for every pair", bore, m.DIAMETER, headline=True
-                )
-                draft.figure(
-                    "min_header_pipe",
-                    "Smallest header for every pair",
-                    smallest if np.isfinite(bore) else None,
-                )
+            draft.figure("min_header_pipe", "Smallest header for every pair", smallest)
     columns = [
         Column("line", "Key", brief=False),
         Column("label", "Line"),
@@ -65,7 +65,7 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
     draft.table(
         "least_sizes",
         "The smallest size that serves every pair",
-        sorted(rows, key=lambda row: row["line"] != "header"),
+        rows,
         columns,
         "detail",
     )
