@@ -165,7 +165,9 @@ class Draft:
         self.sheets[name] = Sheet(title, frame, kept, rank)
 
     def append(self, other: "Draft") -> None:
-        """Take in the tables, warnings, notes and files of a draft that was worked on first."""
+        """Take in all that was put into a draft that was worked on first."""
+        self._summary += other._summary
+        self.entries |= other.entries
         self.sheets |= other.sheets
         self.files |= other.files
         self._warnings += other._warnings

@@ -58,6 +58,9 @@ KINDS = {
     "oil-pipeline": Kind(
         "pipelines.oil", "Oil pipeline", "Where do the pumps go, and does the line beat trucks?"
     ),
+    "network": Kind(
+        "networks", "Network", "Do a gas grid or a flare header keep their limits, and with which sizes?"
+    ),
     "line": Kind(
         "calculators.line", "Line calculation", "What is the pressure, flow or bore of a gas or liquid line?"
     ),

@@ -45,7 +45,9 @@ def spanning_tree(links: Links, supplies: Mask, usable: Mask, strength: Array | 
         ranked = ranked[np.argsort(-strength[ranked], kind="stable")]
     low, high = np.sort([merged[links.start[ranked]], merged[links.end[ranked]]], axis=0)
     distinct = np.unique(low * (nodes + 1) + high, return_index=True)[1]
-    tree = csgraph.minimum_spanning_tree(adjacency(low[distinct], high[distinct], nodes + 1, distinct + 1.0))
+    tree = csgraph.minimum_spanning_tree(
+        adjacency(low[distinct], high[distinct], nodes + 1, distinct.astype(float) + 1)
+    )
     order, before = csgraph.breadth_first_order(tree, nodes, directed=False)
     kept = ranked[tree.data.astype(np.intp) - 1]
     start, end = links.start[kept], links.end[kept]

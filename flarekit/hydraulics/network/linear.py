@@ -34,7 +34,11 @@ class NodalSystem:
         if not self.size:
             return change
         links = self.links
-        diagonal = np.bincount(links.start, at_start, self.nodes) + np.bincount(links.end, at_end, self.nodes)
+        leaving, arriving = (
+            np.bincount(links.start, at_start, self.nodes),
+            np.bincount(links.end, at_end, self.nodes),
+        )
+        diagonal = np.asarray(leaving + arriving, float)
         try:
             if at_start is at_end:
                 change[self.free] = self._symmetric(at_start, diagonal[self.free]).solve(right[self.free])

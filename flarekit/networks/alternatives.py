@@ -1,0 +1,78 @@
+"""Other diameters for some pipes or zones, in every combination and under every load."""
+
+import itertools
+import math
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.errors import Faults, refuse
+from flarekit.language import text
+from flarekit.lines.limits import in_words
+from flarekit.networks.cases import Case
+from flarekit.networks.design import Design, design_of, resized
+from flarekit.networks.model import NetworkStudy
+from flarekit.networks.plan import Plan
+from flarekit.networks.summaries import summary, summary_columns
+from flarekit.result import Column, Draft
+
+_MOST_COMBINATIONS = 1000
+
+
+def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) -> Design | None:
+    """Add the table and a sentence, and give the least change that serves, if any does."""
+    faults, rows = Faults(), {name: plan.pipes_named(name) for name in study.alternatives}
+    for name in (name for name, found in rows.items() if not found.any()):
+        faults.add(f"alternatives.{name}", plan.no_such_pipe(name))
+    faults.raise_any()
+    if (np.sum(list(rows.values()), axis=0) > 1).any():
+        raise refuse("alternatives", "a pipe is here both by name and through its zone. Keep one of the two.")
+    choices = [[None, *dict.fromkeys(sizes)] for sizes in study.alternatives.values()]
+    count = math.prod(map(len, choices))
+    if count > _MOST_COMBINATIONS:
+        raise refuse(
+            "alternatives",
+            f"these make {count:,} combinations, and the most is {_MOST_COMBINATIONS:,}. Use [sizing].",
+        )
+    table, best, least = [], None, (np.inf, 0.0)
+    for combination in itertools.product(*choices):
+        draft.progress("Comparing diameters", len(table) / count)
+        changes = {name: size for name, size in zip(rows, combination, strict=True) if size}
+        by_size = {
+            size: np.any([rows[n] for n in changes if changes[n] == size], axis=0)
+            for size in changes.values()
+        }
+        other, other_cases = resized(plan, cases, by_size)
+        design, links = design_of(other, study, other_cases), other.network.links
+        changed = np.any([np.zeros(len(links), bool), *by_size.values()], axis=0)
+        label = "; ".join(f"{name}: {size}" for name, size in changes.items()) or "as given"
+        table.append(summary(design.states) | {"name": label, "length": links.length[changed].sum()})
+        effort = (float(np.nansum((links.length * links.bore)[changed])), -design.slack)
+        if design.holds and effort < least:
+            best, least, chosen = design, effort, changes
+    first = design.states[0]
+    columns = [Column("name", "Sizes"), Column("length", "Length changed", m.LENGTH), *summary_columns(first)]
+    draft.table(
+        "alternatives", "Other diameters", table, [*columns, Column("scenario", "Governing scenario")]
+    )
+    if not first.slacks and not study.limits.model_fields_set:
+        return best
+    serving = sum(row["feasible"] for row in table[1:])
+    if best is None:
+        draft.say(text("None of the {count} other choices of size keeps the limits either.", count=count - 1))
+    elif chosen:
+        what = in_words([text("{size} for {name}", size=size, name=name) for name, size in chosen.items()])
+        draft.say(text("The least change that keeps the limits is {what}.", what=what))
+        draft.figure(
+            "recommended", "Least change that serves", "; ".join(f"{n}: {s}" for n, s in chosen.items())
+        )
+        draft.note(text("The least change is the one with the least bore times length of new pipe."))
+    else:
+        draft.say(
+            text(
+                "{serving} of the {count} other choices of size would keep the limits too.",
+                serving=serving,
+                count=count - 1,
+            )
+        )
+    return best

@@ -1,0 +1,117 @@
+"""A zone's peak, from households and other users, spread along its pipes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.constants import DAY
+from flarekit.errors import Faults, suggest
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.networks.model import Household, NetworkStudy, ZoneDemand
+from flarekit.networks.plan import Plan
+from flarekit.result import Column, Draft
+
+
+def household_peak(household: Household) -> Quantity:
+    """The heat that one household draws in the peak hour."""
+    degrees = max(household.indoor_temperature - household.design_temperature, 0.0)
+    return Quantity(
+        household.gradient * degrees * DAY / household.heating_time + household.base_load, m.POWER
+    )
+
+
+def _items(zone: ZoneDemand, study: NetworkStudy) -> list[dict[str, Any]]:
+    """What a zone's demand is made of, in kg/s."""
+
+    def mass(load: Quantity | None) -> float:
+        return study.mass_flow(load) if load else 0.0
+
+    items: list[dict[str, Any]] = [{"name": "stated flow", "flow": mass(zone.flow)}] if zone.flow else []
+    if zone.households and study.household:
+        each, diversity = mass(household_peak(study.household)), zone.diversity or study.household.diversity
+        counted = {"count": zone.households, "unit_demand": each, "diversity": diversity}
+        items.append({"name": "households", "flow": zone.households * each * diversity} | counted)
+    for user in zone.users:
+        each, fixed = mass(user.unit_demand), mass(user.fixed_demand)
+        counted = {"count": user.count, "unit_demand": each, "fixed_demand": fixed}
+        items.append({"name": user.name, "flow": user.count * each + fixed} | counted)
+    return items
+
+
+def with_zone_demand(plan: Plan, study: NetworkStudy, draft: Draft) -> Plan:
+    if not study.zone_demand:
+        return plan
+    nodes, links, faults = plan.network.nodes, plan.network.links, Faults()
+    zones = plan.pipes.get("zone")
+    along, totals, details = np.zeros(len(links)), [], []
+    for name, zone in study.zone_demand.items():
+        length = np.zeros(1) if zones is None else np.where(zones == name, links.length, 0.0)
+        if not length.any():
+            advice = (
+                "Add a `zone` column to the pipes."
+                if zones is None
+                else suggest(name, zones.dropna().unique())
+            )
+            faults.add(f"zone_demand.{name}", f"no length of pipe is in zone '{name}'. {advice}")
+            continue
+        items = _items(zone, study)
+        total = sum(item["flow"] for item in items)
+        along += total * length / length.sum()
+        totals.append({"zone": name, "length": length.sum(), "flow": total / study.density})
+        for item in items:
+            details.append(
+                {"zone": name}
+                | {k: v / study.density if k.endswith(("flow", "demand")) else v for k, v in item.items()}
+            )
+    faults.raise_any()
+    _report(draft, study, totals, details)
+    idle = (
+        [] if zones is None else [name for name in zones.dropna().unique() if name not in study.zone_demand]
+    )
+    if idle:
+        message = (
+            "These zones have pipes but no demand: {zones}. Add each to zone_demand, with 0 if it has none."
+        )
+        draft.warn("zone-without-demand", text(message, zones=idle))
+    spread = np.bincount(np.append(links.start, links.end), np.tile(along / 2, 2), len(nodes))
+    demand = nodes.demand + spread
+    by_mass = any(zone.flow and zone.flow.measure is m.MASS_FLOW for zone in study.zone_demand.values())
+    by_volume = np.where(spread > np.abs(nodes.demand), not by_mass, nodes.by_volume)
+    return replace(plan, network=plan.network.with_nodes(demand=demand, by_volume=by_volume))
+
+
+def _report(
+    draft: Draft, study: NetworkStudy, totals: list[dict[str, Any]], items: list[dict[str, Any]]
+) -> None:
+    zone, flow = Column("zone", "Zone"), Column("flow", "Demand", study.flow_measure)
+    draft.table("zones", "Demand by zone", totals, [zone, Column("length", "Length of pipe", m.LENGTH), flow])
+    draft.note(
+        text("A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end.")
+    )
+    if any("count" in item for item in items):
+        columns = [
+            zone,
+            Column("name", "User"),
+            Column("count", "Count", m.NUMBER),
+            Column("unit_demand", "Demand of one", replace(study.flow_measure, resolution=0.0)),
+            Column("diversity", "Diversity", m.NUMBER),
+            Column("fixed_demand", "Fixed demand", study.flow_measure),
+            flow,
+        ]
+        draft.table("users", "What each zone's demand is made of", items, columns)
+    if study.household:
+        heat = household_peak(study.household)
+        draft.figure(
+            "household_peak",
+            "Peak of one household",
+            study.mass_flow(heat) / study.density,
+            study.flow_measure,
+        )
+        message = (
+            "A household's peak is its gradient × (indoor − design temperature) / hours of heating + its base "
+            "load, here {heat}, over the gross heating value."
+        )
+        draft.note(text(message, heat=heat))

@@ -1,0 +1,141 @@
+"""The search for cheap sizes. Whatever it proposes is checked by solving the whole network."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.constants import Index
+from flarekit.hydraulics.network.equations import GENTLE
+from flarekit.hydraulics.network.graph import reached
+from flarekit.networks.design import Design
+from flarekit.networks.programme import Menu, cheapest
+from flarekit.networks.state import PIPE_LIMITS, governing
+from flarekit.result import Progress
+
+_ROUNDS, _MOST_REPAIRS = 6, 60
+_TRIM_WORK, _MOST_TRIMS, _FEW_ENOUGH_TO_LIST = 4e5, 300, 700
+
+
+class Found(NamedTuple):
+    options: Index
+    design: Design
+    proof: str  # why none is cheaper: "all tried" or "tree"; empty if that is not known
+
+
+@dataclass
+class Search:
+    menu: Menu
+    solve: Callable[[Index], Design]
+    progress: Progress
+
+    def cost(self, options: Index) -> float:
+        return float(self.menu.cost[np.arange(len(options)), options].sum())
+
+    def run(self, starts: list[Index]) -> Found:
+        """The cheapest choice found that holds or, failing any, the largest sizes."""
+        offered = np.isfinite(self.menu.cost)
+        largest = offered.shape[1] - 1 - offered[:, ::-1].argmax(axis=1)
+        tried = [Found(options, self.solve(options), "") for options in (largest, *starts)]
+        for number in range(_ROUNDS if tried[0].design.solved else 0):
+            self.progress("Sizing", number / _ROUNDS / 2)
+            around = tried[-1] if number else tried[0]
+            choice = cheapest(self.menu, around.design.states)
+            if choice is None:
+                break
+            none_cheaper = choice.is_exact and self.cost(choice.options) >= self.cost(around.options) * (
+                1 - 1e-9
+            )
+            if none_cheaper and around.design.holds and _flows_are_fixed(around.design):
+                return around._replace(proof="tree")
+            found = self._repaired(choice.options, largest)
+            again = any((found.options == one.options).all() for one in tried[1 + len(starts) :])
+            tried.append(found)
+            if again or not found.design.solved:
+                break
+        holding = [one for one in tried if one.design.holds]
+        best = self._trimmed(min(holding, key=lambda one: self.cost(one.options))) if holding else tried[0]
+        if math.prod(offered.sum(axis=1).tolist()) * len(best.design.states) <= _FEW_ENOUGH_TO_LIST:
+            return self._proved(best)
+        return best
+
+    def _step(self, options: Index, rows: Index, way: int) -> Index:
+        """Some links one size up or down, where there is one."""
+        moved = options.copy()
+        for row in rows.tolist():
+            offered = np.flatnonzero(np.isfinite(self.menu.cost[row]))
+            place = int(np.searchsorted(offered, options[row])) + way
+            moved[row] = offered[min(max(place, 0), len(offered) - 1)]
+        return moved
+
+    def _repaired(self, options: Index, largest: Index) -> Found:
+        design = self.solve(options)
+        for _ in range(_MOST_REPAIRS):
+            rows = np.zeros(0, np.intp) if design.holds else self._culprits(design, options < largest)
+            if not len(rows):
+                break
+            options = self._step(options, rows, 1)
+            design = self.solve(options)
+        return Found(options, design, "")
+
+    def _culprits(self, design: Design, can_grow: np.ndarray) -> Index:
+        """The free links that are too fast or, failing those, that lose most on the way to a breach."""
+        state, free = governing(design.states), self.menu.links
+        links, flow = state.network.links, state.flow
+        loss = np.nan_to_num(
+            flow.friction_loss[free] / np.maximum(links.length[free], 1.0) / links.bore[free]
+        )
+        if flow.solved:
+            fast = state.breaches(*PIPE_LIMITS)
+            if (fast[free] & can_grow).any():
+                return np.flatnonzero(fast[free] & can_grow)
+            wanting = state.breaches("min_pressure", "max_pressure")
+            wanting[links.ends_along(flow.mass_flow)[1][fast]] = True
+            onward, back = flow.mass_flow > 0, flow.mass_flow < 0
+            on_the_way = reached(links, wanting, *((onward, back) if state.collects else (back, onward)))
+            loss = loss * (on_the_way[links.start] & on_the_way[links.end])[free]
+        ranked = np.argsort(-loss * can_grow, kind="stable")[: 1 + int(((loss > 0) & can_grow).sum()) // 30]
+        return ranked[(loss * can_grow)[ranked] > 0]
+
+    def _trimmed(self, best: Found) -> Found:
+        """Take links one size down, the largest savings first, while the limits hold."""
+        rows, work = np.arange(len(best.options)), sum(len(case.network.links) for case in best.design.cases)
+        budget = left = int(min(_MOST_TRIMS, _TRIM_WORK / work))
+        refused = np.zeros(len(rows), bool)
+        while left := left - (left > 0):
+            self.progress("Sizing", 1 - left / budget / 2)
+            smaller = self._step(best.options, rows, -1)
+            saving = np.where(
+                refused, 0.0, self.menu.cost[rows, best.options] - self.menu.cost[rows, smaller]
+            )
+            if saving.max() <= 0:
+                break
+            options = np.where(rows == saving.argmax(), smaller, best.options)
+            design = self.solve(options)
+            refused[saving.argmax()] = not design.holds
+            best = Found(options, design, "") if design.holds else best
+        return best
+
+    def _proved(self, best: Found) -> Found:
+        """Try every choice that is cheaper, from the cheapest."""
+        ceiling = self.cost(best.options) * (1 - 1e-9) if best.design.holds else np.inf
+        every = map(
+            np.array, itertools.product(*(np.flatnonzero(row) for row in np.isfinite(self.menu.cost)))
+        )
+        for options in sorted((one for one in every if self.cost(one) < ceiling), key=self.cost):
+            if (design := self.solve(options)).holds:
+                return Found(options, design, "all tried")
+        return best._replace(proof="all tried")
+
+
+def _flows_are_fixed(design: Design) -> bool:
+    """Whether a pipe's loss follows from its own size alone."""
+    return not any(
+        state.looped.any()
+        or state.network.links.kind.any()
+        or (state.plan.physics.accelerates and np.nanmax(state.readings.mach) ** 2 > GENTLE)
+        for state in design.states
+    )

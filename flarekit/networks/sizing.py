@@ -1,0 +1,187 @@
+"""Choosing catalogue sizes for the free pipes, and showing before and after."""
+
+import numpy as np
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.constants import Array, Index, Mask
+from flarekit.errors import Faults, refuse
+from flarekit.hydraulics.catalogue import series
+from flarekit.language import text
+from flarekit.measures import Quantity
+from flarekit.networks.cases import Case
+from flarekit.networks.design import Design, design_of, resized, roughness_as
+from flarekit.networks.model import NetworkStudy, Sizing, bore_of
+from flarekit.networks.plan import Plan, listed
+from flarekit.networks.programme import Menu
+from flarekit.networks.search import Found, Search
+from flarekit.networks.summaries import summary, summary_columns
+from flarekit.result import Column, Draft
+
+_MOST_OPTIONS = 200_000  # free pipes × sizes × scenarios
+_SAME_BORE = 0.02  # a table's 51 mm is PE63's 51.4
+_PROOFS = {
+    "all tried": "The choice is optimal: every cheaper one was solved, and breaks a limit.",
+    "tree": (
+        "The choice is optimal: with one supply and no loop the flows do not depend on the sizes, and an integer "
+        "programme on each size's loss, at the final pressures, finds none cheaper."
+    ),
+    "": (
+        "The choice is feasible, but not proved the cheapest. It comes from a linear or integer programme on fixed "
+        "flows, mended and trimmed by solving the whole network."
+    ),
+}
+
+
+def _free_pipes(plan: Plan, sizing: Sizing) -> Mask:
+    faults, links = Faults(), plan.network.links
+    free = (
+        plan.pipes["free"].fillna(False).to_numpy(bool)
+        if "free" in plan.pipes
+        else np.zeros(len(links), bool)
+    )
+    for name in sizing.free or ():
+        named = links.length > 0 if name == "*" else plan.pipes_named(name)
+        if not named.any():
+            faults.add("sizing.free", plan.no_such_pipe(name))
+        free = free | named
+    faults.raise_any()
+    free = free & (links.length > 0)
+    if not free.any():
+        raise refuse(
+            "sizing.free", 'no pipe is free. List names or zones here, "*" for all, or add a `free` column.'
+        )
+    if (unsized := np.isnan(links.bore) & ~free & (links.length + links.k > 0)).any():
+        raise refuse(
+            "pipes",
+            f"these have no size and are not free: {listed(plan.pipes['name'][unsized])}. Give each a `bore`.",
+        )
+    return np.asarray(free)
+
+
+class _Offers:
+    """The sizes on offer, and what each free pipe has now."""
+
+    def __init__(self, plan: Plan, sizing: Sizing) -> None:
+        prices = {offer.pipe: offer.price for offer in sizing.sizes}
+        self.sizes = sorted(prices or (pipe.name for pipe in series(sizing.series or "")), key=bore_of)
+        self.bores = np.array([bore_of(size) for size in self.sizes])
+        self.priced = any(prices.values())
+        self.prices = (
+            np.array([float(prices[size] or 0) for size in self.sizes]) if self.priced else self.bores
+        )
+        self.free = np.flatnonzero(_free_pipes(plan, sizing))
+        links = plan.network.links.take(self.free)
+        gap = np.nan_to_num(np.abs(links.bore[:, None] / self.bores - 1), nan=np.inf)
+        self.present = np.where(gap.min(axis=1) <= _SAME_BORE, gap.argmin(axis=1), -1)
+        # The last option, before sorting, is to keep the pipe; then no new pipe of its own size is offered.
+        keeps = np.isfinite(links.bore) & sizing.existing
+        cost = np.column_stack([np.outer(links.length, self.prices), np.where(keeps, 0.0, np.inf)])
+        cost[keeps & (self.present >= 0), self.present[keeps & (self.present >= 0)]] = np.inf
+        bore = np.column_stack(
+            [np.tile(self.bores, (len(links), 1)), np.nan_to_num(links.bore, nan=self.bores[0])]
+        )
+        roughness = np.column_stack(
+            [*(roughness_as(plan, size)[self.free] for size in self.sizes), links.roughness]
+        )
+        self.order = np.argsort(bore, axis=1, kind="stable")
+        self.menu = Menu(
+            self.free, *(np.take_along_axis(one, self.order, 1) for one in (bore, roughness, cost))
+        )
+        now = np.where(keeps, len(self.sizes), self.present)
+        self.starts = [(self.order == now[:, None]).argmax(axis=1)] if (now >= 0).all() else []
+
+    def chosen(self, options: Index) -> Index:
+        """Each free pipe's place in `sizes`; past the end where it is kept."""
+        return np.asarray(self.order[np.arange(len(options)), options])
+
+
+def size(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) -> tuple[Design, Design | None]:
+    """The network as sized, and as it was given if it can be solved so."""
+    assert study.sizing
+    offers = _Offers(plan, study.sizing)
+    if offers.menu.cost.size * len(cases) > _MOST_OPTIONS:
+        raise refuse(
+            "sizing",
+            f"free pipes × sizes × scenarios is above {_MOST_OPTIONS:,}. Free fewer, or offer fewer sizes.",
+        )
+    if not study.limits.model_fields_set and np.isnan(np.append(plan.lowest, plan.highest)).all():
+        raise refuse(
+            "limits", "sizing needs something to keep. Give a min_pressure, a max_pressure or a max_velocity."
+        )
+
+    def solve(options: Index) -> Design:
+        chosen = offers.chosen(options)
+        other, other_cases = resized(
+            plan, cases, {s: offers.free[chosen == n] for n, s in enumerate(offers.sizes)}
+        )
+        return design_of(other, study, other_cases)
+
+    search = Search(offers.menu, solve, draft.progress)
+    found = search.run(offers.starts)
+    before = None if np.isnan(plan.network.links.bore[offers.free]).any() else design_of(plan, study, cases)
+    if found.design.solved:
+        _report(draft, plan, offers, found, before)
+    return found.design, before if before and before.solved else None
+
+
+def _report(draft: Draft, plan: Plan, offers: _Offers, found: Found, before: Design | None) -> None:
+    chosen, after = offers.chosen(found.options), found.design.states[0]
+    links, existing = (
+        plan.network.links.take(offers.free),
+        bool(after.study.sizing and after.study.sizing.existing),
+    )
+    changed = (chosen < len(offers.sizes)) & (chosen != offers.present)
+    cost: Array = offers.menu.cost[np.arange(len(chosen)), found.options]
+    sizes = pd.DataFrame(
+        {"name": plan.pipes["name"].iloc[offers.free], "length": links.length, "bore_before": links.bore}
+    )
+    sizes = sizes.assign(
+        pipe=after.plan.pipes["pipe"].iloc[offers.free], bore=after.network.links.bore[offers.free]
+    )
+    priced = [Column("cost", "Cost", m.MONEY)] * offers.priced
+    columns = [
+        *(
+            Column("name", "Pipe"),
+            Column("length", "Length", m.LENGTH),
+            Column("bore_before", "Bore before", m.DIAMETER),
+        ),
+        *(Column("pipe", "New size"), Column("bore", "New bore", m.DIAMETER), *priced),
+    ]
+    was = (
+        0.0
+        if existing
+        else np.where(offers.present >= 0, links.length * offers.prices[offers.present], np.nan).sum()
+    )
+    rows = [summary(before.states) | {"name": "before", "cost": was}] if before else []
+    rows.append(summary(found.design.states) | {"name": "after", "cost": cost.sum()})
+    draft.table(
+        "sizing", "Before and after sizing", rows, [Column("name", "Sizes"), *priced, *summary_columns(after)]
+    )
+    draft.table("resized_pipes", "Pipes that change size", sizes.assign(cost=cost)[changed], columns)
+    draft.figure("resized_pipes", "Pipes that change size", changed.sum(), m.COUNT)
+    if not found.design.holds:
+        certain = (
+            "No choice of these sizes keeps"
+            if found.proof
+            else "No choice of these sizes was found that keeps"
+        )
+        draft.say(text(certain + " the limits; what follows is with the largest."))
+        draft.figure("sizing", "The sizing is", "infeasible")
+        return
+    draft.figure("sizing", "The sizing is", "optimal" if found.proof else "feasible")
+    draft.figure("cost", "Cost of the free pipes", cost.sum() if offers.priced else None, m.MONEY)
+    draft.note(text(_PROOFS[found.proof]))
+    if not offers.priced:
+        draft.note(text("No prices are given, so the cost of a pipe is taken as its bore times its length."))
+    removed = max(state.breach_count for state in before.states) if before and before.solved else 0
+    message = "Sizing changes {changed} of the {free} free {free:pipe|pipes}"
+    message += ", which removes {removed} {removed:breach|breaches}" * bool(removed)
+    message += (", for {cost}" + " against {was} before" * bool(before and was > 0)) * offers.priced
+    message += (
+        "; no cheaper choice keeps the limits."
+        if found.proof
+        else "; this is feasible, but not proved the cheapest."
+    )
+    amounts = {"cost": Quantity(cost.sum(), m.MONEY), "was": Quantity(was, m.MONEY)}
+    draft.say(text(message, changed=int(changed.sum()), free=len(chosen), removed=removed, **amounts))

@@ -1,0 +1,76 @@
+"""One row for a whole network, to compare scenarios, sizes and outages."""
+
+from typing import Any
+
+import pandas as pd
+
+from flarekit import measures as m
+from flarekit.networks.state import State, governing
+from flarekit.result import Column, Draft
+
+
+def summary(states: list[State]) -> dict[str, Any]:
+    """The worst over some loads."""
+    worst = governing(states)
+    row: dict[str, Any] = {
+        "feasible": worst.holds,
+        "limit": None,
+        "place": None,
+        "scenario": worst.name or None,
+    }
+    if not worst.holds:
+        row |= {"limit": worst.tightest.limit, "place": worst.tightest.place or None}
+    if worst.flow.solved:
+        extremes = pd.DataFrame([state.extremes() for state in states])
+        row |= extremes.max().to_dict() | extremes[["min_pressure", "margin"]].min().to_dict()
+        row["breaches"] = max(state.breach_count for state in states)
+    return row
+
+
+def summary_columns(state: State) -> list[Column]:
+    limits, fast = state.study.limits, state.collects and bool(state.study.gas)
+    return [
+        Column("feasible", "Within limits"),
+        Column("min_pressure", "Lowest pressure", m.PRESSURE, not state.collects),
+        Column("max_pressure", "Highest pressure", m.PRESSURE, state.collects),
+        Column("margin", "Least margin", m.PRESSURE_DIFFERENCE),
+        Column("max_velocity", "Highest velocity", m.VELOCITY, not fast or bool(limits.max_velocity)),
+        *[Column("max_mach", "Highest Mach", m.NUMBER, fast or bool(limits.max_mach))]
+        * bool(state.study.gas),
+        Column("max_rho_v2", "Highest ρv²", m.MOMENTUM_FLUX, bool(limits.max_rho_v2)),
+        Column("breaches", "Breaches", m.COUNT),
+        Column("limit", "Worst breach"),
+        Column("place", "At"),
+    ]
+
+
+def report_scenarios(draft: Draft, states: list[State], factors: list[float]) -> None:
+    first = states[0]
+    rows = [
+        summary([state]) | {"mass_flow": abs(state.flow.demand.sum()), "max_load_factor": factor}
+        for state, factor in zip(states, factors, strict=True)
+    ]
+    name, load = Column("scenario", "Scenario"), Column("mass_flow", "Load", m.MASS_FLOW)
+    factor = Column("max_load_factor", "Largest load factor", m.NUMBER)
+    draft.table("scenarios", "Scenarios", rows, [name, load, *summary_columns(first), factor])
+    watched = pd.notna(first.margin) | (first.plan.network.nodes.demand != 0)
+    for state in states:
+        watched |= state.flow.demand != 0
+    by_node = [
+        pd.DataFrame({"node": first.plan.nodes["node"], "pressure": one.pressure, "margin": one.margin})
+        .assign(scenario=one.name, max_pressure=one.plan.highest - one.plan.air, mass_demand=one.flow.demand)
+        .loc[watched]
+        for one in states
+    ]
+    columns = [
+        *(name, Column("node", "Node"), Column("mass_demand", "Demand by mass", m.MASS_FLOW)),
+        *(Column("pressure", "Pressure", m.PRESSURE), Column("max_pressure", "Highest allowed", m.PRESSURE)),
+        Column("margin", "Margin", m.PRESSURE_DIFFERENCE),
+    ]
+    draft.table(
+        "scenario_nodes",
+        "Pressures in each scenario",
+        pd.concat(by_node),
+        columns,
+        "main" if first.collects else "detail",
+    )

@@ -1,0 +1,235 @@
+"""Reading the nodes and pipes tables into frames in SI."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+
+from flarekit import bounds
+from flarekit import measures as m
+from flarekit.errors import Faults, refuse, suggest
+from flarekit.hydraulics.catalogue import find_pipe
+from flarekit.hydraulics.network.parts import Kind
+from flarekit.language import text
+from flarekit.measures import Measure, Quantity
+from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
+from flarekit.result import Draft
+from flarekit.tables.cells import words
+from flarekit.tables.reader import Table, read_table
+from flarekit.tables.reading import Reading
+from flarekit.tables.schema import Field, Schema
+
+_PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
+PIPES = Schema(
+    "a table of pipes",
+    (
+        Field("name", "text", "pipe name,pipe id,nom,troncon,link,tag,label;id,line,segment,conduite,repere"),
+        Field(
+            "from", "text", "from node,start,start node,upstream,amont,noeud amont,origine,de", required=True
+        ),
+        Field(
+            "to", "text", "to node,end,end node,downstream,aval,noeud aval,extremite,vers,a", required=True
+        ),
+        Field("length", "number", "longueur,pipe length;l", _LENGTH),
+        Field(
+            "bore",
+            "number",
+            "inside diameter,internal diameter,inner diameter,diametre interieur",
+            (m.DIAMETER,),
+            "positive",
+        ),
+        Field("pipe", "text", "catalogue,catalogue name,tube,calibre,pipe size"),
+        Field("roughness", "number", "rugosite,absolute roughness", (m.ROUGHNESS,)),
+        Field("k", "number", "loss coefficient,minor loss,fitting k,sum k,total k,zeta", _PLAIN),
+        Field("zone", "text", "district,sector,secteur,quartier"),
+        Field("type", "text", "kind,device,element"),
+        Field("closed", "flag", "shut,ferme,fermee"),
+        Field("in_service", "flag", "en service,open,ouvert"),
+        Field("status", "text", "state,etat"),
+        Field("set_pressure", "number", "outlet pressure,set point,setpoint,consigne", _PRESSURE, "positive"),
+        Field("ratio", "number", "pressure ratio,compression ratio,taux de compression", _PLAIN, "positive"),
+        Field("pressure_rise", "number", "rise,boost", (m.PRESSURE_DIFFERENCE,), "positive"),
+        Field("free", "flag", "libre,to size,resize"),
+    ),
+    refused=(
+        *(
+            (
+                header,
+                "'HEADER' may be the inside, the outside or the nominal one. If it is the inside, name it with "
+                'columns = { bore = "HEADER" }; if not, give a `bore` or a `pipe` column and list it in `ignore`.',
+            )
+            for header in ("diameter", "diametre")
+        ),
+    ),
+)
+_KINDS = {
+    Kind.PIPE: ("pipe", "valve", "tube", "conduite", "vanne"),
+    Kind.CHECK_VALVE: ("check valve", "check", "non return valve", "nrv", "clapet", "clapet anti retour"),
+    Kind.REGULATOR: ("regulator", "pressure reducing valve", "detendeur", "regulateur"),
+    Kind.BOOSTER: ("compressor", "pump", "booster", "blower", "compresseur", "pompe"),
+}
+_KIND_OF = {word: int(kind) for kind, several in _KINDS.items() for word in several}
+_IS_CLOSED = dict.fromkeys(("closed", "shut", "off", "ferme", "fermee"), True) | dict.fromkeys(
+    ("open", "on", "in service", "ouvert", "ouverte", "en service"), False
+)
+
+
+def nodes_schema(loads: tuple[Measure, ...]) -> Schema:
+    return Schema(
+        "a table of nodes",
+        (
+            Field("node", "text", "noeud,nœud,junction,node name,node id;name,nom,id,tag", required=True),
+            Field("elevation", "number", "altitude,height,cote,elev,level", _LENGTH, "any"),
+            Field(
+                "demand", "number", "demande,consumption,consommation,offtake,soutirage;load", loads, "any"
+            ),
+            Field("inflow", "number", "relief rate,relief flow,relief load,injection", loads),
+            Field("pressure", "number", "pression,fixed pressure,supply pressure", _PRESSURE, "positive"),
+            Field(
+                "min_pressure",
+                "number",
+                "minimum pressure,pression min,pression minimale",
+                _PRESSURE,
+                "positive",
+            ),
+            Field(
+                "max_pressure",
+                "number",
+                "maximum pressure,pression max,pression maximale,max back pressure,allowable back pressure,mabp",
+                _PRESSURE,
+                "positive",
+            ),
+            Field("set_pressure", "number", "tarage,pression de tarage", _PRESSURE, "positive"),
+            Field("allowance", "number", "back pressure allowance", (m.SHARE,), "positive"),
+            Field("molar_mass", "number", "molecular weight,mw,masse molaire", (m.MOLAR_MASS,), "positive"),
+            Field("temperature", "number", "temp", (m.TEMPERATURE,), "positive"),
+            Field("x", "number", "easting,longitude,lon", (m.NUMBER, m.LENGTH), "any"),
+            Field("y", "number", "northing,latitude,lat", (m.NUMBER, m.LENGTH), "any"),
+        ),
+        refused=tuple(
+            (
+                header,
+                "'HEADER' may leave or enter the network. Name it with columns = { demand = \"HEADER\" } or "
+                'columns = { inflow = "HEADER" }.',
+            )
+            for header in ("flow", "mass flow", "flow rate", "debit")
+        ),
+    )
+
+
+def _row_number(table: str) -> Callable[[int], str]:
+    return lambda row: f"{table}, row {row + 1}"
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Both tables, with only the columns that were given. A demand is in kg/s of the study's own fluid."""
+
+    nodes: pd.DataFrame
+    pipes: pd.DataFrame
+    node_place: Callable[[int], str] = field(default=_row_number("nodes"))
+    pipe_place: Callable[[int], str] = field(default=_row_number("pipes"))
+
+
+def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, list[Reading]]]:
+    faults, nodes_are = Faults(), nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS)
+    with faults.gathering("nodes"):
+        nodes = _read(study, "nodes", nodes_are, draft)
+        node_frame = _node_frame(nodes, study)
+    with faults.gathering("pipes"):
+        pipes = _read(study, "pipes", PIPES, draft)
+        pipe_frame = _pipe_frame(pipes, draft)
+    faults.raise_any()
+    frames = Frames(
+        node_frame, pipe_frame, lambda row: nodes.records[row].place, lambda row: pipes.records[row].place
+    )
+    return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
+
+
+def _read(study: NetworkStudy, key: str, schema: Schema, draft: Draft) -> Table:
+    draft.progress(f"Reading the {key}", 0.0)
+    table = read_table(getattr(study, key), schema)
+    if len(table.records) > bounds.NODES:
+        raise refuse(
+            key,
+            f"there are {len(table.records):,} rows, and the most is {bounds.NODES:,}. Split the network.",
+        )
+    firsts = {name: value for record in reversed(table.records) for name, value in record.values.items()}
+    typed = [one for name in schema.fields if isinstance(one := firsts.get(name.name), Quantity)]
+    draft.display = draft.display.following(typed)
+    for one in typed:
+        if one.measure is m.PRESSURE and one.unit and not one.unit.level:
+            message = "The {key} have a pressure in {unit}, which is read as absolute. If it is gauge, write {unit}g."
+            draft.warn("assumed-absolute", text(message, key=key, unit=one.unit.name))
+    known = [one.name.replace("_", " ") for one in schema.fields]
+    for reading in table.readings:
+        headers = [reading.layout.headers[index] for index in reading.layout.spare]
+        missed = [one.text for one in headers if one.unit or get_close_matches(one.key, known, cutoff=0.7)]
+        if missed:
+            message = "{place}: these columns are not read: {headers}. Name each in `columns`, or list it in `ignore`."
+            reading.warn("column-not-read", text(message, place=reading.layout.grid.spot(), headers=missed))
+    return table
+
+
+def _frame(table: Table, schema: Schema) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    present = {name for reading in table.readings for name in reading.layout.columns}
+    for one in schema.fields:
+        if one.name in present and table.has(one.name):
+            values = table.column(one.name, False if one.kind == "flag" else None)
+            columns[one.name] = pd.Series(
+                values, dtype={"number": float, "flag": bool, "text": "str"}[one.kind]
+            )
+    return pd.DataFrame(columns)
+
+
+def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
+    frame, faults = _frame(table, nodes_schema(())), Faults()
+    demands, by_volume = [], []
+    per_unit: dict[Measure, float] = {}
+    for record in table.records:
+        demand, inflow = record.values.get("demand"), record.values.get("inflow")
+        load = demand or inflow
+        if demand and inflow:
+            faults.add(record.place, "this node has both a demand and an inflow. Give the net of the two.")
+        if load and load.measure not in per_unit:
+            if problem := study.load_problem(load):
+                raise refuse(record.place, problem)
+            per_unit[load.measure] = study.mass_flow(Quantity(1.0, load.measure))
+        demands.append(load * per_unit[load.measure] * (1 if demand else -1) if load else 0.0)
+        by_volume.append(bool(load) and load.measure is not m.MASS_FLOW)
+    faults.raise_any()
+    return frame.drop(columns="inflow", errors="ignore").assign(demand=demands, by_volume=by_volume)
+
+
+def _pipe_frame(table: Table, draft: Draft) -> pd.DataFrame:
+    frame, faults = _frame(table, PIPES), Faults()
+
+    def translated(column: str, meanings: dict[str, Any], blank: Any) -> pd.Series:
+        known = {word: meanings.get(words(word)) for word in frame[column].dropna().unique()}
+        for word in (word for word, meaning in known.items() if meaning is None):
+            row = int((frame[column] == word).argmax())
+            advice = f"{suggest(word, meanings)} If the column means something else, list it in `ignore`."
+            faults.add(table.records[row].place, f"'{word}' is not a known {column}. {advice}")
+        return frame[column].map(known).fillna(blank).astype(type(blank))
+
+    if "type" in frame:
+        frame["type"] = translated("type", _KIND_OF, int(Kind.PIPE))
+    closed = frame.get("closed", False) | ~pd.Series(table.column("in_service", True))
+    frame["closed"] = closed | (translated("status", _IS_CLOSED, False) if "status" in frame else False)
+    faults.raise_any()
+    if "pipe" in frame and "bore" in frame and "name" not in frame and _are_labels(frame["pipe"]):
+        frame = frame.rename(columns={"pipe": "name"})
+        draft.note(text("The `pipe` column holds no catalogue name, so it is taken as the pipes' own names."))
+    return frame
+
+
+def _are_labels(names: pd.Series) -> bool:
+    for name in names.dropna().unique()[:200]:
+        with contextlib.suppress(ValueError):
+            find_pipe(name)
+            return False
+    return bool(names.notna().all())

@@ -1,0 +1,107 @@
+"""The answer in words, and the headline figures."""
+
+import numpy as np
+
+from flarekit import measures as m
+from flarekit.language import Text, text
+from flarekit.lines.limits import in_words
+from flarekit.measures import Quantity
+from flarekit.networks.capacity import Capacity
+from flarekit.networks.report import LIMITED
+from flarekit.networks.state import PIPE_LIMITS, State
+from flarekit.result import Draft
+
+WORDS = {"max_velocity": "velocity", "max_mach": "Mach number", "max_rho_v2": "ρv²"}
+
+
+def binding(limit: str, place: str) -> Text:
+    what = f"the {WORDS[limit]} in pipe" if limit in WORDS else "the pressure at"
+    return text("{what} {place}", what=what, place=place)
+
+
+def _breach(state: State, name: str) -> Text:
+    slack = state.slacks[name]
+    count, worst = int((slack < 0).sum()), int(np.nanargmin(slack))
+    if name in PIPE_LIMITS:
+        return text(
+            "{count} {count:pipe exceeds|pipes exceed} {limit} (up to {found}, in {place})",
+            count=count,
+            limit=_amount(name, getattr(state.study.limits, name)),
+            found=_amount(name, getattr(state.readings, PIPE_LIMITS[name])[worst]),
+            place=state.plan.pipe(worst),
+        )
+    limit = (state.plan.lowest if name == "min_pressure" else state.plan.highest)[worst] - state.plan.air[
+        worst
+    ]
+    return text(
+        "the pressure is too {side} at {count} {count:node|nodes} ({place}: {found} against {limit})",
+        side="low" if name == "min_pressure" else "high",
+        count=count,
+        place=state.plan.node(worst),
+        found=_amount(name, state.pressure[worst]),
+        limit=_amount(name, limit),
+    )
+
+
+def _amount(limit: str, value: float) -> Text:
+    prefix = {"max_mach": "Mach ", "max_rho_v2": "ρv² = "}.get(limit, "")
+    return text(prefix + "{value}", value=Quantity(round(value, 3), LIMITED[limit]))
+
+
+def give_verdict(draft: Draft, state: State) -> None:
+    study, plan, demand = state.study, state.plan, state.flow.demand
+    moved = -demand[demand < 0].sum() if state.collects else demand[demand > 0].sum()
+    by_volume = demand / np.where(demand < 0, state.network.nodes.molar_ratio, state.flow.molar_ratio)
+    volume = np.maximum(-by_volume if state.collects else by_volume, 0).sum() / study.density
+    load = Quantity(moved, m.MASS_FLOW) if state.collects else Quantity(volume, study.flow_measure)
+    opening = text(
+        ("In the scenario nearest its limits, {name}, the" if state.name else "The")
+        + (" header carries {load}" if state.collects else " network delivers {load}"),
+        name=state.name,
+        load=load,
+    )
+    broken = [_breach(state, name) for name, slack in state.slacks.items() if (slack < 0).any()]
+    if broken:
+        draft.say(text("{opening}, but {broken}.", opening=opening, broken=in_words(broken)))
+    else:
+        draft.say(text("{opening} within its limits." if state.slacks else "{opening}.", opening=opening))
+    extremes, side = state.extremes(), "max_pressure" if state.collects else "min_pressure"
+    node = plan.node((np.nanargmax if state.collects else np.nanargmin)(state.pressure))
+    if moved and not state.breaches(side).any():
+        message = f"The {'highest' if state.collects else 'lowest'} pressure is {{pressure}}, at {{node}}."
+        draft.say(text(message, pressure=Quantity(extremes[side], m.PRESSURE), node=node))
+    draft.figure("feasible", "Within limits", state.holds if state.slacks else None)
+    draft.figure("scenario", "Scenario shown", state.name or None)
+    draft.figure("flow", "Load", volume, study.flow_measure, not state.collects)
+    draft.figure("mass_flow", "Load by mass", moved, m.MASS_FLOW, state.collects)
+    draft.figure("min_pressure", "Lowest pressure", extremes["min_pressure"], m.PRESSURE, not state.collects)
+    draft.figure("min_pressure_node", "Node of the lowest pressure", plan.node(np.nanargmin(state.pressure)))
+    draft.figure("max_pressure", "Highest pressure", extremes["max_pressure"], m.PRESSURE, state.collects)
+    fast = state.collects and bool(study.gas)
+    draft.figure("max_velocity", "Highest velocity", extremes["max_velocity"], m.VELOCITY, not fast)
+    draft.figure(
+        "max_mach", "Highest Mach number", extremes["max_mach"] if study.gas else None, m.NUMBER, fast
+    )
+    draft.figure("breaches", "Breaches of the limits", state.breach_count if state.slacks else None, m.COUNT)
+    draft.figure("length", "Length of pipe", state.network.links.length.sum(), m.LENGTH)
+
+
+def say_capacity(draft: Draft, capacity: Capacity | None) -> None:
+    if capacity is None:
+        return
+    draft.figure("max_load_factor", "Largest load factor", capacity.factor, m.NUMBER, headline=True)
+    draft.figure("max_load_limit", "What caps the load", capacity.tightest.limit)
+    cause = binding(capacity.tightest.limit, capacity.tightest.place)
+    if capacity.factor:
+        # Rounded down, so that the figure quoted still holds.
+        step = 10 ** (np.floor(np.log10(capacity.factor)) - 2)
+        factor = float(np.floor(capacity.factor / step + 1e-9) * step)
+        draft.say(
+            text(
+                "The largest load factor that it can carry is {factor}, set by {cause}.",
+                factor=factor,
+                cause=cause,
+            )
+        )
+    else:
+        draft.say(text("No smaller load would mend {cause}.", cause=cause))
