@@ -1,5 +1,21 @@
 """The properties of a gas."""
 
+import streamlit as st
+from ui import results
 from ui.page import study_page
 
-study_page("gas", opened=["gas"])
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.desk import Work
+
+
+def properties(work: Work, outcome: Outcome) -> None:
+    """The figures are the answer here, so they stand beside the phase envelope."""
+    assert outcome.result is not None
+    figures, charts = st.columns(2, gap="medium")
+    with figures:
+        results.figures(outcome.result)
+    with charts:
+        results.charts(outcome, outcome.charts)
+
+
+study_page("gas", properties, opened=["gas"])

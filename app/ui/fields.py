@@ -11,7 +11,7 @@ from flarekit.workspace.desk import Work
 from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.suggestions import suggestions
 from flarekit.workspace.typed import Units, from_text, unit_advice
-from flarekit.workspace.wording import Problem, choice_label, in_form_words
+from flarekit.workspace.wording import Problem, choice_label, help_text
 from ui.session import hold
 from ui.text import plain
 
@@ -34,7 +34,7 @@ class Form:
         return role + "/".join(quote(str(part), safe="") for part in (self.work.case.kind, *path))
 
     def help(self, spec: Spec) -> str:
-        return plain(in_form_words(spec.help, self.work.case.kind))
+        return plain(help_text(spec, self.work.case.kind))
 
     def below(self, path: KeyPath) -> list[Problem]:
         return [problem for problem in self.problems if problem.path[: len(path)] == path]
@@ -50,7 +50,7 @@ class Form:
     def bind(self, path: KeyPath, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
         """The arguments that tie a widget to a key of the study."""
         key = hold(self.key(path), shown)
-        return {"key": key, "on_change": lambda: self.work.set(path, read(st.session_state[key]))}
+        return {"key": key, "on_change": lambda: self.work.enter(path, read(st.session_state[key]))}
 
 
 def is_wide(spec: Spec) -> bool:

@@ -71,8 +71,8 @@ def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
 
 def _holder(form: Form, spec: Spec, path: KeyPath) -> None:
     """A key that has keys or rows of its own."""
-    if spec.help:
-        st.caption(form.help(spec))
+    if about := form.help(spec):
+        st.caption(about)
     if _is_left_out(form, spec, path):
         return
     if spec.shape == "group":
@@ -102,10 +102,12 @@ def _is_left_out(form: Form, spec: Spec, path: KeyPath) -> bool:
 def _group(form: Form, spec: Spec, path: KeyPath) -> None:
     form.show_problems(path, whole=False)
     rare = [one for one in spec.fields.values() if one.rare]
-    inputs(form, [one for one in spec.fields.values() if not one.rare], path)
+    usual = [one for one in spec.fields.values() if not one.rare]
+    inputs(form, sorted(usual, key=lambda one: not (one.required and one.shape == "table")), path)
     if rare:
-        stated = sum(form.value((*path, one.name)) is not None for one in rare)
-        is_open = bool(stated) or any(form.below((*path, one.name)) for one in rare)
+        is_open = any(
+            form.value((*path, one.name)) is not None or form.below((*path, one.name)) for one in rare
+        )
         with _fold(form, "More settings", (*path, "more"), is_open):
             inputs(form, rare, path)
 

@@ -1,5 +1,6 @@
 """A result as people read it: the verdict and headlines, warnings, charts, then tables."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.wording import in_form_words
 from ui.text import bullets, plain, sheet
 
-_PRINTED_ROWS, _WARNINGS_IN_VIEW = 25, 3
+_PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
 _TIGHT = {
     "config": {
         "axis": {"labelPadding": 5, "titlePadding": 8, "titleFontSize": 12},
@@ -24,7 +25,12 @@ _ABOUT_FILES = ("files", "file_columns", "skipped_rows")
 
 def verdict(result: Result) -> None:
     shown = presentation(result)
-    st.container(key="verdict").markdown(plain(result.summary))
+    is_long = len(result.summary) > _LONG_VERDICT
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", result.summary, maxsplit=1) if is_long else [result.summary]
+    with st.container(gap="xxsmall"):
+        st.container(key="verdict").markdown(plain(first))
+        for more in rest:
+            st.markdown(plain(more))
     if headlines := [entry for entry in shown.entries.values() if entry.headline]:
         with st.grid(min(len(headlines), 5), min_column_width=150, gap="xsmall"):
             for entry in headlines:
@@ -62,6 +68,10 @@ def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> 
                 chart(outcome.drawing(name), f"chart {name}")
 
 
+def figures(result: Result) -> None:
+    sheet(["Figure", "Value"], figure_rows(presentation(result)), [False, True])
+
+
 def tables(result: Result) -> None:
     shown = presentation(result)
     for name, one in shown.sheets.items():
@@ -82,7 +92,7 @@ def tables(result: Result) -> None:
     if chosen:
         _sortable(shown, titles[chosen], brief=False)
     with st.expander("All figures"):
-        sheet(["Figure", "Value"], figure_rows(shown), [False, True])
+        figures(result)
     if shown.commentary:
         with st.expander("Commentary", expanded=True):
             st.text(shown.commentary)

@@ -15,6 +15,7 @@ from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.review import Review, review
 
 _MOST_UNDONE, _MOST_OUTCOMES, _MOST_BROWSERS = 100, 12, 20
+_RIVALS: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}
 _numbers = itertools.count(1)
 
 
@@ -48,6 +49,11 @@ class Work:
 
     def set(self, path: KeyPath, value: Any) -> None:
         self.become(self.case.changed(path, value))
+
+    def enter(self, path: KeyPath, value: Any) -> None:
+        """As `set`; and a pipe's name takes the place of its bore, or the bore that of its name."""
+        case, rival = self.case.changed(path, value), _RIVALS.get(path[-1])
+        self.become(case.changed((*path[:-1], rival), None) if rival and value is not None else case)
 
     def undo(self) -> None:
         if self.history:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from flarekit.workspace.forms import Spec
+from flarekit.workspace.suggestions import component_label
 from flarekit.workspace.typed import Units, from_text
 
 NAME, VALUE = "(name)", "(value)"
@@ -23,6 +24,12 @@ _HEADINGS = {  # of the name and the value, where "Name" and the key's title wou
     "gas_by_source": ("Source", ""),
     "zone_demand": ("Zone", "Demand"),
     "where": ("Column", "Values to keep"),
+}
+_FIRST_COLUMNS = {  # of an empty grid, besides those that are required
+    "tags": ["unit", "flare"],
+    "trains": [],
+    "segments": ["name", "pipe"],
+    "alternatives": ["pipe", "bore"],
 }
 Edits = Mapping[str, Any]  # edited_rows, added_rows and deleted_rows
 
@@ -85,9 +92,10 @@ class Grid:
     def _usual(self, cells: dict[str, Spec]) -> list[str]:
         common = [key for key, one in cells.items() if not one.rare]
         needed = [key for key in cells if cells[key].required or any(key in row for row in self.rows)]
-        if len(common) <= 3 or not self.rows:
-            return [*{*needed, *common[:3]}]
-        return needed or common[:1]
+        if len(common) <= 3:
+            return [*{*needed, *common}]
+        first = _FIRST_COLUMNS.get(self.spec.name, common[:3])
+        return needed if self.rows and needed else [key for key in cells if key in (*needed, *first)]
 
     def _row(self, name: str | int, value: Any) -> dict[str, Any]:
         cells = {VALUE: value} if self.item.fits_a_cell else self.item.parts(value)
@@ -108,6 +116,8 @@ class Grid:
         if column.spec.shape == "flag":
             return bool(column.spec.default if value is None else value)
         shown = self.units.shown(column.spec, value)
+        if column.key == NAME and self.spec.name == "composition":
+            return component_label(shown)
         return (shown if column.spec.item else shown.removesuffix(f" {column.unit}")) or None
 
     def value_after(self, edits: Edits) -> Any:

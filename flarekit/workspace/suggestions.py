@@ -1,5 +1,6 @@
 """Names to offer for keys that take free text."""
 
+import re
 import zoneinfo
 from functools import cache
 
@@ -25,6 +26,14 @@ def _zones() -> tuple[str, ...]:
     return tuple(sorted(zoneinfo.available_timezones()))
 
 
+def component_label(name: str) -> str:
+    """
+    >>> component_label("n_butane"), component_label("carbon_dioxide"), component_label("my_own")
+    ('n-butane', 'carbon dioxide', 'my_own')
+    """
+    return re.sub(r"^(\w)_", r"\1-", name).replace("_", " ") if name in COMPONENTS else name
+
+
 def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:
     """`holder` is the key whose rows have this one as a column."""
     if spec.name == "per" and holder:
@@ -37,7 +46,7 @@ def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:
     if spec.name == "time_zone":
         return _zones()
     named = {
-        "composition": tuple(COMPONENTS),
+        "composition": tuple(map(component_label, COMPONENTS)),
         "grades": tuple(GRADES),
         "series": (*(f"Sch {name}" if name[0].isdigit() else name for name in SCHEDULES), "PE", "PE SDR17"),
         "span": SPANS,

@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,10 +14,12 @@ from flarekit.inputs.document import Document
 from flarekit.inputs.study import ReferenceInput
 from flarekit.numerals import parse_number, split_number
 from flarekit.units import USUAL, Reference
-from flarekit.workspace.forms import Spec
+from flarekit.workspace.forms import Spec, form_of
 
 SYSTEMS = {"study": "As typed", "metric": "Metric", "field": "US field"}
 _BETWEEN = "; "
+# Beside an inlet in barg, a bare outlet pressure means barg too. A route in km says nothing of a burial depth.
+_HABITUAL = (m.PRESSURE, m.TEMPERATURE, m.GAS_FLOW, m.GAS_VOLUME, m.VOLUME_FLOW)
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,21 @@ class Units:
 
     system: str = "study"
     reference: Reference = USUAL
+    habits: Mapping[m.Measure, str] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, document: Document, system: str) -> "Units":
-        try:
-            return cls(system, ReferenceInput.model_validate(document.get("reference", {})).reference())
-        except ValidationError:
-            return cls(system)
+        reference = USUAL
+        habits: dict[m.Measure, str] = {}
+        with contextlib.suppress(ValidationError):
+            reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
+        for path, spec, value in form_of(document["kind"]).walk(document):
+            if spec.measures and path[0] != "reference":
+                with contextlib.suppress(ValueError):
+                    quantity = m.parse_quantity(value, spec.measures, reference)
+                    if quantity.unit and quantity.measure in _HABITUAL:
+                        habits[quantity.measure] = habits.get(quantity.measure) or quantity.unit.name
+        return cls(system, reference, habits)
 
     def shown(self, spec: Spec, value: Any) -> str:
         if value is None:
@@ -53,7 +64,7 @@ class Units:
         return f"{split_number(typed)[0]} {quantity.unit.symbol}"
 
     def unit(self, spec: Spec, *values: Any) -> str:
-        """The unit that a bare number takes: that of the first sound value, or else the usual one."""
+        """The unit that a bare number takes: that of the first sound value, or else the study's."""
         single = spec.item or spec
         if not single.measures:
             return ""
@@ -65,7 +76,9 @@ class Units:
                     return shown.removeprefix(number).strip()
         if m.ANY_CURRENCY in single.measures[0].unit:
             return ""  # a currency is never guessed
-        return Display(reference=self.reference, system=self.system).symbol(single.measures[0])
+        return Display(reference=self.reference, system=self.system, typed=self.habits).symbol(
+            single.measures[0]
+        )
 
 
 def from_text(spec: Spec, text: str, unit: str = "") -> Any:

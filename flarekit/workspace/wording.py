@@ -97,6 +97,13 @@ def in_form_words(message: str, kind: str) -> str:
     return message[:1].upper() + message[1:] if re.match(r"[a-z]+ ", message) else message
 
 
+def help_text(spec: Spec, kind: str) -> str:
+    """A key's help, without what it says of how to write it in a file."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z\"])", spec.help)
+    kept = [one for one in sentences if " = " not in one or (spec.shape != "named" and "table" not in one)]
+    return in_form_words(" ".join(kept), kind)
+
+
 def problems(case: Case, faults: list[Fault]) -> list[Problem]:
     tables = {name: table for table in reversed(case.tables()) for name in case.names(table)}
     found = []

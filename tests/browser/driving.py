@@ -1,0 +1,123 @@
+"""Starting the app as a user does, and working it through a browser."""
+
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+PATIENCE = 90_000  # ms; a slow machine must not fail a test
+
+
+class Server:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __enter__(self):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        self.url, self._log = f"http://127.0.0.1:{self.port}", tempfile.TemporaryFile("a+")
+        command = [
+            sys.executable,
+            "-m",
+            "flarekit",
+            "app",
+            self.folder,
+            f"--port={self.port}",
+            "--no-browser",
+        ]
+        self._process = subprocess.Popen(command, stdout=self._log, stderr=self._log, cwd=self.folder)
+        while self._process.poll() is None:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return self
+            time.sleep(0.1)
+        raise RuntimeError(f"The app did not start:\n{self.log()}")
+
+    def __exit__(self, *error):
+        self._process.kill()
+        self._process.wait()
+        self._log.close()
+
+    def restart(self):
+        self.__exit__()
+        self.__enter__()
+
+    def log(self):
+        self._log.seek(0)
+        return self._log.read()
+
+
+class Tab:
+    """A page in a browser of its own, the size of a laptop's screen."""
+
+    def __init__(self, browser, server, **options):
+        context = browser.new_context(
+            viewport={"width": 1366, "height": 768},
+            permissions=["clipboard-read", "clipboard-write"],
+            **options,
+        )
+        context.set_default_timeout(PATIENCE)
+        self.outside_requests = []
+        context.on("request", self._note)
+        self.page = context.new_page()
+        self.page.goto(server.url)
+        self.sees("Your saved studies")
+
+    def _note(self, request):
+        if urlsplit(request.url).hostname not in ("127.0.0.1", None):
+            self.outside_requests.append(request.url)
+
+    def settle(self):
+        self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]").wait_for()
+
+    def sees(self, words):
+        self.page.get_by_text(words).locator("visible=true").first.wait_for()
+        self.settle()
+
+    def go(self, page):
+        self.page.get_by_role("link", name=page, exact=True).click()
+
+    def press(self, button, within=None):
+        (within or self.page).get_by_role("button", name=button).locator("visible=true").first.click()
+
+    def view(self, name):
+        self.page.get_by_role("tab", name=name).click()
+
+    def unfold(self, title):
+        self.page.locator("summary").filter(has=self.page.get_by_text(title, exact=True)).first.click()
+
+    def box(self, label):
+        return self.page.get_by_role("textbox", name=label, exact=True).locator("visible=true").first
+
+    def type(self, label, words):
+        self.box(label).fill(words)
+        self.box(label).press("Enter")
+
+    def choose(self, label, option):
+        box = self.page.get_by_role("combobox", name=label).locator("visible=true").first
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+
+    def upload(self, path):
+        self.page.locator("input[type=file]").first.set_input_files(path)
+
+    def download(self, label):
+        self.press("Download", self.page.get_by_test_id("stMain").get_by_test_id("stPopover"))
+        with self.page.expect_download() as download:
+            self.press(label)
+        self.page.keyboard.press("Escape")
+        return Path(download.value.path()).read_bytes()
+
+    def headlines(self):
+        return self.page.get_by_test_id("stMetricValue").all_inner_texts()
+
+    def row(self, first_cell):
+        """The cells of the first printed row that begins so."""
+        cell = self.page.locator(".sheet td:first-child").get_by_text(first_cell, exact=True).first
+        cell.wait_for()
+        return cell.locator("..").locator("td").all_inner_texts()

@@ -1,0 +1,128 @@
+import io
+import json
+import subprocess
+import sys
+from datetime import datetime
+
+import pypdf
+import pytest
+import xlsxwriter
+
+
+def french_log(path, month, volumes):
+    """A synthetic shift log, whose sources stand under a header that the reader cannot know."""
+    with xlsxwriter.Workbook(path) as book:
+        sheet, day = book.add_worksheet("Torches"), book.add_format({"num_format": "dd/mm/yyyy"})
+        sheet.write(0, 0, "Journal de torchage")
+        sheet.write_row(2, 0, ["Date", "Rubrique", "Train", "Volume torché (Cm³)", "Durée (h)"])
+        for row, (source, volume) in enumerate(
+            zip(["Démarrage", "Dégivrage", "Démarrage"], volumes, strict=True), 3
+        ):
+            sheet.write_datetime(row, 0, datetime(2025, month, 3 * row), day)
+            sheet.write_row(row, 1, [source, f"T{row}00", volume, 6])
+        sheet.write_row(6, 0, ["Total", "", "", sum(volumes)])
+    return path
+
+
+def test_a_french_log_is_corrected_and_reported_and_next_month_is_one_upload(tab, tmp_path):
+    tab.go("Flaring")
+    tab.sees("Upload a flare log")
+    tab.upload(french_log(tmp_path / "janvier.xlsx", 1, [480_000, 100_000, 420_000]))
+    tab.sees("3 rows read")
+    assert tab.headlines() == []
+    assert tab.row("total")[1:3] == ["1", "7"]
+
+    tab.choose("Read Rubrique as", "source")
+    tab.press("This is right")
+    tab.sees("The largest source was Démarrage, with 90 %")
+    assert tab.headlines()[0] == "1,000,000 Cm³"
+    printed = " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(tab.download("PDF"))).pages)
+    assert all(words in printed for words in ("1,000,000", "Dégivrage", "janvier.xlsx", "Rubrique"))
+
+    tab.upload(french_log(tmp_path / "février.xlsx", 2, [60_000, 300_000, 240_000]))
+    tab.press("This is right")
+    tab.sees("February 2025: 600,000 Cm³")
+    assert tab.row("Dégivrage")[1:3] == ["300,000", "50.00"]
+
+    tab.page.locator("path[aria-label*='Démarrage']").first.click()
+    tab.sees("start-ups were brought over")
+    assert tab.box("Flow").input_value() == "25000 Cm³/h"  # the median of 10,000 and 40,000
+
+
+def test_t100_to_t600_fails_in_the_6_in_header_and_works_in_the_8_in(tab):
+    tab.go("Recovery")
+    tab.sees("The transfer from T100 to T600")
+    assert tab.row("6 in Sch 40S")[-2:] == ["no", "pressure"]
+    assert tab.row("8 in Sch 40S")[-2:] == ["yes", ""]
+    tab.sees("fails: pressure")
+
+    tab.press("Keep case")
+    tab.sees("Kept as Case 1")
+    tab.choose("Pipe", "8 in Sch 40S")
+    tab.sees("the 8 in Sch 40S header serves all 30")
+    tab.view("Compare")
+    assert tab.row("Header › Pipe") == ["Header › Pipe", "6 in Sch 40S", "8 in Sch 40S"]
+    assert tab.row("Pairs served by the present header")[1:4] == ["28", "30", "+2"]
+
+
+def test_a_saved_study_gives_the_same_figures_after_a_restart_and_from_the_command_line(visit, server):
+    tab = visit()
+    tab.go("Line")
+    tab.sees("12,000 Nm³/h from 6 barg")
+    tab.type("Inlet pressure", "100 psig")
+    tab.sees("from 100 psig")
+    figures, shown = tab.headlines(), json.loads(tab.download("JSON"))
+    tab.press("Save")
+    tab.type("Name", "boilers")
+    tab.press("Save", tab.page.get_by_role("dialog"))
+    tab.sees("Saved as boilers")
+
+    server.restart()
+    tab = visit()
+    tab.press("Fuel gas line", tab.page.locator("[class*=st-key-saved]"))
+    tab.sees("from 100 psig")
+    assert tab.headlines() == figures
+    command = [sys.executable, "-m", "flarekit", "run", server.folder / "boilers", "--json"]
+    printed = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert printed["figures"].keys() == shown["figures"].keys()
+    for name, figure in printed["figures"].items():
+        assert figure["value"] == pytest.approx(shown["figures"][name]["value"], rel=1e-9)
+
+    tab.type("Flow", "9000")
+    tab.sees("9,000 Nm³/h from")
+    before = (server.folder / "boilers" / "study.toml").read_text("utf-8")
+    tab.press("Save")
+    tab.press("Save", tab.page.get_by_role("dialog"))
+    tab.sees("exists already")
+    assert (server.folder / "boilers" / "study.toml").read_text("utf-8") == before
+    tab.press("Replace it")
+    tab.sees("Saved as boilers")
+    assert "9000 Nm³/h" in (server.folder / "boilers" / "study.toml").read_text("utf-8")
+
+
+def test_unsaved_work_survives_a_reload_and_is_hidden_from_another_browser(visit):
+    mine = visit()
+    mine.go("Gas")
+    mine.sees("At 41 bara")
+    mine.type("Pressure", "37")
+    mine.sees("At 37 bara")
+    mine.page.reload()
+    mine.sees("At 37 bara")
+
+    theirs = visit()
+    theirs.page.goto(mine.page.url)
+    theirs.sees("At 41 bara")
+
+
+def test_a_composition_is_pasted_from_a_spreadsheet(tab):
+    tab.go("Gas")
+    tab.sees("At 41 bara")
+    tab.press("New")
+    tab.sees("To get an answer")
+    grid = tab.page.get_by_test_id("stDataFrame").first
+    grid.click(position={"x": 100, "y": 50})
+    tab.page.locator(".gdg-input").press("Escape")
+    tab.page.evaluate("navigator.clipboard.writeText('CH4\\t90,5\\nÉthane\\t7\\nN2\\t2,5')")
+    tab.page.keyboard.press("Control+V")
+    tab.sees("gross heating value is")
+    assert tab.row("methane")[1] == "90.50"
