@@ -11,6 +11,7 @@ from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.grids import Grid, GridColumn
 from flarekit.workspace.suggestions import suggestions
 from flarekit.workspace.typed import unit_advice
+from flarekit.workspace.wording import choice_label
 from ui import session
 from ui.fields import Form
 from ui.text import plain
@@ -95,7 +96,9 @@ def _column(form: Form, column: GridColumn, holder: Spec) -> Any:
     if spec.shape == "flag":
         return st.column_config.CheckboxColumn(column.heading, help=about, default=bool(spec.default))
     if options := spec.options or (suggestions(spec, holder) if spec.name == "per" else ()):
-        return st.column_config.SelectboxColumn(column.heading, help=about, options=list(map(str, options)))
+        return st.column_config.SelectboxColumn(
+            column.heading, help=about, options=list(map(str, options)), format_func=choice_label, width=170
+        )
     is_number = spec.shape in ("quantity", "number", "whole")
     return st.column_config.TextColumn(column.heading, help=about, alignment="right" if is_number else None)
 

@@ -56,7 +56,8 @@ class Form:
 def is_wide(spec: Spec) -> bool:
     """Whether an input needs a row to itself."""
     is_list = spec.item is not None and (spec.is_range or not spec.item.measures)
-    return is_list or spec.name in ("title", "commentary") or len(spec.title) > 26
+    is_tick = spec.shape == "flag" and spec.default is not None
+    return is_list or is_tick or spec.name in ("title", "commentary") or len(spec.title) > 26
 
 
 def field(form: Form, spec: Spec, path: KeyPath) -> None:

@@ -47,7 +47,8 @@ def _part(form: Form, part: Part) -> None:
 
 def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
     """Short inputs two to a row, and each of the others under its title."""
-    for is_short, run in groupby(specs, lambda spec: spec.fits_a_cell and not is_wide(spec)):
+    ticks_last = sorted(specs, key=lambda spec: spec.shape == "flag" and is_wide(spec))
+    for is_short, run in groupby(ticks_last, lambda spec: spec.fits_a_cell and not is_wide(spec)):
         if is_short:
             cells = st.grid(2, min_column_width=140, gap="xsmall")
             for spec in run:
@@ -121,8 +122,8 @@ def _rows(form: Form, spec: Spec, path: KeyPath) -> None:
     if nested and rows:
         names = {}
         for number, row in enumerate(rows, 1):
-            name = row if isinstance(row, str) else form.value((*path, row, "name"))
-            names[f"Row {number}" + (f": {name}" if name else "")] = row
+            name = form.value((*path, row, "name"))
+            names[row if isinstance(row, str) else f"Row {number}" + (f": {name}" if name else "")] = row
         label = plain(" and ".join(one.title for one in nested)) + " of"
         row = names[st.selectbox(label, list(names), key=form.key(path, "row:"))]
         inputs(form, nested, (*path, row))

@@ -21,7 +21,6 @@ from ui.toolbar import downloads, open_menu, toolbar
 from ui.uploads import COMPARE, RESULT, TABLES, show_table, view_key
 
 Charts = Callable[[Work, Outcome], None]
-_MOST_FAULTS = 20
 
 
 def study_page(
@@ -73,7 +72,7 @@ def study_page(
         study_form(form, opened)
     with views[name]:
         if name == TABLES:
-            tables_view(form)
+            tables_view(form, outcome)
         elif name == COMPARE:
             compare_view(form, outcome)
         elif outcome.result is None:
@@ -128,11 +127,8 @@ def _no_result(form: Form, outcome: Outcome) -> None:
             plain(in_form_words(outcome.no_solution, work.case.kind)), title="These inputs have no solution"
         )
     if wrong := [one for one in form.problems if not one.is_missing]:
-        lines = [
-            f"**{plain(one.place or 'The study')}**: {plain(one.message)}" for one in wrong[:_MOST_FAULTS]
-        ]
-        more = [f"and {len(wrong) - _MOST_FAULTS} more"] * (len(wrong) > _MOST_FAULTS)
-        st.error(bullets([*lines, *more]), title="To be corrected")
+        lines = [f"**{plain(one.place or 'The study')}**: {plain(one.message)}" for one in wrong]
+        st.error(bullets(lines), title="To be corrected")
     if missing := [one for one in form.problems if one.is_missing]:
         lines = [
             f"**{plain(one.place)}**" + (f": {plain(one.advice)}" if one.advice else "") for one in missing
@@ -142,7 +138,7 @@ def _no_result(form: Form, outcome: Outcome) -> None:
         for table in dict.fromkeys(
             one.path for one in wrong if one.in_file and one.path in tables_of(work.case)
         ):
-            label = f"Correct how “{plain(work.case.form.label(table))}” is read"
+            label = f"Correct “{plain(work.case.form.label(table))}”"
             st.button(label, form.key(table, "correct:"), on_click=show_table, args=(work, table))
         for path in dict.fromkeys(one.path for one in wrong if one.unknown_key):
             label = f"Remove “{plain(work.case.form.label(path))}”"

@@ -17,7 +17,7 @@ from ui.text import plain, sheet
 _AT_ONCE = 20
 _DAY_FIRST = {"Day first: 31/01": True, "Month first: 01/31": False}
 _DECIMALS = {"Point: 1,250.5": ".", "Comma: 1 250,5": ","}
-_SHOWN_ABOVE = ("file", "sheet", "header_row", "day_first", "decimal", "columns", "units", "not_totals")
+_SHOWN_ABOVE = ("file", "sheet", "header_row", "day_first", "decimal", "columns", "units", "include")
 
 
 def _drop_down(
@@ -39,16 +39,19 @@ def _drop_down(
     )
 
 
-def review_panel(form: Form, table: KeyPath, found: Review) -> SheetReview | None:
-    """Gives the sheet that is on show."""
+def chosen_sheet(found: Review) -> SheetReview | None:
     sheets = {one.name: one for one in found.sheets}
-    shown = next(iter(sheets.values()), None)
     if len(sheets) > 1:
-        shown = sheets[st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets))]
+        return sheets[st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets))]
+    return next(iter(sheets.values()), None)
+
+
+def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
     if shown and shown.used is not None:
         skipped = sum(one.count for one in shown.skipped)
         dates = f", dated {shown.dates}" if shown.dates else ""
-        st.markdown(f"{plain(shown.name)}: **{shown.used:,} rows read**{dates}; {skipped or 'none'} skipped.")
+        read = f"{shown.used:,} {'row' if shown.used == 1 else 'rows'} read"
+        st.markdown(f"{plain(shown.name)}: **{read}**{dates}; {skipped or 'none'} skipped.")
     _choices(form, table, found, shown)
     if shown:
         _columns(form, table, shown)
@@ -65,7 +68,6 @@ def review_panel(form: Form, table: KeyPath, found: Review) -> SheetReview | Non
             args=(forget,),
             disabled=forget == form.work.case,
         )
-    return shown
 
 
 def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
@@ -155,14 +157,14 @@ def _skipped(form: Form, table: KeyPath, shown: SheetReview) -> None:
     if shown.skipped:
         rows = [[one.reason, f"{one.count:,}", one.rows, "; ".join(one.labels[:4])] for one in shown.skipped]
         sheet(["Skipped because", "Count", "Rows", "They begin"], rows, [False, True, False, False])
-    stated = form.value((*table, "not_totals"))
+    stated = form.value((*table, "include"))
     counted = list(dict.fromkeys(map(str, stated))) if isinstance(stated, list) else []
-    totals = [label for one in shown.skipped if "total" in one.reason for label in one.labels]
+    totals = [label for one in shown.skipped if one.reason != "empty value" for label in one.labels]
     if totals or counted:
         st.multiselect(
-            "Count these rows, though they look like totals",
+            "Count these in any case, though they look like totals or other gas",
             list(dict.fromkeys([*totals, *counted])),
             accept_new_options=True,
             placeholder="None",
-            **form.bind((*table, "not_totals"), counted, lambda labels: labels),
+            **form.bind((*table, "include"), counted, lambda labels: labels),
         )

@@ -24,6 +24,7 @@ JOBS = {
     "compressor-recovery": Job("Compressor", ":material/compress:"),
     "gas-pipeline": Job("Gas pipeline", ":material/route:"),
     "oil-pipeline": Job("Oil pipeline", ":material/oil_barrel:"),
+    "network": Job("Network", ":material/hub:"),
     "line": Job("Line", ":material/valve:"),
     "gas": Job("Gas", ":material/science:"),
 }

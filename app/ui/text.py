@@ -15,9 +15,11 @@ def plain(words: str) -> str:
     return re.sub(r"([\\`*_{}\[\]<>#+\-!|$~&:@]|(?<=\d)[.)](?= ))", r"\\\1", " ".join(unjoined.split("\n")))
 
 
-def bullets(lines: Iterable[str]) -> str:
+def bullets(lines: Iterable[str], most: int = 20) -> str:
     """Lines that are Markdown already, as a list if there are several."""
     items = list(lines)
+    if len(items) > most:
+        items[most:] = [f"and {len(items) - most} more"]
     return items[0] if len(items) == 1 else "\n".join(f"- {line}" for line in items)
 
 

@@ -27,7 +27,12 @@ def toolbar(work: Work) -> DeltaGenerator:
     """Drawn before the study runs, so that Undo and Save are at hand whatever happens. Gives the Download menu."""
     desk = session.desk()
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.button("New", icon=":material/add:", size="medium", on_click=desk.blank, args=(work.case.kind,))
+        st.button(
+            "New",
+            icon=":material/add:",
+            size="medium",
+            on_click=lambda: session.go_to(desk.blank(work.case.kind)),
+        )
         # The list of saved studies is read from the disk only while it is on show.
         menu = st.popover(
             "Open", icon=":material/folder_open:", size="medium", key=f"open {work.number}", on_change="rerun"

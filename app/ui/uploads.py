@@ -12,15 +12,16 @@ from ui.fields import Form
 from ui.text import plain
 
 RESULT, TABLES, COMPARE = "Result", "Input tables", "Compare"
+READING, CELLS = "How it is read", "Edit the cells"
 
 
 def view_key(work: Work) -> str:
     return f"view {work.number}"
 
 
-def show_table(work: Work, table: KeyPath) -> None:
+def show_table(work: Work, table: KeyPath, mode: str = READING) -> None:
     st.session_state[view_key(work)] = TABLES
-    st.session_state[f"table {work.number}"] = table
+    st.session_state[f"table {work.number}"] = table, mode
 
 
 def uploaded(key: str) -> dict[str, bytes]:
@@ -57,10 +58,14 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
         if count := sum(problem.in_file for problem in form.below(table)):
             st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            if table_kind(table):
-                label = "Check or edit" if names else "Paste or type"
+            modes = {"Check": READING, "Edit": CELLS} if names else {"Type or paste": CELLS}
+            for label, mode in modes.items() if table_kind(table) else ():
                 st.button(
-                    label, form.key(table, "see:"), on_click=show_table, args=(work, table), size="medium"
+                    label,
+                    form.key(table, f"{label}:"),
+                    on_click=show_table,
+                    args=(work, table, mode),
+                    size="medium",
                 )
             if names:
                 st.button(
@@ -68,7 +73,7 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
                 )
                 if table_kind(table):
                     st.checkbox(
-                        "Add uploads", key=adding, help="An upload joins these files, and replaces none."
+                        "Add files", key=adding, help="An upload then joins these files, and replaces none."
                     )
             else:
                 template_button(table, form.key(table, "template:"))

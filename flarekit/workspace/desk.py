@@ -8,7 +8,6 @@ from typing import Any
 
 from flarekit.examples import Example
 from flarekit.result import Progress
-from flarekit.tables.schema import Schema
 from flarekit.workspace import bundles, saving
 from flarekit.workspace.case import Case, Outcome, Store, numbered_names
 from flarekit.workspace.forms import KeyPath
@@ -146,11 +145,15 @@ class Desk:
         case, text = bundles.unpack(files, self.store)
         return self.show(Work(case, text, clean=case))
 
-    def review(self, case: Case, table: KeyPath, schema: Schema) -> Review:
+    def review(self, case: Case, table: KeyPath) -> Review:
         """The last one is remembered, as a large file is slow to read."""
-        about = table, case.copies(table), repr([case.get(table[0]), case.get("reference")])
+        about = (
+            table,
+            case.copies(table),
+            repr([case.get(name) for name in (table[0], "reference", "liquid", "meters")]),
+        )
         if self._reviewed[0] != about:
-            self._reviewed = about, review(case, table, schema)
+            self._reviewed = about, review(case, table)
         return self._reviewed[1]
 
     def compositions(self) -> dict[str, Any]:

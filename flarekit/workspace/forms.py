@@ -189,12 +189,14 @@ class Part:
 
 
 _REPORT = ("title", "language", "commentary", "prepared_by", "approved_by", "display")
+_LAST = ("limits", "design", "benefits", "costs", "trucking", "uncertainty")  # after what is to be built
 
 
 def parts_of(kind: str) -> list[Part]:
     """The folds of a kind's form. Rare keys share the last one."""
     fields = form_of(kind).fields
     keys = [one for name, one in fields.items() if name not in _REPORT]
+    keys.sort(key=lambda one: _LAST.index(one.name) + 1 if one.name in _LAST else 0)
     plain = [one for one in keys if not one.rare and (one.fits_a_cell or one.shape == "table")]
     parts = [
         Part("Basics", plain),

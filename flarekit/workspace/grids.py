@@ -23,11 +23,15 @@ _HEADINGS = {  # of the name and the value, where "Name" and the key's title wou
     "gas_by_month": ("Month", ""),
     "gas_by_source": ("Source", ""),
     "zone_demand": ("Zone", "Demand"),
+    "inflows": ("Node", ""),
+    "demands": ("Node", "Demand"),
+    "alternatives": ("Pipe or zone", "Sizes"),
     "where": ("Column", "Values to keep"),
 }
 _FIRST_COLUMNS = {  # of an empty grid, besides those that are required
     "tags": ["unit", "flare"],
     "trains": [],
+    "zone_demand": ["flow", "households"],
     "segments": ["name", "pipe"],
     "alternatives": ["pipe", "bore"],
 }

@@ -3,28 +3,30 @@
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import import_module
 
+from flarekit.flaring.log import LOG
+from flarekit.flaring.meters.recognise import holds_readings
+from flarekit.flaring.streams import STREAMS
+from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS
+from flarekit.networks.tables import PIPES, nodes_schema
+from flarekit.pipelines.catalogue import CATALOGUE
+from flarekit.pipelines.route import ROUTE
 from flarekit.tables.schema import Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.tags import READINGS
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec
 
 
 @dataclass(frozen=True)
 class TableKind:
-    home: str  # the module and name of its schema
+    schema: Schema
     starters: dict[str, str]  # header -> how to fill it
-
-    @property
-    def schema(self) -> Schema:
-        module, _, name = self.home.rpartition(".")
-        schema: Schema = getattr(import_module(f"flarekit.{module}"), name)
-        return schema
 
 
 _ANY_UNIT = "To use another unit, change it in this header."
 _ROUTE = TableKind(
-    "pipelines.route.ROUTE",
+    ROUTE,
     {
         "Distance [km]": f"Along the pipe, in the order of the flow. {_ANY_UNIT}",
         "Elevation [m]": _ANY_UNIT,
@@ -33,7 +35,7 @@ _ROUTE = TableKind(
 )
 _KINDS = {
     "log": TableKind(
-        "flaring.log.LOG",
+        LOG,
         {
             "Start": "Like 2025-01-31 14:30.",
             "End": "Like 2025-01-31 20:30. An event over a month's end is split there.",
@@ -44,7 +46,7 @@ _KINDS = {
         },
     ),
     "streams": TableKind(
-        "flaring.balance.STREAMS",
+        STREAMS,
         {
             "Month": "Like 2025-01.",
             "Stream": "Its name, such as Feed gas.",
@@ -55,7 +57,7 @@ _KINDS = {
         },
     ),
     "readings": TableKind(
-        "tables.tags.READINGS",
+        READINGS,
         {
             "Time": "Like 2025-01-31 14:30.",
             "Flare meter [Nm3/h]": f"A column a meter, under its tag: a rate or a totaliser. {_ANY_UNIT}",
@@ -64,11 +66,11 @@ _KINDS = {
     "route": _ROUTE,
     "alternative_routes": _ROUTE,
     "catalogue": TableKind(
-        "pipelines.catalogue.CATALOGUE",
+        CATALOGUE,
         {"Size [in]": "Nominal.", "Outside diameter [mm]": _ANY_UNIT, "Wall [mm]": "A row for each wall."},
     ),
     "nodes": TableKind(
-        "networks.tables.NODES",
+        nodes_schema(GAS_LOADS),
         {
             "Node": "Its name, as the pipes give it. Only nodes with something to state need a row.",
             "Pressure [barg]": f"Only at a supply or a flare tip. {_ANY_UNIT}",
@@ -77,8 +79,9 @@ _KINDS = {
         },
     ),
     "pipes": TableKind(
-        "networks.tables.PIPES",
+        PIPES,
         {
+            "Name": "Optional.",
             "From": "A node's name.",
             "To": "A node's name.",
             "Length [m]": _ANY_UNIT,
@@ -90,8 +93,20 @@ _KINDS = {
 
 def table_kind(table: KeyPath) -> TableKind | None:
     """None for a file that is no table, such as an earlier report."""
-    name = table[0] if table[0] == "alternative_routes" else table[-1]
-    return _KINDS.get(str(name))
+    return _KINDS.get(_name(table))
+
+
+def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
+    """The schema by which the study will read a table."""
+    if table == ("log",) and case.kind == "flaring" and not case.get("meters") and holds_readings(source):
+        return READINGS
+    if table == ("nodes",):
+        return nodes_schema(LIQUID_LOADS if case.get("liquid") else GAS_LOADS)
+    return _KINDS[_name(table)].schema
+
+
+def _name(table: KeyPath) -> str:
+    return str(table[0] if table[0] == "alternative_routes" else table[-1])
 
 
 def tables_of(case: Case) -> list[KeyPath]:

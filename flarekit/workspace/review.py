@@ -23,6 +23,7 @@ from flarekit.tables.source import TableSource
 from flarekit.tables.tags import METERED, READINGS, open_series
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.layouts import schema_of
 from flarekit.workspace.typed import Units
 
 NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "quantities under this name"
@@ -71,14 +72,15 @@ class Review:
     doubts: list[str] = field(default_factory=list)
 
 
-def review(case: Case, table: KeyPath, schema: Schema) -> Review:
-    found = Review(any(one.kind == "date" for one in schema.fields))
+def review(case: Case, table: KeyPath) -> Review:
     with case.folder() as folder:
         context = Context(folder, Units.of(case.document, "study").reference, confined=True)
         try:
             source = TableSource.model_validate(case.get(*table), context=context)
         except ValidationError:  # the form shows which choice is wrong
             source = TableSource.model_validate(list(case.copies(table)), context=context)
+        schema = schema_of(case, table, source)
+        found = Review(any(one.kind == "date" for one in schema.fields))
         tags = list(_tags(case, table))
         readings: list[Reading] = []
         records: list[Record] = []
@@ -223,8 +225,12 @@ def with_meaning(case: Case, table: KeyPath, sheet: SheetReview, column: ColumnR
         ignored.append(column.header)
     elif meaning not in (TOTAL, METER, SPREAD):
         columns[meaning] = column.header
+    if meaning == SPREAD:  # the reader passes over a column that looks like a total or like other gas
+        included = case.get(*table, "include")
+        included = included if isinstance(included, list) else []
+        case = case.changed((*table, "include"), included + [column.name] * (column.name not in included))
     tags = _tags(case, table)
-    if tags or (meaning == METER and len(ignored) == was_ignored):
+    if tags or (table[-1] == "readings" and meaning == METER and len(ignored) == was_ignored):
         # Once one meter is named, only those named are read: so name those read so far too.
         tags = tags or {one.name: {} for one in sheet.columns if one.read_as == METER}
         tags = {name: tag for name, tag in tags.items() if identity(name) not in own}

@@ -38,7 +38,7 @@ def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:
     """`holder` is the key whose rows have this one as a column."""
     if spec.name == "per" and holder:
         flows = getattr(holder.owner, "FLOWS", {}) if holder.name == "operating" else {}
-        return (*getattr(holder.owner, "STOCKS", {}), *flows)
+        return tuple(name for name in (*getattr(holder.owner, "STOCKS", {}), *flows) if " by " not in name)
     if spec.owner is Fitting and spec.name == "name":
         return tuple(fittings.NAMES)
     if spec.name == "pipe":

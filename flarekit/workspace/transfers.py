@@ -7,8 +7,9 @@ import pandas as pd
 
 from flarekit.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
-from flarekit.result import Result, presentation
+from flarekit.result import Result
 from flarekit.workspace.case import Drawing, drawn
+from flarekit.workspace.wording import readable
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
 _SHOWN = (
@@ -25,7 +26,7 @@ _MOST_ROWS = 24
 
 class Transfers:
     def __init__(self, result: Result) -> None:
-        self.result, self.shown = result, presentation(result)
+        self.result, self.shown = result, readable(result)
         self.sheet = self.shown.sheets["transfers"]
         summary = result.tables["headers"]
         self.varied = [name for name in _VARIED if name in summary and summary[name].nunique() > 1]

@@ -1,0 +1,60 @@
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from flarekit.examples import bundled, examples
+
+
+class App:
+    """The app without a browser. No step may end in a stack trace."""
+
+    def __init__(self):
+        self.at = AppTest.from_file(bundled("app") / "main.py", default_timeout=120)
+        self.run()
+
+    def run(self, _changed=None):
+        self.at.run()
+        assert [error.message for error in self.at.exception] == []
+        return self
+
+    @property
+    def desk(self):
+        return self.at.session_state.desk
+
+    @property
+    def work(self):
+        return self.desk.works[-1]
+
+    def go(self, page):
+        return self.run(self.at.switch_page(f"jobs/{page.replace('-', '_')}.py"))
+
+    def start(self, key, kind):
+        """AppTest does not stay on a page to which the app has switched, as a browser does."""
+        self.run(self.at.button(key=key).click())
+        self.at.switch_page(f"jobs/{kind.replace('-', '_')}.py")
+        return self
+
+    def example(self, name):
+        return self.start(f"example {name}", examples()[name].kind)
+
+    def press(self, label):
+        return self.run(next(one for one in self.at.button if one.label.replace("\\", "") == label).click())
+
+    def type(self, key, words):
+        return self.run(self.at.text_input(key=key).set_value(words))
+
+    def view(self, name):
+        self.at.session_state[f"view {self.work.number}"] = name
+        return self.run()
+
+    def words(self, *kinds, within=None):
+        block = self.at.main if within is None else within
+        return " ".join(one.value for kind in kinds for one in getattr(block, kind)).replace("\\", "")
+
+    def headlines(self):
+        return [metric.value.replace("\\", "") for metric in self.at.metric]
+
+
+@pytest.fixture
+def app(tmp_path, monkeypatch):
+    monkeypatch.setenv("FLAREKIT_FOLDER", str(tmp_path))
+    return App()

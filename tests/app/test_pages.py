@@ -1,0 +1,156 @@
+import re
+
+import pytest
+
+from flarekit.examples import examples
+from flarekit.studies import KINDS
+from flarekit.workspace.layouts import tables_of
+
+FIRST = {example.kind: name for name, example in reversed(examples().items())}
+LOG = "month,source,volume [Nm3]\n2024-01,{},1500\n2024-01,Purge,500\n"
+
+
+def upload(app, name, content):
+    app.run(app.at.file_uploader[0].set_value([(name, content.encode(), "text/plain")]))
+
+
+def test_home_says_what_each_job_answers(app):
+    assert all(kind.answers in app.words("caption") for kind in KINDS.values())
+
+
+@pytest.mark.parametrize("name", examples())
+def test_every_example_opens_in_one_click_on_its_verdict(app, name):
+    app.example(name)
+    result = app.desk.outcome(app.work.case).result
+    assert result.summary in app.words("markdown").replace("\u2060", "")
+    assert app.headlines()
+    assert app.at.get("vega_lite_chart")
+    assert not app.at.error
+    assert not app.work.is_unsaved
+    assert {"PDF report", "Excel workbook", "HTML page"} <= {one.label for one in app.at.download_button}
+    labels = [one.label for one in (*app.at.text_input, *app.at.selectbox, *app.at.metric)]
+    assert [label for label in labels if "_" in label] == []
+    if app.work.case.files:
+        app.view("Input tables")
+        assert "rows read" in app.words("markdown") or "row read" in app.words("markdown")
+        assert not app.at.error
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_blank_study_asks_for_its_inputs(app, kind):
+    app.start(f"blank {kind}", kind)
+    assert app.at.info
+    assert not app.at.error
+    assert not app.headlines()
+    for table in tables_of(app.work.case):
+        app.at.session_state[f"table {app.work.number}"] = table, "Edit the cells"
+        assert app.view("Input tables").at.main.data_editor
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
+    app.example(FIRST[kind])
+    boxes = [
+        box for box in app.at.sidebar.text_input if box.value and not re.search("title|name|file", box.key)
+    ]
+    for box in boxes:
+        box.set_value("12 parsecs")
+    app.run()
+    assert app.at.error
+    assert not app.headlines()
+    assert app.words("markdown", within=app.at.sidebar).count(":red[") >= len(boxes) > 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("junk", [7, [["x"], {"y": True}], {"x": [1.5]}])
+def test_a_study_whose_keys_all_have_the_wrong_shape_still_opens(app, kind, junk):
+    work = app.desk.blank(kind)
+    for name in work.case.form.fields:
+        work.set((name,), junk)
+    app.go(kind)
+    assert app.at.error
+    if tables_of(work.case):
+        app.view("Input tables")
+
+
+def test_an_unknown_key_can_be_removed(app):
+    upload(app, "study.toml", "kind = 'gas'\npresure = '2 bara'\n[gas]\nrelative_density = 0.6")
+    assert "Did you mean" in app.go("gas").words("error")
+    assert app.press("Remove “presure”").headlines()
+
+
+def test_a_study_that_cannot_be_opened_says_why(app):
+    upload(app, "study.toml", "kind = gas")
+    assert "not valid TOML" in app.words("error")
+
+
+def test_a_flow_that_cannot_pass_is_said_so_and_undone(app):
+    before = app.example("line-fuel-gas").headlines()
+    app.type("line/flow", "900000")
+    assert "pipe rack" in app.words("error") or "boiler house" in app.words("error")
+    assert app.press("Undo").headlines() == before
+    assert app.at.text_input(key="line/flow").value == "12000 Nm³/h"
+
+
+def test_edits_and_units_hold_across_pages(app):
+    app.example("line-fuel-gas").type("line/inlet_pressure", "100 psig")
+    app.run(app.at.segmented_control(key="units").set_value("field"))
+    assert app.go("gas").at.text_input(key="gas/temperature").value == "-40 °F"
+    app.go("line")
+    assert app.at.text_input(key="line/inlet_pressure").value == "100 psig"
+    assert app.at.text_input(key="line/temperature").value == "77 °F"
+    assert app.headlines()[0].endswith("psig")
+    assert app.desk.current("line").case.get("temperature") == "25 degC"
+
+
+def test_no_total_shows_until_the_reading_of_a_log_is_accepted(app):
+    upload(app.go("flaring"), "log.csv", LOG.format("Trip"))
+    assert "2 rows read" in app.words("markdown")
+    assert not app.view("Result").headlines()
+    assert app.view("Input tables").at.button
+    app.at.session_state[f"view {app.work.number}"] = "Input tables"
+    assert app.press("This is right: go on").headlines()[0] == "2,000 Nm³"
+
+
+@pytest.mark.parametrize(
+    "content", ["", "%PDF-1.7", "just words", LOG.format("Trip").replace("1500", "lots")]
+)
+def test_a_log_that_cannot_be_read_says_why(app, content):
+    upload(app.go("flaring"), "log.csv", content)
+    assert "log.csv" in app.words("error")
+    assert next(one for one in app.at.button if one.label.startswith("This is right")).disabled
+
+
+def test_a_users_words_stay_text(app):
+    source = "![x](x.png) <b>x</b> $x$ :red[x]"
+    app.desk.blank("flaring").upload(("log",), {"log.csv": LOG.format(source).encode()}, review=False)
+    app.go("flaring")
+    verdict = next(one.value for one in app.at.markdown if "largest source" in one.value)
+    assert not re.search(r"(?<!\\)[\[<$]", verdict)
+    tables = " ".join(one.proto.body for one in app.at.get("html"))
+    assert "&lt;b&gt;x" in tables
+    assert "<b>" not in tables
+
+
+def test_the_start_ups_of_a_report_become_a_recovery_study(app):
+    app.example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
+    assert app.at.text_input(key="recovery/startups/per_year").value == "48"
+    app.run(app.at.selectbox(key="plant").set_value("Example: GL1/Z start-up gas recovery"))
+    assert "At 80,000 Cm³/h" in app.words("markdown")
+
+
+def test_any_transfer_can_be_drawn_and_any_table_listed(app):
+    app.example("gl1z-recovery")
+    app.run(app.at.selectbox(key=f"sender {app.work.number}").set_value("T600"))
+    app.at.selectbox(key="detail recovery").set_value(app.at.selectbox(key="detail recovery").options[-1])
+    app.run(app.at.selectbox(key=f"receiver {app.work.number}").set_value("T300"))
+    assert "The transfer from T600 to T300" in app.words("markdown")
+    assert app.at.main.dataframe
+
+
+def test_a_kept_case_is_compared_even_with_a_wrong_one_and_returned_to(app):
+    app.example("line-fuel-gas").press("Keep case").type("line/flow", "-1").view("Compare")
+    assert "not right" in app.words("markdown")
+    app.at.session_state[f"view {app.work.number}"] = "Compare"
+    app.press("Go back to Case 1")
+    assert app.work.case.get("flow") == "12000 Nm3/h"

@@ -1,0 +1,156 @@
+import pytest
+from support import figure
+
+from flarekit import measures as m
+from flarekit.examples import examples
+from flarekit.studies import KINDS
+from flarekit.workspace.compare import figure_changes, input_changes
+from flarekit.workspace.desk import Desks
+from flarekit.workspace.forms import form_of, parts_of
+from flarekit.workspace.grids import NAME, VALUE, Grid, is_grid
+from flarekit.workspace.suggestions import suggestions
+from flarekit.workspace.typed import Units, from_text
+from flarekit.workspace.wording import in_form_words, problems
+
+
+def every_key(spec):
+    for below in [*spec.fields.values(), *filter(None, [spec.item])]:
+        yield below
+        yield from every_key(below)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_key_is_in_one_fold_and_has_a_label(kind):
+    folded = [spec.name for part in parts_of(kind) for spec in part.keys]
+    assert sorted(folded) == sorted(set(KINDS[kind].model.model_fields) - {"kind", "format"})
+    assert [spec.name for spec in every_key(form_of(kind)) if "_" in spec.title] == []
+
+
+@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("system", ["study", "metric", "field"])
+def test_retyping_what_a_box_shows_keeps_its_value(example, name, system):
+    case = example(name).case
+    units = Units.of(case.document, system)
+    for _, spec, value in case.form.walk(case.document):
+        if spec.measures:
+            retyped = from_text(spec, units.shown(spec, value), units.unit(spec, value))
+            before, after = (
+                m.parse_quantity(one, spec.measures, units.reference) for one in (value, retyped)
+            )
+            assert after == pytest.approx(before, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_retyping_every_cell_of_a_grid_keeps_the_study_sound(example, name):
+    case = example(name).case
+    for path, spec, value in case.form.walk(case.document):
+        if spec.item and not spec.fits_a_cell and is_grid(spec):
+            grid = Grid(spec, value, Units.of(case.document, "field"), every_column=True)
+            assert grid.value_after({}) == value
+            cells = grid.frame().astype(object).where(grid.frame().notna(), None)
+            retyped = grid.value_after({"edited_rows": cells.to_dict("index")})
+            assert len(retyped) == len(value)
+            assert case.changed(path, retyped).key_faults() == []
+
+
+def test_field_units_show_a_pressure_as_gauge_psi(example):
+    case = example("gl1z-recovery").case
+    # (41.52 − 1.01325) bar / 0.06894757 bar/psi
+    assert Units("field").shown(case.form.fields["receiver_pressure"], "41.52 bara") == "587.501 psig"
+
+
+def test_a_bare_number_takes_the_unit_of_its_neighbours(example):
+    case = example("line-fuel-gas").case
+    outlet = case.form.fields["outlet_pressure"]
+    assert from_text(outlet, "5", Units.of(case.document, "study").unit(outlet, None)) == "5 barg"
+
+
+def test_one_unit_at_the_end_of_a_list_is_meant_for_all():
+    spec = form_of("recovery").fields["sender_pressure"]
+    assert from_text(spec, "41; 42,5; 43 barg", "bara") == ["41 barg", "42,5 barg", "43 barg"]
+
+
+def test_a_grid_keeps_untouched_cells_as_typed_and_never_merges_two_rows(example):
+    case = example("gl1z-recovery").case
+    grid = Grid(case.form.fields["trains"], case.get("trains"), Units("field"))
+    edits = {
+        "edited_rows": {5: {"position": "1400"}},
+        "added_rows": [{NAME: "T100", "position": "1 km"}],
+        "deleted_rows": [2],
+    }
+    assert grid.value_after(edits) == {
+        **{"T100": "0 m", "T200": "133.32 m", "T400": "266.64 m", "T500": "333.3 m"},
+        **{"T600": "1400 ft", "T100 (2)": "1 km"},
+    }
+
+
+def test_every_component_on_offer_is_accepted(desk):
+    case = desk.blank("gas").case
+    spec = case.form.at(("gas", "composition"))
+    rows = [{NAME: name, VALUE: "0"} for name in suggestions(spec)]
+    rows[0][VALUE] = "100"
+    composition = Grid(spec, None, Units()).value_after({"added_rows": rows})
+    assert case.changed(("gas", "composition"), composition).key_faults() == []
+
+
+def test_a_bore_replaces_the_pipes_name_and_undo_brings_it_back(example):
+    work = example("gl1z-recovery")
+    work.enter(("header", "bore"), "180 mm")
+    assert work.case.get("header", "pipe") is None
+    assert work.case.key_faults() == []
+    work.undo()
+    assert work.case.get("header", "pipe") == "6 in Sch 40S"
+    assert not work.is_unsaved
+
+
+def test_a_part_that_is_left_out_comes_back_with_its_table(example):
+    work = example("gl1z-flaring")
+    before = work.case
+    work.leave_out(("self_consumption",))
+    assert list(work.case.files) == ["log.csv"]
+    work.bring_back(("self_consumption",))
+    assert work.case == before
+
+
+def test_opening_another_study_keeps_one_with_unsaved_edits(desk, example):
+    edited = example("gl1z-recovery")
+    edited.set(("temperature",), "-30 degC")
+    example("gl1z-proposal")
+    last = example("gl1z-recovery-hand")
+    assert desk.works == [edited, last]
+
+
+def test_a_browser_resumes_a_copy_of_its_own_desk_only(desk, example):
+    desks, work = Desks(desk.folder), example("gas-hassi-rmel")
+    work.set(("pressure",), "30 bara")
+    desks.note("mine", desk)
+    resumed = desks.resume("mine").current("gas")
+    assert resumed.case.get("pressure") == "30 bara"
+    resumed.undo()
+    assert work.case.get("pressure") == "30 bara"
+    assert work.history
+    assert desks.resume("theirs").works == []
+
+
+def test_a_fault_finds_its_input_even_under_a_name_with_dots(example):
+    case = example("gl1z-recovery").case.changed(("trains", "T.7"), "-5 m")
+    (problem,) = problems(case, case.key_faults())
+    assert problem.path[:2] == ("trains", "T.7")
+    assert "negative" in problem.message
+
+
+def test_messages_name_labels_but_leave_the_users_words():
+    said = in_form_words("'max_velocity' is odd. Set limits.max_velocity.", "recovery")
+    assert said == f"'max_velocity' is odd. Set “{form_of('recovery').label(('limits', 'max_velocity'))}”."
+
+
+def test_a_comparison_gives_a_change_of_level_as_a_difference(desk, example):
+    before = example("line-fuel-gas").case
+    after = before.changed(("inlet_pressure",), "8 barg")
+    assert [(c.label, c.before, c.after) for c in input_changes(before, after, Units())] == [
+        ("Inlet pressure", "6 barg", "8 barg")
+    ]
+    first, second = desk.outcome(before).result, desk.outcome(after).result
+    outlet = next(change for change in figure_changes(first, second) if change.label == "Outlet pressure")
+    rise = figure(second, "outlet_pressure") - figure(first, "outlet_pressure")
+    assert (outlet.difference, outlet.relative) == (f"+{rise:.3f} bar", "")

@@ -1,0 +1,152 @@
+import io
+
+import openpyxl
+import pytest
+from support import figure
+
+from flarekit.examples import examples
+from flarekit.studies import KINDS
+from flarekit.workspace import handover
+from flarekit.workspace import review as reviews
+from flarekit.workspace.layouts import table_kind, tables_of, template
+from flarekit.workspace.rows import Cells
+
+LOG = ("log",)
+FOREIGN = b"Wann;Woher;Menge\n03/04/2024;Trip;1200\n05/04/2024;Start-up;800\n"
+
+
+def reviewed(work, table=LOG):
+    return reviews.review(work.case, table)
+
+
+def correct(work, header, meaning=None, unit=None, table=LOG):
+    sheet = reviewed(work, table).sheets[0]
+    column = next(one for one in sheet.columns if one.header == header)
+    if meaning:
+        work.become(reviews.with_meaning(work.case, table, sheet, column, meaning))
+    else:
+        work.become(reviews.with_unit(work.case, table, column, unit))
+
+
+def flaring_of(desk, content, name="log.csv"):
+    work = desk.blank("flaring")
+    work.upload(LOG, {name: content})
+    return work
+
+
+def volume(desk, work):
+    outcome = desk.outcome(work.case)
+    assert outcome.faults == []
+    return figure(outcome.result, "flared_volume")
+
+
+@pytest.mark.parametrize("name", examples())
+def test_every_example_table_can_be_reviewed_and_rewritten_without_change(example, name):
+    work = example(name)
+    for table in filter(work.case.copies, tables_of(work.case)):
+        found = reviewed(work, table)
+        assert found.faults == []
+        (sheet,) = found.sheets
+        assert any(column.read_as != reviews.NOT_READ for column in sheet.columns)
+        cells = Cells.of(work.case, table, sheet.name, sheet.header_row)
+        work.upload(table, dict([cells.file_after({})]))
+        (again,) = reviewed(work, table).sheets
+        assert (again.columns, again.used, again.dates) == (sheet.columns, sheet.used, sheet.dates)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_column_of_a_template_is_one_that_the_reader_knows(desk, kind):
+    work = desk.blank(kind)
+    for table in tables_of(work.case):
+        work.upload(table, {"template.xlsx": template(table_kind(table))})
+        columns = reviewed(work, table).sheets[0].columns
+        assert [one.header for one in columns] == list(table_kind(table).starters)
+        assert [one.header for one in columns if one.read_as == reviews.NOT_READ] == []
+
+
+def test_a_filled_template_gives_its_total(desk):
+    book, content = openpyxl.load_workbook(io.BytesIO(template(table_kind(LOG)))), io.BytesIO()
+    book.active.append(["2025-01-03 10:00", "2025-01-03 16:00", "Start-up", "T100", None, 480000])
+    book.save(content)
+    assert volume(desk, flaring_of(desk, content.getvalue(), "log.xlsx")) == pytest.approx(480000)
+
+
+def test_a_log_in_unknown_words_is_mended_by_drop_downs_alone(desk):
+    work = flaring_of(desk, FOREIGN)
+    assert reviewed(work).faults
+    for header, meaning in (("Wann", "date"), ("Woher", "source"), ("Menge", "volume")):
+        correct(work, header, meaning)
+    correct(work, "Menge", unit="Nm³")
+    assert "day_first" in reviewed(work).faults[0].message
+    work.set((*LOG, "day_first"), True)
+    assert reviewed(work).sheets[0].dates == "3 April 2024 to 5 April 2024"
+    assert volume(desk, work) == pytest.approx(2000)
+    work.upload(LOG, {"may.csv": FOREIGN.replace(b"/04/", b"/05/").replace(b"800", b"300")})
+    assert volume(desk, work) == pytest.approx(1500)
+
+
+def test_a_unit_stays_with_the_column_for_which_it_was_chosen(desk):
+    work = flaring_of(desk, b"month,source,volume,Corrected [Nm3]\n2024-01,Trip,5,4000\n")
+    correct(work, "volume", unit="MMscf")
+    correct(work, "Corrected [Nm3]", "volume")
+    assert volume(desk, work) == pytest.approx(4000)
+
+
+def test_a_column_of_a_wide_table_can_be_left_out_and_taken_back(desk):
+    work = flaring_of(
+        desk, b"month,Trip [Nm3],Purge [Nm3],Budget [Nm3]\n2024-01,100,20,500\n2024-02,50,30,500\n"
+    )
+    correct(work, "Budget [Nm3]", reviews.NOT_READ)
+    assert volume(desk, work) == pytest.approx(200)
+    correct(work, "Budget [Nm3]", reviews.SPREAD)
+    assert volume(desk, work) == pytest.approx(1200)
+
+
+def test_a_meter_with_no_unit_is_given_one(desk):
+    work, table = desk.blank("flaring"), ("meters", "readings")
+    rows = "".join(f"2024-01-01 {hour:02}:00,100,7\n" for hour in range(11))
+    work.upload(table, {"meters.csv": f"time,FT101,PT101\n{rows}".encode()})
+    correct(work, "FT101", reviews.METER, table=table)
+    correct(work, "FT101", unit="Nm³/h", table=table)
+    assert 1000 <= volume(desk, work) <= 1100 + 1e-6  # the last reading may hold for a further hour
+
+
+def test_a_historians_export_that_is_given_as_the_log_is_reviewed_as_meters(desk):
+    rows = "".join(f"2024-01-01 {hour:02}:00,100\n" for hour in range(11))
+    found = reviewed(flaring_of(desk, f"time,FT101 [Nm3/h]\n{rows}".encode()))
+    assert found.faults == []
+    assert [one.read_as for one in found.sheets[0].columns] == ["time", reviews.METER]
+
+
+def test_an_added_file_joins_the_others_but_never_counts_twice(desk):
+    january = b"month,source,volume [Nm3]\n2024-01,Trip,100\n"
+    work = flaring_of(desk, january)
+    work.upload(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january}, add=True)
+    assert volume(desk, work) == pytest.approx(200)
+
+
+def test_edited_cells_keep_the_files_title_and_decimal_comma(desk):
+    work = flaring_of(desk, "Volumes en Nm3\nmois;siège;volume\n2024-01;Purge;10,5\n".encode("cp1252"))
+    sheet = reviewed(work).sheets[0]
+    edits = {"added_rows": [{"A": "2024-01", "B": "Dégivrage", "C": "2,25"}]}
+    work.upload(LOG, dict([Cells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
+    assert volume(desk, work) == pytest.approx(12.75)
+
+
+def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(desk, example):
+    flaring, plant = example("gl1z-flaring").case, example("gl1z-recovery").case
+    result = desk.outcome(flaring).result
+    case, _ = handover.recovery_case(flaring, result, handover.startup_sources(result))
+    assert case.get("startups") == {"per_year": 4 * 12, "flow": "80000 Cm3/h", "duration": "6 h"}
+    assert case.get("gas") == flaring.get("gas")
+    assert handover.with_plant(case, plant).key_faults() == []
+
+
+def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(desk, example):
+    flaring = example("synthetic-year").case
+    result = desk.outcome(flaring).result
+    case, _ = handover.recovery_case(flaring, result, ["Start-up"])
+    assert case.copies(("startups", "log")) == flaring.copies(LOG)
+    assert desk.outcome(handover.with_plant(case, example("gl1z-recovery").case)).faults == []
+    machine = example("compressor-synthetic").case.get("compressor")
+    assert desk.outcome(handover.compressor_case(flaring).changed(("compressor",), machine)).faults == []
