@@ -1,5 +1,7 @@
 """Everything that a flaring study read, gathered once; any period is then a view of it."""
 
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -124,6 +126,15 @@ def _check_names(study: FlaringStudy, ledger: pd.DataFrame, draft: Draft) -> Non
     """A source that the study names and the data does not have is likely a slip."""
     sources = list(ledger.loc[ledger["origin"] != "study", "source"].unique())
     known = {*map(identity, sources)}
+    alike = defaultdict(list)
+    for source in sources:
+        alike[re.sub(r"[\W_](?!\d)|(?<!\d)[\W_]", "", identity(source)).removesuffix("s")].append(source)
+    if pairs := [" / ".join(names) for names in alike.values() if len(names) > 1]:
+        message = (
+            "These sources are spelt nearly alike, and are kept apart: {pairs}. "
+            "If they are one, spell them alike."
+        )
+        draft.warn("similar-sources", text(message, pairs=pairs))
     named = [("gas_by_source", source) for source in study.gas_by_source]
     named += [(f"categories.{name}", source) for name, listed in study.categories or () for source in listed]
     named += [("corrections", correction.source) for correction in study.corrections]

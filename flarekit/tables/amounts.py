@@ -56,6 +56,8 @@ class SheetNumbers:
         )
         every: set[Cell] = set(others).union(*own.values())
         self.reading.decimal = stated or decimal_mark(every, separator)
+        if not self.reading.decimal and separator == "," and any(map(_commas_mark_thousands, own.values())):
+            self.reading.decimal = "."
         for column, reader in self.columns.items():
             reader.footnotes = footnotes
             reader.decimal = stated or decimal_mark(own[column], "") or self.reading.decimal
@@ -111,6 +113,17 @@ class SheetNumbers:
             self.reading.warn(
                 "split-number", text(message, place=self.layout.grid.spot(), rows=row_ranges(spilt))
             )
+
+
+def _commas_mark_thousands(cells: set[Cell]) -> bool:
+    """Beside 450, a spreadsheet would write the decimal 8,600 as 8,6; and beside 8,600, it would write 450,000."""
+    figures = [as_text(cell) for cell in cells if not is_empty(cell)]
+    marked = [one for one in figures if "," in one]
+    return (
+        all(re.fullmatch(r"0|[1-9]\d{0,2}(,\d{3})?", one) for one in figures)
+        and sum(one.endswith("0") for one in marked) > 2
+        and any(len(one) == 3 for one in figures)
+    )
 
 
 def warn_of_remarks(reading: Reading, remarks: list[str]) -> None:

@@ -42,8 +42,8 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def identity(text: str) -> str:
-    """Equal for spellings that differ only by case, accents or spaces."""
-    return "".join(fold(text).split())
+    """Equal for spellings that differ only by case, accents, spaces or a closing full stop."""
+    return "".join(fold(text).split()).rstrip(".") or text
 
 
 def words(text: str) -> str:

@@ -27,6 +27,7 @@ _OTHER_OUTLET = re.compile(
     r"(ga[sz] )?(fuel|combustible|(cold )?vent(ed|ing)?|lift|lng|gnl|lpg|gpl|condensate?)"
     r"( ga[sz])?( volume| flow| rate)?|ga[sz]"
 )
+BARE_FLARE = ("flare", "torche")
 _FLARE = re.compile(r"\b(flar|torch)")
 
 

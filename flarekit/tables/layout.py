@@ -10,6 +10,7 @@ from itertools import islice, takewhile
 from flarekit.errors import Fault, InputError, refuse, suggest
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
 from flarekit.tables.dates import MONTHS, month_in, parse_stamp
+from flarekit.tables.gasnames import BARE_FLARE
 from flarekit.tables.grid import Grid, Row
 from flarekit.tables.headers import Header, fits, is_unit, split_header, zone_in
 from flarekit.tables.schema import Field, Schema, singular
@@ -293,20 +294,21 @@ def _may_be(layout: Layout, column: int, schema: Schema, one: Field) -> bool:
         return header.unit != "%" and not (
             foreign and any(_heads_a_quantity(h, schema) for h in layout.headers)
         )
+    if one.kind in ("text", "date") and not one.required and _heads_a_quantity(header, schema):
+        return False
     if one.kind == "date" and len(header.key) < 3:  # "De" and "À", or the trains "A" and "B"
         return _holds_dates(layout, column)
-    if one.kind == "text" and one.label and not one.required:  # "Flare" may head the gas itself
-        figures = all(re.fullmatch(r"\d[\d .,]*", as_text(cell)) for cell in layout.filled(column))
-        has_unit = any(_heads_a_quantity(h, schema) for h in layout.headers)
-        has_name = any(
-            schema.rank(schema[name], h.key) is not None
-            for h in layout.headers
-            if h is not header
-            for name in schema.quantities
-        )
-        is_gas = figures and bool(re.fullmatch("flare|torche", header.key))
-        return not _heads_a_quantity(header, schema) and not (is_gas and not has_unit and not has_name)
-    return True
+    return not (header.key in BARE_FLARE and schema.quantities and _is_the_only_gas(layout, column, schema))
+
+
+def _is_the_only_gas(layout: Layout, column: int, schema: Schema) -> bool:
+    """Figures under "Flare" number the flares if another column has the gas."""
+    named = (schema.rank(schema[name], h.key) for h in layout.headers for name in schema.quantities)
+    return (
+        all(re.fullmatch(r"\d[\d .,]*", as_text(cell)) for cell in layout.filled(column))
+        and not any(_heads_a_quantity(header, schema) for header in layout.headers)
+        and all(rank is None for rank in named)
+    )
 
 
 def _holds_dates(layout: Layout, column: int) -> bool:

@@ -77,7 +77,8 @@ def warn_of_odd_rows(rows: SortedRows, numbers: SheetNumbers, fields: dict[int, 
 def unread_gas(numbers: SheetNumbers, schema: Schema) -> list[str]:
     """The headers of a long table that may hold flared gas too, where the user has not chosen the column."""
     layout, measures = numbers.layout, schema[schema.quantities[0]].measures
-    if any(numbers.source.columns.get(name) for name in schema.quantities):
+    is_their_total = any(mentions_total(layout.headers[column].name) for column in numbers.quantities)
+    if is_their_total or any(numbers.source.columns.get(name) for name in schema.quantities):
         return []
     headers = ((column, layout.headers[column]) for column in numbers.unread)
     return [

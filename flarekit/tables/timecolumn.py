@@ -90,7 +90,7 @@ class TimeColumn:
             else:
                 clock = np.where(has_date > 0, clock, np.nan)
         self._explain(batch, np.flatnonzero(np.isnan(clock)), value_columns)
-        zone = self.reading.layout.headers[self.columns[-1]].zone
+        zone = self.reading.layout.zone(self.columns[-1])
         if zone:
             lead = zone.utcoffset(None).total_seconds()
             offset = np.full(len(clock), lead) if offset is None else np.where(np.isnan(offset), lead, offset)

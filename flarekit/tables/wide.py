@@ -11,7 +11,7 @@ from flarekit.numerals import split_number
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
 from flarekit.tables.dating import NO_YEAR
-from flarekit.tables.gasnames import could_be_flared, is_other_outlet, names_a_flare
+from flarekit.tables.gasnames import BARE_FLARE, could_be_flared, is_other_outlet, names_a_flare
 from flarekit.tables.headers import Header, fits, is_unit, mentions_scale
 from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header, rival_columns
 from flarekit.tables.order import day_order, year_doubt
@@ -64,6 +64,7 @@ def find_spread(layout: Layout, schema: Schema, source: TableSource) -> Spread |
     if spread := _by_another_field(layout, schema, source):
         return spread
     with_unit = [index for index in with_unit if could_be_flared(headers[index])]
+    with_unit = with_unit or [index for index in layout.spare if headers[index].key in BARE_FLARE]
     flares = [index for index in with_unit if names_a_flare(headers[index].key)]
     with_unit = [index for index in with_unit if not (flares and is_other_outlet(headers[index].key))]
     counted = [index for index in with_unit if not mentions_total(headers[index].name)] or with_unit

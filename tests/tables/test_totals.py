@@ -1,0 +1,64 @@
+import pytest
+from flaring.plant import HEAD, doubts, flared, log
+
+ROWS = f"{HEAD}2024-01-13,A,1017 // 2024-01-14,B,2040 // "
+
+
+@pytest.mark.parametrize(
+    "label",
+    [",Total", "TOTAL GÉNÉRAL,", ",Sous-total janvier", ",Cumul", ",YTD", ",Grand Total", "Jan Total,"],
+)
+def test_a_total_is_compared_and_never_counted(label):
+    right, wrong = (log(f"{ROWS}{label},{total}") for total in (3057, 3157))
+    assert (flared(right), doubts(right)) == (3057, set())
+    assert (flared(wrong), doubts(wrong)) == (3057, {"total-mismatch"})
+
+
+def test_a_mismatch_gives_both_figures_and_the_place():
+    message = log(f"{ROWS},Total,3157").warnings[-1].message
+    assert "row 4" in message
+    assert "says 3,157 Nm³, but its figures add up to 3,057 Nm³" in message
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        ",Total,3058",
+        ",Total January,3057 // 2024-02-01,A,0 // ,Total February,0 // ,Total,3057",
+        ",Average,1528.5 // ,Target,4000 // ,of which night,20",
+        "Date,Source,Volume (Nm3)",
+        ",Total A,1017 // ,Total B,2040",
+    ],
+)
+def test_rounding_subtotals_and_asides_pass_quietly(rest):
+    result = log(ROWS + rest)
+    assert (flared(result), doubts(result)) == (3057, set())
+
+
+@pytest.mark.parametrize(
+    ("rest", "nm3", "code"),
+    [
+        (",,3057", 3057, "assumed-total"),
+        ("Summary,, // ,A,1017 // ,B,2040", 3057, "assumed-total"),
+        ("2024-01-31,Plant,3057", 6114, "possible-total"),
+        (",Total,3057 // 2024-01-13,C,5", 3062, "rows-below-total"),
+        ("2024-01-13,a,1017", 4074, "duplicate-rows"),
+    ],
+)
+def test_rows_that_may_count_twice_are_said_aloud(rest, nm3, code):
+    result = log(ROWS + rest)
+    assert (flared(result), code in doubts(result)) == (nm3, True)
+
+
+def test_a_source_may_open_with_the_word():
+    table = f"{ROWS}2024-01-15,Total power failure,10"
+    assert (flared(log(table)), doubts(log(table))) == (3057, {"total-mismatch"})
+    assert flared(log(table, include=["total power failure"])) == 3067
+    assert flared(log(f"{ROWS}2024-01-15,TotalEnergies,10")) == 3067
+
+
+def test_a_total_column():
+    table = "Date,A (Nm3),B (Nm3),{} (Nm3) // 2024-01-13,10,20,30 // 2024-01-14,40,80,{}"
+    assert doubts(log(table.format("Total", 120))) == doubts(log(table.format("Cumul", 150))) == set()
+    assert (flared(result := log(table.format("Total", 130))), doubts(result)) == (150, {"total-mismatch"})
+    assert doubts(log(table.format("Site", 120))) == {"possible-total"}
