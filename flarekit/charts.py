@@ -51,6 +51,7 @@ class Plot:
         return f",.{self.display.decimals(largest, measure)}f" if measure and pd.notna(largest) else ""
 
     def x(self, name: str, **options: Any) -> alt.X:
+        options.setdefault("axis", alt.Axis(tickCount=8))
         return alt.X(f"{name}:Q", title=self.title(name), **options)
 
     def y(self, name: str, zero: bool = True, **options: Any) -> alt.Y:
@@ -128,6 +129,8 @@ def tornado(plot: Plot, value: str, centre: float, title: str) -> Chart:
         .agg(lambda ends: (ends - centre).abs().max())
         .sort_values(ascending=False)
     )
+    swings = swings[swings > 1e-6 * swings.max()]
+    frame = frame[frame["label"].isin(swings.index)]
     inputs = alt.Y("label:N", sort=list(swings.index), title=None, axis=alt.Axis(labelLimit=200))
     x = plot.x(value, scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=5))
     bars = (

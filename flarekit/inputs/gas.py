@@ -22,15 +22,17 @@ _REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
 _IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass")
 
 
-def _amount(typed: object) -> tuple[float, bool]:
-    """A component's number, and whether a unit made it a percentage."""
+def _amount(typed: object) -> tuple[float, float]:
+    """A component as a bare number, or else as the fraction that its unit makes it. The other is zero."""
     if isinstance(typed, int | float) and not isinstance(typed, bool) and math.isfinite(typed):
-        return float(typed), False
+        return float(typed), 0.0
     number, unit = split_number(typed) if isinstance(typed, str) else ("", "")
-    scale = {"": 1.0, "%": 1.0, "mol%": 1.0, "%mol": 1.0, "ppm": 1e-4}.get(unit.replace(" ", "").lower())
+    scale = {"": 1.0, "%": 0.01, "mol%": 0.01, "%mol": 0.01, "ppm": 1e-6, "ppmv": 1e-6}.get(
+        unit.replace(" ", "").lower()
+    )
     if not number or scale is None:
         raise ValueError(f"'{typed}' is not a mole percentage or fraction. Give a number, like 82.8.")
-    return parse_number(number) * scale, bool(unit)
+    return (0.0, parse_number(number) * scale) if unit else (parse_number(number), 0.0)
 
 
 class GasInput(Model):
@@ -70,36 +72,37 @@ class GasInput(Model):
         """Mole fractions under our names, not yet normalised."""
         if not isinstance(typed, dict):
             return typed
-        amounts: dict[str, float] = {}
-        faults, in_percent = {}, False
+        read: dict[str, tuple[float, float]] = {}
+        faults = {}
         for spelling, value in typed.items():
             name = "air" if str(spelling).strip().lower() == "air" else component_name(str(spelling))
             try:
-                amount, has_unit = _amount(value)
+                amount = _amount(value)
                 if name is None:
                     raise ValueError(
                         f"this is not a known component. {suggest(str(spelling), [*COMPONENTS, 'air'], most=40)}"
                     )
-                if name in amounts or amount < 0:
-                    raise ValueError(
-                        f"{name} is given twice. Keep one."
-                        if name in amounts
-                        else f"{value} is negative. Give zero or more."
-                    )
-                amounts[name], in_percent = amount, in_percent or has_unit
+                if name in read:
+                    raise ValueError(f"{name} is given twice. Keep one.")
+                if min(amount) < 0:
+                    raise ValueError(f"{value} is negative. Give zero or more.")
+                read[name] = amount
             except ValueError as error:
                 faults[str(spelling)] = str(error)
         blame(faults)
+        bare, stated = (sum(amount[part] for amount in read.values()) for part in (0, 1))
+        # Beside percentages a bare number is one too; a few ppm say nothing of the rest.
+        whole = 100 if bare > 1.5 or stated > 0.5 else 1
+        amounts = {name: number / whole + fraction for name, (number, fraction) in read.items()}
         total = sum(amounts.values())
-        whole = 100 if in_percent or total > 10 else 1
-        if abs(total / whole - 1) > _REFUSED_BEYOND + 1e-12:
+        if abs(total - 1) > _REFUSED_BEYOND + 1e-12:
             raise ValueError(
-                f"the components sum to {total:.6g}. They must come within 2 % of 100 (mol %) or of 1 "
+                f"the components sum to {total * whole:.6g}. They must come within 2 % of 100 (mol %) or of 1 "
                 "(fractions): look for a missing or mistyped one."
             )
         if air := amounts.pop("air", 0.0):
             amounts |= {name: amounts.get(name, 0.0) + air * share for name, share in DRY_AIR.items()}
-        return {name: amount / whole for name, amount in amounts.items()}
+        return amounts
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:

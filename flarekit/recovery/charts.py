@@ -6,10 +6,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from flarekit import measures as m
 from flarekit.charts import BLUE, GREY, ORANGE, RED, Chart, Plot, colours, level, phase_envelope, tornado
 from flarekit.result import Result
 
 _MOST_MAPS = 3
+_MOST_LABELLED = 10  # trains; with more, their labels would overlap
 
 
 def charts(result: Result) -> dict[str, Chart]:
@@ -54,8 +56,9 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     trains = list(dict.fromkeys(block["sender"]))
     reach = max(float(block["margin"].abs().max()), 1e-6) if block["margin"].notna().any() else 1.0
     decimals = 2 if reach < 10 else 0
+    crowded = len(trains) > _MOST_LABELLED
     labels = [
-        ("" if pd.isna(margin) else f"{margin:.{decimals}f}") + ("" if ok else " ✕")
+        ("" if crowded or pd.isna(margin) else f"{margin:.{decimals}f}") + ("" if ok else " ✕")
         for margin, ok in zip(block["margin"], block["feasible"], strict=True)
     ]
     # A pair that fails is orange whatever its margin, since another limit may be why.
@@ -66,7 +69,7 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
             "receiver:N",
             sort=trains,
             title="Receiver",
-            axis=alt.Axis(orient="top", labelAngle=0, ticks=False),
+            axis=alt.Axis(orient="top", labelAngle=-45 if crowded else 0, ticks=False),
         ),
         alt.Y("sender:N", sort=trains, title="Sender", axis=alt.Axis(ticks=False)),
         tooltip=plot.tooltips("sender", "receiver", "arrival_pressure", "margin", "max_flow", "limit"),
@@ -78,7 +81,7 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     first = block.iloc[0]
     several = plot.frame["sender_pressure"].nunique() > 1 and block["sender_pressure"].nunique() == 1
     source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""
-    flow = f"{first['flow']:{plot.number_format('flow')}} {plot.unit('flow')}"
+    flow = plot.display.amount(first["flow"] * plot.display.unit(m.GAS_FLOW).factor, m.GAS_FLOW, trim=True)
     return Chart(
         f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}{source}; ✕ fails",
         figure,
@@ -169,6 +172,8 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
     fills = trains.assign(
         y=1, fill=trains["role"].map({"sends": ORANGE, "receives": "#56B4E9"}).fillna("#D9D9D9")
     )
+    if len(trains) > _MOST_LABELLED:
+        fills = fills[fills["train"].isin(roles)]
     figure = alt.layer(
         layer({"position": [at.min(), at.max()], "y": 0}).mark_line(color=GREY, strokeWidth=3),
         layer(trains.assign(y=1, foot=0)).mark_rule(color=GREY).encode(y2="foot:Q"),
@@ -184,7 +189,7 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
         .mark_square(size=1500, opacity=1)
         .encode(color=alt.Color("fill:N", scale=None), tooltip=plot.tooltips("train", "position")),
         layer(fills).mark_text(color="#111111").encode(text="train:N"),
-        layer(trains.assign(y=1.65)).mark_text(color=GREY).encode(text="role:N"),
+        layer(fills.assign(y=1.65)).mark_text(color=GREY).encode(text="role:N"),
         layer(
             {
                 "position": [(at.min() + at.max()) / 2],

@@ -45,16 +45,15 @@ def report_governing_case(draft: Draft, plant: Plant, swept: Sweep, verdicts: pd
     inlet = float(case["sender_pressure"][0]), float(case["temperature"][0])
     message = text(
         "The governing case is {sender} to {receiver} in the {header} header: "
-        "{flow} × {density} = {mass_flow}, from {pressure} and {temperature} to a receiver at {needed}.",
+        "{flow} from {pressure} and {temperature} to a receiver at {needed}.",
         **row[["sender", "receiver", "header"]],
         flow=Quantity(row["flow"], m.GAS_FLOW),
-        density=Quantity(plant.normal_density, m.NORMAL_DENSITY),
-        mass_flow=Quantity(row["mass_flow"], m.MASS_FLOW),
         pressure=Quantity(inlet[0], m.PRESSURE),
         temperature=plant.study.temperature,
         needed=Quantity(row["receiver_pressure"], m.PRESSURE),
     )
     draft.note(message, note.SECTION)
+    note.describe_flow(draft, plant.gas, row["mass_flow"], *inlet)
     names = [LABELS[name] for name in plant.lines]
     note.report_calculation(
         draft, plant.method, names, plant.segments(case), plant.march(case), inlet, "detail"
@@ -78,10 +77,9 @@ def _beside_the_hand_method(draft: Draft, plant: Plant, case: Cases, names: list
     implied = density * note.one(ideal_volume(flow / plant.normal_density, pressure, temperature))
     message = text(
         "The hand method takes the volume from the ideal-gas law, where the real gas has Z = {z}, and "
-        "pairs it "
-        "with a density of {density}: it moves {implied} against the stated {actual}, and losses go as the "
-        "square of that. It also holds density and temperature at their inlet values, while the real gas "
-        "expands and cools.",
+        "pairs it with a density of {density}: it moves {implied} against the stated {actual}, "
+        "and losses go as the square of that. It also holds density and temperature at their inlet "
+        "values, while the real gas expands and cools.",
         z=plant.gas.fluid().z(pressure[0], temperature[0]),
         density=Quantity(density, m.DENSITY),
         implied=Quantity(implied, m.MASS_FLOW),

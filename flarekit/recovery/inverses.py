@@ -48,21 +48,23 @@ def _gentle_flow(plant: Plant, cases: Cases) -> Array:
 
 
 def scaled_capacity(plant: Plant, cases: Cases) -> tuple[Array, Array]:
-    """The capacity by scaling one march at the cases' own flow, and the slack of the limits that do not scale."""
+    """The capacity by scaling one march at the cases' own flow, and a bound on the share by which that errs."""
     marched = plant.march(cases, quick=True)
     slacks, inlet, arrival = plant.slacks(cases, marched), cases["sender_pressure"], marched.pressure[-1]
     at_rest = inlet - marched.elevation_loss.sum(axis=0)
     with np.errstate(all="ignore"):
-        factor = np.sqrt(
+        factor = by_pressure = np.sqrt(
             np.maximum(at_rest**2 - plant.needed_pressure(cases) ** 2, 0) / (at_rest**2 - arrival**2)
         )
         for name, power in _SCALING_POWERS.items():
             if name in slacks:
                 factor = np.minimum(factor, (1 - slacks[name]) ** (-1 / power))
-    thermal = [
-        values for name, values in slacks.items() if name != "pressure" and name not in _SCALING_POWERS
-    ]
-    return cases["flow"] * factor, np.fmin.reduce([np.full(len(cases), np.inf), *thermal])
+    # Scaling leaves out that friction and acceleration change with the flow and, for a limit, that density does.
+    thinning = np.where(factor < by_pressure, 3 * np.abs(inlet / arrival - 1) * inlet / arrival, 0.0)
+    error = np.abs(factor - 1) * (0.04 + 3 * marched.max_mach.max(axis=0) ** 2 + thinning)
+    for name in slacks.keys() - {"pressure", *_SCALING_POWERS}:
+        error[~(slacks[name] > 2e-3)] = np.inf  # a limit on temperature does not scale at all
+    return cases["flow"] * factor, np.where(factor == 0, 0.0, error)
 
 
 def max_flow(plant: Plant, cases: Cases) -> tuple[Array, np.ndarray]:

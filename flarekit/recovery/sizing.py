@@ -52,7 +52,11 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
         )
         if name == "header":
             draft.figure(
-                "min_header_bore", "Least header bore for every pair", bore, m.DIAMETER, headline=True
+                "min_header_bore",
+                "Least header bore for every pair",
+                bore,
+                m.DIAMETER,
+                headline=not plant.study.costs,
             )
             draft.figure("min_header_pipe", "Smallest header for every pair", smallest)
     columns = [

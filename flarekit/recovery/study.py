@@ -44,6 +44,7 @@ def run(study: RecoveryStudy, draft: Draft) -> None:
     report_doubts(draft, plant, swept, best)
     check_hand_density(draft, plant.method, plant.gas, flow, pressure, study.temperature)
     report_governing_case(draft, plant, swept, verdicts)
+    transfers.report_valves(draft, plant, swept)
     transfers.report_transfers(draft, plant, swept)
     report_path(draft, plant, swept, verdicts)
     draft.append(reading)

@@ -1,6 +1,6 @@
 """Every transfer that the study lists, and their summary by header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -19,7 +19,11 @@ from flarekit.recovery.startups import Year
 from flarekit.result import Column, Draft
 
 LABELS = {"recovery_line": "Recovery line", "header": "Header", "reinjection_line": "Reinjection line"}
-KV = m.Measure("valve coefficient", "m3/h", resolution=0.1 / 3600)
+_VALVE_COLUMNS = (
+    Column("valve_kv", "Valve Kv", m.Measure("valve coefficient", "m3/h", resolution=0.1 / 3600)),
+    Column("valve_cv", "Valve Cv", m.NUMBER),
+    Column("letdown_temperature", "After the valve", m.TEMPERATURE),
+)
 
 
 @dataclass(frozen=True)
@@ -170,11 +174,25 @@ def report_transfers(draft: Draft, plant: Plant, swept: Sweep) -> None:
         Column("max_flow", "Largest flow", m.GAS_FLOW),
         rare("max_flow_limit", "Capped by"),
         rare("min_sender_pressure", "Least sender pressure", m.PRESSURE),
-        rare("valve_kv", "Valve Kv", KV),
-        rare("valve_cv", "Valve Cv", m.NUMBER),
-        rare("letdown_temperature", "After the valve", m.TEMPERATURE),
+        *(replace(column, brief=False) for column in _VALVE_COLUMNS),
     ]
     draft.table("transfers", "Transfers", swept.frame, columns, "detail")
+
+
+def report_valves(draft: Draft, plant: Plant, swept: Sweep) -> None:
+    """The range that one valve must cover: the feasible pairs with the least and the most left for it."""
+    sized = swept.frame[swept.frame["feasible"] & swept.frame["valve_kv"].notna()]
+    margins = sized["margin"].groupby(sized.index // len(plant.pairs))
+    columns = [
+        *build_columns(plant),
+        *_condition_columns(plant),
+        Column("sender", "Sender"),
+        Column("receiver", "Receiver"),
+        Column("margin", "Drop", m.PRESSURE_DIFFERENCE),
+        *_VALVE_COLUMNS,
+    ]
+    ends = sized.loc[np.union1d(margins.idxmin(), margins.idxmax())]
+    draft.table("valves", "Control valve, at the least and the greatest margin", ends, columns, "detail")
 
 
 def worst_of(margins: Array, feasible: Mask, lengths: Array) -> int:

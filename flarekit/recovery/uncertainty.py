@@ -24,7 +24,7 @@ _INPUTS = {
     "roughness": ("Roughness", m.ROUGHNESS),
     "fitting_losses": ("Fitting losses", m.SHARE),
 }
-_CLOSE_ENOUGH = 0.02  # scaling a march over this much of its flow errs by under 0.1 %
+_CLOSE_ENOUGH = 1e-3
 _PILOT = 64  # samples that are solved first, to teach a first guess for the rest
 _CASES_AT_A_TIME = 50_000
 _MOST_PAIR_SAMPLES = 20_000_000  # held at once
@@ -64,7 +64,7 @@ def spreads(plant: Plant, spec: Uncertainty, design_flow: float) -> dict[str, Sp
     return found
 
 
-def _varied(cases: Cases, ranges: dict[str, Spread], values: dict[str, Array]) -> Cases:
+def varied_cases(cases: Cases, ranges: dict[str, Spread], values: dict[str, Array]) -> Cases:
     """Each case under each sample. Pressures move together by the sample's distance from the study's own."""
     count = len(next(iter(values.values())))
     varied = cases.take(np.tile(np.arange(len(cases)), count))
@@ -84,8 +84,8 @@ def _refined(plant: Plant, cases: Cases, guess: Array) -> Array:
     found, open_cases = np.full(len(cases), np.nan), np.arange(len(cases))
     for _ in range(3):
         trial = np.maximum(np.nan_to_num(guess), 1e-6)
-        guess, thermal_slack = inverses.scaled_capacity(plant, cases.take(open_cases).changed(flow=trial))
-        settled = (guess == 0) | ((np.abs(guess / trial - 1) < _CLOSE_ENOUGH) & (thermal_slack > 2e-3))
+        guess, error = inverses.scaled_capacity(plant, cases.take(open_cases).changed(flow=trial))
+        settled = error < _CLOSE_ENOUGH
         found[open_cases[settled]] = guess[settled]
         open_cases, guess = open_cases[~settled], guess[~settled]
         if not len(open_cases):
@@ -121,7 +121,7 @@ def _doubtful(plant: Plant, cases: Cases, ranges: dict[str, Spread], values: dic
     }
     if "temperature" in values:
         worst["temperature"][0] = values["temperature"].min()
-    corners = _varied(cases, ranges, worst)
+    corners = varied_cases(cases, ranges, worst)
     fails = np.array([why is not None for why in plant.binding(corners, plant.march(corners, quick=True))])
     return np.flatnonzero(fails.reshape(2, -1).any(axis=0))
 
@@ -145,7 +145,7 @@ def sampled_capacities(
     slopes = np.vstack([nominal, np.zeros((features.shape[1] - 1, len(some)))])
     starts = [0, *range(_PILOT, count, max(_CASES_AT_A_TIME // len(some), 1)), count]
     for rows in map(slice, starts, starts[1:]):
-        cases = _varied(some, ranges, {name: drawn[rows] for name, drawn in values.items()})
+        cases = varied_cases(some, ranges, {name: drawn[rows] for name, drawn in values.items()})
         driving = _driving(plant, cases).reshape(-1, len(some))
         found = _refined(plant, cases, (features[rows] @ slopes * driving).ravel()).reshape(driving.shape)
         capacities[rows, doubtful] = found
@@ -215,7 +215,7 @@ def _tornado(
         name: np.array([getattr(one, end if varied == name else "nominal") for varied, end in ends])
         for name, one in ranges.items()
     }
-    cases = _varied(option.cases, ranges, values)
+    cases = varied_cases(option.cases, ranges, values)
     capacities = inverses.max_flow(plant, cases)[0].reshape(len(ends), -1)
     scale = values["flow"] / ranges["flow"].nominal if "flow" in values else np.ones(len(ends))
     recovered = year.recovered(capacities, scale)[0] / plant.normal_density if year else [None] * len(ends)

@@ -61,7 +61,8 @@ def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Yea
         if plant.gas.mass_flow(flow) < largest * (1 - 1e-9):
             startup = largest if flow.measure is m.MASS_FLOW else largest / plant.normal_density
             _at_startup_flow(draft, named, flow, Quantity(startup, flow.measure))
-    if (verdicts["feasible_pairs"] < verdicts["pairs"]).all():
+    # Where the sender may be raised, the options say what that achieves.
+    if (verdicts["feasible_pairs"] < verdicts["pairs"]).all() and not plant.study.limits.max_sender_pressure:
         _what_it_takes(draft, present, flow)
 
 

@@ -81,7 +81,6 @@ def report_walls(draft: Draft, plant: Plant, uses: Iterable[tuple[Build, float]]
     if failing := [name for name, check in highest.items() if not check["wall_ok"]]:
         message = (
             "An option is not recommended where its wall is too thin or its sender is above the design "
-            "pressure, "
-            "as happens with {pipes}. Use a heavier schedule, or check [design]."
+            "pressure, as happens with {pipes}. Use a heavier schedule, or check [design]."
         )
         draft.warn("wall-too-thin", text(message, pipes=failing))

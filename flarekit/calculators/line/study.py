@@ -1,5 +1,7 @@
 """The answer of a line study."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from flarekit import measures as m
@@ -43,20 +45,27 @@ def run(study: LineStudy, draft: Draft) -> None:
 
 def _profile(draft: Draft, line: Line, solution: Solution) -> None:
     marched, pieces = solution.marched, max(1, 24 // len(solution.segments))
-    # Cut in pieces, a line on the very edge of choking could stop a hair short.
-    flow = solution.mass_flow * (1 - 1e-4 if solution.held_back else 1)
-    flows, pressures, temperatures = np.array([[flow], [solution.inlet_pressure], [line.temperature]])
-    points = note.profile(line.method, solution.segments, flows, pressures, temperatures, pieces)
     ends = {
         "pressure": marched.pressure,
         "temperature": marched.temperature,
         "velocity": marched.outlet_velocity,
     }
-    for name, values in ends.items():
-        points[name][pieces::pieces] = values
+    # Cut in pieces, a line on the very edge of choking could stop a hair short.
+    flow = np.array([solution.mass_flow * (1 - 1e-4 if solution.held_back else 1)])
+    pressures = np.append(solution.inlet_pressure, marched.pressure)
+    temperatures = np.append(line.temperature, marched.temperature)
+    stretches = []
+    for shock, end in pairwise([-1, *solution.shocks, len(solution.segments)]):
+        start = shock + 1
+        inlet = pressures[[start]], temperatures[[start]]
+        points = note.profile(line.method, solution.segments[start:end], flow, *inlet, pieces)
+        points["distance"] += sum(segment.length for segment in solution.segments[:start])
+        for name, values in ends.items():
+            points[name][pieces::pieces] = values[start:end]
+        stretches.append(points)
     known = {
-        name: values[:, 0]
-        for name, values in points.items()
+        name: np.concatenate([points[name][:, 0] for points in stretches])
+        for name in stretches[0]
         if name != "temperature" or line.study.temperature
     }
     draft.table("profile", "Along the line", known, note.PROFILE_COLUMNS, "data")

@@ -1,0 +1,92 @@
+import pytest
+from hydraulics.slow_line import SlowLine
+from properties.gases import NIST_190, NIST_192, SOUR
+from support import codes, figure, refusal, run_example
+
+import flarekit
+from flarekit.inputs.gas import GasInput
+from flarekit.studies import charts
+
+
+def study(composition, bara=1.01325, celsius=15):
+    gas = {"composition": composition}
+    return {"kind": "gas", "pressure": f"{bara} bara", "temperature": f"{celsius} degC", "gas": gas}
+
+
+@pytest.mark.parametrize(
+    "composition",
+    [
+        {"methane": 90, "ethane": 9.9, "hydrogen_sulfide": 0.1},
+        {"CH₄": 0.9, "C2": 0.099, "H2S": 0.001},
+        {"Méthane": "90 %", "C2H6": "9,9", "H2S": "1000 ppm"},
+        {"C1": 0.9, "C2": 0.099, "H2S": "1000 ppm"},
+        {"C1": "90 mol%", "C2": "9.9 %", "H2S": 0.1, "N2": 0},
+    ],
+)
+def test_one_gas_however_it_is_typed(composition):
+    result = flarekit.run(study(composition))
+    assert result.tables["composition"]["mole_fraction"].tolist() == pytest.approx([90, 9.9, 0.1])
+    assert not result.warnings
+
+
+def test_a_sum_near_the_whole_is_scaled_and_said_past_a_thousandth():
+    assert not flarekit.run(study({"C1": 99.9})).warnings
+    assert codes(flarekit.run(study({"C1": 98}))) == {"composition-normalised"}
+    assert "sum to 97.9" in refusal(study({"C1": 97.9}))
+
+
+def test_all_faults_of_a_composition_come_at_once():
+    message = refusal(study({"methan": 80, "C2": 10, "ethane": 5, "N2": -1, "CO2": "much"}))
+    assert all(words in message for words in ("Did you mean 'methane'", "twice", "negative", "'much'"))
+
+
+@pytest.mark.parametrize(
+    ("gas", "words"),
+    [
+        ({"gross_heating_value": "40 MJ/Nm3"}, "needs a composition"),
+        ({"composition": {"C1": 1}, "relative_density": 0.6}, "Remove relative_density"),
+        ({"composition": {"C1": 1}, "z": 0.9}, "follows from the composition"),
+    ],
+)
+def test_a_gas_has_one_description(gas, words):
+    assert words in refusal({"kind": "gas", "gas": gas})
+
+
+def test_a_gas_may_be_known_by_its_heating_value_alone():
+    assert GasInput.model_validate({"gross_heating_value": "40 MJ/Nm3"}).gross_value() == 40e6
+
+
+def test_a_gas_by_density_is_never_silently_ideal():
+    result = flarekit.run({"kind": "gas", "pressure": "70 bara", "gas": {"relative_density": 0.65}})
+    assert 0.78 < figure(result, "z") < 0.84  # Standing and Katz, at reduced 1.51 and 1.42
+    assert "correlation-range" in codes(flarekit.run({"kind": "gas", "gas": {"molar_mass": "2 g/mol"}}))
+
+
+def test_a_component_outside_the_equation_of_state_keeps_its_own_mass_and_carbon():
+    result = flarekit.run(study({"C1": 50, "C2=": 50}))
+    assert figure(result, "molar_mass") == pytest.approx((16.04246 + 28.05316) / 2)
+    assert figure(result, "carbon_content") == pytest.approx(100 * 1.5 * 12.0107 / 22.04781)
+
+
+def test_the_example_is_partly_liquid():
+    result = run_example("gas-hassi-rmel")
+    assert "two-phase" in codes(result)
+    assert figure(result, "dew_point") == pytest.approx(1.25, abs=0.05)
+    assert figure(result, "vapour_fraction") == pytest.approx(0.9545, abs=1e-4)
+    assert charts(result)["envelope"].spec()
+
+
+@pytest.mark.parametrize("composition", [SOUR, NIST_190, NIST_192])
+def test_each_state_agrees_with_direct_calls_or_is_warned_of(composition):
+    for bara, celsius in ((1, -60), (1, 150), (50, 0), (100, -60), (150, 60), (150, 150)):
+        result = flarekit.run(study(composition, bara, celsius))
+        if not codes(result) & {"two-phase", "dense-phase"}:
+            direct = SlowLine(composition).at(bara * 1e5, celsius + 273.15)
+            assert figure(result, "z") == pytest.approx(direct.compressibility_factor(), rel=1e-7)
+
+
+def test_what_cannot_be_vouched_for_is_said():
+    assert "dense-phase" in codes(flarekit.run(study(NIST_190, 100, -60)))
+    assert "dew-point-unknown" in codes(flarekit.run(study(NIST_192, 400, 20)))
+    with pytest.raises(flarekit.NoSolutionError, match="outside the range"):
+        flarekit.run(study({"helium": 100}, 1, -250))

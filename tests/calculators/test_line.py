@@ -1,0 +1,219 @@
+import numpy as np
+import pytest
+from hydraulics.slow_line import SlowLine
+from properties.gases import SOUR
+from support import codes, figure, refusal, row, run_example
+
+import flarekit
+from flarekit.hydraulics.catalogue import series
+from flarekit.result import presentation
+from flarekit.studies import charts
+
+GAS = {
+    "kind": "line",
+    "flow": "6 kg/s",
+    "inlet_pressure": "60 bara",
+    "temperature": "30 degC",
+    "gas": {"composition": SOUR},
+    "segments": [
+        {"length": "3 km", "bore": "150 mm", "k": 4},
+        {"name": "tail", "length": "900 m", "bore": "140 mm"},
+    ],
+}
+WATER = GAS | {"flow": "30 kg/s", "gas": None, "liquid": {"density": "998 kg/m3", "viscosity": "1 cP"}}
+SUMMIT = WATER | {
+    "inlet_pressure": "4 barg",
+    "segments": [
+        {"name": "climb", "length": "150 m", "bore": "100 mm", "rise": "30 m"},
+        {"length": "150 m", "bore": "100 mm", "rise": "-45 m"},
+    ],
+}
+MAIN = {
+    "kind": "line",
+    "flow": "1000 Nm3/h",
+    "inlet_pressure": "4 barg",
+    "temperature": "15 degC",
+    "friction": "renouard",
+    "gas": {"relative_density": 0.6},
+    "segments": [{"length": "1 km", "bore": "100 mm"}],
+}
+SERVICE = {"friction": "renouard-low", "flow": "40 Nm3/h", "inlet_pressure": "21 mbarg"}
+TO_THE_AIR = {"flow": None, "outlet_pressure": "0 barg"}
+
+
+def no_solution(study, overrides):
+    with pytest.raises(flarekit.NoSolutionError) as caught:
+        flarekit.run(study, overrides)
+    return str(caught.value)
+
+
+def test_a_sour_gas_in_field_units_agrees_with_the_slow_integration():
+    segment = {"length": "5 mi", "bore": "5.761 in", "rise": "-800 ft", "roughness": "0.0018 in", "k": 3}
+    typed = {
+        "flow": "50000 lb/h",
+        "inlet_pressure": "900 psig",
+        "temperature": "90 degF",
+        "segments": [segment],
+    }
+    line = {"length": 8046.72, "bore": 0.1463294, "rise": -243.84, "roughness": 45.72e-6, "k": 3}
+    outlet, temperature, _ = SlowLine(SOUR).run([line], 6.299894, 63.06607e5, 305.37222)
+    result = flarekit.run(GAS, typed)
+    assert figure(result, "pressure_drop") == pytest.approx(63.06607 - outlet / 1e5, rel=2e-4)
+    assert figure(result, "outlet_temperature") == pytest.approx(temperature - 273.15, abs=0.01)
+
+
+@pytest.mark.parametrize("rise", [-600, 0, 200])
+@pytest.mark.parametrize(
+    "study",
+    [
+        GAS,
+        GAS | {"heat_transfer": "8 W/m2/K", "ambient_temperature": "5 degC"},
+        GAS | {"friction": "panhandle-a", "efficiency": "92 %"},
+        WATER,
+        MAIN,
+    ],
+    ids=["adiabatic", "exchange", "panhandle", "water", "renouard"],
+)
+def test_every_inverse_round_trips(study, rise):
+    study = study | {"segments": [study["segments"][0] | {"rise": f"{rise} m"}]}
+    forward = flarekit.run(study)
+    outlet = {"outlet_pressure": f"{figure(forward, 'outlet_pressure')} bara"}
+    for open_key, name in (("flow", "mass_flow"), ("inlet_pressure", "inlet_pressure")):
+        back = flarekit.run(study, outlet | {open_key: None})
+        assert figure(back, name) == pytest.approx(figure(forward, name), rel=1e-6)
+    sized = flarekit.run(study, outlet)
+    assert figure(sized, "min_bore") == pytest.approx(row(forward, "segments")["bore"], rel=1e-6)
+    assert figure(sized, "pipe") == next(
+        p.name for p in series("40") if 1e3 * p.bore >= figure(sized, "min_bore")
+    )
+
+
+def test_a_stated_limit_decides_the_size():
+    sized = flarekit.run(WATER, {"outlet_pressure": "2 bara", "limits.max_velocity": "1 m/s", "series": "PE"})
+    assert figure(sized, "min_bore") == pytest.approx(1e3 * np.sqrt(30 / 998 / (np.pi / 4)))
+    assert figure(sized, "pipe") == "PE250"
+
+
+def test_only_segments_without_a_size_are_sized():
+    sized = flarekit.run(GAS, {"outlet_pressure": "50 bara", "segments[2].bore": None})
+    assert sized.tables["segments"]["bore"].tolist() == pytest.approx([150, figure(sized, "bore")])
+
+
+def test_choked_flow_is_an_answer_that_a_lower_outlet_does_not_raise():
+    vent = MAIN | {
+        "friction": "colebrook",
+        "inlet_pressure": "9 barg",
+        "segments": [{"length": "5 m", "bore": "5 cm"}],
+    }
+    results = [flarekit.run(vent, {"flow": None, "outlet_pressure": p}) for p in ("2 bara", "1 bara")]
+    assert all("choked" in codes(result) for result in results)
+    assert figure(results[0], "flow") == pytest.approx(figure(results[1], "flow"), rel=1e-6)
+    assert figure(results[1], "max_mach") == pytest.approx(1, abs=0.005)
+    most = figure(results[0], "flow")
+    message = no_solution(vent, {"flow": f"{1.01 * most} Nm3/h"})
+    assert "chokes in 'segment 1'" in message
+    assert f"{most:,.0f} Nm³/h" in message
+
+
+def test_past_a_choke_the_outlet_sets_the_pressure():
+    segments = [{"length": "2 m", "bore": "50 mm"}, {"length": "30 m", "bore": "200 mm"}]
+    vent = MAIN | {"friction": "colebrook", "inlet_pressure": "9 barg", "segments": segments}
+    result = flarekit.run(vent, TO_THE_AIR)
+    assert row(result, "properties", segment="segment 2")["outlet_pressure"] == pytest.approx(
+        1.01325, rel=1e-4
+    )
+    assert (np.diff(result.tables["profile"]["pressure"]) < 0).all()
+
+
+def test_a_summit_caps_a_liquid_at_its_vapour_pressure():
+    result = flarekit.run(SUMMIT, TO_THE_AIR | {"liquid.vapour_pressure": "0.3 bara"})
+    assert "slack-flow" in codes(result)
+    assert row(result, "properties", segment="climb")["outlet_pressure"] == pytest.approx(0.3, abs=1e-4)
+    assert "vapour pressure in 'climb'" in no_solution(
+        SUMMIT, {"flow": "50 kg/s", "liquid.vapour_pressure": "0.3 bara"}
+    )
+
+
+def test_an_outlet_that_is_too_high_says_what_rest_would_give():
+    message = no_solution(SUMMIT, {"flow": None, "outlet_pressure": "9 barg"})
+    assert f"{4 + 998 * 9.80665 * 15 / 1e5:.3f} barg" in message
+
+
+def test_a_liquid_given_as_a_gas_is_refused_where_it_would_be_wrong():
+    propane = GAS | {"gas": {"composition": {"propane": 100}}, "temperature": "25 degC"}
+    assert "all liquid" in no_solution(propane, {"inlet_pressure": "11 bara", "flow": "0.1 kg/s"})
+    assert "changes phase" in no_solution(propane, {"inlet_pressure": "20 bara", "flow": "40 kg/s"})
+
+
+def test_renouard_gives_its_formula():
+    squares = 48_600 * 0.6 * 1000**1.82 / 100**4.82
+    assert figure(flarekit.run(MAIN), "outlet_pressure") == pytest.approx(np.sqrt(5.01325**2 - squares))
+    low = flarekit.run(MAIN, SERVICE)
+    assert figure(low, "pressure_drop") == pytest.approx(23_200 * 0.6 * 1000 * 40**1.82 / 100**4.82 / 1e3)
+    assert not low.warnings
+
+
+@pytest.mark.parametrize(
+    ("study", "changes", "code"),
+    [
+        (MAIN, {"friction": "renouard-low"}, "correlation-range"),
+        (MAIN, {"flow": "16000 Nm3/h", "inlet_pressure": "30 barg"}, "correlation-range"),
+        (MAIN, SERVICE | {"segments[1].rise": "30 m"}, "gauge-height"),
+        (GAS, {"temperature": "-45 degC", "inlet_pressure": "50 bara"}, "two-phase"),
+        (GAS, {"method": "hand"}, "inconsistent-density"),
+        (GAS, {"limits.max_velocity": "2 m/s"}, "velocity-limit"),
+        (WATER, {"flow": "0.35 kg/s"}, "transitional-flow"),
+        (WATER, {"segments": [{"length": "1 m", "bore": b} for b in ("200 mm", "100 mm")]}, "bore-change"),
+        (WATER, {"heat_transfer": "50 W/m2/K", "ambient_temperature": "0 degC"}, "viscosity-held"),
+        (SUMMIT, {}, "vapour-pressure-unknown"),
+    ],
+)
+def test_doubts_are_said_aloud(study, changes, code):
+    assert code in codes(flarekit.run(study, changes))
+
+
+@pytest.mark.parametrize(
+    ("study", "changes", "words"),
+    [
+        (GAS, {"flow": None}, "give two of flow"),
+        (GAS, {"flow": "500 m3/h"}, "Nm3/h"),
+        (WATER, {"flow": "500 Nm3/h"}, "a flow of gas"),
+        (GAS, {"temperature": None}, "temperature: this is missing"),
+        (GAS, {"liquid": WATER["liquid"]}, "either a [gas] or a [liquid]"),
+        (GAS, {"segments[2].rise": "1 km"}, "segments[2].rise"),
+        (GAS, {"segments[2].bore": None}, "segments[2].pipe"),
+        (GAS, {"segments[1].roughness": "46 mm"}, "Check its unit"),
+        (GAS, {"segments[1].fittings": ["tee"]}, "through run"),
+        (GAS, {"segments[1].fittings": ["reducer"]}, "other_bore"),
+        (GAS, {"heat_transfer": "5 W/m2/K"}, "ambient_temperature"),
+        (WATER, {"friction": "renouard"}, "a law for gas"),
+        (MAIN, {"thermal": "adiabatic"}, "at one temperature"),
+        (WATER, {"liquid.vapour_pressure": "70 bara"}, "already boils"),
+    ],
+)
+def test_bad_input_names_its_place_or_remedy(study, changes, words):
+    assert words in refusal(study, changes)
+
+
+def test_the_note_can_be_checked_by_hand():
+    result = run_example("line-fuel-gas")
+    for name in ("pipe rack", "boiler house"):
+        loss, state = row(result, "segments", segment=name), row(result, "properties", segment=name)
+        bore, velocity = loss["bore"] / 1e3, loss["inlet_velocity"]
+        assert state["density"] * velocity * np.pi / 4 * bore**2 == pytest.approx(figure(result, "mass_flow"))
+        assert loss["reynolds"] == pytest.approx(
+            state["density"] * velocity * bore / state["viscosity"] * 1e3
+        )
+        head = state["density"] * velocity * (velocity + state["outlet_velocity"]) / 4 / 1e5
+        assert loss["friction_loss"] == pytest.approx(
+            loss["friction_factor"] * loss["length"] / bore * head, rel=2e-3
+        )
+        assert loss["fitting_loss"] == pytest.approx(loss["k"] * head, rel=2e-3)
+    assert result.tables["fittings"]["fitting_loss"].sum() == pytest.approx(figure(result, "fitting_loss"))
+    assert "Calculation: boiler house" in [section.title for section in presentation(result).sections]
+    assert all(charts(result)[name].spec() for name in ("pressure", "temperature", "envelope"))
+
+
+def test_segments_of_one_name_stay_apart():
+    result = flarekit.run(GAS, {"segments[1].name": "{run}", "segments[2].name": "{run}"})
+    assert result.tables["segments"]["segment"].tolist() == ["{run} 1", "{run} 2"]

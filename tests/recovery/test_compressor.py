@@ -1,0 +1,104 @@
+import pandas as pd
+import pytest
+from support import codes, figure, refusal, row, run_example
+
+import flarekit
+from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT
+from flarekit.studies import charts
+
+# 500 Nm³/h all through January, and 1,500 more for a quarter of it.
+LOG = """start,duration [h],source,volume [Nm3]
+2023-01-01 00:00,744,Purge,372000
+2023-01-10 00:00,186,Upset,279000
+"""
+STUDY = {
+    "kind": "compressor-recovery",
+    "log": "log.csv",
+    "compressor": {
+        "suction_pressure": "1 bara",
+        "suction_temperature": "300 K",
+        "discharge_pressure": "9 bara",
+        "cooled_to": "300 K",
+        "polytropic_efficiency": "75 %",
+        "capacities": ["400 Nm3/h", "1200 Nm3/h", "2000 Nm3/h"],
+    },
+    "gas": {"relative_density": 0.7, "z": 1.0, "heat_capacity_ratio": 1.3},
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "log.csv").write_text(LOG)
+    times = pd.date_range("2023-01-01", "2023-02-01", freq="h")
+    flows = [2000 if 216 <= hour < 402 else 500 for hour in range(len(times))]
+    pd.DataFrame({"time": times, "FT1 [Nm3/h]": flows}).to_csv(tmp_path / "meter.csv", index=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize("record", [{}, {"log": None, "meters": {"readings": "meter.csv"}}])
+def test_each_capacity_captures_its_share_of_the_curve(folder, record):
+    result = flarekit.run(STUDY, record, folder=folder)
+    captured = [400, 0.75 * 500 + 0.25 * 1200, 875]
+    assert result.tables["capacities"]["recovered_volume"].tolist() == pytest.approx(
+        [8760 * flow for flow in captured], rel=1e-3
+    )
+    assert figure(result, "flared_volume") == pytest.approx(8760 * 875)
+    assert "short-record" in codes(result)
+
+
+def test_stages_power_and_electricity_follow_by_hand(folder):
+    result = flarekit.run(STUDY, folder=folder)
+    hot = 300 * 3 ** (0.3 / 1.3 / 0.75)
+    assert result.tables["stages"]["discharge_temperature"].tolist() == pytest.approx([hot - 273.15] * 2)
+    assert result.tables["stages"]["work"].iloc[0] == pytest.approx(
+        GAS_CONSTANT / (0.7 * AIR_MOLAR_MASS) * 1.3 / 0.3 * (hot - 300) / 1e3
+    )
+    kilowatts_per_flow = 2 * 101.325 / 273.15 * 1.3 / 0.3 * (hot - 300) / 3600
+    machine = result.tables["capacities"].iloc[1]
+    assert machine["power"] == pytest.approx(1200 * kilowatts_per_flow)
+    # At 500 Nm³/h it recycles up to half of its capacity.
+    handled = 0.75 * 600 + 0.25 * 1200
+    assert machine["electricity"] == pytest.approx(handled * kilowatts_per_flow / 0.93 * 8.76)
+
+
+def test_a_temperature_limit_adds_stages(folder):
+    assert (
+        figure(flarekit.run(STUDY, {"compressor.max_temperature": "110 degC"}, folder=folder), "stages") == 3
+    )
+    with pytest.raises(flarekit.NoSolutionError, match="max_temperature"):
+        flarekit.run(STUDY, {"compressor.max_temperature": "30 degC"}, folder=folder)
+
+
+@pytest.mark.parametrize(("price", "best"), [(1000, 2000), (20_000, 500)])
+def test_the_best_capacity_is_where_more_stops_paying(folder, price, best):
+    # Past 500 Nm³/h, one more earns 1,350 USD in its life and needs 0.108 kW.
+    costs = {"life": "10 yr", "discount_rate": "10 %"}
+    costs["investment"] = {"package": {"price": f"{price} USD/kW", "per": "power"}}
+    prices = {"compressor.capacities": None, "benefits.gas": "0.1 USD/Nm3", "costs": costs}
+    assert figure(flarekit.run(STUDY, prices, folder=folder), "capacity") == pytest.approx(best, rel=1e-3)
+
+
+def test_a_heavy_gas_condenses_in_a_cooler(folder):
+    result = flarekit.run(STUDY, {"gas": {"composition": {"C1": 40, "nC4": 60}}}, folder=folder)
+    assert any(one.code == "two-phase" and "cooler of stage 2" in one.message for one in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"log": None}, "either a log"),
+        ({"compressor.discharge_pressure": "1 bara"}, "above the suction"),
+        ({"sources": ["Purges"]}, "Did you mean 'Purge'"),
+        ({"period": "2022"}, "no flaring in 2022"),
+    ],
+)
+def test_bad_input_names_its_remedy(folder, changes, words):
+    assert words in refusal(STUDY, changes, folder=folder)
+
+
+def test_the_example_chooses_its_highest_npv_and_draws_it():
+    result = run_example("compressor-synthetic")
+    assert row(result, "capacities", capacity=figure(result, "capacity"))["npv"] == max(
+        result.tables["capacities"]["npv"]
+    )
+    assert all(charts(result)[name].spec() for name in ("flow_duration", "captured_share", "npv"))
