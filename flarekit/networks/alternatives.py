@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) ->
             "alternatives",
             f"these make {count:,} combinations, and the most is {_MOST_COMBINATIONS:,}. Use [sizing].",
         )
-    table, best, least = [], None, (np.inf, 0.0)
+    table: list[dict[str, Any]] = []
+    best, least = None, (np.inf, 0.0)
     for combination in itertools.product(*choices):
         draft.progress("Comparing diameters", len(table) / count)
         changes = {name: size for name, size in zip(rows, combination, strict=True) if size}

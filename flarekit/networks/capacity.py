@@ -127,6 +127,15 @@ def _reason(state: State, case: Case) -> Text:
         return text(
             "at these pressures the fluid is a liquid, or beyond its known range. Check the gas and its temperature."
         )
+    holding = (
+        (links.kind == Kind.BOOSTER) & (flow.position == Position.ACTIVE) & np.isfinite(links.set_pressure)
+    )
+    if edge is None and holding.any():
+        message = (
+            "even at rest, {names} cannot hold the set pressure, as the flow runs back to the inlet or into a "
+            "supply. Put a check valve in that path, or give a `ratio` instead."
+        )
+        return text(message, names=listed(plan.pipes["name"][holding]))
     if edge is None and flow.outcome == "overloaded":
         message = "even at rest, the supply cannot lift the fluid to node {node}. Raise its pressure, or add a pump."
         return text(message, node=plan.node(np.nanargmin(flow.pressure)))

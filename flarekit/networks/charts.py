@@ -49,12 +49,10 @@ class _Map:
             else positions(start, end, pipes["length"].to_numpy(), len(nodes))
         )
         low, high = where[used].min(axis=0), where[used].max(axis=0)
-        self.aspect = (
-            _ASPECT
-            if self.to_scale
-            else float(np.clip((high - low)[0] / max((high - low)[1], 1e-9), _ASPECT, 3))
-        )
-        where = (where - (low + high) / 2) / (((high - low) / [self.aspect, 1]).max() or 1.0)
+        spans = (high - low) / [_ASPECT, 1]
+        # An automatic layout has no scale to keep, so it is stretched to fill the picture.
+        least = (spans.max() or 1.0) / (1 if self.to_scale else 2.5)
+        where = (where - (low + high) / 2) / np.maximum(spans, least)
         x, y = where.round(4).T
         role = np.select(
             [~nodes["feasible"], nodes["fixed"], nodes["demand"] < 0],
@@ -73,7 +71,7 @@ class _Map:
     def chart(self, value: str) -> Chart:
         plot, few = self.node_plot if value == "pressure" else self.pipe_plot, self.count <= _MOST_LABELLED
         reach = 0.56 * np.array([-1, 1])
-        x = alt.X("x:Q", axis=None, scale=alt.Scale(domain=(reach * self.aspect).tolist(), nice=False))
+        x = alt.X("x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT).tolist(), nice=False))
         y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=reach.tolist(), nice=False))
         ends, width = ["x", "y", "x2", "y2"], 4 if few else 2.5 if self.count < 500 else 1.5
         facts = ["name", "bore", "flow", "velocity", "pressure_drop"]
@@ -94,17 +92,23 @@ class _Map:
             rules(pipes.loc[~self.pipes["feasible"], ends], color=RED, strokeWidth=width + 5, opacity=0.55),
             rules(pipes[still], color=GREY, strokeDash=[4, 5], strokeWidth=1.5).encode(tooltip=tips[:2]),
             rules(pipes[~still], strokeWidth=width).encode(colour, tooltip=tips),
-            *self._node_layers(x, y, few),
         ]
+        marks, others = self._node_layers(x, y, few)
+        # A crowd of marks goes under the pipes, whose colour it would hide.
+        layers = (
+            [marks, *layers, *others]
+            if (self.nodes["role"] != "").sum() > _MOST_LABELLED
+            else [*layers, *others, marks]
+        )
         title = "Pressure, at each pipe's lower end" if value == "pressure" else "Velocity"
         title += "; pipes edged in red break a limit" * (not self.pipes["feasible"].all())
         title += f" ({len(pipes):,} of {self.count:,} pipes, those that carry most)" * (
             len(pipes) < self.count
         )
         title += " (laid out automatically)" * (not self.to_scale)
-        return Chart(title, alt.layer(*layers).interactive(), round(_HEIGHT * _ASPECT / self.aspect))
+        return Chart(title, alt.layer(*layers).interactive(), _HEIGHT)
 
-    def _node_layers(self, x: alt.X, y: alt.Y, few: bool) -> list[Any]:
+    def _node_layers(self, x: alt.X, y: alt.Y, few: bool) -> tuple[Any, list[Any]]:
         nodes = self.nodes[["node", "x", "y", "role", "pressure", "demand"]].round(5)
         marked, tips = (
             nodes[nodes["role"] != ""].head(_MOST_DRAWN),
@@ -113,15 +117,17 @@ class _Map:
         roles = [role for role in _MARKS if (marked["role"] == role).any()]
         legend = alt.Legend(orient="bottom", title=None)
         shapes, fills = ([_MARKS[role][part] for role in roles] for part in (0, 1))
-        marks = alt.Chart(marked).mark_point(size=110 if len(marked) < 60 else 20, opacity=1, strokeWidth=0)
+        marks = alt.Chart(marked).mark_point(
+            size=110 if len(marked) <= _MOST_LABELLED else 50, opacity=1, strokeWidth=0
+        )
         shape = alt.Shape("role:N", scale=alt.Scale(domain=roles, range=shapes), legend=legend)
         fill = alt.Fill("role:N", scale=alt.Scale(domain=roles, range=fills), legend=legend)
-        named = nodes if few else marked[marked["role"] == "fixed pressure"].head(20)
-        labels = alt.Chart(named).mark_text(
-            align="left", dx=6, dy=-8, fontSize=10 if len(named) < 25 else 8, color=GREY
+        named = (
+            nodes.drop_duplicates(["x", "y"]) if few else marked[marked["role"] == "fixed pressure"].head(20)
         )
+        labels = alt.Chart(named).mark_text(dy=-12, fontSize=11 if len(named) < 25 else 9, color=GREY)
         dots = [alt.Chart(nodes).mark_circle(size=22, color=GREY, opacity=1).encode(x, y, tooltip=tips)] * few
-        return [*dots, marks.encode(x, y, shape, fill, tooltip=tips), labels.encode(x, y, text="node:N")]
+        return marks.encode(x, y, shape, fill, tooltip=tips), [*dots, labels.encode(x, y, text="node:N")]
 
 
 def _back_pressure(result: Result) -> Chart:

@@ -36,7 +36,8 @@ def _items(zone: ZoneDemand, study: NetworkStudy) -> list[dict[str, Any]]:
         items.append({"name": "households", "flow": zone.households * each * diversity} | counted)
     for user in zone.users:
         each, fixed = mass(user.unit_demand), mass(user.fixed_demand)
-        counted = {"count": user.count, "unit_demand": each, "fixed_demand": fixed}
+        counted = {"count": user.count, "unit_demand": each} if each else {}
+        counted["fixed_demand"] = fixed
         items.append({"name": user.name, "flow": user.count * each + fixed} | counted)
     return items
 
@@ -91,7 +92,7 @@ def _report(
     draft.note(
         text("A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end.")
     )
-    if any("count" in item for item in items):
+    if any(zone.households or zone.users for zone in study.zone_demand.values()):
         columns = [
             zone,
             Column("name", "User"),

@@ -14,8 +14,8 @@ _ALL_PAIRS, _PIVOTS, _WORK = 200, 40, 1.2e7
 
 def positions(start: Index, end: Index, length: Array, nodes: int) -> Array:
     """A row a node, with the network's long axis along x."""
-    # Square roots keep short pipes visible beside long ones.
-    ideal = np.sqrt(np.maximum(length / (np.median(length) or length.max() or 1.0), 0.1))
+    # A fourth root keeps short pipes visible beside long ones.
+    ideal = np.maximum(length / (np.median(length) or length.max() or 1.0), 0.1) ** 0.25
     count, part = csgraph.connected_components(adjacency(start, end, nodes), directed=False)
     firsts = np.unique(part, return_index=True)[1]
     start, end = np.append(start, firsts[:-1]), np.append(end, firsts[1:])

@@ -122,9 +122,8 @@ def assemble(frames: Frames, study: NetworkStudy) -> Plan:
 
 def air_above_supply(nodes: Nodes, atmosphere: float) -> Array:
     """The atmosphere at each node, less that at the first supply."""
-    return atmosphere * np.expm1(
-        (nodes.elevation[nodes.fixed.argmax()] - nodes.elevation) / _AIR_SCALE_HEIGHT
-    )
+    below: Array = nodes.elevation[nodes.fixed.argmax()] - nodes.elevation
+    return atmosphere * np.expm1(below / _AIR_SCALE_HEIGHT)
 
 
 def _text(column: pd.Series) -> pa.Array:

@@ -17,11 +17,12 @@ from flarekit.properties.gas import Gas
 from flarekit.result import Column, Draft
 
 GRADIENT = Measure("pressure gradient", "bar/km", "psi/mi")
+MACH = Measure("Mach number", "", resolution=1e-3)
 LIMITED = {
     "min_pressure": m.PRESSURE,
     "max_pressure": m.PRESSURE,
     "max_velocity": m.VELOCITY,
-    "max_mach": m.NUMBER,
+    "max_mach": MACH,
     "max_rho_v2": m.MOMENTUM_FLUX,
 }
 NODE, PIPE = Column("node", "Node"), Column("name", "Pipe")
@@ -90,7 +91,7 @@ def _pipe_columns(state: State) -> list[Column]:
         Column("mass_flow", "Mass flow", m.MASS_FLOW, state.collects),
         Column("velocity_before", "Velocity before sizing", m.VELOCITY),
         VELOCITY,
-        Column("mach", "Mach", m.NUMBER, fast or bool(state.study.limits.max_mach)),
+        Column("mach", "Mach", MACH, fast or bool(state.study.limits.max_mach)),
         Column("rho_v2", "ρv²", m.MOMENTUM_FLUX, fast or bool(state.study.limits.max_rho_v2)),
         Column("pressure_drop", "Pressure drop", m.PRESSURE_DIFFERENCE),
         Column("friction_loss", "Friction loss", m.PRESSURE_DIFFERENCE, False),
@@ -118,7 +119,7 @@ def _report_breaches(draft: Draft, state: State, nodes: pd.DataFrame, pipes: pd.
     columns = [
         *(Column("limit", "Limit"), Column("item", "Item"), Column("name", "Name"), PRESSURE),
         *(Column("margin", "Margin", m.PRESSURE_DIFFERENCE), VELOCITY),
-        *(Column("mach", "Mach", m.NUMBER), Column("rho_v2", "ρv²", m.MOMENTUM_FLUX)),
+        *(Column("mach", "Mach", MACH), Column("rho_v2", "ρv²", m.MOMENTUM_FLUX)),
     ]
     draft.table("breaches", "Breaches of the limits", pd.concat(parts) if parts else [], columns)
 

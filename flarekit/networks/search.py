@@ -98,7 +98,7 @@ class Search:
             on_the_way = reached(links, wanting, *((onward, back) if state.collects else (back, onward)))
             loss = loss * (on_the_way[links.start] & on_the_way[links.end])[free]
         ranked = np.argsort(-loss * can_grow, kind="stable")[: 1 + int(((loss > 0) & can_grow).sum()) // 30]
-        return ranked[(loss * can_grow)[ranked] > 0]
+        return np.asarray(ranked[(loss * can_grow)[ranked] > 0])
 
     def _trimmed(self, best: Found) -> Found:
         """Take links one size down, the largest savings first, while the limits hold."""

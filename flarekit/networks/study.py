@@ -3,6 +3,7 @@
 import numpy as np
 
 from flarekit.language import text
+from flarekit.lines.gas import refuse_a_liquid
 from flarekit.networks import alternatives, doubts, verdict
 from flarekit.networks.capacity import capacity, no_solution
 from flarekit.networks.cases import Case, cases_of
@@ -24,6 +25,10 @@ def run(study: NetworkStudy, draft: Draft) -> None:
     frames, readings = read_frames(study, draft)
     loads, choices = Draft(draft.display), Draft(draft.display, draft.progress)
     plan = with_zone_demand(with_tip(assemble(with_tip_pressure(frames, study), study), study), study, loads)
+    if study.gas:
+        refuse_a_liquid(
+            draft, study.gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature
+        )
     draft.progress("Solving", 0.0)
     design, before = _designed(plan, study, cases_of(plan, study), choices)
     for case, state in zip(*design, strict=True):

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from flarekit import measures as m
+from flarekit.networks.report import MACH
 from flarekit.networks.state import State, governing
 from flarekit.result import Column, Draft
 
@@ -35,8 +36,7 @@ def summary_columns(state: State) -> list[Column]:
         Column("max_pressure", "Highest pressure", m.PRESSURE, state.collects),
         Column("margin", "Least margin", m.PRESSURE_DIFFERENCE),
         Column("max_velocity", "Highest velocity", m.VELOCITY, not fast or bool(limits.max_velocity)),
-        *[Column("max_mach", "Highest Mach", m.NUMBER, fast or bool(limits.max_mach))]
-        * bool(state.study.gas),
+        *[Column("max_mach", "Highest Mach", MACH, fast or bool(limits.max_mach))] * bool(state.study.gas),
         Column("max_rho_v2", "Highest ρv²", m.MOMENTUM_FLUX, bool(limits.max_rho_v2)),
         Column("breaches", "Breaches", m.COUNT),
         Column("limit", "Worst breach"),

@@ -200,7 +200,7 @@ def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
                 raise refuse(record.place, problem)
             per_unit[load.measure] = study.mass_flow(Quantity(1.0, load.measure))
         demands.append(load * per_unit[load.measure] * (1 if demand else -1) if load else 0.0)
-        by_volume.append(bool(load) and load.measure is not m.MASS_FLOW)
+        by_volume.append(load is not None and load.measure is not m.MASS_FLOW)
     faults.raise_any()
     return frame.drop(columns="inflow", errors="ignore").assign(demand=demands, by_volume=by_volume)
 

@@ -7,7 +7,7 @@ from flarekit.language import Text, text
 from flarekit.lines.limits import in_words
 from flarekit.measures import Quantity
 from flarekit.networks.capacity import Capacity
-from flarekit.networks.report import LIMITED
+from flarekit.networks.report import LIMITED, MACH
 from flarekit.networks.state import PIPE_LIMITS, State
 from flarekit.result import Draft
 
@@ -79,9 +79,7 @@ def give_verdict(draft: Draft, state: State) -> None:
     draft.figure("max_pressure", "Highest pressure", extremes["max_pressure"], m.PRESSURE, state.collects)
     fast = state.collects and bool(study.gas)
     draft.figure("max_velocity", "Highest velocity", extremes["max_velocity"], m.VELOCITY, not fast)
-    draft.figure(
-        "max_mach", "Highest Mach number", extremes["max_mach"] if study.gas else None, m.NUMBER, fast
-    )
+    draft.figure("max_mach", "Highest Mach number", extremes["max_mach"] if study.gas else None, MACH, fast)
     draft.figure("breaches", "Breaches of the limits", state.breach_count if state.slacks else None, m.COUNT)
     draft.figure("length", "Length of pipe", state.network.links.length.sum(), m.LENGTH)
 

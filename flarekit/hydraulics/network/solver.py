@@ -31,11 +31,20 @@ def _first_positions(network: Network) -> Index:
     )
 
 
+def _without_rivals(network: Network, position: Index) -> Index:
+    """Of the devices that would hold one node at different pressures, only the highest starts at work."""
+    links, highest = network.links, np.nan_to_num(network.nodes.pressure)
+    holding = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure) & fed(network)[links.start]
+    np.maximum.at(highest, links.end[holding], links.set_pressure[holding])
+    return np.where(holding & (links.set_pressure < highest[links.end]), Position.SHUT, position)
+
+
 def solve(network: Network, physics: Physics) -> Flow:
     """Nodes that no supply feeds are left out, with their demands; see `fed`."""
     links, position = network.links, _first_positions(network)
     wanted = fed(network, position)
     devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
+    position = _without_rivals(network, position) if devices.any() else position
     flow = _solve_fixed(network, physics, position, wanted)
     visits: Counter[bytes] = Counter()
     for _ in range(20 + 4 * int(devices.sum())):

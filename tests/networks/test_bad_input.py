@@ -1,0 +1,95 @@
+import pytest
+from support import codes, row
+
+import flarekit
+from flarekit.studies import charts
+
+NODES = "node,pressure [barg],demand [Nm3/h]\nS,4,\nA,,10"
+PIPES = "name,from,to,length [m],bore [mm]\np,S,A,100,50"
+DEVICE = "name,from,to,length [m],bore [mm],type,set pressure [barg]\np,S,A,{}"
+
+
+@pytest.mark.parametrize(
+    ("nodes", "pipes", "keys", "says"),
+    [
+        ("node,demand [Nm3/h]\nA,10", PIPES, {}, "no supply"),
+        (NODES + "\nA,,3", PIPES, {}, "row 4: 'A' is listed twice"),
+        (NODES, PIPES + "\np,S,A,10,50", {}, "row 3: 'p' is the name of an earlier pipe"),
+        (NODES, PIPES + "\nq,A,A,10,50", {}, "'q' goes from a node to itself"),
+        (NODES + "\nFarm,,3", PIPES + "\nq,Farm,Barn,10,50", {}, "cut off from every supply: Farm"),
+        (NODES + "\nfarm,,3", PIPES + "\nq,A,Farm,10,50", {}, "Did you mean 'Farm'"),
+        (NODES + "\nT,4,", PIPES, {}, "'T' has a pressure, but no pipe"),
+        (NODES, PIPES.replace("bore", "diameter"), {}, "columns = { bore ="),
+        (NODES, PIPES.replace("100,50", "-100,50"), {}, "negative"),
+        (NODES, PIPES.replace("100,50", "100,"), {}, "'p' has no size"),
+        (NODES, PIPES.replace("100,50", ",50"), {}, "'p' has no length"),
+        (NODES, "from,to,length [m],pipe\nS,A,100,PE64", {}, "The nearest are PE63"),
+        (NODES, "from,to,length [m],pipe,bore [mm]\nS,A,100,PE63,63", {}, "51.4 mm inside"),
+        (NODES.replace("Nm3/h", "m3/h"), PIPES, {}, "Nm3/h"),
+        (NODES.replace("barg", "bar"), PIPES, {}, "absolute or gauge"),
+        (NODES.replace("demand", "flow"), PIPES, {}, "may leave or enter"),
+        (NODES, DEVICE.format(",,regulator,"), {}, "needs a `set pressure`"),
+        (NODES, DEVICE.format("10,50,,2"), {}, "has a setting"),
+        (NODES, DEVICE.format(",,regulatr,2"), {}, "Did you mean 'regulator'"),
+        (NODES, PIPES.replace("\n", ",status\n") + ",fermé", {}, "A closed pipe is in the way"),
+        (NODES, PIPES, {"zone_demand": {"1": "5 Nm3/h"}}, "zone_demand.1: no length of pipe"),
+        (NODES, PIPES, {"zone_demand": {"1": "5 m3/h"}}, "at which conditions"),
+        (NODES, PIPES, {"scenarios": [{"name": "x", "inflows": {"Z": "1 kg/s"}}]}, "no node 'Z'"),
+        (
+            NODES,
+            PIPES,
+            {"scenarios": [{"name": "x", "closed": ["p"]}]},
+            "scenarios[1]: these nodes are cut off",
+        ),
+        (NODES, PIPES, {"alternatives": {"q": "PE63"}}, "no pipe or zone 'q'"),
+        (NODES, PIPES, {"sizing": {"series": "PE", "free": "*"}}, "needs something to keep"),
+        (NODES, PIPES, {"sizing": {"series": "PE"}}, "no pipe is free"),
+        (NODES, PIPES, {"tip": {"node": "Z", "k": 1}}, "no pipe reaches 'Z'"),
+        (
+            "node,pressure [barg],molar mass [kg/kmol]\nS,4,30",
+            PIPES,
+            {"friction": "renouard"},
+            "take one gas",
+        ),
+        ("node,pressure [barg],elevation [m]\nS,4,900\nA,,910", PIPES + "\nq,A,B,9,50", {}, "but not B"),
+    ],
+)
+def test_bad_input_is_named_with_its_place(network, nodes, pipes, keys, says):
+    with pytest.raises(flarekit.InputError) as caught:
+        network(nodes, pipes, **keys)
+    assert says in str(caught.value)
+
+
+def test_faults_of_both_tables_come_together(network):
+    with pytest.raises(flarekit.InputError) as caught:
+        network(NODES + "\nB,,many", PIPES + "\nq,A,B,long,50")
+    assert {fault.key for fault in caught.value.faults} == {"nodes", "pipes"}
+
+
+def test_identifiers_stay_text_and_parallel_pipes_get_names(network):
+    result = network(
+        "node,pressure [barg]\n007,4", "from,to,length [m],bore [mm]\n007,7,10,50\n007,7,10,50\n7,NA,5,50"
+    )
+    assert result.tables["nodes"]["node"].tolist() == ["007", "7", "NA"]
+    assert result.tables["pipes"]["name"].tolist() == ["007-7", "007-7 (2)", "7-NA"]
+
+
+def test_a_pipe_column_of_labels_names_the_pipes(network):
+    assert row(network(NODES, PIPES.replace("name", "pipe")), "pipes", name="p")["flow"] == pytest.approx(10)
+
+
+def test_french_tables_are_read(network):
+    result = network(
+        "Nœud;Pression (barg);Consommation (Nm³/h)\nS;4;\nA;;10,5",
+        "Tronçon;Amont;Aval;Longueur (m);Diamètre intérieur (mm)\np;S;A;100,5;51,4",
+    )
+    assert row(result, "pipes", name="p")[["flow", "length", "bore"]].tolist() == pytest.approx(
+        [10.5, 100.5, 51.4]
+    )
+
+
+def test_doubts_are_voiced_and_an_idle_island_is_still_drawn(network):
+    nodes = "node,pressure [kPa],demand [Nm3/h],elevation [m],elevaton [m]\nS,400,,3,\nA,,10,,4"
+    result = network(nodes, PIPES + "\nq,X,Y,10,50")
+    assert codes(result) == {"assumed-absolute", "column-not-read", "elevation-assumed", "isolated"}
+    assert all(chart.spec() for chart in charts(result).values())
