@@ -1,16 +1,19 @@
 """The period's gas by source, month, train, flare, category and event."""
 
-from collections.abc import Iterable
+import math
+from heapq import nlargest
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
+from flarekit.constants import DAY
 from flarekit.flaring import emissions
 from flarekit.flaring.accounts import Accounts
 from flarekit.flaring.balance import RATIOS
 from flarekit.flaring.ledger import OWN_LABELS, UNSPECIFIED, grouped
-from flarekit.flaring.periods import month_start
 from flarekit.language import Text, text
 from flarekit.result import Column, Draft, Rank
 
@@ -31,10 +34,12 @@ def _amounts(brief: tuple[str, ...]) -> list[Column]:
     return [Column(one.name, one.label, one.measure, brief=one.name in brief) for one in columns]
 
 
-def _places(accounts: Accounts, entries: Iterable[int]) -> list[Text]:
-    """Where some entries stand in the log, so that an auditor can find them."""
-    records = (accounts.entries[number].record if number >= 0 else None for number in entries)
-    return [one.reading.layout.grid.spot(one.row.number) if one else text("the study") for one in records]
+def _place(accounts: Accounts, entry: int) -> Text:
+    """Where an entry stands in the log, so that an auditor can find it."""
+    if entry < 0:
+        return text("the study")
+    record = accounts.entries[entry].record
+    return record.reading.layout.grid.spot(record.row.number)
 
 
 def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
@@ -91,11 +96,15 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
                     "A source that neither the log nor the study classifies is non-routine."
                 )
             )
-    corrections = pieces[pieces["correction"] != ""].rename(columns={"correction": "reason"})
-    corrections = corrections.assign(place=_places(accounts, corrections["entry"]))
-    columns = [MONTH, SOURCE, VOLUME, Column("reason", "Reason"), _PLACE]
-    draft.table("corrections", "Corrections", corrections, columns)
-    if len(corrections):
+    if pieces["correction"].any():
+        corrections = pieces[pieces["correction"] != ""].rename(columns={"correction": "reason"})
+        corrections["place"] = [_place(accounts, entry) for entry in corrections["entry"]]
+        draft.table(
+            "corrections",
+            "Corrections",
+            corrections,
+            [MONTH, SOURCE, VOLUME, Column("reason", "Reason"), _PLACE],
+        )
         draft.figure("corrections_volume", "Corrections, included", corrections["volume"].sum(), m.GAS_VOLUME)
 
 
@@ -122,56 +131,42 @@ def report_methods(draft: Draft, pieces: pd.DataFrame) -> None:
 
 def report_events(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
     """The log's largest and longest events, each with its part in the period; else the meters' events."""
-    logged = pieces[
-        (pieces["entry"] >= 0)
-        & (pieces["correction"] == "")
-        & (pieces["volume"] > 0)
-        & pieces["start"].notna()
-    ]
-    events = logged.groupby("entry").agg(
-        source=("source", "first"),
-        train=("train", "first"),
-        month=("month", "first"),
-        volume=("volume", "sum"),
-        start=("start", "min"),
-        end=("end", "max"),
-        timed=("timed", "first"),
-    )
-    entries = [accounts.entries[number] for number in events.index]
-    events["duration"] = np.where(
-        events["timed"], events["end"] - events["start"], [entry.duration or np.nan for entry in entries]
-    )
-    # A month's total is not an event.
-    whole_month = [
-        (entry.start, entry.end) == tuple(entry.clock.instant(month_start(month, later)) for later in (0, 1))
-        for entry, month in zip(entries, events["month"], strict=True)
-    ]
-    events = events[~np.array(whole_month, bool)]
-    if events.empty and "meter_events" in draft.sheets:
-        events = draft.sheets["meter_events"].frame
-    elif (events["train"] == UNSPECIFIED).all():
-        events = events.drop(columns="train")
-    columns = [
-        Column("start", "Start"),
-        SOURCE,
-        Column("train", "Train", words=OWN_LABELS),
-        Column("tag", "Tag"),
-        Column("duration", "Duration", m.DURATION),
-        VOLUME,
-        _PLACE,
-    ]
+    events = _logged_events(accounts, pieces)
+    if not events and "meter_events" in draft.sheets:
+        events = draft.sheets["meter_events"].frame.to_dict("records")
+    columns = [Column("start", "Start"), SOURCE, Column("tag", "Tag")]
+    if any(event.get("train", UNSPECIFIED) != UNSPECIFIED for event in events):
+        columns.append(Column("train", "Train", words=OWN_LABELS))
+    columns += [Column("duration", "Duration", m.DURATION), VOLUME, _PLACE]
     for name, title, by in (
         ("largest_events", "Largest events", "volume"),
         ("longest_events", "Longest events", "duration"),
     ):
-        top = events.dropna(subset=by).sort_values(by, ascending=False, kind="stable").head(_LISTED_EVENTS)
-        if "timed" in top:
-            shown = [accounts.entries[number].clock.shown(start) for number, start in top["start"].items()]
-            top = top.assign(
-                start=[
-                    one if timed else one.removesuffix(" 00:00")
-                    for one, timed in zip(shown, top["timed"], strict=True)
-                ],
-                place=_places(accounts, top.index),
-            )
-        draft.table(name, title, top, columns)
+        top = nlargest(_LISTED_EVENTS, (event for event in events if event[by]), key=itemgetter(by))
+        draft.table(name, title, [_located(accounts, event) for event in top], columns)
+
+
+def _logged_events(accounts: Accounts, pieces: pd.DataFrame) -> list[dict[str, Any]]:
+    names = ("entry", "month", "source", "train", "start", "end", "volume", "correction")
+    events: dict[int, dict[str, Any]] = {}
+    for number, month, source, train, start, end, volume, correction in zip(
+        *(pieces[name].tolist() for name in names), strict=True
+    ):
+        if number < 0 or correction or volume <= 0 or math.isnan(start):
+            continue
+        entry = accounts.entries[number]
+        if entry.end - start > 27 * DAY and (entry.start, entry.end) == entry.clock.month(month):
+            continue  # a month's total is not an event
+        first = {"entry": number, "source": source, "train": train, "start": start, "volume": 0.0}
+        event = events.setdefault(number, first)
+        event["volume"] += volume
+        event["duration"] = end - event["start"] if entry.timed else entry.duration
+    return list(events.values())
+
+
+def _located(accounts: Accounts, event: dict[str, Any]) -> dict[str, Any]:
+    if "entry" not in event:
+        return event
+    entry = accounts.entries[event["entry"]]
+    start = entry.clock.shown(event["start"]).removesuffix("" if entry.timed else " 00:00")
+    return event | {"start": start, "place": _place(accounts, event["entry"])}

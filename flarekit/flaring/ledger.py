@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
+from flarekit.constants import Array
 from flarekit.flaring.gases import Gases
 from flarekit.flaring.log import Entry
 from flarekit.flaring.meters.meter import Meter
@@ -96,10 +97,11 @@ def build_ledger(
     pairs = list(zip(ledger["source"].tolist(), ledger["month"].tolist(), strict=True))
     keys = {pair: gases.key(*pair) for pair in set(pairs)}
     ledger["gas"] = [keys[pair] for pair in pairs]
-    for amount in AMOUNTS[1:]:
-        factors = {name: values.get(amount, np.nan) for name, values in gases.factors.items()}
-        ledger[amount] = ledger["volume"] * ledger["gas"].map(factors)
-    return ledger
+    factors = {
+        name: [own.get(amount, np.nan) for amount in AMOUNTS[1:]] for name, own in gases.factors.items()
+    }
+    amounts = np.array([factors[keys[pair]] for pair in pairs]) * ledger[["volume"]].to_numpy()
+    return ledger.join(pd.DataFrame(amounts, columns=AMOUNTS[1:]))
 
 
 def _metered(
@@ -185,16 +187,27 @@ def _categories(ledger: pd.DataFrame, study: FlaringStudy) -> pd.Series:
     return categories.mask(inherits, ledger["source"].map(usual))
 
 
+def _amounts(pieces: pd.DataFrame) -> Array:
+    """A row an amount. No gas has no emissions, whether or not its composition is known."""
+    amounts = np.array([pieces[amount].to_numpy(float) for amount in AMOUNTS])
+    known = ~np.isnan(amounts).all(axis=1)
+    return np.where((amounts[0] == 0) & known[:, None], 0.0, amounts)
+
+
 def totals(pieces: pd.DataFrame) -> dict[str, float]:
     """The sum of each amount. One that some piece lacks is unknown as a whole, never a partial sum."""
-    flowing = pieces[pieces["volume"] != 0] if pieces["volume"].any() else pieces
-    return {amount: float(flowing[amount].sum(skipna=False)) for amount in AMOUNTS}
+    return dict(zip(AMOUNTS, _amounts(pieces).sum(axis=1).tolist(), strict=True))
 
 
 def grouped(pieces: pd.DataFrame, *labels: str) -> pd.DataFrame:
     """The totals for each value of some labels, with their share of the volume."""
-    known = [amount for amount in AMOUNTS if pieces[amount].notna().any()]
-    amounts = pieces[known].mask(pieces["volume"] == 0, 0.0, axis=0)
-    sums = amounts.groupby([pieces[label] for label in labels], sort=True).sum(skipna=False).reset_index()
-    total = pieces["volume"].sum()
-    return sums.assign(share=sums["volume"] / total if total else np.nan)
+    keys = list(zip(*(pieces[label].tolist() for label in labels), strict=True))
+    places = {key: place for place, key in enumerate(sorted(set(keys)))}
+    groups = np.array([places[key] for key in keys], np.intp)
+    sums = {
+        amount: np.bincount(groups, values, len(places))
+        for amount, values in zip(AMOUNTS, _amounts(pieces), strict=True)
+        if amount == "volume" or not np.isnan(values).all()
+    }
+    names = {label: [key[at] for key in places] for at, label in enumerate(labels)}
+    return pd.DataFrame(names | sums | {"share": sums["volume"] / (sums["volume"].sum() or np.nan)})

@@ -130,6 +130,9 @@ class Clock:
         shift = self.instant(moment.replace(fold=1)) - self.instant(moment)
         return "" if not shift else "repeated" if shift > 0 else "skipped"
 
+    def month(self, month: str) -> tuple[float, float]:
+        return self.instant(month_start(month)), self.instant(month_start(month, 1))
+
     def by_month(self, start: float, end: float) -> list[tuple[str, float, float]]:
         """An interval cut at the month ends."""
         month, parts = month_of(self.wall(start)), []

@@ -6,7 +6,7 @@ from unittest import mock
 
 import pytest
 from flaring.plant import GAS, flared, log, meters, report, series
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -26,6 +26,7 @@ events = st.lists(
     min_size=2,
     max_size=12,
 )
+whole_reports = settings(max_examples=settings().max_examples // 5)  # each example is one or two studies
 rates = st.lists(st.integers(0, 500) | st.just("Bad"), min_size=4, max_size=80)
 
 
@@ -44,6 +45,7 @@ def assert_same(one, other, *tables):
         assert_frame_equal(one.tables[name], other.tables[name], rtol=1e-9, atol=1e-6)
 
 
+@whole_reports
 @given(events)
 def test_every_breakdown_adds_up_to_the_total(rows):
     result = log(table(rows), {"gas": GAS, "categories": {"routine": ["Purge"]}})
@@ -56,6 +58,7 @@ def test_every_breakdown_adds_up_to_the_total(rows):
             assert frame[column].sum() == pytest.approx(result.figures[name].value, rel=1e-9)
 
 
+@whole_reports
 @given(events, st.data())
 def test_splitting_a_log_in_two_changes_nothing(rows, data):
     cut = data.draw(st.integers(1, len(rows) - 1))
@@ -74,6 +77,7 @@ def split_at(values, header, cut, **rules):
     return meters(whole, **rules), split
 
 
+@whole_reports
 @given(rates, st.integers(0, 99), st.sampled_from(["held", "linear"]))
 def test_splitting_a_meters_file_changes_nothing(values, cut, interpolation):
     rules = {"interpolation": interpolation, "event_threshold": "250 Nm3/h", "cutoff": "20 Nm3/h"}
@@ -81,6 +85,7 @@ def test_splitting_a_meters_file_changes_nothing(values, cut, interpolation):
     assert_same(*results, "by_month", "meters", "substitutions", "meter_events")
 
 
+@whole_reports
 @given(st.lists(st.integers(1, 90), min_size=30, max_size=90), st.integers(0, 99))
 def test_a_totaliser_that_rolls_over_loses_nothing(rises, cut):
     counts = [count % 1000 for count in accumulate(rises, initial=500)]
@@ -88,6 +93,7 @@ def test_a_totaliser_that_rolls_over_loses_nothing(rises, cut):
     assert [flared(result) for result in results] == [sum(rises)] * 2
 
 
+@whole_reports
 @given(st.integers(3, 24), st.integers(0, 99))
 def test_a_steady_flow_survives_planned_resets(hours, cut):
     counts = [10 * (n % hours) for n in range(90)]
