@@ -26,7 +26,7 @@ Cases = float | Array  # one value for all cases, or one each
 # "adiabatic" and "exchange" both solve the energy balance; they differ by the segments' conductance.
 Thermal = Literal["adiabatic", "isothermal", "exchange"]
 
-_CHUNK = 4096  # cases at a time: small enough for the processor's cache
+_CHUNK = 8192  # cases at a time: small enough for the processor's cache
 _CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 1e-5 of a velocity head
 _SURELY_CHOKED = 1.4  # Mach² before the gas has cooled by speeding up; (γ + 1) / 2 would just choke
 _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink

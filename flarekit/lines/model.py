@@ -14,6 +14,7 @@ from flarekit.hydraulics.march import Cases, Marched, Physics, Segment, Thermal,
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.study import Study
 from flarekit.language import text
+from flarekit.lines.limits import FlowLimits
 from flarekit.measures import Quantity
 from flarekit.model import Takes, Temperature, key
 from flarekit.result import Draft
@@ -52,7 +53,7 @@ class LineSettings(Study):
     def thermal_model(self) -> Thermal:
         return self.thermal or ("adiabatic" if self.heat_transfer is None else "exchange")
 
-    def setting_faults(self, gas: LineGas | None) -> dict[str, str]:
+    def setting_faults(self, gas: LineGas | None, limits: FlowLimits) -> dict[str, str]:
         faults = {}
         exchange = self.thermal_model == "exchange"
         for name in ("heat_transfer", "ambient_temperature"):
@@ -68,6 +69,12 @@ class LineSettings(Study):
             faults["gas"] = (
                 "the gas needs a composition, a relative_density, a normal_density or a molar_mass."
             )
+        if limits.min_dew_margin is not None and not (gas and gas.composition):
+            faults["limits.min_dew_margin"] = (
+                "a dew point needs the gas's composition. Add it, or remove this limit."
+            )
+        if limits.max_mach is not None and (gas is None or self.method == "hand"):
+            faults["limits.max_mach"] = "a liquid and the hand method have no Mach number. Use max_velocity."
         return faults
 
     def surroundings(self, bore: Cases) -> dict[str, Cases]:

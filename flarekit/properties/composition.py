@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Composition:
     def _mean(self, of: Callable[[Component], float]) -> float:
         return sum(fraction * of(COMPONENTS[name]) for name, fraction in self.fractions)
 
-    @property
+    @cached_property
     def molar_mass(self) -> float:
         """kg/mol."""
         return self._mean(lambda component: component.molar_mass) / 1e3

@@ -272,7 +272,7 @@ class RecoveryStudy(LineSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        faults = self.setting_faults(self.gas)
+        faults = self.setting_faults(self.gas, self.limits)
         if (needing := given(self, "costs", "benefits", "plant_feed")) and not self.startups:
             faults["startups"] = (
                 f"{needing[0]} can be used only with the gas recovered a year. Add a [startups] table."
@@ -280,10 +280,6 @@ class RecoveryStudy(LineSettings):
         by_energy = self.plant_feed and self.plant_feed.measure is m.YEARLY_ENERGY
         if by_energy and not (self.gas.composition or self.gas.gross_heating_value):
             faults["plant_feed"] = "a feed by energy needs the gas's composition or heating value. Add one."
-        if self.limits.min_dew_margin is not None and not self.gas.composition:
-            faults["limits.min_dew_margin"] = (
-                "a dew point needs the gas's composition. Add it, or remove this limit."
-            )
         running = sum(train.in_service for train in self.trains.values())
         pairs = running * (running - 1)
         count = pairs * len(self.flow) * len(self.sender_pressure)

@@ -192,7 +192,7 @@ def report_valves(draft: Draft, plant: Plant, swept: Sweep) -> None:
         *_VALVE_COLUMNS,
     ]
     ends = sized.loc[np.union1d(margins.idxmin(), margins.idxmax())]
-    draft.table("valves", "Control valve, at the least and the greatest margin", ends, columns, "detail")
+    draft.table("valves", "Range of the control valve", ends, columns, "detail")
 
 
 def worst_of(margins: Array, feasible: Mask, lengths: Array) -> int:

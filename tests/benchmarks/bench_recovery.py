@@ -1,5 +1,7 @@
 """Recovery: a large sweep, a study with eight headers and every limit, and uncertainty samples."""
 
+from functools import partial
+
 import numpy as np
 from measure import peak_megabytes, timed
 
@@ -54,8 +56,24 @@ def study(label, path, overrides):
     print(f"{label}, {len(result.tables['options'])} options: {seconds:.2f} s")
 
 
+def largest():
+    """A whole study, every inverse included, at a tenth of the most cases that one may have and at the most."""
+    trains = {f"T{number}": f"{17 * number} m" for number in range(25)}
+    for pressures in (1, 10):
+        changes = {
+            "trains": trains,
+            "flow": [f"{flow} Nm3/h" for flow in range(30_000, 62_000, 2_000)],
+            "sender_pressure": [f"{43 + step / 10} bara" for step in range(pressures)],
+        }
+        result, seconds = timed(partial(flarekit.run, STUDY, changes))
+        print(
+            f"A study of {len(result.tables['transfers']):,} transfers: {seconds:.1f} s, {peak_megabytes():.0f} MB"
+        )
+
+
 sweep()
 study("GL1/Z with eight headers and every limit", STUDY, EIGHT_HEADERS)
 ranges = {"uncertainty": load(PROPOSAL)["uncertainty"] | {"samples": SAMPLES}}
 study(f"GL1/Z with {SAMPLES:,} samples", STUDY, ranges)
 study(f"The GL1/Z proposal with {SAMPLES:,} samples", PROPOSAL, ranges)
+largest()

@@ -186,6 +186,7 @@ def test_doubts_are_said_aloud(study, changes, code):
         (GAS, {"segments[1].fittings": ["tee"]}, "through run"),
         (GAS, {"segments[1].fittings": ["reducer"]}, "other_bore"),
         (GAS, {"heat_transfer": "5 W/m2/K"}, "ambient_temperature"),
+        (GAS, {"method": "hand", "limits.max_mach": 0.3}, "no Mach number"),
         (WATER, {"friction": "renouard"}, "a law for gas"),
         (MAIN, {"thermal": "adiabatic"}, "at one temperature"),
         (WATER, {"liquid.vapour_pressure": "70 bara"}, "already boils"),

@@ -112,7 +112,7 @@ def test_cutting_a_segment_changes_nothing():
 
 
 def test_each_case_of_a_large_sweep_equals_that_case_alone():
-    random, physics, count = np.random.default_rng(0), Physics(mixture(LEAN)), 4200
+    random, physics, count = np.random.default_rng(0), Physics(mixture(LEAN)), 8400
     flows, bores = random.uniform(1, 12, count), random.uniform(0.08, 0.3, count)
 
     def run(cases):

@@ -61,7 +61,7 @@ class LineStudy(LineSettings):
 
     @model_validator(mode="after")
     def _well_posed(self) -> Self:
-        faults = self.setting_faults(self.gas)
+        faults = self.setting_faults(self.gas, self.limits)
         ends = ("flow", "inlet_pressure", "outlet_pressure")
         stated = given(self, *ends)
         if len(stated) < 2:
@@ -90,10 +90,6 @@ class LineStudy(LineSettings):
         if boiling and self.inlet_pressure and self.inlet_pressure <= boiling:
             faults["liquid.vapour_pressure"] = (
                 "at the inlet's pressure this liquid already boils. Check both."
-            )
-        if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
-            faults["limits.min_dew_margin"] = (
-                "a dew point needs the gas's composition. Add it, or remove this limit."
             )
         for number, segment in enumerate(self.segments, 1):
             if len(stated) == 2 and not segment.is_sized:
