@@ -14,6 +14,9 @@ from flarekit.constants import Array
 from flarekit.hydraulics.march import Marched, Physics, Segment, Stop, march
 
 _TOLERANCE = 2e-6  # of pressure and temperature; the error left is a tenth of the last correction
+_MOST_TRANSFER_UNITS = (
+    20.0  # in a piece; the gas is then at the ground's temperature, and more only costs steps
+)
 _TRIALS = 64  # lengths tried at once
 
 
@@ -45,24 +48,31 @@ def follow(
         )
         temperature[1:known] = guess[1][1:known]
     heat_capacity = physics.fluid.state(pressure[:1], temperature[:1]).heat_capacity
-    exchange = np.broadcast_to(pieces.conductance * pieces.length / (max(flow, 1e-30) * heat_capacity), count)
-    damping = np.nan_to_num(np.exp(-exchange))
-    reached = -1
+    per_transfer_unit = np.broadcast_to(max(flow, 1e-30) * heat_capacity / pieces.length, count)
+    pieces = replace(
+        pieces, conductance=np.fmin(pieces.conductance, _MOST_TRANSFER_UNITS * per_transfer_unit)
+    )
+    damping = np.nan_to_num(np.exp(-pieces.conductance / per_transfer_unit))
+    # A piece that falls well below the floor need not be marched on until it chokes.
+    physics, reached, active = replace(physics, least_pressure=0.8 * floor), -1, count
     # Each pass makes at least one more piece exact, so this many always suffice.
     for _ in range(count + 2):
-        marched = march(physics, [pieces], flow, pressure[:-1], temperature[:-1])
-        new_pressure, new_temperature = _corrected(marched, pressure, temperature, damping)
+        marched = march(physics, [pieces.take(slice(active))], flow, pressure[:active], temperature[:active])
+        new_pressure, new_temperature = _corrected(
+            marched, pressure[: active + 1], temperature[: active + 1], damping[:active]
+        )
         above = new_pressure[1:] > floor
-        reached, earlier = count if above.all() else int(above.argmin()), reached
+        reached, earlier = active if above.all() else int(above.argmin()), reached
         valid = slice(0, reached + 1)
         change = max(
             np.abs(new[valid] / old[valid] - 1).max()
             for new, old in ((new_pressure, pressure), (new_temperature, temperature))
         )
         pressure[valid], temperature[valid] = new_pressure[valid], new_temperature[valid]
-        pressure[reached + 1 :], temperature[reached + 1 :] = inlet
-        if change < _TOLERANCE and (reached == count or earlier in (reached, -1)):
+        pressure[reached + 1 :], temperature[reached + 1 :] = pressure[reached], temperature[reached]
+        if change < _TOLERANCE and (reached == count or (reached < active and earlier in (reached, -1))):
             break
+        active = min(count, 2 * reached + 1)  # what lies far beyond the floor is of no use
     stop = Stop.NONE if reached == count else Stop(int(marched.stop[reached])) or Stop.NO_PRESSURE
     return Followed(
         pressure[valid],
@@ -78,6 +88,7 @@ def on_to_the_floor(
 ) -> tuple[Followed, float]:
     """Go on into the piece in which the floor is met, and say how far. Nothing changes if the gas chokes first."""
     last, shares = (followed.pressure[-1], followed.temperature[-1]), np.linspace(0, 1, _TRIALS + 1)
+    physics = replace(physics, least_pressure=0.8 * floor)
     for _ in range(3):
         parts = replace(piece, length=piece.length * shares, rise=piece.rise * shares)
         marched = march(physics, [parts], flow, *last)

@@ -56,7 +56,7 @@ def stock(design: Design, readings: Readings) -> dict[float, list[Tube]]:
         made = _listed(design.catalogue, readings)
     else:
         outsides = _small_sizes() if min(design.sizes or (), default=0.0) < _LARGE else {}
-        outsides |= {_rounded(n * INCH): round(n * INCH, 4 if n < 18 else 3) for n in range(14, 81, 2)}
+        outsides |= {_rounded(n * INCH): _rounded(n * INCH) for n in range(14, 81, 2)}
         made = {size: [Tube(wall, od) for wall in line_pipe_walls(od)] for size, od in outsides.items()}
     faults, wanted = Faults(), [] if design.sizes else sorted(made)
     for number, typed in enumerate(design.sizes or (), 1):

@@ -42,15 +42,27 @@ def compare(
     return Comparison(outcomes, best_of(outcomes) or only, readings)
 
 
-def no_solution(draft: Draft, outcome: Outcome[Detail], most: Quantity) -> NoSolutionError:
-    passing = "" if math.isnan(most) else text(" The most that it can carry is {most}.", most=most)
-    remedy = "Use a larger pipe, a higher pressure or more stations."
-    if outcome.limit == "max_count":
-        remedy = "Check the flow and the bore, and their units."
-    message = text(
-        "the line {reason}.{passing} {remedy}", reason=outcome.reason, passing=passing, remedy=remedy
+def no_solution(
+    draft: Draft, stations: Stations | None, outcome: Outcome[Detail], most: Quantity
+) -> NoSolutionError:
+    """`most` is the capacity with the stated stations, or with one at the start if they were to be placed."""
+    placed = stations is not None and stations.at is None
+    capacity = (
+        "With one station at its start it can carry {most}."
+        if placed
+        else "The most that it can carry is {most}."
     )
-    return NoSolutionError(draft.display.say(message))
+    remedy = (
+        "Check the flow, the bore and their units."
+        if placed
+        else "Use a larger pipe, a higher pressure or more stations."
+    )
+    if outcome.limit == "out_of_range":
+        capacity, remedy = "", "Check the temperatures, and the stations' coolers."
+    sentences = ["the line {reason}.", "" if math.isnan(most) else capacity, remedy]
+    return NoSolutionError(
+        draft.display.say(text(" ".join(filter(None, sentences)), reason=outcome.reason, most=most))
+    )
 
 
 def report_designs(draft: Draft, study: PipelineStudy, compared: Comparison[Detail], per: Measure) -> None:

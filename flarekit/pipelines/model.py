@@ -1,10 +1,11 @@
 """The keys that gas and oil pipelines share."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from flarekit import bounds
 from flarekit import measures as m
@@ -67,9 +68,15 @@ def _plain(grade: str) -> str:
     return grade.upper().replace(" ", "").replace("-", "").removeprefix("API5L")
 
 
+def _with_unit(size: object) -> object:
+    """DN600 and NPS 24, as a number with its unit."""
+    named = re.fullmatch(r"(DN|NPS) ?([\d.]+)", size.strip().upper()) if isinstance(size, str) else None
+    return f"{named[2]} {'mm' if named[1] == 'DN' else 'in'}" if named else size
+
+
 class Design(Model):
-    sizes: OneOrMore[Annotated[Quantity, Takes(SIZE, most=2.2)]] | None = key(
-        "Nominal sizes", "To compare; all those of the catalogue if left out.", None
+    sizes: OneOrMore[Annotated[Quantity, Takes(SIZE, most=2.2), BeforeValidator(_with_unit)]] | None = key(
+        "Nominal sizes", "Like 24 in or DN600; all those of the catalogue if left out.", None
     )
     grades: OneOrMore[Name] = key("Steel grades", "Of API 5L, like X65 or L450, or named under `steels`.")
     catalogue: TableSource | None = key(

@@ -116,11 +116,13 @@ def _check(outcome: Outcome[Detail], duty: Duty, study: PipelineStudy, stations:
         )
     if most and duty.flowing.pressure > most + PRESSURE_TOLERANCE:
         message = "reaches {pressure} at {where}, above {most}"
+        if not (study.stated_max_pressure() or outcome.candidate.design_pressure):
+            message = "reaches {pressure} at {where}, above the {most} that feeds it (no limits.max_pressure is given)"
         outcome.fail("max_pressure", text(message, most=Quantity(most, m.PRESSURE), **duty.flowing.words()))
 
 
 def _price(outcome: Outcome[Detail], duty: Duty, costs: PipelineCosts, stations: Stations | None) -> None:
-    shares = costs.yearly_shares()
+    shares = costs.yearly_shares() if outcome.feasible else [1.0]
     usage = {share: duty.usage(share) if share else {} for share in sorted(set(shares), reverse=True)}
     rates = {
         name: np.array([usage[share].get(name, 0.0) for share in shares]) * costs.operating_time

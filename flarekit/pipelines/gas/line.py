@@ -1,5 +1,6 @@
 """Following the gas down one candidate line, through its injections and stations."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from flarekit.pipelines.candidates import Candidate
 from flarekit.pipelines.gas.model import GasPipelineStudy
 from flarekit.pipelines.gas.station import State, Station, compressing
 from flarekit.pipelines.gas.supply import Junction, junctions, mixed_temperature
+
+_HOPELESS = 0.5  # of the minimum pressure; following the gas on until it chokes takes many steps
 
 
 class Stretch(NamedTuple):
@@ -68,6 +71,8 @@ class GasLine:
         self.points = route.points([*(one.at for one in self.junctions), *(self.sites or ())])
         self.least = float(study.limits.min_pressure or 0.0)
         self.delivery = float(study.delivery_pressure or 0.0)
+        self.start, self.floor = float(self.points[0]), self.least or self.delivery
+        self._inlet = State(self.start, float(study.inlet_pressure), np.nan, 0.0, self.junctions[0].blend)
         self._guesses: dict[float, tuple[Array, Array]] = {}
 
     @property
@@ -89,27 +94,30 @@ class GasLine:
             conductance = ground.heat_transfer * np.pi * outside
         return replace(pieces, conductance=conductance, ambient=float(ground.temperature))
 
-    def run(self, share: float = 1.0, sites: list[float] | None = None, trim: bool = True) -> Run:
+    def run(self, share: float = 1.0, sites: list[float] | None = None) -> Run:
         """A share of every flow, with stations at `sites`, or else where the study puts them."""
-        start = State(
-            float(self.points[0]), float(self.study.inlet_pressure), np.nan, 0.0, self.junctions[0].blend
-        )
         run, spec = (
-            self._walk(Run(), start, share, self.sites if sites is None else sites),
+            self._walk(Run(), self._inlet, share, self.sites if sites is None else sites),
             self.study.stations,
         )
-        return (
-            self._trimmed(run, share)
-            if trim and spec and spec.trim_last and (self.least or self.delivery)
-            else run
-        )
+        return self._trimmed(run, share) if spec and spec.trim_last and self.floor else run
+
+    def trial(self, share: float, sites: list[float]) -> Run:
+        """With every station at full pressure, and given up once it is far below the minimum."""
+        return self._walk(Run(), self._inlet, share, sites, _HOPELESS * self.least)
 
     def _walk(
-        self, run: Run, state: State, share: float, sites: list[float] | None, idle: bool = False
+        self,
+        run: Run,
+        state: State,
+        share: float,
+        sites: list[float] | None,
+        give_up: float = 0.0,
+        idle: bool = False,
     ) -> Run:
         """Go on from a state to the end. With no `sites`, stations go where the pressure meets its minimum."""
         end, ahead, to_join = float(self.points[-1]), list(sites or ()), self.junctions[len(run.joints) :]
-        floor = (self.least or self.delivery) if sites is None else 0.0
+        floor = self.floor if sites is None else give_up
         while True:
             while to_join and to_join[0].at <= state.at:
                 state = self._joined(run, state, to_join.pop(0), share)
@@ -122,7 +130,9 @@ class GasLine:
                 return replace(run, stop=Stop.OUT_OF_RANGE, stopped_at=state.at)
             if state.at == end:
                 return replace(run, end=state)
-            stretch = self._stretch(state, min([end, *ahead[:1], *(one.at for one in to_join[:1])]), floor)
+            stretch = self._stretch(
+                state, min([end, *ahead[:1], *(one.at for one in to_join[:1])]), floor, sites is None
+            )
             run.steps.append(stretch)
             at, followed = float(stretch.points[-1]), stretch.followed
             state = replace(
@@ -143,14 +153,17 @@ class GasLine:
     def _compressed(self, run: Run, state: State, discharge: float | None) -> State:
         spec, elevation = self.study.stations, float(self.candidate.route.elevation_at(state.at))
         assert spec
-        station = compressing(
-            spec, state, float(spec.discharge_pressure) if discharge is None else discharge, elevation
+        discharge = float(spec.discharge_pressure) if discharge is None else discharge
+        warmest = min(
+            spec.max_temperature or np.inf,
+            state.temperature if self.study.thermal == "isothermal" else np.inf,
         )
+        station = compressing(spec, state, discharge, warmest, elevation)
         run.steps.append(station)
         return station.leaving
 
-    def _stretch(self, state: State, until: float, floor: float) -> Stretch:
-        """As far as `until`, or to the very place where the pressure falls to a floor above zero."""
+    def _stretch(self, state: State, until: float, floor: float, to_the_floor: bool) -> Stretch:
+        """As far as `until`, or to the last point above a floor, or to the very place where it is met."""
         study, inner = self.study, self.points[(self.points > state.at) & (self.points < until)]
         thermal: Thermal = "exchange" if study.ground else study.thermal or "adiabatic"
         physics = Physics(state.gas.fluid(), thermal, study.friction, study.joule_thomson)
@@ -158,7 +171,7 @@ class GasLine:
         followed = follow(physics, self.pieces(points), state.flow, inlet, floor, self._guesses.get(state.at))
         self._guesses[state.at] = followed.pressure, followed.temperature
         reached = len(followed.pressure)
-        if followed.stop != Stop.NONE and floor:
+        if followed.stop != Stop.NONE and to_the_floor:
             piece = self.pieces(points[reached - 1 : reached + 1])
             followed, length = on_to_the_floor(physics, piece, state.flow, followed, floor)
             points[reached] = min(points[reached - 1] + length, points[reached])
@@ -175,31 +188,32 @@ class GasLine:
         return float(spare / self.study.inlet_pressure**2)
 
     def _trimmed(self, run: Run, share: float) -> Run:
-        """Lower the last station to what the line needs; if it needs nothing, idle it and trim the one before."""
-        for index, step in reversed(list(enumerate(run.steps))):
-            if not isinstance(step, Station):
-                continue
-            if self.slack(run, index) < 0:
-                break
-            run = self._least_discharge(run, index, step, share)
-            if Run(run.steps[index:]).stations[0].power:
-                break
-        return run
+        """Lower the last station that the line needs to what it needs, and idle any after it."""
+        places = [index for index, step in enumerate(run.steps) if isinstance(step, Station)]
+        if not places or self.slack(run, places[-1]) < 0:
+            return run
+        trimmed = self._least_discharge(run, places[-1], share)
+        if trimmed.stations[-1].power or len(places) == 1:
+            return trimmed
 
-    def _least_discharge(self, run: Run, index: int, station: Station, share: float) -> Run:
-        low, high, later = (
-            station.arrival.pressure,
-            station.leaving.pressure,
-            Run(run.steps[index + 1 :]).sites,
-        )
+        def is_enough(index: int) -> bool:
+            return self.slack(self._idle_after(run, index, None, share), index) >= 0
 
-        @cache
-        def rerun(discharge: float) -> Run:
-            head = Run(run.steps[:index])
-            return self._walk(
-                head, self._compressed(head, station.arrival, discharge), share, later, idle=True
-            )
+        first = bisect_left(places, True, hi=len(places) - 2, key=is_enough)
+        return self._least_discharge(self._idle_after(run, places[first], None, share), places[first], share)
 
+    def _idle_after(self, run: Run, index: int, discharge: float | None, share: float) -> Run:
+        """The run again from the station at a step, with those after it idle."""
+        head, (station, *later) = Run(run.steps[:index]), Run(run.steps[index:]).stations
+        leaving = self._compressed(head, station.arrival, discharge)
+        # Only the full flow's stations are listed, and pipe is followed faster in one stretch.
+        sites = [one.arrival.at for one in later] if share == 1 else []
+        return self._walk(head, leaving, share, sites, _HOPELESS * self.least, idle=True)
+
+    def _least_discharge(self, run: Run, index: int, share: float) -> Run:
+        station = Run(run.steps[index:]).stations[0]
+        low, high = station.arrival.pressure, station.leaving.pressure
+        rerun = cache(lambda discharge: self._idle_after(run, index, discharge, share))
         # Squared pressure lost along the rest of the line hardly depends on the discharge.
         guess = np.sqrt(max(high**2 - self.slack(run, index) * self.study.inlet_pressure**2, low**2))
         least = scalar_edge(lambda discharge: self.slack(rerun(discharge), index), guess, False, low, high)

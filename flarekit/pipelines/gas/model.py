@@ -136,6 +136,11 @@ class GasPipelineStudy(PipelineStudy):
             faults["limits.min_pressure"] = (
                 "stations are placed where the pressure falls to this. Add it, or give stations.at."
             )
+        suction = self.limits.min_pressure or self.delivery_pressure or self.inlet_pressure
+        if self.stations and self.stations.suction_loss >= suction:
+            faults["stations.suction_loss"] = "this leaves no pressure at the compressor. Check its unit."
+        if self.costs and self.costs.uses("co2") and not self.gas.composition:
+            faults["gas"] = "a cost item is per co2, which needs the gas's carbon. Give its composition."
         if self.ground and self.thermal:
             faults["thermal"] = "[ground] already sets the heat exchange. Remove one of the two."
         blame(faults)

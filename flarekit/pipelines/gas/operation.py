@@ -17,7 +17,7 @@ from flarekit.pipelines.candidates import Candidate
 from flarekit.pipelines.gas.line import GasLine, Run, Stretch
 from flarekit.pipelines.gas.model import GasPipelineStudy
 from flarekit.pipelines.model import DISTANCE
-from flarekit.pipelines.outcome import Capacity, Duty, Outcome, Peak, capacity_by
+from flarekit.pipelines.outcome import PRESSURE_TOLERANCE, Capacity, Duty, Outcome, Peak, capacity_by
 
 _STOPS = {
     Stop.CHOKED: ("choked", "runs out of pressure and chokes after {where}"),
@@ -90,11 +90,22 @@ class Operation:
     def capacity(self) -> Capacity:
         """With these stations at full pressure, and every injection and offtake scaled together."""
         line, fastest = self.line, self.line.study.limits.max_velocity
-        sites = self.run.sites if line.sites is None else line.sites
+        sites = line.sites if line.sites is not None else self.run.sites if self.run.end else [line.start]
 
         def slacks(share: float) -> dict[str, float]:
-            trial = Operation(line, line.run(share, sites, trim=False))
+            trial = Operation(line, line.trial(share, sites))
             found = {"pressure": line.slack(trial.run) + 1e-5}
+            if (
+                line.sites is None and trial.run.end
+            ):  # the pressure that placed the stations holds at their suction
+                suctions = [
+                    one.arrival.pressure
+                    for one in trial.run.stations
+                    if line.start < one.arrival.at < trial.run.end.at
+                ]
+                found["pressure"] = min(
+                    found["pressure"], min(suctions, default=np.inf) / line.floor - 1 + 1e-5
+                )
             if fastest and trial.run.end:
                 found["max_velocity"] = 1 - trial.profile["top_velocity"].max() / fastest
             return found
@@ -115,9 +126,9 @@ def evaluate(study: GasPipelineStudy, candidate: Candidate) -> Outcome[Operation
     ratings, fastest = [one.rating for one in run.stations], operation.profile["top_velocity"].max()
     outcome.duty = Duty(ratings, fastest, operation.extreme(highest=True), operation.usage)
     lowest = operation.extreme(highest=False)
-    if lowest.pressure < line.least - 1:
+    if lowest.pressure < line.least - PRESSURE_TOLERANCE:
         outcome.fail("min_pressure", _falls_to(lowest, line.least))
-    if run.end.pressure < line.delivery - 1:
+    if run.end.pressure < line.delivery - PRESSURE_TOLERANCE:
         outcome.fail("pressure", _falls_to(Peak(run.end.pressure, run.end.at), line.delivery))
     return outcome
 

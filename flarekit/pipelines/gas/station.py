@@ -52,15 +52,17 @@ class Station:
         return self.fuel / mixture.molar_mass * mixture.carbon_atoms * co2 if mixture else np.nan
 
 
-def compressing(spec: Compressors, state: State, discharge: float, elevation: float) -> Station:
-    """The station stands idle if it has nothing to add."""
+def compressing(
+    spec: Compressors, state: State, discharge: float, warmest: float, elevation: float
+) -> Station:
+    """The gas is cooled to `warmest`. The station stands idle if it has nothing to add."""
     if discharge <= state.pressure or not state.flow:
         return Station(state, state)
     fluid = state.gas.fluid()
     suction = np.array([max(state.pressure - spec.suction_loss, 1e3)])
     outlet = np.array([discharge + spec.discharge_loss])
     work, hot = compress(fluid, suction, np.array([state.temperature]), outlet, spec.polytropic_efficiency)
-    cooled = np.minimum(hot, spec.max_temperature or np.inf)
+    cooled = np.minimum(hot, warmest)
     heat = net_heat_by_mass(state.gas) if spec.burns_gas else 0.0
     # The fuel is taken at the suction, so it is not compressed.
     flow = state.flow / (1 + work[0] / spec.efficiency / heat) if heat else state.flow

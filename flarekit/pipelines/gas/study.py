@@ -40,8 +40,7 @@ def run(study: GasPipelineStudy, draft: Draft) -> None:
     compared = compare(study, study.stations, stated, partial(evaluate, study), draft)
     shown = compared.shown
     if shown and shown.detail and shown.duty is None:
-        most = np.nan if shown.detail.line.sites is None else shown.detail.capacity().flow
-        raise no_solution(draft, shown, Quantity(most, m.GAS_FLOW))
+        raise no_solution(draft, study.stations, shown, Quantity(shown.detail.capacity().flow, m.GAS_FLOW))
     _describe(draft, study)
     report_designs(draft, study, compared, m.GAS_PRICE)
     if shown and shown.detail:
@@ -61,13 +60,15 @@ def _report_line(draft: Draft, operation: Operation, outcome: Outcome[Operation]
         "flow": Quantity(line.entering, m.GAS_FLOW),
         "length": Quantity(line.candidate.route.length, DISTANCE),
         "pressure": Quantity(end.pressure, m.PRESSURE),
-        "stations": text("{count} compressor {count:station|stations}", count=count)
-        if count
-        else "no compressor station",
+        "power": Quantity(sum(one.power for one in operation.run.stations), m.POWER),
     }
-    draft.say(
-        text("The line takes in {flow} and, after {length} and {stations}, arrives at {pressure}.", **words)
+    running = sum(one.power > 0 for one in operation.run.stations)
+    compressed = (
+        "Over {length}, {flow} takes {count} compressor {count:station|stations} and {power}, "
+        "and arrives at {pressure}."
     )
+    unaided = "Over {length}, {flow} arrives at {pressure} with no compression."
+    draft.say(text(compressed if running else unaided, count=running, **words))
     warn_of_breach(draft, outcome)
     draft.figure("flow", "Flow entering", line.entering, m.GAS_FLOW)
     draft.figure("delivered_flow", "Flow at the end", end.normal_flow, m.GAS_FLOW)
@@ -76,8 +77,10 @@ def _report_line(draft: Draft, operation: Operation, outcome: Outcome[Operation]
     draft.figure("max_velocity", "Highest velocity", outcome.duty.max_velocity, m.VELOCITY)
     draft.figure("line_pack", "Line pack", operation.profile["line_pack"].iloc[-1], m.GAS_VOLUME)
     draft.figure("stations", "Stations", count, m.COUNT, headline=True)
-    if line.least or line.delivery:
-        report_capacity(draft, line.study, line.study.stations, operation.capacity(), m.GAS_FLOW)
+    if line.floor:
+        report_capacity(
+            draft, line.study, line.study.stations if count else None, operation.capacity(), m.GAS_FLOW
+        )
 
 
 def _report_profile(draft: Draft, operation: Operation, outcome: Outcome[Operation]) -> None:
@@ -164,7 +167,9 @@ def _report_stations(draft: Draft, operation: Operation, spec: Compressors) -> N
         Column("ratio", "Ratio", m.NUMBER, brief=False),
         Column(
             "discharge_temperature",
-            "Before the cooler" if spec.max_temperature else "Discharge",
+            "Before the cooler"
+            if spec.max_temperature or line.study.thermal == "isothermal"
+            else "Discharge",
             m.TEMPERATURE,
         ),
         *_SUMS,
@@ -196,7 +201,8 @@ def _describe_stations(draft: Draft, spec: Compressors) -> None:
 def _describe(draft: Draft, study: GasPipelineStudy) -> None:
     if study.thermal == "isothermal":
         balance = text(
-            "Momentum is integrated along the route; only injections and stations change the temperature."
+            "Momentum is integrated along the route; only injections change the temperature, and a "
+            "station cools the gas back to that of its suction."
         )
     else:
         message = "Momentum and energy are integrated along the route, {cooling} Joule–Thomson cooling."

@@ -9,9 +9,12 @@ from flarekit.lines.limits import USUAL_LIQUID_VELOCITY
 from flarekit.measures import Quantity
 from flarekit.pipelines.model import DISTANCE
 from flarekit.pipelines.oil.line import Reach
+from flarekit.pipelines.oil.model import OilPipelineStudy
 from flarekit.pipelines.oil.operation import Layout, Operation
 from flarekit.pipelines.outcome import PRESSURE_TOLERANCE
 from flarekit.result import Draft
+
+_FAIR_EXTRAPOLATION = 10.0  # K
 
 
 def voice_doubts(draft: Draft, layout: Layout, limit: float | None) -> None:
@@ -27,6 +30,7 @@ def voice_doubts(draft: Draft, layout: Layout, limit: float | None) -> None:
         )
         draft.warn("shut-in-pressure", text(message, limit=Quantity(limit, m.PRESSURE), **shut_in.words()))
     _doubt_the_boiling(draft, operations[0])
+    _doubt_the_viscosity(draft, line.study)
     between = [
         one.flow
         for one in operations
@@ -48,14 +52,32 @@ def voice_doubts(draft: Draft, layout: Layout, limit: float | None) -> None:
         draft.warn("velocity-limit", text(message, flow=fastest.flow, velocity=velocity))
 
 
+def _doubt_the_viscosity(draft: Draft, study: OilPipelineStudy) -> None:
+    measured = [point.temperature for point in study.liquid.viscosity_points]
+    if not measured or study.temperature is None:
+        return
+    draft.note(
+        text(
+            "The viscosity at {temperature} is from two measured points, by ASTM D341.",
+            temperature=study.temperature,
+        )
+    )
+    if study.temperature < min(measured) - _FAIR_EXTRAPOLATION:
+        message = (
+            "The line runs at {temperature}, well below the coldest measured viscosity, at {coldest}. "
+            "Wax can make a crude much thicker than the two points suggest: measure it at the line's temperature."
+        )
+        draft.warn(
+            "viscosity-extrapolated", text(message, temperature=study.temperature, coldest=min(measured))
+        )
+
+
 def _doubt_the_boiling(draft: Draft, main: Operation) -> None:
     vapour, profile = main.line.liquid.vapour_pressure, main.profile
     lowest = profile.loc[profile["pressure"].idxmin()]
-    where = Quantity(lowest["distance"], DISTANCE)
-    if main.line.inlet < vapour:
-        where = Quantity(main.line.start, DISTANCE)
-    elif lowest["pressure"] > vapour * 1.001:
+    if lowest["pressure"] > vapour * 1.001:
         return
+    where = Quantity(lowest["distance"], DISTANCE)
     message = (
         "The liquid's vapour pressure, {pressure}, is reached at {where}, and was taken as the line's "
         "minimum. Set limits.min_pressure above it to keep a margin."

@@ -142,6 +142,13 @@ class OilPipelineStudy(PipelineStudy):
             faults["costs"] = "trucks are compared on the life and discount rate of [costs]. Add that table."
         if self.stations and (self.stations.suction_pressure or 0) >= self.stations.discharge_pressure:
             faults["stations.suction_pressure"] = "this must be below the discharge pressure."
+        sources = {
+            "inlet_pressure": self.inlet_pressure,
+            "stations.discharge_pressure": self.stations and self.stations.discharge_pressure,
+        }
+        for name, pressure in sources.items():
+            if isinstance(pressure, float) and pressure < (self.liquid.vapour_pressure or 0):
+                faults[name] = "this is below the vapour pressure, so the liquid would boil. Check both."
         names = [MAIN_PHASE]
         for number, phase in enumerate(self.phases, 1):
             if phase.name in names:
@@ -151,6 +158,11 @@ class OilPipelineStudy(PipelineStudy):
             names.append(phase.name)
         blame(faults)
         return self
+
+    def phase_flows(self) -> dict[str, float]:
+        """kg/s at the start, the study's own flow first."""
+        flows = {MAIN_PHASE: self.flow} | {phase.name: phase.flow for phase in self.phases}
+        return {name: self.liquid.mass_flow(flow) for name, flow in flows.items()}
 
     def entering(self) -> float:
         """kg/s, with the injections."""

@@ -104,15 +104,13 @@ class Layout:
     """A line with its station sites, and how it runs in each phase: the study's own flow first."""
 
     line: OilLine
-    sites: list[float] | None  # None if they would be too many
+    sites: list[float]
     operations: list[Operation]
 
     def capacity(self, curves: Pumps | None = None) -> Capacity:
-        """In m³/s at the start, with every station running, on its curves if they are given."""
+        """The largest phase scaled, in m³/s at the start, with every station running, on its curves if given."""
         line, sites, fastest = self.line, self.sites, self.line.study.limits.max_velocity
-        flow = line.study.liquid.mass_flow(line.study.flow)
-        if sites is None:
-            return Capacity(np.nan, None)
+        flow = max(line.study.phase_flows().values())
 
         def slacks(share: float) -> dict[str, float]:
             gradient = line.gradient(flow, share)
@@ -127,12 +125,11 @@ class Layout:
 def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) -> Outcome[Layout]:
     """`scale` multiplies every flow."""
     line, density = OilLine(study, candidate), float(study.liquid.density)
-    phases = {MAIN_PHASE: study.flow} | {phase.name: phase.flow for phase in study.phases}
-    flows = {name: study.liquid.mass_flow(flow) for name, flow in phases.items()}
+    flows = study.phase_flows()
     gradients = {name: line.gradient(flow, scale) for name, flow in flows.items()}
     sites = line.sites(gradients[max(flows, key=flows.__getitem__)])
     operations: list[Operation] = []
-    outcome = Outcome(candidate, Layout(line, sites, operations))
+    outcome = Outcome(candidate, Layout(line, [line.start] if sites is None else sites, operations))
     if sites is None:
         return outcome.fail("max_count", text("needs more than {most} stations", most=bounds.STATIONS))
     for name, gradient in gradients.items():

@@ -45,7 +45,7 @@ def run(study: OilPipelineStudy, draft: Draft) -> None:
     compared = compare(study, study.stations, stated, partial(evaluate, study), draft)
     shown = compared.shown
     if shown and shown.detail and shown.duty is None:
-        raise no_solution(draft, shown, Quantity(shown.detail.capacity().flow, m.VOLUME_FLOW))
+        raise no_solution(draft, study.stations, shown, Quantity(shown.detail.capacity().flow, m.VOLUME_FLOW))
     message = "The liquid is incompressible and at one temperature. {friction} Surge is not modelled."
     draft.note(text(message, friction=friction_words(study)))
     report_designs(draft, study, compared, m.MASS_PRICE)
@@ -73,6 +73,9 @@ def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None
         "power": Quantity(main.power, m.POWER),
         "arrival": Quantity(arrival, m.PRESSURE),
     }
+    by_volume = Quantity(outcome.unit_cost * liquid.density, BARREL_PRICE)
+    if np.isfinite(by_volume) and "bbl" in draft.display.unit(m.VOLUME_FLOW).name:
+        draft.say(text("That is {cost}.", cost=by_volume))
     pumped = "Over {length}, {flow} takes {count} pump {count:station|stations} and {power}."
     unaided = "Over {length}, {flow} needs no pumping and arrives at {arrival}."
     draft.say(text(pumped if main.running else unaided, count=len(main.running), **words))
@@ -80,9 +83,7 @@ def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None
     if len(busiest.running) > len(main.running):
         draft.say(text("The phase '{name}' takes {count}.", name=busiest.name, count=len(busiest.running)))
     warn_of_breach(draft, outcome)
-    draft.figure(
-        "unit_cost_by_volume", "Unit cost by volume", outcome.unit_cost * liquid.density, BARREL_PRICE
-    )
+    draft.figure("unit_cost_by_volume", "Unit cost by volume", by_volume, BARREL_PRICE)
     draft.figure("flow", "Flow", main.flow, m.VOLUME_FLOW)
     draft.figure("viscosity", "Viscosity", liquid.viscosity / liquid.density, m.KINEMATIC_VISCOSITY)
     draft.figure("stations", "Stations", len(main.sites), m.COUNT, headline=True)
@@ -97,7 +98,7 @@ def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None
     draft.figure("governing_summit", "Summit that governs", highest, DISTANCE)
     if (last := main.reaches[-1]).slack.any():
         draft.figure("back_pressure", "Back pressure to run full", last.full_arrival, m.PRESSURE)
-    report_capacity(draft, study, study.stations, layout.capacity(), m.VOLUME_FLOW)
+    report_capacity(draft, study, study.stations if main.sites else None, layout.capacity(), m.VOLUME_FLOW)
     message = (
         "The pressure is kept at or above {least} everywhere. Shut in, each reach between running stations is "
         "held by their check valves and stands full to its highest ground."
@@ -206,8 +207,7 @@ def _report_curves(draft: Draft, spec: Pumps, layout: Layout) -> None:
     if most < busiest.flow * (1 - 1e-5):
         message = "On their curves the pumps carry {most}, less than {flow}. Add pumps or stations."
         draft.warn("pump-capacity", text(message, most=most, flow=busiest.flow))
-    main = layout.operations[0]
-    heaviest = most / main.flow * max(row["flow"] for row in main.stations)
+    heaviest = most / busiest.flow * max(row["flow"] for row in busiest.stations)
     if spec.pump_flow(heaviest) > max(point.flow for point in spec.pump_curve):
         message = "The capacity on the pump curves lies beyond their last point. Add points at higher flows."
         draft.warn("pump-curve-range", text(message))
