@@ -3,7 +3,7 @@
 FILE_BYTES = 100_000_000  # of any table but meter readings in CSV or Parquet, which are streamed
 UNPACKED_BYTES = 500_000_000  # of a workbook or a study bundle
 STUDY_BYTES = 2_000_000
-ROWS = 1_000_000  # of a table that is not streamed
+ROWS = 1_000_000  # of a table that is not streamed; each value of a wide table counts as a row
 CELLS = 20_000_000
 UNSORTED_READINGS = 30_000_000  # meter readings out of order must be held all at once
 MONTHS = 1200

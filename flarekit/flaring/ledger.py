@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import Array
+from flarekit.constants import DAY, Array
+from flarekit.errors import refuse
 from flarekit.flaring.gases import Gases
 from flarekit.flaring.log import Entry
 from flarekit.flaring.meters.meter import Meter
@@ -48,6 +50,10 @@ def build_ledger(
 ) -> pd.DataFrame:
     """A piece of the log is labelled `origin` "log"; what the meters add to it, "meters"."""
     rows: list[dict[str, Any]] = []
+    if sum(entry.end - entry.start for entry in entries if entry.start is not None) > bounds.ROWS * 31 * DAY:
+        raise refuse(
+            "log", f"its rows last more than {bounds.ROWS:,} months in all. Check their dates, or split it."
+        )
     for number, entry in enumerate(entries):
         parts = (
             [(undated_month, np.nan, np.nan)]

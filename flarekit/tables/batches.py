@@ -19,7 +19,7 @@ from flarekit.tables.layout import padded
 from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.source import TableSource
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 21
 _TOO_WIDE = (
     "the row has more cells than the header. A number or a name may hold the separator: put it in quotes."
 )
@@ -119,7 +119,9 @@ def _text(reading: Reading, path: Path, columns: list[int]) -> Iterator[Batch]:
     converting = pyarrow.csv.ConvertOptions(
         column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted, check_utf8=False
     )
-    expected, done = path.stat().st_size / HEAD_BYTES * len(layout.grid.rows), 0
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    expected, done = path.stat().st_size / HEAD_BYTES * max(head.count(b"\n"), head.count(b"\r"), 1), 0
     with pyarrow.csv.open_csv(path, options, parsing, converting) as reader, ThreadPoolExecutor(1) as ahead:
         blocks = iter(reader)
         coming = ahead.submit(next, blocks, None)

@@ -37,7 +37,7 @@ class SheetDates:
         cells = {row.cells[column]: row.number for row in reversed(rows) for column in self.names}
         # In these columns 2000 is eight in the evening, not a year.
         for column in (c for c, name in self.names.items() if name.startswith(("start", "end"))):
-            own = {row.cells[column] for row in rows}
+            own = {cell for row in rows if not isinstance(cell := row.cells[column], str) or len(cell) < 5}
             seconds = bare_times(own)
             for cell in own:
                 if (since := seconds(cell)) is not None:

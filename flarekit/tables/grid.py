@@ -7,6 +7,7 @@ import zipfile
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from flarekit.tables.xlsx import Unseen, unseen_in
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET_MARK = b"PAR1"
-HEAD_BYTES = 262_144
+HEAD_BYTES, _HEAD_ROWS = 262_144, 600  # that show the layout of a file too large to hold
 
 
 class Row(NamedTuple):
@@ -105,9 +106,8 @@ def _text(name: str, data: bytes, source: TableSource, size: int) -> Grid:
         raise refuse(name, "this is not a table that can be read. Save it as CSV, xlsx, xls, ods or Parquet.")
     separator = source.separator or textfile.find_separator(content)
     _check_size(name, max(content.count("\n"), content.count("\r")) - 1, content.count(separator))
-    rows = [
-        Row(number, list(cells)) for number, cells in textfile.split_rows(content, separator, name, whole)
-    ]
+    lines = islice(textfile.split_rows(content, separator, name, whole), None if whole else _HEAD_ROWS)
+    rows = [Row(number, list(cells)) for number, cells in lines]
     while rows and not rows[-1].cells:
         rows.pop()
     garbled = "\ufffd" in content or (

@@ -18,7 +18,11 @@ def day_first_evidence(cells: Iterable[Cell]) -> tuple[bool | None, str]:
     """
     orders, doubtful = set(), ""
     for cell in cells:
-        found = _DAY_AND_MONTH.match(without_weekday(cell)) if isinstance(cell, str) else None
+        found = (
+            _DAY_AND_MONTH.match(without_weekday(cell))
+            if isinstance(cell, str) and not cell[:4].isdigit()
+            else None
+        )
         if found:
             first, second = int(found[1]), int(found[3])
             if max(first, second) > 12 >= min(first, second):

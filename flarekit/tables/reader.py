@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from flarekit import bounds
 from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import text
 from flarekit.tables.cells import as_text, words
@@ -35,6 +36,10 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     """Read every file of a source. All faults are raised together."""
     table, faults = Table(), Faults()
     for name, path in source.paths().items():
+        if len(table.records) > bounds.ROWS:
+            raise refuse(
+                name, f"the files before it hold more than {bounds.ROWS:,} rows. Give fewer at a time."
+            )
         with faults.gathering():
             sheets, passed_over = choose_sheets(
                 load_grids(name, path, source), source, lambda grid: understand(grid, schema, source), _shape

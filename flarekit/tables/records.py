@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from flarekit.errors import Faults, InputError
+from flarekit import bounds
+from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.model import sign_problem
@@ -61,6 +62,11 @@ class SheetReader:
 
     def records(self) -> list[Record]:
         rows = sort_rows(self.reading, self.schema, self.source, self.numbers.quantities, self.faults)
+        if (
+            self.wide
+            and sum(row.cells[column] != "" for row in rows.data for column in self.wide) > bounds.ROWS
+        ):
+            raise refuse(self.layout.place, f"the table has more than {bounds.ROWS:,} values. Split it.")
         self._repeat_dittos(rows.data)
         every = rows.data + [total.row for total in rows.totals]
         self.numbers.settle(every, [note for _, note in rows.notes])

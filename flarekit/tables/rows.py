@@ -65,7 +65,7 @@ def sort_rows(
         filled = [cell for cell in row.cells if cell != ""]
         texts = labels.texts(row)
         total = labels.total(texts)
-        if not filled or all(_is_rule(cell) for cell in filled):
+        if all(map(_is_rule, filled)):
             reason = "blank"
         elif source.last_row and row.number > source.last_row:
             reason = "below `last_row`"
@@ -200,20 +200,18 @@ class _Labels:
 
     def texts(self, row: Row) -> list[tuple[int, str]]:
         # A comment may open with "Total" too, so other columns count only in a row that has no label.
-        if all(is_empty(row.cells[column]) for column in self.columns):
+        cell_at = row.cells.__getitem__
+        if all(map(is_empty, map(cell_at, self.columns))):
             columns = self.others
-        elif self.named and all(is_empty(row.cells[column]) for column in self.named):
+        elif self.named and all(map(is_empty, map(cell_at, self.named))):
             columns = self.columns + self.leading
         else:
             columns = self.columns + self.numbers[:1]
-        cells = [(column, row.cells[column]) for column in columns]
-        texts = [
-            (column, cell)
-            for column, cell in cells
-            if isinstance(cell, str) and cell and not _is_figure(cell)
-        ]
         return [
-            (column, cell) for column, cell in texts if not (self.exempt and identity(cell) in self.exempt)
+            (column, cell)
+            for column in columns
+            if isinstance(cell := cell_at(column), str) and cell and not _is_figure(cell)
+            if not (self.exempt and identity(cell) in self.exempt)
         ]
 
     def _has_dates(self, column: int) -> bool:

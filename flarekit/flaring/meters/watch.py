@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import DAY, Array, Index
+from flarekit.constants import DAY, Array
 from flarekit.flaring.meters.intervals import Mends
 
 _FEWEST = 24  # readings that make a pattern
@@ -23,17 +23,21 @@ class Watch:
     def add(self, times: Array, values: Array) -> None:
         if not len(values):
             return
-        steps = np.diff(values, prepend=self._last)
-        self.steps += len(steps)
-        self.rises += int(np.count_nonzero(steps > 0))
-        self.falls += int(np.count_nonzero(steps < 0))
-        self._follow_steady_runs(times, values, np.flatnonzero(steps != 0))
+        rises = int(np.count_nonzero(values[1:] > values[:-1]) + (values[0] > self._last))
+        falls = int(np.count_nonzero(values[1:] < values[:-1]) + (values[0] < self._last))
+        self.steps, self.rises, self.falls = self.steps + len(values), self.rises + rises, self.falls + falls
+        # Where nearly every reading differs from the last, only a run at either end can matter.
+        wavers = len(values) > 2 * _FEWEST and rises + falls > len(values) - _FEWEST + 1
+        ends = np.r_[:_FEWEST, -_FEWEST:0] if wavers else slice(None)
+        self._follow_steady_runs(times[ends], values[ends])
         self._last = values[-1]
-        higher = np.flatnonzero(values > self._tops[0][0])
-        higher = higher[np.argsort(values[higher], kind="stable")[-2:]]
-        self._tops = sorted([*self._tops, *zip(values[higher], times[higher], strict=True)])[-2:]
+        if values.max() > self._tops[0][0]:
+            higher = np.flatnonzero(values > self._tops[0][0])
+            higher = higher[np.argsort(values[higher], kind="stable")[-2:]]
+            self._tops = sorted([*self._tops, *zip(values[higher], times[higher], strict=True)])[-2:]
 
-    def _follow_steady_runs(self, times: Array, values: Array, changes: Index) -> None:
+    def _follow_steady_runs(self, times: Array, values: Array) -> None:
+        changes = np.flatnonzero(np.diff(values, prepend=self._last) != 0)
         since, before = self._steady
         firsts = np.append(-before, changes)
         ends = np.append(changes, len(values))
