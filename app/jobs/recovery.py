@@ -32,11 +32,10 @@ def transfer(work: Work, transfers: Transfers) -> None:
 
 
 def charts(work: Work, outcome: Outcome) -> None:
-    assert outcome.result is not None
     maps = [name for name in outcome.charts if name.startswith("margins")]
     first = maps + ["profile"] * (len(maps) % 2)
     results.charts(outcome, first)
-    transfer(work, Transfers(outcome.result))
+    transfer(work, Transfers(outcome))
     results.charts(outcome, [name for name in outcome.charts if name not in (*first, "schematic")])
 
 

@@ -26,16 +26,31 @@ def study_form(form: Form, opened: Iterable[str] = ()) -> None:
             icon = ":material/check:" if any(form.value(path) for path in paths) else ":material/add:"
         is_wrong = any(not problem.is_missing for problem in problems)
         is_open = number == 0 or is_wrong or any(spec.name in opened for spec in part.keys)
-        with _fold(form, part.title, (part.title,), is_open, icon):
-            _part(form, part)
+        if fold := _fold(form, part.title, (part.title,), is_open, icon):
+            with fold:
+                _part(form, part)
 
 
-def _fold(form: Form, title: str, path: KeyPath, is_open: bool, icon: str | None = None) -> DeltaGenerator:
-    """A fold that a fault opened must not shut under the user's hands once the fault is mended."""
+def _fold(
+    form: Form, title: str, path: KeyPath, is_wanted: bool, icon: str | None = None
+) -> DeltaGenerator | None:
+    """None while it is shut: drawing only the open folds keeps a redraw quick.
+
+    It opens when it becomes wanted, as by a fault, and only the user shuts it.
+    """
     key = form.key(path, f"fold {form.work.number}:")
-    opened: set[str] = st.session_state.setdefault("opened_folds", set())
-    opened |= {key} if is_open else set()
-    return st.expander(plain(title), key in opened, key=key, icon=icon, type="default" if icon else "compact")
+    folds: dict[str, tuple[bool, bool]] = st.session_state.setdefault("folds", {})
+    was_open, was_wanted = folds.get(key, (False, False))
+    is_open = was_open or (is_wanted and not was_wanted)
+    folds[key] = is_open, is_wanted
+    fold = st.expander(
+        plain(title),
+        key=hold(key, is_open),
+        icon=icon,
+        type="default" if icon else "compact",
+        on_change=lambda: folds.update({key: (st.session_state[key], is_wanted)}),
+    )
+    return fold if is_open else None
 
 
 def _part(form: Form, part: Part) -> None:
@@ -65,8 +80,8 @@ def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
             elif is_grid(spec) and (form.value(here) or not spec.rare):
                 st.markdown(f"**{plain(spec.title)}**", help=form.help(spec) or None)
                 _rows(form, spec, here)
-            else:
-                with _fold(form, spec.title, here, bool(form.below(here))):
+            elif fold := _fold(form, spec.title, here, bool(form.below(here))):
+                with fold:
                     _holder(form, spec, here)
 
 
@@ -109,8 +124,9 @@ def _group(form: Form, spec: Spec, path: KeyPath) -> None:
         is_open = any(
             form.value((*path, one.name)) is not None or form.below((*path, one.name)) for one in rare
         )
-        with _fold(form, "More settings", (*path, "more"), is_open):
-            inputs(form, rare, path)
+        if fold := _fold(form, "More settings", (*path, "more"), is_open):
+            with fold:
+                inputs(form, rare, path)
 
 
 def _rows(form: Form, spec: Spec, path: KeyPath) -> None:

@@ -45,7 +45,7 @@ def study_page(
     work = work or desk.open_example(opening.examples_of(kind)[0])
     with st.container(horizontal=True, vertical_alignment="center"):
         st.header(plain(work.case.title), anchor=False, width="content")
-        status = st.empty()
+        status = st.container(key="status", width="content").empty()
     menu = toolbar(work)
     outcome = _worked_out(work, status)
     if work.is_unsaved:

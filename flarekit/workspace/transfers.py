@@ -7,8 +7,7 @@ import pandas as pd
 
 from flarekit.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
-from flarekit.result import Result
-from flarekit.workspace.case import Drawing, drawn
+from flarekit.workspace.case import Drawing, Outcome, drawn
 from flarekit.workspace.wording import readable
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
@@ -25,10 +24,11 @@ _MOST_ROWS = 24
 
 
 class Transfers:
-    def __init__(self, result: Result) -> None:
-        self.result, self.shown = result, readable(result)
+    def __init__(self, outcome: Outcome) -> None:
+        assert outcome.result is not None
+        self.outcome, self.result, self.shown = outcome, outcome.result, readable(outcome.result)
         self.sheet = self.shown.sheets["transfers"]
-        summary = result.tables["headers"]
+        summary = self.result.tables["headers"]
         self.varied = [name for name in _VARIED if name in summary and summary[name].nunique() > 1]
 
     @cached_property
@@ -59,6 +59,8 @@ class Transfers:
         return row["sender"], row["receiver"]
 
     def schematic(self, block: str, sender: str, receiver: str) -> Drawing:
+        if (block, sender, receiver) == (next(iter(self.blocks)), *self.worst()):
+            return self.outcome.drawing("schematic")
         return drawn(schematic(self.result, _pair(self.blocks[block], sender, receiver).iloc[0]))
 
     def across_blocks(self, sender: str, receiver: str) -> TextTable:

@@ -4,6 +4,11 @@ from streamlit.testing.v1 import AppTest
 from flarekit.examples import bundled, examples
 
 
+class AllOpen(dict):
+    def get(self, key, default=None):
+        return True, True
+
+
 class App:
     """The app without a browser. No step may end in a stack trace."""
 
@@ -45,6 +50,11 @@ class App:
     def view(self, name):
         self.at.session_state[f"view {self.work.number}"] = name
         return self.run()
+
+    def unfold(self):
+        """From the next step on, every fold of a form is open."""
+        self.at.session_state.folds = AllOpen()
+        return self
 
     def words(self, *kinds, within=None):
         block = self.at.main if within is None else within

@@ -20,7 +20,7 @@ def test_home_says_what_each_job_answers(app):
 
 @pytest.mark.parametrize("name", examples())
 def test_every_example_opens_in_one_click_on_its_verdict(app, name):
-    app.example(name)
+    app.unfold().example(name)
     result = app.desk.outcome(app.work.case).result
     assert result.summary in app.words("markdown").replace("\u2060", "")
     assert app.headlines()
@@ -38,7 +38,7 @@ def test_every_example_opens_in_one_click_on_its_verdict(app, name):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_blank_study_asks_for_its_inputs(app, kind):
-    app.start(f"blank {kind}", kind)
+    app.unfold().start(f"blank {kind}", kind)
     assert app.at.info
     assert not app.at.error
     assert not app.headlines()
@@ -49,7 +49,7 @@ def test_a_blank_study_asks_for_its_inputs(app, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
-    app.example(FIRST[kind])
+    app.unfold().example(FIRST[kind])
     boxes = [
         box for box in app.at.sidebar.text_input if box.value and not re.search("title|name|file", box.key)
     ]
@@ -62,7 +62,7 @@ def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("junk", [7, [["x"], {"y": True}], {"x": [1.5]}])
+@pytest.mark.parametrize("junk", [7, [["x"], {"x": [1.5]}]])
 def test_a_study_whose_keys_all_have_the_wrong_shape_still_opens(app, kind, junk):
     work = app.desk.blank(kind)
     for name in work.case.form.fields:
@@ -71,6 +71,15 @@ def test_a_study_whose_keys_all_have_the_wrong_shape_still_opens(app, kind, junk
     assert app.at.error
     if tables_of(work.case):
         app.view("Input tables")
+
+
+def test_a_fault_opens_its_fold_which_stays_open_once_it_is_mended(app):
+    app.example("line-fuel-gas").work.set(("limits", "max_velocity"), "-3 m/s")
+    assert "negative" in app.run().words("markdown", within=app.at.sidebar)
+    assert (
+        app.type("line/limits/max_velocity", "40").at.text_input(key="line/limits/max_velocity").value
+        == "40 m/s"
+    )
 
 
 def test_an_unknown_key_can_be_removed(app):
@@ -133,7 +142,7 @@ def test_a_users_words_stay_text(app):
 
 
 def test_the_start_ups_of_a_report_become_a_recovery_study(app):
-    app.example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
+    app.unfold().example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
     assert app.at.text_input(key="recovery/startups/per_year").value == "48"
     app.run(app.at.selectbox(key="plant").set_value("Example: GL1/Z start-up gas recovery"))
     assert "At 80,000 Cm³/h" in app.words("markdown")

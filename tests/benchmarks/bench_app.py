@@ -22,7 +22,7 @@ STOPWATCH = """() => { window.redraw = new Promise(done => {
     let start, ran = false, progress = false;
     addEventListener('keydown', () => start = performance.now(), {once: true, capture: true});
     const watch = new MutationObserver(() => {
-        progress ||= !!document.querySelector('[data-testid=stProgress]') || app.textContent.includes('Working…');
+        progress ||= /Working|stProgress/.test(document.querySelector('.st-key-status').innerHTML);
         if (app.dataset.testScriptState !== 'notRunning') ran = true;
         else if (ran) {
             watch.disconnect();
@@ -45,6 +45,7 @@ def redraws(tab, name):
     tab.go("Home")
     tab.page.locator(f".st-key-example-{name} button").first.click()
     tab.sees("In detail")
+    tab.page.get_by_role("textbox").locator("visible=true").first.wait_for()
     label = next(one for one in BOXES if tab.box(one).count() and tab.box(one).input_value())
     typed = tab.box(label).input_value()
     for step in range(1, EDITS + 1):
