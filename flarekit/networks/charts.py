@@ -115,7 +115,7 @@ class _Map:
             self.node_plot.tooltips("node", "pressure", "demand"),
         )
         roles = [role for role in _MARKS if (marked["role"] == role).any()]
-        legend = alt.Legend(orient="bottom", title=None)
+        legend = alt.Legend(orient="bottom", title=None, symbolStrokeWidth=0)
         shapes, fills = ([_MARKS[role][part] for role in roles] for part in (0, 1))
         marks = alt.Chart(marked).mark_point(
             size=110 if len(marked) <= _MOST_LABELLED else 50, opacity=1, strokeWidth=0

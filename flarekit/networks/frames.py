@@ -19,7 +19,7 @@ def mass_flows(state: State) -> Array:
 def node_frame(state: State) -> pd.DataFrame:
     plan, flow, nodes = state.plan, state.flow, state.network.nodes
     heavier = np.where(flow.demand < 0, nodes.molar_ratio, flow.molar_ratio)
-    columns: dict[str, Any] = {name: plan.nodes[name] for name in plan.nodes}
+    columns: dict[str, Any] = {name: column.array for name, column in plan.nodes.items()}
     columns |= {"pressure": state.pressure, "demand": flow.demand / (state.study.density * heavier)}
     columns |= {"mass_demand": flow.demand, "elevation": nodes.elevation, "fixed": nodes.fixed}
     for name, limit in (("min_pressure", plan.lowest), ("max_pressure", plan.highest)):
@@ -37,7 +37,7 @@ def pipe_frame(state: State) -> pd.DataFrame:
     plan, flow, links, mass_flow = state.plan, state.flow, state.network.links, mass_flows(state)
     upstream, downstream = links.ends_along(mass_flow)
     drop, moves = state.pressure[upstream] - state.pressure[downstream], mass_flow != 0
-    columns: dict[str, Any] = {name: plan.pipes[name] for name in plan.pipes if name != "free"}
+    columns: dict[str, Any] = {name: column.array for name, column in plan.pipes.items()}
     columns |= {
         "length": links.length,
         "bore": links.bore,

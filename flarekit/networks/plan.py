@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,16 +62,16 @@ class _Rows:
 
     def __init__(self, frame: pd.DataFrame, place: Callable[[int], str], faults: Faults, key: str) -> None:
         self.frame, self.place, self.faults, self.key = frame, place, faults, key
-        self.names = frame.iloc[:, 0]
-        self._present = set(frame.columns.tolist())
+        self.columns = {name: column.array for name, column in frame.items()}
+        self.names: Any = ()
 
     def __contains__(self, name: str) -> bool:
-        return name in self._present
+        return name in self.columns
 
     def numbers(self, name: str, size: int = 0, blank: float = np.nan) -> Array:
         values = np.full(size or len(self.frame), blank)
         if name in self:
-            stated = self.frame[name].to_numpy(float)
+            stated = np.asarray(self.columns[name], float)
             values[: len(stated)] = np.where(np.isnan(stated), blank, stated)
         return values
 
@@ -85,7 +86,7 @@ class _Rows:
                 more = f" So for {len(rows) - _MOST_ROWS_NAMED:,} more rows." * (
                     len(rows) > _MOST_ROWS_NAMED and row == rows[_MOST_ROWS_NAMED - 1]
                 )
-                found.add(self.place(row), f"'{self.names.iat[row]}' {problem}{more}")
+                found.add(self.place(row), f"'{self.names[row]}' {problem}{more}")
             found.raise_any()
 
 
@@ -94,7 +95,7 @@ def assemble(frames: Frames, study: NetworkStudy) -> Plan:
     nodes = _Rows(frames.nodes, frames.node_place, faults, "nodes")
     pipes = _Rows(frames.pipes, frames.pipe_place, faults, "pipes")
     names, start, end = _numbered(nodes, pipes)
-    pipe_names = _named(pipes)
+    _name(pipes)
     links = _links(pipes, start, end, study)
     built = _nodes(nodes, len(names), physics)
     touched = np.bincount(np.concatenate([start, end]), minlength=len(names)) > 0
@@ -113,9 +114,9 @@ def assemble(frames: Frames, study: NetworkStudy) -> Plan:
         replace(links, set_pressure=links.set_pressure + air[end]),
     )
     places = {axis: nodes.numbers(axis, len(names)) for axis in "xy" if axis in nodes}
-    labels = {name: frames.pipes[name] for name in ("from", "to", "pipe", "zone", "free") if name in pipes}
-    node_frame = pd.DataFrame({"node": names} | places, copy=False)
-    pipe_frame = pd.DataFrame({"name": pipe_names} | labels, copy=False)
+    labels = {name: pipes.columns[name] for name in ("from", "to", "pipe", "zone", "free") if name in pipes}
+    node_frame = pd.DataFrame({"node": names.array} | places, copy=False)
+    pipe_frame = pd.DataFrame({"name": pipes.names} | labels, copy=False)
     usual = np.isnan(pipes.numbers("roughness")) & (study.roughness is None)
     return Plan(network, physics, node_frame, pipe_frame, lowest + air, highest + air, air, unlevelled, usual)
 
@@ -126,37 +127,35 @@ def air_above_supply(nodes: Nodes, atmosphere: float) -> Array:
     return atmosphere * np.expm1(below / _AIR_SCALE_HEIGHT)
 
 
-def _text(column: pd.Series) -> pa.Array:
+def _text(column: object) -> pa.Array:
     text = pa.array(column, pa.large_string())
     return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
 
 def _numbered(nodes: _Rows, pipes: _Rows) -> tuple[pd.Series, Index, Index]:
     """The nodes' names, those of their table first, and the number of each pipe's two ends."""
-    nodes.names, listed = nodes.frame["node"], len(nodes.frame)
-    every = [_text(one) for one in (nodes.names, pipes.frame["from"], pipes.frame["to"])]
+    nodes.names, listed = nodes.columns["node"], len(nodes.frame)
+    every = [_text(one) for one in (nodes.names, pipes.columns["from"], pipes.columns["to"])]
     coded = pa.concat_arrays(every).dictionary_encode()
     numbers = coded.indices.to_numpy().astype(np.intp)
     if numbers[:listed].max() != listed - 1:
-        nodes.blame(nodes.names.duplicated().to_numpy(), "is listed twice. Keep one row for each node.")
+        nodes.blame(nodes.names.duplicated(), "is listed twice. Keep one row for each node.")
         nodes.faults.raise_any()
     start, end = numbers[listed:].reshape(2, -1)
     return pd.Series(coded.dictionary, dtype="str"), start, end
 
 
-def _named(pipes: _Rows) -> pd.Series:
+def _name(pipes: _Rows) -> None:
     """A pipe with no name is called after its ends."""
     frame = pipes.frame
     names = frame["name"] if "name" in pipes else pd.Series(None, frame.index, "str")
-    stated = _text(names)
-    if stated.null_count:
+    if _text(names.array).null_count:
         by_ends = (frame["from"] + "-" + frame["to"])[names.isna()]
         repeat = by_ends.groupby(by_ends).cumcount() + by_ends.isin(names.dropna())
         names = names.fillna(by_ends.where(repeat == 0, by_ends + " (" + (repeat + 1).astype(str) + ")"))
-    pipes.names = names
-    if len(_text(names).unique()) < len(names):
+    pipes.names = names.array
+    if len(_text(pipes.names).unique()) < len(names):
         pipes.blame(names.duplicated().to_numpy(), "is the name of an earlier pipe. Give each its own.")
-    return names
 
 
 def _links(pipes: _Rows, start: Index, end: Index, study: NetworkStudy) -> Links:

@@ -91,13 +91,10 @@ def say_capacity(draft: Draft, capacity: Capacity | None) -> None:
     draft.figure("max_load_limit", "What caps the load", capacity.tightest.limit)
     cause = binding(capacity.tightest.limit, capacity.tightest.place)
     if capacity.factor:
-        # Rounded down, so that the figure quoted still holds.
-        step = 10 ** (np.floor(np.log10(capacity.factor)) - 2)
-        factor = float(np.floor(capacity.factor / step + 1e-9) * step)
         draft.say(
             text(
                 "The largest load factor that it can carry is {factor}, set by {cause}.",
-                factor=factor,
+                factor=capacity.factor,
                 cause=cause,
             )
         )

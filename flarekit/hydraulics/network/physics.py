@@ -7,7 +7,7 @@ import numpy as np
 
 from flarekit.constants import ATMOSPHERE, ZERO_CELSIUS, Array
 from flarekit.hydraulics import renouard
-from flarekit.hydraulics.friction import darcy
+from flarekit.hydraulics.friction import LAMINAR_LIMIT, darcy
 from flarekit.hydraulics.network.medium import Incompressible, Medium, ideal_gas, real_gas
 from flarekit.hydraulics.network.parts import Links
 from flarekit.properties.fluid import Liquid
@@ -18,6 +18,7 @@ NetworkLaw = Literal["colebrook", "altshul", "blasius", "chen", "renouard", "ren
 # kg/m²/s. Below it a power law turns linear, so that Newton's method has a slope at zero flow.
 _CREEPING_FLUX = 1e-3
 _NUDGE = 1e-5
+_LAMINAR_PRODUCT = float(darcy(np.ones(1), np.zeros(1))[0])
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,13 @@ class Physics:
             to_potential = self._density_per_pressure * (0.5 if self.law == "renouard" else ATMOSPHERE)
             wall, power = fall * links.length * to_potential / soft, 1 + (renouard.FLOW_POWER - 1) * share
         else:
-            speed = np.maximum(np.abs(flux), 1e-9)
-            reynolds = np.multiply.outer([1, 1 + _NUDGE], speed * links.bore / viscosity)
-            factor, nudged = darcy(reynolds, links.roughness / links.bore, self.law)
-            wall = factor * speed * links.length / (2 * links.bore)
-            power = 2 + (nudged / factor - 1) / _NUDGE
+            # f Re is one number in laminar flow, as in most service pipes, so only the others need the law.
+            reynolds = np.abs(flux) * links.bore / viscosity
+            fast = np.flatnonzero(reynolds > LAMINAR_LIMIT)
+            both = np.multiply.outer([1, 1 + _NUDGE], reynolds[fast])
+            there, nudged = darcy(both, links.roughness[fast] / links.bore[fast], self.law) * both
+            product, power = np.full(len(flux), _LAMINAR_PRODUCT), np.ones(len(flux))
+            product[fast], power[fast] = there, 1 + (nudged / there - 1) / _NUDGE
+            wall = product * viscosity * links.length / (2 * links.bore**2)
         fittings = links.k * soft / 2
         return wall + fittings, wall * power + fittings * (1 + share)

@@ -1,0 +1,100 @@
+"""Networks beside pandapipes: python bench_networks.py [FOLDER...]
+
+Each folder holds a nodes.csv and a pipes.csv, whose "diameter [mm]", if it has one, is the bore. pandapipes pins an
+older pandas, so it gets an environment of its own: the Python in PANDAPIPES_PYTHON, or else a temporary one.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import peak_megabytes, timed
+
+import flarekit
+from flarekit.networks.cases import cases_of
+from flarekit.networks.frames import node_frame, pipe_frame
+from flarekit.networks.plan import assemble
+from flarekit.networks.state import state_of
+from flarekit.networks.tables import read_frames
+from flarekit.result import Draft
+from flarekit.studies import validate
+
+GAS = {"relative_density": 0.6, "z": 1.0, "viscosity": "0.011 cP"}
+
+
+def write_mesh(folder, pipes):
+    """A synthetic square grid at 4 barg, with a main every tenth street and a supply at each corner."""
+    side, random = round((pipes / 2) ** 0.5) + 1, np.random.default_rng(pipes)
+    number = np.arange(side * side).reshape(side, side)
+    start, end = np.append(number[:, :-1], number.T[:, :-1]), np.append(number[:, 1:], number.T[:, 1:])
+    street = np.tile(np.repeat(np.arange(side), side - 1), 2)
+    main = (street % 10 == 0) | (street == side - 1)
+    table = {
+        "name": [f"P{n}" for n in range(len(start))],
+        "from": [f"N{n}" for n in start],
+        "to": [f"N{n}" for n in end],
+    }
+    table |= {"length [m]": random.uniform(40, 160, len(start)).round(1), "roughness [mm]": 0.1}
+    table["bore [mm]"] = np.where(main, 3 * side + 50, random.choice([33, 51, 74], len(start)))
+    pd.DataFrame(table).to_csv(folder / "pipes.csv", index=False)
+    nodes = pd.DataFrame(
+        {"node": [f"N{n}" for n in number.flat], "demand [kg/s]": random.uniform(0, 8e-3, side**2).round(6)}
+    )
+    nodes.loc[number[:: side - 1, :: side - 1].ravel(), "pressure [barg]"] = 4.0
+    nodes.to_csv(folder / "nodes.csv", index=False)
+
+
+def compare(name, source, scratch, peer):
+    by_diameter = "diameter [mm]" in (source / "pipes.csv").read_text("utf-8").partition("\n")[0]
+    pipes = {"file": "pipes.csv"} | ({"columns": {"bore": "diameter [mm]"}} if by_diameter else {})
+    document = {"kind": "network", "nodes": "nodes.csv", "pipes": pipes, "temperature": "10 degC", "gas": GAS}
+    study = validate(document, source)
+    frames, _ = read_frames(study, Draft(study.initial_display()))
+
+    def ours():
+        plan = assemble(frames, study)
+        state = state_of(plan, study, cases_of(plan, study)[0])
+        assert state.flow.solved
+        return state, node_frame(state), pipe_frame(state)
+
+    repeats = int(np.clip(8e4 // len(frames.pipes), 1, 30))
+    ours()
+    (state, nodes, pipes), seconds = timed(ours, repeats)
+    _, from_files = timed(lambda: flarekit.run(document, folder=source))
+    links = state.network.links
+    nodes.assign(pressure=state.network.nodes.pressure, demand=state.flow.demand).to_csv(
+        scratch / "nodes.si.csv"
+    )
+    pipes.assign(roughness=links.roughness, k=links.k).to_csv(scratch / "pipes.si.csv")
+    (scratch / "gas.json").write_text(
+        json.dumps({"density": study.density, "viscosity": 1.1e-5, "temperature": 283.15})
+    )
+    subprocess.run([peer, Path(__file__).with_name("peer_pandapipes.py"), scratch, str(repeats)], check=True)
+    theirs = json.loads((scratch / "peer.json").read_text())
+    gap = np.abs(state.pressure - theirs["pressure"]).max() / np.ptp(state.pressure)
+    print(
+        f"{name}, {len(pipes):,} pipes: {seconds * 1e3:,.1f} ms against {theirs['whole'] * 1e3:,.0f} ms in pandapipes "
+        f"{theirs['version']}: {theirs['whole'] / seconds:.1f} times as fast ({theirs['solving'] / seconds:.1f} times "
+        f"its pipeflow alone).\n  Pressures differ by at most {gap:.2%} of the largest drop. The whole study from "
+        f"CSV takes {from_files:.2f} s; peak memory {peak_megabytes():,.0f} MB against {theirs['megabytes']:,.0f} MB."
+    )
+    assert gap < 0.02
+
+
+with tempfile.TemporaryDirectory() as temporary:
+    scratch, peer = Path(temporary), os.environ.get("PANDAPIPES_PYTHON")
+    if not peer:
+        venv.create(scratch / "peer", with_pip=True)
+        peer = scratch / "peer" / ("Scripts" if os.name == "nt" else "bin") / "python"
+        subprocess.run([peer, "-m", "pip", "install", "-q", "pandapipes", "numba"], check=True)
+    for folder in map(Path, sys.argv[1:]):
+        compare(folder.resolve().name, folder, scratch, peer)
+    for size in (10_000, 100_000):
+        write_mesh(scratch, size)
+        compare("Mesh", scratch, scratch, peer)

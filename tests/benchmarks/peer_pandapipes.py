@@ -1,0 +1,67 @@
+"""Solve one network with pandapipes, in its own environment. bench_networks.py runs this on a folder that it wrote."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandapipes as pp
+import pandas as pd
+from measure import peak_megabytes, timed
+from pandapipes.component_models.component_toolbox import p_correction_height_air
+from pandapipes.networks import gas_meshed_square
+from pandapipes.properties.fluids import create_constant_fluid
+
+folder = Path(sys.argv[1])
+nodes, pipes = (
+    pd.read_csv(folder / f"{name}.si.csv", dtype={"node": str, "from": str, "to": str})
+    for name in ("nodes", "pipes")
+)
+gas = json.loads((folder / "gas.json").read_text())
+air = p_correction_height_air(nodes["elevation"].to_numpy())
+
+
+def build():
+    properties = {
+        "compressibility": 1.0,
+        "der_compressibility": 0.0,
+        "heat_capacity": 2200.0,
+        "molar_mass": 17.4,
+    }
+    fluid = create_constant_fluid(
+        "gas", "gas", density=gas["density"], viscosity=gas["viscosity"], **properties
+    )
+    net, fixed = (
+        pp.create_empty_network(fluid=fluid, add_stdtypes=False),
+        nodes["pressure"].notna().to_numpy(),
+    )
+    gauge = nodes["pressure"].to_numpy() / 1e5 - air
+    pp.create_junctions(net, len(nodes), np.nanmax(gauge), gas["temperature"], nodes["elevation"].to_numpy())
+    start, end = (pd.Index(nodes["node"]).get_indexer(pipes[side]) for side in ("from", "to"))
+    lengths, bores, roughness, k = (pipes[name].to_numpy() for name in ("length", "bore", "roughness", "k"))
+    pp.create_pipes_from_parameters(
+        net, start, end, lengths / 1e3, bores * 1e3, k_mm=roughness * 1e3, loss_coefficient=k
+    )
+    drawing = np.flatnonzero(nodes["demand"])
+    pp.create_sinks(net, drawing, nodes["demand"].to_numpy()[drawing])
+    for node in np.flatnonzero(fixed):
+        pp.create_ext_grid(net, node, gauge[node], gas["temperature"])
+    return net
+
+
+def solve(net):
+    pp.pipeflow(net, friction_model="colebrook", max_iter_hyd=100, max_iter_colebrook=100, use_numba=True)
+    return net
+
+
+solve(gas_meshed_square())  # numba compiles here
+net, building = timed(build, int(sys.argv[2]))
+_, solving = timed(lambda: solve(net), int(sys.argv[2]))
+pressure = ((net.res_junction["p_bar"] + air) * 1e5).tolist()
+answer = {
+    "version": pp.__version__,
+    "whole": building + solving,
+    "solving": solving,
+    "megabytes": peak_megabytes(),
+}
+(folder / "peer.json").write_text(json.dumps(answer | {"pressure": pressure}))
