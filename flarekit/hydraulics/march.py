@@ -30,6 +30,7 @@ _CHUNK = 8192  # cases at a time: small enough for the processor's cache
 _CHOKED_BELOW = 0.004  # of 1 − Mach²; what pipe remains from there is worth 1e-5 of a velocity head
 _SURELY_CHOKED = 1.4  # Mach² before the gas has cooled by speeding up; (γ + 1) / 2 would just choke
 _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and steps would only shrink
+_COOLING_ERROR = 5e-4  # K in a step
 _MOST_STEPS = 5000
 _SUDDEN_EXPANSION = 1.15  # steps aim at a tenth; one that expands more is tried again, shorter
 _LEAST_CAUTION = 1e-4  # a leap that so short a step still makes is from one phase to the other
@@ -313,9 +314,12 @@ def _longest_step(here: _Slopes, p: Array) -> Array:
         np.abs(state.volume_by_pressure * p_rate) + np.abs(state.volume_by_temperature * t_rate)
     ) / state.volume
     falling = np.where(state.volume_by_pressure < 0, np.abs(p_rate) / p, 0.0)  # a liquid is linear in p
-    return np.asarray(
-        1 / np.maximum(np.maximum(10 * expansion / here.subsonic, 8 * falling), 2.5 * here.transfer_units)
-    )
+    steps = np.maximum(10 * expansion / here.subsonic, 8 * falling)
+    if here.transfer_units.any():
+        # A step of n transfer units errs by n⁵/120 of the temperature still to be lost; past 2.8 it is unstable.
+        allowed = (120 * _COOLING_ERROR * here.transfer_units / np.abs(t_rate)) ** 0.2
+        steps = np.fmax(steps, here.transfer_units / np.fmin(np.fmax(allowed, 0.4), 2.0))
+    return np.asarray(1 / steps)
 
 
 def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: bool) -> None:
@@ -339,7 +343,7 @@ def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: 
 
 def _why_stopped(physics: Physics, here: _Slopes, p: Array, lost: Mask) -> Array:
     stop = np.where(here.subsonic < _CHOKED_BELOW, float(Stop.CHOKED), float(Stop.NONE))
-    stop[np.isnan(here.subsonic + here.rates[2]) | lost] = Stop.OUT_OF_RANGE
+    stop[np.isnan(p + here.subsonic + here.rates[2]) | lost] = Stop.OUT_OF_RANGE
     stop[p <= physics.least_pressure] = Stop.NO_PRESSURE
     return stop
 

@@ -1,5 +1,7 @@
 """From a study's gas to the physics of its lines, and the doubts that go with it."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from flarekit import measures as m
@@ -84,19 +86,31 @@ def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temper
         draft.warn("dense-phase", text(message, critical=critical))
 
 
+def check_inlet(draft: Draft, gas: GasInput, pressure: float, temperature: float) -> None:
+    """Refuse a state in which the gas has no properties, or would be given wrong ones."""
+    if np.isnan(_density(gas, pressure, temperature)):
+        why = "the gas is outside the range of its equation of state. Check both, and the gas."
+        _refuse_state(draft, pressure, temperature, why)
+    refuse_a_liquid(draft, gas, pressure, temperature)
+
+
 def refuse_a_liquid(draft: Draft, gas: GasInput, pressure: float, temperature: float) -> None:
     """Just above its boiling pressure a liquid would be given the properties of a supercooled vapour."""
-    mixture, at = gas.mixture, np.array([[pressure], [temperature]])
-    if mixture is None or mixture.is_dense(1 / gas.fluid().state(*at).volume[0]):
+    mixture = gas.mixture
+    if mixture is None or mixture.is_dense(_density(gas, pressure, temperature)):
         return
     if vapour_fraction(mixture, pressure, temperature) == 0:
-        message = text(
-            "at {pressure} and {temperature} this fluid is all liquid, and no gas flows. "
-            "Check both; a line study takes a [liquid] by its density and viscosity.",
-            pressure=Quantity(pressure, m.PRESSURE),
-            temperature=Quantity(temperature, m.TEMPERATURE),
-        )
-        raise NoSolutionError(draft.display.say(message))
+        why = "this fluid is all liquid. Check both; a [liquid] is given by its density and viscosity."
+        _refuse_state(draft, pressure, temperature, why)
+
+
+def _density(gas: GasInput, pressure: float, temperature: float) -> float:
+    return float(1 / gas.fluid().state(np.array([pressure]), np.array([temperature])).volume[0])
+
+
+def _refuse_state(draft: Draft, pressure: float, temperature: float, why: str) -> NoReturn:
+    state = {"pressure": Quantity(pressure, m.PRESSURE), "temperature": Quantity(temperature, m.TEMPERATURE)}
+    raise NoSolutionError(draft.display.say(text("at {pressure} and {temperature} {why}", why=why, **state)))
 
 
 def warn_two_phase(
@@ -109,8 +123,7 @@ def warn_two_phase(
         "The figures assume one phase, so the real loss is higher. "
         "Warm the gas, lower the flow or remove what condenses."
     )
-    density = 1 / gas.fluid().state(np.array([pressure]), np.array([dew_point + margin])).volume[0]
-    if gas.mixture.is_dense(density):
+    if gas.mixture.is_dense(_density(gas, pressure, dew_point + margin)):
         in_a_line = text(
             "It is as dense as a liquid there. The figures hold if it stays one phase, "
             "but not if it boils, and its viscosity is only a rough estimate."

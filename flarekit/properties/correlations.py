@@ -7,6 +7,8 @@ from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Array
 _A = (0.3265, -1.0700, -0.5339, 0.01569, -0.05165, 0.5475, -0.7361, 0.1844, 0.1056, 0.6134, 0.7210)
 _PSI = 6894.757
 LEAST_REDUCED_TEMPERATURE = 1.05
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_SHARES = (_NODES + 1) / 2  # of the pressure
 
 
 def pseudo_critical(molar_mass: float) -> tuple[float, float]:
@@ -68,14 +70,12 @@ def real_gas(molar_mass: float, pressure: Array, temperature: Array) -> tuple[Ar
     """Z, ∂Z/∂p, ∂Z/∂T, and the excess of cp over the ideal gas's, −∫ T ∂²v/∂T² dp, in J/mol/K."""
     critical_pressure, critical_temperature = pseudo_critical(molar_mass)
 
-    def z_at(p: Array, t: Array) -> Array:
-        return dranchuk_abou_kassem(p / critical_pressure, t / critical_temperature)
-
-    dt, dp = 0.05, 1e-4 * pressure
-    z_p = (z_at(pressure + dp, temperature) - z_at(pressure - dp, temperature)) / (2 * dp)
-    z_t = (z_at(pressure, temperature + dt) - z_at(pressure, temperature - dt)) / (2 * dt)
-    nodes, weights = np.polynomial.legendre.leggauss(24)
-    share, t = (nodes + 1) / 2, temperature[:, None]
-    below, at, above = (z_at(pressure[:, None] * share, t + shift) * (t + shift) for shift in (-dt, 0, dt))
-    excess = -GAS_CONSTANT * temperature * (((below - 2 * at + above) / dt**2 / share) @ (weights / 2))
-    return z_at(pressure, temperature), z_p, z_t, excess
+    dt, dp = 0.05, 1e-4
+    # One call for all: three temperatures, by the states, by three pressures and those of the integral.
+    t = (temperature + np.array([[-dt], [0], [dt]]))[:, :, None]
+    p = pressure[:, None] * np.append([1 - dp, 1, 1 + dp], _SHARES)
+    z = dranchuk_abou_kassem(p / critical_pressure, t / critical_temperature)
+    z_p, z_t = (z[1, :, 2] - z[1, :, 0]) / (2 * dp * pressure), (z[2, :, 1] - z[0, :, 1]) / (2 * dt)
+    below, at, above = z[:, :, 3:] * t
+    excess = -GAS_CONSTANT * temperature * (((below - 2 * at + above) / dt**2 / _SHARES) @ (_WEIGHTS / 2))
+    return z[1, :, 1], z_p, z_t, excess

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from flarekit.errors import NoSolutionError
 from flarekit.lines import note
-from flarekit.lines.gas import describe_gas, refuse_a_liquid
+from flarekit.lines.gas import check_inlet, describe_gas
 from flarekit.lines.model import check_hand_density
 from flarekit.recovery import transfers
 from flarekit.recovery.comparison import report_options
@@ -21,14 +20,12 @@ from flarekit.result import Draft
 def run(study: RecoveryStudy, draft: Draft) -> None:
     plant = Plant(study)
     pressure, flow = float(max(study.sender_pressure)), max(plant.flows)
-    senders = plant.cases(plant.builds[0], pressure, flow)
-    if np.isnan(plant.method.properties(senders["sender_pressure"], senders["temperature"])).any():
-        raise NoSolutionError(
-            "at the sender the gas is outside the range of its equation of state. "
-            "Check the temperature and the gas."
-        )
-    refuse_a_liquid(draft, plant.gas, pressure, study.temperature)
-    describe_gas(draft, plant.gas, senders["sender_pressure"].max(), study.temperature)
+    senders = np.unique(
+        [plant.cases(plant.builds[0], one, flow)["sender_pressure"] for one in study.sender_pressure]
+    )
+    for sender in senders.tolist():
+        check_inlet(draft, plant.gas, sender, study.temperature)
+    describe_gas(draft, plant.gas, senders.max(), study.temperature)
     note.describe_method(draft, plant.method)
     # How a log was read belongs after the answer's own tables.
     reading = Draft(draft.display, draft.progress)

@@ -145,6 +145,12 @@ def test_a_liquid_given_as_a_gas_is_refused_where_it_would_be_wrong():
     assert "changes phase" in no_solution(propane, {"inlet_pressure": "20 bara", "flow": "40 kg/s"})
 
 
+@pytest.mark.parametrize("method", ["rigorous", "hand"])
+def test_a_gas_beyond_its_correlation_is_refused_and_never_sized(method):
+    heavy = {"gas": {"relative_density": 0.98}, "temperature": "-31 degC", "inlet_pressure": "73 bara"}
+    assert "outside the range" in no_solution(GAS, heavy | {"method": method, "outlet_pressure": "67 bara"})
+
+
 def test_renouard_gives_its_formula():
     squares = 48_600 * 0.6 * 1000**1.82 / 100**4.82
     assert figure(flarekit.run(MAIN), "outlet_pressure") == pytest.approx(np.sqrt(5.01325**2 - squares))

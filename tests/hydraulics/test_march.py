@@ -104,6 +104,14 @@ def test_a_liquid_cools_exponentially_toward_its_surroundings():
     assert marched.temperature[0, 0] == pytest.approx(280 + 60 * np.exp(-3 * 2e3 / (2 * 2000)), abs=0.02)
 
 
+def test_a_slow_gas_settles_at_the_temperature_of_its_surroundings():
+    line = {"length": 20e3, "bore": 0.1, "conductance": 12.0, "ambient": 285.0}
+    marched = march(Physics(mixture(LEAN), "exchange"), [Segment(**line)], 1.0, 50e5, 340.0)
+    outlet, cooled, _ = SlowLine(LEAN).run([line], 1.0, 50e5, 340.0)
+    assert 50e5 - marched.pressure[0, 0] == pytest.approx(50e5 - outlet, rel=1e-4)
+    assert marched.temperature[0, 0] == pytest.approx(cooled, abs=0.002)
+
+
 def test_cutting_a_segment_changes_nothing():
     physics, segment = Physics(mixture(LEAN)), Segment(900.0, 0.15, k=12.0, rise=40.0)
     whole, cut = (march(physics, parts, 20.0, 60e5, 290.0) for parts in ([segment], in_pieces(segment, 9)))

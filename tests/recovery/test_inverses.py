@@ -67,7 +67,9 @@ def test_a_larger_bore_never_loses_capacity(tmp_path, settings, line):
     cases = (
         random_cases(site, 5).take(np.repeat(np.arange(5), 12)).changed(**{f"{line}_bore": np.tile(bores, 5)})
     )
-    capacities = inverses.max_flow(site, cases)[0].reshape(5, 12)
+    capacities, caps = inverses.max_flow(site, cases)
+    assert ("choked" in caps) == ("receiver_pressure" in settings)
+    capacities = capacities.reshape(5, 12)
     assert (np.diff(capacities) >= -1e-6 * capacities[:, 1:]).all()
     assert (capacities[:, -1] > 2 * capacities[:, 0]).all()
 
@@ -81,11 +83,6 @@ def test_a_stated_limit_caps_the_flow_and_is_named(tmp_path, name):
     for scale, reason in ((0.9999, None), (1.0001, name)):
         near = cases.changed(flow=scale * flows)
         assert set(site.binding(near, site.march(near))) == {reason}
-
-
-def test_a_low_receiver_leaves_choking_as_the_cap(tmp_path):
-    site = plant(tmp_path, {"receiver_pressure": "1 bara"})
-    assert set(inverses.max_flow(site, site.cases(site.builds[0], 46e5, 5.0))[1]) == {"choked"}
 
 
 def test_the_least_sizes_just_serve_every_pair():

@@ -139,7 +139,7 @@ def test_condensation_is_found_wherever_it_happens(changes, place):
 
 
 def test_the_cold_past_the_valve_is_checked():
-    warnings = flarekit.run(HILLSIDE, {"temperature": "-15 degC", "receiver_pressure": "10 bara"}).warnings
+    warnings = flarekit.run(HILLSIDE, {"temperature": "-20 degC", "receiver_pressure": "30 bara"}).warnings
     assert any(
         one.code == "temperature-limit" and "past the control valve" in one.message for one in warnings
     )

@@ -10,7 +10,7 @@ from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT, is_reno
 from flarekit.hydraulics.march import Stop
 from flarekit.language import text
 from flarekit.lines import limits
-from flarekit.lines.gas import describe_gas, refuse_a_liquid, warn_two_phase
+from flarekit.lines.gas import describe_gas, warn_two_phase
 from flarekit.lines.model import check_hand_density
 from flarekit.measures import Quantity
 from flarekit.result import Draft
@@ -76,7 +76,6 @@ def _narrowing(draft: Draft, line: Line, solution: Solution) -> None:
 def _gas_doubts(draft: Draft, line: Line, solution: Solution) -> None:
     gas, marched = line.gas, solution.marched
     assert gas
-    refuse_a_liquid(draft, gas, solution.inlet_pressure, line.temperature)
     # A mixture's cold end is covered by its dew point; a correlation's is not.
     coldest = line.temperature if gas.mixture else float(marched.min_temperature.min())
     describe_gas(draft, gas, solution.inlet_pressure, coldest)

@@ -8,7 +8,6 @@ import numpy as np
 from flarekit import measures as m
 from flarekit.calculators.line.model import LineStudy, SegmentInput
 from flarekit.constants import Array
-from flarekit.display import Display
 from flarekit.errors import NoSolutionError
 from flarekit.hydraulics.catalogue import Pipe, series
 from flarekit.hydraulics.friction import efficiency_multiplier
@@ -16,10 +15,11 @@ from flarekit.hydraulics.march import Marched, Physics, Segment, Stop
 from flarekit.hydraulics.solve import Edge, find_edge, pressure_slack
 from flarekit.language import Text, text
 from flarekit.lines import limits
-from flarekit.lines.gas import gas_physics
+from flarekit.lines.gas import check_inlet, gas_physics
 from flarekit.lines.model import Method
 from flarekit.measures import Quantity
 from flarekit.properties.table import MAX_PRESSURE
+from flarekit.result import Draft
 
 _LEAST_FLOW, _MOST_FLOW = 1e-10, 1e6  # kg/s
 _STOPS = {
@@ -42,8 +42,8 @@ class Solution:
 
 
 class Line:
-    def __init__(self, study: LineStudy, display: Display) -> None:
-        self.study, self.display = study, display
+    def __init__(self, study: LineStudy, draft: Draft) -> None:
+        self.study, self.draft = study, draft
         self.temperature = float(study.temperature or 288.15)
         typed = [segment.name for segment in study.segments]
         self.names = [
@@ -114,6 +114,8 @@ class Line:
     def solve(self) -> Solution:
         study = self.study
         inlet, outlet = study.inlet_pressure, study.outlet_pressure
+        if inlet and self.gas:
+            check_inlet(self.draft, self.gas, inlet, self.temperature)
         if study.flow is None:
             assert inlet and outlet
             return self._past_the_choke(self._flow(inlet, outlet), outlet)
@@ -166,16 +168,18 @@ class Line:
         )
 
     def _fail(self, message: Text) -> NoReturn:
-        raise NoSolutionError(self.display.say(message))
+        raise NoSolutionError(self.draft.display.say(message))
 
-    def _largest_flow(self, segments: list[Segment], inlet: float, outlet: float) -> Edge:
+    def _largest_flow(
+        self, segments: list[Segment], inlet: float, outlet: float, tolerance: float = 1e-8
+    ) -> Edge:
         def slack(flows: Array, _: object) -> Array:
             return pressure_slack(self.run(segments, flows, inlet), inlet, outlet)
 
         guess = min(float(np.min(segment.area)) for segment in segments) * (
             inlet / 1e4 if self.gas else self.density
         )
-        return find_edge(slack, np.array([guess]), True, _LEAST_FLOW, _MOST_FLOW)
+        return find_edge(slack, np.array([guess]), True, _LEAST_FLOW, _MOST_FLOW, tolerance)
 
     def _outlet(self, flow: float, inlet: float) -> Solution:
         segments = self.segments()
@@ -250,7 +254,7 @@ class Line:
         highest = MAX_PRESSURE * (0.999 if self.gas else 10)
         edge = find_edge(slack, np.array([outlet * 1.02]), False, 1.0, highest)
         if np.isnan(edge.good[0]):
-            most = self._largest_flow(segments, highest, outlet).good[0]
+            most = self._largest_flow(segments, highest, outlet, tolerance=1e-4).good[0]
             self._fail(
                 text(
                     "no inlet pressure up to {highest} drives {flow} through the line; "
@@ -260,6 +264,8 @@ class Line:
                     most=self.as_flow(np.nan_to_num(most)),
                 )
             )
+        if self.gas:
+            check_inlet(self.draft, self.gas, edge.good[0], self.temperature)
         beyond = self.run(segments, flow, edge.bad if edge.bad[0] > 0 else np.array([0.0]))
         if beyond.stop[0] not in (Stop.NONE, Stop.CHOKED):
             least = Quantity(self.run(segments, flow, edge.good).pressure[-1, 0], m.PRESSURE)

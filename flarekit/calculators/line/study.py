@@ -16,7 +16,7 @@ from flarekit.result import Column, Draft
 
 
 def run(study: LineStudy, draft: Draft) -> None:
-    line = Line(study, draft.display)
+    line = Line(study, draft)
     solution = line.solve()
     segments, marched, parts = solution.segments, solution.marched, line.parts(solution)
     names, bores = [part.name for part in parts], [note.one(segment.bore) for segment in segments]
