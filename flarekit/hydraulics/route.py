@@ -5,7 +5,6 @@ from a guess of its inlet; the guesses are then corrected from the start of the 
 """
 
 from dataclasses import replace
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -116,9 +115,13 @@ def _corrected(marched: Marched, pressure: Array, temperature: Array, damping: A
 
 
 def _chain(factors: Array, gaps: Array) -> Array:
-    """x[0] = 0 and x[i + 1] = factors[i] x[i] + gaps[i], but for the last."""
-    steps = zip(factors[:-1].tolist(), gaps[:-1].tolist(), strict=True)
-    return np.array(list(accumulate(steps, lambda x, step: step[0] * x + step[1], initial=0.0)))
+    """x[0] = 0 and x[i + 1] = factors[i] x[i] + gaps[i], but for the last. Each round doubles the terms summed."""
+    factors, sums, span = factors[:-1].copy(), gaps[:-1].copy(), 1
+    while span < len(sums):
+        sums[span:] += factors[span:] * sums[:-span]
+        factors[span:] = factors[span:] * factors[:-span]
+        span *= 2
+    return np.append(0.0, sums)
 
 
 def buried_conductance(

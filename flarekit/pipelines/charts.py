@@ -1,4 +1,4 @@
-"""The charts of gas and oil pipelines."""
+"""The charts of gas and oil pipelines: along the line here, and of costs in `cost_charts`."""
 
 from typing import Any
 
@@ -6,159 +6,123 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from flarekit.charts import BLUE, GREY, ORANGE, Chart, Plot, colours, level, tornado
-from flarekit.result import Result, presentation
+from flarekit.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PINK, RED, SKY, Chart, Plot, level
+from flarekit.pipelines.cost_charts import cost_charts
+from flarekit.result import Result
 
 _MOST_POINTS = 1200
+_MOST_NAMED_STATIONS = 20
+_MOST_PHASES = 3  # drawn beside the study's own flow
 
 
 def charts(result: Result) -> dict[str, Chart]:
-    drawn = {}
-    if "profile" in result.tables:
-        profile = Plot(result, "profile")
-        profile.frame = _thinned(profile.frame)
-        if "head" in profile.frame:
-            drawn["gradient"] = _gradient(profile, result)
-        drawn["pressure"] = _along(profile, result, "pressure", "Pressure along the line", BLUE)
-        if "temperature" in profile.frame:
-            drawn["temperature"] = _along(
-                profile, result, "temperature", "Temperature along the line", ORANGE
-            )
-            terrain = alt.Chart(profile.frame[["distance", "elevation"]]).mark_area(color=GREY, opacity=0.5)
-            drawn["terrain"] = Chart(
-                "Terrain",
-                terrain.encode(
-                    _distance(profile),
-                    profile.y("elevation"),
-                    tooltip=profile.tooltips("distance", "elevation"),
-                ),
-                200,
-            )
-    designs = Plot(result, "designs")
-    if designs.frame["unit_cost"].count() > 1:
-        drawn["cost"] = _cost_by_size(designs)
-    if "sensitivity" in result.tables:
-        entry = presentation(result).entries["unit_cost"]
-        centre = designs.display.convert(entry.value, entry.measure) if entry.measure else 0.0
-        drawn["sensitivity"] = tornado(
-            Plot(result, "sensitivity"), "unit_cost", centre, "Sensitivity of the unit cost"
-        )
-    if "against_trucks" in result.tables:
-        drawn["trucks"] = _against_trucks(Plot(result, "against_trucks"))
-    return drawn
+    if "profile" not in result.tables:
+        return cost_charts(result)
+    profile = Plot(result, "profile")
+    profile.frame = _thinned(profile.frame)
+    pressure = Chart("Pressure along the line", _with_stations(_pressure(profile), result))
+    if "head" in profile.frame:
+        gradient = _with_stations(_gradient(profile, result), result)
+        drawn = {
+            "gradient": Chart("Terrain, gradient line and pressure limit", gradient, 290),
+            "pressure": pressure,
+        }
+    else:
+        drawn = {
+            "pressure": pressure,
+            "temperature": Chart(
+                "Temperature along the line", _with_stations(_temperature(profile, result), result), 240
+            ),
+            "terrain": Chart("Terrain", _with_stations(_terrain(profile, 0.5), result), 170),
+        }
+    return drawn | cost_charts(result)
 
 
 def _thinned(frame: pd.DataFrame) -> pd.DataFrame:
     """Of a long survey, the extremes of each short run of points."""
     if len(frame) <= _MOST_POINTS:
         return frame
-    runs = frame.groupby(np.arange(len(frame)) * (_MOST_POINTS // 4) // len(frame))
-    kept = [
-        0,
-        len(frame) - 1,
-        *(
-            at
-            for name in ("pressure", "elevation")
-            for ends in (runs[name].idxmin(), runs[name].idxmax())
-            for at in ends
-        ),
-    ]
-    return frame.loc[sorted(set(kept))]
+    runs = frame.groupby(np.arange(len(frame)) * (_MOST_POINTS // 4) // len(frame))[["pressure", "elevation"]]
+    return frame.loc[np.unique(np.r_[frame.index[[0, -1]], np.ravel(runs.idxmin()), np.ravel(runs.idxmax())])]
 
 
 def _distance(plot: Plot) -> alt.X:
-    return plot.x(
-        "distance",
-        scale=alt.Scale(domain=[plot.frame["distance"].min(), plot.frame["distance"].max()], nice=False),
-    )
+    ends = [plot.frame["distance"].min(), plot.frame["distance"].max()]
+    return plot.x("distance", scale=alt.Scale(domain=ends, nice=False))
 
 
 def _with_stations(figure: Any, result: Result) -> Any:
     if "stations" not in result.tables:
         return figure
     plot = Plot(result, "stations")
-    base = alt.Chart(plot.frame.assign(label=[f"S{int(number)}" for number in plot.frame["station"]])).encode(
-        x="distance:Q"
-    )
-    rules = base.mark_rule(color=GREY, strokeDash=[2, 3]).encode(
-        tooltip=plot.tooltips("station", "distance", "discharge_pressure", "power")
-    )
-    return figure + rules + base.mark_text(y=6, dx=4, align="left", color=GREY).encode(text="label:N")
+    labels = [f"S{one.station:.0f}{'' if one.running else ' idle'}" for one in plot.frame.itertuples()]
+    base = alt.Chart(plot.frame.assign(label=labels)).encode(x="distance:Q")
+    tips = plot.tooltips("station", "distance", "suction_pressure", "discharge_pressure", "power")
+    figure += base.mark_rule(color=GREY, strokeDash=[2, 3]).encode(tooltip=tips)
+    if len(labels) <= _MOST_NAMED_STATIONS:
+        figure += base.mark_text(y=-7, color=GREY).encode(text="label:N")
+    return figure
 
 
-def _along(plot: Plot, result: Result, name: str, title: str, colour: str) -> Chart:
-    line = alt.Chart(plot.frame[["distance", name, "velocity"]].reset_index()).mark_line(color=colour)
-    figure: Any = line.encode(
+def _line(plot: Plot, frame: pd.DataFrame, name: str, colour: str) -> Any:
+    line = alt.Chart(frame[["distance", name]].reset_index(drop=True).reset_index()).mark_line(color=colour)
+    return line.encode(
+        _distance(plot), plot.y(name, zero=False), order="index:Q", tooltip=plot.tooltips("distance", name)
+    )
+
+
+def _pressure(plot: Plot) -> Any:
+    frame = plot.frame
+    figure = _line(plot, frame, "pressure", BLUE)
+    if "shut_in_pressure" in frame:
+        shut_in = _line(plot, frame.assign(pressure=frame["shut_in_pressure"]), "pressure", GREEN)
+        names = alt.Scale(domain=["flowing", "shut in"], range=[BLUE, GREEN])
+        figure = shut_in.encode(color=alt.ColorDatum("shut in", scale=names, legend=LEGEND)) + figure.encode(
+            color=alt.ColorDatum("flowing")
+        )
+    for name, label in (("min_pressure", "minimum"), ("max_pressure", "limit")):
+        if name in frame and frame[name].notna().any():
+            figure += level(frame[name].iloc[0], label, right=label == "limit")
+    return figure
+
+
+def _temperature(plot: Plot, result: Result) -> Any:
+    """The profile has the gas after each injection; the gas before it makes the step."""
+    frame = plot.frame
+    if "ties" in result.tables:
+        ties = Plot(result, "ties").frame.dropna(subset="upstream_temperature").drop_duplicates("distance")
+        before = ties.assign(temperature=ties["upstream_temperature"])
+        frame = pd.concat([before, frame]).sort_values("distance", kind="stable")
+    return _line(plot, frame, "temperature", ORANGE)
+
+
+def _terrain(plot: Plot, opacity: float, title: str = "") -> Any:
+    area = alt.Chart(plot.frame[["distance", "elevation"]]).mark_area(color=GREY, opacity=opacity)
+    height = alt.Y("elevation:Q", title=title or plot.title("elevation"), stack=None)
+    return area.encode(_distance(plot), height, tooltip=plot.tooltips("distance", "elevation"))
+
+
+def _gradient(plot: Plot, result: Result) -> Any:
+    frame, title = plot.frame, f"Height [{plot.unit('elevation')}]"
+    lines = [("gradient line", BLUE, frame), ("pressure limit", ORANGE, frame.assign(head=frame["max_head"]))]
+    if "phase_profiles" in result.tables:
+        phases = Plot(result, "phase_profiles").frame.groupby("phase", sort=False)
+        shown = zip(list(phases)[:_MOST_PHASES], (GREEN, PINK, SKY), strict=False)
+        lines += [(f"phase '{name}'", colour, _thinned(rows)) for (name, rows), colour in shown]
+    # Each slack stretch is a line of its own, with the point at which it fills again.
+    starts = frame["slack"] & ~frame["slack"].shift(fill_value=False)
+    slack = frame.assign(part=starts.cumsum())[frame["slack"] | frame["slack"].shift(fill_value=False)]
+    lines = [one for one in [*lines, ("slack flow", RED, slack)] if one[2]["head"].notna().any()]
+    data = pd.concat(
+        rows.reindex(columns=["distance", "head", "part"]).assign(line=name) for name, _, rows in lines
+    )
+    names = alt.Scale(domain=[name for name, *_ in lines], range=[colour for _, colour, _ in lines])
+    drawn = alt.Chart(data.fillna({"part": 0}).reset_index(drop=True).reset_index()).mark_line()
+    return _terrain(plot, 0.35, title) + drawn.encode(
         _distance(plot),
-        plot.y(name, zero=False),
+        alt.Y("head:Q", title=title),
+        alt.Color("line:N", scale=names, legend=LEGEND),
+        detail="part:N",
         order="index:Q",
-        tooltip=plot.tooltips("distance", name, "velocity"),
-    )
-    if name == "pressure" and "min_pressure" in plot.frame and plot.frame["min_pressure"].notna().any():
-        figure += level(plot.frame["min_pressure"].iloc[0], "minimum")
-    return Chart(title, _with_stations(figure, result))
-
-
-def _gradient(plot: Plot, result: Result) -> Chart:
-    names = {"head": "gradient line", "max_head": "pressure limit", "elevation": "terrain"}
-    frame = (
-        plot.frame.reset_index()
-        .melt(["index", "distance", "pressure"], list(names), "line", "height")
-        .replace({"line": names})
-    )
-    height = alt.Y("height:Q", title=f"Height [{plot.unit('elevation')}]", stack=None)
-    colour = alt.Color(
-        "line:N",
-        scale=alt.Scale(domain=list(names.values()), range=[BLUE, ORANGE, GREY]),
-        legend=alt.Legend(orient="bottom", title=None),
-    )
-    ground = (
-        alt.Chart(frame[frame["line"] == "terrain"])
-        .mark_area(color=GREY, opacity=0.3)
-        .encode(_distance(plot), height)
-    )
-    tips = [*plot.tooltips("distance", "pressure"), alt.Tooltip("height:Q", title="Height", format=",.0f")]
-    lines = (
-        alt.Chart(frame).mark_line().encode(_distance(plot), height, colour, order="index:Q", tooltip=tips)
-    )
-    return Chart("Terrain, gradient line and pressure limit", _with_stations(ground + lines, result), 330)
-
-
-def _cost_by_size(plot: Plot) -> Chart:
-    frame = plot.frame.dropna(subset="unit_cost")
-    parts = [
-        frame[name].fillna("").astype(str) for name in ("route", "grade") if frame[name].nunique() > 1
-    ] or [frame["grade"].fillna("")]
-    frame = frame.assign(series=[" ".join(words) for words in zip(*parts, strict=True)])
-    size = plot.x(
-        "size",
-        scale=alt.Scale(zero=False, padding=20),
-        axis=alt.Axis(values=sorted(set(frame["size"].dropna())), format="~g"),
-    )
-    tips = plot.tooltips("size", "grade", "stations", "investment", "unit_cost")
-    return Chart(
-        "Unit cost by size",
-        alt.Chart(frame)
-        .mark_line(point=True)
-        .encode(size, plot.y("unit_cost", zero=False), colours("series", frame["series"]), tooltip=tips),
-    )
-
-
-def _against_trucks(plot: Plot) -> Chart:
-    frame = (
-        plot.frame.rename(columns={"unit_cost": "pipeline", "trucking_unit_cost": "trucks"})
-        .melt("flow", var_name="by", value_name="unit_cost")
-        .dropna()
-    )
-    scale = alt.Scale(type="log", nice=False)
-    cost = alt.Y("unit_cost:Q", title=f"Unit cost [{plot.unit('unit_cost')}]", scale=scale)
-    tips = [
-        alt.Tooltip("by:N", title="By"),
-        *plot.tooltips("flow"),
-        alt.Tooltip("unit_cost:Q", title="Unit cost", format=",.2f"),
-    ]
-    lines = alt.Chart(frame[frame["unit_cost"] > 0]).mark_line(point=True)
-    return Chart(
-        "Pipeline against trucks",
-        lines.encode(plot.x("flow", scale=scale), cost, colours("by", ["pipeline", "trucks"]), tooltip=tips),
+        tooltip=[alt.Tooltip("line:N", title="Line"), *plot.tooltips("distance", "head")],
     )

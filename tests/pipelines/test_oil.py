@@ -100,6 +100,13 @@ def test_stations_are_placed_so_that_a_stated_limit_holds_in_the_valleys(run):
     )
 
 
+def test_shut_in_a_check_valve_holds_back_only_what_lies_ahead(run):
+    profile = run(OIL, {"route": "hills.csv", "limits.max_pressure": "76 bara"}).tables["profile"]
+    shut_in = profile.groupby("distance")["shut_in_pressure"].max()
+    assert shut_in[0] == approx(71 - 68 * gradient() / (gradient() + 30 * BAR_A_METRE))
+    assert shut_in[200] == approx(3 + 1500 * BAR_A_METRE)
+
+
 def test_the_vapour_pressure_raises_the_minimum(run):
     result = run(OIL, {"liquid.vapour_pressure": "9 bara"})
     assert result.tables["profile"]["pressure"].min() == approx(9)

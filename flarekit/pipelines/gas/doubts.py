@@ -57,7 +57,7 @@ def _doubt_the_stations(draft: Draft, operation: Operation) -> None:
 
 
 def _doubt_the_offtakes(draft: Draft, run: Run) -> None:
-    for junction, flow, _ in run.joints:
+    for junction, flow, *_ in run.joints:
         if abs(flow) < 0.999 * abs(junction.flow):
             message = "'{name}' gets only {flow}, because the stations burn the rest. Put more gas in, or take less."
             taken = Quantity(abs(flow) / junction.own.fluid().normal_density, m.GAS_FLOW)

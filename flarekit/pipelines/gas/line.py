@@ -35,6 +35,7 @@ class Joint(NamedTuple):
 
     junction: Junction
     flow: float  # kg/s that did enter, or if negative leave
+    before: State
     after: State
 
 
@@ -147,7 +148,7 @@ class GasLine:
             streams = (state.gas, state.flow, temperature), (junction.own, added, junction.temperature)
             temperature = mixed_temperature(state.pressure, *streams) if state.flow else junction.temperature
         after = State(state.at, state.pressure, temperature, state.flow + added, junction.blend)
-        run.steps.append(Joint(junction, added, after))
+        run.steps.append(Joint(junction, added, state, after))
         return after
 
     def _compressed(self, run: Run, state: State, discharge: float | None) -> State:

@@ -91,21 +91,13 @@ class Operation:
         """With these stations at full pressure, and every injection and offtake scaled together."""
         line, fastest = self.line, self.line.study.limits.max_velocity
         sites = line.sites if line.sites is not None else self.run.sites if self.run.end else [line.start]
+        at_minimum = line.sites is None and any(line.start < site < line.points[-1] for site in sites)
+        if at_minimum and self.profile["top_velocity"].max() <= (fastest or np.inf):
+            return Capacity(line.entering, "pressure")
 
         def slacks(share: float) -> dict[str, float]:
             trial = Operation(line, line.trial(share, sites))
             found = {"pressure": line.slack(trial.run) + 1e-5}
-            if (
-                line.sites is None and trial.run.end
-            ):  # the pressure that placed the stations holds at their suction
-                suctions = [
-                    one.arrival.pressure
-                    for one in trial.run.stations
-                    if line.start < one.arrival.at < trial.run.end.at
-                ]
-                found["pressure"] = min(
-                    found["pressure"], min(suctions, default=np.inf) / line.floor - 1 + 1e-5
-                )
             if fastest and trial.run.end:
                 found["max_velocity"] = 1 - trial.profile["top_velocity"].max() / fastest
             return found

@@ -110,11 +110,12 @@ def _report_junctions(draft: Draft, operation: Operation) -> None:
             "flow": flow / junction.own.fluid().normal_density,
             "pressure": after.pressure,
             "temperature": after.temperature,
+            "upstream_temperature": before.temperature,
             "line_flow": after.normal_flow,
             "relative_density": after.gas.fluid().relative_density,
             "gross_heating_value": after.gas.gross_value(),
         }
-        for junction, flow, after in operation.run.joints
+        for junction, flow, before, after in operation.run.joints
     ]
     mixed = any(one.gas for one in operation.line.study.injections)
     columns = [
@@ -122,6 +123,7 @@ def _report_junctions(draft: Draft, operation: Operation) -> None:
         _AT,
         Column("flow", "In (+) or out (−)", m.GAS_FLOW),
         *_STATE,
+        Column("upstream_temperature", "Temperature before", m.TEMPERATURE, brief=False),
         Column("line_flow", "Flow from here", m.GAS_FLOW),
         Column("relative_density", "Relative density", m.NUMBER, brief=False),
         Column("gross_heating_value", "Gross heating value", m.GAS_HEATING_VALUE, brief=mixed),

@@ -84,15 +84,16 @@ class Operation:
     def _along(self, reach: Reach) -> dict[str, Array | Mask]:
         line, gradient = self.line, self.gradient
         weight, elevation = line.liquid.density * GRAVITY, line.candidate.route.elevation_at(reach.points)
-        piece = gradient.piece_at(reach.points)
+        piece, route = gradient.piece_at(reach.points), line.candidate.route
+        # A station's check valve holds back what lies ahead, but lets through the head of a summit behind it.
+        crest = np.max(route.elevation, where=route.distance <= reach.points[-1], initial=elevation.max())
         return {
             "distance": reach.points,
             "elevation": elevation,
             "pressure": reach.pressure,
             "slack": reach.slack,
             "head": elevation + (reach.pressure - line.study.reference.atmosphere) / weight,
-            # A station's check valve holds its reach, which stands full to its highest ground.
-            "shut_in_pressure": line.least + weight * (elevation.max() - elevation),
+            "shut_in_pressure": line.least + weight * (crest - elevation),
             "flow": gradient.flow[piece] / line.liquid.density,
             "velocity": gradient.velocity[piece],
             "reynolds": gradient.reynolds[piece],

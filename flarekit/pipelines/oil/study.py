@@ -38,6 +38,13 @@ _DUTY = [
     _POWER,
     Column("summit", "Summit that governs", DISTANCE, brief=False),
 ]
+_ALONG = [
+    Column("distance", "Distance", DISTANCE),
+    Column("elevation", "Elevation", m.LENGTH),
+    Column("pressure", "Pressure", m.PRESSURE),
+    Column("head", "Gradient line", m.LENGTH),
+]
+_SLACK = Column("slack", "Slack from here")
 
 
 def run(study: OilPipelineStudy, draft: Draft) -> None:
@@ -100,8 +107,8 @@ def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None
         draft.figure("back_pressure", "Back pressure to run full", last.full_arrival, m.PRESSURE)
     report_capacity(draft, study, study.stations if main.sites else None, layout.capacity(), m.VOLUME_FLOW)
     message = (
-        "The pressure is kept at or above {least} everywhere. Shut in, each reach between running stations is "
-        "held by their check valves and stands full to its highest ground."
+        "The pressure is kept at or above {least} everywhere. Shut in at its end, the line stands full to the "
+        "highest ground before the next running station, whose check valve holds back what lies beyond."
     )
     draft.note(text(message, least=Quantity(line.least, m.PRESSURE)))
 
@@ -109,16 +116,13 @@ def _report_line(draft: Draft, layout: Layout, outcome: Outcome[Layout]) -> None
 def _report_profile(draft: Draft, main: Operation, limit: float | None) -> None:
     line, profile = main.line, main.profile.drop_duplicates(["distance", "pressure"], keep="last")
     columns = [
-        Column("distance", "Distance", DISTANCE),
-        Column("elevation", "Elevation", m.LENGTH),
-        Column("pressure", "Pressure", m.PRESSURE),
-        Column("head", "Gradient line", m.LENGTH),
+        *_ALONG,
         Column("max_head", "Pressure limit as a head", m.LENGTH),
         Column("shut_in_pressure", "Shut in", m.PRESSURE),
         _FLOW,
         Column("velocity", "Velocity", m.VELOCITY),
         Column("reynolds", "Re", m.COUNT),
-        Column("slack", "Slack from here"),
+        _SLACK,
         Column("max_pressure", "Highest allowed", m.PRESSURE, brief=False),
     ]
     allowed = ((limit or np.nan) - line.study.reference.atmosphere) / (line.liquid.density * GRAVITY)
@@ -191,6 +195,10 @@ def _report_phases(draft: Draft, operations: list[Operation]) -> None:
     draft.table("phases", "Flow phases", phases, [_PHASE, _FLOW, *which, _POWER, highest])
     rows = [row | {"phase": one.name} for one in operations for row in one.stations]
     draft.table("phase_stations", "Stations in each phase", rows, [_PHASE, *_PLACE, *_DUTY], "detail")
+    profiles = pd.concat(one.profile.assign(phase=one.name) for one in operations[1:])
+    draft.table(
+        "phase_profiles", "Along the line in the other phases", profiles, [_PHASE, *_ALONG, _SLACK], "data"
+    )
 
 
 def _report_curves(draft: Draft, spec: Pumps, layout: Layout) -> None:

@@ -98,7 +98,7 @@ def _report_break_even(draft: Draft, study: OilPipelineStudy, candidates: list[C
         best = best_of(assess(study, study.stations, at_scale, one) for one in candidates)
         return {
             "flow": scale * flow,
-            "size": best.candidate.size if best else math.nan,
+            "size": best.candidate.size if best and study.design else math.nan,
             "unit_cost": best.unit_cost if best else math.inf,
             "trucking_unit_cost": fleet(study, scale).unit_cost,
         }
