@@ -148,7 +148,7 @@ def examples(name: str | None, folder: Path | None) -> None:
         known = shipped.examples().values()
         width = max(len(example.name) for example in known)
         for example in known:
-            click.echo(f"{example.name:{width}}  {example.kind:12}  {example.title}")
+            click.echo(f"{example.name:{width}}  {example.kind:19}  {example.title}")
         click.echo("\nCopy one with: flarekit examples NAME [FOLDER]")
         return
     with _explained():

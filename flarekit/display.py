@@ -77,7 +77,9 @@ class Display:
         steps = math.ceil(-math.log10(measure.resolution / self.unit(measure).factor) - 0.4)
         if measure.unit in ("", "%", "degC", "K"):
             return max(0, steps)
-        return max(0, min(steps, 3), min(1 - magnitude, 6))
+        # A network at 21 mbarg loses tenths of a millibar.
+        figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
+        return max(0, min(steps, 3), min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6))
 
     def number(self, value: float, decimals: int) -> str:
         digits = f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0.0 drops the sign of −0
@@ -129,6 +131,7 @@ def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
     energy = {"th": "th", "Btu": "MMBtu", "MMBtu": "MMBtu", "kWh": "MWh", "MWh": "MWh"}.get(heat, "")
     pressure = stated.get(m.PRESSURE, "")
     in_feet = stated.get(m.LENGTH) in ("ft", "mi")
+    in_field = pressure.startswith("psi") and in_feet
     implied = {
         m.GAS_VOLUME: volume,
         m.GAS_FLOW: volume and volume + ("/d" if "scf" in volume else "/h"),
@@ -141,4 +144,4 @@ def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
         m.VELOCITY: "ft/s" if in_feet else "",
         m.DIAMETER: "in" if in_feet else "",
     }
-    return implied.get(measure, "")
+    return implied.get(measure) or (measure.field_unit if in_field else "")

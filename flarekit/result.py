@@ -36,9 +36,8 @@ class Column:
     label: str
     measure: Measure | None = None
     brief: bool = True  # kept where there is little room
-    words: bool | tuple[str, ...] = (
-        False  # cells that are our own words, and so are translated: all, or these
-    )
+    words: bool | tuple[str, ...] = False  # cells that are our own words, to translate: all, or these
+    summed: bool = False  # printed tables end with its total
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class Entry:
     value: float | str | bool
     measure: Measure | None
     headline: bool
+    is_limit: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,15 @@ class Section:
 
     title: str
     paragraphs: Sequence[str]
+
+
+def limit_in_words(key: object) -> str:
+    """
+    >>> limit_in_words("max_rho_v2"), limit_in_words("min_pressure"), limit_in_words("choked")
+    ('highest ρv²', 'lowest pressure', 'choked')
+    """
+    words = str(key).replace("rho_v2", "ρv²").replace("mach", "Mach number")
+    return words.replace("max_", "highest ").replace("min_", "lowest ").replace("_", " ")
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,8 @@ class Presentation:
                 frame[column.name] = frame[column.name].replace(
                     {word: self.display.say(word) for word in own}
                 )
+            elif column.name.endswith("limit"):
+                frame[column.name] = frame[column.name].map(limit_in_words, na_action="ignore")
         return frame
 
 
@@ -149,7 +160,7 @@ class Draft:
         if measure is not None and value is not None:
             value = float(value) if math.isfinite(value) else None
         if value is not None:
-            self.entries[name] = Entry(label, value, measure, headline)
+            self.entries[name] = Entry(label, value, measure, headline, name.endswith("limit"))
 
     def table(self, name: str, title: str, data: Any, columns: Iterable[Column], rank: Rank = "main") -> None:
         """Add a table from rows or columns. Columns that the data lacks are left out."""

@@ -79,7 +79,7 @@ _TABLE: dict[str, dict[str, float]] = {
         "Bscf bcf": 1e9 * _SCF,
     },
     "pressure": {
-        "Pa": 1, "kPa": 1e3, "MPa": 1e6, "mbar": 100, "bar bars": 1e5, "psi": _PSI,
+        "Pa": 1, "kPa": 1e3, "MPa": 1e6, "mbar": 100, "bar bars": 1e5, "psi": _PSI, "ksi": 1e3 * _PSI,
         "mmH2O mmCE": GRAVITY, "inH2O": 1e3 * GRAVITY * INCH,
     },
     "temperature": {
@@ -117,7 +117,7 @@ _SHORTHAND = {
     "mmscfd": "MMscf/d", "mmcfd": "MMscf/d", "mmcfpd": "MMscf/d", "mscfd": "Mscf/d", "mcfd": "Mscf/d",
     "mcfpd": "Mscf/d", "mscfh": "Mscf/h", "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
     "mmscmd": "e6m3/d", "bpd": "bbl/d", "bopd": "bbl/d", "gpm": "gal/min", "gal/min(us)": "gal/min",
-    "tpd": "t/d", "tph": "t/h",
+    "tpd": "t/d", "tph": "t/h", "mph": "mi/h", "kph": "km/h",
 }
 # fmt: on
 _ZEROS = {"degC": ZERO_CELSIUS, "degF": 459.67 * _RANKINE}

@@ -13,6 +13,14 @@ from flarekit.tables.textfile import find_encoding
 
 Document = dict[str, Any]
 _KEY_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]""")
+# The key for which a bare value stands, by the list or table that holds it. Elsewhere it is a table's file.
+_SHORTHANDS: dict[str | int, str] = {
+    **dict.fromkeys(("zone_demand", "inflows"), "flow"),
+    **dict.fromkeys(("alternatives", "sizes"), "pipe"),
+    **dict.fromkeys(("investment", "operating"), "price"),
+    "trains": "position",
+    "fittings": "name",
+}
 
 
 def read_text(path: Path) -> str:
@@ -88,24 +96,24 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Doc
             elif isinstance(part, int):
                 raise refuse(dotted, "this is not a list. Leave out the number in brackets.")
             if depth == len(parts) - 1:
-                here[part] = value
+                here[part] = copy.deepcopy(value)
                 if value is None:
                     del here[part]
             else:
                 below = here.get(part, {}) if isinstance(here, dict) else here[int(part)]
-                here[part] = _as_container(below, str(part), parts[depth + 1])
+                here[part] = _as_container(below, parts[: depth + 1], parts[depth + 1])
                 here = here[part]
     return changed
 
 
-def _as_container(value: Any, name: str, next_part: str | int) -> Any:
+def _as_container(value: Any, path: list[str | int], next_part: str | int) -> Any:
     """Spell out a shorthand, so that a key can be set below it."""
     is_index = isinstance(next_part, int) or next_part.isdecimal()
     if isinstance(value, dict) or (
         isinstance(value, list) and (is_index or not all(isinstance(v, str) for v in value))
     ):
         return value
-    return {"system" if name == "display" else "file": value}
+    return {"system" if path == ["display"] else _SHORTHANDS.get(["", *path][-2], "file"): value}
 
 
 def flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:

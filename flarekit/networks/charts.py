@@ -71,7 +71,9 @@ class _Map:
     def chart(self, value: str) -> Chart:
         plot, few = self.node_plot if value == "pressure" else self.pipe_plot, self.count <= _MOST_LABELLED
         reach = 0.56 * np.array([-1, 1])
-        x = alt.X("x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT).tolist(), nice=False))
+        x = alt.X(
+            "x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT + 0.05 * few).tolist(), nice=False)
+        )
         y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=reach.tolist(), nice=False))
         ends, width = ["x", "y", "x2", "y2"], 4 if few else 2.5 if self.count < 500 else 1.5
         facts = ["name", "bore", "flow", "velocity", "pressure_drop"]
@@ -125,7 +127,9 @@ class _Map:
         named = (
             nodes.drop_duplicates(["x", "y"]) if few else marked[marked["role"] == "fixed pressure"].head(20)
         )
-        labels = alt.Chart(named).mark_text(dy=-12, fontSize=11 if len(named) < 25 else 9, color=GREY)
+        labels = alt.Chart(named).mark_text(
+            align="left", dx=7, dy=-9, fontSize=11 if len(named) < 25 else 9, color=GREY
+        )
         dots = [alt.Chart(nodes).mark_circle(size=22, color=GREY, opacity=1).encode(x, y, tooltip=tips)] * few
         return marks.encode(x, y, shape, fill, tooltip=tips), [*dots, labels.encode(x, y, text="node:N")]
 

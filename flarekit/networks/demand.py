@@ -87,8 +87,13 @@ def with_zone_demand(plan: Plan, study: NetworkStudy, draft: Draft) -> Plan:
 def _report(
     draft: Draft, study: NetworkStudy, totals: list[dict[str, Any]], items: list[dict[str, Any]]
 ) -> None:
-    zone, flow = Column("zone", "Zone"), Column("flow", "Demand", study.flow_measure)
-    draft.table("zones", "Demand by zone", totals, [zone, Column("length", "Length of pipe", m.LENGTH), flow])
+    zone, flow = Column("zone", "Zone"), Column("flow", "Demand", study.flow_measure, summed=True)
+    draft.table(
+        "zones",
+        "Demand by zone",
+        totals,
+        [zone, Column("length", "Length of pipe", m.LENGTH, summed=True), flow],
+    )
     draft.note(
         text("A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end.")
     )

@@ -176,7 +176,7 @@ def describe(draft: Draft, states: list[State]) -> None:
         draft.note(text(message, law=study.friction.capitalize(), more=more, roughness=usual))
     message = (
         "Mass balances at every node. Pressures are static, and junctions lose nothing beyond the K of their "
-        "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive from `from` to `to`."
+        "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
     )
     draft.note(text(message))
     if study.gas:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from flarekit.display import Display
 from flarekit.language import text
-from flarekit.result import Column, Entry, Presentation
+from flarekit.result import Column, Entry, Presentation, limit_in_words
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class TextTable:
     numeric: list[bool]
     rows: list[list[str]]
     remark: str  # what was left out
+    has_total: bool = False  # as its last row
 
 
 def word(value: Any, display: Display) -> str:
@@ -29,7 +30,7 @@ def word(value: Any, display: Display) -> str:
 
 def entry_text(entry: Entry, display: Display) -> str:
     if entry.measure is None or isinstance(entry.value, str):
-        return word(entry.value, display)
+        return limit_in_words(entry.value) if entry.is_limit else word(entry.value, display)
     return display.amount(entry.value, entry.measure)
 
 
@@ -45,19 +46,27 @@ def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
     return display.decimals(values.abs().max(), column.measure)
 
 
+def totals(shown: Presentation, name: str) -> dict[str, float]:
+    """Of the columns that add up, in the reader's units. One row needs none."""
+    frame, summed = shown.shown(name), [one.name for one in shown.sheets[name].columns if one.summed]
+    return {name: float(frame[name].sum()) for name in summed if frame[name].notna().sum() > 1}
+
+
 def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = True) -> TextTable:
     sheet, display = shown.sheets[name], shown.display
     whole = shown.shown(name)
     frame = whole.head(most_rows)
     columns = [c for c in sheet.columns if (c.brief or not brief) and whole[c.name].notna().any()]
-    cells = []
+    cells, sums = [], totals(shown, name)
     for column in columns:
         values = frame[column.name]
         if column.measure:
             decimals = column_decimals(values, column, display)
+            values = [*values, *[sums.get(column.name)] * bool(sums)]
             cells.append(["" if pd.isna(value) else display.number(value, decimals) for value in values])
         else:
-            cells.append([word(value, display) for value in values])
+            label = "" if cells else display.say("Total")
+            cells.append([*(word(value, display) for value in values), *[label] * bool(sums)])
     remark = text(
         "The first {shown} of {count} rows; the workbook and the JSON have them all.",
         shown=len(frame),
@@ -70,4 +79,5 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
         [column.measure is not None for column in columns],
         [list(row) for row in zip(*cells, strict=True)],
         display.say(remark) if len(frame) < len(whole) else "",
+        bool(sums),
     )

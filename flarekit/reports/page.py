@@ -17,6 +17,7 @@ h1,h2{color:#0b5c8a}h2{margin-top:2rem;font-size:1.25rem}h3{font-size:1rem;margi
 .signed small{display:block;margin-top:3rem}.warning{border-left:3px solid #e69f00;padding-left:.7rem}
 .scroll{overflow-x:auto}table{border-collapse:collapse;min-width:60%;font-size:.88rem}
 td,th{padding:.25rem .55rem;border-bottom:1px solid #ddd;text-align:left;vertical-align:top}
+.summed tr:last-child td{font-weight:600;border-top:1px solid #0b5c8a}
 th{border-color:#0b5c8a;vertical-align:bottom}th small{display:block;font-weight:400}
 .n{text-align:right;font-variant-numeric:tabular-nums}td.n{white-space:nowrap}img{width:48rem;max-width:100%}
 """
@@ -44,7 +45,8 @@ def _table(table: dict[str, Any]) -> str:
         f"<th{' class=n' * right}>{escape(label)}<small>{escape(unit)}</small></th>"
         for label, unit, right in zip(table["labels"], table["units"], table["numeric"], strict=True)
     )
-    body = f"<table><thead><tr>{heads}</tr></thead>{_rows(table['rows'], table['numeric'])}</table>"
+    opening = "<table class=summed>" if table["has_total"] else "<table>"
+    body = f"{opening}<thead><tr>{heads}</tr></thead>{_rows(table['rows'], table['numeric'])}</table>"
     return (
         f"<h3>{escape(table['title'])}</h3><div "
         f"class=scroll>{body}</div><small>{escape(table['remark'])}</small>"
@@ -89,11 +91,11 @@ def render(result: Result) -> bytes:
         *map(_chart, report["charts"]),
         *map(_table, report["tables"]),
         *map(_section, report["sections"]),
+        _pairs(report["words"]["files"], report["files"]),
         f'<div class="cards signed">{signed}</div>',
         f"<h2>{words['details']}</h2>" * bool(report["details"]),
         *map(_table, report["details"]),
         _pairs(report["words"]["settings"], report["settings"]),
-        _pairs(report["words"]["files"], report["files"]),
         f"<p class=muted>{escape(report['stamp'])}</p></body></html>",
     ]
     return "\n".join(parts).encode(errors="replace")

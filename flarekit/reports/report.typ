@@ -30,21 +30,32 @@
 #let data(one) = block(breakable: one.rows.len() > 14, above: 1.5em, {
   heading(level: 2, one.title)
   let count = one.labels.len()
+  let pad = if count > 11 { 2.5pt } else { 4pt }
   set text(if count > 11 { 6.6pt } else if count > 8 { 7.4pt } else { 8.4pt })
-  let longest(i) = calc.max(1, ..one.rows.map(row => row.at(i).len()))
-  let widest = range(count).filter(i => not one.numeric.at(i)).sorted(key: longest).at(-1, default: none)
-  let heads = one.labels.zip(one.units).map(((label, unit)) => {
-    let lines = if count > 6 and label.len() > 11 { label.replace(regex(" (\\S{3,})$"), found => "\n" + found.captures.first()) } else { label }
-    strong(lines) + if unit != "" { linebreak() + text(fill: muted, unit) }
-  })
-  table(
-    columns: range(count).map(i => if widest == none or (i == widest and count < 7) { 1fr } else { auto }),
-    align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
-    stroke: (x, y) => (bottom: if y == 0 { 0.6pt + accent } else { 0.3pt + luma(205) }),
-    inset: (x: if count > 11 { 2.5pt } else { 4pt }, y: 3pt),
-    table.header(..heads),
-    ..one.rows.flatten().map(breakable),
-  )
+  let heads = one.labels.zip(one.units).map(((label, unit)) => strong(label) + if unit != "" { linebreak() + text(fill: muted, unit) })
+  let last = if one.has_total { one.rows.len() } else { -1 }
+  show table.cell.where(y: calc.max(last, 0)): set text(weight: if last > 0 { "bold" } else { "regular" })
+  context {
+    // Each column gets what its longest word needs; long texts, then all alike, share the rest.
+    let width(words) = measure(text(weight: "bold", words)).width + 2 * pad
+    let longest(texts) = texts.sorted(key: words => words.clusters().len()).slice(-calc.min(3, texts.len())).map(width).fold(0pt, calc.max)
+    let cells(i) = one.rows.map(row => row.at(i))
+    let pieces(i) = if one.numeric.at(i) { cells(i) } else { cells(i).map(cell => breakable(cell).split(regex("[ \u{200b}]"))).flatten() }
+    let least = range(count).map(i => longest(pieces(i) + one.labels.at(i).split(" ") + (one.units.at(i),)))
+    let wanted = range(count).map(i => calc.max(longest(cells(i)) - least.at(i), 0pt))
+    let room = 176mm - least.sum()
+    let granted = if wanted.sum() > 0pt { calc.clamp(room / wanted.sum(), 0, 1) } else { 0 }
+    let extra = calc.clamp((room - granted * wanted.sum()) / count / 1mm, 0, 14) * 1mm
+    let widths = range(count).map(i => least.at(i) + granted * wanted.at(i) + extra)
+    table(
+      columns: if room < 0pt { count } else { widths },
+      align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
+      stroke: (x, y) => (bottom: if y == 0 or y == last - 1 { 0.6pt + accent } else { 0.3pt + luma(205) }),
+      inset: (x: pad, y: 3pt),
+      table.header(..heads),
+      ..one.rows.flatten().map(breakable),
+    )
+  }
   if one.remark != "" { text(8pt, fill: muted, one.remark) }
 })
 
@@ -84,6 +95,13 @@
   list(spacing: 0.8em, ..section.paragraphs.map(words => [#words]))
 }
 
+#if report.files.len() > 0 {
+  set block(sticky: true)
+  heading(report.words.files)
+  set text(8pt)
+  table(columns: (1fr, auto), stroke: rules, ..report.files.map(((name, hash)) => (breakable(name), raw(hash))).flatten())
+}
+
 #block(breakable: false, above: 2em, grid(
   columns: (1fr, 1fr), column-gutter: 7mm, stroke: 0.4pt + luma(150), inset: 3mm,
   ..report.signatures.map(((role, name)) => [#strong(role) #h(0.5em) #name #v(13mm) #text(8pt, fill: muted, report.words.signed)]),
@@ -96,9 +114,3 @@
 
 #heading(report.words.settings)
 #pairs(report.settings, size: 8pt, columns: (auto, 1fr), align: left)
-
-#if report.files.len() > 0 {
-  heading(report.words.files)
-  set text(8pt)
-  table(columns: (1fr, auto), stroke: rules, ..report.files.map(((name, hash)) => (breakable(name), raw(hash))).flatten())
-}

@@ -62,7 +62,7 @@ def _print_table(console: Console, table: TextTable) -> None:
     widths = []
     for index, (label, unit) in enumerate(zip(table.labels, table.units, strict=True)):
         longest = max(len(row[index]) for row in table.rows)
-        widths.append(max(min(longest, 24), len(unit), *map(len, label.split())) + 3)
+        widths.append(max(min(longest, 36), len(unit), *map(len, label.split())) + 3)
     keys = list(range(min(2, max(1, [*table.numeric, True].index(True)))))
     blocks = [keys.copy()]
     for index in range(len(keys), len(widths)):
@@ -78,7 +78,8 @@ def _print_table(console: Console, table: TextTable) -> None:
             else:
                 grid.add_column(heading, overflow="fold", min_width=min(widths[index] - 3, 12))
         for row in table.rows:
-            grid.add_row(*(Text(row[index]) for index in block))
+            style = "bold" if table.has_total and row is table.rows[-1] else None
+            grid.add_row(*(Text(row[index]) for index in block), style=style)
         console.print(grid, *[""] * (block is not blocks[-1]), sep="")
     if table.remark:
         console.print(Text(table.remark, "dim"))

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.utility import xl_range
 
-from flarekit.reports.cells import column_decimals, word
+from flarekit.reports.cells import column_decimals, entry_text, totals, word
 from flarekit.reports.document import stamp
 from flarekit.result import Result, presentation
 
@@ -56,7 +57,7 @@ class _Book:
                 )
                 sheet.write_string(row, 2, self.display.symbol(entry.measure))
             else:
-                sheet.write_string(row, 1, word(entry.value, self.display))
+                sheet.write_string(row, 1, entry_text(entry, self.display))
             row += 1
         blocks = [
             (self.say("Warnings"), [f"{one.message} ({one.code})" for one in self.result.warnings]),
@@ -86,9 +87,23 @@ class _Book:
                     sheet.write_string(row, index, word(value, self.display))
             longest = 0 if column.measure else max(len(str(value)) for value in values.head(500))
             sheet.set_column(index, index, min(max(longest + 2, 15), 60))
+        self.total_row(sheet, name, len(frame))
         sheet.set_row(0, 45)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), len(about.columns) - 1)
+
+    def total_row(self, sheet: Any, name: str, rows: int) -> None:
+        """Below a blank row, so that sorting leaves it alone."""
+        sums, columns = totals(self.shown, name), self.shown.sheets[name].columns
+        if sums:
+            sheet.write_string(rows + 2, 0, self.say("Total"), self.bold)
+        for index, column in enumerate(columns):
+            if column.name in sums:
+                style = self.number_format(
+                    column_decimals(pd.Series([sums[column.name]]), column, self.display)
+                )
+                cells = xl_range(1, index, rows, index)
+                sheet.write_formula(rows + 2, index, f"=SUM({cells})", style, sums[column.name])
 
     def inputs(self) -> None:
         sheet = self.sheet(self.say("Inputs"))

@@ -48,7 +48,8 @@ def test_reversing_pipes_changes_only_the_sign_of_their_flows(mode):
         start, end = np.where(turned, links.end, links.start), np.where(turned, links.start, links.end)
         other = solve(network.with_links(start=start, end=end), physics)
         assert other.pressure == pytest.approx(flow.pressure, rel=1e-5)
-        noise = 1e-5 * np.abs(flow.mass_flow).max() + 1e-10
+        # The last digit of a pressure drives 1e-8 kg/s through a short, wide, laminar pipe.
+        noise = 1e-5 * np.abs(flow.mass_flow).max() + 1e-8
         assert other.mass_flow == pytest.approx(np.where(turned, -flow.mass_flow, flow.mass_flow), abs=noise)
 
 

@@ -175,7 +175,8 @@ def test_outages_list_who_falls_short(network):
     )
     assert row(result, "outages", name="sa")["min_pressure"] == pytest.approx(far, rel=1e-6)
     assert set(result.tables["shortfalls"].query("name == 'sa'")["node"]) == {"A", "B", "C"}
-    assert row(result, "outages", name="ab")["nodes_short"] == 0
+    assert renouard_outlet(renouard_outlet(5.01325, 0.5, 800, 60), 0.5, 500, 60) < 4.01325
+    assert row(result, "outages", name="ab")["short"] == "B"
     assert figure(result, "outages") == 4
 
 
