@@ -87,11 +87,16 @@ def load_grids(name: str, path: Path, source: TableSource, head_only: bool = Fal
         ) from None
 
 
-def _check_size(name: str, rows: int, cells: int) -> None:
-    if rows > bounds.ROWS or cells > bounds.CELLS:
-        raise refuse(
-            name, f"the table has more than {bounds.ROWS:,} rows or {bounds.CELLS:,} cells. Split it."
-        )
+def _check_size(name: str, rows: int, columns: int) -> None:
+    for count, most, what in (
+        (rows, bounds.ROWS, "rows"),
+        (columns, bounds.COLUMNS, "columns"),
+        (rows * columns, bounds.CELLS, "cells"),
+    ):
+        if count > most:
+            raise refuse(
+                name, f"the table has more than {most:,} {what}. Split it, or delete the empty ones."
+            )
 
 
 def _text(name: str, data: bytes, source: TableSource, size: int) -> Grid:
@@ -105,7 +110,10 @@ def _text(name: str, data: bytes, source: TableSource, size: int) -> Grid:
     if re.match(r"\s*(%PDF|<(!doctype|html|\?xml|table))|[^\n]*[\x01-\x08]", content[:2000], re.I):
         raise refuse(name, "this is not a table that can be read. Save it as CSV, xlsx, xls, ods or Parquet.")
     separator = source.separator or textfile.find_separator(content)
-    _check_size(name, max(content.count("\n"), content.count("\r")) - 1, content.count(separator))
+    height = max(content.count("\n"), content.count("\r")) - 1
+    _check_size(name, height, 1)
+    if separator != " ":
+        _check_size(name, height, 1 + max(line.count(separator) for line in re.split("[\r\n]+", content)))
     lines = islice(textfile.split_rows(content, separator, name, whole), None if whole else _HEAD_ROWS)
     rows = [Row(number, list(cells)) for number, cells in lines]
     while rows and not rows[-1].cells:
@@ -141,7 +149,7 @@ def _workbook(name: str, path: Path) -> list[Grid]:
                 continue
             sheet = book.get_sheet_by_name(about.name)
             height, width = (index + 1 for index in sheet.end or (-1, -1))
-            _check_size(name, height, height * width)
+            _check_size(name, height, width)
             cells = (
                 [[as_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
                 if height
@@ -188,7 +196,7 @@ def _parquet(name: str, path: Path, head_only: bool) -> Grid:
     try:
         file = pyarrow.parquet.ParquetFile(path)
         if not head_only:
-            _check_size(name, file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
+            _check_size(name, file.metadata.num_rows, file.metadata.num_columns)
         names = [re.sub(r"__index_level_\d+__", "", column) for column in file.schema_arrow.names]
         rows = [Row(0, list(names))]
         for batch in file.iter_batches(2000):

@@ -57,13 +57,14 @@ class Layout:
         taken = {*self.columns.values(), *self.ignored}
         return [index for index in range(len(self.headers)) if index not in taken]
 
+    @cached_property
+    def _by_header(self) -> dict[str, int]:
+        spellings = [*enumerate(h.text for h in self.headers), *enumerate(h.name for h in self.headers)]
+        return {identity(spelling): index for index, spelling in reversed(spellings) if spelling}
+
     def find(self, wanted: str) -> int | None:
         """The column with this header, given with or without its unit."""
-        for spelling in ("text", "name"):
-            for index, header in enumerate(self.headers):
-                if wanted and identity(getattr(header, spelling)) == identity(wanted):
-                    return index
-        return None
+        return self._by_header.get(identity(wanted))
 
     def require(self, wanted: str, setting: str) -> int:
         index = self.find(wanted)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from flarekit.measures import Measure
@@ -52,13 +52,17 @@ class Schema:
         """How well a header names a field, the lower the better; None if it does not."""
         if key in field.ranks or not self.topic:
             return field.ranks.get(key)
-        bare = " ".join(word for word in key.split() if not re.fullmatch(self.topic, word))
-        known = any(key in other.ranks for other in self.fields)
-        return None if known or bare not in field.ranks else field.ranks[bare] + _LOOSELY
+        rank = field.ranks.get(_without(self.topic, key))
+        return None if rank is None or any(key in one.ranks for one in self.fields) else rank + _LOOSELY
 
 
 _LOOSELY = 10
 _FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
+
+
+@lru_cache(maxsize=4096)
+def _without(pattern: str, key: str) -> str:
+    return " ".join(word for word in key.split() if not re.fullmatch(pattern, word))
 
 
 def singular(header: str) -> str:

@@ -1,6 +1,7 @@
 """Finding the meters in a historian export: its time column, and where each tag's readings are."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -120,10 +121,11 @@ def _find_tags(reading: Reading, path: Path, source: TableSource, tags: Sequence
     layout, sheet = reading.layout, SeriesSheet(reading, path)
     (_find_in_rows if sheet.is_long else _find_in_columns)(sheet, source, tags)
     by_words = {words(header.text): index for index, header in enumerate(layout.headers)}
+    spare = [] if "quality" in source.columns else layout.spare
+    statuses = {index for index in spare if layout.headers[index].key in READINGS["quality"].ranks}
     for tag in sheet.columns:
         own = [by_words.get(f"{words(tag)} {word}") for word in ("quality", "qualite", "status", "q")]
-        after = [i for i in layout.spare if i == sheet.columns[tag] + 1 and "quality" not in source.columns]
-        own += [i for i in after if layout.headers[i].key in READINGS["quality"].ranks]
+        own += statuses & {sheet.columns[tag] + 1}
         quality = next((index for index in own if index is not None), layout.columns.get("quality"))
         if quality is not None:
             sheet.qualities[tag] = quality
@@ -138,13 +140,13 @@ def _likely_flares(sheet: SeriesSheet, names: list[str]) -> list[str]:
     headers = [Header(name, name, "Nm3/h") for name in names]
     kept = [h for h in headers if not mentions_total(h.name)] or headers
     kept = [h for h in kept if could_be_flared(h) and not is_other_outlet(h.key)] or kept
-    likely = [header.name for header in kept]
+    likely = dict.fromkeys(header.name for header in kept)
     if passed_over := [name for name in names if name not in likely and not mentions_total(name)]:
         message = "{place}: these tags are not counted: {tags}. To count one, list it under meters.tags."
         sheet.reading.warn(
             "column-not-read", text(message, place=sheet.reading.layout.grid.spot(), tags=passed_over)
         )
-    return likely
+    return list(likely)
 
 
 def _find_in_rows(sheet: SeriesSheet, source: TableSource, tags: Sequence[str]) -> None:
@@ -176,14 +178,13 @@ def _find_in_columns(sheet: SeriesSheet, source: TableSource, tags: Sequence[str
         for i in range(len(layout.headers))
         if i not in layout.ignored and fits(stated.get(i, layout.headers[i].unit), METERED, True)
     ]
+    counts = Counter(identity(header.name) for header in layout.headers)
     for tag in tags or _likely_flares(sheet, [header.name for header in named]):
         column = layout.find(tag)
         if column is None and len(tags) == 1:
             column = layout.columns.get("value")
         if column is not None:
-            if sum(identity(h.name) == identity(tag) for h in layout.headers) > 1 and identity(
-                layout.headers[column].name
-            ) == identity(tag):
+            if counts[identity(tag)] > 1:
                 raise refuse(layout.place, f"two columns are headed '{tag}'. Rename or delete one.")
             sheet.columns[tag], sheet.units[tag] = column, stated.get(column, layout.headers[column].unit)
     if "time" not in source.columns:

@@ -12,7 +12,7 @@ from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
 from flarekit.tables.dating import NO_YEAR
 from flarekit.tables.gasnames import BARE_FLARE, could_be_flared, is_other_outlet, names_a_flare
-from flarekit.tables.headers import Header, fits, is_unit, mentions_scale
+from flarekit.tables.headers import fits, is_unit, mentions_scale
 from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header, rival_columns
 from flarekit.tables.order import day_order, year_doubt
 from flarekit.tables.schema import Schema
@@ -186,6 +186,7 @@ def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | No
 def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> Spread:
     measures = schema[schema.quantities[0]].measures
     spread = Spread(schema.across, {})
+    units: dict[str, str] = {}
     filtered = {layout.find(header) for header in source.where}
     for index in layout.spare:
         header = layout.headers[index]
@@ -201,17 +202,13 @@ def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> 
             spread.totals.append(index)
         elif _COUNTERS.fullmatch(header.key) and not (own_unit and header.key):
             spread.left_out += [_name(layout, index)] * bool(index and not header.text)
-        elif own_unit and any(_is_in_another_unit(header, layout.headers[i]) for i in spread.values):
-            spread.left_out.append(header.text)
+        elif own_unit and units.setdefault(identity(header.name), header.unit) != header.unit:
+            spread.left_out.append(header.text)  # the same gas in another unit
         elif could_be_flared(header):
             spread.values[index] = header.name if own_unit or mentions_scale(header.unit) else header.text
         elif not is_statistic(header.name):
             spread.left_out.append(header.text)
     return spread
-
-
-def _is_in_another_unit(header: Header, other: Header) -> bool:
-    return identity(header.name) == identity(other.name) and header.unit != other.unit
 
 
 def _is_amount(text: str) -> bool:

@@ -16,7 +16,8 @@ _ERROR = re.compile(
 _UNCALCULATED = re.compile(
     rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()'
 )
-_ANY_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_ANY_CELL = re.compile(rb'<c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_ODS_PART = re.compile(rb"<table:table(-row|-cell| )([^>]*)>")
 _HIDDEN_ROW = re.compile(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"')
 
 
@@ -40,9 +41,11 @@ def unseen_in(name: str, path: Path) -> dict[str, Unseen]:
                 f"the workbook unpacks to more than {bounds.UNPACKED_BYTES // 10**6} MB. "
                 "Save the table as CSV.",
             )
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
         try:
+            if "content.xml" in archive.namelist():
+                _check_repeats(name, archive.read("content.xml"))
+            if "xl/workbook.xml" not in archive.namelist():
+                return {}
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             targets = {link.get("Id"): link.get("Target", "") for link in links}
             unseen = {}
@@ -60,14 +63,33 @@ def unseen_in(name: str, path: Path) -> dict[str, Unseen]:
 def _check_extent(name: str, xml: bytes) -> None:
     """A stray cell far from the table makes the library allocate the whole rectangle."""
     last_row = re.findall(rb'<row r="(\d+)"', xml[-200_000:])
-    columns = set(re.findall(rb'<c r="([A-Z]+)\d+"[^>]*(?<!/)>', xml))
+    columns = set(re.findall(rb'<c [^>]*?\br="([A-Z]+)\d+"[^>]*(?<!/)>', xml))
     if last_row and columns and int(last_row[-1]) * (1 + max(map(_column, columns))) > bounds.CELLS:
         height = max(int(found[2]) for found in _ANY_CELL.finditer(xml))
-        if height * (1 + max(map(_column, columns))) > bounds.CELLS:
-            raise refuse(
-                name,
-                f"a sheet spans more than {bounds.CELLS:,} cells. Delete stray cells far from the table.",
-            )
+        _check_span(name, height * (1 + max(map(_column, columns))))
+
+
+def _check_repeats(name: str, xml: bytes) -> None:
+    """In ods, a few bytes may repeat a row or a cell a million times."""
+    if not re.search(rb'-repeated="\d{4}', xml):
+        return
+    row = column = width = 0
+    for part, attributes in (found.groups() for found in _ODS_PART.finditer(xml)):
+        times = int(found[1]) if (found := re.search(rb'-repeated="(\d{1,18})', attributes)) else 1
+        if part == b"-cell":
+            column += times
+            if b"value-type" in attributes:
+                width = max(width, column)
+                _check_span(name, row * width)
+        else:
+            row, column, width = (row + times, 0, width) if part == b"-row" else (0, 0, 0)
+
+
+def _check_span(name: str, cells: int) -> None:
+    if cells > bounds.CELLS:
+        raise refuse(
+            name, f"a sheet spans more than {bounds.CELLS:,} cells. Delete stray cells far from the table."
+        )
 
 
 def _faults(xml: bytes) -> dict[tuple[int, int], str]:

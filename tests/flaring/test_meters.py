@@ -235,3 +235,9 @@ def test_files_out_of_order_are_sorted_up_to_a_bound(monkeypatch):
     assert flared(report(files, meters={"readings": "*.csv"})) == sum(LONG[:-1]) / 60
     monkeypatch.setattr(bounds, "UNSORTED_READINGS", 30_001)
     assert "Export them oldest first" in refused(report, files, meters={"readings": "*.csv"})
+
+
+def test_a_flapping_meter_is_refused_past_a_bound(monkeypatch):
+    monkeypatch.setattr(bounds, "INTERVALS", 2)
+    assert "Raise event_threshold" in refused(meters, series([1, 9] * 4), event_threshold="5 Nm3/h")
+    assert "missing intervals" in refused(meters, series([1, "Bad"] * 4))

@@ -16,14 +16,16 @@ ROWS = [[DAY, "Dégivrage", 1250.5], [datetime(2024, 2, 3), "Purge", 40]]
 FRENCH = "Date;Source;Volume (Nm³)\r\n13/01/2024;Dégivrage;1\u00a0250,5\r\n03/02/2024;Purge;40\r\n"
 
 
-def ods(rows):
+def ods(rows, repeat=""):
     def cell(value):
         if isinstance(value, str):
             return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
         kind, name = ("date", "date-value") if isinstance(value, date) else ("float", "value")
         return f'<table:table-cell office:value-type="{kind}" office:{name}="{str(value)[:10]}"/>'
 
-    body = "".join(f"<table:table-row>{''.join(map(cell, cells))}</table:table-row>" for cells in rows)
+    body = "".join(
+        f"<table:table-row{repeat}>{''.join(map(cell, cells))}</table:table-row>" for cells in rows
+    )
     saved = io.BytesIO()
     with zipfile.ZipFile(saved, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
@@ -159,6 +161,8 @@ def test_several_files_and_a_copy_among_them():
     [
         ("FILE_BYTES", ("utf-8", "xlsx", "Parquet"), "the file is larger than"),
         ("UNPACKED_BYTES", ("xlsx", "ods"), "unpacks to more than"),
+        ("COLUMNS", ("utf-8", "xlsx", "Parquet"), "more than 1 columns"),
+        ("CELLS", ("utf-8", "xlsx", "Parquet"), "more than 1 cells"),
         ("ROWS", ("utf-8", "xlsx", "xls", "ods", "Parquet"), "more than 1 rows"),
     ],
 )
@@ -170,3 +174,12 @@ def test_bounds(monkeypatch, bound, formats, says):
 def test_a_stray_cell_far_away_is_refused_before_it_takes_the_memory():
     book = workbook({"Log": [HEADERS, *ROWS]}, lambda book: book.active.cell(1_000_000, 16_000, "x"))
     assert "stray cells" in refused(log, book)
+    repeated = ods([HEADERS, [1] * 30], ' table:number-rows-repeated="900000"')
+    assert "stray cells" in refused(log, repeated)
+
+
+def test_values_files_and_months_count_toward_the_rows(monkeypatch):
+    monkeypatch.setattr(bounds, "ROWS", 5)
+    assert "more than 5 values" in refused(log, "Nm3 // Date,A,B,C // 2024-01,1,2,4 // 2024-02,8,16,32")
+    assert "Give fewer at a time" in refused(report, dict.fromkeys("abcd", FRENCH), log="*")
+    assert "months in all" in refused(log, "Start,End,Volume (Nm3) // 2024-01-01,2024-12-31,1")

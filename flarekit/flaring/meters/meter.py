@@ -110,7 +110,19 @@ class Meter:
         if intervals:
             self._look_for_holes(intervals.times)
             self.tally.add(intervals)
+            self._check_bounds()
         self._held = times[resume:].copy(), values[resume:].copy()
+
+    def _check_bounds(self) -> None:
+        for listed, what in (
+            (self.tally.events, "events. Raise event_threshold"),
+            (self.tally.doubtful, "missing intervals. Check max_gap, blank and good_quality"),
+        ):
+            if len(listed) > bounds.INTERVALS:
+                raise refuse(
+                    f"meters.tags.{self.name}",
+                    f"there are more than {bounds.INTERVALS:,} {what}, or give a shorter export.",
+                )
 
     def _gather(self) -> tuple[Array, Array]:
         """The waiting readings, in true time and in order."""
