@@ -1,6 +1,7 @@
 """The plant's energy balance: self-consumption, and where it goes."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -205,7 +206,7 @@ class Balance:
         columns = [
             Column("item", "Item", words=("Unaccounted", *OWN_LABELS)),
             Column("kind", "Kind", words=True),
-            *_ENERGY_COLUMNS,
+            *(replace(column, summed=True) for column in _ENERGY_COLUMNS),
         ]
         draft.table(
             "self_consumption",

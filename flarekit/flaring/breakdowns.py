@@ -1,6 +1,7 @@
 """The period's gas by source, month, train, flare, category and event."""
 
 import math
+from dataclasses import replace
 from heapq import nlargest
 from operator import itemgetter
 from typing import Any
@@ -13,7 +14,7 @@ from flarekit.constants import DAY
 from flarekit.flaring import emissions
 from flarekit.flaring.accounts import Accounts
 from flarekit.flaring.balance import RATIOS
-from flarekit.flaring.ledger import OWN_LABELS, UNSPECIFIED, grouped
+from flarekit.flaring.ledger import OWN_LABELS, UNSPECIFIED, grouped, totals
 from flarekit.language import Text, text
 from flarekit.result import Column, Draft, Rank
 
@@ -23,7 +24,7 @@ _PLACE = Column("place", "Found in")
 _LISTED_EVENTS = 10
 
 
-def _amounts(brief: tuple[str, ...]) -> list[Column]:
+def _amounts(pieces: pd.DataFrame, brief: tuple[str, ...]) -> list[Column]:
     columns = [
         VOLUME,
         Column("share", "Share", m.SHARE),
@@ -31,7 +32,8 @@ def _amounts(brief: tuple[str, ...]) -> list[Column]:
         Column("mass", "Mass", m.MASS),
         *emissions.COLUMNS,
     ]
-    return [Column(one.name, one.label, one.measure, brief=one.name in brief) for one in columns]
+    unknown = {amount for amount, total in totals(pieces).items() if math.isnan(total)}
+    return [replace(one, brief=one.name in brief, summed=one.name not in unknown) for one in columns]
 
 
 def _place(accounts: Accounts, entry: int) -> Text:
@@ -43,8 +45,10 @@ def _place(accounts: Accounts, entry: int) -> Text:
 
 
 def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
-    usual = _amounts(("volume", "share", "energy", "co2e"))
-    with_emissions = _amounts(("volume", "share", "energy", *(column.name for column in emissions.COLUMNS)))
+    usual = _amounts(pieces, ("volume", "share", "energy", "co2e"))
+    with_emissions = _amounts(
+        pieces, ("volume", "share", "energy", *(column.name for column in emissions.COLUMNS))
+    )
 
     def largest_first(label: str) -> pd.DataFrame:
         return grouped(pieces, label).sort_values("volume", ascending=False, kind="stable")
@@ -60,7 +64,11 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
             months = months.join(ratios)
         balance = [Column(*ratio, brief=ratio[2] is m.SHARE and "gap" not in ratio[0]) for ratio in RATIOS]
         draft.table("by_month", "By month", months, [MONTH, *usual, *balance], rank)
-        columns = [MONTH, SOURCE, *_amounts(("volume", *(column.name for column in emissions.COLUMNS)))]
+        columns = [
+            MONTH,
+            SOURCE,
+            *_amounts(pieces, ("volume", *(column.name for column in emissions.COLUMNS))),
+        ]
         draft.table(
             "by_source_and_month",
             "By source and month",
@@ -93,7 +101,8 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
             draft.note(
                 text(
                     "Categories are those of the World Bank's GGFR (2016). "
-                    "A source that neither the log nor the study classifies is non-routine."
+                    "A source that neither the log nor the study classifies is non-routine; "
+                    "gas with no source is unclassified."
                 )
             )
     if pieces["correction"].any():
@@ -103,7 +112,7 @@ def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) ->
             "corrections",
             "Corrections",
             corrections,
-            [MONTH, SOURCE, VOLUME, Column("reason", "Reason"), _PLACE],
+            [MONTH, SOURCE, replace(VOLUME, summed=True), Column("reason", "Reason"), _PLACE],
         )
         draft.figure("corrections_volume", "Corrections, included", corrections["volume"].sum(), m.GAS_VOLUME)
 

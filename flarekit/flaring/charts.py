@@ -16,6 +16,8 @@ def charts(result: Result) -> dict[str, Chart]:
     drawn = {"pareto": _pareto(Plot(result, "by_source"))}
     if len(result.tables.get("by_month", ())) > 1:
         drawn["trend"] = _trend(Plot(result, "by_source_and_month"))
+    elif "recent_months" in result.tables:
+        drawn["trend"] = _trend(Plot(result, "recent_months"))
     if len(result.tables.get("by_day", ())) > 1:
         drawn["daily"] = _daily(Plot(result, "by_day"))
     if "self_consumption" in result.tables:

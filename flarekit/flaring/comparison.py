@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,8 @@ from flarekit import bounds
 from flarekit import measures as m
 from flarekit.errors import refuse
 from flarekit.flaring.accounts import Accounts
-from flarekit.flaring.breakdowns import ENERGY, VOLUME
-from flarekit.flaring.ledger import OWN_LABELS
+from flarekit.flaring.breakdowns import ENERGY, MONTH, SOURCE, VOLUME
+from flarekit.flaring.ledger import CATEGORIES, OWN_LABELS, grouped
 from flarekit.flaring.periods import Period, month_name, month_of, month_start, parse_period
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
@@ -27,6 +28,7 @@ _COMPARED = {
     "flaring_share_of_feed": Column("flaring_share_of_feed", "Flaring, share of feed", m.SHARE),
     "self_consumption": Column("self_consumption", "Self-consumption", m.SHARE),
 }
+_IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)
 _ROW_KEYS = {
     "by_source": ("source",),
     "by_month": ("month",),
@@ -65,6 +67,15 @@ def report_trend(draft: Draft, accounts: Accounts, period: Period) -> None:
         )
     if period.first != period.last:
         return
+    if before in accounts.months:
+        recent = accounts.pieces(Period(month_of(month_start(month, -12)), month).months)
+        draft.table(
+            "recent_months",
+            "The months before",
+            grouped(recent, "month", "source"),
+            [MONTH, SOURCE, VOLUME],
+            "data",
+        )
     draft.figure("previous_month_volume", "Flared the month before", previous.get("volume"), m.GAS_VOLUME)
     if previous.get("volume", 0) > 0:
         draft.figure(
@@ -112,8 +123,9 @@ def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
             {
                 "target": name,
                 "label": label,
-                "actual": text("{actual}", **values),
-                "aim": text("{target}", **values),
+                "actual": draft.display.convert(actual, target.measure),
+                "aim": draft.display.convert(target, target.measure),
+                "unit": draft.display.symbol(target.measure),
                 "ratio": actual / target if target else None,
                 "met": met,
             }
@@ -123,8 +135,9 @@ def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
     columns = [
         Column("target", "Key", brief=False),
         Column("label", "Figure"),
-        Column("actual", "Actual"),
-        Column("aim", "Target"),
+        Column("actual", "Actual", _IN_THE_ROWS_UNIT),
+        Column("aim", "Target", _IN_THE_ROWS_UNIT),
+        Column("unit", "Unit"),
         Column("ratio", "Share of target", m.SHARE),
         Column("met", "Met"),
     ]
@@ -212,13 +225,16 @@ def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
                 "change": ((new or 0) - (old or 0)) * scale,
             }
         )
-    amount = m.Measure("number in the row's unit", "", resolution=1e-3)
+    rows.sort(
+        key=lambda row: row["table"] != "figures" and row["name"] != "volume"
+    )  # what follows from them, last
+    amount = replace(_IN_THE_ROWS_UNIT, resolution=1e-3)
     columns = [
         Column("table", "Table", brief=False),
         Column("title", "In"),
         Column("name", "Key", brief=False),
         Column("label", "Figure"),
-        Column("row", "Of", words=OWN_LABELS),
+        Column("row", "Of", words=(*OWN_LABELS, *CATEGORIES, "Unaccounted")),
     ]
     columns += [
         Column("before", "Issued", amount),

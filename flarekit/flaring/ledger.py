@@ -19,6 +19,7 @@ from flarekit.tables.cells import identity
 UNSPECIFIED, UNATTRIBUTED = "Unspecified", "Unattributed"
 OWN_LABELS = (UNSPECIFIED, UNATTRIBUTED)
 UNCLASSIFIED = "unclassified"
+CATEGORIES = ("routine", "safety", "non-routine", UNCLASSIFIED)
 AMOUNTS = ("volume", "mass", "energy", "co2", "methane", "n2o", "co2e", "nox", "co")
 _BLANK = {
     "month": "",

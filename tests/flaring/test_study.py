@@ -11,6 +11,7 @@ from support import codes, figure, row, run_example
 
 from flarekit.reports.data import as_json
 from flarekit.reports.export import render
+from flarekit.result import presentation
 from flarekit.studies import charts
 
 ROOT = Path(__file__).parents[2]
@@ -39,6 +40,10 @@ def test_a_source_or_a_month_may_have_its_own_gas():
 def test_a_total_is_never_a_partial_sum():
     result = log(QUARTER, {"gas_by_source": {"A": GAS}})
     assert "co2" not in result.figures
+    assert [column.name for column in presentation(result).sheets["by_source"].columns if column.summed] == [
+        "volume",
+        "share",
+    ]
     assert any(
         "These sources have no gas" in one.message and "Purge" in one.message for one in result.warnings
     )
@@ -48,7 +53,8 @@ def test_the_month_against_the_last_the_year_and_the_targets():
     result = log(QUARTER, {"period": "2024-03", "targets": {"flared_volume": "2400 Nm3", "co2e": "1 t"}})
     names = ("previous_month_volume", "change_from_previous_month", "year_to_date_volume")
     assert [figure(result, name) for name in names] == pytest.approx([2000, 50, 6000])
-    assert row(result, "targets").ratio == pytest.approx(125)
+    assert row(result, "targets")[["actual", "aim", "ratio"]].tolist() == pytest.approx([3000, 2400, 125])
+    assert "trend" in charts(result)
     assert doubts(result) == {"target-missed", "target-not-checked"}
     assert row(log(QUARTER, {"targets": {"flared_volume": "2400 Nm3"}}), "targets").met
 

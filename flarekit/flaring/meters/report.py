@@ -123,6 +123,16 @@ def report_meters(
         own = [row(meter, one) for one in meter.tally.doubtful if one.end > start and one.start < end]
         doubtful += own
         events += [row(meter, one) for one in meter.tally.events if one.end > start and one.start < end]
+        if any(
+            one.start < edge < one.end
+            for one in (*meter.tally.doubtful, *meter.tally.events)
+            for edge in (start, end)
+        ):
+            draft.note(
+                text(
+                    "A meter's event or gap that runs past the period is listed whole; the totals take its part."
+                )
+            )
         _voice_doubts(
             draft, meter, len(own), Quantity(missing, m.DURATION), Quantity(substituted, m.GAS_VOLUME)
         )
