@@ -7,8 +7,8 @@ from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.result import Result
 from flarekit.workspace import handover
-from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.desk import Work
+from flarekit.workspace.outcome import Drawing, Outcome
 
 
 def welcome() -> None:

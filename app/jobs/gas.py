@@ -4,8 +4,8 @@ import streamlit as st
 from ui import results
 from ui.page import study_page
 
-from flarekit.workspace.case import Outcome
 from flarekit.workspace.desk import Work
+from flarekit.workspace.outcome import Outcome
 
 
 def properties(work: Work, outcome: Outcome) -> None:

@@ -7,8 +7,8 @@ from ui.text import sheet
 
 from flarekit.errors import InputError
 from flarekit.workspace import handover
-from flarekit.workspace.case import Outcome
 from flarekit.workspace.desk import Work
+from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.saving import open_study, saved_studies
 from flarekit.workspace.transfers import Transfers
 

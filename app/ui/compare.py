@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from flarekit.workspace.case import Outcome
 from flarekit.workspace.compare import figure_changes, input_changes
+from flarekit.workspace.outcome import Outcome
 from ui import session
 from ui.fields import Form
 from ui.results import chart

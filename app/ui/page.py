@@ -6,9 +6,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.studies import KINDS
-from flarekit.workspace.case import Outcome
 from flarekit.workspace.desk import Work
 from flarekit.workspace.layouts import tables_of
+from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.typed import Units
 from flarekit.workspace.wording import in_form_words, problems
 from ui import opening, results, session
@@ -122,6 +122,12 @@ def _no_result(form: Form, outcome: Outcome) -> None:
         st.info("Check how your file was understood, before any total is drawn from it.")
         st.button("Check the file", type="primary", on_click=show_table, args=(work, work.unreviewed[0]))
         return
+    if outcome.failed:
+        st.error(
+            "Nothing is lost: undo the last change, or save the study. To report it, send the study's zip file "
+            "and what the terminal shows.",
+            title="flarekit failed on these inputs, by a fault of its own",
+        )
     if outcome.no_solution:
         st.error(
             plain(in_form_words(outcome.no_solution, work.case.kind)), title="These inputs have no solution"

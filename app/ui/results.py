@@ -8,8 +8,8 @@ import streamlit as st
 
 from flarekit.reports.cells import column_decimals, entry_text, figure_rows, text_table, word
 from flarekit.result import Presentation, Result, presentation
-from flarekit.workspace.case import Drawing, Outcome
-from flarekit.workspace.wording import in_form_words, readable
+from flarekit.workspace.outcome import Drawing, Outcome
+from flarekit.workspace.wording import in_form_words
 from ui.text import bullets, plain, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
@@ -73,7 +73,7 @@ def figures(result: Result) -> None:
 
 
 def tables(result: Result) -> None:
-    shown = readable(result)
+    shown = presentation(result)
     for name, one in shown.sheets.items():
         if one.rank == "main" and name not in _ABOUT_FILES:
             with st.container(gap="xxsmall"):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from flarekit.workspace.case import Outcome
 from flarekit.workspace.desk import Work
 from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import table_kind, tables_of
+from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.review import Review
 from flarekit.workspace.wording import Problem, in_form_words, problems
 from ui import session

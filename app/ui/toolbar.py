@@ -8,8 +8,8 @@ from streamlit.delta_generator import DeltaGenerator
 from flarekit.errors import InputError
 from flarekit.result import Result
 from flarekit.workspace.bundles import pack
-from flarekit.workspace.case import report
 from flarekit.workspace.desk import Work
+from flarekit.workspace.outcome import report
 from flarekit.workspace.saving import saved_studies, suggested_name
 from flarekit.workspace.typed import SYSTEMS
 from ui import opening, session

@@ -1,13 +1,13 @@
-"""A study with its tables, held apart from the user's files, and what running it gives."""
+"""A study with its tables, held apart from the user's files."""
 
 import contextlib
 import hashlib
 import json
+import logging
 import os
 import re
 import shutil
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,13 +17,13 @@ from typing import Any
 from flarekit import studies
 from flarekit.errors import Fault, InputError, NoSolutionError
 from flarekit.inputs.document import Document
-from flarekit.reports.export import render
-from flarekit.result import Progress, Result
+from flarekit.result import Progress
 from flarekit.tables.grid import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
+from flarekit.workspace.outcome import ENGINE, Outcome
 
-# The equation of state and Altair's settings are shared by every browser's thread.
-ENGINE = threading.RLock()
+# Faults of our own. The form must outlive them, or the input that led there could be neither changed nor saved.
+_SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, MemoryError, TypeError, ValueError)
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.I)
 
 
@@ -138,7 +138,7 @@ class Case:
             return error.faults
         return []
 
-    def run(self, progress: Progress | None = None) -> "Outcome":
+    def run(self, progress: Progress | None = None) -> Outcome:
         try:
             with ENGINE, self.folder() as folder:
                 return Outcome(studies.run_document(self.document, folder, True, progress))
@@ -146,45 +146,6 @@ class Case:
             return Outcome(faults=error.faults)
         except NoSolutionError as error:
             return Outcome(no_solution=str(error))
-
-
-@dataclass(frozen=True)
-class Drawing:
-    title: str
-    spec: dict[str, Any]  # Vega-Lite
-
-    def clickable(self, *fields: str) -> "Drawing":
-        """A click on a mark of the first layer selects these fields, as `picked`."""
-        picked = {"name": "picked", "select": {"type": "point", "fields": list(fields), "toggle": False}}
-        first, *others = self.spec["layer"]
-        return Drawing(self.title, self.spec | {"layer": [first | {"params": [picked]}, *others]})
-
-
-@dataclass
-class Outcome:
-    """A result, or the faults of the input, or why physics has no answer."""
-
-    result: Result | None = None
-    faults: list[Fault] = field(default_factory=list)
-    no_solution: str = ""
-    _drawn: dict[str, Drawing] = field(default_factory=dict)
-
-    @cached_property
-    def charts(self) -> dict[str, Any]:
-        with ENGINE:
-            return studies.charts(self.result) if self.result else {}
-
-    def drawing(self, name: str) -> Drawing:
-        if name not in self._drawn:
-            self._drawn[name] = drawn(self.charts[name])
-        return self._drawn[name]
-
-
-def drawn(chart: Any) -> Drawing:
-    with ENGINE:
-        return Drawing(chart.title, chart.spec())
-
-
-def report(result: Result, suffix: str) -> bytes:
-    with ENGINE:
-        return render(result, suffix)
+        except _SLIPS:
+            logging.getLogger("flarekit").exception("A %s study failed", self.kind)
+            return Outcome(failed=True)

@@ -1,6 +1,5 @@
 """Two cases side by side: what was changed, and what that changed."""
 
-import math
 from dataclasses import dataclass
 
 from flarekit import measures as m
@@ -48,14 +47,14 @@ def _inputs(case: Case, units: Units) -> dict[KeyPath, str]:
 
 
 def figure_changes(before: Result, after: Result) -> list[Change]:
-    """Every figure of either result, headlines first, in the units of the second."""
+    """Every figure of either result, in the units of the second."""
     first, second = presentation(before), presentation(after)
     display = second.display
     # Sums in two currencies are each shown in their own, and have no difference.
     same_money = first.display.currency == display.currency
     changes = []
     entries = {**second.entries, **{n: e for n, e in first.entries.items() if n not in second.entries}}
-    for name, entry in sorted(entries.items(), key=lambda item: not item[1].headline):
+    for name, entry in entries.items():
         old, new = first.entries.get(name), second.entries.get(name)
         comparable = same_money or not (entry.measure and m.ANY_CURRENCY in entry.measure.unit)
         texts = (
@@ -77,6 +76,6 @@ def _difference(old: Entry, new: Entry, display: Display) -> tuple[str, str]:
     if measure is m.SHARE:
         return amount.replace("%", "points"), ""
     # A share of a pressure or a temperature would depend on where its scale starts.
-    if measure in _DIFFERENCES or not old.value or math.copysign(1, old.value) * new.value < 0:
+    if measure in _DIFFERENCES or old.value <= 0 or new.value < 0:
         return amount, ""
     return amount, f"{'+' * (step > 0)}{display.number(100 * step / abs(old.value), 1)} %"

@@ -9,8 +9,9 @@ from typing import Any
 from flarekit.examples import Example
 from flarekit.result import Progress
 from flarekit.workspace import bundles, saving
-from flarekit.workspace.case import Case, Outcome, Store, numbered_names
+from flarekit.workspace.case import Case, Store, numbered_names
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.review import Review, review
 
 _MOST_UNDONE, _MOST_OUTCOMES, _MOST_BROWSERS = 100, 12, 20

@@ -7,8 +7,8 @@ import pandas as pd
 
 from flarekit.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
-from flarekit.workspace.case import Drawing, Outcome, drawn
-from flarekit.workspace.wording import readable
+from flarekit.result import presentation
+from flarekit.workspace.outcome import Drawing, Outcome, drawn
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
 _SHOWN = (
@@ -26,7 +26,7 @@ _MOST_ROWS = 24
 class Transfers:
     def __init__(self, outcome: Outcome) -> None:
         assert outcome.result is not None
-        self.outcome, self.result, self.shown = outcome, outcome.result, readable(outcome.result)
+        self.outcome, self.result, self.shown = outcome, outcome.result, presentation(outcome.result)
         self.sheet = self.shown.sheets["transfers"]
         summary = self.result.tables["headers"]
         self.varied = [name for name in _VARIED if name in summary and summary[name].nunique() > 1]

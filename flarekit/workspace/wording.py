@@ -1,11 +1,10 @@
 """Faults and warnings for someone who sees forms, and not a study file."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 from flarekit.errors import Fault
-from flarekit.result import Presentation, Result, presentation
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 
@@ -103,21 +102,6 @@ def help_text(spec: Spec, kind: str) -> str:
     sentences = re.split(r"(?<=\.) (?=[A-Z\"])", spec.help)
     kept = [one for one in sentences if " = " not in one or (spec.shape != "named" and "table" not in one)]
     return in_form_words(" ".join(kept), kind)
-
-
-def readable(result: Result) -> Presentation:
-    """A result's tables, with each limit under its label in the form."""
-    shown, limits = presentation(result), form_of(result.kind).fields.get("limits")
-    labels = (
-        {name: one.title[0].lower() + one.title[1:] for name, one in limits.fields.items()} if limits else {}
-    )
-    sheets = {}
-    for name, sheet in shown.sheets.items():
-        named = [one.name for one in sheet.columns if one.name.endswith("limit") and not one.measure]
-        sheets[name] = (
-            replace(sheet, frame=sheet.frame.replace(dict.fromkeys(named, labels))) if named else sheet
-        )
-    return replace(shown, sheets=sheets)
 
 
 def problems(case: Case, faults: list[Fault]) -> list[Problem]:

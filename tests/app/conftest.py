@@ -16,9 +16,10 @@ class App:
         self.at = AppTest.from_file(bundled("app") / "main.py", default_timeout=120)
         self.run()
 
-    def run(self, _changed=None):
+    def run(self, _changed=None, may_fail=False):
         self.at.run()
         assert [error.message for error in self.at.exception] == []
+        assert may_fail or "Nothing is lost" not in self.words("error")
         return self
 
     @property

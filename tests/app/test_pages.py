@@ -101,6 +101,14 @@ def test_a_flow_that_cannot_pass_is_said_so_and_undone(app):
     assert app.at.text_input(key="line/flow").value == "12000 Nm³/h"
 
 
+def test_a_fault_of_ours_leaves_the_form_and_the_study(app, monkeypatch, caplog):
+    app.example("line-fuel-gas").at.text_input(key="line/flow").set_value("9000")
+    monkeypatch.setattr("flarekit.studies.run_document", lambda *arguments: 1 / 0)
+    assert "Nothing is lost" in app.run(may_fail=True).words("error")
+    assert app.at.text_input(key="line/flow").value == "9000 Nm³/h"
+    assert "ZeroDivisionError" in caplog.text
+
+
 def test_edits_and_units_hold_across_pages(app):
     app.example("line-fuel-gas").type("line/inlet_pressure", "100 psig")
     app.run(app.at.segmented_control(key="units").set_value("field"))

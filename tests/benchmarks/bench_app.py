@@ -15,21 +15,33 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from browser.driving import Server, Tab
 
 EDITS = 4  # the first is not counted: it pays for imports
-BOXES = ("Temperature", "Inlet temperature", "Suction temperature", "Inlet pressure", "Flow", "Period")
-# Timed inside the page, from the Enter key to the first frame after the script has ended.
+BOXES = (
+    "Temperature",
+    "Inlet temperature",
+    "Suction temperature",
+    "Inlet pressure",
+    "Flow at the start",
+    "Period",
+)
+# Timed inside the page: from Enter to the first new figure, and to the frame after the script ends.
 STOPWATCH = """() => { window.redraw = new Promise(done => {
     const app = document.querySelector('[data-testid=stApp]');
-    let start, ran = false, progress = false;
+    const result = () => document.querySelector("[role=tabpanel]").textContent, before = result();
+    const status = document.querySelector('.st-key-status');
+    let start, answered, ran = false, progress = false;
     addEventListener('keydown', () => start = performance.now(), {once: true, capture: true});
     const watch = new MutationObserver(() => {
-        progress ||= /Working|stProgress/.test(document.querySelector('.st-key-status').innerHTML);
+        progress ||= /Working|stProgress/.test(status.innerHTML);
+        if (!answered && result() !== before) answered = performance.now();
         if (app.dataset.testScriptState !== 'notRunning') ran = true;
         else if (ran) {
             watch.disconnect();
-            requestAnimationFrame(() => setTimeout(() => done([(performance.now() - start) / 1000, progress])));
+            const report = () => done([answered - start, performance.now() - start, progress]);
+            requestAnimationFrame(() => setTimeout(report));
         }
     });
-    watch.observe(app, {attributeFilter: ['data-test-script-state'], childList: true, subtree: true});
+    const attributeFilter = ['data-test-script-state'];
+    watch.observe(app, {attributeFilter, childList: true, characterData: true, subtree: true});
 })}"""
 
 
@@ -64,12 +76,11 @@ def main():
         sys.exit("There is no Chromium on PATH. Install it, or set FLAREKIT_CHROMIUM to its path.")
     with tempfile.TemporaryDirectory() as folder, Server(folder) as server, sync_playwright() as playwright:
         tab = Tab(playwright.chromium.launch(executable_path=chromium), server)
-        print(f"{'example':24}{'median s':>9}{'worst s':>9}  progress shown")
+        print(f"Median seconds\n{'example':24}{'answer':>8}{'whole page':>12}  progress shown")
         for name in sys.argv[1:] or examples():
-            times, progress = zip(*list(redraws(tab, name))[1:], strict=True)
-            print(
-                f"{name:24}{statistics.median(times):9.2f}{max(times):9.2f}  {'yes' if all(progress) else 'no'}"
-            )
+            *times, progress = zip(*list(redraws(tab, name))[1:], strict=True)
+            answer, page = (statistics.median(one) / 1000 for one in times)
+            print(f"{name:24}{answer:8.2f}{page:12.2f}  {'yes' if all(progress) else 'no'}")
 
 
 if __name__ == "__main__":
