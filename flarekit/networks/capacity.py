@@ -34,7 +34,13 @@ def _largest(state: State, case: Case, slack: Callable[[State], float]) -> State
         if factor not in tried:
             if len(tried) > 3:  # a large network's states are heavy
                 del tried[next(iter(tried))]
-            tried[factor] = state_of(state.plan, state.study, case, factor)
+            near = min(
+                (one for one in tried if one and tried[one].flow.solved),
+                key=lambda one: abs(np.log(one / factor)),
+                default=0,
+            )
+            guess = tried[near].flow.mass_flow * factor / near if near else None
+            tried[factor] = state_of(state.plan, state.study, case, factor, guess)
         return tried[factor]
 
     def slack_at(factor: float) -> float:
@@ -60,7 +66,8 @@ def _within_limits(state: State) -> Tightest:
     if not drawing.any() or top <= atmosphere:
         return state.tightest
     worst = int(np.where(drawing, state.pressure, np.inf).argmin())
-    slack = float((state.pressure[worst] - atmosphere) / (top - atmosphere))
+    power = 2 if state.study.gas else 1  # nearly linear in the load, which shortens the search
+    slack = float((state.pressure[worst] ** power - atmosphere**power) / (top**power - atmosphere**power))
     return min(state.tightest, Tightest(slack, "pressure", state.plan.node(worst)))
 
 

@@ -59,7 +59,7 @@ def report_outages(draft: Draft, state: State, case: Case) -> None:
     shortfalls, listed_so_far = [], 0
     for item, name, network in _outages(state, case.network):
         draft.progress("Checking outages", len(rows) / count)
-        out = state_of(state.plan, state.study, Case("", network))
+        out = state_of(state.plan, state.study, Case("", network), guess=state.flow.mass_flow)
         short, demand = _falling_short(out), np.abs(out.network.nodes.demand)
         row = summary([out]) | {"item": item, "name": name, "nodes_short": short.sum()}
         row |= {"short": listed(state.plan.nodes["node"][short], 5) or None}

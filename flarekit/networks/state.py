@@ -115,10 +115,12 @@ class State:
         return self.tightest.slack >= 0
 
 
-def state_of(plan: Plan, study: NetworkStudy, case: Case, factor: float | None = None) -> State:
+def state_of(
+    plan: Plan, study: NetworkStudy, case: Case, factor: float | None = None, guess: Array | None = None
+) -> State:
     """At the study's load factor, unless another is given."""
     network = case.network.loaded(study.load_factor if factor is None else factor)
-    return State(plan, study, case.name, network, solve(network, plan.physics))
+    return State(plan, study, case.name, network, solve(network, plan.physics, guess))
 
 
 def governing(states: list[State]) -> State:

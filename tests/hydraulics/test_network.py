@@ -53,6 +53,14 @@ def test_reversing_pipes_changes_only_the_sign_of_their_flows(mode):
         assert other.mass_flow == pytest.approx(np.where(turned, -flow.mass_flow, flow.mass_flow), abs=noise)
 
 
+@pytest.mark.parametrize("mode", ["town", "header"])
+def test_a_guess_does_not_change_the_answer(mode):
+    for network, physics, flow in solved(mode, 30):
+        assert solve(network, physics, 0.3 * flow.mass_flow[::-1]).pressure == pytest.approx(
+            flow.pressure, rel=1e-4
+        )
+
+
 def test_each_water_pipe_loses_what_fluids_says():
     checked = 0
     for network, physics, flow in solved("town", 60):

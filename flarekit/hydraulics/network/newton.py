@@ -16,13 +16,15 @@ _LOSS_TOLERANCE, _MASS_TOLERANCE = 1e-6, 1e-9  # of each link's own loss; of the
 
 
 class Newton:
-    def __init__(self, network: Network, physics: Physics, medium: Medium, active: Mask) -> None:
+    def __init__(
+        self, network: Network, physics: Physics, medium: Medium, active: Mask, guess: Array
+    ) -> None:
         nodes, links = network.nodes, network.links
         self.network, self.medium, self.active = network, medium, active
         self.equations = Equations(network, physics, medium, active)
         self.free = ~nodes.fixed
         self.system = NodalSystem(links, self.free)
-        self.flow = np.zeros(len(links))
+        self.flow = guess
         self.potential = np.full(len(nodes), np.nan)
         self.potential[~self.free] = medium.potential(nodes.pressure[~self.free])
         self.potential[self.free] = np.nanmax(self.potential)
@@ -62,9 +64,9 @@ class Newton:
             if mixes and step:
                 self._mix(1.0 if step < 3 * _PATIENCE else 0.3)
             balance = self.equations(self.flow, self.potential, self.heaviness, settled)
-            if step == 0:
+            if not step and not self.flow.any():
                 balance.slope = self.equations.first_slope(self.potential)
-            elif self._holds(balance):
+            elif step and self._holds(balance):
                 if self.potential.min() <= self.medium.floor or (balance.complete and not weighings):
                     return "solved", balance
                 if balance.complete:

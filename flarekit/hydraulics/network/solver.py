@@ -39,13 +39,13 @@ def _without_rivals(network: Network, position: Index) -> Index:
     return np.where(holding & (links.set_pressure < highest[links.end]), Position.SHUT, position)
 
 
-def solve(network: Network, physics: Physics) -> Flow:
-    """Nodes that no supply feeds are left out, with their demands; see `fed`."""
+def solve(network: Network, physics: Physics, guess: Array | None = None) -> Flow:
+    """Nodes that no supply feeds are left out, with their demands; see `fed`. A guess of the flows saves steps."""
     links, position = network.links, _first_positions(network)
     wanted = fed(network, position)
     devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
     position = _without_rivals(network, position) if devices.any() else position
-    flow = _solve_fixed(network, physics, position, wanted)
+    flow = _solve_fixed(network, physics, position, wanted, None if devices.any() else guess)
     visits: Counter[bytes] = Counter()
     for _ in range(20 + 4 * int(devices.sum())):
         moved = (
@@ -132,14 +132,17 @@ def _keep_fed(
         tried |= opened
 
 
-def _solve_fixed(network: Network, physics: Physics, position: Index, inside: Mask) -> Flow:
+def _solve_fixed(
+    network: Network, physics: Physics, position: Index, inside: Mask, guess: Array | None = None
+) -> Flow:
     links = network.links
+    guess = np.zeros(len(links)) if guess is None else guess
     used = (position != Position.SHUT) & inside[links.start] & inside[links.end]
     if used.all() and inside.all():
-        return _solve_connected(network, physics, position == Position.ACTIVE)
+        return _solve_connected(network, physics, position == Position.ACTIVE, guess)
     number, kept = np.cumsum(inside) - 1, links.take(used)
     part = Network(network.nodes.take(inside), replace(kept, start=number[kept.start], end=number[kept.end]))
-    flow = _solve_connected(part, physics, position[used] == Position.ACTIVE)
+    flow = _solve_connected(part, physics, position[used] == Position.ACTIVE, guess[used])
 
     def spread(values: Array, where: Mask, elsewhere: float) -> Array:
         whole = np.full(len(where), elsewhere)
@@ -159,12 +162,12 @@ def _solve_fixed(network: Network, physics: Physics, position: Index, inside: Ma
     )
 
 
-def _solve_connected(network: Network, physics: Physics, active: Mask) -> Flow:
+def _solve_connected(network: Network, physics: Physics, active: Mask, guess: Array) -> Flow:
     """Inflows and boosters raise the pressure by an unknown amount, so the property table may have to grow."""
     top = float(np.fmax.reduce(np.append(network.nodes.pressure, network.links.set_pressure)))
     known_to = 0.0
     while (medium := physics.medium(top)) is not None and medium.known_to > 1.01 * known_to:
-        flow = Newton(network, physics, medium, active).run()
+        flow = Newton(network, physics, medium, active, guess).run()
         if flow.outcome != "out of range":
             return flow
         top, known_to = 1.1 * max(float(flow.pressure.max()), medium.known_to), medium.known_to
