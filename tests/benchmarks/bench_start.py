@@ -1,0 +1,16 @@
+"""The command line from cold: a new process each time, the best of three."""
+
+import subprocess
+import sys
+
+from measure import timed
+
+from flarekit.examples import examples
+
+for name, arguments in {
+    "--help": ["--help"],
+    **{n: ["run", one.study] for n, one in examples().items()},
+}.items():
+    command = [sys.executable, "-m", "flarekit", *arguments]
+    _, seconds = timed(lambda command=command: subprocess.run(command, check=True, capture_output=True), 3)
+    print(f"{name:22} {seconds:.2f} s")

@@ -1,0 +1,62 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from flarekit.cli import main
+from flarekit.examples import examples
+
+
+def command(*arguments, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "flarekit", *map(str, arguments)],
+        capture_output=True,
+        env=os.environ | environment,
+        check=False,
+    )
+
+
+def test_json_is_all_that_reaches_standard_output():
+    done = command("run", examples()["gas-hassi-rmel"].study, "--json")
+    assert json.loads(done.stdout)["figures"]["density"]["unit"] == "kg/m3"
+
+
+def test_accents_spaces_and_a_console_that_is_not_utf8(tmp_path):
+    folder = tmp_path / "études d'été"
+    assert command("examples", "azazga", folder).returncode == 0
+    done = command("run", folder, "--out", folder / "résumé 1.xlsx", PYTHONIOENCODING="ascii")
+    assert done.returncode == 0
+    assert "2,942 Nm3/h" in done.stdout.decode("ascii")
+    assert (folder / "résumé 1.xlsx").exists()
+
+
+def test_help_loads_no_heavy_library():
+    probe = (
+        "import sys, flarekit.cli; print(*{'numpy', 'pandas', 'pydantic', 'streamlit'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", probe]).strip() == b""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "says"),
+    [
+        (["run", "nowhere.toml"], 2, "cannot be read"),
+        (["examples", "azaga"], 2, "Did you mean 'azazga'"),
+        (["run", examples()["azazga"].study, "--set", "load_factor"], 2, "KEY=VALUE"),
+        (["run", examples()["azazga"].study, "--out", "report.doc"], 2, "must end in"),
+        (["run", examples()["azazga"].study, "--set", "load_factor=9"], 3, "bottleneck is pipe 1030-1032"),
+    ],
+)
+def test_a_failure_has_its_exit_code_and_prints_no_result(arguments, code, says):
+    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert (outcome.exit_code, outcome.stdout) == (code, "")
+    assert says in outcome.stderr
+
+
+def test_copying_an_example_overwrites_nothing(tmp_path):
+    (tmp_path / "study.toml").write_text("mine")
+    assert CliRunner().invoke(main, ["examples", "azazga", str(tmp_path)]).exit_code == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -1,0 +1,66 @@
+"""The manual's commands, snippets and studies run, its links lead somewhere, and its reference is current."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import flarekit
+from flarekit.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# .ci/run installs and tests, the browser tests serve the app, and benchmarks are not tests.
+RUN_ELSEWHERE = re.compile(r"python3 -m venv|flarekit app|python tests/|python tools/|\.ci/run|pytest")
+
+
+def run_shell(block):
+    lines = [line for line in block.replace("\\\n", "").splitlines() if line.strip()]
+    if all(line.startswith("flarekit ") and not re.search(r"[|>*]", line) for line in lines):
+        for line in lines:  # in this process, which has its imports already
+            outcome = CliRunner().invoke(main, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+            assert outcome.exit_code == 0, outcome.output
+    else:
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        subprocess.run(["bash", "-ec", block], check=True, env=os.environ | {"PATH": path})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    assert text.startswith("# ")
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
+        if language == "sh" and not RUN_ELSEWHERE.search(block):
+            run_shell(block)
+        elif language == "python":
+            exec(block, names)
+        elif language == "toml" and block.startswith("kind ="):
+            Path("from-the-manual.toml").write_text(block, "utf-8")
+            assert flarekit.run("from-the-manual.toml").summary
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_reference_is_current():
+    tool = runpy.run_path(ROOT / "tools" / "make_reference.py")
+    assert tool["page"]() == tool["PAGE"].read_text("utf-8"), "run: python tools/make_reference.py"

@@ -1,0 +1,81 @@
+import hashlib
+import io
+import os
+
+import openpyxl
+import pypdf
+import pytest
+from support import run_example
+
+import flarekit
+from flarekit.reports.export import render
+from flarekit.reports.terminal import show
+
+NAMES = ["=1+1", "<b>x</b>", "#x", "[red]*y*", "{0}"]
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "log.csv"
+    path.write_text(
+        "source,volume [Nm3]\n" + "".join(f"{name},{1000 + n * n}\n" for n, name in enumerate(NAMES))
+    )
+    return path
+
+
+@pytest.fixture(scope="module")
+def result(log):
+    return flarekit.run(
+        {"kind": "flaring", "log": log.name, "title": NAMES[1], "commentary": NAMES[2]}, folder=log.parent
+    )
+
+
+def test_a_workbook_holds_numbers_and_keeps_names_as_text(result):
+    sheet = openpyxl.load_workbook(io.BytesIO(render(result, ".xlsx")))["By source"]
+    rows = list(sheet.iter_rows(min_row=2, max_row=6))
+    assert {row[0].value: row[1].value for row in rows} == {
+        name: 1000 + n * n for n, name in enumerate(NAMES)
+    }
+    assert {row[0].data_type for row in rows} == {"s"}
+    assert "Nm³" in sheet["B1"].value
+
+
+def test_a_pdf_has_the_names_the_hash_the_version_and_the_signatures(result, log):
+    words = "".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(render(result, ".pdf"))).pages)
+    for expected in (
+        *NAMES,
+        hashlib.sha256(log.read_bytes()).hexdigest(),
+        flarekit.__version__,
+        "Approved by",
+    ):
+        assert expected in words
+
+
+def test_a_page_escapes_names_and_needs_no_other_file(result):
+    page = render(result, ".html").decode()
+    assert "&lt;b&gt;x&lt;/b&gt;" in page
+    assert not any(part in page for part in ("<b>x", "<script", 'src="http', "href="))
+
+
+def test_the_terminal_prints_names_as_typed(result, capsys):
+    show(result, everything=True)
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in NAMES)
+
+
+def test_a_total_row_is_printed_but_is_not_data(capsys):
+    result = run_example("azazga")
+    show(result)
+    assert ["Total", "8,770.0", "2,942"] in [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert result.tables["zones"]["zone"].tolist() == ["1", "2", "3"]
+
+
+def test_a_failed_export_leaves_the_earlier_file_whole(result, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "report.json").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(flarekit.InputError, match="No space left"):
+        flarekit.export(result, tmp_path / "report.json")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
