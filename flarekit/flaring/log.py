@@ -37,7 +37,8 @@ LOG = Schema(
               "date et heure fin,event end;to,until,au"),
         Field("end_time", "date", "heure fin,stop time,time end,time to,time off,time out,finish time;a"),
         Field("duration", "number", "duree,hours,heures,minutes,flaring time,flaring duration,duree torchage,"
-              "days flared,flaring days,jours torchage,temps torchage", (m.DURATION,)),
+              "days flared,flaring days,jours torchage,temps torchage", (m.DURATION,), unit_field="duration_unit"),
+        Field("duration_unit", "unit", "unite duree,time unit"),
         Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
               "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type;"
               "row labels,etiquettes de lignes,equipment,equipement",
@@ -57,8 +58,10 @@ LOG = Schema(
               "quantity,quantite,qty,qte,amount;total volume,volume total", _AMOUNTS, summed=True),
         Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", _AMOUNTS, summed=True),
         Field("flow", "number", "rate,debit,flow rate,flowrate,flare rate,flaring rate,debit torche,mass flow,"
-              "gas flow,debit massique,average rate,average flow,debit moyen", _AMOUNTS, summed=True),
-        Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,flow unit,rate unit,"
+              "gas flow,debit massique,average rate,average flow,debit moyen", _AMOUNTS, summed=True,
+              unit_field="flow_unit"),
+        Field("flow_unit", "unit", "rate unit,unite debit"),
+        Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,"
               "quantity unit,product unit,measurement unit"),
     ),
     quantities=("volume", "mass", "flow"),
@@ -127,6 +130,11 @@ def read_log(source: TableSource, clock: Clock | None, draft: Draft) -> Log:
                     "this row has no date, though others do. Date it, or delete it if it is a total.",
                 )
     faults.raise_any()
+    if all(
+        _classify(source, _CATEGORIES) for source in {one.labels.get("source", "") for one in log.entries}
+    ):
+        for entry in log.entries:  # a column a category
+            entry.labels.setdefault("category", _classify(entry.labels["source"], _CATEGORIES))
     log.first_quantity = next(v for name in LOG.quantities for v in log.table.column(name) if v is not None)
     reader.voice_doubts(draft)
     return log

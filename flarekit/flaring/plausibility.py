@@ -26,6 +26,7 @@ def voice_oddities(entries: list[Entry], draft: Draft) -> None:
     for own in by_source.values():
         _longest([entry for entry in own if entry.timed], draft)
         _rising(own, draft)
+    _twice(flowing, draft)
 
 
 def _largest(entries: list[Entry], draft: Draft) -> None:
@@ -46,6 +47,32 @@ def _longest(entries: list[Entry], draft: Draft) -> None:
             )
             lasted = Quantity(top.duration, m.DURATION)
             draft.warn("outlier", text(message, time=lasted, place=spots([top.record])))
+
+
+def _twice(entries: list[Entry], draft: Draft) -> None:
+    """A train's event that two shifts logged, or a month's figure among those of its days."""
+    alike = defaultdict(list)
+    for entry in entries:
+        if (
+            entry.start is not None
+            and "correction" not in entry.labels
+            and (not entry.timed or "train" in entry.labels)
+        ):
+            alike[entry.timed, *map(identity, entry.labels.values())].append((entry.start, entry.end, entry))
+    overlapping = []
+    for spans in alike.values():
+        spans.sort(key=lambda span: (span[0], -span[1]))
+        for (start, end, _), (next_start, next_end, later) in pairwise(spans):
+            inside_a_month = end - start > _LONG > next_end - next_start
+            if (
+                next_start < end
+                and (start, end) != (next_start, next_end)
+                and (later.timed or inside_a_month)
+            ):
+                overlapping.append(later.record)
+    if overlapping:
+        message = "These rows overlap an earlier one of their source in time: {places}. Delete any gas entered twice."
+        draft.warn("rows-overlap", text(message, places=spots(overlapping)))
 
 
 def _rising(entries: list[Entry], draft: Draft) -> None:

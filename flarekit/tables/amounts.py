@@ -1,13 +1,15 @@
 """A sheet's number columns together: their decimal mark, and what the rest of the sheet says of them."""
 
 import re
+from collections.abc import Sequence
 from itertools import islice
 
 from flarekit.language import text
+from flarekit.measures import Measure
 from flarekit.numerals import readings, split_number
 from flarekit.tables.cells import Cell, as_text, is_empty
 from flarekit.tables.grid import Row
-from flarekit.tables.headers import contradicting, is_unit, other_conditions
+from flarekit.tables.headers import contradicting, fits, is_unit, other_conditions, split_header
 from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.rows import SortedRows
 from flarekit.tables.schema import Field, Schema
@@ -33,12 +35,14 @@ class SheetNumbers:
         self.unread = [column for column in self.layout.spare if column not in wide]
         self.quantities = [c for c, reader in self.columns.items() if reader.field.name in schema.quantities]
         self.found: dict[int, dict[int, Amount]] = {column: {} for column in self.columns}  # column -> row ->
+        self.labels = self.layout.columns.get(schema.across)
         self.unit_columns = {column: self._unit_column(column) for column in self.columns}
 
     def _unit_column(self, column: int) -> int | None:
         """The column of its units, unless its header has one and they are those of a neighbour."""
         headers, field = self.layout.headers, self.columns[column].field
-        beside = self.layout.columns.get("unit" if column in self.quantities else field.unit_field)
+        shared = self.layout.columns.get("unit") if column in self.quantities else None
+        beside = self.layout.columns.get(field.unit_field, shared)
         if beside is None or not is_unit(headers[column].unit):
             return beside
         neighbours = [c for c in (beside - 1, beside + 1) if 0 <= c < len(headers) and not headers[c].unit]
@@ -82,6 +86,8 @@ class SheetNumbers:
     def read(self, row: Row, column: int) -> Amount:
         reader, beside = self.columns[column], self.unit_columns[column]
         unit = "" if beside is None or is_empty(row.cells[beside]) else as_text(row.cells[beside])
+        if not unit and self.labels is not None and column in self.quantities:
+            unit = _unit_in_label(row.cells[self.labels], reader.field.measures)
         return reader.read(row.cells[column], unit)
 
     def voice_doubts(self, rows: SortedRows) -> None:
@@ -113,6 +119,12 @@ class SheetNumbers:
             self.reading.warn(
                 "split-number", text(message, place=self.layout.grid.spot(), rows=row_ranges(spilt))
             )
+
+
+def _unit_in_label(label: Cell, measures: Sequence[Measure]) -> str:
+    """As in a row labelled "Purge (kNm3)"."""
+    unit = split_header(label).unit if isinstance(label, str) and label.endswith((")", "]")) else ""
+    return unit if len(unit) > 1 and fits(unit, measures, True) else ""
 
 
 def _commas_mark_thousands(cells: set[Cell]) -> bool:

@@ -19,6 +19,7 @@ _NEVER_FLARED = re.compile(
 )
 _NOT_THE_SUM = re.compile(
     r"(peak|max|maximum) (rate|flow|flow rate)|debit (max\w*|pointe)|.* (min|max|minimum|maximum)"
+    r"|(previou|last) (day|month|year)|.* precedente?|(dont|which) .*"
     r"|.* (per event|par evenement|unitaire|each)"
     r"|(.* )?(opening|closing)( .*)?|(start|end|initial|final|previou|current) reading|releve (debut|fin)"
 )

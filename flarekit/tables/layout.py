@@ -147,7 +147,13 @@ def locate(grid: Grid, schema: Schema, source: TableSource) -> Layout | None:
     headers = [split_header(cell) for cell in padded(rows[at], width)]
     above: list[Cell] = padded(rows[at - 1], width) if at else [""] * width
     if sum(cell != "" for cell in above) > 1:
-        # A header on two rows: some names stand only in the upper one.
+        # A header on two rows: some names stand only in the upper one, and it may group the others.
+        gas = [h.text for h in headers if schema.plain_m3_is_gas and _heads_a_quantity(h, schema)]
+        if len(gas) > 1 and (len(set(gas)) < len(gas) or (above[0] != "" and not headers[0].text)):
+            headers = [
+                split_header(f"{group} {h.text}".strip()) if h.unit else h
+                for h, group in zip(headers, _spread_right(["", *above[1:]]), strict=False)
+            ]
         headers = [h if h.text else split_header(upper) for h, upper in zip(headers, above, strict=False)]
     if any(_YEAR.fullmatch(as_text(cell)) for cell in above[1:]):
         headers = [

@@ -20,7 +20,7 @@ from flarekit.tables.reading import Reading
 from flarekit.tables.rows import sort_rows
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.strays import refuse_mixed_accounts, unread_gas, warn_of_odd_rows
+from flarekit.tables.strays import refuse_mixed_accounts, unread_gas, warn_of_odd_rows, warn_of_other_figures
 from flarekit.tables.unmarked import find_unmarked_totals
 from flarekit.tables.values import DecimalDoubtError, gives_reason, read_flag
 from flarekit.tables.wide import Spread
@@ -75,6 +75,7 @@ class SheetReader:
         self.dates.fill_down(rows.data)
         if self.schema.plain_m3_is_gas:
             refuse_mixed_accounts(rows.data, self.numbers)
+            warn_of_other_figures(rows.data, self.numbers)
         if self.numbers.quantities:
             warn_of_odd_rows(rows, self.numbers, self.fields)
         unread = [c for c in self.layout.spare if c not in self.wide and self.layout.headers[c].text]

@@ -185,7 +185,8 @@ class _Labels:
         mapped = {name: schema[name] for name in layout.columns}
         self.columns = [layout.columns[n] for n, one in mapped.items() if one.label or one.kind == "date"]
         self.numbers = [layout.columns[n] for n, one in mapped.items() if one.kind == "number"]
-        self.others = [index for index in range(len(layout.headers)) if index not in self.columns]
+        units = [layout.columns[n] for n, one in mapped.items() if one.kind == "unit"]  # "min" is no minimum
+        self.others = [index for index in range(len(layout.headers)) if index not in (*self.columns, *units)]
         self.named = [layout.columns[n] for n, one in mapped.items() if one.label]
         self.leading = [index for index in self.others if index < min(self.numbers, default=0)]
         kept = [value for values in source.where.values() for value in values]

@@ -8,7 +8,7 @@ from flarekit.tables.amounts import SheetNumbers
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.gasnames import could_be_flared, is_never_flared, is_other_outlet, names_a_flare
 from flarekit.tables.grid import Row
-from flarekit.tables.headers import fits, is_unit
+from flarekit.tables.headers import fits, is_unit, split_header
 from flarekit.tables.reading import row_ranges
 from flarekit.tables.rows import SortedRows, row_filters
 from flarekit.tables.schema import Field, Schema, singular
@@ -16,6 +16,8 @@ from flarekit.tables.totals import mentions_total
 
 _CANCELLED = re.compile(r"cancell?ed|void|deleted|rejected|duplicate|annul[eé]e?|supprim[eé]e?|doublon", re.I)
 _CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
+_COUNT = re.compile(r"(event )?count|occurrence|frequency|frequence|(nombre|nbre?|nb)( .*)?|(number|no) .*")
+_FACTOR = re.compile(r"((meter|scale|scaling) )?(multiplier|factor)|facteur|coefficient|multiplicateur")
 _THE_FLARING = re.compile(r"(ga[sz] )?(flare|flared|flaring|torche|torchage)( ga[sz])?|actual|realise|reel")
 
 
@@ -39,6 +41,35 @@ def refuse_mixed_accounts(data: list[Row], numbers: SheetNumbers) -> None:
                 f"rows of '{others[0]}' stand among those of '{flaring[0]}'. Keep the flared gas with "
                 f'where = {{ "{header}" = "{flaring[0]}" }}, or list the others in `include`.',
             )
+
+
+def warn_of_other_figures(data: list[Row], numbers: SheetNumbers) -> None:
+    """Rows that are not flared gas by their name, and columns that may be meant to multiply it."""
+    layout, place = numbers.layout, numbers.layout.grid.spot()
+    included = set(map(identity, numbers.source.include))
+    labels = (
+        dict.fromkeys(as_text(row.cells[numbers.labels]) for row in data)
+        if numbers.labels is not None
+        else {}
+    )
+    others = [
+        one for one in labels if is_never_flared(split_header(one).key) and identity(one) not in included
+    ]
+    if others:
+        message = (
+            "{place}: these rows may not be flared gas, and are counted: {labels}. "
+            "List each in `include` if it is; if not, leave it out with `where`."
+        )
+        numbers.reading.warn("rows-assumed", text(message, place=place, labels=others))
+    by_rate = "duration" in layout.columns and not {"volume", "mass"} & layout.columns.keys()
+    for column in numbers.unread:
+        header = layout.headers[column]
+        multiplies = _FACTOR.fullmatch(header.key) or (by_rate and _COUNT.fullmatch(header.key))
+        if multiplies and any(as_text(cell) != "1" for cell in layout.filled(column)):
+            message = (
+                "{place}: the gas is not multiplied by '{header}'. If that is right, list it in `ignore`."
+            )
+            numbers.reading.warn("column-not-read", text(message, place=place, header=header.text))
 
 
 def warn_of_odd_rows(rows: SortedRows, numbers: SheetNumbers, fields: dict[int, Field]) -> None:

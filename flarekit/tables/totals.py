@@ -61,8 +61,8 @@ def is_statistic(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_aside(text: str) -> bool:
-    """Whether a label is that of a target, a comparison or a part of the row above."""
-    return bool(_ASIDE.fullmatch(words(text)))
+    """Whether a label is that of a target, a comparison, a share or a part of the row above."""
+    return bool(_ASIDE.fullmatch(words(text)) or re.search(r"^%|[(\[]%[)\]]$", text))
 
 
 @lru_cache(maxsize=4096)

@@ -171,6 +171,14 @@ def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | No
         for index in (index for index in doubtful if is_other_outlet(headers[index].key)):
             del spread.values[index]
             spread.left_out.append(headers[index].text)
+    rates = [
+        i
+        for i in spread.values
+        if fits(headers[i].unit, (m.GAS_FLOW, m.MASS_FLOW), True) and "/" in headers[i].unit
+    ]
+    for index in rates if len(rates) < len(spread.values) and "duration" not in layout.columns else ():
+        del spread.values[index]
+        spread.left_out.append(headers[index].text)
     lone = list(spread.values) or [index for index in spread.totals if could_be_flared(headers[index])]
     if len(lone) == 1 and (not spread.values or _A_QUANTITY.search(headers[lone[0]].key)):
         layout.columns[schema.quantities[0]] = lone[0]
@@ -205,7 +213,8 @@ def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> 
         elif own_unit and units.setdefault(identity(header.name), header.unit) != header.unit:
             spread.left_out.append(header.text)  # the same gas in another unit
         elif could_be_flared(header):
-            spread.values[index] = header.name if own_unit or mentions_scale(header.unit) else header.text
+            name = header.name if own_unit or mentions_scale(header.unit) else header.text
+            spread.values[index] = re.sub(r"(?i)(?<=\w) (volume|quantit[yé])$", "", name)
         elif not is_statistic(header.name):
             spread.left_out.append(header.text)
     return spread

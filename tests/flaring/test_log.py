@@ -65,6 +65,7 @@ def test_how_long_a_rate_lasts(table, settings, nm3):
         ("Year,Volume (Nm3) // 2024,1", 'span = "year"'),
         (f"{EVENTS}2024-01-14 10:00,2024-01-13 10:00,A,10", "is before the start"),
         (f"{EVENTS}2024-01-14 10:00,,A,10", "needs a duration or an end"),
+        ("Time,Remark,Flow (Nm3/h) // 2024-01-13 10:00,Trip,9 // 2024-01-20 10:00,PSV,1", "needs a duration"),
         (f"{HEAD}2024-01-13,A,-2", "`correction` column"),
     ],
 )
@@ -88,8 +89,14 @@ TEN_MINUTES = " // ".join(f"2024-01-1{day} 10:00,2024-01-1{day} 10:10,A,6" for d
         (f"{HEAD}2024-01-13,Start-up,1 // 2024-01-13,Start ups,2", 3, "similar-sources"),
         (f"{HEAD}2024-01-13,A,1 // 2024-03-13,A,2", 3, "missing-months"),
         ("Source,Category,Volume (Nm3) // A,Cat 1,1", 1, "unknown-category"),
+        (f"{HEAD}2024-01-13,A,10 // 2024-01-14,A,21 // 2024-01,A,31", 62, "rows-overlap"),
+        (
+            "Start,Hours,Train,Rate (Nm3/h) // 2024-01-13 10:00,4,T1,1 // 2024-01-13 12:00,4,T1,1",
+            8,
+            "rows-overlap",
+        ),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_likely_slip_is_counted_and_said(table, nm3, code):
     result = log(table)
@@ -118,6 +125,10 @@ def test_categories_come_from_the_log_then_the_study():
     mapped = log(table, {"categories": {"routine": ["a", "Z"]}})
     assert by(mapped, "category") == {"safety": 1, "routine": 2, "non-routine": 4, "unclassified": 8}
     assert doubts(mapped) == {"unknown-source"}
+    assert by(log("Month,Routine (Nm3),Safety (Nm3) // 2024-01,1,2"), "category") == {
+        "routine": 1,
+        "safety": 2,
+    }
 
 
 def test_measured_and_estimated_shares():

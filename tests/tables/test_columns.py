@@ -36,6 +36,8 @@ def test_the_unit_in_the_header(header, nm3):
         "Source,Volume // A,1 kNm3 // B,1000 Nm3",
         "Source,Volume,Unit // A,1,kNm3 // B,1000,Nm3",
         "Source,Volume (Nm3),Unit // A,2000,U200",
+        "Nm3 // Source,2024-01,2024-02 // Trip,400,600 // Purge (kNm3),0.5,0.5 // % of feed,1.2,1.3",
+        "Volume,Volume unit,Rate,Rate unit,Duration,Duration unit // 1,kNm3,,,, // ,,2,kNm3/h,30,min",
         "Source,Quantity,Unit,Volume (Nm3) // A,2,kNm3,2000",
         "Source,Volume,Unit,Rate (Nm3/h),Hours // A,1,kNm3,, // B,,kNm3,500,2",
     ],
@@ -92,6 +94,10 @@ def test_two_readings_stop_and_name_the_setting(table, says):
         ("Source;Volume (Nm3) // A;12,50 // B;1,250 // C;2,500", 16.25, "decimal-mark"),
         ("Source,Volume (Nm3),Comment // A,1,250 // B,2,", 3, "split-number"),
         ("Source,Volume (Nm3),Status // A,1,Cancelled // B,2,", 3, "cancelled-rows"),
+        ("Nm3 // Source,2024-01,2024-02 // A,1,2 // LNG production,40,80", 123, "rows-assumed"),
+        ("Source,Number of start-ups,Rate (Nm3/h),Hours // A,4,10,6", 60, "column-not-read"),
+        ("Source,Volume (Nm3),Multiplier // A,5,1000", 5, "column-not-read"),
+        ("Date,HP flow (Nm3/h),HP volume (Nm3),Last year (Nm3) // 2024-01-13,1,24,9", 24, "column-not-read"),
         ("Unité,Volume (Nm3),Libellé // Nm3,1,A", 1, "column-not-found"),
     ],
 )
@@ -161,6 +167,7 @@ def test_a_mass_is_turned_by_the_density():
         "Month,A (Nm3),B (Nm3),Total (Nm3) // 2024-01,1,2,3 // 2024-02,4,8,12 // Total,5,10,15",
         "Nm3 // Source,Jan-24,Feb-24,YTD,% // A,1,4,5,33 // B,2,8,10,67",
         "Torchage 2024 (Nm3) // Source;Janvier;Février;Moyenne // A;1;4;2,5 // B;2;8;5",
+        "Month,A,,B, // ,Volume (Nm3),Time (h),Volume (Nm3),Time (h) // 2024-01,1,9,2,9 // 2024-02,4,9,8,9",
         "Source,Unit,2024-01,2024-02 // A,Nm3,1,4 // B,kNm3,0.002,0.008",
     ],
 )

@@ -26,12 +26,20 @@ def holds_readings(source: TableSource) -> bool:
         return False
 
 
+def _holds_figures(sheet: SeriesSheet, column: int) -> bool:
+    """A column of words or of further times belongs to events."""
+    cells = [as_text(cell) for cell in islice(sheet.reading.layout.filled(column), 200)]
+    is_read = column in {*sheet.columns.values(), *sheet.qualities.values()}
+    return is_read or not cells or any(re.fullmatch(r"-?[\d .,]+(e[-+]?\d+)?", cell, re.I) for cell in cells)
+
+
 def _has_only_rates(sheet: SeriesSheet) -> bool:
     layout = sheet.reading.layout
     keys = [header.key for header in layout.headers]
     return (
         all(fits(unit, (m.GAS_FLOW, m.MASS_FLOW), True) for unit in sheet.units.values())
         and all(LOG.rank(LOG[name], key) is None for name in _OF_A_LOG for key in keys)
+        and all(_holds_figures(sheet, column) for column in layout.spare)
         and not any(re.search(r"\b(hour|hr|heure|minute|day|jour)\b", keys[c]) for c in layout.spare)
         and not any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
         and any(
