@@ -168,22 +168,23 @@ def report_calculation(
 
 
 def loss_columns(rows: list[dict[str, Any]]) -> list[Column]:
-    def if_felt(name: str, label: str) -> Column:
-        return Column(name, label, m.PRESSURE_DIFFERENCE, brief=any(abs(row[name]) > 50 for row in rows))
+    def loss(name: str, label: str, always: bool = True) -> Column:
+        felt = always or any(abs(row[name]) > 50 for row in rows)
+        return Column(name, label, m.PRESSURE_DIFFERENCE, brief=felt, summed=len(rows) > 1)
 
     return [
         Column("segment", "Segment"),
-        Column("length", "Length", m.LENGTH),
+        Column("length", "Length", m.LENGTH, summed=len(rows) > 1),
         Column("bore", "Bore", m.DIAMETER),
         Column("inlet_velocity", "Inlet velocity", m.VELOCITY),
         Column("reynolds", "Re", _WHOLE),
         Column("friction_factor", "f", _FACTOR),
         Column("k", "ΣK", m.NUMBER),
-        Column("friction_loss", "Friction", m.PRESSURE_DIFFERENCE),
-        Column("fitting_loss", "Fittings", m.PRESSURE_DIFFERENCE),
-        if_felt("elevation_loss", "Rise"),
-        if_felt("acceleration_loss", "Acceleration"),
-        Column("pressure_drop", "Drop", m.PRESSURE_DIFFERENCE),
+        loss("friction_loss", "Friction"),
+        loss("fitting_loss", "Fittings"),
+        loss("elevation_loss", "Rise", always=False),
+        loss("acceleration_loss", "Acceleration", always=False),
+        loss("pressure_drop", "Drop"),
     ]
 
 
