@@ -11,17 +11,16 @@ from flarekit.workspace.saving import saved_studies
 _IN_VIEW = 5
 
 desk = session.desk()
-st.title("flarekit", anchor=False)
-st.markdown(
-    "Flaring reports, flare gas recovery and line hydraulics. Open an example, or start with your own data."
-)
+with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    st.header("flarekit", anchor=False, width="content")
+    st.markdown("Flaring reports, flare gas recovery and line hydraulics. Open an example, or start blank.")
 opening.show_failure()
 
 jobs, own = st.columns((7, 2), gap="medium")
 with jobs.grid(3, min_column_width=260, gap="xsmall"):
     for kind, job in session.JOBS.items():
         with st.container(border=True, height="stretch", gap="xsmall"):
-            st.markdown(f"#### {job.icon} {KINDS[kind].title}")
+            st.markdown(f"**{job.icon} {KINDS[kind].title}**")
             st.caption(KINDS[kind].answers)
             opening.starters(kind)
 

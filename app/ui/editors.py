@@ -42,7 +42,8 @@ def sitting(name: str, state: object, start: Callable[[], T]) -> Sitting[T]:
 
 def grid_editor(form: Form, spec: Spec, path: KeyPath) -> None:
     grid = _editor(form, spec, path, every_column=False)
-    form.show_problems(path)
+    with st.container():
+        form.show_problems(path)
     with st.container(horizontal=True, vertical_alignment="center"):
         _row_adder(form, spec, path, grid)
         if spec.name == "composition":

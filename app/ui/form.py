@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from itertools import groupby
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
-from flarekit.workspace.forms import KeyPath, Part, Spec, parts_of
+from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.grids import free_name, is_grid, name_heading
 from ui.editors import grid_editor
 from ui.fields import Form, field, is_wide
+from ui.folds import inner_fold, part_folds
 from ui.session import hold
 from ui.text import plain
 from ui.uploads import table_field
@@ -17,47 +17,12 @@ from ui.uploads import table_field
 
 def study_form(form: Form, opened: Iterable[str] = ()) -> None:
     """`opened` names the keys whose folds start open, besides the first."""
-    for number, part in enumerate(parts_of(form.work.case.kind)):
-        paths: list[KeyPath] = [(spec.name,) for spec in part.keys]
-        problems = [problem for path in paths for problem in form.below(path)]
-        if problems:
-            icon = ":material/edit:" if all(one.is_missing for one in problems) else ":material/error:"
-        else:
-            icon = ":material/check:" if any(form.value(path) for path in paths) else ":material/add:"
-        is_wrong = any(not problem.is_missing for problem in problems)
-        is_open = number == 0 or is_wrong or any(spec.name in opened for spec in part.keys)
-        if fold := _fold(form, part.title, (part.title,), is_open, icon):
-            with fold:
-                _part(form, part)
-
-
-def _fold(
-    form: Form, title: str, path: KeyPath, is_wanted: bool, icon: str | None = None
-) -> DeltaGenerator | None:
-    """None while it is shut: drawing only the open folds keeps a redraw quick.
-
-    It opens when it becomes wanted, as by a fault, and only the user shuts it.
-    """
-    key = form.key(path, f"fold {form.work.number}:")
-    folds: dict[str, tuple[bool, bool]] = st.session_state.setdefault("folds", {})
-    was_open, was_wanted = folds.get(key, (False, False))
-    is_open = was_open or (is_wanted and not was_wanted)
-    folds[key] = is_open, is_wanted
-    fold = st.expander(
-        plain(title),
-        key=hold(key, is_open),
-        icon=icon,
-        type="default" if icon else "compact",
-        on_change=lambda: folds.update({key: (st.session_state[key], is_wanted)}),
-    )
-    return fold if is_open else None
-
-
-def _part(form: Form, part: Part) -> None:
-    if part.own:
-        _holder(form, part.own, (part.own.name,))
-    else:
-        inputs(form, part.keys, ())
+    for part, fold in part_folds(form, opened):
+        with fold:
+            if part.own:
+                _holder(form, part.own, (part.own.name,))
+            else:
+                inputs(form, part.keys, ())
 
 
 def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
@@ -77,10 +42,10 @@ def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
                     field(form, spec, here)
             elif spec.shape == "table":
                 table_field(form, spec, here)
-            elif is_grid(spec) and (form.value(here) or not spec.rare):
+            elif is_grid(spec) and not spec.rare:
                 st.markdown(f"**{plain(spec.title)}**", help=form.help(spec) or None)
                 _rows(form, spec, here)
-            elif fold := _fold(form, spec.title, here, bool(form.below(here))):
+            elif fold := inner_fold(form, spec.title, here, bool(form.below(here) or form.value(here))):
                 with fold:
                     _holder(form, spec, here)
 
@@ -89,8 +54,10 @@ def _holder(form: Form, spec: Spec, path: KeyPath) -> None:
     """A key that has keys or rows of its own."""
     if about := form.help(spec):
         st.caption(about)
-    if _is_left_out(form, spec, path):
-        return
+    # What comes and goes stays in a container of its own, or the inputs below would lose the cursor.
+    with st.container():
+        if _is_left_out(form, spec, path):
+            return
     if spec.shape == "group":
         _group(form, spec, path)
     elif is_grid(spec):
@@ -116,7 +83,8 @@ def _is_left_out(form: Form, spec: Spec, path: KeyPath) -> bool:
 
 
 def _group(form: Form, spec: Spec, path: KeyPath) -> None:
-    form.show_problems(path, whole=False)
+    with st.container():
+        form.show_problems(path, whole=False)
     rare = [one for one in spec.fields.values() if one.rare]
     usual = [one for one in spec.fields.values() if not one.rare]
     inputs(form, sorted(usual, key=lambda one: not (one.required and one.shape == "table")), path)
@@ -124,7 +92,7 @@ def _group(form: Form, spec: Spec, path: KeyPath) -> None:
         is_open = any(
             form.value((*path, one.name)) is not None or form.below((*path, one.name)) for one in rare
         )
-        if fold := _fold(form, "More settings", (*path, "more"), is_open):
+        if fold := inner_fold(form, "More settings", (*path, "more"), is_open):
             with fold:
                 inputs(form, rare, path)
 

@@ -34,8 +34,11 @@ def show_failure() -> None:
 
 @st.cache_resource(show_spinner=False)
 def examples_of(kind: str) -> list[Example]:
-    """A variant's title is its plain example's and more, so the shortest comes first."""
-    return sorted((one for one in examples().values() if one.kind == kind), key=lambda one: len(one.title))
+    """The plainest first: azazga-sizing is a variant of azazga."""
+    own = [one for one in examples().values() if one.kind == kind]
+    return sorted(
+        own, key=lambda one: (sum(one.name.startswith(other.name) for other in own), len(one.title))
+    )
 
 
 def starters(kind: str) -> None:

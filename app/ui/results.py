@@ -13,8 +13,9 @@ from flarekit.workspace.wording import in_form_words
 from ui.text import bullets, plain, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
-_TIGHT = {
+_STYLE = {
     "config": {
+        "text": {"color": "currentColor"},  # follows the light or dark theme
         "axis": {"labelPadding": 5, "titlePadding": 8, "titleFontSize": 12},
         "legend": {"labelFontSize": 12, "offset": 6, "padding": 0},
     },
@@ -49,7 +50,7 @@ def verdict(result: Result) -> None:
 
 def chart(drawing: Drawing, key: str, **options: Any) -> None:
     st.markdown(f"**{plain(drawing.title)}**")
-    st.vega_lite_chart(spec=drawing.spec | _TIGHT, width="stretch", key=key, alt=drawing.title, **options)
+    st.vega_lite_chart(spec=drawing.spec | _STYLE, width="stretch", key=key, alt=drawing.title, **options)
 
 
 def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> None:

@@ -54,9 +54,10 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
             help=form.help(spec) or None,
             on_change=lambda: give(work, table, uploaded(key), st.session_state.get(adding, False)),
         )
-        form.show_problems(table)
-        if count := sum(problem.in_file for problem in form.below(table)):
-            st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
+        with st.container():
+            form.show_problems(table)
+            if count := sum(problem.in_file for problem in form.below(table)):
+                st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             modes = {"Check": READING, "Edit": CELLS} if names else {"Type or paste": CELLS}
             for label, mode in modes.items() if table_kind(table) else ():
