@@ -43,6 +43,7 @@ CATALOGUE = Schema(
     ),
 )
 _LARGE = 13 * INCH  # above this, the nominal size is the outside diameter
+_SMALL_DN: dict[float, float] = {15: 0.5, 20: 0.75, 32: 1.25, 40: 1.5, 65: 2.5, 80: 3, 90: 3.5}
 
 
 class Tube(NamedTuple):
@@ -60,9 +61,8 @@ def stock(design: Design, readings: Readings) -> dict[float, list[Tube]]:
         made = {size: [Tube(wall, od) for wall in line_pipe_walls(od)] for size, od in outsides.items()}
     faults, wanted = Faults(), [] if design.sizes else sorted(made)
     for number, typed in enumerate(design.sizes or (), 1):
-        # DN 600 is 24 in.
-        size = next((one for one in map(_rounded, (typed, typed / 0.025 * INCH)) if one in made), None)
-        if size is None:
+        size = _in_inches(typed)
+        if size not in made:
             nearest = sorted(sorted(made, key=lambda one: abs(one - typed))[:2])
             names = " and ".join(f"{one / INCH:g} in" for one in nearest)
             faults.add(
@@ -80,6 +80,13 @@ def nominal_size(outside_diameter: float) -> float:
         small = _small_sizes()
         return min(small, key=lambda size: abs(small[size] - outside_diameter))
     return round(outside_diameter / INCH, 0) * INCH
+
+
+def _in_inches(size: float) -> float:
+    """A size in millimetres is a DN: 600 mm is 24 in."""
+    dn = round(1e3 * size, 4)
+    inches = _SMALL_DN.get(dn) or (dn / 25 if dn % 25 == 0 else size / INCH)
+    return _rounded(inches * INCH)
 
 
 def _rounded(size: float) -> float:
@@ -106,6 +113,6 @@ def _listed(source: TableSource, readings: Readings) -> dict[float, list[Tube]]:
                     record.place,
                     "the outside diameter is far from the size. Check the units of both columns.",
                 )
-            made.setdefault(_rounded(size), []).append(Tube(wall, outside))
+            made.setdefault(_in_inches(size), []).append(Tube(wall, outside))
     faults.raise_any()
     return made

@@ -27,7 +27,8 @@ ROUTE = Schema(
         Field(
             "distance",
             "number",
-            "chainage,kp,pk,point kilometrique,abscisse,position,milepost,mile post,mp,kilometre post",
+            "chainage,kp,pk,point kilometrique,abscisse,position,milepost,mile post,mp,kilometre post,"
+            "cumulative distance,distance cumulee;station,stationing",
             (DISTANCE,),
             required=True,
         ),

@@ -42,6 +42,16 @@ def test_each_zone_gets_barlows_wall_rounded_up(run, tmp_path):
     assert sections["steel"][1] == approx(np.pi * 0.4953 * 0.0127 * 50e3 * 7.85)
 
 
+@pytest.mark.parametrize(("typed", "inches"), [("DN80", 3), ("3 in", 3), ("400 mm", 16), ("NPS 16", 16)])
+def test_a_size_may_be_a_dn_in_the_study_or_the_catalogue(run, tmp_path, typed, inches):
+    rows = [(80, 88.9, 5.5), (400, 406.4, 7.1)]
+    catalogue = write_route(tmp_path / "c.csv", rows, "DN (mm),OD (mm),WT (mm)")
+    result = run(
+        DESIGNED, {"flow": "10 m3/h", "design": {"sizes": typed, "grades": "X52", "catalogue": catalogue}}
+    )
+    assert figure(result, "size") == approx(inches)
+
+
 def test_an_own_steel_has_its_strength_and_price(run):
     steel = {"yield_strength": "690 MPa", "tensile_strength": "760 MPa", "price_factor": 1.5}
     costs = COSTS | {"investment": {"pipe": {"price": "1000 USD/t", "per": "steel"}}}
