@@ -1,5 +1,7 @@
 """Editing the cells of an input table."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from flarekit.workspace.forms import KeyPath
@@ -12,14 +14,23 @@ from ui.fields import Form
 
 def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview | None) -> None:
     work = form.work
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with_header = st.toggle("Edit the header too", help="To change a name or a unit, or to add a column.")
+        st.caption("Type or paste in any cell; the last row is spare. Your own file is never changed.")
 
     def start() -> Cells | None:
-        if not work.case.copies(table):
-            return Cells.new(table, kind)
-        return Cells.of(work.case, table, shown.name if shown else "", shown.header_row if shown else 1)
+        place = (shown.name, shown.header_row) if shown else ("", 1)
+        cells = Cells.of(work.case, table, *place) if work.case.copies(table) else Cells.new(table, kind)
+        return cells and replace(cells, with_header=with_header)
 
     def state() -> object:
-        return work.number, work.case.copies(table), repr(form.value(table)), shown.sheet if shown else ""
+        return (
+            work.number,
+            with_header,
+            work.case.copies(table),
+            repr(form.value(table)),
+            shown.sheet if shown else "",
+        )
 
     held = sitting(form.key(table, "cells:"), state(), start)
     cells = held.base
@@ -34,10 +45,6 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
         work.upload(table, {name: content}, review=False)
         held.state = state()
 
-    st.caption(
-        "The first row is the header, with the units. Type or paste in any cell; the last row and column are spare. "
-        "Your own file is never changed."
-    )
     st.data_editor(
         cells.frame(),
         key=held.key,
@@ -46,4 +53,5 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
         hide_index=True,
         row_height=ROW_HEIGHT,
         placeholder="",
+        column_config=cells.headings,
     )

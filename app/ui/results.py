@@ -83,7 +83,7 @@ def tables(result: Result) -> None:
                     _sortable(shown, name, brief=True)
                 else:
                     table = text_table(shown, name, _PRINTED_ROWS)
-                    sheet(table.labels, table.rows, table.numeric, table.units)
+                    sheet(table.labels, table.rows, table.numeric, table.units, table.has_total)
     st.subheader("In detail")
     titles = {shown.display.say(one.title): name for name, one in shown.sheets.items() if one.rank != "data"}
     key = f"detail {result.kind}"

@@ -28,6 +28,7 @@ def sheet(
     rows: Sequence[Sequence[str]],
     numeric: Sequence[bool] = (),
     units: Sequence[str] = (),
+    has_total: bool = False,
 ) -> None:
     """A table whose headings wrap, so that it fits a laptop's screen."""
     widths = [max((len(row[index]) for row in rows), default=0) for index in range(len(labels))]
@@ -47,4 +48,6 @@ def sheet(
         + "</tr>"
         for row in rows
     )
-    st.html(f'<div class="sheet"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
+    st.html(
+        f'<div class="sheet{" totalled" * has_total}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    )

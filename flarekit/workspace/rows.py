@@ -22,17 +22,17 @@ from flarekit.workspace.grids import Edits, edited_rows
 from flarekit.workspace.layouts import TableKind
 
 MOST_ROWS, _MOST_BYTES = 20_000, 3_000_000
-_SPARE_COLUMNS = 1
 
 
 @dataclass(frozen=True)
 class Cells:
-    """One sheet from its header down. The header is a row like any other, so that it can be edited."""
+    """One sheet below its header; or `with_header`, from its header down and with a spare column."""
 
     sheets: list[Grid]
     sheet: Grid
     header_row: int
     decimal: str = "."
+    with_header: bool = False
 
     @classmethod
     def new(cls, table: KeyPath, kind: TableKind) -> "Cells":
@@ -57,15 +57,25 @@ class Cells:
         return cls(sheets, sheet, header_row, source.decimal or ".")
 
     @property
+    def _first(self) -> int:
+        return self.header_row + (not self.with_header)
+
+    @property
     def _rows(self) -> list[Row]:
-        return [row for row in self.sheet.rows if row.number >= self.header_row]
+        return [row for row in self.sheet.rows if row.number >= self._first]
+
+    @property
+    def headings(self) -> dict[str, str]:
+        header = next((row.cells for row in self.sheet.rows if row.number == self.header_row), [])
+        named = {} if self.with_header else dict(zip(self.columns, map(as_text, header), strict=False))
+        return {letter: named.get(letter) or letter for letter in self.columns}
 
     @property
     def columns(self) -> list[str]:
-        """Lettered as in a spreadsheet, with a spare one for a further column."""
+        """Lettered as in a spreadsheet."""
         from xlsxwriter.utility import xl_col_to_name
 
-        width = max(len(row.cells) for row in self._rows) + _SPARE_COLUMNS
+        width = max(len(row.cells) for row in self.sheet.rows) + self.with_header
         return [xl_col_to_name(index) for index in range(width)]
 
     def frame(self) -> pd.DataFrame:
@@ -84,10 +94,13 @@ class Cells:
             for number, cells in edited_rows(before, edits)
         ]
         rows = [["" if cell is None else cell for cell in row] for row in rows]
-        width = max((index + 1 for row in rows for index, cell in enumerate(row) if cell != ""), default=1)
-        above = {row.number: row.cells for row in self.sheet.rows if row.number < self.header_row}
-        rows = [*(above.get(number, []) for number in range(1, self.header_row)), *(r[:width] for r in rows)]
-        stem = re.sub(r"-edited(-\d+)?$", "", Path(self.sheet.file).stem) + "-edited" * bool(len(before) > 1)
+        filled = (index + 1 for row in rows for index, cell in enumerate(row) if cell != "")
+        width = max([len(columns) - self.with_header, *filled])
+        above = {row.number: row.cells for row in self.sheet.rows if row.number < self._first}
+        rows = [*(above.get(number, []) for number in range(1, self._first)), *(r[:width] for r in rows)]
+        stem = re.sub(r"-edited(-\d+)?$", "", Path(self.sheet.file).stem) + "-edited" * bool(
+            self.sheet.rows[1:]
+        )
         if not self.sheet.separator:
             sheets = [(g, rows if g is self.sheet else [row.cells for row in g.rows]) for g in self.sheets]
             return f"{stem}.xlsx", _workbook(sheets)

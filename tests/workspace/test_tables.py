@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -131,6 +132,16 @@ def test_edited_cells_keep_the_files_title_and_decimal_comma(desk):
     edits = {"added_rows": [{"A": "2024-01", "B": "Dégivrage", "C": "2,25"}]}
     work.upload(LOG, dict([Cells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
     assert volume(desk, work) == pytest.approx(12.75)
+
+
+def test_a_table_is_typed_from_nothing_and_given_a_further_column(desk):
+    work = desk.blank("flaring")
+    row = {"A": "2024-01-03 10:00", "B": "2024-01-03 12:00", "C": "Trip", "F": "700"}
+    work.upload(LOG, dict([Cells.new(LOG, table_kind(LOG)).file_after({"added_rows": [row]})]))
+    cells = replace(Cells.of(work.case, LOG, "", 1), with_header=True)
+    work.upload(LOG, dict([cells.file_after({"edited_rows": {0: {"G": "Flare"}, 1: {"G": "North"}}})]))
+    assert volume(desk, work) == pytest.approx(700)
+    assert reviewed(work).sheets[0].columns[-1].read_as == "flare"
 
 
 def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(desk, example):
