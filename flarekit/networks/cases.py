@@ -11,7 +11,9 @@ from flarekit.errors import Faults, suggest
 from flarekit.hydraulics.network.parts import Network
 from flarekit.hydraulics.network.solver import fed
 from flarekit.networks.model import NetworkStudy, Scenario
-from flarekit.networks.plan import Plan, listed, mixing_problem
+from flarekit.networks.nodes import mixing_problem
+from flarekit.networks.plan import Plan
+from flarekit.networks.rows import listed
 from flarekit.properties.gas import Gas
 
 

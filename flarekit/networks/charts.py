@@ -24,7 +24,7 @@ _MARKS = {
 def charts(result: Result) -> dict[str, Chart]:
     drawing = _Map(result)
     drawn = {"pressure_map": drawing.chart("pressure"), "velocity_map": drawing.chart("velocity")}
-    if "supplies" not in result.tables:
+    if "mass_inflow" in result.tables["nodes"]:
         drawn["back_pressure"] = _back_pressure(result)
     if (
         "alternatives" in result.tables
@@ -72,7 +72,7 @@ class _Map:
         plot, few = self.node_plot if value == "pressure" else self.pipe_plot, self.count <= _MOST_LABELLED
         reach = 0.56 * np.array([-1, 1])
         x = alt.X(
-            "x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT + 0.05 * few).tolist(), nice=False)
+            "x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT + [0, 0.14 * few]).tolist(), nice=False)
         )
         y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=reach.tolist(), nice=False))
         ends, width = ["x", "y", "x2", "y2"], 4 if few else 2.5 if self.count < 500 else 1.5
@@ -136,8 +136,8 @@ class _Map:
 
 def _back_pressure(result: Result) -> Chart:
     plot = Plot(result, "scenario_nodes" if "scenario_nodes" in result.tables else "nodes")
-    frame = plot.frame.reindex(columns=["scenario", "node", "pressure", "max_pressure", "mass_demand"])
-    frame = frame[frame["node"].isin(frame["node"][frame["mass_demand"] < 0])]
+    frame = plot.frame.reindex(columns=["scenario", "node", "pressure", "max_pressure", "mass_inflow"])
+    frame = frame[frame["node"].isin(frame["node"][frame["mass_inflow"] > 0])]
     frame = frame.sort_values("pressure", ascending=False).drop_duplicates("node").head(_MOST_BARS)
     frame = frame.assign(
         state=np.where(frame["pressure"] > frame["max_pressure"], "above its allowance", "back pressure")

@@ -7,30 +7,25 @@ from flarekit.constants import Mask
 from flarekit.hydraulics import renouard
 from flarekit.hydraulics.network.parts import Kind, Position
 from flarekit.language import Text, text
-from flarekit.lines.gas import describe_gas, warn_two_phase
+from flarekit.lines.gas import warn_two_phase
 from flarekit.lines.limits import RULES, USUAL_LIQUID_VELOCITY
 from flarekit.measures import Quantity
 from flarekit.networks.frames import mass_flows
-from flarekit.networks.plan import air_above_supply, listed
+from flarekit.networks.rows import listed
 from flarekit.networks.state import PIPE_LIMITS, State
 from flarekit.properties.envelope import envelope
-from flarekit.properties.gas import Gas
 from flarekit.result import Draft
 
 _USUAL_HEADER_MACH = 0.7
-_LAWS = {
-    "renouard": "Renouard's formula: p₁² − p₂² [bar²] = 48,600 s L[km] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
-    "renouard-low": "Renouard's formula: Δp [mbar] = 23,200 s L[m] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
-}
 
 
-def _nodes(state: State, which: Mask) -> Text:
+def nodes_named(state: State, which: Mask) -> Text:
     return text(
         "{count:node|nodes} {names}", count=int(which.sum()), names=listed(state.plan.nodes["node"][which])
     )
 
 
-def _pipes(state: State, which: Mask) -> Text:
+def pipes_named(state: State, which: Mask) -> Text:
     return text(
         "{count:pipe|pipes} {names}", count=int(which.sum()), names=listed(state.plan.pipes["name"][which])
     )
@@ -49,7 +44,7 @@ def warn_of_state(draft: Draft, state: State) -> None:
             "The gas leaves {pipes} at its sonic limit, and the rest of the fall is a step at the outlet. "
             "Expect noise and vibration; a larger pipe lowers the pressure upstream."
         )
-        _warn(draft, state, "choked", message, pipes=_pipes(state, choked))
+        _warn(draft, state, "choked", message, pipes=pipes_named(state, choked))
     if (wide := (links.kind == Kind.REGULATOR) & (flow.position == Position.OPEN)).any():
         message = (
             "{names} cannot hold the set pressure even wide open. Raise the pressure upstream, or lower "
@@ -64,7 +59,7 @@ def warn_of_state(draft: Draft, state: State) -> None:
         message = (
             "The network flows back into {nodes}. If a supply cannot take flow in, give it a check valve."
         )
-        _warn(draft, state, "reverse-supply", message, nodes=_nodes(state, receiving))
+        _warn(draft, state, "reverse-supply", message, nodes=nodes_named(state, receiving))
     if state.plan.physics.is_renouard:
         _renouard_range(draft, state)
     _phase(draft, state)
@@ -73,7 +68,7 @@ def warn_of_state(draft: Draft, state: State) -> None:
 def _pressures(draft: Draft, state: State) -> None:
     if (low := state.breaches("min_pressure")).any():
         message = "The pressure is below its limit at {nodes}. Enlarge the steepest pipes on the way, or close a loop."
-        _warn(draft, state, "pressure-limit", message, nodes=_nodes(state, low))
+        _warn(draft, state, "pressure-limit", message, nodes=nodes_named(state, low))
     if (high := state.breaches("max_pressure")).any():
         message = "The pressure is above its limit at {nodes}. "
         remedy = (
@@ -81,7 +76,7 @@ def _pressures(draft: Draft, state: State) -> None:
             if state.collects
             else "Lower the supply, or add a regulator."
         )
-        _warn(draft, state, "pressure-limit", message + remedy, nodes=_nodes(state, high))
+        _warn(draft, state, "pressure-limit", message + remedy, nodes=nodes_named(state, high))
     atmosphere = state.study.reference.atmosphere
     vacuum = (state.pressure < atmosphere * (1 - 1e-9)) & ~low
     if vacuum.any() and np.nanmin(state.network.nodes.pressure - state.plan.air) >= atmosphere * (1 - 1e-9):
@@ -90,7 +85,7 @@ def _pressures(draft: Draft, state: State) -> None:
             "unaided. Enlarge the steepest pipes, or raise the supply."
         )
         lowest = Quantity(np.nanmin(state.pressure), m.PRESSURE)
-        _warn(draft, state, "below-atmospheric", message, nodes=_nodes(state, vacuum), lowest=lowest)
+        _warn(draft, state, "below-atmospheric", message, nodes=nodes_named(state, vacuum), lowest=lowest)
 
 
 def _speeds(draft: Draft, state: State) -> None:
@@ -117,7 +112,7 @@ def _speeds(draft: Draft, state: State) -> None:
                 rule.code,
                 message + remedy,
                 what=rule.label,
-                pipes=_pipes(state, over),
+                pipes=pipes_named(state, over),
                 key=name,
                 **words,
             )
@@ -130,7 +125,7 @@ def _renouard_range(draft: Draft, state: State) -> None:
             "Renouard's formula holds below 150 Nm³/h a mm of bore, and understates the loss in {pipes}. "
             "Use colebrook."
         )
-        _warn(draft, state, "correlation-range", message, pipes=_pipes(state, fast))
+        _warn(draft, state, "correlation-range", message, pipes=pipes_named(state, fast))
     links = state.network.links
     highest = np.fmax.reduce(
         state.pressure[np.append(links.start, links.end)][np.tile(links.length > 0, 2)], initial=0
@@ -147,7 +142,7 @@ def _phase(draft: Draft, state: State) -> None:
     study, pressure = state.study, state.flow.pressure
     if study.liquid and (boiling := pressure < (study.liquid.vapour_pressure or 0)).any():
         message = "The liquid boils at {nodes}, so the figures do not hold. Raise the pressure there."
-        _warn(draft, state, "two-phase", message, nodes=_nodes(state, boiling))
+        _warn(draft, state, "two-phase", message, nodes=nodes_named(state, boiling))
     own = np.flatnonzero(np.isfinite(pressure) & (np.abs(state.flow.molar_ratio - 1) < 1e-3))
     if study.gas and study.gas.mixture and len(own):
         temperature = state.plan.physics.temperature * state.flow.temperature_ratio[own]
@@ -156,75 +151,3 @@ def _phase(draft: Draft, state: State) -> None:
             worst = own[margin.argmin()]
             where = text("at node {node}", node=state.plan.node(worst))
             warn_two_phase(draft, study.gas, where, pressure[worst], margin.min())
-
-
-def describe(draft: Draft, states: list[State]) -> None:
-    """The method, and the doubts that hold whatever the load."""
-    first, study, plan = states[0], states[0].study, states[0].plan
-    fluid, top = plan.physics.fluid, max(float(np.nanmax(state.flow.pressure)) for state in states)
-    if isinstance(fluid, Gas) and study.friction in _LAWS:
-        draft.note(text(_LAWS[study.friction], s=fluid.relative_density))
-    else:
-        message = (
-            "Each pipe is isothermal, and loses pressure by Darcy's law with {law}'s friction factor, by its K and "
-            "by its rise{more}. A pipe that states no roughness has {roughness}."
-        )
-        usual = (
-            study.roughness if study.roughness is not None else "0.046 mm, or 0.007 mm if it is named as PE"
-        )
-        more = ", and as the gas accelerates" * plan.physics.accelerates
-        draft.note(text(message, law=study.friction.capitalize(), more=more, roughness=usual))
-    message = (
-        "Mass balances at every node. Pressures are static, and junctions lose nothing beyond the K of their "
-        "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
-    )
-    draft.note(text(message))
-    if study.gas:
-        describe_gas(draft, study.gas, top, plan.physics.temperature)
-    if isinstance(fluid, Gas) and any(state.network.nodes.mixes for state in states):
-        _mixing(draft, fluid, top, plan.physics.temperature)
-    if first.collects and study.gas:
-        message = (
-            "A screening calculation of a header: it is not validated against API 521. A choked outlet holds the "
-            "isothermal sonic limit, Mach 1/√k."
-        )
-        draft.note(text(message))
-    if (dead := np.all([np.isnan(state.flow.pressure) for state in states], axis=0)).any():
-        message = "No supply reaches {nodes}, so no pressure is given there. Check the spelling, and the closed pipes."
-        draft.warn("isolated", text(message, nodes=_nodes(first, dead)))
-    if plan.unlevelled.any():
-        message = "No elevation is given for {nodes}, and zero is assumed. Add it to the nodes table."
-        draft.warn("elevation-assumed", text(message, nodes=_nodes(first, plan.unlevelled)))
-    _air_column(draft, first)
-
-
-def _mixing(draft: Draft, gas: Gas, pressure: float, temperature: float) -> None:
-    message = (
-        "Molar masses mix by moles, and temperatures by mass. A mixture's density is the study's gas's, times its "
-        "molar mass over its temperature; Z, viscosity and k stay those of the study's gas. Condensation is "
-        "checked only where the gas is the study's own."
-    )
-    draft.note(text(message))
-    if abs((z := gas.z(pressure, temperature)) - 1) > 0.05:
-        message = (
-            "Z is {z} at the highest pressure, so sources of other molar mass or temperature will differ "
-            "in Z too. Run each gas alone to bound the error."
-        )
-        draft.warn("correlation-range", text(message, z=z))
-
-
-def _air_column(draft: Draft, state: State) -> None:
-    atmosphere = float(state.study.reference.atmosphere)
-    thinning = np.abs(air_above_supply(state.network.nodes, atmosphere)[np.isfinite(state.pressure)]).max()
-    if state.study.local_atmosphere:
-        message = (
-            "A pressure is what a gauge reads at its node, in air at 15 °C, plus the atmosphere at the "
-            "first supply."
-        )
-        draft.note(text(message))
-    elif state.study.gas and thinning > 0.02 * np.nanmax(np.abs(state.pressure - atmosphere)):
-        message = (
-            "The atmosphere differs by up to {thinning} between the nodes, and gauges there would read as much "
-            "more or less. Set local_atmosphere = true to count it."
-        )
-        draft.warn("gauge-height", text(message, thinning=Quantity(thinning, m.PRESSURE_DIFFERENCE)))

@@ -18,10 +18,11 @@ def mass_flows(state: State) -> Array:
 
 def node_frame(state: State) -> pd.DataFrame:
     plan, flow, nodes = state.plan, state.flow, state.network.nodes
-    heavier = np.where(flow.demand < 0, nodes.molar_ratio, flow.molar_ratio)
     columns: dict[str, Any] = {name: column.array for name, column in plan.nodes.items()}
-    columns |= {"pressure": state.pressure, "demand": flow.demand / (state.study.density * heavier)}
+    columns |= {"pressure": state.pressure, "demand": state.node_volumes}
     columns |= {"mass_demand": flow.demand, "elevation": nodes.elevation, "fixed": nodes.fixed}
+    if state.collects:
+        columns["mass_inflow"] = np.maximum(-flow.demand, 0.0)
     for name, limit in (("min_pressure", plan.lowest), ("max_pressure", plan.highest)):
         if name in state.slacks:
             columns |= {name: limit - plan.air, "margin": state.margin}

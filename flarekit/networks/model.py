@@ -62,7 +62,9 @@ def _under(name: str, value: Any) -> Any:
 
 
 class NetworkLimits(Model):
-    min_pressure: Pressure | None = key("Lowest pressure", "At every node that states none of its own.", None)
+    min_pressure: Pressure | None = key(
+        "Lowest pressure", "At every node that is not a supply and states none of its own.", None
+    )
     max_pressure: Pressure | None = key(
         "Highest pressure", "At every node that states none of its own.", None
     )

@@ -4,22 +4,20 @@ import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
-from flarekit.constants import Array, Index, Mask
-from flarekit.errors import Faults, refuse
-from flarekit.hydraulics.catalogue import series
+from flarekit.constants import Array, Index
+from flarekit.errors import refuse
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.networks.cases import Case
-from flarekit.networks.design import Design, design_of, resized, roughness_as
-from flarekit.networks.model import NetworkStudy, Sizing, bore_of
-from flarekit.networks.plan import Plan, listed
-from flarekit.networks.programme import Menu
+from flarekit.networks.design import Design, design_of, resized
+from flarekit.networks.model import NetworkStudy
+from flarekit.networks.offers import Offers
+from flarekit.networks.plan import Plan
 from flarekit.networks.search import Found, Search
 from flarekit.networks.summaries import summary, summary_columns
 from flarekit.result import Column, Draft
 
 _MOST_OPTIONS = 200_000  # free pipes × sizes × scenarios
-_SAME_BORE = 0.02  # a table's 51 mm is PE63's 51.4
 _PROOFS = {
     "all tried": "The choice is optimal: every cheaper one was solved, and breaks a limit.",
     "tree": (
@@ -33,73 +31,10 @@ _PROOFS = {
 }
 
 
-def _free_pipes(plan: Plan, sizing: Sizing) -> Mask:
-    faults, links = Faults(), plan.network.links
-    free = (
-        plan.pipes["free"].fillna(False).to_numpy(bool)
-        if "free" in plan.pipes
-        else np.zeros(len(links), bool)
-    )
-    for name in sizing.free or ():
-        named = links.length > 0 if name == "*" else plan.pipes_named(name)
-        if not named.any():
-            faults.add("sizing.free", plan.no_such_pipe(name))
-        free = free | named
-    faults.raise_any()
-    free = free & (links.length > 0)
-    if not free.any():
-        raise refuse(
-            "sizing.free", 'no pipe is free. List names or zones here, "*" for all, or add a `free` column.'
-        )
-    if (unsized := np.isnan(links.bore) & ~free & (links.length + links.k > 0)).any():
-        raise refuse(
-            "pipes",
-            f"these have no size and are not free: {listed(plan.pipes['name'][unsized])}. Give each a `bore`.",
-        )
-    return np.asarray(free)
-
-
-class _Offers:
-    """The sizes on offer, and what each free pipe has now."""
-
-    def __init__(self, plan: Plan, sizing: Sizing) -> None:
-        prices = {offer.pipe: offer.price for offer in sizing.sizes}
-        self.sizes = sorted(prices or (pipe.name for pipe in series(sizing.series or "")), key=bore_of)
-        self.bores = np.array([bore_of(size) for size in self.sizes])
-        self.priced = any(prices.values())
-        self.prices = (
-            np.array([float(prices[size] or 0) for size in self.sizes]) if self.priced else self.bores
-        )
-        self.free = np.flatnonzero(_free_pipes(plan, sizing))
-        links = plan.network.links.take(self.free)
-        gap = np.nan_to_num(np.abs(links.bore[:, None] / self.bores - 1), nan=np.inf)
-        self.present = np.where(gap.min(axis=1) <= _SAME_BORE, gap.argmin(axis=1), -1)
-        # The last option, before sorting, is to keep the pipe; then no new pipe of its own size is offered.
-        keeps = np.isfinite(links.bore) & sizing.existing
-        cost = np.column_stack([np.outer(links.length, self.prices), np.where(keeps, 0.0, np.inf)])
-        cost[keeps & (self.present >= 0), self.present[keeps & (self.present >= 0)]] = np.inf
-        bore = np.column_stack(
-            [np.tile(self.bores, (len(links), 1)), np.nan_to_num(links.bore, nan=self.bores[0])]
-        )
-        roughness = np.column_stack(
-            [*(roughness_as(plan, size)[self.free] for size in self.sizes), links.roughness]
-        )
-        self.order = np.argsort(bore, axis=1, kind="stable")
-        self.menu = Menu(
-            self.free, *(np.take_along_axis(one, self.order, 1) for one in (bore, roughness, cost))
-        )
-        now = np.where(keeps, len(self.sizes), self.present)
-        self.starts = [(self.order == now[:, None]).argmax(axis=1)] if (now >= 0).all() else []
-
-    def chosen(self, options: Index) -> Index:
-        """Each free pipe's place in `sizes`; past the end where it is kept."""
-        return np.asarray(self.order[np.arange(len(options)), options])
-
-
 def size(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) -> tuple[Design, Design | None]:
     """The network as sized, and as it was given if it can be solved so."""
     assert study.sizing
-    offers = _Offers(plan, study.sizing)
+    offers = Offers(plan, study.sizing)
     if offers.menu.cost.size * len(cases) > _MOST_OPTIONS:
         raise refuse(
             "sizing",
@@ -125,7 +60,7 @@ def size(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) -> tu
     return found.design, before if before and before.solved else None
 
 
-def _report(draft: Draft, plan: Plan, offers: _Offers, found: Found, before: Design | None) -> None:
+def _report(draft: Draft, plan: Plan, offers: Offers, found: Found, before: Design | None) -> None:
     chosen, after = offers.chosen(found.options), found.design.states[0]
     links, existing = (
         plan.network.links.take(offers.free),

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flarekit import measures as m
 from flarekit.constants import Array, Mask
 from flarekit.hydraulics.network.graph import looped
-from flarekit.hydraulics.network.parts import Flow, Network
+from flarekit.hydraulics.network.parts import Flow, Network, Position
 from flarekit.hydraulics.network.readings import Readings, readings
 from flarekit.hydraulics.network.solver import solve
+from flarekit.measures import Quantity
 from flarekit.networks.cases import Case
 from flarekit.networks.model import NetworkStudy
 from flarekit.networks.plan import Plan
@@ -56,6 +58,50 @@ class State:
         return bool(self.network.nodes.demand.sum() < 0 or self.plan.network.nodes.demand.sum() < 0)
 
     @property
+    def holding(self) -> Mask:
+        """The regulators and machines that hold their outlets at a set pressure."""
+        return np.asarray(
+            (self.flow.position == Position.ACTIVE) & np.isfinite(self.network.links.set_pressure)
+        )
+
+    @property
+    def node_volumes(self) -> Array:
+        """Each node's demand as a flow: an inflow is of its own gas, and a demand of the mixture that arrives."""
+        heavier = np.where(self.flow.demand < 0, self.network.nodes.molar_ratio, self.flow.molar_ratio)
+        return self.flow.demand / (self.study.density * heavier)
+
+    @property
+    def mass_load(self) -> float:
+        """All that enters a header, or that is drawn from any other network."""
+        return float(np.maximum(-self.flow.demand if self.collects else self.flow.demand, 0).sum())
+
+    @property
+    def volume_load(self) -> float:
+        return float(np.maximum(-self.node_volumes if self.collects else self.node_volumes, 0).sum())
+
+    @property
+    def load(self) -> Quantity:
+        """As people count it: by mass in a header."""
+        if self.collects:
+            return Quantity(self.mass_load, m.MASS_FLOW)
+        return Quantity(self.volume_load, self.study.flow_measure)
+
+    @property
+    def consumers(self) -> Mask:
+        """Those that need more than the atmosphere to draw, having no lowest pressure of their own."""
+        atmosphere, nodes = float(self.study.reference.atmosphere), self.network.nodes
+        by_gravity = bool(self.study.liquid) and np.nanmax(nodes.pressure) >= atmosphere * (1 - _ROUNDING)
+        by_suction = not by_gravity and np.nanmax(self.pressure) <= atmosphere * (1 + _ROUNDING)
+        return np.asarray((nodes.demand > 0) & ~nodes.fixed & np.isnan(self.plan.lowest) & (not by_suction))
+
+    @property
+    def critical_node(self) -> int:
+        """That of the highest pressure in a header, and otherwise of the lowest; not a tank or a supply."""
+        found = np.where(self.network.nodes.fixed, np.nan, self.pressure)
+        found = self.pressure if np.isnan(found).all() else found
+        return int(np.nanargmax(found) if self.collects else np.nanargmin(found))
+
+    @property
     def margin(self) -> Array:
         """Pa to each node's nearer limit."""
         return np.fmin(self.flow.pressure - self.plan.lowest, self.plan.highest - self.flow.pressure)
@@ -92,6 +138,7 @@ class State:
             name: np.fmax.reduce(getattr(self.readings, reading)) for name, reading in PIPE_LIMITS.items()
         }
         worst |= {"min_pressure": np.nanmin(self.pressure), "max_pressure": np.nanmax(self.pressure)}
+        worst["max_pressure" if self.collects else "min_pressure"] = self.pressure[self.critical_node]
         return worst | {"margin": np.fmin.reduce(np.where(self.network.nodes.fixed, np.nan, self.margin))}
 
     @property

@@ -4,11 +4,12 @@ import numpy as np
 
 from flarekit.language import text
 from flarekit.lines.gas import refuse_a_liquid
-from flarekit.networks import alternatives, doubts, verdict
-from flarekit.networks.capacity import capacity, no_solution
+from flarekit.networks import alternatives, doubts, method, verdict
+from flarekit.networks.capacity import capacity
 from flarekit.networks.cases import Case, cases_of
 from flarekit.networks.demand import with_zone_demand
 from flarekit.networks.design import Design, design_of
+from flarekit.networks.failure import no_solution
 from flarekit.networks.model import NetworkStudy
 from flarekit.networks.outages import report_outages
 from flarekit.networks.plan import Plan, assemble
@@ -47,12 +48,12 @@ def run(study: NetworkStudy, draft: Draft) -> None:
     if study.scenarios:
         report_scenarios(draft, design.states, [one.factor if one else np.nan for one in capacities])
     if study.outages:
-        report_outages(draft, shown, design.cases[at])
+        report_outages(draft, design)
     report_state(draft, shown, before and before.states[at])
     draft.append(loads)
     for state in design.states:
         doubts.warn_of_state(draft, state)
-    doubts.describe(draft, design.states)
+    method.describe(draft, design.states)
     report_readings(draft, readings)
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
-from flarekit.networks.report import MACH
+from flarekit.networks.columns import INFLOW, MACH
 from flarekit.networks.state import State, governing
 from flarekit.result import Column, Draft
 
@@ -45,9 +46,9 @@ def summary_columns(state: State) -> list[Column]:
 
 
 def report_scenarios(draft: Draft, states: list[State], factors: list[float]) -> None:
-    first = states[0]
+    first = max(states, key=lambda state: state.collects)  # a scenario may have no load
     rows = [
-        summary([state]) | {"mass_flow": abs(state.flow.demand.sum()), "max_load_factor": factor}
+        summary([state]) | {"mass_flow": state.mass_load, "max_load_factor": factor}
         for state, factor in zip(states, factors, strict=True)
     ]
     name, load = Column("scenario", "Scenario"), Column("mass_flow", "Load", m.MASS_FLOW)
@@ -59,11 +60,16 @@ def report_scenarios(draft: Draft, states: list[State], factors: list[float]) ->
     by_node = [
         pd.DataFrame({"node": first.plan.nodes["node"], "pressure": one.pressure, "margin": one.margin})
         .assign(scenario=one.name, max_pressure=one.plan.highest - one.plan.air, mass_demand=one.flow.demand)
+        .assign(mass_inflow=np.maximum(-one.flow.demand, 0.0))
         .loc[watched]
         for one in states
     ]
     columns = [
-        *(name, Column("node", "Node"), Column("mass_demand", "Demand by mass", m.MASS_FLOW)),
+        *(
+            name,
+            Column("node", "Node"),
+            INFLOW if first.collects else Column("mass_demand", "Demand by mass", m.MASS_FLOW),
+        ),
         *(Column("pressure", "Pressure", m.PRESSURE), Column("max_pressure", "Highest allowed", m.PRESSURE)),
         Column("margin", "Margin", m.PRESSURE_DIFFERENCE),
     ]

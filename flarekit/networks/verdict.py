@@ -7,15 +7,16 @@ from flarekit.language import Text, text
 from flarekit.lines.limits import in_words
 from flarekit.measures import Quantity
 from flarekit.networks.capacity import Capacity
-from flarekit.networks.report import LIMITED, MACH
+from flarekit.networks.columns import LIMITED, MACH
+from flarekit.networks.frames import mass_flows
 from flarekit.networks.state import PIPE_LIMITS, State
 from flarekit.result import Draft
 
-WORDS = {"max_velocity": "velocity", "max_mach": "Mach number", "max_rho_v2": "ρv²"}
+_WORDS = {"max_velocity": "velocity", "max_mach": "Mach number", "max_rho_v2": "ρv²"}
 
 
-def binding(limit: str, place: str) -> Text:
-    what = f"the {WORDS[limit]} in pipe" if limit in WORDS else "the pressure at"
+def _binding(limit: str, place: str) -> Text:
+    what = f"the {_WORDS[limit]} in pipe" if limit in _WORDS else "the pressure at"
     return text("{what} {place}", what=what, place=place)
 
 
@@ -48,35 +49,48 @@ def _amount(limit: str, value: float) -> Text:
     return text(prefix + "{value}", value=Quantity(round(value, 3), LIMITED[limit]))
 
 
-def give_verdict(draft: Draft, state: State) -> None:
-    study, plan, demand = state.study, state.plan, state.flow.demand
-    moved = -demand[demand < 0].sum() if state.collects else demand[demand > 0].sum()
-    by_volume = demand / np.where(demand < 0, state.network.nodes.molar_ratio, state.flow.molar_ratio)
-    volume = np.maximum(-by_volume if state.collects else by_volume, 0).sum() / study.density
-    load = Quantity(moved, m.MASS_FLOW) if state.collects else Quantity(volume, study.flow_measure)
-    opening = text(
-        ("In the scenario nearest its limits, {name}, the" if state.name else "The")
-        + (" header carries {load}" if state.collects else " network delivers {load}"),
-        name=state.name,
-        load=load,
+def _opening(state: State) -> Text:
+    nodes, values = state.network.nodes, {"name": state.name, "load": state.load}
+    passed = state.network.links.net_outflow(mass_flows(state), len(nodes))
+    what = "header carries {load}" if state.collects else "network delivers {load}"
+    if not nodes.demand.any() and passed.any():
+        what = "network carries {load} between its fixed pressures"
+        given = np.maximum(passed / nodes.molar_ratio, 0)[nodes.fixed].sum()
+        values["load"] = Quantity(given / state.study.density, state.study.flow_measure)
+    return text(
+        ("In the scenario nearest its limits, {name}, the " if state.name else "The ") + what, **values
     )
+
+
+def give_verdict(draft: Draft, state: State) -> None:
+    opening = _opening(state)
     broken = [_breach(state, name) for name, slack in state.slacks.items() if (slack < 0).any()]
     if broken:
         draft.say(text("{opening}, but {broken}.", opening=opening, broken=in_words(broken)))
     else:
         draft.say(text("{opening} within its limits." if state.slacks else "{opening}.", opening=opening))
-    extremes, side = state.extremes(), "max_pressure" if state.collects else "min_pressure"
-    node = plan.node((np.nanargmax if state.collects else np.nanargmin)(state.pressure))
-    if moved and not state.breaches(side).any():
-        message = f"The {'highest' if state.collects else 'lowest'} pressure is {{pressure}}, at {{node}}."
-        draft.say(text(message, pressure=Quantity(extremes[side], m.PRESSURE), node=node))
+    side, word = ("max_pressure", "highest") if state.collects else ("min_pressure", "lowest")
+    node, pressure = (
+        state.plan.node(state.critical_node),
+        Quantity(state.pressure[state.critical_node], m.PRESSURE),
+    )
+    if state.mass_load and not state.breaches(side).any():
+        draft.say(
+            text("The {word} pressure is {pressure}, at {node}.", word=word, pressure=pressure, node=node)
+        )
+    _give_figures(draft, state)
+
+
+def _give_figures(draft: Draft, state: State) -> None:
+    study, extremes, node = state.study, state.extremes(), state.plan.node(state.critical_node)
     draft.figure("feasible", "Within limits", state.holds if state.slacks else None)
     draft.figure("scenario", "Scenario shown", state.name or None)
-    draft.figure("flow", "Load", volume, study.flow_measure, not state.collects)
-    draft.figure("mass_flow", "Load by mass", moved, m.MASS_FLOW, state.collects)
+    draft.figure("flow", "Load", state.volume_load, study.flow_measure, not state.collects)
+    draft.figure("mass_flow", "Load by mass", state.mass_load, m.MASS_FLOW, state.collects)
     draft.figure("min_pressure", "Lowest pressure", extremes["min_pressure"], m.PRESSURE, not state.collects)
-    draft.figure("min_pressure_node", "Node of the lowest pressure", plan.node(np.nanargmin(state.pressure)))
+    draft.figure("min_pressure_node", "Node of the lowest pressure", None if state.collects else node)
     draft.figure("max_pressure", "Highest pressure", extremes["max_pressure"], m.PRESSURE, state.collects)
+    draft.figure("max_pressure_node", "Node of the highest pressure", node if state.collects else None)
     fast = state.collects and bool(study.gas)
     draft.figure("max_velocity", "Highest velocity", extremes["max_velocity"], m.VELOCITY, not fast)
     draft.figure("max_mach", "Highest Mach number", extremes["max_mach"] if study.gas else None, MACH, fast)
@@ -89,7 +103,7 @@ def say_capacity(draft: Draft, capacity: Capacity | None) -> None:
         return
     draft.figure("max_load_factor", "Largest load factor", capacity.factor, m.NUMBER, headline=True)
     draft.figure("max_load_limit", "What caps the load", capacity.tightest.limit)
-    cause = binding(capacity.tightest.limit, capacity.tightest.place)
+    cause = _binding(capacity.tightest.limit, capacity.tightest.place)
     if capacity.factor:
         draft.say(
             text(

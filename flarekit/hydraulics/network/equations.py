@@ -40,7 +40,7 @@ class Equations:
         self.lift = self._own_lift = GRAVITY * (elevation[links.end] - elevation[links.start])
         self.is_level = not self.lift.any()
         self.active = np.flatnonzero(active)
-        self.lossless = ((links.length == 0) & (links.k == 0)) | active
+        self.lossless = links.lossless | active
         self.link_slope = self._link_slope(network) if self.lossless.any() else 0.0
 
     def _link_slope(self, network: Network) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from flarekit.constants import Array, Index, Mask
 
-Outcome = Literal["solved", "overloaded", "blocked", "out of range", "diverged"]
+Outcome = Literal["solved", "overloaded", "blocked", "shorted", "out of range", "diverged"]
 
 
 class Kind(IntEnum):
@@ -71,6 +71,10 @@ class Links(_Columns):
     @property
     def area(self) -> Array:
         return np.pi / 4 * self.bore**2
+
+    @property
+    def lossless(self) -> Mask:
+        return np.asarray((self.length == 0) & (self.k == 0))
 
     def net_outflow(self, flow: Array, nodes: int) -> Array:
         return np.asarray(np.bincount(self.start, flow, nodes) - np.bincount(self.end, flow, nodes), float)

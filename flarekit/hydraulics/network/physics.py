@@ -47,7 +47,7 @@ class Physics:
     def medium(self, pressure: float) -> Medium | None:
         """The fluid as the law sees it."""
         if self.law == "renouard":
-            return ideal_gas(self._density_per_pressure, 2 * pressure)
+            return ideal_gas(self._density_per_pressure, min(2 * pressure, MAX_PRESSURE))
         if self.law == "renouard-low":
             return Incompressible(self._density_per_pressure * ATMOSPHERE, 1.0)
         return self.real_medium(pressure)

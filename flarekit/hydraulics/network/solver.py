@@ -13,6 +13,7 @@ from flarekit.hydraulics.network.parts import Flow, Kind, Network, Outcome, Posi
 from flarekit.hydraulics.network.physics import Physics
 
 _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
+_TRICKLE = 1e-3  # kg/s; above the rounding noise in a link without loss
 
 
 def fed(network: Network, position: Index | None = None) -> Mask:
@@ -25,9 +26,13 @@ def fed(network: Network, position: Index | None = None) -> Mask:
 
 
 def _first_positions(network: Network) -> Index:
-    links = network.links
+    links, nodes, shut = network.links, network.nodes, network.links.closed
+    if (boosters := links.kind == Kind.BOOSTER).any():
+        # One that has nothing to draw from would only pull a vacuum.
+        sourced = reached(links, nodes.fixed | (nodes.demand < 0), ~shut, ~shut & (links.kind == Kind.PIPE))
+        shut = shut | (boosters & ~sourced[links.start])
     return np.where(
-        links.closed, Position.SHUT, np.where(links.kind >= Kind.REGULATOR, Position.ACTIVE, Position.OPEN)
+        shut, Position.SHUT, np.where(links.kind >= Kind.REGULATOR, Position.ACTIVE, Position.OPEN)
     )
 
 
@@ -41,18 +46,37 @@ def _without_rivals(network: Network, position: Index) -> Index:
 
 def solve(network: Network, physics: Physics, guess: Array | None = None) -> Flow:
     """Nodes that no supply feeds are left out, with their demands; see `fed`. A guess of the flows saves steps."""
+    flow = _settle(network, physics, guess)
+    return (
+        replace(flow, outcome="shorted")
+        if flow.outcome != "blocked" and shorted(network, flow).any()
+        else flow
+    )
+
+
+def shorted(network: Network, flow: Flow) -> Mask:
+    """The links without loss that carry more than all else could bring them: nothing limits their flow."""
+    links, carried = network.links, np.abs(flow.mass_flow)
+    lossless = links.lossless | (flow.position == Position.ACTIVE)
+    if not lossless.any():
+        return lossless
+    return np.asarray(
+        lossless & (carried > 2 * (np.abs(flow.demand).sum() + carried[~lossless].sum()) + _TRICKLE)
+    )
+
+
+def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
+    """Move the devices until each keeps its rule."""
     links, position = network.links, _first_positions(network)
     wanted = fed(network, position)
     devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
-    position = _without_rivals(network, position) if devices.any() else position
-    flow = _solve_fixed(network, physics, position, wanted, None if devices.any() else guess)
+    if not devices.any():
+        return _solve_fixed(network, physics, position, wanted, guess)
+    position = _without_rivals(network, position)
+    flow = _solve_fixed(network, physics, position, wanted)
     visits: Counter[bytes] = Counter()
     for _ in range(20 + 4 * int(devices.sum())):
-        moved = (
-            np.where(devices, _next_positions(network, physics, flow), position)
-            if devices.any()
-            else position
-        )
+        moved = np.where(devices, _next_positions(network, physics, flow), position)
         if (moved == position).all():
             return flow
         visits[position.tobytes()] += 1
