@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flarekit.errors import MOST_FAULTS_SHOWN, InputError, NoSolutionError, refuse
+from flarekit.errors import MOST_FAULTS_SHOWN, Faults, InputError, NoSolutionError, refuse
 from flarekit.version import __version__
 
 if TYPE_CHECKING:
@@ -67,6 +67,12 @@ def _answer(
             check_target(output)
         with _progress_bar() as progress:
             result = run_with_progress(study, dict(map(parse_setting, settings)), None, progress)
+        # Files first, as a pipe that closes early ends the program; one that fails does not lose the answer.
+        unwritten, written = Faults(), []
+        for output in outputs:
+            with unwritten.gathering():
+                export(result, output)
+                written.append(output)
         if as_json:
             from flarekit.reports.data import as_json as json_text
 
@@ -75,9 +81,9 @@ def _answer(
             from flarekit.reports.terminal import show
 
             show(result, everything)
-        for output in outputs:
-            export(result, output)
+        for output in written:
             click.echo(f"Wrote {output}", err=True)
+        unwritten.raise_any()
 
 
 def _result_options(command: Command) -> Command:

@@ -47,9 +47,9 @@ def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
 
 
 def totals(shown: Presentation, name: str) -> dict[str, float]:
-    """Of the columns that add up, in the reader's units. One row needs none."""
+    """Of the columns that add up, in the reader's units. One row needs none, and a gap allows none."""
     frame, summed = shown.shown(name), [one.name for one in shown.sheets[name].columns if one.summed]
-    return {name: float(frame[name].sum()) for name in summed if frame[name].notna().sum() > 1}
+    return {name: float(frame[name].sum()) for name in summed if len(frame) > 1 and frame[name].notna().all()}
 
 
 def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = True) -> TextTable:
@@ -65,8 +65,9 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
             values = [*values, *[sums.get(column.name)] * bool(sums)]
             cells.append(["" if pd.isna(value) else display.number(value, decimals) for value in values])
         else:
-            label = "" if cells else display.say("Total")
-            cells.append([*(word(value, display) for value in values), *[label] * bool(sums)])
+            cells.append([*(word(value, display) for value in values), *[""] * bool(sums)])
+    if sums:
+        cells[0][-1] = cells[0][-1] or display.say("Total")
     remark = text(
         "The first {shown} of {count} rows; the workbook and the JSON have them all.",
         shown=len(frame),

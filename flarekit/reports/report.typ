@@ -17,8 +17,11 @@
 #let breakable(words) = words.replace(regex("\\S{24}"), found => found.text + "\u{200b}")
 #let rules = (x, y) => (bottom: 0.3pt + luma(205))
 
-#let pairs(rows, size: 9pt, columns: (1fr, auto), align: (left, right)) = {
+#let pairs(rows, size: 9pt, columns: auto, align: (left, right)) = {
   set text(size)
+  if columns == auto {
+    columns = if rows.any(row => row.last().len() > 30) { (auto, 1fr) } else { (1fr, auto) }
+  }
   table(columns: columns, align: align, stroke: rules, inset: (x: 3pt, y: 3.2pt), ..rows.flatten().map(breakable))
 }
 
@@ -82,7 +85,8 @@
 }
 
 #heading(report.words.figures)
-#halves(report.figures, size: 8.6pt, columns: (auto, 1fr))
+// A label may wrap, but a number stays with its unit.
+#halves(report.figures.map(((label, value)) => (label, if value.len() < 24 { value.replace(" ", "\u{a0}") } else { value })), size: 8.6pt)
 
 #for chart in report.charts {
   block(breakable: false, above: 1.5em, heading(level: 2, chart.title) + image(bytes(chart.svg), format: "svg", width: 94%))
