@@ -57,6 +57,7 @@ def zone_in(text: str) -> timezone | None:
 def _respelt(unit: str) -> str:
     """Nm3h as Nm3/h, m3 @ 0 °C as Nm3, and a scale in front of its unit."""
     unit = re.sub(r"(?i)(m[3³]|kg)(h|hr|d|j)$", r"\1/\2", _PER_MONTH.sub("", unit))
+    unit = re.sub(r"(?i)^(m|ft) ?(a\.?m?\.?s\.?l\.?|ngf|nga)$", r"\1", unit)  # above sea level
     unit = re.sub(r"^['’]?000s? ", "1000 ", unit)
     if stated := re.fullmatch(r"m[3³](/\w+)?,? ?(?:@|at|à) ?(0|15) ?°?C", unit):
         return f"{'N' if stated[2] == '0' else 'S'}m3{stated[1] or ''}"
@@ -78,6 +79,8 @@ def mentions_scale(text: str) -> bool:
 
 def split_header(cell: Cell) -> Header:
     """
+    >>> split_header("Elevation (m a.s.l.)").unit
+    'm'
     >>> [split_header(text).unit for text in ("Quantités (CM³)", "rate_nm3_h", "Volume en 1000 Sm3", "Train A")]
     ['CM³', 'nm3/h', '1000 Sm3', '']
     """

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from flarekit.flaring.meters import meter
+from flarekit.flaring.meters import intervals, meter
 
 HEADER = "start,end,source,train,category,rate (Nm3/h)"
 NEW_YEAR = datetime(2024, 1, 1)
@@ -90,6 +90,20 @@ def test_splitting_a_meters_file_changes_nothing(values, cut, interpolation):
 def test_a_totaliser_that_rolls_over_loses_nothing(rises, cut):
     counts = [count % 1000 for count in accumulate(rises, initial=500)]
     results = split_at(counts, "time,FQ1 (Nm3)", cut, tags={"FQ1": {"rollover": 1000}})
+    assert [flared(result) for result in results] == [sum(rises)] * 2
+
+
+@whole_reports
+@given(
+    st.lists(st.sampled_from([0, 0, 0, 0, 7]), min_size=30, max_size=90),
+    st.integers(3, 25),
+    st.integers(0, 99),
+)
+def test_an_idle_totaliser_that_drops_out_loses_nothing(rises, dropout, cut):
+    counts = list(accumulate(rises, initial=500))
+    counts[dropout : dropout + 3] = 0, 0, 0
+    with mock.patch.object(intervals, "_LONGEST_SPIKE", 2):
+        results = split_at(counts, "time,FQ1 (Nm3)", cut)
     assert [flared(result) for result in results] == [sum(rises)] * 2
 
 

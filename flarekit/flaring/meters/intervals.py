@@ -12,6 +12,7 @@ _NO_DATA_CODES = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, -32767.0, -3276
 _TOO_LARGE = 1e18  # as the largest float, 3.4e38
 _SPIKE_RATIO = 100
 _LONGEST_DIP = 20  # changes of the count
+_LONGEST_SPIKE = 100_000  # readings
 
 
 class Intervals(NamedTuple):
@@ -95,9 +96,7 @@ def totaliser_intervals(
     false = _false_readings(values[good], rules)
     kept = good[~false]
     if not last:
-        # Whether a reading is false shows only in the ones after it, so the last few wait.
-        changes = good[1:][np.diff(values[good]) != 0]
-        kept = kept[kept < changes[-_LONGEST_DIP - 2]] if len(changes) > _LONGEST_DIP + 2 else kept[:1]
+        kept = kept[: max(1, int(np.searchsorted(kept, _settled(values, good))))]
         while rules.resets and len(kept) > 1 and _fall_is_near(values[good], np.searchsorted(good, kept[-1])):
             kept = kept[:-1]  # the rates on both sides of a reset must be in one piece
     if len(kept) < 2:
@@ -116,6 +115,15 @@ def totaliser_intervals(
     return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
         kept[-1]
     )
+
+
+def _settled(values: Array, good: Index) -> int:
+    """Whether a reading is false shows only in the ones after it, so those from this index on must wait."""
+    steps = np.diff(values[good])
+    changes, falls = good[1:][steps != 0], good[1:][steps < 0]
+    recent = changes[-_LONGEST_DIP - 2] if len(changes) > _LONGEST_DIP + 2 else 0
+    # An idle flare's count may not change for months; only a fall is worth holding so many readings for.
+    return int(max(recent, min([len(values) - _LONGEST_SPIKE, *falls[:1] - 1])))
 
 
 def _fall_is_near(counts: Array, at: int | np.intp) -> bool:
