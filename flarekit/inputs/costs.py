@@ -226,7 +226,7 @@ def report_bill(draft: Draft, bill: Bill, title: str, table: str = "cost_items")
     ]
     columns = [
         Column("item", "Item"),
-        Column("investment", "Investment", m.MONEY),
-        Column("operating_cost", "Operating cost", m.YEARLY_MONEY),
+        Column("investment", "Investment", m.MONEY, summed=True),
+        Column("operating_cost", "Operating cost", m.YEARLY_MONEY, summed=True),
     ]
     draft.table(table, title, rows, columns, "detail")

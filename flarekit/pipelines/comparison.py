@@ -192,7 +192,7 @@ def _report_choice(draft: Draft, study: PipelineStudy, shown: Outcome[Detail], p
         Column("required_wall", "Wall needed", m.DIAMETER),
         Column("wall", "Wall", m.DIAMETER),
         Column("bore", "Bore", m.DIAMETER),
-        Column("steel", "Steel", m.MASS),
+        Column("steel", "Steel", m.MASS, summed=True),
     ]
     rows = [
         {column.name: getattr(one, column.name) for column in columns} | {"zone": one.zone or None}

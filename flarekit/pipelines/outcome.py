@@ -147,11 +147,11 @@ class Capacity(NamedTuple):
 
 
 def capacity_by(
-    slacks: Callable[[float], dict[str, float]], flow: float, tolerance: float = 2e-6
+    slacks: Callable[[float], dict[str, float]], flow: float, guess: float = 1.0, tolerance: float = 2e-6
 ) -> Capacity:
     """`slacks` gives each limit's slack at a multiple of the flow."""
     once = cache(slacks)
-    share = scalar_edge(lambda share: min(once(share).values()), 1.0, True, 1e-4, 1e6, tolerance)
+    share = scalar_edge(lambda share: min(once(share).values()), guess, True, 1e-4, 1e6, tolerance)
     return Capacity(
         share * flow, None if math.isnan(share) else min(once(share), key=once(share).__getitem__)
     )

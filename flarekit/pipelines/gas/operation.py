@@ -102,7 +102,11 @@ class Operation:
                 found["max_velocity"] = 1 - trial.profile["top_velocity"].max() / fastest
             return found
 
-        return capacity_by(slacks, line.entering, 1e-4)
+        # Squared pressure is lost roughly as the square of the flow.
+        available = 1 - (line.floor / line.study.inlet_pressure) ** 2
+        used = available - line.slack(line.trial(1.0, sites))
+        guess = np.sqrt(available / used) if min(available, used) > 0 else 1.0
+        return capacity_by(slacks, line.entering, guess, 1e-4)
 
 
 def evaluate(study: GasPipelineStudy, candidate: Candidate) -> Outcome[Operation]:

@@ -27,11 +27,11 @@ from flarekit.tables.reading import report_readings
 _AT = Column("distance", "At", DISTANCE)
 _STATE = [Column("pressure", "Pressure", m.PRESSURE), Column("temperature", "Temperature", m.TEMPERATURE)]
 _SUMS = [
-    Column("power", "Compression power", m.POWER),
-    Column("iso_power", "ISO power", m.POWER),
-    Column("cooler_duty", "Cooler duty", m.POWER, brief=False),
-    Column("fuel", "Fuel", m.GAS_FLOW),
-    Column("co2", "CO₂", m.YEARLY_MASS, brief=False),
+    Column("power", "Compression power", m.POWER, summed=True),
+    Column("iso_power", "ISO power", m.POWER, summed=True),
+    Column("cooler_duty", "Cooler duty", m.POWER, brief=False, summed=True),
+    Column("fuel", "Fuel", m.GAS_FLOW, summed=True),
+    Column("co2", "CO₂", m.YEARLY_MASS, brief=False, summed=True),
 ]
 
 

@@ -1,5 +1,6 @@
 """The answer of an oil pipeline study."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -165,7 +166,7 @@ def _report_stations(draft: Draft, spec: Pumps, layout: Layout, outcome: Outcome
     columns = [
         *_PLACE,
         Column("elevation", "Elevation", m.LENGTH),
-        *_DUTY,
+        *(replace(column, summed=column is _POWER) for column in _DUTY),
         Column("units", "Units, with spares", m.COUNT),
     ]
     draft.table("stations", "Pump stations", rows, columns)
