@@ -314,7 +314,7 @@ def _longest_step(here: _Slopes, p: Array) -> Array:
         np.abs(state.volume_by_pressure * p_rate) + np.abs(state.volume_by_temperature * t_rate)
     ) / state.volume
     falling = np.where(state.volume_by_pressure < 0, np.abs(p_rate) / p, 0.0)  # a liquid is linear in p
-    steps = np.maximum(10 * expansion / here.subsonic, 8 * falling)
+    steps = np.maximum(expansion * np.maximum(10, 5 / here.subsonic), 8 * falling)
     if here.transfer_units.any():
         # A step of n transfer units errs by n⁵/120 of the temperature still to be lost; past 2.8 it is unstable.
         allowed = (120 * _COOLING_ERROR * here.transfer_units / np.abs(t_rate)) ** 0.2

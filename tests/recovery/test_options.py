@@ -4,7 +4,7 @@ from recovery.plants import HILLSIDE, PRICES, STARTUPS, plant
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
-from flarekit.recovery import inverses, uncertainty
+from flarekit.recovery import inverses, sampling, uncertainty
 from flarekit.recovery.options import Option
 from flarekit.studies import charts
 
@@ -110,6 +110,7 @@ def test_the_chance_of_working_is_that_of_the_triangular_law():
     [
         {},
         {"receiver_pressure": "15 bara"},
+        {"trains": {"A": "0 m", "B": "40 m", "C": "150 m", "D": "400 m"}, "limits.max_velocity": "16 m/s"},
         {"limits": {"max_velocity": "14 m/s", "min_temperature": "28 degC"}},
         {"trains": {"A": "0 m", "B": "100 m", "C": "600 m"}, "limits.spare_capacity": "5.5 kg/s"},
     ],
@@ -122,8 +123,8 @@ def test_sampled_capacities_agree_with_the_full_search_wherever_they_bind(tmp_pa
     option = Option(site.builds[0], 46e5, "none", cases, inverses.max_flow(site, cases)[0])
     ranges = uncertainty.spreads(site, site.study.uncertainty, 5.0)
     values = uncertainty.draw(ranges, site.study.uncertainty)
-    varied = uncertainty.varied_cases(cases, ranges, values)
-    quick = uncertainty.sampled_capacities(site, option, ranges, values).ravel()
+    varied = sampling.varied_cases(cases, ranges, values)
+    quick = sampling.sampled_capacities(site, option, ranges, values).ravel()
     full = inverses.max_flow(site, varied)[0]
     np.testing.assert_allclose(np.minimum(quick, varied["flow"]), np.minimum(full, varied["flow"]), rtol=1e-3)
 
