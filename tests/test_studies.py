@@ -27,6 +27,10 @@ def test_a_study_opens_as_any_editor_saves_it(tmp_path, encoding, newline):
     assert flarekit.run(saved(tmp_path, GAS.replace("\n", newline).encode(encoding))).title == "Gaz épuré"
 
 
+def test_no_break_spaces_between_keys_and_values_are_spaces(tmp_path):
+    assert flarekit.run(saved(tmp_path, GAS.replace(" = ", "\u00a0=\u00a0"))).title == "Gaz épuré"
+
+
 def test_all_faults_come_at_once_each_with_its_line(tmp_path):
     typed = GAS.replace("40 bara", "40 bar").replace("temperature", "temprature").replace("0.6", "-1")
     lines = refusal(saved(tmp_path, typed)).split("\n")

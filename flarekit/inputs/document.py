@@ -45,6 +45,8 @@ def parse(text: str, name: str) -> Document:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\u00a0" in text:  # pasted from a web page, or typed on a French keyboard
+            return parse(text.replace("\u00a0", " "), name)
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:80] if found else ""
         advice = 'Text and quantities need straight quotes, as in flow = "50000 Nm3/h".'
