@@ -15,7 +15,7 @@ from ui.text import plain
 _STATES = {
     "wrong": 'content: "to correct"; color: #E5533D; font-weight: 600',
     "missing": 'content: "to fill in"; color: #C77700; font-weight: 600',
-    "unused": 'content: "optional"; opacity: 0.5',
+    "unused": 'content: "not set"; opacity: 0.5',
     "used": 'content: "✓"; opacity: 0.6',
 }
 

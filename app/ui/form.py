@@ -75,7 +75,7 @@ def _is_left_out(form: Form, spec: Spec, path: KeyPath) -> bool:
         key=hold(form.key(path, "use:"), has_value),
         on_change=work.leave_out if has_value else work.bring_back,
         args=(path,),
-        help="Switch off to see the answer without these inputs. They come back when you switch it on again.",
+        help="Switch off to see the answer without these inputs. They come back with the switch, but are not saved.",
     )
     if not has_value:
         form.show_problems(path)

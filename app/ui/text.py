@@ -48,6 +48,5 @@ def sheet(
         + "</tr>"
         for row in rows
     )
-    st.html(
-        f'<div class="sheet{" totalled" * has_total}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-    )
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    st.html(f'<div class="sheet{" totalled" * has_total}">{table}</div>')

@@ -11,10 +11,15 @@ from flarekit.workspace.forms import KeyPath, Spec, form_of
 _CHOICES = {"en": "English", "fr": "French", "study": "As typed", "field": "US field"}
 _FILE_TALK = (
     (r"Add log = .*", "Upload one."),
-    (
-        r"(Name|Choose)( it| your headers)? with columns = \{.*?\}(, or list it in `ignore`)?",
-        "Say what each column is, under “Read as”",
-    ),
+    (r"Name your headers with columns = \{.*?\}", "Say what each column is, under “Read as”"),
+    (r'(choose with |set )columns = \{ (\w+) = "" \}', r"set the \2 column to “not read”"),
+    (r'or \{ (\w+) = "" \}', r"or else the \1 column"),
+    (r"(Name it|Choose) with columns = \{ (\w+) = .*?\}", r"Choose “\2” for its column, under “Read as”"),
+    (r"(name (it|the column) with )?columns = \{ (\w+) = .*?\}", r"choose “\3” for it under “Read as”"),
+    (r"set units = \{.*?\}", "choose it under “Unit”"),
+    (r'where = \{ "(.*?)" = "(.*?)" \}', r"`where` \1 is \2"),
+    (r"Name the meters, like tags\..*?\}", "Choose “a meter” for each under “Read as”, then its unit"),
+    (r'with sheet = ".*?", or list several', "one under “Sheet”, or every sheet"),
     (r"list (it|them) in `ignore`", "set it to “not read”"),
     (r", with no quotes or unit|, with no quotes| in quotes(?=[,.])", ""),
     (r"^'' does not start with a number.*|^'' is not a mole.*", "this is missing. Fill it in."),
@@ -30,10 +35,7 @@ class Problem:
     message: str
     in_file: bool = False
     unknown_key: bool = False
-
-    @property
-    def is_missing(self) -> bool:
-        return not self.in_file and bool(re.match(r"This is missing|Give |A \w+ study needs", self.message))
+    is_missing: bool = False  # nothing is wrong yet: the input is only still to be given
 
     @property
     def advice(self) -> str:
@@ -85,13 +87,15 @@ def in_form_words(message: str, kind: str) -> str:
     def label(found: re.Match[str]) -> str:
         name = found["table"] or found["code"] or found["key"]
         if name not in titles:
-            return found[0]
-        return f"“{titles[name]}”" + (f" to {found['value']}" if found["value"] else "")
+            return f"“{found['code']}”" if found["code"] and not found["value"] else found[0]
+        value = {"true": "yes", "false": "no"}.get(found["value"], found["value"])
+        link = "to" if re.search(r"\b[Ss]et $", message[: found.start()]) else "as"
+        return f"“{titles[name]}”" + (f" {link} {value}" if value else "")
 
     keys = (
-        r"(?<!\w)'[^']*'|(?:\ban? )?\[(?P<table>[a-z_.]+)\](?: table)?|`(?P<code>[a-z_.]+)`"
-        r"|(?<![\w./-])(?P<key>[a-z]+(?:[_.][a-z0-9]+)+|(?<=[Ss]et )[a-z]+(?= = ))(?![\w/-])"
-        r"(?: = (?P<value>\"[^\"]*\"|true|false))?"
+        r"(?<!\w)'[^']*'|(?:\ban? )?\[(?P<table>[a-z_.]+)\](?: table)?|`(?P<code>[a-z_. ]+)`"
+        r"|(?<![\w./-])(?P<key>[a-z]+(?:[_.][a-z0-9]+)+|[a-z]+(?= = (?:\"|true|false)))(?![\w/-])"
+        r"(?: = (?P<value>\"[^\"]*\"|true|false|\d+\b))?"
     )
     message = re.sub(keys, label, message)
     return message[:1].upper() + message[1:] if re.match(r"[a-z]+ ", message) else message
@@ -114,5 +118,6 @@ def problems(case: Case, faults: list[Fault]) -> list[Problem]:
             path = tables[file]
         place = fault.place if file or not path else case.form.label(path)
         message = in_form_words(fault.message, case.kind)
-        found.append(Problem(path, place, message, file is not None, case.form.at(path) is None))
+        is_missing = not file and (message.startswith("This is missing") or case.get(*path) in (None, {}))
+        found.append(Problem(path, place, message, file is not None, case.form.at(path) is None, is_missing))
     return found

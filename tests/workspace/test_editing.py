@@ -144,6 +144,24 @@ def test_messages_name_labels_but_leave_the_users_words():
     assert said == f"'max_velocity' is odd. Set “{form_of('recovery').label(('limits', 'max_velocity'))}”."
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"Wann;Woher;Menge\n2024-01;Trip;1200\n",
+        b"date,source,volume [Nm3]\n03/04/2024,Trip,1200\n",
+        b"month,source,volume\n2024-01,Trip,1200\n",
+        b"month,source,volume [Nm3],Volume [Sm3]\n2024-01,Trip,1200,1300\n",
+        b"date,source,rate [Nm3/h]\n2024-01-15,Trip,1200\n",
+    ],
+)
+def test_a_files_fault_asks_for_no_line_of_a_study_file(desk, content):
+    work = desk.blank("flaring")
+    work.upload(("log",), {"log.csv": content})
+    messages = [problem.message for problem in problems(work.case, desk.outcome(work.case).faults)]
+    assert messages
+    assert [message for message in messages if set(message) & set("={`_")] == []
+
+
 def test_a_comparison_gives_a_change_of_level_as_a_difference(desk, example):
     before = example("line-fuel-gas").case
     after = before.changed(("inlet_pressure",), "8 barg")
