@@ -67,8 +67,6 @@ ENERGY_PRICE = Measure("price of energy", "XXX/GJ", "XXX/MMBtu", others="XXX/MWh
 GAS_PRICE = Measure("price of gas by volume", "XXX/e3m3", "XXX/Mscf", others="XXX/Nm3")
 MASS_PRICE = Measure("price by mass", "XXX/t")
 LENGTH_PRICE = Measure("price by length", "XXX/m", "XXX/ft")
-SIZE_LENGTH_PRICE = Measure("price by size and length", "XXX/in/m")
-POWER_PRICE = Measure("price by power", "XXX/kW")
 
 
 class Quantity(float):
