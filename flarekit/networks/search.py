@@ -16,7 +16,7 @@ from flarekit.networks.programme import Menu, cheapest
 from flarekit.networks.state import PIPE_LIMITS, governing
 from flarekit.result import Progress
 
-_ROUNDS, _MOST_REPAIRS = 6, 60
+_ROUNDS, _MOST_REPAIRS, _MOST_NEAR_MISSES = 6, 60, 12
 _TRIM_WORK, _MOST_TRIMS, _FEW_ENOUGH_TO_LIST = 4e5, 300, 700
 
 
@@ -40,27 +40,23 @@ class Search:
         offered = np.isfinite(self.menu.cost)
         largest = offered.shape[1] - 1 - offered[:, ::-1].argmax(axis=1)
         tried = [Found(options, self.solve(options), "") for options in (largest, *starts)]
-        for number in range(_ROUNDS if tried[0].design.solved else 0):
+        around = tried[0]
+        for number in range(_ROUNDS):
             self.progress("Sizing", number / _ROUNDS / 2)
-            around = tried[-1] if number else tried[0]
-            choice = cheapest(self.menu, around.design.states)
-            if choice is None:
+            choice = cheapest(self.menu, around.design.states) if around.design.solved else None
+            if choice is None or any(
+                (choice.options == one.options).all() for one in tried[1 + len(starts) :]
+            ):
                 break
-            none_cheaper = choice.is_exact and self.cost(choice.options) >= self.cost(around.options) * (
-                1 - 1e-9
-            )
-            if none_cheaper and around.design.holds and _flows_are_fixed(around.design):
-                return around._replace(proof="tree")
-            found = self._repaired(choice.options, largest)
-            again = any((found.options == one.options).all() for one in tried[1 + len(starts) :])
-            tried.append(found)
-            if again or not found.design.solved:
-                break
+            tried.append(around := self._repaired(choice.options, largest))
         holding = [one for one in tried if one.design.holds]
-        best = self._trimmed(min(holding, key=lambda one: self.cost(one.options))) if holding else tried[0]
-        if math.prod(offered.sum(axis=1).tolist()) * len(best.design.states) <= _FEW_ENOUGH_TO_LIST:
-            return self._proved(best)
-        return best
+        best = min(holding, key=lambda one: self.cost(one.options), default=tried[0])
+        if holding and _flows_are_fixed(best.design):
+            best = self._proved_on_a_tree(best)
+        if holding and not best.proof:
+            best = self._trimmed(best)
+        few = math.prod(offered.sum(axis=1).tolist()) * len(best.design.states) <= _FEW_ENOUGH_TO_LIST
+        return self._proved_by_trying_all(best) if few and not best.proof else best
 
     def _step(self, options: Index, rows: Index, way: int) -> Index:
         """Some links one size up or down, where there is one."""
@@ -103,10 +99,10 @@ class Search:
     def _trimmed(self, best: Found) -> Found:
         """Take links one size down, the largest savings first, while the limits hold."""
         rows, work = np.arange(len(best.options)), sum(len(case.network.links) for case in best.design.cases)
-        budget = left = int(min(_MOST_TRIMS, _TRIM_WORK / work))
+        budget = int(min(_MOST_TRIMS, _TRIM_WORK / work))
         refused = np.zeros(len(rows), bool)
-        while left := left - (left > 0):
-            self.progress("Sizing", 1 - left / budget / 2)
+        for done in range(budget):
+            self.progress("Sizing", (1 + done / budget) / 2)
             smaller = self._step(best.options, rows, -1)
             saving = np.where(
                 refused, 0.0, self.menu.cost[rows, best.options] - self.menu.cost[rows, smaller]
@@ -119,7 +115,21 @@ class Search:
             best = Found(options, design, "") if design.holds else best
         return best
 
-    def _proved(self, best: Found) -> Found:
+    def _proved_on_a_tree(self, best: Found) -> Found:
+        """Solve each cheaper choice that the loosened programme admits, until it admits none."""
+        failed: list[Index] = []
+        for _ in range(_MOST_NEAR_MISSES):
+            choice = cheapest(self.menu, best.design.states, loosened=True, failed=failed)
+            if choice is None or not choice.is_exact:
+                break
+            if self.cost(choice.options) >= self.cost(best.options) * (1 - 1e-9):
+                return best._replace(proof="tree")
+            if (design := self.solve(choice.options)).holds:
+                return Found(choice.options, design, "tree")
+            failed.append(choice.options)
+        return best
+
+    def _proved_by_trying_all(self, best: Found) -> Found:
         """Try every choice that is cheaper, from the cheapest."""
         ceiling = self.cost(best.options) * (1 - 1e-9) if best.design.holds else np.inf
         every = map(

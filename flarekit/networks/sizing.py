@@ -22,7 +22,7 @@ _PROOFS = {
     "all tried": "The choice is optimal: every cheaper one was solved, and breaks a limit.",
     "tree": (
         "The choice is optimal: with one supply and no loop the flows do not depend on the sizes, and an integer "
-        "programme on each size's loss, at the final pressures, finds none cheaper."
+        "programme on each size's loss finds none cheaper. Its near misses were solved in full."
     ),
     "": (
         "The choice is feasible, but not proved the cheapest. It comes from a linear or integer programme on fixed "

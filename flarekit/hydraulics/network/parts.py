@@ -119,3 +119,7 @@ class Flow:
     @property
     def solved(self) -> bool:
         return self.outcome == "solved"
+
+    def heaviness(self, links: Links) -> Array:
+        """The density in each link over that of the network's own gas at the same pressure."""
+        return np.asarray((self.molar_ratio / self.temperature_ratio)[links.ends_along(self.mass_flow)[0]])

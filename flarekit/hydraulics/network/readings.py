@@ -23,7 +23,7 @@ def readings(network: Network, physics: Physics, flow: Flow) -> Readings:
     medium = physics.real_medium(float(np.nanmax(flow.pressure)))
     assert medium is not None
     local = medium.at(medium.potential(np.nan_to_num(np.fmax(lowest, flow.exit_pressure))))
-    heaviness = (flow.molar_ratio / flow.temperature_ratio)[links.ends_along(flow.mass_flow)[0]]
+    heaviness = flow.heaviness(links)
     flux = np.abs(flow.mass_flow) / links.area
     velocity = flux / (local.density * heaviness)
     return Readings(velocity, velocity * np.sqrt(heaviness) / local.sound_speed, flux * velocity)
