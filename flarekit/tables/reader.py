@@ -101,6 +101,8 @@ def understand(grid: Grid, schema: Schema, source: TableSource) -> tuple[Layout,
             f"no row looks like the header of {schema.name}; row {first.number} holds {seen}. "
             f"Name your headers with columns = {{ {example} }}.",
         )
+    if schema.most_rows and sum(any(row.cells) for row in layout.body) > schema.most_rows:
+        raise refuse(grid.place(), f"{schema.name} may have {schema.most_rows:,} rows at most. Thin it out.")
     map_columns(layout, schema, source)
     spread = find_spread(layout, schema, source)
     given = {*layout.columns, *((spread.across, schema.quantities[0]) if spread else ())}

@@ -39,6 +39,7 @@ class Schema:
     quantities: tuple[str, ...] = ()
     across: str = ""  # the text field whose values may head the columns of a wide table
     plain_m3_is_gas: bool = False  # the table is of flared gas
+    most_rows: int = 0  # if it is below the bound on all tables
     topic: str = ""  # a pattern of words that any header may carry: "Date of flaring"
     refused: tuple[tuple[str, str], ...] = ()  # headers that are ambiguous, and what to say
 

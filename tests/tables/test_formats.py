@@ -1,5 +1,6 @@
 import io
 import zipfile
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from flaring.plant import HEAD, by, doubts, flared, log, refused, report, workbo
 from support import row
 
 from flarekit import bounds
+from flarekit.flaring.log import LOG
+from flarekit.tables.reader import read_table
+from flarekit.tables.source import TableSource
 
 HEADERS = ["Date", "Source", "Volume (Nm³)"]
 DAY = datetime(2024, 1, 13)
@@ -183,3 +187,10 @@ def test_values_files_and_months_count_toward_the_rows(monkeypatch):
     assert "more than 5 values" in refused(log, "Nm3 // Date,A,B,C // 2024-01,1,2,4 // 2024-02,8,16,32")
     assert "Give fewer at a time" in refused(report, dict.fromkeys("abcd", FRENCH), log="*")
     assert "months in all" in refused(log, "Start,End,Volume (Nm3) // 2024-01-01,2024-12-31,1")
+
+
+def test_a_kind_of_table_may_have_its_own_bound(tmp_path):
+    (tmp_path / "log.csv").write_text(FRENCH, "utf-8")
+    source = TableSource(file=[str(tmp_path / "log.csv")])
+    assert len(read_table(source, replace(LOG, most_rows=2)).records) == 2
+    assert "1 rows at most" in refused(read_table, source, replace(LOG, most_rows=1))
