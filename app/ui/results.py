@@ -17,6 +17,7 @@ _STYLE = {
     "config": {
         "text": {"color": "currentColor"},  # follows the light or dark theme
         "axis": {"labelPadding": 5, "titlePadding": 8, "titleFontSize": 12},
+        "axisBand": {"labelFlush": False},
         "legend": {"labelFontSize": 12, "offset": 6, "padding": 0},
     },
     "padding": {"top": 12, "bottom": 4, "left": 2, "right": 4},
