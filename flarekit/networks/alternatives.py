@@ -36,7 +36,7 @@ def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) ->
             f"these make {count:,} combinations, and the most is {_MOST_COMBINATIONS:,}. Use [sizing].",
         )
     table: list[dict[str, Any]] = []
-    best, least = None, (np.inf, 0.0)
+    best, least, chosen = None, (np.inf, 0.0), {}
     for combination in itertools.product(*choices):
         draft.progress("Comparing diameters", len(table) / count)
         changes = {name: size for name, size in zip(rows, combination, strict=True) if size}

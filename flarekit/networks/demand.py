@@ -51,11 +51,8 @@ def with_zone_demand(plan: Plan, study: NetworkStudy, draft: Draft) -> Plan:
     for name, zone in study.zone_demand.items():
         length = np.zeros(1) if zones is None else np.where(zones == name, links.length, 0.0)
         if not length.any():
-            advice = (
-                "Add a `zone` column to the pipes."
-                if zones is None
-                else suggest(name, zones.dropna().unique())
-            )
+            piped = [] if zones is None else list(zones[links.length > 0].dropna().unique())
+            advice = suggest(name, piped) if piped else "Add a `zone` column to the pipes."
             faults.add(f"zone_demand.{name}", f"no length of pipe is in zone '{name}'. {advice}")
             continue
         items = _items(zone, study)

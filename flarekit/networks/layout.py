@@ -28,10 +28,8 @@ def positions(start: Index, end: Index, length: Array, nodes: int) -> Array:
     x, y = np.linalg.svd(centred, full_matrices=False)[0][:, :2].T
     point = x + 1j * y
     point *= distance.sum() / (np.abs(point[:, None] - point[pivots]).sum() or 1.0)
-    point += np.random.default_rng(0).normal(0, 0.3, (nodes, 2)) @ [
-        1,
-        1j,
-    ]  # twin branches start on each other
+    shake = np.random.default_rng(0).normal(0, 0.3, (nodes, 2))  # twin branches start on each other
+    point += shake[:, 0] + 1j * shake[:, 1]
     # A pivot stands for the nodes nearest to it.
     weight = np.bincount(distance.argmin(axis=1), minlength=len(pivots)) / np.where(
         distance > 0, squares, np.inf

@@ -12,6 +12,7 @@ from flarekit.networks.state import State
 from flarekit.properties.gas import Gas
 from flarekit.result import Draft
 
+_SURVEY_ERROR = 1.0  # m
 _LAWS = {
     "renouard": "Renouard's formula: p₁² − p₂² [bar²] = 48,600 s L[km] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
     "renouard-low": "Renouard's formula: Δp [mbar] = 23,200 s L[m] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
@@ -48,22 +49,31 @@ def describe(draft: Draft, states: list[State]) -> None:
             "isothermal sonic limit, Mach 1/√k."
         )
         draft.note(text(message))
+    _doubt_the_tables(draft, states)
+    _air_column(draft, first)
+
+
+def _doubt_the_tables(draft: Draft, states: list[State]) -> None:
+    first, plan = states[0], states[0].plan
     if (dead := np.all([np.isnan(state.flow.pressure) for state in states], axis=0)).any():
         message = "No supply reaches {nodes}, so no pressure is given there. Check the spelling, and the closed pipes."
         draft.warn("isolated", text(message, nodes=nodes_named(first, dead)))
+    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
+    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
+        message = (
+            "The names of {nodes} differ only in capitals or spaces. If they are one node, spell them alike."
+        )
+        draft.warn("similar-nodes", text(message, nodes=nodes_named(first, alike)))
     if plan.unlevelled.any():
         message = "No elevation is given for {nodes}, and zero is assumed. Add it to the nodes table."
         draft.warn("elevation-assumed", text(message, nodes=nodes_named(first, plan.unlevelled)))
     links, elevation = plan.network.links, plan.network.nodes.elevation
-    if (
-        steep := (np.abs(elevation[links.end] - elevation[links.start]) > links.length + 1)
-        & (links.length > 0)
-    ).any():
+    rise = np.abs(elevation[links.end] - elevation[links.start])
+    if (steep := (links.length > 0) & (rise > links.length + _SURVEY_ERROR)).any():
         message = (
             "The ends of {pipes} differ in elevation by more than the length. Check both, and their units."
         )
         draft.warn("rise-above-length", text(message, pipes=pipes_named(first, steep)))
-    _air_column(draft, first)
 
 
 def _mixing(draft: Draft, gas: Gas, pressure: float, temperature: float) -> None:

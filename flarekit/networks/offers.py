@@ -55,6 +55,9 @@ class Offers:
         links = plan.network.links.take(self.free)
         gap = np.nan_to_num(np.abs(links.bore[:, None] / self.bores - 1), nan=np.inf)
         self.present = np.where(gap.min(axis=1) <= _SAME_BORE, gap.argmin(axis=1), -1)
+        # NaN unless every pipe is now of a size on offer.
+        present_prices = np.where(self.present >= 0, self.prices[self.present], np.nan)
+        self.present_cost = 0.0 if sizing.existing else float(links.length @ present_prices)
         # The last option, before sorting, is to keep the pipe; then no new pipe of its own size is offered.
         keeps = np.isfinite(links.bore) & sizing.existing
         cost = np.column_stack([np.outer(links.length, self.prices), np.where(keeps, 0.0, np.inf)])
@@ -75,3 +78,7 @@ class Offers:
     def chosen(self, options: Index) -> Index:
         """Each free pipe's place in `sizes`; past the end where it is kept."""
         return np.asarray(self.order[np.arange(len(options)), options])
+
+    def changed(self, options: Index) -> Mask:
+        chosen = self.chosen(options)
+        return np.asarray((chosen < len(self.sizes)) & (chosen != self.present))

@@ -48,6 +48,8 @@ class Plan:
 
     def no_such_pipe(self, name: str) -> str:
         zones = list(self.pipes["zone"].dropna().unique()) if "zone" in self.pipes else []
+        if name in zones:
+            return f"zone '{name}' has only valves and machines, and no length of pipe. Name them one by one."
         return f"there is no pipe or zone '{name}'. {suggest(name, [*zones, *self.pipes['name'][:5000]], 8)}"
 
     def no_such_node(self, name: str) -> str:

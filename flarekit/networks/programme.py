@@ -35,6 +35,9 @@ class Menu(NamedTuple):
     roughness: Array
     cost: Array  # infinite where a link lacks the option
 
+    def costs(self, options: Index) -> Array:
+        return np.asarray(self.cost[np.arange(len(options)), options])
+
 
 class Choice(NamedTuple):
     options: Index

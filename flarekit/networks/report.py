@@ -56,7 +56,8 @@ def _report_breaches(draft: Draft, state: State, nodes: pd.DataFrame, pipes: pd.
                 .rename(columns={"node": "name"})
                 .assign(item="node")
             )
-        parts += [found.assign(limit=name)] * bool(len(rows))
+        if len(rows):
+            parts.append(found.assign(limit=name))
     columns = [
         *(Column("limit", "Limit"), Column("item", "Item"), Column("name", "Name"), PRESSURE),
         *(Column("margin", "Margin", m.PRESSURE_DIFFERENCE), VELOCITY),

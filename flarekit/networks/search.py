@@ -33,7 +33,7 @@ class Search:
     progress: Progress
 
     def cost(self, options: Index) -> float:
-        return float(self.menu.cost[np.arange(len(options)), options].sum())
+        return float(self.menu.costs(options).sum())
 
     def run(self, starts: list[Index]) -> Found:
         """The cheapest choice found that holds or, failing any, the largest sizes."""
@@ -54,7 +54,7 @@ class Search:
         if holding and _flows_are_fixed(best.design):
             best = self._proved_on_a_tree(best)
         if holding and not best.proof:
-            best = self._trimmed(best)
+            best = self._traded(self._trimmed(best), largest)
         few = math.prod(offered.sum(axis=1).tolist()) * len(best.design.states) <= _FEW_ENOUGH_TO_LIST
         return self._proved_by_trying_all(best) if few and not best.proof else best
 
@@ -67,14 +67,15 @@ class Search:
             moved[row] = offered[min(max(place, 0), len(offered) - 1)]
         return moved
 
-    def _repaired(self, options: Index, largest: Index) -> Found:
+    def _repaired(self, options: Index, largest: Index, most_cost: float = np.inf) -> Found:
+        """Enlarge links until the limits hold, or no more can be afforded."""
         design = self.solve(options)
         for _ in range(_MOST_REPAIRS):
             rows = np.zeros(0, np.intp) if design.holds else self._culprits(design, options < largest)
-            if not len(rows):
+            larger = self._step(options, rows, 1)
+            if not len(rows) or self.cost(larger) >= most_cost:
                 break
-            options = self._step(options, rows, 1)
-            design = self.solve(options)
+            options, design = larger, self.solve(larger)
         return Found(options, design, "")
 
     def _culprits(self, design: Design, can_grow: np.ndarray) -> Index:
@@ -98,21 +99,29 @@ class Search:
 
     def _trimmed(self, best: Found) -> Found:
         """Take links one size down, the largest savings first, while the limits hold."""
-        rows, work = np.arange(len(best.options)), sum(len(case.network.links) for case in best.design.cases)
-        budget = int(min(_MOST_TRIMS, _TRIM_WORK / work))
+        rows, budget = np.arange(len(best.options)), _affordable(best.design)
         refused = np.zeros(len(rows), bool)
         for done in range(budget):
             self.progress("Sizing", (1 + done / budget) / 2)
             smaller = self._step(best.options, rows, -1)
-            saving = np.where(
-                refused, 0.0, self.menu.cost[rows, best.options] - self.menu.cost[rows, smaller]
-            )
+            saving = np.where(refused, 0.0, self.menu.costs(best.options) - self.menu.costs(smaller))
             if saving.max() <= 0:
                 break
             options = np.where(rows == saving.argmax(), smaller, best.options)
             design = self.solve(options)
             refused[saving.argmax()] = not design.holds
             best = Found(options, design, "") if design.holds else best
+        return best
+
+    def _traded(self, best: Found, largest: Index) -> Found:
+        """Take each of the dearest links one size down, if enlarging others then costs less."""
+        dearest = np.argsort(-self.menu.costs(best.options), kind="stable")
+        for row in dearest[: _affordable(best.design) // 10]:
+            smaller, capped = self._step(best.options, np.array([row]), -1), largest.copy()
+            capped[row] = smaller[row]
+            if self.cost(smaller) < self.cost(best.options):
+                found = self._repaired(smaller, capped, self.cost(best.options))
+                best = found if found.design.holds else best
         return best
 
     def _proved_on_a_tree(self, best: Found) -> Found:
@@ -139,6 +148,11 @@ class Search:
             if (design := self.solve(options)).holds:
                 return Found(options, design, "all tried")
         return best._replace(proof="all tried")
+
+
+def _affordable(design: Design) -> int:
+    """How many solutions there is time for: fewer in a large network."""
+    return int(min(_MOST_TRIMS, _TRIM_WORK / sum(len(case.network.links) for case in design.cases)))
 
 
 def _flows_are_fixed(design: Design) -> bool:

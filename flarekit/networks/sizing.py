@@ -1,12 +1,11 @@
 """Choosing catalogue sizes for the free pipes, and showing before and after."""
 
 import numpy as np
-import pandas as pd
 
 from flarekit import measures as m
-from flarekit.constants import Array, Index
+from flarekit.constants import Index
 from flarekit.errors import refuse
-from flarekit.language import text
+from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.networks.cases import Case
 from flarekit.networks.design import Design, design_of, resized
@@ -61,47 +60,37 @@ def size(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) -> tu
 
 
 def _report(draft: Draft, plan: Plan, offers: Offers, found: Found, before: Design | None) -> None:
-    chosen, after = offers.chosen(found.options), found.design.states[0]
-    links, existing = (
+    after, links, changed = (
+        found.design.states[0],
         plan.network.links.take(offers.free),
-        bool(after.study.sizing and after.study.sizing.existing),
+        offers.changed(found.options),
     )
-    changed = (chosen < len(offers.sizes)) & (chosen != offers.present)
-    cost: Array = offers.menu.cost[np.arange(len(chosen)), found.options]
-    sizes = pd.DataFrame(
-        {"name": plan.pipes["name"].iloc[offers.free], "length": links.length, "bore_before": links.bore}
-    )
-    sizes = sizes.assign(
-        pipe=after.plan.pipes["pipe"].iloc[offers.free], bore=after.network.links.bore[offers.free]
-    )
-    priced = [Column("cost", "Cost", m.MONEY)] * offers.priced
-    columns = [
-        *(
-            Column("name", "Pipe"),
-            Column("length", "Length", m.LENGTH),
-            Column("bore_before", "Bore before", m.DIAMETER),
-        ),
-        *(Column("pipe", "New size"), Column("bore", "New bore", m.DIAMETER), *priced),
-    ]
-    was = (
-        0.0
-        if existing
-        else np.where(offers.present >= 0, links.length * offers.prices[offers.present], np.nan).sum()
-    )
-    rows = [summary(before.states) | {"name": "before", "cost": was}] if before else []
+    cost = offers.menu.costs(found.options)
+    priced = [Column("cost", "Cost", m.MONEY)] if offers.priced else []
+    rows = [summary(before.states) | {"name": "before", "cost": offers.present_cost}] if before else []
     rows.append(summary(found.design.states) | {"name": "after", "cost": cost.sum()})
     draft.table(
         "sizing", "Before and after sizing", rows, [Column("name", "Sizes"), *priced, *summary_columns(after)]
     )
-    draft.table("resized_pipes", "Pipes that change size", sizes.assign(cost=cost)[changed], columns)
+    sizes = after.plan.pipes.iloc[offers.free].assign(
+        length=links.length, bore_before=links.bore, bore=after.network.links.bore[offers.free], cost=cost
+    )
+    columns = [
+        Column("name", "Pipe"),
+        Column("length", "Length", m.LENGTH),
+        Column("bore_before", "Bore before", m.DIAMETER),
+        Column("pipe", "New size"),
+        Column("bore", "New bore", m.DIAMETER),
+    ]
+    draft.table("resized_pipes", "Pipes that change size", sizes[changed], columns + priced)
     draft.figure("resized_pipes", "Pipes that change size", changed.sum(), m.COUNT)
     if not found.design.holds:
-        certain = (
+        none = (
             "No choice of these sizes keeps"
             if found.proof
             else "No choice of these sizes was found that keeps"
         )
-        draft.say(text(certain + " the limits; what follows is with the largest."))
+        draft.say(text(none + " the limits; what follows is with the largest."))
         draft.figure("sizing", "The sizing is", "infeasible")
         return
     draft.figure("sizing", "The sizing is", "optimal" if found.proof else "feasible")
@@ -109,14 +98,27 @@ def _report(draft: Draft, plan: Plan, offers: Offers, found: Found, before: Desi
     draft.note(text(_PROOFS[found.proof]))
     if not offers.priced:
         draft.note(text("No prices are given, so the cost of a pipe is taken as its bore times its length."))
+    draft.say(_in_words(offers, found, before))
+
+
+def _in_words(offers: Offers, found: Found, before: Design | None) -> Text:
     removed = max(state.breach_count for state in before.states) if before and before.solved else 0
-    message = "Sizing changes {changed} of the {free} free {free:pipe|pipes}"
-    message += ", which removes {removed} {removed:breach|breaches}" * bool(removed)
-    message += (", for {cost}" + " against {was} before" * bool(before and was > 0)) * offers.priced
+    changed, free = int(offers.changed(found.options).sum()), len(offers.free)
+    if before or changed < free:
+        message = "Sizing changes {changed} of the {free} free {free:pipe|pipes}"
+    else:
+        message = "Sizes are chosen for the {free} free {free:pipe|pipes}"
+    if removed:
+        message += ", which removes {removed} {removed:breach|breaches}"
+    if offers.priced:
+        message += ", for {cost} against {was} before" if offers.present_cost > 0 else ", for {cost}"
     message += (
         "; no cheaper choice keeps the limits."
         if found.proof
         else "; this is feasible, but not proved the cheapest."
     )
-    amounts = {"cost": Quantity(cost.sum(), m.MONEY), "was": Quantity(was, m.MONEY)}
-    draft.say(text(message, changed=int(changed.sum()), free=len(chosen), removed=removed, **amounts))
+    cost, was = (
+        Quantity(offers.menu.costs(found.options).sum(), m.MONEY),
+        Quantity(offers.present_cost, m.MONEY),
+    )
+    return text(message, changed=changed, free=free, removed=removed, cost=cost, was=was)

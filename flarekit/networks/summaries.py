@@ -37,7 +37,11 @@ def summary_columns(state: State) -> list[Column]:
         Column("max_pressure", "Highest pressure", m.PRESSURE, state.collects),
         Column("margin", "Least margin", m.PRESSURE_DIFFERENCE),
         Column("max_velocity", "Highest velocity", m.VELOCITY, not fast or bool(limits.max_velocity)),
-        *[Column("max_mach", "Highest Mach", MACH, fast or bool(limits.max_mach))] * bool(state.study.gas),
+        *(
+            [Column("max_mach", "Highest Mach", MACH, fast or bool(limits.max_mach))]
+            if state.study.gas
+            else []
+        ),
         Column("max_rho_v2", "Highest ρv²", m.MOMENTUM_FLUX, bool(limits.max_rho_v2)),
         Column("breaches", "Breaches", m.COUNT),
         Column("limit", "Worst breach"),

@@ -26,18 +26,28 @@ _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
 PIPES = Schema(
     "a table of pipes",
     (
-        Field("name", "text", "pipe name,pipe id,nom,troncon,link,tag,label;id,line,segment,conduite,repere"),
         Field(
-            "from", "text", "from node,start,start node,upstream,amont,noeud amont,origine,de", required=True
+            "name",
+            "text",
+            "pipe name,pipe id,nom,troncon,n troncon,no troncon,link,tag,label;id,line,segment,conduite,repere",
         ),
         Field(
-            "to", "text", "to node,end,end node,downstream,aval,noeud aval,extremite,vers,a", required=True
+            "from",
+            "text",
+            "from node,start,start node,upstream,amont,noeud amont,nœud amont,upstream node,origine,de",
+            required=True,
+        ),
+        Field(
+            "to",
+            "text",
+            "to node,end,end node,downstream,aval,noeud aval,nœud aval,downstream node,extremite,vers,a",
+            required=True,
         ),
         Field("length", "number", "longueur,pipe length;l", _LENGTH),
         Field(
             "bore",
             "number",
-            "inside diameter,internal diameter,inner diameter,diametre interieur",
+            "inside diameter,internal diameter,inner diameter,diametre interieur,diametre int",
             (m.DIAMETER,),
             "positive",
         ),
@@ -84,27 +94,38 @@ def nodes_schema(loads: tuple[Measure, ...]) -> Schema:
             Field("node", "text", "noeud,nœud,junction,node name,node id;name,nom,id,tag", required=True),
             Field("elevation", "number", "altitude,height,cote,elev,level", _LENGTH, "any"),
             Field(
-                "demand", "number", "demande,consumption,consommation,offtake,soutirage;load", loads, "any"
+                "demand",
+                "number",
+                "demande,consumption,consommation,offtake,soutirage,debit soutire;load",
+                loads,
+                "any",
             ),
             Field("inflow", "number", "relief rate,relief flow,relief load,injection", loads),
             Field("pressure", "number", "pression,fixed pressure,supply pressure", _PRESSURE, "positive"),
             Field(
                 "min_pressure",
                 "number",
-                "minimum pressure,pression min,pression minimale",
+                "minimum pressure,pression min,pression mini,pression minimale",
                 _PRESSURE,
                 "positive",
             ),
             Field(
                 "max_pressure",
                 "number",
-                "maximum pressure,pression max,pression maximale,max back pressure,allowable back pressure,mabp",
+                "maximum pressure,pression max,pression maxi,pression maximale,"
+                "max back pressure,allowable back pressure,mabp",
                 _PRESSURE,
                 "positive",
             ),
             Field("set_pressure", "number", "tarage,pression de tarage", _PRESSURE, "positive"),
             Field("allowance", "number", "back pressure allowance", (m.SHARE,), "positive"),
-            Field("molar_mass", "number", "molecular weight,mw,masse molaire", (m.MOLAR_MASS,), "positive"),
+            Field(
+                "molar_mass",
+                "number",
+                "molecular weight,mw,masse molaire",
+                (m.NUMBER, m.MOLAR_MASS),
+                "positive",
+            ),
             Field("temperature", "number", "temp", (m.TEMPERATURE,), "positive"),
             Field("x", "number", "easting,longitude,lon", (m.NUMBER, m.LENGTH), "any"),
             Field("y", "number", "northing,latitude,lat", (m.NUMBER, m.LENGTH), "any"),
@@ -141,6 +162,7 @@ def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, li
         node_frame = _node_frame(nodes, study)
     with faults.gathering("pipes"):
         pipes = _read(study, "pipes", PIPES, draft)
+        _refuse_a_bore_as_names(pipes)
         pipe_frame = _pipe_frame(pipes, draft)
     faults.raise_any()
     frames = Frames(
@@ -174,6 +196,14 @@ def _read(study: NetworkStudy, key: str, schema: Schema, draft: Draft) -> Table:
     return table
 
 
+def _refuse_a_bore_as_names(table: Table) -> None:
+    """An "ID" with a unit is an inside diameter."""
+    for layout in (reading.layout for reading in table.readings if "name" in reading.layout.columns):
+        if (header := layout.headers[layout.columns["name"]]).key == "id" and header.unit:
+            advice = f'If it is the inside diameter, name it with columns = {{ bore = "{header.text}" }}.'
+            raise refuse(layout.place, f"'{header.text}' has a unit, so it cannot name the pipes. {advice}")
+
+
 def _frame(table: Table, schema: Schema) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     present = {name for reading in table.readings for name in reading.layout.columns}
@@ -202,6 +232,10 @@ def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
         demands.append(load * per_unit[load.measure] * (1 if demand else -1) if load else 0.0)
         by_volume.append(load is not None and load.measure is not m.MASS_FLOW)
     faults.raise_any()
+    if "molar_mass" in frame:
+        # A molecular weight has no unit, and equals the molar mass in kg/kmol.
+        masses = (record.values.get("molar_mass") for record in table.records)
+        frame["molar_mass"] *= [1e-3 if one and one.measure is m.NUMBER else 1.0 for one in masses]
     return frame.drop(columns="inflow", errors="ignore").assign(demand=demands, by_volume=by_volume)
 
 

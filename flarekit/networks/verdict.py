@@ -31,9 +31,8 @@ def _breach(state: State, name: str) -> Text:
             found=_amount(name, getattr(state.readings, PIPE_LIMITS[name])[worst]),
             place=state.plan.pipe(worst),
         )
-    limit = (state.plan.lowest if name == "min_pressure" else state.plan.highest)[worst] - state.plan.air[
-        worst
-    ]
+    limits = state.plan.lowest if name == "min_pressure" else state.plan.highest
+    limit = limits[worst] - state.plan.air[worst]
     return text(
         "the pressure is too {side} at {count} {count:node|nodes} ({place}: {found} against {limit})",
         side="low" if name == "min_pressure" else "high",

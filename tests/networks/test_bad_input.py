@@ -20,6 +20,7 @@ DEVICE = "name,from,to,length [m],bore [mm],type,set pressure [barg]\np,S,A,{}"
         (NODES + "\nfarm,,3", PIPES + "\nq,A,Farm,10,50", {}, "Did you mean 'Farm'"),
         (NODES + "\nT,4,", PIPES, {}, "'T' has a pressure, but no pipe"),
         (NODES, PIPES.replace("bore", "diameter"), {}, "columns = { bore ="),
+        (NODES, PIPES.replace("name,", "").replace("p,", "").replace("bore", "ID"), {}, 'bore = "ID [mm]"'),
         (NODES, PIPES.replace("100,50", "-100,50"), {}, "negative"),
         (NODES, PIPES.replace("100,50", "100,"), {}, "'p' has no size"),
         (NODES, PIPES.replace("100,50", ",50"), {}, "'p' has no length"),
@@ -81,7 +82,7 @@ def test_a_pipe_column_of_labels_names_the_pipes(network):
 def test_french_tables_are_read(network):
     result = network(
         "Nœud;Pression (barg);Consommation (Nm³/h)\nS;4;\nA;;10,5",
-        "Tronçon;Amont;Aval;Longueur (m);Diamètre intérieur (mm)\np;S;A;100,5;51,4",
+        "N° tronçon;Nœud amont;Nœud aval;Longueur (m);Diamètre int. (mm)\np;S;A;100,5;51,4",
     )
     assert row(result, "pipes", name="p")[["flow", "length", "bore"]].tolist() == pytest.approx(
         [10.5, 100.5, 51.4]
@@ -93,3 +94,8 @@ def test_doubts_are_voiced_and_an_idle_island_is_still_drawn(network):
     result = network(nodes, PIPES + "\nq,X,Y,10,50")
     assert codes(result) == {"assumed-absolute", "column-not-read", "elevation-assumed", "isolated"}
     assert all(chart.spec() for chart in charts(result).values())
+
+
+def test_slips_of_spelling_and_of_elevation_are_voiced(network):
+    nodes = "node,pressure [barg],elevation [m]\nS,4,0\nA,,150\na,,0"
+    assert codes(network(nodes, PIPES + "\nq,S,a,10,50")) == {"similar-nodes", "rise-above-length"}

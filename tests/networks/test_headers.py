@@ -104,3 +104,12 @@ def test_the_example_says_that_it_only_screens():
     from flarekit.result import presentation
 
     assert "not validated against API 521" in str(presentation(run_example("flare-header")).sections)
+
+
+def test_a_molecular_weight_needs_no_unit(network):
+    nodes = "Tag,Relief rate (lb/h),MW,Pressure (psig)\nPSV,36000,44,\ntip,,,1"
+    result = network(nodes, "from,to,length [ft],pipe\nPSV,tip,100,10 in STD")
+    assert row(result, "nodes", node="PSV")[["molar_mass", "mass_inflow"]].tolist() == pytest.approx(
+        [44, 4.5359237]
+    )
+    assert figure(result, "max_pressure_node") == "PSV"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import codes, figure, row, run_example
 
+import flarekit
 from flarekit.hydraulics.catalogue import find_pipe
 
 PRICES = {"PE32": 9, "PE40": 11, "PE63": 17, "PE90": 26, "PE125": 41}
@@ -87,3 +88,34 @@ def test_azazga_loses_its_velocity_breaches():
     result = run_example("azazga-sizing")
     assert result.tables["pipes"]["velocity_before"].max() > 20 >= result.tables["pipes"]["velocity"].max()
     assert (figure(result, "sizing"), codes(result)) == ("optimal", set())
+
+
+@pytest.mark.parametrize(
+    ("seed", "supply", "scale", "hills"), [(0, 4, 1, 300), (4, 4, 1, 300), (2, 70, 12, 0), (6, 70, 12, 0)]
+)
+def test_no_dearer_choice_is_called_optimal_when_a_known_one_just_holds(network, seed, supply, scale, hills):
+    random = np.random.default_rng(seed)
+    nodes = f"node,pressure [barg],demand [Nm3/h],elevation [m]\nn0,{supply},,0\n" + "\n".join(
+        f"n{n},,{random.uniform(30, 200) * scale},{random.uniform(0, hills)}" for n in range(1, 8)
+    )
+    pipes = "from,to,length [m]\n" + "\n".join(
+        f"n{random.integers(max(0, n - 2), n)},n{n},{random.uniform(300, 900)}" for n in range(1, 8)
+    )
+    keys = {"gas": {"relative_density": 0.6}, "sizing": {"free": "*", "sizes": SIZES}}
+    known = network(nodes, pipes, limits={"min_pressure": f"{0.7 * supply} barg"}, **keys)
+    just = {"min_pressure": f"{figure(known, 'min_pressure') * (1 - 1e-6)} bara"}
+    result = network(nodes, pipes, limits=just, **keys)
+    assert (figure(result, "sizing"), figure(result, "cost")) == (
+        "optimal",
+        pytest.approx(figure(known, "cost")),
+    )
+
+
+def test_a_load_beyond_the_largest_sizes_says_that_they_were_tried(network):
+    with pytest.raises(flarekit.NoSolutionError, match="even with the largest sizes"):
+        network(
+            *mesh(2),
+            load_factor=100,
+            limits={"min_pressure": "1 barg"},
+            sizing={"free": "*", "sizes": ["PE32"]},
+        )

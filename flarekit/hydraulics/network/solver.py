@@ -59,7 +59,7 @@ def shorted(network: Network, flow: Flow) -> Mask:
     links, carried = network.links, np.abs(flow.mass_flow)
     lossless = links.lossless | (flow.position == Position.ACTIVE)
     if not lossless.any():
-        return lossless
+        return np.asarray(lossless)
     return np.asarray(
         lossless & (carried > 2 * (np.abs(flow.demand).sum() + carried[~lossless].sum()) + _TRICKLE)
     )
