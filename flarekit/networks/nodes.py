@@ -49,7 +49,8 @@ def unlevelled(nodes: Rows, names: pd.Series, touched: Mask) -> Mask:
     blank, stated = np.isnan(elevation) & touched, elevation[np.isfinite(elevation)]
     if blank.any() and len(stated) > blank.sum() and not stated.min() <= 0 <= stated.max():
         nodes.faults.add(
-            "nodes", f"most nodes have an elevation, but not {listed(names[blank])}. Add theirs."
+            "nodes",
+            f"most nodes have an elevation, but not {listed(names[blank])}. Add theirs, or check their spelling.",
         )
     return np.asarray(blank & stated.any())
 
