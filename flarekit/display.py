@@ -139,7 +139,9 @@ def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
         m.ENERGY: energy or ("MMBtu" if "scf" in volume else ""),
         m.YEARLY_ENERGY: energy and f"{energy}/yr",
         m.GAS_HEATING_VALUE: "Btu/scf" if "scf" in volume else "",
-        m.PRESSURE_DIFFERENCE: next((u for u in ("psi", "mbar", "kPa") if pressure.startswith(u)), ""),
+        m.PRESSURE_DIFFERENCE: next(
+            (u for u in ("psi", "mbar", "kPa", "inH2O", "mmH2O") if pressure.startswith(u)), ""
+        ),
         m.TEMPERATURE_DIFFERENCE: "degF" if stated.get(m.TEMPERATURE) in ("degF", "degR") else "",
         m.VELOCITY: "ft/s" if in_feet else "",
         m.DIAMETER: "in" if in_feet else "",

@@ -110,7 +110,7 @@ def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = U
 def _as_level(unit: Unit, typed: str) -> Unit:
     if unit.level or unit.name.endswith("Pa"):
         return unit
-    base = unit.name if unit.name in ("mbar", "psi") else "bar"
+    base = unit.name if unit.name in ("mbar", "psi", "inH2O", "mmH2O") else "bar"
     raise UnitError(f"'{typed}' does not say absolute or gauge. Write {base}a or {base}g.")
 
 

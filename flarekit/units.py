@@ -80,7 +80,7 @@ _TABLE: dict[str, dict[str, float]] = {
     },
     "pressure": {
         "Pa": 1, "kPa": 1e3, "MPa": 1e6, "mbar": 100, "bar bars": 1e5, "psi": _PSI, "ksi": 1e3 * _PSI,
-        "mmH2O mmCE": GRAVITY, "inH2O": 1e3 * GRAVITY * INCH,
+        "mmH2O mmCE": GRAVITY, "inH2O inWC inw.c.": 1e3 * GRAVITY * INCH,
     },
     "temperature": {
         "K kelvin": 1, "degC °C C celsius": 1, "degF °F F fahrenheit": _RANKINE, "degR °R": _RANKINE,
@@ -115,7 +115,8 @@ _TABLE: dict[str, dict[str, float]] = {
 }
 _SHORTHAND = {
     "mmscfd": "MMscf/d", "mmcfd": "MMscf/d", "mmcfpd": "MMscf/d", "mscfd": "Mscf/d", "mcfd": "Mscf/d",
-    "mcfpd": "Mscf/d", "mscfh": "Mscf/h", "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
+    "mcfpd": "Mscf/d", "mscfh": "Mscf/h", "mcfh": "Mscf/h", "mmscfh": "MMscf/h",
+    "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
     "mmscmd": "e6m3/d", "bpd": "bbl/d", "bopd": "bbl/d", "gpm": "gal/min", "gal/min(us)": "gal/min",
     "tpd": "t/d", "tph": "t/h", "mph": "mi/h", "kph": "km/h",
 }
@@ -129,7 +130,9 @@ _NAMES = {
 }
 _NAMES_ANY_CASE = {spelling.lower(): name for spelling, name in reversed(_NAMES.items())}
 _ATOMS = {names.split()[0]: (kind, f) for kind, units in _TABLE.items() for names, f in units.items()}
-_LEVEL = re.compile(r"(bar|mbar|psi|pa|kpa|mpa)s?[-_.]?\(?(g|gauge|eff|rel|a|abs|absolute)\.?\)?", re.I)
+_LEVEL = re.compile(
+    r"(bar|mbar|psi|pa|kpa|mpa|inh2o|inwc|mmh2o|mmce)s?[-_.]?\(?(g|gauge|eff|rel|a|abs|absolute)\.?\)?", re.I
+)
 _SCALE = re.compile(
     r"(?:[x×*]\s*)?(?:(1[ ,.]?000|10\^?3|1e3|thousands?|milliers?)|(10\^?6|1e6|millions?))\s*(?:(?:de|"
     r"of)\s+)?",

@@ -20,6 +20,8 @@ MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and on
         ("2 bar(g)", m.PRESSURE, 301_325),
         ("100 psia", m.PRESSURE, 689_475.729),
         ("21 mbarg", m.PRESSURE, 103_425),
+        ("7 inH2O g", m.PRESSURE, 101_325 + 7 * 249.08891),
+        ("3.6 MCFH", m.GAS_FLOW, 0.028316846592 * 273.15 / 288.705556),
         ("-40 °F", m.TEMPERATURE, 233.15),
         ("18 degF", m.TEMPERATURE_DIFFERENCE, 10),
         ("3,6 t/h", m.MASS_FLOW, 1.0),
