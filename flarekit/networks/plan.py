@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY, Array, Index, Mask
+from flarekit.constants import Array, Index, Mask
 from flarekit.errors import Faults, suggest
 from flarekit.hydraulics.network.parts import Network, Nodes
 from flarekit.hydraulics.network.physics import Physics
@@ -15,8 +15,7 @@ from flarekit.networks.model import NetworkStudy
 from flarekit.networks.nodes import nodes_of, pressure_limits, unlevelled
 from flarekit.networks.rows import Rows
 from flarekit.networks.tables import Frames
-
-_AIR_SCALE_HEIGHT = GAS_CONSTANT * 288.15 / (AIR_MOLAR_MASS * GRAVITY)
+from flarekit.properties.air import atmosphere_change
 
 
 @dataclass(frozen=True)
@@ -89,8 +88,7 @@ def assemble(frames: Frames, study: NetworkStudy) -> Plan:
 
 def air_above_supply(nodes: Nodes, atmosphere: float) -> Array:
     """The atmosphere at each node, less that at the first supply."""
-    below: Array = nodes.elevation[nodes.fixed.argmax()] - nodes.elevation
-    return atmosphere * np.expm1(below / _AIR_SCALE_HEIGHT)
+    return atmosphere_change(atmosphere, nodes.elevation - nodes.elevation[nodes.fixed.argmax()])
 
 
 def _text(column: object) -> pa.Array:

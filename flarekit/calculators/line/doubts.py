@@ -4,7 +4,6 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.calculators.line.solver import Line, Solution
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY
 from flarekit.hydraulics import renouard
 from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT, is_renouard
 from flarekit.hydraulics.march import Stop
@@ -13,11 +12,11 @@ from flarekit.lines import limits
 from flarekit.lines.gas import describe_gas, warn_two_phase
 from flarekit.lines.model import check_hand_density
 from flarekit.measures import Quantity
+from flarekit.properties.air import atmosphere_change
 from flarekit.result import Draft
 
 _FELT_SHARE = 0.1  # of the losses
 _FELT_COOLING = 5.0  # K
-_AIR_TEMPERATURE = 288.15
 
 
 def report_doubts(draft: Draft, line: Line, solution: Solution) -> None:
@@ -109,9 +108,8 @@ def _renouard_range(draft: Draft, line: Line, solution: Solution) -> None:
 def _air_column(draft: Draft, line: Line, solution: Solution) -> None:
     """At a few mbar, the air's own weight decides what a gauge at another height reads."""
     study, marched = line.study, solution.marched
-    air_density = study.reference.atmosphere * AIR_MOLAR_MASS / (GAS_CONSTANT * _AIR_TEMPERATURE)
     rise = sum(segment.rise for segment in study.segments)
-    column = air_density * GRAVITY * abs(rise)
+    column = abs(float(atmosphere_change(study.reference.atmosphere, rise)))
     in_gauge = any(
         end and end.unit and end.unit.offset for end in (study.inlet_pressure, study.outlet_pressure)
     )
