@@ -17,6 +17,6 @@ pages = [
 page = st.navigation(pages, position="top")
 st.set_page_config(page_title=f"{page.title} · flarekit")
 st.html(assets / "style.css")
-session.follow_request()
+session.follow_request(page.title)
 page.run()
 session.remember_browser()

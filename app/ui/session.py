@@ -59,12 +59,15 @@ def remember_browser() -> None:
 def go_to(work: Work) -> None:
     """Show a study on its page. For callbacks, in which Streamlit cannot switch pages."""
     desk().show(work)
-    st.session_state.wanted_page = page_of(work.case.kind)
+    st.session_state.wanted_kind = work.case.kind
 
 
-def follow_request() -> None:
-    if page := st.session_state.pop("wanted_page", None):
-        st.switch_page(page)
+def follow_request(title: str) -> None:
+    """`title` is the present page's. The request stands until it is met, as a further click may cut a switch short."""
+    kind = st.session_state.get("wanted_kind")
+    if kind and JOBS[kind].label != title:
+        st.switch_page(page_of(kind))
+    st.session_state.wanted_kind = None
 
 
 def hold(key: str, value: Any) -> str:

@@ -87,9 +87,6 @@ class Tab:
     def view(self, name):
         self.page.get_by_role("tab", name=name).click()
 
-    def unfold(self, title):
-        self.page.locator("summary").filter(has=self.page.get_by_text(title, exact=True)).first.click()
-
     def box(self, label):
         return self.page.get_by_role("textbox", name=label, exact=True).locator("visible=true").first
 
@@ -114,7 +111,9 @@ class Tab:
         return Path(download.value.path()).read_bytes()
 
     def headlines(self):
-        return self.page.get_by_test_id("stMetricValue").all_inner_texts()
+        values = self.page.get_by_test_id("stMetricValue")
+        values.first.wait_for()
+        return values.all_inner_texts()
 
     def row(self, first_cell):
         """The cells of the first printed row that begins so."""

@@ -29,7 +29,7 @@ def test_a_french_log_is_corrected_and_reported_and_next_month_is_one_upload(tab
     tab.sees("Upload a flare log")
     tab.upload(french_log(tmp_path / "janvier.xlsx", 1, [480_000, 100_000, 420_000]))
     tab.sees("3 rows read")
-    assert tab.headlines() == []
+    assert tab.page.get_by_text("was flared").count() == 0
     assert tab.row("total")[1:3] == ["1", "7"]
 
     tab.choose("Read Rubrique as", "source")
