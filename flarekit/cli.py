@@ -172,6 +172,7 @@ def examples(name: str | None, folder: Path | None) -> None:
 @click.option("--no-browser", is_flag=True, help="Do not open a browser.")
 def app(folder: Path, port: int | None, no_browser: bool) -> None:
     """Open the app on localhost, saving studies in FOLDER."""
+    from streamlit import net_util
     from streamlit.web.cli import main as streamlit
 
     from flarekit.examples import bundled
@@ -179,6 +180,8 @@ def app(folder: Path, port: int | None, no_browser: bool) -> None:
     with _explained():
         if folder.exists() and not folder.is_dir():
             raise refuse(str(folder), "this is a file. Name the folder in which to save studies.")
+    # Before it refuses a page from elsewhere, Streamlit would ask an outside server for this machine's address.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
     os.environ["FLAREKIT_FOLDER"] = str(folder.resolve())
     flags = [f"--server.port={port}"] * bool(port) + ["--server.headless=true"] * no_browser
     streamlit(["run", str(bundled("app") / "main.py"), *flags], prog_name="flarekit app")

@@ -56,6 +56,19 @@ def test_a_failure_has_its_exit_code_and_prints_no_result(arguments, code, says)
     assert says in outcome.stderr
 
 
+def test_the_app_refuses_another_origin_without_looking_up_its_own_address(monkeypatch, tmp_path):
+    from streamlit import net_util
+    from streamlit.web import cli
+    from streamlit.web.server.server_util import is_url_from_allowed_origins
+
+    for lookup in ("get_external_ip", "get_internal_ip"):
+        monkeypatch.setattr(net_util, lookup, lambda: pytest.fail("an address was looked up"))
+    monkeypatch.setattr(cli, "main", lambda arguments, prog_name: None)
+    monkeypatch.setenv("FLAREKIT_FOLDER", "")
+    assert CliRunner().invoke(main, ["app", str(tmp_path)]).exit_code == 0
+    assert not is_url_from_allowed_origins("http://elsewhere.invalid")
+
+
 def test_copying_an_example_overwrites_nothing(tmp_path):
     (tmp_path / "study.toml").write_text("mine")
     assert CliRunner().invoke(main, ["examples", "azazga", str(tmp_path)]).exit_code == 2
