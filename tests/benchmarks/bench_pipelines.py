@@ -1,7 +1,5 @@
-"""Pipelines: the six GR5 designs, synthetic surveys of 10,000 and 100,000 points, and cold starts."""
+"""Pipelines: the six GR5 designs, and synthetic surveys of 10,000 and 100,000 points."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -44,12 +42,6 @@ def survey(name, overrides, points, folder):
     )
 
 
-def cold_start(name):
-    command = [sys.executable, "-m", "flarekit", "run", str(STUDIES[name])]
-    seconds = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)[1]
-    print(f"{name} from the command line: {seconds:.2f} s")
-
-
 flarekit.run(STUDIES["gr5"])
 gr5, seconds = timed(lambda: flarekit.run(STUDIES["gr5"]), 5)
 assert gr5.tables["designs"]["stations"].tolist() == [3, 3, 2, 2, 1, 1]
@@ -59,5 +51,3 @@ with tempfile.TemporaryDirectory() as scratch:
     for count in (10_000, 100_000):
         survey("gr5", ONE_DESIGN, count, Path(scratch))
         survey("oz1", {}, count, Path(scratch))
-for example in STUDIES:
-    cold_start(example)
