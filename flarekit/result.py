@@ -10,6 +10,7 @@ import pandas as pd
 from flarekit.display import Display
 from flarekit.language import Text
 from flarekit.measures import COUNT, Measure
+from flarekit.units import Unit
 
 # "main" tables show everywhere; "detail" ones go to files and the app; "data" ones feed charts and scripts.
 Rank = Literal["main", "detail", "data"]
@@ -38,6 +39,7 @@ class Column:
     brief: bool = True  # kept where there is little room
     words: bool | tuple[str, ...] = False  # cells that are our own words, to translate: all, or these
     summed: bool = False  # printed tables end with its total
+    by_row: bool = False  # each row has its own measure, in the table's `unit` column
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,17 @@ class Sheet:
     frame: pd.DataFrame
     columns: Sequence[Column]
     rank: Rank
+
+    def in_row_units(
+        self, unit_of: Callable[[Measure], Unit], spelling: Literal["name", "symbol"]
+    ) -> pd.DataFrame:
+        """A copy of the frame, with each row that has a measure of its own in that measure's unit."""
+        frame = self.frame.copy()
+        if names := [column.name for column in self.columns if column.by_row]:
+            units = [unit_of(one) if isinstance(one, Measure) else one for one in frame["unit"]]
+            frame[names] = frame[names].div([getattr(unit, "factor", 1.0) for unit in units], axis=0)
+            frame["unit"] = [getattr(unit, spelling, unit) for unit in units]
+        return frame
 
 
 @dataclass(frozen=True)
@@ -94,7 +107,7 @@ class Presentation:
     def shown(self, table: str) -> pd.DataFrame:
         """A table in the reader's units and language, under its stable column names."""
         sheet = self.sheets[table]
-        frame = sheet.frame.copy()
+        frame = sheet.in_row_units(self.display.unit, "symbol")
         for column in sheet.columns:
             if column.measure and column.measure is not COUNT:
                 frame[column.name] = self.display.convert(frame[column.name], column.measure)
@@ -227,7 +240,7 @@ class Draft:
 
     def fixed_frame(self, sheet: Sheet) -> pd.DataFrame:
         """A table in its fixed units."""
-        frame, units = sheet.frame.copy(), {}
+        frame, units = sheet.in_row_units(self.display.fixed_unit, "name"), {}
         for column in sheet.columns:
             if column.measure is COUNT:
                 frame[column.name] = frame[column.name].round().astype("Int64")

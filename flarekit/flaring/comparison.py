@@ -123,9 +123,9 @@ def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
             {
                 "target": name,
                 "label": label,
-                "actual": draft.display.convert(actual, target.measure),
-                "aim": draft.display.convert(target, target.measure),
-                "unit": draft.display.symbol(target.measure),
+                "actual": actual,
+                "aim": target,
+                "unit": target.measure,
                 "ratio": actual / target if target else None,
                 "met": met,
             }
@@ -135,8 +135,8 @@ def report_targets(draft: Draft, accounts: Accounts, months: list[str]) -> None:
     columns = [
         Column("target", "Key", brief=False),
         Column("label", "Figure"),
-        Column("actual", "Actual", _IN_THE_ROWS_UNIT),
-        Column("aim", "Target", _IN_THE_ROWS_UNIT),
+        Column("actual", "Actual", _IN_THE_ROWS_UNIT, by_row=True),
+        Column("aim", "Target", _IN_THE_ROWS_UNIT, by_row=True),
         Column("unit", "Unit"),
         Column("ratio", "Share of target", m.SHARE),
         Column("met", "Met"),
@@ -212,10 +212,8 @@ def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
         )
         about = known.get(name)
         label: Text | str = text(about.label) if about else name
-        scale, unit = 1.0, "" if about else _issued_unit(earlier, table, name)
-        if about and about.measure:
-            scale = today.display.fixed_unit(about.measure).factor / today.display.unit(about.measure).factor
-            unit = today.display.unit(about.measure).symbol
+        unit = about.measure or "" if about else _issued_unit(earlier, table, name)
+        scale = today.display.fixed_unit(unit).factor if isinstance(unit, m.Measure) else 1.0
         rows.append(
             {"table": table or "figures", "row": row or None, "name": name, "label": label, "unit": unit}
             | {"title": text(today.sheets[table].title if table in today.sheets else table or "Figures")}
@@ -237,9 +235,9 @@ def report_changes(draft: Draft, earlier: dict[str, Any], today: Draft) -> None:
         Column("row", "Of", words=(*OWN_LABELS, *CATEGORIES, "Unaccounted")),
     ]
     columns += [
-        Column("before", "Issued", amount),
-        Column("now", "Now", amount),
-        Column("change", "Change", amount),
+        Column("before", "Issued", amount, by_row=True),
+        Column("now", "Now", amount, by_row=True),
+        Column("change", "Change", amount, by_row=True),
         Column("unit", "Unit"),
     ]
     draft.table("changes", "Changes since the earlier report", rows, columns)

@@ -81,6 +81,18 @@ def against(issued, table, **study):
     )
 
 
+def test_a_target_is_shown_in_the_readers_unit_and_kept_in_the_fixed_one():
+    result = log(
+        QUARTER,
+        {"period": "2024-03", "targets": {"flared_volume": "2 e3Nm3"}, "display": {"gas_volume": "e3Nm3"}},
+    )
+    assert row(result, "targets")[["aim", "unit"]].tolist() == [pytest.approx(2000), "Nm3"]
+    assert presentation(result).shown("targets").iloc[0][["aim", "unit"]].tolist() == [
+        pytest.approx(2),
+        "10³ Nm³",
+    ]
+
+
 def test_changes_since_an_issued_report_are_for_its_own_period():
     issued = log(QUARTER, {"period": "2024-01"})
     assert figure(against(issued, QUARTER, period="2024-03"), "changed_figures") == 0
