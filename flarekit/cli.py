@@ -181,7 +181,8 @@ def app(folder: Path, port: int | None, no_browser: bool) -> None:
         if folder.exists() and not folder.is_dir():
             raise refuse(str(folder), "this is a file. Name the folder in which to save studies.")
     # Before it refuses a page from elsewhere, Streamlit would ask an outside server for this machine's address.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    for lookup in ("get_external_ip", "get_internal_ip"):
+        setattr(net_util, lookup, lambda: None)
     os.environ["FLAREKIT_FOLDER"] = str(folder.resolve())
     flags = [f"--server.port={port}"] * bool(port) + ["--server.headless=true"] * no_browser
     streamlit(["run", str(bundled("app") / "main.py"), *flags], prog_name="flarekit app")
