@@ -1,5 +1,6 @@
 """The rows under a header, in batches of columns: Arrow arrays from a large file, lists from a small one."""
 
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,7 +20,7 @@ from flarekit.tables.layout import padded
 from flarekit.tables.reading import Reading, row_ranges
 from flarekit.tables.source import TableSource
 
-_BLOCK_BYTES = 1 << 21
+_BLOCK_BYTES, _BLOCKS_AHEAD = 1 << 21, 6
 _TOO_WIDE = (
     "the row has more cells than the header. A number or a name may hold the separator: put it in quotes."
 )
@@ -124,17 +125,16 @@ def _text(reading: Reading, path: Path, columns: list[int]) -> Iterator[Batch]:
     expected, done = path.stat().st_size / HEAD_BYTES * max(head.count(b"\n"), head.count(b"\r"), 1), 0
     with pyarrow.csv.open_csv(path, options, parsing, converting) as reader, ThreadPoolExecutor(1) as ahead:
         blocks = iter(reader)
-        coming = ahead.submit(next, blocks, None)
-        while (batch := coming.result()) is not None:
+        # Arrow splits the next blocks while this one is worked on.
+        coming = deque(ahead.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
+        while (batch := coming.popleft().result()) is not None:
+            coming.append(ahead.submit(next, blocks, None))
             numbers = first + done + np.arange(len(batch))
             done += len(batch)
             _check_encoding(batch)
-            if odd:
-                gaps = np.array([number for number, _, _ in odd], np.intp) - np.arange(len(odd))
+            if so_far := [number for number, _, _ in odd.copy()]:
+                gaps = np.array(so_far, np.intp) - np.arange(len(so_far))
                 numbers += np.searchsorted(gaps, numbers, "right")
-            coming = ahead.submit(
-                next, blocks, None
-            )  # Arrow splits the next block while this one is worked on
             yield Batch(
                 numbers,
                 dict(zip(columns, batch.columns, strict=True)),
