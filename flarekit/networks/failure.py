@@ -7,7 +7,7 @@ from flarekit.constants import Mask
 from flarekit.display import Display
 from flarekit.errors import NoSolutionError
 from flarekit.hydraulics.network.parts import Kind, Position
-from flarekit.hydraulics.network.solver import fed, shorted
+from flarekit.hydraulics.network.solver import fed_with, shorted
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.networks.capacity import Brink, brink, capacity
@@ -41,7 +41,7 @@ def _reason(state: State, case: Case) -> Text:
 
 def _blocked(state: State) -> Text:
     links, demand = state.network.links, state.network.nodes.demand
-    lost = ~fed(state.network, state.flow.position)
+    lost = ~fed_with(state.network, state.flow.position)
     shut = (state.flow.position == Position.SHUT) & ~links.closed & (lost[links.start] | lost[links.end])
     if demand[lost].sum() < 0:
         message = (

@@ -165,10 +165,17 @@ def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, li
         _refuse_a_bore_as_names(pipes)
         pipe_frame = _pipe_frame(pipes, draft)
     faults.raise_any()
-    frames = Frames(
-        node_frame, pipe_frame, lambda row: nodes.records[row].place, lambda row: pipes.records[row].place
-    )
+    frames = Frames(node_frame, pipe_frame, _places(nodes), _places(pipes))
     return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
+
+
+def _places(table: Table) -> Callable[[int], str]:
+    """Keeps each row's place, and lets its values go."""
+    grids, numbers = (
+        [one.reading.layout.grid for one in table.records],
+        [one.row.number for one in table.records],
+    )
+    return lambda row: grids[row].place(numbers[row])
 
 
 def _read(study: NetworkStudy, key: str, schema: Schema, draft: Draft) -> Table:

@@ -66,7 +66,7 @@ def compare(name, source, scratch, peer):
     repeats = int(np.clip(8e4 // len(frames.pipes), 1, 30))
     ours()
     (state, nodes, pipes), seconds = timed(ours, repeats)
-    _, from_files = timed(lambda: flarekit.run(document, folder=source))
+    megabytes = peak_megabytes()
     links = state.network.links
     nodes.assign(pressure=state.network.nodes.pressure, demand=state.flow.demand).to_csv(
         scratch / "nodes.si.csv"
@@ -81,10 +81,17 @@ def compare(name, source, scratch, peer):
     print(
         f"{name}, {len(pipes):,} pipes: {seconds * 1e3:,.1f} ms against {theirs['whole'] * 1e3:,.0f} ms in pandapipes "
         f"{theirs['version']}: {theirs['whole'] / seconds:.1f} times as fast ({theirs['solving'] / seconds:.1f} times "
-        f"its pipeflow alone).\n  Pressures differ by at most {gap:.2%} of the largest drop. The whole study from "
-        f"CSV takes {from_files:.2f} s; peak memory {peak_megabytes():,.0f} MB against {theirs['megabytes']:,.0f} MB."
+        f"its pipeflow alone), in {megabytes:,.0f} MB. Pressures differ by at most {gap:.2%} of the largest drop."
     )
     assert gap < 0.02
+    return document
+
+
+def whole_study(document, folder):
+    _, seconds = timed(lambda: flarekit.run(document, folder=folder))
+    print(
+        f"  The whole study from CSV, with its largest load: {seconds:.2f} s, {peak_megabytes():,.0f} MB at the peak."
+    )
 
 
 with tempfile.TemporaryDirectory() as temporary:
@@ -94,7 +101,7 @@ with tempfile.TemporaryDirectory() as temporary:
         peer = scratch / "peer" / ("Scripts" if os.name == "nt" else "bin") / "python"
         subprocess.run([peer, "-m", "pip", "install", "-q", "pandapipes", "numba"], check=True)
     for folder in map(Path, sys.argv[1:]):
-        compare(folder.resolve().name, folder, scratch, peer)
+        whole_study(compare(folder.resolve().name, folder, scratch, peer), folder)
     for size in (10_000, 100_000):
         write_mesh(scratch, size)
-        compare("Mesh", scratch, scratch, peer)
+        whole_study(compare("Mesh", scratch, scratch, peer), scratch)

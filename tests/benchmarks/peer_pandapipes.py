@@ -1,17 +1,19 @@
 """Solve one network with pandapipes, in its own environment. bench_networks.py runs this on a folder that it wrote."""
 
 import json
+import logging
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandapipes as pp
 import pandas as pd
-from measure import peak_megabytes, timed
+from measure import timed
 from pandapipes.component_models.component_toolbox import p_correction_height_air
 from pandapipes.networks import gas_meshed_square
 from pandapipes.properties.fluids import create_constant_fluid
 
+logging.disable(logging.WARNING)
 folder = Path(sys.argv[1])
 nodes, pipes = (
     pd.read_csv(folder / f"{name}.si.csv", dtype={"node": str, "from": str, "to": str})
@@ -62,6 +64,5 @@ answer = {
     "version": pp.__version__,
     "whole": building + solving,
     "solving": solving,
-    "megabytes": peak_megabytes(),
 }
 (folder / "peer.json").write_text(json.dumps(answer | {"pressure": pressure}))

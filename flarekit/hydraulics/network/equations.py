@@ -14,6 +14,7 @@ from flarekit.hydraulics.network.physics import Physics
 
 GENTLE = 0.02  # the squared Mach number below which acceleration hardly bends the equations
 _LEAST_INLET_SLOPE, _LEAST_OUTLET_SLOPE = 0.02, 1e-4
+_USUAL_RHO_V2, _USUAL_FRICTION = 30.0, 0.03
 _LINK_RESISTANCE = 1e-6  # of a link with no loss of its own, against a typical pipe at rest
 
 
@@ -36,7 +37,7 @@ class Equations:
         links, elevation = network.links, network.nodes.elevation
         self.physics, self.medium = physics, medium
         self.links: Links = replace(links, bore=np.where(np.isnan(links.bore), 1.0, links.bore))
-        self.area = self.links.area
+        self.area, self.sides = self.links.area, np.array([links.start, links.end])
         self.lift = self._own_lift = GRAVITY * (elevation[links.end] - elevation[links.start])
         self.is_level = not self.lift.any()
         self.active = np.flatnonzero(active)
@@ -55,9 +56,8 @@ class Equations:
 
     def first_slope(self, potential: Array) -> Array:
         """Δψ / flow at a usual velocity: a linear network from which to start."""
-        local = self.medium.at(potential[:1])
-        flux = np.full(len(self.area), 1.0 * np.sqrt(local.density[0] * 30))
-        slope = self.physics.resistance(self.links, flux, local.viscosity)[0] / self.area
+        links, flux = self.links, np.sqrt(self.medium.at(potential[:1]).density[0] * _USUAL_RHO_V2)
+        slope = (_USUAL_FRICTION * links.length / links.bore + links.k) * flux / (2 * self.area)
         return np.where(self.lossless, self.link_slope, slope)
 
     def __call__(self, flow: Array, potential: Array, heaviness: Array | float, settled: bool) -> Balance:
@@ -80,7 +80,7 @@ class Equations:
         residual = potential[start] - potential[end] - loss
         density, no_exit = heaviness * (first + second) / 2, np.full(len(flow), np.nan)
         balance = Balance(residual, slope, friction, density, no_exit)
-        if self.physics.accelerates:
+        if self.physics.accelerates and flow.any():
             inertia = np.where(self.lossless, 0.0, flux * flux / heaviness)
             self._accelerate(balance, flow, inertia, potential, local, tilt, settled)
         if len(self.active):
@@ -97,10 +97,10 @@ class Equations:
         tilt: Array,
         settled: bool,
     ) -> None:
-        sides = np.array([self.links.start, self.links.end])
-        density = local.density[sides]
-        mach2 = inertia * (local.compressibility / local.density**2)[sides]  # isothermal
-        if mach2.max(initial=0) > GENTLE:
+        sides, softness = self.sides, local.compressibility / local.density**2
+        density = local.density.take(sides)
+        might_be_fast = inertia.max() * softness.max() > GENTLE
+        if might_be_fast and (mach2 := inertia * softness.take(sides)).max() > GENTLE:  # isothermal
             if not settled:
                 balance.complete = False
                 return

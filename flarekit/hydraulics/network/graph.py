@@ -22,9 +22,8 @@ def reached(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
     start = np.concatenate([links.start[forward], links.end[backward], np.full(len(first), nodes)])
     end = np.concatenate([links.end[forward], links.start[backward], first])
     found = np.zeros(nodes + 1, bool)
-    found[csgraph.breadth_first_order(adjacency(start, end, nodes + 1), nodes, return_predecessors=False)] = (
-        True
-    )
+    order = csgraph.breadth_first_order(adjacency(start, end, nodes + 1), nodes, return_predecessors=False)
+    found[order] = True
     return found[:nodes]
 
 

@@ -22,7 +22,11 @@ class NodalSystem:
         diagonal = np.arange(self.size)
         columns = np.concatenate([np.maximum(self.first, self.second), diagonal])
         rows = np.concatenate([np.minimum(self.first, self.second), diagonal])
-        cells, self.slots = np.unique(columns * self.size + rows, return_inverse=True)
+        keys = columns * self.size + rows
+        order = np.argsort(keys, kind="stable")  # quick on runs that are sorted already
+        is_new = np.diff(keys[order], prepend=-1) > 0
+        cells, self.slots = keys[order][is_new], np.empty_like(order)
+        self.slots[order] = np.cumsum(is_new) - 1
         starts = np.searchsorted(cells, np.arange(self.size + 1) * self.size)
         pattern = (np.zeros(len(cells)), cells % max(self.size, 1), starts)
         self.upper = sparse.csc_matrix(pattern, shape=(self.size, self.size))

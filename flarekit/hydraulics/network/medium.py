@@ -50,7 +50,7 @@ class Compressible:
         roots = np.sqrt(np.append(0.0, np.cumsum(steps)))
         self._roots = np.linspace(0, roots[-1], len(roots))
         table = np.array([np.interp(self._roots, roots, column) for column in points])
-        self._pressures, self._table = table[0], np.vstack([table[:, :-1], np.diff(table)])
+        self._pressures, self._table, self._steps = table[0], table, np.diff(table)
         self.known_to = float(points.pressure[-1])
         self.floor = float(self.potential(np.array(_LEAST_PRESSURE)))
 
@@ -63,8 +63,9 @@ class Compressible:
         place = np.sqrt(np.maximum(potential, self.floor)) / self._roots[1]
         inside = np.minimum(place, len(self._roots) - 1.0)
         cell = np.minimum(inside.astype(np.intp), len(self._roots) - 2)
-        rows = self._table.take(cell, axis=1)
-        values = rows[:5] + rows[5:] * (inside - cell)
+        values = self._steps.take(cell, axis=1, mode="clip")
+        values *= inside - cell
+        values += self._table.take(cell, axis=1, mode="clip")
         values[:2] *= place / inside
         return Local(*values)
 

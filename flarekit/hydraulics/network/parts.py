@@ -85,13 +85,13 @@ class Links(_Columns):
         return np.where(forward, self.start, self.end), np.where(forward, self.end, self.start)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Network:
     nodes: Nodes
     links: Links
 
     def loaded(self, factor: float) -> "Network":
-        return replace(self, nodes=replace(self.nodes, demand=self.nodes.demand * factor))
+        return self if factor == 1 else self.with_nodes(demand=self.nodes.demand * factor)
 
     def with_links(self, **columns: np.ndarray) -> "Network":
         return replace(self, links=replace(self.links, **columns))

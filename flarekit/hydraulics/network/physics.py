@@ -26,7 +26,6 @@ class Physics:
     fluid: Gas | Liquid
     temperature: float
     law: NetworkLaw = "colebrook"
-    acceleration: bool = True
 
     @property
     def is_renouard(self) -> bool:
@@ -34,7 +33,7 @@ class Physics:
 
     @property
     def accelerates(self) -> bool:
-        return self.acceleration and isinstance(self.fluid, Gas) and not self.is_renouard
+        return isinstance(self.fluid, Gas) and not self.is_renouard
 
     def real_medium(self, pressure: float) -> Medium | None:
         """The fluid as it is, known past a pressure if it can be."""
@@ -71,10 +70,12 @@ class Physics:
             # f Re is one number in laminar flow, as in most service pipes, so only the others need the law.
             reynolds = np.abs(flux) * links.bore / viscosity
             fast = np.flatnonzero(reynolds > LAMINAR_LIMIT)
-            both = np.multiply.outer([1, 1 + _NUDGE], reynolds[fast])
-            there, nudged = darcy(both, links.roughness[fast] / links.bore[fast], self.law) * both
             product, power = np.full(len(flux), _LAMINAR_PRODUCT), np.ones(len(flux))
-            product[fast], power[fast] = there, 1 + (nudged / there - 1) / _NUDGE
+            if len(fast):
+                both = np.multiply.outer([1, 1 + _NUDGE], reynolds[fast])
+                roughness = np.tile(links.roughness[fast] / links.bore[fast], 2)
+                there, nudged = darcy(both.ravel(), roughness, self.law).reshape(2, -1) * both
+                product[fast], power[fast] = there, 1 + (nudged / there - 1) / _NUDGE
             wall = product * viscosity * links.length / (2 * links.bore**2)
         fittings = links.k * soft / 2
         return wall + fittings, wall * power + fittings * (1 + share)

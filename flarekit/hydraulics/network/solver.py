@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,10 +17,15 @@ _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the
 _TRICKLE = 1e-3  # kg/s; above the rounding noise in a link without loss
 
 
-def fed(network: Network, position: Index | None = None) -> Mask:
-    """The nodes whose pressure some supply determines. A device that sets its outlet fixes nothing upstream."""
+@lru_cache(maxsize=1)  # a study checks this just before it solves
+def fed(network: Network) -> Mask:
+    """The nodes whose pressure some supply determines."""
+    return fed_with(network, _first_positions(network))
+
+
+def fed_with(network: Network, position: Index) -> Mask:
+    """A device that sets its outlet fixes nothing upstream."""
     links = network.links
-    position = _first_positions(network) if position is None else position
     usable = position != Position.SHUT
     sets_outlet = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure)
     return reached(links, network.nodes.fixed, usable, usable & ~sets_outlet)
@@ -68,7 +74,7 @@ def shorted(network: Network, flow: Flow) -> Mask:
 def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
     """Move the devices until each keeps its rule."""
     links, position = network.links, _first_positions(network)
-    wanted = fed(network, position)
+    wanted = fed(network)
     devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
     if not devices.any():
         return _solve_fixed(network, physics, position, wanted, guess)
@@ -141,7 +147,7 @@ def _keep_fed(
     links, just_shut, moved = network.links, (moved != before) & (moved == Position.SHUT), moved.copy()
     tried = np.zeros(len(links), bool)
     while True:
-        inside = fed(network, moved)
+        inside = fed_with(network, moved)
         lost = wanted & ~inside
         into, out_of = inside[links.start] & lost[links.end], lost[links.start] & inside[links.end]
         starved = devices & out_of & (moved == Position.ACTIVE)
