@@ -21,6 +21,7 @@ from flarekit.tables.cells import words
 from flarekit.tables.reader import Table, read_table
 from flarekit.tables.reading import Reading
 from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
 
 _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
 PIPES = Schema(
@@ -157,13 +158,17 @@ class Frames:
 
 def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, list[Reading]]]:
     faults, nodes_are = Faults(), nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS)
-    with faults.gathering("nodes"):
-        nodes = _read(study, "nodes", nodes_are, draft)
-        node_frame = _node_frame(nodes, study)
+    ends: list[str] = []
     with faults.gathering("pipes"):
-        pipes = _read(study, "pipes", PIPES, draft)
+        pipes = _read(study.pipes, "pipes", PIPES, draft)
+        ends = pipes.column("from") + pipes.column("to")
         _refuse_a_bore_as_names(pipes)
         pipe_frame = _pipe_frame(pipes, draft)
+    with faults.gathering("nodes"):
+        # A node that a pipe reaches is no total row, even if it is called "Total" or "Max".
+        source = study.nodes.model_copy(update={"include": [*study.nodes.include, *set(ends)]})
+        nodes = _read(source, "nodes", nodes_are, draft)
+        node_frame = _node_frame(nodes, study)
     faults.raise_any()
     frames = Frames(node_frame, pipe_frame, _places(nodes), _places(pipes))
     return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
@@ -178,9 +183,9 @@ def _places(table: Table) -> Callable[[int], str]:
     return lambda row: grids[row].place(numbers[row])
 
 
-def _read(study: NetworkStudy, key: str, schema: Schema, draft: Draft) -> Table:
+def _read(source: TableSource, key: str, schema: Schema, draft: Draft) -> Table:
     draft.progress(f"Reading the {key}", 0.0)
-    table = read_table(getattr(study, key), schema)
+    table = read_table(source, schema)
     if len(table.records) > bounds.NODES:
         raise refuse(
             key,

@@ -192,6 +192,7 @@ class _Labels:
         kept = [value for values in source.where.values() for value in values]
         self.exempt = set(map(identity, [*source.include, *kept]))
         self.dated = [layout.columns[n] for n in ("date", "month") if n in mapped]
+        self.ends = [layout.columns[n] for n, one in mapped.items() if one.required and one.kind == "text"]
         self.layout = layout
 
     @cached_property
@@ -202,6 +203,8 @@ class _Labels:
     def texts(self, row: Row) -> list[tuple[int, str]]:
         # A comment may open with "Total" too, so other columns count only in a row that has no label.
         cell_at = row.cells.__getitem__
+        if len(self.ends) > 1 and all(map(cell_at, self.ends)):
+            return []  # a pipe has two ends whatever they are called, and a total has not
         if all(map(is_empty, map(cell_at, self.columns))):
             columns = self.others
         elif self.named and all(map(is_empty, map(cell_at, self.named))):

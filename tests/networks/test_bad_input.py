@@ -79,6 +79,14 @@ def test_a_pipe_column_of_labels_names_the_pipes(network):
     assert row(network(NODES, PIPES.replace("name", "pipe")), "pipes", name="p")["flow"] == pytest.approx(10)
 
 
+def test_a_node_named_like_a_total_is_a_node_and_a_total_row_is_not(network):
+    result = network(
+        "node,pressure [barg],demand [Nm3/h]\nS,4,\nTotal station,,10\nMax,,5\nTotal,,15",
+        "name,from,to,length [m],bore [mm]\nSum street,S,Total station,100,50\nq,S,Max,50,50\nTotal,,,150,",
+    )
+    assert result.tables["pipes"]["flow"].tolist() == pytest.approx([10, 5])
+
+
 def test_french_tables_are_read(network):
     result = network(
         "Nœud;Pression (barg);Consommation (Nm³/h)\nS;4;\nA;;10,5",
