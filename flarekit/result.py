@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from flarekit.display import Display
@@ -110,7 +111,7 @@ class Presentation:
         frame = sheet.in_row_units(self.display.unit, "symbol")
         for column in sheet.columns:
             if column.measure and column.measure is not COUNT:
-                frame[column.name] = self.display.convert(frame[column.name], column.measure)
+                frame[column.name] = self.display.convert(frame[column.name].to_numpy(), column.measure)
             elif column.words:
                 own = frame[column.name].dropna().unique() if column.words is True else column.words
                 frame[column.name] = frame[column.name].replace(
@@ -180,13 +181,13 @@ class Draft:
         frame = pd.DataFrame(data).reset_index(drop=True)
         if frame.empty:
             return
-        kept = [column for column in columns if column.name in frame]
-        frame = frame[[column.name for column in kept]]
+        kept, cells = [column for column in columns if column.name in frame], {}
         for column in kept:
+            cells[column.name] = frame[column.name]
             if column.measure:
-                values = frame[column.name].astype(float)
-                frame[column.name] = values.where(values.abs() != math.inf)
-        self.sheets[name] = Sheet(title, frame, kept, rank)
+                values = cells[column.name].astype(float).to_numpy()
+                cells[column.name] = np.where(np.isinf(values), np.nan, values)
+        self.sheets[name] = Sheet(title, pd.DataFrame(cells, frame.index), kept, rank)
 
     def append(self, other: "Draft") -> None:
         """Take in all that was put into a draft that was worked on first."""
@@ -240,14 +241,15 @@ class Draft:
 
     def fixed_frame(self, sheet: Sheet) -> pd.DataFrame:
         """A table in its fixed units."""
-        frame, units = sheet.in_row_units(self.display.fixed_unit, "name"), {}
+        cells, units = dict(sheet.in_row_units(self.display.fixed_unit, "name").items()), {}
         for column in sheet.columns:
             if column.measure is COUNT:
-                frame[column.name] = frame[column.name].round().astype("Int64")
+                cells[column.name] = cells[column.name].round().astype("Int64")
             elif column.measure:
                 unit = self.display.fixed_unit(column.measure)
-                frame[column.name] = (frame[column.name] - unit.offset) / unit.factor
+                cells[column.name] = (cells[column.name].to_numpy() - unit.offset) / unit.factor
                 if unit.name:
                     units[column.name] = unit.name
+        frame = pd.DataFrame(cells)
         frame.attrs["units"] = units
         return frame

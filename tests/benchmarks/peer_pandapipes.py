@@ -13,7 +13,7 @@ from pandapipes.component_models.component_toolbox import p_correction_height_ai
 from pandapipes.networks import gas_meshed_square
 from pandapipes.properties.fluids import create_constant_fluid
 
-logging.disable(logging.WARNING)
+logging.disable(logging.ERROR)  # it asks for a molar mass, for compressors that are not there
 folder = Path(sys.argv[1])
 nodes, pipes = (
     pd.read_csv(folder / f"{name}.si.csv", dtype={"node": str, "from": str, "to": str})

@@ -14,6 +14,7 @@ from flarekit.hydraulics.network.parts import Flow, Kind, Network, Outcome, Posi
 from flarekit.hydraulics.network.physics import Physics
 
 _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
+_USUAL_BACK_PRESSURE = 4.0  # over the tip's
 _TRICKLE = 1e-3  # kg/s; above the rounding noise in a link without loss
 
 
@@ -195,7 +196,7 @@ def _solve_fixed(
 def _solve_connected(network: Network, physics: Physics, active: Mask, guess: Array) -> Flow:
     """Inflows and boosters raise the pressure by an unknown amount, so the property table may have to grow."""
     top = float(np.fmax.reduce(np.append(network.nodes.pressure, network.links.set_pressure)))
-    known_to = 0.0
+    top, known_to = top * (_USUAL_BACK_PRESSURE if network.nodes.demand.sum() < 0 else 1.0), 0.0
     while (medium := physics.medium(top)) is not None and medium.known_to > 1.01 * known_to:
         flow = Newton(network, physics, medium, active, guess).run()
         if flow.outcome != "out of range":
