@@ -52,12 +52,13 @@ def toolbar(work: Work) -> DeltaGenerator:
         if st.button("Keep case", icon=":material/push_pin:", size="medium"):
             st.toast(f"Kept as {desk.keep(work.case)}. Change an input, then open **Compare**.")
         st.space("stretch")
+        units = f"units-{work.case.kind}"  # under one key, the next page's control would open blank
         st.segmented_control(
             "Units",
             list(SYSTEMS),
             format_func=SYSTEMS.__getitem__,
-            key=session.hold("units", desk.system),
-            on_change=lambda: setattr(desk, "system", st.session_state.units),
+            key=session.hold(units, desk.system),
+            on_change=lambda: setattr(desk, "system", st.session_state[units]),
             required=True,
             label_visibility="collapsed",
         )

@@ -111,7 +111,7 @@ def test_a_fault_of_ours_leaves_the_form_and_the_study(app, monkeypatch, caplog)
 
 def test_edits_and_units_hold_across_pages(app):
     app.example("line-fuel-gas").type("line/inlet_pressure", "100 psig")
-    app.run(app.at.segmented_control(key="units").set_value("field"))
+    app.run(next(one for one in app.at.segmented_control if one.label == "Units").set_value("field"))
     assert app.go("gas").at.text_input(key="gas/temperature").value == "-40 °F"
     app.go("line")
     assert app.at.text_input(key="line/inlet_pressure").value == "100 psig"

@@ -7,6 +7,7 @@ from datetime import datetime
 import pypdf
 import pytest
 import xlsxwriter
+from playwright.sync_api import expect
 
 
 def french_log(path, month, volumes):
@@ -126,3 +127,14 @@ def test_a_composition_is_pasted_from_a_spreadsheet(tab):
     tab.page.keyboard.press("Control+V")
     tab.sees("gross heating value is")
     assert tab.row("methane")[1] == "90.50"
+
+
+def test_the_choice_of_units_follows_from_page_to_page(tab):
+    tab.go("Gas")
+    field = tab.page.get_by_role("radio", name="US field")
+    field.click()
+    tab.sees("psig")
+    for page, title in (("Line", "Fuel gas line"), ("Network", "Azazga")):
+        tab.go(page)
+        tab.sees(title)
+        expect(field).to_be_checked()
