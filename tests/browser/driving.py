@@ -9,6 +9,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 PATIENCE = 90_000  # ms; a slow machine must not fail a test
+_IS_STILL = """() => {
+    const ended = document.querySelector("[data-testid=stApp][data-test-script-state=notRunning]");
+    const text = ended && !document.querySelector("[data-testid=stSkeleton]") && ended.textContent;
+    if (!text || text !== window.still.text) window.still = {text, polls: 0};
+    return ++window.still.polls > 6;
+}"""
 
 
 class Server:
@@ -72,7 +78,9 @@ class Tab:
             self.outside_requests.append(request.url)
 
     def settle(self):
-        self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]").wait_for()
+        """The script's end is not the page's: elements load their own code, and appear in any order."""
+        self.page.evaluate("window.still = {}")
+        self.page.wait_for_function(_IS_STILL, polling=50)
 
     def sees(self, words):
         self.page.get_by_text(words).locator("visible=true").first.wait_for()
@@ -113,10 +121,12 @@ class Tab:
     def headlines(self):
         values = self.page.get_by_test_id("stMetricValue")
         values.first.wait_for()
+        self.settle()
         return values.all_inner_texts()
 
     def row(self, first_cell):
         """The cells of the first printed row that begins so."""
         cell = self.page.locator(".sheet td:first-child").get_by_text(first_cell, exact=True).first
         cell.wait_for()
+        self.settle()
         return cell.locator("..").locator("td").all_inner_texts()

@@ -7,7 +7,6 @@ from datetime import datetime
 import pypdf
 import pytest
 import xlsxwriter
-from playwright.sync_api import expect
 
 
 def french_log(path, month, volumes):
@@ -82,6 +81,8 @@ def test_a_saved_study_gives_the_same_figures_after_a_restart_and_from_the_comma
     tab = visit()
     tab.press("Fuel gas line", tab.page.locator("[class*=st-key-saved]"))
     tab.sees("from 100 psig")
+    for value in figures:
+        tab.page.get_by_test_id("stMetricValue").get_by_text(value, exact=True).wait_for()
     assert tab.headlines() == figures
     command = [sys.executable, "-m", "flarekit", "run", server.folder / "boilers", "--json"]
     printed = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -137,4 +138,4 @@ def test_the_choice_of_units_follows_from_page_to_page(tab):
     for page, title in (("Line", "Fuel gas line"), ("Network", "Azazga")):
         tab.go(page)
         tab.sees(title)
-        expect(field).to_be_checked()
+        assert field.is_checked()
