@@ -1,4 +1,7 @@
-"""What all charts share: colours, units on the axes, tooltips."""
+"""What all charts share: colours, units on the axes, tooltips.
+
+Give a channel as an object, `alt.Text("label:N")`: for a bare string Altair searches its whole schema each time.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,9 +28,13 @@ class Chart:
     def spec(self) -> dict[str, Any]:
         """Vega-Lite, with its data inside."""
         with alt.data_transformers.enable("default", max_rows=None):
-            spec: dict[str, Any] = self.figure.properties(height=self.height).to_dict(validate=False)
+            return self.outline()
+
+    def outline(self) -> dict[str, Any]:
+        """Vega-Lite, with its data as Altair's present transformer leaves it."""
+        spec: dict[str, Any] = self.figure.to_dict(validate=False)
         spec.pop("config", None)
-        return spec
+        return spec | {"height": self.height}
 
 
 class Plot:
@@ -75,12 +82,13 @@ def colours(name: str, values: Any, legend: alt.Legend | None = LEGEND) -> alt.C
 
 def level(value: float, label: str, colour: str = RED, right: bool = False) -> Any:
     """A dashed horizontal line with its name."""
-    base = alt.Chart(pd.DataFrame({"level": [value], "label": [label]})).encode(y="level:Q")
+    base = alt.Chart().encode(y=alt.Y("level:Q"))
     side: dict[str, Any] = (
         {"align": "right", "dx": -4, "x": "width"} if right else {"align": "left", "dx": 4, "x": 0}
     )
-    name = base.mark_text(dy=-7, color=colour, **side).encode(text="label:N")
-    return base.mark_rule(color=colour, strokeDash=[6, 4]) + name
+    name = base.mark_text(dy=-7, color=colour, **side).encode(text=alt.Text("label:N"))
+    rule = base.mark_rule(color=colour, strokeDash=[6, 4])
+    return alt.layer(rule, name, data=pd.DataFrame({"level": [value], "label": [label]}))
 
 
 def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slice(None)) -> Chart:
@@ -100,8 +108,15 @@ def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slic
         boundary.y("pressure").scale(zero=False, **domains.get("pressure", {})),
         colours("line", names),
     )
-    shared: dict[str, Any] = {"order": "index:Q", "tooltip": boundary.tooltips("pressure", "temperature")}
-    lines = alt.Chart(frame.reset_index()).mark_line(clip=True).encode(*channels, detail="branch:N", **shared)
+    shared: dict[str, Any] = {
+        "order": alt.Order("index:Q"),
+        "tooltip": boundary.tooltips("pressure", "temperature"),
+    }
+    lines = (
+        alt.Chart(frame.reset_index())
+        .mark_line(clip=True)
+        .encode(*channels, detail=alt.Detail("branch:N"), **shared)
+    )
     states = alt.Chart(path.reset_index()).mark_line(
         point=alt.OverlayMarkDef(size=80 if len(path) == 1 else 14)
     )
@@ -140,12 +155,12 @@ def tornado(plot: Plot, value: str, centre: float, title: str) -> Chart:
             x,
             inputs,
             colours("end", ["low", "high"]),
-            x2="centre:Q",
+            x2=alt.X2("centre:Q"),
             tooltip=plot.tooltips("label", "value", value),
         )
     )
     return Chart(
         title,
-        bars + alt.Chart(frame.head(1)).mark_rule(color=GREY).encode(x="centre:Q"),
+        bars + alt.Chart(frame.head(1)).mark_rule(color=GREY).encode(x=alt.X("centre:Q")),
         100 + 28 * len(swings),
     )

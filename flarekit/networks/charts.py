@@ -81,7 +81,11 @@ class _Map:
         still = self.pipes.get("closed", False) | self.pipes["pressure"].isna()
 
         def rules(rows: pd.DataFrame, **style: Any) -> Any:
-            return alt.Chart(rows).mark_rule(strokeCap="round", **style).encode(x, y, x2="x2:Q", y2="y2:Q")
+            return (
+                alt.Chart(rows)
+                .mark_rule(strokeCap="round", **style)
+                .encode(x, y, x2=alt.X2("x2:Q"), y2=alt.Y2("y2:Q"))
+            )
 
         tips = self.pipe_plot.tooltips(*facts) + self.node_plot.tooltips("pressure")
         colour = alt.Color(
@@ -131,7 +135,10 @@ class _Map:
             align="left", dx=7, dy=-9, fontSize=11 if len(named) < 25 else 9, color=GREY
         )
         dots = [alt.Chart(nodes).mark_circle(size=22, color=GREY, opacity=1).encode(x, y, tooltip=tips)] * few
-        return marks.encode(x, y, shape, fill, tooltip=tips), [*dots, labels.encode(x, y, text="node:N")]
+        return marks.encode(x, y, shape, fill, tooltip=tips), [
+            *dots,
+            labels.encode(x, y, text=alt.Text("node:N")),
+        ]
 
 
 def _back_pressure(result: Result) -> Chart:
@@ -148,7 +155,7 @@ def _back_pressure(result: Result) -> Chart:
     bars = base.mark_bar(size=16).encode(
         plot.x("pressure"), colour, tooltip=plot.tooltips("node", "scenario", "pressure", "max_pressure")
     )
-    ticks = base.mark_tick(color=GREY, thickness=3, size=26, opacity=1).encode(x="max_pressure:Q")
+    ticks = base.mark_tick(color=GREY, thickness=3, size=26, opacity=1).encode(x=alt.X("max_pressure:Q"))
     title = "Back pressure at each source" + ", in its worst scenario" * ("scenario" in plot.columns)
     return Chart(title, bars + ticks, 70 + 32 * len(frame))
 

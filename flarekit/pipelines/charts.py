@@ -56,18 +56,21 @@ def _with_stations(figure: Any, result: Result) -> Any:
         return figure
     plot = Plot(result, "stations")
     labels = [f"S{one.station:.0f}{'' if one.running else ' idle'}" for one in plot.frame.itertuples()]
-    base = alt.Chart(plot.frame.assign(label=labels)).encode(x="distance:Q")
+    base = alt.Chart(plot.frame.assign(label=labels)).encode(x=alt.X("distance:Q"))
     tips = plot.tooltips("station", "distance", "suction_pressure", "discharge_pressure", "power")
     figure += base.mark_rule(color=GREY, strokeDash=[2, 3]).encode(tooltip=tips)
     if len(labels) <= _MOST_NAMED_STATIONS:
-        figure += base.mark_text(y=-7, color=GREY).encode(text="label:N")
+        figure += base.mark_text(y=-7, color=GREY).encode(text=alt.Text("label:N"))
     return figure
 
 
 def _line(plot: Plot, frame: pd.DataFrame, name: str, colour: str) -> Any:
     line = alt.Chart(frame[["distance", name]].reset_index(drop=True).reset_index()).mark_line(color=colour)
     return line.encode(
-        _distance(plot), plot.y(name, zero=False), order="index:Q", tooltip=plot.tooltips("distance", name)
+        _distance(plot),
+        plot.y(name, zero=False),
+        order=alt.Order("index:Q"),
+        tooltip=plot.tooltips("distance", name),
     )
 
 
@@ -122,7 +125,7 @@ def _gradient(plot: Plot, result: Result) -> Any:
         _distance(plot),
         alt.Y("head:Q", title=title),
         alt.Color("line:N", scale=names, legend=LEGEND),
-        detail="part:N",
-        order="index:Q",
+        detail=alt.Detail("part:N"),
+        order=alt.Order("index:Q"),
         tooltip=[alt.Tooltip("line:N", title="Line"), *plot.tooltips("distance", "head")],
     )

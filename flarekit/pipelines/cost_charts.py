@@ -76,6 +76,8 @@ def _against_trucks(plot: Plot, result: Result) -> Chart:
     ]
     if not flows:
         return Chart("Pipeline against trucks", lines)
-    marks = alt.Chart(pd.DataFrame(flows)).encode(x="flow:Q")
-    names = marks.mark_text(color=GREY, y=alt.ExprRef("datum.y"), align="left", dx=4).encode(text="label:N")
+    marks = alt.Chart(pd.DataFrame(flows)).encode(x=alt.X("flow:Q"))
+    names = marks.mark_text(color=GREY, y=alt.ExprRef("datum.y"), align="left", dx=4).encode(
+        text=alt.Text("label:N")
+    )
     return Chart("Pipeline against trucks", lines + marks.mark_rule(color=GREY, strokeDash=[2, 3]) + names)

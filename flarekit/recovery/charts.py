@@ -64,7 +64,7 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     # A pair that fails is orange whatever its margin, since another limit may be why.
     depth = 0.2 + 0.55 * block["margin"].abs().fillna(reach) / reach
     frame = block.assign(label=labels, shade=depth.where(block["feasible"], -depth - 0.2))
-    base = alt.Chart(frame).encode(
+    base = alt.Chart().encode(
         alt.X(
             "receiver:N",
             sort=trains,
@@ -75,9 +75,11 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
         tooltip=plot.tooltips("sender", "receiver", "arrival_pressure", "margin", "max_flow", "limit"),
     )
     scale = alt.Scale(domain=[-1, 0, 1], range=["#E67A1F", "#F7F7F7", "#3D9BD6"], interpolate="rgb")
-    figure = base.mark_rect(stroke="white").encode(
-        alt.Color("shade:Q", scale=scale, legend=None)
-    ) + base.mark_text(color="#111111").encode(text="label:N")
+    figure = alt.layer(
+        base.mark_rect(stroke="white").encode(alt.Color("shade:Q", scale=scale, legend=None)),
+        base.mark_text(color="#111111").encode(text=alt.Text("label:N")),
+        data=frame,
+    )
     first = block.iloc[0]
     several = plot.frame["sender_pressure"].nunique() > 1 and block["sender_pressure"].nunique() == 1
     source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""
@@ -176,8 +178,8 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
         fills = fills[fills["train"].isin(roles)]
     figure = alt.layer(
         layer({"position": [at.min(), at.max()], "y": 0}).mark_line(color=GREY, strokeWidth=3),
-        layer(trains.assign(y=1, foot=0)).mark_rule(color=GREY).encode(y2="foot:Q"),
-        path.mark_line(color=colour, strokeWidth=5).encode(order="order:Q"),
+        layer(trains.assign(y=1, foot=0)).mark_rule(color=GREY).encode(y2=alt.Y2("foot:Q")),
+        path.mark_line(color=colour, strokeWidth=5).encode(order=alt.Order("order:Q")),
         layer({"position": [(start + end) / 2], "y": 0}).mark_point(
             shape="triangle-right" if end > start else "triangle-left",
             size=320,
@@ -188,8 +190,8 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
         layer(fills)
         .mark_square(size=1500, opacity=1)
         .encode(color=alt.Color("fill:N", scale=None), tooltip=plot.tooltips("train", "position")),
-        layer(fills).mark_text(color="#111111").encode(text="train:N"),
-        layer(fills.assign(y=1.65)).mark_text(color=GREY).encode(text="role:N"),
+        layer(fills).mark_text(color="#111111").encode(text=alt.Text("train:N")),
+        layer(fills.assign(y=1.65)).mark_text(color=GREY).encode(text=alt.Text("role:N")),
         layer(
             {
                 "position": [(at.min() + at.max()) / 2],
@@ -198,6 +200,6 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
             }
         )
         .mark_text(color=colour, fontSize=13)
-        .encode(text="label:N"),
+        .encode(text=alt.Text("label:N")),
     )
     return Chart(f"The transfer from {transfer['sender']} to {transfer['receiver']}", figure, 200)

@@ -65,8 +65,7 @@ def drawn(chart: Chart) -> Drawing:
     with ENGINE:
         alt.data_transformers.register("flarekit", by_name)
         with alt.data_transformers.enable("flarekit"):
-            spec = chart.figure.properties(height=chart.height).to_dict(validate=False)
-    spec.pop("config", None)
+            spec = chart.outline()
     words = json.dumps(spec, ensure_ascii=False)
     used = {name: frame[[column for column in frame if column in words]] for name, frame in frames.items()}
     # Other data must give another spec, so that the browser draws afresh and keeps nothing of the last result.
