@@ -8,6 +8,7 @@ from flarekit.constants import ZERO_CELSIUS, Array
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Compression(NamedTuple):
@@ -47,9 +48,9 @@ def letdown_temperature(fluid: Fluid, pressure: Array, temperature: Array, outle
 
 def sensible_heat(fluid: Fluid, pressure: Array, cold: Array, hot: Array) -> Array:
     """J/kg between two temperatures at one pressure."""
-    nodes, weights = np.polynomial.legendre.leggauss(4)
-    heats = [fluid.state(pressure, cold + (hot - cold) * (node + 1) / 2).heat_capacity for node in nodes]
-    return np.asarray((hot - cold) * (weights @ heats) / 2)
+    temperatures = cold + np.outer((_GAUSS_NODES + 1) / 2, hot - cold)
+    state = fluid.state(np.broadcast_to(pressure, temperatures.shape).ravel(), temperatures.ravel())
+    return np.asarray((hot - cold) * (_GAUSS_WEIGHTS @ state.heat_capacity.reshape(temperatures.shape)) / 2)
 
 
 def iso_power(site_power: float, ambient: float, elevation: float) -> float:
