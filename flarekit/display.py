@@ -82,7 +82,9 @@ class Display:
         return max(0, min(steps, 3), min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6))
 
     def number(self, value: float, decimals: int) -> str:
-        digits = f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0.0 drops the sign of −0
+        """A half rounds away from zero, as in a spreadsheet, so that the report and the workbook read the same."""
+        rounded = round(value * (1 + 1e-15), decimals) + 0.0  # adding 0.0 drops the sign of −0
+        digits = f"{rounded:,.{decimals}f}"
         return digits.replace(",", "\u00a0").replace(".", ",") if self.language == "fr" else digits
 
     def amount(self, value: float, measure: Measure, trim: bool = False) -> str:

@@ -10,6 +10,7 @@ from support import run_example
 import flarekit
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
+from flarekit.result import presentation
 
 NAMES = ["=1+1", "<b>x</b>", "#x", "[red]*y*", "{0}"]
 
@@ -38,6 +39,23 @@ def test_a_workbook_holds_numbers_and_keeps_names_as_text(result):
     }
     assert {row[0].data_type for row in rows} == {"s"}
     assert "Nm³" in sheet["B1"].value
+
+
+def test_a_half_is_rounded_as_a_spreadsheet_rounds_it(result):
+    number = presentation(result).display.number
+    assert [number(*case) for case in ((557226.5, 0), (-0.5, 0), (2.675, 2), (0.125, 2), (0.4999999, 0))] == [
+        "557,227", "-1", "2.68", "0.13", "0",
+    ]  # fmt: skip
+
+
+def test_a_workbook_prints_one_page_wide_and_has_room_for_large_numbers(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "date,source,volume [scf]\n2025-01-15,A,900000000000\n2025-01-16,B,800000000000\n"
+    )
+    result = flarekit.run({"kind": "flaring", "log": "log.csv"}, folder=tmp_path)
+    book = openpyxl.load_workbook(io.BytesIO(render(result, ".xlsx")))
+    assert all(sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
+    assert book["By source"].column_dimensions["B"].width > len("1,700,000,000,000")
 
 
 def test_a_pdf_has_the_names_the_hash_the_version_and_the_signatures(result, log):

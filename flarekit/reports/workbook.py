@@ -1,7 +1,9 @@
 """A result as a workbook of real numbers, with their units and formats."""
 
 import io
+import math
 import re
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -13,6 +15,8 @@ from flarekit.reports.document import stamp
 from flarekit.result import Result, presentation
 
 _TEXT_WIDTH = 110
+_LONGEST_NAME = 31  # of a sheet
+_A4, _COLUMNS_A_PAGE = 9, 14
 
 
 class _Book:
@@ -24,17 +28,26 @@ class _Book:
         self.book = xlsxwriter.Workbook(target, options)
         self.bold = self.book.add_format({"bold": True, "font_color": "#0b5c8a"})
         self.wrapped = self.book.add_format({"text_wrap": True, "valign": "top"})
-        self.head = self.book.add_format(
-            {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#e8f1f6"}
-        )
+        self.indented = self.book.add_format({"indent": 1})
+        self.total = self.book.add_format({"bold": True, "indent": 1})
+        self.flush_right = self.book.add_format({"align": "right"})
+        head = {"bold": True, "text_wrap": True, "valign": "top", "bottom": 1, "bg_color": "#e8f1f6"}
+        self.head_of_words = self.book.add_format(head | {"align": "left", "indent": 1})
+        self.head_of_numbers = self.book.add_format(head | {"align": "right"})
 
     def number_format(self, decimals: int) -> Any:
         return self.book.add_format({"num_format": "#,##0" + ("." + "0" * decimals) * bool(decimals)})
 
     def sheet(self, title: str) -> Any:
-        name = re.sub(r"[\[\]:*?/\\]", " ", title)[:31].strip("' ")
+        """Set up to print one page wide, under its whole title."""
+        allowed = re.sub(r"[\[\]:*?\\]", " ", title).replace("/", "\N{DIVISION SLASH}")
+        name = textwrap.shorten(allowed, _LONGEST_NAME, placeholder="…").strip("' ")
         taken = {sheet.name.lower() for sheet in self.book.worksheets()}
-        return self.book.add_worksheet(f"{name[:27]} {len(taken)}" if name.lower() in taken else name)
+        sheet = self.book.add_worksheet(f"{name[:27]} {len(taken)}" if name.lower() in taken else name)
+        sheet.set_paper(_A4)
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer(f"&L{title[:100].replace('&', '&&')}&R&P / &N")
+        return sheet
 
     def paragraph(self, sheet: Any, row: int, words: str) -> None:
         sheet.merge_range(row, 0, row, 2, "", self.wrapped)
@@ -55,9 +68,9 @@ class _Book:
                 sheet.write_number(
                     row, 1, value, self.number_format(self.display.decimals(abs(value), entry.measure))
                 )
-                sheet.write_string(row, 2, self.display.symbol(entry.measure))
+                sheet.write_string(row, 2, self.display.symbol(entry.measure), self.indented)
             else:
-                sheet.write_string(row, 1, entry_text(entry, self.display))
+                sheet.write_string(row, 1, entry_text(entry, self.display), self.flush_right)
             row += 1
         blocks = [
             (self.say("Warnings"), [f"{one.message} ({one.code})" for one in self.result.warnings]),
@@ -77,26 +90,32 @@ class _Book:
         about, frame = self.shown.sheets[name], self.shown.shown(name)
         sheet = self.sheet(self.say(about.title))
         for index, column in enumerate(about.columns):
-            values = frame[column.name]
-            sheet.write_string(0, index, self.display.heading(column.label, column.measure), self.head)
-            style = self.number_format(column_decimals(values, column, self.display))
+            values, head = frame[column.name], self.head_of_numbers if column.measure else self.head_of_words
+            sheet.write_string(0, index, self.display.heading(column.label, column.measure), head)
+            decimals = column_decimals(values, column, self.display)
+            style = self.number_format(decimals)
             for row, value in enumerate(values, 1):
                 if column.measure and pd.notna(value):
                     sheet.write_number(row, index, value, style)
                 elif pd.notna(value):
-                    sheet.write_string(row, index, word(value, self.display))
-            longest = 0 if column.measure else max(len(str(value)) for value in values.head(500))
-            sheet.set_column(index, index, min(max(longest + 2, 15), 60))
+                    sheet.write_string(row, index, word(value, self.display), self.indented)
+            # A number that does not fit shows as ###, so there is room even for the column's total.
+            texts = [f"{values.abs().sum():,.{decimals}f}"] if column.measure else map(str, values.head(500))
+            sheet.set_column(index, index, min(max(max(map(len, texts)) + 3, 15), 60))
         self.total_row(sheet, name, len(frame))
         sheet.set_row(0, 45)
         sheet.freeze_panes(1, 0)
+        sheet.repeat_rows(0)
+        sheet.repeat_columns(0)
+        sheet.set_landscape()
+        sheet.fit_to_pages(math.ceil(len(about.columns) / _COLUMNS_A_PAGE), 0)
         sheet.autofilter(0, 0, len(frame), len(about.columns) - 1)
 
     def total_row(self, sheet: Any, name: str, rows: int) -> None:
         """Below a blank row, so that sorting leaves it alone."""
         sums, columns = totals(self.shown, name), self.shown.sheets[name].columns
         if sums:
-            sheet.write_string(rows + 2, 0, self.say("Total"), self.bold)
+            sheet.write_string(rows + 2, 0, self.say("Total"), self.total)
         for index, column in enumerate(columns):
             if column.name in sums:
                 style = self.number_format(
