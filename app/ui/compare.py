@@ -4,6 +4,7 @@ import streamlit as st
 
 from flarekit.workspace.compare import figure_changes, input_changes
 from flarekit.workspace.outcome import Outcome
+from flarekit.workspace.scales import on_one_scale
 from ui import session
 from ui.fields import Form
 from ui.results import chart
@@ -64,7 +65,8 @@ def _charts(sides: dict[str, Outcome]) -> None:
     titles = {second.charts[name].title: name for name in second.charts if name in first.charts}
     if titles:
         name = titles[st.selectbox("Chart", list(titles))]
-        for cell, (title, side) in zip(st.columns(2), sides.items(), strict=True):
+        drawings = on_one_scale(first.drawing(name), second.drawing(name))
+        for cell, title, drawing in zip(st.columns(2), sides, drawings, strict=True):
             with cell.container(gap="xxsmall"):
                 st.caption(title)
-                chart(side.drawing(name), f"compared {title}")
+                chart(drawing, f"compared {title}")

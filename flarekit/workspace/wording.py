@@ -20,6 +20,7 @@ _FILE_TALK = (
     (r'where = \{ "(.*?)" = "(.*?)" \}', r"`where` \1 is \2"),
     (r"Name the meters, like tags\..*?\}", "Choose “a meter” for each under “Read as”, then its unit"),
     (r'with sheet = ".*?", or list several', "one under “Sheet”, or every sheet"),
+    (r", like sizes = \[.*?\]", ""),
     (r"list (it|them) in `ignore`", "set it to “not read”"),
     (r", with no quotes or unit|, with no quotes| in quotes(?=[,.])", ""),
     (r"^'' does not start with a number.*|^'' is not a mole.*", "this is missing. Fill it in."),

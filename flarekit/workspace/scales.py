@@ -1,0 +1,73 @@
+"""Two charts side by side, on the same axes and in the same colours."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from flarekit.charts import PALETTE
+from flarekit.workspace.outcome import Drawing
+
+Spec = dict[str, Any]
+
+
+def on_one_scale(first: Drawing, second: Drawing) -> tuple[Drawing, Drawing]:
+    """Each axis of numbers that has one title in both charts, and so one unit, spans the values of both."""
+    # The frames are shared, not copied.
+    specs: list[Spec] = [
+        deepcopy(one.spec | {"datasets": {}}) | {"datasets": one.spec["datasets"]} for one in (first, second)
+    ]
+    for axis in "xy":
+        sides = [[one for one in _marks(spec, spec) if _is_number(one, axis)] for spec in specs]
+        titles = [{one["encoding"][axis].get("title") for one in side} - {None} for side in sides]
+        if titles[0] and titles[0] == titles[1]:
+            _span(sides[0] + sides[1], axis)
+    _colour_alike([mark for spec in specs for mark in _marks(spec, spec)])
+    return replace(first, spec=specs[0]), replace(second, spec=specs[1])
+
+
+def _marks(view: Spec, whole: Spec, data: Spec | None = None) -> Iterator[Spec]:
+    """Every layer that draws, with its `frame`."""
+    data = view.get("data", data)
+    for layer in view.get("layer", ()):
+        yield from _marks(layer, whole, data)
+    if data and "encoding" in view:
+        yield view | {"frame": pd.DataFrame(whole["datasets"][data["name"]])}
+
+
+def _is_number(mark: Spec, axis: str) -> bool:
+    channel = mark["encoding"].get(axis, {})
+    return channel.get("type") == "quantitative" and channel.get("axis", {}) is not None
+
+
+def _span(marks: list[Spec], axis: str) -> None:
+    channels = [mark["encoding"][axis] for mark in marks]
+    stated = [end for channel in channels for end in channel.get("scale", {}).get("domain", ())]
+    values = pd.Series(stated) if stated else pd.concat(_drawn_values(mark, axis) for mark in marks).dropna()
+    if len(values):
+        ends = [float(values.min()), float(values.max())]
+        for channel in channels:
+            channel.setdefault("scale", {})["domain"] = ends if stated else {"unionWith": ends}
+
+
+def _colour_alike(marks: list[Spec]) -> None:
+    """For colours that are dealt out in order, while there are enough of them."""
+    scales = [mark["encoding"].get("color", {}).get("scale") or {} for mark in marks]
+    dealt = [scale for scale in scales if scale.get("range") == PALETTE]
+    names = list(dict.fromkeys(name for scale in dealt for name in scale["domain"]))
+    for scale in dealt if len(names) <= len(PALETTE) else ():
+        scale["domain"] = names
+
+
+def _drawn_values(mark: Spec, axis: str) -> pd.Series:
+    encoding, frame = mark["encoding"], mark["frame"]
+    across = "y" if axis == "x" else "x"
+    fields = [encoding[name]["field"] for name in (axis, f"{axis}2") if "field" in encoding.get(name, {})]
+    is_stacked = mark["mark"]["type"] == "bar" and len(fields) == 1 and f"{across}Offset" not in encoding
+    if is_stacked and across in encoding:
+        bars = frame[encoding[across]["field"]]
+        parts = frame[fields[0]].clip(upper=0), frame[fields[0]].clip(lower=0)
+        return pd.concat(part.groupby(bars).sum() for part in parts)
+    return pd.concat(frame[field] for field in fields)
