@@ -56,6 +56,7 @@ ROUTE = Schema(
             "list it in `ignore`.",
         ),
     ),
+    most_rows=bounds.ROUTE_POINTS,
 )
 
 
