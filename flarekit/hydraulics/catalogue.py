@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 from flarekit.constants import INCH
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
@@ -92,6 +92,7 @@ def series(name: str) -> tuple[Pipe, ...]:
     )
 
 
+@lru_cache(maxsize=1024)
 def find_pipe(name: str) -> Pipe:
     """A pipe from its name.
 
