@@ -55,6 +55,18 @@ def test_a_choked_outlet_is_a_step(network):
     assert ratio**2 - 1 - 2 * np.log(ratio) == pytest.approx(heads, rel=1e-3)
 
 
+@pytest.mark.parametrize("molar_mass", [4, 17, 60])
+@pytest.mark.parametrize(("flow", "way"), [(0.4, "PSV,tip"), (8, "PSV,tip"), (8, "tip,PSV")])
+def test_friction_is_the_fall_less_what_speeds_up_the_gas_whatever_its_weight(network, molar_mass, flow, way):
+    nodes = f"node,inflow [kg/s],molar mass,pressure [bara]\nPSV,{flow},{molar_mass},\ntip,,,1.05"
+    result = network(nodes, f"from,to,length [m],bore [mm]\n{way},20,100")
+    flux, by_pressure = flow / (np.pi / 4 * 0.01), molar_mass * 1e-3 / (R * 288.15)
+    inlet, outlet = row(result, "nodes", node="PSV")["pressure"] * 1e5, max(1.05e5, flux / by_pressure**0.5)
+    speeding = flux**2 / by_pressure * (1 / outlet - 1 / inlet)
+    found = result.tables["pipes"].iloc[0]["friction_loss"]
+    assert found == pytest.approx((inlet - outlet - speeding) / 1e5, rel=1e-3)
+
+
 def test_a_tip_loses_its_rated_drop_at_its_rated_flow(network):
     tip = {"node": "top", "pressure_drop": "0.3 bar", "flow": "10 kg/s"}
     result = network("node,inflow [kg/s]\nPSV,10", "from,to,length [m],bore [mm]\nPSV,top,50,400", tip=tip)

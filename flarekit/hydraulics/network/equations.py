@@ -25,7 +25,6 @@ class Balance:
     residual: Array
     slope: Array
     friction: Array  # in ψ
-    density: Array  # the mean of both ends
     exit_pressure: Array
     by_start: Array | None = None
     by_end: Array | None = None
@@ -78,14 +77,27 @@ class Equations:
             weight = self.lift * (first * first + second * second) / 2
             loss = (friction + weight) / (1 + tilt * tilt / 3)
         residual = potential[start] - potential[end] - loss
-        density, no_exit = heaviness * (first + second) / 2, np.full(len(flow), np.nan)
-        balance = Balance(residual, slope, friction, density, no_exit)
+        balance = Balance(residual, slope, friction, np.full(len(flow), np.nan))
         if self.physics.accelerates and flow.any():
             inertia = np.where(self.lossless, 0.0, flux * flux / heaviness)
             self._accelerate(balance, flow, inertia, potential, local, tilt, settled)
         if len(self.active):
             self._control(balance, potential, local)
         return balance
+
+    def friction_loss(self, balance: Balance, flow: Array, local: Local, heaviness: Array | float) -> Array:
+        """Pa: the fall inside each link, less what speeds the gas up and what lifts it."""
+        density = local.density.take(self.sides)  # of the network's own gas, as ψ is
+        if len(choked := np.flatnonzero(np.isfinite(balance.exit_pressure))):
+            inside = self.medium.at(self.medium.potential(balance.exit_pressure[choked]))
+            density[(flow[choked] > 0).astype(np.intp), choked] = inside.density
+        first, second = density
+        mean = (first + second) / 2
+        loss = balance.friction / mean
+        if self.physics.accelerates:
+            inertia = (flow / self.area) ** 2 / heaviness
+            loss += inertia * (np.log(first / second) / mean - (1 / second - 1 / first))
+        return np.where(self.lossless, 0.0, np.abs(loss))
 
     def _accelerate(
         self,

@@ -35,7 +35,9 @@ class Newton:
     def run(self) -> Flow:
         with np.errstate(all="ignore"):  # a wild trial ends as "diverged"
             outcome, balance = self._iterate()
-            pressure = self.medium.at(self.potential).pressure
+            local = self.medium.at(self.potential)
+            friction_loss = self.equations.friction_loss(balance, self.flow, local, self.heaviness)
+        pressure = local.pressure
         if outcome == "solved" and self.potential.min() <= self.medium.floor:
             outcome = "overloaded"
         elif (
@@ -51,7 +53,7 @@ class Newton:
             self.molar_ratio,
             self.temperature_ratio,
             self.flow,
-            np.where(self.equations.lossless, 0.0, np.abs(balance.friction) / balance.density),
+            friction_loss,
             balance.exit_pressure,
             np.where(self.active, Position.ACTIVE, Position.OPEN),
         )
