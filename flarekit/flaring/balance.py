@@ -12,7 +12,7 @@ from flarekit.flaring.gases import Gases
 from flarekit.flaring.ledger import OWN_LABELS, grouped
 from flarekit.flaring.model import SelfConsumption
 from flarekit.flaring.periods import month_of
-from flarekit.flaring.streams import CLOSING, OPENING, STREAMS, stream_of
+from flarekit.flaring.streams import CLOSING, OPENING, STREAMS, stream_of, voice_doubts
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
@@ -44,6 +44,7 @@ class Balance:
             except ValueError as error:
                 faults.add(record.place, str(error))
         faults.raise_any()
+        voice_doubts(self.table.records, rows, draft)
         self.streams = pd.DataFrame(rows)
         for month, streams in self.streams.groupby("month"):
             place = streams["place"].iloc[0] + (f", month {month}" if month else "")

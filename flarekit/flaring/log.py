@@ -16,7 +16,7 @@ from flarekit.result import Draft
 from flarekit.tables.cells import words
 from flarekit.tables.reader import Table, read_table
 from flarekit.tables.reading import row_ranges
-from flarekit.tables.records import Record, spots
+from flarekit.tables.records import Record, spots, with_progress
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
 from flarekit.tables.values import gives_reason
@@ -36,7 +36,7 @@ LOG = Schema(
         Field("end", "date", "fin,end date,date fin,end date time,ended,stop,finish,date heure fin,"
               "date et heure fin,event end;to,until,au"),
         Field("end_time", "date", "heure fin,stop time,time end,time to,time off,time out,finish time;a"),
-        Field("duration", "number", "duree,hours,heures,minutes,flaring time,flaring duration,duree torchage,"
+        Field("duration", "number", "duree,hours,hrs,heures,minutes,flaring time,flaring duration,duree torchage,"
               "days flared,flaring days,jours torchage,temps torchage", (m.DURATION,), unit_field="duration_unit"),
         Field("duration_unit", "unit", "unite duree,time unit"),
         Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
@@ -109,10 +109,13 @@ class Log:
 
 def read_log(source: TableSource, clock: Clock | None, draft: Draft) -> Log:
     """`clock` is None where the study names no time zone."""
-    log, faults = Log(read_table(source, LOG)), Faults()
+    log, faults = Log(read_table(source, LOG, draft.progress)), Faults()
     wrong: dict[tuple[int, str], list[Record]] = defaultdict(list)  # a missing setting fails every row alike
+    if clock:
+        for reading in log.table.readings:
+            clock.check_letters(reading)
     reader = _EntryReader(log.table, source, clock)
-    for record in log.table.records:
+    for record in with_progress(log.table.records, "Dating the log", draft.progress):
         try:
             log.entries.append(reader.entry(record))
         except ValueError as error:

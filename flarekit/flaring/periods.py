@@ -7,9 +7,10 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from flarekit import bounds
-from flarekit.errors import suggest
+from flarekit.errors import refuse, suggest
 from flarekit.language import Text, text
-from flarekit.tables.dates import parse_stamp
+from flarekit.tables.dates import CLOCK_DAY, parse_stamp
+from flarekit.tables.reading import Reading
 
 # fmt: off
 MONTH_NAMES = (
@@ -129,6 +130,17 @@ class Clock:
             return ""
         shift = self.instant(moment.replace(fold=1)) - self.instant(moment)
         return "" if not shift else "repeated" if shift > 0 else "skipped"
+
+    def check_letters(self, reading: Reading) -> None:
+        """CST is one zone in Chicago and another in Shanghai: the plant's own must bear the reading out."""
+        for letters, moment in reading.lettered.items():
+            year = moment.year if moment.year > CLOCK_DAY.year else 2020  # a time of day has no year
+            if moment.utcoffset() not in {self.zone.utcoffset(datetime(year, month, 15)) for month in (1, 7)}:
+                raise refuse(
+                    reading.layout.grid.place(),
+                    f"{letters} has several meanings, and the usual one, UTC{moment:%z}, is not a time of "
+                    f"{self.zone}. Write the UTC offset in its place, or take it out if the times are the plant's.",
+                )
 
     def month(self, month: str) -> tuple[float, float]:
         return self.instant(month_start(month)), self.instant(month_start(month, 1))

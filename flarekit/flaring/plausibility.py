@@ -1,5 +1,6 @@
 """Rows of a log that are well formed, and yet more likely a slip than the truth."""
 
+import re
 from collections import defaultdict
 from heapq import nlargest
 from itertools import pairwise
@@ -14,6 +15,7 @@ from flarekit.tables.cells import identity
 from flarekit.tables.records import spots
 
 _FEWEST_COMPARED, _FEWEST_RISES = 4, 12
+_A_READING = re.compile(r"\b(reading|releve|meter|compteur|odometer)\b")
 _LARGER, _LONGER, _LONG = 100, 20, 20 * DAY
 
 
@@ -78,9 +80,14 @@ def _twice(entries: list[Entry], draft: Draft) -> None:
 def _rising(entries: list[Entry], draft: Draft) -> None:
     amounts = {entry.start: entry.amount for entry in entries if entry.start is not None}
     steps = [later - earlier for earlier, later in pairwise(amounts[start] for start in sorted(amounts))]
-    if len(amounts) == len(entries) and sum(step > 0 for step in steps) >= _FEWEST_RISES and min(steps) >= 0:
+    reading = entries[0].record.reading
+    headers = (
+        reading.layout.headers[c] for c, (name, _) in reading.columns.items() if name in ("volume", "mass")
+    )
+    fewest = 2 if any(_A_READING.search(header.key) for header in headers) else _FEWEST_RISES
+    if len(amounts) == len(entries) and sum(step > 0 for step in steps) >= fewest and min(steps) >= 0:
         message = (
             "{place}: the quantities only ever rise, like a totaliser's, and are added up. "
             "If they are cumulative, give the table under [meters]."
         )
-        draft.warn("looks-cumulative", text(message, place=entries[0].record.reading.layout.grid.spot()))
+        draft.warn("looks-cumulative", text(message, place=reading.layout.grid.spot()))

@@ -6,9 +6,12 @@ import re
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.language import text
+from flarekit.result import Draft
 from flarekit.tables.cells import words
-from flarekit.tables.records import Record
+from flarekit.tables.records import Record, spots
 from flarekit.tables.schema import Field, Schema
+from flarekit.units import parse_unit
 
 _VALUED_BY = {
     m.GAS_VOLUME: m.GAS_HEATING_VALUE,
@@ -37,9 +40,9 @@ STREAMS = Schema(
     quantities=("quantity", "energy"),
     across="stream",
 )
-_OUTWARD = "out(put|let)?|sortie"
+_INWARD, _OUTWARD = "in(put|let)?|entree", "out(put|let)?|sortie"
 _ROLES = {
-    "feed": r"feed( gas)?|charge|alimentation|intake|in(put|let)?|entree",
+    "feed": r"feed( gas)?|charge|alimentation|intake|" + _INWARD,
     "product": r"products?|produits?|production|exports?|" + _OUTWARD,
     "fuel": r"fuel( gas)?|consumers?|(self |own )?consumption|(auto ?)?consommat\w+|combustible|boilers?|flash( gas)?"
             r"|(refrigerant )?make ?up|appoint|loss(es)?|pertes?",
@@ -49,9 +52,25 @@ _ROLES = {
     "flare": r"(gas )?flar(e|ed|ing)( gas)?|(gaz )?torch(es?|age)",
 }
 # fmt: on
-OPENING, CLOSING = r"\b(opening|initial|debut|start)\b", r"\b(closing|final|fin|end)\b"
-_CHANGE = CLOSING + r"|\b(change|variation|rise)\b"
-_BURNT = r"\b(fuel|combustible|boiler|chaudiere|turbine|loss|perte|(auto)?consom|consum|flar|torch)"
+OPENING = r"\b(open|opening|initiale?|debut|start|starting|begin|beginning|ouverture|bom)\b"
+CLOSING = r"\b(close|closing|finale?|fin|end|ending|cloture|fermeture|eom)\b"
+_RISE = r"\b(change|variation|rise|build|increase|hausse)\b"
+_FALL = r"\b(draw|drawdown|withdrawals?|decrease|fall|destockage|baisse|soutirage)\b"
+# What merely goes "in" or "out" takes its role from its name.
+_BY_NAME = {
+    _INWARD: {"stock": r"\b(stock|inventory)\b", "return": r"\b(return|retour)"},
+    _OUTWARD: {
+        "flare": "flar|torch",
+        "stock": r"\b(stock|inventory)\b",
+        "fuel": r"\b(fuel|combustible|boiler|chaudiere|turbine|loss|perte|(auto)?consom|consum|vent(s|ed|ing)?\b"
+        r"|shrink|own use|make ?up|appoint|flash gas|difference|ecart|unaccounted|imbalance)",
+    },
+}
+_SOLD = (
+    r"\b(lng|gnl|lpg|gpl|ngls?|(eth|prop|but|pent)ane|c[2-5]|condensate?s?|gasoline|gazoline|naphtha?|oil|crude|helium"
+    r"|sales?|sold|vente|export|produ[ci]t|cargo|deliver|livr|residue)"
+)
+_MOST_APART = 0.03  # more than rounding, and less than Nm³ from Sm³ or net from gross
 _NET_VALUE = r"\b(lhv|nhv|ncv|lcv|pci|lower heating|net (heating|calorific)|calorifique inferieur)\b"
 
 
@@ -66,10 +85,17 @@ def stream_of(record: Record, gas_value: float | None) -> dict[str, object]:
     energy = values.get("energy", quantity) if has_energy else quantity * _heating_value(record, gas_value)
     if role == "stock" and re.search(OPENING, words(name)):
         energy = -math.fabs(energy)  # the rise in stock is closing less opening
+    elif role == "stock" and re.search(_FALL, re.split(_RISE, words(name))[0]):
+        if energy < 0:
+            raise ValueError(
+                f"'{name}' is negative, so the stock may have risen or fallen. "
+                "Name it 'Stock change', with a rise positive."
+            )
+        energy = -energy
     elif (
         role == "stock"
         and re.search(r"\b(level|niveau)\b", words(name))
-        and not re.search(_CHANGE, words(name))
+        and not re.search(f"{CLOSING}|{_RISE}", words(name))
     ):
         raise ValueError(f"'{name}' seems to be a level. Give the change, or an opening and a closing stock.")
     return {
@@ -91,20 +117,75 @@ def _role(typed: str, stream: str) -> str:
         raise ValueError(f"'{typed}' is not a role. Use one of: {', '.join(_ROLES)}.")
     if role in ("fuel", "product") and named(stream) == "flare":
         return "flare"
-    # What merely goes "out" may be burnt as well as sold.
-    burnt = re.fullmatch(_OUTWARD, words(typed)) and re.search(_BURNT, words(stream))
-    return ("flare" if re.search("flar|torch", words(stream)) else "fuel") if burnt else role
+    by_name = next((roles for way, roles in _BY_NAME.items() if re.fullmatch(way, words(typed))), {})
+    found = next((one for one, pattern in by_name.items() if re.search(pattern, words(stream))), role)
+    is_level = re.search(f"{OPENING}|{CLOSING}", words(stream))
+    return role if found == "stock" and not is_level else found  # "from stock" has its sign in its direction
+
+
+def voice_doubts(records: list[Record], streams: list[dict[str, object]], draft: Draft) -> None:
+    """`streams` holds what `stream_of` made of each record."""
+    unknown = {
+        str(stream["stream"]): None
+        for record, stream in zip(records, streams, strict=True)
+        if stream["role"] == "product"
+        and re.fullmatch(_OUTWARD, words(record.values["role"]))
+        and not re.search(_SOLD, words(record.values["stream"]))
+    }
+    if unknown:
+        message = (
+            "These streams go out, and are counted as products: {streams}. "
+            "Give each the role product, fuel or stock to settle it."
+        )
+        draft.warn("rows-assumed", text(message, streams=list(unknown)))
+    if any(map(_is_by_plain_m3, records)):
+        message = (
+            "A heating value by the m³ is read as by the Sm³ (15 °C, 1.01325 bar), like the gas beside it."
+        )
+        draft.warn("assumed-basis", text(message))
+    if disagreeing := list(filter(_disagrees, records)):
+        message = (
+            "The energy is not the quantity times the heating value in {places}. "
+            "The energy is used: check all three."
+        )
+        draft.warn("row-inconsistent", text(message, places=spots(disagreeing)))
+
+
+def _is_by_plain_m3(record: Record) -> bool:
+    """Gas in e3m3 with MJ/m3, as Canadian plants write it."""
+    quantity, value = record.values.get("quantity"), record.values.get("gross_heating_value")
+    if quantity is None or value is None:
+        return False
+    return quantity.unit.name in ("e3m3", "e6m3") and value.unit.name.endswith("/m3")
+
+
+def _disagrees(record: Record) -> bool:
+    quantity, value, energy = map(record.values.get, ("quantity", "gross_heating_value", "energy"))
+    if quantity is None or value is None or energy is None or quantity.measure is m.ENERGY:
+        return False
+    if value.measure is not _VALUED_BY[quantity.measure] and not _is_by_plain_m3(record):
+        return False
+    return bool(abs(quantity * _stated_value(record) - energy) > _MOST_APART * abs(energy))
+
+
+def _stated_value(record: Record) -> float:
+    value = float(record.values["gross_heating_value"])
+    return value / parse_unit("Sm3").factor if _is_by_plain_m3(record) else value
 
 
 def _heating_value(record: Record, gas_value: float | None) -> float:
     name, quantity = record.values["stream"], record.values["quantity"]
     if (value := record.values.get("gross_heating_value")) is not None:
-        if value.measure is not _VALUED_BY[quantity.measure]:
+        layout = record.reading.layout
+        header = layout.headers[layout.columns["gross_heating_value"]].text
+        if re.search(_NET_VALUE, words(header)):
+            raise ValueError(f"'{header}' is a net heating value, which will not do. Give the gross one.")
+        if value.measure is not _VALUED_BY[quantity.measure] and not _is_by_plain_m3(record):
             raise ValueError(
                 f"the quantity is in {quantity.unit.name} but the heating value in {value.unit.name}. "
                 "Give both on one basis."
             )
-        return float(value)
+        return _stated_value(record)
     if any(re.search(_NET_VALUE, words(header)) for header in record.reading.layout.named):
         raise ValueError(
             f"'{name}' has no gross heating value, and a net one will not do. Add the gross one."

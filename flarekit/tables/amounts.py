@@ -102,8 +102,21 @@ class SheetNumbers:
             )
             warn_of_remarks(self.reading, remarks)
         for column in self.quantities:
+            self._doubt_a_scaled_format(column)
             if self.layout.grid.separator == "," and column + 1 in self.unread:
                 self._look_for_split_numbers(rows.data, column)
+
+    def _doubt_a_scaled_format(self, column: int) -> None:
+        """A header in thousands may describe what the cells show, and not what they hold."""
+        reader = self.columns[column]
+        units = [unit for _, unit in reader.used.values() if re.match("e[369]|k?t|M|[Bb]", unit.name)]
+        if units and column in self.layout.grid.scaled_columns and not reader.stated:
+            message = (
+                "{place}: the format of '{header}' shows its numbers in thousands or millions, and the full "
+                "numbers are read, in {unit}. State their unit in `units`."
+            )
+            values = {"header": reader.header.text, "unit": units[0].symbol}
+            self.reading.warn("unit-remark", text(message, place=self.layout.grid.spot(), **values))
 
     def _look_for_split_numbers(self, data: list[Row], column: int) -> None:
         """An unquoted 1,250 spills into the next column, and only shows if that one is for words."""

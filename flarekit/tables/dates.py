@@ -45,13 +45,25 @@ _LEADS = {
     "cest": 2,
     "eet": 2,
     "eest": 3,
-}  # hours; other names have two meanings
+}  # hours
+# These have other meanings elsewhere, so a time keeps its letters to be checked against the plant's zone.
+# fmt: off
+_LOCAL_LEADS = {
+    "bst": 1, "nst": -3.5, "ndt": -2.5, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5,
+    "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8,
+}
+# fmt: on
 _TIME = re.compile(
     r"""(?:^|(?<=\d)t|(?<=\d{4}):|,?\s(?:a\s|at\s)?)
     (?P<hour>\d{1,2})(?:\s?h\s?(?P<french>\d\d)?|:(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]m))
-    \s?(?P<half>[ap]\.?m\.?)?\s?(?P<zone>z|utc|gmt|[wce]es?t|wat)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
+    \s?(?P<half>[ap]\.?m\.?)?\s?(?P<zone>z|utc|gmt|[wce]es?t|wat|bst|(?:[naecmp]|ak)[sd]t)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$""",
     re.VERBOSE,
 )
+
+
+def has_local_letters(moment: datetime) -> bool:
+    """Whether a time's zone was given by letters, like CST, that mean another zone elsewhere."""
+    return (moment.tzname() or "").lower() in _LOCAL_LEADS
 
 
 def without_weekday(text: str) -> str:
@@ -114,7 +126,13 @@ def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
         raise ValueError
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"].startswith("p") else 0)
-    if clock["zone"] or clock["sign"]:
+    if clock["zone"] in _LOCAL_LEADS and not clock["sign"]:
+        day = day.replace(
+            tzinfo=timezone(timedelta(hours=_LOCAL_LEADS[clock["zone"]]), clock["zone"].upper())
+        )
+    elif clock["zone"] in _LOCAL_LEADS:
+        raise ValueError
+    elif clock["zone"] or clock["sign"]:
         hours = int(clock["hours"] or _LEADS.get(clock["zone"], 0))
         offset = timedelta(hours=hours, minutes=int(clock["minutes"] or 0))
         day = day.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))

@@ -10,7 +10,7 @@ from flarekit.errors import refuse
 from flarekit.language import text
 from flarekit.tables.cells import Cell, as_text, words
 from flarekit.tables.clocks import bare_times
-from flarekit.tables.dates import CLOCK_DAY, MONTHS, Stamp, month_in, parse_stamp
+from flarekit.tables.dates import CLOCK_DAY, MONTHS, Stamp, has_local_letters, month_in, parse_stamp
 from flarekit.tables.grid import Row
 from flarekit.tables.order import day_first_evidence, day_order, year_doubt
 from flarekit.tables.reading import Reading, row_ranges
@@ -55,6 +55,7 @@ class SheetDates:
         if doubt := year_doubt(ordered, self.source.day_first):
             raise refuse(place(doubt[0]), doubt[1])
         self._look_for_swapped_dates(ordered)
+        self._refuse_a_new_year(rows, notes)
         titled = {
             month for title in (*self.layout.titles, self.layout.grid.sheet) if (month := self._month(title))
         }
@@ -69,6 +70,25 @@ class SheetDates:
             )
             self.reading.warn(
                 "date-filled", text(message, place=self.layout.grid.spot(), rows=row_ranges(wordy))
+            )
+
+    def _refuse_a_new_year(self, rows: list[Row], notes: list[tuple[int, str]]) -> None:
+        """Months with no year that run through December into January cannot all take the title's."""
+        column = self.layout.columns.get("month")
+        if "year" in self.layout.columns or not self.layout.year:
+            return
+        named = notes if column is None else [(row.number, as_text(row.cells[column])) for row in rows]
+        first: dict[int, int] = {}  # month -> the row where it first stands
+        for number, name in named:
+            is_number = column is not None and re.fullmatch("0?[1-9]|1[0-2]", name)
+            if month := int(name) if is_number else MONTHS.get(words(name)):
+                first.setdefault(month, number)
+        falls = [pair for pair in pairwise(first) if pair[0] > pair[1]]
+        if falls == [(12, 1)] and (column is not None or not self.names):
+            raise refuse(
+                self.layout.grid.place(first[1]),
+                f"January follows December, so the months cannot all be of {self.layout.year}. "
+                "Write them like 2024-01, or add a year column.",
             )
 
     def _month(self, heading: str) -> Stamp | None:
@@ -118,6 +138,8 @@ class SheetDates:
 
     def _parse(self, cell: Cell, column: int) -> Stamp:
         stamp, name = parse_stamp(cell, self.reading.day_first), self.names[column]
+        if stamp and has_local_letters(stamp.moment):
+            self.reading.lettered[str(stamp.moment.tzname())] = stamp.moment
         if stamp and (stamp.precision != "year" or name in ("year", "date", "month")):
             return self._in_zone(stamp, column)
         if name.startswith(("start", "end")) and re.fullmatch(r"\d\d?[.,]\d\d?", as_text(cell)):

@@ -39,6 +39,7 @@ class Grid:
     encoding: str = ""
     garbled: bool = False
     hidden_rows: frozenset[int] = frozenset()
+    scaled_columns: frozenset[int] = frozenset()
 
     def place(self, row: int | None = None) -> str:
         parts = [self.file, self.sheet and f"sheet '{self.sheet}'", row and f"row {row}"]
@@ -155,7 +156,7 @@ def _workbook(name: str, path: Path) -> list[Grid]:
                 if height
                 else []
             )
-            faults, hidden_rows = unseen.get(about.name, Unseen({}, frozenset()))
+            faults, hidden_rows, scaled = unseen.get(about.name, Unseen({}))
             for (row, column), fault in faults.items():
                 if row < len(cells):
                     cells[row] += [""] * (column + 1 - len(cells[row]))
@@ -167,7 +168,7 @@ def _workbook(name: str, path: Path) -> list[Grid]:
                         below[left] = cells[top][left]
             rows = [Row(number, row) for number, row in enumerate(cells, 1)]
             hidden = about.visible != SheetVisibleEnum.Visible
-            grids.append(Grid(name, about.name, rows, hidden, hidden_rows=hidden_rows))
+            grids.append(Grid(name, about.name, rows, hidden, hidden_rows=hidden_rows, scaled_columns=scaled))
     except (
         CalamineError,
         zipfile.BadZipFile,

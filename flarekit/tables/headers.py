@@ -17,6 +17,7 @@ _SCALE_WORD = re.compile(
 )
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?)?", re.I)
 _CONDITIONS = re.compile(r"(?:@|\bat|\bà|\()\s?(\d\d?(?:[.,]\d+)?)\s?(?:°|º|deg)?\s?([CF])\b")
+_PRESSURE_BASE = re.compile(r"(?<![\d.,])(1[45][.,]\d+) ?psi", re.I)
 _PER_MONTH = re.compile(r"\s*(/|per |par )\s*(month|mois|mo)$", re.I)
 
 
@@ -155,15 +156,19 @@ def contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Mea
 
 
 def other_conditions(remarks: Iterable[str], used: set[str]) -> list[str]:
-    """Those that count the gas at another temperature than its unit does, as with Sm³ at 20 °C."""
+    """Those that count the gas otherwise than its unit does, as with Sm³ at 20 °C or scf at 15.025 psia."""
     bases = [0 if "Nm3" in name else 15.3 for name in used if re.search("m3|cf|bcm", name)]
-    stated = ((remark, _CONDITIONS.search(remark)) for remark in remarks if bases)
-    return [
-        remark
-        for remark, found in stated
-        if found
-        and all(abs(_celsius(float(found[1].replace(",", ".")), found[2]) - base) > 0.5 for base in bases)
-    ]
+
+    def differs(remark: str) -> bool:
+        if (found := _PRESSURE_BASE.search(remark)) and abs(
+            float(found[1].replace(",", ".")) - 14.696
+        ) > 0.01:
+            return True
+        found = _CONDITIONS.search(remark)
+        stated = _celsius(float(found[1].replace(",", ".")), found[2]) if found else None
+        return stated is not None and all(abs(stated - base) > 0.5 for base in bases)
+
+    return [remark for remark in remarks if bases and differs(remark)]
 
 
 def _celsius(degrees: float, scale: str) -> float:

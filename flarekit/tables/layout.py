@@ -19,6 +19,7 @@ from flarekit.tables.source import TableSource
 _SEARCHED_ROWS = 60
 _ROWS_BEFORE_UNITS = 4
 _ABOUT_THE_CLOCK = re.compile(r"\b(time ?zone|fuseau|times|timestamps|heures)\b\D*(utc|gmt)", re.I)
+_FINANCIAL_YEAR = re.compile(r"\b(fy|fiscal|financial year|gas year)(?![a-z])", re.I)
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -42,9 +43,13 @@ class Layout:
 
     @cached_property
     def year(self) -> int | None:
-        """The one year that the titles and the sheet's name mention."""
-        years = set(re.findall(r"(?<!\d)(?:19[5-9]|20\d)\d(?!\d)", " ".join([*self.titles, self.grid.sheet])))
-        return int(years.pop()) if len(years) == 1 else None
+        """The one year that the titles and the sheet's name mention, if it is a calendar year."""
+        titles = " ".join([*self.titles, self.grid.sheet])
+        years = set(re.findall(r"(?<!\d)(?:19[5-9]|20\d)\d(?!\d)", titles))
+        if len(years) != 1 or _FINANCIAL_YEAR.search(titles):
+            return None
+        year = int(years.pop())
+        return None if re.search(rf"{year}[-/–]{(year + 1) % 100:02}(?![-/\d])", titles) else year
 
     def zone(self, column: int) -> timezone | None:
         """The clock that a column's header states, or a title like "Time zone: UTC"."""

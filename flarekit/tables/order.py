@@ -9,6 +9,7 @@ from flarekit.tables.dates import MONTHS, without_weekday
 
 _MONTH_AND_NUMBER = re.compile(r"([a-z]+)[ ._/-]{1,2}([0-2]\d|3[01])")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
+_SHORT_DATE = re.compile(r"(\d{1,2})([-/. ])(\d{1,2}|[a-z]{3,9})\2(\d\d)(?!\d)")
 
 
 def day_first_evidence(cells: Iterable[Cell]) -> tuple[bool | None, str]:
@@ -53,7 +54,7 @@ def year_doubt(cells: Sequence[Cell], day_first: bool | None) -> tuple[str, str]
     months = {12 * int(found[2]) + MONTHS[found[1]] for found in named}
     if months and max(months) - min(months) >= max(12, 3 * len(months)):
         return named[0][0], f"'{named[0][0]}' may be a month or a day. Write the year in four digits."
-    short = [found for one in texts if (found := _DAY_AND_MONTH.match(one)) and len(found[4]) == 2]
+    short = [found for one in texts if (found := _SHORT_DATE.match(one))]
     firsts, lasts = {int(found[1]) for found in short}, {int(found[4]) for found in short}
     if (
         day_first is None

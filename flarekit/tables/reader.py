@@ -7,13 +7,14 @@ from typing import Any
 from flarekit import bounds
 from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import text
+from flarekit.result import Progress
 from flarekit.tables.cells import as_text, words
 from flarekit.tables.dates import MONTHS
 from flarekit.tables.grid import Grid, fingerprint, load_grids
 from flarekit.tables.layout import Layout, locate, map_columns
 from flarekit.tables.reading import Reading
 from flarekit.tables.records import Record, SheetReader
-from flarekit.tables.repeats import warn_of_duplicates, warn_of_overlaps
+from flarekit.tables.repeats import warn_of_duplicates, warn_of_overlaps, warn_of_restatements
 from flarekit.tables.schema import Schema
 from flarekit.tables.sheets import choose_sheets
 from flarekit.tables.source import TableSource
@@ -32,7 +33,7 @@ class Table:
         return any(name in record.values for record in self.records)
 
 
-def read_table(source: TableSource, schema: Schema) -> Table:
+def read_table(source: TableSource, schema: Schema, progress: Progress | None = None) -> Table:
     """Read every file of a source. All faults are raised together."""
     table, faults = Table(), Faults()
     for name, path in source.paths().items():
@@ -49,7 +50,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
             for layout, spread in sheets:
                 reading = Reading(layout, digest)
                 note_file_doubts(reading, passed_over)
-                records = SheetReader(reading, spread, schema, source, faults).records()
+                records = SheetReader(reading, spread, schema, source, faults).records(progress)
                 if sheets[1:] and "date" in schema:
                     _refuse_yearless(layout, records)
                 for record in records if by_sheet else ():
@@ -70,6 +71,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
         )
     if schema.quantities:
         warn_of_duplicates(table.records)
+        warn_of_restatements(table.records, schema.quantities)
         warn_of_overlaps(table.records)
     return table
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from flarekit import measures as m
 from flarekit.errors import Fault
@@ -28,6 +29,7 @@ class Reading:
     skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # why -> rows
     decimal: str | None = None
     day_first: bool | None = None
+    lettered: dict[str, datetime] = field(default_factory=dict)  # a time for each zone named like CST
     doubts: list[tuple[str, Text]] = field(default_factory=list)
     unmatched: Fault | None = None  # why `where` keeps no row
 

@@ -1,15 +1,16 @@
 """Reading one sheet's rows into typed records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from flarekit import bounds
 from flarekit.errors import Faults, InputError, refuse
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.model import sign_problem
+from flarekit.result import Progress
 from flarekit.tables.amounts import SheetNumbers
 from flarekit.tables.audit import TotalsAudit
 from flarekit.tables.cells import as_text, is_empty
@@ -20,11 +21,19 @@ from flarekit.tables.reading import Reading
 from flarekit.tables.rows import sort_rows
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.strays import refuse_mixed_accounts, unread_gas, warn_of_odd_rows, warn_of_other_figures
+from flarekit.tables.strays import (
+    refuse_mixed_accounts,
+    unread_gas,
+    warn_of_odd_rows,
+    warn_of_other_figures,
+    warn_of_unused_columns,
+)
 from flarekit.tables.unmarked import find_unmarked_totals
 from flarekit.tables.values import DecimalDoubtError, gives_reason, read_flag
 from flarekit.tables.wide import Spread
 
+T = TypeVar("T")
+_ROWS_A_STEP = 5000  # about a quarter of a second
 _DITTOS = frozenset(('"', "''", "”", "〃", "//", "idem", "Idem", "IDEM", "ditto", "Ditto"))
 
 
@@ -48,6 +57,14 @@ def spots(records: Iterable[Record]) -> list[Text]:
     return [text("({spot})", spot=one.reading.layout.grid.spot(one.row.number)) for one in by_place.values()]
 
 
+def with_progress(rows: Sequence[T], doing: str, progress: Progress | None) -> Iterator[T]:
+    """A table too short to wait for shows none."""
+    for start in range(0, len(rows), _ROWS_A_STEP):
+        if progress and len(rows) > _ROWS_A_STEP:
+            progress(doing, start / len(rows))
+        yield from rows[start : start + _ROWS_A_STEP]
+
+
 class SheetReader:
     def __init__(
         self, reading: Reading, spread: Spread | None, schema: Schema, source: TableSource, faults: Faults
@@ -60,7 +77,7 @@ class SheetReader:
         self.dates = SheetDates(reading, self.fields, source)
         self._asked_for_decimal = False
 
-    def records(self) -> list[Record]:
+    def records(self, progress: Progress | None = None) -> list[Record]:
         rows = sort_rows(self.reading, self.schema, self.source, self.numbers.quantities, self.faults)
         if (
             self.wide
@@ -80,7 +97,10 @@ class SheetReader:
             warn_of_odd_rows(rows, self.numbers, self.fields)
         unread = [c for c in self.layout.spare if c not in self.wide and self.layout.headers[c].text]
         known = len(self.faults.found)
-        shared = [self._values(row, self.fields) for row in rows.data]
+        shared = [
+            self._values(row, self.fields)
+            for row in with_progress(rows.data, self.layout.grid.file, progress)
+        ]
         records = []
         for row, values in zip(rows.data, shared, strict=True):
             try:
@@ -96,6 +116,8 @@ class SheetReader:
             if self.spread:
                 audit.compare_columns(rows.data, self.spread)
             self.numbers.voice_doubts(rows)
+            if self.schema.plain_m3_is_gas:
+                warn_of_unused_columns(self.numbers)
         self._account(len(rows.data))
         return records
 

@@ -30,6 +30,29 @@ def warn_of_duplicates(records: list[Record]) -> None:
         repeats[0].reading.warn("duplicate-rows", text(message, count=len(places), places=places))
 
 
+def warn_of_restatements(records: list[Record], quantities: tuple[str, ...]) -> None:
+    """Rows that differ only in their unit, as with each month's gas in MMscf and again in Mscf/d."""
+    amounts = [next((one.values[name] for name in quantities if name in one.values), None) for one in records]
+    units = [amount.unit.name if amount else "" for amount in amounts]
+    if len(set(filter(None, units))) < 2:
+        return
+    first: dict[object, str] = {}
+    repeats = []
+    for record, unit in zip(records, units, strict=True):
+        labels = [
+            (name, v) for name, v in record.values.items() if name != "unit" and not isinstance(v, float)
+        ]
+        key = (*labels, *(record.row.cells[index] for index in record.unread))
+        if unit and labels and first.setdefault(key, unit) != unit:
+            repeats.append(record)
+    if repeats:
+        message = (
+            "These rows repeat an earlier one in another unit, and are counted too: {places}. "
+            "If it is the same gas, keep one unit with `where`."
+        )
+        repeats[0].reading.warn("duplicate-rows", text(message, places=spots(repeats)))
+
+
 def warn_of_overlaps(records: list[Record]) -> None:
     """A revised copy has the same dates and labels as its original; a summary, the same monthly sums."""
     sheets: dict[int, list[Record]] = defaultdict(list)

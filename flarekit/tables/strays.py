@@ -2,11 +2,18 @@
 
 import re
 
+from flarekit import measures as m
 from flarekit.errors import refuse
 from flarekit.language import text
 from flarekit.tables.amounts import SheetNumbers
 from flarekit.tables.cells import as_text, identity, words
-from flarekit.tables.gasnames import could_be_flared, is_never_flared, is_other_outlet, names_a_flare
+from flarekit.tables.gasnames import (
+    could_be_flared,
+    is_never_flared,
+    is_other_outlet,
+    is_vented_or_recovered,
+    names_a_flare,
+)
 from flarekit.tables.grid import Row
 from flarekit.tables.headers import fits, is_unit, split_header
 from flarekit.tables.reading import row_ranges
@@ -19,6 +26,11 @@ _CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
 _COUNT = re.compile(r"(event )?count|occurrence|frequency|frequence|(nombre|nbre?|nb)( .*)?|(number|no) .*")
 _FACTOR = re.compile(r"((meter|scale|scaling) )?(multiplier|factor)|facteur|coefficient|multiplicateur")
 _THE_FLARING = re.compile(r"(ga[sz] )?(flare|flared|flaring|torche|torchage)( ga[sz])?|actual|realise|reel")
+_A_FLARE = re.compile(r"(\w+ ){1,2}flare|torche \w+")
+_TIME_UNIT = re.compile(r"((duration|duree) )?(day|jour|hour|heure|hrs?|minute|min|mn|second|seconde|sec)")
+_WEIGHT = re.compile(
+    r"(ga[sz] )?(mw|mol(ecular|ar|e)? (weight|wt|mas)|masse (molaire|volumique)|densit[ye]|sg)"
+)
 
 
 def refuse_mixed_accounts(data: list[Row], numbers: SheetNumbers) -> None:
@@ -29,17 +41,19 @@ def refuse_mixed_accounts(data: list[Row], numbers: SheetNumbers) -> None:
         cells = dict.fromkeys(cell for row in data if isinstance(cell := row.cells[column], str))
         keys = {cell: singular(words(cell)) for cell in cells if len(cell) < 40 and cell[:1].isalpha()}
         flaring = [cell for cell, key in keys.items() if _THE_FLARING.fullmatch(key)]
-        others = [
-            cell
-            for cell, key in keys.items()
-            if flaring and (is_never_flared(key) or is_other_outlet(key)) and identity(cell) not in included
-        ]
-        if others and column not in layout.ignored:
+        others = [cell for cell, key in keys.items() if is_never_flared(key) or is_other_outlet(key)]
+        if not flaring and column != numbers.labels:  # where the gas went: "HP flare", "Cold vent"
+            flaring = [cell for cell, key in keys.items() if _A_FLARE.fullmatch(key)]
+            others = [cell for cell in others if is_vented_or_recovered(keys[cell])]
+        others = [cell for cell in others if identity(cell) not in included]
+        if flaring and others and column not in layout.ignored:
             header = layout.headers[column].text
+            kept = ", ".join(f'"{cell}"' for cell in flaring)
+            kept = f"[{kept}]" if flaring[1:] else kept
             raise refuse(
                 f"{layout.place}, column '{header}'",
                 f"rows of '{others[0]}' stand among those of '{flaring[0]}'. Keep the flared gas with "
-                f'where = {{ "{header}" = "{flaring[0]}" }}, or list the others in `include`.',
+                f'where = {{ "{header}" = {kept} }}, or list the others in `include`.',
             )
 
 
@@ -68,6 +82,33 @@ def warn_of_other_figures(data: list[Row], numbers: SheetNumbers) -> None:
         if multiplies and any(as_text(cell) != "1" for cell in layout.filled(column)):
             message = (
                 "{place}: the gas is not multiplied by '{header}'. If that is right, list it in `ignore`."
+            )
+            numbers.reading.warn("column-not-read", text(message, place=place, header=header.text))
+
+
+def warn_of_unused_columns(numbers: SheetNumbers) -> None:
+    """Columns that would change the gas of a row: the rest of its duration, or its own molar mass."""
+    layout, place = numbers.layout, numbers.layout.grid.spot()
+    measures = {
+        measure for column in numbers.quantities for measure, _ in numbers.columns[column].used.values()
+    }
+    duration = layout.columns.get("duration") if measures & {m.GAS_FLOW, m.MASS_FLOW} else None
+    for column in numbers.unread:
+        header = layout.headers[column]
+        if not any(re.fullmatch(r"[\d.,]*[1-9][\d.,]*", as_text(cell)) for cell in layout.filled(column)):
+            continue
+        is_time = _TIME_UNIT.fullmatch(header.key) or header.key in ("duration", "duree")
+        if duration is not None and is_time:
+            message = (
+                "{place}: the duration is read from '{read}' alone. If '{header}' is a part of it, "
+                "put the whole in one column; if not, list it in `ignore`."
+            )
+            read = layout.headers[duration].text
+            numbers.reading.warn("column-not-read", text(message, place=place, read=read, header=header.text))
+        elif measures & {m.MASS, m.MASS_FLOW} and _WEIGHT.fullmatch(header.key):
+            message = (
+                "{place}: '{header}' is not read, and mass becomes volume by the study's gas. "
+                "Give other gases in `gas_by_source`, and list the column in `ignore`."
             )
             numbers.reading.warn("column-not-read", text(message, place=place, header=header.text))
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from flarekit import measures as m
@@ -12,9 +13,9 @@ from flarekit.language import text
 from flarekit.tables.batches import batches, coded
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import parse_stamp
-from flarekit.tables.gasnames import could_be_flared, is_other_outlet
+from flarekit.tables.gasnames import could_be_flared, is_other_outlet, names_a_flare
 from flarekit.tables.grid import Grid, load_grids
-from flarekit.tables.headers import Header, fits, split_header
+from flarekit.tables.headers import Header, fits, is_unit, split_header
 from flarekit.tables.layout import Layout, locate, map_columns, padded
 from flarekit.tables.reader import note_file_doubts
 from flarekit.tables.reading import Reading
@@ -24,6 +25,7 @@ from flarekit.tables.source import TableSource
 from flarekit.tables.totals import mentions_total
 
 METERED = (m.GAS_FLOW, m.MASS_FLOW, m.GAS_VOLUME, m.MASS)
+_LIKE_A_FLOW = re.compile(r"cf|m[3³]|lb|kg|^te?s?/", re.I)
 READINGS = Schema(
     "a table of meter readings",
     (
@@ -149,6 +151,25 @@ def _likely_flares(sheet: SeriesSheet, names: list[str]) -> list[str]:
     return list(likely)
 
 
+def _warn_of_unknown_units(sheet: SeriesSheet, headers: list[Header]) -> None:
+    """A meter must not drop out of the total because its unit is missing or oddly spelt."""
+    unknown = [
+        header.name
+        for header in headers
+        if not is_unit(header.unit)
+        and (_LIKE_A_FLOW.search(header.unit) or (not header.unit and names_a_flare(header.key)))
+        and could_be_flared(header)
+    ]
+    if unknown:
+        message = (
+            "{place}: these tags have no known unit, and are not counted: {tags}. "
+            "List the flare meters, with their units, under meters.tags."
+        )
+        sheet.reading.warn(
+            "column-not-read", text(message, place=sheet.reading.layout.grid.spot(), tags=unknown)
+        )
+
+
 def _find_in_rows(sheet: SeriesSheet, source: TableSource, tags: Sequence[str]) -> None:
     """An export sorted by tag shows only its first tag at the top, so read on until each is seen."""
     layout = sheet.reading.layout
@@ -164,6 +185,8 @@ def _find_in_rows(sheet: SeriesSheet, source: TableSource, tags: Sequence[str]) 
                 seen[identity(name)] = name, typed or layout.headers[value].unit
         if tags and all(identity(one) in seen for one in tags):
             break
+    if not tags:
+        _warn_of_unknown_units(sheet, [Header(name, name, typed) for name, typed in seen.values()])
     for name in tags or _likely_flares(
         sheet, sorted(n for n, typed in seen.values() if fits(typed, METERED, True))
     ):
@@ -187,8 +210,15 @@ def _find_in_columns(sheet: SeriesSheet, source: TableSource, tags: Sequence[str
             if counts[identity(tag)] > 1:
                 raise refuse(layout.place, f"two columns are headed '{tag}'. Rename or delete one.")
             sheet.columns[tag], sheet.units[tag] = column, stated.get(column, layout.headers[column].unit)
+    if not tags:
+        unread = (i for i in layout.spare if i not in sheet.columns.values() and _holds_figures(layout, i))
+        _warn_of_unknown_units(sheet, [layout.headers[index] for index in unread])
     if "time" not in source.columns:
         _refuse_other_clocks(layout, max(sheet.columns.values(), default=0))
+
+
+def _holds_figures(layout: Layout, column: int) -> bool:
+    return any(as_text(cell)[0].isdigit() for cell in islice(layout.filled(column), 200))
 
 
 def _refuse_other_clocks(layout: Layout, last_tag: int) -> None:

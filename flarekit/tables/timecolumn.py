@@ -14,7 +14,7 @@ from flarekit.errors import Faults
 from flarekit.tables.batches import Batch, coded
 from flarekit.tables.cells import Cell, as_text, is_empty
 from flarekit.tables.clocks import bare_times
-from flarekit.tables.dates import CLOCK_DAY, parse_stamp
+from flarekit.tables.dates import CLOCK_DAY, has_local_letters, parse_stamp
 from flarekit.tables.reading import Reading
 
 EPOCH = datetime(1970, 1, 1)
@@ -176,6 +176,8 @@ class TimeColumn:
         stamp = parse_stamp(cell, self.reading.day_first)
         if stamp is None:
             return np.nan, np.nan, False
+        if has_local_letters(stamp.moment):
+            self.reading.lettered[str(stamp.moment.tzname())] = stamp.moment
         lead = stamp.moment.utcoffset()
         clock = seconds_of(stamp.moment) - (seconds_of(CLOCK_DAY) if stamp.precision == "clock" else 0)
         return clock, np.nan if lead is None else lead / timedelta(seconds=1), stamp.precision != "clock"

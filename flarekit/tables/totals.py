@@ -20,9 +20,10 @@ _TOTAL = (
 _OPENS_WITH_TOTAL = re.compile(rf"(?:{_TOTAL})(?: (.*)|(\d.*))?")
 _ENDS_WITH_TOTAL = re.compile(rf"(.*) (?:{_TOTAL})")
 _MENTIONS_TOTAL = re.compile(
-    r"\b((sub)?total[es]{0,2}|totaux|cumul\w*|[ym]td)\b|^(all|tous|toutes|tout|global)$"
+    r"\b((sub)?total[es]{0,2}|totaux|cum|cumul\w*|[ym]td)\b|^(all|tous|toutes|tout|global)$"
+    r"|^(all|combined) flar(e|es|ing)$|^combined$"
 )
-_RUNNING = re.compile(r"\b(cumul\w*|[ym]td|to date|index|totali[sz]\w+|counter)\b")
+_RUNNING = re.compile(r"\b(cum|cumul\w*|[ym]td|to date|index|totali[sz]\w+|counter)\b")
 _ASIDE = re.compile(
     r"(monthly )?(targets?|objectifs?|budget|ecart|variance|difference)( mensuel)?"
     r"|(previous|last) (month|year)|(mois|annee) precedente?|(dont|of which) .*"

@@ -18,7 +18,7 @@ from flarekit.tables.source import TableSource
 from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)  # reads the same whatever the convention
-_UNIT_BY_NAME = {"hour": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
+_UNIT_BY_NAME = {"hour": "h", "hrs": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
 _STATES_THE_UNIT = re.compile(
     r"\D*\b(unit[eé]?s?|(volumes|values|valeurs|quantit\w+|figures)\b\D* (in|en))\b", re.I
 )
@@ -184,7 +184,9 @@ class NumberColumn:
 
     def _column_unit(self) -> tuple[Measure, Unit]:
         header, field, plain = self.header, self.field, self.schema.plain_m3_is_gas
-        remedy = f'units = {{ {field.name} = "{field.measures[0].unit}" }}'
+        is_rate = (field.name == "flow" or "/" in header.unit) and m.GAS_FLOW in field.measures
+        example = (m.GAS_FLOW if is_rate else field.measures[0]).unit
+        remedy = f'units = {{ {field.name} = "{example}" }}'
         place = f"{self.layout.place}, column '{header.text}'"
         typed = self.stated or header.unit
         if (
@@ -211,6 +213,8 @@ class NumberColumn:
                 found = (
                     f"the title suggests {' and '.join(repr(unit) for unit in in_titles)}"
                     if in_titles
+                    else f"no unit is given, as '{header.unit}' is not a known one"
+                    if header.unit
                     else "no unit is given"
                 )
                 if self.wide and not any(fits(h.unit, field.measures, plain) for h in self.layout.headers):
@@ -218,7 +222,7 @@ class NumberColumn:
                 raise refuse(
                     place,
                     f"{found}. Put the unit in the header, like '{header.name} "
-                    f"[{field.measures[0].unit}]', or set {remedy}."
+                    f"[{example}]', or set {remedy}."
                     + " If the column is not to be counted, list it in `ignore`."
                     * self.wide,
                 )

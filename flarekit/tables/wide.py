@@ -11,8 +11,15 @@ from flarekit.numerals import split_number
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.dates import MONTHS, Stamp, parse_stamp
 from flarekit.tables.dating import NO_YEAR
-from flarekit.tables.gasnames import BARE_FLARE, could_be_flared, is_other_outlet, names_a_flare
-from flarekit.tables.headers import fits, is_unit, mentions_scale
+from flarekit.tables.gasnames import (
+    BARE_FLARE,
+    could_be_flared,
+    is_other_outlet,
+    names_a_flare,
+    without_measure,
+    without_version,
+)
+from flarekit.tables.headers import Header, fits, is_unit, mentions_scale
 from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header, rival_columns
 from flarekit.tables.order import day_order, year_doubt
 from flarekit.tables.schema import Schema
@@ -23,6 +30,7 @@ from flarekit.tables.totals import is_statistic, mentions_total, total_label
 _COUNTERS = re.compile(
     r"|n|num|numero|index|unnamed \d+|row|ligne|week|semaine|shift|quart|poste|day|jour|ref|reference"
     r"|(\w+ )?(id|no|number|count)|(number|nombre|nbre?|nb|no) \D+|nombre|train (running|en service|online)"
+    r"|(hour|day) (on|online|producing)|(run|running|operating|on ?stream) (hour|day|time)|(up|down|run) ?time"
     r"|comment|commentaire|remark|remarque|note|observation"
 )
 _A_QUANTITY = re.compile(r"\b(volume|quantity|quantite|mass|masse)\b")
@@ -142,7 +150,7 @@ def _month_headers(layout: Layout, months: list[int], source: TableSource) -> di
             raise refuse(
                 layout.place,
                 f"the year of the column '{as_text(cell)}' cannot be told. "
-                "Write it like 2024-01, or put the year in the title.",
+                "Write it like 2024-01, or put its calendar year in the title.",
             )
         stamps[index] = stamp
     if all(stamp.moment.day == 1 for stamp in stamps.values()):
@@ -187,8 +195,35 @@ def _sources(layout: Layout, schema: Schema, source: TableSource) -> Spread | No
     not_flares = [i for i in spread.values if not names_a_flare(headers[i].key)]
     odd = {i for some in (by_mass, not_flares) if len(some) < len(spread.values) for i in some}
     odd |= {index for index in spread.values if is_other_outlet(headers[index].key)}
+    odd |= _qualified_flares(layout, list(spread.values))
+    _refuse_versions(layout, [index for index in doubtful if index in spread.values])
     spread.unlike = [headers[index].text for index in doubtful if index in odd]  # a total shows what belongs
     return spread if spread.values else None
+
+
+def _qualified_flares(layout: Layout, columns: list[int]) -> set[int]:
+    """Beside "HP flare", "HP flare something" is as often a remark on that gas as more of it."""
+    keys = {index: layout.headers[index].key for index in columns}
+    flares = set(filter(names_a_flare, keys.values()))
+    return {
+        index
+        for index, key in keys.items()
+        if any(key[: gap.start()] in flares for gap in re.finditer(" ", key))
+        or ("+" in layout.headers[index].name and key in flares and len(flares) > 2)
+    }
+
+
+def _refuse_versions(layout: Layout, columns: list[int]) -> None:
+    """Gross and net, metered and allocated, this year and last: adding them counts the gas twice."""
+    first: dict[str, Header] = {}
+    for header in (layout.headers[index] for index in columns):
+        other = first.setdefault(without_version(header.key), header)
+        if without_measure(other.key) != without_measure(header.key) and not header.key.isdigit():
+            raise refuse(
+                layout.place,
+                f"'{other.text}' and '{header.text}' may be two figures for the same gas. "
+                "List one in `ignore`, or both in `include` if they add up.",
+            )
 
 
 def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> Spread:
@@ -210,7 +245,7 @@ def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> 
             spread.totals.append(index)
         elif _COUNTERS.fullmatch(header.key) and not (own_unit and header.key):
             spread.left_out += [_name(layout, index)] * bool(index and not header.text)
-        elif own_unit and units.setdefault(identity(header.name), header.unit) != header.unit:
+        elif own_unit and units.setdefault(without_measure(header.key), header.unit) != header.unit:
             spread.left_out.append(header.text)  # the same gas in another unit
         elif could_be_flared(header):
             name = header.name if own_unit or mentions_scale(header.unit) else header.text

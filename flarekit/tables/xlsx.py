@@ -1,4 +1,4 @@
-"""What the workbook library does not tell: error cells, formulas never calculated, and hidden rows."""
+"""What the workbook library does not tell: error cells, formulas never calculated, hidden rows, scaled formats."""
 
 import re
 import zipfile
@@ -17,6 +17,7 @@ _UNCALCULATED = re.compile(
     rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()'
 )
 _ANY_CELL = re.compile(rb'<c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_STYLED_CELL = re.compile(rb'<c r="([A-Z]+)\d+"[^>]*? s="(\d{1,9})"[^>]*(?<!/)>')
 _ODS_PART = re.compile(rb"<table:table(-row|-cell| )([^>]*)>")
 _HIDDEN_ROW = re.compile(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"')
 
@@ -25,7 +26,8 @@ class Unseen(NamedTuple):
     faults: dict[
         tuple[int, int], str
     ]  # text for cells that seem blank, to be refused where a quantity belongs
-    hidden_rows: frozenset[int]
+    hidden_rows: frozenset[int] = frozenset()
+    scaled_columns: frozenset[int] = frozenset()  # where a format shows 125000 as 125
 
 
 def _column(letters: bytes) -> int:
@@ -48,16 +50,35 @@ def unseen_in(name: str, path: Path) -> dict[str, Unseen]:
                 return {}
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             targets = {link.get("Id"): link.get("Target", "") for link in links}
-            unseen = {}
+            has_styles = "xl/styles.xml" in archive.namelist()
+            unseen, scaling = {}, _scaling_styles(archive.read("xl/styles.xml")) if has_styles else set()
             for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
                 target = targets[next(value for label, value in sheet.items() if label.endswith("}id"))]
                 xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
                 _check_extent(name, xml)
                 hidden = _HIDDEN_ROW.findall(xml) if b' hidden="' in xml else []
-                unseen[sheet.get("name", "")] = Unseen(_faults(xml), frozenset(map(int, hidden)))
+                unseen[sheet.get("name", "")] = Unseen(
+                    _faults(xml), frozenset(map(int, hidden)), _columns_in(scaling, xml)
+                )
         except (zlib.error, StopIteration) as error:
             raise zipfile.BadZipFile from error
     return unseen
+
+
+def _scaling_styles(xml: bytes) -> set[int]:
+    """The cell styles whose number format ends in a comma, which divides what is shown by a thousand."""
+    styles = ElementTree.fromstring(xml)
+    scaling = {
+        one.get("numFmtId")
+        for one in styles.iterfind("{*}numFmts/{*}numFmt")
+        if re.search(r"[0#],(?![0#?])", re.sub(r'"[^"]*"|\\.', "", one.get("formatCode", "")))
+    }
+    return {n for n, one in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if one.get("numFmtId") in scaling}
+
+
+def _columns_in(styles: set[int], xml: bytes) -> frozenset[int]:
+    cells = _STYLED_CELL.findall(xml) if styles else []
+    return frozenset(_column(letters) for letters, style in set(cells) if int(style) in styles)
 
 
 def _check_extent(name: str, xml: bytes) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import DAY, Array
+from flarekit.constants import DAY, HOUR, Array
 from flarekit.flaring.periods import Clock
 
 
@@ -43,3 +43,18 @@ def instants(clock: Clock, wall: Array) -> Array:
         if len(turns):
             lead[between[turns[0] + 1 :]] = after
     return np.asarray(wall - lead)
+
+
+def cut_short(wall: Array) -> str:
+    """What is wrong with times that have lost their hour, or their AM and PM; else nothing."""
+    days, seconds = np.divmod(wall, DAY)
+    if not seconds.any() and len(wall) > max(5, 2.5 * len(np.unique(days))):
+        return (
+            "each date has several readings and no time of day. Export the times in full, "
+            'or name their column with columns = { time = "..." }.'
+        )
+    hours = seconds // HOUR
+    turns = (hours[:-1] == 12) & (hours[1:] == 1) & (days[:-1] == days[1:])
+    if turns.any() and hours.min() >= 1 and hours.max() <= 12:
+        return "the times are on a 12-hour clock, with no AM or PM. Export them on a 24-hour clock."
+    return ""

@@ -132,6 +132,8 @@ class Meter:
         wall = np.concatenate([one.clock for one in pieces]) if pieces[1:] else pieces[0].clock
         values = without_codes(np.concatenate([one.values for one in pieces]))
         blank = np.concatenate([one.blank for one in pieces])
+        if not self.count and (problem := localtime.cut_short(wall[:PIECE])):
+            raise refuse(f"meters.tags.{self.name}", problem)
         try:
             times = self._instants(wall, pieces)
         except ValueError as error:

@@ -59,6 +59,8 @@ def read_meters(
         for number, sheet in enumerate(sheets):
             reader = SeriesReader(sheet, spec.readings, spec.good_quality)
             for readings in reader:
+                if clock:
+                    clock.check_letters(sheet.reading)
                 stated = [] if readings.offset is None else readings.offset[[0, -1]].tolist()
                 offsets.update(offset for offset in stated if np.isfinite(offset))
                 used = used or (Clock(timezone(timedelta(seconds=min(offsets)))) if offsets else Clock())

@@ -7,7 +7,7 @@ from flarekit.flaring.meters.intervals import Mends
 
 _FEWEST = 24  # readings that make a pattern
 _SPIKE_RATIO = 1000
-_FULL_SCALE = (99_999.0, 999_999.0, 9_999_999.0, 99_999_999.0)
+_FULL_SCALE = (32_767.0, 65_535.0, 99_999.0, 999_999.0, 9_999_999.0, 99_999_999.0)
 
 
 class Watch:
