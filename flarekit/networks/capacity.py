@@ -92,6 +92,9 @@ def brink(state: State, case: Case) -> Brink | None:
     """Of a state that has no solution; None if no load has one."""
     if not state.network.nodes.demand.any():
         return None
+    unsettled = state.flow.outcome == "diverged" or state.flow.restless
+    if unsettled and not state_of(state.plan, state.study, case, 0.0).flow.solved:
+        return None  # the load is not to blame, and each further trial would be as slow
 
     def slack(one: State) -> float:
         return float(np.nanmin(one.flow.pressure) / np.nanmax(one.flow.pressure)) ** 2

@@ -15,6 +15,8 @@ from flarekit.networks.cases import Case
 from flarekit.networks.rows import listed
 from flarekit.networks.state import State, state_of
 
+_DRIVEN = 0.1  # of the largest flow through a device
+
 
 def no_solution(state: State, case: Case, display: Display) -> NoSolutionError:
     within = f"in the scenario '{state.name}', " if state.name else ""
@@ -62,19 +64,40 @@ def _even_at_rest(state: State) -> Text:
         return text(
             "at these pressures the fluid is a liquid, or beyond its known range. Check the gas and its temperature."
         )
-    if (holding := state.holding & (links.kind == Kind.BOOSTER) & state.looped).any():
+    suspects = _suspects(state)
+    holding = (links.kind == Kind.BOOSTER) & np.isfinite(links.set_pressure) & state.looped
+    if (holding := holding & (suspects if (holding & suspects).any() else state.holding)).any():
         message = (
             "even at rest, {names} cannot hold the set pressure, as the flow runs back to the inlet or into a "
             "supply. Put a check valve in that path, or give a `ratio` instead."
         )
         return text(message, names=_named(state, holding))
-    if flow.outcome == "overloaded":
+    if flow.outcome == "overloaded" and not flow.restless:
         message = "even at rest, the supply cannot lift the fluid to node {node}. Raise its pressure, or add a pump."
         still = state_of(state.plan, state.study, Case("", state.network), 0.0)
         return text(message, node=state.plan.node(np.nanargmin(still.flow.pressure)))
-    return text(
-        "the solver finds no steady state. Look for regulators and compressors that work against each other."
-    )
+    return text("the solver finds no steady state. {advice}", advice=_advice(state))
+
+
+def _suspects(state: State) -> Mask:
+    """The devices that never came to rest or, if all did, those that the last trial drove hardest."""
+    flow, links = state.flow, state.network.links
+    if flow.restless:
+        return np.isin(np.arange(len(links)), flow.restless)
+    working = (links.kind >= Kind.REGULATOR) & (flow.position != Position.SHUT)
+    carried = np.abs(flow.mass_flow)
+    return np.asarray(working & (carried >= _DRIVEN * carried[working].max(initial=0)))
+
+
+def _advice(state: State) -> Text:
+    if (suspects := _suspects(state)).any():
+        message = (
+            "It fails at {names}: check each one's setting and direction against the supplies and devices "
+            "near it, or close one."
+        )
+        return text(message, names=_named(state, suspects))
+    message = "It fails about pipe {pipe}: check its size, its K and the pressures at its ends."
+    return text(message, pipe=state.plan.pipe(int(state.flow.friction_loss.argmax())))
 
 
 def _bottleneck(edge: Brink) -> int:
@@ -117,11 +140,8 @@ def _overloaded(state: State, case: Case, edge: Brink) -> Text:
     if outcome == "diverged" and edge.state.flow.pressure[edge.node] > 0.9 * np.nanmin(
         state.network.nodes.pressure
     ):
-        message = (
-            "the solver finds a steady state only up to {share} of this load. Look for regulators and compressors "
-            "that work against each other."
-        )
-        return text(message, **values)
+        message = "the solver finds a steady state only up to {share} of this load. {advice}"
+        return text(message, advice=_advice(state), **values)
     usable = capacity(state, case)
     message = (
         "the network cannot deliver this load: at most {share} of it ({flow}), when the pressure at node {node} "

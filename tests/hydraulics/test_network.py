@@ -8,6 +8,7 @@ from fluids.friction import friction_factor
 from random_networks import WATER, random_network
 
 from flarekit.hydraulics.network.graph import looped, reached
+from flarekit.hydraulics.network.newton import Newton
 from flarekit.hydraulics.network.parts import Kind, Position
 from flarekit.hydraulics.network.solver import solve
 
@@ -89,6 +90,20 @@ def test_devices_keep_their_rules():
         assert outlet[lifts] == pytest.approx((links.ratio * inlet)[lifts], rel=1e-4)
         regulates = working & (links.kind == Kind.REGULATOR)
         assert (inlet[regulates] > outlet[regulates] * (1 - 1e-2)).all()
+
+
+def test_a_machine_that_never_settles_is_named_and_no_failure_is_tried_twice(monkeypatch):
+    network, physics = random_network(670, "devices")  # its one pump has a set pressure, on a loop
+    outcomes, run = [], Newton.run
+
+    def watched(newton):
+        flow = run(newton)
+        outcomes.append(flow.outcome)
+        return flow
+
+    monkeypatch.setattr(Newton, "run", watched)
+    assert solve(network, physics).restless == tuple(np.flatnonzero(network.links.kind == Kind.BOOSTER))
+    assert 1 <= outcomes.count("diverged") <= 2
 
 
 def test_moles_and_warmth_that_enter_a_header_leave_it():

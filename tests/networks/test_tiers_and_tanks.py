@@ -110,6 +110,42 @@ def test_a_path_without_loss_between_two_pressures_has_no_answer(network, link):
         network("node,pressure [barg],demand [Nm3/h]\nS,4,\nT,3,\nA,,10", pipes)
 
 
+def test_a_regulator_that_draws_on_a_lower_one_does_not_put_it_out_of_work(network):
+    pipes = """
+        name,from,to,length [m],bore [mm],type,set pressure [bara]
+        station,Gate,Town,,,regulator,3
+        main,Town,Works,500,100,,
+        backwards,Works,Town,,,regulator,4
+    """
+    result = network("node,pressure [bara],demand [m3/h]\nGate,8,\nWorks,,30", pipes, liquid=WATER)
+    assert result.tables["devices"]["state"].tolist() == ["working", "shut"]
+    assert row(result, "nodes", node="Works")["pressure"] == pytest.approx(3 - water_loss(30, 500, 0.1), 1e-5)
+
+
+def test_of_two_regulators_joined_by_a_valve_the_higher_serves(network):
+    pipes = """
+        name,from,to,length [m],bore [mm],type,set pressure [bara]
+        feeder,Gate,In,100,100,,
+        standby,In,B,,,regulator,2.8
+        duty,In,A,,,regulator,3
+        tie,A,B,0,,valve,
+        main,B,Works,500,100,,
+    """
+    result = network("node,pressure [bara],demand [m3/h]\nGate,8,\nWorks,,30", pipes, liquid=WATER)
+    assert result.tables["devices"]["state"].tolist() == ["shut", "working"]
+    assert row(result, "nodes", node="Works")["pressure"] == pytest.approx(3 - water_loss(30, 500, 0.1), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("pipes", "says"),
+    [(TIERS, "It fails at station:"), (TIERS.replace(",,,regulator,1.05", ",9,80,,"), "about pipe")],
+)
+def test_a_solver_that_gives_up_says_where(network, monkeypatch, pipes, says):
+    monkeypatch.setattr("flarekit.hydraulics.network.newton.Newton._holds", lambda *_: False)
+    with pytest.raises(flarekit.NoSolutionError, match=says):
+        network("node,pressure [bara],demand [Nm3/h]\nGate,17,\nHouse,,10", pipes)
+
+
 def test_flow_between_two_pressures_is_the_answer(network):
     pipes = "from,to,length [m],bore [mm]\nS,T,1000,50"
     result = network("node,pressure [bara]\nS,4\nT,3", pipes, friction="renouard")

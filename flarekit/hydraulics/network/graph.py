@@ -27,6 +27,12 @@ def reached(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
     return found[:nodes]
 
 
+def joined(links: Links, usable: Mask, nodes: int) -> Index:
+    """For each node, the number of its group: the nodes that these links join."""
+    graph = adjacency(links.start[usable], links.end[usable], nodes)
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.intp)
+
+
 class Tree(NamedTuple):
     """A spanning tree that hangs from the supplies, taken as one node."""
 

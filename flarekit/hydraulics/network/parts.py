@@ -115,6 +115,7 @@ class Flow:
     friction_loss: Array  # Pa, of the wall and the fittings
     exit_pressure: Array  # inside a choked outlet; NaN elsewhere
     position: Index
+    restless: tuple[int, ...] = ()  # the devices that never came to rest
 
     @property
     def solved(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from flarekit.constants import Array, Index, Mask
 from flarekit.hydraulics.network.equations import Equations, outlet_target
-from flarekit.hydraulics.network.graph import reached
+from flarekit.hydraulics.network.graph import joined, reached
 from flarekit.hydraulics.network.newton import Newton
 from flarekit.hydraulics.network.parts import Flow, Kind, Network, Outcome, Position
 from flarekit.hydraulics.network.physics import Physics
@@ -44,21 +44,25 @@ def _first_positions(network: Network) -> Index:
 
 
 def _without_rivals(network: Network, position: Index) -> Index:
-    """Of the devices that would hold one node at different pressures, only the highest starts at work."""
-    links, highest = network.links, np.nan_to_num(network.nodes.pressure)
+    """Of the devices that would hold one place at different pressures, only the highest starts at work."""
+    links, highest = network.links, np.zeros(len(network.nodes))
+    place = joined(links, links.lossless & (links.kind == Kind.PIPE) & ~links.closed, len(highest))
+    np.fmax.at(highest, place, network.nodes.pressure)
     holding = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure) & fed(network)[links.start]
-    np.maximum.at(highest, links.end[holding], links.set_pressure[holding])
-    return np.where(holding & (links.set_pressure < highest[links.end]), Position.SHUT, position)
+    np.maximum.at(highest, place[links.end[holding]], links.set_pressure[holding])
+    fewer = np.where(holding & (links.set_pressure < highest[place[links.end]]), Position.SHUT, position)
+    # The highest may itself draw on a lower one.
+    return (
+        position if (fewer == position).all() or (fed(network) & ~fed_with(network, fewer)).any() else fewer
+    )
 
 
 def solve(network: Network, physics: Physics, guess: Array | None = None) -> Flow:
     """Nodes that no supply feeds are left out, with their demands; see `fed`. A guess of the flows saves steps."""
     flow = _settle(network, physics, guess)
-    return (
-        replace(flow, outcome="shorted")
-        if flow.outcome != "blocked" and shorted(network, flow).any()
-        else flow
-    )
+    if flow.outcome != "blocked" and not flow.restless and shorted(network, flow).any():
+        return replace(flow, outcome="shorted")
+    return flow
 
 
 def shorted(network: Network, flow: Flow) -> Mask:
@@ -82,6 +86,8 @@ def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
     position = _without_rivals(network, position)
     flow = _solve_fixed(network, physics, position, wanted)
     visits: Counter[bytes] = Counter()
+    failures: dict[bytes, Flow] = {}  # a failure takes a hundred times as long as a solution
+    restless = np.zeros(len(links), bool)
     for _ in range(20 + 4 * int(devices.sum())):
         moved = np.where(devices, _next_positions(network, physics, flow), position)
         if (moved == position).all():
@@ -90,12 +96,16 @@ def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
         if (again := visits[position.tobytes()] - 1) > 0:
             # Moves that undo each other when made together are tried one at a time.
             movers = np.flatnonzero(moved != position)
+            restless[movers] = True
             moved = np.where(np.arange(len(links)) == movers[again % len(movers)], moved, position)
         position, inside = _keep_fed(network, position, moved, wanted, devices)
         if (wanted & ~inside & (network.nodes.demand != 0)).any():
             return replace(flow, outcome="blocked", position=position)
-        flow = _solve_fixed(network, physics, position, inside)
-    return replace(flow, outcome="diverged") if flow.solved else flow
+        flow = failures.get(position.tobytes()) or _solve_fixed(network, physics, position, inside)
+        if not flow.solved:
+            failures[position.tobytes()] = flow
+    outcome = "diverged" if flow.solved else flow.outcome
+    return replace(flow, outcome=outcome, restless=tuple(np.flatnonzero(restless).tolist()))
 
 
 def _next_positions(network: Network, physics: Physics, flow: Flow) -> Index:
