@@ -1,8 +1,8 @@
 """Reading the nodes and pipes tables into frames in SI."""
 
 import contextlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -15,6 +15,7 @@ from flarekit.hydraulics.catalogue import find_pipe
 from flarekit.hydraulics.network.parts import Kind
 from flarekit.language import text
 from flarekit.measures import Measure, Quantity
+from flarekit.networks.counting import rows_in
 from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
 from flarekit.result import Draft
 from flarekit.tables.cells import words
@@ -23,6 +24,7 @@ from flarekit.tables.reading import Reading
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
 
+_ROWS_AROUND = 100  # titles, headers and totals, which only a full reading tells from data
 _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
 PIPES = Schema(
     "a table of pipes",
@@ -79,10 +81,19 @@ PIPES = Schema(
 _KINDS = {
     Kind.PIPE: ("pipe", "valve", "tube", "conduite", "vanne"),
     Kind.CHECK_VALVE: ("check valve", "check", "non return valve", "nrv", "clapet", "clapet anti retour"),
-    Kind.REGULATOR: ("regulator", "pressure reducing valve", "detendeur", "regulateur"),
+    Kind.REGULATOR: (
+        "regulator",
+        "pressure regulator",
+        "pressure reducing valve",
+        "governor",
+        "detendeur",
+        "regulateur",
+    ),
     Kind.BOOSTER: ("compressor", "pump", "booster", "blower", "compresseur", "pompe"),
 }
 _KIND_OF = {word: int(kind) for kind, several in _KINDS.items() for word in several}
+# Only these are offered for a slip: the nearest abbreviation to PRV is NRV, which is another device.
+_USUAL_KINDS = ("pipe", "valve", "check valve", "regulator", "compressor", "pump")
 _IS_CLOSED = dict.fromkeys(("closed", "shut", "off", "ferme", "fermee"), True) | dict.fromkeys(
     ("open", "on", "in service", "ouvert", "ouverte", "en service"), False
 )
@@ -158,6 +169,10 @@ class Frames:
 
 def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, list[Reading]]]:
     faults, nodes_are = Faults(), nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS)
+    for key, source in (("pipes", study.pipes), ("nodes", study.nodes)):
+        with faults.gathering(key):
+            _check_rows(key, rows_in(source) - _ROWS_AROUND)
+    faults.raise_any()
     ends: list[str] = []
     with faults.gathering("pipes"):
         pipes = _read(study.pipes, "pipes", PIPES, draft)
@@ -183,14 +198,15 @@ def _places(table: Table) -> Callable[[int], str]:
     return lambda row: grids[row].place(numbers[row])
 
 
+def _check_rows(key: str, rows: int) -> None:
+    if rows > bounds.NODES:
+        raise refuse(key, f"there are more than {bounds.NODES:,} rows. Split the network.")
+
+
 def _read(source: TableSource, key: str, schema: Schema, draft: Draft) -> Table:
     draft.progress(f"Reading the {key}", 0.0)
-    table = read_table(source, schema)
-    if len(table.records) > bounds.NODES:
-        raise refuse(
-            key,
-            f"there are {len(table.records):,} rows, and the most is {bounds.NODES:,}. Split the network.",
-        )
+    table = read_table(source, replace(schema, most_rows=bounds.NODES))
+    _check_rows(key, len(table.records))
     firsts = {name: value for record in reversed(table.records) for name, value in record.values.items()}
     typed = [one for name in schema.fields if isinstance(one := firsts.get(name.name), Quantity)]
     draft.display = draft.display.following(typed)
@@ -254,18 +270,19 @@ def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
 def _pipe_frame(table: Table, draft: Draft) -> pd.DataFrame:
     frame, faults = _frame(table, PIPES), Faults()
 
-    def translated(column: str, meanings: dict[str, Any], blank: Any) -> pd.Series:
+    def translated(column: str, meanings: dict[str, Any], usual: Iterable[str], blank: Any) -> pd.Series:
         known = {word: meanings.get(words(word)) for word in frame[column].dropna().unique()}
         for word in (word for word, meaning in known.items() if meaning is None):
             row = int((frame[column] == word).argmax())
-            advice = f"{suggest(word, meanings)} If the column means something else, list it in `ignore`."
+            advice = f"{suggest(word, usual)} If the column means something else, list it in `ignore`."
             faults.add(table.records[row].place, f"'{word}' is not a known {column}. {advice}")
         return frame[column].map(known).fillna(blank).astype(type(blank))
 
     if "type" in frame:
-        frame["type"] = translated("type", _KIND_OF, int(Kind.PIPE))
-    closed = frame.get("closed", False) | ~pd.Series(table.column("in_service", True))
-    frame["closed"] = closed | (translated("status", _IS_CLOSED, False) if "status" in frame else False)
+        frame["type"] = translated("type", _KIND_OF, _USUAL_KINDS, int(Kind.PIPE))
+    frame["closed"] = frame.get("closed", False) | ~pd.Series(table.column("in_service", True))
+    if "status" in frame:
+        frame["closed"] |= translated("status", _IS_CLOSED, ("open", "closed"), False)
     faults.raise_any()
     if "pipe" in frame and "bore" in frame and "name" not in frame and _are_labels(frame["pipe"]):
         frame = frame.rename(columns={"pipe": "name"})

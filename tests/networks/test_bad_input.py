@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from support import codes, row
 
@@ -32,6 +33,7 @@ DEVICE = "name,from,to,length [m],bore [mm],type,set pressure [barg]\np,S,A,{}"
         (NODES, DEVICE.format(",,regulator,"), {}, "needs a `set pressure`"),
         (NODES, DEVICE.format("10,50,,2"), {}, "has a setting"),
         (NODES, DEVICE.format(",,regulatr,2"), {}, "Did you mean 'regulator'"),
+        (NODES, DEVICE.format(",,PRV,2"), {}, "Use one of: pipe, valve, check valve, regulator"),
         (NODES, PIPES.replace("\n", ",status\n") + ",fermé", {}, "A closed pipe is in the way"),
         (NODES, PIPES, {"zone_demand": {"1": "5 Nm3/h"}}, "zone_demand.1: no length of pipe"),
         (NODES, PIPES, {"zone_demand": {"1": "5 m3/h"}}, "at which conditions"),
@@ -59,6 +61,17 @@ def test_bad_input_is_named_with_its_place(network, nodes, pipes, keys, says):
     with pytest.raises(flarekit.InputError) as caught:
         network(nodes, pipes, **keys)
     assert says in str(caught.value)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_too_many_rows_are_refused_before_either_table_is_read(tmp_path, monkeypatch, suffix):
+    many = pd.DataFrame({"node": range(501_000)})
+    getattr(many, f"to_{suffix}")(tmp_path / f"many.{suffix}")
+    (tmp_path / "pipes.csv").write_text(PIPES)
+    monkeypatch.delattr("flarekit.networks.tables.read_table")
+    study = {"kind": "network", "nodes": f"many.{suffix}", "pipes": "pipes.csv", "temperature": "15 degC"}
+    with pytest.raises(flarekit.InputError, match="nodes: there are more than 500,000 rows"):
+        flarekit.run(study | {"gas": {"relative_density": 0.6}}, folder=tmp_path)
 
 
 def test_faults_of_both_tables_come_together(network):
