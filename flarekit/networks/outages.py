@@ -134,8 +134,8 @@ def _report(draft: Draft, state: State, table: pd.DataFrame, shortfalls: list[pd
     name, flow = Column("name", "Out of service"), state.study.flow_measure
     scenario = [Column("scenario", "Scenario")] if state.name else []
     columns = [
-        *scenario,
-        *(Column("item", "Item"), name, *(c for c in summary_columns(state) if c.name != "breaches")),
+        *(name, *scenario, Column("item", "Item")),  # a table too wide repeats its first two columns
+        *(c for c in summary_columns(state) if c.name != "breaches"),
         *(Column("nodes_short", "Nodes short", m.COUNT), Column("demand_short", "Their demand", flow)),
         *(Column("deliverable", "Share deliverable", m.SHARE), Column("short", "Who falls short")),
     ]

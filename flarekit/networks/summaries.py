@@ -52,12 +52,17 @@ def summary_columns(state: State) -> list[Column]:
 def report_scenarios(draft: Draft, states: list[State], factors: list[float]) -> None:
     first = max(states, key=lambda state: state.collects)  # a scenario may have no load
     rows = [
-        summary([state]) | {"mass_flow": state.mass_load, "max_load_factor": factor}
+        summary([state])
+        | {"flow": state.volume_load, "mass_flow": state.mass_load, "max_load_factor": factor}
         for state, factor in zip(states, factors, strict=True)
     ]
-    name, load = Column("scenario", "Scenario"), Column("mass_flow", "Load", m.MASS_FLOW)
+    name = Column("scenario", "Scenario")
+    loads = [
+        Column("flow", "Load", first.study.flow_measure, not first.collects),
+        Column("mass_flow", "Load by mass", m.MASS_FLOW, first.collects),
+    ]
     factor = Column("max_load_factor", "Largest load factor", m.NUMBER)
-    draft.table("scenarios", "Scenarios", rows, [name, load, *summary_columns(first), factor])
+    draft.table("scenarios", "Scenarios", rows, [name, *loads, *summary_columns(first), factor])
     watched = pd.notna(first.margin) | (first.plan.network.nodes.demand != 0)
     for state in states:
         watched |= state.flow.demand != 0
