@@ -31,6 +31,7 @@ ROUTE = Schema(
             "cumulative distance,distance cumulee;station,stationing",
             (DISTANCE,),
             required=True,
+            chainage=True,
         ),
         Field(
             "elevation",

@@ -20,6 +20,7 @@ class Field:
     required: bool = False  # the column, and a value in each row
     summed: bool = False  # total rows are compared with it
     label: bool = False  # a total row may announce itself here
+    chainage: bool = False  # may be written as surveyors do: 12+500
     unit_field: str = ""  # the column that may hold its unit
     holds: str = ""  # a pattern: a column under any header is this field if all its words match
     heads: str = ""  # a pattern: columns or sheets whose names all match are values of this field

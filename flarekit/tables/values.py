@@ -18,6 +18,10 @@ from flarekit.tables.source import TableSource
 from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)  # reads the same whatever the convention
+_CHAINAGE = re.compile(
+    r"(?:pk|kp|km?|ch|sta)?\.? ?(?P<whole>\d{1,6}) ?\+ ?(?P<part>\d{2,3})(?:[.,](?P<decimals>\d+))?",
+    re.I | re.A,
+)
 _UNIT_BY_NAME = {"hour": "h", "hrs": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
 _STATES_THE_UNIT = re.compile(
     r"\D*\b(unit[eé]?s?|(volumes|values|valeurs|quantit\w+|figures)\b\D* (in|en))\b", re.I
@@ -133,6 +137,9 @@ class NumberColumn:
         """Raises ValueError for a bad cell, and InputError for a fault of the whole column."""
         if m.DURATION in self.field.measures and (seconds := self._clock_duration(cell)) is not None:
             return Amount(seconds / 3600, parse_unit("h"), m.DURATION)
+        chainage = self.field.chainage and isinstance(cell, str) and _CHAINAGE.fullmatch(cell)
+        if chainage:
+            return self._chainage(chainage)
         number, own = read_number(cell, self.decimal)
         typed = own or unit_cell
         if unit_cell and not own and typed not in self.used:
@@ -143,6 +150,17 @@ class NumberColumn:
         if abs(number) > 1e18:
             raise ValueError(f"'{as_text(cell)}' is too large to be real. Correct it.")
         return Amount(number, unit, measure)
+
+    def _chainage(self, found: re.Match[str]) -> Amount:
+        """12+500 is 12,500 m, also under a header in km; 12+50 is 1,250 ft or m, as the header says."""
+        amount = self.read(float(f"{found['whole']}{found['part']}.{found['decimals'] or 0}"))
+        if amount.unit.name == "km" and len(found["part"]) == 3:
+            return amount._replace(number=amount.number / 1000)
+        if amount.unit.name not in ("m", "ft"):
+            raise ValueError(
+                f"'{found[0]}' is not a chainage in {amount.unit.name}. Head the column with m or ft."
+            )
+        return amount
 
     def _check_against_header(self, typed: str) -> None:
         try:

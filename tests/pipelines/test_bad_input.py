@@ -188,3 +188,25 @@ def test_any_gas_line_keeps_its_mass_and_meets_its_delivery(run, routes, pieces,
         assert figure(result, "arrival_pressure") > delivery - 1e-3
     if figure(result, "feasible"):
         assert figure(result, "max_flow") > figure(result, "flow") * (1 - 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("unit", "places", "kilometres"),
+    [
+        ("m", ("0+000", "12+500", "100+250.5"), 100.2505),
+        ("km", ("PK 0+000", "PK 12+500", "PK 100+250"), 100.25),
+        ("km", ("0", "12+500", "100.25"), 100.25),
+        ("ft", ("0+00", "12+50", "Sta. 1000+00.00"), 30.48),
+    ],
+)
+def test_a_chainage_is_read_as_surveyors_write_it(tmp_path, unit, places, kilometres):
+    rows = "".join(f"{place},10\n" for place in places)
+    (tmp_path / "survey.csv").write_text(f"chainage [{unit}],elevation [m]\n{rows}")
+    result = flarekit.run(OIL, {"route": "survey.csv"}, folder=tmp_path)
+    assert result.tables["profile"]["distance"].iloc[-1] == approx(kilometres)
+
+
+def test_a_chainage_in_hundreds_is_refused_under_kilometres(tmp_path):
+    (tmp_path / "survey.csv").write_text("chainage [km],elevation [m]\n0+00,10\n12+50,10\n")
+    with pytest.raises(flarekit.InputError, match=r"row 3.*'12\+50' is not a chainage in km"):
+        flarekit.run(OIL, {"route": "survey.csv"}, folder=tmp_path)
