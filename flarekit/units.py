@@ -95,8 +95,8 @@ _TABLE: dict[str, dict[str, float]] = {
         "gal USgal gal(US)": _GALLON, "ft3 cf": _FOOT**3,
     },
     "mass": {
-        "kg": 1, "g": 1e-3, "t tonne tonnes metricton metrictons metrictonnes": 1e3, "kt e3t": 1e6,
-        "lb lbs lbm": POUND,
+        "kg": 1, "g": 1e-3, "t te tonne tonnes metricton metrictons metrictonnes": 1e3, "kt e3t": 1e6,
+        "lb lbs lbm": POUND, "klb klbs e3lb": 1e3 * POUND,
     },
     "amount": {"mol": 1, "kmol": 1e3, "lbmol": 1e3 * POUND},
     "time": {
@@ -106,7 +106,8 @@ _TABLE: dict[str, dict[str, float]] = {
     },
     "energy": {
         "J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "TJ": 1e12, "kWh": 3.6e6, "MWh": 3.6e9, "GWh": 3.6e12,
-        "kcal": 4185.5, "th thermie thermies": 4.1855e6, "kth e3th": 4.1855e9, "Btu": BTU, "MMBtu": 1e6 * BTU,
+        "kcal": 4185.5, "th thermie thermies": 4.1855e6, "kth e3th": 4.1855e9, "Btu": BTU,
+        "MMBtu Dth dekatherm dekatherms": 1e6 * BTU,
     },
     "power": {"W": 1, "kW": 1e3, "MW": 1e6, "hp": 550 * _FOOT * POUND * GRAVITY},
     "viscosity": {"Pa.s Pas": 1, "cP mPa.s mPas": 1e-3, "µPa.s μPa.s uPa.s": 1e-6},
@@ -116,9 +117,10 @@ _TABLE: dict[str, dict[str, float]] = {
 _SHORTHAND = {
     "mmscfd": "MMscf/d", "mmcfd": "MMscf/d", "mmcfpd": "MMscf/d", "mscfd": "Mscf/d", "mcfd": "Mscf/d",
     "mcfpd": "Mscf/d", "mscfh": "Mscf/h", "mcfh": "Mscf/h", "mmscfh": "MMscf/h",
+    "kscfd": "Mscf/d", "kscfh": "Mscf/h", "bcfd": "Bscf/d", "bscfd": "Bscf/d",
     "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
     "mmscmd": "e6m3/d", "bpd": "bbl/d", "bopd": "bbl/d", "gpm": "gal/min", "gal/min(us)": "gal/min",
-    "tpd": "t/d", "tph": "t/h", "mph": "mi/h", "kph": "km/h",
+    "tpd": "t/d", "tph": "t/h", "pph": "lb/h", "kpph": "klb/h", "mph": "mi/h", "kph": "km/h",
 }
 # fmt: on
 _ZEROS = {"degC": ZERO_CELSIUS, "degF": 459.67 * _RANKINE}
@@ -145,6 +147,7 @@ _THOUSAND_OR_MILLION = (
 _AMBIGUOUS = {
     **dict.fromkeys(("mm3", "mmm3", "mnm3", "msm3", "mcm3", "mcm", "mscm", "km3"), _THOUSAND_OR_MILLION),
     **dict.fromkeys(("ton", "tons", "mt"), "it may be metric, short or a million tonnes. Write t, kt or lb"),
+    **dict.fromkeys(("mlb", "mlbs"), "M may be a thousand or a million. Write klb or lb"),
     "mbtu": "M may be a thousand or a million. Write Btu or MMBtu",
 }
 

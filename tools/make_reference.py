@@ -174,7 +174,9 @@ def warnings():
         rule.code: f"The {rule.label} is beyond its limit, or beyond the usual one."
         for rule in RULES.values()
     }
-    for path in sorted(Path(flarekit.__file__).parent.rglob("*.py")):
+    # The table reader's messages come first, as those that most people meet.
+    paths = Path(flarekit.__file__).parent.rglob("*.py")
+    for path in sorted(paths, key=lambda path: (path.parent.name != "tables", path)):
         for code, words in warnings_in(path):
             found[code] = found.get(code) or words
     assert all(found.values()), [code for code, words in found.items() if not words]
