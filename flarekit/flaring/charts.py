@@ -45,7 +45,7 @@ def _labelled_bars(
     bars = base.mark_bar().encode(
         plot.x(value, scale=scale, axis=alt.Axis(tickCount=4)), color=colour, tooltip=tips
     )
-    return bars + base.mark_text(align="left", dx=4).encode(x="end:Q", text="label:N")
+    return bars + base.mark_text(align="left", dx=4).encode(x=alt.X("end:Q"), text=alt.Text("label:N"))
 
 
 def _pareto(plot: Plot) -> Chart:
@@ -74,7 +74,7 @@ def _trend(plot: Plot) -> Chart:
         alt.X("month:O", title=None, axis=axis),
         plot.y("volume"),
         colours("source", order),
-        order="rank:Q",
+        order=alt.Order("rank:Q"),
         tooltip=plot.tooltips("month", "source", "volume"),
     )
     return Chart(plot.display.say("Flared gas by month"), figure, 320)

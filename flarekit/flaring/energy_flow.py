@@ -63,16 +63,20 @@ def energy_flow(streams: Plot, uses: Plot) -> Chart:
     figure = areas.encode(
         x,
         y,
-        y2="bottom:Q",
-        detail="id:N",
+        y2=alt.Y2("bottom:Q"),
+        detail=alt.Detail("id:N"),
         color=alt.Color("colour:N", scale=None),
         tooltip=uses.tooltips("item", "energy", "share"),
     )
     names = pd.DataFrame(labels)
     figure += (
-        alt.Chart(names[names["side"] < 0]).mark_text(align="right", fontSize=12).encode(x, y, text="label:N")
+        alt.Chart(names[names["side"] < 0])
+        .mark_text(align="right", fontSize=12)
+        .encode(x, y, text=alt.Text("label:N"))
     )
     figure += (
-        alt.Chart(names[names["side"] > 0]).mark_text(align="left", fontSize=12).encode(x, y, text="label:N")
+        alt.Chart(names[names["side"] > 0])
+        .mark_text(align="left", fontSize=12)
+        .encode(x, y, text=alt.Text("label:N"))
     )
     return Chart(say("Energy flow, in shares of the energy in"), figure, 220 + 14 * len(sides[1]))
