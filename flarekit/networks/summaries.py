@@ -23,8 +23,10 @@ def summary(states: list[State]) -> dict[str, Any]:
     if not worst.holds:
         row |= {"limit": worst.tightest.limit, "place": worst.tightest.place or None}
     if worst.flow.solved:
-        extremes = pd.DataFrame([state.extremes() for state in states])
-        row |= extremes.max().to_dict() | extremes[["min_pressure", "margin"]].min().to_dict()
+        extremes = [state.extremes() for state in states]
+        for name in extremes[0]:
+            worse = np.fmin if name in ("min_pressure", "margin") else np.fmax
+            row[name] = float(worse.reduce([one[name] for one in extremes]))
         row["breaches"] = max(state.breach_count for state in states)
     return row
 

@@ -1,5 +1,6 @@
 """The sparse system of one Newton step, on the nodes whose pressure is free."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,21 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from flarekit.constants import Array, Mask
+from flarekit.constants import Array, Index, Mask
 from flarekit.hydraulics.network.parts import Links
+
+_MOST_DENSE = 64  # unknowns; up to here a dense solution takes less than building a sparse matrix
+
+
+def solver_of(
+    values: Array, rows: Index, columns: Index, size: int, **options: Any
+) -> Callable[[Array], Array]:
+    """Solves for any right side. Values in one cell add up; the options are SuperLU's."""
+    if size <= _MOST_DENSE:
+        dense = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
+        return lambda right: np.asarray(np.linalg.solve(dense, right))
+    factors = splu(sparse.csc_matrix((values, (rows, columns)), shape=(size, size)), **options)
+    return lambda right: np.asarray(factors.solve(right))
 
 
 class NodalSystem:
@@ -47,9 +61,7 @@ class NodalSystem:
             if at_start is at_end:
                 change[self.free] = self._symmetric(at_start, diagonal[self.free]).solve(right[self.free])
             else:
-                change[self.free] = self._general(at_start, at_end, diagonal[self.free]).solve(
-                    right[self.free]
-                )
+                change[self.free] = self._general(at_start, at_end, diagonal[self.free])(right[self.free])
         except (RuntimeError, ValueError):
             change[:] = np.nan
         return change
@@ -62,13 +74,12 @@ class NodalSystem:
             self.factors.update(self.upper, upper=True)
         return self.factors
 
-    def _general(self, at_start: Array, at_end: Array, diagonal: Array) -> Any:
+    def _general(self, at_start: Array, at_end: Array, diagonal: Array) -> Callable[[Array], Array]:
         own = np.arange(self.size)
         values = np.concatenate([-at_end[self.inner], -at_start[self.inner], diagonal])
         places = (
             np.concatenate([self.first, self.second, own]),
             np.concatenate([self.second, self.first, own]),
         )
-        matrix = sparse.csc_matrix((values, places), shape=(self.size, self.size))
         # Its columns are diagonally dominant, so the diagonal makes good pivots.
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return solver_of(values, *places, self.size, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from flarekit.constants import Array
+from flarekit.hydraulics.network.linear import solver_of
 from flarekit.hydraulics.network.parts import Network
 
 _SEEPAGE = 1e-11  # of the largest flow; so still gas takes after its neighbours
@@ -31,8 +30,8 @@ def mixer(network: Network, flow: Array, demand: Array) -> Callable[[Array], Arr
     total = fresh + np.bincount(downstream, carried, nodes) + np.bincount(upstream, back, nodes)
     rows, columns = np.concatenate([downstream, upstream, own]), np.concatenate([upstream, downstream, own])
     values = np.concatenate([-carried, -back, total]) / total[rows]
-    factors = splu(sparse.csc_matrix((values, (rows, columns)), shape=(nodes, nodes)))
-    return lambda properties: np.asarray(factors.solve((fresh / total)[:, None] * properties))
+    solve = solver_of(values, rows, columns, nodes)
+    return lambda properties: solve((fresh / total)[:, None] * properties)
 
 
 def mixture(network: Network, flow: Array, demand: Array) -> tuple[Array, Array]:
