@@ -13,6 +13,7 @@ from flarekit.properties.gas import Gas
 from flarekit.result import Draft
 
 _SURVEY_ERROR = 1.0  # m
+_SAME_GAS = 0.01  # of the molar mass
 _LAWS = {
     "renouard": "Renouard's formula: p₁² − p₂² [bar²] = 48,600 s L[km] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
     "renouard-low": "Renouard's formula: Δp [mbar] = 23,200 s L[m] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
@@ -89,6 +90,21 @@ def _mixing(draft: Draft, gas: Gas, pressure: float, temperature: float) -> None
             "in Z too. Run each gas alone to bound the error."
         )
         draft.warn("correlation-range", text(message, z=z))
+
+
+def doubt_heat(draft: Draft, states: list[State], in_table: bool) -> None:
+    """A source has a molar mass of its own, but no heating value."""
+    study = states[0].study
+    by_heat = (
+        in_table or study.household or any(one.measure is m.POWER for one in study.quantities().values())
+    )
+    other = np.any([np.abs(state.flow.molar_ratio - 1) > _SAME_GAS for state in states], axis=0)
+    if by_heat and other.any():
+        message = (
+            "Loads given as heat become volumes at the heating value of the study's gas, but another gas is at "
+            "{nodes}. Give their loads as volumes."
+        )
+        draft.warn("heating-value-assumed", text(message, nodes=nodes_named(states[0], other)))
 
 
 def _air_column(draft: Draft, state: State) -> None:

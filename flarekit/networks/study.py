@@ -54,6 +54,7 @@ def run(study: NetworkStudy, draft: Draft) -> None:
     for state in design.states:
         doubts.warn_of_state(draft, state)
     method.describe(draft, design.states)
+    method.doubt_heat(draft, design.states, frames.by_heat)
     report_readings(draft, readings)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
-from flarekit.hydraulics.network.mixing import entering, mixer
+from flarekit.hydraulics.network.mixing import mixer
 from flarekit.networks.columns import NODE, PRESSURE
 from flarekit.networks.frames import mass_flows
 from flarekit.networks.rows import listed
@@ -34,15 +34,13 @@ def report_supplies(draft: Draft, state: State) -> pd.Series:
     passed = network.links.net_outflow(mass_flows(state), len(main)) + flow.demand
     given = np.where(network.nodes.fixed, passed, -flow.demand)[sources]
     gas = np.where(given > 0, network.nodes.molar_ratio[sources], flow.molar_ratio[sources])
-    total = entering(network, flow.mass_flow, flow.demand).sum()
+    moles = np.maximum(given, 0) / gas
     names, fed = (
         plan.nodes["node"].iloc[sources].reset_index(drop=True),
         pd.Series(state.pressure).groupby(main),
     )
     table = pd.DataFrame({"node": names, "pressure": state.pressure[sources], "mass_flow": given})
-    table = table.assign(
-        flow=given / (gas * state.study.density), share=np.maximum(given, 0) / (total or np.nan)
-    )
+    table = table.assign(flow=given / (gas * state.study.density), share=moles / (moles.sum() or np.nan))
     table = table.assign(
         nodes=fed.size().reindex(table.index, fill_value=0), lowest_pressure=fed.min().reindex(table.index)
     )

@@ -165,6 +165,7 @@ class Frames:
     pipes: pd.DataFrame
     node_place: Callable[[int], str] = field(default=_row_number("nodes"))
     pipe_place: Callable[[int], str] = field(default=_row_number("pipes"))
+    by_heat: bool = False  # some load was given as heat
 
 
 def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, list[Reading]]]:
@@ -185,7 +186,9 @@ def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, li
         nodes = _read(source, "nodes", nodes_are, draft)
         node_frame = _node_frame(nodes, study)
     faults.raise_any()
-    frames = Frames(node_frame, pipe_frame, _places(nodes), _places(pipes))
+    loads = (load for name in ("demand", "inflow") for load in nodes.column(name))
+    by_heat = any(load and load.measure is m.POWER for load in loads)
+    frames = Frames(node_frame, pipe_frame, _places(nodes), _places(pipes), by_heat)
     return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
 
 

@@ -125,6 +125,26 @@ def test_a_regulator_that_cannot_hold_its_setting_says_so(network):
     assert pressure(result, "B") == pytest.approx(pressure(result, "A"))
 
 
+def test_the_limits_on_speed_spare_a_regulator_s_own_bore(network):
+    nodes = "node,pressure [bara],demand [Nm3/h]\nS,17,\nA,,1500"
+    pipes = "from,to,length [m],bore [mm],k,type,set pressure [bara]\nS,O,,25,8,regulator,1.3\nO,A,1,200,,,"
+    result = network(nodes, pipes, limits={"max_velocity": "20 m/s"})
+    velocity = 1500 / 3600 * 1.01325 / 1.3 * 288.15 / 273.15 / (np.pi / 4 * 0.2**2)
+    assert figure(result, "max_load_factor") == pytest.approx(20 / velocity, rel=1e-3)
+    assert not codes(result)
+
+
+@pytest.mark.parametrize(("unit", "load", "warned"), [("kW", 10_000, True), ("Nm3/h", 900, False)])
+def test_a_blend_is_shared_by_volume_and_its_heat_is_doubted(network, unit, load, warned):
+    nodes = (
+        f"node,pressure [barg],demand [{unit}],inflow [Nm3/h],molar mass\nS,4,,,\nH2,,,180,2.016\nA,,{load},,"
+    )
+    pipes = "from,to,length [m],pipe\nS,H2,500,PE110\nH2,A,500,PE110"
+    result = network(nodes, pipes, gas={"relative_density": 0.6, "gross_heating_value": "40 MJ/Nm3"})
+    assert row(result, "supplies", node="H2")["share"] == pytest.approx(20, rel=1e-4)
+    assert ("heating-value-assumed" in codes(result)) == warned
+
+
 def test_a_compressor_takes_the_polytropic_power(network):
     pipes = "name,from,to,length [m],bore [mm],type,ratio\nK,S,A,,,compressor,2\nmain,A,B,10,300,,"
     result = network("node,pressure [bara],demand [kg/s]\nS,5,\nB,,1", pipes, efficiency="80 %")

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flarekit.constants import Array
-from flarekit.hydraulics.network.parts import Flow, Network
+from flarekit.hydraulics.network.parts import Flow, Kind, Network
 from flarekit.hydraulics.network.physics import Physics
 
 
 class Readings(NamedTuple):
-    """At the faster end of each link. NaN for a device with no bore."""
+    """At the faster end of each link. NaN for a device with no bore, and for a regulator, which is meant to be fast."""
 
     velocity: Array
     mach: Array
@@ -24,6 +24,6 @@ def readings(network: Network, physics: Physics, flow: Flow) -> Readings:
     assert medium is not None
     local = medium.at(medium.potential(np.nan_to_num(np.fmax(lowest, flow.exit_pressure))))
     heaviness = flow.heaviness(links)
-    flux = np.abs(flow.mass_flow) / links.area
+    flux = np.where(links.kind == Kind.REGULATOR, np.nan, np.abs(flow.mass_flow) / links.area)
     velocity = flux / (local.density * heaviness)
     return Readings(velocity, velocity * np.sqrt(heaviness) / local.sound_speed, flux * velocity)
