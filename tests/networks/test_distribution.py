@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from support import codes, figure, row, run_example
 
 import flarekit
@@ -123,6 +124,19 @@ def test_a_regulator_that_cannot_hold_its_setting_says_so(network):
     result = network("node,pressure [barg],demand [Nm3/h]\nS,3,\nB,,50", pipes)
     assert "regulator-open" in codes(result)
     assert pressure(result, "B") == pytest.approx(pressure(result, "A"))
+
+
+@pytest.mark.parametrize("setting", [12.0, 1.3])
+def test_a_regulator_passes_no_more_at_work_than_wide_open(network, setting):
+    # Isothermal flow through K = 8, down to the setting or to where it chokes.
+    ratio = min(17 / setting, brentq(lambda r: r * r - 1 - 2 * np.log(r) - 8, 1.1, 9))
+    by_pressure = 0.6 * 0.02896546 / (8.314462618 * 288.15)
+    flux = 17e5 * (by_pressure * (1 - ratio**-2) / (8 + 2 * np.log(ratio))) ** 0.5
+    result = network(
+        f"node,pressure [bara],demand [kg/s],min pressure [bara]\nS,17,,\nA,,0.1,{setting * 0.9999}",
+        f"from,to,bore [mm],k,type,set pressure [bara]\nS,A,25,8,regulator,{setting}",
+    )
+    assert figure(result, "max_load_factor") * 0.1 == pytest.approx(flux * np.pi / 4 * 0.025**2, rel=1e-3)
 
 
 def test_the_limits_on_speed_spare_a_regulator_s_own_bore(network):

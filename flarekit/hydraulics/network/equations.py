@@ -119,7 +119,7 @@ class Equations:
             if (sonic := mach2 > 1).any():
                 # The gas in a pipe goes no faster than this. The rest of the fall is a step at its outlet.
                 outside = potential[sides[sonic]]
-                inside, there = self._sonic_state(np.broadcast_to(inertia, sides.shape)[sonic], outside)
+                inside, there = self.sonic_state(np.broadcast_to(inertia, sides.shape)[sonic], outside)
                 steps, pressures = np.zeros(sides.shape), np.full(sides.shape, np.nan)
                 steps[sonic], density[sonic], pressures[sonic] = (
                     inside - outside,
@@ -135,7 +135,7 @@ class Equations:
         balance.residual -= expansion
         balance.slope += 2 * np.abs(expansion) / np.maximum(np.abs(flow), 1e-300)
 
-    def _sonic_state(self, inertia: Array, potential: Array) -> tuple[Array, Local]:
+    def sonic_state(self, inertia: Array, potential: Array) -> tuple[Array, Local]:
         potential = np.maximum(potential, self.medium.floor)
         for _ in range(6):  # one step is exact for an ideal gas
             there = self.medium.at(potential)

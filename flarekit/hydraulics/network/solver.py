@@ -148,7 +148,15 @@ def _passed_on(network: Network, physics: Physics, flow: Flow) -> Array:
     equations = Equations(network, physics, medium, np.zeros(len(links), bool))
     flux = flow.mass_flow / equations.area
     friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / heaviness
-    return medium.at(potential - friction - equations.lift * heaviness * local.density**2).pressure
+    left = potential - friction - equations.lift * heaviness * local.density**2
+    if physics.accelerates and len(rows := np.flatnonzero((links.kind == Kind.REGULATOR) & ~links.lossless)):
+        # The gas speeds up on its way to the setting, or until it chokes; and then no more can pass.
+        inertia = (flux * flux / heaviness)[rows]
+        sonic = equations.sonic_state(inertia, potential[rows])[0]
+        end = medium.at(np.maximum(medium.potential(links.set_pressure[rows]), sonic))
+        left[rows] -= inertia * np.maximum(np.log(local.density[rows] / end.density), 0)
+        left[rows] *= left[rows] >= sonic
+    return medium.at(left).pressure
 
 
 def _keep_fed(
