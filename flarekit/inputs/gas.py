@@ -177,10 +177,7 @@ class GasInput(Model):
         if self.composition and abs(total - 1) > _WARNED_BEYOND + 1e-12:
             message = "{place}: the composition sums to {total}, and was scaled to 100 %. Check the analysis."
             draft.warn("composition-normalised", text(message, place=place, total=Quantity(total, m.SHARE)))
-        lumped = [
-            name for name, x in (self.composition or {}).items() if x and COMPONENTS[name].species != name
-        ]
-        if lumped:
+        if self.mixture and (lumped := self.mixture.outside_gerg):
             message = (
                 "These components count in mass, carbon and heat as stated, and as their nearest "
                 "neighbour in GERG-2008: {names}."

@@ -19,6 +19,8 @@ from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.gas import SimpleGas
 from flarekit.result import Column, Draft
 
+_MOST_OUTSIDE_GERG = 0.05  # mole fraction
+
 
 def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Physics:
     margin = envelope(gas.mixture).margin if gas.mixture else None
@@ -36,6 +38,7 @@ def describe_gas(
         draft.note(
             text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
         )
+        doubt_stand_ins(draft, gas, place)
         _doubt_the_phase(draft, gas.mixture, pressure, temperature)
         if 0 < gas.mixture.fraction("water") < 1:
             message = (
@@ -65,6 +68,17 @@ def describe_gas(
             "Give a composition, or a fixed z."
         )
         draft.warn("correlation-range", text(message))
+
+
+def doubt_stand_ins(draft: Draft, gas: GasInput, place: str) -> None:
+    outside = gas.mixture.outside_gerg if gas.mixture else {}
+    if sum(outside.values()) > _MOST_OUTSIDE_GERG + 1e-9:
+        message = (
+            "{place}: {share} of the gas is outside GERG-2008 ({names}), and is taken as the nearest paraffin. "
+            "Under pressure its density and dew point may be far off: check them by other means."
+        )
+        share = Quantity(sum(outside.values()), m.SHARE)
+        draft.warn("outside-gerg", text(message, place=place, share=share, names=list(outside)))
 
 
 def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temperature: float) -> None:

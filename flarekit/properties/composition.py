@@ -54,6 +54,11 @@ class Composition:
         return density / self.molar_mass * critical_volume > 1
 
     @property
+    def outside_gerg(self) -> dict[str, float]:
+        """The components for which a neighbour stands in the equation of state."""
+        return {name: fraction for name, fraction in self.fractions if COMPONENTS[name].species != name}
+
+    @property
     def species(self) -> dict[str, float]:
         """Mole fractions as the equation of state sees them."""
         merged: dict[str, float] = {}

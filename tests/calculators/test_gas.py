@@ -90,3 +90,15 @@ def test_what_cannot_be_vouched_for_is_said():
     assert "dew-point-unknown" in codes(flarekit.run(study(NIST_192, 400, 20)))
     with pytest.raises(flarekit.NoSolutionError, match="outside the range"):
         flarekit.run(study({"helium": 100}, 1, -250))
+
+
+@pytest.mark.parametrize(
+    ("others", "warns"),
+    [
+        ({"ethylene": 20}, True),
+        ({"propylene": 3, "benzene": 3, "ethane": 14}, True),
+        ({"ethylene": 5, "ethane": 15}, False),
+    ],
+)
+def test_a_gas_rich_in_what_gerg_lacks_says_so(others, warns):
+    assert ("outside-gerg" in codes(flarekit.run(study({"methane": 80} | others)))) == warns

@@ -4,7 +4,7 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.language import text
-from flarekit.lines.gas import describe_gas, warn_two_phase
+from flarekit.lines.gas import describe_gas, doubt_stand_ins, warn_two_phase
 from flarekit.lines.limits import RULES
 from flarekit.measures import Quantity
 from flarekit.pipelines.gas.line import Run
@@ -24,6 +24,7 @@ def voice_doubts(draft: Draft, operation: Operation) -> None:
     for number, injection in enumerate(study.injections, 1):
         if injection.gas:
             injection.gas.voice_doubts(draft, f"injections[{number}].gas")
+            doubt_stand_ins(draft, injection.gas, f"injections[{number}].gas")
     fastest, usual = profile["top_velocity"].max(), RULES["max_velocity"].usual
     if study.limits.max_velocity is None and fastest > usual:
         message = "The gas reaches {velocity}, beyond the usual {usual}. Set limits.max_velocity if that should decide."
