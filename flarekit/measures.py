@@ -40,7 +40,7 @@ YEARLY_ENERGY = Measure("energy a year", "GJ/yr", "MMBtu/yr", 1e9 / 31536e3)
 POWER = Measure("power", "kW", "hp", 1e3, "MW")
 PRESSURE = Measure("pressure", "bara", "psig", 100, "barg psia kPa")
 PRESSURE_DIFFERENCE = Measure("pressure difference", "bar", "psi", 100, "mbar kPa")
-MOMENTUM_FLUX = Measure("ρv²", "Pa", resolution=1, others="kPa")
+MOMENTUM_FLUX = Measure("ρv²", "Pa", "lb/ft/s2", 1, "kPa")
 STRESS = Measure("stress", "MPa", "psi", 1e5)
 TEMPERATURE = Measure("temperature", "degC", "degF", 0.01, "K")
 TEMPERATURE_DIFFERENCE = Measure("temperature difference", "K", "degF", 0.01)
@@ -92,19 +92,20 @@ def unit_of(measure: Measure, typed: str, reference: Reference = USUAL) -> Unit:
 def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = USUAL) -> tuple[Measure, Unit]:
     """The first of the measures that a unit fits."""
     advice = ", ".join(dict.fromkeys(unit for measure in measures for unit in measure.suggestions))
+    advice = f"Use one like {advice}." if advice else "A plain number belongs here."
     try:
         unit = parse_unit(typed, reference)
     except AmbiguousUnitError:
         raise
     except UnitError as error:
-        raise UnitError(f"{error} Use one like {advice}.") from None
+        raise UnitError(f"{error} {advice}") from None
     for measure in measures:
         if parse_unit(measure.unit).dimension == unit.dimension:
             return measure, _as_level(unit, typed) if measure is PRESSURE else _as_span(unit, measure, typed)
     if re_based := _gas_bases(unit, measures):
         raise UnitError(f"'{typed}' does not say at which conditions the gas is counted. Write {re_based}.")
     names = " or ".join(measure.name for measure in measures)
-    raise UnitError(f"'{typed}' is not a unit of {names}. Use one like {advice}.")
+    raise UnitError(f"'{typed}' is not a unit of {names}. {advice}")
 
 
 def _as_level(unit: Unit, typed: str) -> Unit:

@@ -81,6 +81,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "pressure": {
         "Pa": 1, "kPa": 1e3, "MPa": 1e6, "mbar": 100, "bar bars": 1e5, "psi": _PSI, "ksi": 1e3 * _PSI,
         "mmH2O mmCE": GRAVITY, "inH2O inWC inw.c.": 1e3 * GRAVITY * INCH,
+        "lb/ft/s2": POUND / _FOOT,
     },
     "temperature": {
         "K kelvin": 1, "degC °C C celsius": 1, "degF °F F fahrenheit": _RANKINE, "degR °R": _RANKINE,
@@ -121,6 +122,7 @@ _SHORTHAND = {
     "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
     "mmscmd": "e6m3/d", "bpd": "bbl/d", "bopd": "bbl/d", "gpm": "gal/min", "gal/min(us)": "gal/min",
     "tpd": "t/d", "tph": "t/h", "pph": "lb/h", "kpph": "klb/h", "mph": "mi/h", "kph": "km/h",
+    "lb/ft.s2": "lb/ft/s2", "lb/ft·s2": "lb/ft/s2",
 }
 # fmt: on
 _ZEROS = {"degC": ZERO_CELSIUS, "degF": 459.67 * _RANKINE}

@@ -16,6 +16,7 @@ MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and on
         ("1 MMSCFD", m.GAS_FLOW, 28_316.846592 * 273.15 / 288.705556 / 86_400),
         ("1 KSCFH", m.GAS_FLOW, 28.316846592 * 273.15 / 288.705556 / 3600),
         ("1 klb/hr", m.MASS_FLOW, 453.59237 / 3600),
+        ("1 lb/ft·s²", m.MOMENTUM_FLUX, 1.488164),
         ("1 te", m.MASS, 1000),
         ("1 Dth", m.ENERGY, 1.05505585e9),
         ("1 mmcf", m.GAS_VOLUME, 28_316.846592 * 273.15 / 288.705556),

@@ -248,4 +248,7 @@ class NumberColumn:
         try:
             return self._match(typed)
         except UnitError as error:
-            raise refuse(place, f"{error} It can be set with {remedy}.") from None
+            other = "If it is something else, name it in `columns`, or list it in `ignore`."
+            raise refuse(
+                place, f"{error} It can be set with {remedy}." if example else f"{error} {other}"
+            ) from None
