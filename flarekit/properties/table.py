@@ -48,9 +48,16 @@ class PropertyTable:
             with self._filling:
                 self._fill(np.unique(cells[self._slots[cells] == _UNKNOWN]))
             slots = self._slots[cells]
-        a, b, c, d = self._cells.take(slots, axis=1).reshape(4, 5, -1)
-        x, y = x - row, y - column
-        values: Array = a + b * x + (c + d * x) * y
+        # a + b x + (c + d x) y, in place: this is the innermost step of every march.
+        a, b, c, d = self._cells.take(slots, axis=1, mode="clip").reshape(4, 5, -1)
+        x -= row
+        y -= column
+        b *= x
+        d *= x
+        d += c
+        d *= y
+        b += a
+        values: Array = b + d
         rough = slots == _ROUGH
         if rough.any():
             values[:, rough] = self._finer(pressure[rough], temperature[rough])
