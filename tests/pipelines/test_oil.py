@@ -213,3 +213,63 @@ def test_a_ten_times_finer_route_moves_no_station(run, tmp_path, shape):
     )
     assert len(coarse) >= 3
     assert fine == approx(coarse, abs=1e-6)
+
+
+def test_a_station_before_the_valley_runs_when_the_one_in_it_cannot_make_the_climb(run, tmp_path):
+    rows = [(0, 0), (40, 450), (60, -300), (70, 600), (75, 600)]
+    overrides = {
+        "route": write_route(tmp_path / "r.csv", rows),
+        "stations.at": ["40 km", "60 km"],
+        "limits.max_pressure": "130 bara",
+    }
+    stations = run(OIL, overrides).tables["stations"]
+    assert 3 + 15 * gradient() + 900 * BAR_A_METRE > 71  # what the station in the valley would need
+    assert stations["running"].tolist() == [True, True, False]
+    assert stations["discharge_pressure"][1] == approx(3 + 35 * gradient() + 150 * BAR_A_METRE)
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_capacity_passes_by_a_station_in_a_valley(run, tmp_path, curved):
+    overrides = {
+        "route": write_route(tmp_path / "r.csv", [(0, 900), (30, 0), (60, 900)]),
+        "stations.at": ["30 km"],
+        "limits.max_pressure": "160 bara",
+    }
+    curve = [{"flow": "0 m3/h", "head": "600 m"}, {"flow": "2000 m3/h", "head": "200 m"}]
+    result = run(OIL, overrides | ({"stations.pump_curve": curve} if curved else {}))
+
+    def spare(flow):
+        return ((600 - 400 * (flow / 2000) ** 2) * BAR_A_METRE if curved else 68) - 60 * gradient(flow)
+
+    assert figure(result, "pump_capacity" if curved else "max_flow") == approx(brentq(spare, 100, 2000), 1e-5)
+
+
+def test_capacity_asks_no_suction_of_a_station_that_stands_idle(run):
+    overrides = {
+        "route": "summit.csv",
+        "flow": "700 m3/h",
+        "stations.at": ["40 km"],
+        "stations.suction_pressure": "20 bara",
+    }
+    most = brentq(lambda flow: 68 - 100 * gradient(flow), 100, 2000)
+    assert figure(run(OIL, overrides), "max_flow") == approx(most, rel=1e-5)
+
+
+@pytest.mark.parametrize("overrides", [{"stations.trim_last": False}, {"inlet_pressure": "70 bara"}])
+def test_a_summit_passed_with_pressure_to_spare_does_not_govern(run, overrides):
+    result = run(OIL, {"route": "summit.csv", "flow": "500 m3/h"} | overrides)
+    assert row(result, "profile", distance=40)["pressure"] > 20
+    assert "governing_summit" not in result.figures
+    assert "stations" not in result.tables or result.tables["stations"]["summit"].isna().all()
+
+
+@pytest.mark.parametrize(("kind", "pumped"), [("injections", 1100), ("offtakes", 500)])
+def test_a_station_at_the_end_pumps_what_a_tie_there_leaves_it(run, kind, pumped):
+    overrides = {
+        kind: [{"at": "300 km", "flow": "300 m3/h"}],
+        "stations.at": ["75 km", "150 km", "225 km", "300 km"],
+        "delivery_pressure": "60 bara",
+    }
+    last = run(OIL, overrides).tables["stations"].iloc[-1]
+    assert (last["distance"], last["flow"]) == approx((300, pumped))
+    assert last["power"] == approx(pumped / 3600 * 5700 / 0.8)

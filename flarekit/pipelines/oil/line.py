@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from flarekit import bounds
-from flarekit.constants import GRAVITY, Array, Index, Mask
+from flarekit.constants import Array, Index, Mask
 from flarekit.errors import refuse
 from flarekit.hydraulics.march import Physics, march
 from flarekit.pipelines.candidates import Candidate
-from flarekit.pipelines.oil.model import OilPipelineStudy, Pumps
+from flarekit.pipelines.oil.model import OilPipelineStudy
 
 _AMPLE = 1e30  # Pa at each piece's inlet, so that none runs dry while its loss is measured
-_ROUNDING = 1e-3  # Pa
+ROUNDING = 1e-3  # Pa
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Gradient:
     flow: Array  # kg/s
     velocity: Array
     reynolds: Array
+    delivered: float  # kg/s, after any injection or offtake at the very end
 
     def between(self, start: float, end: float) -> tuple[Array, Array]:
         """The points of a section, and what is lost from its start to each."""
@@ -39,6 +40,10 @@ class Gradient:
 
     def piece_at(self, distance: Array | float) -> Index:
         return np.asarray(np.clip(np.searchsorted(self.points, distance, "right") - 1, 0, len(self.flow) - 1))
+
+    def flow_from(self, site: float) -> float:
+        """kg/s through a station, which has any injection or offtake at its place on its suction side."""
+        return self.delivered if site == self.points[-1] else float(self.flow[self.piece_at(site)])
 
 
 @dataclass(frozen=True)
@@ -81,12 +86,13 @@ class OilLine:
             number = [place for place, _ in self.ties[first:]].index(at) + 1
             advice = "Check the flows of every phase, and their units."
             raise refuse(f"offtakes[{number}].flow", f"more is taken here than the line carries. {advice}")
-        flows = share * np.maximum(flows[:-1], 0)
+        carried = share * np.maximum(flows, 0)
+        flows, delivered = carried[:-1], float(carried[-1])
         marched = march(
             Physics(self.liquid, "isothermal", self.study.friction), [self.pieces], flows, _AMPLE, 288.15
         )
         lost = np.append(0.0, np.cumsum(marched.friction_loss[0] + marched.elevation_loss[0]))
-        return Gradient(self.points, lost, flows, marched.max_velocity[0], marched.reynolds[0])
+        return Gradient(self.points, lost, flows, marched.max_velocity[0], marched.reynolds[0], delivered)
 
     def _asked(self, lost: Array, is_last: bool) -> Array:
         """The pressure that each point of a reach asks of its start. The last reach delivers."""
@@ -98,15 +104,13 @@ class OilLine:
         """The most that can be given toward each point, without passing the limit in a valley before it."""
         return np.minimum(source, self.limit + np.minimum.accumulate(lost))
 
-    def _source(self, site: float, sites: list[float]) -> float:
+    def source(self, site: float, sites: list[float]) -> float:
+        """The most pressure that the line can have as it leaves a place."""
         return max(self.highest if site in sites else 0.0, self.inlet if site == self.start else 0.0)
 
-    def _spare(self, lost: Array, source: float, is_last: bool) -> float:
-        return float((self._ceiling(lost, source) - self._asked(lost, is_last)).min())
-
-    def needed(self, gradient: Gradient, start: float, end: float) -> float:
+    def needed(self, gradient: Gradient, start: float, end: float, is_last: bool) -> float:
         """The least pressure at `start` that clears every summit and arrives at `end`."""
-        return float(self._asked(gradient.between(start, end)[1], end == self.end).max())
+        return float(self._asked(gradient.between(start, end)[1], is_last).max())
 
     def sites(self, gradient: Gradient) -> list[float] | None:
         """The stated sites, or each as far on as the one before can reach; None if they would be too many."""
@@ -121,10 +125,10 @@ class OilLine:
     def _placed(self, gradient: Gradient, sites: list[float]) -> list[float] | None:
         start = self.start
         while True:
-            source, (points, lost) = self._source(start, sites), gradient.between(start, self.end)
-            if self._spare(lost, source, is_last=True) >= 0:
-                return sites
+            source, (points, lost) = self.source(start, sites), gradient.between(start, self.end)
             ceiling = self._ceiling(lost, source)
+            if (ceiling >= self._asked(lost, is_last=True)).all():
+                return sites
             blocked = np.append(np.flatnonzero(lost + self.least > ceiling), len(lost))[0]
             # The last place that can be reached with enough left for a suction.
             within = np.flatnonzero((lost + self.suction <= ceiling)[:blocked])
@@ -136,28 +140,6 @@ class OilLine:
                 return None
             sites.append(start := site)
 
-    def running(self, gradient: Gradient, sites: list[float]) -> tuple[list[float], bool]:
-        """The start and the fewest sites that carry this flow, as far as it gets; and whether it arrives."""
-        chosen = [self.start]
-        while True:
-            start, source = chosen[-1], self._source(chosen[-1], sites)
-            reached, kept = [], []
-            for at, is_last in [*((site, False) for site in sites if site > start), (self.end, True)]:
-                lost = gradient.between(start, at)[1]
-                if lost.max() + self.least > source + _ROUNDING:
-                    break
-                if self._asked(lost, is_last).max() <= source + _ROUNDING:
-                    reached.append((at, is_last))
-                if self._spare(lost, source, is_last) >= -_ROUNDING:
-                    kept.append((at, is_last))
-            if not reached:
-                return chosen, False
-            # If no stop keeps the valleys within the limit, the nearest breaks it least.
-            site, arrives = kept[-1] if kept else reached[0]
-            if arrives:
-                return chosen, True
-            chosen.append(site)
-
     def reaches(self, gradient: Gradient, running: list[float], sites: list[float]) -> list[Reach]:
         """Each station gives what its reach needs. Past a summit that governs, the line then runs slack."""
         found, suction, spec = [], self.inlet, self.study.stations
@@ -168,8 +150,8 @@ class OilLine:
             discharge = max(given, suction) if start in sites else suction
             top = int(asked.argmax())
             summit = float(points[top]) if 0 < top < len(points) - 1 and asked[top] > asked[-1] + 1 else None
-            if discharge > asked.max() + _ROUNDING:
-                profile = points, discharge - lost, np.zeros(len(points), bool)
+            if discharge > asked.max() + ROUNDING:
+                summit, profile = None, (points, discharge - lost, np.zeros(len(points), bool))
             else:
                 profile = self._from_downstream(points, lost, asked)
             found.append(Reach(*profile, suction, discharge - lost[-1], discharge - lost.min(), summit))
@@ -179,7 +161,7 @@ class OilLine:
     def _from_downstream(self, points: Array, lost: Array, asked: Array) -> tuple[Array, Array, Mask]:
         """The pressure that what lies ahead holds up, with a point added wherever a slack stretch fills again."""
         level = np.maximum.accumulate(asked[::-1])[::-1]
-        slack = np.append(level[:-1] > level[1:] + _ROUNDING, False)
+        slack = np.append(level[:-1] > level[1:] + ROUNDING, False)
         falls = np.flatnonzero(slack)
         share = (level[falls] - level[falls + 1]) / (lost[falls] - lost[falls + 1])
         fills = falls[share < 1 - 1e-9]
@@ -189,15 +171,3 @@ class OilLine:
             np.insert(level - lost, fills + 1, self.least),
             np.insert(slack, fills + 1, False),
         )
-
-    def spare(self, gradient: Gradient, sites: list[float], curves: Pumps | None = None) -> float:
-        """The least pressure to spare anywhere with every station running, on its curve if there is one."""
-        spare, suction, starts = np.inf, self.inlet, sorted({self.start, *sites})
-        for start, end in pairwise([*starts, self.end]):
-            source, lost = self._source(start, sites), gradient.between(start, end)[1]
-            if curves and start in sites:
-                head = curves.head(float(gradient.flow[gradient.piece_at(start)]) / self.liquid.density)
-                source = min(source, suction + self.liquid.density * GRAVITY * head)
-            spare = min(spare, self._spare(lost, source, is_last=start == starts[-1]))
-            suction = self._ceiling(lost, source)[-1] - lost[-1]
-        return float(spare)

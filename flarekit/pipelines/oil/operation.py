@@ -15,6 +15,7 @@ from flarekit.pipelines.candidates import Candidate
 from flarekit.pipelines.model import DISTANCE
 from flarekit.pipelines.oil.line import Gradient, OilLine, Reach
 from flarekit.pipelines.oil.model import MAIN_PHASE, OilPipelineStudy, Pumps
+from flarekit.pipelines.oil.relay import Relay
 from flarekit.pipelines.outcome import Capacity, Duty, Outcome, Peak, capacity_by
 
 
@@ -36,10 +37,7 @@ class Operation:
         for number, site in enumerate(self.sites, 1):
             assert spec
             reach = next(one for one in reversed(self.reaches) if one.points[0] <= site)
-            flow, starts_it = (
-                float(self.gradient.flow[self.gradient.piece_at(site)]) / density,
-                reach.points[0] == site,
-            )
+            flow, starts_it = self.gradient.flow_from(site) / density, reach.points[0] == site
             discharge = float(
                 reach.pressure[0] if starts_it else np.interp(site, reach.points, reach.pressure)
             )
@@ -109,14 +107,14 @@ class Layout:
     operations: list[Operation]
 
     def capacity(self, curves: Pumps | None = None) -> Capacity:
-        """The largest phase scaled, in m³/s at the start, with every station running, on its curves if given."""
+        """The largest phase scaled, in m³/s at the start, with any station free to run, on its curve if given."""
         line, sites, fastest = self.line, self.sites, self.line.study.limits.max_velocity
         flow = max(line.study.phase_flows().values())
 
         def slacks(share: float) -> dict[str, float]:
             gradient = line.gradient(flow, share)
             return {
-                "pressure": line.spare(gradient, sites, curves) / max(line.highest, line.inlet) + 1e-9,
+                "pressure": Relay(line, gradient, sites).spare(curves) / max(line.highest, line.inlet) + 1e-9,
                 "max_velocity": 1 - float(gradient.velocity.max()) / fastest if fastest else np.inf,
             }
 
@@ -134,7 +132,7 @@ def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) 
     if sites is None:
         return outcome.fail("max_count", text("needs more than {most} stations", most=bounds.STATIONS))
     for name, gradient in gradients.items():
-        running, arrives = line.running(gradient, sites)
+        running, arrives = Relay(line, gradient, sites).running()
         flow = Quantity(scale * flows[name] / density, m.VOLUME_FLOW)
         if not arrives:
             return outcome.fail("pressure", _falls_short(line, gradient, running[-1], sites, flow))
@@ -146,7 +144,7 @@ def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) 
         main = operations[0]
         if share != 1:
             gradient = line.gradient(flows[MAIN_PHASE], share * scale)
-            reaches = line.reaches(gradient, line.running(gradient, sites)[0], sites)
+            reaches = line.reaches(gradient, Relay(line, gradient, sites).running()[0], sites)
             main = Operation(line, main.name, main.flow, gradient, sites, reaches)
         carried = share * scale * study.entering()
         return {"carried": carried, "carried by volume": carried / density, "electricity": main.power}
@@ -162,10 +160,11 @@ def evaluate(study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0) 
 
 
 def _falls_short(line: OilLine, gradient: Gradient, start: float, sites: list[float], flow: Quantity) -> Text:
-    end = next((site for site in sites if site > start), line.end)
+    ahead = [site for site in sites if site > start]
+    end = ahead[0] if ahead else line.end
     return text(
         "would need {needed} at {start} to bring {flow} to {end}",
-        needed=Quantity(line.needed(gradient, start, end), m.PRESSURE),
+        needed=Quantity(line.needed(gradient, start, end, is_last=not ahead), m.PRESSURE),
         start=Quantity(start, DISTANCE),
         end=Quantity(end, DISTANCE),
         flow=flow,
