@@ -21,6 +21,7 @@ from flarekit.result import Column, Draft
 
 @dataclass(frozen=True)
 class Comparison(Generic[Detail]):
+    candidates: list[Candidate]  # before any was walled again for the pressure that it meets
     outcomes: list[Outcome[Detail]]
     shown: Outcome[Detail] | None  # the best, or the only line that the study gives
     readings: Readings
@@ -39,7 +40,7 @@ def compare(
         draft.progress("Comparing designs", number / len(listed))
         outcomes.append(assess(study, stations, evaluate, candidate))
     only = outcomes[0] if len(outcomes) == 1 and not study.design else None
-    return Comparison(outcomes, best_of(outcomes) or only, readings)
+    return Comparison(listed, outcomes, best_of(outcomes) or only, readings)
 
 
 def no_solution(

@@ -181,6 +181,20 @@ def test_the_pipeline_wins_just_above_the_break_even_flow_and_loses_below(run):
     assert "so the pipeline wins" in at(even * 1.01).summary
 
 
+def test_against_trucks_each_flow_has_the_wall_that_it_needs_itself(run, tmp_path):
+    # Only the fast flow takes the full discharge pressure down the first slope.
+    study = DESIGNED | {
+        "route": write_route(tmp_path / "r.csv", [(0, 400), (5, 0), (100, 0)]),
+        "design": {"sizes": ["16 in"], "grades": ["X52"]},
+        "costs": COSTS | {"investment": {"pipe": {"price": "1500 USD/t", "per": "steel"}}},
+    }
+    fast, slow = run(study, {"flow": "1000 m3/h", "trucking": TRUCKS}), run(study, {"flow": "250 m3/h"})
+    assert figure(fast, "steel") > figure(slow, "steel")
+    assert fast.tables["against_trucks"].iloc[4][["flow", "unit_cost"]].tolist() == approx(
+        [250, figure(slow, "unit_cost")]
+    )
+
+
 @pytest.mark.parametrize(
     ("code", "study", "overrides"),
     [

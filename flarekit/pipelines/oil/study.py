@@ -68,7 +68,7 @@ def run(study: OilPipelineStudy, draft: Draft) -> None:
         _report_profile(draft, layout.operations[0], shown.max_pressure)
         voice_doubts(draft, layout, shown.max_pressure)
     if study.trucking:
-        report_trucks(draft, study, [one.candidate for one in compared.outcomes], shown)
+        report_trucks(draft, study, compared.candidates, shown)
     report_readings(draft, compared.readings)
 
 
