@@ -28,9 +28,17 @@ def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Phys
 
 
 def describe_gas(
-    draft: Draft, gas: GasInput, pressure: float, temperature: float, place: str = "gas"
+    draft: Draft,
+    gas: GasInput,
+    pressure: float,
+    temperature: float,
+    place: str = "gas",
+    by_density: bool = False,
 ) -> None:
-    """Say how the properties were found, and what cannot be vouched for up to a pressure and down to a temperature."""
+    """Say how the properties were found, and what cannot be vouched for up to a pressure and down to a temperature.
+
+    `by_density` marks a gas of which the study gave only the flowing density.
+    """
     gas.voice_doubts(draft, place)
     fluid = gas.fluid()
     if gas.mixture:
@@ -48,8 +56,11 @@ def describe_gas(
             draft.note(text(message))
         return
     assert isinstance(fluid, SimpleGas)
+    by_z = "Z as stated" if gas.z else "Z by Dranchuk–Abou-Kassem with Sutton's pseudo-critical point"
     sources = [
-        "Z as stated" if gas.z else "Z by Dranchuk–Abou-Kassem with Sutton's pseudo-critical point",
+        f"Z taken as {gas.z:g}, with the molar mass that then gives the stated density"
+        if by_density
+        else by_z,
         "viscosity as stated" if gas.viscosity else "viscosity by Lee–Gonzalez–Eakin",
         "heat capacity from the stated ratio"
         if gas.heat_capacity_ratio

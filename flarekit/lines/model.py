@@ -8,6 +8,7 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import GAS_CONSTANT, Array
+from flarekit.errors import refuse
 from flarekit.hydraulics.friction import Law
 from flarekit.hydraulics.hand import hand_march, ideal_volume
 from flarekit.hydraulics.march import Cases, Marched, Physics, Segment, Thermal, march
@@ -19,6 +20,8 @@ from flarekit.measures import Quantity
 from flarekit.model import Takes, Temperature, key
 from flarekit.result import Draft
 
+_HEAVIEST = 0.12  # kg/mol, the most that gas.molar_mass takes
+
 HeatTransfer = Annotated[Quantity, Takes(m.HEAT_TRANSFER, sign="not negative", most=1e5)]
 
 
@@ -28,11 +31,20 @@ class LineGas(GasInput):
     )
 
     def completed(self, pressure: float, temperature: float) -> "LineGas":
-        """A hand calculation may state only a density: then the gas is the ideal one that has it."""
+        """A hand calculation may state only a density: then the gas is the one that has it, ideal unless it has a z."""
         if self.has_density or self.density is None:
             return self
-        mass = Quantity(self.density * GAS_CONSTANT * temperature / pressure, m.MOLAR_MASS)
-        return self.model_copy(update={"molar_mass": mass, "z": 1.0})
+        if pressure < self.least_pressure(temperature):
+            advice = (
+                "no gas is so dense at this pressure and temperature. Check its unit, or give a molar_mass."
+            )
+            raise refuse("gas.density", advice)
+        mass = Quantity(_HEAVIEST * self.least_pressure(temperature) / pressure, m.MOLAR_MASS)
+        return self.model_copy(update={"molar_mass": mass, "z": self.z or 1.0})
+
+    def least_pressure(self, temperature: float) -> float:
+        """At which the heaviest gas would have the stated density."""
+        return (self.density or 0.0) * (self.z or 1.0) * GAS_CONSTANT * temperature / _HEAVIEST
 
 
 class LineSettings(Study):

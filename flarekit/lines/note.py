@@ -7,13 +7,14 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import GAS_CONSTANT, HOUR, Array
-from flarekit.hydraulics.friction import LAMINAR_LIMIT, is_renouard
+from flarekit.hydraulics.friction import GAS_LAWS, LAMINAR_LIMIT, TURBULENT_LIMIT, is_renouard
 from flarekit.hydraulics.march import Marched, Segment, in_pieces
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.pipe import FittedPipe
 from flarekit.language import text
 from flarekit.lines.model import Method
 from flarekit.measures import Quantity
+from flarekit.properties.fluid import Fluid, Liquid
 from flarekit.result import Column, Draft, Rank
 
 SECTION = "Calculation, to check by hand"
@@ -153,7 +154,10 @@ def report_calculation(
     inlet: tuple[float, float],
     rank: Rank = "main",
 ) -> None:
+    """`inlet` is its pressure and temperature. A liquid may have no temperature: NaN."""
     rows = segment_rows(names, segments, marched, inlet)
+    for row in rows:
+        _keep_what_applies(row, method, inlet[1])
     pressure = rows[-1]["outlet_pressure"]
     for row in rows if len(rows) <= _MOST_WORKED_THROUGH else ():
         _work_through(draft, row, method)
@@ -165,6 +169,25 @@ def report_calculation(
             'remove method = "hand".'
         )
         draft.warn("hand-method-range", text(message, share=Quantity(1 - pressure / inlet[0], m.SHARE)))
+
+
+def _keep_what_applies(row: dict[str, Any], method: Method, temperature: float) -> None:
+    fluid = method.physics.fluid
+    if method.hand_gas or isinstance(fluid, Liquid):
+        row["max_mach"] = np.nan
+    elif method.physics.thermal != "isothermal":
+        row["inlet_temperature"] = _past_a_bore_change(fluid, row)
+    if np.isnan(temperature):
+        row["inlet_temperature"] = row["outlet_temperature"] = np.nan
+
+
+def _past_a_bore_change(fluid: Fluid, row: dict[str, Any]) -> float:
+    """A gas warms as it slows into a wider pipe: the temperature that goes with the density just inside."""
+    pressure, temperature = np.array([[row["inlet_pressure"]], [row["inlet_temperature"]]], float)
+    for _ in range(4):
+        state = fluid.state(pressure, temperature)
+        temperature = temperature + (1 / row["density"] - state.volume) / state.volume_by_temperature
+    return one(temperature)
 
 
 def loss_columns(rows: list[dict[str, Any]]) -> list[Column]:
@@ -189,17 +212,18 @@ def loss_columns(rows: list[dict[str, Any]]) -> list[Column]:
 
 
 def state_columns(rows: list[dict[str, Any]]) -> list[Column]:
+    known = not np.isnan(rows[0]["inlet_temperature"])
     return [
         Column("segment", "Segment"),
         Column("roughness", "Roughness", m.ROUGHNESS),
         Column("inlet_pressure", "Inlet", m.PRESSURE),
-        Column("inlet_temperature", "Inlet", m.TEMPERATURE),
+        Column("inlet_temperature", "Inlet", m.TEMPERATURE, brief=known),
         Column("density", "Density", m.DENSITY),
         Column("viscosity", "Viscosity", m.VISCOSITY),
         Column("outlet_pressure", "Outlet", m.PRESSURE),
-        Column("outlet_temperature", "Outlet", m.TEMPERATURE),
+        Column("outlet_temperature", "Outlet", m.TEMPERATURE, brief=known),
         Column("outlet_velocity", "Outlet velocity", m.VELOCITY),
-        Column("max_mach", "Mach", MACH, brief=any(row["max_mach"] for row in rows)),
+        Column("max_mach", "Mach", MACH, brief=any(row["max_mach"] > 0 for row in rows)),
     ]
 
 
@@ -227,7 +251,13 @@ def _work_through(draft: Draft, row: dict[str, Any], method: Method) -> None:
     elif row["reynolds"] <= LAMINAR_LIMIT:
         factor = "from 64 / Re"
     else:
-        factor = f"by {method.physics.law.title()}, with ε/D = {{relative_roughness}}"
+        factor = method.physics.law.title()
+        if row["reynolds"] < TURBULENT_LIMIT:
+            factor = f"on a smooth bridge from 64 / Re at Re 2,000 to {factor} at Re 4,000"
+        else:
+            factor = f"by {factor}"
+        if method.physics.law not in (*GAS_LAWS, "blasius"):
+            factor += ", with ε/D = {relative_roughness}"
     if row["friction_multiplier"] != 1:
         factor += ", times {friction_multiplier} for the efficiency"
     steps = [

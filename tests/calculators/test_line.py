@@ -224,3 +224,51 @@ def test_the_note_can_be_checked_by_hand():
 def test_segments_of_one_name_stay_apart():
     result = flarekit.run(GAS, {"segments[1].name": "{run}", "segments[2].name": "{run}"})
     assert result.tables["segments"]["segment"].tolist() == ["{run} 1", "{run} 2"]
+
+
+IDEAL = {"molar_mass": "18 g/mol", "z": 1.0, "heat_capacity_ratio": 1.3}
+VENT = GAS | TO_THE_AIR | {"gas": IDEAL, "inlet_pressure": "20 bara"}
+VENT["segments"] = [{"length": "20 m", "bore": "25 mm", "k": 2}, {"length": "30 m", "bore": "100 mm"}]
+BY_DENSITY = GAS | {"method": "hand", "flow": "2 kg/s", "gas": {"density": "9 kg/m3"}}
+BY_DENSITY["segments"] = [{"length": "200 m", "bore": "100 mm", "friction_factor": 0.02}]
+
+
+def notes(result):
+    return " ".join(line for section in presentation(result).sections for line in section.paragraphs)
+
+
+def test_each_segments_inlet_is_one_state_of_the_gas():
+    inlets = flarekit.run(VENT).tables["properties"]
+    by_law = 1e5 * inlets["inlet_pressure"] * 0.018 / (8.31446 * (inlets["inlet_temperature"] + 273.15))
+    assert inlets["density"].tolist() == pytest.approx(by_law.tolist(), rel=1e-5)
+
+
+def test_a_shock_is_named_in_the_losses_that_it_adds_to():
+    result = flarekit.run(VENT)
+    assert result.tables["fittings"]["fitting"].tolist() == ["other", "shock"]
+    assert result.tables["fittings"]["fitting_loss"].sum() == pytest.approx(figure(result, "fitting_loss"))
+    assert "carries over with no loss" not in notes(result)
+
+
+def test_a_liquid_is_given_no_mach_number_and_no_temperature_that_was_not_stated():
+    properties = flarekit.run(WATER, {"temperature": None}).tables["properties"]
+    assert properties[["max_mach", "inlet_temperature", "outlet_temperature"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("outlet", [10, 1])
+def test_a_stated_density_is_that_of_the_inlet_which_is_sought(outlet):
+    result = flarekit.run(BY_DENSITY, {"inlet_pressure": None, "outlet_pressure": f"{outlet} bara"})
+    by_hand = 0.02 * 200 / 0.1 * (2 / (np.pi / 4 * 0.1**2)) ** 2 / (2 * 9)
+    assert figure(result, "pressure_drop") == pytest.approx(by_hand / 1e5, rel=1e-5)
+
+
+def test_a_stated_z_and_density_give_the_molar_mass():
+    result = flarekit.run(BY_DENSITY, {"gas.z": 0.9, "gas.density": "50 kg/m3"})
+    molar_mass = 50 * 0.9 * 8.31446 * 303.15 / 60e5
+    assert figure(result, "flow") == pytest.approx(7200 / molar_mass * 0.022414, rel=1e-4)
+    assert "no gas is so dense" in refusal(BY_DENSITY, {"gas.density": "900 kg/m3"})
+
+
+def test_the_note_says_where_each_friction_factor_comes_from():
+    assert "on a smooth bridge" in notes(flarekit.run(WATER, {"flow": "0.35 kg/s"}))
+    assert "ε/D" not in notes(flarekit.run(GAS, {"friction": "weymouth"}))

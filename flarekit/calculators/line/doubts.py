@@ -77,7 +77,7 @@ def _gas_doubts(draft: Draft, line: Line, solution: Solution) -> None:
     assert gas
     # A mixture's cold end is covered by its dew point; a correlation's is not.
     coldest = line.temperature if gas.mixture else float(marched.min_temperature.min())
-    describe_gas(draft, gas, solution.inlet_pressure, coldest)
+    describe_gas(draft, gas, solution.inlet_pressure, coldest, by_density=gas is not line.study.gas)
     if solution.mass_flow:
         check_hand_density(
             draft, line.method, gas, solution.mass_flow, solution.inlet_pressure, line.temperature

@@ -13,6 +13,7 @@ from flarekit.hydraulics.catalogue import Pipe, series
 from flarekit.hydraulics.friction import efficiency_multiplier
 from flarekit.hydraulics.march import Marched, Physics, Segment, Stop
 from flarekit.hydraulics.solve import Edge, find_edge, pressure_slack
+from flarekit.inputs.pipe import Fitting
 from flarekit.language import Text, text
 from flarekit.lines import limits
 from flarekit.lines.gas import check_inlet, gas_physics
@@ -42,7 +43,7 @@ class Solution:
 
 
 class Line:
-    def __init__(self, study: LineStudy, draft: Draft) -> None:
+    def __init__(self, study: LineStudy, draft: Draft, likely_inlet: float | None = None) -> None:
         self.study, self.draft = study, draft
         self.temperature = float(study.temperature or 288.15)
         typed = [segment.name for segment in study.segments]
@@ -50,9 +51,12 @@ class Line:
             name if name and typed.count(name) == 1 else f"{name or 'segment'} {number}"
             for number, name in enumerate(typed, 1)
         ]
-        self.gas = study.gas and study.gas.completed(
-            study.inlet_pressure or study.outlet_pressure or 0, self.temperature
-        )
+        self.gas = None
+        if study.gas:
+            first_guess = max(study.outlet_pressure or 0.0, study.gas.least_pressure(self.temperature))
+            self.gas = study.gas.completed(
+                study.inlet_pressure or likely_inlet or first_guess, self.temperature
+            )
         if self.gas:
             self.method = Method(
                 gas_physics(self.gas, study.thermal_model, study.friction),
@@ -78,7 +82,8 @@ class Line:
             for one, name in zip(self.study.segments, self.names, strict=True)
         ]
         for at in solution.shocks:
-            shock = {"name": f"shock after {parts[at - 1].name}", "fittings": [], "k": 0.0}
+            loss = Fitting.model_construct(name="shock", k=float(np.ravel(solution.segments[at].k)[0]))
+            shock = {"name": f"shock after {parts[at - 1].name}", "fittings": [loss], "k": 0.0}
             parts.insert(at, parts[at].model_copy(update=shock))
         return parts
 
@@ -321,3 +326,15 @@ class Line:
         return Solution(
             flow, inlet, segments, self.run(segments, flow, inlet), None, pipes[serving[0]], least
         )
+
+
+def solved(study: LineStudy, draft: Draft) -> tuple[Line, Solution]:
+    line = Line(study, draft)
+    solution = line.solve()
+    # A gas known only by its density at the inlet depends on that pressure. Each pass closes at least a third.
+    earlier = 0.0 if line.gas is not study.gas and not study.inlet_pressure else solution.inlet_pressure
+    while abs(solution.inlet_pressure - earlier) > 1e-7 * earlier:
+        earlier = solution.inlet_pressure
+        line = Line(study, draft, earlier)
+        solution = line.solve()
+    return line, solution

@@ -7,7 +7,7 @@ import numpy as np
 from flarekit import measures as m
 from flarekit.calculators.line.doubts import report_doubts
 from flarekit.calculators.line.model import LineStudy
-from flarekit.calculators.line.solver import Line, Solution
+from flarekit.calculators.line.solver import Line, Solution, solved
 from flarekit.language import text
 from flarekit.lines import note
 from flarekit.lines.gas import report_envelope
@@ -16,21 +16,22 @@ from flarekit.result import Column, Draft
 
 
 def run(study: LineStudy, draft: Draft) -> None:
-    line = Line(study, draft)
-    solution = line.solve()
+    line, solution = solved(study, draft)
     segments, marched, parts = solution.segments, solution.marched, line.parts(solution)
     names, bores = [part.name for part in parts], [note.one(segment.bore) for segment in segments]
     _answer(draft, line, solution)
     note.describe_method(draft, line.method)
     report_doubts(draft, line, solution)
-    note.note_bore_changes(draft, [f"'{name}'" for name in names], bores, parts)
+    for start, end in pairwise([0, *solution.shocks, len(parts)]):
+        note.note_bore_changes(
+            draft, [f"'{name}'" for name in names[start:end]], bores[start:end], parts[start:end]
+        )
     if not solution.mass_flow:
         return
     if line.gas:
         note.describe_flow(draft, line.gas, solution.mass_flow, solution.inlet_pressure, line.temperature)
-    note.report_calculation(
-        draft, line.method, names, segments, marched, (solution.inlet_pressure, line.temperature)
-    )
+    inlet = solution.inlet_pressure, study.temperature or np.nan
+    note.report_calculation(draft, line.method, names, segments, marched, inlet)
     fittings = [
         {"segment": part.name} | row
         for part, bore, loss in zip(parts, bores, marched.fitting_loss[:, 0], strict=True)
@@ -131,7 +132,7 @@ def _answer(draft: Draft, line: Line, solution: Solution) -> None:
     draft.figure("pressure_drop", "Pressure drop", words["drop"], m.PRESSURE_DIFFERENCE, headline=True)
     for name, label in (
         ("friction_loss", "Lost to friction"),
-        ("fitting_loss", "Lost in fittings"),
+        ("fitting_loss", "Lost in fittings and shocks" if solution.shocks else "Lost in fittings"),
         ("elevation_loss", "Lost to the rise"),
     ):
         draft.figure(name, label, getattr(marched, name).sum(), m.PRESSURE_DIFFERENCE)
