@@ -98,3 +98,11 @@ class Appraiser:
             draft.note(
                 text(message, life=self.costs.life, rate=self.costs.discount_rate, tax=self.costs.tax_rate)
             )
+            if self.costs.depreciation:
+                draft.note(text("Depreciation over {time} saves tax.", time=self.costs.depreciation))
+            if loan := self.costs.loan:
+                message = (
+                    "Of the investment, {share} is borrowed for {term} at {interest}. NPV, IRR and payback are "
+                    "on the owner's part, after the loan's payments; the cost of CO₂e leaves the loan out."
+                )
+                draft.note(text(message, share=loan.share, term=loan.term, interest=loan.interest))

@@ -11,6 +11,7 @@ from flarekit.charts import BLUE, GREY, ORANGE, RED, Chart, Plot, colours, level
 from flarekit.result import Result
 
 _MOST_MAPS = 3
+_FELT = 1 - 1e-5  # values nearer each other than this differ only by the search's tolerance
 _MOST_LABELLED = 10  # trains; with more, their labels would overlap
 
 
@@ -34,7 +35,7 @@ def charts(result: Result) -> dict[str, Chart]:
             ("tornado", "recovered_volume", f"What moves the gas recovered by option {option}"),
             ("capacity_tornado", "max_flow", f"What moves the worst-pair capacity of option {option}"),
         ):
-            if plot.frame[name].nunique() > 1:
+            if plot.frame[name].min() < _FELT * plot.frame[name].max():
                 drawn[key] = tornado(plot, name, options.frame[name].iloc[option - 1], title)
     if "envelope" in result.tables:
         path = Plot(result, "profile").frame

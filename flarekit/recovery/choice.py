@@ -36,27 +36,24 @@ def describe(plant: Plant, option: Option) -> Text:
 
 
 def _pressure_change(plant: Plant, option: Option) -> list[Text]:
+    listed = [text("send at {pressure}", pressure=Quantity(option.pressure, m.PRESSURE))]
+    listed *= len(plant.study.sender_pressure) > 1
+    if option.change == "none":
+        return listed
     lowers = option.change == "lower receiver"
     pressures = option.cases["receiver_pressure" if lowers else "sender_pressure"]
-    if np.ptp(pressures) and option.change != "none":
+    if np.ptp(pressures):
         words = "lower each receiver by up to {step}" if lowers else "raise each sender by up to {step}"
-        return [text(words, step=Quantity(option.shift, m.PRESSURE_DIFFERENCE))]
-    if option.change == "none" and len(plant.study.sender_pressure) == 1:
-        return []
+        return [*listed, text(words, step=Quantity(option.shift, m.PRESSURE_DIFFERENCE))]
     words = "lower the receiver to {pressure}" if lowers else "send at {pressure}"
-    return [
-        text(
-            words, pressure=Quantity(option.pressure if option.change == "none" else pressures[0], m.PRESSURE)
-        )
-    ]
+    return [*listed * lowers, text(words, pressure=Quantity(pressures[0], m.PRESSURE))]
 
 
 def within_pressure_limits(plant: Plant, option: Option) -> bool:
     limits = plant.study.limits
-    too_high = option.row["sender_pressure"] > (limits.max_sender_pressure or np.inf) * (1 + 1e-9)
-    return not (
-        too_high or option.row["receiver_pressure"] < (limits.min_receiver_pressure or 0) * (1 - 1e-9)
-    )
+    too_high = option.highest_pressure > (limits.max_sender_pressure or np.inf) * (1 + 1e-9)
+    too_low = option.cases["receiver_pressure"].min() < (limits.min_receiver_pressure or 0) * (1 - 1e-9)
+    return not (too_high or too_low)
 
 
 def recommend(plant: Plant, options: list[Option]) -> tuple[Option | None, Text]:

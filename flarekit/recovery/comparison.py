@@ -37,7 +37,7 @@ _ODDS = (
 def report_options(draft: Draft, plant: Plant, swept: Sweep, year: Year | None) -> Option | None:
     """Compare the options, and return the one that is recommended."""
     study = plant.study
-    design_flow = max([*plant.flows, *(year.flows if year else ())])
+    design_flow = max(*plant.flows, year.peak if year else 0.0)
     appraiser = Appraiser(plant.gas, study.emissions, study.benefits, study.costs)
     options = find_options(plant, swept, design_flow)
     assess(plant, options, year, appraiser)
@@ -63,7 +63,7 @@ def report_options(draft: Draft, plant: Plant, swept: Sweep, year: Year | None) 
     if best:
         _report_best(draft, options, best)
     _tables(draft, plant, options, best)
-    report_walls(draft, plant, [(option.build, option.row["sender_pressure"]) for option in options])
+    report_walls(draft, plant, [(option.build, option.highest_pressure) for option in options])
     if not all(within_pressure_limits(plant, option) for option in options):
         message = (
             "A stated pressure is beyond limits.max_sender_pressure or limits.min_receiver_pressure, "

@@ -37,8 +37,7 @@ def report_doubts(draft: Draft, plant: Plant, swept: Sweep, best: Option | None)
 
     _condensation(draft, plant, swept.cases, swept.marched, swept.feasible, listed)
     if best:
-        # Each pair takes the design flow, or as much of it as it can.
-        running = best.cases.changed(flow=np.minimum(best.cases["flow"], best.capacities))
+        running = best.cases.changed(flow=best.running_flows)
         marched, flowing = plant.march(running), running["flow"] > 0
         if len(plant.builds) > 1 or best.change != "none" or best.cases["flow"][0] not in plant.flows:
             groups["{worst} in the recommended option"] = limits.extremes(marched, flowing)

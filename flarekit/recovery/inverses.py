@@ -12,6 +12,8 @@ from flarekit.recovery.plant import Cases, Plant
 
 _LEAST_FLOW, _MOST_FLOW = 1e-6, 1e5  # kg/s
 _WIDEST_BORE = 5.0
+_TRIAL_BORES = np.geomspace(0.01, 1.0, 160)
+_ROUGH_CAPACITY = 2e-3  # a sampled capacity may be too high by half of this
 _SCALING_POWERS = {name: rule.power for name, rule in RULES.items() if rule.power} | {"spare_capacity": 1}
 _NOT_CURED_BY_PRESSURE = ("spare_capacity", "min_temperature", "min_dew_margin")
 
@@ -73,12 +75,26 @@ def max_flow(plant: Plant, cases: Cases) -> tuple[Array, np.ndarray]:
     guess = np.minimum(scaled_capacity(plant, cases.changed(flow=gentle))[0], 8 * gentle)
     edge = _edge(plant, cases, "flow", guess, _LEAST_FLOW, _MOST_FLOW)
     lost = np.flatnonzero(np.isnan(edge.good))
-    if len(lost) and plant.study.thermal_model == "exchange":
-        # Slow gas takes the air's temperature, so the flows that hold may be a window that the search leapt.
+    if len(lost) and plant.can_be_too_slow:
+        # The flows that hold may be a window that the search leapt.
         again = _edge(plant, cases.take(lost), "flow", cases["flow"][lost], _LEAST_FLOW, _MOST_FLOW)
         edge.good[lost], edge.bad[lost] = again
     beyond = cases.changed(flow=np.nan_to_num(edge.bad, nan=_MOST_FLOW))
     return np.nan_to_num(edge.good), plant.binding(beyond, plant.march(beyond, quick=True))
+
+
+def min_flow(plant: Plant, cases: Cases, capacities: Array) -> Array:
+    """The mass flow below which each case's gas gets too cold on its way; zero where no flow is too small."""
+    floors, flowing = np.zeros(len(cases)), np.flatnonzero(capacities > 0)
+    if plant.can_be_too_slow and len(flowing):
+
+        def slack(flows: Array, which: Index) -> Array:
+            return _least_slack(plant, cases.take(flowing[which]).changed(flow=flows))
+
+        most = capacities[flowing] * (1 - _ROUGH_CAPACITY)
+        edge = find_edge(slack, most, False, _LEAST_FLOW, most, tolerance=1e-6)
+        floors[flowing] = np.where(np.isnan(edge.bad), 0.0, np.fmin(edge.good, most))
+    return floors
 
 
 def min_sender_pressure(plant: Plant, cases: Cases, highest: float = 0.999 * MAX_PRESSURE) -> Array:
@@ -111,11 +127,16 @@ def min_bore(plant: Plant, cases: Cases, lines: np.ndarray) -> Array:
     present = np.select(
         [lines == name for name in plant.lines], [cases[f"{name}_bore"] for name in plant.lines]
     )
-    # With heat exchange the widest pipe may be too cold, so one that holds as it is proves that a size exists.
     tried = slack(np.append(present, np.full(len(cases), _WIDEST_BORE)), np.tile(every, 2))
-    possible = every[(tried.reshape(2, -1) >= 0).any(axis=0)]
+    start = np.where((tried.reshape(2, -1) >= 0).any(axis=0), present, np.nan)
+    lost = np.flatnonzero(np.isnan(start))
+    if plant.can_be_too_slow and len(lost):
+        # The bores that hold lie between one that loses too much pressure and one that loses too much heat.
+        serves = slack(np.tile(_TRIAL_BORES, len(lost)), np.repeat(lost, len(_TRIAL_BORES))) >= 0
+        start[lost] = np.fmin.reduce(np.where(serves.reshape(len(lost), -1), _TRIAL_BORES, np.nan), axis=1)
+    possible = np.flatnonzero(np.isfinite(start))
     bores = np.full(len(cases), np.nan)
     bores[possible] = find_edge(
-        lambda trial, which: slack(trial, possible[which]), present[possible], False, 2e-3, _WIDEST_BORE, 1e-6
+        lambda trial, which: slack(trial, possible[which]), start[possible], False, 2e-3, _WIDEST_BORE, 1e-6
     ).good
     return bores

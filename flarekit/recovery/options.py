@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.constants import Array
+from flarekit.constants import Array, Mask
 from flarekit.hydraulics.catalogue import steel_per_length
 from flarekit.inputs.costs import Bill
 from flarekit.recovery import inverses
@@ -27,16 +27,30 @@ class Option:
     change: str  # "none", "raise sender" or "lower receiver"
     cases: Cases  # a case a pair, at the design flow
     capacities: Array  # each pair's largest mass flow
+    floors: Array  # and its least
     shift: float = 0.0  # the most that the change moves a pressure
     bill: Bill | None = None
     row: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def highest_pressure(self) -> float:
+        return float(self.cases["sender_pressure"].max())
+
+    @property
+    def running_flows(self) -> Array:
+        """Each pair takes the design flow, or as much of it as it can."""
+        flows = np.minimum(self.cases["flow"], self.capacities)
+        return np.where(flows < self.floors, 0.0, flows)
+
 
 def find_options(plant: Plant, swept: Sweep, design_flow: float) -> list[Option]:
     """Each build at each listed pressure, and, where the limits allow, with just the change that it needs."""
-    study, capacities = plant.study, swept.by_block("max_flow") * plant.normal_density
+    study = plant.study
+    most, least = (swept.by_block(name) * plant.normal_density for name in ("max_flow", "min_flow"))
     options = [
-        Option(build, pressure, "none", plant.cases(build, pressure, design_flow), capacities[number])
+        Option(
+            build, pressure, "none", plant.cases(build, pressure, design_flow), most[number], least[number]
+        )
         for number, (build, pressure, _) in enumerate(swept.blocks)
         if number % len(plant.flows) == 0
     ]
@@ -54,9 +68,11 @@ def find_options(plant: Plant, swept: Sweep, design_flow: float) -> list[Option]
             lacking = plant.needed_pressure(cases) - plant.march(cases, quick=True).pressure[-1]
             changed += _shifted(short, lacking, "lower receiver", "receiver_pressure", floor)
     if changed:
-        found = inverses.max_flow(plant, Cases.joined([one.cases for one in changed]))[0]
-        for option, own in zip(changed, found.reshape(len(changed), -1), strict=True):
-            option.capacities = own
+        cases = Cases.joined([one.cases for one in changed])
+        most = inverses.max_flow(plant, cases)[0].reshape(len(changed), -1)
+        least = inverses.min_flow(plant, cases, most.ravel()).reshape(most.shape)
+        for option, capacities, floors in zip(changed, most, least, strict=True):
+            option.capacities, option.floors = capacities, floors
     order = {id(build): number for number, build in enumerate(plant.builds)}
     return sorted(options + changed, key=lambda option: order[id(option.build)])
 
@@ -78,31 +94,40 @@ def _shifted(options: list[Option], lacking: Array, change: str, column: str, bo
     return shifted
 
 
+def _plain_pairs(plant: Plant, key: str, end: int) -> Mask:
+    """The pairs whose train at one end takes the study's pressure, which the options vary; all if none does."""
+    plain = np.array([getattr(plant.study.trains[pair[end]], key) is None for pair in plant.pairs])
+    return plain if plain.any() else ~plain
+
+
 def assess(plant: Plant, options: list[Option], year: Year | None, appraiser: Appraiser) -> None:
     """Fill in each option's row."""
     study, cases = plant.study, Cases.joined([option.cases for option in options])
     marched = plant.march(cases, quick=True)
     margins = (marched.pressure[-1] - cases["receiver_pressure"]).reshape(len(options), -1)
     feasible = np.array([why is None for why in plant.binding(cases, marched)]).reshape(len(options), -1)
+    senders, receivers = (
+        _plain_pairs(plant, "sender_pressure", 0),
+        _plain_pairs(plant, "receiver_pressure", 1),
+    )
     for number, option in enumerate(options):
-        pressure = option.cases["sender_pressure"].max()
         option.row = {name: pipe.label for name, pipe in option.build.items()} | {
             "option": number + 1,
             "bore": option.build["header"].inside,
             "parallel": option.build["header"].parallel,
             "change": option.change,
-            "sender_pressure": pressure,
-            "receiver_pressure": option.cases["receiver_pressure"].min(),
+            "sender_pressure": option.cases["sender_pressure"][senders].max(),
+            "receiver_pressure": option.cases["receiver_pressure"][receivers].min(),
             "flow": option.cases["flow"][0] / plant.normal_density,
             "feasible_pairs": feasible[number].sum(),
             "worst_margin": margins[number].min(),
             "max_flow": option.capacities.min() / plant.normal_density,
-            "wall_ok": walls_hold(plant, option.build, pressure),
+            "wall_ok": walls_hold(plant, option.build, option.highest_pressure),
         }
         quantities = new_pipe(plant, option.build)
         option.row["steel"] = quantities["steel"]
         if year:
-            mean, worst, best = year.recovered(option.capacities) / plant.normal_density
+            mean, worst, best = year.recovered(option.capacities, option.floors) / plant.normal_density
             option.bill = study.costs.bill(quantities) if study.costs else None
             option.row |= appraiser.appraise(mean, option.bill)
             option.row |= {

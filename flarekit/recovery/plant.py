@@ -7,7 +7,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from flarekit.constants import Array, Index
+from flarekit.constants import Array, Index, Mask
 from flarekit.hydraulics.march import Marched, Segment, Stop
 from flarekit.hydraulics.parallel import split
 from flarekit.hydraulics.solve import pressure_slack
@@ -66,6 +66,9 @@ class Plant:
             for chosen in product(*(self.lines[name].candidates() for name in order))
         ]
         self.flows = [self.gas.mass_flow(flow) for flow in study.flow]
+        self.limits_temperature = watched is not None or study.limits.min_temperature is not None
+        # Slow gas takes the air's temperature, so a flow can then be too small, or a pipe too wide.
+        self.can_be_too_slow = self.limits_temperature and study.thermal_model == "exchange"
 
     def cases(self, build: Build, sender_pressure: float, flow: float) -> Cases:
         """One case for each pair of trains."""
@@ -171,6 +174,9 @@ class Plant:
         if np.isfinite(cases["spare_capacity"]).any():
             found["spare_capacity"] = 1 - cases["flow"] / np.maximum(cases["spare_capacity"], 1e-300)
         return found
+
+    def holds(self, cases: Cases) -> Mask:
+        return np.array([why is None for why in self.binding(cases, self.march(cases, quick=True))])
 
     def binding(self, cases: Cases, marched: Marched) -> np.ndarray:
         """Why each case fails, or None."""

@@ -68,16 +68,12 @@ def _distinct_pairs(cases: Cases) -> tuple[Index, Index]:
     return first, alike
 
 
-def _limits_temperature(plant: Plant) -> bool:
-    return plant.study.limits.min_dew_margin is not None or plant.study.limits.min_temperature is not None
-
-
 def _next_longer(plant: Plant, pairs: Cases) -> Index:
     """For each pair, the next longer one that is otherwise alike, and so carries no more; −1 if none is sure to."""
     longer, order = np.full(len(pairs), -1), np.lexsort([pairs[name] for name in ("length", *_ALIKE)])
     # Cooling, or fittings that shift the flow between two headers, can favour the longer pipe.
     shifts = pairs["parallel"].any() and plant.study.header.total_k(1.0).any()
-    if not (shifts or _limits_temperature(plant) or plant.study.thermal_model == "exchange"):
+    if not (shifts or plant.limits_temperature or plant.study.thermal_model == "exchange"):
         alike = np.all([pairs[name][order[1:]] == pairs[name][order[:-1]] for name in _ALIKE], axis=0)
         longer[order[:-1][alike]] = order[1:][alike]
     return longer
@@ -105,7 +101,7 @@ def _doubtful(plant: Plant, cases: Cases, ranges: dict[str, Spread], values: dic
     Capacity is monotonic in each input, so one that passes at the worst corners passes throughout.
     That is not so under a limit on temperature or dew point.
     """
-    if _limits_temperature(plant):
+    if plant.limits_temperature:
         return np.arange(len(cases))
     worst = {
         name: np.full(2, drawn.min() if name == "sender_pressure" else drawn.max())
@@ -113,9 +109,24 @@ def _doubtful(plant: Plant, cases: Cases, ranges: dict[str, Spread], values: dic
     }
     if "temperature" in values:
         worst["temperature"][0] = values["temperature"].min()
-    corners = varied_cases(cases, ranges, worst)
-    fails = np.array([why is not None for why in plant.binding(corners, plant.march(corners, quick=True))])
-    return np.flatnonzero(fails.reshape(2, -1).any(axis=0))
+    return np.flatnonzero(~plant.holds(varied_cases(cases, ranges, worst)).reshape(2, -1).all(axis=0))
+
+
+def sampled_floors(
+    plant: Plant, option: Option, ranges: dict[str, Spread], values: dict[str, Array], capacities: Array
+) -> Array:
+    """The least flow that goes with each sampled capacity."""
+    if not plant.can_be_too_slow:
+        return np.broadcast_to(0.0, capacities.shape)
+    first, alike = _distinct_pairs(option.cases)
+    floors, step = np.zeros((len(capacities), len(first))), max(_CASES_AT_A_TIME // len(first), 1)
+    for rows in (slice(start, start + step) for start in range(0, len(floors), step)):
+        some = {name: drawn[rows] for name, drawn in values.items()}
+        cases = varied_cases(option.cases.take(first), ranges, some)
+        floors[rows] = inverses.min_flow(plant, cases, capacities[rows, first].ravel()).reshape(
+            -1, len(first)
+        )
+    return floors[:, alike]
 
 
 def sampled_capacities(

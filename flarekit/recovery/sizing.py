@@ -5,25 +5,30 @@ from typing import Any
 import numpy as np
 
 from flarekit import measures as m
+from flarekit.constants import Index
 from flarekit.hydraulics.catalogue import series
 from flarekit.language import text
 from flarekit.lines import note
 from flarekit.recovery import inverses
+from flarekit.recovery.model import Alternative
 from flarekit.recovery.plant import Build, Cases, Plant
 from flarekit.recovery.transfers import LABELS
 from flarekit.result import Column, Draft
 
 
 def report_sizes(draft: Draft, plant: Plant, pressure: float, flow: float) -> None:
-    draft.note(
-        text(
-            "Sizes are for the highest listed flow and sender pressure. "
-            "A least bore keeps the other lines as stated; losses by size are for the longest transfer, "
-            "with the other lines at their largest."
-        )
+    pairs = plant.cases(plant.builds[0], pressure, flow)
+    # Of the two ways between the farthest trains, the one with the thinner gas loses more.
+    longest = np.lexsort((-pairs["rise"], pairs["sender_pressure"], -pairs["length"]))[:1]
+    sender, receiver = plant.pairs[longest[0]]
+    message = (
+        "Sizes are for the highest listed flow and sender pressure. A least bore keeps the other lines as "
+        "stated; losses by size are for the longest transfer, {sender} to {receiver}, with the other lines "
+        "at their largest."
     )
+    draft.note(text(message, sender=sender, receiver=receiver))
     _least_bores(draft, plant, pressure, flow)
-    _losses_by_size(draft, plant, pressure, flow)
+    _losses_by_size(draft, plant, pressure, flow, longest)
 
 
 def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> None:
@@ -37,9 +42,14 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
     least = inverses.min_bore(plant, cases, lines).reshape(len(sized), -1).max(axis=1)
     for (name, header), bore in zip(sized, least, strict=True):
         own = plant.lines[name].catalogue_pipe
-        smallest = next(
-            (pipe.name for pipe in series(own.series if own else "Sch 40") if pipe.bore >= bore), None
-        )
+        smallest = next((pipe for pipe in series(own.series if own else "Sch 40") if pipe.bore >= bore), None)
+        if plant.can_be_too_slow and not np.isnan(bore):
+            # What one pair needs may be too wide for another.
+            pairs = plant.cases({**present, "header": header}, pressure, flow)
+            if not plant.holds(pairs.changed(**{f"{name}_bore": bore})).all():
+                bore, smallest = np.nan, None
+            elif smallest and not plant.holds(pairs.changed(**{f"{name}_bore": smallest.bore})).all():
+                smallest = None
         beside = None if name == "header" else header.label
         rows.append(
             {
@@ -47,7 +57,7 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
                 "label": LABELS[name],
                 "header": beside,
                 "min_bore": bore,
-                "pipe": smallest or "none serves",
+                "pipe": smallest.name if smallest else "none serves",
             }
         )
         if name == "header":
@@ -58,7 +68,7 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
                 m.DIAMETER,
                 headline=not plant.study.costs,
             )
-            draft.figure("min_header_pipe", "Smallest header for every pair", smallest)
+            draft.figure("min_header_pipe", "Smallest header for every pair", smallest and smallest.name)
     columns = [
         Column("line", "Key", brief=False),
         Column("label", "Line"),
@@ -75,16 +85,17 @@ def _least_bores(draft: Draft, plant: Plant, pressure: float, flow: float) -> No
     )
 
 
-def _losses_by_size(draft: Draft, plant: Plant, pressure: float, flow: float) -> None:
-    largest: Build = {
-        name: max(line.candidates(), key=lambda one: one.inside) for name, line in plant.lines.items()
-    }
+def _losses_by_size(draft: Draft, plant: Plant, pressure: float, flow: float, longest: Index) -> None:
+    def area(pipe: Alternative) -> float:
+        return pipe.inside**2 + pipe.parallel * plant.study.header.inside**2
+
+    largest: Build = {name: max(line.candidates(), key=area) for name, line in plant.lines.items()}
     tried = [(name, pipe) for name, line in plant.lines.items() for pipe in line.candidates()]
-    longest = np.array([plant.cases(largest, pressure, flow)["length"].argmax()])
     cases = Cases.joined(
         [plant.cases({**largest, name: pipe}, pressure, flow).take(longest) for name, pipe in tried]
     )
     marched = plant.march(cases, quick=True)
+    bores = np.array([segment.bore for segment in plant.segments(cases)])  # of two headers, the faster's
     lines: list[dict[str, Any]] = []
     fittings = []
     for case, (name, pipe) in enumerate(tried):
@@ -94,14 +105,14 @@ def _losses_by_size(draft: Draft, plant: Plant, pressure: float, flow: float) ->
         lines.append(
             which
             | {
-                "bore": pipe.inside,
+                "bore": bores[at],
                 "max_velocity": marched.max_velocity[at],
                 "friction_loss": friction,
                 "fitting_loss": fitting,
                 "loss": friction + fitting,
             }
         )
-        fittings += [which | row for row in note.fitting_rows(plant.lines[name], pipe.inside, fitting)]
+        fittings += [which | row for row in note.fitting_rows(plant.lines[name], bores[at], fitting)]
     named = [Column("line", "Key", brief=False), Column("label", "Line"), Column("pipe", "Pipe")]
     losses = [
         Column(name, label, m.PRESSURE_DIFFERENCE)

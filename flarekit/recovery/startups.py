@@ -17,6 +17,7 @@ from flarekit.recovery.plant import Plant
 from flarekit.result import Draft
 from flarekit.tables.cells import identity, words
 from flarekit.tables.reading import report_readings
+from flarekit.tables.records import spots
 
 
 def is_startup(source: str) -> bool:
@@ -36,12 +37,21 @@ class Year:
     def flared(self) -> float:
         return float(self.flows @ self.times)
 
-    def recovered(self, capacities: Array, flow_scale: Array | float = 1.0) -> Array:
-        """Mean, worst and best over the pairs, as average mass flows. The last axis of `capacities` is the pair."""
+    @property
+    def peak(self) -> float:
+        """The highest flow of a start-up that has somewhere to go."""
+        return float(self.flows[self.routes.any(axis=1)].max(initial=0.0))
+
+    def recovered(self, capacities: Array, floors: Array, flow_scale: Array | float = 1.0) -> Array:
+        """Mean, worst and best over the pairs, as average mass flows.
+
+        The last axis of `capacities` is the pair, and a flow below its pair's floor is flared.
+        """
         sums = np.zeros((3, *capacities.shape[:-1]))
         for flow, time, routes in zip(self.flows, self.times, self.routes, strict=True):
             if routes.any():
                 passed = np.minimum(capacities[..., routes], flow * np.asarray(flow_scale)[..., None])
+                passed[passed < floors[..., routes]] = 0.0
                 sums += time * np.array([passed.mean(axis=-1), passed.min(axis=-1), passed.max(axis=-1)])
         return self.recoverable * sums
 
@@ -54,6 +64,8 @@ def year_of(plant: Plant, spec: Startups, draft: Draft) -> Year:
             share=spec.recoverable_share,
         )
     )
+    if plant.can_be_too_slow:
+        draft.note(text("A start-up so slow that its gas cools past a limit on the way recovers nothing."))
     if spec.log is None:
         assert spec.flow and spec.duration and spec.per_year is not None
         every_pair = np.ones((1, len(plant.pairs)), bool)
@@ -71,6 +83,7 @@ def year_of(plant: Plant, spec: Startups, draft: Draft) -> Year:
         if spec.sources
         else _named_like_startups(entries)
     )
+    entries = events_of(entries, "startups.log", draft)
     seconds = (month_start(period.last, 1) - month_start(period.first)).total_seconds()
     faults, rows = Faults(), []
     trains = {identity(name): name for name in plant.study.trains}
@@ -117,32 +130,55 @@ def warn_if_short(draft: Draft, seconds: float) -> None:
         draft.warn("short-record", text(message, days=round(seconds / DAY, 1)))
 
 
-def in_period(entries: list[Entry], typed: str | None, key: str) -> tuple[Period, list[Entry]]:
-    """The period that a log stands for, and the events that begin in it."""
+def in_period(
+    entries: list[Entry], typed: str | None, key: str, lasting: bool = False
+) -> tuple[Period, list[Entry]]:
+    """The period that a log stands for, and the rows that begin in it or, if `lasting`, run into it."""
     if entries[0].start is None:
         if typed is None:
             raise refuse(f"{key}.period".strip("."), "the log has no dates. Say which period it covers.")
-        return parse_period(typed), [entry for entry in entries if entry.amount > 0]
-    months = [month_of(entry.clock.wall(entry.start or 0.0)) for entry in entries]
-    period = parse_period(typed) if typed else Period(min(months), max(months))
+        return parse_period(typed), entries
+    firsts = [month_of(entry.clock.wall(entry.start or 0.0)) for entry in entries]
+    lasts = [month_of(entry.clock.wall(entry.end - 1)) for entry in entries] if lasting else firsts
+    period = parse_period(typed) if typed else Period(min(firsts), max(firsts))
     kept = [
-        e
-        for e, month in zip(entries, months, strict=True)
-        if period.first <= month <= period.last and e.amount > 0 and "correction" not in e.labels
+        entry
+        for entry, first, last in zip(entries, firsts, lasts, strict=True)
+        if first <= period.last and max(first, last) >= period.first
     ]
-    if not kept:
+    if not any(map(_is_event, kept)):
         raise refuse(
             f"{key}.period".strip("."),
-            f"the log has no flaring in {period}. It runs from {min(months)} to {max(months)}.",
+            f"the log has no flaring in {period}. It runs from {min(firsts)} to {max(*firsts, *lasts)}.",
         )
     return period, kept
+
+
+def _is_event(entry: Entry) -> bool:
+    return entry.amount > 0 and "correction" not in entry.labels
+
+
+def events_of(entries: list[Entry], key: str, draft: Draft) -> list[Entry]:
+    """The rows that are gas flared at some rate, which a correction is not."""
+    events = list(filter(_is_event, entries))
+    if not events:
+        raise refuse(key, "the rows that count have no flaring. Check the sources and the period.")
+    if others := [entry.record for entry in entries if entry.amount and not _is_event(entry)]:
+        message = (
+            "Corrections and negative quantities have no rate, and are left out: {places}. "
+            "To count one, change the row that it corrects."
+        )
+        draft.warn("correction-ignored", text(message, places=spots(others)))
+    return events
 
 
 def of_sources(entries: list[Entry], sources: list[str], key: str) -> list[Entry]:
     present = {identity(name): name for entry in entries if (name := entry.labels.get("source"))}
     for source in sources:
         if identity(source) not in present:
-            raise refuse(key, f"the log has no source '{source}'. {suggest(source, present.values())}")
+            raise refuse(
+                key, f"the log has no source '{source}' in the period. {suggest(source, present.values())}"
+            )
     return [entry for entry in entries if identity(entry.labels.get("source", "")) in map(identity, sources)]
 
 

@@ -25,7 +25,7 @@ def run(study: RecoveryStudy, draft: Draft) -> None:
     )
     for sender in senders.tolist():
         check_inlet(draft, plant.gas, sender, study.temperature)
-    describe_gas(draft, plant.gas, senders.max(), study.temperature)
+    describe_gas(draft, plant.gas, senders.max(), study.temperature, by_density=plant.gas is not study.gas)
     note.describe_method(draft, plant.method)
     # How a log was read belongs after the answer's own tables.
     reading = Draft(draft.display, draft.progress)

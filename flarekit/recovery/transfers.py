@@ -77,6 +77,8 @@ def _outcome(plant: Plant, cases: Cases, marched: Marched) -> dict[str, Any]:
         "dew_margin": marched.dew_margin.min(axis=0),
         **extremes(marched),
     }
+    if plant.method.hand_gas:
+        columns["max_mach"] = np.full(len(cases), np.nan)
     drops = -np.diff(np.vstack([cases["sender_pressure"], marched.pressure]), axis=0)
     for index, name in enumerate(plant.lines):
         columns[f"{name}_loss"] = drops[index]
@@ -95,10 +97,12 @@ def _limits(plant: Plant, cases: Cases) -> dict[str, np.ndarray]:
         return np.broadcast_to(values.reshape(part.shape), shape).ravel()
 
     capacity, cap = inverses.max_flow(plant, cases.take(one_flow.ravel()))
+    floor = inverses.min_flow(plant, cases.take(one_flow.ravel()), capacity)
     least = inverses.min_sender_pressure(plant, cases.take(one_pressure.ravel()))
     return {
         "max_flow": spread(capacity / plant.normal_density, one_flow),
         "max_flow_limit": spread(cap, one_flow),
+        "min_flow": spread(floor / plant.normal_density, one_flow),
         "min_sender_pressure": spread(least, one_pressure),
     }
 
@@ -132,9 +136,9 @@ def build_columns(plant: Plant) -> list[Column]:
     ]
 
 
-def _condition_columns(plant: Plant) -> list[Column]:
+def _condition_columns(plant: Plant, rows: pd.DataFrame) -> list[Column]:
     return [
-        Column("sender_pressure", "Sender pressure", m.PRESSURE, brief=len(plant.study.sender_pressure) > 1),
+        Column("sender_pressure", "Sender pressure", m.PRESSURE, brief=rows["sender_pressure"].nunique() > 1),
         Column("flow", "Flow", m.GAS_FLOW, brief=len(plant.flows) > 1),
     ]
 
@@ -156,7 +160,7 @@ def report_transfers(draft: Draft, plant: Plant, swept: Sweep) -> None:
         *build_columns(plant),
         Column("sender", "Sender"),
         Column("receiver", "Receiver"),
-        *_condition_columns(plant),
+        *_condition_columns(plant, swept.frame),
         rare("receiver_pressure", "Receiver pressure", m.PRESSURE),
         rare("mass_flow", "Mass flow", m.MASS_FLOW),
         rare("distance", "Header length", m.LENGTH),
@@ -180,18 +184,18 @@ def report_transfers(draft: Draft, plant: Plant, swept: Sweep) -> None:
 
 
 def report_valves(draft: Draft, plant: Plant, swept: Sweep) -> None:
-    """The range that one valve must cover: the feasible pairs with the least and the most left for it."""
+    """The range that one valve must cover: the feasible pairs that need the smallest and the largest Kv."""
     sized = swept.frame[swept.frame["feasible"] & swept.frame["valve_kv"].notna()]
-    margins = sized["margin"].groupby(sized.index // len(plant.pairs))
+    sizes = sized["valve_kv"].groupby(sized.index // len(plant.pairs))
     columns = [
         *build_columns(plant),
-        *_condition_columns(plant),
+        *_condition_columns(plant, swept.frame),
         Column("sender", "Sender"),
         Column("receiver", "Receiver"),
         Column("margin", "Drop", m.PRESSURE_DIFFERENCE),
         *_VALVE_COLUMNS,
     ]
-    ends = sized.loc[np.union1d(margins.idxmin(), margins.idxmax())]
+    ends = sized.loc[np.union1d(sizes.idxmin(), sizes.idxmax())]
     draft.table("valves", "Range of the control valve", ends, columns, "detail")
 
 
@@ -202,7 +206,7 @@ def worst_of(margins: Array, feasible: Mask, lengths: Array) -> int:
 
 def summarise(plant: Plant, swept: Sweep, year: Year | None) -> pd.DataFrame:
     """A row a block."""
-    names = ("margin", "feasible", "limit", "max_flow", "max_flow_limit", "min_sender_pressure")
+    names = ("margin", "feasible", "limit", "max_flow", "max_flow_limit", "min_flow", "min_sender_pressure")
     by_block = {name: swept.by_block(name) for name in names}
     lengths, rows = swept.cases["length"][: len(plant.pairs)], []
     for number, (build, pressure, flow) in enumerate(swept.blocks):
@@ -222,12 +226,14 @@ def summarise(plant: Plant, swept: Sweep, year: Year | None) -> pd.DataFrame:
             "case": number * len(lengths) + worst,
             "max_flow": own["max_flow"].min(),
             "max_flow_limit": own["max_flow_limit"][own["max_flow"].argmin()],
+            "min_flow": own["min_flow"].max(),
             "min_sender_pressure": own["min_sender_pressure"].max(),
         }
         if year:
-            capacities = own["max_flow"] * plant.normal_density
-            row["startup_feasible_pairs"] = (capacities >= year.flows.max()).sum()
-            row["recovered_volume"] = year.recovered(capacities)[0] / plant.normal_density
+            capacities, floors = (own[name] * plant.normal_density for name in ("max_flow", "min_flow"))
+            if year.peak:
+                row["startup_feasible_pairs"] = ((floors <= year.peak) & (year.peak <= capacities)).sum()
+            row["recovered_volume"] = year.recovered(capacities, floors)[0] / plant.normal_density
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -237,7 +243,7 @@ def report_headers(draft: Draft, plant: Plant, summary: pd.DataFrame) -> None:
     columns = [
         *build_columns(plant),
         Column("bore", "Bore", m.DIAMETER, brief=False),
-        *_condition_columns(plant),
+        *_condition_columns(plant, summary),
         Column("pairs", "Pairs", m.COUNT, brief=False),
         Column("feasible_pairs", "Feasible pairs", m.COUNT),
         Column("worst_pair", "Worst pair"),

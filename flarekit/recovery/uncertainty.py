@@ -11,7 +11,7 @@ from flarekit.recovery import inverses
 from flarekit.recovery.model import Uncertainty
 from flarekit.recovery.options import Option
 from flarekit.recovery.plant import Plant
-from flarekit.recovery.sampling import Spread, sampled_capacities, varied_cases
+from flarekit.recovery.sampling import Spread, sampled_capacities, sampled_floors, varied_cases
 from flarekit.recovery.startups import Year
 from flarekit.result import Column, Draft
 
@@ -90,9 +90,10 @@ def report_uncertainty(
     for number, option in enumerate(options):
         draft.progress("Sampling the options", number / len(options))
         capacities = sampled_capacities(plant, option, ranges, values)
-        option.row["probability"] = np.mean(capacities.min(axis=1) >= design_flow * scale)
+        floors, flows = sampled_floors(plant, option, ranges, values, capacities), design_flow * scale
+        option.row["probability"] = np.mean((floors.max(axis=1) <= flows) & (flows <= capacities.min(axis=1)))
         if year:
-            recovered = year.recovered(capacities, scale)[0] / plant.normal_density
+            recovered = year.recovered(capacities, floors, scale)[0] / plant.normal_density
             option.row |= {f"recovered_p{rank}": np.percentile(recovered, rank) for rank in (10, 50, 90)}
     message = (
         "Uncertainty: {samples} samples with seed {seed}. Inputs are independent, and triangular with the "
@@ -116,7 +117,10 @@ def _tornado(
     cases = varied_cases(option.cases, ranges, values)
     capacities = inverses.max_flow(plant, cases)[0].reshape(len(ends), -1)
     scale = values["flow"] / ranges["flow"].nominal if "flow" in values else np.ones(len(ends))
-    recovered = year.recovered(capacities, scale)[0] / plant.normal_density if year else [None] * len(ends)
+    floors = inverses.min_flow(plant, cases, capacities.ravel()).reshape(capacities.shape)
+    recovered = (
+        year.recovered(capacities, floors, scale)[0] / plant.normal_density if year else [None] * len(ends)
+    )
     rows = [
         {"input": name, "label": _INPUTS[name][0], "end": end, "option": option.row["option"]}
         | {"value": text("{value}", value=Quantity(getattr(ranges[name], end), _INPUTS[name][1]))}

@@ -55,25 +55,32 @@ def report_verdict(draft: Draft, plant: Plant, verdicts: pd.DataFrame, year: Yea
     )
     draft.figure("worst_margin", "Its worst margin", present["worst_margin"], m.PRESSURE_DIFFERENCE)
     draft.figure("max_flow", "Its worst-pair capacity", present["max_flow"], m.GAS_FLOW)
-    if year:
-        largest = year.flows.max()
+    if year and (largest := year.peak):
         draft.figure("startup_flow", "Flow of a start-up", largest / plant.normal_density, m.GAS_FLOW)
         if plant.gas.mass_flow(flow) < largest * (1 - 1e-9):
             startup = largest if flow.measure is m.MASS_FLOW else largest / plant.normal_density
             _at_startup_flow(draft, named, flow, Quantity(startup, flow.measure))
     # Where the sender may be raised, the options say what that achieves.
     if (verdicts["feasible_pairs"] < verdicts["pairs"]).all() and not plant.study.limits.max_sender_pressure:
-        _what_it_takes(draft, present, flow)
+        _what_it_takes(draft, plant, present, flow)
 
 
-def _what_it_takes(draft: Draft, present: pd.Series, flow: Quantity) -> None:
+def _what_it_takes(draft: Draft, plant: Plant, present: pd.Series, flow: Quantity) -> None:
     """When no header serves every pair, how far the present one is from it."""
     ways = []
-    if present["max_flow"] > 0:
-        ways.append(text("at up to {flow}", flow=Quantity(present["max_flow"], m.GAS_FLOW)))
+    if present["max_flow"] > present["min_flow"]:
+        least, most = (Quantity(present[name], m.GAS_FLOW) for name in ("min_flow", "max_flow"))
+        ways.append(
+            text("at between {least} and {most}" if least else "at up to {most}", least=least, most=most)
+        )
     if present["limit"] in ("pressure", "choked") and pd.notna(present["min_sender_pressure"]):
         pressure = Quantity(present["min_sender_pressure"], m.PRESSURE)
-        ways.append(text("at {flow} from {pressure}", flow=flow, pressure=pressure))
+        cases = plant.cases(plant.builds[0], pressure, plant.gas.mass_flow(flow))
+        # Pressure cures no limit on temperature or spare capacity.
+        if plant.holds(cases.changed(sender_pressure=pressure)).all():
+            alike = (cases["sender_pressure"] == pressure).all()
+            words = "at {flow} from {pressure}" if alike else "at {flow} with every sender at {pressure}"
+            ways.append(text(words, flow=flow, pressure=pressure))
     if ways:
         joined = text("{first}, or {last}", first=ways[0], last=ways[1]) if len(ways) > 1 else ways[0]
         draft.say(text("The present header would serve every pair {ways}.", ways=joined))

@@ -102,3 +102,42 @@ def test_the_example_chooses_its_highest_npv_and_draws_it():
         result.tables["capacities"]["npv"]
     )
     assert all(charts(result)[name].spec() for name in ("flow_duration", "captured_share", "npv"))
+
+
+ALL_YEAR = """start,duration [h],source,volume [Nm3]
+2023-01-01 00:00,8760,Purge,4380000
+2023-03-10 00:00,100,Upset,300000
+"""
+
+
+@pytest.mark.parametrize(
+    ("period", "yearly"),
+    [(None, 4_680_000), ("2023-03", 8760 * (500 + 300_000 / 744)), ("2023-06", 8760 * 500)],
+)
+def test_an_event_counts_in_every_month_that_it_lasts(tmp_path, period, yearly):
+    (tmp_path / "log.csv").write_text(ALL_YEAR)
+    result = flarekit.run(STUDY, {"period": period} if period else {}, folder=tmp_path)
+    assert figure(result, "flared_volume") == pytest.approx(yearly)
+
+
+def test_a_month_begins_on_the_logs_own_clock(tmp_path):
+    (tmp_path / "log.csv").write_text("start,duration [h],volume [Nm3]\n2023-01-01T00:00+04:00,744,744000\n")
+    assert figure(flarekit.run(STUDY, folder=tmp_path), "flared_volume") == pytest.approx(8760 * 1000)
+
+
+@pytest.mark.parametrize(
+    ("log", "code"),
+    [
+        (
+            "start,duration [h],volume [Nm3],correction\n"
+            "2023-01-01 00:00,744,744000,\n2023-01-01 00:00,744,-372000,meter error\n",
+            "correction-ignored",
+        ),
+        ("month,hours,source,volume [Nm3]\n2023-01,100,A,1000\n2023-01,100,B,1000\n", "assumed-start"),
+    ],
+)
+def test_rows_that_are_not_timed_events_are_named(folder, log, code):
+    assert code not in codes(flarekit.run(STUDY, folder=folder))
+    (folder / "log.csv").write_text(log)
+    (warning,) = (one for one in flarekit.run(STUDY, folder=folder).warnings if one.code == code)
+    assert "row 3" in warning.message

@@ -120,7 +120,9 @@ def test_sampled_capacities_agree_with_the_full_search_wherever_they_bind(tmp_pa
     typed |= {"sender_pressure": ["42 bara", "48 bara"], "roughness": ["0.02 mm", "0.2 mm"]}
     site = plant(tmp_path, changes | {"uncertainty": typed | {"fitting_losses": ["50 %", "200 %"]}})
     cases = site.cases(site.builds[0], 46e5, 5.0)
-    option = Option(site.builds[0], 46e5, "none", cases, inverses.max_flow(site, cases)[0])
+    option = Option(
+        site.builds[0], 46e5, "none", cases, inverses.max_flow(site, cases)[0], np.zeros(len(cases))
+    )
     ranges = uncertainty.spreads(site, site.study.uncertainty, 5.0)
     values = uncertainty.draw(ranges, site.study.uncertainty)
     varied = sampling.varied_cases(cases, ranges, values)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.constants import HOUR, Array
 from flarekit.errors import Faults, refuse
 from flarekit.flaring.log import read_log
 from flarekit.flaring.meters.meter import Meter
@@ -13,9 +13,10 @@ from flarekit.flaring.meters.report import report_meters
 from flarekit.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
 from flarekit.language import text
 from flarekit.recovery.compressor.model import CompressorStudy
-from flarekit.recovery.startups import in_period, of_sources
+from flarekit.recovery.startups import events_of, in_period, of_sources
 from flarekit.result import Draft
 from flarekit.tables.reading import report_readings
+from flarekit.tables.records import spots
 
 _STEP = 60.0  # s, on which several meters are added up
 _MOST_STEPS = 11_000_000  # twenty years
@@ -89,9 +90,9 @@ def _from_log(study: CompressorStudy, clock: Clock | None, draft: Draft) -> Curv
     assert study.log
     log = read_log(study.log, clock, draft)
     report_readings(draft, {"log": log.table.readings})
-    period, entries = in_period(log.entries, study.period, "")
+    period, entries = in_period(log.entries, study.period, "", lasting=True)
     entries = of_sources(entries, study.sources, "sources") if study.sources else entries
-    faults = Faults()
+    entries, faults = events_of(entries, "log", draft), Faults()
     for entry in entries:
         if entry.start is None or entry.end <= entry.start or not entry.duration:
             faults.add(
@@ -100,17 +101,27 @@ def _from_log(study: CompressorStudy, clock: Clock | None, draft: Draft) -> Curv
                 "Time it, or leave its source out of `sources`.",
             )
     faults.raise_any()
-    density, clock = study.gas.fluid().normal_density, clock or Clock()
+    if loose := [one.record for one in entries if one.end - (one.start or 0) > (one.duration or 0) + HOUR]:
+        message = (
+            "These rows give hours but no time of day, and are taken to start at their first midnight: "
+            "{places}. Rows of one day or month then overlap, which may overstate the peaks."
+        )
+        draft.warn("assumed-start", text(message, places=spots(loose)))
+    density = study.gas.fluid().normal_density
     starts, lasted = np.array([(entry.start, entry.duration) for entry in entries], float).T
     rates = np.array([entry.amount / (density if entry.by_mass else 1.0) for entry in entries]) / lasted
-    limits = clock.instant(month_start(period.first)), clock.instant(month_start(period.last, 1))
-    times = np.clip(np.concatenate([starts, starts + lasted, limits]), *limits)
+    opening = entries[starts.argmin()].clock.instant(month_start(period.first))
+    closing = entries[starts.argmax()].clock.instant(month_start(period.last, 1))
+    over = text("{period}", period=period.name)
+    if not study.period and (starts + lasted).max() > closing:
+        closing, over = (
+            (starts + lasted).max(),
+            text("{period} and until the last one ends", period=period.name),
+        )
+    times = np.clip(np.concatenate([starts, starts + lasted, [opening, closing]]), opening, closing)
     order = np.argsort(times, kind="stable")
     flows = np.cumsum(np.concatenate([rates, -rates, [0, 0]])[order])[:-1]
     draft.note(
-        text(
-            "The flow is the sum of the log's events, each at its mean rate, over {period}.",
-            period=period.name,
-        )
+        text("The flow is the sum of the log's events, each at its mean rate, over {over}.", over=over)
     )
     return Curve.of(np.where(flows < 1e-9 * rates.max(), 0.0, flows), np.diff(times[order]))
