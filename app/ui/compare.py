@@ -5,17 +5,18 @@ import streamlit as st
 from flarekit.workspace.compare import figure_changes, input_changes
 from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.scales import on_one_scale
+from flarekit.workspace.wording import in_form_words
 from ui import session
 from ui.fields import Form
-from ui.results import chart
-from ui.text import plain, sheet
+from ui.results import untitled_chart
+from ui.text import bullets, plain, sheet
 
 _NOW = "Now"
 
 
 def compare_view(form: Form, outcome: Outcome) -> None:
-    desk, work = session.desk(), form.work
-    kept = desk.kept.get(work.case.kind, {})
+    desk, work, kind = session.desk(), form.work, form.work.case.kind
+    kept = desk.kept.get(kind, {})
     if not kept:
         st.info(
             "Press **Keep case**, then change any input. Both cases will show here, with their differences."
@@ -26,7 +27,7 @@ def compare_view(form: Form, outcome: Outcome) -> None:
         st.button(
             f"Go back to {name}", on_click=work.become, args=(kept[name],), disabled=kept[name] == work.case
         )
-        st.button(f"Forget {name}", on_click=desk.forget, args=(work.case.kind, name))
+        st.button(f"Forget {name}", on_click=desk.forget, args=(kind, name))
     changes = input_changes(kept[name], work.case, form.units)
     if not changes:
         st.info(f"The inputs are those of {name}. Change one to see what it does.")
@@ -40,12 +41,12 @@ def compare_view(form: Form, outcome: Outcome) -> None:
         answer = (
             side.result.summary
             if side.result
-            else side.no_solution or "Its inputs are not complete or not right."
+            else in_form_words(side.no_solution, kind) or "Its inputs are not complete or not right."
         )
         cell.markdown(f"**{title}**\n\n{plain(answer)}")
         if side.result and side.result.warnings:
             with cell.expander(f"Warnings: {len(side.result.warnings)}", type="compact"):
-                st.markdown("\n\n".join(plain(one.message) for one in side.result.warnings))
+                st.markdown(bullets(plain(in_form_words(one.message, kind)) for one in side.result.warnings))
     before, after = sides[name].result, outcome.result
     if before and after:
         figures = figure_changes(before, after)
@@ -63,10 +64,26 @@ def compare_view(form: Form, outcome: Outcome) -> None:
 def _charts(sides: dict[str, Outcome]) -> None:
     first, second = sides.values()
     titles = {second.charts[name].title: name for name in second.charts if name in first.charts}
-    if titles:
-        name = titles[st.selectbox("Chart", list(titles))]
-        drawings = on_one_scale(first.drawing(name), second.drawing(name))
-        for cell, title, drawing in zip(st.columns(2), sides, drawings, strict=True):
-            with cell.container(gap="xxsmall"):
-                st.caption(title)
-                chart(drawing, f"compared {title}")
+    if not titles:
+        return
+    # The choice is held by name, since a title changes with the inputs.
+    last = st.session_state.get("compared chart")
+    st.selectbox(
+        "Chart",
+        list(titles),
+        key=session.hold(
+            "compared title", next((t for t in titles if titles[t] == last), next(iter(titles)))
+        ),
+        on_change=lambda: st.session_state.update(
+            {"compared chart": titles[st.session_state["compared title"]]}
+        ),
+    )
+    name = titles[st.session_state["compared title"]]
+    drawings = dict(zip(sides, on_one_scale(first.drawing(name), second.drawing(name)), strict=True))
+    # The titles have a row of their own, so that the charts stay level when one title wraps.
+    with st.container(gap="xxsmall"):
+        for cell, (side, drawing) in zip(st.columns(2), drawings.items(), strict=True):
+            cell.markdown(f"**{side}**: {plain(drawing.title)}")
+        for cell, (side, drawing) in zip(st.columns(2), drawings.items(), strict=True):
+            with cell:
+                untitled_chart(drawing, f"compared {side}")

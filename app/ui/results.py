@@ -51,6 +51,10 @@ def verdict(result: Result) -> None:
 
 def chart(drawing: Drawing, key: str, **options: Any) -> None:
     st.markdown(f"**{plain(drawing.title)}**")
+    untitled_chart(drawing, key, **options)
+
+
+def untitled_chart(drawing: Drawing, key: str, **options: Any) -> None:
     st.vega_lite_chart(spec=drawing.spec | _STYLE, width="stretch", key=key, alt=drawing.title, **options)
 
 

@@ -68,7 +68,7 @@ def _pareto(plot: Plot) -> Chart:
 def _trend(plot: Plot) -> Chart:
     frame = _with_others(plot, _MOST_COLOURS).groupby(["month", "source"], as_index=False)["volume"].sum()
     order = list(frame.groupby("source")["volume"].sum().sort_values(ascending=False).index)
-    axis = alt.Axis(labelAngle=0 if frame["month"].nunique() < 8 else -45, labelOverlap=True)
+    axis = alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
     bars = alt.Chart(frame.assign(rank=frame["source"].map(order.index))).mark_bar()
     figure = bars.encode(
         alt.X("month:O", title=None, axis=axis),
@@ -86,7 +86,7 @@ def _daily(plot: Plot) -> Chart:
     tips = [alt.Tooltip("label:N", title=plot.title("day")), *plot.tooltips("flare", "volume")]
     figure = (
         alt.Chart(frame)
-        .mark_bar()
+        .mark_bar(binSpacing=0)
         .encode(day, plot.y("volume"), colours("flare", frame["flare"]), tooltip=tips)
     )
     return Chart(plot.display.say("Metered volume by day"), figure, 260)

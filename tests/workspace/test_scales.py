@@ -1,5 +1,6 @@
 import altair as alt
 import pandas as pd
+import pytest
 
 from flarekit.charts import Chart, colours, level
 from flarekit.workspace.outcome import drawn
@@ -37,3 +38,36 @@ def test_the_chart_on_the_result_tab_is_not_changed():
     on_one_scale(first, drawn(Chart("", stacked(purge=9))))
     assert "scale" not in first.spec["encoding"]["y"]
     assert first.spec["encoding"]["color"]["scale"]["domain"] == ["trip"]
+
+
+def test_channels_shared_by_a_charts_layers_are_put_on_one_scale():
+    def curve(*values):
+        points = alt.Chart(pd.DataFrame({"npv": values}))
+        return (points.mark_line() + points.mark_point()).encode(alt.Y("npv:Q", title="NPV [USD]"))
+
+    for spec in compared(curve(1, 8), curve(-9, 6)):
+        assert spec["encoding"]["y"]["scale"]["domain"] == {"unionWith": [-9, 8]}
+
+
+def test_a_colour_means_one_velocity_on_both_maps_of_a_network(desk, example):
+    case = example("azazga").case
+    outcomes = [desk.outcome(one) for one in (case, case.changed(("load_factor",), 0.5))]
+    fastest = max(outcomes[0].result.tables["pipes"]["velocity"])
+    for drawing in on_one_scale(*(one.drawing("velocity_map") for one in outcomes)):
+        (colour,) = (one["encoding"]["color"] for one in drawing.spec["layer"] if "color" in one["encoding"])
+        assert colour["scale"]["domain"]["unionWith"][1] == pytest.approx(fastest, abs=1e-4)
+
+
+def test_a_legend_of_long_names_takes_fewer_columns():
+    for source, columns in (("trip", 3), ("refrigerant venting", 2)):
+        spec, _ = compared(stacked(**{source: 1}), stacked(purge=2))
+        assert spec["encoding"]["color"]["legend"]["columns"] == columns
+
+
+def test_a_close_view_of_one_case_does_not_hide_the_other(desk, example):
+    near = example("gl1z-recovery").case
+    far = near.changed(("temperature",), "20 degC")
+    for drawing in on_one_scale(*(desk.outcome(one).drawing("envelope") for one in (near, far))):
+        low, high = drawing.spec["layer"][0]["encoding"]["x"]["scale"]["domain"]["unionWith"]
+        assert low < -40
+        assert high == pytest.approx(20)
