@@ -64,9 +64,8 @@ def saved_list(studies: list[SavedStudy]) -> None:
 
 def unsaved_list(works: list[Work]) -> None:
     for work in works:
-        opener(
-            work.case.title, f"unsaved {work.number}", partial(session.desk().show, work), ":material/edit:"
-        )
+        label = f"{work.case.title} ({work.name})" if work.name else work.case.title
+        opener(label, f"unsaved {work.number}", partial(session.desk().show, work), ":material/edit:")
 
 
 def study_uploader() -> None:

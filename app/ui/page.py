@@ -10,15 +10,16 @@ from flarekit.workspace.desk import Work
 from flarekit.workspace.layouts import tables_of
 from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.typed import Units
-from flarekit.workspace.wording import in_form_words, problems
+from flarekit.workspace.wording import problems
 from ui import opening, results, session
 from ui.compare import compare_view
 from ui.fields import Form
 from ui.form import study_form
+from ui.hindrances import no_result
 from ui.tables import tables_view
-from ui.text import bullets, plain
+from ui.text import plain
 from ui.toolbar import downloads, open_menu, toolbar
-from ui.uploads import COMPARE, RESULT, TABLES, show_table, view_key
+from ui.uploads import COMPARE, RESULT, TABLES, view_key
 
 Charts = Callable[[Work, Outcome], None]
 
@@ -48,10 +49,7 @@ def study_page(
         status = st.container(key="status", width="content").empty()
     menu = toolbar(work)
     outcome = _worked_out(work, status)
-    if work.is_unsaved:
-        status.badge("Not saved", color="orange")
-    elif work.is_example:
-        status.badge("Example", color="blue")
+    _say_whether_saved(work, status)
     by_source = outcome.result.tables.get("by_source") if outcome.result else None
     sources = [] if by_source is None else list(by_source["source"])
     form = Form(work, Units.of(work.case.document, desk.system), problems(work.case, outcome.faults), sources)
@@ -76,7 +74,7 @@ def study_page(
         elif name == COMPARE:
             compare_view(form, outcome)
         elif outcome.result is None:
-            _no_result(form, outcome)
+            no_result(form, outcome)
         else:
             charts(work, outcome) if charts else results.charts(outcome, outcome.charts, wide)
             results.tables(outcome.result)
@@ -109,43 +107,18 @@ def _worked_out(work: Work, status: DeltaGenerator) -> Outcome:
     return outcome
 
 
+def _say_whether_saved(work: Work, status: DeltaGenerator) -> None:
+    """With the name, which alone tells apart two variants under one title."""
+    if work.is_unsaved:
+        status.badge(f"{plain(work.name)}: changes not saved" if work.name else "Not saved", color="orange")
+    elif work.name:
+        status.badge(f"Saved as {plain(work.name)}", color="gray")
+    elif work.is_example:
+        status.badge("Example", color="blue")
+
+
 def _notice(work: Work) -> None:
     if work.notice:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.info(plain(work.notice))
             st.button("Dismiss", on_click=setattr, args=(work, "notice", ""), type="tertiary")
-
-
-def _no_result(form: Form, outcome: Outcome) -> None:
-    work = form.work
-    if work.unreviewed:
-        st.info("Check how your file was understood, before any total is drawn from it.")
-        st.button("Check the file", type="primary", on_click=show_table, args=(work, work.unreviewed[0]))
-        return
-    if outcome.failed:
-        st.error(
-            "Nothing is lost: undo the last change, or save the study. To report it, send the study's zip file "
-            "and what the terminal shows.",
-            title="flarekit failed on these inputs, by a fault of its own",
-        )
-    if outcome.no_solution:
-        st.error(
-            plain(in_form_words(outcome.no_solution, work.case.kind)), title="These inputs have no solution"
-        )
-    if wrong := [one for one in form.problems if not one.is_missing]:
-        lines = [f"**{plain(one.place or 'The study')}**: {plain(one.message)}" for one in wrong]
-        st.error(bullets(lines), title="To be corrected")
-    if missing := [one for one in form.problems if one.is_missing]:
-        lines = [
-            f"**{plain(one.place)}**" + (f": {plain(one.advice)}" if one.advice else "") for one in missing
-        ]
-        st.info(bullets(lines), title="To get an answer, fill in on the left")
-    with st.container(horizontal=True):
-        for table in dict.fromkeys(
-            one.path for one in wrong if one.in_file and one.path in tables_of(work.case)
-        ):
-            label = f"Correct “{plain(work.case.form.label(table))}”"
-            st.button(label, form.key(table, "correct:"), on_click=show_table, args=(work, table))
-        for path in dict.fromkeys(one.path for one in wrong if one.unknown_key):
-            label = f"Remove “{plain(work.case.form.label(path))}”"
-            st.button(label, form.key(path, "unknown:"), on_click=work.set, args=(path, None))

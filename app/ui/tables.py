@@ -9,7 +9,7 @@ from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import table_kind, tables_of
 from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.review import Review
-from flarekit.workspace.wording import Problem, in_form_words, problems
+from flarekit.workspace.wording import Problem, gathered, in_form_words, problems
 from ui import session
 from ui.cells import cell_editor
 from ui.fields import Form
@@ -42,7 +42,7 @@ def tables_view(form: Form, outcome: Outcome) -> None:
     if outcome.result and work.case.copies(table):
         st.markdown(plain(outcome.result.summary))
     elif outcome.no_solution:
-        st.error(plain(outcome.no_solution))
+        st.error(plain(in_form_words(outcome.no_solution, work.case.kind)))
     with st.expander("Paste a whole table, or fill in a template", not work.case.copies(table)):
         paste_box(form.key(table, "paste:"), table, lambda: work)
         template_button(table, form.key(table, "template below:"))
@@ -83,7 +83,7 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
 
 def _show_doubts(form: Form, faults: Sequence[Problem], found: Review) -> None:
     if faults:
-        st.error(bullets((plain(f"{one.place}: {one.message}") for one in faults), _MOST_FAULTS))
+        st.error(bullets((plain(f"{one.place}: {one.message}") for one in gathered(faults)), _MOST_FAULTS))
     if found.doubts:
         kind = form.work.case.kind
         st.warning(bullets((plain(in_form_words(doubt, kind)) for doubt in found.doubts), _MOST_FAULTS))

@@ -80,7 +80,7 @@ def open_menu(kind: str, current: Work | None) -> None:
 
 
 def downloads(work: Work, result: Result | None) -> None:
-    stem = suggested_name(work.case.title)
+    stem = suggested_name(work.name or work.case.title)
     files = {suffix: (label, partial(report, result, suffix)) for suffix, label in _REPORTS.items() if result}
     files[".zip"] = ("The study with its tables, as one file", partial(pack, work.case, work.text))
     with st.container(gap="xsmall"):

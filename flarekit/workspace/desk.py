@@ -58,6 +58,7 @@ class Work:
     def undo(self) -> None:
         if self.history:
             self._take(self.history.pop())
+            self.notice = ""  # it may tell of the very step that was undone
 
     def leave_out(self, path: KeyPath) -> None:
         """Take a group of keys out of the study, until `bring_back`."""

@@ -29,6 +29,7 @@ class Units:
     system: str = "study"
     reference: Reference = USUAL
     habits: Mapping[m.Measure, str] = field(default_factory=dict, compare=False)
+    is_liquid: bool = False
 
     @classmethod
     def of(cls, document: Document, system: str) -> "Units":
@@ -42,7 +43,7 @@ class Units:
                     quantity = m.parse_quantity(value, spec.measures, reference)
                     if quantity.unit and quantity.measure in _HABITUAL:
                         habits[quantity.measure] = habits.get(quantity.measure) or quantity.unit.name
-        return cls(system, reference, habits)
+        return cls(system, reference, habits, bool(document.get("liquid")))
 
     def shown(self, spec: Spec, value: Any) -> str:
         if value is None:
@@ -76,9 +77,8 @@ class Units:
                     return shown.removeprefix(number).strip()
         if m.ANY_CURRENCY in single.measures[0].unit:
             return ""  # a currency is never guessed
-        return Display(reference=self.reference, system=self.system, typed=self.habits).symbol(
-            single.measures[0]
-        )
+        measure = m.VOLUME_FLOW if self.is_liquid and m.VOLUME_FLOW in single.measures else single.measures[0]
+        return Display(reference=self.reference, system=self.system, typed=self.habits).symbol(measure)
 
 
 def from_text(spec: Spec, text: str, unit: str = "") -> Any:

@@ -1,7 +1,8 @@
 """Faults and warnings for someone who sees forms, and not a study file."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cache
 
 from flarekit.errors import Fault
@@ -9,7 +10,8 @@ from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 
 _CHOICES = {"en": "English", "fr": "French", "study": "As typed", "field": "US field"}
-_FILE_TALK = (
+_MOST_ROWS_NAMED = 6
+_FILE_TALK: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"Add log = .*", "Upload one."),
     (r"Name your headers with columns = \{.*?\}", "Say what each column is, under “Read as”"),
     (r'(choose with |set )columns = \{ (\w+) = "" \}', r"set the \2 column to “not read”"),
@@ -18,6 +20,14 @@ _FILE_TALK = (
     (r"(name (it|the column) with )?columns = \{ (\w+) = .*?\}", r"choose “\3” for it under “Read as”"),
     (r"set units = \{.*?\}", "choose it under “Unit”"),
     (r'where = \{ "(.*?)" = "(.*?)" \}', r"`where` \1 is \2"),
+    (r'\["[^]]*"\](?= \}|\.$)', lambda listed: "; ".join(re.findall('"([^"]*)"', listed[0]))),
+    (r'where = \{ "(.*?)" = (.*?) \}', r"`where` \1 is \2"),
+    (r"List those to add up, like tags\..*?\}", "List those to add up under meters.tags"),
+    (r", like good_quality = 0", " under good_quality, like 0"),
+    (r'\{ bore = "(.*?)" \}', r"give \1 as its `bore`"),
+    (r"write \{ price = \.\.\., per = \.\.\. \}", "choose what it is `per`"),
+    (r"Write one with --out report\.json", "Open that study, and download its JSON"),
+    (r"Give two of flow,", "Give two of `flow`,"),
     (r"Name the meters, like tags\..*?\}", "Choose “a meter” for each under “Read as”, then its unit"),
     (r'with sheet = ".*?", or list several', "one under “Sheet”, or every sheet"),
     (r", like sizes = \[.*?\]", ""),
@@ -122,3 +132,22 @@ def problems(case: Case, faults: list[Fault]) -> list[Problem]:
         is_missing = not file and (message.startswith("This is missing") or case.get(*path) in (None, {}))
         found.append(Problem(path, place, message, file is not None, case.form.at(path) is None, is_missing))
     return found
+
+
+def gathered(found: Iterable[Problem]) -> list[Problem]:
+    """A fault that recurs down a table is told once, so that the drop-down that mends it stays in view."""
+    alike: dict[object, list[tuple[Problem, str]]] = {}
+    for number, one in enumerate(found):
+        row = re.search(r", row (\d+)\b", one.place) if one.in_file else None
+        # The cell's own words differ from row to row; the column and the remedy do not.
+        what = (one.place.replace(row[0], ""), re.sub(r"'[^']*'", "", one.message)) if row else number
+        alike.setdefault(what, []).append((one, row[1] if row else ""))
+    told = []
+    for (first, _), *others in alike.values():
+        if len(others) < 2:
+            told += [first, *(one for one, _ in others)]
+            continue
+        rows = ", ".join(row for _, row in others[:_MOST_ROWS_NAMED])
+        more = f" and {len(others) - _MOST_ROWS_NAMED:,} more" * (len(others) > _MOST_ROWS_NAMED)
+        told.append(replace(first, message=f"{first.message} Likewise in rows {rows}{more}."))
+    return told

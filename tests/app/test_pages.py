@@ -171,3 +171,25 @@ def test_a_kept_case_is_compared_even_with_a_wrong_one_and_returned_to(app):
     app.at.session_state[f"view {app.work.number}"] = "Compare"
     app.press("Go back to Case 1")
     assert app.work.case.get("flow") == "12000 Nm3/h"
+
+
+def test_the_compared_chart_stays_chosen_when_its_title_changes(app):
+    app.example("azazga").press("Keep case").type("network/load_factor", "0.9").view("Compare")
+    chart = app.at.selectbox(key="compared title")
+    chart.set_value(next(title for title in chart.options if title.startswith("Velocity; pipes edged")))
+    app.view("Compare").at.text_input(key="network/load_factor").set_value("0.5")
+    assert "**Now**: Velocity (laid out" in app.view("Compare").words("markdown")
+
+
+def test_undo_takes_back_the_notice_of_a_borrowed_plant(app):
+    app.example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
+    app.run(app.at.selectbox(key="plant").set_value("Example: GL1/Z start-up gas recovery"))
+    assert "are those of" in app.words("info")
+    assert "are those of" not in app.press("Undo").words("info")
+
+
+def test_a_saved_study_shows_the_name_that_it_is_saved_under(app):
+    app.example("line-fuel-gas").work.save("boilers 8in", app.desk.folder)
+    assert "Saved as boilers 8in" in app.run().words("markdown")
+    assert "boilers 8in: changes not saved" in app.type("line/flow", "9000").words("markdown")
+    assert any(one.label.endswith("(boilers 8in)") for one in app.go("home").at.button)

@@ -10,7 +10,7 @@ from flarekit.workspace.forms import form_of, parts_of
 from flarekit.workspace.grids import NAME, VALUE, Grid, is_grid
 from flarekit.workspace.suggestions import suggestions
 from flarekit.workspace.typed import Units, from_text
-from flarekit.workspace.wording import in_form_words, problems
+from flarekit.workspace.wording import gathered, in_form_words, problems
 
 
 def every_key(spec):
@@ -172,3 +172,37 @@ def test_a_comparison_gives_a_change_of_level_as_a_difference(desk, example):
     outlet = next(change for change in figure_changes(first, second) if change.label == "Outlet pressure")
     rise = figure(second, "outlet_pressure") - figure(first, "outlet_pressure")
     assert (outlet.difference, outlet.relative) == (f"+{rise:.3f} bar", "")
+
+
+@pytest.mark.parametrize(
+    ("kind", "message", "words"),
+    [
+        ("flaring", 'Keep it with where = { "Type" = ["Flare", "Torche"] }.', "Type is Flare; Torche."),
+        ("flaring", 'List those to add up, like tags."FT-1" = {}.', "under “Meters › Tags”."),
+        ("flaring", 'List the good ones, like good_quality = ["0"].', "under “Good qualities”, like 0."),
+        ("recovery", 'Write "8 in Sch 40", or { bore = "8 in" }.', "or give 8 in as its “Bore”."),
+        ("recovery", "By quantity, write { price = ..., per = ... }.", "choose what it is “Per”."),
+        ("recovery", 'Low and high: ["80 %", "150 %"].', ": 80 %; 150 %."),
+    ],
+)
+def test_a_remedy_is_given_without_the_syntax_of_a_study_file(kind, message, words):
+    assert in_form_words(message, kind).endswith(words)
+
+
+def test_a_fault_that_recurs_down_a_column_is_told_once(desk):
+    rows = [f"2024-{month:02},Trip,lots{month}" for month in range(1, 11)] + ["someday,Trip,5"]
+    work = desk.blank("flaring")
+    work.upload(("log",), {"log.csv": "\n".join(["month,source,volume [Nm3]", *rows]).encode()})
+    found = problems(work.case, work.case.run().faults)
+    volumes, date = sorted(gathered(found), key=lambda one: "someday" in one.message)
+    assert len(found) == 11
+    assert "row 2," in volumes.place
+    assert volumes.message.endswith("Likewise in rows 3, 4, 5, 6, 7, 8 and 3 more.")
+    assert date in found
+
+
+def test_a_bare_flow_of_a_liquid_is_a_volume_flow(desk):
+    case = desk.blank("line").case
+    flow, oil = case.form.fields["flow"], case.changed(("liquid", "density"), "850 kg/m3")
+    assert Units.of(case.document, "study").unit(flow) == "Nm³/h"
+    assert Units.of(oil.document, "study").unit(flow) == "m³/h"
