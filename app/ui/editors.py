@@ -1,7 +1,7 @@
 """Table editors for trains, fittings, compositions and cost items."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -17,7 +17,7 @@ from ui.fields import Form
 from ui.text import plain
 
 T = TypeVar("T")
-ROW_HEIGHT = 30
+ROW_HEIGHT, _LETTER_WIDTH = 30, 7
 _numbers = itertools.count()
 
 
@@ -77,8 +77,9 @@ def _editor(form: Form, spec: Spec, path: KeyPath, every_column: bool) -> Grid:
         form.work.set(path, held.base.value_after(st.session_state[held.key]))
         held.state = state()
 
+    frame = held.base.frame()
     st.data_editor(
-        held.base.frame(),
+        frame,
         key=held.key,
         on_change=apply,
         num_rows="dynamic",
@@ -86,12 +87,14 @@ def _editor(form: Form, spec: Spec, path: KeyPath, every_column: bool) -> Grid:
         row_height=ROW_HEIGHT,
         height="content" if len(held.base.rows) < 16 else "auto",
         placeholder="",
-        column_config={column.key: _column(form, column, spec) for column in held.base.columns},
+        column_config={
+            one.key: _column(form, one, spec, frame[one.key].dropna()) for one in held.base.columns
+        },
     )
     return held.base
 
 
-def _column(form: Form, column: GridColumn, holder: Spec) -> Any:
+def _column(form: Form, column: GridColumn, holder: Spec, cells: Iterable[object]) -> Any:
     spec = column.spec
     about = " ".join(filter(None, (form.help(spec), plain(unit_advice(spec))))) or None
     if spec.shape == "flag":
@@ -100,8 +103,16 @@ def _column(form: Form, column: GridColumn, holder: Spec) -> Any:
         return st.column_config.SelectboxColumn(
             column.heading, help=about, options=list(map(str, options)), format_func=choice_label, width=170
         )
-    is_number = spec.shape in ("quantity", "number", "whole")
-    return st.column_config.TextColumn(column.heading, help=about, alignment="right" if is_number else None)
+    if spec.shape not in ("quantity", "number", "whole"):
+        return st.column_config.TextColumn(column.heading, help=about)
+    # Cut off on its left, 1.5 would read as 5: so a long value gets its room, and a price starts from the left.
+    longest = max((len(str(cell)) for cell in cells), default=0)
+    return st.column_config.TextColumn(
+        column.heading,
+        help=about,
+        width=_LETTER_WIDTH * (longest + 2) if longest > len(column.heading) else None,
+        alignment="left" if spec.measures and not column.unit else "right",
+    )
 
 
 def _row_adder(form: Form, spec: Spec, path: KeyPath, grid: Grid) -> None:
