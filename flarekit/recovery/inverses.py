@@ -85,15 +85,16 @@ def max_flow(plant: Plant, cases: Cases) -> tuple[Array, np.ndarray]:
 
 def min_flow(plant: Plant, cases: Cases, capacities: Array) -> Array:
     """The mass flow below which each case's gas gets too cold on its way; zero where no flow is too small."""
-    floors, flowing = np.zeros(len(cases)), np.flatnonzero(capacities > 0)
-    if plant.can_be_too_slow and len(flowing):
+    floors = np.zeros(len(cases))
+    if not plant.can_be_too_slow:
+        return floors
+    cold = np.flatnonzero((capacities > 0) & ~plant.holds(cases.changed(flow=_LEAST_FLOW)))
 
-        def slack(flows: Array, which: Index) -> Array:
-            return _least_slack(plant, cases.take(flowing[which]).changed(flow=flows))
+    def slack(flows: Array, which: Index) -> Array:
+        return _least_slack(plant, cases.take(cold[which]).changed(flow=flows))
 
-        most = capacities[flowing] * (1 - _ROUGH_CAPACITY)
-        edge = find_edge(slack, most, False, _LEAST_FLOW, most, tolerance=1e-6)
-        floors[flowing] = np.where(np.isnan(edge.bad), 0.0, np.fmin(edge.good, most))
+    most = capacities[cold] * (1 - _ROUGH_CAPACITY)
+    floors[cold] = np.fmin(find_edge(slack, most, False, _LEAST_FLOW, most, tolerance=1e-6).good, most)
     return floors
 
 
