@@ -158,7 +158,7 @@ def _describe_walls(draft: Draft, study: PipelineStudy, design: Design) -> None:
             catalogue="the study's catalogue" if design.catalogue else "API 5L's list",
             pressure="the design pressure"
             if study.stated_max_pressure()
-            else "the highest pressure that each line meets",
+            else "the most that the inlet or a station can give, or the highest that the line meets if more",
             stress=by_zone if design.zones else f"{USUAL_YIELD_FACTOR} of the yield strength",
         )
     )

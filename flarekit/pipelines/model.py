@@ -83,7 +83,9 @@ class Design(Model):
         "Catalogue", "Size, outside diameter and wall; API 5L's if left out.", None, rare=True
     )
     pressure: Pressure | None = key(
-        "Design pressure", "If left out, limits.max_pressure, or else the highest that each line meets.", None
+        "Design pressure",
+        "If left out, limits.max_pressure, or else the most that the inlet, a station or a valley gives.",
+        None,
     )
     wall_tolerance: Share = key("Wall tolerance", "Added to Barlow's wall.", "0 %")
     corrosion_allowance: Thickness = key("Corrosion allowance", "Added after the tolerance.", "0 mm")

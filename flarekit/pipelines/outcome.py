@@ -20,6 +20,7 @@ from flarekit.pipelines.model import DISTANCE, PipelineCosts, PipelineStudy, Sta
 Detail = TypeVar("Detail")
 PRESSURE_TOLERANCE = 100.0  # Pa by which a pressure may pass its limit: less than is shown
 _MOST_REWALLINGS = 6
+_MOST_SHARE = 1e6  # of the flow, up to which a capacity is sought
 
 
 class Peak(NamedTuple):
@@ -142,7 +143,7 @@ def _price(outcome: Outcome[Detail], duty: Duty, costs: PipelineCosts, stations:
 
 
 class Capacity(NamedTuple):
-    flow: float  # NaN if no flow keeps the limits
+    flow: float  # NaN if no flow keeps the limits, or none reaches them
     limit: str | None  # what caps it
 
 
@@ -151,10 +152,10 @@ def capacity_by(
 ) -> Capacity:
     """`slacks` gives each limit's slack at a multiple of the flow."""
     once = cache(slacks)
-    share = scalar_edge(lambda share: min(once(share).values()), guess, True, 1e-4, 1e6, tolerance)
-    return Capacity(
-        share * flow, None if math.isnan(share) else min(once(share), key=once(share).__getitem__)
-    )
+    share = scalar_edge(lambda share: min(once(share).values()), guess, True, 1e-4, _MOST_SHARE, tolerance)
+    if not share < _MOST_SHARE * (1 - 1e-6):
+        return Capacity(math.nan, None)
+    return Capacity(share * flow, min(once(share), key=once(share).__getitem__))
 
 
 def best_of(outcomes: Iterable[Outcome[Detail]]) -> Outcome[Detail] | None:

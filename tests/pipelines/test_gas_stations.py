@@ -162,3 +162,47 @@ def test_field_units_give_the_same_answer_and_are_shown(run, tmp_path):
     )
     assert "186.41 mi" in result.summary
     assert " hp" in result.summary
+
+
+def test_an_injection_blends_with_what_the_fuel_has_left(run):
+    heavy = {"relative_density": 0.9, "gross_heating_value": "55 MJ/Nm3", "z": 0.9}
+    overrides = {
+        "gas": {"relative_density": 0.6, "gross_heating_value": "40 MJ/Nm3", "z": 0.9},
+        "flow": "300000 Nm3/h",
+        "inlet_pressure": "30 bara",
+        "offtakes": [{"at": "50 km", "flow": "295000 Nm3/h"}, {"at": "200 km", "flow": "4000 Nm3/h"}],
+        "injections": [{"at": "100 km", "flow": "5000 Nm3/h", "gas": heavy}],
+    }
+    result = run(GAS, overrides)
+    left, mixed = 5000 - figure(result, "fuel"), row(result, "ties", name="injection 1")
+    assert 0 < left < 4000
+    assert mixed["line_flow"] == approx(left + 5000, rel=1e-3)
+    assert mixed["gross_heating_value"] == approx((40 * left + 55 * 5000) / (left + 5000), rel=1e-3)
+    assert row(result, "ties", name="offtake 2")["flow"] == approx(-4000)
+
+
+def test_no_station_is_placed_where_the_gas_stands_still(run, tmp_path):
+    overrides = {
+        "route": write_route(tmp_path / "r.csv", [(0, 0), (10, 0), (40, 2000)]),
+        "inlet_pressure": "50 bara",
+        "offtakes": [{"at": "10 km", "flow": "85 kg/s"}],
+    }
+    result = run(GAS, overrides)
+    assert figure(result, "stations") == 0
+    assert row(result, "designs", route="main")["limit"] == "min_pressure"
+    assert "at 40 km, below 45 bara" in result.summary
+
+
+def test_a_pipe_that_carries_nothing_has_no_capacity_to_report(run):
+    result = run(GAS, {"offtakes": [{"at": "0 km", "flow": "85 kg/s"}]})
+    assert figure(result, "delivered_flow") == 0
+    assert "max_flow" not in result.figures
+
+
+def test_the_last_station_is_trimmed_no_further_than_the_velocity_allows(run):
+    stated = {"flow": "70 kg/s", "stations.at": ["100 km", "200 km"]}
+    assert figure(run(GAS, stated), "max_velocity") > 6.2
+    result = run(GAS, stated | {"limits.max_velocity": "6 m/s"})
+    assert figure(result, "feasible")
+    assert result.tables["profile"]["velocity"].iloc[-1] == approx(6, rel=1e-4)
+    assert result.tables["stations"]["discharge_pressure"].iloc[-1] < 69

@@ -19,6 +19,7 @@ from flarekit.pipelines.gas.station import State, Station, compressing
 from flarekit.pipelines.gas.supply import Junction, junctions, mixed_temperature
 
 _HOPELESS = 0.5  # of the minimum pressure; following the gas on until it chokes takes many steps
+_RESIDUE = 1e-9  # of the flow: what rounding leaves after an offtake that takes it all
 
 
 class Stretch(NamedTuple):
@@ -118,12 +119,13 @@ class GasLine:
     ) -> Run:
         """Go on from a state to the end. With no `sites`, stations go where the pressure meets its minimum."""
         end, ahead, to_join = float(self.points[-1]), list(sites or ()), self.junctions[len(run.joints) :]
-        floor = self.floor if sites is None else give_up
         while True:
             while to_join and to_join[0].at <= state.at:
                 state = self._joined(run, state, to_join.pop(0), share)
+            placing = sites is None and state.flow > 0  # no station can raise gas that stands still
+            floor = self.floor if placing else give_up
             too_low = state.pressure < self.delivery if state.at == end else state.pressure <= floor
-            if too_low if sites is None else ahead and ahead[0] <= state.at:
+            if too_low if placing else ahead and ahead[0] <= state.at:
                 if len(run.stations) == bounds.STATIONS:
                     return replace(run, stop=Stop.NO_PRESSURE, stopped_at=state.at)
                 ahead, state = ahead[1:], self._compressed(run, state, 0.0 if idle else None)
@@ -132,7 +134,7 @@ class GasLine:
             if state.at == end:
                 return replace(run, end=state)
             stretch = self._stretch(
-                state, min([end, *ahead[:1], *(one.at for one in to_join[:1])]), floor, sites is None
+                state, min([end, *ahead[:1], *(one.at for one in to_join[:1])]), floor, placing
             )
             run.steps.append(stretch)
             at, followed = float(stretch.points[-1]), stretch.followed
@@ -143,7 +145,10 @@ class GasLine:
                 return replace(run, stop=followed.stop, stopped_at=at)
 
     def _joined(self, run: Run, state: State, junction: Junction, share: float) -> State:
-        added, temperature = max(junction.flow * share, -state.flow), state.temperature
+        junction = junction.meeting(state.gas, state.flow / share)
+        added, temperature = junction.flow * share, state.temperature
+        if state.flow + added < _RESIDUE * state.flow:
+            added = -state.flow
         if added > 0:
             streams = (state.gas, state.flow, temperature), (junction.own, added, junction.temperature)
             temperature = mixed_temperature(state.pressure, *streams) if state.flow else junction.temperature
@@ -188,17 +193,36 @@ class GasLine:
         spare = min(lowest**2 - self.least**2, run.end.pressure**2 - self.delivery**2)
         return float(spare / self.study.inlet_pressure**2)
 
+    def velocities(self, stretch: Stretch) -> tuple[Array, Array]:
+        """At each point: in the pipe that leaves it, and in the narrower of the two that meet there."""
+        points, followed = stretch.points, stretch.followed
+        flow = stretch.flow * stretch.gas.fluid().state(followed.pressure, followed.temperature).volume
+        areas = np.pi / 4 * self.candidate.diameters(points[:-1] if len(points) > 1 else points)[0] ** 2
+        after, before = np.append(areas, areas[-1])[: len(points)], np.append(areas[0], areas)[: len(points)]
+        return flow / after, flow / np.minimum(after, before)
+
+    def velocity_slack(self, run: Run, since: int = 0) -> float:
+        """At least zero if the gas keeps to its highest velocity from a step on."""
+        fastest, stretches = self.study.limits.max_velocity, Run(run.steps[since:]).stretches
+        if not fastest or run.end is None:
+            return np.inf
+        return float(1 - max((self.velocities(one)[1].max() for one in stretches), default=0.0) / fastest)
+
+    def _spare(self, run: Run, since: int) -> float:
+        """A lower pressure also makes the gas faster, so either limit may end the trimming."""
+        return min(self.slack(run, since), self.velocity_slack(run, since))
+
     def _trimmed(self, run: Run, share: float) -> Run:
         """Lower the last station that the line needs to what it needs, and idle any after it."""
         places = [index for index, step in enumerate(run.steps) if isinstance(step, Station)]
-        if not places or self.slack(run, places[-1]) < 0:
+        if not places or self._spare(run, places[-1]) < 0:
             return run
         trimmed = self._least_discharge(run, places[-1], share)
         if trimmed.stations[-1].power or len(places) == 1:
             return trimmed
 
         def is_enough(index: int) -> bool:
-            return self.slack(self._idle_after(run, index, None, share), index) >= 0
+            return self._spare(self._idle_after(run, index, None, share), index) >= 0
 
         first = bisect_left(places, True, hi=len(places) - 2, key=is_enough)
         return self._least_discharge(self._idle_after(run, places[first], None, share), places[first], share)
@@ -217,5 +241,5 @@ class GasLine:
         rerun = cache(lambda discharge: self._idle_after(run, index, discharge, share))
         # Squared pressure lost along the rest of the line hardly depends on the discharge.
         guess = np.sqrt(max(high**2 - self.slack(run, index) * self.study.inlet_pressure**2, low**2))
-        least = scalar_edge(lambda discharge: self.slack(rerun(discharge), index), guess, False, low, high)
+        least = scalar_edge(lambda discharge: self._spare(rerun(discharge), index), guess, False, low, high)
         return run if np.isnan(least) else rerun(least)

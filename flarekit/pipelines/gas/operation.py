@@ -54,16 +54,15 @@ class Operation:
     def _along(self, stretch: Stretch) -> dict[str, Array]:
         points, followed, fluid = stretch.points, stretch.followed, stretch.gas.fluid()
         volume = fluid.state(followed.pressure, followed.temperature).volume
-        bores = self.line.candidate.diameters(points[:-1] if len(points) > 1 else points)[0]
-        after, before = np.append(bores, bores[-1])[: len(points)], np.append(bores[0], bores)[: len(points)]
+        velocity, top_velocity = self.line.velocities(stretch)
         return {
             "distance": points,
             "pressure": followed.pressure,
             "temperature": followed.temperature,
             "line_pack": np.append(0, followed.inventory) / fluid.normal_density,
             "z": followed.pressure * volume * fluid.molar_mass / (GAS_CONSTANT * followed.temperature),
-            "velocity": stretch.flow * volume / (np.pi / 4 * after**2),
-            "top_velocity": stretch.flow * volume / (np.pi / 4 * np.minimum(after, before) ** 2),
+            "velocity": velocity,
+            "top_velocity": top_velocity,
             "mass_flow": np.full(len(points), stretch.flow),
             "flow": np.full(len(points), stretch.flow / fluid.normal_density),
         }
@@ -89,18 +88,15 @@ class Operation:
 
     def capacity(self) -> Capacity:
         """With these stations at full pressure, and every injection and offtake scaled together."""
-        line, fastest = self.line, self.line.study.limits.max_velocity
+        line = self.line
         sites = line.sites if line.sites is not None else self.run.sites if self.run.end else [line.start]
         at_minimum = line.sites is None and any(line.start < site < line.points[-1] for site in sites)
-        if at_minimum and self.profile["top_velocity"].max() <= (fastest or np.inf):
+        if at_minimum and line.velocity_slack(self.run) >= 0:
             return Capacity(line.entering, "pressure")
 
         def slacks(share: float) -> dict[str, float]:
-            trial = Operation(line, line.trial(share, sites))
-            found = {"pressure": line.slack(trial.run) + 1e-5}
-            if fastest and trial.run.end:
-                found["max_velocity"] = 1 - trial.profile["top_velocity"].max() / fastest
-            return found
+            trial = line.trial(share, sites)
+            return {"pressure": line.slack(trial) + 1e-5, "max_velocity": line.velocity_slack(trial)}
 
         # Squared pressure is lost roughly as the square of the flow.
         available = 1 - (line.floor / line.study.inlet_pressure) ** 2

@@ -1,6 +1,6 @@
 """What enters and leaves a gas line, and the gas that flows after each injection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from flarekit.pipelines.gas.model import GasPipelineStudy, Injection
 from flarekit.pipelines.route import Route
 
 _NET_OVER_GROSS = 0.9  # of natural gas, where there is no composition
+_BLEND_STEP = 0.004  # of an injection's share by mass; every new blend costs a table of properties
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,30 @@ class Junction:
     temperature: float
     own: FlowingGas
     blend: FlowingGas  # what the line holds after it
+    stated: Quantity  # the flow as the study gives it
+    upstream: FlowingGas
+    share: float = 1.0  # of the blend's mass that an injection brings
+
+    def meeting(self, gas: FlowingGas, carried: float) -> "Junction":
+        """Where fuel was taken before it, it meets less gas than the stated flows bring, and blends otherwise."""
+        if self.flow < 0:
+            return replace(self, flow=-gas.mass_flow(self.stated), own=gas, blend=gas, upstream=gas)
+        steps = round((self.flow / (self.flow + carried) - self.share) / _BLEND_STEP)
+        if not steps and gas == self.upstream:
+            return self
+        share = self.share + steps * _BLEND_STEP if carried else 1.0
+        return replace(self, blend=_blend(gas, self.own, share), upstream=gas, share=share)
 
 
 def junctions(study: GasPipelineStudy, route: Route) -> list[Junction]:
-    """In the order of the flow. Blends are by the stated flows, before any fuel is taken."""
+    """In the order of the flow, and as they would be if no fuel were taken."""
     start, gas = float(route.distance[0]), study.gas
-    carried = gas.mass_flow(study.flow) if study.flow else 0.0
-    found = [Junction("inlet", start, carried, study.temperature or np.nan, gas, gas)] if carried else []
+    carried, found = 0.0, []
+    if study.flow:
+        carried = gas.mass_flow(study.flow)
+        found.append(
+            Junction("inlet", start, carried, study.temperature or np.nan, gas, gas, study.flow, gas)
+        )
     ties = [
         (route.snapped(tie.at), f"{kind} {number}", f"{kind}s[{number}]", tie)
         for kind, listed in (("injection", study.injections), ("offtake", study.offtakes))
@@ -42,10 +60,12 @@ def junctions(study: GasPipelineStudy, route: Route) -> list[Junction]:
             "injections", "nothing enters at the start of the route. Add `flow`, or an injection there."
         )
     for at, name, key, tie in sorted(ties, key=lambda one: one[0]):
+        upstream, share = gas, 1.0
         if isinstance(tie, Injection):
             own, temperature = tie.gas or study.gas, tie.temperature or study.temperature or np.nan
             mass = own.mass_flow(tie.flow)
-            gas = _blend(gas, carried, own, mass) if carried else own
+            share = mass / (mass + carried)
+            gas = _blend(gas, own, share)
         else:
             own, temperature, mass = gas, np.nan, -gas.mass_flow(tie.flow)
             # Standard volumes of real gases add up only to a few parts in ten thousand.
@@ -54,15 +74,16 @@ def junctions(study: GasPipelineStudy, route: Route) -> list[Junction]:
                     f"{key}.flow",
                     "more gas is taken here than the line carries. Check the flows and their units.",
                 )
-        found.append(Junction(tie.name or name, at, mass, temperature, own, gas))
+        found.append(Junction(tie.name or name, at, mass, temperature, own, gas, tie.flow, upstream, share))
         carried = max(carried + mass, 0.0)
     return found
 
 
-def _blend(first: FlowingGas, first_mass: float, second: FlowingGas, second_mass: float) -> FlowingGas:
-    if first == second:
-        return first
-    moles = np.array([first_mass / first.fluid().molar_mass, second_mass / second.fluid().molar_mass])
+def _blend(first: FlowingGas, second: FlowingGas, share: float) -> FlowingGas:
+    """`share` is the second's, by mass."""
+    if first == second or share >= 1:
+        return second
+    moles = np.array([(1 - share) / first.fluid().molar_mass, share / second.fluid().molar_mass])
     a, b = (moles / moles.sum()).tolist()
 
     def mean(one: float | None, other: float | None) -> float | None:
@@ -78,7 +99,7 @@ def _blend(first: FlowingGas, first_mass: float, second: FlowingGas, second_mass
             name: mean(first.mixture.fraction(name), second.mixture.fraction(name)) for name in names
         }
     else:
-        mass = Quantity((first_mass + second_mass) / moles.sum(), m.MOLAR_MASS)
+        mass = Quantity(1 / moles.sum(), m.MOLAR_MASS)
         changes |= {"relative_density": None, "normal_density": None, "molar_mass": mass}
     heat = mean(first.gross_value(), second.gross_value())
     stated = first.gross_heating_value or second.gross_heating_value
