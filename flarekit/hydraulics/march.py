@@ -34,6 +34,7 @@ _COOLING_ERROR = 5e-4  # K in a step
 _MOST_STEPS = 5000
 _SUDDEN_EXPANSION = 1.15  # steps aim at a tenth; one that expands more is tried again, shorter
 _LEAST_CAUTION = 1e-4  # a leap that so short a step still makes is from one phase to the other
+_SOFTEST = 50.0  # times an ideal gas's compressibility; steps would crawl on to the limit of the phase for ever
 
 
 @dataclass(frozen=True)
@@ -342,7 +343,9 @@ def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: 
 
 
 def _why_stopped(physics: Physics, here: _Slopes, p: Array, lost: Mask) -> Array:
-    stop = np.where(here.subsonic < _CHOKED_BELOW, float(Stop.CHOKED), float(Stop.NONE))
+    collapsing = -p * here.state.volume_by_pressure > _SOFTEST * here.state.volume
+    stop = np.where(collapsing, float(Stop.OUT_OF_RANGE), float(Stop.NONE))
+    stop[here.subsonic < _CHOKED_BELOW] = Stop.CHOKED
     stop[np.isnan(p + here.subsonic + here.rates[2]) | lost] = Stop.OUT_OF_RANGE
     stop[p <= physics.least_pressure] = Stop.NO_PRESSURE
     return stop

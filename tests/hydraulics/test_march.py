@@ -63,6 +63,19 @@ def test_a_fluid_that_boils_is_stopped_and_not_called_choked():
     assert marched.stop[0] == Stop.OUT_OF_RANGE
 
 
+def test_a_gas_that_expands_to_the_limit_of_its_phase_is_stopped_in_few_steps():
+    gas, asked = mixture(LEAN), []
+
+    class Counted:
+        def state(self, pressure, temperature):
+            asked.append(pressure)
+            return gas.state(pressure, temperature)
+
+    marched = march(Physics(Counted()), [Segment(400.0, 0.154)], 200.0, 129e5, 233.15)
+    assert marched.stop[0] == Stop.OUT_OF_RANGE
+    assert len(asked) < 1000
+
+
 def fanno_heads(mach):
     """f L / D from a Mach number to the choke, for a ratio of 1.4."""
     return (1 - mach**2) / (1.4 * mach**2) + 2.4 / 2.8 * np.log(2.4 * mach**2 / (2 + 0.4 * mach**2))

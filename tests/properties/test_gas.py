@@ -7,6 +7,7 @@ from properties.gases import HYDROGEN_BLEND, LEAN, RICH, SOUR, mixture
 from flarekit.properties.components import COMPONENTS
 from flarekit.properties.gas import SimpleGas
 from flarekit.properties.gerg import coolprop
+from flarekit.properties.table import PropertyTable
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,26 @@ def test_the_table_agrees_with_direct_calls(amounts, coldest):
 def test_the_table_holds_near_the_critical_point():
     gas, pressures = mixture({"carbon_dioxide": 1}), np.linspace(70e5, 85e5, 60)
     temperatures = np.full(60, 305.3)
-    exact = gas.exact_state(pressures, temperatures).volume
-    assert gas.state(pressures, temperatures).volume == pytest.approx(exact, rel=2e-4)
+    exact, state = gas.exact_state(pressures, temperatures), gas.state(pressures, temperatures)
+    assert state.volume == pytest.approx(exact.volume, rel=2e-4)
+    assert state.heat_capacity == pytest.approx(exact.heat_capacity, rel=5e-3)
+
+
+def test_curved_cells_are_filled_once_and_in_any_order():
+    gas, asked = mixture({"carbon_dioxide": 1}), []
+
+    def exact(pressures, temperatures):
+        asked.extend(pressures)
+        return gas.exact(pressures, temperatures)
+
+    pressures, temperatures = np.linspace(75e5, 82e5, 300), np.linspace(306.5, 308, 300)
+    table = PropertyTable(exact)
+    whole, calls = table(pressures, temperatures), len(asked)
+    assert (table(pressures, temperatures) == whole).all()
+    assert len(asked) == calls
+    other = PropertyTable(gas.exact)
+    one_by_one = [other(pressures[[n]], temperatures[[n]])[:, 0] for n in reversed(range(300))]
+    assert np.array(one_by_one[::-1]).T == pytest.approx(whole, rel=1e-12)
 
 
 def test_a_state_out_of_range_is_marked_and_spoils_no_other():
