@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
+from flarekit.errors import InputError
 from flarekit.language import text
 from flarekit.measures import Measure
 from flarekit.numerals import readings, split_number
@@ -88,7 +89,13 @@ class SheetNumbers:
         unit = "" if beside is None or is_empty(row.cells[beside]) else as_text(row.cells[beside])
         if not unit and self.labels is not None and column in self.quantities:
             unit = _unit_in_label(row.cells[self.labels], reader.field.measures)
-        return reader.read(row.cells[column], unit)
+        try:
+            return reader.read(row.cells[column], unit)
+        except InputError:
+            if unit or beside is None or reader.header.unit or not any(self.layout.filled(beside)):
+                raise
+            heading = self.layout.headers[beside].text
+            raise ValueError(f"this row has no unit. Fill in its '{heading}', like the others.") from None
 
     def voice_doubts(self, rows: SortedRows) -> None:
         for reader in self.columns.values():

@@ -29,6 +29,7 @@ _ASIDE = re.compile(
     r"|(previous|last) (month|year)|(mois|annee) precedente?|(dont|of which) .*"
     r"|(brought|carried) (forward|over)|a reporter|report( a nouveau| du mois precedent)"
 )
+_SHARE = re.compile(r"\b(share|percent|percentage|pct|pourcentage|fraction|part (du|dans|of))\b")
 _SUMMARY = re.compile(r"\b(summary|recap\w*|synthese|resume|pivot|tcd)\b")
 _QUARTER = re.compile(r"(\d{4} )?([qt][1-4]|[sh][12]|(quarter|trimestre|semestre) [1-4])( ?\d{2,4})?")
 _STATISTIC = re.compile(
@@ -69,6 +70,14 @@ def is_aside(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def mentions_total(text: str) -> bool:
     return bool(_MENTIONS_TOTAL.search(words(text.lower())))
+
+
+def is_share(header: str) -> bool:
+    """
+    >>> is_share("% of total"), is_share("Part du total"), is_share("Total")
+    (True, True, False)
+    """
+    return "%" in header or bool(_SHARE.search(words(header)))
 
 
 def is_summary(heading: str) -> bool:

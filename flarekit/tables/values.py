@@ -247,6 +247,10 @@ class NumberColumn:
             typed = in_titles[0]
         try:
             return self._match(typed)
+        except AmbiguousUnitError as error:
+            # An example here would be copied, and be wrong by a thousand or a million.
+            blank = "..." + "".join(typed.partition("/")[1:])
+            raise refuse(place, f'{error} Say which with units = {{ {field.name} = "{blank}" }}.') from None
         except UnitError as error:
             other = "If it is something else, name it in `columns`, or list it in `ignore`."
             raise refuse(

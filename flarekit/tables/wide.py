@@ -24,7 +24,7 @@ from flarekit.tables.layout import Layout, columns_with_unit_of, is_month_header
 from flarekit.tables.order import day_order, year_doubt
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.totals import is_statistic, mentions_total, total_label
+from flarekit.tables.totals import is_share, is_statistic, mentions_total, total_label
 
 # Numbers that stand beside the sources of a wide table without being one.
 _COUNTERS = re.compile(
@@ -91,6 +91,10 @@ def _holds_numbers(layout: Layout, column: int) -> bool:
     return any(isinstance(c, float) or (isinstance(c, str) and _is_amount(c)) for c in layout.filled(column))
 
 
+def _is_total(header: Header) -> bool:
+    return total_label(header.name) is not None or mentions_total(header.name)
+
+
 def _name(layout: Layout, column: int) -> str:
     return layout.headers[column].text or f"#{column + 1}"
 
@@ -107,15 +111,13 @@ def _months(layout: Layout, months: list[int], source: TableSource) -> Spread:
     spread = Spread("date", dict(stamps))
     for index in (index for index in layout.spare if index not in stamps):
         header = layout.headers[index]
-        if total_label(header.name) is not None or mentions_total(header.name):
+        if is_share(header.text):
+            continue
+        if _is_total(header):
             spread.totals.append(index)
         elif (
-            (
-                index < months[0]
-                or not _holds_numbers(layout, index)
-                or header.unit == "%"
-                or header.text == "%"
-            )
+            index < months[0]
+            or not _holds_numbers(layout, index)
             or _LONGER_PERIOD.fullmatch(words(header.name))
             or not could_be_flared(header)
         ):
@@ -238,11 +240,10 @@ def _columns_of_numbers(layout: Layout, schema: Schema, source: TableSource) -> 
             not own_unit and (is_unit(header.unit) or not _holds_numbers(layout, index))
         ):
             continue
-        is_total = total_label(header.name) is not None or mentions_total(header.name)
         if identity(header.name) in map(identity, source.include):
             spread.values[index] = header.name if own_unit else header.text
-        elif is_total:
-            spread.totals.append(index)
+        elif _is_total(header):
+            spread.totals += [index] * (not is_share(header.text))
         elif _COUNTERS.fullmatch(header.key) and not (own_unit and header.key):
             spread.left_out += [_name(layout, index)] * bool(index and not header.text)
         elif own_unit and units.setdefault(without_measure(header.key), header.unit) != header.unit:

@@ -228,7 +228,7 @@ def test_rows_of_emissions_and_of_the_same_gas_as_a_rate():
 
 
 def test_the_advice_for_a_doubtful_rate_is_a_rate():
-    assert 'units = { volume = "Nm3/h" }' in refused(log, "Month,Source,Flared (Mm3/d) // 2024-01,A,1")
+    assert 'units = { volume = ".../d" }' in refused(log, "Month,Source,Flared (Mm3/d) // 2024-01,A,1")
 
 
 def test_only_a_long_log_shows_progress(tmp_path):

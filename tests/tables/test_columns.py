@@ -184,3 +184,12 @@ def test_a_column_a_train():
 def test_month_columns_must_be_told_apart():
     assert "2 columns are for" in refused(log, "Nm3 // Source,2024-01,Jan-24 // A,1,2")
     assert "year of the column 'Jan'" in refused(log, "2023, Nm3 // Source,Nov,Dec,Jan // A,1,2,3")
+
+
+def test_a_row_without_the_unit_that_the_others_have_is_named():
+    message = refused(log, "Date,Source,Volume,Unit // 2024-01-15,A,100,Nm3 // 2024-01-16,A,5,")
+    assert "row 3, column 'Volume': this row has no unit" in message
+
+
+def test_an_ambiguous_unit_is_given_no_remedy_to_copy_blindly():
+    assert 'units = { volume = "..." }' in refused(log, "Date,Source,Volume (MSm3) // 2024-01-15,A,1.5")

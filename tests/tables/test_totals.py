@@ -62,3 +62,16 @@ def test_a_total_column():
     assert doubts(log(table.format("Total", 120))) == doubts(log(table.format("Cumul", 150))) == set()
     assert (flared(result := log(table.format("Total", 130))), doubts(result)) == (150, {"total-mismatch"})
     assert doubts(log(table.format("Site", 120))) == {"possible-total"}
+
+
+@pytest.mark.parametrize("share", ["% of total", "Share of total", "Part du total", "Total %"])
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Flaring (Nm3) // Source,Jan-24,Feb-24,Total,{} // A,110,200,310,31 // B,290,400,690,69",
+        "Month,Trips (Nm3),Purge (Nm3),Total (Nm3),{} // 2024-01,110,200,310,31 // 2024-02,290,400,690,69",
+    ],
+)
+def test_a_share_of_the_total_is_neither_counted_nor_compared(table, share):
+    result = log(table.format(share))
+    assert (flared(result), doubts(result)) == (1000, set())
