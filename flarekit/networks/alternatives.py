@@ -61,7 +61,7 @@ def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) ->
         return best
     serving = sum(row["feasible"] for row in table[1:])
     if best is None:
-        draft.say(text("None of the {count} other choices of size keeps the limits either.", count=count - 1))
+        draft.say(text("No other choice of size that is listed keeps the limits either."))
     elif chosen:
         what = in_words([text("{size} for {name}", size=size, name=name) for name, size in chosen.items()])
         draft.say(text("The least change that keeps the limits is {what}.", what=what))
@@ -72,7 +72,7 @@ def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) ->
     else:
         draft.say(
             text(
-                "{serving} of the {count} other choices of size would keep the limits too.",
+                "The limits also hold with {serving} of {count} other {count:choice|choices} of size.",
                 serving=serving,
                 count=count - 1,
             )

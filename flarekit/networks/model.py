@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from flarekit import measures as m
 from flarekit.hydraulics.catalogue import find_pipe, series
@@ -34,7 +34,8 @@ from flarekit.units import UnitError
 DEGREE_DAY_HEAT = Measure("heat a degree-day", "MJ/K/d", "Btu/degF/d", others="th/K/d kWh/K/d")
 GAS_LOADS, LIQUID_LOADS = (m.GAS_FLOW, m.MASS_FLOW, m.POWER), (m.VOLUME_FLOW, m.MASS_FLOW)
 Load = Annotated[Quantity, Takes(*GAS_LOADS, m.VOLUME_FLOW, sign="not negative")]
-MolarMass = Annotated[Quantity, Takes(m.MOLAR_MASS, most=0.3)]
+REAL_MOLAR_MASSES, REAL_TEMPERATURES = (2e-3, 0.3), (20.0, 1000.0)  # of a gas that enters
+MolarMass = Annotated[Quantity, Takes(m.MOLAR_MASS, most=REAL_MOLAR_MASSES[1])]
 
 
 def bore_of(size: str) -> float:
@@ -129,6 +130,14 @@ class Inflow(Model):
     flow: Load = key("Flow")
     molar_mass: MolarMass | None = key("Molar mass", "In place of the node's.", None)
     temperature: Temperature | None = key("Temperature", "In place of the node's.", None)
+
+    @field_validator("molar_mass", "temperature")
+    @classmethod
+    def _is_real(cls, value: Quantity | None, info: ValidationInfo) -> Quantity | None:
+        low, high = REAL_MOLAR_MASSES if info.field_name == "molar_mass" else REAL_TEMPERATURES
+        if value is not None and not low <= value <= high:
+            raise ValueError("no gas enters a pipe with this value. Check its unit.")
+        return value
 
     @model_validator(mode="before")
     @classmethod

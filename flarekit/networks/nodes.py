@@ -6,7 +6,7 @@ import pandas as pd
 from flarekit.constants import Array, Mask
 from flarekit.hydraulics.network.parts import Nodes
 from flarekit.hydraulics.network.physics import Physics
-from flarekit.networks.model import NetworkStudy
+from flarekit.networks.model import REAL_MOLAR_MASSES, REAL_TEMPERATURES, NetworkStudy
 from flarekit.networks.rows import Rows, listed
 from flarekit.properties.gas import Gas
 from flarekit.properties.table import MAX_PRESSURE
@@ -21,10 +21,11 @@ def nodes_of(nodes: Rows, count: int, physics: Physics) -> Nodes:
         if problem := mixing_problem(physics):
             nodes.blame(own, f"has its own molar mass or temperature: {problem}")
         elif isinstance(physics.fluid, Gas):
-            nodes.blame((molar_mass < 2e-3) | (molar_mass > 0.3), "has an unreal molar mass. Check its unit.")
-            nodes.blame(
-                (temperature < 20) | (temperature > 1000), "has an unreal temperature. Check its unit."
-            )
+            for what, values, (low, high) in (
+                ("molar mass", molar_mass, REAL_MOLAR_MASSES),
+                ("temperature", temperature, REAL_TEMPERATURES),
+            ):
+                nodes.blame((values < low) | (values > high), f"has an unreal {what}. Check its unit.")
             molar_ratio = np.nan_to_num(molar_mass / physics.fluid.molar_mass, nan=1.0)
             temperature_ratio = np.nan_to_num(temperature / physics.temperature, nan=1.0)
     demand, by_volume = nodes.numbers("demand", count, 0.0), nodes.numbers("by_volume", count, 0.0) > 0

@@ -56,9 +56,7 @@ def _opening(state: State) -> Text:
         what = "network carries {load} between its fixed pressures"
         given = np.maximum(passed / nodes.molar_ratio, 0)[nodes.fixed].sum()
         values["load"] = Quantity(given / state.study.density, state.study.flow_measure)
-    return text(
-        ("In the scenario nearest its limits, {name}, the " if state.name else "The ") + what, **values
-    )
+    return text(("In the governing scenario, {name}, the " if state.name else "The ") + what, **values)
 
 
 def give_verdict(draft: Draft, state: State) -> None:

@@ -3,7 +3,9 @@ import pytest
 from fluids.compressible import isothermal_gas
 from fluids.friction import friction_factor
 from scipy.optimize import brentq
-from support import codes, figure, row, run_example
+from support import codes, figure, refusal, row, run_example
+
+from flarekit.examples import examples
 
 R, OWN_MASS = 8.314462618, 0.6 * 0.02896546
 
@@ -125,3 +127,9 @@ def test_a_molecular_weight_needs_no_unit(network):
         [44, 4.5359237]
     )
     assert figure(result, "max_pressure_node") == "PSV"
+
+
+@pytest.mark.parametrize(("name", "value"), [("molar_mass", "0.044 kg/kmol"), ("temperature", "10 K")])
+def test_a_scenario_refuses_an_unreal_gas_as_the_nodes_table_does(name, value):
+    key = f"scenarios[3].inflows.PSV-202.{name}"
+    assert f"{key}: no gas enters" in refusal(examples()["flare-header"].study, {key: value})
