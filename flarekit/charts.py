@@ -54,8 +54,7 @@ class Plot:
 
     def number_format(self, name: str) -> str:
         measure = self.columns[name].measure
-        largest = self.frame[name].abs().max() if measure else 0.0
-        return f",.{self.display.decimals(largest, measure)}f" if measure and pd.notna(largest) else ""
+        return f",.{self.display.column_decimals(self.frame[name], measure)}f" if measure else ""
 
     def x(self, name: str, **options: Any) -> alt.X:
         options.setdefault("axis", alt.Axis(tickCount=8))

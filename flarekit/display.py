@@ -72,6 +72,8 @@ class Display:
         if measure is m.COUNT:
             return 0
         magnitude = math.floor(math.log10(largest)) if largest > 1e-9 else 0
+        if measure.nominal:
+            return len(f"{round(largest, 3):g}".partition(".")[2])
         if not measure.resolution:
             return max(0, min(3 - magnitude, 8))
         steps = math.ceil(-math.log10(measure.resolution / self.unit(measure).factor) - 0.4)
@@ -80,6 +82,13 @@ class Display:
         # A network at 21 mbarg loses tenths of a millibar.
         figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
         return max(0, min(steps, 3), min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6))
+
+    def column_decimals(self, values: Any, measure: Measure) -> int:
+        """How many suit a whole series of values in the unit shown."""
+        telling = values.dropna().abs()
+        if measure.nominal:
+            return max((self.decimals(value, measure) for value in telling.unique()), default=0)
+        return self.decimals(telling.max(), measure) if len(telling) else 0
 
     def number(self, value: float, decimals: int) -> str:
         """A half rounds away from zero, as in a spreadsheet, so that the report and the workbook read the same."""

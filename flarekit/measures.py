@@ -17,6 +17,7 @@ class Measure:
     field_unit: str = ""  # in US field units, if it differs
     resolution: float = 0.0  # the smallest step worth showing, in SI; 0 for four figures
     others: str = ""  # further units to suggest
+    nominal: bool = False  # values are names, like 1.25 in and 60 in: shown whole, with no trailing zeros
 
     @property
     def suggestions(self) -> list[str]:

@@ -41,6 +41,7 @@ class Column:
     words: bool | tuple[str, ...] = False  # cells that are our own words, to translate: all, or these
     summed: bool = False  # printed tables end with its total
     by_row: bool = False  # each row has its own measure, in the table's `unit` column
+    spelling: Callable[[str], str] | None = None  # of cells that are keys, for people
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,8 @@ class Presentation:
         for column in sheet.columns:
             if column.measure and column.measure is not COUNT:
                 frame[column.name] = self.display.convert(frame[column.name].to_numpy(), column.measure)
+            elif column.spelling:
+                frame[column.name] = frame[column.name].map(column.spelling)
             elif column.words:
                 own = frame[column.name].dropna().unique() if column.words is True else column.words
                 frame[column.name] = frame[column.name].replace(

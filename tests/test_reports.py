@@ -3,11 +3,14 @@ import io
 import os
 
 import openpyxl
+import pandas as pd
 import pypdf
 import pytest
 from support import run_example
 
 import flarekit
+from flarekit.display import Display
+from flarekit.pipelines.model import SIZE
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
 from flarekit.result import presentation
@@ -97,3 +100,19 @@ def test_a_failed_export_leaves_the_earlier_file_whole(result, tmp_path, monkeyp
     with pytest.raises(flarekit.InputError, match="No space left"):
         flarekit.export(result, tmp_path / "report.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_nominal_sizes_are_shown_whole_and_without_trailing_zeros():
+    display = Display()
+    assert [display.amount(size * 0.0254, SIZE) for size in (0.75, 1.25, 60)] == [
+        "0.75 in",
+        "1.25 in",
+        "60 in",
+    ]
+    assert [display.column_decimals(pd.Series(sizes), SIZE) for sizes in ([52, 60], [1.25, 12])] == [0, 2]
+
+
+def test_people_read_components_by_name_and_scripts_by_key():
+    result = run_example("gas-hassi-rmel")
+    assert "carbon_dioxide" in set(result.tables["composition"]["component"])
+    assert "carbon dioxide" in set(presentation(result).shown("composition")["component"])

@@ -34,7 +34,9 @@ _COOLING_ERROR = 5e-4  # K in a step
 _MOST_STEPS = 5000
 _SUDDEN_EXPANSION = 1.15  # steps aim at a tenth; one that expands more is tried again, shorter
 _LEAST_CAUTION = 1e-4  # a leap that so short a step still makes is from one phase to the other
-_SOFTEST = 50.0  # times an ideal gas's compressibility; steps would crawl on to the limit of the phase for ever
+_SOFTEST = (
+    50.0  # times an ideal gas's compressibility; steps would crawl on to the limit of the phase for ever
+)
 
 
 @dataclass(frozen=True)

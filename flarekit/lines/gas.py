@@ -13,6 +13,7 @@ from flarekit.inputs.gas import GasInput
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.properties import correlations
+from flarekit.properties.components import component_label
 from flarekit.properties.composition import Composition
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import vapour_fraction
@@ -88,8 +89,8 @@ def doubt_stand_ins(draft: Draft, gas: GasInput, place: str) -> None:
             "{place}: {share} of the gas is outside GERG-2008 ({names}), and is taken as the nearest paraffin. "
             "Under pressure its density and dew point may be far off: check them by other means."
         )
-        share = Quantity(sum(outside.values()), m.SHARE)
-        draft.warn("outside-gerg", text(message, place=place, share=share, names=list(outside)))
+        share, names = Quantity(sum(outside.values()), m.SHARE), list(map(component_label, outside))
+        draft.warn("outside-gerg", text(message, place=place, share=share, names=names))
 
 
 def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temperature: float) -> None:

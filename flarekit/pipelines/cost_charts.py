@@ -34,7 +34,7 @@ def _cost_by_size(plot: Plot) -> Chart:
     frame = frame.assign(series=frame[names].fillna("").agg(" ".join, axis=1))
     axis = alt.Axis(values=sorted(set(frame["size"])), format="~g")
     size = plot.x("size", scale=alt.Scale(zero=False, nice=False, padding=30), axis=axis)
-    cost = plot.y("unit_cost").scale(zero=False, padding=16)
+    cost = plot.y("unit_cost").scale(zero=False, padding=28)
     tips = plot.tooltips("size", "grade", "stations", "investment", "unit_cost")
     lines = (
         alt.Chart(frame)
@@ -42,7 +42,8 @@ def _cost_by_size(plot: Plot) -> Chart:
         .encode(size, cost, colours("series", frame["series"]), tooltip=tips)
     )
     best = alt.Chart(frame[frame["best"]]).encode(size, cost)
-    ring = best.mark_point(size=220, color=GREY) + best.mark_text(text="best", dy=-16, color=GREY)
+    # Below the cheapest point there is no line to run into.
+    ring = best.mark_point(size=220, color=GREY) + best.mark_text(text="best", dy=17, color=GREY)
     return Chart("Unit cost by size", lines + ring, 240)
 
 

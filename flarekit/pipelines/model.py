@@ -35,7 +35,7 @@ from flarekit.model import (
 from flarekit.tables.source import TableSource
 
 DISTANCE = m.Measure("distance along a route", "km", "mi", 10, "m")
-SIZE = m.Measure("nominal size", "in", resolution=0.00254)
+SIZE = m.Measure("nominal size", "in", nominal=True)
 Distance = Annotated[Quantity, Takes(DISTANCE, sign="not negative")]
 Power = Annotated[Quantity, Takes(m.POWER)]
 Strength = Annotated[Quantity, Takes(m.STRESS, most=2e9)]

@@ -143,3 +143,11 @@ def component_name(spelling: str) -> str | None:
     if spelling.rstrip().endswith("="):
         return _OLEFINS.get(_key(spelling))
     return _BY_KEY.get(_key(spelling))
+
+
+def component_label(name: str) -> str:
+    """
+    >>> component_label("n_butane"), component_label("carbon_dioxide"), component_label("my_own")
+    ('n-butane', 'carbon dioxide', 'my_own')
+    """
+    return re.sub(r"^(\w)_", r"\1-", name).replace("_", " ") if name in COMPONENTS else name

@@ -41,9 +41,7 @@ def figure_rows(shown: Presentation) -> list[tuple[str, str]]:
 
 
 def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
-    if column.measure is None or values.isna().all():
-        return 0
-    return display.decimals(values.abs().max(), column.measure)
+    return display.column_decimals(values, column.measure) if column.measure else 0
 
 
 def totals(shown: Presentation, name: str) -> dict[str, float]:

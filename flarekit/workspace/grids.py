@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from flarekit.properties.components import component_label
 from flarekit.workspace.forms import Spec
-from flarekit.workspace.suggestions import component_label
 from flarekit.workspace.typed import Units, from_text
 
 NAME, VALUE = "(name)", "(value)"

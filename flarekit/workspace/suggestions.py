@@ -1,6 +1,5 @@
 """Names to offer for keys that take free text."""
 
-import re
 import zoneinfo
 from functools import cache
 
@@ -8,7 +7,7 @@ from flarekit.hydraulics import fittings
 from flarekit.hydraulics.catalogue import SCHEDULES, series
 from flarekit.hydraulics.walls import GRADES
 from flarekit.inputs.pipe import Fitting
-from flarekit.properties.components import COMPONENTS
+from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.tables.source import SPANS
 from flarekit.workspace.forms import Spec
 
@@ -24,14 +23,6 @@ def _pipes() -> tuple[str, ...]:
 @cache
 def _zones() -> tuple[str, ...]:
     return tuple(sorted(zoneinfo.available_timezones()))
-
-
-def component_label(name: str) -> str:
-    """
-    >>> component_label("n_butane"), component_label("carbon_dioxide"), component_label("my_own")
-    ('n-butane', 'carbon dioxide', 'my_own')
-    """
-    return re.sub(r"^(\w)_", r"\1-", name).replace("_", " ") if name in COMPONENTS else name
 
 
 def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:

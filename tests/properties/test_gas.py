@@ -51,7 +51,7 @@ def test_curved_cells_are_filled_once_and_in_any_order():
     assert len(asked) == calls
     other = PropertyTable(gas.exact)
     one_by_one = [other(pressures[[n]], temperatures[[n]])[:, 0] for n in reversed(range(300))]
-    assert np.array(one_by_one[::-1]).T == pytest.approx(whole, rel=1e-12)
+    assert pytest.approx(whole, rel=1e-12) == np.array(one_by_one[::-1]).T
 
 
 def test_a_state_out_of_range_is_marked_and_spoils_no_other():

@@ -11,7 +11,7 @@ from flarekit.errors import NoSolutionError
 from flarekit.language import text
 from flarekit.lines.gas import describe_gas, report_envelope
 from flarekit.measures import Quantity
-from flarekit.properties.components import COMPONENTS
+from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.properties.composition import Composition
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import vapour_fraction
@@ -215,7 +215,7 @@ def _composition(mixture: Composition, draft: Draft) -> None:
         for name, x in mixture.fractions
     ]
     columns = [
-        Column("component", "Component"),
+        Column("component", "Component", spelling=component_label),
         Column("mole_fraction", "By moles", m.SHARE),
         Column("mass_fraction", "By mass", m.SHARE),
     ]
