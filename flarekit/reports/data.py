@@ -1,29 +1,32 @@
 """A result as JSON."""
 
 import json
+import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from flarekit.result import Result
 
 
 def _plain(value: Any) -> Any:
-    if pd.isna(value):
-        return None
-    # Twelve figures hide the noise of unit conversion and lose nothing that was measured.
-    return float(f"{value:.12g}") if isinstance(value, float) else value
+    if isinstance(value, float):
+        # Twelve figures hide the noise of unit conversion and lose nothing that was measured.
+        return None if math.isnan(value) else float(f"{value:.12g}")
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    return value if isinstance(value, str | int) or not pd.isna(value) else None
+
+
+def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    names, columns = list(frame), [map(_plain, column.tolist()) for _, column in frame.items()]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def as_json(result: Result) -> str:
     tables = {
-        name: {
-            "units": frame.attrs["units"],
-            "rows": [
-                {column: _plain(value) for column, value in row.items()} for row in frame.to_dict("records")
-            ],
-        }
-        for name, frame in result.tables.items()
+        name: {"units": frame.attrs["units"], "rows": _rows(frame)} for name, frame in result.tables.items()
     }
     answer = {
         "format": 1,
