@@ -12,6 +12,7 @@ from flarekit.measures import Measure, Quantity
 from flarekit.units import USUAL, Reference, Unit
 
 _MOST_LISTED = 8
+_MOST_FIGURES = 7  # that decimals may bring a number to
 # A typed unit says how the study's author thinks only for these; a 30 min event does not ask for minutes.
 _FOLLOWED = (
     *(m.GAS_VOLUME, m.GAS_FLOW, m.VOLUME_FLOW, m.MASS_FLOW, m.ENERGY, m.PRESSURE, m.TEMPERATURE),
@@ -81,7 +82,11 @@ class Display:
             return max(0, steps)
         # A network at 21 mbarg loses tenths of a millibar.
         figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
-        return max(0, min(steps, 3), min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6))
+        return max(
+            0,
+            min(steps, 3, _MOST_FIGURES - 1 - magnitude),
+            min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6),
+        )
 
     def column_decimals(self, values: Any, measure: Measure) -> int:
         """How many suit a whole series of values in the unit shown."""

@@ -56,7 +56,7 @@ def transfer_blocks(result: Result) -> list[pd.DataFrame]:
 def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     trains = list(dict.fromkeys(block["sender"]))
     reach = max(float(block["margin"].abs().max()), 1e-6) if block["margin"].notna().any() else 1.0
-    decimals = 2 if reach < 10 else 0
+    decimals = 2 if reach < 10 else 1 if reach < 100 else 0
     crowded = len(trains) > _MOST_LABELLED
     labels = [
         ("" if crowded or pd.isna(margin) else f"{margin:.{decimals}f}") + ("" if ok else " ✕")
@@ -86,7 +86,7 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""
     flow = plot.display.amount(first["flow"] * plot.display.unit(m.GAS_FLOW).factor, m.GAS_FLOW, trim=True)
     return Chart(
-        f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}{source}; ✕ fails",
+        f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}{source}; ✕\u00a0fails",
         figure,
         70 + 32 * min(len(trains), 14),
     )

@@ -18,6 +18,11 @@ _FILE_TALK: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r'or \{ (\w+) = "" \}', r"or else the \1 column"),
     (r"(Name it|Choose) with columns = \{ (\w+) = .*?\}", r"Choose “\2” for its column, under “Read as”"),
     (r"(name (it|the column) with )?columns = \{ (\w+) = .*?\}", r"choose “\3” for it under “Read as”"),
+    (r"Set day_first = true or day_first = false", "Choose which under “Dates”"),
+    (r"set day_first = true if the day comes first", "choose “Day first” under “Dates”"),
+    (r'Set decimal = "\." or decimal = ","', "Choose which under “Decimal mark”"),
+    (r"Say which with units = \{.*?\}", "Choose which under “Unit”"),
+    (r"It can be set with units = \{.*?\}", "Choose it under “Unit”"),
     (r"set units = \{.*?\}", "choose it under “Unit”"),
     (r'where = \{ "(.*?)" = "(.*?)" \}', r"`where` \1 is \2"),
     (r'\["[^]]*"\](?= \}|\.$)', lambda listed: "; ".join(re.findall('"([^"]*)"', listed[0]))),
@@ -124,6 +129,8 @@ def problems(case: Case, faults: list[Fault]) -> list[Problem]:
     found = []
     for fault in faults:
         path = case.form.find(case.document, fault.key or fault.place)
+        if path and (holder := case.form.at(path[:-1])) and holder.shape == "list" and holder.fits_a_cell:
+            path = path[:-1]  # several values share one box, and the message quotes the one at fault
         file = next((name for name in tables if f"{fault.place},".startswith(f"{name},")), None)
         if file and not (fault.key and path in case.tables()):
             path = tables[file]

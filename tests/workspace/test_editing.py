@@ -206,3 +206,22 @@ def test_a_bare_flow_of_a_liquid_is_a_volume_flow(desk):
     flow, oil = case.form.fields["flow"], case.changed(("liquid", "density"), "850 kg/m3")
     assert Units.of(case.document, "study").unit(flow) == "Nm³/h"
     assert Units.of(oil.document, "study").unit(flow) == "m³/h"
+
+
+def test_a_fault_in_a_box_of_several_values_names_no_row(desk):
+    work = desk.open_example(examples()["gl1z-recovery"])
+    work.set(("flow",), ["5 Nm3/h", "-5 Nm3/h"])
+    (problem,) = problems(work.case, desk.outcome(work.case).faults)
+    assert (problem.path, problem.place) == (("flow",), "Flow")
+
+
+@pytest.mark.parametrize(
+    ("remedy", "label"),
+    [
+        ("Set day_first = true or day_first = false.", "Dates"),
+        ('Set decimal = "." or decimal = ",".', "Decimal mark"),
+        ('Say which with units = { volume = ".../d" }.', "Unit"),
+    ],
+)
+def test_a_doubtful_reading_points_at_its_drop_down(remedy, label):
+    assert in_form_words(remedy, "flaring") == f"Choose which under “{label}”."
