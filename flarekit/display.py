@@ -82,11 +82,8 @@ class Display:
             return max(0, steps)
         # A network at 21 mbarg loses tenths of a millibar.
         figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
-        return max(
-            0,
-            min(steps, 3, _MOST_FIGURES - 1 - magnitude),
-            min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6),
-        )
+        least = min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6)
+        return max(0, min(steps, 3, _MOST_FIGURES - 1 - magnitude), least)
 
     def column_decimals(self, values: Any, measure: Measure) -> int:
         """How many suit a whole series of values in the unit shown."""

@@ -114,18 +114,12 @@ def _doubt_the_phase(draft: Draft, mixture: Composition, pressure: float, temper
 
 def check_inlet(draft: Draft, gas: GasInput, pressure: float, temperature: float) -> None:
     """Refuse a state in which the gas has no properties, or would be given wrong ones."""
-    if np.isnan(_density(gas, pressure, temperature)):
+    mixture, density = gas.mixture, _density(gas, pressure, temperature)
+    if np.isnan(density):
         why = "the gas is outside the range of its equation of state. Check both, and the gas."
         _refuse_state(draft, pressure, temperature, why)
-    refuse_a_liquid(draft, gas, pressure, temperature)
-
-
-def refuse_a_liquid(draft: Draft, gas: GasInput, pressure: float, temperature: float) -> None:
-    """Just above its boiling pressure a liquid would be given the properties of a supercooled vapour."""
-    mixture = gas.mixture
-    if mixture is None or mixture.is_dense(_density(gas, pressure, temperature)):
-        return
-    if vapour_fraction(mixture, pressure, temperature) == 0:
+    # Just above its boiling pressure a liquid would be given the properties of a supercooled vapour.
+    if mixture and not mixture.is_dense(density) and vapour_fraction(mixture, pressure, temperature) == 0:
         why = "this fluid is all liquid. Check both; a [liquid] is given by its density and viscosity."
         _refuse_state(draft, pressure, temperature, why)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flarekit.language import text
-from flarekit.lines.gas import refuse_a_liquid
+from flarekit.lines.gas import check_inlet
 from flarekit.networks import alternatives, doubts, method, verdict
 from flarekit.networks.capacity import capacity
 from flarekit.networks.cases import Case, cases_of
@@ -27,9 +27,7 @@ def run(study: NetworkStudy, draft: Draft) -> None:
     loads, choices = Draft(draft.display), Draft(draft.display, draft.progress)
     plan = with_zone_demand(with_tip(assemble(with_tip_pressure(frames, study), study), study), study, loads)
     if study.gas:
-        refuse_a_liquid(
-            draft, study.gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature
-        )
+        check_inlet(draft, study.gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature)
     draft.progress("Solving", 0.0)
     design, before = _designed(plan, study, cases_of(plan, study), choices)
     for case, state in zip(*design, strict=True):

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from support import codes, row
+from support import codes, row, run_example
 
 import flarekit
 from flarekit.studies import charts
@@ -120,3 +120,9 @@ def test_doubts_are_voiced_and_an_idle_island_is_still_drawn(network):
 def test_slips_of_spelling_and_of_elevation_are_voiced(network):
     nodes = "node,pressure [barg],elevation [m]\nS,4,0\nA,,150\na,,0"
     assert codes(network(nodes, PIPES + "\nq,S,a,10,50")) == {"similar-nodes", "rise-above-length"}
+
+
+@pytest.mark.parametrize("law", ["colebrook", "renouard", "renouard-low"])
+def test_a_temperature_typed_in_kelvin_by_mistake_is_refused_under_every_law(law):
+    with pytest.raises(flarekit.NoSolutionError, match="15 K the gas is outside the range"):
+        run_example("azazga", {"temperature": "15 K", "friction": law})
