@@ -52,5 +52,7 @@ def resized(plan: Plan, cases: list[Case], sizes: dict[str, np.ndarray]) -> tupl
     for size, rows in sizes.items():
         bore[rows], roughness[rows], labels[rows] = bore_of(size), roughness_as(plan, size)[rows], size
     network = plan.network.with_links(bore=bore, roughness=roughness)
-    relabelled = replace(plan, network=network, pipes=plan.pipes.assign(pipe=pd.Series(labels, dtype="str")))
+    relabelled = replace(
+        plan, network=network, pipe_columns=plan.pipe_columns | {"pipe": pd.array(labels, dtype="str")}
+    )
     return relabelled, [case.resized(bore, roughness) for case in cases]

@@ -1,7 +1,5 @@
 """The nodes and pipes of a solved network, as frames in SI."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -18,8 +16,7 @@ def mass_flows(state: State) -> Array:
 
 def node_frame(state: State) -> pd.DataFrame:
     plan, flow, nodes = state.plan, state.flow, state.network.nodes
-    columns: dict[str, Any] = {name: column.array for name, column in plan.nodes.items()}
-    columns |= {"pressure": state.pressure, "demand": state.node_volumes}
+    columns = plan.node_columns | {"pressure": state.pressure, "demand": state.node_volumes}
     columns |= {"mass_demand": flow.demand, "elevation": nodes.elevation, "fixed": nodes.fixed}
     if state.collects:
         columns["mass_inflow"] = np.maximum(-flow.demand, 0.0)
@@ -38,8 +35,7 @@ def pipe_frame(state: State) -> pd.DataFrame:
     plan, flow, links, mass_flow = state.plan, state.flow, state.network.links, mass_flows(state)
     upstream, downstream = links.ends_along(mass_flow)
     drop, moves = state.pressure[upstream] - state.pressure[downstream], mass_flow != 0
-    columns: dict[str, Any] = {name: column.array for name, column in plan.pipes.items()}
-    columns |= {
+    columns = plan.pipe_columns | {
         "length": links.length,
         "bore": links.bore,
         "flow": mass_flow / (state.study.density * flow.molar_ratio[upstream]),

@@ -1,6 +1,8 @@
 """From the two tables to a network that can be solved, with every fault found on the way."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,23 +22,31 @@ from flarekit.properties.air import atmosphere_change
 
 @dataclass(frozen=True)
 class Plan:
-    """A network with what the solver does not need. Each frame has a row for each node or link, in order."""
+    """A network with what the solver does not need. Each column has a value for each node or link, in order."""
 
     network: Network
     physics: Physics
-    nodes: pd.DataFrame  # node, and x and y if given
-    pipes: pd.DataFrame  # name, from, to, and pipe, zone and free if given
+    node_columns: dict[str, Any]  # node, and x and y if given
+    pipe_columns: dict[str, Any]  # name, from, to, and pipe, zone and free if given
     lowest: Array  # the limits on each node's pressure; NaN for none
     highest: Array
     air: Array  # the atmosphere at each node less the study's, if gauges read the local air
     unlevelled: Mask  # nodes whose elevation is assumed
     usual_roughness: Mask  # links whose roughness is that of their material
 
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.node_columns, copy=False)
+
+    @cached_property
+    def pipes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.pipe_columns, copy=False)
+
     def node(self, index: int | np.integer) -> str:
-        return str(self.nodes["node"].iat[index])
+        return str(self.node_columns["node"][index])
 
     def pipe(self, index: int | np.integer) -> str:
-        return str(self.pipes["name"].iat[index])
+        return str(self.pipe_columns["name"][index])
 
     def pipes_named(self, name: str) -> Mask:
         """One pipe or, failing that, all of a zone."""
@@ -80,10 +90,9 @@ def assemble(frames: Frames, study: NetworkStudy) -> Plan:
     )
     places = {axis: nodes.numbers(axis, len(names)) for axis in "xy" if axis in nodes}
     labels = {name: pipes.columns[name] for name in ("from", "to", "pipe", "zone", "free") if name in pipes}
-    node_frame = pd.DataFrame({"node": names.array} | places, copy=False)
-    pipe_frame = pd.DataFrame({"name": pipes.names} | labels, copy=False)
+    columns = {"node": names.array} | places, {"name": pipes.names} | labels
     usual = np.isnan(pipes.numbers("roughness")) & (study.roughness is None)
-    return Plan(network, physics, node_frame, pipe_frame, lowest + air, highest + air, air, assumed, usual)
+    return Plan(network, physics, *columns, lowest + air, highest + air, air, assumed, usual)
 
 
 def air_above_supply(nodes: Nodes, atmosphere: float) -> Array:

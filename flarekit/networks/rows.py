@@ -12,10 +12,14 @@ from flarekit.errors import Fault, Faults
 _MOST_ROWS_NAMED = 12
 
 
+def columns_of(frame: pd.DataFrame) -> dict[str, Any]:
+    return {name: column.array for name, column in frame.items()}
+
+
 class Rows:
     def __init__(self, frame: pd.DataFrame, place: Callable[[int], str], faults: Faults, key: str) -> None:
         self.frame, self.place, self.faults, self.key = frame, place, faults, key
-        self.columns = {name: column.array for name, column in frame.items()}
+        self.columns = columns_of(frame)
         self.names: Any = ()
 
     def __contains__(self, name: str) -> bool:

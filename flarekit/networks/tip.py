@@ -9,6 +9,7 @@ from flarekit.errors import refuse
 from flarekit.hydraulics.network.parts import Kind, Network
 from flarekit.networks.model import NetworkStudy
 from flarekit.networks.plan import Plan
+from flarekit.networks.rows import columns_of
 from flarekit.networks.tables import Frames
 
 
@@ -60,8 +61,8 @@ def with_tip(plan: Plan, study: NetworkStudy) -> Plan:
     return Plan(
         Network(nodes, links),
         plan.physics,
-        pd.concat([plan.nodes, places], ignore_index=True),
-        pd.concat([plan.pipes, added], ignore_index=True),
+        columns_of(pd.concat([plan.nodes, places])),
+        columns_of(pd.concat([plan.pipes, added])),
         np.append(plan.lowest, np.nan),
         np.append(plan.highest, np.nan),
         plan.air[node_rows],

@@ -22,7 +22,11 @@ def reached(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
     start = np.concatenate([links.start[forward], links.end[backward], np.full(len(first), nodes)])
     end = np.concatenate([links.end[forward], links.start[backward], first])
     found = np.zeros(nodes + 1, bool)
-    order = csgraph.breadth_first_order(adjacency(start, end, nodes + 1), nodes, return_predecessors=False)
+    # Built row by row: SciPy's own conversion from pairs takes several times as long as the search.
+    rows = np.append(0, np.bincount(start, minlength=nodes + 1).cumsum()).astype(np.int32)
+    targets = end[np.argsort(start, kind="stable")].astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(start)), targets, rows), (nodes + 1, nodes + 1))
+    order = csgraph.breadth_first_order(graph, nodes, return_predecessors=False)
     found[order] = True
     return found[:nodes]
 

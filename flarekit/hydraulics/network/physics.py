@@ -73,8 +73,7 @@ class Physics:
             product, power = np.full(len(flux), _LAMINAR_PRODUCT), np.ones(len(flux))
             if len(fast):
                 both = np.multiply.outer([1, 1 + _NUDGE], reynolds[fast])
-                roughness = np.tile(links.roughness[fast] / links.bore[fast], 2)
-                there, nudged = darcy(both.ravel(), roughness, self.law).reshape(2, -1) * both
+                there, nudged = darcy(both, links.roughness[fast] / links.bore[fast], self.law) * both
                 product[fast], power[fast] = there, 1 + (nudged / there - 1) / _NUDGE
             wall = product * viscosity * links.length / (2 * links.bore**2)
         fittings = links.k * soft / 2
