@@ -53,7 +53,11 @@ def compare(draft: Draft, plan: Plan, study: NetworkStudy, cases: list[Case]) ->
         if design.holds and effort < least:
             best, least, chosen = design, effort, changes
     first = design.states[0]
-    columns = [Column("name", "Sizes"), Column("length", "Length changed", m.LENGTH), *summary_columns(first)]
+    columns = [
+        Column("name", "Sizes"),
+        Column("length", "Length changed", m.LENGTH, brief=False),
+        *summary_columns(first),
+    ]
     draft.table(
         "alternatives", "Other diameters", table, [*columns, Column("scenario", "Governing scenario")]
     )
