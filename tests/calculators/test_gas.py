@@ -1,10 +1,11 @@
 import pytest
-from hydraulics.slow_line import SlowLine
+from hydraulics.slow_line import SlowLine, direct_state
 from properties.gases import NIST_190, NIST_192, SOUR
 from support import codes, figure, refusal, run_example
 
 import flarekit
 from flarekit.inputs.gas import GasInput
+from flarekit.properties.gerg import coolprop
 from flarekit.studies import charts
 
 
@@ -83,6 +84,15 @@ def test_each_state_agrees_with_direct_calls_or_is_warned_of(composition):
         if not codes(result) & {"two-phase", "dense-phase"}:
             direct = SlowLine(composition).at(bara * 1e5, celsius + 273.15)
             assert figure(result, "z") == pytest.approx(direct.compressibility_factor(), rel=1e-7)
+
+
+@pytest.mark.parametrize(("bara", "celsius"), [(150, -60), (122, -53), (146, -45)])
+def test_a_liquid_that_may_shed_its_helium_has_the_liquids_density_and_a_warning(bara, celsius):
+    result, library, direct = flarekit.run(study(NIST_190, bara, celsius)), coolprop(), direct_state(NIST_190)
+    direct.specify_phase(library.iphase_liquid)
+    direct.update(library.PT_INPUTS, bara * 1e5, celsius + 273.15)
+    assert figure(result, "z") == pytest.approx(direct.compressibility_factor(), rel=1e-7)
+    assert "dense-phase" in codes(result)
 
 
 def test_what_cannot_be_vouched_for_is_said():
