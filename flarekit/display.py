@@ -1,5 +1,6 @@
 """How a result reads to people: their units, their language, sensible decimals."""
 
+import json
 import math
 import string
 from collections.abc import Iterable, Mapping
@@ -7,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flarekit import measures as m
-from flarekit.language import Text, catalogue
+from flarekit.errors import Place, Remedy
+from flarekit.language import Text, catalogue, setting_labels, text
 from flarekit.measures import Measure, Quantity
 from flarekit.units import USUAL, Reference, Unit
 
@@ -28,6 +30,7 @@ class Display:
     chosen: Mapping[Measure, str] = field(default_factory=dict)  # by the user, over everything else
     typed: Mapping[Measure, str] = field(default_factory=dict)
     currency: str = ""
+    labels: bool = False  # settings go by the labels of the app's forms, and not by their keys
 
     def following(self, quantities: Iterable[Quantity], overrule: bool = False) -> "Display":
         """Adopt the first unit that was typed for each measure."""
@@ -124,6 +127,10 @@ class _Filler(string.Formatter):
             return format_spec.split("|")[0 if singular else 1]
         if isinstance(value, Text):
             return display.say(value)
+        if isinstance(value, Place):
+            return self.format_field(_parts_of(value), "all")
+        if isinstance(value, Remedy):
+            return display.say(_as_label(value)) if display.labels else _as_toml(value)
         if isinstance(value, Quantity):
             return display.amount(value, value.measure, trim=True)
         if isinstance(value, float):
@@ -135,6 +142,52 @@ class _Filler(string.Formatter):
             items = [self.format_field(item, "") for item in value[:most]]
             return ", ".join(items + ["…"] * (len(value) > most))
         return str(value)
+
+
+def row_ranges(rows: Iterable[int], most: int = 12) -> str:
+    """
+    >>> row_ranges([2, 3, 4, 9])
+    '2–4, 9'
+    """
+    runs: list[list[int]] = []
+    for row in sorted(rows):
+        if runs and row <= runs[-1][1] + 1:
+            runs[-1][1] = row
+        else:
+            runs.append([row, row])
+    shown = [str(first) if first == last else f"{first}–{last}" for first, last in runs[:most]]
+    return ", ".join(shown + ["…"] * (len(runs) > most))
+
+
+def _parts_of(place: Place) -> list[Text | str]:
+    rows = text("{count:row|rows} {numbers}", count=len(set(place.rows)), numbers=row_ranges(place.rows))
+    parts: list[Text | str] = [
+        place.file or place.key,
+        place.sheet and text("sheet '{name}'", name=place.sheet),
+        rows if place.rows else "",
+        place.column and text("column '{name}'", name=place.column),
+    ]
+    return [part for part in parts if part]
+
+
+def _as_toml(remedy: Remedy) -> str:
+    """
+    >>> _as_toml(Remedy("log", "day_first", True)), _as_toml(Remedy("log", "units", None, "volume"))
+    ('day_first = true', 'units = { volume = "..." }')
+    """
+    value = json.dumps("..." if remedy.value is None else remedy.value, ensure_ascii=False)
+    if not remedy.entry:
+        return f"{remedy.setting} = {value}"
+    entry = remedy.entry if remedy.entry.isidentifier() and remedy.entry.islower() else f'"{remedy.entry}"'
+    return f"{remedy.setting} = {{ {entry} = {value} }}"
+
+
+def _as_label(remedy: Remedy) -> Text:
+    """The entry for this very value, like "day_first true", else the setting's own."""
+    labels, value = setting_labels(), remedy.value
+    entry = labels.get(f"{remedy.setting} {json.dumps(value)}") or labels[remedy.setting]
+    shown = "; ".join(map(str, value)) if isinstance(value, list | dict) else str(value)
+    return text(entry["en"], entry=remedy.entry, value=shown)
 
 
 def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:

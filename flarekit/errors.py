@@ -1,11 +1,56 @@
 """The two ways in which a study fails: bad input, or no physical solution."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 MOST_FAULTS_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something stands: in a file, or under a study key."""
+
+    file: str = ""
+    sheet: str = ""
+    rows: tuple[int, ...] = ()  # as the user's editor or spreadsheet numbers them
+    column: str = ""  # its header
+    key: str = ""
+
+    def at(self, *rows: int, column: str = "") -> "Place":
+        return replace(self, rows=tuple(map(int, rows)), column=column)
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A setting that would settle a fault or a doubt. `value` is None where only the user can know it."""
+
+    table: str  # the dotted key that holds the setting: "log"
+    setting: str  # "units"
+    value: Any = None
+    entry: str = ""  # of a setting that is itself a table: "volume"
+
+    @property
+    def key(self) -> str:
+        """As `--set` and `overrides` take it."""
+        entry = self.entry if self.entry.isidentifier() or not self.entry else f'"{self.entry}"'
+        return ".".join(part for part in (self.table, self.setting, entry) if part)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault or a doubt as data. `name` is its entry in `language/findings`, from which each view words it."""
+
+    name: str
+    place: Place = Place()
+    values: Mapping[str, Any] = field(default_factory=dict)
+    remedies: tuple[Remedy, ...] = ()
+
+
+def finding(name: str, place: Place, /, *remedies: Remedy, **values: Any) -> Finding:
+    return Finding(name, place, values, remedies)
 
 
 @dataclass(frozen=True)
@@ -13,11 +58,22 @@ class Fault:
     """One thing wrong with the input.
 
     `place` is a dotted study key, or a file with its row. `key` is the study key that it belongs to.
+    A fault in a table also has its `finding`: the same as data.
     """
 
     place: str
     message: str
     key: str = ""
+    finding: Finding | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def code(self) -> str:
+        return self.finding.name if self.finding else "bad-input"
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        """Each is an alternative to the others."""
+        return self.finding.remedies if self.finding else ()
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
@@ -61,18 +117,23 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self.found += [Fault(fault.place, fault.message, fault.key or key) for fault in error.faults]
+            self.found += [replace(fault, key=fault.key or key) for fault in error.faults]
 
     def raise_any(self) -> None:
         if self.found:
             raise InputError(self.found)
 
 
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistyped name was likely meant to be."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
+    return by_lower[close[0]] if close else None
+
+
 def suggest(word: str, choices: Iterable[str], most: int = 24) -> str:
     """A remedy for an unknown name: the nearest right one, or else the list."""
     known = list(choices)
-    by_lower = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
-    if nearest:
-        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    if likely := nearest(word, known):
+        return f"Did you mean '{likely}'?"
     return f"Use one of: {', '.join(known[:most])}{', ...' if len(known) > most else '.'}"

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from flarekit.display import Display
+from flarekit.errors import Finding, Remedy
+from flarekit.findings import code_of, sentence
 from flarekit.language import Text
 from flarekit.measures import COUNT, Measure
 from flarekit.units import Unit
@@ -30,6 +32,12 @@ class Caution:
 
     code: str
     message: str
+    finding: Finding | None = field(default=None, compare=False, repr=False)  # the same as data
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        """The settings that would settle it. Each is an alternative to the others."""
+        return self.finding.remedies if self.finding else ()
 
 
 @dataclass(frozen=True)
@@ -157,7 +165,7 @@ class Draft:
         self.entries: dict[str, Entry] = {}
         self.sheets: dict[str, Sheet] = {}
         self._summary: list[Text] = []
-        self._warnings: list[tuple[str, Text]] = []
+        self._warnings: list[tuple[str, Text, Finding | None]] = []
         self._sections: dict[str, list[Text]] = {}
 
     def say(self, sentence: Text) -> None:
@@ -165,7 +173,10 @@ class Draft:
         self._summary.append(sentence)
 
     def warn(self, code: str, message: Text) -> None:
-        self._warnings.append((code, message))
+        self._warnings.append((code, message, None))
+
+    def warn_of(self, *findings: Finding) -> None:
+        self._warnings += [(code_of(found), sentence(found), found) for found in findings]
 
     def note(self, paragraph: Text, section: str = "Methods and assumptions") -> None:
         self._sections.setdefault(section, []).append(paragraph)
@@ -215,7 +226,7 @@ class Draft:
             " ".join(map(say, self._summary)),
             {name: self.fixed(entry) for name, entry in self.entries.items()},
             {name: self.fixed_frame(sheet) for name, sheet in sheets.items()},
-            list(dict.fromkeys(Caution(code, say(message)) for code, message in self._warnings)),
+            list(dict.fromkeys(Caution(code, say(words), found) for code, words, found in self._warnings)),
             Presentation(
                 self.display,
                 self.entries,

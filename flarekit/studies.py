@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -110,7 +110,7 @@ def _located(fault: Fault, name: str, source: str, overrides: Mapping[str, Any])
         return fault
     line = documents.line_of(source, fault.key)
     place = [name, line and f"line {line}", fault.key]
-    return Fault(", ".join(part for part in place if part), fault.message, fault.key)
+    return replace(fault, place=", ".join(part for part in place if part))
 
 
 def run_document(
@@ -138,7 +138,7 @@ def run_document(
     except InputError as error:
         keys = set(kind.model.model_fields)
         raise InputError(
-            Fault(fault.place, fault.message, fault.place if _first_key(fault.place) in keys else fault.key)
+            replace(fault, key=fault.place if _first_key(fault.place) in keys else fault.key)
             for fault in error.faults
         ) from None
     signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}

@@ -24,4 +24,19 @@ def catalogue(language: str) -> dict[str, str]:
     """English template -> translation."""
     if language == "en":
         return {}
-    return tomllib.loads(files(__name__).joinpath(f"{language}.toml").read_text("utf-8"))
+    phrases = tomllib.loads(files(__name__).joinpath(f"{language}.toml").read_text("utf-8"))
+    entries = [*findings().values(), *setting_labels().values()]
+    return phrases | {entry["en"]: entry[language] for entry in entries if language in entry}
+
+
+@cache
+def findings() -> dict[str, dict[str, str]]:
+    """The wording of each finding, by its name: `en`, `fr` and, for a warning, its stable `code`."""
+    pages = sorted(files(__name__).joinpath("findings").iterdir(), key=lambda page: page.name)
+    return {name: entry for page in pages for name, entry in tomllib.loads(page.read_text("utf-8")).items()}
+
+
+@cache
+def setting_labels() -> dict[str, dict[str, str]]:
+    """How a remedy reads to someone who sees forms and signed documents, by its setting."""
+    return tomllib.loads(files(__name__).joinpath("settings.toml").read_text("utf-8"))
