@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from flarekit import measures as m
-from flarekit.flaring.periods import find_zone, parse_period
+from flarekit.flaring.periods import find_zone, parse_day_start, parse_period
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.study import Study
 from flarekit.measures import Quantity
@@ -21,9 +21,15 @@ def _month(typed: str) -> str:
     return period.first
 
 
+def _time_of_day(typed: object) -> str:
+    hours, minutes = divmod(round(parse_day_start(str(typed)) / 60), 60)
+    return f"{hours:02}:{minutes:02}"
+
+
 Month = Annotated[Name, AfterValidator(_month)]
 PeriodName = Annotated[Name, AfterValidator(lambda typed: str(parse_period(typed)))]
 TimeZone = Annotated[str, AfterValidator(lambda name: find_zone(name) and name)]
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Rate = Annotated[Quantity, Takes(m.GAS_FLOW, m.MASS_FLOW, sign="not negative")]
 GasPrice = Annotated[Quantity, Takes(m.ENERGY_PRICE, m.GAS_PRICE, m.MASS_PRICE, sign="not negative")]
 CarbonPrice = Annotated[Quantity, Takes(m.MASS_PRICE, sign="not negative")]
@@ -188,6 +194,12 @@ class FlaringStudy(Study):
     )
     language: Literal["en", "fr"] = key("Language of the report", default="en")
     time_zone: TimeZone | None = key("Time zone", 'Of the plant, like "Africa/Algiers".', None, rare=True)
+    day_start: TimeOfDay | None = key(
+        "Day starts at",
+        'Days and months are cut at this time, like "06:00". Midnight if left out.',
+        None,
+        rare=True,
+    )
     log: TableSource | None = key("Flare log", "Volumes, masses or timed rates, by source.", None)
     meters: Meters | None = key("Meters", "Historian exports. With a log, they give the total.", None)
     gas: GasInput | None = key("Gas", "What is flared; gives energy and emissions.", None)
@@ -207,6 +219,10 @@ class FlaringStudy(Study):
     previous_report: TableSource | None = key(
         "Earlier report", "The JSON of a report that was issued.", None, rare=True
     )
+
+    @property
+    def day_start_seconds(self) -> float:
+        return parse_day_start(self.day_start) if self.day_start else 0.0
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from flarekit import bounds
-from flarekit.errors import refuse, suggest
+from flarekit.constants import HOUR
+from flarekit.errors import Place, finding, nearest
+from flarekit.findings import as_fault, refusal
 from flarekit.language import Text, text
 from flarekit.tables.dates import CLOCK_DAY, parse_stamp
 from flarekit.tables.reading import Reading
@@ -20,7 +22,12 @@ MONTH_NAMES = (
 # fmt: on
 
 
-def month_of(moment: datetime) -> str:
+def _invalid(name: str, /, **values: object) -> ValueError:
+    """For a validator, which adds the key."""
+    return ValueError(as_fault(finding(name, Place(), **values)).message)
+
+
+def month_of(moment: date) -> str:
     return f"{moment.year}-{moment.month:02}"
 
 
@@ -67,12 +74,10 @@ def parse_period(typed: str) -> Period:
     """
     ends = [_one_period(part.strip()) for part in re.split(r"\.\.| to |(?<=-\d\d)/", typed, maxsplit=1)]
     if not ends[0] or not ends[-1] or ends[0].first > ends[-1].last:
-        raise ValueError(
-            f"'{typed}' is not a period. Write it like 2019-01, 2019-Q1, 2019 or 2019-01..2019-06."
-        )
+        raise _invalid("not-a-period", typed=typed)
     period = Period(ends[0].first, ends[-1].last)
     if len(period.months) > bounds.MONTHS:
-        raise ValueError(f"'{typed}' is longer than {bounds.MONTHS} months. Check its years.")
+        raise _invalid("period-too-long", typed=typed, months=str(bounds.MONTHS))
     return period
 
 
@@ -86,6 +91,18 @@ def _one_period(typed: str) -> Period | None:
     return Period(month, month if stamp.precision == "month" else f"{month[:4]}-12")
 
 
+def parse_day_start(typed: str) -> float:
+    """Seconds after midnight.
+
+    >>> [parse_day_start(text) for text in ("06:00", "6h", "6:30", "06:00:00")]
+    [21600.0, 21600.0, 23400.0, 21600.0]
+    """
+    found = re.fullmatch(r"([01]?\d|2[0-3]) ?(?:h|[:h] ?([0-5]\d)(?::00)?)", typed.strip().lower())
+    if not found:
+        raise _invalid("not-a-time-of-day", typed=typed)
+    return int(found[1]) * HOUR + int(found[2] or 0) * 60
+
+
 @cache
 def find_zone(name: str) -> tzinfo:
     if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
@@ -93,10 +110,8 @@ def find_zone(name: str) -> tzinfo:
     zones = available_timezones()
     if name not in zones:
         near = [zone for zone in sorted(zones) if zone.lower().endswith(name.lower().replace(" ", "_"))]
-        advice = suggest(near[0] if near else name, sorted(zones), most=0).replace(
-            "Use one of: , ...", 'Use a name like "Africa/Algiers", or "UTC+1".'
-        )
-        raise ValueError(f"'{name}' is not a time zone. {advice}")
+        likely = near[0] if near else nearest(name, sorted(zones))
+        raise _invalid("misspelt-zone" if likely else "unknown-zone", typed=name, likely=likely)
     return ZoneInfo(name)
 
 
@@ -105,6 +120,7 @@ class Clock:
     """Converts between the plant's wall clock and seconds since 1970. With no zone the clock never changes."""
 
     zone: tzinfo = UTC
+    day_start: float = 0.0  # seconds after midnight on the wall clock, at which days and months are cut
 
     def instant(self, moment: datetime) -> float:
         return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
@@ -136,19 +152,29 @@ class Clock:
         for letters, moment in reading.lettered.items():
             year = moment.year if moment.year > CLOCK_DAY.year else 2020  # a time of day has no year
             if moment.utcoffset() not in {self.zone.utcoffset(datetime(year, month, 15)) for month in (1, 7)}:
-                raise refuse(
-                    reading.layout.grid.place(),
-                    f"{letters} has several meanings, and the usual one, UTC{moment:%z}, is not a time of "
-                    f"{self.zone}. Write the UTC offset in its place, or take it out if the times are the plant's.",
+                place, usual = Place(file=reading.layout.grid.place()), f"UTC{moment:%z}"
+                raise refusal(
+                    finding("zone-letters", place, letters=letters, usual=usual, zone=str(self.zone))
                 )
 
+    def day_of(self, instant: float) -> date:
+        """The reporting day, which is named after the date on which it starts."""
+        day = self.wall(instant).date()
+        return day if instant >= self.start_of(day) else day - timedelta(1)
+
+    def month_at(self, instant: float) -> str:
+        return month_of(self.day_of(instant))
+
+    def start_of(self, day: date) -> float:
+        return self.instant(datetime.combine(day, time()) + timedelta(seconds=self.day_start))
+
     def month(self, month: str) -> tuple[float, float]:
-        return self.instant(month_start(month)), self.instant(month_start(month, 1))
+        return self.start_of(month_start(month)), self.start_of(month_start(month, 1))
 
     def by_month(self, start: float, end: float) -> list[tuple[str, float, float]]:
         """An interval cut at the month ends."""
-        month, parts = month_of(self.wall(start)), []
-        while (edge := self.instant(month_start(month, 1))) < end:
+        month, parts = self.month_at(start), []
+        while (edge := self.start_of(month_start(month, 1))) < end:
             parts.append((month, start, edge))
             month, start = month_of(month_start(month, 1)), edge
         return [*parts, (month, start, end)]

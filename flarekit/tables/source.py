@@ -51,6 +51,9 @@ class TableSource(Model):
         'How long each row\'s rate lasts: hour, day, month, year or a duration like "8 h".',
         None,
     )
+    stamp: Literal["start", "end"] | None = key(
+        "A row's time is", "The start of its interval, by default, or the end, as in hour-ending rows.", None
+    )
     day_first: bool | None = key("Day first", "Whether 03/04/2024 is 3 April.", None)
     end_inclusive: bool | None = key(
         "End day included", "Whether an end with no time includes that day.", None

@@ -1,9 +1,54 @@
 """Arrays of wall-clock times as true instants, across clock changes."""
 
 import numpy as np
+import pandas as pd
 
-from flarekit.constants import DAY, HOUR, Array
+from flarekit.constants import DAY, HOUR, Array, Mask
 from flarekit.flaring.periods import Clock
+
+
+def to_instants(clock: Clock, wall: Array, later: bool = False) -> Array:
+    """Wall-clock seconds as true instants. NaN stays NaN.
+
+    A repeated time is its first passing, unless `later`. A skipped one takes the offset from before the change.
+    """
+    first, second = _passings(clock, wall)
+    times = second if later else first
+    if (skipped := np.isnan(times) & ~np.isnan(wall)).any():
+        before = wall[skipped] - 2 * DAY
+        times[skipped] = wall[skipped] - (to_wall(clock, before) - before).round()
+    return times
+
+
+def clock_oddities(clock: Clock, wall: Array) -> tuple[Mask, Mask]:
+    """The times that a clock change skips, and those that it repeats."""
+    first, second = _passings(clock, wall)
+    return np.isnan(first) & ~np.isnan(wall), second > first
+
+
+def to_wall(clock: Clock, instants: Array) -> Array:
+    """True instants as wall-clock seconds. NaN stays NaN."""
+    index = _whole_seconds(instants)
+    return instants + _seconds(index.tz_localize("UTC").tz_convert(clock.zone).tz_localize(None) - index)
+
+
+def _passings(clock: Clock, wall: Array) -> tuple[Array, Array]:
+    """The first and the last instant at which the clock shows each time; NaN if it never does."""
+    index = _whole_seconds(wall)
+    summer, winter = (
+        wall
+        + _seconds(index.tz_localize(clock.zone, np.full(len(wall), dst), "NaT").tz_convert(None) - index)
+        for dst in (True, False)
+    )
+    return np.minimum(summer, winter), np.maximum(summer, winter)
+
+
+def _whole_seconds(seconds: Array) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.floor(np.nan_to_num(seconds)).astype(np.int64).astype("datetime64[s]"))
+
+
+def _seconds(differences: pd.TimedeltaIndex) -> Array:
+    return np.asarray(differences.to_numpy() / np.timedelta64(1, "s"), float)
 
 
 def clock_changes(clock: Clock, start: float, end: float) -> list[tuple[float, float, float]]:
