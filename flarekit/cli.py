@@ -1,13 +1,14 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import contextlib
+import errno
 import io
 import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
@@ -17,7 +18,8 @@ from flarekit.version import __version__
 if TYPE_CHECKING:
     from flarekit.result import Progress
 
-BAD_INPUT, NO_SOLUTION = 2, 3
+NO_OUTPUT, BAD_INPUT, NO_SOLUTION = 1, 2, 3
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
 Command = Callable[..., None]
 
 
@@ -112,12 +114,40 @@ def _result_options(command: Command) -> Command:
     return command
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+def _stop(message: str, code: int) -> NoReturn:
+    with contextlib.suppress(OSError):
+        click.echo(message, err=True)
+    sys.exit(code)
+
+
+class _Program(click.Group):
+    """Words the failures of the system that any command may meet, `--help` included."""
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        if sys.stdout is None:
+            _stop("The output cannot be written: standard output is closed.", NO_OUTPUT)
+        try:
+            try:
+                return super().main(*args, **options)
+            finally:
+                sys.stdout.flush()
+        except OSError as error:
+            if error.errno == errno.ENAMETOOLONG:
+                _stop(f"The name '{str(error.filename)[:60]}...' is too long. Give a shorter one.", BAD_INPUT)
+            if error.errno not in _WRITE_ERRORS or error.filename:
+                raise
+            # What is still buffered would fail again as Python exits.
+            with contextlib.suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _stop(f"The output cannot be written: {error.strerror}.", NO_OUTPUT)
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="flarekit")
 def main() -> None:
     """Flaring reports, flare gas recovery and line hydraulics.
 
-    Exit codes: 0 answered, 2 bad input, 3 no physical solution.
+    Exit codes: 0 answered, 1 output not written, 2 bad input, 3 no physical solution.
     """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,11 +1,13 @@
 import json
 import os
+import shlex
 import subprocess
 import sys
 
 import pytest
 from click.testing import CliRunner
 
+import flarekit
 from flarekit.cli import main
 from flarekit.examples import examples
 
@@ -73,3 +75,46 @@ def test_copying_an_example_overwrites_nothing(tmp_path):
     (tmp_path / "study.toml").write_text("mine")
     assert CliRunner().invoke(main, ["examples", "azazga", str(tmp_path)]).exit_code == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+GAS = examples()["gas-hassi-rmel"].study
+LONG_NAME = "a" * 300
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("arguments", "redirection"),
+    [
+        (["run", GAS], "> /dev/full"),
+        (["run", GAS, "--json"], "> /dev/full"),
+        (["examples"], "> /dev/full"),
+        (["--help"], "> /dev/full"),
+        (["run", GAS, "--json"], ">&-"),
+    ],
+)
+def test_output_that_cannot_be_written_gets_one_line(arguments, redirection):
+    line = shlex.join([sys.executable, "-m", "flarekit", *map(str, arguments)])
+    done = subprocess.run(f"{line} {redirection}", shell=True, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "cannot be written" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", GAS, "--out", f"{LONG_NAME}.json"],
+        ["run", GAS, "--out", f"{LONG_NAME}/report.json"],
+        ["run", LONG_NAME],
+        ["flaring", LONG_NAME],
+        ["examples", "azazga", LONG_NAME],
+    ],
+    ids=range(5),
+)
+def test_a_name_that_is_too_long_is_refused(arguments):
+    done = CliRunner().invoke(main, list(map(str, arguments)))
+    assert (done.exit_code, "too long" in done.output) == (2, True)
+
+
+def test_export_refuses_a_name_that_is_too_long(tmp_path):
+    with pytest.raises(flarekit.InputError, match="too long"):
+        flarekit.export(flarekit.run(GAS), tmp_path / f"{LONG_NAME}.json")

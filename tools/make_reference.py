@@ -11,6 +11,7 @@ from flarekit import measures, units
 from flarekit.flaring.log import LOG
 from flarekit.flaring.streams import STREAMS
 from flarekit.inputs.study import Study
+from flarekit.language import findings
 from flarekit.lines.limits import RULES
 from flarekit.networks.model import GAS_LOADS
 from flarekit.networks.tables import PIPES, nodes_schema
@@ -174,6 +175,9 @@ def warnings():
         rule.code: f"The {rule.label} is beyond its limit, or beyond the usual one."
         for rule in RULES.values()
     }
+    for entry in findings().values():
+        if "code" in entry:
+            found.setdefault(entry["code"], entry["en"].replace("{{", "\0").replace("}}", "\1"))
     # The table reader's messages come first, as those that most people meet.
     paths = Path(flarekit.__file__).parent.rglob("*.py")
     for path in sorted(paths, key=lambda path: (path.parent.name != "tables", path)):

@@ -81,7 +81,13 @@ def gather(study: FlaringStudy, draft: Draft) -> Accounts:
         log = read_log(study.log, clock, draft) if study.log else None
     with faults.gathering("meters"):
         if study.meters:
-            metering = read_meters(study.meters, clock, lambda key: gases.normal_density("", "", key), draft)
+            metering = read_meters(
+                study.meters,
+                clock,
+                lambda key: gases.normal_density("", "", key),
+                draft,
+                day_start=study.day_start_seconds,
+            )
     typed = [Quantity(0, meter.measure, meter.unit) for meter in metering.meters[:1]] if metering else []
     _follow_units(draft, [log.first_quantity] if log and log.first_quantity is not None else typed)
     with faults.gathering("self_consumption"):

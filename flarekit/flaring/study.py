@@ -87,6 +87,8 @@ def _report(draft: Draft, accounts: Accounts, period: Period | None) -> None:
             bar=Quantity(reference.contract_pressure / 1e5, _FIVE_DECIMALS),
         )
     )
+    if study.day_start_seconds:
+        draft.note(text("Days and months start at {time} on the plant's clock.", time=study.day_start))
     if pieces["timed"].any():
         zone = study.time_zone or text("the log's own clock, with no clock changes")
         draft.note(text("Events are split at month ends in proportion to time, in {zone}.", zone=zone))

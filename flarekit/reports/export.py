@@ -1,5 +1,6 @@
 """Writing a result to a file, whole or not at all."""
 
+import contextlib
 import os
 import uuid
 from importlib import import_module
@@ -24,7 +25,15 @@ def render(result: Result, suffix: str) -> bytes:
 def check_target(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise refuse(str(path), f"the name must end in {', '.join(FORMATS)}.")
-    if not path.parent.is_dir():
+    try:
+        has_folder = path.parent.is_dir()
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            path.lstat()
+    except OSError as error:
+        raise refuse(
+            str(path), f"the file cannot be written ({error.strerror}). Choose another name."
+        ) from None
+    if not has_folder:
         raise refuse(str(path), f"there is no folder '{path.parent}'. Create it first.")
 
 

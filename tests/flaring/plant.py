@@ -14,7 +14,7 @@ GAS = {"composition": {"methane": 90, "ethane": 5, "propane": 2, "carbon_dioxide
 SM3 = 273.15 / 288.15  # in Nm³
 SCF = 0.3048**3 * 273.15 / (273.15 + (60 - 32) / 1.8)
 HEAD = "Date,Source,Volume (Nm3) // "
-_EXPECTED = {"no-gas", "meter-coverage"}  # of any small table
+_EXPECTED = {"no-gas", "meter-coverage", "interpolation-matters"}  # of any small table
 
 
 def report(files, **study):

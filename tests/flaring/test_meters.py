@@ -1,16 +1,28 @@
 import math
-from datetime import datetime
+from datetime import datetime, time, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 from flaring.plant import GAS, SM3, by, doubts, flared, meters, refused, report, series, workbook
 from support import codes, figure, row
 
 from flarekit import bounds
+from flarekit.flaring.meters.intervals import Rules
+from flarekit.flaring.meters.localtime import clock_oddities, to_instants, to_wall
+from flarekit.flaring.meters.meter import Meter
+from flarekit.flaring.meters.tally import Tally
+from flarekit.flaring.model import Tag
+from flarekit.flaring.periods import Clock, find_zone
+from flarekit.measures import GAS_FLOW
+from flarekit.reports.export import render
+from flarekit.tables.series import Readings
+from flarekit.units import parse_unit
 
 RAMP = [10, 20, 30, 40]
 COUNT = "time,FQ1 (Nm3)"
 TAG = {"tags": {"FT1": {"unit": "Nm3/h"}}}
+END = {"stamp": "end"}
 OSLO = {"time_zone": "Europe/Oslo"}
 
 
@@ -87,11 +99,194 @@ def test_a_status_after_each_tag():
     assert by(meters(table), "flare") == {"A": 2, "B": 30}
 
 
-def test_a_gap_is_held_unless_it_is_too_long():
+def at(hours, values, header="time,FT1 (Nm3/h)", start=datetime(2024, 1, 13)):
+    rows = (
+        f"{start + timedelta(seconds=round(hour * 3600))},{v}" for hour, v in zip(hours, values, strict=True)
+    )
+    return " // ".join([header, *rows])
+
+
+def test_rows_missing_from_a_regular_export_are_a_gap():
     table = series([10] * 10) + " // 2024-01-13 19:00,30"
-    assert (flared(meters(table)), doubts(meters(table))) == (190, {"meter-hole"})
+    result = meters(table)
+    assert (flared(result), doubts(result)) == (10 * 10 + 9 * 20, {"meter-gap"})
+    listed = row(result, "substitutions")
+    assert (listed.start, listed.duration, listed.volume) == ("2024-01-13 10:00", 9, pytest.approx(180))
+    assert figure(result, "meter_availability") == pytest.approx(100 * 10 / 19)
     limited = meters(table, max_gap="2 h")
     assert (flared(limited), figure(limited, "substituted_volume")) == (290, pytest.approx(200))
+    assert flared(meters(table, max_gap="12 h")) == flared(meters(table, blank="unchanged")) == 190
+
+
+def test_a_totalisers_missing_rows_are_flagged():
+    result = meters(at([*range(10), 19], [*range(0, 100, 10), 290], COUNT))
+    assert (flared(result), figure(result, "substituted_volume")) == (290, pytest.approx(200))
+
+
+def lost_at_random(count, share=0.2):
+    kept = np.random.default_rng(1).random(count) > share
+    kept[[0, -1]] = True
+    return np.flatnonzero(kept).astype(float)
+
+
+MINUTES = np.arange(600) / 60
+CADENCES = {  # hours of the readings, and hours missing
+    "minutes, then hours": (np.r_[MINUTES, 10:200], 0),
+    "hours, then minutes": (np.r_[-200:0, MINUTES], 0),
+    "a gap on each side of a change": (np.r_[MINUTES[:580], MINUTES[590:], 10:20, 23:200], 3 + 10 / 60),
+    "days among minutes": (np.r_[MINUTES, 10:490:24, 490 + MINUTES], 0),
+    "jitter": (np.arange(500) + np.random.default_rng(1).uniform(-0.1, 0.1, 500), 0),
+    "a fifth lost": (lost_at_random(5000), 5000 - len(lost_at_random(5000))),
+    "a month between two files": (np.r_[0:744:0.25, 1440:2184:0.25], 696),
+    "two upsets and weeks of silence": (np.r_[-500, MINUTES, 400 + MINUTES[:50], 400 + MINUTES[52:], 900], 0),
+    "compressed": (np.cumsum(np.random.default_rng(1).integers(1, 600, 3000)) / 60, 0),
+}
+
+
+@pytest.mark.parametrize(("hours", "missing"), CADENCES.values(), ids=CADENCES)
+def test_the_regular_step_is_judged_locally(hours, missing):
+    result = meters(at(hours.tolist(), [100] * len(hours)))
+    assert row(result, "meters").missing_time == pytest.approx(missing)
+
+
+def test_silence_at_zero_stays_held_between_long_upsets():
+    upset = np.arange(289) / 12
+    result = meters(at([*upset, *(72 + upset)], ([500] * 288 + [0]) * 2))
+    assert (flared(result), figure(result, "substituted_volume")) == (2 * 24 * 500, 0)
+
+
+def test_a_short_day_before_a_missing_one():
+    days = [day for day in range(15) if day != 8]
+    table = at([24 * day for day in days], [1] * 14, start=datetime(2024, 3, 24))
+    listed = row(meters(table, OSLO), "substitutions")
+    assert (listed.start, listed.duration) == ("2024-04-01 00:00", 24)
+
+
+@pytest.mark.parametrize(
+    "rules", [Rules(), Rules(linear=True), Rules(ending=True), Rules(ending=True, max_gap=7200)], ids=range(4)
+)
+def test_the_cuts_between_pieces_change_nothing(rules, monkeypatch):
+    monkeypatch.setattr("flarekit.flaring.meters.meter.PIECE", 1)
+    times = 1.7e9 + 3600 * np.cumsum(np.concatenate([np.diff(hours) for hours, _ in CADENCES.values()]))
+    values = np.random.default_rng(2).lognormal(5, 2, len(times))
+    values[::97] = np.nan
+
+    def tallied(size):
+        meter = Meter("FT1", Tag(), GAS_FLOW, parse_unit("Nm3/h"), rules, Tally(Clock(), None, None), True)
+        for first in range(0, len(times), size):
+            part = slice(first, first + size)
+            meter.take(Readings("FT1", times[part], None, values[part], np.isinf(values[part]), [], set()))
+        meter.finish()
+        return np.array(list(meter.tally.days.values())), len(meter.tally.doubtful), meter.mends
+
+    whole = tallied(len(times))
+    for size in (37, 1000):
+        days, *rest = tallied(size)
+        np.testing.assert_allclose(days, whole[0], atol=1e-3)
+        assert tuple(rest) == whole[1:]
+
+
+@pytest.mark.parametrize("rules", [{}, {"max_gap": "3 h"}])
+@pytest.mark.parametrize("typed", ["2025-01-13 03", "2042-01-13 03", "2023-01-13 05", "2025-01-13 09"])
+def test_a_mistyped_year_is_refused(typed, rules):
+    message = refused(meters, series([10] * 10).replace(f"2024{typed[4:]}", typed), **rules)
+    assert typed in message
+    assert "max_gap" not in message
+
+
+@pytest.mark.parametrize("code", ["1E+10", 9999999999, 2**31, 2**32 - 1, "1E+30", 5e8, -1e7, -9999999])
+def test_an_impossible_rate_is_bad_however_often_it_comes(code):
+    result = meters(series([10, code, code, code, 30, code, 30]))
+    assert (flared(result), doubts(result)) == (10 + 3 * 20 + 30 + 30, {"meter-gap"})
+
+
+def test_a_totaliser_may_be_large_but_not_a_code():
+    result = meters(series([5e9, 5e9 + 10, *[2**32 - 1] * 30, 5e9 + 50, "1E+10"], COUNT))
+    assert (flared(result), doubts(result)) == (50, {"meter-gap"})
+
+
+@pytest.mark.parametrize("outliers", [(8888, 8888), (9999, 9999, 12000), (30_000, 41_000, 52_000)])
+def test_repeated_outliers_are_counted_and_warn(outliers):
+    rates = [rate for outlier in outliers for rate in (100, 101, outlier, 102)]
+    result = meters(series(rates))
+    assert (flared(result), doubts(result)) == (sum(rates[:-1]), {"meter-jump"})
+
+
+def test_a_total_that_hangs_on_the_interpolation_warns_with_both():
+    message = next(w.message for w in meters(series(RAMP)).warnings if w.code == "interpolation-matters")
+    assert "60 Nm³" in message
+    assert "75 Nm³" in message
+    for settled in (
+        meters(series([100, 101, 103])),
+        meters(series(RAMP), interpolation="held"),
+        meters(series(RAMP), blank="unchanged"),
+        meters(series(RAMP), readings={"span": "hour"}),
+        meters(series(RAMP), readings=END),
+        meters(at([0, 1, 480, 481], [0, 9, 9, 9]), {"period": "2024-02"}),
+    ):
+        assert "interpolation-matters" not in codes(settled)
+
+
+@pytest.mark.parametrize("span", [{}, {"span": "hour"}])
+def test_a_rate_stamped_at_its_end_belongs_to_the_hour_before(span):
+    table = series(RAMP, start=datetime(2024, 1, 31, 23))
+    assert by(meters(table, readings=END | span), "month") == {"2024-01": 30, "2024-02": 70}
+    for rules in ({}, {"max_gap": "2 h"}):
+        result = meters(at([*range(8), 11, 12], [10] * 8 + [30, 50]), readings=END | span, **rules)
+        listed = row(result, "substitutions")
+        assert (flared(result), listed.start, listed.duration) == (80 + 3 * 20 + 80, "2024-01-13 07:00", 3)
+    assert flared(meters(series([10, "", 30, ""]), readings=END | span, blank="unchanged")) == 80
+    assert flared(meters(series([0, 10, 30], COUNT), readings=END | span)) == 30
+
+
+@pytest.mark.parametrize("span", [{}, {"span": "hour"}])
+@pytest.mark.parametrize(
+    ("zone", "day", "hours"),
+    [
+        ("America/Chicago", (3, 10), [1, 2, 4, 5]),
+        ("America/Chicago", (3, 10), [1, 3, 4, 5]),
+        ("America/Chicago", (11, 3), [1, 2, 2, 3]),
+        ("America/Chicago", (11, 3), [1, 1, 2, 3]),
+        ("Europe/Oslo", (10, 27), [1, 2, 2, 3]),
+        ("Europe/Oslo", (10, 27), [2, 3, 3, 4]),
+    ],
+)
+def test_hours_that_end_across_a_clock_change(zone, day, hours, span):
+    result = meters(at(hours, RAMP, start=datetime(2024, *day)), {"time_zone": zone}, END | span)
+    assert (flared(result), doubts(result)) == (100, set())
+
+
+@pytest.mark.parametrize(
+    ("typed", "zone", "offset"),
+    [("06:00", {}, ""), ("6:00", OSLO, ""), ("6h", {}, "+04:00"), (time(6), {}, "")],
+)
+def test_a_gas_day(typed, zone, offset):
+    table = series([1] * 13, row=f"{{t}}{offset},{{v}}", start=datetime(2024, 2, 1))
+    result = meters(table, {"day_start": typed, **zone})
+    assert by(result, "month") == {"2024-01": 6, "2024-02": 6}
+    assert by(result, "day") == {"2024-01-31": 6, "2024-02-01": 6}
+    assert b"start at 06:00" in render(result, ".html")
+
+
+def test_a_clock_cuts_months_at_the_start_of_its_day():
+    clock = Clock(find_zone("Europe/Oslo"), 6 * 3600)
+    start, end = clock.month("2024-03")
+    assert (clock.shown(start), end - start) == ("2024-03-01 06:00", (31 * 24 - 1) * 3600)
+    assert clock.by_month(start - 1, start + 1) == [
+        ("2024-02", start - 1, start),
+        ("2024-03", start, start + 1),
+    ]
+    assert "not a time of day" in refused(meters, series(RAMP), {"day_start": "25:00"})
+
+
+def test_arrays_of_wall_times():
+    clock = Clock(find_zone("Europe/Oslo"))
+    skipped_repeated_summer = np.array(["2024-03-31T02:30", "2024-10-27T02:30", "2024-07-01"], "M8[s]")
+    wall = np.append(skipped_repeated_summer.astype(float), np.nan)
+    np.testing.assert_equal(wall - to_instants(clock, wall), [3600, 7200, 7200, np.nan])
+    np.testing.assert_equal(wall - to_instants(clock, wall, later=True), [3600, 3600, 7200, np.nan])
+    np.testing.assert_equal(to_wall(clock, to_instants(clock, wall)) - wall, [3600, 0, 0, np.nan])
+    assert [np.flatnonzero(mask).tolist() for mask in clock_oddities(clock, wall)] == [[0], [1]]
 
 
 def test_blanks_that_mean_unchanged():

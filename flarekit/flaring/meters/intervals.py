@@ -8,8 +8,6 @@ import numpy as np
 
 from flarekit.constants import Array, Index, Mask
 
-_NO_DATA_CODES = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0)
-_TOO_LARGE = 1e18  # as the largest float, 3.4e38
 _SPIKE_RATIO = 100
 _LONGEST_DIP = 20  # changes of the count
 _LONGEST_SPIKE = 100_000  # readings
@@ -22,6 +20,7 @@ class Intervals(NamedTuple):
     opening: Array
     closing: Array
     doubtful: Mask  # substituted, or spread over a gap
+    following: Array | None = None  # what `closing` would be if a rate that is held were linear
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,9 @@ class Rules:
     max_gap: float = np.inf
     rollover: float | None = None
     resets: bool = False
+    span: float = 0.0  # how long a rate lasts, if that is stated
+    ending: bool = False  # a time ends its interval
+    compare: bool = False  # nothing says how the rate runs between readings, so both ways are added up
 
 
 @dataclass
@@ -46,13 +48,6 @@ class Mends:
         if len(times):
             self.counts[what] += len(times)
             self.times[what] = [*self.times[what], *times[:5].tolist()][:5]
-
-
-def without_codes(values: Array) -> Array:
-    """Historians write these numbers for "no data"."""
-    if not ((values < -900) | (values > _TOO_LARGE)).any():
-        return values
-    return np.where(np.isin(values, _NO_DATA_CODES) | (np.abs(values) > _TOO_LARGE), np.nan, values)
 
 
 def rate_intervals(
@@ -78,14 +73,16 @@ def rate_intervals(
         ) / 2
     opening, closing = values[:-1], values[1:] if rules.linear else values[:-1]
     doubtful = bad[:-1] | bad[1:] if rules.linear else bad[:-1]
-    if rules.max_gap < np.inf and (gap := np.diff(times) > rules.max_gap).any():
+    following = values[1:] if rules.compare else None
+    if rules.max_gap < np.inf and not rules.ending and (gap := np.diff(times) > rules.max_gap).any():
         mean = np.where(bad[:-1], values[:-1], np.where(bad[1:], values[1:], (values[:-1] + values[1:]) / 2))
         opening, closing, doubtful = (
             np.where(gap, mean, opening),
             np.where(gap, mean, closing),
             doubtful | gap,
         )
-    return Intervals(times, opening, closing, doubtful), end
+        following = None if following is None else np.where(gap, mean, following)
+    return Intervals(times, opening, closing, doubtful, following), end
 
 
 def totaliser_intervals(

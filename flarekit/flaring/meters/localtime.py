@@ -66,11 +66,14 @@ def clock_changes(clock: Clock, start: float, end: float) -> list[tuple[float, f
 
 
 def is_repeated(clock: Clock, wall: float) -> bool:
-    return any(at + after <= wall < at + before for at, before, after in clock_changes(clock, wall, wall))
+    return any(at + after <= wall <= at + before for at, before, after in clock_changes(clock, wall, wall))
 
 
-def instants(clock: Clock, wall: Array) -> Array:
-    """Times in a repeated hour are told apart by their order. Raises ValueError for a time that never was."""
+def instants(clock: Clock, wall: Array, ending: bool = False) -> Array:
+    """Times in a repeated hour are told apart by their order. Raises ValueError for a time that never was.
+
+    With `ending`, the instant of a change may be written by the clock from before it.
+    """
     start, end = float(wall.min()), float(wall.max())
     changes = clock_changes(clock, start, end)
     if not changes:
@@ -78,7 +81,10 @@ def instants(clock: Clock, wall: Array) -> Array:
     lead = np.full(len(wall), changes[0][1])
     for at, before, after in changes:
         lead[wall >= at + max(before, after)] = after
-        between = np.flatnonzero((wall >= at + min(before, after)) & (wall < at + max(before, after)))
+        inside = (wall >= at + min(before, after)) & (wall < at + max(before, after))
+        if ending:
+            inside[wall == at + before] = after < before
+        between = np.flatnonzero(inside)
         if len(between) and after > before:
             raise ValueError(Clock().shown(wall[between[0]]))
         if wall[0] > wall[-1]:
@@ -86,20 +92,30 @@ def instants(clock: Clock, wall: Array) -> Array:
         steps = np.diff(wall[between])
         turns = np.flatnonzero(steps < 0) if (steps < 0).any() else np.flatnonzero(steps == 0)
         if len(turns):
-            lead[between[turns[0] + 1 :]] = after
+            lead[between[: turns[0] + 1]], lead[between[turns[0] + 1 :]] = before, after
     return np.asarray(wall - lead)
 
 
+def shifted(clock: Clock, times: Array, steps: Array) -> Array:
+    """Each instant a step later. Whole days go by the wall clock, as they may have 23 or 25 hours."""
+    moved, daily = times + steps, steps % DAY == 0
+    if daily.any():
+        moved[daily] = to_instants(clock, to_wall(clock, times[daily]) + steps[daily])
+    return moved
+
+
 def cut_short(wall: Array) -> str:
-    """What is wrong with times that have lost their hour, or their AM and PM; else nothing."""
+    """The name of the fault in times that have lost their hour, or their AM and PM; else nothing."""
     days, seconds = np.divmod(wall, DAY)
     if not seconds.any() and len(wall) > max(5, 2.5 * len(np.unique(days))):
-        return (
-            "each date has several readings and no time of day. Export the times in full, "
-            'or name their column with columns = { time = "..." }.'
-        )
+        return "meter-no-time-of-day"
     hours = seconds // HOUR
     turns = (hours[:-1] == 12) & (hours[1:] == 1) & (days[:-1] == days[1:])
-    if turns.any() and hours.min() >= 1 and hours.max() <= 12:
-        return "the times are on a 12-hour clock, with no AM or PM. Export them on a 24-hour clock."
-    return ""
+    return "meter-12-hour-clock" if turns.any() and hours.min() >= 1 and hours.max() <= 12 else ""
+
+
+def stray_year(times: Array) -> int | None:
+    """The index of a time that is years away from the two beside it, which are close together."""
+    steps = np.diff(times)
+    stray = (np.abs(steps[1:]) > 350 * DAY) & (np.abs(steps[1:] + steps[:-1]) < 15 * DAY)
+    return int(stray.argmax()) + 1 if stray.any() else None

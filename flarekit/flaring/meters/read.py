@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -41,6 +41,7 @@ def read_meters(
     normal_density: Callable[[str], float],
     draft: Draft,
     profile_step: float | None = None,
+    day_start: float = 0.0,
 ) -> Metering:
     """`normal_density` is asked, with the key that needs it, only where mass and volume meet."""
     sheets = open_series(spec.readings, list(spec.tags))
@@ -65,6 +66,7 @@ def read_meters(
                 offsets.update(offset for offset in stated if np.isfinite(offset))
                 used = used or (Clock(timezone(timedelta(seconds=min(offsets)))) if offsets else Clock())
                 if readings.tag not in meters:
+                    used = replace(used, day_start=day_start)
                     meters[readings.tag] = _meter(
                         spec, readings.tag, *units[readings.tag], used, normal_density, profile_step, in_order
                     )
@@ -73,7 +75,7 @@ def read_meters(
                 draft.progress(sheet.reading.layout.grid.file, (number + reader.share_done) / len(sheets))
         for name in units:
             if name in meters:
-                meters[name].finish(_last_span(spec))
+                meters[name].finish()
             if name not in meters or not meters[name].tally.days:
                 found = (
                     f" It holds: {', '.join(meters[name].remarks)}."
@@ -225,7 +227,15 @@ def _meter(
 
     # Unit conversion must not put a reading that equals the cut-off or the threshold on the wrong side of it.
     cutoff, threshold = (in_own_unit(tag.cutoff) or 0.0) * (1 - 1e-12), in_own_unit(tag.event_threshold)
-    rules = Rules(tag.interpolation == "linear", cutoff, tag.max_gap or np.inf, tag.rollover, tag.resets)
+    rules = Rules(
+        tag.interpolation == "linear",
+        cutoff,
+        tag.max_gap or np.inf,
+        tag.rollover,
+        tag.resets,
+        span=_last_span(spec),
+        ending=spec.readings.stamp == "end",
+    )
     return Meter(
         name, tag, measure, unit, rules, Tally(clock, threshold and threshold * (1 + 1e-12), step), in_order
     )

@@ -7,73 +7,32 @@ import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import HOUR
+from flarekit.errors import Place, Remedy, finding
 from flarekit.flaring.meters.meter import Meter
 from flarekit.flaring.meters.read import Metering
 from flarekit.flaring.meters.tally import Stretch
-from flarekit.flaring.periods import Period, month_of, month_start
+from flarekit.flaring.periods import Period, month_of
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
 
-_MENDS = {
-    "dropout": (
-        "meter-dropout",
-        "{tag}: {count} {count:reading leaves|readings leave} the count and {count:returns|return} to it "
-        "({times}), and {count:is|are} ignored. If this totaliser is really reset, set resets = true.",
-    ),
-    "reset": (
-        "meter-reset",
-        "{tag}: the totaliser falls {count} {count:time|times} ({times}), and is taken to restart from "
-        "zero; gas just before each fall is lost. If it rolls over, set `rollover`.",
-    ),
-    "step back": (
-        "meter-reset",
-        "{tag}: the totaliser steps back {count} {count:time|times} ({times}); "
-        "no gas is counted in those intervals. Check the meter.",
-    ),
-    "jump": (
-        "meter-jump",
-        "{tag}: the totaliser jumps far more than elsewhere at {times}. The jump is counted; "
-        "if a reading beside it is false, delete it.",
-    ),
-    "negative": (
-        "meter-negative",
-        "{tag}: {count} negative {count:reading counts|readings count} as zero ({times}). "
-        "Check the meter's zero, or set `cutoff`.",
-    ),
-    "unsorted": (
-        "meter-unsorted",
-        "{tag}: time runs backwards {count} {count:time|times} ({times}); the readings were sorted. "
-        "If the clocks changed, set time_zone.",
-    ),
-    "repeated": (
-        "meter-repeated",
-        "{tag}: {count} {count:time stands|times stand} more than once ({times}); "
-        "the last good reading is used. If the clocks changed, set time_zone.",
-    ),
-    "hole": (
-        "meter-hole",
-        "{tag}: the readings pause {count} {count:time|times} ({times}), and the last value is "
-        "carried across. Set max_gap to count such pauses as missing.",
-    ),
-    "spread": (
-        "meter-hole",
-        "{tag}: the readings pause {count} {count:time|times} ({times}), and the rise is spread evenly "
-        "across. Set max_gap to count such pauses as missing.",
-    ),
-    "frozen": (
-        "meter-frozen",
-        "{tag}: the reading does not change for a day or more, from {times}. It is counted; "
-        "if the meter was frozen, blank those readings.",
-    ),
-    "spike": (
-        "meter-jump",
-        "{tag}: the reading at {times} looks like a spike or an error code. It is counted; if it is false, blank it.",
-    ),
-    "rising": (
-        "looks-cumulative",
-        "{tag} only ever rises, like a totaliser, and is read as a rate. If it is one, give it a unit of volume.",
-    ),
+_MATERIAL = 0.02  # of the total
+_TIME_ZONE, _MAX_GAP = Remedy("", "time_zone"), Remedy("meters", "max_gap")
+# What was mended -> its finding, and the remedies.
+_MENDS: dict[str, tuple[str, tuple[Remedy, ...]]] = {
+    "dropout": ("meter-dropout", ()),
+    "reset": ("meter-reset", ()),
+    "step back": ("meter-step-back", ()),
+    "jump": ("meter-jump", ()),
+    "negative": ("meter-negative", (Remedy("meters", "cutoff"),)),
+    "unsorted": ("meter-unsorted", (_TIME_ZONE,)),
+    "repeated": ("meter-repeated", (_TIME_ZONE,)),
+    "hole": ("meter-hole", (_MAX_GAP,)),
+    "spread": ("meter-spread", (_MAX_GAP,)),
+    "frozen": ("meter-frozen", ()),
+    "spike": ("meter-spike", ()),
+    "spikes": ("meter-spikes", ()),
+    "rising": ("meter-rising", ()),
 }
 
 
@@ -81,12 +40,12 @@ def report_meters(
     draft: Draft, metering: Metering, period: Period, nm3_in_a_unit: Callable[[Meter, str], float]
 ) -> None:
     clock = metering.clock
-    start, end = clock.instant(month_start(period.first)), clock.instant(month_start(period.last, 1))
+    start, end = clock.month(period.first)[0], clock.month(period.last)[1]
     summary: list[dict[str, Any]] = []
     doubtful, events, daily = [], [], []
 
     def row(meter: Meter, stretch: Stretch) -> dict[str, object]:
-        scale = nm3_in_a_unit(meter, month_of(clock.wall(stretch.start)))
+        scale = nm3_in_a_unit(meter, clock.month_at(stretch.start))
         times = {
             "start": clock.shown(stretch.start),
             "end": clock.shown(stretch.end),
@@ -133,24 +92,24 @@ def report_meters(
                     "A meter's event or gap that runs past the period is listed whole; the totals take its part."
                 )
             )
-        _voice_doubts(
+        _report_mends(
             draft, meter, len(own), Quantity(missing, m.DURATION), Quantity(substituted, m.GAS_VOLUME)
         )
-        if covered < end - start - 1.01 * min(meter.usual_step or 0, HOUR) * (meter.usual_step != np.inf):
-            message = (
-                "{tag}: the readings run from {first} to {last}, and cover {share} of the period. "
-                "Nothing is metered outside them. If the last is a mean over an hour or a day, set `span`."
-            )
-            draft.warn(
-                "meter-coverage",
-                text(
-                    message,
+        step = meter.cadence.last_step()
+        if covered < end - start - (1.01 * min(step, HOUR) if step < np.inf else 0.0):
+            is_open = not (meter.is_totaliser or meter.rules.span or meter.rules.ending)
+            draft.warn_of(
+                finding(
+                    "meter-coverage" if is_open else "meter-coverage-closed",
+                    Place(),
+                    *[Remedy("meters.readings", "span")] * is_open,
                     tag=meter.name,
                     first=clock.shown(meter.tally.start),
                     last=clock.shown(meter.tally.end),
                     share=Quantity(covered / (end - start), m.SHARE),
-                ),
+                )
             )
+    _compare_interpolations(draft, metering.meters, period, nm3_in_a_unit)
     total_time = sum(one["covered"] for one in summary)
     if total_time:
         draft.figure("metered_volume", "Metered volume", sum(one["volume"] for one in summary), m.GAS_VOLUME)
@@ -210,11 +169,44 @@ def report_meters(
         draft.figure("meter_events", "Events above the threshold", len(events), m.COUNT)
 
 
-def _voice_doubts(draft: Draft, meter: Meter, gaps: int, missing: Quantity, substituted: Quantity) -> None:
+def _compare_interpolations(
+    draft: Draft, meters: list[Meter], period: Period, nm3_in_a_unit: Callable[[Meter, str], float]
+) -> None:
+    """Warn if the total hangs on how rates run between readings, and the study does not say."""
+    held, changes = 0.0, dict.fromkeys((meter.name for meter in meters), 0.0)
+    for meter in meters:
+        for day, values in meter.tally.days.items():
+            if period.first <= (month := month_of(day)) <= period.last:
+                scale = nm3_in_a_unit(meter, month)
+                held += values[0] * scale
+                changes[meter.name] += (meter.tally.if_linear.get(day, values[0]) - values[0]) * scale
+    change = sum(changes.values())
+    if abs(change) > _MATERIAL * held:
+        draft.warn_of(
+            finding(
+                "interpolation-matters",
+                Place(),
+                Remedy("meters", "interpolation", "held"),
+                Remedy("meters", "interpolation", "linear"),
+                tags=[name for name, own in changes.items() if abs(own) >= abs(change) / (2 * len(changes))],
+                held=Quantity(held, m.GAS_VOLUME),
+                linear=Quantity(held + change, m.GAS_VOLUME),
+            )
+        )
+
+
+def _report_mends(draft: Draft, meter: Meter, gaps: int, missing: Quantity, substituted: Quantity) -> None:
     if meter.is_totaliser:
         draft.note(
             text(
                 "{tag} is a totaliser: each rise is spread evenly between its two good readings.",
+                tag=meter.name,
+            )
+        )
+    elif meter.rules.ending:
+        draft.note(
+            text(
+                "{tag} is a rate: each reading is the mean of the interval that ends at its time.",
                 tag=meter.name,
             )
         )
@@ -240,16 +232,13 @@ def _voice_doubts(draft: Draft, meter: Meter, gaps: int, missing: Quantity, subs
             )
         )
     if gaps:
-        message = (
-            "{tag} has no good reading in {count} {count:interval|intervals}, {time} in all{said}. "
-            "The {volume} counted there is listed under the substituted intervals."
-        )
         said = f" ({', '.join(meter.remarks)})" if meter.remarks else ""
-        draft.warn(
-            "meter-gap",
-            text(message, tag=meter.name, count=gaps, time=missing, said=said, volume=substituted),
+        draft.warn_of(
+            finding(
+                "meter-gap", Place(), tag=meter.name, count=gaps, time=missing, said=said, volume=substituted
+            )
         )
-    for what, (code, message) in _MENDS.items():
+    for what, (name, remedies) in _MENDS.items():
         if count := meter.mends.counts.get(what):
             times = [meter.clock.shown(time) for time in meter.mends.times[what][:3]] + ["…"] * (count > 3)
-            draft.warn(code, text(message, tag=meter.name, count=count, times=times))
+            draft.warn_of(finding(name, Place(), *remedies, tag=meter.name, count=count, times=times))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Tally:
         self.clock, self.threshold, self.step = clock, threshold, profile_step
         # day -> amount, doubtful amount, seconds covered, doubtful seconds
         self.days: dict[date, Array] = defaultdict(lambda: np.zeros(4))
+        self.if_linear: dict[date, float] = defaultdict(float)  # each day's amount, had rates not been held
         self.doubtful: list[Stretch] = []
         self.events: list[Stretch] = []
         # the first step's number since 1970, and the amount in each
@@ -33,13 +34,13 @@ class Tally:
         self.start, self.end = np.inf, -np.inf
 
     def add(self, intervals: Intervals) -> None:
-        times, opening, closing, doubtful = intervals
+        times, opening, closing, doubtful, following = intervals
         self.start, self.end = min(self.start, times[0]), max(self.end, times[-1])
         lasted = np.diff(times)
         amounts = (opening + closing) * lasted / 2
-        first, last = self.clock.wall(times[0]).date(), self.clock.wall(times[-1]).date()
+        first, last = self.clock.day_of(times[0]), self.clock.day_of(times[-1])
         days = [first + timedelta(later) for later in range((last - first).days + 2)]
-        edges = np.array([self.clock.instant(datetime.combine(day, time())) for day in days])
+        edges = np.array([self.clock.start_of(day) for day in days])
         sums = np.zeros((4, len(edges) - 1))
         sums[0] = _between(edges, times, opening, closing, amounts)
         sums[2] = np.diff(np.clip(edges, times[0], times[-1]))
@@ -51,6 +52,10 @@ class Tally:
         for day, values in zip(days, sums.T, strict=False):
             if values[2] > 0:
                 self.days[day] += values
+        if following is not None:
+            linear = _between(edges, times, opening, following, (opening + following) * lasted / 2)
+            for day, amount in zip(days, linear.tolist(), strict=False):
+                self.if_linear[day] += amount
         if self.threshold is not None:
             self._add_events(intervals, self.threshold)
         if self.step:
@@ -60,7 +65,7 @@ class Tally:
             )
 
     def _add_events(self, intervals: Intervals, threshold: float) -> None:
-        times, opening, closing, _ = intervals
+        times, opening, closing, *_ = intervals
         peak = np.maximum(opening, closing)
         # A rate that is linear crosses the threshold inside its interval.
         slope = np.where(closing == opening, 1.0, closing - opening)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from flarekit.constants import DAY, Array
+from flarekit.constants import DAY, Array, Index
 from flarekit.flaring.meters.intervals import Mends
 
 _FEWEST = 24  # readings that make a pattern
 _SPIKE_RATIO = 1000
-_FULL_SCALE = (32_767.0, 65_535.0, 99_999.0, 999_999.0, 9_999_999.0, 99_999_999.0)
+_REPEATED_RATIO = 20  # of one value that comes again and again, to all the others
+_ISOLATED_RATIO = 100  # of a reading to the two beside it
+_FULL_SCALE = (32_767, 65_535, *(round(10**n - last, 2) for n in range(4, 13) for last in (1, 0.1, 0.01)))
 
 
 class Watch:
@@ -18,7 +20,12 @@ class Watch:
         self._last = np.nan
         self._steady = (np.nan, 0)  # since when the reading has not changed, and for how many steps
         self._frozen: list[float] = []
-        self._tops = [(0.0, 0.0), (0.0, 0.0)]  # the two largest readings, each with its time
+        self._top = self._second = 0.0  # the two largest values
+        self._top_times: list[float] = []  # when the reading came to the largest
+        self._full_scale: list[float] = []  # when it leapt to all nines, or the like
+        self._spikes: list[tuple[float, float]] = []  # time and value
+        self._sum = 0.0
+        self._tail = np.empty(0), np.empty(0)  # the last two readings
 
     def add(self, times: Array, values: Array) -> None:
         if not len(values):
@@ -30,11 +37,36 @@ class Watch:
         wavers = len(values) > 2 * _FEWEST and rises + falls > len(values) - _FEWEST + 1
         ends = np.r_[:_FEWEST, -_FEWEST:0] if wavers else slice(None)
         self._follow_steady_runs(times[ends], values[ends])
+        self._follow_top(times, values)
+        self._follow_spikes(times, values)
         self._last = values[-1]
-        if values.max() > self._tops[0][0]:
-            higher = np.flatnonzero(values > self._tops[0][0])
-            higher = higher[np.argsort(values[higher], kind="stable")[-2:]]
-            self._tops = sorted([*self._tops, *zip(values[higher], times[higher], strict=True)])[-2:]
+
+    def _before(self, values: Array, at: Index) -> Array:
+        return np.where(at > 0, values[at - 1], self._last)
+
+    def _follow_top(self, times: Array, values: Array) -> None:
+        highest = float(values.max())
+        if highest >= min(_FULL_SCALE):
+            at = np.flatnonzero(values >= min(_FULL_SCALE))
+            at = at[np.isin(values[at], _FULL_SCALE)]
+            self._full_scale += times[at[values[at] > 2 * self._before(values, at)]].tolist()
+        if highest <= self._second:
+            return
+        if highest > self._top:
+            self._top, self._second, self._top_times = highest, self._top, []
+        self._second = float(values.max(where=values < self._top, initial=self._second))
+        at = np.flatnonzero(values == self._top)
+        self._top_times += times[at[self._before(values, at) != self._top]].tolist()
+
+    def _follow_spikes(self, times: Array, values: Array) -> None:
+        self._sum += float(values.sum())
+        seam = np.append(self._tail[0], times[:2]), np.append(self._tail[1], values[:2])
+        for when, flow in (seam, (times, values)):
+            at = 1 + np.flatnonzero(flow[1:-1] > _ISOLATED_RATIO * flow[:-2])
+            # From an idle flare, one high reading is just a short event.
+            at = at[(flow[at] > _ISOLATED_RATIO * flow[at + 1]) & (flow[at - 1] > 0) & (flow[at + 1] > 0)]
+            self._spikes += zip(when[at].tolist(), flow[at].tolist(), strict=True)
+        self._tail = np.append(self._tail[0], times[-2:])[-2:], np.append(self._tail[1], values[-2:])[-2:]
 
     def _follow_steady_runs(self, times: Array, values: Array) -> None:
         changes = np.flatnonzero(np.diff(values, prepend=self._last) != 0)
@@ -54,9 +86,18 @@ class Watch:
     def conclude(self, mends: Mends) -> None:
         """A steady purge is no frozen meter: only a reading that otherwise wavers can freeze."""
         if self.rises >= _FEWEST and not self.falls:
-            mends.add("rising", np.array([self._tops[1][1]]))
+            mends.add("rising", np.array(self._top_times[:1]))
         elif self.rises + self.falls >= max(_FEWEST, self.steps / 5):
             mends.add("frozen", np.array(self._frozen))
-        (second, _), (top, when) = self._tops
-        if top in _FULL_SCALE or (second and top > _SPIKE_RATIO * second):
-            mends.add("spike", np.array([when]))
+        outliers = self._outliers()
+        mends.add("spike" if len(outliers) == 1 else "spikes", np.array(outliers))
+
+    def _outliers(self) -> list[float]:
+        ratio = _REPEATED_RATIO if len(self._top_times) > 1 else _SPIKE_RATIO
+        far_out = self._top in _FULL_SCALE or self._top > ratio * self._second > 0
+        others = (self._sum - sum(value for _, value in self._spikes)) / max(
+            self.steps - len(self._spikes), 1
+        )
+        spikes = [time for time, value in self._spikes if value > _ISOLATED_RATIO * others]
+        repeated = [time for times in (spikes, self._full_scale) if len(times) > 1 for time in times]
+        return sorted({*repeated, *(self._top_times if far_out else ())})
