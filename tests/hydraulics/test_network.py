@@ -7,8 +7,8 @@ import pytest
 from fluids.friction import friction_factor
 from random_networks import WATER, random_network
 
+from flarekit.hydraulics.network import solver
 from flarekit.hydraulics.network.graph import looped, reached
-from flarekit.hydraulics.network.newton import Newton
 from flarekit.hydraulics.network.parts import Kind, Position
 from flarekit.hydraulics.network.solver import solve
 
@@ -93,17 +93,19 @@ def test_devices_keep_their_rules():
 
 
 def test_a_machine_that_never_settles_is_named_and_no_failure_is_tried_twice(monkeypatch):
-    network, physics = random_network(670, "devices")  # its one pump has a set pressure, on a loop
-    outcomes, run = [], Newton.run
+    # A regression test. This network fails alike whatever the last digits of its demands, as not all do.
+    network, physics = random_network(461, "devices")
+    failures, solve_fixed = [], solver._solve_fixed
 
-    def watched(newton):
-        flow = run(newton)
-        outcomes.append(flow.outcome)
+    def watched(network, physics, position, *others):
+        flow = solve_fixed(network, physics, position, *others)
+        failures.extend([] if flow.solved else [position.tobytes()])
         return flow
 
-    monkeypatch.setattr(Newton, "run", watched)
-    assert solve(network, physics).restless == tuple(np.flatnonzero(network.links.kind == Kind.BOOSTER))
-    assert 1 <= outcomes.count("diverged") <= 2
+    monkeypatch.setattr(solver, "_solve_fixed", watched)
+    (restless,) = solve(network, physics).restless
+    assert network.links.kind[restless] == Kind.BOOSTER
+    assert len(set(failures[1:])) == len(failures[1:]) > 0  # the starting positions may come once more
 
 
 def test_moles_and_warmth_that_enter_a_header_leave_it():
