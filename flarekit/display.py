@@ -3,7 +3,7 @@
 import json
 import math
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from flarekit.measures import Measure, Quantity
 from flarekit.units import USUAL, Reference, Unit
 
 _MOST_LISTED = 8
+_OPTION = object()  # stands for `option` in "{option:max_gap}"
 _MOST_FIGURES = 7  # that decimals may bring a number to
 # A typed unit says how the study's author thinks only for these; a 30 min event does not ask for minutes.
 _FOLLOWED = (
@@ -112,6 +113,8 @@ class Display:
     def say(self, words: Text | str) -> str:
         """A sentence or a label in the reader's language."""
         template = words if isinstance(words, str) else words.template
+        if self.labels and (entry := setting_labels().get(f"phrase {template}")):
+            template = entry["en"]
         translated = catalogue(self.language).get(template, template)
         return translated if isinstance(words, str) else _Filler(self).vformat(translated, (), words.values)
 
@@ -120,8 +123,15 @@ class _Filler(string.Formatter):
     def __init__(self, display: Display) -> None:
         self.display = display
 
+    def get_value(self, key: int | str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
+        return _OPTION if key == "option" and key not in kwargs else super().get_value(key, args, kwargs)
+
     def format_field(self, value: Any, format_spec: str) -> str:
         display = self.display
+        if value is _OPTION:
+            return display.say(option_label(format_spec)) if display.labels else format_spec
+        if format_spec == "word" and isinstance(value, str) and value.isidentifier() and value.islower():
+            return display.say(value).replace("_", " " if display.labels else "_")
         if "|" in format_spec:
             singular = value == 1 or (value == 0 and display.language == "fr")
             return format_spec.split("|")[0 if singular else 1]
@@ -130,7 +140,7 @@ class _Filler(string.Formatter):
         if isinstance(value, Place):
             return self.format_field(_parts_of(value), "all")
         if isinstance(value, Remedy):
-            return display.say(_as_label(value)) if display.labels else _as_toml(value)
+            return display.say(remedy_label(value)) if display.labels else _as_toml(value)
         if isinstance(value, Quantity):
             return display.amount(value, value.measure, trim=True)
         if isinstance(value, float):
@@ -175,19 +185,32 @@ def _as_toml(remedy: Remedy) -> str:
     >>> _as_toml(Remedy("log", "day_first", True)), _as_toml(Remedy("log", "units", None, "volume"))
     ('day_first = true', 'units = { volume = "..." }')
     """
-    value = json.dumps("..." if remedy.value is None else remedy.value, ensure_ascii=False)
+    blank = ["..."] if remedy.setting in ("ignore", "include", "good_quality") else "..."
+    value = json.dumps(blank if remedy.value is None else remedy.value, ensure_ascii=False)
     if not remedy.entry:
         return f"{remedy.setting} = {value}"
     entry = remedy.entry if remedy.entry.isidentifier() and remedy.entry.islower() else f'"{remedy.entry}"'
     return f"{remedy.setting} = {{ {entry} = {value} }}"
 
 
-def _as_label(remedy: Remedy) -> Text:
-    """The entry for this very value, like "day_first true", else the setting's own."""
+def remedy_label(remedy: Remedy) -> Text:
+    """Word a remedy by the most particular of its entries in `settings.toml`."""
     labels, value = setting_labels(), remedy.value
-    entry = labels.get(f"{remedy.setting} {json.dumps(value)}") or labels[remedy.setting]
-    shown = "; ".join(map(str, value)) if isinstance(value, list | dict) else str(value)
-    return text(entry["en"], entry=remedy.entry, value=shown)
+    exact = f"{remedy.setting} {json.dumps(value)}"
+    headings = [f"{exact} entry"] * bool(remedy.entry) + [exact, remedy.setting]
+    entry = next((labels[one] for one in headings if one in labels), None)
+    if entry is None:  # a key serves better than no report
+        return text("{key}", key=_as_toml(remedy))
+    values = [text("“{name}”", name=str(one)) for one in (value if isinstance(value, list) else [value])]
+    return text(entry["en"], entry=remedy.entry, value=value if isinstance(value, int) else values)
+
+
+def option_label(spelling: str) -> Text:
+    """Word a key as a template spells it, like "[meters]", "`columns.end`" or "resets = true"."""
+    labels, name = setting_labels(), spelling.strip("`[]").replace(" = ", " ", 1)
+    parts = (name, name.removeprefix("meters.").partition(".")[0])
+    found = (labels[one] for part in parts for one in (f"{part} null", part) if one in labels)
+    return text(entry["en"]) if (entry := next(found, None)) else text("{key}", key=spelling)
 
 
 def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:

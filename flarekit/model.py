@@ -1,7 +1,7 @@
 """The base of every study model, and field types that read quantities with their units."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -23,6 +23,7 @@ class Context:
     folder: Path = Path()
     reference: Reference = USUAL
     confined: bool = False  # files must lie inside the folder
+    frames: Mapping[str, Any] = field(default_factory=dict)  # DataFrames, by the names that stand for them
 
 
 def context_of(info: ValidationInfo) -> Context:

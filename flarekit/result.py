@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -113,6 +113,7 @@ class Presentation:
     files: Mapping[str, str]  # name -> SHA-256
     signatures: Mapping[str, str]
     commentary: str
+    sentences: Mapping[str, Text]  # each warning's message -> the same, still to be worded
 
     def shown(self, table: str) -> pd.DataFrame:
         """A table in the reader's units and language, under its stable column names."""
@@ -151,6 +152,16 @@ class Result:
 
 def presentation(result: Result) -> Presentation:
     return result._presentation
+
+
+def labelled(result: Result) -> Result:
+    """The same result for the app and for signed documents, in which settings go by their labels."""
+    shown = replace(result._presentation, display=replace(result._presentation.display, labels=True))
+    warnings = [
+        replace(one, message=shown.display.say(words)) if (words := shown.sentences.get(one.message)) else one
+        for one in result.warnings
+    ]
+    return replace(result, warnings=warnings, _presentation=shown)
 
 
 class Draft:
@@ -236,6 +247,7 @@ class Draft:
                 self.files,
                 signatures,
                 self.commentary,
+                {say(words): words for _, words, _ in self._warnings},
             ),
         )
 

@@ -78,8 +78,9 @@ def run(
 ) -> Result:
     """Run a study, given as the path of its file or as a dictionary of the same keys.
 
-    `overrides` changes dotted keys, as `--set` does; None removes one. Tables are looked for in `folder`: by
-    default the study file's own, or the current one for a dictionary. Raises `InputError` or `NoSolutionError`.
+    `overrides` changes dotted keys, as `--set` does; None removes one. A table is a DataFrame, a
+    path, or a name to look for in `folder`: by default the study file's own, or the current one for a dictionary.
+    Raises `InputError` or `NoSolutionError`.
     """
     return run_with_progress(study, overrides or {}, folder, None)
 
@@ -90,14 +91,19 @@ def run_with_progress(
     folder: str | PathLike[str] | None,
     progress: Progress | None,
 ) -> Result:
+    frames: dict[str, Any] = {}
+    overrides = documents.with_plain_values(overrides, frames)
     if isinstance(study, Mapping):
-        return run_document(documents.overridden(study, overrides), Path(folder or "."), progress=progress)
+        document = documents.overridden(documents.with_plain_values(study, frames), overrides)
+        return run_document(document, Path(folder or "."), progress=progress, frames=frames)
     path = Path(study)
     source = documents.read_text(path)
     document = documents.overridden(documents.parse(source, path.name), overrides)
     files = {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
     try:
-        return run_document(document, Path(folder or path.parent), progress=progress, files=files)
+        return run_document(
+            document, Path(folder or path.parent), progress=progress, files=files, frames=frames
+        )
     except InputError as error:
         raise InputError(_located(fault, path.name, source, overrides) for fault in error.faults) from None
 
@@ -119,13 +125,16 @@ def run_document(
     confined: bool = False,
     progress: Progress | None = None,
     files: Mapping[str, str] | None = None,
+    frames: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run a study that is already plain data. `confined` keeps it from reading outside its folder."""
     kind = kind_of(document)
     try:
-        study = validate(document, folder, confined)
+        study = validate(document, folder, confined, frames)
     except InputError as error:
-        raise InputError(error.faults + _table_faults(document, error.faults, folder, confined)) from None
+        raise InputError(
+            error.faults + _table_faults(document, error.faults, folder, confined, frames)
+        ) from None
     draft = Draft(study.initial_display(), progress)
     draft.title, draft.commentary = study.title or text(kind.title), study.commentary
     draft.files.update(files or {})
@@ -178,12 +187,14 @@ def kind_of(document: Mapping[str, Any]) -> Kind:
     return KINDS[name]
 
 
-def validate(document: Document, folder: Path, confined: bool = False) -> Study:
+def validate(
+    document: Document, folder: Path, confined: bool = False, frames: Mapping[str, Any] | None = None
+) -> Study:
     """The study's model, or an error with every fault of its keys."""
-    model, context = kind_of(document).model, Context(folder, confined=confined)
+    model, context = kind_of(document).model, Context(folder, confined=confined, frames=frames or {})
     with contextlib.suppress(ValidationError):  # the whole model reports it below
         reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
-        context = Context(folder, reference, confined)
+        context = replace(context, reference=reference)
     try:
         study = model.model_validate(document, context=context)
     except ValidationError as error:
@@ -204,12 +215,14 @@ def validate(document: Document, folder: Path, confined: bool = False) -> Study:
     return study
 
 
-def _table_faults(document: Document, faults: list[Fault], folder: Path, confined: bool) -> list[Fault]:
+def _table_faults(
+    document: Document, faults: list[Fault], folder: Path, confined: bool, frames: Mapping[str, Any] | None
+) -> list[Fault]:
     """What is wrong inside the tables of a study whose keys have faults, so that all are told at once."""
     whole_keys = {str(_first_key(fault.key)): None for fault in faults if fault.key}
     for removed in ({fault.key: None for fault in faults if fault.key and "[" not in fault.key}, whole_keys):
         with contextlib.suppress(InputError, NoSolutionError):
-            study = validate(documents.overridden(document, removed), folder, confined)
+            study = validate(documents.overridden(document, removed), folder, confined, frames)
             found = Faults()
             if any(".file[" in path for path, _ in walk(study)):
                 with found.gathering():

@@ -18,7 +18,7 @@ from flarekit.networks.tables import PIPES, nodes_schema
 from flarekit.pipelines.catalogue import CATALOGUE
 from flarekit.pipelines.route import ROUTE
 from flarekit.studies import KINDS
-from flarekit.tables.tags import READINGS
+from flarekit.tables.propose.export_columns import READINGS
 from flarekit.workspace.forms import describe
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"

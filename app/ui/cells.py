@@ -21,6 +21,8 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
     def start() -> Cells | None:
         place = (shown.name, shown.header_row) if shown else ("", 1)
         cells = Cells.of(work.case, table, *place) if work.case.copies(table) else Cells.new(table, kind)
+        if cells and shown:
+            cells = replace(cells, header_rows=shown.header_rows, names=shown.headings)
         return cells and replace(cells, with_header=with_header)
 
     def state() -> object:

@@ -5,7 +5,7 @@ import streamlit as st
 from flarekit.workspace.compare import figure_changes, input_changes
 from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.scales import on_one_scale
-from flarekit.workspace.wording import in_form_words
+from flarekit.workspace.wording import in_form_words, warnings_of
 from ui import session
 from ui.fields import Form
 from ui.results import untitled_chart
@@ -46,7 +46,7 @@ def compare_view(form: Form, outcome: Outcome) -> None:
         cell.markdown(f"**{title}**\n\n{plain(answer)}")
         if side.result and side.result.warnings:
             with cell.expander(f"Warnings: {len(side.result.warnings)}", type="compact"):
-                st.markdown(bullets(plain(in_form_words(one.message, kind)) for one in side.result.warnings))
+                st.markdown(bullets(plain(one.words) for one in warnings_of(side.result)))
     before, after = sides[name].result, outcome.result
     if before and after:
         figures = figure_changes(before, after)

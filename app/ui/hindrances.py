@@ -1,11 +1,14 @@
 """Why a study has no result yet, and the way on."""
 
+from functools import partial
+
 import streamlit as st
 
 from flarekit.workspace.layouts import tables_of
 from flarekit.workspace.outcome import Outcome
-from flarekit.workspace.wording import gathered, in_form_words
+from flarekit.workspace.wording import Notice, gathered, in_form_words
 from ui.fields import Form
+from ui.notices import notices
 from ui.text import bullets, plain
 from ui.uploads import show_table
 
@@ -27,8 +30,11 @@ def no_result(form: Form, outcome: Outcome) -> None:
             plain(in_form_words(outcome.no_solution, work.case.kind)), title="These inputs have no solution"
         )
     if wrong := gathered(one for one in form.problems if not one.is_missing):
-        lines = [f"**{plain(one.place or 'The study')}**: {plain(one.message)}" for one in wrong]
-        st.error(bullets(lines), title="To be corrected")
+        told = [
+            Notice(f"**{plain(one.place or 'The study')}**: {plain(one.message)}", one.finding)
+            for one in wrong
+        ]
+        notices(work, told, partial(st.error, title="To be corrected"), "faults")
     if missing := [one for one in form.problems if one.is_missing]:
         lines = [
             f"**{plain(one.place)}**" + (f": {plain(one.advice)}" if one.advice else "") for one in missing

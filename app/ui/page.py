@@ -65,7 +65,7 @@ def study_page(
     name = next((name for name, view in views.items() if view.open), RESULT)
     with views[name]:
         if name == RESULT and outcome.result:
-            results.verdict(outcome.result)
+            results.verdict(work, outcome.result)
     with st.sidebar.container(gap="xsmall"):
         study_form(form, opened)
     with views[name]:

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from flarekit.reports.cells import column_decimals, entry_text, figure_rows, text_table, word
-from flarekit.result import Presentation, Result, presentation
+from flarekit.result import Presentation, Result, labelled, presentation
+from flarekit.workspace.desk import Work
 from flarekit.workspace.outcome import Drawing, Outcome
-from flarekit.workspace.wording import in_form_words
-from ui.text import bullets, plain, sheet
+from flarekit.workspace.wording import warnings_of
+from ui.notices import as_plain, notices
+from ui.text import plain, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
 _STYLE = {
@@ -25,7 +28,7 @@ _STYLE = {
 _ABOUT_FILES = ("files", "file_columns", "skipped_rows")
 
 
-def verdict(result: Result) -> None:
+def verdict(work: Work, result: Result) -> None:
     shown = presentation(result)
     is_long = len(result.summary) > _LONG_VERDICT
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", result.summary, maxsplit=1) if is_long else [result.summary]
@@ -38,15 +41,16 @@ def verdict(result: Result) -> None:
             for entry in headlines:
                 label, value = shown.display.say(entry.label), entry_text(entry, shown.display)
                 st.metric(plain(label), plain(value), border=True, height="stretch")
-    messages = [plain(in_form_words(one.message, result.kind)) for one in result.warnings]
+    messages = as_plain(warnings_of(result))
     if messages:
         with st.container(key="warnings", gap="xxsmall"):
-            st.warning(bullets(messages[:_WARNINGS_IN_VIEW]), icon=":material/warning:")
-            if rest := messages[_WARNINGS_IN_VIEW:]:
+            box = partial(st.warning, icon=":material/warning:")
+            notices(work, messages[:_WARNINGS_IN_VIEW], box, "warnings")
+            if others := messages[_WARNINGS_IN_VIEW:]:
                 with st.expander(
-                    f"{len(rest)} more {'warning' if len(rest) == 1 else 'warnings'}", type="compact"
+                    f"{len(others)} more {'warning' if len(others) == 1 else 'warnings'}", type="compact"
                 ):
-                    st.warning(bullets(rest))
+                    notices(work, others, st.warning, "more warnings")
 
 
 def chart(drawing: Drawing, key: str, **options: Any) -> None:
@@ -79,7 +83,7 @@ def figures(result: Result) -> None:
 
 
 def tables(result: Result) -> None:
-    shown = presentation(result)
+    shown = presentation(labelled(result))
     for name, one in shown.sheets.items():
         if one.rank == "main" and name not in _ABOUT_FILES:
             with st.container(gap="xxsmall"):

@@ -39,6 +39,10 @@ def _drop_down(
     )
 
 
+def _listed(value: object) -> str:
+    return "; ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
 def chosen_sheet(found: Review) -> SheetReview | None:
     sheets = {one.name: one for one in found.sheets}
     if len(sheets) > 1:
@@ -59,7 +63,7 @@ def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview |
     spec = form.work.case.form.at(table)
     assert spec is not None
     others = [one for name, one in spec.fields.items() if name not in _SHOWN_ABOVE]
-    with st.expander("More ways to read it: rows to keep, last row, separator, encoding"):
+    with st.expander("More ways to read it: rows to keep, times, last row, separator, encoding"):
         inputs(form, others, table)
         forget = reviews.without_choices(form.work.case, table)
         st.button(
@@ -80,7 +84,7 @@ def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | Non
             label,
             form.key((*table, name)),
             list(options),
-            None if current is None else labels.get(repr(current), str(current)),
+            None if current is None else labels.get(repr(current), _listed(current)),
             lambda picked: form.work.case.changed((*table, name), options.get(picked)),
             placeholder=unset,
         )
@@ -114,7 +118,8 @@ def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
             cell.caption(heading)
         for number, column in columns:
             header, samples, meaning, unit = st.columns(widths, vertical_alignment="center")
-            header.markdown(f"**{plain(column.header)}**")
+            note = f"  \n:small[:gray[{plain(column.note)}]]" if column.note else ""
+            header.markdown(f"**{plain(column.title)}**{note}")
             samples.caption(plain(" · ".join(sample[:24] for sample in column.samples)))
             with meaning:
                 _meaning(form, table, shown, column, form.key((*table, number), "meaning:"))
@@ -160,10 +165,11 @@ def _skipped(form: Form, table: KeyPath, shown: SheetReview) -> None:
     stated = form.value((*table, "include"))
     counted = list(dict.fromkeys(map(str, stated))) if isinstance(stated, list) else []
     totals = [label for one in shown.skipped if one.reason != "empty value" for label in one.labels]
-    if totals or counted:
+    unread = [one.name for one in shown.columns if one.read_as in (reviews.NOT_READ, reviews.TOTAL)]
+    if totals or counted or (unread and reviews.SPREAD in shown.meanings):
         st.multiselect(
-            "Count these in any case, though they look like totals or other gas",
-            list(dict.fromkeys([*totals, *counted])),
+            "Count in any case, though they look like totals or other gas",
+            list(dict.fromkeys([*totals, *unread, *counted])),
             accept_new_options=True,
             placeholder="None",
             **form.bind((*table, "include"), counted, lambda labels: labels),

@@ -9,12 +9,13 @@ from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import table_kind, tables_of
 from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.review import Review
-from flarekit.workspace.wording import Problem, gathered, in_form_words, problems
+from flarekit.workspace.wording import Notice, Problem, doubts_of, gathered, in_form_words, problems
 from ui import session
 from ui.cells import cell_editor
 from ui.fields import Form
+from ui.notices import as_plain, notices
 from ui.review import chosen_sheet, review_panel
-from ui.text import bullets, plain
+from ui.text import plain
 from ui.uploads import CELLS, READING, RESULT, paste_box, show_table, template_button, view_key
 
 _MOST_FAULTS = 8
@@ -27,13 +28,17 @@ def tables_view(form: Form, outcome: Outcome) -> None:
     assert kind is not None
     with st.spinner("Reading the file"):
         found = session.desk().review(work.case, table) if work.case.copies(table) else Review()
-    faults = problems(work.case, found.faults) or [one for one in form.below(table) if not one.is_missing]
+    # With a period, only the run can tell which faulty rows matter.
+    own = [] if found.may_go_on and outcome.result else problems(work.case, found.faults)
+    faults = own or [one for one in form.below(table) if not one.is_missing]
     # Always there, so that the editor keeps its place on the page, and with it its cursor.
     with st.container():
         shown = chosen_sheet(found)
     if mode == READING:
         if table in work.unreviewed:
-            _ask_to_accept(work, table, bool(faults))
+            _ask_to_accept(work, table, bool(faults) and not found.may_go_on)
+            if found.may_go_on:
+                st.caption("You may go on: a faulty row outside the period only gives a warning.")
         _show_doubts(form, faults, found)
         review_panel(form, table, found, shown)
         return
@@ -82,11 +87,12 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
 
 
 def _show_doubts(form: Form, faults: Sequence[Problem], found: Review) -> None:
-    if faults:
-        st.error(bullets((plain(f"{one.place}: {one.message}") for one in gathered(faults)), _MOST_FAULTS))
-    if found.doubts:
-        kind = form.work.case.kind
-        st.warning(bullets((plain(in_form_words(doubt, kind)) for doubt in found.doubts), _MOST_FAULTS))
+    work = form.work
+    wrong = [Notice(f"{one.place}: {one.message}", one.finding) for one in gathered(faults)]
+    # Always there, so that the inputs below keep their place on the page.
+    with st.container(gap="xsmall"):
+        notices(work, as_plain(wrong), st.error, "faults", _MOST_FAULTS)
+        notices(work, as_plain(doubts_of(work.case, found.doubts)), st.warning, "doubts", _MOST_FAULTS)
 
 
 def _ask_to_accept(work: Work, table: KeyPath, has_faults: bool) -> None:

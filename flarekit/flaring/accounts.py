@@ -8,28 +8,30 @@ from functools import cached_property
 import pandas as pd
 
 from flarekit import measures as m
-from flarekit.errors import Faults, refuse, suggest
+from flarekit.constants import Mask
+from flarekit.errors import Faults, Place, finding, nearest, refuse
+from flarekit.findings import refusal
 from flarekit.flaring.balance import Balance
 from flarekit.flaring.gases import Gases
-from flarekit.flaring.ledger import build_ledger, totals
-from flarekit.flaring.log import Entry, read_log
+from flarekit.flaring.ledger import build_ledger, share_inside, totals
+from flarekit.flaring.log import Log, read_log
 from flarekit.flaring.meters.read import Metering, read_meters
 from flarekit.flaring.meters.recognise import holds_readings
 from flarekit.flaring.model import FlaringStudy, Meters
 from flarekit.flaring.periods import Clock, Period, find_zone, parse_period
-from flarekit.flaring.plausibility import voice_oddities
+from flarekit.flaring.plausibility import likely_slips
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Draft
+from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity
-from flarekit.tables.reading import Reading
 
 
 @dataclass
 class Accounts:
     study: FlaringStudy
     gases: Gases
-    entries: list[Entry]
+    log: Log | None
     metering: Metering | None
     balance: Balance | None
     ledger: pd.DataFrame
@@ -38,6 +40,10 @@ class Accounts:
     @cached_property
     def months(self) -> list[str]:
         return sorted(set(self.ledger["month"].unique()) - {""})
+
+    @property
+    def has_quantities(self) -> bool:
+        return bool(self.metering or (self.log and len(self.log.events)))
 
     def pieces(self, months: list[str]) -> pd.DataFrame:
         return self.ledger[self.ledger["month"].isin(months)]
@@ -65,20 +71,24 @@ class Accounts:
 
 
 def gather(study: FlaringStudy, draft: Draft) -> Accounts:
-    if study.log and not study.meters and holds_readings(study.log):
-        study = study.model_copy(update={"log": None, "meters": Meters.model_construct(readings=study.log)})
-        message = (
-            "The log holds only rates and their times, so it is read as a meter's readings, each held until the next. "
-            "If they are events, give each an end or a duration."
-        )
-        draft.warn("read-as-meters", text(message))
+    key = "meters.readings"
+    if study.log and (study.lends_its_log or not study.meters) and holds_readings(study.log):
+        meters = study.meters or Meters.model_construct(readings=study.log)
+        study, key = study.model_copy(update={"log": None, "meters": meters}), "log"
+        draft.warn_of(finding("read-as-meters", Place()))
+    elif study.lends_its_log:
+        raise refusal(finding("log-is-not-readings", Place(key=key)))
     clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
     gases, faults = Gases(study), Faults()
     period = parse_period(study.period) if study.period else None
     undated_month = period.first if period and period.first == period.last else ""
     log = metering = balance = None
     with faults.gathering("log"):
-        log = read_log(study.log, clock, draft) if study.log else None
+        log = (
+            read_log(study.log.under("log"), clock, draft.progress, period, study.day_start_seconds)
+            if study.log
+            else None
+        )
     with faults.gathering("meters"):
         if study.meters:
             metering = read_meters(
@@ -87,16 +97,19 @@ def gather(study: FlaringStudy, draft: Draft) -> Accounts:
                 lambda key: gases.normal_density("", "", key),
                 draft,
                 day_start=study.day_start_seconds,
+                period=period,
+                key=key,
             )
     typed = [Quantity(0, meter.measure, meter.unit) for meter in metering.meters[:1]] if metering else []
     _follow_units(draft, [log.first_quantity] if log and log.first_quantity is not None else typed)
     with faults.gathering("self_consumption"):
         if study.self_consumption:
-            balance = Balance(study.self_consumption, gases, undated_month, draft)
+            balance = Balance(study.self_consumption, gases, period, draft)
     faults.raise_any()
-    entries = log.entries if log else []
-    voice_oddities(entries, draft)
-    if entries and entries[0].start is None:
+    draft.warn_of(*likely_slips(log) if log else ())
+    if log and len(log.unquantified):
+        log.warn_of_unquantified(_is_unaccounted(log, metering, period))
+    if log and len(log.events) and log.events["start"].isna().all():
         if not undated_month and (metering or study.corrections or study.gas_by_month):
             raise refuse(
                 "period",
@@ -108,14 +121,36 @@ def gather(study: FlaringStudy, draft: Draft) -> Accounts:
                 "undated",
                 text("The log has no dates; all of it is taken to be for {period}.", period=period.name),
             )
-    ledger = build_ledger(study, entries, metering.meters if metering else [], gases, undated_month)
+    ledger = build_ledger(
+        study,
+        log if log and len(log.events) else None,
+        metering.meters if metering else [],
+        gases,
+        undated_month,
+    )
     readings = {
         "log": log.table.readings if log else [],
         "meters": metering.readings if metering else [],
         "streams": balance.table.readings if balance else [],
     }
     _check_names(study, ledger, draft)
-    return Accounts(study, gases, entries, metering, balance, ledger, readings)
+    return Accounts(study, gases, log, metering, balance, ledger, readings)
+
+
+def _is_unaccounted(log: Log, metering: Metering | None, period: Period | None) -> Mask:
+    """Of the events with no quantity, those in the period that no meter saw."""
+    events = log.unquantified
+    missing = log.unquantified_in(period)
+    meters = metering.meters if metering else []
+    names = events["flare"].map(identity).to_numpy(object)
+    is_any = (names == "") | (
+        not {identity(meter.flare) for meter in meters}
+        & set(map(identity, log.events["flare"].unique())).union(names)
+    )
+    for meter in meters:
+        seen = share_inside(events, meter.tally.start, meter.tally.end) == 1
+        missing &= ~(seen & (is_any | (names == identity(meter.flare))))
+    return missing
 
 
 def _follow_units(draft: Draft, quantities: list[Quantity]) -> None:
@@ -148,10 +183,11 @@ def _check_names(study: FlaringStudy, ledger: pd.DataFrame, draft: Draft) -> Non
     named += [("prices.tax_exempt", name) for name in exempt if identity(name) not in set(ledger["category"])]
     for key, source in named:
         if identity(source) not in known:
-            nearest = suggest(source, sources).partition("mean ")[2].rstrip("?")
+            likely = nearest(source, sources)
             message = (
                 "{key} names '{source}', which is not a source in the data. Check its spelling{nearest}."
             )
             draft.warn(
-                "unknown-source", text(message, key=key, source=source, nearest=nearest and f": {nearest}?")
+                "unknown-source",
+                text(message, key=key, source=source, nearest=f": '{likely}'?" if likely else ""),
             )

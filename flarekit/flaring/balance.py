@@ -11,13 +11,14 @@ from flarekit.errors import Faults
 from flarekit.flaring.gases import Gases
 from flarekit.flaring.ledger import OWN_LABELS, grouped
 from flarekit.flaring.model import SelfConsumption
-from flarekit.flaring.periods import month_of
-from flarekit.flaring.streams import CLOSING, OPENING, STREAMS, stream_of, voice_doubts
+from flarekit.flaring.periods import Period
+from flarekit.flaring.streams import CLOSING, OPENING, STREAMS, read_streams
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
 from flarekit.tables.cells import identity, words
-from flarekit.tables.reader import Table, read_table
+from flarekit.tables.reader import read_with_faults
+from flarekit.tables.table import Table
 
 _IN, _OUT = ("feed", "import", "return"), ("product", "stock")
 
@@ -25,27 +26,16 @@ _IN, _OUT = ("feed", "import", "return"), ("product", "stock")
 class Balance:
     """The streams as energies. Every ratio over several months is a ratio of their sums."""
 
-    def __init__(self, spec: SelfConsumption, gases: Gases, undated_month: str, draft: Draft) -> None:
+    def __init__(self, spec: SelfConsumption, gases: Gases, period: Period | None, draft: Draft) -> None:
         self.spec = spec
-        self.table: Table = read_table(spec.streams, STREAMS)
-        faults, rows = Faults(), []
-        dated = self.table.has("date")
-        for record in self.table.records:
-            try:
-                if dated and "date" not in record.values:
-                    raise ValueError("this row has no month, though others do. Add it.")
-                if dated and record.values["date"].precision in ("year", "clock"):
-                    raise ValueError(
-                        "this row has no month. Add it, or take the dates out for one whole period."
-                    )
-                month = month_of(record.values["date"].moment) if dated else undated_month
-                gas_value = gases.factors[gases.key("", month)].get("energy")
-                rows.append(stream_of(record, gas_value) | {"month": month})
-            except ValueError as error:
-                faults.add(record.place, str(error))
-        faults.raise_any()
-        voice_doubts(self.table.records, rows, draft)
-        self.streams = pd.DataFrame(rows)
+        self.table: Table = read_with_faults(spec.streams.under("self_consumption.streams"), STREAMS)
+        rows, faults = (
+            read_streams(self.table, lambda month: gases.factors[gases.key("", month)].get("energy"), period),
+            Faults(),
+        )
+        self.streams = pd.DataFrame(
+            rows, columns=["stream", "role", "energy", "volume", "borrows", "place", "month"]
+        )
         for month, streams in self.streams.groupby("month"):
             place = streams["place"].iloc[0] + (f", month {month}" if month else "")
             energy_in, energy_out = _sum(streams, _IN), _sum(streams, _OUT)

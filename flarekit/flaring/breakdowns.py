@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import replace
-from heapq import nlargest
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flarekit import measures as m
-from flarekit.constants import DAY
 from flarekit.flaring import emissions
 from flarekit.flaring.accounts import Accounts
 from flarekit.flaring.balance import RATIOS
 from flarekit.flaring.ledger import OWN_LABELS, UNSPECIFIED, grouped, totals
+from flarekit.flaring.log import Log
+from flarekit.flaring.periods import Period
 from flarekit.language import Text, text
 from flarekit.result import Column, Draft, Rank
 
@@ -38,10 +37,9 @@ def _amounts(pieces: pd.DataFrame, brief: tuple[str, ...]) -> list[Column]:
 
 def _place(accounts: Accounts, entry: int) -> Text:
     """Where an entry stands in the log, so that an auditor can find it."""
-    if entry < 0:
+    if entry < 0 or not accounts.log:
         return text("the study")
-    record = accounts.entries[entry].record
-    return record.reading.layout.grid.spot(record.row.number)
+    return text("{place}", place=accounts.log.table.place(entry))
 
 
 def report_breakdowns(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
@@ -140,42 +138,64 @@ def report_methods(draft: Draft, pieces: pd.DataFrame) -> None:
 
 def report_events(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
     """The log's largest and longest events, each with its part in the period; else the meters' events."""
-    events = _logged_events(accounts, pieces)
-    if not events and "meter_events" in draft.sheets:
-        events = draft.sheets["meter_events"].frame.to_dict("records")
+    events = (
+        _logged_events(accounts.log, pieces) if accounts.log and len(accounts.log.events) else pd.DataFrame()
+    )
+    if events.empty and "meter_events" in draft.sheets:
+        events = draft.sheets["meter_events"].frame
+    if events.empty:
+        return
     columns = [Column("start", "Start"), SOURCE, Column("tag", "Tag")]
-    if any(event.get("train", UNSPECIFIED) != UNSPECIFIED for event in events):
+    if "train" in events and (events["train"] != UNSPECIFIED).any():
         columns.append(Column("train", "Train", words=OWN_LABELS))
     columns += [Column("duration", "Duration", m.DURATION), VOLUME, _PLACE]
     for name, title, by in (
         ("largest_events", "Largest events", "volume"),
         ("longest_events", "Longest events", "duration"),
     ):
-        top = nlargest(_LISTED_EVENTS, (event for event in events if event[by]), key=itemgetter(by))
+        top = events[events[by] > 0].nlargest(_LISTED_EVENTS, by).to_dict("records")
         draft.table(name, title, [_located(accounts, event) for event in top], columns)
 
 
-def _logged_events(accounts: Accounts, pieces: pd.DataFrame) -> list[dict[str, Any]]:
-    names = ("entry", "month", "source", "train", "start", "end", "volume", "correction")
-    events: dict[int, dict[str, Any]] = {}
-    for number, month, source, train, start, end, volume, correction in zip(
-        *(pieces[name].tolist() for name in names), strict=True
-    ):
-        if number < 0 or correction or volume <= 0 or math.isnan(start):
-            continue
-        entry = accounts.entries[number]
-        if entry.end - start > 27 * DAY and (entry.start, entry.end) == entry.clock.month(month):
-            continue  # a month's total is not an event
-        first = {"entry": number, "source": source, "train": train, "start": start, "volume": 0.0}
-        event = events.setdefault(number, first)
-        event["volume"] += volume
-        event["duration"] = end - event["start"] if entry.timed else entry.duration
-    return list(events.values())
+def report_unquantified(draft: Draft, accounts: Accounts, period: Period | None) -> None:
+    """Of a log that gives only times. There is no volume to report, and zero would be wrong."""
+    assert accounts.log
+    events = accounts.log.unquantified[accounts.log.unquantified_in(period)]
+    message = "The log has {count} {count:event|events} and no quantity, so the flared volume is unknown."
+    draft.say(text(message, count=len(events)))
+    draft.figure("period", "Period", period and str(period))
+    draft.figure("events_without_volume", "Events with no quantity", len(events), m.COUNT, headline=True)
+    named = events.assign(entry=events.index, source=events["source"].replace("", UNSPECIFIED))
+    top = named[named["start"].notna()].nlargest(_LISTED_EVENTS, "duration").to_dict("records")
+    columns = [Column("start", "Start"), SOURCE, Column("duration", "Duration", m.DURATION), _PLACE]
+    draft.table("longest_events", "Longest events", [_located(accounts, event) for event in top], columns)
+
+
+def _logged_events(log: Log, pieces: pd.DataFrame) -> pd.DataFrame:
+    pieces = pieces[
+        (pieces["entry"] >= 0)
+        & (pieces["correction"] == "")
+        & (pieces["volume"] > 0)
+        & pieces["start"].notna()
+    ]
+    records = pieces["entry"].to_numpy()
+    start, end = (log.events[name].loc[records].to_numpy() for name in ("start", "end"))
+    months = log.clocks.months(start, records)
+    edges = [log.clocks.month_starts(months + later, records) for later in (0, 1)]
+    pieces = pieces[(start != edges[0]) | (end != edges[1])]  # a month's total is not an event
+    firsts = dict.fromkeys(("source", "train", "start", "timed"), "first")
+    events = pieces.groupby("entry", sort=False).agg(firsts | {"end": "last", "volume": "sum"})
+    stated = log.events["duration"].loc[events.index]
+    return events.assign(
+        duration=(events["end"] - events["start"]).where(events["timed"], stated)
+    ).reset_index()
 
 
 def _located(accounts: Accounts, event: dict[str, Any]) -> dict[str, Any]:
-    if "entry" not in event:
+    if "entry" not in event or not accounts.log:
         return event
-    entry = accounts.entries[event["entry"]]
-    start = entry.clock.shown(event["start"]).removesuffix("" if entry.timed else " 00:00")
+    clock = accounts.log.clocks.of_row(event["entry"])
+    start = clock.shown(event["start"])
+    if not event["timed"] and event["start"] == clock.start_of(clock.day_of(event["start"])):
+        start = start[:10]
     return event | {"start": start, "place": _place(accounts, event["entry"])}

@@ -13,6 +13,8 @@ _MOST_BARS, _MOST_COLOURS = 12, 7
 
 
 def charts(result: Result) -> dict[str, Chart]:
+    if "by_source" not in result.tables:
+        return {}
     drawn = {"pareto": _pareto(Plot(result, "by_source"))}
     if len(result.tables.get("by_month", ())) > 1:
         drawn["trend"] = _trend(Plot(result, "by_source_and_month"))

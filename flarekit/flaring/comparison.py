@@ -18,7 +18,7 @@ from flarekit.flaring.periods import Period, month_name, month_of, month_start, 
 from flarekit.language import Text, text
 from flarekit.measures import Quantity
 from flarekit.result import Column, Draft
-from flarekit.tables.grid import fingerprint
+from flarekit.tables.formats.files import fingerprint
 from flarekit.tables.source import TableSource
 
 _COMPARED = {

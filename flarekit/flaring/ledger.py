@@ -1,6 +1,6 @@
 """The ledger: every piece of flared gas, in one month, with its labels. All totals are sums over it."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,13 @@ import pandas as pd
 
 from flarekit import bounds
 from flarekit import measures as m
-from flarekit.constants import DAY, Array
-from flarekit.errors import refuse
+from flarekit.constants import Array
+from flarekit.errors import Place, finding
+from flarekit.findings import refusal
 from flarekit.flaring.gases import Gases
-from flarekit.flaring.log import Entry
+from flarekit.flaring.log import LABELS, Log
 from flarekit.flaring.meters.meter import Meter
-from flarekit.flaring.model import FlaringStudy
+from flarekit.flaring.model import Correction, FlaringStudy
 from flarekit.tables.cells import identity
 
 UNSPECIFIED, UNATTRIBUTED = "Unspecified", "Unattributed"
@@ -30,7 +31,7 @@ _BLANK = {
     "method": "",
     "correction": "",
     "origin": "log",
-    "entry": -1,  # which row of the log
+    "entry": -1,  # which record of the log's table
     "start": np.nan,
     "end": np.nan,
     "timed": False,
@@ -47,77 +48,81 @@ def nm3_in_a_unit(gases: Gases, meter: Meter, month: str) -> float:
 
 
 def build_ledger(
-    study: FlaringStudy, entries: list[Entry], meters: list[Meter], gases: Gases, undated_month: str
+    study: FlaringStudy, log: Log | None, meters: list[Meter], gases: Gases, undated_month: str
 ) -> pd.DataFrame:
     """A piece of the log is labelled `origin` "log"; what the meters add to it, "meters"."""
-    rows: list[dict[str, Any]] = []
-    if sum(entry.end - entry.start for entry in entries if entry.start is not None) > bounds.ROWS * 31 * DAY:
-        raise refuse(
-            "log", f"its rows last more than {bounds.ROWS:,} months in all. Check their dates, or split it."
-        )
-    for number, entry in enumerate(entries):
-        parts = (
-            [(undated_month, np.nan, np.nan)]
-            if entry.start is None
-            else entry.clock.by_month(entry.start, entry.end)
-        )
-        for month, start, end in parts:
-            share = (end - start) / (entry.end - (entry.start or 0.0)) if len(parts) > 1 else 1.0
-            density = (
-                gases.normal_density(entry.labels.get("source", ""), month, entry.place)
-                if entry.by_mass
-                else 1.0
-            )
-            rows.append(
-                _BLANK
-                | entry.labels
-                | {
-                    "month": month,
-                    "entry": number,
-                    "start": start,
-                    "end": end,
-                    "timed": entry.timed,
-                    "volume": entry.amount * share / density,
-                }
-            )
-    for number, one in enumerate(study.corrections, 1):
-        density = (
-            gases.normal_density(one.source, one.month, f"corrections[{number}]")
-            if one.volume.measure is m.MASS
-            else 1.0
-        )
-        rows.append(
-            _BLANK
-            | {
-                "month": one.month,
-                "source": one.source,
-                "correction": one.reason,
-                "origin": "study",
-                "volume": one.volume / density,
-            }
-        )
-    rows += _metered(rows, meters, gases, has_log=bool(entries))
-    ledger = pd.DataFrame(rows, columns=list(_BLANK))
+    logged = _logged(log, gases, undated_month) if log else pd.DataFrame([_BLANK])[:0]
+    rows = [
+        _BLANK
+        | {"month": one.month, "source": one.source, "correction": one.reason, "origin": "study"}
+        | {"volume": one.volume / _density(gases, one, number)}
+        for number, one in enumerate(study.corrections, 1)
+    ]
+    rows += _metered(logged, meters, gases) if meters else []
+    parts = [one for one in (logged, pd.DataFrame(rows, columns=list(_BLANK))) if len(one)]
+    if not parts:
+        return logged
+    ledger = pd.concat(parts, ignore_index=True)
     for label in ("source", "train", "flare"):
         ledger[label] = _one_spelling(ledger[label])
     ledger["category"] = _categories(ledger, study)
-    pairs = list(zip(ledger["source"].tolist(), ledger["month"].tolist(), strict=True))
-    keys = {pair: gases.key(*pair) for pair in set(pairs)}
-    ledger["gas"] = [keys[pair] for pair in pairs]
-    factors = {
-        name: [own.get(amount, np.nan) for amount in AMOUNTS[1:]] for name, own in gases.factors.items()
-    }
-    amounts = np.array([factors[keys[pair]] for pair in pairs]) * ledger[["volume"]].to_numpy()
-    return ledger.join(pd.DataFrame(amounts, columns=AMOUNTS[1:]))
+    pairs, distinct = pd.MultiIndex.from_frame(ledger[["source", "month"]]).factorize()
+    keys = [gases.key(*pair) for pair in distinct]
+    ledger["gas"] = np.array(keys, object)[pairs]
+    factors = np.array([[gases.factors[key].get(amount, np.nan) for amount in AMOUNTS[1:]] for key in keys])
+    return ledger.join(pd.DataFrame(factors[pairs] * ledger[["volume"]].to_numpy(), columns=AMOUNTS[1:]))
 
 
-def _metered(
-    logged: list[dict[str, Any]], meters: list[Meter], gases: Gases, has_log: bool
-) -> list[dict[str, Any]]:
-    """The meters' volume, less what the log already explains while they were running."""
-    flares = {identity(meter.flare) for meter in meters}
-    logged = [row for row in logged if not row["correction"]]
-    named = {identity(row["flare"]) for row in logged}
+def _density(gases: Gases, correction: Correction, number: int) -> float:
+    if correction.volume.measure is not m.MASS:
+        return 1.0
+    return gases.normal_density(correction.source, correction.month, f"corrections[{number}]")
+
+
+def _logged(log: Log, gases: Gases, undated_month: str) -> pd.DataFrame:
+    """The log's events, cut at the month ends in proportion to time."""
+    events, clocks = log.events, log.clocks
+    records, start, end = events.index.to_numpy(), events["start"].to_numpy(), events["end"].to_numpy()
+    first = clocks.months(start, records)
+    counts = np.where(np.isnan(start), 1, np.maximum(clocks.months(end - 1e-3, records) - first, 0) + 1)
+    if counts.sum() - len(counts) > bounds.ROWS:
+        raise refusal(finding("log-too-long", Place(key="log"), most=bounds.ROWS))
+    at = np.repeat(np.arange(len(events)), counts)
+    months = first[at] + np.arange(len(at)) - np.repeat(np.cumsum(counts) - counts, counts)
+    is_cut = counts[at] > 1
+    opening, closing = start[at], end[at]
+    edges = (clocks.month_starts(months[is_cut] + later, records[at[is_cut]]) for later in (0, 1))
+    opening[is_cut], closing[is_cut] = (
+        np.maximum(opening[is_cut], next(edges)),
+        np.minimum(closing[is_cut], next(edges)),
+    )
+    share = np.divide(closing - opening, (end - start)[at], out=np.ones(len(at)), where=is_cut)
+    numbers, which = np.unique(months, return_inverse=True)
+    names = numbers.astype("datetime64[M]").astype(str).astype(object)[which]
+    pieces = pd.DataFrame(
+        _BLANK
+        | {name: _or_blank(events[name], name)[at] for name in LABELS}
+        | {"month": np.where(np.isnan(opening), undated_month, names), "entry": records[at]}
+        | {"start": opening, "end": closing, "timed": events["timed"].to_numpy()[at]}
+        | {"volume": events["amount"].to_numpy()[at] * share}
+    )
+    by_mass = pieces[events["by_mass"].to_numpy()[at]]
+    densities = np.ones(len(pieces))
+    for (source, month), own in by_mass.groupby(["source", "month"], sort=False).indices.items():
+        needed_by = log.table.where(by_mass["entry"].iat[own[0]])
+        densities[by_mass.index[own]] = gases.normal_density(source, month, needed_by)
+    return pieces.assign(volume=pieces["volume"] / densities)
+
+
+def _or_blank(labels: pd.Series, name: str) -> Any:
+    return np.where(labels.to_numpy() == "", str(_BLANK[name]), labels.to_numpy())
+
+
+def _metered(logged: pd.DataFrame, meters: list[Meter], gases: Gases) -> list[dict[str, Any]]:
+    """The meters' volume, less what the log already explains while they were running. Marks that in `logged`."""
+    flares, has_log = {identity(meter.flare) for meter in meters}, len(logged) > 0
+    events = logged[logged["correction"] == ""]
+    named = set(map(identity, events["flare"].unique()))
     # A flare that the log names and no meter watches keeps the log's own volume.
     by_flare = not has_log or (bool(named & flares) and identity(UNSPECIFIED) not in named)
     rest: dict[tuple[str, str, str], float] = defaultdict(float)
@@ -130,42 +135,35 @@ def _metered(
         for day, values in meter.tally.days.items():
             month = day.isoformat()[:7]
             rest[month, flare, source] += values[0] * nm3_in_a_unit(gases, meter, month)
-    for row in logged:
-        start, end, flare = spans.get(identity(row["flare"] if by_flare else UNSPECIFIED), (0.0, 0.0, ""))
-        if (row["month"], flare, UNATTRIBUTED) in rest:
-            inside = _share_inside(row, start, end)
-            rest[row["month"], flare, UNATTRIBUTED] -= inside * row["volume"]
-            row["metered"] = inside
+    for (month, own_flare), own in events.groupby(["month", "flare"]):
+        start, end, flare = spans.get(identity(own_flare if by_flare else UNSPECIFIED), (0.0, 0.0, ""))
+        if (month, flare, UNATTRIBUTED) in rest:
+            inside = share_inside(own, start, end)
+            rest[month, flare, UNATTRIBUTED] -= inside @ own["volume"]
+            logged.loc[own.index, "metered"] = inside
     return [
         _BLANK
-        | {
-            "month": month,
-            "flare": flare,
-            "source": source,
-            "origin": "meters",
-            "method": "measured",
-            "volume": volume,
-        }
+        | {"month": month, "flare": flare, "source": source}
+        | {"origin": "meters", "method": "measured", "volume": volume}
         for (month, flare, source), volume in rest.items()
     ]
 
 
-def _share_inside(row: dict[str, Any], start: float, end: float) -> float:
-    if np.isnan(row["start"]):
-        return 1.0
-    overlap = min(row["end"], end) - max(row["start"], start)
-    if row["end"] == row["start"]:
-        return float(overlap >= 0)
-    return float(max(overlap, 0) / (row["end"] - row["start"]) if row["timed"] else overlap > 0)
+def share_inside(events: pd.DataFrame, start: float, end: float) -> Array:
+    """How much of each event lies between two instants. An undated one is taken to."""
+    opening, closing, timed = (events[name].to_numpy() for name in ("start", "end", "timed"))
+    overlap, lasted = np.minimum(closing, end) - np.maximum(opening, start), closing - opening
+    by_time = np.maximum(overlap, 0) / np.where(lasted > 0, lasted, 1.0)
+    return np.select([np.isnan(opening), lasted == 0, timed], [1.0, overlap >= 0, by_time], overlap > 0)
 
 
 def _one_spelling(labels: pd.Series) -> pd.Series:
     """Give spellings that differ only by case, accents or spaces the commonest of them."""
+    codes, spellings = pd.factorize(labels)
     chosen: dict[str, str] = {}
-    counts = Counter(labels.tolist())
-    for spelling, _ in counts.most_common():
+    for spelling in spellings[np.argsort(-np.bincount(codes), kind="stable")]:
         chosen.setdefault(identity(spelling), spelling)
-    return labels.map({spelling: chosen[identity(spelling)] for spelling in counts})
+    return pd.Series(pd.array([chosen[identity(one)] for one in spellings], "str").take(codes))
 
 
 def _categories(ledger: pd.DataFrame, study: FlaringStudy) -> pd.Series:
@@ -208,13 +206,12 @@ def totals(pieces: pd.DataFrame) -> dict[str, float]:
 
 def grouped(pieces: pd.DataFrame, *labels: str) -> pd.DataFrame:
     """The totals for each value of some labels, with their share of the volume."""
-    keys = list(zip(*(pieces[label].tolist() for label in labels), strict=True))
-    places = {key: place for place, key in enumerate(sorted(set(keys)))}
-    groups = np.array([places[key] for key in keys], np.intp)
+    by_labels = pieces.groupby(list(labels))
+    groups, keys = by_labels.ngroup().to_numpy(), by_labels.size().index.to_frame(index=False)
     sums = {
-        amount: np.bincount(groups, values, len(places))
+        amount: np.bincount(groups, values, len(keys))
         for amount, values in zip(AMOUNTS, _amounts(pieces), strict=True)
         if amount == "volume" or not np.isnan(values).all()
     }
-    names = {label: [key[at] for key in places] for at, label in enumerate(labels)}
+    names = {label: keys[label].tolist() for label in labels}
     return pd.DataFrame(names | sums | {"share": sums["volume"] / (sums["volume"].sum() or np.nan)})

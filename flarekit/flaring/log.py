@@ -1,43 +1,51 @@
-"""A flare log as entries: an amount of gas over an interval of time."""
+"""A flare log as events: an amount of gas over an interval of time."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from flarekit import measures as m
-from flarekit.constants import HOUR
-from flarekit.errors import Faults
-from flarekit.flaring.periods import Clock
-from flarekit.flaring.timing import RowTimes
+from flarekit.constants import HOUR, Array, Mask
+from flarekit.errors import Place, finding
+from flarekit.findings import place_in_words
+from flarekit.flaring import vocabulary
+from flarekit.flaring.other_gas import check_other_gas
+from flarekit.flaring.periods import Clock, Period
+from flarekit.flaring.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
 from flarekit.language import text
 from flarekit.measures import Quantity
-from flarekit.result import Draft
+from flarekit.result import Progress
+from flarekit.tables.apply.amounts import gives_reason
 from flarekit.tables.cells import words
-from flarekit.tables.reader import Table, read_table
-from flarekit.tables.reading import row_ranges
-from flarekit.tables.records import Record, spots, with_progress
+from flarekit.tables.headers import AMOUNTS, is_unit
+from flarekit.tables.reader import read_with_faults
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.values import gives_reason
+from flarekit.tables.table import Table
 
-_AMOUNTS = (m.GAS_VOLUME, m.MASS, m.GAS_FLOW, m.MASS_FLOW)
+_FLARES = r"[hlmb]p|marine|ground|elevated|wet|dry|warm|cold|acid|sour|chaude|froide"
 # fmt: off
 LOG = Schema(
     "a flare log",
     (
         Field("date", "date", "jour,day,date time,datetime,timestamp,horodatage,event date,date evenement,"
-              "date heure,date et heure,journee;period,periode,production date"),
+              "date heure,date et heure,journee,gas day;period,periode,production date"),
         Field("month", "date", "mois,reporting month,production month"),
         Field("year", "date", "annee"),
         Field("start", "date", "debut,start date,date debut,start date time,started,begin,date heure debut,"
               "date et heure debut,event start;from,du"),
-        Field("start_time", "date", "heure debut,time start,time from,time on,time in;time,heure,de"),
+        Field("start_time", "date", "heure debut,time start,time from,time on,time in;time,heure,de,hour,"
+              "hour ending,hour beginning,time ending,period ending,interval ending"),
         Field("end", "date", "fin,end date,date fin,end date time,ended,stop,finish,date heure fin,"
               "date et heure fin,event end;to,until,au"),
         Field("end_time", "date", "heure fin,stop time,time end,time to,time off,time out,finish time;a"),
         Field("duration", "number", "duree,hours,hrs,heures,minutes,flaring time,flaring duration,duree torchage,"
-              "days flared,flaring days,jours torchage,temps torchage", (m.DURATION,), unit_field="duration_unit"),
+              "days flared,flaring days,days flaring,hours flared,hours flaring,"
+              "jours torchage,temps torchage", (m.DURATION,), unit_field="duration_unit"),
         Field("duration_unit", "unit", "unite duree,time unit"),
         Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
               "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type;"
@@ -46,7 +54,8 @@ LOG = Schema(
         Field("train", "text", "lng train,train no,train number,n train,numero train", label=True,
               heads=r"(lng )?(train|tr|t) ?(\d+|(?<= )[a-z])"),
         Field("flare", "text", "torche,stack,flare stack,flare name,flare id,torchere", label=True,
-              heads=r"(\w+ ){1,2}flare( \d+)?|flare (\d+|[a-z]|[hlm]p)|torche (\w+ ?){1,2}"),
+              heads=rf"(\w+ ){{1,2}}flare( \d+)?|flare (\d+|[a-z]|{_FLARES}|[a-z]{{1,3}} \d+)"
+                    rf"|torche (\w+ ?){{1,2}}|{_FLARES}"),
         Field("category", "text", "categorie,flaring category,flaring type,type torchage;classification,class",
               holds=r"(non ?)?routine|safety|securite"),
         Field("method", "text", "methode,basis,measured,mesure,measured estimated,measured or estimated,"
@@ -55,10 +64,10 @@ LOG = Schema(
         Field("correction", "text", "correction reason,reason for correction,motif correction,rectification"),
         Field("volume", "number", "vol,flared volume,volume flared,gas flared,flared gas,flare volume,gas volume,"
               "flared gas volume,volume torche,gaz torche,volume gaz torche,volume gaz,quantite torchee,flared;"
-              "quantity,quantite,qty,qte,amount;total volume,volume total", _AMOUNTS, summed=True),
-        Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", _AMOUNTS, summed=True),
+              "quantity,quantite,qty,qte,amount;total volume,volume total", AMOUNTS, summed=True),
+        Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", AMOUNTS, summed=True),
         Field("flow", "number", "rate,debit,flow rate,flowrate,flare rate,flaring rate,debit torche,mass flow,"
-              "gas flow,debit massique,average rate,average flow,debit moyen", _AMOUNTS, summed=True,
+              "gas flow,debit massique,average rate,average flow,debit moyen", AMOUNTS, summed=True,
               unit_field="flow_unit"),
         Field("flow_unit", "unit", "rate unit,unite debit"),
         Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,"
@@ -67,9 +76,12 @@ LOG = Schema(
     quantities=("volume", "mass", "flow"),
     across="source",
     plain_m3_is_gas=True,
+    event_fields=("end", "end_time", "duration"),
     topic="flared|flaring|torchage|torchee|event|evenement|gas|gaz",
+    relevance=vocabulary.relevance,
 )
 # fmt: on
+LABELS = ("source", "train", "flare", "category", "method", "correction")
 _CATEGORIES = {
     "non-routine": r"non ?routin\w*|hors routine",
     "routine": r"routin\w*",
@@ -83,7 +95,7 @@ _METHODS = {
 
 @dataclass(slots=True)
 class Entry:
-    """A row of the log. With no `start` it is undated; if `timed`, it lasted from `start` to `end`."""
+    """One event. With no `start` it is undated; if `timed`, it lasted from `start` to `end`."""
 
     amount: float  # Nm³, or kg if by_mass
     by_mass: bool
@@ -92,175 +104,206 @@ class Entry:
     timed: bool
     clock: Clock
     labels: dict[str, str]
-    record: Record
-    duration: float | None = None
+    where: Place
+    duration: float | None
 
     @property
     def place(self) -> str:
-        return self.record.place
+        return place_in_words(self.where)
 
 
 @dataclass
 class Log:
+    """`events` has the fields of an `Entry` and the `LABELS` as columns, under the index of the table's records."""
+
     table: Table
-    entries: list[Entry] = field(default_factory=list)
-    first_quantity: Quantity | None = None
+    events: pd.DataFrame
+    unquantified: pd.DataFrame  # the same for the rows that tell of an event and give no quantity
+    clocks: RowClocks
 
+    @property
+    def first_quantity(self) -> Quantity | None:
+        return next(filter(lambda one: one is not None, map(self.table.first_quantity, LOG.quantities)), None)
 
-def read_log(source: TableSource, clock: Clock | None, draft: Draft) -> Log:
-    """`clock` is None where the study names no time zone."""
-    log, faults = Log(read_table(source, LOG, draft.progress)), Faults()
-    wrong: dict[tuple[int, str], list[Record]] = defaultdict(list)  # a missing setting fails every row alike
-    if clock:
-        for reading in log.table.readings:
-            clock.check_letters(reading)
-    reader = _EntryReader(log.table, source, clock)
-    for record in with_progress(log.table.records, "Dating the log", draft.progress):
-        try:
-            log.entries.append(reader.entry(record))
-        except ValueError as error:
-            wrong[id(record.reading), str(error)].append(record)
-    for (_, message), records in wrong.items():
-        rows = {record.row.number for record in records}
-        several = f"{records[0].reading.layout.grid.place()}, rows {row_ranges(rows)}"
-        for place in [several] if len(rows) > 3 else [record.place for record in records]:
-            faults.add(place, message)
-    if not faults.found and len({entry.start is None for entry in log.entries}) > 1:
-        for entry in log.entries:
-            if entry.start is None:
-                faults.add(
-                    entry.place,
-                    "this row has no date, though others do. Date it, or delete it if it is a total.",
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """For a study that cannot do without quantities."""
+        if self.events.empty:
+            raise self.table.refusal("no-quantities")
+        return [
+            Entry(
+                one.amount,
+                one.by_mass,
+                None if np.isnan(one.start) else one.start,
+                0.0 if np.isnan(one.start) else one.end,
+                one.timed,
+                self.clocks.of_row(one.Index),
+                {name: label for name in LABELS if (label := getattr(one, name))},
+                self.table.place(one.Index),
+                None if np.isnan(one.duration) else one.duration,
+            )
+            for one in self.events.itertuples()
+        ]
+
+    def unquantified_in(self, period: Period | None) -> Mask:
+        """Which of the rows with no quantity may lie in a period."""
+        start, end = (self.unquantified[name].to_numpy() for name in ("start", "end"))
+        if period is None:
+            return np.ones(len(start), bool)
+        first, last = (
+            self.clocks.months(one, self.unquantified.index) for one in (start, np.fmax(start, end - 1e-3))
+        )
+        return np.asarray(
+            np.isnan(start) | ((first <= period.month_numbers[1]) & (last >= period.month_numbers[0]))
+        )
+
+    def warn_of_unquantified(self, rows: Mask | None = None) -> None:
+        """Of all such rows, or of some."""
+        if len(records := self.unquantified.index[slice(None) if rows is None else rows].to_numpy()):
+            self.table.warn(
+                finding(
+                    "event-without-volume", Place(), count=len(records), places=self.table.places(records)
                 )
-    faults.raise_any()
-    if all(
-        _classify(source, _CATEGORIES) for source in {one.labels.get("source", "") for one in log.entries}
-    ):
-        for entry in log.entries:  # a column a category
-            entry.labels.setdefault("category", _classify(entry.labels["source"], _CATEGORIES))
-    log.first_quantity = next(v for name in LOG.quantities for v in log.table.column(name) if v is not None)
-    reader.voice_doubts(draft)
-    return log
+            )
+
+
+def read_log(
+    source: TableSource,
+    clock: Clock | None,
+    progress: Progress | None = None,
+    period: Period | None = None,
+    day_start: float = 0.0,
+) -> Log:
+    """`clock` is None where the study names no time zone. A faulty row outside the `period` only warns."""
+    table = read_with_faults(source, LOG, progress)
+    for reading in table.readings if clock else ():
+        assert clock
+        clock.check_letters(reading)
+    amount, by_mass = _first_of(table, (m.GAS_VOLUME, m.MASS))
+    rate, rate_by_mass = _first_of(table, (m.GAS_FLOW, m.MASS_FLOW))
+    other_gas, is_rate = check_other_gas(table), np.isnan(amount) & ~np.isnan(rate)
+    is_blank = np.isnan(amount) & np.isnan(rate) & ~table.faulty
+    timing = time_rows(table, source, clock, day_start, is_rate)
+    inconsistent = _check_rates(
+        table, timing, amount, np.where(by_mass == rate_by_mass, rate, np.nan), rate, is_rate
+    )
+    labels = _labels(table)
+    undated = np.isnan(timing.start)
+    if not undated[~is_blank & ~table.faulty].all():
+        table.flag(undated, "row-undated")
+    # A row with no quantity adds nothing, so its faults only leave it undated; unless no row has one.
+    ignored = other_gas | (is_blank & ~is_blank.all())
+    table.flaws = [flaw._replace(rows=flaw.rows[~ignored[flaw.rows]]) for flaw in table.flaws]
+    outside = rows_outside(table, timing, *period.month_numbers) if period and table.flaws else None
+    counted = ~table.settle_faults(outside) & ~other_gas
+    if (inconsistent := inconsistent & counted & ~is_blank).any():
+        table.warn(finding("row-inconsistent", Place(), places=table.places(inconsistent)))
+    _warn_of_missing_columns(table)
+    events = pd.DataFrame(
+        {
+            "amount": np.where(is_rate, rate * timing.lasted, amount),
+            "by_mass": np.where(is_rate, rate_by_mass, by_mass),
+            "start": timing.start,
+            "end": timing.end,
+            "timed": timing.timed,
+            "duration": timing.lasted,
+        }
+        | {name: pd.Series(own, dtype=object) for name, own in labels.items()}
+    )
+    return Log(table, events[counted & ~is_blank], events[counted & is_blank], timing.clocks)
+
+
+def _first_of(table: Table, measures: tuple[m.Measure, m.Measure]) -> tuple[Array, Mask]:
+    """Each row's first quantity of one of two measures, and whether it is of the second."""
+    values, is_second = np.full(len(table), np.nan), np.zeros(len(table), bool)
+    for name in reversed(LOG.quantities):
+        own = table.is_in(name, *measures)
+        values[own], is_second[own] = table.numbers(name)[own], table.is_in(name, measures[1])[own]
+    return values, is_second
+
+
+def _check_rates(
+    table: Table, timing: Timing, amount: Array, like_rate: Array, rate: Array, is_rate: Mask
+) -> Mask:
+    """Flag the rates that cannot be made amounts. Gives the rows whose lesser figures disagree with their amount."""
+    duration, lasted = table.numbers("duration"), timing.lasted
+    disagrees = np.abs(duration - lasted) > 0.02 * lasted + 180
+    table.flag(
+        disagrees & is_rate,
+        "duration-disagrees",
+        *(table.remedy("columns", "", name) for name in ("duration", "end")),
+    )
+    if (endless := is_rate & np.isnan(lasted)).any():
+        keys = pd.DataFrame({"start": timing.start} | {name: table.texts(name) for name in LABELS})
+        is_plain = not table.has("duration") and not table.has("end") and not keys[endless].duplicated().any()
+        span = span_of_rows(timing, endless) if is_plain else None
+        lost_its_own = (is_rate & ~endless).any()  # a span would make up a duration for it
+        table.flag(
+            endless,
+            "rate-lacks-duration" if lost_its_own else "rate-without-duration",
+            *[table.remedy("span", span)] * (not lost_its_own),
+        )
+    table.flag(is_rate & (lasted == 0) & (rate != 0) & np.isnan(duration), "rate-ends-at-start")
+    per_month = table.by_sheet(
+        "flow" in one.layout.columns and one.layout.headers[one.layout.columns["flow"]].is_per_month
+        for one in table.readings
+    )
+    table.flag(per_month & ~np.isnan(duration) & ~np.isnan(table.numbers("flow")), "rate-a-month")
+    overfull = ~timing.timed & (duration > timing.end - timing.start + HOUR)  # more hours than the month has
+    return np.asarray(
+        disagrees | overfull | ((lasted > 0) & (np.abs(like_rate * lasted - amount) > 0.05 * np.abs(amount)))
+    )
+
+
+def _labels(table: Table) -> dict[str, Any]:
+    labels = {name: table.texts(name) for name in LABELS}
+
+    def each(name: str, function: Any) -> Any:
+        codes, distinct = pd.factorize(labels[name])
+        return np.array([function(one) for one in distinct], object)[codes]
+
+    for name, patterns in (("category", _CATEGORIES), ("method", _METHODS)):
+        typed, labels[name] = (
+            labels[name],
+            each(name, lambda one, patterns=patterns: _classify(one, patterns)),
+        )
+        if unknown := list(dict.fromkeys(typed[(typed != "") & (labels[name] == "")])):
+            table.warn(finding(f"unknown-{name}", Place(), values=[one[:60] for one in unknown]))
+    if all(_classify(one, _CATEGORIES) for one in pd.unique(labels["source"])):  # a column a category
+        labels["category"] = np.where(
+            labels["category"] == "",
+            each("source", lambda one: _classify(one, _CATEGORIES)),
+            labels["category"],
+        )
+    is_number = each(
+        "correction",
+        lambda one: one != "1" and bool(re.fullmatch(r"[-+−(]?[\d .,]*[1-9][\d .,]*\)?", one[:60])),
+    )
+    table.flag(is_number.astype(bool), "correction-is-a-number", table.remedy("columns", "", "correction"))
+    labels["correction"] = each("correction", lambda one: one if gives_reason(one) else "")
+    return labels
 
 
 def _classify(typed: str, patterns: dict[str, str]) -> str:
-    plain = re.sub(r"^(torchage|flaring) (de )?| flaring$", "", words(typed))
+    plain = re.sub(r"^(torchage|flaring) (de )?| flaring$", "", words(typed[:100]))
     return next((name for name, pattern in patterns.items() if re.fullmatch(pattern, plain)), "")
 
 
-class _EntryReader:
-    def __init__(self, table: Table, source: TableSource, clock: Clock | None) -> None:
-        self.table, self.times = table, RowTimes(table, source, clock)
-        self.disagreeing: list[Record] = []
-        self.unknown: dict[str, dict[str, None]] = {"category": {}, "method": {}}
-
-    def entry(self, record: Record) -> Entry:
-        values = record.values
-        quantities = [values[name] for name in LOG.quantities if name in values]
-        amounts = [q for q in quantities if q.measure in (m.GAS_VOLUME, m.MASS)]
-        rates = [q for q in quantities if q.measure in (m.GAS_FLOW, m.MASS_FLOW)]
-        start, end, timed, lasted, clock = self.times.of(record, is_rate=not amounts)
-        if (
-            "duration" in values
-            and lasted is not None
-            and abs(values["duration"] - lasted) > 0.02 * lasted + 180
-        ):
-            if not amounts:
-                raise ValueError(
-                    "the duration disagrees with the start and end. Correct the row, or choose with "
-                    'columns = { duration = "" } or { end = "" }.'
-                )
-            self.disagreeing.append(record)
-        if amounts:
-            amount, by_mass = float(amounts[0]), amounts[0].measure is m.MASS
-            same_kind = rates and (rates[0].measure is m.MASS_FLOW) == by_mass
-            if same_kind and lasted and abs(rates[0] * lasted - amount) > 0.05 * abs(amount):
-                self.disagreeing.append(record)
-        elif lasted is None:
-            raise ValueError(
-                "a rate needs a duration or an end. Add one, or date the rows and say how long each lasts "
-                'with span = "day" or "month". A meter\'s readings go under [meters].'
-            )
-        elif not lasted and rates[0] and "duration" not in values:
-            raise ValueError(
-                "the rate ends when it starts: it may last no time or a whole day. Give the end in full."
-            )
-        else:
-            amount, by_mass = rates[0] * lasted, rates[0].measure is m.MASS_FLOW
-        if start is not None and not timed and values.get("duration", 0) > end - start + HOUR:
-            self.disagreeing.append(record)  # more hours than the month has
-        if "duration" in values and "flow" in values and self._is_per_month(record):
-            raise ValueError(
-                "a rate a month cannot be set against a duration. Give it by the hour or the day."
-            )
-        labels = self._labels(values)
-        return Entry(amount, by_mass, start, end, timed, clock, labels, record, lasted)
-
-    def _is_per_month(self, record: Record) -> bool:
-        layout = record.reading.layout
-        return "flow" in layout.columns and layout.headers[layout.columns["flow"]].is_per_month
-
-    def _labels(self, values: dict[str, Any]) -> dict[str, str]:
-        labels: dict[str, str] = {
-            name: values[name] for name in ("source", "train", "flare") if name in values
-        }
-        for name, patterns in (("category", _CATEGORIES), ("method", _METHODS)):
-            if name in values:
-                labels[name] = _classify(values[name], patterns)
-                if not labels[name]:
-                    self.unknown[name][values[name]] = None
-        correction = values.get("correction", "")
-        if re.fullmatch(r"[-+−(]?[\d .,]*[1-9][\d .,]*\)?", correction) and correction != "1":
-            raise ValueError(
-                f"the correction '{correction}' is a number, where its reason belongs. "
-                "Give the amount a row of its "
-                'own; if the quantity includes it, set columns = { correction = "" }.'
-            )
-        if gives_reason(correction):
-            labels["correction"] = correction
-        return labels
-
-    def voice_doubts(self, draft: Draft) -> None:
-        if self.times.daily:
-            message = 'Each rate in the log is taken to last its day. Set span = "day" to confirm it.'
-            draft.warn("assumed-span", text(message))
-        if self.times.repeated:
-            message = (
-                "The clocks went back over a time in {places}; its first passing is taken. "
-                "Add the UTC offset to settle it."
-            )
-            draft.warn("clock-change", text(message, places=spots(self.times.repeated)))
-        if self.disagreeing:
-            message = (
-                "The quantity, rate, duration and times of a row disagree in {places}. "
-                "The quantity and the times are used: check the rest."
-            )
-            draft.warn(
-                "row-inconsistent",
-                text(message, places=spots(self.disagreeing)),
-            )
-        if self.unknown["category"]:
-            message = (
-                "These categories are not routine, safety or non-routine, and were set aside: {values}. "
-                "Rename them, or list the sources under [categories]."
-            )
-            draft.warn("unknown-category", text(message, values=list(self.unknown["category"])))
-        if self.unknown["method"]:
-            message = "These methods are neither measured nor estimated, and count as not stated: {values}."
-            draft.warn("unknown-method", text(message, values=list(self.unknown["method"])))
-        given: dict[int, set[str]] = defaultdict(set)
-        for record in self.table.records:
-            given[id(record.reading)].update(record.values)
-        for reading in self.table.readings:
-            layout = reading.layout
-            unread = [h.text for i, h in enumerate(layout.headers) if h.text and i not in reading.columns]
-            has = {"date" if name == "start" else name for name in given[id(reading)]}
-            for name in (name for name in ("source", "date") if unread and name not in has):
-                message = (
-                    "{place} has no column that is known as the {what}. "
-                    'If it is one of {headers}, name it with columns = {{ {name} = "..." }}.'
-                )
-                draft.warn(
-                    "column-not-found",
-                    text(message, place=layout.grid.spot(), name=name, what=text(name), headers=unread),
+def _warn_of_missing_columns(table: Table) -> None:
+    has = {
+        "source": table.texts("source") != "",
+        "date": table.stamps("date").dated | table.stamps("start").dated,
+    }
+    for sheet, reading in enumerate(table.readings):
+        layout, own = reading.layout, table.sheets == sheet
+        unread = [
+            layout.title_of(c)
+            for c in layout.spare
+            if layout.headers[c].text and c not in layout.filters and not is_unit(layout.headers[c].unit)
+        ]
+        for name in (name for name, given in has.items() if unread and own.any() and not given[own].any()):
+            if name not in layout.source.columns:
+                remedy = layout.remedy("columns", None, name)
+                reading.doubts.append(
+                    finding("column-not-found", layout.place(), remedy, what=text(name), headers=unread)
                 )

@@ -1,8 +1,16 @@
 """The keys of a flaring study."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from flarekit import measures as m
 from flarekit.flaring.periods import find_zone, parse_day_start, parse_period
@@ -220,9 +228,27 @@ class FlaringStudy(Study):
         "Earlier report", "The JSON of a report that was issued.", None, rare=True
     )
 
+    _lends_its_log: bool = PrivateAttr(False)
+
     @property
     def day_start_seconds(self) -> float:
         return parse_day_start(self.day_start) if self.day_start else 0.0
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _rules_for_the_log(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
+        """A meter's export that is given as the log takes the rules under [meters]."""
+        meters = value.get("meters") if isinstance(value, dict) else None
+        if not (isinstance(meters, dict) and meters and "readings" not in meters and value.get("log")):
+            return validate(value)
+        study = validate(value | {"meters": meters | {"readings": value["log"]}})
+        study._lends_its_log = True
+        return study
+
+    @property
+    def lends_its_log(self) -> bool:
+        """Whether [meters] names no readings, and has the log's file in their place."""
+        return self._lends_its_log
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:

@@ -11,8 +11,8 @@ from flarekit.constants import HOUR
 from flarekit.errors import Place, finding, nearest
 from flarekit.findings import as_fault, refusal
 from flarekit.language import Text, text
-from flarekit.tables.dates import CLOCK_DAY, parse_stamp
-from flarekit.tables.reading import Reading
+from flarekit.tables.account import Reading
+from flarekit.tables.values.dates import CLOCK_DAY, parse_stamp
 
 # fmt: off
 MONTH_NAMES = (
@@ -52,6 +52,12 @@ class Period:
     def months(self) -> list[str]:
         count = (int(self.last[:4]) - int(self.first[:4])) * 12 + int(self.last[5:]) - int(self.first[5:]) + 1
         return [month_of(month_start(self.first, later)) for later in range(count)]
+
+    @property
+    def month_numbers(self) -> tuple[int, int]:
+        """Of the first month and the last, since January 1970."""
+        first, last = (12 * (int(month[:4]) - 1970) + int(month[5:]) - 1 for month in (self.first, self.last))
+        return first, last
 
     def __str__(self) -> str:
         if self.first.endswith("-01") and self.last == f"{self.first[:4]}-12":
@@ -140,19 +146,12 @@ class Clock:
         moment = self.wall(round(instant))
         return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
-    def oddity(self, moment: datetime) -> str:
-        """Says "skipped" or "repeated" of a time that a clock change leaves out or goes through twice."""
-        if moment.tzinfo or isinstance(self.zone, timezone):
-            return ""
-        shift = self.instant(moment.replace(fold=1)) - self.instant(moment)
-        return "" if not shift else "repeated" if shift > 0 else "skipped"
-
     def check_letters(self, reading: Reading) -> None:
         """CST is one zone in Chicago and another in Shanghai: the plant's own must bear the reading out."""
-        for letters, moment in reading.lettered.items():
+        for letters, moment in reading.times.lettered.items():
             year = moment.year if moment.year > CLOCK_DAY.year else 2020  # a time of day has no year
             if moment.utcoffset() not in {self.zone.utcoffset(datetime(year, month, 15)) for month in (1, 7)}:
-                place, usual = Place(file=reading.layout.grid.place()), f"UTC{moment:%z}"
+                place, usual = reading.layout.place(), f"UTC{moment:%z}"
                 raise refusal(
                     finding("zone-letters", place, letters=letters, usual=usual, zone=str(self.zone))
                 )

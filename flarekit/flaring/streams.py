@@ -2,17 +2,22 @@
 
 import math
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from flarekit import measures as m
-from flarekit.language import text
-from flarekit.result import Draft
+from flarekit.errors import Finding, Place, finding
+from flarekit.flaring.periods import Period, month_of
+from flarekit.tables.apply.body import Flaw
 from flarekit.tables.cells import words
-from flarekit.tables.records import Record, spots
+from flarekit.tables.layout import Layout
 from flarekit.tables.schema import Field, Schema
+from flarekit.tables.table import Table
 from flarekit.units import parse_unit
 
+Record = dict[str, Any]
 _VALUED_BY = {
     m.GAS_VOLUME: m.GAS_HEATING_VALUE,
     m.VOLUME: m.LIQUID_HEATING_VALUE,
@@ -74,37 +79,77 @@ _MOST_APART = 0.03  # more than rounding, and less than Nm³ from Sm³ or net fr
 _NET_VALUE = r"\b(lhv|nhv|ncv|lcv|pci|lower heating|net (heating|calorific)|calorifique inferieur)\b"
 
 
-def stream_of(record: Record, gas_value: float | None) -> dict[str, object]:
-    """`gas_value` is the heating value that a gas takes if it has none. Raises ValueError for a bad row."""
-    values = record.values
+class _BadRowError(Exception):
+    def __init__(self, name: str, /, **values: object) -> None:
+        self.name, self.values = name, values
+
+
+def read_streams(
+    table: Table, gas_value: Callable[[str], float | None], period: Period | None
+) -> list[dict[str, Any]]:
+    """Each row as an energy with its role. `gas_value` is a month's heating value, for a gas that has none.
+
+    A fault outside the period only warns, and takes its whole month out of the balance.
+    """
+    undated = period.first if period and period.first == period.last else ""
+    records, dated, streams = list(table.records()), table.has("date"), {}
+    months = [
+        month_of(one["date"].moment)
+        if "date" in one and one["date"].precision not in ("year", "clock")
+        else ""
+        if dated
+        else undated
+        for one in records
+    ]
+    for number in np.flatnonzero(~table.faulty).tolist():
+        try:
+            if dated and not months[number]:
+                raise _BadRowError(
+                    "stream-in-a-year" if "date" in records[number] else "stream-without-month"
+                )
+            layout = table.readings[table.sheets[number]].layout
+            stream = _stream(records[number], layout, gas_value(months[number]))
+            streams[number] = stream | {"place": table.where(number), "month": months[number]}
+        except _BadRowError as error:
+            table.flaws.append(Flaw(np.array([number]), finding(error.name, Place(), **error.values)))
+    outside = np.array(
+        [bool(period and dated and month and not period.first <= month <= period.last) for month in months]
+    )
+    spoilt = {months[number] for number in np.flatnonzero(table.settle_faults(outside))}
+    streams = {number: one for number, one in streams.items() if one["month"] not in spoilt}
+    table.warn(*_doubts(table, records, streams))
+    return list(streams.values())
+
+
+def _stream(values: Record, layout: Layout, gas_value: float | None) -> dict[str, Any]:
     name, role = values["stream"], _role(values["role"], values["stream"])
     quantity = values["quantity" if "quantity" in values else "energy"]
     if quantity < 0 and role != "stock":
-        raise ValueError(f"the quantity of '{name}' is negative. Only a stock change may be.")
+        raise _BadRowError("stream-negative", stream=name)
     has_energy = "energy" in values or quantity.measure is m.ENERGY
-    energy = values.get("energy", quantity) if has_energy else quantity * _heating_value(record, gas_value)
+    energy: float = (
+        values["energy" if "energy" in values else "quantity"]
+        if has_energy
+        else quantity * _heating_value(values, layout, gas_value)
+    )
     if role == "stock" and re.search(OPENING, words(name)):
         energy = -math.fabs(energy)  # the rise in stock is closing less opening
     elif role == "stock" and re.search(_FALL, re.split(_RISE, words(name))[0]):
         if energy < 0:
-            raise ValueError(
-                f"'{name}' is negative, so the stock may have risen or fallen. "
-                "Name it 'Stock change', with a rise positive."
-            )
+            raise _BadRowError("stock-draw-negative", stream=name)
         energy = -energy
     elif (
         role == "stock"
         and re.search(r"\b(level|niveau)\b", words(name))
         and not re.search(f"{CLOSING}|{_RISE}", words(name))
     ):
-        raise ValueError(f"'{name}' seems to be a level. Give the change, or an opening and a closing stock.")
+        raise _BadRowError("stock-level", stream=name)
     return {
         "stream": name,
         "role": role,
         "energy": float(energy),
         "volume": float(quantity) if quantity.measure is m.GAS_VOLUME else np.nan,
         "borrows": not has_energy and "gross_heating_value" not in values,
-        "place": record.place,
     }
 
 
@@ -114,7 +159,7 @@ def _role(typed: str, stream: str) -> str:
 
     role = named(typed)
     if role is None:
-        raise ValueError(f"'{typed}' is not a role. Use one of: {', '.join(_ROLES)}.")
+        raise _BadRowError("not-a-role", cell=typed, roles=list(_ROLES))
     if role in ("fuel", "product") and named(stream) == "flare":
         return "flare"
     by_name = next((roles for way, roles in _BY_NAME.items() if re.fullmatch(way, words(typed))), {})
@@ -123,44 +168,32 @@ def _role(typed: str, stream: str) -> str:
     return role if found == "stock" and not is_level else found  # "from stock" has its sign in its direction
 
 
-def voice_doubts(records: list[Record], streams: list[dict[str, object]], draft: Draft) -> None:
-    """`streams` holds what `stream_of` made of each record."""
+def _doubts(table: Table, records: list[Record], streams: dict[int, dict[str, Any]]) -> list[Finding]:
     unknown = {
-        str(stream["stream"]): None
-        for record, stream in zip(records, streams, strict=True)
+        stream["stream"]: None
+        for number, stream in streams.items()
         if stream["role"] == "product"
-        and re.fullmatch(_OUTWARD, words(record.values["role"]))
-        and not re.search(_SOLD, words(record.values["stream"]))
+        and re.fullmatch(_OUTWARD, words(records[number]["role"]))
+        and not re.search(_SOLD, words(stream["stream"]))
     }
-    if unknown:
-        message = (
-            "These streams go out, and are counted as products: {streams}. "
-            "Give each the role product, fuel or stock to settle it."
-        )
-        draft.warn("rows-assumed", text(message, streams=list(unknown)))
-    if any(map(_is_by_plain_m3, records)):
-        message = (
-            "A heating value by the m³ is read as by the Sm³ (15 °C, 1.01325 bar), like the gas beside it."
-        )
-        draft.warn("assumed-basis", text(message))
-    if disagreeing := list(filter(_disagrees, records)):
-        message = (
-            "The energy is not the quantity times the heating value in {places}. "
-            "The energy is used: check all three."
-        )
-        draft.warn("row-inconsistent", text(message, places=spots(disagreeing)))
+    doubts = [finding("streams-assumed-products", Place(), streams=list(unknown))] * bool(unknown)
+    if any(_is_by_plain_m3(records[number]) for number in streams):
+        doubts.append(finding("heating-value-by-m3", Place()))
+    if disagreeing := [number for number in streams if _disagrees(records[number])]:
+        doubts.append(finding("energy-inconsistent", Place(), places=table.places(disagreeing)))
+    return doubts
 
 
 def _is_by_plain_m3(record: Record) -> bool:
     """Gas in e3m3 with MJ/m3, as Canadian plants write it."""
-    quantity, value = record.values.get("quantity"), record.values.get("gross_heating_value")
+    quantity, value = record.get("quantity"), record.get("gross_heating_value")
     if quantity is None or value is None:
         return False
     return quantity.unit.name in ("e3m3", "e6m3") and value.unit.name.endswith("/m3")
 
 
 def _disagrees(record: Record) -> bool:
-    quantity, value, energy = map(record.values.get, ("quantity", "gross_heating_value", "energy"))
+    quantity, value, energy = map(record.get, ("quantity", "gross_heating_value", "energy"))
     if quantity is None or value is None or energy is None or quantity.measure is m.ENERGY:
         return False
     if value.measure is not _VALUED_BY[quantity.measure] and not _is_by_plain_m3(record):
@@ -169,29 +202,21 @@ def _disagrees(record: Record) -> bool:
 
 
 def _stated_value(record: Record) -> float:
-    value = float(record.values["gross_heating_value"])
+    value = float(record["gross_heating_value"])
     return value / parse_unit("Sm3").factor if _is_by_plain_m3(record) else value
 
 
-def _heating_value(record: Record, gas_value: float | None) -> float:
-    name, quantity = record.values["stream"], record.values["quantity"]
-    if (value := record.values.get("gross_heating_value")) is not None:
-        layout = record.reading.layout
+def _heating_value(record: Record, layout: Layout, gas_value: float | None) -> float:
+    name, quantity = record["stream"], record["quantity"]
+    if (value := record.get("gross_heating_value")) is not None:
         header = layout.headers[layout.columns["gross_heating_value"]].text
         if re.search(_NET_VALUE, words(header)):
-            raise ValueError(f"'{header}' is a net heating value, which will not do. Give the gross one.")
+            raise _BadRowError("net-heating-value", header=header)
         if value.measure is not _VALUED_BY[quantity.measure] and not _is_by_plain_m3(record):
-            raise ValueError(
-                f"the quantity is in {quantity.unit.name} but the heating value in {value.unit.name}. "
-                "Give both on one basis."
-            )
+            raise _BadRowError("heating-value-basis", quantity=quantity.unit.name, value=value.unit.name)
         return _stated_value(record)
-    if any(re.search(_NET_VALUE, words(header)) for header in record.reading.layout.named):
-        raise ValueError(
-            f"'{name}' has no gross heating value, and a net one will not do. Add the gross one."
-        )
+    if any(re.search(_NET_VALUE, words(header)) for header in layout.named):
+        raise _BadRowError("only-net-heating-value", stream=name)
     if gas_value is None or quantity.measure is not m.GAS_VOLUME:
-        raise ValueError(
-            f"'{name}' has no gross heating value. Add one, like \"1 {_VALUED_BY[quantity.measure].unit}\"."
-        )
+        raise _BadRowError("no-heating-value", stream=name, unit=_VALUED_BY[quantity.measure].unit)
     return gas_value

@@ -15,7 +15,7 @@ from flarekit.flaring.pricing import report_prices
 from flarekit.language import text
 from flarekit.measures import Quantity
 from flarekit.result import Draft
-from flarekit.tables.reading import report_readings
+from flarekit.tables.account import report_readings
 
 
 def run(study: FlaringStudy, draft: Draft) -> None:
@@ -23,8 +23,11 @@ def run(study: FlaringStudy, draft: Draft) -> None:
     period = accounts.period()
     if not study.title and period:
         draft.title = text("Flaring report, {period}", period=period.name)
-    _report(draft, accounts, period)
-    if study.previous_report:
+    if not accounts.has_quantities:
+        breakdowns.report_unquantified(draft, accounts, period)
+    else:
+        _report(draft, accounts, period)
+    if study.previous_report and accounts.has_quantities:
         earlier, its_period = comparison.load_earlier(study.previous_report, draft)
         today = Draft(draft.display)
         if its_period and accounts.months and accounts.pieces(its_period.months).empty:
@@ -135,7 +138,7 @@ def _emissions(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
         draft.figure(
             column.name, column.label, amounts[column.name], column.measure, headline=column.name == "co2e"
         )
-    used = set(pieces["gas"])
+    used = set(pieces["gas"].unique())
     gases.report(draft, used)
     if pieces["methane"].notna().any():
         emissions.describe_emissions(draft, gases.rules)
@@ -143,8 +146,8 @@ def _emissions(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
         draft.warn(
             "no-gas",
             text(
-                "The study has no gas, so this report gives volumes alone. "
-                "A composition under [gas.composition] would add energy, mass and emissions."
+                "The study gives no gas composition, so this report gives volumes alone. "
+                "One under [gas.composition] would add energy, mass and emissions."
             ),
         )
     elif math.isnan(amounts["co2"]):
@@ -198,7 +201,7 @@ def _startups(draft: Draft, accounts: Accounts, pieces: pd.DataFrame, month: str
 
 
 def _reconcile(draft: Draft, accounts: Accounts, pieces: pd.DataFrame) -> None:
-    if not accounts.entries:
+    if not accounts.log or accounts.log.events.empty:
         return
     rest = pieces[pieces["origin"] == "meters"]
     logged = pieces[(pieces["origin"] == "log") & (pieces["correction"] == "")]

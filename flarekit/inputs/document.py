@@ -1,15 +1,19 @@
 """A study as plain data: reading its file, overriding keys, and finding a key's line."""
 
 import copy
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from flarekit import bounds
 from flarekit.errors import refuse
-from flarekit.tables.textfile import find_encoding
+from flarekit.tables.formats.text import find_encoding
 
 Document = dict[str, Any]
 _KEY_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]""")
@@ -80,6 +84,25 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return dotted.strip(), tomllib.loads(f"value = {typed}")["value"]
     except (ValueError, RecursionError):
         return dotted.strip(), typed.strip()
+
+
+def with_plain_values(value: Any, frames: dict[str, pd.DataFrame], path: str = "") -> Any:
+    """A study from Python as the plain data of its file. Each DataFrame goes into `frames`, and its name stays."""
+    if isinstance(value, pd.DataFrame):
+        name = f"{path.removesuffix('.file').replace('.file[', '[')} (DataFrame)"
+        name += "'" * (name in frames)
+        frames[name] = value
+        return name
+    if isinstance(value, Mapping | pd.Series):
+        return {
+            key: with_plain_values(item, frames, f"{path}.{key}".strip(".")) for key, item in value.items()
+        }
+    if isinstance(value, np.ndarray | np.generic):
+        # Its shortest digits, so that a float32 of 0.1 is not 0.10000000149.
+        value = value.astype(str).astype(float).tolist() if value.dtype.kind == "f" else value.tolist()
+    if isinstance(value, list | tuple):
+        return [with_plain_values(item, frames, f"{path}[{number}]") for number, item in enumerate(value, 1)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Document:

@@ -9,7 +9,11 @@ from importlib.resources import files
 
 @dataclass(frozen=True)
 class Text:
-    """An English template and its values. `{n:row|rows}` chooses a word by the number `n`."""
+    """An English template and its values.
+
+    `{n:row|rows}` chooses a word by the number `n`, and `{name:word}` translates one of our own names.
+    `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown.
+    """
 
     template: str
     values: Mapping[str, object]

@@ -19,7 +19,7 @@ from flarekit.networks.summaries import report_scenarios
 from flarekit.networks.tables import read_frames
 from flarekit.networks.tip import with_tip, with_tip_pressure
 from flarekit.result import Draft
-from flarekit.tables.reading import report_readings
+from flarekit.tables.account import report_readings
 
 
 def run(study: NetworkStudy, draft: Draft) -> None:

@@ -6,25 +6,27 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from flarekit import bounds
 from flarekit import measures as m
-from flarekit.errors import Faults, refuse, suggest
+from flarekit.errors import Faults, Place, finding, refuse, suggest
+from flarekit.findings import refusal
 from flarekit.hydraulics.catalogue import find_pipe
 from flarekit.hydraulics.network.parts import Kind
 from flarekit.language import text
 from flarekit.measures import Measure, Quantity
-from flarekit.networks.counting import rows_in
 from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
 from flarekit.result import Draft
+from flarekit.tables.account import Reading
 from flarekit.tables.cells import words
-from flarekit.tables.reader import Table, read_table
-from flarekit.tables.reading import Reading
+from flarekit.tables.labels import summary_in
+from flarekit.tables.reader import read_table
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
+from flarekit.tables.table import Table
 
-_ROWS_AROUND = 100  # titles, headers and totals, which only a full reading tells from data
 _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
 PIPES = Schema(
     "a table of pipes",
@@ -67,16 +69,7 @@ PIPES = Schema(
         Field("pressure_rise", "number", "rise,boost", (m.PRESSURE_DIFFERENCE,), "positive"),
         Field("free", "flag", "libre,to size,resize"),
     ),
-    refused=(
-        *(
-            (
-                header,
-                "'HEADER' may be the inside, the outside or the nominal one. If it is the inside, name it with "
-                'columns = { bore = "HEADER" }; if not, give a `bore` or a `pipe` column and list it in `ignore`.',
-            )
-            for header in ("diameter", "diametre")
-        ),
-    ),
+    ambiguous=tuple((header, "diameter-ambiguous", ("bore",)) for header in ("diameter", "diametre")),
 )
 _KINDS = {
     Kind.PIPE: ("pipe", "valve", "tube", "conduite", "vanne"),
@@ -142,12 +135,8 @@ def nodes_schema(loads: tuple[Measure, ...]) -> Schema:
             Field("x", "number", "easting,longitude,lon", (m.NUMBER, m.LENGTH), "any"),
             Field("y", "number", "northing,latitude,lat", (m.NUMBER, m.LENGTH), "any"),
         ),
-        refused=tuple(
-            (
-                header,
-                "'HEADER' may leave or enter the network. Name it with columns = { demand = \"HEADER\" } or "
-                'columns = { inflow = "HEADER" }.',
-            )
+        ambiguous=tuple(
+            (header, "flow-ambiguous", ("demand", "inflow"))
             for header in ("flow", "mass flow", "flow rate", "debit")
         ),
     )
@@ -170,48 +159,37 @@ class Frames:
 
 def read_frames(study: NetworkStudy, draft: Draft) -> tuple[Frames, dict[str, list[Reading]]]:
     faults, nodes_are = Faults(), nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS)
-    for key, source in (("pipes", study.pipes), ("nodes", study.nodes)):
-        with faults.gathering(key):
-            _check_rows(key, rows_in(source) - _ROWS_AROUND)
-    faults.raise_any()
     ends: list[str] = []
     with faults.gathering("pipes"):
         pipes = _read(study.pipes, "pipes", PIPES, draft)
-        ends = pipes.column("from") + pipes.column("to")
+        ends = [*pipes.texts("from"), *pipes.texts("to")]
         _refuse_a_bore_as_names(pipes)
         pipe_frame = _pipe_frame(pipes, draft)
     with faults.gathering("nodes"):
         # A node that a pipe reaches is no total row, even if it is called "Total" or "Max".
-        source = study.nodes.model_copy(update={"include": [*study.nodes.include, *set(ends)]})
+        source = study.nodes.model_copy(
+            update={"include": [*study.nodes.include, *filter(summary_in, set(ends))]}
+        )
         nodes = _read(source, "nodes", nodes_are, draft)
         node_frame = _node_frame(nodes, study)
     faults.raise_any()
-    loads = (load for name in ("demand", "inflow") for load in nodes.column(name))
-    by_heat = any(load and load.measure is m.POWER for load in loads)
-    frames = Frames(node_frame, pipe_frame, _places(nodes), _places(pipes), by_heat)
-    return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
-
-
-def _places(table: Table) -> Callable[[int], str]:
-    """Keeps each row's place, and lets its values go."""
-    grids, numbers = (
-        [one.reading.layout.grid for one in table.records],
-        [one.row.number for one in table.records],
+    by_heat = any(
+        (nodes.is_in(name, m.POWER) & (nodes.numbers(name) != 0)).any() for name in ("demand", "inflow")
     )
-    return lambda row: grids[row].place(numbers[row])
-
-
-def _check_rows(key: str, rows: int) -> None:
-    if rows > bounds.NODES:
-        raise refuse(key, f"there are more than {bounds.NODES:,} rows. Split the network.")
+    frames = Frames(node_frame, pipe_frame, nodes.where, pipes.where, by_heat)
+    return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
 
 
 def _read(source: TableSource, key: str, schema: Schema, draft: Draft) -> Table:
     draft.progress(f"Reading the {key}", 0.0)
-    table = read_table(source, replace(schema, most_rows=bounds.NODES))
-    _check_rows(key, len(table.records))
-    firsts = {name: value for record in reversed(table.records) for name, value in record.values.items()}
-    typed = [one for name in schema.fields if isinstance(one := firsts.get(name.name), Quantity)]
+    table = read_table(source.under(key), replace(schema, most_rows=bounds.NODES))
+    if len(table) > bounds.NODES:
+        raise refusal(finding("too-many-of-kind", Place(key=key), most=bounds.NODES))
+    typed = [
+        one
+        for field in schema.fields
+        if field.kind == "number" and (one := table.first_quantity(field.name)) is not None
+    ]
     draft.display = draft.display.following(typed)
     for one in typed:
         if one.measure is m.PRESSURE and one.unit and not one.unit.level:
@@ -222,8 +200,10 @@ def _read(source: TableSource, key: str, schema: Schema, draft: Draft) -> Table:
         headers = [reading.layout.headers[index] for index in reading.layout.spare]
         missed = [one.text for one in headers if one.unit or get_close_matches(one.key, known, cutoff=0.7)]
         if missed:
-            message = "{place}: these columns are not read: {headers}. Name each in `columns`, or list it in `ignore`."
-            reading.warn("column-not-read", text(message, place=reading.layout.grid.spot(), headers=missed))
+            remedy = reading.layout.remedy("ignore", missed)
+            reading.doubts.append(
+                finding("columns-not-known", reading.layout.place(), remedy, headers=missed)
+            )
     return table
 
 
@@ -231,42 +211,37 @@ def _refuse_a_bore_as_names(table: Table) -> None:
     """An "ID" with a unit is an inside diameter."""
     for layout in (reading.layout for reading in table.readings if "name" in reading.layout.columns):
         if (header := layout.headers[layout.columns["name"]]).key == "id" and header.unit:
-            advice = f'If it is the inside diameter, name it with columns = {{ bore = "{header.text}" }}.'
-            raise refuse(layout.place, f"'{header.text}' has a unit, so it cannot name the pipes. {advice}")
+            remedy = layout.remedy("columns", header.text, "bore")
+            raise refusal(finding("id-with-unit", layout.header_place(), remedy, header=header.text))
 
 
 def _frame(table: Table, schema: Schema) -> pd.DataFrame:
-    columns: dict[str, Any] = {}
-    present = {name for reading in table.readings for name in reading.layout.columns}
-    for one in schema.fields:
-        if one.name in present and table.has(one.name):
-            values = table.column(one.name, False if one.kind == "flag" else None)
-            columns[one.name] = pd.Series(
-                values, dtype={"number": float, "flag": bool, "text": "str"}[one.kind]
-            )
-    return pd.DataFrame(columns)
+    given = [one for one in schema.fields if table.has(one.name)]
+    frame = table.frame[[one.name for one in given]]
+    return frame.assign(
+        **{one.name: frame[one.name].fillna(False).astype(bool) for one in given if one.kind == "flag"}
+    )
 
 
 def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
     frame, faults = _frame(table, nodes_schema(())), Faults()
-    demands, by_volume = [], []
-    per_unit: dict[Measure, float] = {}
-    for record in table.records:
-        demand, inflow = record.values.get("demand"), record.values.get("inflow")
-        load = demand or inflow
-        if demand and inflow:
-            faults.add(record.place, "this node has both a demand and an inflow. Give the net of the two.")
-        if load and load.measure not in per_unit:
-            if problem := study.load_problem(load):
-                raise refuse(record.place, problem)
-            per_unit[load.measure] = study.mass_flow(Quantity(1.0, load.measure))
-        demands.append(load * per_unit[load.measure] * (1 if demand else -1) if load else 0.0)
-        by_volume.append(load is not None and load.measure is not m.MASS_FLOW)
+    loads = {name: np.nan_to_num(table.numbers(name)) for name in ("demand", "inflow")}
+    for row in np.flatnonzero((loads["demand"] != 0) & (loads["inflow"] != 0))[:100].tolist():
+        faults.add(table.where(row), "this node has both a demand and an inflow. Give the net of the two.")
     faults.raise_any()
+    demands, by_volume = np.zeros(len(table)), np.zeros(len(table), bool)
+    for name, sign in (("demand", 1), ("inflow", -1)):
+        for measure in dict.fromkeys(measure for measure, _ in table.units):
+            if (own := table.is_in(name, measure) & (loads[name] != 0)).any():
+                if problem := study.load_problem(load := Quantity(1.0, measure)):
+                    raise refuse(table.where(int(own.argmax())), problem)
+                demands[own], by_volume[own] = (
+                    sign * loads[name][own] * study.mass_flow(load),
+                    measure is not m.MASS_FLOW,
+                )
     if "molar_mass" in frame:
         # A molecular weight has no unit, and equals the molar mass in kg/kmol.
-        masses = (record.values.get("molar_mass") for record in table.records)
-        frame["molar_mass"] *= [1e-3 if one and one.measure is m.NUMBER else 1.0 for one in masses]
+        frame["molar_mass"] *= np.where(table.is_in("molar_mass", m.NUMBER), 1e-3, 1.0)
     return frame.drop(columns="inflow", errors="ignore").assign(demand=demands, by_volume=by_volume)
 
 
@@ -278,12 +253,14 @@ def _pipe_frame(table: Table, draft: Draft) -> pd.DataFrame:
         for word in (word for word, meaning in known.items() if meaning is None):
             row = int((frame[column] == word).argmax())
             advice = f"{suggest(word, usual)} If the column means something else, list it in `ignore`."
-            faults.add(table.records[row].place, f"'{word}' is not a known {column}. {advice}")
+            faults.add(table.where(row), f"'{word}' is not a known {column}. {advice}")
         return frame[column].map(known).fillna(blank).astype(type(blank))
 
     if "type" in frame:
         frame["type"] = translated("type", _KIND_OF, _USUAL_KINDS, int(Kind.PIPE))
-    frame["closed"] = frame.get("closed", False) | ~pd.Series(table.column("in_service", True))
+    frame["closed"] = frame.get("closed", False) | (
+        table.frame["in_service"].eq(False).fillna(False).astype(bool) if "in_service" in frame else False
+    )
     if "status" in frame:
         frame["closed"] |= translated("status", _IS_CLOSED, ("open", "closed"), False)
     faults.raise_any()

@@ -208,7 +208,7 @@ def _zone_runs(route: Route, design: Design, faults: Faults) -> list[ZoneRun]:
             found = f"the zone '{name}' is not under design.zones" if name else "this row has no zone"
             adding = f'Add zones."{name}" = {{ yield_factor = {USUAL_YIELD_FACTOR} }} to [design].'
             faults.add(
-                route.records[first].place,
+                route.table.where(first),
                 f"{found}. {suggest(name, design.zones) if design.zones else adding}",
             )
     return runs

@@ -100,17 +100,15 @@ def _small_sizes() -> dict[float, float]:
 def _listed(source: TableSource, readings: Readings) -> dict[float, list[Tube]]:
     faults, made = Faults(), dict[float, list[Tube]]()
     with faults.gathering("design.catalogue"):
-        table = read_table(source, CATALOGUE)
+        table = read_table(source.under("design.catalogue"), CATALOGUE)
         readings["design.catalogue"] = table.readings
-        for record in table.records:
-            size, wall, outside = (
-                float(record.values[name]) for name in ("size", "wall", "outside_diameter")
-            )
+        for number, record in enumerate(table.records()):
+            size, wall, outside = (float(record[name]) for name in ("size", "wall", "outside_diameter"))
             if 2 * wall >= outside:
-                faults.add(record.place, "the wall leaves no bore. Check the units of both columns.")
+                faults.add(table.where(number), "the wall leaves no bore. Check the units of both columns.")
             elif not 0.8 < outside / size < 2:
                 faults.add(
-                    record.place,
+                    table.where(number),
                     "the outside diameter is far from the size. Check the units of both columns.",
                 )
             made.setdefault(_in_inches(size), []).append(Tube(wall, outside))

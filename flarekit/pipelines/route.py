@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from flarekit import bounds
 from flarekit import measures as m
 from flarekit.constants import Array, Mask
 from flarekit.display import Display
-from flarekit.errors import Faults, refuse
+from flarekit.errors import Faults, finding
+from flarekit.findings import place_in_words, refusal
 from flarekit.pipelines.model import DISTANCE, PipelineStudy
 from flarekit.result import Draft
-from flarekit.tables.reader import Table, read_table
-from flarekit.tables.reading import Reading
-from flarekit.tables.records import Record
+from flarekit.tables.account import Reading
+from flarekit.tables.reader import read_table
 from flarekit.tables.schema import Field, Schema
+from flarekit.tables.table import Table
 
 Readings = dict[str, list[Reading]]
 _LONGEST_PIECE, _FEWEST_PIECES = 5e3, 40
@@ -50,13 +52,7 @@ ROUTE = Schema(
             "positive",
         ),
     ),
-    refused=(
-        (
-            "diameter",
-            "'HEADER' may be the inside or the outside. Name it with columns = { bore = \"HEADER\" }, or "
-            "list it in `ignore`.",
-        ),
-    ),
+    ambiguous=(("diameter", "diameter-ambiguous", ("bore",)),),
     most_rows=bounds.ROUTE_POINTS,
 )
 
@@ -70,7 +66,7 @@ class Route:
     elevation: Array
     zones: list[str]
     bores: Array  # NaN where the mainline's applies
-    records: list[Record]
+    table: Table
 
     @property
     def length(self) -> float:
@@ -105,7 +101,7 @@ def read_routes(study: PipelineStudy, places: dict[str, float], draft: Draft) ->
     sources += [(f"alternative_routes.{name}", name, one) for name, one in study.alternative_routes.items()]
     for key, name, source in sources:
         with faults.gathering(key):
-            table = read_table(source, ROUTE)
+            table = read_table(source.under(key), ROUTE)
             readings[key] = table.readings
             routes.append(_route(name, table, study))
     if routes:
@@ -125,7 +121,7 @@ def read_routes(study: PipelineStudy, places: dict[str, float], draft: Draft) ->
 
 def _in_route_units(display: Display, route: Route, study: PipelineStudy) -> Display:
     """Heights follow the route's table, not a depth of cover; speeds follow the limit, not a truck."""
-    along, up = (route.records[0].values[name].unit.name for name in ("distance", "elevation"))
+    along, up = (route.table.unit_names(name)[0] for name in ("distance", "elevation"))
     long, short = ("mi", "ft") if along in ("mi", "ft") else ("km", "m")
     typed = {measure: unit for measure, unit in display.typed.items() if measure is not m.VELOCITY}
     typed |= {DISTANCE: long if route.length > _SHORT_ROUTE else short, m.LENGTH: "ft" if up == "ft" else "m"}
@@ -139,29 +135,25 @@ def _in_route_units(display: Display, route: Route, study: PipelineStudy) -> Dis
 
 
 def _route(name: str, table: Table, study: PipelineStudy) -> Route:
-    records = table.records
-    if len(records) > bounds.ROUTE_POINTS:
-        raise refuse(
-            table.readings[0].layout.place,
-            f"a route may have {bounds.ROUTE_POINTS:,} points, and this has {len(records):,}. Keep fewer.",
-        )
-    zones, bores = [""], [np.nan]
-    for record in records:
-        zones.append(record.values.get("zone", zones[-1]))
-        bores.append(record.values.get("bore", bores[-1]))
-    distance, elevation = (np.array(table.column(column), float) for column in ("distance", "elevation"))
-    route, faults = Route(name, distance, elevation, zones[1:], np.array(bores[1:], float), records), Faults()
+    if len(table) > bounds.ROUTE_POINTS:
+        raise refusal(finding("too-many-of-kind", table.readings[0].layout.place(), most=bounds.ROUTE_POINTS))
+    zones = table.frame["zone"].ffill().fillna("").tolist() if table.has("zone") else [""] * len(table)
+    bores = pd.Series(table.numbers("bore")).ffill().to_numpy(copy=True)
+    route, faults = (
+        Route(name, table.numbers("distance"), table.numbers("elevation"), zones, bores, table),
+        Faults(),
+    )
     for rows, message in _row_faults(route, study):
         for row in np.flatnonzero(rows)[:_MOST_ROWS_NAMED]:
-            faults.add(records[row].place, message)
-    if len(records) < 2:
-        faults.add(records[0].place, "a route needs at least its start and its end. Add a row.")
+            faults.add(table.where(row), message)
+    if len(table) < 2:
+        faults.add(table.where(0), "a route needs at least its start and its end. Add a row.")
     if study.design and table.has("bore"):
         faults.add(
-            table.readings[0].layout.place,
+            place_in_words(table.readings[0].layout.header_place()),
             "the route gives bores, but [design] chooses them. Remove one, or list the column in `ignore`.",
         )
-    if not study.design and not study.mainline.is_sized and np.isnan(bores[1]):
+    if not study.design and not study.mainline.is_sized and np.isnan(bores[0]):
         faults.add("mainline", "the line has no size. Give the mainline a pipe or a bore, or add [design].")
     faults.raise_any()
     return route

@@ -15,9 +15,8 @@ from flarekit.measures import Quantity
 from flarekit.recovery.model import Startups
 from flarekit.recovery.plant import Plant
 from flarekit.result import Draft
+from flarekit.tables.account import report_readings
 from flarekit.tables.cells import identity, words
-from flarekit.tables.reading import report_readings
-from flarekit.tables.records import spots
 
 
 def is_startup(source: str) -> bool:
@@ -75,7 +74,14 @@ def year_of(plant: Plant, spec: Startups, draft: Draft) -> Year:
             every_pair,
             spec.recoverable_share,
         )
-    log = read_log(spec.log, Clock(find_zone(spec.time_zone)) if spec.time_zone else None, draft)
+    clock = Clock(find_zone(spec.time_zone)) if spec.time_zone else None
+    log = read_log(
+        spec.log.under("startups.log"),
+        clock,
+        draft.progress,
+        parse_period(spec.period) if spec.period else None,
+    )
+    log.warn_of_unquantified()
     report_readings(draft, {"startups.log": log.table.readings})
     period, entries = in_period(log.entries, spec.period, "startups")
     entries = (
@@ -163,12 +169,12 @@ def events_of(entries: list[Entry], key: str, draft: Draft) -> list[Entry]:
     events = list(filter(_is_event, entries))
     if not events:
         raise refuse(key, "the rows that count have no flaring. Check the sources and the period.")
-    if others := [entry.record for entry in entries if entry.amount and not _is_event(entry)]:
+    if others := [entry.where for entry in entries if entry.amount and not _is_event(entry)]:
         message = (
             "Corrections and negative quantities have no rate, and are left out: {places}. "
             "To count one, change the row that it corrects."
         )
-        draft.warn("correction-ignored", text(message, places=spots(others)))
+        draft.warn("correction-ignored", text(message, places=others))
     return events
 
 

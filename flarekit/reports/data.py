@@ -2,12 +2,13 @@
 
 import json
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flarekit.result import Result
+from flarekit.result import Caution, Result
 
 
 def _plain(value: Any) -> Any:
@@ -24,6 +25,14 @@ def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
+def _warning(warning: Caution) -> dict[str, Any]:
+    told: dict[str, Any] = {"code": warning.code, "message": warning.message}
+    if warning.finding:
+        told["place"] = {name: part for name, part in asdict(warning.finding.place).items() if part}
+        told["remedies"] = [{"key": one.key, "value": one.value} for one in warning.remedies]
+    return told
+
+
 def as_json(result: Result) -> str:
     tables = {
         name: {"units": frame.attrs["units"], "rows": _rows(frame)} for name, frame in result.tables.items()
@@ -37,6 +46,6 @@ def as_json(result: Result) -> str:
             name: {"value": _plain(one.value), "unit": one.unit} for name, one in result.figures.items()
         },
         "tables": tables,
-        "warnings": [{"code": one.code, "message": one.message} for one in result.warnings],
+        "warnings": list(map(_warning, result.warnings)),
     }
     return json.dumps(answer, allow_nan=False)

@@ -10,7 +10,7 @@ import vl_convert
 from flarekit.charts import Chart
 from flarekit.language import text
 from flarekit.reports.cells import entry_text, figure_rows, text_table
-from flarekit.result import Result, presentation
+from flarekit.result import Result, labelled, presentation
 from flarekit.studies import charts
 from flarekit.version import __version__
 
@@ -41,6 +41,7 @@ def chart_svg(chart: Chart, language: str) -> str:
 
 def content(result: Result) -> dict[str, Any]:
     """Everything in the report, as plain text in the reader's language."""
+    result = labelled(result)
     shown = presentation(result)
     display, say = shown.display, shown.display.say
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from flarekit.errors import refuse
 from flarekit.reports.data import as_json
 from flarekit.result import Result, presentation
-from flarekit.tables.grid import fingerprint
+from flarekit.tables.formats.files import fingerprint
 
 _WRITERS = {".pdf": "pdf", ".xlsx": "workbook", ".html": "page"}
 FORMATS = (*_WRITERS, ".json")

@@ -12,7 +12,7 @@ from xlsxwriter.utility import xl_range
 
 from flarekit.reports.cells import column_decimals, entry_text, totals, word
 from flarekit.reports.document import stamp
-from flarekit.result import Result, presentation
+from flarekit.result import Result, labelled, presentation
 
 _TEXT_WIDTH = 110
 _LONGEST_NAME = 31  # of a sheet
@@ -141,7 +141,7 @@ class _Book:
 
 def render(result: Result) -> bytes:
     target = io.BytesIO()
-    book = _Book(result, target)
+    book = _Book(labelled(result), target)
     book.summary()
     for name in book.shown.sheets:
         book.table(name)

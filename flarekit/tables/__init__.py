@@ -1,1 +1,1 @@
-"""Reading tables as people save them. One reader serves every table in the product."""
+"""The one reader of users' tables. It proposes a layout, applies it strictly, and proves what it read."""

@@ -1,14 +1,110 @@
-"""Single cells: what counts as empty, and how text is compared."""
+"""Cells as a file holds them, singly and by the column, and how their text is compared."""
 
 import re
 import unicodedata
-from datetime import date, datetime, time, timedelta
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
 
-Cell = str | float | bool | datetime | date | time | timedelta
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flarekit.constants import Array, Index, Mask
+
+# A spreadsheet's dates, times and per cents come as the text that says the same: "2024-01-31 22:00:00", "5 %".
+Cell = str | float
 
 _EMPTY = frozenset(("", "-", "--", "–", "—", "−", "na", "n/a", "n.a.", "n.a"))
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
+
+
+class Cells:
+    """A column, or a stretch of one. Each cell is text, or a number that the file stored as a number.
+
+    `text` is an Arrow string array with no nulls, blank where `numbers` is not NaN. `times` is an Arrow timestamp
+    array, for a column that was stored as nothing else. At least one of the three is given.
+    """
+
+    def __init__(self, text: Any = None, numbers: Array | None = None, times: Any = None) -> None:
+        self.stored_text, self.numbers, self.times = text, numbers, times
+
+    @classmethod
+    def of(cls, cells: Sequence[Cell]) -> "Cells":
+        numbers = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], float)
+        text = pa.array([cell if isinstance(cell, str) else "" for cell in cells], pa.string())
+        return cls(text, None if np.isnan(numbers).all() else numbers)
+
+    @classmethod
+    def blank(cls, count: int) -> "Cells":
+        return cls(pa.repeat(pa.scalar("", pa.string()), count))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        if len(parts) == 1:
+            return parts[0]
+        if all(part.times is not None for part in parts):
+            return cls(times=pa.concat_arrays([part.times for part in parts]))
+        text = pa.concat_arrays([part.text for part in parts])
+        if all(part.numbers is None for part in parts):
+            return cls(text)
+        numbers = [np.full(len(part), np.nan) if part.numbers is None else part.numbers for part in parts]
+        return cls(text, np.concatenate(numbers))
+
+    def __len__(self) -> int:
+        return len(next(one for one in (self.stored_text, self.numbers, self.times) if one is not None))
+
+    def __getitem__(self, row: int) -> Cell:
+        if self.numbers is not None and not np.isnan(self.numbers[row]):
+            return float(self.numbers[row])
+        return clean(self.text[int(row)].as_py())
+
+    def take(self, rows: Index | slice) -> "Cells":
+        def part(array: Any) -> Any:
+            return None if array is None else array[rows] if isinstance(rows, slice) else array.take(rows)
+
+        return Cells(part(self.stored_text), part(self.numbers), part(self.times))
+
+    @cached_property
+    def text(self) -> Any:
+        if self.times is None:
+            return Cells.blank(len(self)).stored_text if self.stored_text is None else self.stored_text
+        written = pc.strftime(self.times, "%Y-%m-%d %H:%M:%S" + "%z" * bool(self.times.type.tz))
+        return pc.fill_null(pc.replace_substring_regex(written, r"\.0+\b", ""), "")
+
+    @cached_property
+    def filled(self) -> Mask:
+        has_text: Mask = to_numpy(pc.not_equal(pc.utf8_trim_whitespace(self.text), ""))
+        return has_text if self.numbers is None else has_text | ~np.isnan(self.numbers)
+
+    @cached_property
+    def distinct(self) -> tuple[Index, list[Cell]]:
+        """Which of the distinct cells each row holds, and those cells. Two may differ only by their spaces."""
+        encoded = self.text.dictionary_encode()
+        codes = to_numpy(encoded.indices).astype(np.intp)
+        cells: list[Cell] = [clean(text) for text in encoded.dictionary.to_pylist()]
+        if self.numbers is not None:
+            stored = ~np.isnan(self.numbers)
+            numbers, which = np.unique(self.numbers[stored], return_inverse=True)
+            codes[stored] = len(cells) + which
+            cells += numbers.tolist()
+        return codes, cells
+
+    def each(self, function: Callable[[Cell], Any], dtype: Any = bool) -> Any:
+        """A function of every cell, worked out once for each distinct one."""
+        codes, cells = self.distinct
+        return np.array([function(cell) for cell in cells], dtype)[codes]
+
+    def is_in(self, identities: Collection[str]) -> Mask:
+        return np.asarray(self.each(lambda cell: identity(as_text(cell)) in identities))
+
+    def matches(self, pattern: str) -> Mask:
+        """The cells whose text holds a pattern, in RE2's syntax."""
+        return np.asarray(to_numpy(pc.match_substring_regex(self.text, pattern)))
+
+
+def to_numpy(array: Any) -> Any:
+    return array.to_numpy(zero_copy_only=False, writable=True)
 
 
 def is_empty(cell: Cell) -> bool:
@@ -26,7 +122,11 @@ def as_text(cell: Cell) -> str:
     """A cell as its author would type it: the identifier 1001 is not 1001.0."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(cell)
-    return str(cell)
+    return cell
+
+
+def line_of(cells: Iterable[Cell]) -> str:
+    return " ".join(as_text(cell) for cell in cells if cell != "")
 
 
 @lru_cache(maxsize=65536)
@@ -46,6 +146,7 @@ def identity(text: str) -> str:
     return "".join(fold(text).split()).rstrip(".") or text
 
 
+@lru_cache(maxsize=65536)
 def words(text: str) -> str:
     """Folded words with single spaces between.
 

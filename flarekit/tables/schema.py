@@ -1,13 +1,27 @@
 """What a kind of table holds."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property, lru_cache
 from typing import Literal
 
 from flarekit.measures import Measure
 from flarekit.model import Sign
-from flarekit.tables.cells import words
+from flarekit.tables.headers import Header, fits, key_of
+
+_LOOSELY = 10
+
+
+class Relevance(Enum):
+    """What a name says of whether a column, a tag or a sheet holds what the table is about."""
+
+    NAMED = auto()  # "HP flare"
+    UNKNOWN = auto()  # "Start-ups"
+    SUSPECT = auto()  # it may or may not: "Steam cracker"
+    SIBLING = auto()  # beside a named one it is something else, and alone it may be a source: "Fuel gas"
+    OTHER = auto()  # "Latitude", "N2 purge"
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,7 @@ class Field:
     @cached_property
     def ranks(self) -> dict[str, int]:
         tiers = f"{self.name},{self.headers}".split(";")
-        pairs = [(singular(words(one)), rank) for rank, tier in enumerate(tiers) for one in tier.split(",")]
+        pairs = [(key_of(one), rank) for rank, tier in enumerate(tiers) for one in tier.split(",")]
         return {header: rank for header, rank in reversed(pairs) if header}
 
 
@@ -39,10 +53,14 @@ class Schema:
     # A row must have one of these quantities, or is skipped. The first also fills the cells of a wide table.
     quantities: tuple[str, ...] = ()
     across: str = ""  # the text field whose values may head the columns of a wide table
-    plain_m3_is_gas: bool = False  # the table is of flared gas
+    plain_m3_is_gas: bool = False
+    # Where rows are events, one with no quantity is kept; and a table with one of these fields may have none at all.
+    event_fields: tuple[str, ...] = ()
     most_rows: int = 0  # if it is below the bound on all tables
     topic: str = ""  # a pattern of words that any header may carry: "Date of flaring"
-    refused: tuple[tuple[str, str], ...] = ()  # headers that are ambiguous, and what to say
+    relevance: Callable[[Header], Relevance] = lambda header: Relevance.UNKNOWN
+    # Headers that could be two things: the header, the finding that says so, and the fields that settle it.
+    ambiguous: tuple[tuple[str, str, tuple[str, ...]], ...] = ()
 
     def __getitem__(self, name: str) -> Field:
         return next(field for field in self.fields if field.name == name)
@@ -57,17 +75,13 @@ class Schema:
         rank = field.ranks.get(_without(self.topic, key))
         return None if rank is None or any(key in one.ranks for one in self.fields) else rank + _LOOSELY
 
+    def names_a_quantity(self, key: str) -> bool:
+        return any(self.rank(self[name], key) is not None for name in self.quantities)
 
-_LOOSELY = 10
-_FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
+    def is_quantity_unit(self, unit: str) -> bool:
+        return bool(self.quantities) and fits(unit, self[self.quantities[0]].measures, self.plain_m3_is_gas)
 
 
 @lru_cache(maxsize=4096)
 def _without(pattern: str, key: str) -> str:
     return " ".join(word for word in key.split() if not re.fullmatch(pattern, word))
-
-
-def singular(header: str) -> str:
-    """A header's words without plurals and articles."""
-    kept = [word for word in header.split() if word not in _FILLERS] or header.split()
-    return " ".join(word.removesuffix("s") if len(word) > 3 else word for word in kept)

@@ -1,29 +1,37 @@
-"""Historian exports, read a piece at a time so that their length does not matter."""
+"""Reading a historian export a block at a time, so that its length does not matter."""
 
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from flarekit.constants import Array, Mask
-from flarekit.errors import refuse
-from flarekit.tables.batches import Batch, batches, coded
-from flarekit.tables.cells import Cell, as_text, identity, is_empty, words
-from flarekit.tables.grid import fingerprint
-from flarekit.tables.order import day_first_evidence, unknown_order, year_doubt
-from flarekit.tables.rows import row_filters
+from flarekit.constants import Array, Index, Mask
+from flarekit.errors import finding
+from flarekit.findings import refusal
+from flarekit.tables.apply.body import doubtful_number, shown
+from flarekit.tables.apply.export_rows import ExportRows, ExportTimes, Span
+from flarekit.tables.cells import Cells, as_text, identity, is_empty
+from flarekit.tables.formats.files import opened
+from flarekit.tables.formats.sheet import Block
+from flarekit.tables.headers import respelt
+from flarekit.tables.propose.export import (
+    ExportSheet,
+    ThinkAgainError,
+    body_blocks,
+    propose_export,
+    settle_conventions,
+)
+from flarekit.tables.propose.export_columns import is_long
+from flarekit.tables.propose.quality import good_by
+from flarekit.tables.prove.remarks import rows_above
+from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.tags import SeriesSheet
-from flarekit.tables.timecolumn import TimeColumn, date_parts
-from flarekit.tables.values import decimal_mark, read_number
+from flarekit.tables.values.numbers import read_numbers
 
-_GOOD = ("", "good", "ok", "192", "100", "bon", "bonne", "valid", "valide", "normal", "good non specific")
-_TRUE, _FALSE = ("true", "1", "yes", "vrai"), ("", "false", "0", "no", "faux")
-_FLAGS = {"good": _TRUE, "is good": _TRUE, "valid": _TRUE, "questionable": _FALSE}  # header -> good values
+_BELOW_RANGE = r"^\s*<=?\s*\d[\d.,]*\s*$"
 
 
 class Readings(NamedTuple):
@@ -32,181 +40,194 @@ class Readings(NamedTuple):
     tag: str
     clock: Array  # seconds since 1970 on the clock as written
     offset: Array | None  # that clock's lead on UTC, where the file states it
-    values: Array  # NaN or infinite where blank or bad
+    values: Array  # NaN where blank or bad
     blank: Mask
     remarks: list[str]  # what the bad ones said
     units: set[str]  # that stand in their cells or beside them
 
 
-class SeriesReader:
-    def __init__(self, sheet: SeriesSheet, source: TableSource, good_quality: Sequence[str]) -> None:
-        self.sheet, self.source, self.reading, self.layout = (
-            sheet,
-            source,
-            sheet.reading,
-            sheet.reading.layout,
-        )
-        self.good = set(map(words, good_quality)) or set(_GOOD)
-        self.scale_is_known = self.quality_is_stated = bool(good_quality)
-        self.filters = row_filters(self.layout, source)
-        self.decimal: str | None = source.decimal
-        self.share_done = 0.0
-        self._cell_units: set[str] = set()
+@dataclass
+class Export:
+    sheets: list[ExportSheet]  # oldest first
+    key: str  # of the table of settings that lists the tags and the good qualities
+    surveyed: bool = False
+    notes: dict[int, list[str]] = field(default_factory=dict)  # of each sheet, by its position
 
-    def _batches(self, columns: set[int]) -> Iterator[Batch]:
+    def survey(self) -> None:
+        self.surveyed = settle_conventions(self.sheets, whole=True)
+
+    def read(
+        self, good_quality: Sequence[str], period: Span | None
+    ) -> Iterator[tuple[ExportSheet, Readings, float]]:
+        """Each piece with its sheet and the share that is done. A faulty row outside the `period` only warns."""
+        for number, sheet in enumerate(self.sheets):
+            reader = _SheetReader(sheet, self, good_quality, period)
+            for block in body_blocks(sheet.layout):
+                for readings in reader.read(block):
+                    yield sheet, readings, (number + block.share_done) / len(self.sheets)
+            reader.finish()
+            self.notes[number] = reader.rows.notes
+
+
+@contextmanager
+def open_export(source: TableSource, schema: Schema, tags: Sequence[str], key: str) -> Iterator[Export]:
+    with opened(source, streamed=True) as files:
+        sheets = propose_export(files, source, schema, tags, f"{key}.tags")
+        surveyed = settle_conventions(sheets, whole=False)
+        for sheet in sheets:
+            sheet.reading.columns = {column: (name, "") for name, column in sheet.layout.columns.items()}
+            sheet.reading.columns |= {
+                c: ("quality", "") for own in sheet.tags.qualities.values() for c in own
+            }
+            sheet.reading.columns |= dict.fromkeys(sheet.tags.unit_columns.values(), ("unit", ""))
+            sheet.reading.doubts = list(sheet.layout.doubts)
+        yield Export(sorted(sheets, key=_first_time) if sheets[1:] else sheets, key, surveyed)
+
+
+def _first_time(sheet: ExportSheet) -> float:
+    top = next(body_blocks(sheet.layout), Block.joined([])).take(slice(50))
+    return float(np.nan_to_num(ExportTimes(sheet).read(top).wall, nan=np.inf).min(initial=np.inf))
+
+
+class _SheetReader:
+    def __init__(
+        self, sheet: ExportSheet, export: Export, good_quality: Sequence[str], period: Span | None
+    ) -> None:
+        self.sheet, self.layout, self.reading, self.export = sheet, sheet.layout, sheet.reading, export
+        self.times, self.rows = ExportTimes(sheet), ExportRows(sheet, period, export.surveyed)
+        self.is_good = {
+            column: good_by(self.layout, column, good_quality, f"{export.key}.good_quality")
+            for own in sheet.tags.qualities.values()
+            for column in own
+        }
+        self.below_range: Counter[str] = Counter()  # an example of each block -> how many
+        self.tags = list(sheet.tags.columns)
+        self.tag_numbers = {identity(tag): number for number, tag in enumerate(self.tags)}
         self.reading.skipped.clear()
-        return batches(self.reading, self.sheet.path, self.source, sorted(columns))
-
-    def _day_first(self, columns: list[int]) -> bool | None:
-        """A file of seconds may run for days before a date shows which way round it is."""
-        if self.source.day_first is not None:
-            return self.source.day_first
-        doubt = ""
-        head = [row.cells[c] for row in self.layout.body for c in columns if len(row.cells) > c]
-        if not any(
-            isinstance(cell, str) and re.match(r"\D{0,10}\d\d?[-/ ]\d\d?[-/ ]", cell) for cell in head
-        ):
-            return None
-        for batch in self._batches(set(columns)):
-            dates = [cell for column in columns for cell in date_parts(batch.columns[column])]
-            if year := year_doubt(dates, None):
-                raise refuse(self.layout.grid.place(), year[1])
-            order, doubtful = day_first_evidence(dates)
-            doubt = doubt or doubtful
-            if order is not None:
-                return order
-        if doubt:
-            raise refuse(self.layout.grid.place(), unknown_order(doubt))
-        return None
-
-    def __iter__(self) -> Iterator[Readings]:
-        with ThreadPoolExecutor(1) as beside:  # hashing a large file takes a tenth as long as reading it
-            digest = beside.submit(fingerprint, self.sheet.path)
-            yield from self._pieces()
-            self.reading.digest = digest.result()
-
-    def _pieces(self) -> Iterator[Readings]:
-        sheet, mapped = self.sheet, self.layout.columns
-        time_columns = [mapped[name] for name in ("date", "time") if name in mapped]
-        self.reading.day_first = self._day_first(time_columns)
         self.reading.used = self.reading.empty_cells = self.reading.left_out = 0
-        times = TimeColumn(self.reading, time_columns)
-        is_long = sheet.is_long
-        wanted = {*time_columns, *sheet.columns.values(), *sheet.qualities.values(), *self.filters}
-        for batch in self._batches(
-            wanted | {mapped[name] for name in ("tag", "unit") if is_long and name in mapped}
-        ):
-            self.share_done = batch.share_done
-            clock, offset = times.read(batch, set(sheet.columns.values()))
-            kept = ~np.isnan(clock)
-            for column, values in self.filters.items():
-                kept &= _matching(batch.columns[column], values)
-            used = np.zeros(len(clock), bool)
-            for tag, column in sheet.columns.items():
-                rows = kept & _matching(batch.columns[mapped["tag"]], {identity(tag)}) if is_long else kept
-                used |= rows
-                if rows.any():
-                    yield self._readings(tag, batch, column, rows, clock, offset)
-            self.reading.used += int(used.sum())
-            self.reading.left_out += int((~used & ~np.isnan(clock)).sum())
+        self.reading.times = self.times.reader
 
-    def _readings(
-        self, tag: str, batch: Batch, column: int, rows: Mask, clock: Array, offset: Array | None
-    ) -> Readings:
-        every = rows.all()
-        cells = batch.columns[column] if every else _filtered(batch.columns[column], rows)
-        self._cell_units = set()
-        values, blank, remarks = self._numbers(cells, column)
-        if self.sheet.is_long and "unit" in self.layout.columns:
-            beside = coded(_filtered(batch.columns[self.layout.columns["unit"]], rows))[1]
-            self._cell_units.update(as_text(unit) for unit in beside if not is_empty(unit))
-        if tag in self.sheet.qualities:
-            codes, states = coded(_filtered(batch.columns[self.sheet.qualities[tag]], rows))
-            bad = self._bad(states, self.sheet.qualities[tag])
-            values = np.where(bad[codes], np.nan, values)
-            blank = blank & ~bad[codes]
-            remarks += [as_text(state) for state, is_bad in zip(states, bad, strict=True) if is_bad]
-        self.reading.empty_cells += int(blank.sum())
-        return Readings(
-            tag,
-            clock if every else clock[rows],
-            None if offset is None else offset[rows],
+    def read(self, block: Block) -> Iterator[Readings]:
+        layout, stamps = self.layout, self.times.read(block)
+        kept = self.rows.readings(block, stamps)
+        dated = int(np.count_nonzero(kept))
+        for column, wanted in layout.filters.items():
+            kept &= block[column].is_in(wanted)
+        ends = None
+        rows: Index | slice = slice(None) if kept.all() else np.flatnonzero(kept)
+        if is_long(layout):
+            # One sort a block, so that the time taken does not grow with the number of tags.
+            tags = block[layout.columns["tag"]].each(
+                lambda cell: self.tag_numbers.get(identity(as_text(cell)), -1),
+                np.int16 if len(self.tags) < 2**15 else np.intp,
+            )
+            rows = np.flatnonzero(kept & (tags >= 0))
+            rows = rows[np.argsort(tags[rows], kind="stable")]
+            ends = np.cumsum(np.bincount(tags[rows], minlength=len(self.tags)))
+        clock, offset = stamps.wall[rows], stamps.offset[rows]
+        self.reading.used += len(clock)
+        self.reading.left_out += dated - len(clock)
+        if not len(clock):
+            return
+        stated = None if np.isnan(offset).all() else offset
+        if ends is None:
+            for tag, column in self.sheet.tags.columns.items():
+                values, blank, remarks, units = self._numbers(block, column, rows)
+                said = list(dict.fromkeys(remarks.values()))
+                yield Readings(
+                    tag, clock, stated, values, blank, said, set() if units is None else set(units[1]) - {""}
+                )
+        else:
+            yield from self._by_tag(block, rows, ends, clock, stated)
+
+    def _by_tag(
+        self, block: Block, rows: Index | slice, ends: Index, clock: Array, offset: Array | None
+    ) -> Iterator[Readings]:
+        values, blank, remarks, units = self._numbers(block, self.rows.values[0], rows)
+        starts = np.append(0, ends[:-1])
+        said: list[dict[str, None]] = [{} for _ in self.tags]
+        for owner, remark in zip(
+            np.searchsorted(ends, list(remarks), "right").tolist(), remarks.values(), strict=True
+        ):
+            said[owner][remark] = None
+        typed: list[set[str]] = [set() for _ in self.tags]
+        if units is not None:
+            changes = np.union1d(np.flatnonzero(np.diff(units[0])) + 1, starts[starts < ends])
+            for owner, code in zip(
+                np.searchsorted(ends, changes, "right").tolist(), units[0][changes].tolist(), strict=True
+            ):
+                typed[owner].update(filter(None, [units[1][code]]))
+        for number, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+            if start < end:
+                own = slice(start, end)
+                stated = None if offset is None else offset[own]
+                yield Readings(
+                    self.tags[number],
+                    clock[own],
+                    stated,
+                    values[own],
+                    blank[own],
+                    list(said[number]),
+                    typed[number],
+                )
+
+    def _numbers(
+        self, block: Block, column: int, rows: Index | slice
+    ) -> tuple[Array, Mask, dict[int, str], tuple[Index, list[str]] | None]:
+        """The values, the blanks, what some bad ones said (by position), and their units if any has one."""
+        layout, cells = self.layout, block[column].take(rows)
+        numbers = read_numbers(cells, layout.decimals[column])
+        if (numbers.doubtful.any() or numbers.contradicted) and not self.export.surveyed:
+            raise ThinkAgainError
+        if numbers.doubtful.any():
+            at = int(numbers.doubtful.argmax())
+            found = doubtful_number(layout, column, cells[at])
+            raise refusal(replace(found, place=layout.place(block.numbers[rows][at], column=column)))
+        values, blank, remarks = numbers.values, numbers.empty, {}
+        if np.isnan(values).any():
+            blank = ~cells.filled
+            if (below := cells.matches(_BELOW_RANGE)).any():
+                values[below] = 0.0
+                self.below_range[as_text(cells[int(below.argmax())])] += int(below.sum())
+            remarks = _some_texts(cells, np.isnan(values) & ~numbers.empty)
+        for quality in self.sheet.tags.qualities.get(column, ()):
+            states = block[quality].take(rows)
+            if (bad := ~states.each(self.is_good[quality])).any():
+                values, blank = np.where(bad, np.nan, values), blank & ~bad
+                remarks |= _some_texts(states, bad)
+        self.reading.empty_cells += int(np.count_nonzero(blank))
+        beside = None
+        if numbers.units is not None:
+            beside = Cells.of(numbers.units.tolist())
+        elif column in self.sheet.tags.unit_columns:
+            beside = block[self.sheet.tags.unit_columns[column]].take(rows)
+        if beside is None:
+            return values, blank, remarks, None
+        codes, units = beside.distinct
+        return (
             values,
             blank,
             remarks,
-            self._cell_units - {""},
+            (codes, ["" if is_empty(unit) else respelt(shown(unit)) for unit in units]),
         )
 
-    def _bad(self, states: list[Cell], column: int) -> Mask:
-        spelt = [words(as_text(state)) for state in states]
-        flag = None if self.quality_is_stated else _FLAGS.get(self.layout.headers[column].key)
-        self.scale_is_known |= not {"192", "100"}.isdisjoint(spelt)
-        if not (flag or self.scale_is_known or {"0", "1", "true", "false"}.isdisjoint(spelt)):
-            raise refuse(
-                self.layout.place,
-                "a quality of 0 or 1 is good in some historians and bad in others. "
-                'List the good ones, like good_quality = ["0"].',
-            )
-        return np.array([word not in (flag or self.good) for word in spelt])
-
-    def _numbers(self, cells: Any, column: int) -> tuple[Array, Mask, list[str]]:
-        if (
-            not isinstance(cells, list)
-            and not pa.types.is_string(cells.type)
-            and not pa.types.is_large_string(cells.type)
-        ):
-            values = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            return values, np.isnan(values), []
-        if self.decimal is None:
-            sample = cells if isinstance(cells, list) else cells.slice(0, 5000).to_pylist()
-            self.decimal = self.reading.decimal = decimal_mark(sample, self.layout.grid.separator)
-        if isinstance(cells, list):
-            return self._cell_by_cell(cells, column)
-        digits = pc.replace_substring(cells, ",", ".") if self.decimal == "," else cells
-        try:
-            if self.decimal != ".":
-                raise pa.ArrowInvalid
-            values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
-            return (
-                values,
-                cells.is_null().to_numpy(zero_copy_only=False),
-                [],
-            )
-        except pa.ArrowInvalid:
-            fraction = f"([{self.decimal}][0-9]+)?" if self.decimal else ""
-            plain = pc.fill_null(pc.match_substring_regex(cells, f"^-?[0-9]+{fraction}$"), False)
-        values = pc.cast(pc.if_else(plain, digits, None), pa.float64()).to_numpy(
-            zero_copy_only=False, writable=True
-        )
-        odd, blank = ~plain.to_numpy(zero_copy_only=False), np.zeros(len(values), bool)
-        values[odd], blank[odd], remarks = self._cell_by_cell(_filtered(cells, odd), column)
-        return values, blank, remarks
-
-    def _cell_by_cell(self, cells: Any, column: int) -> tuple[Array, Mask, list[str]]:
-        codes, distinct = coded(cells)
-        values, remarks = np.full(len(distinct), np.nan), []
-        for index, cell in enumerate(distinct):
-            if is_empty(cell):
-                continue
-            try:
-                values[index], unit = read_number(cell, self.decimal)
-                self._cell_units.add(unit)
-            except ValueError as error:
-                if "decimal =" in str(error):
-                    raise refuse(
-                        f"{self.layout.grid.place()}, column '{self.layout.headers[column].text}'", str(error)
-                    ) from None
-                remarks.append(as_text(cell))
-        return values[codes], np.array([cell == "" for cell in distinct], bool)[codes], remarks
+    def finish(self) -> None:
+        self.reading.digest = self.sheet.file.digest()
+        self.reading.doubts = [
+            *self.layout.doubts,
+            *rows_above(self.layout, self.rows.values),
+            *self.rows.doubts(),
+        ]
+        if self.below_range:
+            values = {"count": self.below_range.total(), "cell": next(iter(self.below_range))}
+            self.reading.doubts.append(finding("below-range", self.layout.place(), **values))
 
 
-def _matching(cells: Any, wanted: set[str]) -> Mask:
-    codes, distinct = coded(cells)
-    return np.array([identity(as_text(cell)) in wanted for cell in distinct], bool)[codes]
-
-
-def _filtered(cells: Any, rows: Mask) -> Any:
-    if isinstance(cells, list):
-        kept: list[Cell] = [cell for cell, keep in zip(cells, rows, strict=True) if keep]
-        return kept
-    return cells.filter(pa.array(rows))
+def _some_texts(cells: Cells, rows: Mask) -> dict[int, str]:
+    """What some cells say, by position: each text where it first stands, and where it stands again after a pause."""
+    at = np.flatnonzero(rows)
+    codes, texts = cells.take(at).distinct
+    firsts = (
+        np.flatnonzero(np.append(True, (np.diff(codes) != 0) | (np.diff(at) > 1)))[:2000] if len(at) else at
+    )
+    return {int(at[one]): shown(texts[codes[one]]) for one in firsts}

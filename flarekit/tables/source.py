@@ -3,13 +3,16 @@
 import codecs
 import glob
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from flarekit import measures as m
-from flarekit.errors import suggest
+from flarekit.errors import Remedy, suggest
 from flarekit.model import Context, Model, Name, OneOrMore, Whole, context_of, key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SPANS = ("hour", "day", "month", "year")
 
@@ -37,10 +40,10 @@ class TableSource(Model):
     last_row: Whole | None = key("Last row", "Its number in the file; rows below are not read.", None, ge=1)
     columns: dict[str, Name] = key("Columns", 'Our name = your header. "" says that there is none.', {})
     units: dict[str, str] = key(
-        "Units", "Our column name = its unit. Overrides the header and the title.", {}
+        "Units", "Our column name, or a header = its unit, where the file gives none or a wrong one.", {}
     )
     where: dict[str, OneOrMore[Name]] = key("Keep rows where", "Header = the value or values to keep.", {})
-    ignore: list[Name] = key("Columns to ignore", "Headers to leave unread.", [])
+    ignore: list[Name] = key("Columns to ignore", "Headers to leave unread, or the labels of rows.", [])
     include: list[Name] = key(
         "Count in any case",
         'Labels and headers to count though they look like totals or like other gas: "Total trip".',
@@ -66,6 +69,7 @@ class TableSource(Model):
         "Encoding", "Of a text file; found if left out.", None
     )
     _context: Context = PrivateAttr(Context())
+    _key: str = PrivateAttr("")
 
     @model_validator(mode="before")
     @classmethod
@@ -91,11 +95,27 @@ class TableSource(Model):
         """The files, under the names that results give them."""
         return _find(self.file, self._context)
 
+    def frames(self) -> dict[str, "pd.DataFrame"]:
+        """The DataFrames that were given in place of files."""
+        return {name: self._context.frames[name] for name in self.file if name in self._context.frames}
+
+    def under(self, key: str) -> Self:
+        """The same source, knowing its dotted key in the study, which remedies need."""
+        known = self.model_copy()
+        known._key = key
+        return known
+
+    def remedy(self, setting: str, value: object = None, entry: str = "") -> Remedy:
+        """What is to be listed joins what the setting lists already."""
+        if setting in ("ignore", "include") and isinstance(value, list):
+            value = list(dict.fromkeys([*getattr(self, setting), *value]))
+        return Remedy(self._key, setting, value, entry)
+
 
 def _find(patterns: list[str], context: Context) -> dict[str, Path]:
     found: dict[Path, str] = {}
     problems = []
-    for pattern in patterns:
+    for pattern in (one for one in patterns if one not in context.frames):
         try:
             names = _matches(pattern, context)
         except (OSError, ValueError) as error:

@@ -18,7 +18,7 @@ from flarekit import studies
 from flarekit.errors import Fault, InputError, NoSolutionError
 from flarekit.inputs.document import Document
 from flarekit.result import Progress
-from flarekit.tables.grid import fingerprint
+from flarekit.tables.formats.files import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 from flarekit.workspace.outcome import ENGINE, Outcome
 

@@ -75,13 +75,18 @@ class Work:
 
     def upload(self, table: KeyPath, files: dict[str, bytes], review: bool = True, add: bool = False) -> None:
         copies = dict(self.case.copies(table)) if add else {}
+        repeated = []
         for name, content in files.items():
             stored = self.case.store.add(content)
-            if stored not in copies.values():  # the same file twice would count twice
+            if stored in copies.values():
+                repeated.append(name)
+            else:
                 copies[next(one for one in numbered_names(name) if one not in copies)] = stored
         self.become(self.case.with_files(table, copies))
         if review and table not in self.unreviewed:
             self.unreviewed.append(table)
+        if repeated:
+            self.notice = f"Left out, as the same as another file of this table: {', '.join(repeated)}."
         if review and self.is_example:
             self.notice = (
                 "Every other input is still the example's, with its title and commentary. "
@@ -152,7 +157,7 @@ class Desk:
         about = (
             table,
             case.copies(table),
-            repr([case.get(name) for name in (table[0], "reference", "liquid", "meters")]),
+            repr([case.get(name) for name in (table[0], "reference", "liquid", "meters", "period")]),
         )
         if self._reviewed[0] != about:
             self._reviewed = about, review(case, table)

@@ -8,7 +8,7 @@ from flarekit.flaring.log import read_log
 from flarekit.flaring.model import FlaringStudy
 from flarekit.flaring.periods import Clock, find_zone, parse_period
 from flarekit.recovery.startups import is_startup
-from flarekit.result import Draft, Result, presentation
+from flarekit.result import Result, presentation
 from flarekit.studies import validate
 from flarekit.tables.cells import identity
 from flarekit.workspace.case import Case
@@ -50,7 +50,12 @@ def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Ca
         study = validate(flaring.document, folder, confined=True)
         assert isinstance(study, FlaringStudy)
         clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
-        entries = read_log(study.log, clock, Draft(study.initial_display())).entries if study.log else []
+        log = (
+            read_log(study.log, clock, period=parse_period(study.period) if study.period else None)
+            if study.log
+            else None
+        )
+        entries = log.entries if log and len(log.events) else []
     events = [e for e in entries if identity(e.labels.get("source", "")) in wanted and e.amount > 0]
     trains = sorted({train for entry in entries if (train := entry.labels.get("train"))})
     case = case.changed(("trains",), {name: {} for name in trains})

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from flarekit.flaring.log import LOG
+from flarekit.flaring.meters.read import METER_READINGS
 from flarekit.flaring.meters.recognise import holds_readings
 from flarekit.flaring.streams import STREAMS
 from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS
@@ -13,7 +14,6 @@ from flarekit.pipelines.catalogue import CATALOGUE
 from flarekit.pipelines.route import ROUTE
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.tags import READINGS
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec
 
@@ -57,7 +57,7 @@ _KINDS = {
         },
     ),
     "readings": TableKind(
-        READINGS,
+        METER_READINGS,
         {
             "Time": "Like 2025-01-31 14:30.",
             "Flare meter [Nm3/h]": f"A column a meter, under its tag: a rate or a totaliser. {_ANY_UNIT}",
@@ -98,8 +98,9 @@ def table_kind(table: KeyPath) -> TableKind | None:
 
 def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
     """The schema by which the study will read a table."""
-    if table == ("log",) and case.kind == "flaring" and not case.get("meters") and holds_readings(source):
-        return READINGS
+    may_be_readings = table == ("log",) and case.kind == "flaring" and not case.get("meters", "readings")
+    if may_be_readings and holds_readings(source):
+        return METER_READINGS
     if table == ("nodes",):
         return nodes_schema(LIQUID_LOADS if case.get("liquid") else GAS_LOADS)
     return _KINDS[_name(table)].schema

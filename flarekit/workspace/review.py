@@ -1,43 +1,53 @@
 """How a table's files are understood, even when they cannot be read; and the user's corrections to that."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from itertools import islice
 
+import numpy as np
 from pydantic import ValidationError
 
 from flarekit import measures as m
-from flarekit.display import Display
-from flarekit.errors import Fault, InputError
+from flarekit.display import Display, row_ranges
+from flarekit.errors import Fault, Finding, InputError, Place
+from flarekit.findings import place_in_words
+from flarekit.flaring.meters.read import METER_READINGS
 from flarekit.model import Context
+from flarekit.tables.account import Reading
 from flarekit.tables.cells import Cell, as_text, identity
-from flarekit.tables.dates import Stamp
-from flarekit.tables.grid import Grid, load_grids
-from flarekit.tables.headers import is_unit
-from flarekit.tables.layout import Layout, locate, map_columns
-from flarekit.tables.reader import read_table
-from flarekit.tables.reading import Reading, row_ranges
-from flarekit.tables.records import Record
+from flarekit.tables.formats.files import File, opened
+from flarekit.tables.formats.sheet import Sheet
+from flarekit.tables.headers import AMOUNTS, is_unit
+from flarekit.tables.layout import Layout
+from flarekit.tables.propose.columns import map_columns
+from flarekit.tables.propose.export import ExportSheet, propose_export, settle_conventions
+from flarekit.tables.propose.export_columns import is_long, locate_readings, map_readings
+from flarekit.tables.propose.quantities import find_quantities
+from flarekit.tables.propose.tags import find_tags
+from flarekit.tables.reader import examine, read_with_faults
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.tags import METERED, READINGS, open_series
+from flarekit.tables.table import Table
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import schema_of
 from flarekit.workspace.typed import Units
 
-NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "quantities under this name"
-_MOST_SKIPPED, _MOST_ROWS = 200, 60
+NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "gas, by its header"
+_MOST_SKIPPED, _MOST_ROWS, _TAGS_KEY = 200, 60, "meters.tags"
 
 
 @dataclass(frozen=True)
 class ColumnReview:
-    header: str
+    header: str  # as a setting names it: "#3" where the header is blank or shared
     name: str  # without its unit
     read_as: str
     unit: str
     samples: list[str]
     units: list[str]  # to offer; none for a column of words
+    title: str  # as the file heads it
+    note: str  # whose gas or whose quality it holds
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,8 @@ class SheetReview:
     day_first: bool | None = None
     decimal: str | None = None
     top: dict[int, str] = field(default_factory=dict)  # the first rows, by number
+    header_rows: list[int] = field(default_factory=list)  # with those of groups and units
+    headings: list[str] = field(default_factory=list)  # of every column, those rows joined
 
 
 @dataclass
@@ -69,7 +81,8 @@ class Review:
     sheet_names: list[str] = field(default_factory=list)
     sheets: list[SheetReview] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
+    may_go_on: bool = False  # in spite of faults, as they may lie outside the period
 
 
 def review(case: Case, table: KeyPath) -> Review:
@@ -79,29 +92,24 @@ def review(case: Case, table: KeyPath) -> Review:
             source = TableSource.model_validate(case.get(*table), context=context)
         except ValidationError:  # the form shows which choice is wrong
             source = TableSource.model_validate(list(case.copies(table)), context=context)
+        source = source.under(".".join(map(str, table)))
         schema = schema_of(case, table, source)
         found = Review(any(one.kind == "date" for one in schema.fields))
         tags = list(_tags(case, table))
-        readings: list[Reading] = []
-        records: list[Record] = []
-        grids: list[Grid] = []
         try:
-            name, path = next(iter(source.paths().items()))
-            grids = load_grids(name, path, source, head_only=True)
-            found.sheet_names = [grid.sheet for grid in grids if grid.sheet]
-            if schema is READINGS:
-                readings = _meter_readings(source, tags)
-            else:
-                read = read_table(source, schema)
-                readings, records = read.readings, read.records
+            with opened(source, streamed=True, hashed=False) as files:
+                found.sheet_names = [one.place.sheet for one in files[0].sheets if one.place.sheet]
+                try:
+                    if schema is METER_READINGS:
+                        _review_export(found, files, source, tags)
+                    else:
+                        _review_table(found, read_with_faults(source, schema))
+                except InputError as error:
+                    found.faults = error.faults
+                    found.may_go_on = bool(found.sheets and case.get("period"))
+                    found.sheets = found.sheets or _attempt(files, schema, source, tags, error.faults[0])
         except InputError as error:
-            found.faults = error.faults
-        for reading in readings:
-            own = [record for record in records if record.reading is reading]
-            found.sheets.append(_sheet(reading, schema, source, own))
-            found.doubts += [Display().say(message) for _, message in reading.doubts]
-        if found.faults and (partial := _attempt(grids, schema, source, found.faults)):
-            found.sheets = [_sheet(partial, schema, source, [])]
+            found.faults = found.faults or error.faults
     return found
 
 
@@ -110,65 +118,124 @@ def _tags(case: Case, table: KeyPath) -> dict[str, object]:
     return tags if isinstance(tags, dict) else {}
 
 
-def _meter_readings(source: TableSource, tags: list[str]) -> list[Reading]:
-    sheets = open_series(source, tags)
-    for sheet in (sheet for sheet in sheets if not sheet.is_long):
-        sheet.reading.columns |= {column: (METER, sheet.units[tag]) for tag, column in sheet.columns.items()}
-    return [sheet.reading for sheet in sheets]
+def _review_table(found: Review, table: Table) -> None:
+    for number, reading in enumerate(table.readings):
+        used = None if table.faulty[table.sheets == number].any() else reading.used
+        found.sheets.append(replace(_sheet(reading, {}), used=used, dates=_dates(table, number)))
+        found.doubts += reading.doubts
+    table.settle_faults()
 
 
-def _attempt(grids: list[Grid], schema: Schema, source: TableSource, faults: list[Fault]) -> Reading | None:
-    """The columns of the sheet at fault, as far as they can be told, so that the user can correct them."""
-    filled = [grid for grid in grids if any(cell != "" for row in grid.rows for cell in row.cells)]
-    if not filled:
-        return None
-    grid = max(filled, key=lambda one: (one.place() in faults[0].place, len(one.rows)))
-    wordiest = max(
-        grid.rows[:_MOST_ROWS],
-        key=lambda row: sum(isinstance(cell, str) and cell[:1].isalpha() for cell in row.cells),
-    )
-    layout = locate(grid, schema, source) or locate(
-        grid, schema, source.model_copy(update={"header_row": wordiest.number})
-    )
+def _dates(table: Table, sheet: int) -> str:
+    columns = [table.stamps(one.name) for one in table.schema.fields if one.kind == "date"]
+    own = [one.wall[one.dated & (table.sheets == sheet)] for one in columns]
+    seconds = np.concatenate([np.empty(0), *own])
+    ends = (seconds.min(), seconds.max()) if len(seconds) else ()
+    days = (date(1970, 1, 1) + timedelta(seconds=float(end)) for end in ends)
+    return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
+
+
+def _review_export(found: Review, files: list[File], source: TableSource, tags: list[str]) -> None:
+    """Only the layout, for which the top of an export is mostly enough. Its readings are left to the run."""
+    sheets = propose_export(files, source, METER_READINGS, tags, _TAGS_KEY)
+    settle_conventions(sheets, whole=False)
+    found.sheets = list(map(_export_sheet, sheets))
+    found.doubts = [doubt for sheet in sheets for doubt in sheet.layout.doubts]
+
+
+def _export_sheet(sheet: ExportSheet) -> SheetReview:
+    layout, tags, notes = sheet.layout, sheet.tags, {}
+    columns = sheet.reading.columns = {column: (name, "") for name, column in layout.columns.items()}
+    if is_long(layout):
+        columns[layout.columns["value"]] = (
+            "value",
+            ", ".join(filter(None, dict.fromkeys(tags.units.values()))),
+        )
+        names = [*list(tags.columns)[:4], *["…"] * (len(tags.columns) > 4)]
+        notes[layout.columns["tag"]] = f"meters: {', '.join(names) or 'none'}"
+    else:
+        columns |= {column: (METER, tags.units[tag]) for tag, column in tags.columns.items()}
+    for quality in {quality for own in tags.qualities.values() for quality in own}:
+        judged = [layout.headers[column].name for column, own in tags.qualities.items() if quality in own]
+        columns[quality] = ("quality", "")
+        if not is_long(layout):
+            notes[quality] = f"quality of {judged[0] if len(judged) == 1 else f'{len(judged)} meters'}"
+    return _sheet(sheet.reading, notes)
+
+
+def _attempt(
+    files: list[File], schema: Schema, source: TableSource, tags: list[str], fault: Fault
+) -> list[SheetReview]:
+    """The columns of the sheet at fault, as far as its top tells, so that the user can correct them."""
+    place = fault.finding.place if fault.finding else Place()
+    file = next((one for one in files if one.name == place.file), files[0])
+    try:
+        whole = max(file.sheets, key=lambda one: (one.place.sheet == place.sheet, len(one.head)))
+        layout = _examined(replace(whole, blocks=lambda: islice(whole.blocks(), 2)), schema, source, tags)
+    except InputError:
+        return []
     if layout is None:
-        return None
+        return []
+    # A choice that does not fit this file must not hide the columns among which to choose anew.
     present = {
-        name: h
-        for name, h in source.columns.items()
-        if name in schema and (not h or layout.find(h) is not None)
+        name: header
+        for name, header in source.columns.items()
+        if name in schema and (not header or layout.find(header) is not None)
     }
+    layout.source = source.model_copy(update={"columns": present, "units": {}, "where": {}})
     with contextlib.suppress(InputError):
-        map_columns(layout, schema, source.model_copy(update={"columns": present, "units": {}}))
-    reading = Reading(layout)
-    reading.columns = {column: (name, "") for name, column in layout.columns.items()}
-    return reading
+        if schema is METER_READINGS:
+            map_readings(layout, times_repeat=False)
+            layout.source = source
+            return [_export_sheet(ExportSheet(Reading(layout), find_tags(layout, tags, {}, _TAGS_KEY), file))]
+        map_columns(layout)
+        find_quantities(layout)
+    layout.source = source
+    read = [*layout.columns.values(), *(layout.spread.values if layout.spread else ())]
+    columns = {column: (layout.field_of(column), "") for column in read}
+    columns |= dict.fromkeys(layout.spread.totals if layout.spread else (), ("total", ""))
+    return [_sheet(Reading(layout, columns=columns), {})]
 
 
-def _sheet(reading: Reading, schema: Schema, source: TableSource, records: list[Record]) -> SheetReview:
-    layout = reading.layout
-    columns = [_column(reading, index, schema, source) for index, h in enumerate(layout.headers) if h.text]
-    extra = [METER] if schema is READINGS else [SPREAD] * bool(schema.across)
-    meanings = [NOT_READ, *(one.name for one in schema.fields), *extra]
-    stamps = sorted(
-        value.moment.date()
-        for record in records
-        for value in record.values.values()
-        if isinstance(value, Stamp) and value.precision != "clock"
-    )
-    ends = dict.fromkeys(f"{day.day} {day:%B %Y}" for day in stamps[:1] + stamps[-1:])
-    top = {row.number: _line(row.cells) for row in layout.grid.rows[:_MOST_ROWS] if _line(row.cells)}
+def _examined(sheet: Sheet, schema: Schema, source: TableSource, tags: list[str]) -> Layout | None:
+    """Under the header that the reader finds, or else under the row with the most words."""
+    rows = [row for row in sheet.head[:_MOST_ROWS] if _line(row.cells)]
+    if not rows:
+        return None
+    with contextlib.suppress(InputError):
+        if schema is METER_READINGS:
+            found = locate_readings(sheet, schema, source, tags).header_row
+            source = source.model_copy(update={"header_row": found})
+        return examine(sheet, schema, source)[0]
+    wordiest = max(rows, key=lambda row: sum(map(_is_word, row.cells)))
+    return examine(sheet, schema, source.model_copy(update={"header_row": wordiest.number}))[0]
+
+
+def _is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell[:1].isalpha()
+
+
+def _sheet(reading: Reading, notes: dict[int, str]) -> SheetReview:
+    layout, schema = reading.layout, reading.layout.schema
+    columns = [
+        _column(reading, index, notes.get(index, ""))
+        for index, header in enumerate(layout.headers)
+        if header.text or layout.contents[index].samples
+    ]
+    extra = [METER] if schema is METER_READINGS else [SPREAD] * bool(schema.across)
+    marks = set(filter(None, layout.decimals.values()))
     return SheetReview(
-        layout.grid.place(),
-        layout.grid.sheet,
-        layout.header_row.number,
+        place_in_words(layout.sheet.place),
+        layout.sheet.place.sheet,
+        layout.header_row,
         columns,
-        meanings,
-        reading.used if records else None,
-        [_skipped(layout, reason, rows) for reason, rows in reading.skipped.items() if rows],
-        " to ".join(ends),
-        reading.day_first,
-        reading.decimal,
-        top,
+        [NOT_READ, *(one.name for one in schema.fields), *extra],
+        skipped=[_skipped(reading, reason, rows) for reason, rows in reading.skipped.items() if rows],
+        day_first=layout.day_first,
+        decimal=marks.pop() if len(marks) == 1 else None,
+        top={row.number: _line(row.cells) for row in layout.sheet.head[:_MOST_ROWS] if _line(row.cells)},
+        header_rows=[row.number for row in layout.header_rows],
+        headings=[header.text for header in layout.headers],
     )
 
 
@@ -176,31 +243,33 @@ def _line(cells: list[Cell]) -> str:
     return " | ".join(as_text(cell) for cell in cells if cell != "")
 
 
-def _column(reading: Reading, index: int, schema: Schema, source: TableSource) -> ColumnReview:
+def _column(reading: Reading, index: int, note: str) -> ColumnReview:
     layout, header = reading.layout, reading.layout.headers[index]
+    schema, spread, stated = layout.schema, layout.spread, layout.source.units
+    own = header.text if header.text and layout.find(header.text) == index else f"#{index + 1}"
+    name = header.name if header.name and layout.find(header.name) == index else own
     meaning, unit = reading.columns.get(index, (NOT_READ, ""))
     measures = schema[meaning].measures if meaning in schema else ()
-    if meaning == METER or (schema is READINGS and meaning == "value"):
-        measures = METERED
-    stated = source.units.get(header.text) or source.units.get(meaning)
-    unit = unit or stated or (header.unit if measures and is_unit(header.unit) else "")
+    if schema is METER_READINGS and meaning in (METER, "value"):
+        measures, unit = AMOUNTS, stated.get(own) or stated.get(name) or stated.get(meaning) or unit
+    unit = unit or stated.get(own) or stated.get(meaning) or ""
+    unit = unit or (header.unit if measures and is_unit(header.unit) else "")
     if meaning == "total":
         meaning = TOTAL
-    elif meaning in schema and layout.columns.get(meaning) != index and schema.across:
-        meaning = SPREAD
-    units = [m.unit_of(measure, name).symbol for measure in measures for name in measure.suggestions]
-    samples = [as_text(cell).removesuffix(" 00:00:00") for cell in islice(layout.filled(index), 3)]
-    return ColumnReview(header.text, header.name, meaning, unit, samples, list(dict.fromkeys(units)))
+    elif spread and index in spread.values:
+        meaning, heading = SPREAD, spread.values[index]
+        note = f"{spread.across}: {heading}" if heading and isinstance(heading, str) else ""
+    units = dict.fromkeys(m.unit_of(one, usual).symbol for one in measures for usual in one.suggestions)
+    samples = [cell.removesuffix(" 00:00:00") for cell in layout.contents[index].texts[:3]]
+    return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note)
 
 
-def _skipped(layout: Layout, reason: str, rows: list[int]) -> SkippedRows:
-    wanted = set(rows[:_MOST_SKIPPED])
-    labels = (
-        next((cell for cell in row.cells if isinstance(cell, str) and cell[:1].isalpha()), "")
-        for row in layout.body
-        if row.number in wanted
-    )
-    return SkippedRows(reason, len(rows), row_ranges(rows), [one for one in dict.fromkeys(labels) if one])
+def _skipped(reading: Reading, reason: str, numbers: list[int]) -> SkippedRows:
+    block = reading.block
+    rows = block.take(np.flatnonzero(np.isin(block.numbers, numbers[:_MOST_SKIPPED]))).rows() if block else []
+    labels = dict.fromkeys(as_text(next(filter(_is_word, row.cells), "")) for row in rows)
+    why = Display(labels=True).say(reason)
+    return SkippedRows(why, len(numbers), row_ranges(numbers), list(filter(None, labels)))
 
 
 def _setting(case: Case, table: KeyPath, name: str) -> dict[str, str]:

@@ -1,20 +1,24 @@
 """Editing a table's own cells. The copy keeps the file's titles and format, and so is read the same way."""
 
+import contextlib
 import csv
 import io
 import re
-from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 from pydantic import ValidationError
 
-from flarekit.errors import InputError
+from flarekit.errors import InputError, Place
+from flarekit.findings import place_in_words
 from flarekit.model import Context
 from flarekit.tables.cells import Cell, as_text
-from flarekit.tables.grid import Grid, Row, load_grids
-from flarekit.tables.layout import padded
+from flarekit.tables.formats.files import opened
+from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.source import TableSource
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath
@@ -22,6 +26,20 @@ from flarekit.workspace.grids import Edits, edited_rows
 from flarekit.workspace.layouts import TableKind
 
 MOST_ROWS, _MOST_BYTES = 20_000, 3_000_000
+_MOMENT = re.compile(r"(19|[2-9]\d)\d\d-\d\d-\d\d( \d\d:\d\d(:\d\d(\.\d{3})?)?)?")
+_CLOCK = re.compile(r"(\d{2,6}):([0-5]\d):([0-5]\d(?:\.\d{3})?)")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sheet with all its rows in hand."""
+
+    about: Sheet
+    rows: list[Row]
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "Grid":
+        return cls(sheet, list(chain.from_iterable(block.rows() for block in sheet.blocks())))
 
 
 @dataclass(frozen=True)
@@ -33,10 +51,14 @@ class Cells:
     header_row: int
     decimal: str = "."
     with_header: bool = False
+    header_rows: Sequence[int] = ()  # where the header has several
+    names: Sequence[str] = ()  # of the columns, from all those rows
 
     @classmethod
     def new(cls, table: KeyPath, kind: TableKind) -> "Cells":
-        grid = Grid(f"{table[-1]}.csv", "", [Row(1, list(kind.starters))], separator="\t", encoding="")
+        grid = Grid(
+            Sheet(Place(f"{table[-1]}.csv"), lambda: iter(()), separator="\t"), [Row(1, list(kind.starters))]
+        )
         return cls([grid], grid, 1)
 
     @classmethod
@@ -48,17 +70,19 @@ class Cells:
         try:
             with case.folder() as folder:
                 source = TableSource.model_validate(case.get(*table), context=Context(folder, confined=True))
-                sheets = load_grids(*next(iter(source.paths().items())), source)
+                with opened(source, hashed=False) as files:
+                    sheets = list(map(Grid.of, files[0].sheets))
         except (InputError, ValidationError):
             return None
-        sheet = next((grid for grid in sheets if grid.place() == place or not place), None)
-        if sheet is None or len(sheet.rows) > MOST_ROWS:
+        sheet = next((grid for grid in sheets if place in ("", place_in_words(grid.about.place))), None)
+        if sheet is None or not 0 < len(sheet.rows) <= MOST_ROWS:
             return None
         return cls(sheets, sheet, header_row, source.decimal or ".")
 
     @property
     def _first(self) -> int:
-        return self.header_row + (not self.with_header)
+        numbers = self.header_rows or [self.header_row]
+        return min(numbers) if self.with_header else max(numbers) + 1
 
     @property
     def _rows(self) -> list[Row]:
@@ -67,7 +91,11 @@ class Cells:
     @property
     def headings(self) -> dict[str, str]:
         header = next((row.cells for row in self.sheet.rows if row.number == self.header_row), [])
-        named = {} if self.with_header else dict(zip(self.columns, map(as_text, header), strict=False))
+        named = (
+            {}
+            if self.with_header
+            else dict(zip(self.columns, self.names or map(as_text, header), strict=False))
+        )
         return {letter: named.get(letter) or letter for letter in self.columns}
 
     @property
@@ -80,7 +108,7 @@ class Cells:
 
     def frame(self) -> pd.DataFrame:
         columns = self.columns
-        cells = [[self._text(cell) or None for cell in padded(row, len(columns))] for row in self._rows]
+        cells = [[self._text(cell) or None for cell in row.padded(len(columns))] for row in self._rows]
         return pd.DataFrame(cells, columns=columns, dtype="string")
 
     def _text(self, cell: Cell) -> str:
@@ -88,56 +116,82 @@ class Cells:
 
     def file_after(self, edits: Edits) -> tuple[str, bytes]:
         columns = self.columns
-        before = [dict(zip(columns, padded(row, len(columns)), strict=True)) for row in self._rows]
+        before = [dict(zip(columns, row.padded(len(columns)), strict=True)) for row in self._rows]
+        edited = list(edited_rows(before, edits))
         rows = [
             [(({} if number is None else before[number]) | cells).get(column, "") for column in columns]
-            for number, cells in edited_rows(before, edits)
+            for number, cells in edited
         ]
         rows = [["" if cell is None else cell for cell in row] for row in rows]
         filled = (index + 1 for row in rows for index, cell in enumerate(row) if cell != "")
         width = max([len(columns) - self.with_header, *filled])
+        about, old = self.sheet.about, self._rows
         above = {row.number: row.cells for row in self.sheet.rows if row.number < self._first}
-        rows = [*(above.get(number, []) for number in range(1, self._first)), *(r[:width] for r in rows)]
-        stem = re.sub(r"-edited(-\d+)?$", "", Path(self.sheet.file).stem) + "-edited" * bool(
+        top = range(min(1, self.sheet.rows[0].number), self._first)
+        rows = [*(above.get(number, []) for number in top), *(row[:width] for row in rows)]
+        stem = re.sub(r"-edited(-\d+)?$", "", Path(about.place.file).stem) + "-edited" * bool(
             self.sheet.rows[1:]
         )
-        if not self.sheet.separator:
-            sheets = [(g, rows if g is self.sheet else [row.cells for row in g.rows]) for g in self.sheets]
-            return f"{stem}.xlsx", _workbook(sheets)
+        if not about.separator:
+            origins = [*top, *(None if at is None else old[at].number for at, _ in edited)]
+            own = Grid(_renumbered(about, origins), [Row(*one) for one in enumerate(rows, 1)])
+            return f"{stem}.xlsx", _workbook([own if one is self.sheet else one for one in self.sheets])
         text = io.StringIO()
-        separator = self.sheet.separator.replace(" ", "\t")
+        separator = about.separator.replace(" ", "\t")
         csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
         try:
-            return f"{stem}.csv", text.getvalue().encode(self.sheet.encoding or "utf-8")
+            return f"{stem}.csv", text.getvalue().encode(about.encoding or "utf-8")
         except UnicodeEncodeError:
             return f"{stem}.csv", text.getvalue().encode("utf-8-sig")
 
 
-def _workbook(sheets: list[tuple[Grid, list[list[Cell]]]]) -> bytes:
+def _renumbered(sheet: Sheet, origins: list[int | None]) -> Sheet:
+    """Merged and hidden rows follow their cells. `origins` has each row's number before the edit."""
+    now = {old: new for new, old in enumerate(origins, 1) if old is not None}
+    # The reader has copied a label that is merged down into each row, where it can now be edited.
+    merged = [
+        one._replace(top=now[one.top], bottom=now[one.top])
+        for one in sheet.merged
+        if one.top in now and one.right > one.left
+    ]
+    return replace(
+        sheet, merged=merged, hidden_rows=frozenset(now[old] for old in sheet.hidden_rows if old in now)
+    )
+
+
+def _stored(cell: Cell) -> Cell | date | timedelta:
+    """The reader gives a workbook's dates and times as text, and a spreadsheet must get them back as such."""
+    if isinstance(cell, str) and _MOMENT.fullmatch(cell):
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
+    if isinstance(cell, str) and (clock := _CLOCK.fullmatch(cell)):
+        return timedelta(hours=int(clock[1]), minutes=int(clock[2]), seconds=float(clock[3]))
+    return cell
+
+
+def _workbook(grids: list[Grid]) -> bytes:
     import xlsxwriter
 
     content = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(content, options) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # the same cells give the same file
-        patterns = {
-            datetime: "yyyy-mm-dd hh:mm:ss",
-            date: "yyyy-mm-dd",
-            time: "hh:mm:ss",
-            timedelta: "[h]:mm:ss",
-        }
+        patterns = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", timedelta: "[hh]:mm:ss"}
         formats = {kind: book.add_format({"num_format": pattern}) for kind, pattern in patterns.items()}
-        for grid, rows in sheets:
-            sheet = book.add_worksheet(grid.sheet[:31] or None)
-            if grid.hidden:
+        for grid in grids:
+            sheet = book.add_worksheet(grid.about.place.sheet[:31] or None)
+            if grid.about.hidden:
                 sheet.hide()
-            for number, row in enumerate(rows):
-                for column, cell in enumerate(row):
-                    if isinstance(cell, str):
-                        if cell:
-                            sheet.write_string(number, column, cell)
-                    elif isinstance(cell, datetime) and cell.tzinfo:
-                        sheet.write_string(number, column, cell.isoformat())
-                    else:
-                        sheet.write(number, column, cell, formats.get(type(cell)))
+            for top, left, bottom, right in grid.about.merged:
+                if (top, left) != (bottom, right):
+                    with contextlib.suppress(xlsxwriter.exceptions.OverlappingRange):
+                        sheet.merge_range(top - 1, left, bottom - 1, right, "")
+            for number in grid.about.hidden_rows:
+                sheet.set_row(number - 1, options={"hidden": True})
+            for number, row in grid.rows:
+                for column, cell in enumerate(map(_stored, row)):
+                    if not isinstance(cell, str):
+                        sheet.write(number - 1, column, cell, formats.get(type(cell)))
+                    elif cell:
+                        sheet.write_string(number - 1, column, cell)
     return content.getvalue()

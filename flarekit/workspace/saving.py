@@ -16,7 +16,7 @@ from flarekit.inputs import document as documents
 from flarekit.model import Context
 from flarekit.reports.export import write_whole
 from flarekit.studies import kind_of
-from flarekit.tables.grid import fingerprint
+from flarekit.tables.formats.files import fingerprint
 from flarekit.tables.source import TableSource
 from flarekit.workspace.case import Case, Store, numbered_names, plain_name
 from flarekit.workspace.tomltext import as_toml

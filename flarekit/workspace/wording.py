@@ -5,41 +5,41 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from flarekit.errors import Fault
+from flarekit.display import Display, row_ranges
+from flarekit.errors import Fault, Finding
+from flarekit.findings import sentence, words_of
+from flarekit.language import text
+from flarekit.result import Result, labelled
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 
 _CHOICES = {"en": "English", "fr": "French", "study": "As typed", "field": "US field"}
-_MOST_ROWS_NAMED = 6
+# For messages that are plain text. A finding is worded from its data.
 _FILE_TALK: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"Add log = .*", "Upload one."),
-    (r"Name your headers with columns = \{.*?\}", "Say what each column is, under “Read as”"),
-    (r'(choose with |set )columns = \{ (\w+) = "" \}', r"set the \2 column to “not read”"),
-    (r'or \{ (\w+) = "" \}', r"or else the \1 column"),
-    (r"(Name it|Choose) with columns = \{ (\w+) = .*?\}", r"Choose “\2” for its column, under “Read as”"),
-    (r"(name (it|the column) with )?columns = \{ (\w+) = .*?\}", r"choose “\3” for it under “Read as”"),
-    (r"Set day_first = true or day_first = false", "Choose which under “Dates”"),
-    (r"set day_first = true if the day comes first", "choose “Day first” under “Dates”"),
-    (r'Set decimal = "\." or decimal = ","', "Choose which under “Decimal mark”"),
-    (r"Say which with units = \{.*?\}", "Choose which under “Unit”"),
-    (r"It can be set with units = \{.*?\}", "Choose it under “Unit”"),
-    (r"set units = \{.*?\}", "choose it under “Unit”"),
-    (r'where = \{ "(.*?)" = "(.*?)" \}', r"`where` \1 is \2"),
     (r'\["[^]]*"\](?= \}|\.$)', lambda listed: "; ".join(re.findall('"([^"]*)"', listed[0]))),
-    (r'where = \{ "(.*?)" = (.*?) \}', r"`where` \1 is \2"),
-    (r"List those to add up, like tags\..*?\}", "List those to add up under meters.tags"),
-    (r", like good_quality = 0", " under good_quality, like 0"),
     (r'\{ bore = "(.*?)" \}', r"give \1 as its `bore`"),
     (r"write \{ price = \.\.\., per = \.\.\. \}", "choose what it is `per`"),
     (r"Write one with --out report\.json", "Open that study, and download its JSON"),
     (r"Give two of flow,", "Give two of `flow`,"),
-    (r"Name the meters, like tags\..*?\}", "Choose “a meter” for each under “Read as”, then its unit"),
-    (r'with sheet = ".*?", or list several', "one under “Sheet”, or every sheet"),
     (r", like sizes = \[.*?\]", ""),
     (r"list (it|them) in `ignore`", "set it to “not read”"),
     (r", with no quotes or unit|, with no quotes| in quotes(?=[,.])", ""),
     (r"^'' does not start with a number.*|^'' is not a mole.*", "this is missing. Fill it in."),
 )
+
+_URGENCY = {"stamp-may-be-end": -2, "meter-gap": -1, "read-as-meters": 1, "no-gas": 1}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A fault or a warning in words, with its finding if it has one."""
+
+    words: str
+    finding: Finding | None = None
+
+
+_URGENCY = {"stamp-may-be-end": -2, "meter-gap": -1, "read-as-meters": 1, "no-gas": 1}
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Problem:
     in_file: bool = False
     unknown_key: bool = False
     is_missing: bool = False  # nothing is wrong yet: the input is only still to be given
+    finding: Finding | None = None
+    language: str = "en"
 
     @property
     def advice(self) -> str:
@@ -124,37 +126,71 @@ def help_text(spec: Spec, kind: str) -> str:
     return in_form_words(" ".join(kept), kind)
 
 
+def display_of(case: Case) -> Display:
+    """Findings read in the app as they do in the study's report."""
+    return Display("fr" if case.get("language") == "fr" else "en", labels=True)
+
+
+def warnings_of(result: Result) -> list[Notice]:
+    """The page shows only the first few unfolded, so those that may move a total come first."""
+    return [
+        Notice(one.message if one.finding else in_form_words(one.message, result.kind), one.finding)
+        for one in sorted(labelled(result).warnings, key=lambda one: _URGENCY.get(one.code, 0))
+    ]
+
+
+def doubts_of(case: Case, doubts: Iterable[Finding]) -> list[Notice]:
+    said = {display_of(case).say(sentence(one)): one for one in doubts}
+    return [Notice(words, one) for words, one in said.items()]
+
+
 def problems(case: Case, faults: list[Fault]) -> list[Problem]:
     tables = {name: table for table in reversed(case.tables()) for name in case.names(table)}
-    found = []
-    for fault in faults:
-        path = case.form.find(case.document, fault.key or fault.place)
-        if path and (holder := case.form.at(path[:-1])) and holder.shape == "list" and holder.fits_a_cell:
-            path = path[:-1]  # several values share one box, and the message quotes the one at fault
-        file = next((name for name in tables if f"{fault.place},".startswith(f"{name},")), None)
-        if file and not (fault.key and path in case.tables()):
-            path = tables[file]
-        place = fault.place if file or not path else case.form.label(path)
-        message = in_form_words(fault.message, case.kind)
-        is_missing = not file and (message.startswith("This is missing") or case.get(*path) in (None, {}))
-        found.append(Problem(path, place, message, file is not None, case.form.at(path) is None, is_missing))
-    return found
+    return [_problem(case, fault, tables) for fault in faults]
+
+
+def _problem(case: Case, fault: Fault, tables: dict[str, KeyPath]) -> Problem:
+    found, display = fault.finding, display_of(case)
+    if found:
+        key, file = fault.key or found.place.key, found.place.file
+    else:
+        key = fault.key or fault.place
+        file = next((name for name in tables if f"{fault.place},".startswith(f"{name},")), "")
+    path = case.form.find(case.document, key)
+    if path and (holder := case.form.at(path[:-1])) and holder.shape == "list" and holder.fits_a_cell:
+        path = path[:-1]  # several values share one box, and the message quotes the one at fault
+    if file in tables and not (fault.key and path in case.tables()):
+        path = tables[file]
+    place = display.say(text("{place}", place=found.place)) if found else fault.place
+    place = place if file or not path else case.form.label(path)
+    if found:
+        message = display.say(words_of(found))
+        message = message[:1].upper() + message[1:]
+        return Problem(path, place, message, bool(file), finding=found, language=display.language)
+    message = in_form_words(fault.message, case.kind)
+    is_missing = not file and (message.startswith("This is missing") or case.get(*path) in (None, {}))
+    return Problem(path, place, message, bool(file), case.form.at(path) is None, is_missing)
 
 
 def gathered(found: Iterable[Problem]) -> list[Problem]:
     """A fault that recurs down a table is told once, so that the drop-down that mends it stays in view."""
-    alike: dict[object, list[tuple[Problem, str]]] = {}
+    alike: dict[object, list[Problem]] = {}
     for number, one in enumerate(found):
-        row = re.search(r", row (\d+)\b", one.place) if one.in_file else None
-        # The cell's own words differ from row to row; the column and the remedy do not.
-        what = (one.place.replace(row[0], ""), re.sub(r"'[^']*'", "", one.message)) if row else number
-        alike.setdefault(what, []).append((one, row[1] if row else ""))
+        what: object = (one.path, one.message) if one.in_file and not one.finding else number
+        if one.finding and (place := one.finding.place).rows:
+            # The cell's own words differ from row to row; the column and the remedies do not.
+            what = (one.finding.name, replace(place, rows=()), repr(one.finding.remedies))
+        alike.setdefault(what, []).append(one)
     told = []
-    for (first, _), *others in alike.values():
-        if len(others) < 2:
-            told += [first, *(one for one, _ in others)]
+    for first, *others in alike.values():
+        rows = {row for one in others if one.finding for row in one.finding.place.rows}
+        if len(others) < 2 or (first.finding and not rows.isdisjoint(first.finding.place.rows)):
+            told += [first, *others]  # faults that share a row, as those of a header do, are no repeats
             continue
-        rows = ", ".join(row for _, row in others[:_MOST_ROWS_NAMED])
-        more = f" and {len(others) - _MOST_ROWS_NAMED:,} more" * (len(others) > _MOST_ROWS_NAMED)
-        told.append(replace(first, message=f"{first.message} Likewise in rows {rows}{more}."))
+        likewise = (
+            text("Likewise in rows {rows}.", rows=row_ranges(rows))
+            if rows
+            else text("Likewise in {count} more places.", count=len(others))
+        )
+        told.append(replace(first, message=f"{first.message} {Display(first.language).say(likewise)}"))
     return told

@@ -1,89 +1,103 @@
-"""Meter readings from CSV to monthly totals, against a plain pandas script; and a long flare log."""
+"""Reading meters and logs, each as a whole process from its start to its monthly totals. All data is synthetic."""
 
 import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-import numpy as np
+STEP = 3  # seconds between the readings of one tag
+YEAR_MINUTES, RUNS = 525_600, 3
+
+# Each script takes the file, and prints its totals and its peak memory.
+PEAK = "import resource; peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3"
+FLAREKIT = """
+import flarekit
+totals = flarekit.run({"kind": "flaring", %s}).tables["by_month"]["volume"].tolist()
+"""
+METERS, LOG = FLAREKIT % '"meters": {"readings": path}', FLAREKIT % '"log": path'
+PANDAS = f"""
 import pandas as pd
-from measure import peak_megabytes, timed
-
-READINGS, LOG_ROWS = (1_000_000, 10_000_000), (10_000, 100_000)
-STEP = 3  # seconds
-
-
-def write_readings(path, count):
-    chance = np.random.default_rng(1)
-    with path.open("w") as file:
-        file.write("time,FT101 [Nm3/h]\n")
-        for first in range(0, count, 100_000):
-            times = np.datetime64("2024-01-01T00:00:00") + STEP * np.arange(first, first + 100_000)
-            rows = zip(times.astype(str).tolist(), chance.lognormal(7, 1, len(times)).tolist(), strict=True)
-            file.write("".join(f"{time},{flow:.2f}\n" for time, flow in rows).replace("T", " "))
+flows = pd.read_csv(path, parse_dates=["time"], index_col="time")["FT101 [Nm3/h]"]
+totals = (flows.iloc[:-1].resample("MS").sum() * {STEP} / 3600).tolist()
+"""
+CALAMINE = """
+from python_calamine import CalamineWorkbook
+totals = [len(CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python())]
+"""
 
 
-def write_log(path, count):
-    chance = np.random.default_rng(2)
-    starts = np.datetime64("2020-01-01T00:00") + np.sort(chance.integers(0, 5 * 525_600, count))
-    columns = {
-        "start": starts,
-        "end": starts + chance.integers(10, 600, count),
-        "source": [f"Source {number}" for number in chance.integers(0, 40, count)],
-        "rate [Nm3/h]": chance.integers(100, 90_000, count),
-    }
-    log = pd.DataFrame(columns)
-    log.to_csv(path, index=False)
-    return (log["rate [Nm3/h]"] * (log["end"] - log["start"]).dt.total_seconds()).sum() / 3600
+def in_turn(*jobs, runs=RUNS):
+    """For each script and file: its totals, its least seconds and its megabytes. The jobs take turns."""
+    results = [[] for _ in jobs]
+    for _ in range(runs):
+        for own, (script, path) in zip(results, jobs, strict=True):
+            whole = (
+                f"import json, sys\npath = sys.argv[1]\n{script}\n{PEAK}\nprint(json.dumps([totals, peak]))"
+            )
+            start = time.perf_counter()
+            done = subprocess.run([sys.executable, "-c", whole, path], check=True, stdout=subprocess.PIPE)
+            totals, megabytes = json.loads(done.stdout)
+            own.append((time.perf_counter() - start, totals, megabytes))
+    return [(totals, seconds, megabytes) for seconds, totals, megabytes in map(min, results)]
 
 
-def by_flarekit(**keys):
-    import flarekit
-
-    return flarekit.run({"kind": "flaring", **keys}).tables["by_month"]["volume"].tolist()
-
-
-def by_pandas(path):
-    flows = pd.read_csv(path, parse_dates=["time"], index_col="time")["FT101 [Nm3/h]"]
-    return (flows.iloc[:-1].resample("MS").sum() * STEP / 3600).tolist()
+def written(writer, path, *arguments):
+    """In a process of its own, whose memory the measured ones do not inherit. Gives the true total."""
+    command = [sys.executable, Path(__file__).with_name("exports.py"), writer, path, *map(str, arguments)]
+    return float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
-JOBS = {
-    "meters": lambda path: by_flarekit(meters={"readings": path}),
-    "log": lambda path: by_flarekit(log=path),
-    "pandas": by_pandas,
-}
+def check(totals, truth):
+    assert abs(sum(totals) / truth - 1) < 1e-9, (sum(totals), truth)
 
 
-def measured(job, path):
-    """The monthly totals, seconds and megabytes of a job, in a process of its own."""
-    done = subprocess.run([sys.executable, __file__, job, path], check=True, stdout=subprocess.PIPE)
-    return json.loads(done.stdout)
-
-
-def main(path):
-    for count in READINGS:
-        write_readings(path, count)
-        (ours, seconds, memory), (plain, plain_seconds, plain_memory) = (
-            measured(job, path) for job in ("meters", "pandas")
+def one_tag(folder):
+    for count in (1_000_000, 10_000_000):
+        truth = written("one_tag", path := folder / "wide.csv", count, STEP)
+        (ours, seconds, memory), (plain, plain_seconds, plain_memory) = in_turn(
+            (METERS, path), (PANDAS, path)
         )
-        np.testing.assert_allclose(ours, plain, rtol=1e-9)
+        check(ours, truth)
+        check(plain, truth)
         print(
             f"{count:,} readings: {seconds:.2f} s and {memory:.0f} MB; pandas {plain_seconds:.2f} s and "
-            f"{plain_memory:.0f} MB; {plain_seconds / seconds:.1f} times as fast, with the same monthly "
-            "totals"
+            f"{plain_memory:.0f} MB; {plain_seconds / seconds:.2f} times as fast"
         )
-    for count in LOG_ROWS:
-        total = write_log(path, count)
-        months, seconds, memory = measured("log", path)
-        np.testing.assert_allclose(sum(months), total, rtol=1e-9)
+
+
+def many_tags(folder, count=4_000_000):
+    paths = {tags: folder / f"long-{tags}.csv" for tags in (20, 200)}
+    truths = [written("many_tags", path, count, tags) for tags, path in paths.items()]
+    few, many = in_turn(*((METERS, path) for path in paths.values()))
+    for (totals, _, _), truth in zip((few, many), truths, strict=True):
+        check(totals, truth)
+    print(
+        f"{count:,} rows of 20 tags: {few[1]:.2f} s; of 200: {many[1]:.2f} s, {many[1] / few[1]:.2f} times as long"
+    )
+
+
+def workbook(folder):
+    truth = written("workbook", path := folder / "year.xlsx", YEAR_MINUTES, 20)
+    (ours, seconds, memory), (_, bare, bare_memory) = in_turn((METERS, path), (CALAMINE, path), runs=2)
+    check(ours, truth)
+    print(
+        f"A year of minutes for 20 tags in xlsx: {seconds:.1f} s and {memory:.0f} MB; calamine alone "
+        f"{bare:.1f} s and {bare_memory:.0f} MB; {seconds / bare:.2f} times as long"
+    )
+
+
+def log(folder):
+    for count in (10_000, 200_000):
+        truth = written("log", path := folder / "log.csv", count)
+        ((months, seconds, memory),) = in_turn((LOG, path))
+        check(months, truth)
         print(f"{count:,} events in a log: {seconds:.2f} s and {memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps([*timed(lambda: JOBS[sys.argv[1]](sys.argv[2]), repeats=2), peak_megabytes()]))
-    else:
-        with tempfile.TemporaryDirectory() as folder:
-            main(Path(folder) / "table.csv")
+    parts = {one.__name__: one for one in (one_tag, many_tags, workbook, log)}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(scratch))

@@ -49,6 +49,22 @@ def test_a_french_log_is_corrected_and_reported_and_next_month_is_one_upload(tab
     assert tab.box("Flow").input_value() == "25000 Cm³/h"  # the median of 10,000 and 40,000
 
 
+def test_a_fault_and_a_warning_are_settled_by_their_buttons(tab, tmp_path):
+    rows = ["date,source,volume [Nm3]", "03/04/2024,Trip,1200", "05/04/2024,Purge,800", "Total,,2000"]
+    (tmp_path / "log.csv").write_text("\n".join([*rows, "05/04/2024,Spare,50"]))
+    tab.go("Flaring")
+    tab.sees("Upload a flare log")
+    tab.upload(tmp_path / "log.csv")
+    tab.sees("may have the day or the month first")
+    tab.press("Set “Dates” to day first")
+    tab.sees("3 April 2024 to 5 April 2024")
+    tab.press("This is right")
+    tab.sees("April 2024: 2,050 Nm³")
+    tab.press("Set “Last row” to 4")
+    tab.sees("April 2024: 2,000 Nm³")
+    assert tab.page.get_by_text("below the last total").count() == 0
+
+
 def test_t100_to_t600_fails_in_the_6_in_header_and_works_in_the_8_in(tab):
     tab.go("Recovery")
     tab.sees("The transfer from T100 to T600")

@@ -55,7 +55,7 @@ def test_how_long_a_rate_lasts(table, settings, nm3):
 @pytest.mark.parametrize(
     ("table", "says"),
     [
-        ("Date,Rate (Nm3/d) // 2024-01-01,1 // 2024-02-01,1", 'span = "day" or "month"'),
+        ("Date,Rate (Nm3/d) // 2024-01-01,1 // 2024-02-01,1", 'span = "month"'),
         ("Month,Rate (Nm3/h),Hours // 2024-01,10,3 // 2024-01,10,", "row 3: the rate has no duration"),
         ("Month,Rate (Nm3/h),Temps de marche (h) // 2024-01,10,3", 'duration = "Temps de marche (h)"'),
         ("Date,Rate (Nm3/month),Duration (h) // 2024-01-13,720,1", "a rate a month"),
@@ -66,7 +66,7 @@ def test_how_long_a_rate_lasts(table, settings, nm3):
         (f"{EVENTS}2024-01-14 10:00,2024-01-13 10:00,A,10", "is before the start"),
         (f"{EVENTS}2024-01-14 10:00,,A,10", "needs a duration or an end"),
         ("Time,Remark,Flow (Nm3/h) // 2024-01-13 10:00,Trip,9 // 2024-01-20 10:00,PSV,1", "needs a duration"),
-        (f"{HEAD}2024-01-13,A,-2", "`correction` column"),
+        (f"{HEAD}2024-01-13,A,-2", "give its reason"),
     ],
 )
 def test_a_row_that_cannot_be_settled_is_refused(table, says):

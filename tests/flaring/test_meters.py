@@ -41,7 +41,11 @@ OSLO = {"time_zone": "Europe/Oslo"}
 )
 def test_historians_layouts(header, spelling, rules):
     result = meters(series(RAMP, header, spelling), **rules)
-    assert (by(result, "month"), doubts(result)) == ({"2024-01": 60}, set())
+    has_more = "bar" in header + spelling or "Record" in header
+    assert (by(result, "month"), doubts(result)) == (
+        {"2024-01": 60},
+        {"column-not-read"} if has_more else set(),
+    )
 
 
 def test_workbook_parquet_and_a_date_written_once():
@@ -383,7 +387,7 @@ def test_a_steady_purge_or_an_idle_flare_is_not_frozen():
         (series(RAMP, "time,Flow (Sm3/h),Mass flow (kg/h)", "{t},{v},{v}"), "the same gas twice"),
         (series(RAMP, "time,Std (Sm3/h),Actual (m3/h)", "{t},{v},{v}"), "the same gas twice"),
         (series([0, 0, 500, 700, 300, *[0] * 12, 100, 0, 0], COUNT), "give the table as the `log`"),
-        ("Month,FQ1 (Nm3) // 2024-01,100 // 2024-02,200", "as the `log`"),
+        ("Month,FQ1 (Nm3) // 2024-01,100 // 2024-02,200", "as the flare log"),
         (series(RAMP) + " // 2042-01-13 04:00,10", "no reading from 2024-01-13 03:00 to 2042"),
         (series(RAMP) + " // 2024-01-32 04:00,10", "row 6: '2024-01-32 04:00' is not a date"),
         (series(RAMP, row="{t:%m/%d/%Y %H:%M},{v}", start=datetime(2024, 3, 4)), "day_first"),
@@ -426,9 +430,11 @@ def test_a_file_too_large_to_hold_is_streamed_to_the_same_total(spelling, monkey
 
 
 def test_files_out_of_order_are_sorted_up_to_a_bound(monkeypatch):
-    files = {"a.csv": series(LONG, start=datetime(2024, 2, 1), hours=1 / 60), "b.csv": series([0, 0])}
-    assert flared(report(files, meters={"readings": "*.csv"})) == sum(LONG[:-1]) / 60
-    monkeypatch.setattr(bounds, "UNSORTED_READINGS", 30_001)
+    files = {  # the odd minutes, and the even ones
+        f"{at}.csv": series(LONG[at::2] * 2, start=datetime(2024, 2, 1, 0, at), hours=2 / 60) for at in (0, 1)
+    }
+    assert flared(report(files, meters={"readings": "*.csv"})) == (2 * sum(LONG) - LONG[-1]) / 60
+    monkeypatch.setattr(bounds, "UNSORTED_READINGS", 50_000)
     assert "Export them oldest first" in refused(report, files, meters={"readings": "*.csv"})
 
 

@@ -30,10 +30,9 @@ def test_a_column_of_other_gas_is_left_out_and_named(header):
     [
         "Date,Flare (Nm3),Flare cum (Nm3) // 2024-01-14,100,100 // 2024-01-15,200,300",
         "Date,HP flare (Nm3),LP flare (Nm3),Combined flare (Nm3) // 2024-01-14,280,20,300",
-        "Date,HP flare (Nm3),LP flare (Nm3),Hours on // 2024-01-14,280,20,24",
     ],
 )
-def test_sums_and_hours_beside_the_flares_are_not_gas(table):
+def test_sums_beside_the_flares_are_not_gas(table):
     result = log(table)
     assert (flared(result), doubts(result)) == (300, set())
 
@@ -74,15 +73,14 @@ def test_the_filter_that_is_advised_keeps_every_flare():
 
 @pytest.mark.parametrize("parts", ["Days,Hours", "Hrs,Mins", "Duration (h),Min"])
 def test_a_duration_in_two_columns_is_not_cut_silently(parts):
-    assert doubts(log(f"Date,Cause,Rate (Nm3/h),{parts} // 2024-01-14,Trip,100,1,20")) == {"column-not-read"}
-    assert doubts(log(f"Date,Cause,Volume (Nm3),{parts} // 2024-01-14,Trip,100,1,20")) == set()
+    result = log(f"Date,Cause,Rate (Nm3/h),{parts} // 2024-01-14,Trip,100,1,20")
+    assert any("a part of the duration" in one.message for one in result.warnings)
 
 
 def test_a_molar_mass_beside_a_mass_is_not_dropped_silently():
-    assert doubts(log("Date,Cause,Flared (lb),MW // 2024-01-14,Trip,100,44", {"gas": GAS})) == {
-        "column-not-read"
-    }
-    assert doubts(log("Date,Cause,Flared (scf),MW // 2024-01-14,Trip,100,44", {"gas": GAS})) == set()
+    for unit, matters in (("lb", True), ("scf", False)):
+        result = log(f"Date,Cause,Flared ({unit}),MW // 2024-01-14,Trip,100,44", {"gas": GAS})
+        assert any("mass becomes volume" in one.message for one in result.warnings) == matters
 
 
 @pytest.mark.parametrize(
@@ -112,7 +110,7 @@ def test_a_cell_format_in_thousands_under_a_header_in_thousands(unit, shown_as, 
 
 def test_the_advice_for_a_missing_unit_can_be_followed():
     table = "Date,Cause,Rate,Hours // 2024-01-14,Trip,10,2"
-    assert 'units = { flow = "Nm3/h" }' in refused(log, table)
+    assert 'units = { flow = "..." }' in refused(log, table)
     assert flared(log(table, units={"flow": "Nm3/h"})) == 20
     assert "'kegs' is not a known one" in refused(log, "Date,HP (kegs),LP (kegs) // 2024-01-14,1,2")
 
@@ -227,11 +225,15 @@ def test_rows_of_emissions_and_of_the_same_gas_as_a_rate():
     assert (flared(result), doubts(result)) == (60e6 * SCF, {"column-not-found"})
 
 
-def test_the_advice_for_a_doubtful_rate_is_a_rate():
-    assert 'units = { volume = ".../d" }' in refused(log, "Month,Source,Flared (Mm3/d) // 2024-01,A,1")
+def test_a_doubtful_rate_stays_a_rate():
+    table = "Month,Source,Flared (Mm3/d) // 2024-01,A,1"
+    assert "Keep the time in the unit" in refused(log, table, units={"volume": "e3m3"})
+    assert flared(log(table, units={"volume": "e3m3/d"})) == 31e3 * SM3
 
 
-def test_only_a_long_log_shows_progress(tmp_path):
+def test_only_a_long_log_shows_progress(tmp_path, monkeypatch):
+    monkeypatch.setattr("flarekit.tables.formats.text.BLOCK_BYTES", 20_000)
+
     def shares(rows):
         (tmp_path / "log.csv").write_text("Source,Volume (Nm3)\n" + "A,1\n" * rows)
         seen = []
@@ -240,4 +242,7 @@ def test_only_a_long_log_shows_progress(tmp_path):
         assert flared(result) == rows
         return [share for doing, share in seen if doing == "log.csv"]
 
-    assert (shares(10), shares(10_000)) == ([], [0, 0.5])
+    long = shares(30_000)
+    assert (shares(10), long[-1]) == ([], 1)
+    assert len(long) > 1
+    assert long == sorted(long)

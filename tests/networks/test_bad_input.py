@@ -64,13 +64,13 @@ def test_bad_input_is_named_with_its_place(network, nodes, pipes, keys, says):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_too_many_rows_are_refused_before_either_table_is_read(tmp_path, monkeypatch, suffix):
+def test_too_many_rows_are_refused_before_their_cells_are_parsed(tmp_path, monkeypatch, suffix):
     many = pd.DataFrame({"node": range(501_000)})
     getattr(many, f"to_{suffix}")(tmp_path / f"many.{suffix}")
     (tmp_path / "pipes.csv").write_text(PIPES)
-    monkeypatch.delattr("flarekit.networks.tables.read_table")
+    monkeypatch.setattr("flarekit.networks.tables._node_frame", None)
     study = {"kind": "network", "nodes": f"many.{suffix}", "pipes": "pipes.csv", "temperature": "15 degC"}
-    with pytest.raises(flarekit.InputError, match="nodes: there are more than 500,000 rows"):
+    with pytest.raises(flarekit.InputError, match=f"many.{suffix}: such a table may have 500,000 rows"):
         flarekit.run(study | {"gas": {"relative_density": 0.6}}, folder=tmp_path)
 
 

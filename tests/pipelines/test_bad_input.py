@@ -208,5 +208,5 @@ def test_a_chainage_is_read_as_surveyors_write_it(tmp_path, unit, places, kilome
 
 def test_a_chainage_in_hundreds_is_refused_under_kilometres(tmp_path):
     (tmp_path / "survey.csv").write_text("chainage [km],elevation [m]\n0+00,10\n12+50,10\n")
-    with pytest.raises(flarekit.InputError, match=r"row 3.*'12\+50' is not a chainage in km"):
+    with pytest.raises(flarekit.InputError, match=r"row 3.*a chainage like 12\+50 cannot be in km"):
         flarekit.run(OIL, {"route": "survey.csv"}, folder=tmp_path)

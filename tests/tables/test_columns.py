@@ -55,7 +55,7 @@ def test_the_unit_elsewhere(table):
         ("Source,Volume x 1000 (Nm3) // A,1", "scale"),
         ("Source,Volume (Nm3),Unit // A,1,Sm3", "the row says Sm3 and the header Nm3"),
         ("Source,Flared (t) // A,1", "no density"),
-        ("Source,Measured (Nm3),Estimated (Nm3) // A,1,2", 'columns = { volume = "Measured (Nm3)" }'),
+        ("Source,Measured (Nm3),Estimated (Nm3) // A,1,2", 'columns = { volume = "..." }'),
         ("Source,CO2 emissions (t) // A,2", "needs a column for the volume"),
         ("Source,Events,Volume per event (Nm3) // A,3,1000", "needs a column for the volume"),
         (
@@ -111,17 +111,29 @@ def test_a_doubt_is_said_aloud(table, nm3, code):
     [
         "Date of flaring,Cause of flaring,Quantity flared (Nm3) // 2024-01-13,A,10",
         "Journée;Équipement;Quantités torchées (Nm3) // 13/01/2024;A;10",
-        "Date,Source,Oil (m3),Flare (Nm3) // 2024-01-13,A,100,10",
         "In Nm3 // Date,Source,Flare // 2024-01-13,A,10",
-        "Date,Source,Flare volume (Nm3),Vent volume (Nm3) // 2024-01-13,A,10,5",
-        "Date,Source,Gas (Nm3),CO2 (t),Amount (USD),Rate (%) // 2024-01-13,A,10,2,3,100",
-        "Date,Source,Volume (Nm3),Cumul (Nm3),Peak rate (Nm3/h) // 2024-01-13,A,10,900,40",
         "Date,Source,Morning (Nm3),Night (Nm3),Total (Nm3) // 2024-01-13,A,4,6,10",
     ],
 )
 def test_the_flared_gas_is_found_among_other_figures(table):
     result = log(table)
     assert (by(result, "source"), by(result, "month"), doubts(result)) == ({"A": 10}, {"2024-01": 10}, set())
+
+
+@pytest.mark.parametrize(
+    ("table", "unread"),
+    [
+        ("Date,Source,Oil (m3),Flare (Nm3) // 2024-01-13,A,100,10", ["Oil (m3)"]),
+        ("Date,Source,Flare volume (Nm3),Vent volume (Nm3) // 2024-01-13,A,10,5", ["Vent volume (Nm3)"]),
+        ("Date,Source,Gas (Nm3),CO2 (t),Amount (USD) // 2024-01-13,A,10,2,3", ["CO2 (t)", "Amount (USD)"]),
+        ("Date,Source,Volume (Nm3),Peak rate (Nm3/h) // 2024-01-13,A,10,40", ["Peak rate (Nm3/h)"]),
+    ],
+)
+def test_the_other_figures_are_named_until_a_setting_leaves_them_out(table, unread):
+    result = log(table)
+    (remedy,) = [one.remedies[0] for one in result.warnings if one.code == "column-not-read"]
+    assert (by(result, "source"), remedy.key, remedy.value) == ({"A": 10}, "log.ignore", unread)
+    assert doubts(log(table, ignore=unread)) == set()
 
 
 def test_settings_settle_each_doubt():
@@ -172,7 +184,7 @@ def test_a_mass_is_turned_by_the_density():
     ],
 )
 def test_wide_tables(table):
-    result = log(table)
+    result = log(table, ignore=["A Time", "B Time"])
     assert by(result, "source") == {"A": 5, "B": 10}
     assert (by(result, "month"), doubts(result)) == ({"2024-01": 3, "2024-02": 12}, set())
 

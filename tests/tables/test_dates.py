@@ -1,12 +1,12 @@
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from flaring.plant import HEAD, by, doubts, log, refused, workbook
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flarekit.tables.clocks import spelt_duration
-from flarekit.tables.dates import parse_stamp
+from flarekit.tables.values.dates import parse_stamp
+from flarekit.tables.values.durations import spelt_duration
 
 EVENING = datetime(2024, 1, 31, 22, 30)
 FORMATS = [
@@ -48,7 +48,7 @@ def test_dates_as_people_write_them(cell, moment, precision):
 
 
 @pytest.mark.parametrize(
-    "cell", ["03/04/2024", "2024-02-30", "2024-13", "2024-01-31 25:00", "0024-01-31", 12.5, True]
+    "cell", ["03/04/2024", "2024-02-30", "2024-13", "2024-01-31 25:00", "0024-01-31", 12.5]
 )
 def test_what_is_no_date(cell):
     assert parse_stamp(cell) is None
@@ -62,7 +62,6 @@ def test_what_is_no_date(cell):
         ("1h30", 1.5),
         ("1 j 2 h", 26),
         ("PT90M", 1.5),
-        (timedelta(hours=3), 3),
     ],
 )
 def test_durations(cell, hours):

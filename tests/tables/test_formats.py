@@ -121,7 +121,7 @@ def test_another_sheet_is_passed_over_aloud(other):
 
 def test_sheets_of_two_shapes_need_a_choice():
     book = workbook({"One": [HEADERS, *ROWS], "Two": [HEADERS[1:], ["A", 1]]})
-    assert 'sheet = "One"' in refused(log, book)
+    assert 'sheet = ["One", "Two"]' in refused(log, book)
     assert "Did you mean 'Two'?" in refused(log, book, sheet="Twoo")
 
 
@@ -163,8 +163,9 @@ def test_several_files_and_a_copy_among_them():
 @pytest.mark.parametrize(
     ("bound", "formats", "says"),
     [
-        ("FILE_BYTES", ("utf-8", "xlsx", "Parquet"), "the file is larger than"),
-        ("UNPACKED_BYTES", ("xlsx", "ods"), "unpacks to more than"),
+        ("FILE_BYTES", ("utf-8", "Parquet"), "the file is larger than"),
+        ("WORKBOOK_BYTES", ("xlsx", "xls"), "the file is larger than"),
+        ("WORKBOOK_UNPACKED_BYTES", ("xlsx", "ods"), "unpacks to more than"),
         ("COLUMNS", ("utf-8", "xlsx", "Parquet"), "more than 1 columns"),
         ("CELLS", ("utf-8", "xlsx", "Parquet"), "more than 1 cells"),
         ("ROWS", ("utf-8", "xlsx", "xls", "ods", "Parquet"), "more than 1 rows"),
@@ -192,5 +193,5 @@ def test_values_files_and_months_count_toward_the_rows(monkeypatch):
 def test_a_kind_of_table_may_have_its_own_bound(tmp_path):
     (tmp_path / "log.csv").write_text(FRENCH, "utf-8")
     source = TableSource(file=[str(tmp_path / "log.csv")])
-    assert len(read_table(source, replace(LOG, most_rows=2)).records) == 2
+    assert len(read_table(source, replace(LOG, most_rows=2))) == 2
     assert "1 rows at most" in refused(read_table, source, replace(LOG, most_rows=1))

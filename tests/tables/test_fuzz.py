@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from flarekit import InputError
 from flarekit.reports.data import as_json
-from flarekit.tables.clocks import spelt_duration
-from flarekit.tables.dates import month_in, parse_stamp
+from flarekit.tables.values.dates import month_in, parse_stamp
+from flarekit.tables.values.durations import spelt_duration
 
 BY_HEAT = {"gross_heating_value": "40 MJ/Nm3", "normal_density": "0.8 kg/Nm3"}
 LOGS = [
@@ -69,7 +69,7 @@ def answers(run, *arguments, **options):
         assert abs(figures["flared_volume"]["value"]) < 1e40
 
 
-@given(words | values | st.text(), st.none() | st.booleans())
+@given(words | st.floats(allow_nan=False, allow_infinity=False) | st.text(), st.none() | st.booleans())
 def test_dates_and_durations(cell, day_first):
     stamp, seconds = parse_stamp(cell, day_first), spelt_duration(cell)
     assert stamp is None or stamp.precision == "clock" or 1950 <= stamp.moment.year < 2200

@@ -25,7 +25,7 @@ def test_a_mismatch_gives_both_figures_and_the_place():
     [
         ",Total,3058",
         ",Total January,3057 // 2024-02-01,A,0 // ,Total February,0 // ,Total,3057",
-        ",Average,1528.5 // ,Target,4000 // ,of which night,20",
+        ",Average,1528.5 // ,Max,2040 // ,Min,1017",
         "Date,Source,Volume (Nm3)",
         ",Total A,1017 // ,Total B,2040",
     ],
@@ -39,6 +39,7 @@ def test_rounding_subtotals_and_asides_pass_quietly(rest):
     ("rest", "nm3", "code"),
     [
         (",,3057", 3057, "assumed-total"),
+        (",Target,4000 // ,of which night,20", 3057, "rows-not-read"),
         ("Summary,, // ,A,1017 // ,B,2040", 3057, "assumed-total"),
         ("2024-01-31,Plant,3057", 6114, "possible-total"),
         (",Total,3057 // 2024-01-13,C,5", 3062, "rows-below-total"),
@@ -52,8 +53,8 @@ def test_rows_that_may_count_twice_are_said_aloud(rest, nm3, code):
 
 def test_a_source_may_open_with_the_word():
     table = f"{ROWS}2024-01-15,Total power failure,10"
-    assert (flared(log(table)), doubts(log(table))) == (3057, {"total-mismatch"})
-    assert flared(log(table, include=["total power failure"])) == 3067
+    assert (flared(log(table)), doubts(log(table))) == (3067, {"possible-total"})
+    assert doubts(log(table, include=["total power failure"])) == set()
     assert flared(log(f"{ROWS}2024-01-15,TotalEnergies,10")) == 3067
 
 

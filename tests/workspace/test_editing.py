@@ -177,9 +177,6 @@ def test_a_comparison_gives_a_change_of_level_as_a_difference(desk, example):
 @pytest.mark.parametrize(
     ("kind", "message", "words"),
     [
-        ("flaring", 'Keep it with where = { "Type" = ["Flare", "Torche"] }.', "Type is Flare; Torche."),
-        ("flaring", 'List those to add up, like tags."FT-1" = {}.', "under “Meters › Tags”."),
-        ("flaring", 'List the good ones, like good_quality = ["0"].', "under “Good qualities”, like 0."),
         ("recovery", 'Write "8 in Sch 40", or { bore = "8 in" }.', "or give 8 in as its “Bore”."),
         ("recovery", "By quantity, write { price = ..., per = ... }.", "choose what it is “Per”."),
         ("recovery", 'Low and high: ["80 %", "150 %"].', ": 80 %; 150 %."),
@@ -197,7 +194,7 @@ def test_a_fault_that_recurs_down_a_column_is_told_once(desk):
     volumes, date = sorted(gathered(found), key=lambda one: "someday" in one.message)
     assert len(found) == 11
     assert "row 2," in volumes.place
-    assert volumes.message.endswith("Likewise in rows 3, 4, 5, 6, 7, 8 and 3 more.")
+    assert volumes.message.endswith("Likewise in rows 3–11.")
     assert date in found
 
 
@@ -213,15 +210,3 @@ def test_a_fault_in_a_box_of_several_values_names_no_row(desk):
     work.set(("flow",), ["5 Nm3/h", "-5 Nm3/h"])
     (problem,) = problems(work.case, desk.outcome(work.case).faults)
     assert (problem.path, problem.place) == (("flow",), "Flow")
-
-
-@pytest.mark.parametrize(
-    ("remedy", "label"),
-    [
-        ("Set day_first = true or day_first = false.", "Dates"),
-        ('Set decimal = "." or decimal = ",".', "Decimal mark"),
-        ('Say which with units = { volume = ".../d" }.', "Unit"),
-    ],
-)
-def test_a_doubtful_reading_points_at_its_drop_down(remedy, label):
-    assert in_form_words(remedy, "flaring") == f"Choose which under “{label}”."

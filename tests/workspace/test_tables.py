@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import openpyxl
 import pytest
@@ -124,6 +125,7 @@ def test_an_added_file_joins_the_others_but_never_counts_twice(desk):
     work = flaring_of(desk, january)
     work.upload(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january}, add=True)
     assert volume(desk, work) == pytest.approx(200)
+    assert "again.csv" in work.notice
 
 
 def test_edited_cells_keep_the_files_title_and_decimal_comma(desk):
@@ -132,6 +134,45 @@ def test_edited_cells_keep_the_files_title_and_decimal_comma(desk):
     edits = {"added_rows": [{"A": "2024-01", "B": "Dégivrage", "C": "2,25"}]}
     work.upload(LOG, dict([Cells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
     assert volume(desk, work) == pytest.approx(12.75)
+
+
+def test_the_columns_are_shown_though_a_row_is_faulty(desk):
+    work = flaring_of(desk, b"month,source,volume [Nm3]\n2024-01,Trip,lots\n2024-02,Trip,5\n")
+    found = reviewed(work)
+    assert (len(found.faults), found.may_go_on) == (1, False)
+    assert [one.read_as for one in found.sheets[0].columns] == ["month", "source", "volume"]
+    work.set(("period",), "2024-02")
+    assert reviewed(work).may_go_on
+
+
+def test_an_edited_workbook_keeps_its_dates_and_its_header_of_two_rows(desk):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Start", "Duration", "Volume (Nm3)"])
+    book.active.append([None, None, "HP flare", "LP flare"])
+    book.active.append([datetime(2024, 1, 3, 10), timedelta(hours=26), 100, 20])
+    for cells in ("A1:A2", "B1:B2", "C1:D1"):
+        book.active.merge_cells(cells)
+    book.save(content)
+    work = flaring_of(desk, content.getvalue(), "log.xlsx")
+    (sheet,) = reviewed(work).sheets
+    assert [one.note for one in sheet.columns] == ["", "", "source: HP flare", "source: LP flare"]
+    cells = replace(Cells.of(work.case, LOG, sheet.name, sheet.header_row), header_rows=sheet.header_rows)
+    name, edited = cells.file_after({"edited_rows": {0: {"D": "50"}}})
+    work.upload(LOG, {name: edited})
+    assert volume(desk, work) == pytest.approx(150)
+    row = openpyxl.load_workbook(io.BytesIO(edited)).active[3]
+    assert [cell.value for cell in row[:2]] == [datetime(2024, 1, 3, 10), timedelta(hours=26)]
+
+
+def test_each_quality_column_says_whose_it_is(desk):
+    work, table = desk.blank("flaring"), ("meters", "readings")
+    rows = "".join(f"2024-01-01 {hour:02}:00,100,Good,7,Good\n" for hour in range(11))
+    work.upload(table, {"meters.csv": f"time,FT1 [Nm3/h],Status,FT2 [Nm3/h],Status\n{rows}".encode()})
+    columns = reviewed(work, table).sheets[0].columns
+    assert [(one.header, one.note) for one in columns if one.read_as == "quality"] == [
+        ("Status", "quality of FT1"),
+        ("#5", "quality of FT2"),
+    ]
 
 
 def test_a_table_is_typed_from_nothing_and_given_a_further_column(desk):

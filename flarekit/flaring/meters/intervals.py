@@ -9,6 +9,7 @@ import numpy as np
 from flarekit.constants import Array, Index, Mask
 
 _SPIKE_RATIO = 100
+_FEWEST_RISES = 12  # among which one may stand out as a jump
 _LONGEST_DIP = 20  # changes of the count
 _LONGEST_SPIKE = 100_000  # readings
 
@@ -106,7 +107,8 @@ def totaliser_intervals(
     if rules.resets:
         unknown |= _substitute_at_resets(count, rate)
     top = int(np.argmax(rate))
-    if len(rate) > 2 and rise[top] > count[top] and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
+    is_telling = len(rate) > _FEWEST_RISES or (len(rate) > 2 and rise[top] > count[top])
+    if is_telling and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
         mends.add("jump", when[top + 1 : top + 2])
     rate[rate < rules.cutoff] = 0.0
     return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(

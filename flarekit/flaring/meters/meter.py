@@ -90,6 +90,13 @@ class Meter:
             raise self._refusal("meter-mostly-blank", *remedies)
         if not self.is_totaliser:
             self.watch.conclude(self.mends)
+        # More than the hours that clock changes repeat, or than a corrected day.
+        if (conflicts := self.mends.counts.get("conflict", 0)) > max(2, self.count / 10):
+            raise self._refusal(
+                "meter-two-series", count=conflicts, time=self.clock.shown(self.mends.times["conflict"][0])
+            )
+        if (resets := self.mends.counts.get("planned reset", 0)) > max(4, 0.35 * self.count):
+            raise self._refusal("meter-resets-too-often", falls=resets, count=self.count)
         lasting = sum(self.mends.counts.get(what, 0) for what in ("reset", "step back"))
         falls = lasting + self.mends.counts.get("dropout", 0)
         if (falls > 2 and falls > self.count / 4) or (lasting > 2 and lasting > self.watch.rises / 2):
@@ -211,5 +218,7 @@ class Meter:
         """Of readings at one time, the last good one stands."""
         for index in repeats[np.isnan(values[repeats + 1])]:
             values[index + 1] = values[index]
-        self.mends.add("repeated", times[repeats])
+        differ = np.abs(values[repeats] - values[repeats + 1]) > 1e-3 * np.abs(values[repeats])
+        self.mends.add("repeated", times[repeats[~differ]])
+        self.mends.add("conflict", times[repeats[differ]])
         return np.delete(times, repeats), np.delete(values, repeats)

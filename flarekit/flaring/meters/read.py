@@ -1,31 +1,44 @@
 """Reading every meter of a study."""
 
-import contextlib
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
+from itertools import pairwise
 
 import numpy as np
 
 from flarekit import measures as m
 from flarekit.constants import DAY, HOUR
-from flarekit.errors import Faults, refuse
+from flarekit.errors import Faults, Finding, Place, Remedy, finding
+from flarekit.findings import refusal
+from flarekit.flaring import vocabulary
+from flarekit.flaring.log import LOG
 from flarekit.flaring.meters.intervals import Rules
 from flarekit.flaring.meters.meter import Meter, OutOfOrderError
 from flarekit.flaring.meters.tally import Tally
 from flarekit.flaring.model import MeterRules, Meters, Tag
-from flarekit.flaring.periods import Clock
-from flarekit.language import text
-from flarekit.measures import Measure, Quantity
+from flarekit.flaring.periods import Clock, Period, month_start
+from flarekit.flaring.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
+from flarekit.measures import Quantity
 from flarekit.result import Draft
-from flarekit.tables.amounts import warn_of_remarks
-from flarekit.tables.headers import contradicting, mentions_scale
-from flarekit.tables.reading import Reading
-from flarekit.tables.series import SeriesReader
-from flarekit.tables.tags import METERED, SeriesSheet, open_series
-from flarekit.tables.values import match_table_unit
-from flarekit.units import Unit, UnitError, parse_unit
+from flarekit.tables.account import Reading
+from flarekit.tables.apply.amounts import Typed, assumed_basis, match_table_unit
+from flarekit.tables.cells import words
+from flarekit.tables.headers import AMOUNTS, is_plain_m3, is_unit
+from flarekit.tables.propose.export import ExportSheet, ThinkAgainError
+from flarekit.tables.propose.export_columns import READINGS, is_long
+from flarekit.tables.propose.units import is_definite, says_a_unit, stated_unit
+from flarekit.tables.prove.remarks import scaled_formats, unit_remarks
+from flarekit.tables.series import Export, Readings, open_export
+from flarekit.tables.values.times import seconds_of
+from flarekit.units import UnitError, parse_unit
+
+METER_READINGS = replace(READINGS, relevance=vocabulary.relevance)
+_BY_INTERVAL = re.compile(r"\b(daily|hourly|day|hour|shift|interval|journalier|horaire|jour|quotidien)\b")
+_COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
+_TOTALISED = (m.GAS_VOLUME, m.MASS)
 
 
 @dataclass
@@ -42,200 +55,273 @@ def read_meters(
     draft: Draft,
     profile_step: float | None = None,
     day_start: float = 0.0,
+    period: Period | None = None,
+    key: str = "meters.readings",
 ) -> Metering:
     """`normal_density` is asked, with the key that needs it, only where mass and volume meet."""
-    sheets = open_series(spec.readings, list(spec.tags))
-    faults, units = Faults(), {}
-    for name in dict.fromkeys(name for sheet in sheets for name in sheet.columns):
-        with faults.gathering():
-            units[name] = _unit(spec, name, sheets, draft)
-    faults.raise_any()
-    if not spec.tags:
-        _check_guessed_tags(units, sheets, draft)
+    with open_export(spec.readings.under(key), METER_READINGS, list(spec.tags), "meters") as export:
+        reader = _MeterReader(spec, export, clock, day_start, normal_density, profile_step)
+        for _ in range(
+            3
+        ):  # it may have to start over once for the order of the readings, and once for their marks
+            try:
+                metering = reader.read(draft, period)
+                break
+            except OutOfOrderError:
+                reader.in_order = False
+            except ThinkAgainError:
+                export.survey()
+    draft.warn_of(*reader.doubts)
+    return metering
 
-    def attempt(in_order: bool) -> Metering:
-        meters: dict[str, Meter] = {}
-        offsets: set[float] = set()
-        used = clock
-        for number, sheet in enumerate(sheets):
-            reader = SeriesReader(sheet, spec.readings, spec.good_quality)
-            for readings in reader:
-                if clock:
-                    clock.check_letters(sheet.reading)
-                stated = [] if readings.offset is None else readings.offset[[0, -1]].tolist()
-                offsets.update(offset for offset in stated if np.isfinite(offset))
-                used = used or (Clock(timezone(timedelta(seconds=min(offsets)))) if offsets else Clock())
-                if readings.tag not in meters:
-                    used = replace(used, day_start=day_start)
-                    meters[readings.tag] = _meter(
-                        spec, readings.tag, *units[readings.tag], used, normal_density, profile_step, in_order
-                    )
-                _check_cell_units(readings.units - {sheet.units[readings.tag]}, meters[readings.tag], sheet)
-                meters[readings.tag].take(readings)
-                draft.progress(sheet.reading.layout.grid.file, (number + reader.share_done) / len(sheets))
-        for name in units:
-            if name in meters:
-                meters[name].finish()
-            if name not in meters or not meters[name].tally.days:
-                found = (
-                    f" It holds: {', '.join(meters[name].remarks)}."
-                    if name in meters and meters[name].remarks
-                    else ""
-                )
-                faults.add(
-                    f"meters.tags.{name}",
-                    f"there are too few good readings of this tag to find a volume.{found} Check its name "
-                    "and the export.",
+
+class _MeterReader:
+    def __init__(
+        self,
+        spec: Meters,
+        export: Export,
+        clock: Clock | None,
+        day_start: float,
+        normal_density: Callable[[str], float],
+        step: float | None,
+    ) -> None:
+        self.spec, self.export, self.clock, self.day_start = spec, export, clock, day_start
+        self.normal_density, self.step, self.in_order = normal_density, step, True
+        self.doubts: list[Finding] = []
+        self.units: dict[
+            str, dict[int, Typed]
+        ] = {}  # tag -> the id of each sheet that has it -> its unit there
+        faults = Faults()
+        for name in dict.fromkeys(name for sheet in export.sheets for name in sheet.tags.columns):
+            with faults.gathering():
+                self.units[name] = self._units_of(
+                    name, [one for one in export.sheets if name in one.tags.columns]
                 )
         faults.raise_any()
-        if clock is None and len(offsets) > 1:
-            draft.warn(
-                "clock-change",
-                text(
-                    "The readings' UTC offset changes, and months are cut on one fixed offset. "
-                    "Set time_zone to follow the clock."
-                ),
-            )
+        if not spec.tags:
+            self._check_guessed_tags()
+
+    def read(self, draft: Draft, period: Period | None) -> Metering:
+        meters: dict[str, Meter] = {}
+        offsets: set[float] = set()
+        used, span = self.clock and replace(self.clock, day_start=self.day_start), None
+        if period:
+            first, last = (seconds_of(month_start(*month)) for month in ((period.first, 0), (period.last, 1)))
+            span = first + self.day_start, last + self.day_start
+        # A bare date names a reporting day, whose end is the next one's start.
+        shift = self.day_start + DAY * (self.spec.readings.stamp == "end")
+        shifts = {id(sheet): shift * sheet.has_dates_only for sheet in self.export.sheets if shift}
+        done = 0.0
+        pieces: dict[str, dict[int, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+        for sheet, readings, share in self.export.read(self.spec.good_quality, span):
+            if readings.offset is not None:
+                offsets.update(offset for offset in readings.offset[[0, -1]].tolist() if np.isfinite(offset))
+            used = used or Clock(timezone(timedelta(seconds=min(offsets, default=0))), self.day_start)
+            if readings.tag not in meters:
+                meters[readings.tag] = self._meter(readings.tag, used)
+            if shifts.get(id(sheet)):
+                readings = readings._replace(clock=readings.clock + shifts[id(sheet)])
+            elif self.day_start and is_dated_by_gas_day(sheet.layout):
+                later = DAY * is_next_morning(readings.clock, self.day_start, self.spec.readings)
+                readings = readings._replace(clock=readings.clock + later)
+            readings = self._in_one_unit(readings, sheet, meters[readings.tag])
+            meters[readings.tag].take(readings)
+            if len(self.units[readings.tag]) > 1:
+                pieces[readings.tag][id(sheet)].append((readings.clock.min(), readings.clock.max()))
+            if share > done:
+                draft.progress(sheet.layout.sheet.place.file, done := share)
+        for number, sheet in enumerate(self.export.sheets):
+            self._account(sheet, self.export.notes[number])
+        faults = []
+        for name in self.units:
+            if name in meters:
+                meters[name].finish()
+                self._check_overlap(meters[name], pieces[name])
+            if name not in meters or not meters[name].tally.days:
+                held = list(meters[name].remarks) if name in meters else []
+                faults.append(finding("too-few-readings" + "-holding" * bool(held), _place(name), held=held))
+        if faults:
+            raise refusal(*faults)
+        if self.clock is None and len(offsets) > 1:
+            self.doubts.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
         return Metering(
-            [meters[name] for name in units], [sheet.reading for sheet in sheets], used or Clock()
+            [meters[name] for name in self.units],
+            [one.reading for one in self.export.sheets],
+            used or Clock(),
         )
 
+    def _check_overlap(self, meter: Meter, pieces: dict[int, list[tuple[float, float]]]) -> None:
+        """Files that cover the same time and share no reading are more likely two meters under one header."""
+        places = {id(sheet): sheet.layout.place() for sheet in self.export.sheets}
+        spans = sorted((min(own)[0], max(end for _, end in own), sheet) for sheet, own in pieces.items())
+        for (start, end, one), (later, last, other) in pairwise(spans):
+            is_shared = min(end, last) - later > max(end - start, last - later) / 2
+            if is_shared and not meter.mends.counts.keys() & {"repeated", "conflict"}:
+                self.doubts.append(
+                    finding("files-interleaved", _place(meter.name), one=places[one], another=places[other])
+                )
+
+    def _account(self, sheet: ExportSheet, notes: list[str]) -> None:
+        reading, layout = sheet.reading, sheet.layout
+        if self.clock:
+            self.clock.check_letters(reading)
+        typed = {name: self.units[name][id(sheet)] for name in sheet.tags.columns}
+        for name, (measure, unit) in typed.items():
+            reading.columns[sheet.tags.columns[name]] = (
+                "totaliser" if measure in _TOTALISED else "rate",
+                unit.symbol,
+            )
+            reading.doubts += (
+                scaled_formats(layout, sheet.tags.columns[name], [unit])
+                if not self._stated(name, sheet)
+                else []
+            )
+        stated = all(self._stated(name, sheet) for name in typed)
+        units, columns = [unit for _, unit in typed.values()], list(sheet.tags.columns.values())
+        present = (one for one in sheet.tags.present.values() if one.name in typed)
+        described = [f"{one.description} {one.unit * (not is_unit(one.unit))}" for one in present]
+        described += [
+            unit
+            for column in sheet.tags.unit_columns.values()
+            for unit in layout.contents[column].texts
+            if not is_unit(unit)
+        ]
+        reading.doubts += (
+            unit_remarks(layout, columns, units, [*notes, *described], AMOUNTS, stated) if units else []
+        )
+        if any(measure not in _TOTALISED for measure, _ in typed.values()):
+            reading.doubts += may_be_hour_ending(reading, sheet.time_columns)
+
+    def _stated(self, name: str, sheet: ExportSheet) -> str:
+        by_column = stated_unit(sheet.layout, sheet.tags.columns[name])
+        return (
+            self.spec.tags.get(name, Tag()).unit
+            or by_column[0] * by_column[1]
+            or self.spec.readings.units.get("value", "")
+        )
+
+    def _units_of(self, name: str, sheets: list[ExportSheet]) -> dict[int, Typed]:
+        """A stated unit that fills in where a file has none leaves alone the files that have one."""
+        units, reference = {}, self.spec.readings.context.reference
+        is_needed = not all(is_definite(sheet.tags.units[name]) for sheet in sheets)
+        for sheet in sheets:
+            own, stated, place = sheet.tags.units[name], self._stated(name, sheet), sheet.layout.place()
+            if sheet.layout.headers[sheet.tags.columns[name]].has_loose_scale and not stated:
+                raise refusal(finding("tag-scale-loose", _place(name)))
+            if not own and not stated:
+                raise refusal(finding("tag-without-unit", _place(name)))
+            typed = own if not stated or (is_needed and is_definite(own)) else stated
+            try:
+                units[id(sheet)] = match_table_unit(typed, AMOUNTS, reference)
+            except UnitError as error:
+                raise refusal(finding("tag-unit-unknown", _place(name), why=str(error))) from None
+            if is_plain_m3(typed):
+                entry = "value" if is_long(sheet.layout) else name
+                sheet.layout.doubts.append(assumed_basis(sheet.layout, typed, entry))
+            if stated and says_a_unit(own) and not _is_same_unit(own, stated):
+                found = "own-unit-kept" if typed == own else "unit-overridden"
+                self.doubts.append(finding(found, place.at(column=name), stated=stated, found=own))
+            if units[id(sheet)][0] in _TOTALISED:
+                self._check_totaliser(name, sheet)
+        if len({measure for measure, _ in units.values()}) > 1:
+            raise refusal(
+                finding("tag-units-differ", _place(name), units=[unit.name for _, unit in units.values()])
+            )
+        return units
+
+    def _check_totaliser(self, name: str, sheet: ExportSheet) -> None:
+        """A header like "Daily volume" gives each interval's own gas, unless it counts up through the day."""
+        key = name if is_long(sheet.layout) else sheet.layout.headers[sheet.tags.columns[name]].key
+        if _BY_INTERVAL.search(words(key)) and not _COUNTS_UP.search(words(key)):
+            if sheet.has_dates_only or not self.spec.tags.get(name, Tag()).resets:
+                raise refusal(finding("volumes-by-interval", _place(name)))
+        elif LOG.names_a_quantity(key) and not _COUNTS_UP.search(key) and name not in self.spec.tags:
+            self.doubts.append(finding("read-as-totaliser", _place(name)))
+
+    def _check_guessed_tags(self) -> None:
+        plain = {
+            name
+            for sheet in self.export.sheets
+            for name, typed in sheet.tags.units.items()
+            if is_plain_m3(typed)
+        }
+        kinds = {(next(iter(own.values()))[0], name in plain) for name, own in self.units.items()}
+        remedy = Remedy("meters", "tags")
+        if len(kinds) > 1:
+            raise refusal(finding("kinds-of-meter", Place(key="meters.tags"), remedy, tags=list(self.units)))
+        if len(self.units) > 1:
+            self.doubts.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
+
+    def _in_one_unit(self, readings: Readings, sheet: ExportSheet, meter: Meter) -> Readings:
+        unit = self.units[readings.tag][id(sheet)][1]
+        for typed in sorted(readings.units - {sheet.tags.units[readings.tag]}):
+            if not _is_same_unit(typed, unit.name):
+                raise refusal(
+                    finding(
+                        "readings-in-two-units",
+                        sheet.layout.place(),
+                        tag=meter.name,
+                        unit=unit.name,
+                        typed=typed,
+                    )
+                )
+        return (
+            readings
+            if unit == meter.unit
+            else readings._replace(values=readings.values * (unit.factor / meter.unit.factor))
+        )
+
+    def _meter(self, name: str, clock: Clock) -> Meter:
+        spec, (measure, unit) = self.spec, next(iter(self.units[name].values()))
+        own = spec.tags.get(name, Tag())
+        tag = own.model_copy(
+            update={
+                rule: getattr(spec, rule) for rule in MeterRules.model_fields if getattr(own, rule) is None
+            }
+        )
+        if measure not in _TOTALISED and (tag.rollover or tag.resets):
+            raise refusal(finding("rate-rolls-over", _place(name), unit=unit.name))
+
+        def in_own_unit(rate: Quantity | None) -> float | None:
+            if rate is None:
+                return None
+            power = (measure in (m.MASS, m.MASS_FLOW)) - (rate.measure is m.MASS_FLOW)
+            return (
+                rate * (self.normal_density(f"meters.tags.{name}") ** power if power else 1.0) / unit.factor
+            )
+
+        # Unit conversion must not put a reading that equals the cut-off or the threshold on the wrong side of it.
+        cutoff, threshold = (in_own_unit(tag.cutoff) or 0.0) * (1 - 1e-12), in_own_unit(tag.event_threshold)
+        rules = Rules(
+            tag.interpolation == "linear",
+            cutoff,
+            tag.max_gap or np.inf,
+            tag.rollover,
+            tag.resets,
+            span=_span(spec),
+            ending=spec.readings.stamp == "end",
+        )
+        tally = Tally(clock, threshold and threshold * (1 + 1e-12), self.step)
+        return Meter(name, tag, measure, unit, rules, tally, self.in_order)
+
+
+def _place(tag: str) -> Place:
+    return Place(key=f"meters.tags.{tag}")
+
+
+def _is_same_unit(typed: str, other: str) -> bool:
     try:
-        return attempt(in_order=True)
-    except OutOfOrderError:
-        return attempt(in_order=False)
+        own, theirs = parse_unit(typed).name, parse_unit(other).name
+    except UnitError:
+        return False
+    return own == theirs or (is_plain_m3(typed) and own == theirs[1:])  # plain m³ is any basis
 
 
-def _last_span(spec: Meters) -> float:
-    """How long the last rate holds."""
+def _span(spec: Meters) -> float:
+    """How long each rate lasts, if the user has said."""
     span = spec.readings.span
     if span in ("month", "year"):
-        raise refuse(
-            "meters.readings.span", f"a rate a {span} is not a meter's reading. Give this table as the `log`."
-        )
+        raise refusal(finding("monthly-readings", Place(key="meters.readings.span")))
     return {None: 0.0, "hour": HOUR, "day": DAY}.get(span) or (
         m.parse_quantity(span, [m.DURATION]) if span else 0.0
-    )
-
-
-def _check_guessed_tags(
-    units: dict[str, tuple[Measure, Unit]], sheets: list[SeriesSheet], draft: Draft
-) -> None:
-    plain = {name for sheet in sheets for name, typed in sheet.units.items() if re.match("m[3³]", typed)}
-    if len({(measure, name in plain) for name, (measure, _) in units.items()}) > 1:
-        raise refuse(
-            "meters.tags",
-            f"{', '.join(units)} are in different kinds of unit, and may count the same gas twice. "
-            f'List those to add up, like tags."{next(iter(units))}" = {{}}.',
-        )
-    if len(units) > 1:
-        message = (
-            "Every tag with a gas unit is added up: {tags}. List the flare meters under meters.tags to "
-            "confirm it."
-        )
-        draft.warn("meters-assumed", text(message, tags=list(units)))
-
-
-def _check_cell_units(typed_units: set[str], meter: Meter, sheet: SeriesSheet) -> None:
-    for typed in sorted(typed_units):
-        with contextlib.suppress(UnitError):
-            if parse_unit(typed).name in (meter.unit.name, meter.unit.name[1:]):  # plain m³ is any basis
-                continue
-        raise refuse(
-            sheet.reading.layout.grid.place(),
-            f"{meter.name} is read in {meter.unit.name}, but some of its readings are in {typed}. "
-            "Export them in one unit.",
-        )
-
-
-def _unit(spec: Meters, name: str, sheets: list[SeriesSheet], draft: Draft) -> tuple[Measure, Unit]:
-    stated = spec.tags.get(name, Tag()).unit or spec.readings.units.get("value")
-    reference, found = spec.readings.context.reference, {}
-    for sheet in (sheet for sheet in sheets if name in sheet.columns):
-        try:
-            if sheet.units[name]:
-                measure, unit, doubt = match_table_unit(
-                    sheet.units[name], METERED, reference, sheet.reading.layout.grid.spot()
-                )
-                if not (doubt and stated):
-                    found[unit.name] = measure, unit
-                    sheet.reading.doubts += doubt
-        except UnitError as error:
-            if not stated:
-                raise refuse(f"meters.tags.{name}", f"{error} State it as this tag's `unit`.") from None
-    if len(found) > 1:
-        raise refuse(
-            f"meters.tags.{name}",
-            f"the files give it different units: {', '.join(found)}. Export them in one.",
-        )
-    if not stated and not found:
-        raise refuse(
-            f"meters.tags.{name}",
-            'the tag has no unit. Add unit = "Nm3/h" for a rate, or unit = "Nm3" for a totaliser.',
-        )
-    try:
-        measure, unit = m.match_unit(stated, METERED, reference) if stated else next(iter(found.values()))
-    except UnitError as error:
-        raise refuse("meters.readings.units.value", str(error)) from None
-    if found and unit.name not in found:
-        message = (
-            "{tag} is read in {stated}, as the study says, but its file says {found}. Check which is right."
-        )
-        draft.warn("unit-overridden", text(message, tag=name, stated=unit.symbol, found=list(found)))
-    for sheet in (sheet for sheet in sheets if name in sheet.columns):
-        sheet.reading.columns[sheet.columns[name]] = (
-            "totaliser" if measure in (m.GAS_VOLUME, m.MASS) else "rate",
-            unit.symbol,
-        )
-        if not stated:
-            layout = sheet.reading.layout
-            scaled = [
-                header.text
-                for header in layout.headers
-                if re.search(r"[x×*] ?10", header.name) and mentions_scale(header.name)
-            ]
-            warn_of_remarks(sheet.reading, scaled + contradicting(layout.titles, {unit.name}, METERED))
-    return measure, unit
-
-
-def _meter(
-    spec: Meters,
-    name: str,
-    measure: Measure,
-    unit: Unit,
-    clock: Clock,
-    normal_density: Callable[[str], float],
-    step: float | None,
-    in_order: bool,
-) -> Meter:
-    own = spec.tags.get(name, Tag())
-    tag = own.model_copy(
-        update={rule: getattr(spec, rule) for rule in MeterRules.model_fields if getattr(own, rule) is None}
-    )
-    if measure not in (m.GAS_VOLUME, m.MASS) and (tag.rollover or tag.resets):
-        raise refuse(
-            f"meters.tags.{name}",
-            f"only a totaliser rolls over or is reset, and {unit.name} is a rate. "
-            "Correct the unit, or remove that key.",
-        )
-
-    def in_own_unit(rate: Quantity | None) -> float | None:
-        if rate is None:
-            return None
-        power = (measure in (m.MASS, m.MASS_FLOW)) - (rate.measure is m.MASS_FLOW)
-        return rate * (normal_density(f"meters.tags.{name}") ** power if power else 1.0) / unit.factor
-
-    # Unit conversion must not put a reading that equals the cut-off or the threshold on the wrong side of it.
-    cutoff, threshold = (in_own_unit(tag.cutoff) or 0.0) * (1 - 1e-12), in_own_unit(tag.event_threshold)
-    rules = Rules(
-        tag.interpolation == "linear",
-        cutoff,
-        tag.max_gap or np.inf,
-        tag.rollover,
-        tag.resets,
-        span=_last_span(spec),
-        ending=spec.readings.stamp == "end",
-    )
-    return Meter(
-        name, tag, measure, unit, rules, Tally(clock, threshold and threshold * (1 + 1e-12), step), in_order
     )

@@ -1,15 +1,16 @@
 """Telling a historian's export from a flare log, where it is handed in as one."""
 
 import re
-from itertools import islice
 
 from flarekit import measures as m
 from flarekit.errors import InputError
 from flarekit.flaring.log import LOG
-from flarekit.tables.cells import as_text
-from flarekit.tables.headers import fits
+from flarekit.flaring.meters.read import METER_READINGS
+from flarekit.tables.formats.files import opened
+from flarekit.tables.headers import fits, split_header
+from flarekit.tables.propose.export import ExportSheet, propose_export
+from flarekit.tables.propose.header_rows import locate
 from flarekit.tables.source import TableSource
-from flarekit.tables.tags import SeriesSheet, open_series
 
 _OF_A_LOG = ("source", "start", "end", "end_time", "duration", "category", "correction")
 _TIME_OF_DAY = re.compile(r"\d[:h]\d\d")
@@ -17,32 +18,39 @@ _TIME_OF_DAY = re.compile(r"\d[:h]\d\d")
 
 def holds_readings(source: TableSource) -> bool:
     """Whether it has rates at times of day and nothing else, which cannot be read as a log."""
-    if source.span or not source.columns.keys() <= {"time", "date", "tag", "value", "quality", "unit"}:
+    if source.span or not source.columns.keys() <= {one.name for one in METER_READINGS.fields}:
         return False
+    first = source.model_copy(update={"file": [min([*source.paths(), *source.frames()])]})
     try:
-        first = source.model_copy(update={"file": list(source.paths())[:1]})
-        return all(map(_has_only_rates, open_series(first, [])))
+        with opened(first, streamed=True, hashed=False) as files:
+            layouts = (locate(sheet, LOG, first) for sheet in files[0].sheets)
+            if any(_names_an_event([one.text for one in layout.headers]) for layout in layouts if layout):
+                return False
+            return all(map(_has_only_rates, propose_export(files, first, METER_READINGS, [], "meters.tags")))
     except InputError:
         return False
 
 
-def _holds_figures(sheet: SeriesSheet, column: int) -> bool:
+def _names_an_event(headers: list[str]) -> bool:
+    return any(
+        LOG.rank(LOG[name], split_header(one).key) is not None for name in _OF_A_LOG for one in headers
+    )
+
+
+def _has_only_rates(sheet: ExportSheet) -> bool:
     """A column of words or of further times belongs to events."""
-    cells = [as_text(cell) for cell in islice(sheet.reading.layout.filled(column), 200)]
-    is_read = column in {*sheet.columns.values(), *sheet.qualities.values()}
-    return is_read or not cells or any(re.fullmatch(r"-?[\d .,]+(e[-+]?\d+)?", cell, re.I) for cell in cells)
-
-
-def _has_only_rates(sheet: SeriesSheet) -> bool:
-    layout = sheet.reading.layout
-    keys = [header.key for header in layout.headers]
+    layout = sheet.layout
+    read = {
+        *sheet.tags.columns.values(),
+        *(column for own in sheet.tags.qualities.values() for column in own),
+    }
+    others = [column for column in layout.spare if column not in read]
     return (
-        all(fits(unit, (m.GAS_FLOW, m.MASS_FLOW), True) for unit in sheet.units.values())
-        and all(LOG.rank(LOG[name], key) is None for name in _OF_A_LOG for key in keys)
-        and all(_holds_figures(sheet, column) for column in layout.spare)
-        and not any(re.search(r"\b(hour|hr|heure|minute|day|jour)\b", keys[c]) for c in layout.spare)
-        and not any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
-        and any(
-            _TIME_OF_DAY.search(as_text(cell)) for cell in islice(layout.filled(layout.columns["time"]), 50)
+        all(fits(unit, (m.GAS_FLOW, m.MASS_FLOW), True) for unit in sheet.tags.units.values())
+        and all(layout.contents[c].has_numbers or not layout.contents[c].samples for c in others)
+        and not any(
+            re.search(r"\b(hour|hr|heure|minute|day|jour)\b", layout.headers[c].key) for c in layout.spare
         )
+        and not any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
+        and any(_TIME_OF_DAY.search(cell) for cell in layout.contents[layout.columns["time"]].texts)
     )

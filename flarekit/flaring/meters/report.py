@@ -27,6 +27,7 @@ _MENDS: dict[str, tuple[str, tuple[Remedy, ...]]] = {
     "negative": ("meter-negative", (Remedy("meters", "cutoff"),)),
     "unsorted": ("meter-unsorted", (_TIME_ZONE,)),
     "repeated": ("meter-repeated", (_TIME_ZONE,)),
+    "conflict": ("meter-conflict", (_TIME_ZONE,)),
     "hole": ("meter-hole", (_MAX_GAP,)),
     "spread": ("meter-spread", (_MAX_GAP,)),
     "frozen": ("meter-frozen", ()),

@@ -100,4 +100,7 @@ class Watch:
         )
         spikes = [time for time, value in self._spikes if value > _ISOLATED_RATIO * others]
         repeated = [time for times in (spikes, self._full_scale) if len(times) > 1 for time in times]
+        far_out |= self._top > _ISOLATED_RATIO * self._second > 0 and not set(self._top_times).isdisjoint(
+            spikes
+        )
         return sorted({*repeated, *(self._top_times if far_out else ())})

@@ -22,7 +22,7 @@ from flarekit.pipelines.gas.supply import net_heat_by_mass
 from flarekit.pipelines.model import DISTANCE, places
 from flarekit.pipelines.outcome import Outcome
 from flarekit.result import Column, Draft
-from flarekit.tables.reading import report_readings
+from flarekit.tables.account import report_readings
 
 _AT = Column("distance", "At", DISTANCE)
 _STATE = [Column("pressure", "Pressure", m.PRESSURE), Column("temperature", "Temperature", m.TEMPERATURE)]

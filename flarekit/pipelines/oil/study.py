@@ -25,7 +25,7 @@ from flarekit.pipelines.oil.operation import Layout, Operation, evaluate
 from flarekit.pipelines.oil.trucks import report_trucks
 from flarekit.pipelines.outcome import Outcome
 from flarekit.result import Column, Draft
-from flarekit.tables.reading import report_readings
+from flarekit.tables.account import report_readings
 
 _FLOW, _POWER = Column("flow", "Flow", m.VOLUME_FLOW), Column("power", "Power", m.POWER)
 _PHASE, _AT = Column("phase", "Phase"), Column("distance", "At", DISTANCE)

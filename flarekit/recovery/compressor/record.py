@@ -15,8 +15,7 @@ from flarekit.language import text
 from flarekit.recovery.compressor.model import CompressorStudy
 from flarekit.recovery.startups import events_of, in_period, of_sources
 from flarekit.result import Draft
-from flarekit.tables.reading import report_readings
-from flarekit.tables.records import spots
+from flarekit.tables.account import report_readings
 
 _STEP = 60.0  # s, on which several meters are added up
 _MOST_STEPS = 11_000_000  # twenty years
@@ -49,7 +48,14 @@ def flow_duration(study: CompressorStudy, draft: Draft) -> Curve:
 def _from_meters(study: CompressorStudy, clock: Clock | None, draft: Draft) -> Curve:
     assert study.meters
     density = study.gas.fluid().normal_density
-    metering = read_meters(study.meters, clock, lambda _: density, draft, _STEP)
+    metering = read_meters(
+        study.meters,
+        clock,
+        lambda _: density,
+        draft,
+        _STEP,
+        period=parse_period(study.period) if study.period else None,
+    )
     start, end = (
         min(one.tally.start for one in metering.meters),
         max(one.tally.end for one in metering.meters),
@@ -88,7 +94,10 @@ def _from_meters(study: CompressorStudy, clock: Clock | None, draft: Draft) -> C
 
 def _from_log(study: CompressorStudy, clock: Clock | None, draft: Draft) -> Curve:
     assert study.log
-    log = read_log(study.log, clock, draft)
+    log = read_log(
+        study.log.under("log"), clock, draft.progress, parse_period(study.period) if study.period else None
+    )
+    log.warn_of_unquantified()
     report_readings(draft, {"log": log.table.readings})
     period, entries = in_period(log.entries, study.period, "", lasting=True)
     entries = of_sources(entries, study.sources, "sources") if study.sources else entries
@@ -101,12 +110,12 @@ def _from_log(study: CompressorStudy, clock: Clock | None, draft: Draft) -> Curv
                 "Time it, or leave its source out of `sources`.",
             )
     faults.raise_any()
-    if loose := [one.record for one in entries if one.end - (one.start or 0) > (one.duration or 0) + HOUR]:
+    if loose := [one.where for one in entries if one.end - (one.start or 0) > (one.duration or 0) + HOUR]:
         message = (
             "These rows give hours but no time of day, and are taken to start at their first midnight: "
             "{places}. Rows of one day or month then overlap, which may overstate the peaks."
         )
-        draft.warn("assumed-start", text(message, places=spots(loose)))
+        draft.warn("assumed-start", text(message, places=loose))
     density = study.gas.fluid().normal_density
     starts, lasted = np.array([(entry.start, entry.duration) for entry in entries], float).T
     rates = np.array([entry.amount / (density if entry.by_mass else 1.0) for entry in entries]) / lasted

@@ -33,6 +33,8 @@ def spoil(case, seed):
 
     tables = [table if n == which else other for n, other in enumerate(draft.tables)]
     spoilt = assemble(case.seed, replace(draft, style=style, tables=tables), case.habits + dice.habits)
+    if style.decimal_proof == "late":  # the defect may hide the one cell that shows the mark
+        spoilt.settings[f"{draft.key}.decimal"] = style.decimal
     breaks = sum(cell.count("\n") for cells in table.rows[:row] for cell in cells if isinstance(cell, str))
     shifts = {0, breaks} if style.container == "csv" else {0}  # a spreadsheet's count, or an editor's
     spoilt.faulty_rows = tuple(sorted({row + 1 + n + shift for n in range(height) for shift in shifts}))

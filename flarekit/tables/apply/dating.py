@@ -1,0 +1,160 @@
+"""Dating a sheet's rows: from their own day, month and year, a heading above them, or the title."""
+
+import re
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from flarekit.constants import Index
+from flarekit.errors import Finding, finding
+from flarekit.findings import refusal
+from flarekit.tables.apply.body import Body, Flaw
+from flarekit.tables.apply.rows import SortedRows
+from flarekit.tables.cells import words
+from flarekit.tables.headers import without_equipment
+from flarekit.tables.layout import Layout
+from flarekit.tables.values.dates import MONTHS, NO_YEAR, Stamp, month_in
+from flarekit.tables.values.times import DATE, MONTH, NONE, Stamps, seconds_of
+
+_FIRST_REAL_DAY = seconds_of(datetime(NO_YEAR + 1, 1, 1))
+
+
+def fill_down(body: Body, rows: SortedRows) -> None:
+    """A date written once over a block of rows, as merged cells become in CSV."""
+    layout, data = body.layout, np.flatnonzero(rows.data | rows.empty)
+    column = layout.columns.get("date", layout.columns.get("month"))
+    if column is None or not len(data):
+        return
+    stamps, given = body.stamps[column], body.block[column].filled[data]
+    written = stamps.wall[data[given]]
+    if not given[0] or len(np.unique(written)) < len(written) or 2 * len(written) > len(data):
+        return
+    above = data[np.maximum.accumulate(np.where(given, np.arange(len(data)), 0))]
+    stamps.put(data, stamps.take(above))
+    rows.doubts.append(finding("date-filled", layout.place(*body.block.numbers[data[~given]])))
+
+
+def complete_dates(body: Body, rows: SortedRows) -> Stamps:
+    """Each row's `date`, into which its day, month and year, or the month of its heading, are brought."""
+    layout = body.layout
+    _refuse_a_new_year(body, rows)
+    day, month, year = (
+        body.stamps[layout.columns[name]] if name in layout.columns else Stamps.none(len(body))
+        for name in ("date", "month", "year")
+    )
+    dates = day.take(np.arange(len(body)))
+    is_bare = (day.precision == DATE) & (day.wall < _FIRST_REAL_DAY)
+    at = np.flatnonzero((rows.data | rows.empty) & (is_bare | (day.precision == NONE)))
+    starts, headings = _headings(body, rows)
+    under = np.searchsorted(starts, body.block.numbers[at], "right")
+    parts = pd.DataFrame(
+        {"day": day.wall[at], "month": month.wall[at], "year": year.wall[at], "heading": under}
+    )
+    for alike in parts.fillna(np.inf).groupby(list(parts)).indices.values():
+        own: Index = at[alike]
+        heading = headings[under[alike[0]] - 1] if under[alike[0]] else None
+        date = _date(layout, day.stamp(own[0]), month.stamp(own[0]), year.stamp(own[0]), heading)
+        if isinstance(date, Finding):
+            body.flaws.append(Flaw(own, date))
+        dates.put(own, Stamps.of([None if isinstance(date, Finding) else date]))
+    return dates
+
+
+def _date(
+    layout: Layout, day: Stamp | None, month: Stamp | None, year: Stamp | None, heading: Stamp | None
+) -> Stamp | Finding | None:
+    sheet = words(layout.sheet.place.sheet)
+    if month and month.precision == "day" and month.moment.day == 1:
+        month = Stamp(month.moment, "month")
+    elif not month and (day or layout.columns.keys().isdisjoint(("date", "month", "start"))):
+        month = heading or (
+            Stamp(datetime(NO_YEAR, MONTHS[sheet], 1), "month") if year and sheet in MONTHS else None
+        )
+        month = month or (None if day else year)
+    if month and month.moment.year == NO_YEAR:
+        if not (number := year.moment.year if year else layout.year):
+            return finding("month-without-year", layout.place())
+        month = Stamp(month.moment.replace(year=number), "month")
+    if not day:
+        return month
+    if not month or month.precision != "month":
+        return finding("day-without-month", layout.place())
+    try:
+        return Stamp(month.moment.replace(day=day.moment.day), "day")
+    except ValueError:
+        return finding("no-such-day", layout.place(), month=f"{month.moment:%Y-%m}", day=day.moment.day)
+
+
+def in_row_years(body: Body, month: Stamp, at: Index) -> Stamps:
+    """The month that heads a column, for some rows. One with no year takes each row's."""
+    stamps = Stamps.of([month]).take(np.zeros(len(at), np.intp))
+    if month.moment.year == NO_YEAR:
+        years = body.stamps[body.layout.columns["year"]].take(at)
+        _, firsts, which = np.unique(years.wall, return_index=True, return_inverse=True)
+        dated = [_date(body.layout, None, month, years.stamp(row), None) for row in firsts]
+        for code, date in enumerate(dated):
+            if isinstance(date, Finding):
+                body.flaws.append(Flaw(at[which == code], date))
+        stamps = Stamps.of([None if isinstance(date, Finding) else date for date in dated]).take(which)
+    if "date" in body.layout.columns and month.precision == "month":  # a row a day, under a column a month
+        days = body.stamps[body.layout.columns["date"]].take(at)
+        bare = (days.precision == DATE) & (days.wall < _FIRST_REAL_DAY) & stamps.dated
+        later = stamps.wall + days.wall - seconds_of(datetime(NO_YEAR, 1, 1))
+        months = [one[bare].astype("datetime64[s]").astype("datetime64[M]") for one in (stamps.wall, later)]
+        bare[bare] = months[0] == months[1]  # a 0 for 30 February stays in its month
+        stamps.wall[bare], stamps.precision[bare] = later[bare], DATE
+    return stamps
+
+
+def _headings(body: Body, rows: SortedRows) -> tuple[list[int], list[Stamp]]:
+    """The rows from which each month applies that a title, the sheet's name or a heading gives."""
+    layout = body.layout
+
+    def month_of(heading: str) -> Stamp | None:
+        if words(heading) in MONTHS and layout.year:
+            return Stamp(datetime(layout.year, MONTHS[words(heading)], 1), "month")
+        return month_in(without_equipment(heading))
+
+    titled = set(filter(None, map(month_of, (*layout.titles, layout.sheet.place.sheet))))
+    if len(titled) > 1 and not body.stamps and month_of(layout.sheet.place.sheet) and not layout.spread:
+        raise refusal(
+            finding("two-months", layout.place(), months=sorted(f"{one.moment:%Y-%m}" for one in titled))
+        )
+    headings = [(0, titled.pop())] if len(titled) == 1 else []
+    headings += [(number, month) for number, note in rows.notes if (month := month_of(note))]
+    last = body.block.numbers[rows.data].max(initial=0)
+    wordy = [
+        number
+        for number, note in rows.notes
+        if number < last and month_of(note) and len(words(note).split()) > 2
+    ]
+    if wordy and not body.stamps:
+        rows.doubts.append(finding("month-from-heading", layout.place(*wordy)))
+    return [number for number, _ in headings], [month for _, month in headings]
+
+
+def _refuse_a_new_year(body: Body, rows: SortedRows) -> None:
+    """Months with no year that run through December into January cannot all take the title's."""
+    layout = body.layout
+    if "year" in layout.columns or not layout.year or (body.stamps and "month" not in layout.columns):
+        return
+    named = [(number, MONTHS.get(words(note))) for number, note in rows.notes]
+    if "month" in layout.columns:
+        months = body.stamps[layout.columns["month"]]
+        bare = np.flatnonzero(rows.data & (months.precision == MONTH) & (months.wall < _FIRST_REAL_DAY))
+        firsts = np.sort(bare[np.unique(months.wall[bare], return_index=True)[1]])
+        named = [
+            (body.block.numbers[row], stamp.moment.month) for row in firsts if (stamp := months.stamp(row))
+        ]
+    first: dict[int, int] = {}  # month -> the row where it first stands
+    for number, month in named:
+        if month:
+            first.setdefault(month, number)
+    if [pair for pair in pairwise(first) if pair[0] > pair[1]] == [(12, 1)]:
+        raise refusal(finding("new-year", layout.place(first[1]), year=str(layout.year)))
+
+
+def is_named_for_a_month(layout: Layout) -> bool:
+    return bool(re.fullmatch("|".join(MONTHS), words(layout.sheet.place.sheet)))

@@ -1,0 +1,290 @@
+"""Sorting a sheet's rows: data, those named like a summary, and those that are skipped."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from flarekit.constants import Index, Mask
+from flarekit.errors import Finding, finding
+from flarekit.findings import suggestion
+from flarekit.tables.apply import shape
+from flarekit.tables.apply.body import Body, Flaw
+from flarekit.tables.cells import Cell, as_text, identity, line_of, words
+from flarekit.tables.formats.sheet import Row
+from flarekit.tables.headers import LONGEST, Header
+from flarekit.tables.labels import (
+    Summary,
+    heads_a_summary,
+    is_nobodys_name,
+    is_plain_total,
+    is_quarter,
+    is_running_count,
+    summary_in,
+)
+from flarekit.tables.propose.header_rows import is_figure
+from flarekit.tables.schema import Relevance
+from flarekit.tables.values.times import NONE, TIME
+
+_MOST_GROUPS = 5000
+
+
+@dataclass
+class SummaryRow:
+    at: int  # its position in the body
+    label: str
+    kind: Summary
+    rest: str  # the label without the word "total"
+    is_plain: bool  # plainly a total's
+    may_be_data: bool
+
+
+@dataclass
+class SortedRows:
+    data: Mask
+    empty: Mask  # shaped like data, with no quantity
+    summaries: list[SummaryRow] = field(default_factory=list)
+    notes: list[tuple[int, str]] = field(default_factory=list)  # headings and footnotes, with their rows
+    skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # why -> rows
+    doubts: list[Finding] = field(default_factory=list)
+    unmatched: Finding | None = None  # why `where` keeps no row
+
+    def skip(self, body: Body, rows: Index | Mask | list[int], reason: str) -> None:
+        self.data[rows] = False
+        self.skipped[reason] += body.block.numbers[rows].tolist()
+
+
+def sort_rows(body: Body) -> SortedRows:
+    layout, block = body.layout, body.block
+    rows = SortedRows(np.ones(len(body), bool), np.zeros(len(body), bool))
+    filled = sum((column.filled for column in block.columns), np.zeros(len(body), int))
+    rows.skip(body, filled == 0, "blank")
+    if layout.source.last_row:
+        rows.skip(body, rows.data & (block.numbers > layout.source.last_row), "below `last_row`")
+    parsed = [~np.isnan(one.values) | one.doubtful for one in body.numbers.values()]
+    parsed += [one.precision != NONE for one in body.stamps.values()]
+    has_figure = np.logical_or.reduce(parsed) if parsed else np.zeros(len(body), bool)
+    has_figure = has_figure & ~shape.may_repeat_the_header(layout, block)
+    _sort_wordy_rows(
+        body, rows, np.flatnonzero(rows.data & ((filled == 1) | ~has_figure)), has_figure & (filled > 1)
+    )
+    misshapen = _flag_misshapen(body, rows)
+    for column, kept in layout.filters.items():
+        matching = block[column].is_in(kept)
+        rows.skip(body, rows.data & ~matching & ~misshapen, "left out by `where`")
+        if not matching.any() and not rows.unmatched:
+            wanted = min(kept, default="")
+            advice = suggestion(
+                wanted, [as_text(cell)[:60] for cell in block[column].distinct[1][:200] if cell != ""]
+            )
+            values = {"header": layout.title_of(column), "wanted": wanted, "advice": advice}
+            rows.unmatched = finding("where-keeps-nothing", layout.header_place(), **values)
+    if ignored := {identity(name) for name in layout.source.ignore if layout.find(name) is None}:
+        for column in layout.labels:
+            rows.skip(body, rows.data & ~misshapen & block[column].is_in(ignored), "left out by `ignore`")
+    if layout.quantities:
+        blank = (
+            rows.data
+            & ~misshapen
+            & np.logical_and.reduce([body.empty(column) for column in layout.quantities])
+        )
+        lone = block.take(np.flatnonzero(blank & (filled == 1))).rows()
+        rows.notes = sorted(rows.notes + [(row.number, line_of(row.cells)) for row in lone])
+        rows.empty = blank & (filled > 1)
+    labelled = _Labels(body, rows).summaries(rows.data & ~misshapen)
+    rows.data[[one.at for one in labelled]] = False
+    rows.summaries, rows.empty = labelled, rows.empty & rows.data
+    if layout.quantities:
+        rows.skip(body, blank & rows.data, "empty value")
+    return rows
+
+
+def _sort_wordy_rows(body: Body, rows: SortedRows, wordy: Index, has_figures: Mask) -> None:
+    """Rules, repeated headers and notes; and the rows under a summary's heading."""
+    layout = body.layout
+    last_data, headings = int(np.flatnonzero(has_figures).max(initial=-1)), {}
+    for at, row in zip(wordy.tolist(), body.block.take(wordy).rows(), strict=True):
+        filled = [cell for cell in row.cells if cell != ""]
+        if all(map(_is_rule, filled)):
+            rows.skip(body, [at], "blank")
+        elif shape.repeats_the_header(layout, row):
+            rows.skip(body, [at], "repeated header")
+        elif fault := shape.foreign_row(layout, row, layout.of_kind("number")):
+            body.flaws.append(Flaw(np.array([at]), fault))
+        elif _is_note(row, filled, layout.quantities, last_data >= 0 and at > last_data):
+            rows.skip(body, [at], "note")
+            rows.notes.append((row.number, line_of(filled)[:LONGEST]))
+            headings[at] = as_text(filled[0])[:LONGEST]
+    if layout.quantities:
+        _sort_sections(body, rows, headings, int(np.flatnonzero(has_figures).min(initial=len(body))))
+
+
+def _sort_sections(body: Body, rows: SortedRows, headings: dict[int, str], first_data: int) -> None:
+    """A heading may announce a summary of the other rows, or something else altogether."""
+    layout, starts = body.layout, [*headings, len(body)]
+    unit = layout.schema[layout.schema.quantities[0]].measures[0].unit
+    relevance = {at: layout.schema.relevance(Header(one, one, unit)) for at, one in headings.items()}
+    has_data = {at: bool(rows.data[at:end].any()) for at, end in pairwise(starts)}
+    # Among sections for "Trips" and "Start-ups", one for "Fuel gas" is a source too.
+    has_sources = any(has_data[at] and own is Relevance.UNKNOWN for at, own in relevance.items())
+    included, all_summaries = (
+        set(map(identity, layout.source.include)),
+        any(map(heads_a_summary, layout.titles)),
+    )
+    for at, end in pairwise(starts):
+        heading, own = headings[at], relevance[at]
+        is_title = at < first_data and sum(has_data.values()) < 2
+        if is_title or not has_data[at] or len(heading.split()) > 5 or identity(heading) in included:
+            continue
+        is_summary = (heads_a_summary(heading) and not all_summaries) or is_running_count(heading)
+        if is_summary or own is Relevance.OTHER or (own is Relevance.SIBLING and not has_sources):
+            under = at + np.flatnonzero(rows.data[at:end])
+            rows.skip(body, under, "summary" if is_summary else "under another heading")
+            place, remedy = layout.place(*body.block.numbers[under]), layout.remedy("include", [heading])
+            rows.doubts.append(
+                finding(
+                    "under-a-summary" if is_summary else "under-a-heading", place, remedy, heading=heading
+                )
+            )
+
+
+def _flag_misshapen(body: Body, rows: SortedRows) -> Mask:
+    layout, block = body.layout, body.block
+    wide = shape.too_wide(layout, block) & rows.data
+    slipped, short = (found & rows.data for found in shape.too_short(layout, block, layout.quantities))
+    misshapen = wide | slipped
+    for flaw in body.flaws:
+        if flaw.column is None:
+            misshapen[flaw.rows], wide[flaw.rows], slipped[flaw.rows] = True, False, False
+    for name, found in (("row-too-wide", wide), ("row-too-short", slipped)):
+        if found.any():
+            body.flaws += [
+                Flaw(*one) for one in shape.width_faults(layout, block, name, np.flatnonzero(found))
+            ]
+    # Its cells are not where the header says, so what seems wrong with them is not worth telling.
+    body.flaws[:] = [
+        one if one.column is None else one._replace(rows=one.rows[~misshapen[one.rows]]) for one in body.flaws
+    ]
+    if layout.quantities and (short & ~misshapen).any():
+        rows.doubts.append(finding("short-rows", layout.place(*block.numbers[short & ~misshapen])))
+    return misshapen
+
+
+def _is_rule(cell: Cell) -> bool:
+    return isinstance(cell, str) and len(cell) > 2 and not cell.strip("-=_:+ ")
+
+
+def _is_note(row: Row, filled: list[Cell], quantities: list[int], after_data: bool) -> bool:
+    """Prose: one cell of words, or words below the table in a row that is not shaped like data."""
+    first = filled[0]
+    if not isinstance(first, str) or re.match(r"[-+]?\d[\d\s.,/:-]*\S{0,8}$", first[:LONGEST]):
+        return False
+    if first.startswith(("#", "*", "```")) and not any(map(is_figure, filled[1:])) and not first.isupper():
+        return True
+    in_quantity = any(column < len(row.cells) and row.cells[column] != "" for column in quantities)
+    if len(filled) == 1:
+        return (after_data or not in_quantity or row.cells[0] != "") and not (
+            in_quantity and _is_error(first)
+        )
+    opening = r"(notes?|sources?|nb|n\.b\.|remar\w+) ?(:|$)|(prepared|approved|[ée]tabli|visa)\b|.*:$|\(\d\)"
+    return after_data and bool(re.match(opening, first[:LONGEST], re.I))
+
+
+def _is_error(cell: str) -> bool:
+    return cell.startswith("#") and cell.isupper()
+
+
+class _Labels:
+    """Reads the cells in which a row may say that it is a summary."""
+
+    def __init__(self, body: Body, rows: SortedRows) -> None:
+        layout = body.layout
+        fields = {column: layout.schema[name] for name, column in layout.columns.items()}
+        self.body, self.notes = body, rows.notes
+        self.named = [column for column, one in fields.items() if one.label]
+        self.dates = [column for column, one in fields.items() if one.kind == "date"]
+        self.numbers = layout.of_kind("number")
+        units = layout.of_kind("unit")  # "min" is no minimum
+        self.others = [c for c in range(len(layout.headers)) if c not in (*self.named, *self.dates, *units)]
+        self.leading = [column for column in self.others if column < min(self.numbers, default=0)]
+        self.ends = [column for column, one in fields.items() if one.required and one.kind == "text"]
+        kept = [value for values in layout.source.where.values() for value in values]
+        self.exempt = set(map(identity, [*layout.source.include, *kept]))
+
+    def summaries(self, rows: Mask) -> list[SummaryRow]:
+        body = self.body
+        if len(self.ends) > 1 and not body.layout.quantities:
+            # A pipe has two ends whatever they are called, and a total has not.
+            rows = rows & ~np.logical_and.reduce([body.block[column].filled for column in self.ends])
+        unnamed = np.logical_and.reduce([rows, *map(body.empty, self.named)])
+        undated = np.logical_and.reduce([rows, *(body.stamps[c].precision == NONE for c in self.dates)])
+        # A comment may open with "Total" too, so other columns count only in a row that has no label.
+        searched = [(column, rows) for column in (*self.dates, *self.named, *self.numbers[:1])]
+        searched += [
+            (column, unnamed & (undated | (column in self.leading and bool(self.named))))
+            for column in self.others
+        ]
+        found: dict[int, SummaryRow] = {}
+        for column, among in searched:
+            if column in body.stamps:
+                among = among & (body.stamps[column].precision == NONE)
+            elif column in body.numbers:
+                among = among & np.isnan(body.numbers[column].values)
+            at = np.flatnonzero(among)
+            codes, cells = body.block[column].take(at).distinct
+            is_summary = np.array([self._is_summary(cell, column) for cell in cells], bool)[codes]
+            for row, code in zip(at[is_summary].tolist(), codes[is_summary].tolist(), strict=True):
+                summary = self._summary(row, column, str(cells[code]), bool(undated[row]))
+                if row not in found or (summary.is_plain and not found[row].is_plain):
+                    found[row] = summary
+        return [found[row] for row in sorted(found)]
+
+    def _is_summary(self, cell: Cell, column: int) -> bool:
+        if not isinstance(cell, str) or not cell or (self.exempt and identity(cell) in self.exempt):
+            return False
+        named = summary_in(cell)
+        if column in self.dates and not named:
+            return is_quarter(cell) and bool(self.body.stamps[column].dated.any())
+        return bool(named and (self.body.layout.quantities or named[0] != "aside"))
+
+    def _summary(self, at: int, column: int, label: str, undated: bool) -> SummaryRow:
+        body, layout = self.body, self.body.layout
+        kind, rest = summary_in(label) or ("sum", "")
+        in_a_figure = column in self.dates or column in self.numbers
+        is_event = any(body.stamps[one].precision[at] >= TIME for one in self.dates)
+        is_plain = is_plain_total(label, () if is_event else self.groups) or (in_a_figure and kind == "sum")
+        is_stray = in_a_figure or is_nobodys_name(label) or (undated and self._has_dates)
+        return SummaryRow(
+            at,
+            label,
+            kind,
+            rest,
+            is_plain,
+            not (is_plain or is_stray or (not layout.quantities and kind != "sum")),
+        )
+
+    @cached_property
+    def _has_dates(self) -> bool:
+        """Whether most rows are dated, so that one with no date is no row of data."""
+        dated = np.logical_or.reduce(
+            [np.zeros(len(self.body), bool), *(self.body.stamps[c].dated for c in self.dates)]
+        )
+        return bool(2 * dated.sum() > len(self.body) - len(self.notes))
+
+    @cached_property
+    def groups(self) -> set[str]:
+        """What a total may be the total of: a source, a train, a heading, or a column's quantity."""
+        layout = self.body.layout
+        texts = [c for c in (*self.named, *self.leading, *layout.of_kind("text")) if c < len(layout.headers)]
+        cells = [cell for column in texts for cell in self.body.block[column].distinct[1][:_MOST_GROUPS]]
+        names = [
+            *map(as_text, cells),
+            *(note for _, note in self.notes),
+            *layout.titles,
+            layout.sheet.place.sheet,
+        ]
+        headers = [layout.headers[column].name for column in (*self.numbers, *self.named)]
+        return {words(name[:LONGEST]) for name in (*names, *headers)}

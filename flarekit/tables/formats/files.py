@@ -1,0 +1,130 @@
+"""Opening a table's files as sheets, and making sure that they hold still while they are read."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from flarekit import bounds
+from flarekit.errors import Faults, InputError, Place, finding
+from flarekit.findings import refusal
+from flarekit.tables.formats import text
+from flarekit.tables.formats.sheet import Block, Sheet
+from flarekit.tables.source import TableSource
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PARQUET_MARK = b"PAR1"
+
+
+@dataclass
+class File:
+    name: str
+    sheets: list[Sheet]
+    digest: Callable[[], str]  # SHA-256
+
+
+def file_format(path: Path) -> str:
+    with path.open("rb") as file:
+        mark = file.read(4)
+    return "workbook" if mark in _WORKBOOK_MARKS else "parquet" if mark == _PARQUET_MARK else "text"
+
+
+def fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def opened(source: TableSource, streamed: bool = False, hashed: bool = True) -> Iterator[list[File]]:
+    """The files of a table, to be read inside the block. Text and Parquet that are `streamed` may be of any size."""
+    paths, faults = source.paths(), Faults()
+    before = {name: _state(path) for name, path in paths.items()}
+    with ThreadPoolExecutor(1) as beside:  # hashing a large file takes a tenth as long as reading it
+        try:
+            kinds = {name: _checked_format(name, path, streamed) for name, path in paths.items()}
+            digests = {
+                name: beside.submit(fingerprint if hashed else str, path) for name, path in paths.items()
+            }
+            texts = {name: path for name, path in paths.items() if kinds[name] == "text"}
+            stated = source.encoding and dict.fromkeys(texts, text.Encoding(source.encoding))
+            encodings, files = stated or text.find_encodings(texts), []
+            for name, path in paths.items():
+                with faults.gathering():
+                    sheets = _sheets(name, path, kinds[name], encodings.get(name), source.separator)
+                    files.append(File(name, list(map(_guarded, sheets)), digests[name].result))
+            faults.raise_any()
+            yield files + [_frame_file(name, frame) for name, frame in source.frames().items()]
+        except OSError as error:
+            _refuse_changed(paths, before)
+            name = next((name for name, path in paths.items() if str(path) == str(error.filename)), "")
+            place = Place(name or next(iter(paths), ""))
+            raise refusal(finding("file-unreadable", place, reason=error.strerror or str(error))) from None
+        except InputError:
+            _refuse_changed(paths, before)  # which may be why it seemed faulty
+            raise
+    _refuse_changed(paths, before)
+
+
+def _state(path: Path) -> tuple[int, ...]:
+    try:
+        now = path.stat()
+    except OSError:
+        return ()
+    return now.st_ino, now.st_size, now.st_mtime_ns
+
+
+def _refuse_changed(paths: dict[str, Path], before: dict[str, tuple[int, ...]]) -> None:
+    if changed := [name for name, path in paths.items() if _state(path) != before[name]]:
+        raise refusal(*(finding("file-changed", Place(name)) for name in changed)) from None
+
+
+def _checked_format(name: str, path: Path, streamed: bool) -> str:
+    kind = file_format(path)
+    most = bounds.WORKBOOK_BYTES if kind == "workbook" else np.inf if streamed else bounds.FILE_BYTES
+    if path.stat().st_size > most:
+        raise refusal(finding("file-too-large", Place(name), megabytes=int(most // 10**6)))
+    return kind
+
+
+def _sheets(
+    name: str, path: Path, kind: str, encoding: text.Encoding | None, separator: str | None
+) -> list[Sheet]:
+    if encoding:
+        return [text.text_sheet(name, path, encoding, separator)]
+    if kind == "parquet":
+        from flarekit.tables.formats.frames import parquet_sheet
+
+        return [parquet_sheet(name, path)]
+    from flarekit.tables.formats.workbook import workbook_sheets
+
+    return workbook_sheets(name, path)
+
+
+def _frame_file(name: str, frame: pd.DataFrame) -> File:
+    from flarekit.tables.formats.frames import frame_digest, frame_sheet
+
+    return File(name, [_guarded(frame_sheet(name, frame))], lambda: frame_digest(frame))
+
+
+def _guarded(sheet: Sheet) -> Sheet:
+    """The same sheet, which refuses a cell that is too long in any format."""
+    unguarded = sheet.blocks
+
+    def blocks() -> Iterator[Block]:
+        for block in unguarded():
+            for cells in (one.stored_text for one in block.columns if one.stored_text is not None):
+                if len(cells) and pc.max(pc.binary_length(cells)).as_py() > bounds.CELL_LETTERS:
+                    row = pc.index(pc.greater(pc.utf8_length(cells), bounds.CELL_LETTERS), True).as_py()
+                    if row >= 0:
+                        place = sheet.place.at(block.numbers[row])
+                        raise refusal(finding("cell-too-long", place, most=bounds.CELL_LETTERS))
+            yield block
+
+    sheet.blocks = blocks
+    return sheet

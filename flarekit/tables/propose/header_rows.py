@@ -1,0 +1,272 @@
+"""Finding a sheet's header: its main row, the rows above and below that belong to it, and the titles."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+from itertools import takewhile
+
+from flarekit.errors import Finding, finding
+from flarekit.tables.cells import Cell, as_text, identity, is_empty, line_of, words
+from flarekit.tables.formats.sheet import Row, Sheet
+from flarekit.tables.headers import LONGEST, Header, is_unit, respelt, split_header
+from flarekit.tables.layout import Layout
+from flarekit.tables.schema import Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.values.dates import MONTHS, month_in, parse_stamp
+from flarekit.tables.values.numbers import is_number
+
+_SEARCHED_ROWS, _LOWER_ROWS = 60, 5
+_YEAR = re.compile(r"(19|20)\d\d")
+
+
+def is_month_header(header: Header) -> bool:
+    stamp = parse_stamp(header.name, day_first=True) or parse_stamp(header.name, day_first=False)
+    if stamp and header.name.replace(".", "").isdigit():
+        return False  # a bare number above a column is rather a year or an identifier
+    return (stamp is not None and stamp.precision != "clock") or words(header.name) in MONTHS
+
+
+def is_figure(cell: Cell) -> bool:
+    """Whether a cell is like a number or a date. A tag may open with digits too, as 21FI102.PV does."""
+    if not isinstance(cell, str):
+        return True
+    if not re.match(r"[-+(]?[.,]?\d", cell) or is_unit(cell):
+        return False
+    return not re.search(r"[^\W\d]{2}", cell) or is_number(cell) or bool(parse_stamp(cell, day_first=True))
+
+
+def locate(sheet: Sheet, schema: Schema, source: TableSource, hints: Collection[str] = ()) -> Layout | None:
+    """The sheet's table, or None if no row looks like its header. `hints` are further headers to look for."""
+    rows = _with_days_dated(sheet) if schema.across else sheet.head
+    if source.header_row:
+        rows = rows if source.header_row <= rows[-1].number else _rows_to(sheet, source.header_row)
+        at = next((i for i, row in enumerate(rows) if row.number == source.header_row), None)
+    elif sheet.header_rows:
+        at = sheet.header_rows - 1
+    else:
+        named = {identity(name) for name in (*source.columns.values(), *source.where, *hints)}
+        at = _likeliest(rows[:_SEARCHED_ROWS], schema, named)
+    if at is None:
+        return None
+    wordy = list(takewhile(_has_words_only, rows[at + 1 : at + 1 + _LOWER_ROWS]))
+    upper = rows[at - 1] if at and _groups_columns(sheet, rows[at - 1], rows[at], schema) else None
+    main = rows[at]
+    if wordy and _names_parts(sheet, main, wordy[0], schema):
+        upper, main, wordy = main, wordy[0], wordy[1:]
+    block = [upper, main] if upper else [main]
+    width = max(len(row.cells) for row in (block if sheet.separator else rows))
+    headers = [split_header(cell) for cell in main.padded(width)]
+    if upper:
+        headers = _under_groups(sheet, upper, headers, schema)
+    elif at:
+        headers = _under_years(rows[at - 1].padded(width), headers)
+    # A historian puts descriptions between the tags and their units; in other tables such words are data.
+    for row in wordy if "tag" in schema else wordy[:1]:
+        if _is_units_row(row, headers):
+            headers = [_with_unit(h, cell) for h, cell in zip(headers, row.padded(width), strict=False)]
+        elif "tag" in schema and _describes(row, headers):
+            lines = (line_of([h.description, c]) for h, c in zip(headers, row.padded(width), strict=False))
+            headers = [replace(h, description=line) for h, line in zip(headers, lines, strict=True)]
+        else:
+            continue
+        block.append(row)
+    above = [row for row in rows[:at] if row is not upper]
+    # A row of groups may hold a title too.
+    titles = [line_of(row.cells)[:LONGEST] for row in rows[:at] if row is not upper or row.cells[0] != ""]
+    widths = Counter(len(row.cells) for row in rows if row.number > block[-1].number and len(row.cells) > 1)
+    usual = max(widths, key=lambda one: (widths[one], one == width), default=width)
+    return Layout(
+        sheet, schema, source, block, rows[at].number, headers, above, list(filter(None, titles)), usual
+    )
+
+
+def _rows_to(sheet: Sheet, number: int) -> list[Row]:
+    blocks = takewhile(lambda block: block.numbers[0] <= number + _SEARCHED_ROWS, sheet.blocks())
+    nearby = (block.between(number - _SEARCHED_ROWS, number + _SEARCHED_ROWS) for block in blocks)
+    return [row for block in nearby for row in block.rows()]
+
+
+def _likeliest(rows: list[Row], schema: Schema, named: set[str]) -> int | None:
+    scores = [_score(row, schema, named) for row in rows]
+    if not any(scores):
+        return None
+    best = scores.index(max(score for score in scores if score))
+
+    def shape_below(at: int) -> list[bool]:
+        below = next((row for row in rows[at + 1 : at + 1 + _LOWER_ROWS] if not _has_words_only(row)), None)
+        return [is_figure(cell) for cell in below.cells if cell != ""][:2] if below else []
+
+    # Where two tables are stacked, the first one's header counts, whichever looks better.
+    for at in range(best):
+        alike = scores[at] > 0 and _filled(rows[at]) >= max(2, _filled(rows[best]) - 1)
+        has_data = any(
+            not _has_words_only(row) and _filled(row) >= _filled(rows[at]) for row in rows[at + 1 : best]
+        )
+        if alike and has_data and _has_words_only(rows[at]) and shape_below(at) == shape_below(best):
+            return at
+    return best
+
+
+def _filled(row: Row) -> int:
+    return sum(cell != "" for cell in row.cells)
+
+
+def _has_words_only(row: Row) -> bool:
+    return not any(map(is_figure, row.cells))
+
+
+def _score(row: Row, schema: Schema, named: set[str]) -> float:
+    """How much a row looks like the header."""
+    headers = [split_header(cell) for cell in row.cells if cell != ""][:200]
+    known = sum(
+        identity(h.text) in named
+        or identity(h.name) in named
+        or any(schema.rank(one, h.key) is not None for one in schema.fields)
+        or (len(headers) > 1 and heads_a_quantity(h, schema) and h.name != h.unit)
+        for h in headers
+    )
+    months = sum(map(is_month_header, headers)) if schema.across else 0
+    numbers = sum(bool(re.match(r"[-+]?\d[\d .,:/-]*$", h.text)) and not is_month_header(h) for h in headers)
+    if months < 3 and months < len(headers) - 1 and known < 1:
+        months = 0
+    if numbers > known + months or not known + (months > 1):
+        return 0
+    # Of two rows that know as much, the wider is the header and the other a title.
+    breadth = 0.6 * min(len(headers), 8) - 3 * (len(headers) == 1)
+    return 2 * known + min(months, 3) * (months > 1) + breadth - 2 * numbers
+
+
+def heads_a_quantity(header: Header, schema: Schema) -> bool:
+    is_named = bool(re.search(r"[^\W\d]", header.name)) and not re.fullmatch(r"[-+]?[\d .,]+", header.name)
+    return is_named and is_unit(header.unit) and schema.is_quantity_unit(header.unit)
+
+
+def _groups_columns(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> bool:
+    """Whether the row above the header names groups of its columns, or columns that it leaves blank."""
+    if sheet.header_rows:
+        return sheet.header_rows > 1
+    pairs = list(zip(upper.padded(len(lower.cells)), lower.cells, strict=False))
+    if not _has_words_only(upper) or any(as_text(cell).endswith(":") for cell in upper.cells):
+        return False
+    first = next((at for at, (cell, _) in enumerate(pairs) if cell != ""), None)
+    if first is None or (
+        _filled(upper) == 1 and first <= next(at for at, c in enumerate(lower.cells) if c != "")
+    ):
+        return False  # a title
+    fills_in = any(above != "" and below in ("", above) for above, below in pairs)
+    spans = any(one.top == upper.number and one.right > one.left for one in sheet.merged)
+    names = [identity(as_text(cell)) for cell in lower.cells if cell != ""]
+    has_units = any(schema.is_quantity_unit(split_header(cell).unit) for cell in upper.cells)
+    return fills_in or spans or len(set(names)) < len(names) or (first > 0 and has_units)
+
+
+def _names_parts(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> bool:
+    """Whether a row of words under the header names the parts of its groups."""
+    if sheet.header_rows or not (schema.across or "tag" in schema):
+        return False
+    headers = [split_header(cell) for cell in upper.padded(len(lower.cells))]
+    pairs = [(h, cell) for h, cell in zip(headers, lower.cells, strict=False) if cell not in ("", h.text)]
+    if len(pairs) < 2 or _is_units_row(lower, headers):
+        return False
+    with_units = sum(is_unit(split_header(cell).unit) for _, cell in pairs)
+    return (
+        any(not h.text for h, _ in pairs[1:])
+        or with_units > 1
+        or len({h.text for h, _ in pairs}) < len(pairs)
+    )
+
+
+def _under_groups(sheet: Sheet, upper: Row, headers: list[Header], schema: Schema) -> list[Header]:
+    """A group's name is stored over its first column only, and reaches as far as the names below it do."""
+    merged = {one.left: one.right for one in sheet.merged if one.top == upper.number}
+    group, reach, joined = Header("", ""), -1, []
+    for column, (cell, own) in enumerate(zip(upper.padded(len(headers)), headers, strict=False)):
+        alone = not own.text or own.text == as_text(cell)
+        if cell != "":
+            group = split_header(cell)
+            reach = column if alone else merged.get(column, column if merged else len(headers))
+        elif alone or column > reach:
+            group, reach = Header("", ""), -1
+        if alone or not group.text:
+            joined.append(group if cell != "" else own)
+            continue
+        is_a_unit = is_unit(own.text.strip("[]() ")) and own.key not in (
+            "hour",
+            "day",
+            "year",
+            "min",
+            "heure",
+            "jour",
+        )
+        if is_a_unit:
+            joined.append(Header(f"{group.text} {own.text}", group.name, own.text.strip("[]() ")))
+            continue
+        # Under "Volume (Nm3)" or "Nm3", the lower name is all that tells the columns apart.
+        only_quantity = schema.names_a_quantity(group.key) or group.name in ("", group.unit)
+        name = own.name if only_quantity else f"{group.name} {own.name}"
+        joined.append(Header(f"{group.text} {own.text}", name, own.unit or group.unit, own.name, group.name))
+    return joined
+
+
+def _under_years(above: list[Cell], headers: list[Header]) -> list[Header]:
+    """Months under their years."""
+    if not any(_YEAR.fullmatch(as_text(cell)) for cell in above[1:]):
+        return headers
+    year, dated = "", []
+    for cell, header in zip(above, headers, strict=False):
+        year = as_text(cell) or year
+        is_month = words(header.text) in MONTHS and _YEAR.fullmatch(year)
+        dated.append(split_header(f"{header.text} {year}") if is_month else header)
+    return dated
+
+
+def _is_units_row(row: Row, headers: list[Header]) -> bool:
+    """Units under the names, with no number among them; a label merged over both rows repeats itself."""
+    pairs = zip(row.cells, headers, strict=False)
+    texts = [as_text(cell) for cell, h in pairs if not is_empty(cell) and cell not in (h.text, h.own)]
+    units = [text for text in texts if is_unit(respelt(text.strip("[]() ")))]
+    others = [text for text in texts if text not in units]
+    return bool(units) and len(units) >= len(others) - 1 and not any(re.search(r"\d", one) for one in others)
+
+
+def _with_unit(header: Header, cell: Cell) -> Header:
+    unit = as_text(cell).strip("[]() ")
+    is_told = is_unit(respelt(unit)) or (
+        unit and not header.unit and not is_empty(unit) and unit != header.text
+    )
+    if not is_told:
+        return header
+    # Reference conditions beside the unit stay on record, to be compared with the unit's own.
+    return replace(
+        header, unit=respelt(unit), description=line_of([header.description, unit * (respelt(unit) != unit)])
+    )
+
+
+def _describes(row: Row, headers: list[Header]) -> bool:
+    """Whether a row has words under the tags, and is not the header over again."""
+    return any(cell not in ("", h.text) for cell, h in zip(row.cells[1:], headers[1:], strict=False))
+
+
+def _with_days_dated(sheet: Sheet) -> list[Row]:
+    """A header that numbers the days 1, 2, 3... takes its month from the title or the sheet's name."""
+    rows = sheet.head
+    for at, row in enumerate(rows[:_SEARCHED_ROWS]):
+        days = [as_text(cell).lstrip("0") for cell in row.cells if re.fullmatch(r"\d\d?", as_text(cell))]
+        if not 12 < len(days) <= 31 or days != [str(day) for day in range(1, len(days) + 1)]:
+            continue
+        titles = [sheet.place.sheet, *(line_of(above.cells) for above in rows[:at])]
+        if len(months := set(filter(None, map(month_in, titles)))) == 1:
+            month = f"{months.pop().moment:%Y-%m}"
+            cells = [f"{month}-{as_text(c):0>2}" if as_text(c).lstrip("0") in days else c for c in row.cells]
+            return [*rows[:at], Row(row.number, cells), *rows[at + 1 :]]
+    return rows
+
+
+def no_header(sheet: Sheet, schema: Schema, source: TableSource) -> Finding:
+    rows = sheet.head or [Row(1, [])]
+    first = next((row for row in rows if _filled(row) > 1), rows[0])
+    needed = next((one.name for one in schema.fields if one.required), (*schema.quantities, "time")[0])
+    remedies = (source.remedy("columns", None, needed), source.remedy("header_row"))
+    cells = [f"'{as_text(cell)[:30]}'" for cell in first.cells if cell != ""]
+    return finding("no-header", sheet.place, *remedies, row=first.number, cells=cells)

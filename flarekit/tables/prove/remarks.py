@@ -1,0 +1,202 @@
+"""What a file says around its figures that tells against the way in which they were read."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from flarekit.constants import ATMOSPHERE, ZERO_CELSIUS
+from flarekit.errors import Finding, finding
+from flarekit.measures import Measure
+from flarekit.tables.apply.body import Body
+from flarekit.tables.apply.rows import SortedRows
+from flarekit.tables.cells import fold, words
+from flarekit.tables.headers import LONGEST, is_plain_m3, mentions_scale, units_in_titles
+from flarekit.tables.layout import Layout
+from flarekit.tables.propose.units import stated_unit
+from flarekit.tables.values.numbers import is_number
+from flarekit.units import SIXTY_FAHRENHEIT, Unit, UnitError, parse_unit
+
+_NUMBER = r"(?<![\w.,-])(\d{1,4}(?:[.,]\d+)?)"
+_TEMPERATURE = re.compile(
+    rf"{_NUMBER} ?(?:(?:°|º|o|deg(?:re+s?)?\.?) ?)?(c|f|k|celsius|centigrade|fahrenheit|kelvin)\b"
+    rf"|{_NUMBER} ?(?:°|º|deg(?:re+s?)?\b)()"
+    r"|\b(?:t ?(?:ref|base|b)|(?:ref\w*|base|std|standard)\.? temp\w*|temp\w* (?:de )?(?:base|ref\w*))"
+    r"\W{0,4}(\d\d?)\b(?! ?[°ºdcfk.,])()"
+)
+_PRESSURE = re.compile(
+    rf"{_NUMBER} ?(psi|bar|kpa|mpa|hpa|mbar|atm|mm ?hg|kg/cm2)(?: ?\(?a(?:bs)?\)?)?(?![a-z(])"
+)
+_BASE_PRESSURE = re.compile(  # with no unit, which its size then tells
+    r"\b(?:p ?(?:ref|base|b)|(?:ref\w*|base|std|standard)\.? press\w*|press\w* (?:de )?(?:base|ref\w*))"
+    r"\W{0,4}(\d+(?:[.,]\d+)?)(?![\d.,]| ?(?:psi|bar|atm|[kmh]pa|kg))"
+)
+_MULTIPLIER = re.compile(r"\b(multipli\w+|scale factor|facteur d.echelle)\W{0,4}(?!1(\.0*)?\b)\d", re.I)
+_PASCALS = {"psi": 6894.757, "bar": 1e5, "kpa": 1e3, "mpa": 1e6, "hpa": 100, "mbar": 100, "atm": ATMOSPHERE}
+_PASCALS |= {"mmhg": 133.322, "kg/cm2": 98066.5}
+_NOT_STANDARD = re.compile(
+    r"\b(actual|line|flowing|operating) (conditions|m3|cubic)|conditions (reelles|de service)|\bactual \w+ ?[\[(]m3"
+)
+_CANCELLED = (
+    r"^\s*(?i:cancell?ed|void|deleted|rejected|duplicate|superseded|amended|replaced|remplac[eé]e?|"
+    r"annul[eé]e?|supprim[eé]e?|doublon)\s*$"
+)
+_CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
+
+
+def unit_remarks(
+    layout: Layout,
+    columns: list[int],
+    used: Sequence[Unit],
+    notes: Sequence[str],
+    measures: Sequence[Measure],
+    stated: bool,
+) -> list[Finding]:
+    """Titles and notes that speak of another unit, scale or reference conditions than those that were read."""
+    remarks, doubts = [*layout.titles, *notes], []
+    if not stated and (found := _contradicting(remarks, {unit.name for unit in used}, measures)):
+        doubts.append(
+            finding(
+                "unit-remark",
+                layout.place(),
+                layout.remedy("units", None, layout.field_of(columns[0]) or "value"),
+                remark=found[0][:120],
+            )
+        )
+    headers = [
+        part
+        for column in columns
+        for part in (layout.headers[column].text, layout.headers[column].description)
+    ]
+    bases = [base for unit in used if (base := _conditions_of(unit, layout))]
+    if bases and (
+        other := next((one for one in (*remarks, *headers) if _states_other_conditions(one, bases)), None)
+    ):
+        values = {
+            "remark": other[:120],
+            "unit": next(unit.symbol for unit in used if _conditions_of(unit, layout)),
+        }
+        doubts.append(finding("other-conditions", layout.place(), **values))
+    return doubts
+
+
+def _contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Measure]) -> list[str]:
+    def is_used(typed: str) -> bool:
+        try:
+            name = parse_unit(typed).name
+        except UnitError:
+            return mentions_scale(typed) and any(re.match("e[369]|k[tSN]|M", one) for one in used)
+        # A title may give the volumes of rates, but not other rates; plain m³ is any basis.
+        ours = (one if "/" in name and "/" in one else one.partition("/")[0] for one in used)
+        theirs = name if any("/" in one for one in used) else name.partition("/")[0]
+        return any(theirs == (one[1:] if is_plain_m3(name) else one) for one in ours)
+
+    stated = {remark: units_in_titles([remark], measures, True) for remark in set(remarks)}
+    return sorted(
+        one
+        for one, units in stated.items()
+        if _MULTIPLIER.search(one) or (units and not any(map(is_used, units)))
+    )
+
+
+def _conditions_of(unit: Unit, layout: Layout) -> tuple[float, float] | None:
+    """The temperature and pressure at which a unit counts gas."""
+    if "gas" not in dict(unit.dimension):
+        return None
+    if "Cm3" in unit.name:
+        reference = layout.source.context.reference
+        return reference.contract_temperature, reference.contract_pressure
+    kelvin = (
+        ZERO_CELSIUS if "Nm3" in unit.name else SIXTY_FAHRENHEIT if "cf" in unit.name else ZERO_CELSIUS + 15
+    )
+    return kelvin, ATMOSPHERE
+
+
+def _states_other_conditions(remark: str, bases: list[tuple[float, float]]) -> bool:
+    """Only temperatures and pressures near the ambient can be meant as reference conditions."""
+    text = fold(remark[:LONGEST]).replace("@", " ")
+    text = re.sub(r"[(\[]([^()\[\]\d]{1,6})[)\]][\s:=]*(\d+(?:[.,]\d+)?)", r"\2 \1", text)  # Base (°C): 20
+    temperatures = []
+    for found in _TEMPERATURE.finditer(text):
+        degrees = float((found[1] or found[3] or found[5]).replace(",", "."))
+        scale = (found[2] or ("f" if degrees > 40 else "c"))[0]
+        temperatures.append(
+            {"c": degrees, "f": (degrees - 32) / 1.8, "k": degrees - ZERO_CELSIUS}[scale] + ZERO_CELSIUS
+        )
+    pressures = [
+        float(number.replace(",", ".")) * _PASCALS[unit.replace(" ", "")]
+        for number, unit in _PRESSURE.findall(text)
+    ]
+    for number in (float(found.replace(",", ".")) for found in _BASE_PRESSURE.findall(text)):
+        pressures += [
+            number * pascals for pascals in set(_PASCALS.values()) - {ATMOSPHERE, _PASCALS["kg/cm2"]}
+        ]
+    temperatures = [one for one in temperatures if -1 < one - ZERO_CELSIUS <= 30]
+    pressures = [one for one in pressures if 0.9e5 < one < 1.1e5]
+    return (
+        bool(_NOT_STANDARD.search(text))
+        or (bool(temperatures) and all(abs(one - base) > 0.7 for one in temperatures for base, _ in bases))
+        or (bool(pressures) and all(abs(one / base - 1) > 7e-4 for one in pressures for _, base in bases))
+    )
+
+
+def scaled_formats(layout: Layout, column: int, used: Sequence[Unit]) -> list[Finding]:
+    """A header in thousands may describe what the cells show, and not what they hold."""
+    units = [unit for unit in used if re.match("e[369]|k?t|M|[Bb]", unit.name)]
+    if not units or column not in layout.sheet.scaled_columns or stated_unit(layout, column)[0]:
+        return []
+    remedy = layout.remedy("units", None, layout.title_of(column))
+    return [finding("scaled-format", layout.place(column=column), remedy, unit=units[0].symbol)]
+
+
+def rows_above(layout: Layout, quantities: list[int]) -> list[Finding]:
+    """Data that stands above what was taken for the header."""
+    least = max(2, len(layout.named) - 1)
+    rows = [
+        row.number
+        for row in layout.above
+        if sum(cell != "" for cell in row.cells) >= least
+        and any(
+            column < len(row.cells) and row.cells[column] != "" and is_number(row.cells[column])
+            for column in quantities
+        )
+    ]
+    is_data = len(rows) > (least < 3) and not layout.source.header_row
+    return [finding("rows-above-header", layout.place(*rows), layout.remedy("header_row"))] * is_data
+
+
+def may_hold_spilt_digits(layout: Layout, column: int) -> bool:
+    """An unquoted 1,250 spills into the next column, and only shows if that one is for words."""
+    is_spare = layout.sheet.separator == "," and column in layout.spare
+    return is_spare and bool(re.match("comment|remar|note|obs|descr|$", layout.headers[column].key))
+
+
+def odd_rows(body: Body, rows: SortedRows) -> list[Finding]:
+    """Rows that count, though they are hidden, cancelled, below the last total, or cut by a comma."""
+    layout, numbers, data = body.layout, body.block.numbers, rows.data
+    cancelled = np.logical_or.reduce(
+        [data & False, *(body.block[c].matches(_CANCELLED) for c in layout.spare)]
+    )
+    split = data & False
+    for column in (one + 1 for one in layout.quantities if may_hold_spilt_digits(layout, one + 1)):
+        header, spilt = layout.headers[column], body.block[column].matches(r"^\d{1,3}(\.\d+)?$") & data
+        if header.text or (spilt != data).any():
+            split |= spilt
+    found = {
+        "cancelled-rows": cancelled,
+        "hidden-rows": np.isin(numbers, list(layout.sheet.hidden_rows)),
+        "split-number": split,
+    }
+    doubts = [
+        finding(name, layout.place(*numbers[own & data])) for name, own in found.items() if (own & data).any()
+    ]
+    totals = [one for one in rows.summaries if one.kind == "sum"]
+    if totals and re.fullmatch(_CLOSING, words(totals[-1].label)) and data[: totals[0].at].any():
+        is_below = np.arange(len(body)) > totals[-1].at
+        when = np.sum(
+            [np.zeros(len(body)), *(np.nan_to_num(one.wall) for one in body.stamps.values())], axis=0
+        )
+        if (data & is_below).any() and np.isin(when[data & is_below], when[data & ~is_below]).all():
+            remedy = layout.remedy("last_row", int(numbers[totals[-1].at]))
+            doubts.append(finding("rows-below-total", layout.place(*numbers[data & is_below]), remedy))
+    return doubts

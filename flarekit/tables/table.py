@@ -1,0 +1,172 @@
+"""A table as it was read: a typed DataFrame, the place of each of its rows, and the faults of some."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit.constants import Array, Index, Mask
+from flarekit.errors import Finding, InputError, Place, Remedy, finding
+from flarekit.findings import place_in_words, refusal
+from flarekit.measures import Measure, Quantity
+from flarekit.tables.account import Reading
+from flarekit.tables.apply.amounts import Typed
+from flarekit.tables.apply.body import Flaw
+from flarekit.tables.schema import Schema
+from flarekit.tables.values.times import Stamps
+
+_TOLD_ROW_BY_ROW = 3
+_FOR_ALL_CELLS = ("decimal-unknown", "order-unknown")  # one setting answers for every one
+_NEVER_EXCUSED = ("second-header",)  # it changes the meaning of the rows below it
+
+
+@dataclass
+class Table:
+    """`frame` has a record for each row of a long table, or for each cell of a wide one.
+
+    A field's column holds text, a flag, an SI number or seconds since 1970, and NaN where there is none. Beside it,
+    `NAME.unit` points into `units`, and `NAME.precision` and `NAME.offset` complete a date.
+    """
+
+    schema: Schema
+    frame: pd.DataFrame
+    readings: list[Reading]
+    units: list[Typed]
+    flaws: list[Flaw] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def has(self, name: str) -> bool:
+        return name in self.frame and bool(self.frame[name].notna().any())
+
+    def numbers(self, name: str) -> Array:
+        return self.frame[name].to_numpy(float) if name in self.frame else np.full(len(self), np.nan)
+
+    def texts(self, name: str) -> Any:
+        """An array of text, blank where there is none."""
+        return (
+            self.frame[name].to_numpy(object, na_value="")
+            if name in self.frame
+            else np.full(len(self), "", object)
+        )
+
+    def stamps(self, name: str) -> Stamps:
+        if name not in self.frame:
+            return Stamps.none(len(self))
+        return Stamps(
+            *(self.frame[name + part].to_numpy(copy=True) for part in ("", ".precision", ".offset"))
+        )
+
+    def _unit_codes(self, name: str) -> Index:
+        return self.frame[f"{name}.unit"].to_numpy() if name in self.frame else np.full(len(self), -1)
+
+    def is_in(self, name: str, *measures: Measure) -> Mask:
+        """The records in which a field is of one of some measures."""
+        return np.array([*(measure in measures for measure, _ in self.units), False])[self._unit_codes(name)]
+
+    def unit_names(self, name: str) -> Any:
+        return np.array([*(unit.name for _, unit in self.units), ""], object)[self._unit_codes(name)]
+
+    def quantity(self, name: str, record: int) -> Quantity | None:
+        code = self._unit_codes(name)[record]
+        return Quantity(self.numbers(name)[record], *self.units[code]) if code >= 0 else None
+
+    def first_quantity(self, name: str) -> Quantity | None:
+        return self.quantity(name, int(np.argmax(self._unit_codes(name) >= 0)))
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """Each record's values, for a table that is short. Those that it lacks are absent."""
+        columns: dict[str, list[Any]] = {}
+        for one in (one for one in self.schema.fields if one.name in self.frame):
+            if one.kind == "number":
+                pairs = zip(self.numbers(one.name).tolist(), self._unit_codes(one.name).tolist(), strict=True)
+                columns[one.name] = [
+                    Quantity(value, *self.units[code]) if code >= 0 else None for value, code in pairs
+                ]
+            elif one.kind == "date":
+                columns[one.name] = list(map(self.stamps(one.name).stamp, range(len(self))))
+            else:
+                columns[one.name] = self.frame[one.name].to_numpy(object, na_value=None).tolist()
+        for values in zip(*columns.values(), strict=True):
+            yield {name: value for name, value in zip(columns, values, strict=True) if value is not None}
+
+    @property
+    def sheets(self) -> Index:
+        """Of each record, its position in `readings`."""
+        return np.asarray(self.frame["_sheet"].to_numpy())
+
+    def by_sheet(self, values: Iterable[Any]) -> Any:
+        """Something that holds for each reading, as an array over the records."""
+        return np.array(list(values))[self.sheets]
+
+    def places(self, records: Index | Mask | list[int]) -> list[Place]:
+        """One for each sheet, with its rows."""
+        sheets, rows = self.sheets[records], self.frame["_row"].to_numpy()[records]
+        return [self.readings[one].layout.place(*np.unique(rows[sheets == one])) for one in np.unique(sheets)]
+
+    def place(self, record: int) -> Place:
+        sheet, row = (int(self.frame[name].iat[record]) for name in ("_sheet", "_row"))
+        return self.readings[sheet].layout.place(row)
+
+    def where(self, record: int) -> str:
+        return place_in_words(self.place(record))
+
+    def remedy(self, setting: str, value: object = None, entry: str = "") -> Remedy:
+        return self.readings[0].layout.remedy(setting, value, entry)
+
+    def warn(self, *doubts: Finding) -> None:
+        """Doubts of the table as a whole go with the account of its first sheet."""
+        self.readings[0].doubts += doubts
+
+    def refusal(self, name: str) -> InputError:
+        return refusal(finding(name, self.readings[0].layout.header_place()))
+
+    @property
+    def faulty(self) -> Mask:
+        found = np.zeros(len(self), bool)
+        for flaw in self.flaws:
+            found[flaw.rows] = True
+        return found
+
+    def flag(self, records: Mask, name: str, /, *remedies: Remedy, **values: Any) -> None:
+        """Record a fault of some records, unless they have one already."""
+        if records.any() and len(rows := np.flatnonzero(records & ~self.faulty)):
+            self.flaws.append(Flaw(rows, finding(name, Place(), *remedies, **values)))
+
+    def findings(self, among: Mask) -> list[Finding]:
+        """The faults of some records, in the order of the files."""
+        found = []
+        for flaw in self.flaws:
+            records = flaw.rows[among[flaw.rows]]
+            if len(records) and flaw.found.place.rows:
+                found.append((records[0], flaw.found))
+                continue
+            sheets, rows = self.sheets[records], self.frame["_row"].to_numpy()[records]
+            for sheet in np.unique(sheets):
+                numbers, firsts = np.unique(rows[sheets == sheet], return_index=True)
+                groups = [numbers] if len(numbers) > _TOLD_ROW_BY_ROW else numbers[:, None]
+                for first, own in zip(records[sheets == sheet][firsts], groups, strict=False):
+                    place = self.readings[sheet].layout.sheet.place.at(*own, column=flaw.found.place.column)
+                    found.append((first, replace(flaw.found, place=place)))
+        ordered = [one for _, one in sorted(found, key=lambda pair: pair[0])]
+        earliest = {one.name: one for one in reversed(ordered)}
+        return [one for one in ordered if one.name not in _FOR_ALL_CELLS or one is earliest[one.name]]
+
+    def settle_faults(self, outside: Mask | None = None) -> Mask:
+        """Refuse the table for any fault, bar those of records `outside` the period: they warn, and are given back."""
+        excused = np.zeros(len(self), bool) if outside is None else outside & self.faulty
+        for flaw in (flaw for flaw in self.flaws if flaw.found.name in _NEVER_EXCUSED):
+            excused[flaw.rows] = False
+        if faults := self.findings(~excused):
+            raise refusal(*faults)
+        if faults := self.findings(excused):
+            rows = sum(len(place.rows) for place in self.places(excused))
+            self.warn(
+                finding(
+                    "faults-outside-period", Place(), count=rows, first=faults[0], places=self.places(excused)
+                )
+            )
+        return excused
