@@ -6,18 +6,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from flarekit.errors import InputError, NoSolutionError
+from flarekit.core.errors import InputError, NoSolutionError
 from flarekit.version import __version__
 
 if TYPE_CHECKING:
+    from flarekit.core.result import Result
     from flarekit.reports.export import export
-    from flarekit.result import Result
     from flarekit.studies import run
 
 __all__ = ["InputError", "NoSolutionError", "Result", "__version__", "export", "run"]
 
 # These bring in pandas and pydantic, which `flarekit --help` should not wait for.
-_LATE = {"Result": "result", "export": "reports.export", "run": "studies"}
+_LATE = {"Result": "core.result", "export": "reports.export", "run": "studies"}
 
 
 def __getattr__(name: str) -> Any:

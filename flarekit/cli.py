@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from flarekit.errors import MOST_FAULTS_SHOWN, Faults, InputError, NoSolutionError, refuse
+from flarekit.core.errors import MOST_FAULTS_SHOWN, Faults, InputError, NoSolutionError, refuse
 from flarekit.version import __version__
 
 if TYPE_CHECKING:
-    from flarekit.result import Progress
+    from flarekit.studies import Listener
 
 NO_OUTPUT, BAD_INPUT, NO_SOLUTION = 1, 2, 3
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
@@ -40,7 +40,7 @@ def _explained() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _progress_bar() -> Iterator["Progress | None"]:
+def _progress_bar() -> Iterator["Listener | None"]:
     if not sys.stderr.isatty():
         yield None
         return

@@ -5,7 +5,7 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from flarekit.errors import refuse, suggest
+from flarekit.core.errors import refuse, suggest
 
 STUDY_FILE = "study.toml"
 

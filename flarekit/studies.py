@@ -11,44 +11,62 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
-from flarekit import measures as m
-from flarekit.errors import Fault, Faults, InputError, NoSolutionError, suggest
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.display import Display
+from flarekit.core.errors import (
+    Fault,
+    Faults,
+    InputError,
+    NoSolutionError,
+    Progress,
+    as_fault,
+    no_progress,
+    suggest,
+)
+from flarekit.core.language import text
+from flarekit.core.model import Context, key_titles, walk
+from flarekit.core.result import Result
 from flarekit.inputs import document as documents
 from flarekit.inputs.document import Document
 from flarekit.inputs.faults import faults_of
-from flarekit.inputs.study import ReferenceInput, Study
-from flarekit.language import text
-from flarekit.model import Context, walk
-from flarekit.result import Draft, Progress, Result
+from flarekit.inputs.study import SHOWN_MEASURES, ReferenceInput, Study
 
 if TYPE_CHECKING:
-    from flarekit.charts import Chart
+    from flarekit.core.charts import Chart
+
+
+Listener = Callable[[str, float], None]  # hears in words what is being done, and the share of it that is done
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of study. Its package has `model.STUDY`, `study.run` and `charts.charts`, each imported when needed."""
+    """A kind of study. Its package has `model.STUDY`, `calculate.calculate`, `report.report` and `charts.charts`."""
 
     package: str
     title: str
     answers: str
 
-    @property
-    def model(self) -> type[Study]:
-        model: type[Study] = import_module(f"flarekit.{self.package}.model").STUDY
-        return model
+    def _part(self, module: str, name: str) -> Any:
+        """Each is imported only when it is needed."""
+        return getattr(import_module(f"flarekit.jobs.{self.package}.{module}"), name)
 
     @property
-    def run(self) -> Callable[[Any, Draft], None]:
-        run: Callable[[Any, Draft], None] = import_module(f"flarekit.{self.package}.study").run
-        return run
+    def model(self) -> type[Study]:
+        model: type[Study] = self._part("model", "STUDY")
+        return model
+
+    def calculate(self, study: Study, progress: Progress = no_progress) -> Any:
+        return self._part("calculate", "calculate")(study, progress)
+
+    def report(self, study: Study, solution: Any, builder: ResultBuilder) -> None:
+        self._part("report", "report")(study, solution, builder)
 
 
 KINDS = {
     "flaring": Kind("flaring", "Flaring report", "How much was flared, from where, and with what emissions?"),
     "recovery": Kind("recovery", "Start-up gas recovery", "Can a starting train's gas reach a running one?"),
     "compressor-recovery": Kind(
-        "recovery.compressor",
+        "compressor",
         "Recovery by compressor",
         "Which compressor catches the steady flaring, and does it pay?",
     ),
@@ -59,14 +77,10 @@ KINDS = {
         "pipelines.oil", "Oil pipeline", "Where do the pumps go, and does the line beat trucks?"
     ),
     "network": Kind(
-        "networks", "Network", "Do a gas grid or a flare header keep their limits, and with which sizes?"
+        "network", "Network", "Do a gas grid or a flare header keep their limits, and with which sizes?"
     ),
-    "line": Kind(
-        "calculators.line", "Line calculation", "What is the pressure, flow or bore of a gas or liquid line?"
-    ),
-    "gas": Kind(
-        "calculators.gas", "Gas properties", "What are a gas's density, heating value and dew point?"
-    ),
+    "line": Kind("line", "Line calculation", "What is the pressure, flow or bore of a gas or liquid line?"),
+    "gas": Kind("gas", "Gas properties", "What are a gas's density, heating value and dew point?"),
 }
 
 
@@ -89,7 +103,7 @@ def run_with_progress(
     study: str | PathLike[str] | Mapping[str, Any],
     overrides: Mapping[str, Any],
     folder: str | PathLike[str] | None,
-    progress: Progress | None,
+    progress: Listener | None,
 ) -> Result:
     frames: dict[str, Any] = {}
     overrides = documents.with_plain_values(overrides, frames)
@@ -123,7 +137,7 @@ def run_document(
     document: Document,
     folder: Path,
     confined: bool = False,
-    progress: Progress | None = None,
+    progress: Listener | None = None,
     files: Mapping[str, str] | None = None,
     frames: Mapping[str, Any] | None = None,
 ) -> Result:
@@ -135,38 +149,46 @@ def run_document(
         raise InputError(
             error.faults + _table_faults(document, error.faults, folder, confined, frames)
         ) from None
-    draft = Draft(study.initial_display(), progress)
-    draft.title, draft.commentary = study.title or text(kind.title), study.commentary
-    draft.files.update(files or {})
-    for path, quantity in study.quantities().items():
-        if quantity.measure is m.PRESSURE and quantity.unit and not quantity.unit.level:
-            message = "{key} is in {unit}, and is read as absolute. If it is gauge, write {unit}g."
-            draft.warn("assumed-absolute", text(message, key=path, unit=quantity.unit.name))
-    try:
-        kind.run(study, draft)
-    except InputError as error:
-        keys = set(kind.model.model_fields)
-        raise InputError(
-            replace(fault, key=fault.place if _first_key(fault.place) in keys else fault.key)
-            for fault in error.faults
-        ) from None
-    signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}
-    return draft.finish(study.kind, list(documents.flattened(document)), signatures)
-
-
-def _first_key(place: str) -> object:
-    """The study key with which a place begins; a file's place has none."""
-    is_file = "," in place or Path(place).suffix.lower() in (
-        ".csv",
-        ".xlsx",
-        ".xls",
-        ".ods",
-        ".tsv",
-        ".parquet",
-        ".txt",
-        ".json",
+    display = _display_of(study)
+    listener: Progress = (
+        (lambda doing, share: progress(display.words(doing), share)) if progress else no_progress
     )
-    return None if is_file else next(iter(documents.key_parts(place)), None)
+    try:
+        solution = kind.calculate(study, listener)
+    except (InputError, NoSolutionError) as error:
+        raise _in_study_units(error, display) from None
+    builder = ResultBuilder(display)
+    builder.title, builder.commentary = study.title or text(kind.title), study.commentary
+    builder.files.update(files or {})
+    builder.warn(*study.check_pressure_units())
+    kind.report(study, solution, builder)
+    signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}
+    return builder.finish(study.kind, list(documents.flattened(document)), signatures)
+
+
+def _display_of(study: Study) -> Display:
+    """Choose the units and the language in which a study's result reads."""
+    chosen = {
+        measure: unit for name, measure in SHOWN_MEASURES.items() if (unit := getattr(study.display, name))
+    }
+    language, titles = getattr(study, "language", "en"), key_titles(type(study))
+    display = Display(language, study.reference.reference(), study.display.system, chosen, titles=titles)
+    return display.following(
+        one for path, one in study.quantities().items() if not path.startswith("reference.")
+    )
+
+
+def _in_study_units(error: InputError | NoSolutionError, display: Display) -> InputError | NoSolutionError:
+    """Word an error again in the units that the user typed. Errors read in English, like the keys that they name."""
+    display = replace(display, language="en")
+    for quantities, overrule in error.typed:
+        display = display.following(quantities, overrule)
+    if isinstance(error, NoSolutionError):
+        return NoSolutionError(error.finding, display) if error.finding else error
+    return InputError(
+        replace(as_fault(one.finding, display), key=one.key or one.finding.place.key) if one.finding else one
+        for one in error.faults
+    )
 
 
 def kind_of(document: Mapping[str, Any]) -> Kind:
@@ -219,23 +241,23 @@ def _table_faults(
     document: Document, faults: list[Fault], folder: Path, confined: bool, frames: Mapping[str, Any] | None
 ) -> list[Fault]:
     """What is wrong inside the tables of a study whose keys have faults, so that all are told at once."""
-    whole_keys = {str(_first_key(fault.key)): None for fault in faults if fault.key}
+    whole_keys = {str(documents.key_parts(fault.key)[0]): None for fault in faults if fault.key}
     for removed in ({fault.key: None for fault in faults if fault.key and "[" not in fault.key}, whole_keys):
         with contextlib.suppress(InputError, NoSolutionError):
             study = validate(documents.overridden(document, removed), folder, confined, frames)
             found = Faults()
             if any(".file[" in path for path, _ in walk(study)):
                 with found.gathering():
-                    kind_of(document).run(study, Draft(study.initial_display()))
-            return [
-                fault
-                for fault in found.found
-                if ", column" in fault.place or (", row" in fault.place and "gas" not in whole_keys)
-            ]
+                    kind_of(document).calculate(study)
+            # A row may be at fault only for want of the gas that was left out.
+            places = [(fault, fault.finding.place) for fault in found.found if fault.finding]
+            return [fault for fault, at in places if at.column or (at.rows and "gas" not in whole_keys)]
     return []
 
 
 def charts(result: Result) -> dict[str, "Chart"]:
     """The charts of a result, by name."""
-    drawn: dict[str, Chart] = import_module(f"flarekit.{KINDS[result.kind].package}.charts").charts(result)
+    drawn: dict[str, Chart] = import_module(f"flarekit.jobs.{KINDS[result.kind].package}.charts").charts(
+        result
+    )
     return drawn

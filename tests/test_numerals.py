@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flarekit.numerals import parse_number, readings, split_number, tidy
+from flarekit.core.numerals import parse_number, readings, split_number, tidy
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import pytest
 from support import run_example
 
 import flarekit
-from flarekit.display import Display
-from flarekit.pipelines.model import SIZE
+from flarekit.core.display import Display
+from flarekit.core.result import presentation
+from flarekit.jobs.pipelines.model import SIZE
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
-from flarekit.result import presentation
 
 NAMES = ["=1+1", "<b>x</b>", "#x", "[red]*y*", "{0}"]
 

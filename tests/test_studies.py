@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import figure, refusal, run_example
 
 import flarekit
-from flarekit import bounds
+from flarekit.core import bounds
 from flarekit.examples import examples
 from flarekit.inputs.document import key_parts, overridden
 from flarekit.reports.data import as_json

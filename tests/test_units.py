@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flarekit import measures as m
-from flarekit.display import Display
-from flarekit.units import Reference, parse_unit, spellings
+from flarekit.core import measures as m
+from flarekit.core.display import Display
+from flarekit.core.units import Reference, parse_unit, spellings
 
 MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and one.unit]
 

@@ -7,16 +7,16 @@ from itertools import pairwise
 from pathlib import Path
 
 import flarekit
-from flarekit import measures, units
-from flarekit.flaring.log import LOG
-from flarekit.flaring.streams import STREAMS
+from flarekit.core import measures, units
+from flarekit.core.language import findings
+from flarekit.inputs.limits import RULES
 from flarekit.inputs.study import Study
-from flarekit.language import findings
-from flarekit.lines.limits import RULES
-from flarekit.networks.model import GAS_LOADS
-from flarekit.networks.tables import PIPES, nodes_schema
-from flarekit.pipelines.catalogue import CATALOGUE
-from flarekit.pipelines.route import ROUTE
+from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.streams import STREAMS
+from flarekit.jobs.network.model import GAS_LOADS
+from flarekit.jobs.network.tables import PIPES, nodes_schema
+from flarekit.jobs.pipelines.catalogue import CATALOGUE
+from flarekit.jobs.pipelines.route import ROUTE
 from flarekit.studies import KINDS
 from flarekit.tables.propose.export_columns import READINGS
 from flarekit.workspace.forms import describe

@@ -5,7 +5,7 @@ from ui import results, session
 from ui.page import study_page
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
-from flarekit.result import Result
+from flarekit.core.result import Result
 from flarekit.workspace import handover
 from flarekit.workspace.desk import Work
 from flarekit.workspace.outcome import Drawing, Outcome

@@ -5,7 +5,7 @@ from ui import opening, results, session
 from ui.page import study_page
 from ui.text import sheet
 
-from flarekit.errors import InputError
+from flarekit.core.errors import InputError
 from flarekit.workspace import handover
 from flarekit.workspace.desk import Work
 from flarekit.workspace.outcome import Outcome

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from flarekit.errors import InputError
+from flarekit.core.errors import InputError
 from flarekit.examples import Example, examples
 from flarekit.workspace.desk import Work
 from flarekit.workspace.saving import SavedStudy

@@ -7,8 +7,8 @@ from typing import Any
 
 import streamlit as st
 
+from flarekit.core.result import Presentation, Result, labelled, presentation
 from flarekit.reports.cells import column_decimals, entry_text, figure_rows, text_table, word
-from flarekit.result import Presentation, Result, labelled, presentation
 from flarekit.workspace.desk import Work
 from flarekit.workspace.outcome import Drawing, Outcome
 from flarekit.workspace.wording import warnings_of

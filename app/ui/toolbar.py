@@ -5,8 +5,8 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from flarekit.errors import InputError
-from flarekit.result import Result
+from flarekit.core.errors import InputError
+from flarekit.core.result import Result
 from flarekit.workspace.bundles import pack
 from flarekit.workspace.desk import Work
 from flarekit.workspace.outcome import report

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from flarekit.constants import INCH, Array
+from flarekit.core.constants import INCH, Array
 from flarekit.hydraulics.friction import darcy
 
 # K = this many times the fully turbulent friction factor of clean steel pipe.

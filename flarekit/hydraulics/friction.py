@@ -4,7 +4,7 @@ from typing import Literal, TypeGuard, get_args
 
 import numpy as np
 
-from flarekit.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array
 from flarekit.hydraulics.renouard import FLOW_POWER, RenouardLaw, renouard
 from flarekit.properties.gas import Gas
 

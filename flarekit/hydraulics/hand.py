@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flarekit.constants import ATMOSPHERE, ZERO_CELSIUS, Array
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS, Array
 from flarekit.hydraulics.friction import Law, pipe_friction
-from flarekit.hydraulics.march import Cases, Marched, Physics, Segment, march
+from flarekit.hydraulics.march import Cases, LineSolution, Physics, Segment, march
 from flarekit.properties.fluid import Liquid
 
 
@@ -24,7 +24,7 @@ def hand_march(
     density: Array,
     viscosity: Array,
     law: Law,
-) -> Marched:
+) -> LineSolution:
     """Δp = (f L/D + ΣK) ρ v² / 2, with one density and the inlet's ideal-gas volume throughout.
 
     That is the march of a liquid. Once f is known it scales with density, so a liquid of unit density serves

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import ZERO_CELSIUS, Array
+from flarekit.core.constants import ZERO_CELSIUS, Array
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from flarekit.constants import GRAVITY, Array, Index, Mask
+from flarekit.core.constants import GRAVITY, Array, Index, Mask
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS, Law, is_renouard, pipe_friction, renouard_friction
 from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.properties.fluid import Fluid, State
@@ -83,7 +83,7 @@ class Stop(IntEnum):
     OUT_OF_RANGE = 3  # of the equation of state, or of one phase
 
 
-class Marched(NamedTuple):
+class LineSolution(NamedTuple):
     """A row a segment and a column a case, NaN where the case did not get through the segment."""
 
     pressure: Array  # at the segment's outlet
@@ -118,12 +118,12 @@ class Marched(NamedTuple):
         return np.asarray(np.isfinite(self.pressure).sum(axis=0))
 
 
-_BY_SEGMENT = len(Marched._fields) - 3
+_BY_SEGMENT = len(LineSolution._fields) - 3
 
 
 def march(
     physics: Physics, segments: Sequence[Segment], mass_flow: Cases, pressure: Cases, temperature: Cases
-) -> Marched:
+) -> LineSolution:
     """Follow each case from the inlet of the first segment.
 
     At a change of bore the static pressure carries over and the total enthalpy is kept.
@@ -141,7 +141,7 @@ def march(
             chunk = [segment.take(cases) for segment in segments]
             flow, p, t = (inlet[cases] for inlet in inlets)
             _march_chunk(physics, chunk, flow, p, t, by_segment[:, :, cases], by_case[:, cases])
-    return Marched(*by_segment, *by_case)
+    return LineSolution(*by_segment, *by_case)
 
 
 def _march_chunk(
@@ -258,7 +258,7 @@ def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
 
 
 class _Crossing(NamedTuple):
-    values: Array  # the by-segment fields of Marched
+    values: Array  # the by-segment fields of LineSolution
     outlet_state: Array
     stop: Array
     position: Array
@@ -326,8 +326,8 @@ def _longest_step(here: _Slopes, p: Array) -> Array:
 
 
 def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: bool) -> None:
-    """Keep the inlet values and the extremes met so far, in the order of Marched's fields."""
-    path = Marched(*now, *now[:3])
+    """Keep the inlet values and the extremes met so far, in the order of LineSolution's fields."""
+    path = LineSolution(*now, *now[:3])
     velocity = pipe.flux * here.state.volume
     if at_inlet:
         path.inlet_velocity[:], path.friction_factor[:] = velocity, here.factor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 from flarekit.hydraulics.friction import Law, pipe_friction
 from flarekit.hydraulics.march import Segment
 

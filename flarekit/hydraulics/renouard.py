@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from flarekit.constants import HOUR, Array
+from flarekit.core.constants import HOUR, Array
 
 RenouardLaw = Literal["renouard", "renouard-low"]
 FLOW_POWER = 1.82

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import Array
-from flarekit.hydraulics.march import Marched, Physics, Segment, Stop, march
+from flarekit.core.constants import Array
+from flarekit.hydraulics.march import LineSolution, Physics, Segment, Stop, march
 
 _TOLERANCE = 2e-6  # of pressure and temperature; the error left is a tenth of the last correction
 _MOST_TRANSFER_UNITS = (
@@ -105,7 +105,9 @@ def on_to_the_floor(
     return further, float(share * np.sum(piece.length))
 
 
-def _corrected(marched: Marched, pressure: Array, temperature: Array, damping: Array) -> tuple[Array, Array]:
+def _corrected(
+    marched: LineSolution, pressure: Array, temperature: Array, damping: Array
+) -> tuple[Array, Array]:
     """Each outlet, moved by what the correction of its inlet carries through the piece."""
     outlet, cooled = marched.pressure[0], marched.temperature[0]
     carried = 1 - 2 * marched.elevation_loss[0] / pressure[:-1]

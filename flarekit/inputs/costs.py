@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from graphlib import CycleError
 from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from flarekit import measures as m
-from flarekit.constants import YEAR
+from flarekit.core import measures as m
+from flarekit.core.constants import YEAR
+from flarekit.core.errors import suggest
+from flarekit.core.measures import Quantity
+from flarekit.core.model import Model, OneOrMore, Share, Takes, blame, context_of, given, key
+from flarekit.core.numerals import split_number
+from flarekit.core.units import parse_unit
 from flarekit.economics import items
 from flarekit.economics.finance import Finance
-from flarekit.errors import suggest
-from flarekit.measures import Quantity
-from flarekit.model import Model, OneOrMore, Share, Takes, blame, context_of, given, key
-from flarekit.numerals import split_number
-from flarekit.result import Column, Draft
-from flarekit.units import parse_unit
 
 WholeYears = Annotated[Quantity, Takes(m.YEARS, most=100 * YEAR)]
 
@@ -217,16 +215,3 @@ class Costs(CostItems):
 
 
 PIPE_STOCKS = {"steel": "XXX/t", "length": "XXX/m", "nominal_size_and_length": "XXX/in/m"}
-
-
-def report_bill(draft: Draft, bill: Bill, title: str, table: str = "cost_items") -> None:
-    rows = [{"item": name, "investment": amount} for name, amount in bill.investment.items()]
-    rows += [
-        {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
-    ]
-    columns = [
-        Column("item", "Item"),
-        Column("investment", "Investment", m.MONEY, summed=True),
-        Column("operating_cost", "Operating cost", m.YEARLY_MONEY, summed=True),
-    ]
-    draft.table(table, title, rows, columns, "detail")

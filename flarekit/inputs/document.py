@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit import bounds
-from flarekit.errors import refuse
+from flarekit.core import bounds
+from flarekit.core.errors import refuse
 from flarekit.tables.formats.text import find_encoding
 
 Document = dict[str, Any]

@@ -1,13 +1,14 @@
 """Pydantic's errors, said as a plant engineer would want them: the key, what was found, what would do."""
 
-import types
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Union, get_args, get_origin
+from dataclasses import replace
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from flarekit.errors import Fault, suggest
-from flarekit.model import KeyFaults
+from flarekit.core.errors import BadValueError, Fault, Finding, Place, as_fault, finding, suggest
+from flarekit.core.language import findings
+from flarekit.core.model import KeyFaults, plain_type
 
 _EXPECTED = {
     "float_type": "a plain number, with no quotes or unit",
@@ -27,13 +28,6 @@ _EXPECTED = {
     "less_than_equal": "a number of at most {le}",
     "literal_error": "{expected}",
 }
-
-
-def plain_type(annotation: Any) -> Any:
-    """An annotation without its metadata, and without None."""
-    while get_origin(annotation) in (Annotated, Union, types.UnionType):
-        annotation = next(part for part in get_args(annotation) if part is not type(None))
-    return annotation
 
 
 def _model_at(model: type[BaseModel], location: Sequence[str | int]) -> type[BaseModel] | None:
@@ -73,7 +67,14 @@ def faults_of(error: ValidationError, model: type[BaseModel], typed: Mapping[str
         if isinstance(cause, KeyFaults):
             for below, message in cause.faults.items():
                 full = f"{path}.{below}".strip(".")
-                yield Fault(full, message, full)
+                if isinstance(message, str) and message not in findings():  # LEGACY
+                    yield Fault(full, message, full)
+                    continue
+                fault = message if isinstance(message, Finding) else finding(message)
+                yield as_fault(replace(fault, place=Place(key=full)))
+            continue
+        if isinstance(cause, BadValueError):
+            yield as_fault(replace(cause.finding, place=Place(key=path)))
             continue
         if one["type"] == "extra_forbidden":
             advice = suggest(str(location[-1]), fields, most=40)

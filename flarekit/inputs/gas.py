@@ -5,17 +5,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import field_validator, model_validator
 
-from flarekit import measures as m
-from flarekit.constants import AIR_MOLAR_MASS, ZERO_CELSIUS
-from flarekit.errors import suggest
-from flarekit.language import text
-from flarekit.measures import Quantity
-from flarekit.model import Model, Number, Takes, blame, given, key
-from flarekit.numerals import parse_number, split_number
+from flarekit.core import measures as m
+from flarekit.core.constants import AIR_MOLAR_MASS, ZERO_CELSIUS
+from flarekit.core.errors import Finding, finding, suggest
+from flarekit.core.measures import Quantity
+from flarekit.core.model import Model, Number, Takes, blame, given, key
+from flarekit.core.numerals import parse_number, split_number
 from flarekit.properties.components import COMPONENTS, DRY_AIR, component_name
 from flarekit.properties.composition import Composition
 from flarekit.properties.gas import Gas, Mixture, SimpleGas
-from flarekit.result import Draft
 
 HeatingValue = Annotated[Quantity, Takes(m.GAS_HEATING_VALUE, m.MASS_HEATING_VALUE, most=400e6)]
 _REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
@@ -172,30 +170,18 @@ class GasInput(Model):
     def normal_flow(self, flow: Quantity) -> float:
         return flow / (self.fluid().normal_density if flow.measure is m.MASS_FLOW else 1.0)
 
-    def voice_doubts(self, draft: Draft, place: str = "gas") -> None:
-        total = sum((self.composition or {}).values())
+    def check_analysis(self, place: str = "gas") -> list[Finding]:
+        """Warn of a composition that does not sum, or that disagrees with the stated heating value."""
+        warnings, total = [], sum((self.composition or {}).values())
         if self.composition and abs(total - 1) > _WARNED_BEYOND + 1e-12:
-            message = "{place}: the composition sums to {total}, and was scaled to 100 %. Check the analysis."
-            draft.warn("composition-normalised", text(message, place=place, total=Quantity(total, m.SHARE)))
-        if self.mixture and (lumped := self.mixture.outside_gerg):
-            message = (
-                "These components count in mass, carbon and heat as stated, and as their nearest "
-                "neighbour in GERG-2008: {names}."
-            )
-            draft.note(text(message, names=[f"{name} → {COMPONENTS[name].species}" for name in lumped]))
+            warnings.append(finding("composition-normalised", place, total=Quantity(total, m.SHARE)))
         mixture, stated = self.mixture, self.gross_value()
         if mixture and stated and self.gross_heating_value:
             own = mixture.gross_heat(self.combustion_temperature) * self.fluid().moles_per_nm3
             if abs(own - stated) > 0.05 * stated:
-                message = (
-                    "{place}: the stated heating value, {stated}, is used, but the composition gives "
-                    "{own}. Check its unit and basis."
-                )
-                values = {
-                    "stated": Quantity(stated, m.GAS_HEATING_VALUE),
-                    "own": Quantity(own, m.GAS_HEATING_VALUE),
-                }
-                draft.warn("heating-value", text(message, place=place, **values))
+                stated, own = (Quantity(value, m.GAS_HEATING_VALUE) for value in (stated, own))
+                warnings.append(finding("heating-value-differs", place, stated=stated, own=own))
+        return warnings
 
 
 class FlowingGas(GasInput):

@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from flarekit import measures as m
-from flarekit.errors import refuse
-from flarekit.measures import Quantity
-from flarekit.model import Model, Pressure, Takes, Temperature, blame, key
+from flarekit.core import measures as m
+from flarekit.core.errors import refuse
+from flarekit.core.measures import Quantity
+from flarekit.core.model import Model, Pressure, Takes, Temperature, blame, key
 from flarekit.properties.fluid import Liquid
 from flarekit.properties.viscosity import LEAST_WALTHER_VISCOSITY, Measured, walther
 

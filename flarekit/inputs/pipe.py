@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
-from flarekit.constants import Array
-from flarekit.errors import suggest
+from flarekit.core.constants import Array
+from flarekit.core.errors import suggest
+from flarekit.core.model import Diameter, Model, Name, Number, Roughness, Whole, blame, given, key
 from flarekit.hydraulics import fittings
-from flarekit.hydraulics.catalogue import Pipe, find_pipe
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
 from flarekit.hydraulics.march import Cases
-from flarekit.model import Diameter, Model, Name, Number, Roughness, Whole, blame, given, key
+from flarekit.hydraulics.pipes import Pipe, find_pipe
 
 PipeName = Annotated[str, AfterValidator(lambda name: find_pipe(name) and name)]
 

@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from flarekit import measures as m
-from flarekit.display import Display
-from flarekit.measures import Quantity
-from flarekit.model import Model, Name, Takes, key, walk
-from flarekit.units import Reference
+from flarekit.core import measures as m
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Quantity
+from flarekit.core.model import Model, Name, Takes, key, walk
+from flarekit.core.units import Reference
 
 _Near1Bar = Annotated[Quantity, Takes(m.PRESSURE, most=1.2e5)]
-_SHOWN = {
+SHOWN_MEASURES = {
     "gas_volume": m.GAS_VOLUME,
     "gas_flow": m.GAS_FLOW,
     "energy": m.ENERGY,
@@ -52,10 +52,10 @@ class DisplayInput(Model):
     def _from_system(cls, value: Any) -> Any:
         return {"system": value} if isinstance(value, str) else value
 
-    @field_validator(*_SHOWN)
+    @field_validator(*SHOWN_MEASURES)
     @classmethod
     def _fits(cls, unit: str | None, info: ValidationInfo) -> str | None:
-        return None if unit is None else m.unit_of(_SHOWN[info.field_name or ""], unit).name
+        return None if unit is None else m.unit_of(SHOWN_MEASURES[info.field_name or ""], unit).name
 
 
 class Study(Model):
@@ -72,11 +72,10 @@ class Study(Model):
         """Every typed quantity, by its key."""
         return {path: value for path, value in walk(self) if isinstance(value, Quantity)}
 
-    def initial_display(self) -> Display:
-        chosen = {measure: unit for name, measure in _SHOWN.items() if (unit := getattr(self.display, name))}
-        display = Display(
-            getattr(self, "language", "en"), self.reference.reference(), self.display.system, chosen
-        )
-        return display.following(
-            q for path, q in self.quantities().items() if not path.startswith("reference.")
-        )
+    def check_pressure_units(self) -> list[Finding]:
+        """Warn of each pressure whose unit says neither gauge nor absolute."""
+        return [
+            finding("assumed-absolute", key=path, unit=one.unit.name)
+            for path, one in self.quantities().items()
+            if one.measure is m.PRESSURE and one.unit and not one.unit.level
+        ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY, ZERO_CELSIUS, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY, ZERO_CELSIUS, Array
 
 _SCALE_HEIGHT = GAS_CONSTANT * (ZERO_CELSIUS + 15) / (AIR_MOLAR_MASS * GRAVITY)
 

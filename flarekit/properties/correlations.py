@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Array
 
 _A = (0.3265, -1.0700, -0.5339, 0.01569, -0.05165, 0.5475, -0.7361, 0.1844, 0.1056, 0.6134, 0.7210)
 _PSI = 6894.757

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from flarekit.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import GAS_CONSTANT, Array
 from flarekit.properties.components import SPECIES
 from flarekit.properties.composition import Composition
 from flarekit.properties.gerg import Gerg

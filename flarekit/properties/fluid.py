@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
+from flarekit.core.iteration import fixed_point
 from flarekit.properties.viscosity import Measured, walther
 
 
@@ -51,3 +52,13 @@ class Liquid:
         one = np.ones_like(pressure)
         viscosity = self.density * walther(*self.measured, temperature) if self.measured else self.viscosity
         return State(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * viscosity)
+
+
+def temperature_at_density(fluid: Fluid, pressure: float, density: float, guess: float) -> float:
+    """Find the temperature in K at which a gas has a density in kg/m³ at a pressure in Pa, by Newton's method."""
+
+    def step(temperature: float) -> float:
+        state = fluid.state(np.array([pressure]), np.array([temperature]))
+        return temperature + float((1 / density - state.volume[0]) / state.volume_by_temperature[0])
+
+    return fixed_point(step, guess)

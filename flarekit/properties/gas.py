@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from flarekit.constants import (
+from flarekit.core.constants import (
     AIR_MOLAR_MASS,
     ATMOSPHERE,
     GAS_CONSTANT,
@@ -14,6 +14,7 @@ from flarekit.constants import (
     ZERO_CELSIUS,
     Array,
 )
+from flarekit.core.iteration import fixed_point
 from flarekit.properties import correlations
 from flarekit.properties.composition import Composition
 from flarekit.properties.fluid import State
@@ -155,7 +156,9 @@ class SimpleGas(Gas):
 
 @lru_cache(maxsize=32)
 def _with_normal_density(gas: SimpleGas, density: float) -> SimpleGas:
-    gas = replace(gas, gravity=density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3))
-    for _ in range(8):
-        gas = replace(gas, gravity=gas.gravity * density / gas.normal_density)
-    return gas
+    def corrected(gravity: float) -> float:
+        return gravity * density / replace(gas, gravity=gravity).normal_density
+
+    return replace(
+        gas, gravity=fixed_point(corrected, density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3), 1e-13)
+    )

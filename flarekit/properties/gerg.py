@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from flarekit.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import GAS_CONSTANT, Array
 from flarekit.properties.components import SPECIES
 from flarekit.properties.table import MAX_TEMPERATURE, MIN_TEMPERATURE
 

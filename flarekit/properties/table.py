@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 
 PRESSURE_STEP, TEMPERATURE_STEP = 1e5, 1.0
 MAX_PRESSURE, MIN_TEMPERATURE, MAX_TEMPERATURE = 700e5, 60.0, 700.0  # the extended range of GERG-2008

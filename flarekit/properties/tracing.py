@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flarekit.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import GAS_CONSTANT, Array
 from flarekit.properties.gerg import Gerg
 from flarekit.properties.table import MAX_PRESSURE
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flarekit.constants import ATMOSPHERE, Array
+from flarekit.core.constants import ATMOSPHERE, Array
 from flarekit.properties.components import COMPONENTS, SPECIES
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit.display import Display
-from flarekit.language import text
-from flarekit.result import Column, Entry, Presentation, limit_in_words
+from flarekit.core.display import Display
+from flarekit.core.language import text
+from flarekit.core.result import Column, Entry, Presentation, limit_in_words
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit.result import Caution, Result
+from flarekit.core.errors import Place
+from flarekit.core.result import Result, StudyWarning
 
 
 def _plain(value: Any) -> Any:
@@ -25,9 +26,9 @@ def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _warning(warning: Caution) -> dict[str, Any]:
+def _warning(warning: StudyWarning) -> dict[str, Any]:
     told: dict[str, Any] = {"code": warning.code, "message": warning.message}
-    if warning.finding:
+    if warning.finding and (warning.finding.place != Place() or warning.remedies):
         told["place"] = {name: part for name, part in asdict(warning.finding.place).items() if part}
         told["remedies"] = [{"key": one.key, "value": one.value} for one in warning.remedies]
     return told

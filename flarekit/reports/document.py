@@ -7,10 +7,10 @@ from typing import Any
 
 import vl_convert
 
-from flarekit.charts import Chart
-from flarekit.language import text
+from flarekit.core.charts import Chart
+from flarekit.core.language import text
+from flarekit.core.result import Result, labelled, presentation
 from flarekit.reports.cells import entry_text, figure_rows, text_table
-from flarekit.result import Result, labelled, presentation
 from flarekit.studies import charts
 from flarekit.version import __version__
 

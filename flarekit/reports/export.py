@@ -6,9 +6,9 @@ import uuid
 from importlib import import_module
 from pathlib import Path
 
-from flarekit.errors import refuse
+from flarekit.core.errors import refuse
+from flarekit.core.result import Result, presentation
 from flarekit.reports.data import as_json
-from flarekit.result import Result, presentation
 from flarekit.tables.formats.files import fingerprint
 
 _WRITERS = {".pdf": "pdf", ".xlsx": "workbook", ".html": "page"}

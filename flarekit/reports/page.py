@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from flarekit.core.result import Result
 from flarekit.reports.document import content
-from flarekit.result import Result
 
 _STYLE = """
 body{font:15px/1.45 system-ui,Arial,sans-serif;color:#1c1c1c;max-width:62rem;margin:2rem auto;padding:0 1rem}

@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import typst
 
+from flarekit.core.result import Result
 from flarekit.reports.document import content
-from flarekit.result import Result
 
 
 def render(result: Result) -> bytes:

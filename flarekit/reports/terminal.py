@@ -8,9 +8,9 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from flarekit.language import text
+from flarekit.core.language import text
+from flarekit.core.result import Result, presentation
 from flarekit.reports.cells import TextTable, figure_rows, text_table
-from flarekit.result import Result, presentation
 
 _MOST_ROWS, _MOST_ROWS_IF_ALL, _PIPED_WIDTH = 30, 1000, 132
 

@@ -10,9 +10,9 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_range
 
+from flarekit.core.result import Result, labelled, presentation
 from flarekit.reports.cells import column_decimals, entry_text, totals, word
 from flarekit.reports.document import stamp
-from flarekit.result import Result, labelled, presentation
 
 _TEXT_WIDTH = 110
 _LONGEST_NAME = 31  # of a sheet

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 
 # A spreadsheet's dates, times and per cents come as the text that says the same: "2024-01-31 22:00:00", "5 %".
 Cell = str | float

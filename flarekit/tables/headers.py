@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import timedelta, timezone
 from functools import cached_property, lru_cache
 
-from flarekit import measures as m
-from flarekit.measures import Measure
-from flarekit.numerals import tidy
+from flarekit.core import measures as m
+from flarekit.core.measures import Measure
+from flarekit.core.numerals import tidy
+from flarekit.core.units import AmbiguousUnitError, UnitError, parse_unit
 from flarekit.tables.cells import Cell, as_text, fold, words
 from flarekit.tables.values.dates import MONTHS
-from flarekit.units import AmbiguousUnitError, UnitError, parse_unit
 
 AMOUNTS = (m.GAS_VOLUME, m.MASS, m.GAS_FLOW, m.MASS_FLOW)
 LONGEST = 300  # letters of a header or a title that are looked at

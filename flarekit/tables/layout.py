@@ -7,8 +7,7 @@ from functools import cached_property
 
 import pyarrow.compute as pc
 
-from flarekit.errors import Finding, Place, Remedy, finding
-from flarekit.findings import refusal, suggestion
+from flarekit.core.errors import Finding, Place, Remedy, finding, refusal, suggestion
 from flarekit.tables.cells import Cell, Cells, as_text, identity, is_empty
 from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.headers import Header, without_equipment, zone_in

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit import bounds
-from flarekit.constants import Index
-from flarekit.errors import Faults, Place, finding
-from flarekit.findings import refusal
-from flarekit.result import Progress
+from flarekit.core import bounds
+from flarekit.core.constants import Index
+from flarekit.core.errors import Faults, Place, Progress, finding, refusal
 from flarekit.tables.account import Reading
 from flarekit.tables.apply import dating
 from flarekit.tables.apply.amounts import Amounts, Typed, read_amounts

@@ -7,8 +7,8 @@ from enum import Enum, auto
 from functools import cached_property, lru_cache
 from typing import Literal
 
-from flarekit.measures import Measure
-from flarekit.model import Sign
+from flarekit.core.measures import Measure
+from flarekit.core.model import Sign
 from flarekit.tables.headers import Header, fits, key_of
 
 _LOOSELY = 10

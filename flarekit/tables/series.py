@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import Array, Index, Mask
-from flarekit.errors import finding
-from flarekit.findings import refusal
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.errors import finding, refusal
 from flarekit.tables.apply.body import doubtful_number, shown
 from flarekit.tables.apply.export_rows import ExportRows, ExportTimes, Span
 from flarekit.tables.cells import Cells, as_text, identity, is_empty

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from flarekit import measures as m
-from flarekit.errors import Remedy, suggest
-from flarekit.model import Context, Model, Name, OneOrMore, Whole, context_of, key
+from flarekit.core import measures as m
+from flarekit.core.errors import Remedy, suggest
+from flarekit.core.model import Context, Model, Name, OneOrMore, Whole, context_of, key
 
 if TYPE_CHECKING:
     import pandas as pd

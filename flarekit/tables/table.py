@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit.constants import Array, Index, Mask
-from flarekit.errors import Finding, InputError, Place, Remedy, finding
-from flarekit.findings import place_in_words, refusal
-from flarekit.measures import Measure, Quantity
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.display import place_in_words
+from flarekit.core.errors import Finding, InputError, Place, Remedy, finding, refusal
+from flarekit.core.measures import Measure, Quantity
 from flarekit.tables.account import Reading
 from flarekit.tables.apply.amounts import Typed
 from flarekit.tables.apply.body import Flaw

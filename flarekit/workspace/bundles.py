@@ -8,8 +8,8 @@ import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from flarekit import bounds
-from flarekit.errors import refuse
+from flarekit.core import bounds
+from flarekit.core.errors import refuse
 from flarekit.examples import STUDY_FILE
 from flarekit.workspace.case import Case, Store, plain_name
 from flarekit.workspace.saving import open_study

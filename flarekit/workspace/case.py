@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from flarekit import studies
-from flarekit.errors import Fault, InputError, NoSolutionError
+from flarekit.core.errors import Fault, InputError, NoSolutionError
 from flarekit.inputs.document import Document
-from flarekit.result import Progress
+from flarekit.studies import Listener
 from flarekit.tables.formats.files import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 from flarekit.workspace.outcome import ENGINE, Outcome
@@ -138,7 +138,7 @@ class Case:
             return error.faults
         return []
 
-    def run(self, progress: Progress | None = None) -> Outcome:
+    def run(self, progress: Listener | None = None) -> Outcome:
         try:
             with ENGINE, self.folder() as folder:
                 return Outcome(studies.run_document(self.document, folder, True, progress))

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from flarekit import measures as m
-from flarekit.display import Display
+from flarekit.core import measures as m
+from flarekit.core.display import Display
+from flarekit.core.result import Entry, Result, presentation
 from flarekit.reports.cells import entry_text
-from flarekit.result import Entry, Result, presentation
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.typed import Units

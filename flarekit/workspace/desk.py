@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flarekit.examples import Example
-from flarekit.result import Progress
+from flarekit.studies import Listener
 from flarekit.workspace import bundles, saving
 from flarekit.workspace.case import Case, Store, numbered_names
 from flarekit.workspace.forms import KeyPath
@@ -185,7 +185,7 @@ class Desk:
     def known(self, case: Case) -> Outcome | None:
         return self._outcomes.get(self._in_units(case).identity)
 
-    def outcome(self, case: Case, progress: Progress | None = None) -> Outcome:
+    def outcome(self, case: Case, progress: Listener | None = None) -> Outcome:
         """A case's outcome in the desk's units; the latest ones are remembered."""
         shown = self._in_units(case)
         outcome = self._outcomes.pop(shown.identity, None) or shown.run(progress)

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from flarekit.measures import Measure, Quantity
-from flarekit.model import Takes
+from flarekit.core.measures import Measure, Quantity
+from flarekit.core.model import Takes
 from flarekit.studies import KINDS
 from flarekit.tables.source import TableSource
 

@@ -3,12 +3,12 @@
 import statistics
 from typing import Any
 
-from flarekit import measures as m
-from flarekit.flaring.log import read_log
-from flarekit.flaring.model import FlaringStudy
-from flarekit.flaring.periods import Clock, find_zone, parse_period
-from flarekit.recovery.startups import is_startup
-from flarekit.result import Result, presentation
+from flarekit.core import measures as m
+from flarekit.core.result import Result, presentation
+from flarekit.jobs.flaring.log import read_log
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.flaring.periods import Clock, find_zone, parse_period
+from flarekit.jobs.recovery.startups import is_startup
 from flarekit.studies import validate
 from flarekit.tables.cells import identity
 from flarekit.workspace.case import Case

@@ -4,14 +4,14 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from flarekit.flaring.log import LOG
-from flarekit.flaring.meters.read import METER_READINGS
-from flarekit.flaring.meters.recognise import holds_readings
-from flarekit.flaring.streams import STREAMS
-from flarekit.networks.model import GAS_LOADS, LIQUID_LOADS
-from flarekit.networks.tables import PIPES, nodes_schema
-from flarekit.pipelines.catalogue import CATALOGUE
-from flarekit.pipelines.route import ROUTE
+from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.meters.read import METER_READINGS
+from flarekit.jobs.flaring.meters.recognise import holds_readings
+from flarekit.jobs.flaring.streams import STREAMS
+from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
+from flarekit.jobs.network.tables import PIPES, nodes_schema
+from flarekit.jobs.pipelines.catalogue import CATALOGUE
+from flarekit.jobs.pipelines.route import ROUTE
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
 from flarekit.workspace.case import Case

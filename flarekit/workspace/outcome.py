@@ -12,10 +12,10 @@ import altair as alt
 import pandas as pd
 
 from flarekit import studies
-from flarekit.charts import Chart
-from flarekit.errors import Fault
+from flarekit.core.charts import Chart
+from flarekit.core.errors import Fault
+from flarekit.core.result import Result
 from flarekit.reports.export import render
-from flarekit.result import Result
 
 # The equation of state and Altair's settings are shared by every browser's thread.
 ENGINE = threading.RLock()

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from flarekit.errors import Finding, Remedy
-from flarekit.language import text
+from flarekit.core.errors import Finding, Remedy
+from flarekit.core.language import text
 from flarekit.workspace.case import Case
 from flarekit.workspace.wording import display_of
 

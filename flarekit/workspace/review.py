@@ -8,12 +8,11 @@ from itertools import islice
 import numpy as np
 from pydantic import ValidationError
 
-from flarekit import measures as m
-from flarekit.display import Display, row_ranges
-from flarekit.errors import Fault, Finding, InputError, Place
-from flarekit.findings import place_in_words
-from flarekit.flaring.meters.read import METER_READINGS
-from flarekit.model import Context
+from flarekit.core import measures as m
+from flarekit.core.display import Display, place_in_words, row_ranges
+from flarekit.core.errors import Fault, Finding, InputError, Place
+from flarekit.core.model import Context
+from flarekit.jobs.flaring.meters.read import METER_READINGS
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import File, opened

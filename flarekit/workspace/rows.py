@@ -13,9 +13,9 @@ from pathlib import Path
 import pandas as pd
 from pydantic import ValidationError
 
-from flarekit.errors import InputError, Place
-from flarekit.findings import place_in_words
-from flarekit.model import Context
+from flarekit.core.display import place_in_words
+from flarekit.core.errors import InputError, Place
+from flarekit.core.model import Context
 from flarekit.tables.cells import Cell, as_text
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Row, Sheet

@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flarekit.errors import InputError, refuse
+from flarekit.core.errors import InputError, refuse
+from flarekit.core.model import Context
 from flarekit.examples import STUDY_FILE
 from flarekit.inputs import document as documents
-from flarekit.model import Context
 from flarekit.reports.export import write_whole
 from flarekit.studies import kind_of
 from flarekit.tables.formats.files import fingerprint

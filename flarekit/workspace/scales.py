@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from flarekit.charts import PALETTE
+from flarekit.core.charts import PALETTE
 from flarekit.workspace.outcome import Drawing
 
 Spec = dict[str, Any]

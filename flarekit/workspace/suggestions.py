@@ -4,8 +4,7 @@ import zoneinfo
 from functools import cache
 
 from flarekit.hydraulics import fittings
-from flarekit.hydraulics.catalogue import SCHEDULES, series
-from flarekit.hydraulics.walls import GRADES
+from flarekit.hydraulics.pipes import GRADES, SCHEDULES, series
 from flarekit.inputs.pipe import Fitting
 from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.tables.source import SPANS

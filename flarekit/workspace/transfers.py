@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from flarekit.recovery.charts import schematic, transfer_blocks
+from flarekit.core.result import presentation
+from flarekit.jobs.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
-from flarekit.result import presentation
 from flarekit.workspace.outcome import Drawing, Outcome, drawn
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")

@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flarekit import measures as m
-from flarekit.display import Display
+from flarekit.core import measures as m
+from flarekit.core.display import Display
+from flarekit.core.numerals import parse_number, split_number
+from flarekit.core.units import USUAL, Reference
 from flarekit.inputs.document import Document
 from flarekit.inputs.study import ReferenceInput
-from flarekit.numerals import parse_number, split_number
-from flarekit.units import USUAL, Reference
 from flarekit.workspace.forms import Spec, form_of
 
 SYSTEMS = {"study": "As typed", "metric": "Metric", "field": "US field"}

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from flarekit.display import Display, row_ranges
-from flarekit.errors import Fault, Finding
-from flarekit.findings import sentence, words_of
-from flarekit.language import text
-from flarekit.result import Result, labelled
+from flarekit.core.display import Display, row_ranges
+from flarekit.core.errors import Fault, Finding
+from flarekit.core.language import text
+from flarekit.core.model import key_titles
+from flarekit.core.result import Result, labelled
+from flarekit.studies import KINDS
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec, form_of
 
@@ -27,8 +28,6 @@ _FILE_TALK: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r", with no quotes or unit|, with no quotes| in quotes(?=[,.])", ""),
     (r"^'' does not start with a number.*|^'' is not a mole.*", "this is missing. Fill it in."),
 )
-
-_URGENCY = {"stamp-may-be-end": -2, "meter-gap": -1, "read-as-meters": 1, "no-gas": 1}
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,9 @@ def help_text(spec: Spec, kind: str) -> str:
 
 def display_of(case: Case) -> Display:
     """Findings read in the app as they do in the study's report."""
-    return Display("fr" if case.get("language") == "fr" else "en", labels=True)
+    return Display(
+        "fr" if case.get("language") == "fr" else "en", labels=True, titles=key_titles(KINDS[case.kind].model)
+    )
 
 
 def warnings_of(result: Result) -> list[Notice]:
@@ -140,7 +141,7 @@ def warnings_of(result: Result) -> list[Notice]:
 
 
 def doubts_of(case: Case, doubts: Iterable[Finding]) -> list[Notice]:
-    said = {display_of(case).say(sentence(one)): one for one in doubts}
+    said = {display_of(case).sentence(one): one for one in doubts}
     return [Notice(words, one) for words, one in said.items()]
 
 
@@ -164,7 +165,7 @@ def _problem(case: Case, fault: Fault, tables: dict[str, KeyPath]) -> Problem:
     place = display.say(text("{place}", place=found.place)) if found else fault.place
     place = place if file or not path else case.form.label(path)
     if found:
-        message = display.say(words_of(found))
+        message = display.words(found)
         message = message[:1].upper() + message[1:]
         return Problem(path, place, message, bool(file), finding=found, language=display.language)
     message = in_form_words(fault.message, case.kind)

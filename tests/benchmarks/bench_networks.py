@@ -17,12 +17,12 @@ import pandas as pd
 from measure import peak_megabytes, timed
 
 import flarekit
-from flarekit.networks.cases import cases_of
-from flarekit.networks.frames import node_frame, pipe_frame
-from flarekit.networks.plan import assemble
-from flarekit.networks.state import state_of
-from flarekit.networks.tables import read_frames
-from flarekit.result import Draft
+from flarekit.core.builder import ResultBuilder
+from flarekit.jobs.network.cases import cases_of
+from flarekit.jobs.network.frames import node_frame, pipe_frame
+from flarekit.jobs.network.plan import assemble
+from flarekit.jobs.network.state import state_of
+from flarekit.jobs.network.tables import read_frames
 from flarekit.studies import validate
 
 GAS = {"relative_density": 0.6, "z": 1.0, "viscosity": "0.011 cP"}
@@ -55,7 +55,7 @@ def compare(name, source, scratch, peer):
     pipes = {"file": "pipes.csv"} | ({"columns": {"bore": "diameter [mm]"}} if by_diameter else {})
     document = {"kind": "network", "nodes": "nodes.csv", "pipes": pipes, "temperature": "10 degC", "gas": GAS}
     study = validate(document, source)
-    frames, _ = read_frames(study, Draft(study.initial_display()))
+    frames, _ = read_frames(study, ResultBuilder(study.initial_display()))
 
     def ours():
         plan = assemble(frames, study)

@@ -9,7 +9,7 @@ import flarekit
 from flarekit import studies
 from flarekit.examples import examples
 from flarekit.inputs import document
-from flarekit.recovery.plant import Plant
+from flarekit.jobs.recovery.plant import Plant
 
 CASES, SAMPLES = 100_000, 10_000
 STUDY, PROPOSAL = (examples()[name].study for name in ("gl1z-recovery", "gl1z-proposal"))

@@ -5,8 +5,8 @@ from properties.gases import SOUR
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
-from flarekit.hydraulics.catalogue import series
-from flarekit.result import presentation
+from flarekit.core.result import presentation
+from flarekit.hydraulics.pipes import series
 from flarekit.studies import charts
 
 GAS = {

@@ -7,12 +7,12 @@ from pathlib import Path
 from support import run_example
 
 import flarekit
-from flarekit.display import Display
-from flarekit.flaring.balance import RATIOS
-from flarekit.flaring.log import LOG
-from flarekit.flaring.periods import MONTH_NAMES
-from flarekit.flaring.streams import STREAMS
-from flarekit.language import catalogue, findings, setting_labels
+from flarekit.core.display import Display
+from flarekit.core.language import catalogue, findings, setting_labels
+from flarekit.jobs.flaring.balance import RATIOS
+from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.periods import MONTH_NAMES
+from flarekit.jobs.flaring.streams import STREAMS
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
 from flarekit.tables.propose.export_columns import READINGS

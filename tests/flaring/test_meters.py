@@ -7,17 +7,17 @@ import pytest
 from flaring.plant import GAS, SM3, by, doubts, flared, meters, refused, report, series, workbook
 from support import codes, figure, row
 
-from flarekit import bounds
-from flarekit.flaring.meters.intervals import Rules
-from flarekit.flaring.meters.localtime import clock_oddities, to_instants, to_wall
-from flarekit.flaring.meters.meter import Meter
-from flarekit.flaring.meters.tally import Tally
-from flarekit.flaring.model import Tag
-from flarekit.flaring.periods import Clock, find_zone
-from flarekit.measures import GAS_FLOW
+from flarekit.core import bounds
+from flarekit.core.measures import GAS_FLOW
+from flarekit.core.units import parse_unit
+from flarekit.jobs.flaring.meters.intervals import Rules
+from flarekit.jobs.flaring.meters.localtime import clock_oddities, to_instants, to_wall
+from flarekit.jobs.flaring.meters.meter import Meter
+from flarekit.jobs.flaring.meters.tally import Tally
+from flarekit.jobs.flaring.model import Tag
+from flarekit.jobs.flaring.periods import Clock, find_zone
 from flarekit.reports.export import render
 from flarekit.tables.series import Readings
-from flarekit.units import parse_unit
 
 RAMP = [10, 20, 30, 40]
 COUNT = "time,FQ1 (Nm3)"
@@ -170,7 +170,7 @@ def test_a_short_day_before_a_missing_one():
     "rules", [Rules(), Rules(linear=True), Rules(ending=True), Rules(ending=True, max_gap=7200)], ids=range(4)
 )
 def test_the_cuts_between_pieces_change_nothing(rules, monkeypatch):
-    monkeypatch.setattr("flarekit.flaring.meters.meter.PIECE", 1)
+    monkeypatch.setattr("flarekit.jobs.flaring.meters.meter.PIECE", 1)
     times = 1.7e9 + 3600 * np.cumsum(np.concatenate([np.diff(hours) for hours, _ in CADENCES.values()]))
     values = np.random.default_rng(2).lognormal(5, 2, len(times))
     values[::97] = np.nan

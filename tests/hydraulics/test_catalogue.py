@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from fluids import fittings
 
-from flarekit.hydraulics.catalogue import SCHEDULES, find_pipe, series, steel_per_length
 from flarekit.hydraulics.fittings import fitting_name, named_k
+from flarekit.hydraulics.pipes import SCHEDULES, find_pipe, series, steel_per_length
 
 
 @pytest.mark.parametrize(

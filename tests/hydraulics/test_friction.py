@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from fluids import compressible, friction
 
-from flarekit.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
 from flarekit.hydraulics.friction import darcy, efficiency_multiplier, pipe_friction
 from flarekit.hydraulics.march import Segment
 from flarekit.hydraulics.parallel import split

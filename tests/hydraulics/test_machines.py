@@ -4,7 +4,7 @@ from fluids.control_valve import size_control_valve_g
 from hydraulics.slow_line import SlowLine
 from properties.gases import LEAN, mixture
 
-from flarekit.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
 from flarekit.hydraulics.machines import compress, letdown_temperature, sensible_heat, valve_kv
 from flarekit.properties.gas import SimpleGas
 

@@ -5,9 +5,9 @@ from hydraulics.slow_line import SlowLine
 from properties.gases import HYDROGEN_BLEND, LEAN, RICH, SOUR, mixture
 from scipy.optimize import brentq
 
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY
 from flarekit.hydraulics.march import Physics, Segment, Stop, in_pieces, march
-from flarekit.hydraulics.solve import find_edge
+from flarekit.hydraulics.roots import find_edge
 from flarekit.properties.fluid import Liquid
 from flarekit.properties.gas import SimpleGas
 

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from flarekit.hydraulics.march import Physics, Segment, Stop, march
+from flarekit.hydraulics.roots import scalar_edge
 from flarekit.hydraulics.route import follow, on_to_the_floor
-from flarekit.hydraulics.scalar import scalar_edge
 from flarekit.properties.gas import SimpleGas
 
 PHYSICS, INLET = Physics(SimpleGas(0.62), "exchange"), (70e5, 320.0)

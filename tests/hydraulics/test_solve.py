@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flarekit.hydraulics.solve import find_edge
+from flarekit.hydraulics.roots import find_edge
 
 
 @pytest.mark.parametrize("shape", [np.tanh, np.sign, lambda x: x**3, lambda x: np.where(x < 0, np.nan, x)])

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from flarekit.display import Display
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.display import Display
 from flarekit.hydraulics.march import Physics, Segment, march
-from flarekit.lines.limits import FlowLimits, extremes, in_words, slacks, warn_of_limits
+from flarekit.inputs.limits import FlowLimits, extremes, in_words, slacks, warn_of_limits
 from flarekit.properties.fluid import Liquid
-from flarekit.result import Draft
 
 PIPE = Segment(10.0, 0.1)
 
@@ -32,7 +32,7 @@ def test_only_stated_limits_decide():
     [({}, "the usual limit is 30 m/s"), ({"max_velocity": "35 m/s"}, "above limits.max_velocity of 35 m/s")],
 )
 def test_a_breach_is_told_with_the_worst_of_the_chosen_cases(stated, words):
-    draft = Draft(Display())
+    draft = ResultBuilder(Display())
     warn_of_limits(
         draft, FlowLimits(**stated), flowing(36, 40, 90, density=1.0), np.array([True, True, False])
     )

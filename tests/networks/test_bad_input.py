@@ -68,7 +68,7 @@ def test_too_many_rows_are_refused_before_their_cells_are_parsed(tmp_path, monke
     many = pd.DataFrame({"node": range(501_000)})
     getattr(many, f"to_{suffix}")(tmp_path / f"many.{suffix}")
     (tmp_path / "pipes.csv").write_text(PIPES)
-    monkeypatch.setattr("flarekit.networks.tables._node_frame", None)
+    monkeypatch.setattr("flarekit.jobs.network.tables._node_frame", None)
     study = {"kind": "network", "nodes": f"many.{suffix}", "pipes": "pipes.csv", "temperature": "15 degC"}
     with pytest.raises(flarekit.InputError, match=f"many.{suffix}: such a table may have 500,000 rows"):
         flarekit.run(study | {"gas": {"relative_density": 0.6}}, folder=tmp_path)

@@ -115,7 +115,7 @@ def test_each_alternative_equals_that_size_in_the_table(network):
 
 
 def test_the_example_says_that_it_only_screens():
-    from flarekit.result import presentation
+    from flarekit.core.result import presentation
 
     assert "not validated against API 521" in str(presentation(run_example("flare-header")).sections)
 

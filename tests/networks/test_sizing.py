@@ -5,7 +5,7 @@ import pytest
 from support import codes, figure, row, run_example
 
 import flarekit
-from flarekit.hydraulics.catalogue import find_pipe
+from flarekit.hydraulics.pipes import find_pipe
 
 PRICES = {"PE32": 9, "PE40": 11, "PE63": 17, "PE90": 26, "PE125": 41}
 SIZES = [{"pipe": name, "price": f"{price} EUR/m"} for name, price in PRICES.items()]

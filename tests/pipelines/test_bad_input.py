@@ -9,7 +9,7 @@ from pytest import approx
 from support import figure, refusal
 
 import flarekit
-from flarekit import bounds
+from flarekit.core import bounds
 
 DESIGN = {"mainline": None, "design.sizes": "20 in", "design.grades": "X60"}
 CIRCLE = {"a": {"share": "1 %", "of": "b"}, "b": {"share": "1 %", "of": "a"}}

@@ -3,7 +3,7 @@ import pytest
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
-from flarekit.constants import AIR_MOLAR_MASS, GAS_CONSTANT
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT
 from flarekit.studies import charts
 
 # 500 Nm³/h all through January, and 1,500 more for a quarter of it.

@@ -6,7 +6,7 @@ from recovery.plants import HILLSIDE, plant
 from support import figure, row
 
 import flarekit
-from flarekit.recovery import inverses
+from flarekit.jobs.recovery import inverses
 
 LIMITS = {
     "max_velocity": "9 m/s",

@@ -4,8 +4,8 @@ from recovery.plants import HILLSIDE, PRICES, STARTUPS, plant
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
-from flarekit.recovery import inverses, sampling, uncertainty
-from flarekit.recovery.options import Option
+from flarekit.jobs.recovery import inverses, sampling, uncertainty
+from flarekit.jobs.recovery.options import Option
 from flarekit.studies import charts
 
 SMALL, LARGE = "4 in Sch 40", "6 in Sch 40"

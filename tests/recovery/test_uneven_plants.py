@@ -6,7 +6,7 @@ from recovery.plants import HILLSIDE, PRICES, STARTUPS
 from support import figure, row
 
 import flarekit
-from flarekit.result import presentation
+from flarekit.core.result import presentation
 from flarekit.studies import charts
 
 LEVEL = {

@@ -9,8 +9,8 @@ import pytest
 from flaring.plant import HEAD, by, doubts, flared, log, refused, report, workbook
 from support import row
 
-from flarekit import bounds
-from flarekit.flaring.log import LOG
+from flarekit.core import bounds
+from flarekit.jobs.flaring.log import LOG
 from flarekit.tables.reader import read_table
 from flarekit.tables.source import TableSource
 

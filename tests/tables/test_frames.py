@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from dateutil import tz
 
-from flarekit.errors import InputError
+from flarekit.core.errors import InputError
 from flarekit.tables.formats import frames
 from flarekit.tables.formats.frames import frame_digest, frame_sheet, parquet_sheet
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flarekit
-from flarekit.errors import Place
+from flarekit.core.errors import Place
 from flarekit.studies import run_document
 from flarekit.tables.formats import text
 

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from flarekit import bounds
-from flarekit.errors import InputError, Place
+from flarekit.core import bounds
+from flarekit.core.errors import InputError, Place
 from flarekit.tables.formats import pieces, sheetxml, workbook
 from flarekit.tables.formats.sheet import Block, Merged
 from flarekit.tables.formats.workbook import UNCALCULATED, workbook_sheets

@@ -4,7 +4,7 @@ from support import figure
 from validation.record import Comparison
 
 import flarekit
-from flarekit.units import parse_unit
+from flarekit.core.units import parse_unit
 
 CRANE = "Crane TP-410, as the fluids documentation quotes it"
 DEPARTURES = [

@@ -1,7 +1,7 @@
 import pytest
 from support import figure
 
-from flarekit import measures as m
+from flarekit.core import measures as m
 from flarekit.examples import examples
 from flarekit.studies import KINDS
 from flarekit.workspace.compare import figure_changes, input_changes

@@ -11,9 +11,9 @@ import pytest
 from support import figure
 
 import flarekit
-from flarekit.display import Display, option_label, remedy_label
-from flarekit.errors import Remedy
-from flarekit.language import findings, setting_labels
+from flarekit.core.display import Display, option_label, remedy_label
+from flarekit.core.errors import Remedy
+from flarekit.core.language import findings, setting_labels
 from flarekit.reports.export import render
 from flarekit.workspace.forms import form_of
 from flarekit.workspace.remedies import offers

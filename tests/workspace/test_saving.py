@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 import flarekit
-from flarekit.errors import InputError, refuse
+from flarekit.core.errors import InputError, refuse
 from flarekit.examples import examples
 from flarekit.workspace import saving
 from flarekit.workspace.bundles import pack

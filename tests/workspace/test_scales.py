@@ -2,7 +2,7 @@ import altair as alt
 import pandas as pd
 import pytest
 
-from flarekit.charts import Chart, colours, level
+from flarekit.core.charts import Chart, colours, level
 from flarekit.workspace.outcome import drawn
 from flarekit.workspace.scales import on_one_scale
 

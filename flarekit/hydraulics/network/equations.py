@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flarekit.constants import GRAVITY, Array, Mask
+from flarekit.core.constants import GRAVITY, Array, Mask
 from flarekit.hydraulics.network.medium import Local, Medium
 from flarekit.hydraulics.network.parts import Links, Network
 from flarekit.hydraulics.network.physics import Physics

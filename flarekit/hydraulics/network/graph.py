@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 from flarekit.hydraulics.network.parts import Links
 
 

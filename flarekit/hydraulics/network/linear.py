@@ -8,7 +8,7 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 from flarekit.hydraulics.network.parts import Links
 
 _MOST_DENSE = 64  # unknowns; up to here a dense solution takes less than building a sparse matrix

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 from flarekit.properties.gas import Gas
 
 _POINTS = 513

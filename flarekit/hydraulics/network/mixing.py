@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 from flarekit.hydraulics.network.linear import solver_of
 from flarekit.hydraulics.network.parts import Network
 

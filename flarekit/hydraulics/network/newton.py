@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import Array, Mask
+from flarekit.core.constants import Array, Mask
 from flarekit.hydraulics.network.equations import Balance, Equations
 from flarekit.hydraulics.network.linear import NodalSystem
 from flarekit.hydraulics.network.medium import Medium

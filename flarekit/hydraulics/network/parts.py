@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 
 Outcome = Literal["solved", "overloaded", "blocked", "shorted", "out of range", "diverged"]
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from flarekit.constants import ATMOSPHERE, ZERO_CELSIUS, Array
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS, Array
 from flarekit.hydraulics import renouard
 from flarekit.hydraulics.friction import LAMINAR_LIMIT, darcy
 from flarekit.hydraulics.network.medium import Incompressible, Medium, ideal_gas, real_gas

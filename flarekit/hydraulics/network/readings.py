@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 from flarekit.hydraulics.network.parts import Flow, Kind, Network
 from flarekit.hydraulics.network.physics import Physics
 

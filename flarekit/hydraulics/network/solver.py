@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from flarekit.constants import Array, Index, Mask
+from flarekit.core.constants import Array, Index, Mask
 from flarekit.hydraulics.network.equations import Equations, outlet_target
 from flarekit.hydraulics.network.graph import joined, reached
 from flarekit.hydraulics.network.newton import Newton

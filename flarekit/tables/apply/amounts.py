@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from flarekit import measures as m
-from flarekit.constants import Array, Index, Mask
-from flarekit.errors import Finding, finding
-from flarekit.measures import Measure, Quantity
-from flarekit.model import sign_problem
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Measure, Quantity
+from flarekit.core.model import sign_problem
+from flarekit.core.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 from flarekit.tables.apply.body import CLOCK_UNIT, NO, Body, Flaw, shown
 from flarekit.tables.cells import Cell, is_empty, words
 from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3, is_unit, split_header
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.units import is_definite, stated_unit
-from flarekit.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
 Typed = tuple[Measure, Unit]
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit import bounds
-from flarekit import measures as m
-from flarekit.constants import DAY, HOUR, Index, Mask
-from flarekit.errors import Finding, finding
+from flarekit.core import bounds
+from flarekit.core import measures as m
+from flarekit.core.constants import DAY, HOUR, Index, Mask
+from flarekit.core.errors import Finding, finding
 from flarekit.tables.cells import Cell, Cells, as_text, is_empty, words
 from flarekit.tables.formats.sheet import Block
 from flarekit.tables.layout import Layout

@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from flarekit.constants import Index
-from flarekit.errors import Finding, finding
-from flarekit.findings import refusal
+from flarekit.core.constants import Index
+from flarekit.core.errors import Finding, finding, refusal
 from flarekit.tables.apply.body import Body, Flaw
 from flarekit.tables.apply.rows import SortedRows
 from flarekit.tables.cells import words

@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from flarekit.constants import DAY, Mask
-from flarekit.errors import Finding, Place, finding
-from flarekit.findings import refusal
+from flarekit.core.constants import DAY, Mask
+from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.tables.apply import shape
 from flarekit.tables.apply.body import shown
 from flarekit.tables.cells import Cell, Cells, as_text, line_of

@@ -8,9 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flarekit.constants import Index, Mask
-from flarekit.errors import Finding, finding
-from flarekit.findings import suggestion
+from flarekit.core.constants import Index, Mask
+from flarekit.core.errors import Finding, finding, suggestion
 from flarekit.tables.apply import shape
 from flarekit.tables.apply.body import Body, Flaw
 from flarekit.tables.cells import Cell, as_text, identity, line_of, words

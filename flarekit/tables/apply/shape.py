@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from flarekit.constants import Index, Mask
-from flarekit.errors import Finding, finding
+from flarekit.core.constants import Index, Mask
+from flarekit.core.errors import Finding, finding
 from flarekit.tables.cells import as_text, identity, line_of
 from flarekit.tables.formats.sheet import Block, Row
 from flarekit.tables.headers import AMOUNTS, LONGEST, Header, fits, is_unit, split_header

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from flarekit import bounds
-from flarekit.errors import Faults, InputError, Place, finding
-from flarekit.findings import refusal
+from flarekit.core import bounds
+from flarekit.core.errors import Faults, InputError, Place, finding, refusal
 from flarekit.tables.formats import text
 from flarekit.tables.formats.sheet import Block, Sheet
 from flarekit.tables.source import TableSource

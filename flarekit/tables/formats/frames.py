@@ -15,12 +15,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flarekit.errors import Place, finding
-from flarekit.findings import refusal
+from flarekit.core.errors import Place, finding, refusal
+from flarekit.core.units import AmbiguousUnitError, UnitError, parse_unit
 from flarekit.tables.cells import Cells, as_text, to_numpy
 from flarekit.tables.formats.sheet import Block, Sheet, check_size
 from flarekit.tables.formats.stored import EXACT_INTEGER, cell_of, cells_of, number_cells
-from flarekit.units import AmbiguousUnitError, UnitError, parse_unit
 
 BLOCK_ROWS = 262_144
 _BLOCK_CELLS = 2_000_000

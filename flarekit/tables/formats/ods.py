@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from flarekit import bounds
-from flarekit.errors import Place
+from flarekit.core import bounds
+from flarekit.core.errors import Place
 from flarekit.tables.formats.sheet import Merged
 from flarekit.tables.formats.stored import cell_of
 from flarekit.tables.formats.unseen import UNCALCULATED, Unseen

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit import bounds
-from flarekit.constants import Index
-from flarekit.errors import Place, finding
-from flarekit.findings import refusal
+from flarekit.core import bounds
+from flarekit.core.constants import Index
+from flarekit.core.errors import Place, finding, refusal
 from flarekit.tables.cells import Cell, Cells, clean
 
 HEAD_ROWS = 300  # among which a table's titles and header are looked for

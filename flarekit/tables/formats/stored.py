@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from flarekit.constants import Array
+from flarekit.core.constants import Array
 from flarekit.tables.cells import Cell, Cells
 
 EXACT_INTEGER = 2**53  # past which a float loses digits

@@ -15,9 +15,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from flarekit import bounds
-from flarekit.errors import Place, finding
-from flarekit.findings import refusal
+from flarekit.core import bounds
+from flarekit.core.errors import Place, finding, refusal
 from flarekit.tables.cells import Cells
 from flarekit.tables.formats.sheet import Block, Sheet, check_size
 

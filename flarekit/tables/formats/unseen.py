@@ -8,9 +8,8 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from flarekit import bounds
-from flarekit.errors import Place, finding
-from flarekit.findings import refusal
+from flarekit.core import bounds
+from flarekit.core.errors import Place, finding, refusal
 from flarekit.tables.formats.sheet import Merged
 
 UNCALCULATED = "a formula that was never calculated"

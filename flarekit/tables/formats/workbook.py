@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from flarekit import bounds
-from flarekit.errors import InputError, Place, finding
-from flarekit.findings import refusal
+from flarekit.core import bounds
+from flarekit.core.errors import InputError, Place, finding, refusal
 from flarekit.tables.cells import Cells
 from flarekit.tables.formats.ods import scan_ods
 from flarekit.tables.formats.pieces import needs_pieces, read_pieces

@@ -11,7 +11,7 @@ from typing import Any
 import xlrd
 from xlrd.compdoc import CompDoc
 
-from flarekit.errors import Place
+from flarekit.core.errors import Place
 from flarekit.tables.formats.sheet import Merged
 from flarekit.tables.formats.unseen import Bare, Unseen, shows_per_cent, shows_thousands
 

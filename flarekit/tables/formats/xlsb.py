@@ -5,7 +5,7 @@ from dataclasses import replace
 from struct import unpack_from
 from zipfile import ZipFile
 
-from flarekit.errors import Place
+from flarekit.core.errors import Place
 from flarekit.tables.formats.sheet import Merged
 from flarekit.tables.formats.unseen import BUILT_IN_FORMATS, Unseen, shows_per_cent, shows_thousands
 from flarekit.tables.formats.xlsx import linked_parts, main_part

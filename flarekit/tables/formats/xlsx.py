@@ -11,7 +11,7 @@ from zipfile import ZipFile
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flarekit.errors import Place
+from flarekit.core.errors import Place
 from flarekit.tables.formats.sheet import Merged
 from flarekit.tables.formats.sheetxml import (
     ATTRIBUTE,

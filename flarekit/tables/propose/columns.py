@@ -2,8 +2,7 @@
 
 import re
 
-from flarekit.errors import Finding, Place, finding
-from flarekit.findings import refusal, suggestion
+from flarekit.core.errors import Finding, Place, finding, refusal, suggestion
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.headers import is_plain_m3, is_unit, key_of
 from flarekit.tables.layout import Layout

@@ -12,8 +12,7 @@ from typing import TypeVar
 import numpy as np
 import pyarrow.compute as pc
 
-from flarekit.errors import Finding, Place, finding
-from flarekit.findings import refusal
+from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.tables.cells import Cells, as_text
 from flarekit.tables.formats.sheet import Block
 from flarekit.tables.headers import is_unit

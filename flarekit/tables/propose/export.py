@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from flarekit.constants import Mask
-from flarekit.errors import finding
-from flarekit.findings import refusal, suggestion
+from flarekit.core.constants import Mask
+from flarekit.core.errors import finding, refusal, suggestion
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import Cells, as_text, identity, is_empty
 from flarekit.tables.formats.files import File

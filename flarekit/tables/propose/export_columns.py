@@ -3,8 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from flarekit.errors import finding
-from flarekit.findings import refusal
+from flarekit.core.errors import finding, refusal
 from flarekit.tables.cells import as_text
 from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.headers import AMOUNTS, fits, split_header

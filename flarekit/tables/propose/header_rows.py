@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import takewhile
 
-from flarekit.errors import Finding, finding
+from flarekit.core.errors import Finding, finding
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, line_of, words
 from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.headers import LONGEST, Header, is_unit, respelt, split_header

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from flarekit.errors import Remedy, finding
-from flarekit.findings import refusal
+from flarekit.core.errors import Remedy, finding, refusal
 from flarekit.tables.cells import Cell, as_text, is_empty, words
 from flarekit.tables.headers import is_unit
 from flarekit.tables.layout import Layout

@@ -7,9 +7,8 @@ import re
 from collections import Counter
 from datetime import datetime
 
-from flarekit import measures as m
-from flarekit.errors import finding
-from flarekit.findings import refusal
+from flarekit.core import measures as m
+from flarekit.core.errors import finding, refusal
 from flarekit.tables.cells import fold, words
 from flarekit.tables.headers import (
     Header,

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable
 
-from flarekit.errors import InputError, Place, finding
-from flarekit.findings import refusal, suggestion
+from flarekit.core.errors import InputError, Place, finding, refusal, suggestion
 from flarekit.tables.cells import identity, words
 from flarekit.tables.formats.files import File
 from flarekit.tables.formats.sheet import Sheet

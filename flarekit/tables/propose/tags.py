@@ -8,8 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from flarekit.errors import Finding, Remedy, finding
-from flarekit.findings import refusal
+from flarekit.core.errors import Finding, Remedy, finding, refusal
 from flarekit.tables.cells import Cells, identity, words
 from flarekit.tables.headers import AMOUNTS, Header, fits, is_unit, respelt, units_in_titles
 from flarekit.tables.labels import is_nobodys_name, is_plain_total, is_running_count, summary_in

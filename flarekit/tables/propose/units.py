@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from flarekit import measures as m
-from flarekit.errors import Finding, finding
+from flarekit.core import measures as m
+from flarekit.core.errors import Finding, finding
+from flarekit.core.units import UnitError, parse_unit
 from flarekit.tables.cells import words
 from flarekit.tables.headers import fits, is_plain_m3, is_unit, mentions_scale, units_in_titles
 from flarekit.tables.layout import Layout
-from flarekit.units import UnitError, parse_unit
 
 _UNIT_BY_NAME = {"hour": "h", "hrs": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
 _STATES_THE_UNIT = re.compile(

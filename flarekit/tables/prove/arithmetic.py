@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.constants import Array, Mask
+from flarekit.core.constants import Array, Mask
 from flarekit.tables.labels import Summary
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from flarekit.constants import Array, Index
-from flarekit.errors import Finding, finding
-from flarekit.findings import refusal
+from flarekit.core.constants import Array, Index
+from flarekit.core.errors import Finding, finding, refusal
 from flarekit.tables.apply.amounts import Amounts
 from flarekit.tables.apply.body import Body
 from flarekit.tables.labels import is_plain_total, is_running_count, is_share, summary_in

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flarekit.constants import Array, Index
-from flarekit.errors import Finding, finding
+from flarekit.core.constants import Array, Index
+from flarekit.core.errors import Finding, finding
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows
 from flarekit.tables.cells import as_text, identity

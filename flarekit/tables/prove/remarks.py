@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from flarekit.constants import ATMOSPHERE, ZERO_CELSIUS
-from flarekit.errors import Finding, finding
-from flarekit.measures import Measure
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Measure
+from flarekit.core.units import SIXTY_FAHRENHEIT, Unit, UnitError, parse_unit
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows
 from flarekit.tables.cells import fold, words
@@ -15,7 +16,6 @@ from flarekit.tables.headers import LONGEST, is_plain_m3, mentions_scale, units_
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.units import stated_unit
 from flarekit.tables.values.numbers import is_number
-from flarekit.units import SIXTY_FAHRENHEIT, Unit, UnitError, parse_unit
 
 _NUMBER = r"(?<![\w.,-])(\d{1,4}(?:[.,]\d+)?)"
 _TEMPERATURE = re.compile(

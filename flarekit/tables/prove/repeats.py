@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from flarekit.constants import Array, Index
-from flarekit.errors import Finding, Place, finding
+from flarekit.core.constants import Array, Index
+from flarekit.core.errors import Finding, Place, finding
 from flarekit.tables.cells import as_text, identity
 from flarekit.tables.schema import Schema
 from flarekit.tables.table import Table

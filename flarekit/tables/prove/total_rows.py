@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit.constants import DAY, Array, Index, Mask
-from flarekit.errors import Finding, finding
+from flarekit.core.constants import DAY, Array, Index, Mask
+from flarekit.core.errors import Finding, finding
 from flarekit.tables.apply.amounts import Amounts
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows, SummaryRow

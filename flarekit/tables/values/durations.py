@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from flarekit.constants import DAY, HOUR
+from flarekit.core.constants import DAY, HOUR
 from flarekit.tables.cells import Cell, as_text
 
 _DAYS = r"(?:(\d{1,5}) ?(?:days?|jours?|d|j),? ?)?"

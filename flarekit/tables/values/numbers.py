@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flarekit.constants import Array, Mask
-from flarekit.numerals import readings, split_number, tidy
+from flarekit.core.constants import Array, Mask
+from flarekit.core.numerals import readings, split_number, tidy
 from flarekit.tables.cells import Cell, Cells, is_empty, to_numpy
 from flarekit.tables.headers import is_unit
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from flarekit.constants import DAY, Array, Index, Mask
+from flarekit.core.constants import DAY, Array, Index, Mask
 from flarekit.tables.cells import Cell, Cells, to_numpy
 from flarekit.tables.values.dates import CLOCK_DAY, Precision, Stamp, has_local_letters, parse_stamp
 

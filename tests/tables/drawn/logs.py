@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from tables.drawn import words
 from tables.drawn.layout import Layout, draw_summaries, summary
-from tables.drawn.model import Code, Column, Draft, Month, Quantity, Truth
+from tables.drawn.model import Code, Column, Month, Quantity, ResultBuilder, Truth
 from tables.drawn.styles import Amounts, fixed
 
 HOUR = timedelta(hours=1)
@@ -27,7 +27,7 @@ def draw_log(dice, style):
         tables = log.month_columns()
     else:
         tables = log.long(by_flare=shape == "flare-columns")
-    return Draft("log", style, tables, log.truth, log.settings)
+    return ResultBuilder("log", style, tables, log.truth, log.settings)
 
 
 class _Log:

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 from tables.drawn import words
 from tables.drawn.layout import Layout
-from tables.drawn.model import Code, Column, Draft, Truth
+from tables.drawn.model import Code, Column, ResultBuilder, Truth
 from tables.drawn.styles import Amounts, fixed
 
 HOUR = timedelta(hours=1)
@@ -102,7 +102,7 @@ class _Export:
         settings = (
             {"meters.tags": {tag.name: {"unit": tag.unit} for tag in tags}} if place == "nowhere" else {}
         )
-        return Draft("meters.readings", style, layout.tables(rows), self.truth, settings)
+        return ResultBuilder("meters.readings", style, layout.tables(rows), self.truth, settings)
 
     def _times(self, count):
         dice, proof = self.dice, self.style.date_proof

@@ -132,7 +132,7 @@ class Truth:
 
 
 @dataclass
-class Draft:
+class ResultBuilder:
     """A log or an export before it is written."""
 
     key: str  # log, or meters.readings
@@ -152,5 +152,5 @@ class Case:
     by_source: dict[str, float]  # empty where the file names no sources
     habits: list[str]
     settings: dict  # dotted study key: value, for what the files truly leave open
-    draft: Draft = field(repr=False)
+    draft: ResultBuilder = field(repr=False)
     faulty_rows: tuple[int, ...] = ()  # of a spoilt case: a refusal must name one of these

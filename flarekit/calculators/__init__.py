@@ -1,1 +1,0 @@
-"""Small studies that answer one question."""

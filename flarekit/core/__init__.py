@@ -1,0 +1,1 @@
+"""Units, measures, faults, the language layer and the result."""

@@ -1,0 +1,52 @@
+"""Sentences that are put into the reader's language and units only when a result is finished."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+
+@dataclass(frozen=True)
+class Text:
+    """An English template and its values.
+
+    `{n:row|rows}` chooses a word by the number `n`, and `{name:word}` translates one of our own names.
+    `{names:and}` ends a list with "and", and `{names:all}` never cuts it short.
+    `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown. So are
+    `{key:option}`, where the key is a value, and `{setting:resets = true}`, which follows the word "set".
+    """
+
+    template: str
+    values: Mapping[str, object]
+
+
+def text(template: str, **values: object) -> Text:
+    return Text(template, values)
+
+
+@cache
+def catalogue(language: str) -> dict[str, str]:
+    """English template -> translation."""
+    if language == "en":
+        return {}
+    phrases = tomllib.loads(files(__name__).joinpath(f"{language}.toml").read_text("utf-8"))
+    entries = [*findings().values(), *setting_labels().values()]
+    pairs = (("en", language), ("en_form", f"{language}_form"))
+    return phrases | {entry[en]: entry[own] for entry in entries for en, own in pairs if own in entry}
+
+
+@cache
+def findings() -> dict[str, dict[str, str]]:
+    """The wording of each finding, by its name: `en`, `fr` and, for a warning, its stable `code`.
+
+    `en_form` and `fr_form` stand in where labels are shown, if the advice differs for someone who sees a form.
+    """
+    pages = sorted(files(__name__).joinpath("findings").iterdir(), key=lambda page: page.name)
+    return {name: entry for page in pages for name, entry in tomllib.loads(page.read_text("utf-8")).items()}
+
+
+@cache
+def setting_labels() -> dict[str, dict[str, str]]:
+    """How a remedy reads to someone who sees forms and signed documents, by its setting."""
+    return tomllib.loads(files(__name__).joinpath("settings.toml").read_text("utf-8"))

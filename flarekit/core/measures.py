@@ -1,0 +1,152 @@
+"""Kinds of quantity: the fixed unit of each in results, and the rules for typing one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from flarekit.core.numerals import parse_number, split_number
+from flarekit.core.units import USUAL, AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
+
+ANY_CURRENCY = "XXX"  # ISO 4217 for "no currency"; stands for the study's own
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    unit: str  # in JSON and DataFrames
+    field_unit: str = ""  # in US field units, if it differs
+    resolution: float = 0.0  # the smallest step worth showing, in SI; 0 for four figures
+    others: str = ""  # further units to suggest
+    nominal: bool = False  # values are names, like 1.25 in and 60 in: shown whole, with no trailing zeros
+
+    @property
+    def suggestions(self) -> list[str]:
+        units = [self.unit, *self.others.split(), self.field_unit]
+        return [unit.replace(ANY_CURRENCY, "USD") for unit in units if unit]
+
+
+NUMBER = Measure("number", "")
+COUNT = Measure("count", "", resolution=1)
+SHARE = Measure("share", "%", resolution=1e-4)
+GAS_VOLUME = Measure("standard gas volume", "Nm3", "Mscf", 1, "Sm3 Cm3 e3m3 MMscf")
+GAS_FLOW = Measure("standard gas flow", "Nm3/h", "MMscf/d", 1 / 3600, "Sm3/h Cm3/h e3m3/d")
+YEARLY_GAS = Measure("standard gas volume a year", "Nm3/yr", "MMscf/yr", 1 / 31536e3)
+VOLUME = Measure("liquid volume", "m3", "bbl", 0.1)
+VOLUME_FLOW = Measure("liquid flow", "m3/h", "bbl/d", others="L/s gal/min")
+MASS = Measure("mass", "t", "lb", others="kg")
+YEARLY_MASS = Measure("mass a year", "t/yr", resolution=1e3 / 31536e3)
+MASS_FLOW = Measure("mass flow", "kg/s", "lb/h", others="t/h")
+ENERGY = Measure("energy", "GJ", "MMBtu", 1e9, "MWh th")
+YEARLY_ENERGY = Measure("energy a year", "GJ/yr", "MMBtu/yr", 1e9 / 31536e3)
+POWER = Measure("power", "kW", "hp", 1e3, "MW")
+PRESSURE = Measure("pressure", "bara", "psig", 100, "barg psia kPa")
+PRESSURE_DIFFERENCE = Measure("pressure difference", "bar", "psi", 100, "mbar kPa")
+MOMENTUM_FLUX = Measure("ρv²", "Pa", "lb/ft/s2", 1, "kPa")
+STRESS = Measure("stress", "MPa", "psi", 1e5)
+TEMPERATURE = Measure("temperature", "degC", "degF", 0.01, "K")
+TEMPERATURE_DIFFERENCE = Measure("temperature difference", "K", "degF", 0.01)
+LENGTH = Measure("length", "m", "ft", 0.1, "km mi")
+DIAMETER = Measure("diameter", "mm", "in", 1e-4)
+ROUGHNESS = Measure("roughness", "mm", "in", others="µm")
+VELOCITY = Measure("velocity", "m/s", "ft/s", 0.01)
+DURATION = Measure("duration", "h", resolution=36, others="min d")
+YEARS = Measure("time in years", "yr", resolution=31536e2)
+DENSITY = Measure("density", "kg/m3", "lb/ft3")
+NORMAL_DENSITY = Measure("mass in a standard volume", "kg/Nm3", "lb/scf")
+MOLAR_MASS = Measure("molar mass", "kg/kmol", "lb/lbmol", 1e-6, "g/mol")
+VISCOSITY = Measure("viscosity", "cP", others="Pa.s")
+KINEMATIC_VISCOSITY = Measure("kinematic viscosity", "cSt", others="m2/s")
+HEAT_CAPACITY = Measure("heat capacity", "kJ/kg/K", "Btu/lb/degF")
+HEAT_TRANSFER = Measure("heat transfer coefficient", "W/m2/K", "Btu/h/ft2/degF")
+JOULE_THOMSON = Measure("Joule–Thomson coefficient", "K/bar", "degF/psi")
+GAS_HEATING_VALUE = Measure("heating value by gas volume", "MJ/Nm3", "Btu/scf", 1e3, "th/Cm3 kWh/Sm3")
+MASS_HEATING_VALUE = Measure("heating value by mass", "MJ/kg", "Btu/lb", 1e3, "th/t")
+LIQUID_HEATING_VALUE = Measure("heating value by liquid volume", "GJ/m3", "MMBtu/bbl", others="th/m3")
+MONEY = Measure("sum of money", "XXX", resolution=1)
+YEARLY_MONEY = Measure("sum of money a year", "XXX/yr", resolution=1 / 31536e3)
+ENERGY_PRICE = Measure("price of energy", "XXX/GJ", "XXX/MMBtu", others="XXX/MWh")
+GAS_PRICE = Measure("price of gas by volume", "XXX/e3m3", "XXX/Mscf", others="XXX/Nm3")
+MASS_PRICE = Measure("price by mass", "XXX/t")
+LENGTH_PRICE = Measure("price by length", "XXX/m", "XXX/ft")
+
+
+class Quantity(float):
+    """An SI value that remembers what it measures and, if it was typed, in which unit."""
+
+    measure: Measure
+    unit: Unit | None
+
+    def __new__(cls, value: float, measure: Measure, unit: Unit | None = None) -> Self:
+        quantity = super().__new__(cls, value)
+        quantity.measure, quantity.unit = measure, unit
+        return quantity
+
+    def __reduce__(self) -> tuple[type[Self], tuple[float, Measure, Unit | None]]:
+        return type(self), (float(self), self.measure, self.unit)
+
+
+def unit_of(measure: Measure, typed: str, reference: Reference = USUAL) -> Unit:
+    """A unit for one measure."""
+    return match_unit(typed, [measure], reference)[1]
+
+
+def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = USUAL) -> tuple[Measure, Unit]:
+    """The first of the measures that a unit fits."""
+    advice = ", ".join(dict.fromkeys(unit for measure in measures for unit in measure.suggestions))
+    advice = f"Use one like {advice}." if advice else "A plain number belongs here."
+    try:
+        unit = parse_unit(typed, reference)
+    except AmbiguousUnitError:
+        raise
+    except UnitError as error:
+        raise UnitError(f"{error} {advice}") from None
+    for measure in measures:
+        if parse_unit(measure.unit).dimension == unit.dimension:
+            return measure, _as_level(unit, typed) if measure is PRESSURE else _as_span(unit, measure, typed)
+    if re_based := _gas_bases(unit, measures):
+        raise UnitError(f"'{typed}' does not say at which conditions the gas is counted. Write {re_based}.")
+    names = " or ".join(measure.name for measure in measures)
+    raise UnitError(f"'{typed}' is not a unit of {names}. {advice}")
+
+
+def _as_level(unit: Unit, typed: str) -> Unit:
+    if unit.level or unit.name.endswith("Pa"):
+        return unit
+    base = unit.name if unit.name in ("mbar", "psi", "inH2O", "mmH2O") else "bar"
+    raise UnitError(f"'{typed}' does not say absolute or gauge. Write {base}a or {base}g.")
+
+
+def _as_span(unit: Unit, measure: Measure, typed: str) -> Unit:
+    if unit.level:
+        raise UnitError(f"'{typed}' is a level, but this is a {measure.name}. Write {measure.unit}.")
+    return unit if measure is TEMPERATURE else replace(unit, offset=0.0)
+
+
+def _gas_bases(unit: Unit, measures: Sequence[Measure]) -> str:
+    """The same unit on each standard basis, if it has a plain volume where gas is meant."""
+    as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in unit.dimension)
+    if "m3" not in unit.name or all(parse_unit(measure.unit).dimension != as_gas for measure in measures):
+        return ""
+    bases = {"Nm3": "0 °C", "Sm3": "15 °C", "Cm3": "contract"}
+    return " or ".join(f"{unit.name.replace('m3', name)} ({basis})" for name, basis in bases.items())
+
+
+def parse_quantity(typed: object, measures: Sequence[Measure], reference: Reference = USUAL) -> Quantity:
+    """A number with its unit, in SI.
+
+    >>> round(parse_quantity("2 barg", [PRESSURE]))
+    301325
+    """
+    if not isinstance(typed, str | int | float) or isinstance(typed, bool):
+        raise UnitError(f'expected a number and its unit in quotes, like "1 {measures[0].suggestions[0]}".')
+    number, unit_text = split_number(str(typed))
+    if not number:
+        raise UnitError(f"'{typed}' does not start with a number. Write it like \"1 {measures[0].unit}\".")
+    if not unit_text:
+        options = " or ".join(f'"{number} {unit}"' for unit in measures[0].suggestions[:2])
+        raise UnitError(f"'{typed}' has no unit. Write it like {options}.")
+    measure, unit = match_unit(unit_text, measures, reference)
+    value = parse_number(number) * unit.factor + unit.offset
+    if abs(value) > 1e30:
+        raise UnitError(f"'{typed}' is too large to be real. Check the number.")
+    return Quantity(value, measure, unit)

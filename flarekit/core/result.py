@@ -1,0 +1,166 @@
+"""What a study gives: figures, tables and warnings, every number with its unit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import pandas as pd
+
+from flarekit.core.display import Display
+from flarekit.core.errors import Finding, Remedy
+from flarekit.core.measures import COUNT, Measure
+from flarekit.core.names import declared
+from flarekit.core.units import Unit
+
+# "main" tables show everywhere; "detail" ones go to files and the app; "data" ones feed charts and scripts.
+Rank = Literal["main", "detail", "data"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float | str | bool
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class StudyWarning:
+    """A doubt about the answer. The code is stable; the message is for people."""
+
+    code: str
+    message: str
+    finding: Finding | None = field(default=None, compare=False, repr=False)  # the same as data
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        """The settings that would settle it. Each is an alternative to the others."""
+        return self.finding.remedies if self.finding else ()
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a result table. The label and the measure of a name in `names.NAMES` may be left out."""
+
+    name: str
+    label: str = ""
+    measure: Measure | None = None
+    brief: bool = True  # kept where there is little room
+    words: bool | tuple[str, ...] = False  # cells that are our own words, to translate: all, or these
+    summed: bool = False  # printed tables end with its total
+    by_row: bool = False  # each row has its own measure, in the table's `unit` column
+    spelling: Callable[[str], str] | None = None  # of cells that are keys, for people
+
+    def __post_init__(self) -> None:
+        label, measure = declared(self.name, self.label, self.measure)
+        object.__setattr__(self, "label", label)
+        object.__setattr__(self, "measure", measure)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A figure as people see it; `value` is in SI."""
+
+    label: str
+    value: float | str | bool
+    measure: Measure | None
+    headline: bool
+    is_limit: bool = False
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table as people see it; `frame` is in SI."""
+
+    title: str
+    frame: pd.DataFrame
+    columns: Sequence[Column]
+    rank: Rank
+
+    def in_row_units(
+        self, unit_of: Callable[[Measure], Unit], spelling: Literal["name", "symbol"]
+    ) -> pd.DataFrame:
+        """A copy of the frame, with each row that has a measure of its own in that measure's unit."""
+        frame = self.frame.copy()
+        if names := [column.name for column in self.columns if column.by_row]:
+            units = [unit_of(one) if isinstance(one, Measure) else one for one in frame["unit"]]
+            frame[names] = frame[names].div([getattr(unit, "factor", 1.0) for unit in units], axis=0)
+            frame["unit"] = [getattr(unit, spelling, unit) for unit in units]
+        return frame
+
+
+@dataclass(frozen=True)
+class Section:
+    """Prose under a heading: methods, assumptions, commentary."""
+
+    title: str
+    paragraphs: Sequence[str]
+
+
+def limit_in_words(key: object) -> str:
+    """
+    >>> limit_in_words("max_rho_v2"), limit_in_words("min_pressure"), limit_in_words("choked")
+    ('highest ρv²', 'lowest pressure', 'choked')
+    """
+    words = str(key).replace("rho_v2", "ρv²").replace("mach", "Mach number")
+    return words.replace("max_", "highest ").replace("min_", "lowest ").replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """All that the terminal, the app and the exports need. Not part of the public interface."""
+
+    display: Display
+    entries: Mapping[str, Entry]
+    sheets: Mapping[str, Sheet]
+    sections: Sequence[Section]
+    settings: Sequence[tuple[str, str]]  # the study as it was typed: key and value
+    files: Mapping[str, str]  # name -> SHA-256
+    signatures: Mapping[str, str]
+    commentary: str
+
+    def shown(self, table: str) -> pd.DataFrame:
+        """A table in the reader's units and language, under its stable column names."""
+        sheet = self.sheets[table]
+        frame = sheet.in_row_units(self.display.unit, "symbol")
+        for column in sheet.columns:
+            if column.measure and column.measure is not COUNT:
+                frame[column.name] = self.display.convert(frame[column.name].to_numpy(), column.measure)
+            elif column.spelling:
+                frame[column.name] = frame[column.name].map(column.spelling)
+            elif column.words:
+                own = frame[column.name].dropna().unique() if column.words is True else column.words
+                frame[column.name] = frame[column.name].replace(
+                    {word: self.display.say(word) for word in own}
+                )
+            elif column.name.endswith("limit"):
+                frame[column.name] = frame[column.name].map(limit_in_words, na_action="ignore")
+        return frame
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer of a study. Numbers are in one fixed unit a quantity, however the input was typed.
+
+    Each table's units are in its `attrs["units"]`.
+    """
+
+    kind: str
+    title: str
+    summary: str
+    figures: Mapping[str, Figure]
+    tables: Mapping[str, pd.DataFrame] = field(repr=False)
+    warnings: Sequence[StudyWarning]
+    _presentation: Presentation = field(repr=False)
+
+
+def presentation(result: Result) -> Presentation:
+    return result._presentation
+
+
+def labelled(result: Result) -> Result:
+    """The same result for the app and for signed documents, in which settings go by their labels."""
+    shown = replace(result._presentation, display=replace(result._presentation.display, labels=True))
+    warnings = [
+        replace(one, message=shown.display.sentence(one.finding)) if one.finding else one
+        for one in result.warnings
+    ]
+    return replace(result, warnings=warnings, _presentation=shown)

@@ -1,0 +1,186 @@
+"""Pipes by name: steel (ASME B36.10M), stainless (B36.19M) and polyethylene (ISO 4437)."""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+
+from flarekit.core.constants import INCH
+from flarekit.hydraulics.friction import STEEL_ROUGHNESS
+
+STEEL_DENSITY = 7850.0  # kg/m³
+POLYETHYLENE_ROUGHNESS = 0.007e-3  # m
+SCHEDULES = (
+    *("5", "10", "20", "30", "40", "60", "80", "100", "120", "140", "160"),
+    *("STD", "XS", "XXS", "5S", "10S", "40S", "80S"),
+)
+# Outside diameter -> least wall, in mm.
+# fmt: off
+_POLYETHYLENE = {
+    11: {20: 3.0, 25: 3.0, 32: 3.0, 40: 3.7, 50: 4.6, 63: 5.8, 75: 6.8, 90: 8.2, 110: 10.0, 125: 11.4,
+         140: 12.7, 160: 14.6, 180: 16.4, 200: 18.2, 225: 20.5, 250: 22.7, 280: 25.4, 315: 28.6, 355: 32.2,
+         400: 36.3, 450: 40.9, 500: 45.4, 560: 50.8, 630: 57.2},
+    17: {40: 2.4, 50: 3.0, 63: 3.8, 75: 4.5, 90: 5.4, 110: 6.6, 125: 7.4, 140: 8.3, 160: 9.5, 180: 10.7,
+         200: 11.9, 225: 13.4, 250: 14.8, 280: 16.6, 315: 18.7, 355: 21.1, 400: 23.7, 450: 26.7, 500: 29.7,
+         560: 33.2, 630: 37.4},
+}
+_SMALL_DN = {6: 0.125, 8: 0.25, 10: 0.375, 15: 0.5, 20: 0.75, 25: 1, 32: 1.25, 40: 1.5, 50: 2, 65: 2.5, 80: 3,
+             90: 3.5}
+# fmt: on
+_STEEL_NAME = re.compile(
+    r"""(?:DN\s*(?P<dn>\d+)|(?:NPS\s*)?(?P<size>(?:\d+[ -])?\d/[248]|\d+(?:[.,]\d+)?)\s*(?:INCH(?:ES)?|IN|["″])?)
+    [\s,]*(?:(?:SCHEDULE|SCH)[\s.]*(?P<number>\d+S?)|(?:SCH[\s.]*)?(?P<weight>STD|XS|XXS))""",
+    re.VERBOSE,
+)
+_POLYETHYLENE_NAME = re.compile(r"PE\s*(\d+)(?:\s*SDR\s*(\d+))?")
+
+
+@dataclass(frozen=True)
+class Pipe:
+    name: str
+    series: str  # "Sch 40S", "STD", "PE", "PE SDR17"
+    size: float  # nominal, in m
+    outside_diameter: float
+    wall: float
+
+    @property
+    def bore(self) -> float:
+        return self.outside_diameter - 2 * self.wall
+
+    @property
+    def is_steel(self) -> bool:
+        return not self.series.startswith("PE")
+
+    @property
+    def is_stainless(self) -> bool:
+        return self.series.startswith("Sch") and self.series.endswith("S")
+
+    @property
+    def roughness(self) -> float:
+        return STEEL_ROUGHNESS if self.is_steel else POLYETHYLENE_ROUGHNESS
+
+
+def steel_per_length(outside_diameter: float, wall: float) -> float:
+    """kg/m."""
+    return STEEL_DENSITY * math.pi * (outside_diameter - wall) * wall
+
+
+@cache
+def series(name: str) -> tuple[Pipe, ...]:
+    """Every pipe of a series, smallest first.
+
+    >>> series("Sch 40")[0].name, series("PE")[-1].name
+    ('0.125 in Sch 40', 'PE630')
+    """
+    key = re.sub(r"SCHEDULE|SCH|[\s.]", "", name.upper())
+    if key in ("PE", "PESDR11", "PESDR17"):
+        ratio, suffix = (17, " SDR17") if key.endswith("17") else (11, "")
+        return tuple(
+            Pipe(f"PE{outside}{suffix}", f"PE{suffix}", outside / 1e3, outside / 1e3, wall / 1e3)
+            for outside, wall in _POLYETHYLENE[ratio].items()
+        )
+    if key not in SCHEDULES:
+        raise ValueError(f"there is no series '{name}'. Use Sch {', '.join(SCHEDULES)}, or PE or PE SDR17.")
+    from fluids.piping import schedule_lookup
+
+    label = f"Sch {key}" if key[0].isdigit() else key
+    sizes, _, outsides, walls = schedule_lookup[key]
+    return tuple(
+        Pipe(f"{size:g} in {label}", label, size * INCH, outside / 1e3, wall / 1e3)
+        for size, outside, wall in zip(sizes, outsides, walls, strict=True)
+    )
+
+
+@lru_cache(maxsize=1024)
+def find_pipe(name: str) -> Pipe:
+    """A pipe from its name.
+
+    >>> find_pipe('1 1/2" sch80').name, round(find_pipe("DN150 Sch 40S").bore, 5)
+    ('1.5 in Sch 80', 0.15408)
+    """
+    typed = " ".join(name.upper().split())
+    if plastic := _POLYETHYLENE_NAME.fullmatch(typed):
+        pipes, size = series(f"PE SDR{plastic[2] or 11}"), int(plastic[1]) / 1e3
+    elif steel := _STEEL_NAME.fullmatch(typed):
+        pipes = series(steel["number"] or steel["weight"])
+        if steel["dn"]:
+            size = _SMALL_DN.get(int(steel["dn"]), int(steel["dn"]) / 25) * INCH
+        else:
+            size = float(sum(map(Fraction, re.split("[ -]", steel["size"].replace(",", "."))))) * INCH
+    else:
+        raise ValueError(
+            f'\'{name}\' is not a pipe name. Give size and schedule, like "6 in Sch 40S", or "PE63".'
+        )
+    for pipe in pipes:
+        if math.isclose(pipe.size, size):
+            return pipe
+    nearest = sorted(pipes, key=lambda pipe: abs(pipe.size - size))[:2]
+    raise ValueError(f"'{name}' is not made. The nearest are {nearest[0].name} and {nearest[1].name}.")
+
+
+MILL_TOLERANCE = 0.125
+
+# Yield and tensile strength in Pa, from API 5L.
+GRADES = {
+    "B": (245e6, 415e6),
+    "X42": (290e6, 415e6),
+    "X46": (320e6, 435e6),
+    "X52": (360e6, 460e6),
+    "X56": (390e6, 490e6),
+    "X60": (415e6, 520e6),
+    "X65": (450e6, 535e6),
+    "X70": (485e6, 570e6),
+    "X80": (555e6, 625e6),
+}
+# The same steels under their metric names, which give the yield strength in MPa.
+GRADES |= {f"L{round(strengths[0] / 1e6)}": strengths for strengths in GRADES.values()}
+
+
+def process_pipe_wall(
+    pressure: float, outside_diameter: float, allowable_stress: float, corrosion_allowance: float = 0.0
+) -> float:
+    """The least nominal wall by ASME B31.3, 304.1.2: (P D / (2 (S E + P Y)) + c) / (1 − 12.5 %), Y = 0.4.
+
+    The stress is taken to include the joint factor E. Valid for walls under a sixth of the diameter.
+
+    >>> round(1e3 * process_pipe_wall(50e5, 0.1683, 138e6), 2)
+    3.43
+    """
+    needed = pressure * outside_diameter / (2 * (allowable_stress + 0.4 * pressure))
+    return (needed + corrosion_allowance) / (1 - MILL_TOLERANCE)
+
+
+def barlow_wall(
+    pressure: float,
+    outside_diameter: float,
+    allowable_stress: float,
+    tolerance: float = 0.0,
+    corrosion_allowance: float = 0.0,
+) -> float:
+    """The least wall of a pipeline: P D / (2 S) × (1 + tolerance) + corrosion allowance.
+
+    >>> round(1e3 * barlow_wall(71.5e5, 1.524, 0.6 * 555e6, 0.1), 1)
+    18.0
+    """
+    return pressure * outside_diameter / (2 * allowable_stress) * (1 + tolerance) + corrosion_allowance
+
+
+# The walls of API 5L line pipe, and the least that is made up to each outside diameter, in mm.
+# fmt: off
+_LINE_PIPE_WALLS = (
+    2.1, 2.8, 3.2, 3.6, 4.0, 4.4, 4.8, 5.2, 5.6, 6.4, 7.1, 7.9, 8.7, 9.5, 10.3, 11.1, 11.9, 12.7, 14.3, 15.9,
+    17.5, 19.1, 20.6, 22.2, 23.8, 25.4, 27.0, 28.6, 30.2, 31.8,
+)
+_LEAST_WALLS = {169: 2.1, 220: 3.2, 274: 4.0, 324: 4.4, 458: 4.8, 560: 5.6, 915: 6.4, 1017: 7.9, 1220: 8.7, 1627: 9.5}
+# fmt: on
+
+
+def line_pipe_walls(outside_diameter: float) -> list[float]:
+    """The API 5L walls that suit a diameter, thinnest first.
+
+    >>> line_pipe_walls(1.524)[:2]
+    [0.0095, 0.0103]
+    """
+    least = next((wall for most, wall in _LEAST_WALLS.items() if 1e3 * outside_diameter <= most), 11.9)
+    return [round(wall / 1e3, 6) for wall in _LINE_PIPE_WALLS if least <= wall < 1e3 * outside_diameter / 4]

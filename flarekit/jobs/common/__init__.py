@@ -1,0 +1,1 @@
+"""What several jobs share: checks of a gas, and the parts of their reports that read alike."""

@@ -1,0 +1,165 @@
+"""Calculation that recovery and line studies share: the march that they choose, and one case in detail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.friction import Law
+from flarekit.hydraulics.hand import hand_march, ideal_volume
+from flarekit.hydraulics.march import LineSolution, Physics, Segment, in_pieces, march
+from flarekit.inputs.line import LineGas
+from flarekit.inputs.pipe import FittedPipe
+from flarekit.properties.fluid import Liquid, temperature_at_density
+
+_GEOMETRY = ("length", "bore", "area", "k", "roughness", "rise", "friction_multiplier")
+_LOSSES = ("friction_loss", "fitting_loss", "elevation_loss")
+
+
+def one(value: Any) -> float:
+    return float(np.ravel(value)[0])
+
+
+@dataclass(frozen=True)
+class Method:
+    """The march, or for `hand_gas` the hand method, behind one call."""
+
+    physics: Physics
+    hand_gas: LineGas | None = None
+
+    def __call__(
+        self, segments: Sequence[Segment], mass_flow: Array, pressure: Array, temperature: Array
+    ) -> LineSolution:
+        if self.hand_gas is None:
+            return march(self.physics, segments, mass_flow, pressure, temperature)
+        normal_flow = mass_flow / self.hand_gas.fluid().normal_density
+        marched = hand_march(
+            segments,
+            normal_flow,
+            pressure,
+            temperature,
+            *self.properties(pressure, temperature),
+            cast(Law, self.physics.law),
+        )
+        if self.physics.dew_margin is None:
+            return marched
+        # The hand method holds the temperature, so the least margin is at one end.
+        ends = np.array([np.broadcast_to(pressure, marched.pressure.shape), marched.pressure])
+        margins = self.physics.dew_margin(ends, np.broadcast_to(temperature, ends.shape))
+        return marched._replace(
+            dew_margin=margins.min(axis=0), dew_pressure=np.where(margins[0] <= margins[1], *ends)
+        )
+
+    def properties(self, pressure: Array, temperature: Array) -> tuple[Array, Array]:
+        """The density and viscosity that this method uses at a state."""
+        state = self.physics.fluid.state(pressure, temperature)
+        stated = self.hand_gas and self.hand_gas.density
+        return np.full_like(pressure, stated) if stated else 1 / state.volume, state.viscosity
+
+
+def check_hand_density(
+    method: Method, gas: LineGas, mass_flow: float, pressure: float, temperature: float
+) -> list[Finding]:
+    """Warn where a stated density is not used, or does not go with the stated flow."""
+    if method.hand_gas is None:
+        return [finding("density-ignored")] if gas.density else []
+    state = np.array([pressure]), np.array([temperature])
+    density = one(method.properties(*state)[0])
+    implied = density * float(ideal_volume(mass_flow / gas.fluid().normal_density, pressure, temperature))
+    if abs(implied / mass_flow - 1) <= 0.02:
+        return []
+    # Losses go as (mass flow)² / density.
+    ratio = (implied / mass_flow) ** 2 / (density * one(method.physics.fluid.state(*state).volume))
+    return [
+        finding(
+            "inconsistent-density",
+            density=Quantity(density, m.DENSITY),
+            implied=Quantity(implied, m.MASS_FLOW),
+            actual=Quantity(mass_flow, m.MASS_FLOW),
+            ratio=round(float(ratio), 2),
+        )
+    ]
+
+
+def check_hand_range(method: Method, inlet_pressure: float, outlet_pressure: float) -> list[Finding]:
+    if method.hand_gas and outlet_pressure < 0.9 * inlet_pressure:
+        return [finding("hand-method-range", share=Quantity(1 - outlet_pressure / inlet_pressure, m.SHARE))]
+    return []
+
+
+def segment_rows(
+    names: Sequence[str], segments: Sequence[Segment], marched: LineSolution, inlet: tuple[float, float]
+) -> list[dict[str, Any]]:
+    """`marched` is of one case that passed; `inlet` is its pressure and temperature."""
+    rows: list[dict[str, Any]] = []
+    pressure, temperature = inlet
+    for index, (name, segment) in enumerate(zip(names, segments, strict=True)):
+        row: dict[str, Any] = {"segment": name, "inlet_pressure": pressure, "inlet_temperature": temperature}
+        row |= {field: one(values[index]) for field, values in marched._asdict().items() if values.ndim > 1}
+        row |= {field: one(getattr(segment, field)) for field in _GEOMETRY}
+        row["fixed_factor"] = bool(np.isfinite(segment.friction_factor).all())
+        row["density"] = row["max_rho_v2"] / (row["max_velocity"] * row["inlet_velocity"])
+        row["viscosity"] = row["density"] * row["inlet_velocity"] * row["bore"] / row["reynolds"]
+        row["friction_factor"] *= one(segment.friction_multiplier)
+        pressure, temperature = row["outlet_pressure"], row["outlet_temperature"] = (
+            row["pressure"],
+            row["temperature"],
+        )
+        row["pressure_drop"] = row["inlet_pressure"] - pressure
+        row["acceleration_loss"] = row["pressure_drop"] - sum(row[loss] for loss in _LOSSES)
+        rows.append(row)
+    return rows
+
+
+def worked_rows(
+    method: Method,
+    names: Sequence[str],
+    segments: Sequence[Segment],
+    line: LineSolution,
+    inlet: tuple[float, float],
+) -> list[dict[str, Any]]:
+    """Give `segment_rows` with only what the method knows. A liquid may have no inlet temperature: NaN."""
+    rows, fluid = segment_rows(names, segments, line, inlet), method.physics.fluid
+    for row in rows:
+        if method.hand_gas or isinstance(fluid, Liquid):
+            row["max_mach"] = np.nan
+        elif method.physics.thermal != "isothermal":
+            # A gas warms as it slows into a wider pipe, so the temperature just inside is not the last outlet's.
+            state = row["inlet_pressure"], row["density"], row["inlet_temperature"]
+            row["inlet_temperature"] = temperature_at_density(fluid, *state)
+        if np.isnan(inlet[1]):
+            row["inlet_temperature"] = row["outlet_temperature"] = np.nan
+    return rows
+
+
+def fitting_rows(pipe: FittedPipe, bore: float, fitting_loss: float) -> list[dict[str, Any]]:
+    """A segment's fitting loss, shared among its fittings by their K."""
+    parts = [
+        (fitting.name, fitting.count, one(fitting.total_k(np.array([bore])))) for fitting in pipe.fittings
+    ]
+    parts += [("other", 1, pipe.k)] * bool(pipe.k)
+    total = sum(k for _, _, k in parts)
+    return [
+        {"fitting": name, "count": count, "k": k, "fitting_loss": fitting_loss * k / total if total else 0.0}
+        for name, count, k in parts
+    ]
+
+
+def profile(
+    method: Method, segments: Sequence[Segment], flow: Array, pressure: Array, temperature: Array, pieces: int
+) -> dict[str, Array]:
+    """Distance, pressure, temperature and velocity along some cases: a row a point and a column a case."""
+    parts = [part for segment in segments for part in in_pieces(segment, pieces)]
+    marched = method(parts, flow, pressure, temperature)
+    lengths = np.array([np.broadcast_to(part.length, flow.shape) for part in parts])
+    return {
+        "distance": np.vstack([0 * flow, np.cumsum(lengths, axis=0)]),
+        "pressure": np.vstack([pressure, marched.pressure]),
+        "temperature": np.vstack([temperature, marched.temperature]),
+        "velocity": np.vstack([marched.inlet_velocity[0], marched.outlet_velocity]),
+    }

@@ -1,0 +1,166 @@
+"""Parts of a report that several jobs share: the gas, the bill, and how the files were read."""
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.constants import YEAR
+from flarekit.core.display import row_ranges
+from flarekit.core.language import Text, text
+from flarekit.core.result import Column
+from flarekit.inputs.costs import Bill
+from flarekit.inputs.gas import GasInput
+from flarekit.properties.components import COMPONENTS
+from flarekit.properties.composition import Composition
+from flarekit.properties.envelope import envelope
+from flarekit.tables.account import Reading
+
+_SEPARATOR_NAMES = {"\t": text("tab"), " ": text("spaces")}
+
+
+def describe_components(builder: ResultBuilder, gas: GasInput) -> None:
+    """Name the components that stand in for those which GERG-2008 lacks."""
+    if gas.mixture and (lumped := gas.mixture.outside_gerg):
+        builder.note(
+            "These components count in mass, carbon and heat as stated, and as their nearest "
+            "neighbour in GERG-2008: {names}.",
+            names=[f"{name} → {COMPONENTS[name].species}" for name in lumped],
+        )
+
+
+def describe_gas(builder: ResultBuilder, gas: GasInput, by_density: bool = False) -> None:
+    """Say how the properties were found. `by_density` marks a gas of which only the flowing density was given."""
+    describe_components(builder, gas)
+    if gas.mixture:
+        viscosity = "as stated" if gas.viscosity else "by Wilke's rule with the Dean–Stiel dense-gas term"
+        builder.note(
+            text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
+        )
+        if 0 < gas.mixture.fraction("water") < 1:
+            message = (
+                "The dew point is the higher of the water's and the hydrocarbons'. "
+                "Hydrates and ice, which can form above it, are not checked."
+            )
+            builder.note(text(message))
+        return
+    by_z = "Z as stated" if gas.z else "Z by Dranchuk–Abou-Kassem with Sutton's pseudo-critical point"
+    sources = [
+        f"Z taken as {gas.z:g}, with the molar mass that then gives the stated density"
+        if by_density
+        else by_z,
+        "viscosity as stated" if gas.viscosity else "viscosity by Lee–Gonzalez–Eakin",
+        "heat capacity from the stated ratio"
+        if gas.heat_capacity_ratio
+        else "heat capacity of a paraffin gas",
+    ]
+    message = (
+        "The gas is given by a few numbers: {sources}. The correlations are for natural gas: give air, "
+        "nitrogen, CO₂ or hydrogen by composition. Without a composition, condensation is not checked."
+    )
+    builder.note(text(message, sources=sources))
+
+
+def report_envelope(builder: ResultBuilder, mixture: Composition) -> None:
+    """Add the phase boundary as a table, for the charts."""
+    branches = envelope(mixture).branches
+    top = max(
+        (1.5 * branch.pressure.max() for branch in branches if branch.pressure.max() < 300e5), default=200e5
+    )
+    rows = [
+        {"branch": number, "line": "dew line" if index < branch.on_dew_line else "bubble line"}
+        | {"pressure": branch.pressure[index], "temperature": branch.temperature[index]}
+        for number, branch in enumerate(branches, 1)
+        for index in range(0, len(branch.pressure), 2)
+        if branch.pressure[index] <= top
+    ]
+    columns = [
+        Column("branch", "Branch", m.COUNT),
+        Column("line", "Line"),
+        Column("pressure"),
+    ]
+    builder.table(
+        "envelope",
+        "Phase envelope",
+        rows,
+        [*columns, Column("temperature")],
+        "data",
+    )
+
+
+def report_bill(builder: ResultBuilder, bill: Bill, title: str, table: str = "cost_items") -> None:
+    rows = [{"item": name, "investment": amount} for name, amount in bill.investment.items()]
+    rows += [
+        {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
+    ]
+    columns = [
+        Column("item"),
+        Column("investment", summed=True),
+        Column("operating_cost", summed=True),
+    ]
+    builder.table(table, title, rows, columns, "detail")
+
+
+def report_readings(builder: ResultBuilder, readings: dict[str, list[Reading]]) -> None:
+    """Put into a result how its tables were read. `readings` is keyed by the study key of each table."""
+    files, columns, skipped = [], [], []
+    for table, reading in ((table, one) for table, several in readings.items() for one in several):
+        own = reading.layout.sheet.place
+        builder.files[own.file] = reading.digest
+        builder.warn(*reading.doubts)
+        where = {"table": table, "file": own.file, "sheet": own.sheet or None}
+        files.append(
+            where
+            | {"header_row": reading.layout.header_row, "rows_used": reading.used}
+            | {
+                "rows_skipped": sum(map(len, reading.skipped.values())) + reading.left_out,
+                "empty_values": reading.empty_cells,
+            }
+            | {"format": _format(reading)}
+        )
+        for index, header in enumerate(reading.layout.headers):
+            if header.text or index in reading.columns:
+                meaning, unit = reading.columns.get(index, ("not read", ""))
+                columns.append(
+                    where | {"header": header.text[:200], "read_as": meaning, "unit": unit or None}
+                )
+        skipped += [
+            where | {"reason": reason, "count": len(rows), "rows": row_ranges(rows)}
+            for reason, rows in reading.skipped.items()
+            if rows
+        ]
+        if reading.left_out:
+            skipped.append(
+                where | {"reason": "another tag, or left out by `where`", "count": reading.left_out}
+            )
+    place = [Column("table", brief=False), Column("file", "File"), Column("sheet", "Sheet")]
+    builder.table(
+        "files",
+        "How the files were read",
+        files,
+        [
+            *place,
+            Column("header_row", "Header row", m.COUNT),
+            Column("rows_used", "Rows used", m.COUNT),
+            Column("rows_skipped", "Rows skipped", m.COUNT),
+            Column("empty_values", "Empty values", m.COUNT),
+            Column("format", "Format"),
+        ],
+    )
+    read_as = [Column("header"), Column("read_as", "Read as", words=True), Column("unit")]
+    builder.table("file_columns", "Columns read", columns, [*place, *read_as], "detail")
+    why = [Column("reason", words=True), Column("count"), Column("rows", "Rows")]
+    builder.table("skipped_rows", "Rows skipped", skipped, [*place, *why])
+
+
+def _format(reading: Reading) -> Text | None:
+    layout, sheet = reading.layout, reading.layout.sheet
+    parts: list[Text | str] = [sheet.encoding] if sheet.encoding else []
+    if sheet.separator:
+        parts.append(
+            text("separator {mark}", mark=_SEPARATOR_NAMES.get(sheet.separator, f"'{sheet.separator}'"))
+        )
+    if "," in layout.decimals.values():
+        parts.append(text("decimal comma"))
+    if layout.day_first is not None:
+        parts.append(text("day first") if layout.day_first else text("month first"))
+    return text("{parts}", parts=parts) if parts else None

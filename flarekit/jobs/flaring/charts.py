@@ -1,0 +1,107 @@
+"""The charts of a flaring report."""
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from flarekit.core.charts import BLUE, GREY, ORANGE, RED, Chart, Plot, colours
+from flarekit.core.result import Result
+from flarekit.jobs.flaring.energy_flow import energy_flow
+
+_MOST_BARS, _MOST_COLOURS = 12, 7
+
+
+def charts(result: Result) -> dict[str, Chart]:
+    if "by_source" not in result.tables:
+        return {}
+    drawn = {"pareto": _pareto(Plot(result, "by_source"))}
+    if len(result.tables.get("by_month", ())) > 1:
+        drawn["trend"] = _trend(Plot(result, "by_source_and_month"))
+    elif "recent_months" in result.tables:
+        drawn["trend"] = _trend(Plot(result, "recent_months"))
+    if len(result.tables.get("by_day", ())) > 1:
+        drawn["daily"] = _daily(Plot(result, "by_day"))
+    if "self_consumption" in result.tables:
+        drawn["energy_split"] = _energy_split(Plot(result, "self_consumption"))
+        drawn["energy_flow"] = energy_flow(Plot(result, "streams"), Plot(result, "self_consumption"))
+    return drawn
+
+
+def _with_others(plot: Plot, most: int) -> pd.DataFrame:
+    """The smallest sources under one name."""
+    sizes = plot.frame.groupby("source")["volume"].sum().sort_values(ascending=False, kind="stable")
+    kept = plot.frame["source"].isin(sizes.index[: most if len(sizes) > most + 1 else None])
+    return plot.frame.assign(source=plot.frame["source"].where(kept, plot.display.say("All others")))
+
+
+def _labelled_bars(
+    frame: pd.DataFrame, plot: Plot, name: str, value: str, colour: Any, tips: list[alt.Tooltip]
+) -> Any:
+    frame = frame.assign(end=frame[value].clip(lower=0))
+    low, high = min(frame[value].min(), 0), max(frame[value].max(), 1e-9)
+    base = alt.Chart(frame).encode(
+        alt.Y(f"{name}:N", sort=None, title=None, axis=alt.Axis(labelLimit=300, ticks=False))
+    )
+    scale = alt.Scale(domain=[low, high + 0.3 * (high - low)], nice=False)
+    bars = base.mark_bar().encode(
+        plot.x(value, scale=scale, axis=alt.Axis(tickCount=4)), color=colour, tooltip=tips
+    )
+    return bars + base.mark_text(align="left", dx=4).encode(x=alt.X("end:Q"), text=alt.Text("label:N"))
+
+
+def _pareto(plot: Plot) -> Chart:
+    frame = (
+        _with_others(plot, _MOST_BARS).groupby("source", sort=False)[["volume", "share"]].sum().reset_index()
+    )
+    number = plot.display.number
+    frame["label"] = [
+        f"{number(own, 1)} %  (Σ {number(sum_, 0)} %)"
+        for own, sum_ in zip(frame["share"], frame["share"].cumsum(), strict=True)
+    ]
+    figure = _labelled_bars(
+        frame, plot, "source", "volume", alt.value(BLUE), plot.tooltips("source", "volume", "share")
+    )
+    return Chart(
+        plot.display.say("Flared gas by source, with the running share"), figure, 60 + 26 * len(frame)
+    )
+
+
+def _trend(plot: Plot) -> Chart:
+    frame = _with_others(plot, _MOST_COLOURS).groupby(["month", "source"], as_index=False)["volume"].sum()
+    order = list(frame.groupby("source")["volume"].sum().sort_values(ascending=False).index)
+    axis = alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
+    bars = alt.Chart(frame.assign(rank=frame["source"].map(order.index))).mark_bar()
+    figure = bars.encode(
+        alt.X("month:O", title=None, axis=axis),
+        plot.y("volume"),
+        colours("source", order),
+        order=alt.Order("rank:Q"),
+        tooltip=plot.tooltips("month", "source", "volume"),
+    )
+    return Chart(plot.display.say("Flared gas by month"), figure, 320)
+
+
+def _daily(plot: Plot) -> Chart:
+    day = alt.X("utcyearmonthdate(day):T", title=None, axis=alt.Axis(format="%Y-%m-%d", tickCount=6))
+    frame = plot.frame.assign(label=plot.frame["day"])
+    tips = [alt.Tooltip("label:N", title=plot.title("day")), *plot.tooltips("flare", "volume")]
+    figure = (
+        alt.Chart(frame)
+        .mark_bar(binSpacing=0)
+        .encode(day, plot.y("volume"), colours("flare", frame["flare"]), tooltip=tips)
+    )
+    return Chart(plot.display.say("Metered volume by day"), figure, 260)
+
+
+def _energy_split(plot: Plot) -> Chart:
+    say, frame = plot.display.say, plot.frame
+    flares = frame[frame["kind"] == say("flare")]
+    small = frame.index.isin(flares.index[_MOST_BARS:])
+    frame = frame.assign(item=frame["item"].mask(small, say("All others")))
+    frame = frame.groupby(["item", "kind"], sort=False)[["energy", "share"]].sum().reset_index()
+    frame["label"] = [f"{plot.display.number(share, 2)} %" for share in frame["share"]]
+    scale = alt.Scale(domain=[say("consumer"), say("flare"), say("unaccounted")], range=[ORANGE, RED, GREY])
+    colour = alt.Color("kind:N", scale=scale, legend=alt.Legend(orient="bottom", title=None))
+    figure = _labelled_bars(frame, plot, "item", "share", colour, plot.tooltips("item", "energy", "share"))
+    return Chart(say("Self-consumption, in points of the energy in"), figure, 90 + 24 * len(frame))

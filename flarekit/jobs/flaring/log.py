@@ -1,0 +1,308 @@
+"""A flare log as events: an amount of gas over an interval of time."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import HOUR, Array, Mask
+from flarekit.core.display import place_in_words
+from flarekit.core.errors import Place, Progress, finding
+from flarekit.core.language import text
+from flarekit.core.measures import Quantity
+from flarekit.jobs.flaring import vocabulary
+from flarekit.jobs.flaring.other_gas import check_other_gas
+from flarekit.jobs.flaring.periods import Clock, Period
+from flarekit.jobs.flaring.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
+from flarekit.tables.apply.amounts import gives_reason
+from flarekit.tables.cells import words
+from flarekit.tables.headers import AMOUNTS, is_unit
+from flarekit.tables.reader import read_with_faults
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.table import Table
+
+_FLARES = r"[hlmb]p|marine|ground|elevated|wet|dry|warm|cold|acid|sour|chaude|froide"
+# fmt: off
+LOG = Schema(
+    "a flare log",
+    (
+        Field("date", "date", "jour,day,date time,datetime,timestamp,horodatage,event date,date evenement,"
+              "date heure,date et heure,journee,gas day;period,periode,production date"),
+        Field("month", "date", "mois,reporting month,production month"),
+        Field("year", "date", "annee"),
+        Field("start", "date", "debut,start date,date debut,start date time,started,begin,date heure debut,"
+              "date et heure debut,event start;from,du"),
+        Field("start_time", "date", "heure debut,time start,time from,time on,time in;time,heure,de,hour,"
+              "hour ending,hour beginning,time ending,period ending,interval ending"),
+        Field("end", "date", "fin,end date,date fin,end date time,ended,stop,finish,date heure fin,"
+              "date et heure fin,event end;to,until,au"),
+        Field("end_time", "date", "heure fin,stop time,time end,time to,time off,time out,finish time;a"),
+        Field("duration", "number", "duree,hours,hrs,heures,minutes,flaring time,flaring duration,duree torchage,"
+              "days flared,flaring days,days flaring,hours flared,hours flaring,"
+              "jours torchage,temps torchage", (m.DURATION,), unit_field="duration_unit"),
+        Field("duration_unit", "unit", "unite duree,time unit"),
+        Field("source", "text", "siege,origine,origin,flare source,flaring source,source torchage,siege torchage,"
+              "source name;cause,cause torchage,root cause;reason,motif,raison;event,evenement,event type;"
+              "row labels,etiquettes de lignes,equipment,equipement",
+              label=True),
+        Field("train", "text", "lng train,train no,train number,n train,numero train", label=True,
+              heads=r"(lng )?(train|tr|t) ?(\d+|(?<= )[a-z])"),
+        Field("flare", "text", "torche,stack,flare stack,flare name,flare id,torchere", label=True,
+              heads=rf"(\w+ ){{1,2}}flare( \d+)?|flare (\d+|[a-z]|{_FLARES}|[a-z]{{1,3}} \d+)"
+                    rf"|torche (\w+ ?){{1,2}}|{_FLARES}"),
+        Field("category", "text", "categorie,flaring category,flaring type,type torchage;classification,class",
+              holds=r"(non ?)?routine|safety|securite"),
+        Field("method", "text", "methode,basis,measured,mesure,measured estimated,measured or estimated,"
+              "mesure estime,mesure ou estime,measurement,determination;quality,data quality,qualite",
+              holds=r"estimat(ed|e)|estimee?|measured|metered|mesuree?|calculated"),
+        Field("correction", "text", "correction reason,reason for correction,motif correction,rectification"),
+        Field("volume", "number", "vol,flared volume,volume flared,gas flared,flared gas,flare volume,gas volume,"
+              "flared gas volume,volume torche,gaz torche,volume gaz torche,volume gaz,quantite torchee,flared;"
+              "quantity,quantite,qty,qte,amount;total volume,volume total", AMOUNTS, summed=True),
+        Field("mass", "number", "masse,flared mass,mass flared,masse torchee,tonnage", AMOUNTS, summed=True),
+        Field("flow", "number", "rate,debit,flow rate,flowrate,flare rate,flaring rate,debit torche,mass flow,"
+              "gas flow,debit massique,average rate,average flow,debit moyen", AMOUNTS, summed=True,
+              unit_field="flow_unit"),
+        Field("flow_unit", "unit", "rate unit,unite debit"),
+        Field("unit", "unit", "unite,uom,unit of measure,volume unit,unite mesure,"
+              "quantity unit,product unit,measurement unit"),
+    ),
+    quantities=("volume", "mass", "flow"),
+    across="source",
+    plain_m3_is_gas=True,
+    event_fields=("end", "end_time", "duration"),
+    topic="flared|flaring|torchage|torchee|event|evenement|gas|gaz",
+    relevance=vocabulary.relevance,
+)
+# fmt: on
+LABELS = ("source", "train", "flare", "category", "method", "correction")
+_CATEGORIES = {
+    "non-routine": r"non ?routin\w*|hors routine",
+    "routine": r"routin\w*",
+    "safety": "safety|securite",
+}
+_METHODS = {
+    "estimated": r"estim\w*|est|calcul\w*|engineering\b.*|e|no|non|false",
+    "measured": r"mea?sure\w*|meter\w*|compt\w*|debitmetre|flow ?meter|m|yes|oui|true",
+}
+
+
+@dataclass(slots=True)
+class Entry:
+    """One event. With no `start` it is undated; if `timed`, it lasted from `start` to `end`."""
+
+    amount: float  # Nm³, or kg if by_mass
+    by_mass: bool
+    start: float | None
+    end: float
+    timed: bool
+    clock: Clock
+    labels: dict[str, str]
+    where: Place
+    duration: float | None
+
+    @property
+    def place(self) -> str:
+        return place_in_words(self.where)
+
+
+@dataclass
+class Log:
+    """`events` has the fields of an `Entry` and the `LABELS` as columns, under the index of the table's records."""
+
+    table: Table
+    events: pd.DataFrame
+    unquantified: pd.DataFrame  # the same for the rows that tell of an event and give no quantity
+    clocks: RowClocks
+
+    @property
+    def first_quantity(self) -> Quantity | None:
+        return next(filter(lambda one: one is not None, map(self.table.first_quantity, LOG.quantities)), None)
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """For a study that cannot do without quantities."""
+        if self.events.empty:
+            raise self.table.refusal("no-quantities")
+        return [
+            Entry(
+                one.amount,
+                one.by_mass,
+                None if np.isnan(one.start) else one.start,
+                0.0 if np.isnan(one.start) else one.end,
+                one.timed,
+                self.clocks.of_row(one.Index),
+                {name: label for name in LABELS if (label := getattr(one, name))},
+                self.table.place(one.Index),
+                None if np.isnan(one.duration) else one.duration,
+            )
+            for one in self.events.itertuples()
+        ]
+
+    def unquantified_in(self, period: Period | None) -> Mask:
+        """Which of the rows with no quantity may lie in a period."""
+        start, end = (self.unquantified[name].to_numpy() for name in ("start", "end"))
+        if period is None:
+            return np.ones(len(start), bool)
+        first, last = (
+            self.clocks.months(one, self.unquantified.index) for one in (start, np.fmax(start, end - 1e-3))
+        )
+        return np.asarray(
+            np.isnan(start) | ((first <= period.month_numbers[1]) & (last >= period.month_numbers[0]))
+        )
+
+    def warn_of_unquantified(self, rows: Mask | None = None) -> None:
+        """Of all such rows, or of some."""
+        if len(records := self.unquantified.index[slice(None) if rows is None else rows].to_numpy()):
+            self.table.warn(
+                finding(
+                    "event-without-volume", Place(), count=len(records), places=self.table.places(records)
+                )
+            )
+
+
+def read_log(
+    source: TableSource,
+    clock: Clock | None,
+    progress: Progress | None = None,
+    period: Period | None = None,
+    day_start: float = 0.0,
+) -> Log:
+    """`clock` is None where the study names no time zone. A faulty row outside the `period` only warns."""
+    table = read_with_faults(source, LOG, progress)
+    for reading in table.readings if clock else ():
+        assert clock
+        clock.check_letters(reading)
+    amount, by_mass = _first_of(table, (m.GAS_VOLUME, m.MASS))
+    rate, rate_by_mass = _first_of(table, (m.GAS_FLOW, m.MASS_FLOW))
+    other_gas, is_rate = check_other_gas(table), np.isnan(amount) & ~np.isnan(rate)
+    is_blank = np.isnan(amount) & np.isnan(rate) & ~table.faulty
+    timing = time_rows(table, source, clock, day_start, is_rate)
+    inconsistent = _check_rates(
+        table, timing, amount, np.where(by_mass == rate_by_mass, rate, np.nan), rate, is_rate
+    )
+    labels = _labels(table)
+    undated = np.isnan(timing.start)
+    if not undated[~is_blank & ~table.faulty].all():
+        table.flag(undated, "row-undated")
+    # A row with no quantity adds nothing, so its faults only leave it undated; unless no row has one.
+    ignored = other_gas | (is_blank & ~is_blank.all())
+    table.flaws = [flaw._replace(rows=flaw.rows[~ignored[flaw.rows]]) for flaw in table.flaws]
+    outside = rows_outside(table, timing, *period.month_numbers) if period and table.flaws else None
+    counted = ~table.settle_faults(outside) & ~other_gas
+    if (inconsistent := inconsistent & counted & ~is_blank).any():
+        table.warn(finding("row-inconsistent", Place(), places=table.places(inconsistent)))
+    _warn_of_missing_columns(table)
+    events = pd.DataFrame(
+        {
+            "amount": np.where(is_rate, rate * timing.lasted, amount),
+            "by_mass": np.where(is_rate, rate_by_mass, by_mass),
+            "start": timing.start,
+            "end": timing.end,
+            "timed": timing.timed,
+            "duration": timing.lasted,
+        }
+        | {name: pd.Series(own, dtype=object) for name, own in labels.items()}
+    )
+    return Log(table, events[counted & ~is_blank], events[counted & is_blank], timing.clocks)
+
+
+def _first_of(table: Table, measures: tuple[m.Measure, m.Measure]) -> tuple[Array, Mask]:
+    """Each row's first quantity of one of two measures, and whether it is of the second."""
+    values, is_second = np.full(len(table), np.nan), np.zeros(len(table), bool)
+    for name in reversed(LOG.quantities):
+        own = table.is_in(name, *measures)
+        values[own], is_second[own] = table.numbers(name)[own], table.is_in(name, measures[1])[own]
+    return values, is_second
+
+
+def _check_rates(
+    table: Table, timing: Timing, amount: Array, like_rate: Array, rate: Array, is_rate: Mask
+) -> Mask:
+    """Flag the rates that cannot be made amounts. Gives the rows whose lesser figures disagree with their amount."""
+    duration, lasted = table.numbers("duration"), timing.lasted
+    disagrees = np.abs(duration - lasted) > 0.02 * lasted + 180
+    table.flag(
+        disagrees & is_rate,
+        "duration-disagrees",
+        *(table.remedy("columns", "", name) for name in ("duration", "end")),
+    )
+    if (endless := is_rate & np.isnan(lasted)).any():
+        keys = pd.DataFrame({"start": timing.start} | {name: table.texts(name) for name in LABELS})
+        is_plain = not table.has("duration") and not table.has("end") and not keys[endless].duplicated().any()
+        span = span_of_rows(timing, endless) if is_plain else None
+        lost_its_own = (is_rate & ~endless).any()  # a span would make up a duration for it
+        table.flag(
+            endless,
+            "rate-lacks-duration" if lost_its_own else "rate-without-duration",
+            *[table.remedy("span", span)] * (not lost_its_own),
+        )
+    table.flag(is_rate & (lasted == 0) & (rate != 0) & np.isnan(duration), "rate-ends-at-start")
+    per_month = table.by_sheet(
+        "flow" in one.layout.columns and one.layout.headers[one.layout.columns["flow"]].is_per_month
+        for one in table.readings
+    )
+    table.flag(per_month & ~np.isnan(duration) & ~np.isnan(table.numbers("flow")), "rate-a-month")
+    overfull = ~timing.timed & (duration > timing.end - timing.start + HOUR)  # more hours than the month has
+    return np.asarray(
+        disagrees | overfull | ((lasted > 0) & (np.abs(like_rate * lasted - amount) > 0.05 * np.abs(amount)))
+    )
+
+
+def _labels(table: Table) -> dict[str, Any]:
+    labels = {name: table.texts(name) for name in LABELS}
+
+    def each(name: str, function: Any) -> Any:
+        codes, distinct = pd.factorize(labels[name])
+        return np.array([function(one) for one in distinct], object)[codes]
+
+    for name, patterns in (("category", _CATEGORIES), ("method", _METHODS)):
+        typed, labels[name] = (
+            labels[name],
+            each(name, lambda one, patterns=patterns: _classify(one, patterns)),
+        )
+        if unknown := list(dict.fromkeys(typed[(typed != "") & (labels[name] == "")])):
+            table.warn(finding(f"unknown-{name}", Place(), values=[one[:60] for one in unknown]))
+    if all(_classify(one, _CATEGORIES) for one in pd.unique(labels["source"])):  # a column a category
+        labels["category"] = np.where(
+            labels["category"] == "",
+            each("source", lambda one: _classify(one, _CATEGORIES)),
+            labels["category"],
+        )
+    is_number = each(
+        "correction",
+        lambda one: one != "1" and bool(re.fullmatch(r"[-+−(]?[\d .,]*[1-9][\d .,]*\)?", one[:60])),
+    )
+    table.flag(is_number.astype(bool), "correction-is-a-number", table.remedy("columns", "", "correction"))
+    labels["correction"] = each("correction", lambda one: one if gives_reason(one) else "")
+    return labels
+
+
+def _classify(typed: str, patterns: dict[str, str]) -> str:
+    plain = re.sub(r"^(torchage|flaring) (de )?| flaring$", "", words(typed[:100]))
+    return next((name for name, pattern in patterns.items() if re.fullmatch(pattern, plain)), "")
+
+
+def _warn_of_missing_columns(table: Table) -> None:
+    has = {
+        "source": table.texts("source") != "",
+        "date": table.stamps("date").dated | table.stamps("start").dated,
+    }
+    for sheet, reading in enumerate(table.readings):
+        layout, own = reading.layout, table.sheets == sheet
+        unread = [
+            layout.title_of(c)
+            for c in layout.spare
+            if layout.headers[c].text and c not in layout.filters and not is_unit(layout.headers[c].unit)
+        ]
+        for name in (name for name, given in has.items() if unread and own.any() and not given[own].any()):
+            if name not in layout.source.columns:
+                remedy = layout.remedy("columns", None, name)
+                reading.doubts.append(
+                    finding("column-not-found", layout.place(), remedy, what=text(name), headers=unread)
+                )

@@ -1,0 +1,255 @@
+"""The step at which a tag is written, and the rows that are missing from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from flarekit.core.constants import DAY, Array, Index, Mask
+from flarekit.jobs.flaring.meters.intervals import Mends, Rules
+from flarekit.jobs.flaring.meters.localtime import shifted
+from flarekit.jobs.flaring.periods import Clock
+
+_WINDOW = 100  # steps on each side of a pause that show the regular step
+_CONTEXT = _WINDOW + 3
+_JITTER = 0.2  # of a step
+_PAUSE = 1.5  # steps; from here on a row is missing
+_LONG_PAUSE = 4.5  # steps; rows that are lost at random seldom leave several of these together
+_SILENCE = 24  # steps
+_FEWEST = 5  # regular steps that make an export regular
+_MOST_STEPS, _FAIR_TIME = 0.625, 0.25  # the shares that must be regular
+_REACH = 3  # the share of time is taken over so many times a pause, or so many days, on each side
+_MARK = 16  # readings between two marks of the regular time so far
+_BATCH = 5000  # pauses judged at a time
+
+
+class Pauses(NamedTuple):
+    """Steps that lack rows, with the regular step before and after each."""
+
+    at: Index
+    before: Array
+    after: Array
+
+    def only(self, chosen: Mask) -> "Pauses":
+        return Pauses(self.at[chosen], self.before[chosen], self.after[chosen])
+
+
+class Cadence:
+    """Takes readings in order, and gives them back with a bad reading where rows are missing.
+
+    Rates that are stamped at their end come back stamped at their start. A reading waits here until all that bears
+    on it has come, so the cuts between pieces change nothing.
+    """
+
+    def __init__(self, clock: Clock, rules: Rules, mends: Mends, fills: bool, is_totaliser: bool) -> None:
+        self.clock, self.rules, self.mends = clock, rules, mends
+        self.fills, self.is_totaliser = fills, is_totaliser
+        self._times, self._values = np.empty(0), np.empty(0)
+        self._first = 0  # how many readings came before those
+        self._given = 0  # how many of those have been given back, and are kept to judge the next
+        self._start = np.nan
+        self._opening: float | None = None  # of the next rate that is stamped at its end
+        self._marks: list[Array] = []  # rows of a time and the regular time before it
+        self._marked = 0  # the reading that has the last mark
+
+    @property
+    def waiting(self) -> int:
+        return len(self._times) - self._given
+
+    def last_step(self) -> float:
+        """The regular step of the last readings; infinite if they have none."""
+        steps = np.diff(self._times[-_WINDOW:])
+        if len(steps) < 8:
+            return np.inf
+        usual, regular, _ = _usual(steps[None, :])
+        return float(usual[0]) if regular[0] >= _MOST_STEPS * len(steps) else np.inf
+
+    def add(self, times: Array, values: Array, last: bool) -> tuple[Array, Array]:
+        times, values = np.append(self._times, times), np.append(self._values, values)
+        self._times, self._values = times, values
+        begin, end = self._given, len(times) - (0 if last else _CONTEXT + _MARK)
+        if end <= begin:
+            return times[:0], values[:0]
+        if not self._first:
+            self._start = times[0]
+        pauses = Pauses(np.empty(0, np.intp), np.empty(0), np.empty(0))
+        if len(times) > 1:
+            pauses, end = self._find_pauses(begin, end, last)
+        ready = self._with_missing_rows(pauses, begin, end)
+        if self.rules.ending and end > begin:
+            ready = self._stamped_at_start(*ready, last)
+        dropped = max(end - _CONTEXT, 0)
+        self._times, self._values = times[dropped:].copy(), values[dropped:].copy()
+        self._first, self._given = self._first + dropped, end - dropped
+        return ready
+
+    def _find_pauses(self, begin: int, end: int, last: bool) -> tuple[Pauses, int]:
+        """Those that follow the readings from `begin` to `end`, and the end up to which that can be told yet."""
+        times, rules = self._times, self.rules
+        steps = np.diff(times)
+        if rules.max_gap < np.inf or (rules.ending and rules.span):
+            return self._stated_pauses(steps, begin, end), end
+        if steps.max() <= (1 + _JITTER) * steps.min():
+            self._mark(None, last)
+            return Pauses(np.empty(0, np.intp), np.empty(0), np.empty(0)), end
+        alike = np.maximum(steps[1:], steps[:-1]) < _PAUSE * np.minimum(steps[1:], steps[:-1])
+        even = _in_runs(alike)
+        self._mark(np.where(even, 0.0, steps), last)
+        pauses = _local_pauses(steps, even, _candidates(steps, alike, begin, end))
+        reach = _REACH * np.maximum(steps[pauses.at], DAY)
+        if not last and (early := times[pauses.at + 1] + reach > self._marks[-1][-1, 0]).any():
+            end = int(pauses.at[early][0])
+            pauses, reach = pauses.only(pauses.at < end), reach[pauses.at < end]
+        missing = self._regular_share(pauses.at, reach) >= _FAIR_TIME
+        missing &= self.fills & ~self._is_idle(pauses, steps)
+        held = pauses.only(~missing)
+        long = held.at[steps[held.at] > 5 * held.before]
+        holes = np.setdiff1d(np.union1d(long, _silent_weeks(steps, begin, end)), pauses.at[missing])
+        self.mends.add("spread" if self.is_totaliser else "hole", times[holes])
+        return pauses.only(missing), end
+
+    def _stated_pauses(self, steps: Array, begin: int, end: int) -> Pauses:
+        """A rate that ends a pause is the mean of its own step only. Other readings need nothing here."""
+        rules = self.rules
+        longest = rules.max_gap if rules.max_gap < np.inf else (1 + _JITTER) * rules.span
+        at = begin + np.flatnonzero(steps[begin:end] > longest) if rules.ending else np.empty(0, np.intp)
+        own = np.full(len(at), rules.span)
+        if not rules.span:
+            starts = np.where(at + _FEWEST < len(steps), at + 1, at - _WINDOW)
+            own = np.fmin([_side(steps, start) for start in starts.tolist()], rules.max_gap)
+        return Pauses(at, own, own).only(steps[at] > own)
+
+    def _mark(self, uneven: Array | None, last: bool) -> None:
+        """Note how much of the time so far was regular. `uneven` holds the length of each step that was not."""
+        times, since = self._times, self._marked - self._first
+        if not self._marks:
+            self._marks.append(np.array([[times[0], 0.0]]))
+        at = np.arange(since, len(times) - (1 if last else 3), _MARK)
+        at = np.append(at, len(times) - 1) if last else at
+        if len(at) < 2:
+            return
+        regular = times[at[1:]] - times[since] + self._marks[-1][-1, 1]
+        if uneven is None:  # a straight line needs only its end
+            self._marks.append(np.array([[times[at[-1]], regular[-1]]]))
+        else:
+            lost = np.add.reduceat(uneven[: at[-1]], at[:-1])
+            self._marks.append(np.column_stack([times[at[1:]], regular - np.cumsum(lost)]))
+        self._marked = self._first + int(at[-1])
+
+    def _regular_share(self, at: Index, reach: Array) -> Array:
+        """Of the time around each pause."""
+        if not len(at):
+            return np.empty(0)
+        self._marks = [np.concatenate(self._marks)]
+        marks, regular = self._marks[0].T
+        start = np.maximum(self._times[at] - reach, self._start)
+        end = np.minimum(self._times[at + 1] + reach, marks[-1])
+        return np.asarray((np.interp(end, marks, regular) - np.interp(start, marks, regular)) / (end - start))
+
+    def _is_idle(self, pauses: Pauses, steps: Array) -> Mask:
+        """A long silence at zero, from a historian that never writes zero twice running: it writes changes."""
+        zero = self._values <= self.rules.cutoff
+        idle = zero[pauses.at] & (steps[pauses.at] > _SILENCE * pauses.before)
+        for index in np.flatnonzero(idle):
+            near = slice(max(pauses.at[index] - _WINDOW, 0), pauses.at[index] + _WINDOW)
+            regular = steps[near] < _PAUSE * pauses.before[index]
+            idle[index] = not (zero[:-1][near] & zero[1:][near] & regular).any()
+        return idle
+
+    def _with_missing_rows(self, pauses: Pauses, begin: int, end: int) -> tuple[Array, Array]:
+        """The first and the last missing row of each pause stand for them all."""
+        times, values = self._times[begin:end], self._values[begin:end]
+        if not len(pauses.at):
+            return times, values
+        at = pauses.at + 1 - begin
+        rows = final = shifted(self.clock, self._times[pauses.at + 1], -pauses.after)
+        if not self.rules.ending:
+            first = shifted(self.clock, self._times[pauses.at], pauses.before)
+            several = final > first + pauses.after / 2
+            at, rows = np.append(at, at[several]), np.append(first, final[several])
+        return np.insert(times, at, rows), np.insert(values, at, np.nan)
+
+    def _stamped_at_start(self, times: Array, values: Array, last: bool) -> tuple[Array, Array]:
+        if self._opening is None:
+            step = self.rules.span or _first_step(np.diff(self._times[:_WINDOW]))
+            if not step:
+                return times, values
+            self._opening = float(shifted(self.clock, times[:1], np.array([-step]))[0])
+        starts, self._opening = np.append(self._opening, times), float(times[-1])
+        return (starts, np.append(values, values[-1])) if last else (starts[:-1], values)
+
+
+def _first_step(steps: Array) -> float:
+    """The first of the steps that are not pauses, by the few that follow; zero if there is none."""
+    if not len(steps):
+        return 0.0
+    usual = _side(steps[:5], 0)
+    return usual if usual < _PAUSE * steps[:5].min() else min(usual, _side(steps, 0))
+
+
+def _side(steps: Array, start: int) -> float:
+    """The median of a window of steps; NaN if it is empty."""
+    window = np.sort(steps[max(start, 0) : max(start + _WINDOW, 0)])
+    return float(window[(len(window) - 1) // 2]) if len(window) else np.nan
+
+
+def _in_runs(alike: Mask) -> Mask:
+    """The steps that stand among three or more like ones. `alike` compares each with the next."""
+    middle = np.zeros(len(alike) + 3, bool)
+    middle[2:-2] = alike[1:] & alike[:-1]
+    return middle[:-2] | middle[1:-1] | middle[2:]
+
+
+def _candidates(steps: Array, alike: Mask, begin: int, end: int) -> Index:
+    """A quick sieve: steps that are longer than one nearby, among steps that are often alike."""
+    shortest = np.pad(steps, 8, constant_values=np.inf)
+    for width in (1, 2, 4, 8, 1):
+        shortest = np.minimum(shortest[width:], shortest[:-width])
+    at = begin + np.flatnonzero(steps[begin:end] > _PAUSE * shortest[begin:end])
+    count = np.append(0, np.cumsum(alike))
+    low, high = np.maximum(at - _WINDOW, 0), np.minimum(at + _WINDOW, len(alike))
+    return at.compress(count[high] - count[low] >= 0.4 * (high - low) - 2)
+
+
+def _usual(windows: Array) -> tuple[Array, Index, Index]:
+    """Each row's median step, how many of its steps are near that, and how many it has. NaN pads a row."""
+    count = np.count_nonzero(~np.isnan(windows), axis=1)
+    usual = np.sort(windows, axis=1)[np.arange(len(windows)), np.maximum(count - 1, 0) // 2]
+    return (
+        usual,
+        np.count_nonzero(np.abs(windows - usual[:, None]) <= _JITTER * usual[:, None], axis=1),
+        count,
+    )
+
+
+def _local_pauses(steps: Array, even: Mask, candidates: Index) -> Pauses:
+    """The candidates that are longer than the regular step on both sides, where most steps are regular."""
+    windows = sliding_window_view(np.pad(steps, _WINDOW, constant_values=np.nan), _WINDOW)
+    runs_on, found = np.pad(even, 1), []
+    for at in np.array_split(candidates, len(candidates) // _BATCH + 1):
+        left, right = windows[at], windows[at + _WINDOW + 1]
+        sides = [_usual(left), _usual(right)]
+        regular, count = sides[0][1] + sides[1][1], sides[0][2] + sides[1][2]
+        one, other = (np.where((near >= 3) & (2 * near >= of), usual, np.nan) for usual, near, of in sides)
+        short, long = np.fmin(one, other), np.fmax(one, other)
+        before = _step_beside(left[:, -3:], runs_on[at], short, long)
+        after = _step_beside(right[:, :3], runs_on[at + 2], short, long)
+        is_pause = (regular >= np.maximum(_FEWEST, _MOST_STEPS * count)) & (
+            steps[at] > _PAUSE * np.maximum(before, after)
+        )
+        is_pause &= ~(even[at] & (steps[at] > _LONG_PAUSE * long))  # a slower step, and no pause
+        found.append(Pauses(at, before, after).only(is_pause))
+    return Pauses(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _step_beside(beside: Array, is_even: Mask, short: Array, long: Array) -> Array:
+    """Where an export changes its step, the steps next to a pause say which applies."""
+    nearest = np.fmin.reduce(beside, axis=1)
+    step = np.where(nearest**2 < short * long, short, long)
+    return np.where(is_even & (nearest > _LONG_PAUSE * long), nearest, step)
+
+
+def _silent_weeks(steps: Array, begin: int, end: int) -> Index:
+    """Readings on change only have no regular step, but a week of silence may well be a missing file."""
+    at = begin + np.flatnonzero(steps[begin:end] > 7 * DAY)
+    return at[[steps[i] > 5 * _side(steps, i - _WINDOW // 2) for i in at.tolist()]]

@@ -1,0 +1,190 @@
+"""Readings as intervals of known flow, and what had to be mended on the way."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.core.constants import Array, Index, Mask
+
+_SPIKE_RATIO = 100
+_FEWEST_RISES = 12  # among which one may stand out as a jump
+_LONGEST_DIP = 20  # changes of the count
+_LONGEST_SPIKE = 100_000  # readings
+
+
+class Intervals(NamedTuple):
+    """`times` has one more item than the others. The rate runs linearly from `opening` to `closing`."""
+
+    times: Array
+    opening: Array
+    closing: Array
+    doubtful: Mask  # substituted, or spread over a gap
+    following: Array | None = None  # what `closing` would be if a rate that is held were linear
+
+
+@dataclass(frozen=True)
+class Rules:
+    """In the meter's own unit, and seconds."""
+
+    linear: bool = False
+    cutoff: float = 0.0
+    max_gap: float = np.inf
+    rollover: float | None = None
+    resets: bool = False
+    span: float = 0.0  # how long a rate lasts, if that is stated
+    ending: bool = False  # a time ends its interval
+    compare: bool = False  # nothing says how the rate runs between readings, so both ways are added up
+
+
+@dataclass
+class Mends:
+    """What happened -> how often, and the first few times."""
+
+    counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
+    times: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, what: str, times: Array) -> None:
+        if len(times):
+            self.counts[what] += len(times)
+            self.times[what] = [*self.times[what], *times[:5].tolist()][:5]
+
+
+def rate_intervals(
+    times: Array, values: Array, rules: Rules, mends: Mends, last: bool
+) -> tuple[Intervals | None, int]:
+    """Intervals up to the last good reading, and the index from which readings must wait for the next piece.
+
+    A missing reading is the mean of the good ones before and after it (40 CFR 98.235).
+    """
+    bad = np.isnan(values)
+    good = np.flatnonzero(~bad)
+    end = len(values) - 1 if last else int(good[-1]) if len(good) else 0
+    if not len(good) or end == 0:
+        return None, 0
+    times, values, bad = times[: end + 1], values[: end + 1], bad[: end + 1]
+    if not values.min() >= rules.cutoff:  # true too if one is missing, which needs this copy
+        mends.add("negative", times[:-1][values[:-1] < -rules.cutoff])
+        values = np.where(values < rules.cutoff, 0.0, values)
+    if bad.any():
+        after = np.searchsorted(good, np.flatnonzero(bad))
+        values[bad] = (
+            values[good[np.maximum(after - 1, 0)]] + values[good[np.minimum(after, len(good) - 1)]]
+        ) / 2
+    opening, closing = values[:-1], values[1:] if rules.linear else values[:-1]
+    doubtful = bad[:-1] | bad[1:] if rules.linear else bad[:-1]
+    following = values[1:] if rules.compare else None
+    if rules.max_gap < np.inf and not rules.ending and (gap := np.diff(times) > rules.max_gap).any():
+        mean = np.where(bad[:-1], values[:-1], np.where(bad[1:], values[1:], (values[:-1] + values[1:]) / 2))
+        opening, closing, doubtful = (
+            np.where(gap, mean, opening),
+            np.where(gap, mean, closing),
+            doubtful | gap,
+        )
+        following = None if following is None else np.where(gap, mean, following)
+    return Intervals(times, opening, closing, doubtful, following), end
+
+
+def totaliser_intervals(
+    times: Array, values: Array, rules: Rules, mends: Mends, last: bool
+) -> tuple[Intervals | None, int]:
+    """Each rise of the count, spread evenly over the time in which it came."""
+    good = np.flatnonzero(~np.isnan(values))
+    false = _false_readings(values[good], rules)
+    kept = good[~false]
+    if not last:
+        kept = kept[: max(1, int(np.searchsorted(kept, _settled(values, good))))]
+        while rules.resets and len(kept) > 1 and _fall_is_near(values[good], np.searchsorted(good, kept[-1])):
+            kept = kept[:-1]  # the rates on both sides of a reset must be in one piece
+    if len(kept) < 2:
+        return None, 0
+    mends.add("dropout", times[good[false & (good < kept[-1])]])
+    when, count = times[kept], values[kept]
+    lasted, rise = np.diff(when), np.diff(count)
+    unknown = _mend_falls(when, count, rise, rules, mends)
+    rate = rise / np.maximum(lasted, 1e-3)
+    if rules.resets:
+        unknown |= _substitute_at_resets(count, rate)
+    top = int(np.argmax(rate))
+    is_telling = len(rate) > _FEWEST_RISES or (len(rate) > 2 and rise[top] > count[top])
+    if is_telling and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
+        mends.add("jump", when[top + 1 : top + 2])
+    rate[rate < rules.cutoff] = 0.0
+    return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
+        kept[-1]
+    )
+
+
+def _settled(values: Array, good: Index) -> int:
+    """Whether a reading is false shows only in the ones after it, so those from this index on must wait."""
+    steps = np.diff(values[good])
+    changes, falls = good[1:][steps != 0], good[1:][steps < 0]
+    recent = changes[-_LONGEST_DIP - 2] if len(changes) > _LONGEST_DIP + 2 else 0
+    # An idle flare's count may not change for months; only a fall is worth holding so many readings for.
+    return int(max(recent, min([len(values) - _LONGEST_SPIKE, *falls[:1] - 1])))
+
+
+def _fall_is_near(counts: Array, at: int | np.intp) -> bool:
+    return bool((np.diff(counts[at - 1 : at + 2]) < 0).any())
+
+
+def _substitute_at_resets(count: Array, rate: Array) -> Mask:
+    """A reading of zero at the reset hides the last interval's gas, which takes the mean of the rates beside it."""
+    hidden = np.flatnonzero((count[:-1] > 0) & (count[1:] == 0))
+    beside = np.pad(rate, 1, mode="reflect" if len(rate) > 1 else "edge")
+    rate[hidden] = (beside[hidden] + beside[hidden + 2]) / 2
+    return np.isin(np.arange(len(rate)), hidden) & (rate > 0)
+
+
+def _false_readings(values: Array, rules: Rules) -> Mask:
+    """Readings that leave the count and come back to it: drop-outs, and spikes."""
+    if rules.resets or len(values) < 3:
+        return np.zeros(len(values), bool)
+    starts: Index = np.flatnonzero(np.append(True, np.diff(values) != 0))
+    runs = values[starts]
+    false = np.zeros(len(runs), bool)
+    before, here, after = runs[:-2], runs[1:-1], runs[2:]
+    spike = (
+        (after >= before)
+        & (before > after / 2)
+        & (here - after > _SPIKE_RATIO * np.maximum(after - before, 1e-3 * after))
+    )
+    false[1:-1] = (after >= before) & ((here < before) | spike)
+    false[2:-1] &= ~spike[:-1]  # the reading after a spike only seems to drop
+    rolled = np.zeros_like(spike)
+    if rules.rollover:
+        rolled = (before > 0.9 * rules.rollover) & (here > 0) & (here < before / 2)
+        false[1:-1] &= ~rolled
+    falls = 1 + np.flatnonzero((here < before) & ~rolled & ~np.append(False, spike)[:-1])
+    level, lowest = runs[falls - 1], runs[falls]
+    for length in range(1, _LONGEST_DIP):
+        back, last = (
+            runs[np.minimum(falls + length, len(runs) - 1)],
+            runs[np.minimum(falls + length, len(runs)) - 1],
+        )
+        # After a true reset the count climbs to its old level; after a drop-out it leaps there.
+        ends = back >= level
+        is_dip = ends & ((lowest > level / 2) | ((back - last > level / 2) & (back < 1.5 * level)))
+        false[(falls[is_dip, None] + np.arange(length)).ravel()] = True
+        falls, level, lowest = falls[~ends], level[~ends], np.minimum(lowest, back)[~ends]
+    return np.repeat(false, np.diff(np.append(starts, len(values))))
+
+
+def _mend_falls(when: Array, count: Array, rise: Array, rules: Rules, mends: Mends) -> Mask:
+    """Replace each fall in `rise`, and say where the true rise cannot be known."""
+    fell = rise < 0
+    rolled = np.zeros_like(fell)
+    if rules.rollover:
+        through = rise + rules.rollover
+        usual = (rise / np.maximum(np.diff(when), 1e-3)).max() * np.diff(when)
+        rolled = fell & (through >= 0) & (through < 0.9 * rules.rollover)
+        rolled &= (count[:-1] >= 0.9 * rules.rollover) | (through <= 3 * usual)
+        rise[rolled] = through[rolled]
+    reset = fell & ~rolled & (rules.resets | (count[1:] <= count[:-1] / 2))
+    stepped = fell & ~rolled & ~reset
+    rise[reset], rise[stepped] = np.maximum(count[1:][reset], 0), 0.0
+    mends.add("rollover", when[1:][rolled])
+    mends.add("planned reset" if rules.resets else "reset", when[1:][reset])
+    mends.add("step back", when[1:][stepped])
+    return np.asarray(stepped | (reset & (not rules.resets)))

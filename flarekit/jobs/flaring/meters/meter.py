@@ -1,0 +1,223 @@
+"""One tag: takes its readings in pieces, puts them in order and tallies them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flarekit.core import bounds
+from flarekit.core import measures as m
+from flarekit.core.constants import DAY, YEAR, Array, Index
+from flarekit.core.errors import InputError, Place, Remedy, finding, refusal
+from flarekit.core.measures import Measure
+from flarekit.core.units import Unit
+from flarekit.jobs.flaring.meters import localtime
+from flarekit.jobs.flaring.meters.cadence import Cadence
+from flarekit.jobs.flaring.meters.codes import LARGEST_RATE, without_codes
+from flarekit.jobs.flaring.meters.intervals import Mends, Rules, rate_intervals, totaliser_intervals
+from flarekit.jobs.flaring.meters.tally import Tally
+from flarekit.jobs.flaring.meters.watch import Watch
+from flarekit.jobs.flaring.model import Tag
+from flarekit.jobs.flaring.periods import Clock
+from flarekit.tables.series import Readings
+
+PIECE = 20_000  # readings worked on at a time
+_UNCHANGED = -np.inf  # stands for a blank until the readings are in order
+
+
+class OutOfOrderError(Exception):
+    """A piece goes back before what has been tallied, so the readings must all be sorted first."""
+
+
+class Meter:
+    def __init__(
+        self, name: str, tag: Tag, measure: Measure, unit: Unit, rules: Rules, tally: Tally, in_order: bool
+    ) -> None:
+        self.name, self.tag, self.measure, self.unit = name, tag, measure, unit
+        self.tally, self.in_order = tally, in_order
+        self._hour_ending = rules.ending  # how the export writes a clock change, for totalisers too
+        if self.is_totaliser:
+            rules = replace(rules, span=0.0, ending=False)
+        elif rules.ending:
+            rules = replace(rules, linear=False)
+        elif not (tag.interpolation or rules.span or tag.blank == "unchanged"):
+            rules = replace(rules, compare=True)
+        self.rules = rules
+        self.mends, self.watch = Mends(), Watch()
+        self.remarks: dict[str, None] = {}
+        self.count = self.blanks = 0
+        self.cadence = Cadence(self.clock, rules, self.mends, tag.blank != "unchanged", self.is_totaliser)
+        self._waiting: list[Readings] = []
+        self._waiting_count = 0
+        self._last_row = -np.inf  # the last value holds until then, where blanks mean unchanged
+        self._latest: tuple[Array, Array] = (np.empty(0), np.empty(0))  # the last few, which may be repeated
+        self._held: tuple[Array, Array] = (np.empty(0), np.empty(0))
+
+    @property
+    def is_totaliser(self) -> bool:
+        return self.measure in (m.GAS_VOLUME, m.MASS)
+
+    @property
+    def by_mass(self) -> bool:
+        return self.measure in (m.MASS, m.MASS_FLOW)
+
+    @property
+    def clock(self) -> Clock:
+        return self.tally.clock
+
+    @property
+    def flare(self) -> str:
+        return self.tag.flare or self.name
+
+    def take(self, readings: Readings) -> None:
+        if readings.remarks:
+            self._remember(readings.remarks)
+        if not len(readings.clock):
+            return
+        self._waiting.append(readings)
+        self._waiting_count += len(readings.clock)
+        if self._waiting_count > bounds.UNSORTED_READINGS:
+            raise self._refusal("meter-too-many-unsorted", most=bounds.UNSORTED_READINGS)
+        # Held readings are worked on again with each piece, so let the pieces grow with them.
+        enough = self._waiting_count >= max(PIECE, len(self._held[0]), self.cadence.waiting)
+        if self.in_order and enough and not localtime.is_repeated(self.clock, readings.clock[-1]):
+            self._work(last=False)
+
+    def finish(self) -> None:
+        self._work(last=True)
+        if self.tag.blank is None and not self.is_totaliser and self.blanks > self.count / 2:
+            remedies = (Remedy("meters", "blank", value) for value in ("unchanged", "missing"))
+            raise self._refusal("meter-mostly-blank", *remedies)
+        if not self.is_totaliser:
+            self.watch.conclude(self.mends)
+        # More than the hours that clock changes repeat, or than a corrected day.
+        if (conflicts := self.mends.counts.get("conflict", 0)) > max(2, self.count / 10):
+            raise self._refusal(
+                "meter-two-series", count=conflicts, time=self.clock.shown(self.mends.times["conflict"][0])
+            )
+        if (resets := self.mends.counts.get("planned reset", 0)) > max(4, 0.35 * self.count):
+            raise self._refusal("meter-resets-too-often", falls=resets, count=self.count)
+        lasting = sum(self.mends.counts.get(what, 0) for what in ("reset", "step back"))
+        falls = lasting + self.mends.counts.get("dropout", 0)
+        if (falls > 2 and falls > self.count / 4) or (lasting > 2 and lasting > self.watch.rises / 2):
+            raise self._refusal("meter-not-a-totaliser", falls=falls, count=self.count)
+
+    def _refusal(self, name: str, /, *remedies: Remedy, **values: object) -> InputError:
+        return refusal(finding(name, Place(key=f"meters.tags.{self.name}"), *remedies, **values))
+
+    def _remember(self, remarks: list[str]) -> None:
+        self.remarks.update(dict.fromkeys(remarks[: max(0, 8 - len(self.remarks))]))
+
+    def _work(self, last: bool) -> None:
+        times, values = self.cadence.add(*self._distinct(last), last)
+        times, values = np.append(self._held[0], times), np.append(self._held[1], values)
+        if last and self.rules.span and not self.rules.ending and len(times):
+            end = localtime.shifted(self.clock, times[-1:], np.array([self.rules.span]))
+            times, values = np.append(times, end), np.append(values, values[-1])
+        if len(times) < 2:
+            self._held = times, values
+            return
+        to_intervals = totaliser_intervals if self.is_totaliser else rate_intervals
+        intervals, resume = to_intervals(times, values, self.rules, self.mends, last)
+        if intervals:
+            self.tally.add(intervals)
+            self._check_bounds()
+        self._held = times[resume:].copy(), values[resume:].copy()
+
+    def _distinct(self, last: bool) -> tuple[Array, Array]:
+        """The new readings, one for each time. The latest waits, as the next piece may repeat its time."""
+        times, values = self._gather()
+        known = len(self._latest[0])
+        if known and len(times) and times[0] < self._latest[0][-1]:
+            raise OutOfOrderError
+        good = ~np.isnan(values)
+        self.watch.add(*((times, values) if good.all() else (times[good], values[good])))
+        times, values = np.append(self._latest[0], times), np.append(self._latest[1], values)
+        if last and not self.is_totaliser and len(times) and self._last_row > times[-1]:
+            times, values = np.append(times, self._last_row), np.append(values, values[-1])
+        repeats = np.flatnonzero(times[1:] == times[:-1])
+        if len(repeats):
+            times, values = self._without_repeats(times, values, repeats)
+        if not self.is_totaliser and len(times) and times[-1] - times[0] > YEAR - 2 * DAY:
+            self._check_years(times, values, last)
+        self._latest = times[-4:].copy(), values[-4:].copy()
+        new = slice(max(known - 1, 0), None if last else -1)
+        return times[new], values[new]
+
+    def _check_years(self, times: Array, values: Array, last: bool) -> None:
+        """No rate is carried across a year, and no `max_gap` excuses a lone reading whole years from the rest."""
+        steps = np.diff(times)
+        for at in np.flatnonzero(steps > YEAR - 2 * DAY):
+            is_end = (at == 0 and not len(self._latest[0])) or (last and at == len(steps) - 1)
+            beside = steps[1:3] if at == 0 else steps[max(at - 2, 0) : at]
+            is_lone = is_end and len(beside) == 2 and beside.max() < min(1.2 * beside.min(), 2 * DAY)
+            whole_years = abs(steps[at] - round(steps[at] / YEAR) * (YEAR + DAY / 4)) < 2 * DAY
+            if (is_lone and whole_years and values[at : at + 2].any() and self.tag.blank != "unchanged") or (
+                steps[at] > 1.1 * YEAR and self.rules.max_gap == np.inf
+            ):
+                before, after = map(self.clock.shown, times[at : at + 2])
+                raise self._refusal("meter-year-without-readings", before=before, after=after)
+
+    def _check_bounds(self) -> None:
+        if len(self.tally.events) > bounds.INTERVALS:
+            raise self._refusal("meter-too-many-events", most=bounds.INTERVALS)
+        if len(self.tally.doubtful) > bounds.INTERVALS:
+            raise self._refusal("meter-too-many-gaps", most=bounds.INTERVALS)
+
+    def _gather(self) -> tuple[Array, Array]:
+        """The waiting readings, in true time and in order."""
+        pieces, self._waiting, self._waiting_count = self._waiting, [], 0
+        if not pieces:
+            return np.empty(0), np.empty(0)
+        wall = np.concatenate([one.clock for one in pieces]) if pieces[1:] else pieces[0].clock
+        largest = np.inf if self.is_totaliser else LARGEST_RATE / self.unit.factor
+        values, codes = without_codes(np.concatenate([one.values for one in pieces]), largest)
+        self._remember(codes)
+        blank = np.concatenate([one.blank for one in pieces])
+        if not self.count and (problem := localtime.cut_short(wall[:PIECE])):
+            raise self._refusal(problem)
+        try:
+            times = self._instants(wall, pieces)
+        except ValueError as error:
+            raise self._refusal("meter-skipped-time", time=str(error), zone=str(self.clock.zone)) from None
+        self.count, self.blanks = self.count + len(values), self.blanks + int(np.count_nonzero(blank))
+        if self.tag.blank != "unchanged":
+            return self._sorted(times, values)
+        if not self.rules.ending:
+            self._last_row = max(self._last_row, float(times.max()))
+            return self._sorted(times[~blank], values[~blank])
+        # A mean reaches back to the row before it, so each blank row must stay.
+        times, values = self._sorted(times, np.where(blank, _UNCHANGED, values))
+        values = np.append(self._latest[1][-1] if len(self._latest[1]) else np.nan, values)
+        written = np.maximum.accumulate(np.where(values == _UNCHANGED, 0, np.arange(len(values))))
+        return times, values[written[1:]]
+
+    def _sorted(self, times: Array, values: Array) -> tuple[Array, Array]:
+        backwards = times[1:] < times[:-1]
+        if not backwards.any():
+            return times, values
+        if (np.diff(times) <= 0).all():
+            return times[::-1], values[::-1]
+        if (stray := localtime.stray_year(times)) is not None:
+            before, time, after = map(self.clock.shown, times[stray - 1 : stray + 2])
+            raise self._refusal("meter-stray-year", before=before, time=time, after=after)
+        self.mends.add("unsorted", times[1:][backwards])
+        order = np.argsort(times, kind="stable")
+        return times[order], values[order]
+
+    def _instants(self, wall: Array, pieces: list[Readings]) -> Array:
+        if all(one.offset is None for one in pieces):
+            return localtime.instants(self.clock, wall, self._hour_ending)
+        offsets = [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
+        times: Array = wall - np.concatenate(offsets)
+        if (plain := np.isnan(times)).any():
+            times[plain] = localtime.instants(self.clock, wall[plain], self._hour_ending)
+        return times
+
+    def _without_repeats(self, times: Array, values: Array, repeats: Index) -> tuple[Array, Array]:
+        """Of readings at one time, the last good one stands."""
+        for index in repeats[np.isnan(values[repeats + 1])]:
+            values[index + 1] = values[index]
+        differ = np.abs(values[repeats] - values[repeats + 1]) > 1e-3 * np.abs(values[repeats])
+        self.mends.add("repeated", times[repeats[~differ]])
+        self.mends.add("conflict", times[repeats[differ]])
+        return np.delete(times, repeats), np.delete(values, repeats)

@@ -1,0 +1,326 @@
+"""Reading every meter of a study."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import timedelta, timezone
+from itertools import pairwise
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.constants import DAY, HOUR
+from flarekit.core.errors import Faults, Finding, Place, Remedy, finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.core.units import UnitError, parse_unit
+from flarekit.jobs.flaring import vocabulary
+from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.meters.intervals import Rules
+from flarekit.jobs.flaring.meters.meter import Meter, OutOfOrderError
+from flarekit.jobs.flaring.meters.tally import Tally
+from flarekit.jobs.flaring.model import MeterRules, Meters, Tag
+from flarekit.jobs.flaring.periods import Clock, Period, month_start
+from flarekit.jobs.flaring.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
+from flarekit.tables.account import Reading
+from flarekit.tables.apply.amounts import Typed, assumed_basis, match_table_unit
+from flarekit.tables.cells import words
+from flarekit.tables.headers import AMOUNTS, is_plain_m3, is_unit
+from flarekit.tables.propose.export import ExportSheet, ThinkAgainError
+from flarekit.tables.propose.export_columns import READINGS, is_long
+from flarekit.tables.propose.units import is_definite, says_a_unit, stated_unit
+from flarekit.tables.prove.remarks import scaled_formats, unit_remarks
+from flarekit.tables.series import Export, Readings, open_export
+from flarekit.tables.values.times import seconds_of
+
+METER_READINGS = replace(READINGS, relevance=vocabulary.relevance)
+_BY_INTERVAL = re.compile(r"\b(daily|hourly|day|hour|shift|interval|journalier|horaire|jour|quotidien)\b")
+_COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
+_TOTALISED = (m.GAS_VOLUME, m.MASS)
+
+
+@dataclass
+class Metering:
+    meters: list[Meter]
+    readings: list[Reading]
+    clock: Clock
+
+
+def read_meters(
+    spec: Meters,
+    clock: Clock | None,
+    normal_density: Callable[[str], float],
+    builder: ResultBuilder,
+    profile_step: float | None = None,
+    day_start: float = 0.0,
+    period: Period | None = None,
+    key: str = "meters.readings",
+) -> Metering:
+    """`normal_density` is asked, with the key that needs it, only where mass and volume meet."""
+    with open_export(spec.readings.under(key), METER_READINGS, list(spec.tags), "meters") as export:
+        reader = _MeterReader(spec, export, clock, day_start, normal_density, profile_step)
+        for _ in range(
+            3
+        ):  # it may have to start over once for the order of the readings, and once for their marks
+            try:
+                metering = reader.read(builder, period)
+                break
+            except OutOfOrderError:
+                reader.in_order = False
+            except ThinkAgainError:
+                export.survey()
+    builder.warn(*reader.doubts)
+    return metering
+
+
+class _MeterReader:
+    def __init__(
+        self,
+        spec: Meters,
+        export: Export,
+        clock: Clock | None,
+        day_start: float,
+        normal_density: Callable[[str], float],
+        step: float | None,
+    ) -> None:
+        self.spec, self.export, self.clock, self.day_start = spec, export, clock, day_start
+        self.normal_density, self.step, self.in_order = normal_density, step, True
+        self.doubts: list[Finding] = []
+        self.units: dict[
+            str, dict[int, Typed]
+        ] = {}  # tag -> the id of each sheet that has it -> its unit there
+        faults = Faults()
+        for name in dict.fromkeys(name for sheet in export.sheets for name in sheet.tags.columns):
+            with faults.gathering():
+                self.units[name] = self._units_of(
+                    name, [one for one in export.sheets if name in one.tags.columns]
+                )
+        faults.raise_any()
+        if not spec.tags:
+            self._check_guessed_tags()
+
+    def read(self, builder: ResultBuilder, period: Period | None) -> Metering:
+        meters: dict[str, Meter] = {}
+        offsets: set[float] = set()
+        used, span = self.clock and replace(self.clock, day_start=self.day_start), None
+        if period:
+            first, last = (seconds_of(month_start(*month)) for month in ((period.first, 0), (period.last, 1)))
+            span = first + self.day_start, last + self.day_start
+        # A bare date names a reporting day, whose end is the next one's start.
+        shift = self.day_start + DAY * (self.spec.readings.stamp == "end")
+        shifts = {id(sheet): shift * sheet.has_dates_only for sheet in self.export.sheets if shift}
+        done = 0.0
+        pieces: dict[str, dict[int, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+        for sheet, readings, share in self.export.read(self.spec.good_quality, span):
+            if readings.offset is not None:
+                offsets.update(offset for offset in readings.offset[[0, -1]].tolist() if np.isfinite(offset))
+            used = used or Clock(timezone(timedelta(seconds=min(offsets, default=0))), self.day_start)
+            if readings.tag not in meters:
+                meters[readings.tag] = self._meter(readings.tag, used)
+            if shifts.get(id(sheet)):
+                readings = readings._replace(clock=readings.clock + shifts[id(sheet)])
+            elif self.day_start and is_dated_by_gas_day(sheet.layout):
+                later = DAY * is_next_morning(readings.clock, self.day_start, self.spec.readings)
+                readings = readings._replace(clock=readings.clock + later)
+            readings = self._in_one_unit(readings, sheet, meters[readings.tag])
+            meters[readings.tag].take(readings)
+            if len(self.units[readings.tag]) > 1:
+                pieces[readings.tag][id(sheet)].append((readings.clock.min(), readings.clock.max()))
+            if share > done:
+                builder.progress(sheet.layout.sheet.place.file, done := share)
+        for number, sheet in enumerate(self.export.sheets):
+            self._account(sheet, self.export.notes[number])
+        faults = []
+        for name in self.units:
+            if name in meters:
+                meters[name].finish()
+                self._check_overlap(meters[name], pieces[name])
+            if name not in meters or not meters[name].tally.days:
+                held = list(meters[name].remarks) if name in meters else []
+                faults.append(finding("too-few-readings" + "-holding" * bool(held), _place(name), held=held))
+        if faults:
+            raise refusal(*faults)
+        if self.clock is None and len(offsets) > 1:
+            self.doubts.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
+        return Metering(
+            [meters[name] for name in self.units],
+            [one.reading for one in self.export.sheets],
+            used or Clock(),
+        )
+
+    def _check_overlap(self, meter: Meter, pieces: dict[int, list[tuple[float, float]]]) -> None:
+        """Files that cover the same time and share no reading are more likely two meters under one header."""
+        places = {id(sheet): sheet.layout.place() for sheet in self.export.sheets}
+        spans = sorted((min(own)[0], max(end for _, end in own), sheet) for sheet, own in pieces.items())
+        for (start, end, one), (later, last, other) in pairwise(spans):
+            is_shared = min(end, last) - later > max(end - start, last - later) / 2
+            if is_shared and not meter.mends.counts.keys() & {"repeated", "conflict"}:
+                self.doubts.append(
+                    finding("files-interleaved", _place(meter.name), one=places[one], another=places[other])
+                )
+
+    def _account(self, sheet: ExportSheet, notes: list[str]) -> None:
+        reading, layout = sheet.reading, sheet.layout
+        if self.clock:
+            self.clock.check_letters(reading)
+        typed = {name: self.units[name][id(sheet)] for name in sheet.tags.columns}
+        for name, (measure, unit) in typed.items():
+            reading.columns[sheet.tags.columns[name]] = (
+                "totaliser" if measure in _TOTALISED else "rate",
+                unit.symbol,
+            )
+            reading.doubts += (
+                scaled_formats(layout, sheet.tags.columns[name], [unit])
+                if not self._stated(name, sheet)
+                else []
+            )
+        stated = all(self._stated(name, sheet) for name in typed)
+        units, columns = [unit for _, unit in typed.values()], list(sheet.tags.columns.values())
+        present = (one for one in sheet.tags.present.values() if one.name in typed)
+        described = [f"{one.description} {one.unit * (not is_unit(one.unit))}" for one in present]
+        described += [
+            unit
+            for column in sheet.tags.unit_columns.values()
+            for unit in layout.contents[column].texts
+            if not is_unit(unit)
+        ]
+        reading.doubts += (
+            unit_remarks(layout, columns, units, [*notes, *described], AMOUNTS, stated) if units else []
+        )
+        if any(measure not in _TOTALISED for measure, _ in typed.values()):
+            reading.doubts += may_be_hour_ending(reading, sheet.time_columns)
+
+    def _stated(self, name: str, sheet: ExportSheet) -> str:
+        by_column = stated_unit(sheet.layout, sheet.tags.columns[name])
+        return (
+            self.spec.tags.get(name, Tag()).unit
+            or by_column[0] * by_column[1]
+            or self.spec.readings.units.get("value", "")
+        )
+
+    def _units_of(self, name: str, sheets: list[ExportSheet]) -> dict[int, Typed]:
+        """A stated unit that fills in where a file has none leaves alone the files that have one."""
+        units, reference = {}, self.spec.readings.context.reference
+        is_needed = not all(is_definite(sheet.tags.units[name]) for sheet in sheets)
+        for sheet in sheets:
+            own, stated, place = sheet.tags.units[name], self._stated(name, sheet), sheet.layout.place()
+            if sheet.layout.headers[sheet.tags.columns[name]].has_loose_scale and not stated:
+                raise refusal(finding("tag-scale-loose", _place(name)))
+            if not own and not stated:
+                raise refusal(finding("tag-without-unit", _place(name)))
+            typed = own if not stated or (is_needed and is_definite(own)) else stated
+            try:
+                units[id(sheet)] = match_table_unit(typed, AMOUNTS, reference)
+            except UnitError as error:
+                raise refusal(finding("tag-unit-unknown", _place(name), why=str(error))) from None
+            if is_plain_m3(typed):
+                entry = "value" if is_long(sheet.layout) else name
+                sheet.layout.doubts.append(assumed_basis(sheet.layout, typed, entry))
+            if stated and says_a_unit(own) and not _is_same_unit(own, stated):
+                found = "own-unit-kept" if typed == own else "unit-overridden"
+                self.doubts.append(finding(found, place.at(column=name), stated=stated, found=own))
+            if units[id(sheet)][0] in _TOTALISED:
+                self._check_totaliser(name, sheet)
+        if len({measure for measure, _ in units.values()}) > 1:
+            raise refusal(
+                finding("tag-units-differ", _place(name), units=[unit.name for _, unit in units.values()])
+            )
+        return units
+
+    def _check_totaliser(self, name: str, sheet: ExportSheet) -> None:
+        """A header like "Daily volume" gives each interval's own gas, unless it counts up through the day."""
+        key = name if is_long(sheet.layout) else sheet.layout.headers[sheet.tags.columns[name]].key
+        if _BY_INTERVAL.search(words(key)) and not _COUNTS_UP.search(words(key)):
+            if sheet.has_dates_only or not self.spec.tags.get(name, Tag()).resets:
+                raise refusal(finding("volumes-by-interval", _place(name)))
+        elif LOG.names_a_quantity(key) and not _COUNTS_UP.search(key) and name not in self.spec.tags:
+            self.doubts.append(finding("read-as-totaliser", _place(name)))
+
+    def _check_guessed_tags(self) -> None:
+        plain = {
+            name
+            for sheet in self.export.sheets
+            for name, typed in sheet.tags.units.items()
+            if is_plain_m3(typed)
+        }
+        kinds = {(next(iter(own.values()))[0], name in plain) for name, own in self.units.items()}
+        remedy = Remedy("meters", "tags")
+        if len(kinds) > 1:
+            raise refusal(finding("kinds-of-meter", Place(key="meters.tags"), remedy, tags=list(self.units)))
+        if len(self.units) > 1:
+            self.doubts.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
+
+    def _in_one_unit(self, readings: Readings, sheet: ExportSheet, meter: Meter) -> Readings:
+        unit = self.units[readings.tag][id(sheet)][1]
+        for typed in sorted(readings.units - {sheet.tags.units[readings.tag]}):
+            if not _is_same_unit(typed, unit.name):
+                raise refusal(
+                    finding(
+                        "readings-in-two-units",
+                        sheet.layout.place(),
+                        tag=meter.name,
+                        unit=unit.name,
+                        typed=typed,
+                    )
+                )
+        return (
+            readings
+            if unit == meter.unit
+            else readings._replace(values=readings.values * (unit.factor / meter.unit.factor))
+        )
+
+    def _meter(self, name: str, clock: Clock) -> Meter:
+        spec, (measure, unit) = self.spec, next(iter(self.units[name].values()))
+        own = spec.tags.get(name, Tag())
+        tag = own.model_copy(
+            update={
+                rule: getattr(spec, rule) for rule in MeterRules.model_fields if getattr(own, rule) is None
+            }
+        )
+        if measure not in _TOTALISED and (tag.rollover or tag.resets):
+            raise refusal(finding("rate-rolls-over", _place(name), unit=unit.name))
+
+        def in_own_unit(rate: Quantity | None) -> float | None:
+            if rate is None:
+                return None
+            power = (measure in (m.MASS, m.MASS_FLOW)) - (rate.measure is m.MASS_FLOW)
+            return (
+                rate * (self.normal_density(f"meters.tags.{name}") ** power if power else 1.0) / unit.factor
+            )
+
+        # Unit conversion must not put a reading that equals the cut-off or the threshold on the wrong side of it.
+        cutoff, threshold = (in_own_unit(tag.cutoff) or 0.0) * (1 - 1e-12), in_own_unit(tag.event_threshold)
+        rules = Rules(
+            tag.interpolation == "linear",
+            cutoff,
+            tag.max_gap or np.inf,
+            tag.rollover,
+            tag.resets,
+            span=_span(spec),
+            ending=spec.readings.stamp == "end",
+        )
+        tally = Tally(clock, threshold and threshold * (1 + 1e-12), self.step)
+        return Meter(name, tag, measure, unit, rules, tally, self.in_order)
+
+
+def _place(tag: str) -> Place:
+    return Place(key=f"meters.tags.{tag}")
+
+
+def _is_same_unit(typed: str, other: str) -> bool:
+    try:
+        own, theirs = parse_unit(typed).name, parse_unit(other).name
+    except UnitError:
+        return False
+    return own == theirs or (is_plain_m3(typed) and own == theirs[1:])  # plain m³ is any basis
+
+
+def _span(spec: Meters) -> float:
+    """How long each rate lasts, if the user has said."""
+    span = spec.readings.span
+    if span in ("month", "year"):
+        raise refusal(finding("monthly-readings", Place(key="meters.readings.span")))
+    return {None: 0.0, "hour": HOUR, "day": DAY}.get(span) or (
+        m.parse_quantity(span, [m.DURATION]) if span else 0.0
+    )

@@ -1,0 +1,106 @@
+"""Signs that a rate meter's readings, though well formed, are not the flow."""
+
+import numpy as np
+
+from flarekit.core.constants import DAY, Array, Index
+from flarekit.jobs.flaring.meters.intervals import Mends
+
+_FEWEST = 24  # readings that make a pattern
+_SPIKE_RATIO = 1000
+_REPEATED_RATIO = 20  # of one value that comes again and again, to all the others
+_ISOLATED_RATIO = 100  # of a reading to the two beside it
+_FULL_SCALE = (32_767, 65_535, *(round(10**n - last, 2) for n in range(4, 13) for last in (1, 0.1, 0.01)))
+
+
+class Watch:
+    """Takes the good readings in order, a piece at a time."""
+
+    def __init__(self) -> None:
+        self.steps = self.rises = self.falls = 0
+        self._last = np.nan
+        self._steady = (np.nan, 0)  # since when the reading has not changed, and for how many steps
+        self._frozen: list[float] = []
+        self._top = self._second = 0.0  # the two largest values
+        self._top_times: list[float] = []  # when the reading came to the largest
+        self._full_scale: list[float] = []  # when it leapt to all nines, or the like
+        self._spikes: list[tuple[float, float]] = []  # time and value
+        self._sum = 0.0
+        self._tail = np.empty(0), np.empty(0)  # the last two readings
+
+    def add(self, times: Array, values: Array) -> None:
+        if not len(values):
+            return
+        rises = int(np.count_nonzero(values[1:] > values[:-1]) + (values[0] > self._last))
+        falls = int(np.count_nonzero(values[1:] < values[:-1]) + (values[0] < self._last))
+        self.steps, self.rises, self.falls = self.steps + len(values), self.rises + rises, self.falls + falls
+        # Where nearly every reading differs from the last, only a run at either end can matter.
+        wavers = len(values) > 2 * _FEWEST and rises + falls > len(values) - _FEWEST + 1
+        ends = np.r_[:_FEWEST, -_FEWEST:0] if wavers else slice(None)
+        self._follow_steady_runs(times[ends], values[ends])
+        self._follow_top(times, values)
+        self._follow_spikes(times, values)
+        self._last = values[-1]
+
+    def _before(self, values: Array, at: Index) -> Array:
+        return np.where(at > 0, values[at - 1], self._last)
+
+    def _follow_top(self, times: Array, values: Array) -> None:
+        highest = float(values.max())
+        if highest >= min(_FULL_SCALE):
+            at = np.flatnonzero(values >= min(_FULL_SCALE))
+            at = at[np.isin(values[at], _FULL_SCALE)]
+            self._full_scale += times[at[values[at] > 2 * self._before(values, at)]].tolist()
+        if highest <= self._second:
+            return
+        if highest > self._top:
+            self._top, self._second, self._top_times = highest, self._top, []
+        self._second = float(values.max(where=values < self._top, initial=self._second))
+        at = np.flatnonzero(values == self._top)
+        self._top_times += times[at[self._before(values, at) != self._top]].tolist()
+
+    def _follow_spikes(self, times: Array, values: Array) -> None:
+        self._sum += float(values.sum())
+        seam = np.append(self._tail[0], times[:2]), np.append(self._tail[1], values[:2])
+        for when, flow in (seam, (times, values)):
+            at = 1 + np.flatnonzero(flow[1:-1] > _ISOLATED_RATIO * flow[:-2])
+            # From an idle flare, one high reading is just a short event.
+            at = at[(flow[at] > _ISOLATED_RATIO * flow[at + 1]) & (flow[at - 1] > 0) & (flow[at + 1] > 0)]
+            self._spikes += zip(when[at].tolist(), flow[at].tolist(), strict=True)
+        self._tail = np.append(self._tail[0], times[-2:])[-2:], np.append(self._tail[1], values[-2:])[-2:]
+
+    def _follow_steady_runs(self, times: Array, values: Array) -> None:
+        changes = np.flatnonzero(np.diff(values, prepend=self._last) != 0)
+        since, before = self._steady
+        firsts = np.append(-before, changes)
+        ends = np.append(changes, len(values))
+        for run in np.flatnonzero((ends - firsts >= _FEWEST) & (ends > 0)):
+            start = times[firsts[run]] if run else since
+            if (
+                values[ends[run] - 1] > 0
+                and times[ends[run] - 1] - start >= DAY
+                and start not in self._frozen[-1:]
+            ):
+                self._frozen.append(start)
+        self._steady = (times[changes[-1]] if len(changes) else since, int(len(values) - firsts[-1]))
+
+    def conclude(self, mends: Mends) -> None:
+        """A steady purge is no frozen meter: only a reading that otherwise wavers can freeze."""
+        if self.rises >= _FEWEST and not self.falls:
+            mends.add("rising", np.array(self._top_times[:1]))
+        elif self.rises + self.falls >= max(_FEWEST, self.steps / 5):
+            mends.add("frozen", np.array(self._frozen))
+        outliers = self._outliers()
+        mends.add("spike" if len(outliers) == 1 else "spikes", np.array(outliers))
+
+    def _outliers(self) -> list[float]:
+        ratio = _REPEATED_RATIO if len(self._top_times) > 1 else _SPIKE_RATIO
+        far_out = self._top in _FULL_SCALE or self._top > ratio * self._second > 0
+        others = (self._sum - sum(value for _, value in self._spikes)) / max(
+            self.steps - len(self._spikes), 1
+        )
+        spikes = [time for time, value in self._spikes if value > _ISOLATED_RATIO * others]
+        repeated = [time for times in (spikes, self._full_scale) if len(times) > 1 for time in times]
+        far_out |= self._top > _ISOLATED_RATIO * self._second > 0 and not set(self._top_times).isdisjoint(
+            spikes
+        )
+        return sorted({*repeated, *(self._top_times if far_out else ())})

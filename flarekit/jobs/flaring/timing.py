@@ -1,0 +1,377 @@
+"""When each row of a log starts and ends."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flarekit.core import bounds
+from flarekit.core import measures as m
+from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
+from flarekit.core.errors import Finding, Place, finding
+from flarekit.jobs.flaring.meters.localtime import clock_oddities, to_instants, to_wall
+from flarekit.jobs.flaring.periods import Clock
+from flarekit.tables.account import Reading
+from flarekit.tables.headers import Header, fits
+from flarekit.tables.layout import Layout
+from flarekit.tables.source import TableSource
+from flarekit.tables.table import Table
+from flarekit.tables.values.times import CLOCK, DATE, MONTH, NONE, TIME, YEAR, Stamps, at_time_of_day
+
+_TIMES = ("start", "start_time", "end", "end_time", "duration")
+_COUNTS_TIME = re.compile(r"\b(hour|hr|heure|day|jour|duration|duree|time|temp)\b")
+_ENDING = re.compile(r"\b(ending|ended|he)\b|\b(heure|periode) fin\b|\b(hour|period|interval) end\b|^end\b")
+
+
+def month_numbers(wall: Array) -> Index:
+    """Months since January 1970."""
+    return np.floor(np.nan_to_num(wall)).astype("datetime64[s]").astype("datetime64[M]").astype(np.intp)
+
+
+def month_walls(numbers: Index) -> Array:
+    return numbers.astype("datetime64[M]").astype("datetime64[s]").astype(float)
+
+
+@dataclass(frozen=True)
+class RowClocks:
+    """The plant's clock; or with no time zone, each row's own, so that it falls in the month that it shows."""
+
+    plant: Clock | None
+    leads: Array  # of each row's own clock on UTC
+    day_start: float
+
+    def instants(self, wall: Array, rows: Any = slice(None)) -> Array:
+        return to_instants(self.plant, wall) if self.plant else wall - self.leads[rows]
+
+    def walls(self, instants: Array, rows: Any = slice(None)) -> Array:
+        return to_wall(self.plant, instants) if self.plant else instants + self.leads[rows]
+
+    def months(self, instants: Array, rows: Any = slice(None)) -> Index:
+        return month_numbers(self.walls(instants, rows) - self.day_start)
+
+    def month_starts(self, months: Index, rows: Any = slice(None)) -> Array:
+        return self.instants(month_walls(months) + self.day_start, rows)
+
+    def of_row(self, row: int) -> Clock:
+        zone = self.plant.zone if self.plant else timezone(timedelta(seconds=self.leads[row]))
+        return Clock(zone, self.day_start)
+
+
+class Timing(NamedTuple):
+    """With no `start` a row is undated. If `timed`, its gas flowed from `start` to `end`, not just between them."""
+
+    start: Array
+    end: Array
+    timed: Mask
+    lasted: Array  # NaN where nothing says
+    clocks: RowClocks
+
+
+def may_be_hour_ending(reading: Reading, columns: list[int]) -> list[Finding]:
+    """Where a 24:00 or a header suggests that each time closes its interval, and the user has not said."""
+    layout = reading.layout
+    named = [layout.title_of(column) for column in columns if _ENDING.search(layout.headers[column].key)]
+    if layout.source.stamp or not (named or reading.times.saw_24_00):
+        return []
+    remedies = (layout.remedy("stamp", one) for one in ("end", "start"))
+    return [finding("stamp-may-be-end", layout.place(), *remedies, sign=next(iter(named), "24:00"))]
+
+
+def is_dated_by_gas_day(layout: Layout) -> bool:
+    return "date" in layout.columns and bool(
+        re.fullmatch("ga[sz] day|journee gaz\\w*", layout.headers[layout.columns["date"]].key)
+    )
+
+
+def is_next_morning(wall: Array, day_start: float, source: TableSource) -> Mask:
+    """Of times under the date of a gas day: those that lie on the next date of the calendar."""
+    seconds = wall % DAY
+    return np.asarray((seconds < day_start + (source.stamp == "end")) & bool(day_start))
+
+
+def time_rows(
+    table: Table, source: TableSource, clock: Clock | None, day_start: float, is_rate: Mask
+) -> Timing:
+    """Faults go into the table, and doubts to its account."""
+    return _RowTimes(table, source, clock, day_start, is_rate).timing()
+
+
+class _RowTimes:
+    def __init__(
+        self, table: Table, source: TableSource, clock: Clock | None, day_start: float, is_rate: Mask
+    ) -> None:
+        self.table, self.source, self.is_rate = table, source, is_rate
+        self.stamps = {
+            name: table.stamps(name) for name in ("date", "start", "start_time", "end", "end_time")
+        }
+        self.given = {name: stamps.precision != NONE for name, stamps in self.stamps.items()}
+        self.duration = table.numbers("duration")
+        self.has_end = self.given["end"] | self.given["end_time"]
+        # A spreadsheet gives midnight as a bare date, so a column with any time in it is a column of times.
+        timed = np.logical_or.reduce([stamps.precision >= TIME for stamps in self.stamps.values()])
+        self.has_times = np.isin(table.sheets, table.sheets[timed])
+        self.span = source.span or ("day" if self._is_daily() else None)
+        self.first = self._first(day_start)
+        self.clocks = RowClocks(clock, np.nan_to_num(self.first.offset), day_start)
+        self.is_timed = (self.first.precision == TIME) | (self.has_times & (self.first.precision == DATE))
+        self.shift = np.where(self.is_timed, 0.0, day_start)  # a bare date names a reporting day
+
+    def timing(self) -> Timing:
+        table, first = self.table, self.first
+        if self.span and not self.source.span:
+            table.warn(finding("assumed-span", Place(), table.remedy("span", "day")))
+        start, natural_end = self._instants(first, self.shift), self._natural_end()
+        end = np.where(self.has_end, self._stated_end(start), self._implied_end(start, natural_end))
+        if self.source.stamp == "end":
+            start, end = self._ending(start, end, natural_end)
+        for reading in (
+            one
+            for one in table.readings
+            if one.layout.columns.keys().isdisjoint(("end", "end_time", "duration"))
+        ):
+            table.warn(*may_be_hour_ending(reading, reading.layout.of_kind("date")))
+        self._check_clock_changes()
+        table.flag(end - start > bounds.MONTHS * 30 * DAY, "row-too-long", months=str(bounds.MONTHS))
+        has_length = ~np.isnan(end)
+        lasted = np.where(has_length, end - start, self.duration)
+        timed = has_length & ((first.precision == TIME) | self.has_times)
+        return Timing(start, np.where(has_length, end, natural_end), timed, lasted, self.clocks)
+
+    def _first(self, day_start: float) -> Stamps:
+        table, date = self.table, self.stamps["date"]
+        day = date.take(np.arange(len(table)))
+        day.put(date.precision == CLOCK, Stamps.none(1))
+        first = at_time_of_day(at_time_of_day(day, self.stamps["start"]), self.stamps["start_time"])
+        by_gas_day = (
+            table.by_sheet(is_dated_by_gas_day(one.layout) for one in table.readings)
+            & ~self.stamps["start"].dated
+        )
+        first.wall[
+            by_gas_day & (first.precision == TIME) & is_next_morning(first.wall, day_start, self.source)
+        ] += DAY
+        table.flag(~first.dated & np.logical_or.reduce(list(self.given.values())), "time-without-date")
+        walls = date.wall[self.given["date"]]
+        on_firsts = (month_walls(month_numbers(walls)) == walls).all() and (date.precision != TIME).all()
+        if on_firsts and len(np.unique(walls)) > 1 and self.source.span in (None, "month"):
+            first.precision[(first.precision == DATE) & ~self.given["start"] & np.isnan(self.duration)] = (
+                MONTH
+            )
+        if self.source.span == "month" and self.source.stamp != "end":  # a month may be dated by its last day
+            is_last = (first.precision == DATE) & (
+                month_numbers(first.wall + DAY) > month_numbers(first.wall)
+            )
+            first.wall[is_last], first.precision[is_last] = (
+                month_walls(month_numbers(first.wall[is_last])),
+                MONTH,
+            )
+        if self.source.span != "year" and (whole := first.precision == YEAR).any():
+            # Among dated rows it has only lost its month, and spreading every row over a year would be wrong.
+            if (first.precision > YEAR).any():
+                table.flag(whole, "row-without-month")
+                first.put(whole, Stamps.none(1))
+            table.flag(whole, "whole-year", table.remedy("span", "year"))
+        return first
+
+    def _instants(self, stamps: Stamps, shift: Array | float = 0.0) -> Array:
+        wall = stamps.wall + shift
+        return np.where(np.isnan(stamps.offset), self.clocks.instants(wall), wall - stamps.offset)
+
+    def _later(self, days: float = 0.0, months: int = 0) -> Array:
+        wall = self.first.wall + days * DAY
+        if months:
+            wall = np.where(np.isnan(wall), np.nan, month_walls(month_numbers(wall) + months))
+        return self._instants(self.first._replace(wall=wall), self.shift)
+
+    def _natural_end(self) -> Array:
+        """The end of the day or month that a date names."""
+        precision = self.first.precision
+        return np.select(
+            [precision == TIME, precision == DATE],
+            [self._later(), self._later(days=1)],
+            self._later(months=1),
+        )
+
+    def _stated_end(self, start: Array) -> Array:
+        table, first, inclusive = self.table, self.first, self.source.end_inclusive
+        if not self.has_end.any():
+            return np.full(len(table), np.nan)
+        midnight = Stamps(
+            np.floor(first.wall / DAY) * DAY, np.where(first.dated, DATE, NONE).astype(np.int8), first.offset
+        )
+        last = at_time_of_day(at_time_of_day(midnight, self.stamps["end"]), self.stamps["end_time"])
+        no_date = ~(self.stamps["end"].dated | self.stamps["end_time"].dated)
+        last.wall[no_date & (last.wall < first.wall)] += DAY
+        has_time_column = table.by_sheet("end_time" in one.layout.columns for one in table.readings)
+        whole = self.has_end & ~no_date & (last.precision != TIME) & (~self.has_times | has_time_column)
+        if inclusive is None:
+            remedies = (table.remedy("end_inclusive", one) for one in (True, False))
+            table.flag(whole & self.is_rate & (last.precision == DATE), "end-without-time", *remedies)
+        if inclusive is not False:
+            last.wall[whole] = np.where(
+                last.precision == MONTH, month_walls(month_numbers(last.wall) + 1), last.wall + DAY
+            )[whole]
+        end = self._instants(last, np.where(whole, self.shift, 0.0))
+        if self.clocks.plant and (again := (end < start) & np.isnan(last.offset)).any():
+            end[again] = to_instants(self.clocks.plant, last.wall[again], later=True)
+        backwards = self.has_end & (end < start)
+        for row in np.flatnonzero(backwards)[:20].tolist():
+            shown = self.clocks.of_row(row).shown
+            table.flag(
+                np.arange(len(table)) == row, "end-before-start", start=shown(start[row]), end=shown(end[row])
+            )
+        table.flag(backwards, "ends-before-starts")
+        return end
+
+    def _implied_end(self, start: Array, natural_end: Array) -> Array:
+        """By a duration, by the `span` setting, or by the month of a rate. NaN where nothing says."""
+        table, first = self.table, self.first
+        # Hours flared in a month or a day lie somewhere inside it; they do not start at its first midnight.
+        inside = (first.precision == MONTH) | (
+            (first.precision == DATE) & ~self.has_times & (self.duration <= natural_end - start)
+        )
+        open_ended = np.isnan(self.duration) & ~self.has_end & first.dated
+        if self.span in ("month", "year"):
+            months = month_numbers(first.wall)
+            opening = month_walls(months - months % 12 * (self.span == "year"))
+            if self.source.stamp != "end":
+                table.flag(open_ended & (first.wall != opening), f"not-first-of-{self.span}")
+            by_span = self._later(months=1 if self.span == "month" else 12)
+        elif self.span:
+            by_span = self._later(days=1) if self.span == "day" else start + self._span_seconds()
+        else:
+            all_month = open_ended & self.is_rate & (self.stamps["date"].precision == MONTH)
+            self._flag_other_durations(all_month)
+            by_span = np.where(all_month, natural_end, np.nan)
+        return np.where(open_ended, by_span, np.where(inside, np.nan, start + self.duration))
+
+    def _span_seconds(self) -> float:
+        return HOUR if self.span == "hour" else float(m.parse_quantity(self.span, [m.DURATION]))
+
+    def _ending(self, start: Array, end: Array, natural_end: Array) -> tuple[Array, Array]:
+        """Each row's time closes its interval; a bare date closes it with the end of that day."""
+        first = self.first
+        closes = ~self.has_end & (
+            self.is_timed | ((first.precision == DATE) & bool(self.span) & np.isnan(self.duration))
+        )
+        closing = np.where(self.is_timed, start, natural_end)
+        wall = self.clocks.walls(closing)
+        if self.span in ("month", "year"):
+            months = month_numbers(wall - self.clocks.day_start)
+            self.table.flag(closes & (self.clocks.month_starts(months) != closing), "not-end-of-month")
+            opening = self.clocks.month_starts(months - (1 if self.span == "month" else 12))
+        elif self.span:
+            opening = (
+                self.clocks.instants(wall - DAY) if self.span == "day" else closing - self._span_seconds()
+            )
+        else:  # an amount, which need only fall before its time
+            opening = closing - min(np.diff(np.unique(closing[closes])).min(initial=HOUR), HOUR)
+            closes &= ~self.is_rate | ~np.isnan(self.duration)
+        opening = np.where(np.isnan(self.duration), opening, closing - self.duration)
+        return np.where(closes, opening, start), np.where(closes, closing, end)
+
+    def _flag_other_durations(self, all_month: Mask) -> None:
+        """A month's rate lasts the whole month only if nothing else says how long it lasted."""
+        table = self.table
+        for sheet, layout in enumerate(one.layout for one in table.readings if all_month.any()):
+            own, by_month = all_month & (table.sheets == sheet), table.remedy("span", "month")
+            if "duration" in layout.columns:
+                table.flag(own, "rate-without-its-duration", by_month)
+            for header in (layout.headers[c] for c in layout.spare if _is_a_duration(layout.headers[c])):
+                table.flag(
+                    own,
+                    "month-or-duration",
+                    by_month,
+                    table.remedy("columns", header.text, "duration"),
+                    header=header.text,
+                )
+
+    def _check_clock_changes(self) -> None:
+        table, clock = self.table, self.clocks.plant
+        if clock is None or isinstance(clock.zone, timezone):
+            return
+        twice = np.zeros(len(table), bool)
+        for stamps in (self.stamps["end"], self.first):
+            # The hour that ends as the clocks go forward may be written by the clock from before.
+            skipped, repeated = clock_oddities(clock, stamps.wall)
+            if self.source.stamp == "end":
+                skipped &= clock_oddities(clock, stamps.wall - 1)[0]
+            is_local = (stamps.precision == TIME) & np.isnan(stamps.offset)
+            for wall in np.unique(stamps.wall[skipped & is_local])[:20].tolist():
+                table.flag(
+                    is_local & (stamps.wall == wall),
+                    "time-skipped",
+                    time=Clock().shown(wall),
+                    zone=str(clock.zone),
+                )
+            twice |= repeated & is_local
+        if twice.any():
+            table.warn(finding("time-repeated", Place(), places=table.places(twice)))
+
+    def _is_daily(self) -> bool:
+        """Whether a table has nothing but a rate a day, for each day of a week or more."""
+        table, date = self.table, self.stamps["date"]
+        units = np.where(table.unit_names("flow") == "", table.unit_names("volume"), table.unit_names("flow"))
+        given = units != ""
+        if not given.any() or any(map(table.has, _TIMES)) or (date.precision[given] != DATE).any():
+            return False
+        days = np.unique(date.wall[given]) / DAY
+        layouts = (reading.layout for reading in table.readings)
+        headers = (h for one in layouts for c, h in enumerate(one.headers) if c != one.columns.get("date"))
+        is_dense = len(days) >= max(7, 0.9 * (days[-1] - days[0] + 1))
+        return (
+            is_dense
+            and all(unit.endswith("/d") for unit in set(units[given]))
+            and not any(map(_is_a_duration, headers))
+        )
+
+
+def _is_a_duration(header: Header) -> bool:
+    return fits(header.unit, [m.DURATION], False) or bool(not header.unit and _COUNTS_TIME.search(header.key))
+
+
+def span_of_rows(timing: Timing, rows: Mask) -> str | None:
+    """The `span` that the spacing of some rows bears out, if any does."""
+    starts = np.unique(timing.start[rows & ~np.isnan(timing.start)])
+    steps = np.diff(starts)
+    for span, low, high in (
+        ("hour", HOUR, HOUR),
+        ("day", DAY - HOUR, DAY + HOUR),
+        ("month", 28 * DAY - HOUR, 31 * DAY + HOUR),
+    ):
+        if len(steps) and low <= steps.min() <= high and np.mean(steps <= high) >= 0.8:
+            return span
+    return (
+        f"{steps[0] / HOUR:g} h" if len(steps) > 1 and steps[0] < DAY and (steps == steps[0]).all() else None
+    )
+
+
+def rows_outside(table: Table, timing: Timing, first: int, last: int) -> Mask:
+    """The rows that cannot lie in some months, though they may be faulty. An undated one goes by its neighbours."""
+    clocks, dated = timing.clocks, ~np.isnan(timing.start)
+    after = dated & (clocks.months(timing.start) > last)
+    before = dated & (clocks.months(np.fmax(timing.end - 1e-3, timing.start)) < first)
+    lasts = table.by_sheet(
+        not one.layout.columns.keys().isdisjoint(("end", "duration")) for one in table.readings
+    )
+    # One whose end is at fault may have run on: it must have started well before.
+    before &= ~(lasts & ~(timing.lasted >= 0)) | (clocks.months(timing.start) < first - 1)
+    after &= ~(timing.end < timing.start) | (clocks.months(timing.end) > last)
+    outside = after | before
+    for own in table.frame.groupby("_sheet").indices.values():
+        known, unknown = own[dated[own]], own[~dated[own]]
+        if not len(known) or not len(unknown):
+            continue
+        steps, at = np.diff(timing.start[known]), np.searchsorted(known, unknown)
+        is_sorted = np.mean(steps >= 0) > 0.95 or np.mean(steps <= 0) > 0.95 if len(steps) else True
+        above, below = known[np.maximum(at - 1, 0)], known[np.minimum(at, len(known) - 1)]
+        between = (
+            (at > 0) & (at < len(known)) & ((before[above] & before[below]) | (after[above] & after[below]))
+        )
+        rising = timing.start[known[-1]] >= timing.start[known[0]]
+        beyond = np.where((at == len(known)) == rising, after[above], before[above]) & (
+            (at == 0) | (at == len(known))
+        )
+        outside[unknown] = outside[known].all() | (is_sorted & (between | beyond))
+    return outside
