@@ -15,7 +15,7 @@ from flarekit.core.model import Model, OneOrMore, Share, Takes, blame, context_o
 from flarekit.core.numerals import split_number
 from flarekit.core.units import parse_unit
 from flarekit.economics import items
-from flarekit.economics.finance import Finance
+from flarekit.economics.appraisal import Finance
 
 WholeYears = Annotated[Quantity, Takes(m.YEARS, most=100 * YEAR)]
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from flarekit.economics.finance import Finance, internal_rate, payback, sensitivity
+from flarekit.economics.appraisal import Appraisal, Finance, internal_rate, payback
 
 ANNUITY = (1 - 1.1**-15) / 0.1
 
 
 def test_the_unit_cost_is_the_annuity_and_the_operating_cost_over_the_quantity():
-    assert Finance(15, 0.1, tax_rate=0.2).unit_cost(1000, 30, 50) == approx(
+    assert Appraisal(Finance(15, 0.1, tax_rate=0.2), 1000, 30, 50).unit_cost == approx(
         (1000 / ANNUITY + 30) / (0.8 * 50)
     )
 
@@ -32,9 +32,23 @@ def test_depreciation_saves_tax_in_equal_parts():
 
 def test_at_the_break_even_price_the_internal_rate_is_the_discount_rate():
     finance, quantity = Finance(15, 0.1, 0.3, 10, 0.5, 8, 0.06), np.linspace(10, 50, 15)
-    flows = finance.cash_flows(1000, finance.break_even_price(1000, 30, quantity) * quantity - 30)
-    assert finance.present_value(flows) == approx(0, abs=1e-9)
-    assert internal_rate(flows) == approx(0.1)
+    price = Appraisal(finance, 1000, 30, quantity).break_even_price
+    even = Appraisal(finance, 1000, 30, quantity, price)
+    assert even.npv == approx(0, abs=1e-9)
+    assert even.irr == approx(0.1)
+
+
+def test_npv_and_payback_are_after_tax():
+    plan = Appraisal(Finance(15, 0.1, tax_rate=0.2), 1000, 30, 50, price=8)
+    assert plan.npv == approx(0.8 * 370 * ANNUITY - 1000)
+    assert plan.payback == approx(1000 / (0.8 * 370))
+
+
+def test_the_abatement_cost_leaves_out_tax_and_loan_and_is_negative_where_savings_outweigh_costs():
+    plan = Appraisal(Finance(15, 0.1, 0.3, 10, 0.5, 8, 0.06), 1000, 30, 50)
+    assert plan.abatement_cost(2) == approx((1000 / ANNUITY + 30) / 100)
+    assert plan.abatement_cost(2, credit=8) == approx((1000 / ANNUITY + 30 - 400) / 100)
+    assert plan.abatement_cost(0) is None
 
 
 @pytest.mark.parametrize(
@@ -50,7 +64,8 @@ def test_payback_waits_until_the_outlay_is_repaid_for_good():
 
 
 def test_sensitivity_moves_one_input_at_a_time():
-    assert sensitivity(Finance(15, 0.1), 1000, 30, 50, 0.3) == approx(
+    changed = Appraisal(Finance(15, 0.1), 1000, 30, 50).sensitivity(0.3)
+    assert {name: one.unit_cost for name, one in changed.items()} == approx(
         {
             "investment": (1300 / ANNUITY + 30) / 50,
             "operating cost": (1000 / ANNUITY + 39) / 50,
@@ -58,3 +73,10 @@ def test_sensitivity_moves_one_input_at_a_time():
             "discount rate": (1000 * 0.13 / (1 - 1.13**-15) + 30) / 50,
         }
     )
+
+
+def test_a_loan_adds_its_interest_to_the_sensitivity():
+    finance = Finance(15, 0.1, loan_share=1.0, loan_years=5, loan_interest=0.08)
+    # At the discount rate a loan costs just what it lends.
+    dearer = Appraisal(finance, 1000, 30, 50).sensitivity(0.25)["interest"]
+    assert dearer.unit_cost == approx((1000 / ANNUITY + 30) / 50)
