@@ -11,7 +11,7 @@ import pandas as pd
 from flarekit.core import bounds
 from flarekit.core.constants import Index
 from flarekit.core.errors import Faults, Place, Progress, finding, refusal
-from flarekit.tables.account import Reading
+from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.apply import dating
 from flarekit.tables.apply.amounts import Amounts, Typed, read_amounts
 from flarekit.tables.apply.body import Body, Flaw, parse_body
@@ -151,7 +151,7 @@ def _blocks(layout: Layout, progress: Progress | None) -> Iterator[Block]:
         if filled > most:
             raise refusal(finding("too-many-of-kind", layout.place(), most=most))
         if progress and number > 1:
-            progress(layout.sheet.place.file, whole.share_done)
+            progress(finding("reading-table", file=layout.sheet.place.file), whole.share_done)
         yield block
 
 
@@ -320,7 +320,7 @@ def _account(reading: Reading, body: Body, rows: SortedRows, amounts: dict[int, 
         rows.skipped,
         [*layout.doubts, *rows.doubts],
     )
-    reading.empty_cells = len(rows.skipped["empty value"])
+    reading.empty_cells = len(rows.skipped[SkipReason.EMPTY_VALUE])
     reading.empty_cells += sum(
         int((body.empty(column) & rows.data).sum()) for column in (spread.values if spread else ())
     )

@@ -2,13 +2,14 @@
 
 import codecs
 import glob
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from flarekit.core import measures as m
-from flarekit.core.errors import Remedy, suggest
+from flarekit.core.errors import BadValueError, Finding, Remedy, finding, suggestion
 from flarekit.core.model import Context, Model, Name, OneOrMore, Whole, context_of, key
 
 if TYPE_CHECKING:
@@ -21,13 +22,13 @@ def _known_encoding(name: str) -> str:
     try:
         b"a\0\0\0".decode(name)
     except (LookupError, ValueError):
-        raise ValueError(f"'{name}' is not a known encoding. Try utf-8, cp1252, cp850 or utf-16.") from None
+        raise BadValueError("unknown-encoding", encoding=name) from None
     return codecs.lookup(name).name
 
 
 def _span(span: str) -> str:
     if span not in SPANS and not (span[:1].isdigit() and m.parse_quantity(span, [m.DURATION]) > 0):
-        raise ValueError(f"'{span}' is not a span. Use {', '.join(SPANS)}, or a duration like \"8 h\".")
+        raise BadValueError("not-a-span", span=span, spans=SPANS)
     return span
 
 
@@ -114,17 +115,22 @@ class TableSource(Model):
 
 def _find(patterns: list[str], context: Context) -> dict[str, Path]:
     found: dict[Path, str] = {}
-    problems = []
+    faults: list[Finding] = []
     for pattern in (one for one in patterns if one not in context.frames):
         try:
             names = _matches(pattern, context)
-        except (OSError, ValueError) as error:
-            problems.append(str(error))
+        except BadValueError as error:
+            faults.append(error.finding)
+            continue
+        except (OSError, ValueError) as error:  # a name that is too long, or holds a NUL
+            reason = getattr(error, "strerror", None) or str(error)
+            faults.append(finding("path-unusable", path=pattern[:200], reason=reason))
             continue
         for name in names:
             found.setdefault((context.folder / name).resolve(), name)
-    if problems:
-        raise ValueError(" ".join(problems))
+    if faults:
+        every = reduce(lambda first, second: finding("two-faults", first=first, second=second), faults[:20])
+        raise BadValueError(every.name, **every.values)
     return {name: path for path, name in found.items()}
 
 
@@ -133,9 +139,7 @@ def _matches(pattern: str, context: Context) -> list[str]:
 
     def check_inside(name: str) -> None:
         if context.confined and not (folder / name).resolve().is_relative_to(folder.resolve()):
-            raise ValueError(
-                f"'{pattern}' lies outside this study's own files. Upload the table with the study."
-            )
+            raise BadValueError("file-outside-study", path=pattern)
 
     check_inside(pattern)
     if context.confined and ".." in Path(pattern).parts:
@@ -153,7 +157,5 @@ def _matches(pattern: str, context: Context) -> list[str]:
         return names
     parent = (folder / pattern).parent
     beside = sorted(path.name for path in parent.iterdir() if path.is_file()) if parent.is_dir() else []
-    advice = (
-        suggest(Path(pattern).name, beside, most=6) if beside else "Paths are relative to the study file."
-    )
-    raise ValueError(f"there is no file '{pattern}'. {advice}")
+    advice = suggestion(Path(pattern).name, beside, most=6) if beside else finding("paths-are-relative")
+    raise BadValueError("no-such-file", path=pattern, advice=advice)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.core.display import place_in_words
 from flarekit.core.errors import Finding, InputError, Place, Remedy, finding, refusal
 from flarekit.core.measures import Measure, Quantity
 from flarekit.tables.account import Reading
@@ -110,9 +109,6 @@ class Table:
     def place(self, record: int) -> Place:
         sheet, row = (int(self.frame[name].iat[record]) for name in ("_sheet", "_row"))
         return self.readings[sheet].layout.place(row)
-
-    def where(self, record: int) -> str:
-        return place_in_words(self.place(record))
 
     def remedy(self, setting: str, value: object = None, entry: str = "") -> Remedy:
         return self.readings[0].layout.remedy(setting, value, entry)

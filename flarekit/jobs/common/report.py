@@ -124,7 +124,7 @@ def report_readings(builder: ResultBuilder, readings: dict[str, list[Reading]]) 
                     where | {"header": header.text[:200], "read_as": meaning, "unit": unit or None}
                 )
         skipped += [
-            where | {"reason": reason, "count": len(rows), "rows": row_ranges(rows)}
+            where | {"reason": str(reason), "count": len(rows), "rows": row_ranges(rows)}
             for reason, rows in reading.skipped.items()
             if rows
         ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from flarekit.core.constants import DAY, Mask
 from flarekit.core.errors import Finding, Place, finding, refusal
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply import shape
 from flarekit.tables.apply.body import shown
 from flarekit.tables.cells import Cell, Cells, as_text, line_of
@@ -142,15 +143,16 @@ class ExportRows:
         label = next((str(cell) for cell in filled if not is_figure(cell)), "")
         if is_dated or in_figures:
             return False
+        reason: SkipReason | None
         if not filled or shape.repeats_the_header(layout, row):
-            reason = "repeated header" if filled else "blank"
+            reason = SkipReason.REPEATED_HEADER if filled else SkipReason.BLANK
         elif not any(is_number(row.cells[column]) for column in self.values if column < len(row.cells)):
-            reason = "" if shape.foreign_row(layout, row, self.values) else "note"
+            reason = None if shape.foreign_row(layout, row, self.values) else SkipReason.NOTE
             self.notes += [line_of(filled)[:LONGEST]] * (len(self.notes) < _MOST_NOTES)
         elif summary_in(label):
-            reason = "total"
+            reason = SkipReason.TOTAL
         else:
-            reason = "note" * bool(when)
+            reason = SkipReason.NOTE if when else None
             self.uncounted += [row.number] * bool(when)
         if reason:
             self.sheet.reading.skipped[reason].append(row.number)
@@ -176,5 +178,5 @@ class ExportRows:
         if rows := [row for one in self.excused for row in one.place.rows]:
             values = {"count": len(rows), "first": self.excused[0], "places": [self.layout.place(*rows)]}
             doubts.append(finding("faults-outside-period", Place(), **values))
-            self.sheet.reading.skipped["faulty, outside the period"] = rows
+            self.sheet.reading.skipped[SkipReason.FAULT_OUTSIDE_PERIOD] = rows
         return doubts

@@ -10,6 +10,7 @@ import numpy as np
 
 from flarekit.core.constants import Index, Mask
 from flarekit.core.errors import Finding, finding, suggestion
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply import shape
 from flarekit.tables.apply.body import Body, Flaw
 from flarekit.tables.cells import Cell, as_text, identity, line_of, words
@@ -47,11 +48,11 @@ class SortedRows:
     empty: Mask  # shaped like data, with no quantity
     summaries: list[SummaryRow] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)  # headings and footnotes, with their rows
-    skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # why -> rows
+    skipped: dict[SkipReason, list[int]] = field(default_factory=lambda: defaultdict(list))
     doubts: list[Finding] = field(default_factory=list)
     unmatched: Finding | None = None  # why `where` keeps no row
 
-    def skip(self, body: Body, rows: Index | Mask | list[int], reason: str) -> None:
+    def skip(self, body: Body, rows: Index | Mask | list[int], reason: SkipReason) -> None:
         self.data[rows] = False
         self.skipped[reason] += body.block.numbers[rows].tolist()
 
@@ -60,9 +61,9 @@ def sort_rows(body: Body) -> SortedRows:
     layout, block = body.layout, body.block
     rows = SortedRows(np.ones(len(body), bool), np.zeros(len(body), bool))
     filled = sum((column.filled for column in block.columns), np.zeros(len(body), int))
-    rows.skip(body, filled == 0, "blank")
+    rows.skip(body, filled == 0, SkipReason.BLANK)
     if layout.source.last_row:
-        rows.skip(body, rows.data & (block.numbers > layout.source.last_row), "below `last_row`")
+        rows.skip(body, rows.data & (block.numbers > layout.source.last_row), SkipReason.LAST_ROW)
     parsed = [~np.isnan(one.values) | one.doubtful for one in body.numbers.values()]
     parsed += [one.precision != NONE for one in body.stamps.values()]
     has_figure = np.logical_or.reduce(parsed) if parsed else np.zeros(len(body), bool)
@@ -73,7 +74,7 @@ def sort_rows(body: Body) -> SortedRows:
     misshapen = _flag_misshapen(body, rows)
     for column, kept in layout.filters.items():
         matching = block[column].is_in(kept)
-        rows.skip(body, rows.data & ~matching & ~misshapen, "left out by `where`")
+        rows.skip(body, rows.data & ~matching & ~misshapen, SkipReason.WHERE)
         if not matching.any() and not rows.unmatched:
             wanted = min(kept, default="")
             advice = suggestion(
@@ -83,7 +84,7 @@ def sort_rows(body: Body) -> SortedRows:
             rows.unmatched = finding("where-keeps-nothing", layout.header_place(), **values)
     if ignored := {identity(name) for name in layout.source.ignore if layout.find(name) is None}:
         for column in layout.labels:
-            rows.skip(body, rows.data & ~misshapen & block[column].is_in(ignored), "left out by `ignore`")
+            rows.skip(body, rows.data & ~misshapen & block[column].is_in(ignored), SkipReason.IGNORE)
     if layout.quantities:
         blank = (
             rows.data
@@ -97,7 +98,7 @@ def sort_rows(body: Body) -> SortedRows:
     rows.data[[one.at for one in labelled]] = False
     rows.summaries, rows.empty = labelled, rows.empty & rows.data
     if layout.quantities:
-        rows.skip(body, blank & rows.data, "empty value")
+        rows.skip(body, blank & rows.data, SkipReason.EMPTY_VALUE)
     return rows
 
 
@@ -108,13 +109,13 @@ def _sort_wordy_rows(body: Body, rows: SortedRows, wordy: Index, has_figures: Ma
     for at, row in zip(wordy.tolist(), body.block.take(wordy).rows(), strict=True):
         filled = [cell for cell in row.cells if cell != ""]
         if all(map(_is_rule, filled)):
-            rows.skip(body, [at], "blank")
+            rows.skip(body, [at], SkipReason.BLANK)
         elif shape.repeats_the_header(layout, row):
-            rows.skip(body, [at], "repeated header")
+            rows.skip(body, [at], SkipReason.REPEATED_HEADER)
         elif fault := shape.foreign_row(layout, row, layout.of_kind("number")):
             body.flaws.append(Flaw(np.array([at]), fault))
         elif _is_note(row, filled, layout.quantities, last_data >= 0 and at > last_data):
-            rows.skip(body, [at], "note")
+            rows.skip(body, [at], SkipReason.NOTE)
             rows.notes.append((row.number, line_of(filled)[:LONGEST]))
             headings[at] = as_text(filled[0])[:LONGEST]
     if layout.quantities:
@@ -141,7 +142,7 @@ def _sort_sections(body: Body, rows: SortedRows, headings: dict[int, str], first
         is_summary = (heads_a_summary(heading) and not all_summaries) or is_running_count(heading)
         if is_summary or own is Relevance.OTHER or (own is Relevance.SIBLING and not has_sources):
             under = at + np.flatnonzero(rows.data[at:end])
-            rows.skip(body, under, "summary" if is_summary else "under another heading")
+            rows.skip(body, under, SkipReason.SUMMARY if is_summary else SkipReason.OTHER_HEADING)
             place, remedy = layout.place(*body.block.numbers[under]), layout.remedy("include", [heading])
             rows.doubts.append(
                 finding(

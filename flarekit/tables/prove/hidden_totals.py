@@ -4,6 +4,7 @@ import numpy as np
 
 from flarekit.core.constants import Array, Index
 from flarekit.core.errors import Finding, finding
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows
 from flarekit.tables.cells import as_text, identity
@@ -37,7 +38,7 @@ def leave_out_groups(body: Body, rows: SortedRows) -> list[Finding]:
     for order in (slice(None, None, -1), slice(None)) if values.sum() > 1.2 * stated > 0 else ():
         groups = np.arange(len(data))[order][_sums_of_those_before(values[order].tolist(), step)]
         if len(groups) and is_close(stated, values.sum() - values[groups].sum(), len(values), step, step):
-            rows.skip(body, data[groups], "total")
+            rows.skip(body, data[groups], SkipReason.TOTAL)
             return [finding("group-rows", body.layout.place(*body.block.numbers[data[groups]]))]
     return []
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from flarekit.core.constants import DAY, Array, Index, Mask
 from flarekit.core.errors import Finding, finding
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply.amounts import Amounts
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows, SummaryRow
@@ -23,6 +24,7 @@ from flarekit.tables.values.times import Stamps
 
 MOST_MISMATCHES = 5
 _MOST_UNLABELLED = 5000
+_SKIP_REASONS = {"sum": SkipReason.TOTAL, "aside": SkipReason.COMPARISON}
 
 
 def mismatch(body: Body, at: int, column: int, label: str, stated: float, found: float, unit: str) -> Finding:
@@ -51,14 +53,13 @@ def prove_rows(body: Body, rows: SortedRows, amounts: dict[int, Amounts]) -> Non
         blank = np.logical_and.reduce([body.empty(column) for column in layout.quantities])
         blank &= np.isin(np.arange(len(body)), [one.at for one in counted])
         rows.empty |= blank
-        rows.skip(body, blank, "empty value")
+        rows.skip(body, blank, SkipReason.EMPTY_VALUE)
     rows.summaries = [one for one in summaries if not (rows.data | rows.empty)[one.at]]
     rows.doubts += leave_out_groups(body, rows)
     audit, unproved = _Audit(body, amounts, rows.data, rows.summaries, rows.notes), []
     mismatches: list[Finding] = []
     for one in rows.summaries:
-        kind = {"sum": "total", "aside": "target, comparison or detail"}.get(one.kind, "average or extreme")
-        rows.skip(body, [one.at], kind)
+        rows.skip(body, [one.at], _SKIP_REASONS.get(one.kind, SkipReason.STATISTIC))
         if one.is_plain and len(mismatches) <= MOST_MISMATCHES:
             mismatches += audit.mismatches(one)
         elif not one.is_plain and not one.may_be_data and audit.states(one) and not audit.proves(one):
