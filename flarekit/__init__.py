@@ -11,13 +11,20 @@ from flarekit.version import __version__
 
 if TYPE_CHECKING:
     from flarekit.core.result import Result
+    from flarekit.library.fluids import Gas, Liquid
     from flarekit.reports.export import export
     from flarekit.studies import run
 
-__all__ = ["InputError", "NoSolutionError", "Result", "__version__", "export", "run"]
+__all__ = ["Gas", "InputError", "Liquid", "NoSolutionError", "Result", "__version__", "export", "run"]
 
 # These bring in pandas and pydantic, which `flarekit --help` should not wait for.
-_LATE = {"Result": "core.result", "export": "reports.export", "run": "studies"}
+_LATE = {
+    "Gas": "library.fluids",
+    "Liquid": "library.fluids",
+    "Result": "core.result",
+    "export": "reports.export",
+    "run": "studies",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from flarekit.core import measures as m
+from flarekit.core.constants import Array
 from flarekit.core.errors import Finding, NoSolutionError, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import Law
@@ -25,16 +26,21 @@ def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Phys
 
 def check_gas(gas: GasInput, pressure: float, temperature: float, place: str = "gas") -> list[Finding]:
     """Warn of what cannot be vouched for in a gas's properties, up to a pressure and down to a temperature."""
-    warnings = gas.check_analysis(place)
+    state = np.array([pressure]), np.array([temperature])
+    return [*gas.check_analysis(place), *check_components(gas, place), *check_state(gas, *state)]
+
+
+def check_state(gas: GasInput, pressure: Array, temperature: Array) -> list[Finding]:
+    """Warn where any of some states is beyond the known phase boundary, or the range of the correlation for Z."""
     if gas.mixture:
-        return warnings + check_components(gas, place) + _check_phase(gas.mixture, pressure, temperature)
+        return _check_phase(gas.mixture, pressure, temperature)
     fluid = gas.fluid()
     critical_pressure, critical_temperature = correlations.pseudo_critical(fluid.molar_mass)
     too_cold = temperature < correlations.LEAST_REDUCED_TEMPERATURE * critical_temperature
     is_natural_gas = 0.55 <= fluid.relative_density <= 1.68
-    if not gas.z and (not is_natural_gas or (too_cold and pressure > 0.1 * critical_pressure)):
-        warnings.append(finding("z-correlation-range"))
-    return warnings
+    if not gas.z and (not is_natural_gas or (too_cold & (pressure > 0.1 * critical_pressure)).any()):
+        return [finding("z-correlation-range")]
+    return []
 
 
 def check_components(gas: GasInput, place: str) -> list[Finding]:
@@ -46,11 +52,11 @@ def check_components(gas: GasInput, place: str) -> list[Finding]:
     return [finding("outside-gerg", place, share=share, names=names)]
 
 
-def _check_phase(mixture: Composition, pressure: float, temperature: float) -> list[Finding]:
+def _check_phase(mixture: Composition, pressure: Array, temperature: Array) -> list[Finding]:
     boundary = envelope(mixture)
-    if pressure > boundary.known_to:
+    if (pressure > boundary.known_to).any():
         return [finding("dew-point-unknown", known=Quantity(boundary.known_to, m.PRESSURE))]
-    if temperature < boundary.critical_temperature and np.isnan(boundary.dew_point(np.array([pressure]))[0]):
+    if ((temperature < boundary.critical_temperature) & np.isnan(boundary.dew_point(pressure))).any():
         return [finding("dense-phase", critical=Quantity(boundary.critical_temperature, m.TEMPERATURE))]
     return []
 

@@ -1,0 +1,1 @@
+"""The functions and classes that engineers call from a script or a notebook. `flarekit` publishes them."""

@@ -1,0 +1,189 @@
+"""Reading the arguments of a library call, and laying out its answer."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, ValidationError
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Mask
+from flarekit.core.errors import BadValueError, Faults, Finding, InputError, as_fault, finding, refusal
+from flarekit.core.measures import Measure
+from flarekit.inputs.faults import faults_of
+
+Values = ArrayLike  # a number in SI, text with its unit, or a list, array or Series of either
+M = TypeVar("M", bound=BaseModel)
+
+SI_UNITS = {
+    m.NUMBER: "",
+    m.PRESSURE: "Pa",
+    m.PRESSURE_DIFFERENCE: "Pa",
+    m.MOMENTUM_FLUX: "Pa",
+    m.TEMPERATURE: "K",
+    m.TEMPERATURE_DIFFERENCE: "K",
+    m.LENGTH: "m",
+    m.DIAMETER: "m",
+    m.ROUGHNESS: "m",
+    m.VELOCITY: "m/s",
+    m.MASS_FLOW: "kg/s",
+    m.DENSITY: "kg/m3",
+    m.MOLAR_MASS: "kg/mol",
+    m.VISCOSITY: "Pa.s",
+    m.HEAT_CAPACITY: "J/kg/K",
+    m.HEAT_TRANSFER: "W/m2/K",
+    m.JOULE_THOMSON: "K/Pa",
+}
+
+
+class Arguments:
+    """The arguments of one call, each of which has one value for all cases, or one for each.
+
+    Read them all, then call `check`, which raises one `InputError` with every fault.
+    """
+
+    def __init__(self) -> None:
+        self.faults = Faults()
+        self._lengths: dict[str, int] = {}
+        self._indexes: dict[str, pd.Index] = {}
+
+    def read(
+        self,
+        name: str,
+        given: Values,
+        measure: Measure,
+        within: tuple[float, float],
+        others: Mapping[Measure, float] | None = None,
+    ) -> Array:
+        """Give an argument in SI. `others` are further measures that its text may be in, with their factors."""
+        factors = {measure: 1.0, **(others or {})}
+        try:
+            values = _in_si(given, factors)
+        except ValueError as error:
+            problem = error.finding if isinstance(error, BadValueError) else str(error)
+            self.faults.add(finding("argument-unreadable", name, problem=problem))
+            return np.asarray(np.nan)
+        self.count(name, given, values)
+        outside = ~((values >= within[0]) & (values <= within[1]))
+        if outside.any():
+            at = int(outside.argmax())
+            value, unit = values.flat[at], f" {SI_UNITS[measure]}".rstrip()
+            where = name if not values.ndim else f"{name}[{_label(given, at)}]"
+            low, high = (f"{bound:g}" for bound in within)
+            wording = "argument-missing" if np.isnan(value) else "argument-outside" + "-si" * bool(unit)
+            self.faults.add(finding(wording, where, value=f"{value:g}", low=low, high=high, unit=unit))
+        return values
+
+    def count(self, name: str, given: Any, values: Array) -> None:
+        """Note how many cases an argument has, and their labels."""
+        if values.ndim:
+            self._lengths[name] = len(values)
+        if isinstance(given, pd.Series):
+            self._indexes[name] = given.index
+
+    def check(self) -> pd.Index:
+        """Raise the faults found, or give the labels of the cases: those of the Series, else 0, 1, 2..."""
+        several = {
+            name: count for name, count in self._lengths.items() if count != 1 or name in self._indexes
+        }
+        first, count = next(iter(several.items()), ("", 1))
+        for name, own in several.items():
+            if own != count:
+                self.faults.add(finding("argument-length", name, own=own, first=first, count=count))
+        self.faults.raise_any()
+        first, index = next(iter(self._indexes.items()), ("", pd.RangeIndex(count)))
+        for name, labels in self._indexes.items():
+            if not labels.equals(index):
+                self.faults.add(finding("argument-index", name, first=first))
+        self.faults.raise_any()
+        return index
+
+    @property
+    def are_scalars(self) -> bool:
+        return not self._lengths
+
+    @property
+    def have_labels(self) -> bool:
+        return bool(self._indexes)
+
+
+def _label(given: Any, at: int) -> str:
+    return str(given.index[at] if isinstance(given, pd.Series) else at)
+
+
+def _in_si(given: Any, factors: Mapping[Measure, float]) -> Array:
+    is_numeric = getattr(getattr(given, "dtype", None), "kind", "O") in "fiu"
+    if isinstance(given, pd.Series) and is_numeric:
+        return np.array(given.to_numpy(float, na_value=np.nan))
+    if isinstance(given, np.ma.MaskedArray) and is_numeric:
+        given = given.astype(float).filled(np.nan)
+    if hasattr(given, "units") and hasattr(given, "magnitude"):  # NumPy would drop a pint quantity's unit
+        raise BadValueError("argument-type", found=type(given).__name__)
+    cells = np.array(given, float if is_numeric else object)
+    if cells.ndim > 1:
+        raise BadValueError("argument-shape")
+    if is_numeric:
+        return cells
+    return np.array([_number(cell, factors) for cell in cells.flat], float).reshape(cells.shape)
+
+
+def _number(cell: Any, factors: Mapping[Measure, float]) -> float:
+    if isinstance(cell, str) and m.NUMBER not in factors:
+        quantity = m.parse_quantity(cell, list(factors))
+        return quantity * factors[quantity.measure]
+    if cell is None or cell is pd.NA:
+        return np.nan
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return float(cell)
+    raise BadValueError("argument-type", found=type(cell).__name__)
+
+
+def one_of(name: str, given: Any, choices: Sequence[str]) -> None:
+    """Refuse an argument that is none of some words."""
+    if not isinstance(given, str) or given not in choices:
+        raise refusal(finding("argument-choice", name, found=repr(given), choices=list(choices)))
+
+
+def as_key(given: Any, measure: Measure) -> Any:
+    """Write a number in SI as a study would, so that the study's own checks apply to it."""
+    if isinstance(given, bool) or not isinstance(given, Real):
+        return given
+    if measure is m.NUMBER:
+        return float(given)
+    return f"{float(given)!r} {'Paa' if measure is m.PRESSURE else SI_UNITS[measure]}"
+
+
+def validated(model: type[M], keys: Mapping[str, Any]) -> M:
+    """Check keys against a study's model."""
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(faults_of(error, model, keys)) from None
+
+
+def in_cases(index: pd.Index, which: Mask, found: Finding) -> Finding:
+    """Say of how many cases a finding holds, and which is the first. A single case needs no such words."""
+    if len(index) == 1:
+        return found
+    return finding(
+        "in-cases", count=int(which.sum()), all=len(index), first=str(index[which.argmax()]), what=found
+    )
+
+
+def warn(findings: Iterable[Finding], depth: int = 1) -> None:
+    """Issue Python warnings that point to the user's own line, `depth` calls above the caller."""
+    for found in findings:
+        warnings.warn(str(as_fault(found)), UserWarning, stacklevel=2 + depth)
+
+
+def frame_of(columns: Mapping[str, tuple[Any, Measure | None]], index: pd.Index) -> pd.DataFrame:
+    """Make a table of SI values, with their units in `attrs["units"]`."""
+    frame = pd.DataFrame({name: values for name, (values, _) in columns.items()}, index)
+    frame.attrs["units"] = {
+        name: SI_UNITS[measure] for name, (_, measure) in columns.items() if measure and SI_UNITS[measure]
+    }
+    return frame
