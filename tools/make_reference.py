@@ -11,8 +11,8 @@ from flarekit.core import measures, units
 from flarekit.core.language import findings
 from flarekit.inputs.limits import RULES
 from flarekit.inputs.study import Study
-from flarekit.jobs.flaring.log import LOG
-from flarekit.jobs.flaring.streams import STREAMS
+from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.network.model import GAS_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
 from flarekit.jobs.pipelines.catalogue import CATALOGUE

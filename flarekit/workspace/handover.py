@@ -5,7 +5,7 @@ from typing import Any
 
 from flarekit.core import measures as m
 from flarekit.core.result import Result, presentation
-from flarekit.jobs.flaring.log import read_log
+from flarekit.jobs.flaring.calculate.log import read_log
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Clock, find_zone, parse_period
 from flarekit.jobs.recovery.startups import is_startup

@@ -4,10 +4,9 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from flarekit.jobs.flaring.log import LOG
-from flarekit.jobs.flaring.meters.read import METER_READINGS
-from flarekit.jobs.flaring.meters.recognise import holds_readings
-from flarekit.jobs.flaring.streams import STREAMS
+from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.log import LOG
+from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS, holds_readings
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
 from flarekit.jobs.pipelines.catalogue import CATALOGUE

@@ -12,7 +12,7 @@ from flarekit.core import measures as m
 from flarekit.core.display import Display, place_in_words, row_ranges
 from flarekit.core.errors import Fault, Finding, InputError, Place
 from flarekit.core.model import Context
-from flarekit.jobs.flaring.meters.read import METER_READINGS
+from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import File, opened

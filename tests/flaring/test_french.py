@@ -9,10 +9,9 @@ from support import run_example
 import flarekit
 from flarekit.core.display import Display
 from flarekit.core.language import catalogue, findings, setting_labels
-from flarekit.jobs.flaring.balance import RATIOS
-from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.calculate.balance import RATIOS, STREAMS
+from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.periods import MONTH_NAMES
-from flarekit.jobs.flaring.streams import STREAMS
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
 from flarekit.tables.propose.export_columns import READINGS

@@ -10,12 +10,10 @@ from support import codes, figure, row
 from flarekit.core import bounds
 from flarekit.core.measures import GAS_FLOW
 from flarekit.core.units import parse_unit
-from flarekit.jobs.flaring.meters.intervals import Rules
-from flarekit.jobs.flaring.meters.localtime import clock_oddities, to_instants, to_wall
-from flarekit.jobs.flaring.meters.meter import Meter
-from flarekit.jobs.flaring.meters.tally import Tally
+from flarekit.jobs.flaring.calculate.meters.intervals import Rules, Tally
+from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.model import Tag
-from flarekit.jobs.flaring.periods import Clock, find_zone
+from flarekit.jobs.flaring.periods import Clock, find_zone, skipped_and_repeated, to_instants, to_wall
 from flarekit.reports.export import render
 from flarekit.tables.series import Readings
 
@@ -170,7 +168,7 @@ def test_a_short_day_before_a_missing_one():
     "rules", [Rules(), Rules(linear=True), Rules(ending=True), Rules(ending=True, max_gap=7200)], ids=range(4)
 )
 def test_the_cuts_between_pieces_change_nothing(rules, monkeypatch):
-    monkeypatch.setattr("flarekit.jobs.flaring.meters.meter.PIECE", 1)
+    monkeypatch.setattr("flarekit.jobs.flaring.calculate.meters.meter.PIECE", 1)
     times = 1.7e9 + 3600 * np.cumsum(np.concatenate([np.diff(hours) for hours, _ in CADENCES.values()]))
     values = np.random.default_rng(2).lognormal(5, 2, len(times))
     values[::97] = np.nan
@@ -290,7 +288,7 @@ def test_arrays_of_wall_times():
     np.testing.assert_equal(wall - to_instants(clock, wall), [3600, 7200, 7200, np.nan])
     np.testing.assert_equal(wall - to_instants(clock, wall, later=True), [3600, 3600, 7200, np.nan])
     np.testing.assert_equal(to_wall(clock, to_instants(clock, wall)) - wall, [3600, 0, 0, np.nan])
-    assert [np.flatnonzero(mask).tolist() for mask in clock_oddities(clock, wall)] == [[0], [1]]
+    assert [np.flatnonzero(mask).tolist() for mask in skipped_and_repeated(clock, wall)] == [[0], [1]]
 
 
 def test_blanks_that_mean_unchanged():

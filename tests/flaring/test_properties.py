@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from flarekit.jobs.flaring.meters import intervals, meter
+from flarekit.jobs.flaring.calculate.meters import intervals, meter
 
 HEADER = "start,end,source,train,category,rate (Nm3/h)"
 NEW_YEAR = datetime(2024, 1, 1)

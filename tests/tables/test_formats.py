@@ -10,7 +10,7 @@ from flaring.plant import HEAD, by, doubts, flared, log, refused, report, workbo
 from support import row
 
 from flarekit.core import bounds
-from flarekit.jobs.flaring.log import LOG
+from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.tables.reader import read_table
 from flarekit.tables.source import TableSource
 

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from flarekit.core import measures as m
+from flarekit.core.errors import BadValueError, finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
     Duration,
@@ -27,6 +28,7 @@ from flarekit.core.model import (
     context_of,
     key,
 )
+from flarekit.emissions import flare
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.study import Study
 from flarekit.jobs.flaring.periods import find_zone, parse_day_start, parse_period
@@ -37,7 +39,7 @@ from flarekit.tables.source import TableSource
 def _month(typed: str) -> str:
     period = parse_period(typed)
     if period.first != period.last:
-        raise ValueError(f"'{typed}' is not one month. Write it like 2019-01.")
+        raise BadValueError("not-one-month", typed=typed)
     return period.first
 
 
@@ -124,10 +126,6 @@ class SelfConsumption(Model):
         return value
 
 
-# Tier -> destruction and combustion efficiency, from 40 CFR 98.233(n).
-TIERS = {1: (0.98, 0.965), 2: (0.95, 0.935), 3: (0.92, 0.905)}
-
-
 class Emissions(Model):
     tier: Literal[1, 2, 3] = key("Tier", "Of 40 CFR 98.233(n); sets both efficiencies.", 1)
     destruction_efficiency: Share | None = key(
@@ -142,26 +140,33 @@ class Emissions(Model):
     @property
     def destruction(self) -> float:
         return (
-            TIERS[self.tier][0] if self.destruction_efficiency is None else float(self.destruction_efficiency)
+            flare.TIERS[self.tier][0]
+            if self.destruction_efficiency is None
+            else float(self.destruction_efficiency)
         )
 
     @property
     def combustion(self) -> float:
         return (
-            max(self.destruction - 0.015, 0.0)
+            max(self.destruction - flare.COMBUSTION_SHORTFALL, 0.0)
             if self.combustion_efficiency is None
             else float(self.combustion_efficiency)
         )
 
+    def factors(self, gas: GasInput | None) -> dict[str, float]:
+        """Give the kg of each substance that one Nm³ of a gas emits."""
+        burning = flare.Burning(self.destruction, self.combustion, self.unlit_share)
+        if gas is None or gas.mixture is None:
+            return flare.emission_factors(
+                None, 0.0, gas.gross_value() if gas else None, 0.0, burning, self.gwp
+            )
+        heat = gas.gross_value(), gas.net_value() or 0.0
+        return flare.emission_factors(gas.mixture, gas.fluid().moles_per_nm3, *heat, burning, self.gwp)
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.combustion > self.destruction + 1e-12:
-            blame(
-                {
-                    "combustion_efficiency": "more gas cannot burn to CO₂ than is destroyed. "
-                    "Lower it, or raise destruction_efficiency."
-                }
-            )
+            blame({"combustion_efficiency": "combustion-above-destruction"})
         return self
 
 
@@ -175,7 +180,7 @@ class Categories(Model):
         for name, sources in self:
             for source in sources:
                 if self.of(source) != name.replace("_", "-"):
-                    blame({name: f"'{source}' is in two categories. Keep it in one."})
+                    blame({name: finding("source-in-two-categories", source=source)})
         return self
 
     def of(self, source: str) -> str | None:
@@ -265,7 +270,7 @@ class FlaringStudy(Study):
     @model_validator(mode="after")
     def _has_data(self) -> Self:
         if self.log is None and self.meters is None:
-            blame({"log": 'a flaring study needs a log or meters. Add log = "log.csv", or a [meters] table.'})
+            blame({"log": "no-log-or-meters"})
         return self
 
 

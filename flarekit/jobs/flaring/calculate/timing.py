@@ -11,8 +11,7 @@ from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
 from flarekit.core.errors import Finding, Place, finding
-from flarekit.jobs.flaring.meters.localtime import clock_oddities, to_instants, to_wall
-from flarekit.jobs.flaring.periods import Clock
+from flarekit.jobs.flaring.periods import Clock, skipped_and_repeated, to_instants, to_wall
 from flarekit.tables.account import Reading
 from flarekit.tables.headers import Header, fits
 from flarekit.tables.layout import Layout
@@ -294,9 +293,9 @@ class _RowTimes:
         twice = np.zeros(len(table), bool)
         for stamps in (self.stamps["end"], self.first):
             # The hour that ends as the clocks go forward may be written by the clock from before.
-            skipped, repeated = clock_oddities(clock, stamps.wall)
+            skipped, repeated = skipped_and_repeated(clock, stamps.wall)
             if self.source.stamp == "end":
-                skipped &= clock_oddities(clock, stamps.wall - 1)[0]
+                skipped &= skipped_and_repeated(clock, stamps.wall - 1)[0]
             is_local = (stamps.precision == TIME) & np.isnan(stamps.offset)
             for wall in np.unique(stamps.wall[skipped & is_local])[:20].tolist():
                 table.flag(

@@ -9,7 +9,7 @@ from flarekit.core import measures as m
 from flarekit.core.constants import DAY, YEAR, Index
 from flarekit.core.errors import Finding, Place, finding
 from flarekit.core.measures import Quantity
-from flarekit.jobs.flaring.log import LABELS, Log
+from flarekit.jobs.flaring.calculate.log import LABELS, Log
 from flarekit.tables.cells import identity
 from flarekit.tables.labels import is_running_count
 
@@ -19,7 +19,7 @@ _LARGER, _LONGER, _LONG = 100, 20, 20 * DAY
 _MOST_GAS = 5e7 / 3600  # Nm³/s, or kg/s: several times what the largest flare can pass
 
 
-def likely_slips(log: Log) -> list[Finding]:
+def check_plausibility(log: Log) -> list[Finding]:
     flowing = log.events[log.events["amount"] > 0]
     if flowing.empty:
         return []

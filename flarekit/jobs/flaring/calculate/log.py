@@ -10,14 +10,11 @@ import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.constants import HOUR, Array, Mask
-from flarekit.core.display import place_in_words
 from flarekit.core.errors import Place, Progress, finding
-from flarekit.core.language import text
 from flarekit.core.measures import Quantity
-from flarekit.jobs.flaring import vocabulary
-from flarekit.jobs.flaring.other_gas import check_other_gas
+from flarekit.jobs.flaring.calculate.other_gas import check_other_gas, relevance
+from flarekit.jobs.flaring.calculate.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
 from flarekit.jobs.flaring.periods import Clock, Period
-from flarekit.jobs.flaring.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
 from flarekit.tables.apply.amounts import gives_reason
 from flarekit.tables.cells import words
 from flarekit.tables.headers import AMOUNTS, is_unit
@@ -77,7 +74,7 @@ LOG = Schema(
     plain_m3_is_gas=True,
     event_fields=("end", "end_time", "duration"),
     topic="flared|flaring|torchage|torchee|event|evenement|gas|gaz",
-    relevance=vocabulary.relevance,
+    relevance=relevance,
 )
 # fmt: on
 LABELS = ("source", "train", "flare", "category", "method", "correction")
@@ -103,12 +100,8 @@ class Entry:
     timed: bool
     clock: Clock
     labels: dict[str, str]
-    where: Place
+    place: Place
     duration: float | None
-
-    @property
-    def place(self) -> str:
-        return place_in_words(self.where)
 
 
 @dataclass
@@ -304,5 +297,5 @@ def _warn_of_missing_columns(table: Table) -> None:
             if name not in layout.source.columns:
                 remedy = layout.remedy("columns", None, name)
                 reading.doubts.append(
-                    finding("column-not-found", layout.place(), remedy, what=text(name), headers=unread)
+                    finding("column-not-found", layout.place(), remedy, what=name, headers=unread)
                 )

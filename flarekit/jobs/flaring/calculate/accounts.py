@@ -8,25 +8,22 @@ from functools import cached_property
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.builder import ResultBuilder
 from flarekit.core.constants import Mask
-from flarekit.core.errors import Faults, Place, finding, nearest, refusal, refuse
-from flarekit.core.language import text
+from flarekit.core.errors import Faults, Finding, Progress, finding, in_units_of, nearest, refusal
 from flarekit.core.measures import Quantity
-from flarekit.jobs.flaring.balance import Balance
-from flarekit.jobs.flaring.gases import Gases
-from flarekit.jobs.flaring.ledger import build_ledger, share_inside, totals
-from flarekit.jobs.flaring.log import Log, read_log
-from flarekit.jobs.flaring.meters.read import Metering, read_meters
-from flarekit.jobs.flaring.meters.recognise import holds_readings
+from flarekit.jobs.flaring.calculate.balance import Balance
+from flarekit.jobs.flaring.calculate.gases import Gases
+from flarekit.jobs.flaring.calculate.ledger import build_ledger, share_inside, totals
+from flarekit.jobs.flaring.calculate.log import Log, read_log
+from flarekit.jobs.flaring.calculate.meters.reader import Metering, holds_readings, read_meters
+from flarekit.jobs.flaring.calculate.plausibility import check_plausibility
 from flarekit.jobs.flaring.model import FlaringStudy, Meters
 from flarekit.jobs.flaring.periods import Clock, Period, find_zone, parse_period
-from flarekit.jobs.flaring.plausibility import likely_slips
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity
 
 
-@dataclass
+@dataclass(frozen=True)
 class Accounts:
     study: FlaringStudy
     gases: Gases
@@ -35,6 +32,8 @@ class Accounts:
     balance: Balance | None
     ledger: pd.DataFrame
     readings: dict[str, list[Reading]]
+    typed_units: list[Quantity]  # in which the tables came
+    warnings: list[Finding]
 
     @cached_property
     def months(self) -> list[str]:
@@ -44,15 +43,15 @@ class Accounts:
     def has_quantities(self) -> bool:
         return bool(self.metering or (self.log and len(self.log.events)))
 
-    def pieces(self, months: list[str]) -> pd.DataFrame:
+    def rows(self, months: list[str]) -> pd.DataFrame:
         return self.ledger[self.ledger["month"].isin(months)]
 
     def summary(self, months: list[str]) -> dict[str, float]:
         """The totals and the balance's ratios for some months; empty if they have no data."""
-        pieces = self.pieces(months)
-        if pieces.empty:
+        rows = self.rows(months)
+        if rows.empty:
             return {}
-        return totals(pieces) | (self.balance.ratios(self.ledger, months) if self.balance else {})
+        return totals(rows) | (self.balance.ratios(self.ledger, months) if self.balance else {})
 
     def period(self) -> Period | None:
         """The period to report on; None if nothing is dated."""
@@ -60,23 +59,21 @@ class Accounts:
         if self.study.period is None:
             return Period(months[0], months[-1]) if months else None
         period = parse_period(self.study.period)
-        if months and self.pieces(period.months).empty:
-            raise refuse(
-                "period",
-                f"there is no data for {period}, which is not the same as no flaring. "
-                f"The data runs from {months[0]} to {months[-1]}.",
+        if months and self.rows(period.months).empty:
+            raise refusal(
+                finding("period-without-data", "period", period=str(period), first=months[0], last=months[-1])
             )
         return period
 
 
-def gather(study: FlaringStudy, builder: ResultBuilder) -> Accounts:
-    key = "meters.readings"
+def read_accounts(study: FlaringStudy, progress: Progress) -> Accounts:
+    key, warnings = "meters.readings", []
     if study.log and (study.lends_its_log or not study.meters) and holds_readings(study.log):
         meters = study.meters or Meters.model_construct(readings=study.log)
         study, key = study.model_copy(update={"log": None, "meters": meters}), "log"
-        builder.warn(finding("read-as-meters", Place()))
+        warnings.append(finding("read-as-meters"))
     elif study.lends_its_log:
-        raise refusal(finding("log-is-not-readings", Place(key=key)))
+        raise refusal(finding("log-is-not-readings", key))
     clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
     gases, faults = Gases(study), Faults()
     period = parse_period(study.period) if study.period else None
@@ -84,7 +81,7 @@ def gather(study: FlaringStudy, builder: ResultBuilder) -> Accounts:
     log = metering = balance = None
     with faults.gathering("log"):
         log = (
-            read_log(study.log.under("log"), clock, builder.progress, period, study.day_start_seconds)
+            read_log(study.log.under("log"), clock, progress, period, study.day_start_seconds)
             if study.log
             else None
         )
@@ -94,32 +91,24 @@ def gather(study: FlaringStudy, builder: ResultBuilder) -> Accounts:
                 study.meters,
                 clock,
                 lambda key: gases.normal_density("", "", key),
-                builder,
+                progress,
                 day_start=study.day_start_seconds,
                 period=period,
                 key=key,
             )
-    typed = [Quantity(0, meter.measure, meter.unit) for meter in metering.meters[:1]] if metering else []
-    _follow_units(builder, [log.first_quantity] if log and log.first_quantity is not None else typed)
-    with faults.gathering("self_consumption"):
-        if study.self_consumption:
-            balance = Balance(study.self_consumption, gases, period, builder)
-    faults.raise_any()
-    builder.warn(*likely_slips(log) if log else ())
+    typed = _typed_units(study, log, metering)
+    with in_units_of(typed, overrule=True):
+        with faults.gathering("self_consumption"):
+            balance = Balance(study.self_consumption, gases, period) if study.self_consumption else None
+        faults.raise_any()
+    warnings += (metering.warnings if metering else []) + (check_plausibility(log) if log else [])
     if log and len(log.unquantified):
         log.warn_of_unquantified(_is_unaccounted(log, metering, period))
     if log and len(log.events) and log.events["start"].isna().all():
         if not undated_month and (metering or study.corrections or study.gas_by_month):
-            raise refuse(
-                "period",
-                "the log has no dates, so it cannot be set beside monthly data. "
-                "Date its rows, or give its one month as the period.",
-            )
+            raise refusal(finding("undated-log-beside-months", "period"))
         if period:
-            builder.warn_in_words(
-                "undated",
-                text("The log has no dates; all of it is taken to be for {period}.", period=period.name),
-            )
+            warnings.append(finding("undated", period=period.name))
     ledger = build_ledger(
         study,
         log if log and len(log.events) else None,
@@ -132,8 +121,8 @@ def gather(study: FlaringStudy, builder: ResultBuilder) -> Accounts:
         "meters": metering.readings if metering else [],
         "streams": balance.table.readings if balance else [],
     }
-    _check_names(study, ledger, builder)
-    return Accounts(study, gases, log, metering, balance, ledger, readings)
+    warnings += _check_names(study, ledger)
+    return Accounts(study, gases, log, metering, balance, ledger, readings, typed, warnings)
 
 
 def _is_unaccounted(log: Log, metering: Metering | None, period: Period | None) -> Mask:
@@ -152,29 +141,26 @@ def _is_unaccounted(log: Log, metering: Metering | None, period: Period | None) 
     return missing
 
 
-def _follow_units(builder: ResultBuilder, quantities: list[Quantity]) -> None:
-    """A log in Cm³ or Cm³/h is reported in Cm³."""
-    for quantity in quantities:
-        if quantity.unit and quantity.measure in (m.GAS_VOLUME, m.GAS_FLOW):
-            volume = m.unit_of(m.GAS_VOLUME, quantity.unit.name.partition("/")[0], builder.display.reference)
-            builder.display = builder.display.following(
-                [Quantity(0, m.GAS_VOLUME, volume), quantity], overrule=True
-            )
+def _typed_units(study: FlaringStudy, log: Log | None, metering: Metering | None) -> list[Quantity]:
+    """Find the units in which to report: a log in Cm³ or Cm³/h is reported in Cm³."""
+    first = log.first_quantity if log else None
+    if first is None and metering and metering.meters:
+        first = Quantity(0, metering.meters[0].measure, metering.meters[0].unit)
+    if first is None or first.unit is None or first.measure not in (m.GAS_VOLUME, m.GAS_FLOW):
+        return []
+    volume = m.unit_of(m.GAS_VOLUME, first.unit.name.partition("/")[0], study.reference.reference())
+    return [Quantity(0, m.GAS_VOLUME, volume), first]
 
 
-def _check_names(study: FlaringStudy, ledger: pd.DataFrame, builder: ResultBuilder) -> None:
-    """A source that the study names and the data does not have is likely a slip."""
+def _check_names(study: FlaringStudy, ledger: pd.DataFrame) -> list[Finding]:
+    """Warn of sources that are spelt nearly alike, or that the study names and the data does not have."""
     sources = list(ledger.loc[ledger["origin"] != "study", "source"].unique())
     known = {*map(identity, sources)}
     alike = defaultdict(list)
     for source in sources:
         alike[re.sub(r"[\W_](?!\d)|(?<!\d)[\W_]", "", identity(source)).removesuffix("s")].append(source)
-    if pairs := [" / ".join(names) for names in alike.values() if len(names) > 1]:
-        message = (
-            "These sources are spelt nearly alike, and are kept apart: {pairs}. "
-            "If they are one, spell them alike."
-        )
-        builder.warn_in_words("similar-sources", text(message, pairs=pairs))
+    pairs = [" / ".join(names) for names in alike.values() if len(names) > 1]
+    warnings = [finding("similar-sources", pairs=pairs)] if pairs else []
     named = [("gas_by_source", source) for source in study.gas_by_source]
     named += [(f"categories.{name}", source) for name, listed in study.categories or () for source in listed]
     named += [("corrections", correction.source) for correction in study.corrections]
@@ -183,10 +169,7 @@ def _check_names(study: FlaringStudy, ledger: pd.DataFrame, builder: ResultBuild
     for key, source in named:
         if identity(source) not in known:
             likely = nearest(source, sources)
-            message = (
-                "{key} names '{source}', which is not a source in the data. Check its spelling{nearest}."
+            warnings.append(
+                finding("unknown-source", key=key, source=source, nearest=f": '{likely}'?" if likely else "")
             )
-            builder.warn_in_words(
-                "unknown-source",
-                text(message, key=key, source=source, nearest=f": '{likely}'?" if likely else ""),
-            )
+    return warnings

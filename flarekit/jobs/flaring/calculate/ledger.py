@@ -1,5 +1,6 @@
 """The ledger: every piece of flared gas, in one month, with its labels. All totals are sums over it."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -10,9 +11,10 @@ from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import Array
 from flarekit.core.errors import Place, finding, refusal
-from flarekit.jobs.flaring.gases import Gases
-from flarekit.jobs.flaring.log import LABELS, Log
-from flarekit.jobs.flaring.meters.meter import Meter
+from flarekit.core.measures import Quantity
+from flarekit.jobs.flaring.calculate.gases import Gases
+from flarekit.jobs.flaring.calculate.log import LABELS, Log
+from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.model import Correction, FlaringStudy
 from flarekit.tables.cells import identity
 
@@ -41,7 +43,9 @@ _BLANK = {
 
 def nm3_in_a_unit(gases: Gases, meter: Meter, month: str) -> float:
     density = (
-        gases.normal_density(meter.tag.source or "", month, f"the tag {meter.name}") if meter.by_mass else 1.0
+        gases.normal_density(meter.tag.source or "", month, f"meters.tags.{meter.name}")
+        if meter.by_mass
+        else 1.0
     )
     return meter.unit.factor / density
 
@@ -108,7 +112,7 @@ def _logged(log: Log, gases: Gases, undated_month: str) -> pd.DataFrame:
     by_mass = pieces[events["by_mass"].to_numpy()[at]]
     densities = np.ones(len(pieces))
     for (source, month), own in by_mass.groupby(["source", "month"], sort=False).indices.items():
-        needed_by = log.table.where(by_mass["entry"].iat[own[0]])
+        needed_by = log.table.place(by_mass["entry"].iat[own[0]])
         densities[by_mass.index[own]] = gases.normal_density(source, month, needed_by)
     return pieces.assign(volume=pieces["volume"] / densities)
 
@@ -214,3 +218,14 @@ def grouped(pieces: pd.DataFrame, *labels: str) -> pd.DataFrame:
     }
     names = {label: keys[label].tolist() for label in labels}
     return pd.DataFrame(names | sums | {"share": sums["volume"] / (sums["volume"].sum() or np.nan)})
+
+
+PRICED_BY = {m.ENERGY_PRICE: "energy", m.GAS_PRICE: "volume", m.MASS_PRICE: "mass"}
+
+
+def value_of(amounts: dict[str, float], price: Quantity, key: str) -> float:
+    """Price some gas by its energy, volume or mass, as the price's unit says."""
+    amount = amounts.get(PRICED_BY[price.measure], math.nan)
+    if math.isnan(amount):
+        raise refusal(finding("price-needs-gas", key))
+    return amount * price

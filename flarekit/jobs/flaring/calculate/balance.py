@@ -1,19 +1,27 @@
-"""A table of the plant's streams, as energies with their roles."""
+"""The energy balance: the plant's streams as energies with their roles, and self-consumption."""
 
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.errors import Finding, Place, finding
+from flarekit.core.errors import Finding, Place, finding, refusal
+from flarekit.core.measures import Quantity
 from flarekit.core.units import parse_unit
+from flarekit.jobs.flaring.calculate.gases import Gases
+from flarekit.jobs.flaring.calculate.ledger import grouped
+from flarekit.jobs.flaring.model import SelfConsumption
 from flarekit.jobs.flaring.periods import Period, month_of
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply.body import Flaw
-from flarekit.tables.cells import words
+from flarekit.tables.cells import identity, words
 from flarekit.tables.layout import Layout
+from flarekit.tables.reader import read_with_faults
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.table import Table
 
@@ -109,7 +117,7 @@ def read_streams(
                 )
             layout = table.readings[table.sheets[number]].layout
             stream = _stream(records[number], layout, gas_value(months[number]))
-            streams[number] = stream | {"place": table.where(number), "month": months[number]}
+            streams[number] = stream | {"place": table.place(number), "month": months[number]}
         except _BadRowError as error:
             table.flaws.append(Flaw(np.array([number]), finding(error.name, Place(), **error.values)))
     outside = np.array(
@@ -117,7 +125,7 @@ def read_streams(
     )
     spoilt = {months[number] for number in np.flatnonzero(table.settle_faults(outside))}
     streams = {number: one for number, one in streams.items() if one["month"] not in spoilt}
-    table.warn(*_doubts(table, records, streams))
+    table.warn(*_check_streams(table, records, streams))
     return list(streams.values())
 
 
@@ -168,7 +176,7 @@ def _role(typed: str, stream: str) -> str:
     return role if found == "stock" and not is_level else found  # "from stock" has its sign in its direction
 
 
-def _doubts(table: Table, records: list[Record], streams: dict[int, dict[str, Any]]) -> list[Finding]:
+def _check_streams(table: Table, records: list[Record], streams: dict[int, dict[str, Any]]) -> list[Finding]:
     unknown = {
         stream["stream"]: None
         for number, stream in streams.items()
@@ -176,12 +184,12 @@ def _doubts(table: Table, records: list[Record], streams: dict[int, dict[str, An
         and re.fullmatch(_OUTWARD, words(records[number]["role"]))
         and not re.search(_SOLD, words(stream["stream"]))
     }
-    doubts = [finding("streams-assumed-products", Place(), streams=list(unknown))] * bool(unknown)
+    warnings = [finding("streams-assumed-products", Place(), streams=list(unknown))] * bool(unknown)
     if any(_is_by_plain_m3(records[number]) for number in streams):
-        doubts.append(finding("heating-value-by-m3", Place()))
+        warnings.append(finding("heating-value-by-m3", Place()))
     if disagreeing := [number for number in streams if _disagrees(records[number])]:
-        doubts.append(finding("energy-inconsistent", Place(), places=table.places(disagreeing)))
-    return doubts
+        warnings.append(finding("energy-inconsistent", Place(), places=table.places(disagreeing)))
+    return warnings
 
 
 def _is_by_plain_m3(record: Record) -> bool:
@@ -220,3 +228,142 @@ def _heating_value(record: Record, layout: Layout, gas_value: float | None) -> f
     if gas_value is None or quantity.measure is not m.GAS_VOLUME:
         raise _BadRowError("no-heating-value", stream=name, unit=_VALUED_BY[quantity.measure].unit)
     return gas_value
+
+
+_IN, _OUT = ("feed", "import", "return"), ("product", "stock")
+
+
+@dataclass(frozen=True)
+class PeriodBalance:
+    ratios: dict[str, float]
+    items: pd.DataFrame  # where self-consumption goes
+    streams: pd.DataFrame
+    unaccounted: float  # as a share of the energy in
+    without_heating_value: list[str]  # streams that take the study's gas's
+    flaring_valued_as_feed: bool
+    flaring_in_streams: (
+        tuple[Quantity, Quantity] | None
+    )  # as the table of streams has it, and as the ledger does
+
+
+class Balance:
+    """The streams as energies. Every ratio over several months is a ratio of their sums."""
+
+    def __init__(self, spec: SelfConsumption, gases: Gases, period: Period | None) -> None:
+        self.spec = spec
+        self.table: Table = read_with_faults(spec.streams.under("self_consumption.streams"), STREAMS)
+        rows = read_streams(
+            self.table, lambda month: gases.factors[gases.key("", month)].get("energy"), period
+        )
+        self.streams = pd.DataFrame(
+            rows, columns=["stream", "role", "energy", "volume", "borrows", "place", "month"]
+        )
+        if faults := [one for _, own in self.streams.groupby("month") if (one := self._month_fault(own))]:
+            raise refusal(*faults)
+
+    def _month_fault(self, streams: pd.DataFrame) -> Finding | None:
+        place, month = streams["place"].iloc[0], streams["month"].iloc[0]
+        when = finding("in-month", month=month) if month else ""
+        energy_in, energy_out = (Quantity(_sum(streams, roles), m.ENERGY) for roles in (_IN, _OUT))
+        stocks = " ".join(map(words, streams.loc[streams["role"] == "stock", "stream"]))
+        if len(re.findall(OPENING, stocks)) != len(re.findall(CLOSING, stocks)):
+            return finding("stock-without-closing", place, when=when)
+        if not _sum(streams, ("feed",)) or "product" not in set(streams["role"]):
+            skipped = any(reading.skipped.get(SkipReason.TOTAL) for reading in self.table.readings)
+            return finding("feed-or-product-a-total" if skipped else "no-feed-or-product", place, when=when)
+        if energy_out > energy_in * (1 + 1e-12):
+            return finding("products-exceed-feed", place, when=when, products=energy_out, feed=energy_in)
+        return None
+
+    def of(self, months: list[str]) -> pd.DataFrame:
+        """Undated streams have the month "", and belong only to the period as a whole."""
+        return self.streams[self.streams["month"].isin(months)]
+
+    def flared(self, ledger: pd.DataFrame, months: list[str]) -> pd.DataFrame:
+        """The flaring of those months that have streams; with no gas, at the feed's heating value."""
+        streams = self.of(months)
+        pieces = ledger[
+            ledger["month"].isin(months if "" in set(streams["month"]) else [*streams["month"], ""])
+        ]
+        feed = streams[streams["role"] == "feed"]
+        by_feed = feed["energy"].sum() / feed["volume"].sum(skipna=False) if len(feed) else np.nan
+        return pieces.assign(energy=pieces["energy"].fillna(pieces["volume"] * by_feed))
+
+    def ratios(self, ledger: pd.DataFrame, months: list[str]) -> dict[str, float]:
+        streams = self.of(months)
+        if streams.empty:
+            return {}
+        energy_in, flared = _sum(streams, _IN), self.flared(ledger, months)
+        by_month = streams[streams["role"].isin(_IN)].groupby("month")["energy"].sum()
+        designs = [self.spec.design_by_month.get(month, self.spec.design) for month in by_month.index]
+        design = float(np.array(designs, float) @ by_month / energy_in)
+        consumed = 1 - _sum(streams, _OUT) / energy_in
+        share = flared["energy"].sum(skipna=False) / _sum(streams, ("feed",)) if len(flared) else np.nan
+        return {
+            "energy_in": energy_in,
+            "energy_out": _sum(streams, _OUT),
+            "self_consumption": consumed,
+            "design_self_consumption": design,
+            "self_consumption_gap": consumed - design,
+            "flaring_share_of_feed": share,
+        }
+
+    def of_period(self, ledger: pd.DataFrame, months: list[str]) -> PeriodBalance | None:
+        streams, ratios = self.of(months), self.ratios(ledger, months)
+        if not ratios:
+            return None
+        flared, energy_in = self.flared(ledger, months), ratios["energy_in"]
+        consumers = _by_stream(streams[streams["role"].isin(("fuel", "import"))])
+        items = [(one.stream, "consumer", one.energy) for one in consumers.itertuples()]
+        if has_flaring := bool(len(flared) and flared["energy"].notna().all()):
+            sources = grouped(flared, "source").sort_values("energy", ascending=False, kind="stable")
+            items += [(one.source, "flare", one.energy) for one in sources.itertuples()]
+        rest = energy_in - ratios["energy_out"] - sum(energy for *_, energy in items)
+        uses = pd.DataFrame(
+            [*items, ("Unaccounted", "unaccounted", rest)], columns=["item", "kind", "energy"]
+        )
+        sums = _by_stream(streams[streams["role"] != "flare"])
+        return PeriodBalance(
+            ratios,
+            uses.assign(share=uses["energy"] / energy_in),
+            sums.assign(share=sums["energy"] / energy_in),
+            unaccounted=rest / energy_in,
+            without_heating_value=streams.loc[streams["borrows"], "stream"].tolist(),
+            flaring_valued_as_feed=has_flaring and ledger.loc[flared.index, "energy"].isna().any(),
+            flaring_in_streams=_flaring_both_ways(streams[streams["role"] == "flare"], flared),
+        )
+
+    def check(self, balance: PeriodBalance | None, months: list[str]) -> list[Finding]:
+        known = set(self.of(months)["month"])
+        lacking = [month for month in months if month and not known & {month, ""}]
+        warnings = [finding("balance-months", months=lacking)] if lacking else []
+        if balance is None:
+            return warnings
+        if np.isnan(balance.ratios["design_self_consumption"]) and self.spec.design_by_month:
+            warnings.append(finding("months-without-design"))
+        if abs(balance.unaccounted) > self.spec.max_unaccounted:
+            share = Quantity(balance.unaccounted, m.SHARE)
+            warnings.append(finding("unaccounted", share=share, most=self.spec.max_unaccounted))
+        if balance.flaring_in_streams:
+            stated, found = balance.flaring_in_streams
+            if abs(stated - found) > 0.01 * max(stated, found):
+                warnings.append(finding("streams-flaring-differs", stated=stated, found=found))
+        return warnings
+
+
+def _flaring_both_ways(stated: pd.DataFrame, flared: pd.DataFrame) -> tuple[Quantity, Quantity] | None:
+    if stated.empty:
+        return None
+    amount, measure = ("volume", m.GAS_VOLUME) if stated["volume"].notna().all() else ("energy", m.ENERGY)
+    return Quantity(stated[amount].sum(skipna=False), measure), Quantity(
+        flared[amount].sum(skipna=False), measure
+    )
+
+
+def _sum(streams: pd.DataFrame, roles: tuple[str, ...]) -> float:
+    return float(streams.loc[streams["role"].isin(roles), "energy"].sum())
+
+
+def _by_stream(streams: pd.DataFrame) -> pd.DataFrame:
+    groups = streams.groupby([streams["stream"].map(identity).rename("key"), "role"], sort=False)
+    return groups.agg(stream=("stream", "first"), energy=("energy", "sum")).reset_index()

@@ -10,12 +10,16 @@ from flarekit.core.constants import DAY, YEAR, Array, Index
 from flarekit.core.errors import InputError, Place, Remedy, finding, refusal
 from flarekit.core.measures import Measure
 from flarekit.core.units import Unit
-from flarekit.jobs.flaring.meters import localtime
-from flarekit.jobs.flaring.meters.cadence import Cadence
-from flarekit.jobs.flaring.meters.codes import LARGEST_RATE, without_codes
-from flarekit.jobs.flaring.meters.intervals import Mends, Rules, rate_intervals, totaliser_intervals
-from flarekit.jobs.flaring.meters.tally import Tally
-from flarekit.jobs.flaring.meters.watch import Watch
+from flarekit.jobs.flaring import periods
+from flarekit.jobs.flaring.calculate.meters.cadence import Cadence
+from flarekit.jobs.flaring.calculate.meters.intervals import (
+    Mends,
+    Rules,
+    Tally,
+    rate_intervals,
+    totaliser_intervals,
+)
+from flarekit.jobs.flaring.calculate.meters.signal_checks import LARGEST_RATE, Watch, without_codes
 from flarekit.jobs.flaring.model import Tag
 from flarekit.jobs.flaring.periods import Clock
 from flarekit.tables.series import Readings
@@ -79,7 +83,7 @@ class Meter:
             raise self._refusal("meter-too-many-unsorted", most=bounds.UNSORTED_READINGS)
         # Held readings are worked on again with each piece, so let the pieces grow with them.
         enough = self._waiting_count >= max(PIECE, len(self._held[0]), self.cadence.waiting)
-        if self.in_order and enough and not localtime.is_repeated(self.clock, readings.clock[-1]):
+        if self.in_order and enough and not periods.is_repeated(self.clock, readings.clock[-1]):
             self._work(last=False)
 
     def finish(self) -> None:
@@ -111,7 +115,7 @@ class Meter:
         times, values = self.cadence.add(*self._distinct(last), last)
         times, values = np.append(self._held[0], times), np.append(self._held[1], values)
         if last and self.rules.span and not self.rules.ending and len(times):
-            end = localtime.shifted(self.clock, times[-1:], np.array([self.rules.span]))
+            end = periods.shifted(self.clock, times[-1:], np.array([self.rules.span]))
             times, values = np.append(times, end), np.append(values, values[-1])
         if len(times) < 2:
             self._held = times, values
@@ -173,7 +177,7 @@ class Meter:
         values, codes = without_codes(np.concatenate([one.values for one in pieces]), largest)
         self._remember(codes)
         blank = np.concatenate([one.blank for one in pieces])
-        if not self.count and (problem := localtime.cut_short(wall[:PIECE])):
+        if not self.count and (problem := periods.check_times_of_day(wall[:PIECE])):
             raise self._refusal(problem)
         try:
             times = self._instants(wall, pieces)
@@ -197,7 +201,7 @@ class Meter:
             return times, values
         if (np.diff(times) <= 0).all():
             return times[::-1], values[::-1]
-        if (stray := localtime.stray_year(times)) is not None:
+        if (stray := periods.stray_year(times)) is not None:
             before, time, after = map(self.clock.shown, times[stray - 1 : stray + 2])
             raise self._refusal("meter-stray-year", before=before, time=time, after=after)
         self.mends.add("unsorted", times[1:][backwards])
@@ -206,11 +210,11 @@ class Meter:
 
     def _instants(self, wall: Array, pieces: list[Readings]) -> Array:
         if all(one.offset is None for one in pieces):
-            return localtime.instants(self.clock, wall, self._hour_ending)
+            return periods.instants(self.clock, wall, self._hour_ending)
         offsets = [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]
         times: Array = wall - np.concatenate(offsets)
         if (plain := np.isnan(times)).any():
-            times[plain] = localtime.instants(self.clock, wall[plain], self._hour_ending)
+            times[plain] = periods.instants(self.clock, wall[plain], self._hour_ending)
         return times
 
     def _without_repeats(self, times: Array, values: Array, repeats: Index) -> tuple[Array, Array]:

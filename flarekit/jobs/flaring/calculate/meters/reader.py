@@ -10,31 +10,32 @@ from itertools import pairwise
 import numpy as np
 
 from flarekit.core import measures as m
-from flarekit.core.builder import ResultBuilder
 from flarekit.core.constants import DAY, HOUR
-from flarekit.core.errors import Faults, Finding, Place, Remedy, finding, refusal
+from flarekit.core.errors import Faults, Finding, InputError, Place, Progress, Remedy, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.units import UnitError, parse_unit
-from flarekit.jobs.flaring import vocabulary
-from flarekit.jobs.flaring.log import LOG
-from flarekit.jobs.flaring.meters.intervals import Rules
-from flarekit.jobs.flaring.meters.meter import Meter, OutOfOrderError
-from flarekit.jobs.flaring.meters.tally import Tally
+from flarekit.jobs.flaring.calculate.log import LOG
+from flarekit.jobs.flaring.calculate.meters.intervals import Rules, Tally
+from flarekit.jobs.flaring.calculate.meters.meter import Meter, OutOfOrderError
+from flarekit.jobs.flaring.calculate.other_gas import relevance
+from flarekit.jobs.flaring.calculate.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
 from flarekit.jobs.flaring.model import MeterRules, Meters, Tag
 from flarekit.jobs.flaring.periods import Clock, Period, month_start
-from flarekit.jobs.flaring.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
 from flarekit.tables.account import Reading
 from flarekit.tables.apply.amounts import Typed, assumed_basis, match_table_unit
 from flarekit.tables.cells import words
-from flarekit.tables.headers import AMOUNTS, is_plain_m3, is_unit
-from flarekit.tables.propose.export import ExportSheet, ThinkAgainError
+from flarekit.tables.formats.files import opened
+from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3, is_unit, split_header
+from flarekit.tables.propose.export import ExportSheet, ThinkAgainError, propose_export
 from flarekit.tables.propose.export_columns import READINGS, is_long
+from flarekit.tables.propose.header_rows import locate
 from flarekit.tables.propose.units import is_definite, says_a_unit, stated_unit
 from flarekit.tables.prove.remarks import scaled_formats, unit_remarks
 from flarekit.tables.series import Export, Readings, open_export
+from flarekit.tables.source import TableSource
 from flarekit.tables.values.times import seconds_of
 
-METER_READINGS = replace(READINGS, relevance=vocabulary.relevance)
+METER_READINGS = replace(READINGS, relevance=relevance)
 _BY_INTERVAL = re.compile(r"\b(daily|hourly|day|hour|shift|interval|journalier|horaire|jour|quotidien)\b")
 _COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
 _TOTALISED = (m.GAS_VOLUME, m.MASS)
@@ -45,13 +46,14 @@ class Metering:
     meters: list[Meter]
     readings: list[Reading]
     clock: Clock
+    warnings: list[Finding]
 
 
 def read_meters(
     spec: Meters,
     clock: Clock | None,
     normal_density: Callable[[str], float],
-    builder: ResultBuilder,
+    progress: Progress,
     profile_step: float | None = None,
     day_start: float = 0.0,
     period: Period | None = None,
@@ -60,17 +62,15 @@ def read_meters(
     """`normal_density` is asked, with the key that needs it, only where mass and volume meet."""
     with open_export(spec.readings.under(key), METER_READINGS, list(spec.tags), "meters") as export:
         reader = _MeterReader(spec, export, clock, day_start, normal_density, profile_step)
-        for _ in range(
-            3
-        ):  # it may have to start over once for the order of the readings, and once for their marks
+        # It may have to start over once for the order of the readings, and once for their marks.
+        for _ in range(3):
             try:
-                metering = reader.read(builder, period)
+                metering = reader.read(progress, period)
                 break
             except OutOfOrderError:
                 reader.in_order = False
             except ThinkAgainError:
                 export.survey()
-    builder.warn(*reader.doubts)
     return metering
 
 
@@ -86,7 +86,7 @@ class _MeterReader:
     ) -> None:
         self.spec, self.export, self.clock, self.day_start = spec, export, clock, day_start
         self.normal_density, self.step, self.in_order = normal_density, step, True
-        self.doubts: list[Finding] = []
+        self.warnings: list[Finding] = []
         self.units: dict[
             str, dict[int, Typed]
         ] = {}  # tag -> the id of each sheet that has it -> its unit there
@@ -100,7 +100,7 @@ class _MeterReader:
         if not spec.tags:
             self._check_guessed_tags()
 
-    def read(self, builder: ResultBuilder, period: Period | None) -> Metering:
+    def read(self, progress: Progress, period: Period | None) -> Metering:
         meters: dict[str, Meter] = {}
         offsets: set[float] = set()
         used, span = self.clock and replace(self.clock, day_start=self.day_start), None
@@ -128,7 +128,7 @@ class _MeterReader:
             if len(self.units[readings.tag]) > 1:
                 pieces[readings.tag][id(sheet)].append((readings.clock.min(), readings.clock.max()))
             if share > done:
-                builder.progress(sheet.layout.sheet.place.file, done := share)
+                progress(finding("reading-meters", file=sheet.layout.sheet.place.file), done := share)
         for number, sheet in enumerate(self.export.sheets):
             self._account(sheet, self.export.notes[number])
         faults = []
@@ -142,11 +142,12 @@ class _MeterReader:
         if faults:
             raise refusal(*faults)
         if self.clock is None and len(offsets) > 1:
-            self.doubts.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
+            self.warnings.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
         return Metering(
             [meters[name] for name in self.units],
             [one.reading for one in self.export.sheets],
             used or Clock(),
+            self.warnings,
         )
 
     def _check_overlap(self, meter: Meter, pieces: dict[int, list[tuple[float, float]]]) -> None:
@@ -156,7 +157,7 @@ class _MeterReader:
         for (start, end, one), (later, last, other) in pairwise(spans):
             is_shared = min(end, last) - later > max(end - start, last - later) / 2
             if is_shared and not meter.mends.counts.keys() & {"repeated", "conflict"}:
-                self.doubts.append(
+                self.warnings.append(
                     finding("files-interleaved", _place(meter.name), one=places[one], another=places[other])
                 )
 
@@ -219,7 +220,7 @@ class _MeterReader:
                 sheet.layout.doubts.append(assumed_basis(sheet.layout, typed, entry))
             if stated and says_a_unit(own) and not _is_same_unit(own, stated):
                 found = "own-unit-kept" if typed == own else "unit-overridden"
-                self.doubts.append(finding(found, place.at(column=name), stated=stated, found=own))
+                self.warnings.append(finding(found, place.at(column=name), stated=stated, found=own))
             if units[id(sheet)][0] in _TOTALISED:
                 self._check_totaliser(name, sheet)
         if len({measure for measure, _ in units.values()}) > 1:
@@ -235,7 +236,7 @@ class _MeterReader:
             if sheet.has_dates_only or not self.spec.tags.get(name, Tag()).resets:
                 raise refusal(finding("volumes-by-interval", _place(name)))
         elif LOG.names_a_quantity(key) and not _COUNTS_UP.search(key) and name not in self.spec.tags:
-            self.doubts.append(finding("read-as-totaliser", _place(name)))
+            self.warnings.append(finding("read-as-totaliser", _place(name)))
 
     def _check_guessed_tags(self) -> None:
         plain = {
@@ -249,7 +250,7 @@ class _MeterReader:
         if len(kinds) > 1:
             raise refusal(finding("kinds-of-meter", Place(key="meters.tags"), remedy, tags=list(self.units)))
         if len(self.units) > 1:
-            self.doubts.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
+            self.warnings.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
 
     def _in_one_unit(self, readings: Readings, sheet: ExportSheet, meter: Meter) -> Readings:
         unit = self.units[readings.tag][id(sheet)][1]
@@ -323,4 +324,48 @@ def _span(spec: Meters) -> float:
         raise refusal(finding("monthly-readings", Place(key="meters.readings.span")))
     return {None: 0.0, "hour": HOUR, "day": DAY}.get(span) or (
         m.parse_quantity(span, [m.DURATION]) if span else 0.0
+    )
+
+
+_OF_A_LOG = ("source", "start", "end", "end_time", "duration", "category", "correction")
+_TIME_OF_DAY = re.compile(r"\d[:h]\d\d")
+
+
+def holds_readings(source: TableSource) -> bool:
+    """Whether it has rates at times of day and nothing else, which cannot be read as a log."""
+    if source.span or not source.columns.keys() <= {one.name for one in METER_READINGS.fields}:
+        return False
+    first = source.model_copy(update={"file": [min([*source.paths(), *source.frames()])]})
+    try:
+        with opened(first, streamed=True, hashed=False) as files:
+            layouts = (locate(sheet, LOG, first) for sheet in files[0].sheets)
+            if any(_names_an_event([one.text for one in layout.headers]) for layout in layouts if layout):
+                return False
+            return all(map(_has_only_rates, propose_export(files, first, METER_READINGS, [], "meters.tags")))
+    except InputError:
+        return False
+
+
+def _names_an_event(headers: list[str]) -> bool:
+    return any(
+        LOG.rank(LOG[name], split_header(one).key) is not None for name in _OF_A_LOG for one in headers
+    )
+
+
+def _has_only_rates(sheet: ExportSheet) -> bool:
+    """A column of words or of further times belongs to events."""
+    layout = sheet.layout
+    read = {
+        *sheet.tags.columns.values(),
+        *(column for own in sheet.tags.qualities.values() for column in own),
+    }
+    others = [column for column in layout.spare if column not in read]
+    return (
+        all(fits(unit, (m.GAS_FLOW, m.MASS_FLOW), True) for unit in sheet.tags.units.values())
+        and all(layout.contents[c].has_numbers or not layout.contents[c].samples for c in others)
+        and not any(
+            re.search(r"\b(hour|hr|heure|minute|day|jour)\b", layout.headers[c].key) for c in layout.spare
+        )
+        and not any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
+        and any(_TIME_OF_DAY.search(cell) for cell in layout.contents[layout.columns["time"]].texts)
     )

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from flarekit.core.constants import DAY, Array, Index, Mask
-from flarekit.jobs.flaring.meters.intervals import Mends, Rules
-from flarekit.jobs.flaring.meters.localtime import shifted
-from flarekit.jobs.flaring.periods import Clock
+from flarekit.jobs.flaring.calculate.meters.intervals import Mends, Rules
+from flarekit.jobs.flaring.periods import Clock, shifted
 
 _WINDOW = 100  # steps on each side of a pause that show the regular step
 _CONTEXT = _WINDOW + 3

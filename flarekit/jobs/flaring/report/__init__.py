@@ -1,0 +1,238 @@
+"""The flaring report: the answer, and the gas by source, month, train, flare, category and event."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.constants import ZERO_CELSIUS
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Quantity
+from flarekit.core.result import Column, Rank
+from flarekit.jobs.common.report import report_readings
+from flarekit.jobs.flaring.calculate import FlaringSolution
+from flarekit.jobs.flaring.calculate.accounts import Accounts
+from flarekit.jobs.flaring.calculate.figures import PeriodFigures
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNSPECIFIED, grouped
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.flaring.periods import Period
+from flarekit.jobs.flaring.report.comparison import (
+    MONTH,
+    RATIOS,
+    SOURCE,
+    report_balance,
+    report_changes,
+    report_targets,
+    report_trend,
+)
+from flarekit.jobs.flaring.report.methods import EMISSIONS, report_gases, report_meters
+
+_VOLUME, _PLACE = Column("volume"), Column("place", "Found in")
+_LISTED_EVENTS = 10
+_FIVE_DECIMALS = m.Measure("number", "", resolution=1e-5)
+# The figures in `PeriodFigures.values`.
+_VALUES = (
+    Column("startup_estimate", "Start-up estimate", m.GAS_VOLUME),
+    Column("startup_share", "Start-up estimate, share of flaring", m.SHARE),
+    Column("gas_value", "Value of the gas flared", m.MONEY),
+    Column("carbon_cost", "Carbon cost", m.MONEY),
+    Column("taxed_volume", "Volume taxed", m.GAS_VOLUME),
+    Column("flaring_tax", "Flaring tax", m.MONEY),
+    Column("logged_volume", "Logged volume", m.GAS_VOLUME),
+    Column("unattributed_volume", "Unattributed volume", m.GAS_VOLUME),
+    Column("measured_share", "Share measured", m.SHARE),
+    Column("estimated_share", "Share estimated", m.SHARE),
+    Column("unstated_share", "Share with no method stated", m.SHARE),
+)
+
+
+def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilder) -> None:
+    accounts, period = solution.accounts, solution.period
+    builder.follow(accounts.typed_units, overrule=True)
+    builder.warn(*solution.warnings)
+    if not study.title and period:
+        builder.title = text("Flaring report, {period}", period=period.name)
+    if solution.figures:
+        _report_period(builder, accounts, solution.figures)
+    else:
+        _report_unquantified(builder, accounts, period)
+    if solution.earlier:
+        builder.files[solution.earlier.file] = solution.earlier.digest
+    if solution.earlier and solution.restated:
+        today = ResultBuilder(builder.display)
+        _report_period(today, accounts, solution.restated)
+        report_changes(builder, solution.earlier.content, today)
+    report_readings(builder, accounts.readings)
+
+
+def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:
+    builder.figure("period", figures.period and str(figures.period))
+    _report_headline(builder, figures)
+    _report_breakdowns(builder, accounts, figures)
+    if figures.balance:
+        report_balance(builder, figures.balance)
+    for one in EMISSIONS:
+        builder.figure(
+            one.name, figures.totals[one.name], one.label, one.measure, headline=one.name == "co2e"
+        )
+    report_gases(builder, accounts.gases, figures.rows)
+    if figures.trend and figures.period:
+        report_trend(builder, figures.trend, figures.period)
+    report_targets(builder, figures.targets)
+    if figures.meters:
+        report_meters(builder, figures.meters)
+    for one in _VALUES:
+        builder.figure(one.name, figures.values.get(one.name), one.label, one.measure)
+    _report_events(builder, accounts, figures.events)
+    _note_assumptions(builder, accounts.study, figures)
+
+
+def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
+    volume = Quantity(figures.totals["volume"], m.GAS_VOLUME)
+    if figures.period:
+        builder.say("{period}: {volume} of gas was flared.", period=figures.period.name, volume=volume)
+    else:
+        builder.say("{volume} of gas was flared.", volume=volume)
+    if figures.largest_source:
+        source, share = figures.largest_source
+        builder.say(
+            "The largest source was {source}, with {share}.", source=source, share=Quantity(share, m.SHARE)
+        )
+    builder.figure("flared_volume", volume, "Flared volume", m.GAS_VOLUME, headline=True)
+    builder.figure("flared_energy", figures.totals["energy"], "Flared energy, gross", m.ENERGY, headline=True)
+    builder.figure("flared_mass", figures.totals["mass"], "Flared mass", m.MASS)
+
+
+def _amount_columns(figures: PeriodFigures, *brief: str) -> list[Column]:
+    columns = [_VOLUME, Column("share"), Column("energy"), Column("mass", "Mass", m.MASS), *EMISSIONS]
+    unknown = {amount for amount, total in figures.totals.items() if math.isnan(total)}
+    return [replace(one, brief=one.name in brief, summed=one.name not in unknown) for one in columns]
+
+
+def _report_breakdowns(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:
+    rows, emitted = figures.rows, [column.name for column in EMISSIONS]
+    usual = _amount_columns(figures, "volume", "share", "energy", "co2e")
+
+    def largest_first(label: str) -> pd.DataFrame:
+        return grouped(rows, label).sort_values("volume", ascending=False, kind="stable")
+
+    columns = [SOURCE, *_amount_columns(figures, "volume", "share", "energy", *emitted)]
+    builder.table("by_source", "By source", largest_first("source"), columns)
+    if rows["month"].any():
+        several = len(figures.by_month) > 1
+        ratios = [replace(one, brief=one.measure is m.SHARE and "gap" not in one.name) for one in RATIOS]
+        builder.table(
+            "by_month", "By month", figures.by_month, [MONTH, *usual, *ratios], "main" if several else "data"
+        )
+        columns = [MONTH, SOURCE, *_amount_columns(figures, "volume", *emitted)]
+        rank: Rank = "detail" if several else "data"
+        builder.table(
+            "by_source_and_month", "By source and month", grouped(rows, "month", "source"), columns, rank
+        )
+    if (rows["train"] != UNSPECIFIED).any():
+        builder.table(
+            "by_train", "By train", grouped(rows, "train"), [Column("train", words=OWN_LABELS), *usual]
+        )
+    if (rows["flare"] != UNSPECIFIED).any():
+        builder.table(
+            "by_flare", "By flare", largest_first("flare"), [Column("flare", words=OWN_LABELS), *usual]
+        )
+    if rows["category"].any():
+        columns = [Column("category", "Category", words=True), *usual]
+        builder.table("by_category", "By category", largest_first("category"), columns)
+    if rows["correction"].any():
+        corrections = rows[rows["correction"] != ""].rename(columns={"correction": "reason"})
+        corrections["place"] = [_place(accounts, entry) for entry in corrections["entry"]]
+        columns = [MONTH, SOURCE, replace(_VOLUME, summed=True), Column("reason"), _PLACE]
+        builder.table("corrections", "Corrections", corrections, columns)
+        builder.figure(
+            "corrections_volume", corrections["volume"].sum(), "Corrections, included", m.GAS_VOLUME
+        )
+
+
+def _place(accounts: Accounts, entry: int) -> Text:
+    """Say where an entry stands in the log, so that an auditor can find it."""
+    if entry < 0 or not accounts.log:
+        return text("the study")
+    return text("{place}", place=accounts.log.table.place(entry))
+
+
+def _report_events(builder: ResultBuilder, accounts: Accounts, events: pd.DataFrame) -> None:
+    if events.empty:
+        return
+    columns = [Column("start", "Start"), SOURCE, Column("tag")]
+    if "train" in events and (events["train"] != UNSPECIFIED).any():
+        columns.append(Column("train", words=OWN_LABELS))
+    columns += [Column("duration"), _VOLUME, _PLACE]
+
+    def top(by: str) -> list[dict[str, Any]]:
+        return _located(accounts, events[events[by] > 0].nlargest(_LISTED_EVENTS, by))
+
+    builder.table("largest_events", "Largest events", top("volume"), columns)
+    builder.table("longest_events", "Longest events", top("duration"), columns)
+
+
+def _located(accounts: Accounts, events: pd.DataFrame) -> list[dict[str, Any]]:
+    """Give logged events their start as the log has it, and their place."""
+    records: list[dict[str, Any]] = events.to_dict("records")
+    for event in records if "entry" in events else ():
+        assert accounts.log
+        clock = accounts.log.clocks.of_row(event["entry"])
+        is_a_day = not event["timed"] and event["start"] == clock.start_of(clock.day_of(event["start"]))
+        event["start"] = clock.shown(event["start"])[: 10 if is_a_day else None]
+        event["place"] = _place(accounts, event["entry"])
+    return records
+
+
+def _report_unquantified(builder: ResultBuilder, accounts: Accounts, period: Period | None) -> None:
+    """Report on a log that gives only times. There is no volume, and zero would be wrong."""
+    assert accounts.log
+    events = accounts.log.unquantified[accounts.log.unquantified_in(period)]
+    builder.say(
+        "The log has {count} {count:event|events} and no quantity, so the flared volume is unknown.",
+        count=len(events),
+    )
+    builder.figure("period", period and str(period))
+    builder.figure("events_without_volume", len(events), "Events with no quantity", m.COUNT, headline=True)
+    named = events.assign(entry=events.index, source=events["source"].replace("", UNSPECIFIED))
+    longest = _located(accounts, named[named["start"].notna()].nlargest(_LISTED_EVENTS, "duration"))
+    columns = [Column("start", "Start"), SOURCE, Column("duration"), _PLACE]
+    builder.table("longest_events", "Longest events", longest, columns)
+
+
+def _note_assumptions(builder: ResultBuilder, study: FlaringStudy, figures: PeriodFigures) -> None:
+    if study.categories and figures.rows["category"].any():
+        builder.note(
+            "Categories are those of the World Bank's GGFR (2016). "
+            "A source that neither the log nor the study classifies is non-routine; "
+            "gas with no source is unclassified."
+        )
+    if study.startups:
+        builder.note(
+            "The start-up estimate is {count} × {flow} × {duration}. It is set beside the total, not added to it.",
+            **dict(study.startups),
+        )
+    if "carbon_cost" in figures.values and math.isnan(figures.totals["co2e"]):
+        builder.note("The carbon cost is on CO₂ alone, as there is no CO₂e.")
+    if study.prices:
+        builder.note("Prices and taxes are the study's own inputs, applied flat to the period's totals.")
+    if "logged_volume" in figures.values:
+        builder.note(
+            "The meters give the total and the log its causes; what the log does not explain is "
+            "unattributed. Corrections apply on top."
+        )
+    reference = builder.display.reference
+    builder.note(
+        "Nm³ is at 0 °C and Sm³ at 15 °C, scf at 60 °F, all at 1.01325 bar; "
+        "Cm³ is at {celsius} °C and {bar} bar. They convert by the ideal-gas ratio.",
+        celsius=reference.contract_temperature - ZERO_CELSIUS,
+        bar=Quantity(reference.contract_pressure / 1e5, _FIVE_DECIMALS),
+    )
+    if study.day_start_seconds:
+        builder.note("Days and months start at {time} on the plant's clock.", time=study.day_start)
+    if figures.rows["timed"].any():
+        zone = study.time_zone or text("the log's own clock, with no clock changes")
+        builder.note("Events are split at month ends in proportion to time, in {zone}.", zone=zone)

@@ -1,0 +1,182 @@
+"""The period against its design, earlier months, the targets and an earlier report."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.errors import finding
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Quantity
+from flarekit.core.result import Column
+from flarekit.jobs.flaring.calculate import COMPARED_TABLES, report_numbers
+from flarekit.jobs.flaring.calculate.balance import PeriodBalance
+from flarekit.jobs.flaring.calculate.figures import TARGET_NAMES, Target, Trend
+from flarekit.jobs.flaring.calculate.ledger import CATEGORIES, OWN_LABELS
+from flarekit.jobs.flaring.periods import Period, month_name
+
+SOURCE, MONTH = Column("source", "Source", words=OWN_LABELS), Column("month", "Month")
+_SELF_CONSUMPTION = Column("self_consumption", "Self-consumption", m.SHARE)
+_SHARE_OF_FEED = Column("flaring_share_of_feed", "Flaring, share of feed", m.SHARE)
+RATIOS = (
+    Column("energy_in", "Energy in", m.ENERGY),
+    Column("energy_out", "Energy out", m.ENERGY),
+    _SELF_CONSUMPTION,
+    Column("design_self_consumption", "Design self-consumption", m.SHARE),
+    Column("self_consumption_gap", "Above design, in points", m.SHARE),
+    _SHARE_OF_FEED,
+)
+_IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)
+
+
+def report_balance(builder: ResultBuilder, balance: PeriodBalance) -> None:
+    for one in RATIOS:
+        builder.figure(
+            one.name, balance.ratios[one.name], one.label, one.measure, headline=one is _SELF_CONSUMPTION
+        )
+    actual, design = (
+        Quantity(balance.ratios[name], m.SHARE) for name in ("self_consumption", "design_self_consumption")
+    )
+    if math.isnan(design):
+        builder.say("Self-consumption was {actual}.", actual=actual)
+    else:
+        builder.say("Self-consumption was {actual} against a design {design}.", actual=actual, design=design)
+    builder.figure("unaccounted", balance.unaccounted, "Unaccounted, share of energy in", m.SHARE)
+    amounts = (Column("energy"), Column("share", "Share of energy in"))
+    columns = [
+        Column("item", words=("Unaccounted", *OWN_LABELS)),
+        Column("kind", "Kind", words=True),
+        *(replace(column, summed=True) for column in amounts),
+    ]
+    builder.table("self_consumption", "Where self-consumption goes", balance.items, columns)
+    columns = [Column("stream", "Stream"), Column("role", "Role", words=True), *amounts]
+    builder.table("streams", "Streams", balance.streams, columns, "detail")
+    builder.note(
+        "Self-consumption is (energy in − energy out) / energy in, on gross heating values and "
+        "weighted by energy. Energy in is feed, imported power and returned vapour; "
+        "energy out is products and the rise in stock."
+    )
+    for stream in balance.without_heating_value:
+        builder.note(
+            "'{stream}' has no heating value of its own, and takes that of the study's gas.", stream=stream
+        )
+    if balance.flaring_valued_as_feed:
+        builder.note(
+            "In the energy balance, flared gas with no heating value of its own takes that of the feed."
+        )
+    if balance.flaring_in_streams:
+        builder.note("The flaring in the table of streams is not counted; that of the log and meters is.")
+
+
+def report_trend(builder: ResultBuilder, trend: Trend, period: Period) -> None:
+    rows: list[dict[str, Any]] = [{"period": month_name(trend.month), **trend.now}]
+    if trend.previous:
+        rows.append({"period": month_name(trend.previous_month), **trend.previous})
+    if (count := len(trend.months_to_date)) > 1:
+        label = text("Year to date ({count} {count:month|months} with data)", count=count)
+        rows.append({"period": label, **trend.year_to_date})
+    if len(rows) > 1:
+        columns = [*map(Column, ("period", "volume", "energy", "co2e")), _SHARE_OF_FEED, _SELF_CONSUMPTION]
+        builder.table("comparison", "Against earlier months", rows, columns)
+    if period.first != period.last:
+        return
+    if trend.previous:
+        builder.table(
+            "recent_months", "The months before", trend.recent, [MONTH, SOURCE, Column("volume")], "data"
+        )
+    builder.figure(
+        "previous_month_volume", trend.previous.get("volume"), "Flared the month before", m.GAS_VOLUME
+    )
+    builder.figure("change_from_previous_month", trend.change, "Change from the month before", m.SHARE)
+    if count > 1 or not trend.missing_months:
+        builder.figure(
+            "year_to_date_volume", trend.year_to_date["volume"], "Flared in the year to date", m.GAS_VOLUME
+        )
+
+
+def report_targets(builder: ResultBuilder, targets: list[Target]) -> None:
+    rows = [
+        {"target": one.name, "label": TARGET_NAMES[one.name], "actual": one.actual, "aim": one.aim}
+        | {"unit": one.aim.measure, "ratio": one.actual / one.aim if one.aim else None, "met": one.is_met}
+        for one in targets
+    ]
+    columns = [
+        Column("target", "Key", brief=False),
+        Column("label", "Figure"),
+        Column("actual", "Actual", _IN_THE_ROWS_UNIT, by_row=True),
+        Column("aim", "Target", _IN_THE_ROWS_UNIT, by_row=True),
+        Column("unit"),
+        Column("ratio", "Share of target", m.SHARE),
+        Column("met", "Met"),
+    ]
+    builder.table("targets", "Against the targets", rows, columns)
+
+
+def _issued_unit(earlier: dict[str, Any], table: str, name: str) -> str:
+    units = (
+        earlier["tables"][table].get("units", {}) if table else {name: earlier["figures"][name].get("unit")}
+    )
+    return str(units.get(name) or "")
+
+
+def report_changes(builder: ResultBuilder, earlier: dict[str, Any], today: ResultBuilder) -> None:
+    """List what differs from an earlier report. `today` reports on its period, from today's data."""
+    current = {
+        "figures": {name: {"value": today.fixed(entry).value} for name, entry in today.entries.items()},
+        "tables": {
+            name: {"rows": today.fixed_frame(sheet).to_dict("records")}
+            for name, sheet in today.sheets.items()
+            if name in COMPARED_TABLES
+        },
+    }
+    before = report_numbers(earlier)
+    now = {key: value for key, value in report_numbers(current).items() if not math.isnan(value)}
+    rows = []
+    for table, row, name in dict.fromkeys([*now, *before]):
+        old, new = before.get((table, row, name)), now.get((table, row, name))
+        if name == "changed_figures" or (
+            old is not None and new is not None and math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9)
+        ):
+            continue
+        known = (
+            {c.name: c for c in today.sheets[table].columns}
+            if table in today.sheets
+            else {}
+            if table
+            else today.entries
+        )
+        about = known.get(name)
+        label: Text | str = text(about.label) if about else name
+        unit = about.measure or "" if about else _issued_unit(earlier, table, name)
+        scale = today.display.fixed_unit(unit).factor if isinstance(unit, m.Measure) else 1.0
+        rows.append(
+            {"table": table or "figures", "row": row or None, "name": name, "label": label, "unit": unit}
+            | {"title": text(today.sheets[table].title if table in today.sheets else table or "Figures")}
+            | {
+                "before": old and old * scale,
+                "now": new and new * scale,
+                "change": ((new or 0) - (old or 0)) * scale,
+            }
+        )
+    # Figures and volumes first, then what follows from them.
+    rows.sort(key=lambda row: row["table"] != "figures" and row["name"] != "volume")
+    amount = replace(_IN_THE_ROWS_UNIT, resolution=1e-3)
+    columns = [
+        Column("table", brief=False),
+        Column("title", "In"),
+        Column("name", "Key", brief=False),
+        Column("label", "Figure"),
+        Column("row", "Of", words=(*OWN_LABELS, *CATEGORIES, "Unaccounted")),
+    ]
+    columns += [
+        Column("before", "Issued", amount, by_row=True),
+        Column("now", "Now", amount, by_row=True),
+        Column("change", "Change", amount, by_row=True),
+        Column("unit"),
+    ]
+    builder.table("changes", "Changes since the earlier report", rows, columns)
+    builder.figure("changed_figures", len(rows), "Figures changed since the earlier report", m.COUNT)
+    if rows:
+        period = earlier["figures"].get("period", {}).get("value", "")
+        builder.warn(finding("changed-since-issue", count=len(rows), period=period))

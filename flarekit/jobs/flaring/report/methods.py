@@ -1,0 +1,129 @@
+"""How the figures are known: the meters, the gases and the emission factors."""
+
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Quantity
+from flarekit.core.result import Column
+from flarekit.emissions.flare import WARMING_POTENTIALS
+from flarekit.jobs.common.report import describe_components
+from flarekit.jobs.flaring.calculate.gases import Gases
+from flarekit.jobs.flaring.calculate.meters.meter import Meter
+from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
+from flarekit.jobs.flaring.model import Emissions
+from flarekit.jobs.flaring.periods import month_name
+
+EMISSIONS = (
+    Column("co2", measure=m.MASS),
+    Column("methane", "Methane", m.MASS),
+    Column("n2o", "N₂O", m.MASS),
+    Column("co2e"),
+    Column("nox", "NOx", m.MASS),
+    Column("co", "CO", m.MASS),
+)
+
+
+def report_meters(builder: ResultBuilder, summary: MeterSummary) -> None:
+    """Add the meters' figures, tables and notes. Their warnings are the caller's to give."""
+    if summary.runs_past_period:
+        builder.note(
+            "A meter's event or gap that runs past the period is listed whole; the totals take its part."
+        )
+    for meter in summary.meters:
+        _describe_meter(builder, meter)
+    if summary.availability is not None:
+        builder.figure("metered_volume", summary.volume, "Metered volume", m.GAS_VOLUME)
+        builder.figure("meter_availability", summary.availability, "Meter availability", m.SHARE)
+        builder.figure("substituted_volume", summary.substituted)
+    tag, flare, volume = Column("tag"), Column("flare"), Column("volume")
+    shares = [
+        Column("substituted_volume", "Substituted"),
+        Column("availability", "Availability", m.SHARE),
+        Column("coverage", "Period covered", m.SHARE),
+        Column("missing_time", "Time missing", m.DURATION),
+    ]
+    builder.table("meters", "Meters", summary.by_meter, [tag, flare, volume, *shares])
+    timed = [tag, Column("start", "Start"), Column("end", "End"), Column("duration"), volume]
+    builder.table("substitutions", "Substituted intervals", summary.substitutions, timed)
+    peak = Column("peak_flow", "Peak flow", m.GAS_FLOW)
+    builder.table("meter_events", "Events above the threshold", summary.events, [*timed, peak], "detail")
+    builder.table(
+        "by_day", "Metered volume by day", summary.by_day, [Column("day", "Day"), flare, volume], "data"
+    )
+    if any(meter.tally.threshold is not None for meter in summary.meters):
+        builder.figure("meter_events", len(summary.events), "Events above the threshold", m.COUNT)
+
+
+def _describe_meter(builder: ResultBuilder, meter: Meter) -> None:
+    if meter.is_totaliser:
+        message = "{tag} is a totaliser: each rise is spread evenly between its two good readings."
+    elif meter.rules.ending:
+        message = "{tag} is a rate: each reading is the mean of the interval that ends at its time."
+    elif meter.rules.linear:
+        message = "{tag} is a rate that runs linearly from one reading to the next."
+    else:
+        message = "{tag} is a rate: each reading holds until the next, and the last closes the series."
+    builder.note(message, tag=meter.name)
+    if not meter.is_totaliser:
+        builder.note("A missing rate is the mean of the good readings before and after it (40 CFR 98.235).")
+    if count := meter.mends.counts.get("rollover"):
+        builder.note("{tag} rolled over {count} {count:time|times}.", tag=meter.name, count=count)
+
+
+def report_gases(builder: ResultBuilder, gases: Gases, rows: pd.DataFrame) -> None:
+    """List the gases that some rows of the ledger use, and say how they give emissions."""
+    listed = []
+    for name, gas in gases.used_by(rows).items():
+        describe_components(builder, gas)
+        factors = gases.factors[name]
+        listed.append(
+            {"gas": name, "used_for": _used_for(name), "gross_heating_value": factors.get("energy")}
+            | {"normal_density": factors.get("mass"), "co2_factor": factors.get("co2")}
+            | {"methane_fraction": gas.mixture and gas.mixture.fraction("methane")}
+        )
+    columns = [
+        Column("gas", "Key", brief=False),
+        Column("used_for", "Gas"),
+        Column("gross_heating_value"),
+        Column("normal_density", "Density"),
+        Column("methane_fraction", "Methane", m.SHARE),
+        Column("co2_factor", "CO₂ emitted"),
+    ]
+    builder.table("gases", "Gases", listed, columns, "detail")
+    if any(row["methane_fraction"] is not None for row in listed):
+        builder.note(
+            "Mass is the volume times the gas's real density at 0 °C. "
+            "Heating values are by ISO 6976, unless the study states one."
+        )
+    if rows["methane"].notna().any():
+        describe_emissions(builder, gases.rules)
+
+
+def _used_for(name: str) -> Text | str:
+    table, _, which = name.partition(".")
+    if table == "gas_by_month":
+        return text("From {month}", month=month_name(which))
+    return which or text("Usual gas")
+
+
+def describe_emissions(builder: ResultBuilder, rules: Emissions) -> None:
+    stated = rules.destruction_efficiency is not None or rules.combustion_efficiency is not None
+    of_methane, of_n2o = WARMING_POTENTIALS[rules.gwp]
+    builder.note(
+        "Emissions follow 40 CFR 98.233(n), {basis}: destruction {destruction}, combustion "
+        "{combustion}, and {unlit} of the gas unlit. "
+        "CO₂e uses the 100-year potentials of IPCC {report}: {methane} for methane and {n2o} for N₂O.",
+        basis=text("with stated efficiencies") if stated else text("tier {tier}", tier=rules.tier),
+        destruction=Quantity(rules.destruction, m.SHARE),
+        combustion=Quantity(rules.combustion, m.SHARE),
+        unlit=rules.unlit_share,
+        report=rules.gwp,
+        methane=of_methane,
+        n2o=of_n2o,
+    )
+    builder.note(
+        "For the gas that burns, N₂O is 0.0001 kg/MMBtu gross (40 CFR 98), NOx 0.068 lb/MMBtu gross "
+        "and CO 0.31 lb/MMBtu net (AP-42, 13.5)."
+    )
