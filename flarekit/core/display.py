@@ -18,7 +18,7 @@ _MOST_FIGURES = 7  # that decimals may bring a number to
 # A typed unit says how the study's author thinks only for these; a 30 min event does not ask for minutes.
 _FOLLOWED = (
     *(m.GAS_VOLUME, m.GAS_FLOW, m.VOLUME_FLOW, m.MASS_FLOW, m.ENERGY, m.PRESSURE, m.TEMPERATURE),
-    *(m.LENGTH, m.DIAMETER, m.ROUGHNESS, m.VELOCITY, m.DENSITY, m.GAS_HEATING_VALUE),
+    *(m.LENGTH, m.DISTANCE, m.DIAMETER, m.ROUGHNESS, m.VELOCITY, m.DENSITY, m.GAS_HEATING_VALUE),
 )
 
 

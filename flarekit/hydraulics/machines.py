@@ -1,10 +1,12 @@
-"""Compressors, coolers and control valves."""
+"""Compressors, coolers, mixers and control valves."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core.constants import ZERO_CELSIUS, Array
+from flarekit.core.iteration import fixed_point
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156
@@ -19,9 +21,15 @@ class Compression(NamedTuple):
 def compress(
     fluid: Fluid, suction: Array, temperature: Array, discharge: Array, efficiency: float
 ) -> Compression:
-    """Real-gas polytropic compression: dh = v dp / η, integrated along the path.
+    """Compress a real gas in one polytropic stage: dh = v dp / η, integrated along the path (ASME PTC 10).
 
-    With an infinite efficiency no work is done, which is the letdown through a valve.
+    Pressures are in Pa and the suction temperature in K. With an infinite efficiency no work is done, which is
+    the letdown through a valve.
+
+    >>> from flarekit.properties.gas import SimpleGas
+    >>> air = SimpleGas(1.0, fixed_z=1.0, heat_capacity_ratio=1.4)
+    >>> compress(air, *np.array([[1e5], [300.0], [4e5]]), 0.75).temperature.round(1).tolist()
+    [508.7]
     """
     steps = max(2, int(np.ceil(8 * np.nanmax(np.abs(np.log(discharge / suction)), initial=0))))
     step = np.log(discharge / suction) / steps
@@ -42,19 +50,43 @@ def compress(
 
 
 def letdown_temperature(fluid: Fluid, pressure: Array, temperature: Array, outlet: Array) -> Array:
-    """After a valve, at constant enthalpy."""
+    """Find the temperature in K after a valve, at constant enthalpy. Pressures are in Pa."""
     return compress(fluid, pressure, temperature, outlet, np.inf).temperature
 
 
 def sensible_heat(fluid: Fluid, pressure: Array, cold: Array, hot: Array) -> Array:
-    """J/kg between two temperatures at one pressure."""
+    """Integrate cp dT, in J/kg, between two temperatures in K at one pressure in Pa."""
     temperatures = cold + np.outer((_GAUSS_NODES + 1) / 2, hot - cold)
     state = fluid.state(np.broadcast_to(pressure, temperatures.shape).ravel(), temperatures.ravel())
     return np.asarray((hot - cold) * (_GAUSS_WEIGHTS @ state.heat_capacity.reshape(temperatures.shape)) / 2)
 
 
+def mixed_temperature(pressure: float, streams: Sequence[tuple[Fluid, float, float]]) -> float:
+    """Find the temperature in K of mixed streams, from Σ ṁ ∫ cp dT = 0, with no heat of mixing.
+
+    Each stream is a fluid, its flow in kg/s and its temperature in K; the pressure is in Pa.
+
+    >>> from flarekit.properties.fluid import Liquid
+    >>> oil, water = Liquid(850, 0.01, 2000), Liquid(1000, 0.001, 4000)
+    >>> round(mixed_temperature(1e5, [(oil, 1.0, 330.0), (water, 1.0, 300.0)]), 6)
+    310.0
+    """
+    at = np.array([pressure])
+
+    def newton_step(temperature: float) -> float:
+        mixed = np.array([temperature])
+        heat = sum(flow * sensible_heat(fluid, at, mixed, np.array([own]))[0] for fluid, flow, own in streams)
+        capacity = sum(flow * fluid.state(at, mixed).heat_capacity[0] for fluid, flow, _ in streams)
+        return float(temperature + heat / capacity)
+
+    _, flows, temperatures = zip(*streams, strict=True)
+    return fixed_point(newton_step, float(np.average(temperatures, weights=flows)), tolerance=1e-6)
+
+
 def iso_power(site_power: float, ambient: float, elevation: float) -> float:
-    """A gas turbine's rating at 15 °C and sea level: site power / ((1.15 − 0.01 T[°C]) (1 − 0.000112 H[m])).
+    """Rate a gas turbine at 15 °C and sea level: site power / ((1.15 − 0.01 T[°C]) (1 − 0.000112 H[m])).
+
+    The ambient temperature is in K and the elevation in m. The derating is a rule of thumb, not a maker's curve.
 
     >>> round(iso_power(7.0, 318.15, 0.0), 6)
     10.0
@@ -65,9 +97,10 @@ def iso_power(site_power: float, ambient: float, elevation: float) -> float:
 def valve_kv(
     mass_flow: Array, inlet: Array, outlet: Array, density: Array, heat_capacity_ratio: Array, xt: float
 ) -> Array:
-    """Kv in m³/h of a gas control valve in turbulent flow with no reducers (IEC 60534-2-1).
+    """Size a gas control valve as Kv in m³/h, for turbulent flow with no reducers (IEC 60534-2-1).
 
     Kv = W / (3.16 Y √(x p₁ ρ₁)) in kg/h and kPa, with x = Δp/p₁ up to Fγ xT, and Y = 1 − x / (3 Fγ xT).
+    The arguments are in kg/s, Pa and kg/m³.
 
     >>> valve_kv(*np.array([[1.0], [10e5], [9e5], [10.0], [1.4]]), 0.7).round(1).tolist()
     [37.8]

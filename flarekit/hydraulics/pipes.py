@@ -1,4 +1,7 @@
-"""Pipes by name: steel (ASME B36.10M), stainless (B36.19M) and polyethylene (ISO 4437)."""
+"""The pipe catalogue, and the wall that a pressure needs.
+
+Steel is of ASME B36.10M, stainless of B36.19M, polyethylene of ISO 4437 and line pipe of API 5L.
+"""
 
 import math
 import re
@@ -7,10 +10,12 @@ from fractions import Fraction
 from functools import cache, lru_cache
 
 from flarekit.core.constants import INCH
+from flarekit.core.errors import BadValueError
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
 
 STEEL_DENSITY = 7850.0  # kg/m³
 POLYETHYLENE_ROUGHNESS = 0.007e-3  # m
+_LARGE_SIZE = 13 * INCH  # above this, the nominal size is the outside diameter
 SCHEDULES = (
     *("5", "10", "20", "30", "40", "60", "80", "100", "120", "140", "160"),
     *("STD", "XS", "XXS", "5S", "10S", "40S", "80S"),
@@ -25,8 +30,8 @@ _POLYETHYLENE = {
          200: 11.9, 225: 13.4, 250: 14.8, 280: 16.6, 315: 18.7, 355: 21.1, 400: 23.7, 450: 26.7, 500: 29.7,
          560: 33.2, 630: 37.4},
 }
-_SMALL_DN = {6: 0.125, 8: 0.25, 10: 0.375, 15: 0.5, 20: 0.75, 25: 1, 32: 1.25, 40: 1.5, 50: 2, 65: 2.5, 80: 3,
-             90: 3.5}
+_SMALL_DN: dict[float, float] = {6: 0.125, 8: 0.25, 10: 0.375, 15: 0.5, 20: 0.75, 25: 1, 32: 1.25, 40: 1.5, 50: 2,
+                                 65: 2.5, 80: 3, 90: 3.5}
 # fmt: on
 _STEEL_NAME = re.compile(
     r"""(?:DN\s*(?P<dn>\d+)|(?:NPS\s*)?(?P<size>(?:\d+[ -])?\d/[248]|\d+(?:[.,]\d+)?)\s*(?:INCH(?:ES)?|IN|["″])?)
@@ -62,13 +67,17 @@ class Pipe:
 
 
 def steel_per_length(outside_diameter: float, wall: float) -> float:
-    """kg/m."""
+    """Weigh a metre of steel pipe in kg: ρ π (D − t) t, with both dimensions in m.
+
+    >>> round(steel_per_length(0.1683, 0.00711), 1)
+    28.3
+    """
     return STEEL_DENSITY * math.pi * (outside_diameter - wall) * wall
 
 
 @cache
 def series(name: str) -> tuple[Pipe, ...]:
-    """Every pipe of a series, smallest first.
+    """List every pipe of a series, smallest first.
 
     >>> series("Sch 40")[0].name, series("PE")[-1].name
     ('0.125 in Sch 40', 'PE630')
@@ -81,7 +90,7 @@ def series(name: str) -> tuple[Pipe, ...]:
             for outside, wall in _POLYETHYLENE[ratio].items()
         )
     if key not in SCHEDULES:
-        raise ValueError(f"there is no series '{name}'. Use Sch {', '.join(SCHEDULES)}, or PE or PE SDR17.")
+        raise BadValueError("pipe-series-unknown", name=name, schedules=SCHEDULES)
     from fluids.piping import schedule_lookup
 
     label = f"Sch {key}" if key[0].isdigit() else key
@@ -94,7 +103,7 @@ def series(name: str) -> tuple[Pipe, ...]:
 
 @lru_cache(maxsize=1024)
 def find_pipe(name: str) -> Pipe:
-    """A pipe from its name.
+    """Find a pipe by its name.
 
     >>> find_pipe('1 1/2" sch80').name, round(find_pipe("DN150 Sch 40S").bore, 5)
     ('1.5 in Sch 80', 0.15408)
@@ -105,18 +114,48 @@ def find_pipe(name: str) -> Pipe:
     elif steel := _STEEL_NAME.fullmatch(typed):
         pipes = series(steel["number"] or steel["weight"])
         if steel["dn"]:
-            size = _SMALL_DN.get(int(steel["dn"]), int(steel["dn"]) / 25) * INCH
+            size = _dn_inches(int(steel["dn"])) * INCH
         else:
             size = float(sum(map(Fraction, re.split("[ -]", steel["size"].replace(",", "."))))) * INCH
     else:
-        raise ValueError(
-            f'\'{name}\' is not a pipe name. Give size and schedule, like "6 in Sch 40S", or "PE63".'
-        )
+        raise BadValueError("pipe-name-unknown", name=name)
     for pipe in pipes:
         if math.isclose(pipe.size, size):
             return pipe
     nearest = sorted(pipes, key=lambda pipe: abs(pipe.size - size))[:2]
-    raise ValueError(f"'{name}' is not made. The nearest are {nearest[0].name} and {nearest[1].name}.")
+    raise BadValueError("pipe-not-made", name=name, nearest=[pipe.name for pipe in nearest])
+
+
+def _dn_inches(dn: float) -> float:
+    return _SMALL_DN.get(dn, dn / 25)
+
+
+def nominal_size(stated: float) -> float:
+    """Give the nominal size in m that a stated size means. A round number of millimetres is a DN.
+
+    >>> nominal_size(0.6), nominal_size(24 * INCH)
+    (0.6096, 0.6096)
+    """
+    dn = round(1e3 * stated, 4)
+    return round(_dn_inches(dn) * INCH if dn in _SMALL_DN or dn % 25 == 0 else stated, 7)
+
+
+def nearest_nominal_size(outside_diameter: float) -> float:
+    """Give the nominal size in m of the standard pipe that is nearest to an outside diameter; NaN for NaN.
+
+    >>> nearest_nominal_size(0.1683), round(nearest_nominal_size(0.62), 4)
+    (0.1524, 0.6096)
+    """
+    if outside_diameter < _LARGE_SIZE:
+        small = _small_diameters()
+        return min(small, key=lambda size: abs(small[size] - outside_diameter))
+    return round(outside_diameter / INCH, 0) * INCH
+
+
+def _small_diameters() -> dict[float, float]:
+    return {
+        round(one.size, 7): one.outside_diameter for one in series("STD") if INCH <= one.size < _LARGE_SIZE
+    }
 
 
 MILL_TOLERANCE = 0.125
@@ -140,9 +179,10 @@ GRADES |= {f"L{round(strengths[0] / 1e6)}": strengths for strengths in GRADES.va
 def process_pipe_wall(
     pressure: float, outside_diameter: float, allowable_stress: float, corrosion_allowance: float = 0.0
 ) -> float:
-    """The least nominal wall by ASME B31.3, 304.1.2: (P D / (2 (S E + P Y)) + c) / (1 − 12.5 %), Y = 0.4.
+    """Find the minimum nominal wall by ASME B31.3, 304.1.2: (P D / (2 (S E + P Y)) + c) / (1 − 12.5 %), Y = 0.4.
 
-    The stress is taken to include the joint factor E. Valid for walls under a sixth of the diameter.
+    The gauge pressure and the stress are in Pa, and lengths in m. The stress is taken to include the joint
+    factor E. Valid for walls under a sixth of the diameter.
 
     >>> round(1e3 * process_pipe_wall(50e5, 0.1683, 138e6), 2)
     3.43
@@ -158,7 +198,10 @@ def barlow_wall(
     tolerance: float = 0.0,
     corrosion_allowance: float = 0.0,
 ) -> float:
-    """The least wall of a pipeline: P D / (2 S) × (1 + tolerance) + corrosion allowance.
+    """Find the minimum wall of a pipeline by Barlow: P D / (2 S) × (1 + tolerance) + corrosion allowance.
+
+    The gauge pressure and the stress are in Pa, and lengths in m. Only hoop stress counts, as in the design
+    formula of ASME B31.4 and B31.8.
 
     >>> round(1e3 * barlow_wall(71.5e5, 1.524, 0.6 * 555e6, 0.1), 1)
     18.0
@@ -177,10 +220,30 @@ _LEAST_WALLS = {169: 2.1, 220: 3.2, 274: 4.0, 324: 4.4, 458: 4.8, 560: 5.6, 915:
 
 
 def line_pipe_walls(outside_diameter: float) -> list[float]:
-    """The API 5L walls that suit a diameter, thinnest first.
+    """List the API 5L walls that suit a diameter, thinnest first, all in m.
 
     >>> line_pipe_walls(1.524)[:2]
     [0.0095, 0.0103]
     """
     least = next((wall for most, wall in _LEAST_WALLS.items() if 1e3 * outside_diameter <= most), 11.9)
     return [round(wall / 1e3, 6) for wall in _LINE_PIPE_WALLS if least <= wall < 1e3 * outside_diameter / 4]
+
+
+def line_pipe(size: float, outside_diameter: float, wall: float) -> Pipe:
+    """Name a line pipe by its dimensions, which are in m."""
+    return Pipe(f"{size / INCH:g} in × {1e3 * wall:g} mm", "line pipe", size, outside_diameter, wall)
+
+
+def line_pipes(smallest: float = 0.0) -> list[Pipe]:
+    """List API 5L's line pipe from 1 to 80 in. Sizes under 14 in are left out if `smallest`, in m, needs none.
+
+    >>> line_pipes()[0].name, line_pipes(0.6)[0].name
+    ('1 in × 2.1 mm', '14 in × 4.8 mm')
+    """
+    diameters = _small_diameters() if smallest < _LARGE_SIZE else {}  # their table is slow to import
+    diameters |= {round(inches * INCH, 7): round(inches * INCH, 7) for inches in range(14, 81, 2)}
+    return [
+        line_pipe(size, outside, wall)
+        for size, outside in diameters.items()
+        for wall in line_pipe_walls(outside)
+    ]

@@ -1,6 +1,7 @@
 """A gas, from its composition or from a few numbers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -162,3 +163,28 @@ def _with_normal_density(gas: SimpleGas, density: float) -> SimpleGas:
     return replace(
         gas, gravity=fixed_point(corrected, density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3), 1e-13)
     )
+
+
+def blend(gases: Sequence[Gas], moles: Sequence[float]) -> Gas:
+    """Blend gases by moles, in any one unit. Either all have a composition, or none has.
+
+    A fixed Z, viscosity or heat capacity ratio is averaged by moles if every gas has one, and else correlated.
+
+    >>> round(blend([SimpleGas(0.6), SimpleGas(0.9)], [2, 1]).relative_density, 6)
+    0.7
+    """
+
+    def mean(values: Sequence[float]) -> float:
+        return float(np.average(values, weights=moles))
+
+    def mean_of_fixed(name: str) -> float | None:
+        values = [getattr(gas, name) for gas in gases]
+        return None if None in values else mean(values)
+
+    compositions = [gas.composition for gas in gases if isinstance(gas, Mixture)]
+    if compositions:
+        names = {name for one in compositions for name, _ in one.fractions}
+        amounts = {name: mean([one.fraction(name) for one in compositions]) for name in sorted(names)}
+        return Mixture(Composition.of(amounts), mean_of_fixed("viscosity"))
+    gravity = mean([gas.relative_density for gas in gases])
+    return SimpleGas(gravity, *map(mean_of_fixed, ("fixed_z", "viscosity", "heat_capacity_ratio")))

@@ -6,7 +6,7 @@ from pytest import approx
 
 from flarekit.hydraulics.march import Physics, Segment, Stop, march
 from flarekit.hydraulics.roots import scalar_edge
-from flarekit.hydraulics.route import follow, on_to_the_floor
+from flarekit.hydraulics.route import march_route, march_to_pressure
 from flarekit.properties.gas import SimpleGas
 
 PHYSICS, INLET = Physics(SimpleGas(0.62), "exchange"), (70e5, 320.0)
@@ -23,26 +23,26 @@ def in_turn(flow):
     "guess", [None, (np.linspace(60e5, 10e5, 20), np.full(20, 280.0))], ids=["cold", "bad guess"]
 )
 def test_follows_the_march(flow, guess):
-    followed, marched = follow(PHYSICS, PIECES, flow, INLET, 0.0, guess), in_turn(flow)
-    assert followed.stop == Stop.NONE
-    assert followed.pressure[1:] == approx(marched.pressure[:, 0], rel=2e-6)
-    assert followed.temperature[1:] == approx(marched.temperature[:, 0], rel=2e-6)
+    solution, marched = march_route(PHYSICS, PIECES, flow, INLET, 0.0, guess), in_turn(flow)
+    assert solution.stop == Stop.NONE
+    assert solution.pressure[1:] == approx(marched.pressure[:, 0], rel=2e-6)
+    assert solution.temperature[1:] == approx(marched.temperature[:, 0], rel=2e-6)
 
 
 def test_stops_in_the_piece_that_chokes():
-    followed = follow(PHYSICS, PIECES, 200.0, INLET, 0.0)
-    assert followed.stop == Stop.CHOKED
-    assert len(followed.inventory) == in_turn(200.0).stopped_in[0]
+    solution = march_route(PHYSICS, PIECES, 200.0, INLET, 0.0)
+    assert solution.stop == Stop.CHOKED
+    assert len(solution.inventory) == in_turn(200.0).stopped_in[0]
 
 
 def test_finds_where_the_floor_is_met():
-    followed = follow(PHYSICS, PIECES, 100.0, INLET, 55e5)
-    passed = len(followed.inventory)
+    solution = march_route(PHYSICS, PIECES, 100.0, INLET, 55e5)
+    passed = len(solution.inventory)
     assert passed == (in_turn(100.0).pressure[:, 0] < 55e5).argmax()
     piece = PIECES.take(slice(passed, passed + 1))
-    length = on_to_the_floor(PHYSICS, piece, 100.0, followed, 55e5)[1]
+    length = march_to_pressure(PHYSICS, piece, 100.0, solution, 55e5)[1]
     part = Segment(length, 0.6, rise=piece.rise * length / piece.length, conductance=4.0)
-    assert march(PHYSICS, [part], 100.0, followed.pressure[-1], followed.temperature[-1]).pressure[
+    assert march(PHYSICS, [part], 100.0, solution.pressure[-1], solution.temperature[-1]).pressure[
         0, 0
     ] == approx(55e5, abs=1)
 
