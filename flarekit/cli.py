@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from flarekit.core.errors import MOST_FAULTS_SHOWN, Faults, InputError, NoSolutionError, refuse
+from flarekit.core.errors import (
+    MOST_FAULTS_SHOWN,
+    Faults,
+    InputError,
+    NoSolutionError,
+    Place,
+    finding,
+    refusal,
+)
 from flarekit.version import __version__
 
 if TYPE_CHECKING:
@@ -31,8 +39,10 @@ def _explained() -> Iterator[None]:
     except InputError as error:
         count = len(error.faults)
         click.echo("The input has a fault:" if count == 1 else f"The input has {count} faults:", err=True)
-        for number, line in enumerate(str(error).split("\n")):
-            click.echo(f"  {'-' if number < MOST_FAULTS_SHOWN else ' '} {line}", err=True)
+        for fault in error.faults[:MOST_FAULTS_SHOWN]:
+            click.echo(f"  - {fault}", err=True)
+        if count > MOST_FAULTS_SHOWN:
+            click.echo(f"    ... and {count - MOST_FAULTS_SHOWN} more", err=True)
         sys.exit(BAD_INPUT)
     except NoSolutionError as error:
         click.echo(f"No solution: {error}", err=True)
@@ -61,7 +71,7 @@ def _answer(
     outputs: tuple[Path, ...],
 ) -> None:
     from flarekit.inputs.document import parse_setting
-    from flarekit.reports.export import check_target, export
+    from flarekit.reports.export import check_target, export, render
     from flarekit.studies import run_with_progress
 
     with _explained():
@@ -76,9 +86,7 @@ def _answer(
                 export(result, output)
                 written.append(output)
         if as_json:
-            from flarekit.reports.data import as_json as json_text
-
-            click.echo(json_text(result))
+            click.echo(render(result, ".json").decode())
         else:
             from flarekit.reports.terminal import show
 
@@ -133,7 +141,7 @@ class _Program(click.Group):
                 sys.stdout.flush()
         except OSError as error:
             if error.errno == errno.ENAMETOOLONG:
-                _stop(f"The name '{str(error.filename)[:60]}...' is too long. Give a shorter one.", BAD_INPUT)
+                _stop(str(refusal(finding("name-too-long", start=str(error.filename)[:60]))), BAD_INPUT)
             if error.errno not in _WRITE_ERRORS or error.filename:
                 raise
             # What is still buffered would fail again as Python exits.
@@ -209,7 +217,7 @@ def app(folder: Path, port: int | None, no_browser: bool) -> None:
 
     with _explained():
         if folder.exists() and not folder.is_dir():
-            raise refuse(str(folder), "this is a file. Name the folder in which to save studies.")
+            raise refusal(finding("folder-is-a-file", Place(str(folder))))
     # Before it refuses a page from elsewhere, Streamlit would ask an outside server for this machine's address.
     for lookup in ("get_external_ip", "get_internal_ip"):
         setattr(net_util, lookup, lambda: None)

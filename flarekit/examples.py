@@ -5,13 +5,13 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from flarekit.core.errors import refuse, suggest
+from flarekit.core.errors import Place, finding, refusal, suggestion
 
 STUDY_FILE = "study.toml"
 
 
 def bundled(name: str) -> Path:
-    """`app` or `data`: inside the package once installed, beside it in a checkout."""
+    """Find `app` or `data`: inside the package once installed, beside it in a checkout."""
     package = Path(__file__).parent
     return package / f"_{name}" if (package / f"_{name}").is_dir() else package.parent / name
 
@@ -40,17 +40,15 @@ def copy_example(name: str, folder: Path) -> Path:
     """Copy an example into a folder, overwriting nothing, and give the path of its study."""
     known = examples()
     if name not in known:
-        raise refuse(name, f"there is no such example. {suggest(name, known)}")
+        raise refusal(finding("example-unknown", Place(name), advice=suggestion(name, known)))
     files = [path for path in sorted(known[name].folder.iterdir()) if path.is_file()]
     taken = [path.name for path in files if (folder / path.name).exists()]
     if taken:
-        raise refuse(str(folder), f"it already holds {', '.join(taken)}. Name another folder.")
+        raise refusal(finding("example-would-overwrite", Place(str(folder)), files=taken))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path in files:
             shutil.copyfile(path, folder / path.name)
     except OSError as error:
-        raise refuse(
-            str(folder), f"the example cannot be written there ({error.strerror}). Name another folder."
-        ) from None
+        raise refusal(finding("example-unwritable", Place(str(folder)), reason=error.strerror)) from None
     return folder / STUDY_FILE

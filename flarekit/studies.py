@@ -20,8 +20,10 @@ from flarekit.core.errors import (
     NoSolutionError,
     Progress,
     as_fault,
+    finding,
     no_progress,
-    suggest,
+    refusal,
+    suggestion,
 )
 from flarekit.core.language import text
 from flarekit.core.model import Context, key_titles, walk
@@ -46,20 +48,20 @@ class Kind:
     title: str
     answers: str
 
-    def _part(self, module: str, name: str) -> Any:
-        """Each is imported only when it is needed."""
+    def part(self, module: str, name: str) -> Any:
+        """Import a part of the package, only when it is needed."""
         return getattr(import_module(f"flarekit.jobs.{self.package}.{module}"), name)
 
     @property
     def model(self) -> type[Study]:
-        model: type[Study] = self._part("model", "STUDY")
+        model: type[Study] = self.part("model", "STUDY")
         return model
 
     def calculate(self, study: Study, progress: Progress = no_progress) -> Any:
-        return self._part("calculate", "calculate")(study, progress)
+        return self.part("calculate", "calculate")(study, progress)
 
     def report(self, study: Study, solution: Any, builder: ResultBuilder) -> None:
-        self._part("report", "report")(study, solution, builder)
+        self.part("report", "report")(study, solution, builder)
 
 
 KINDS = {
@@ -123,6 +125,7 @@ def run_with_progress(
 
 
 def _located(fault: Fault, name: str, source: str, overrides: Mapping[str, Any]) -> Fault:
+    """Add the study file and its line to the place of a fault in a key, unless that key was overridden."""
     if fault.place != fault.key:
         return fault
     parts = documents.key_parts(fault.key)
@@ -163,7 +166,7 @@ def run_document(
     builder.warn(*study.check_pressure_units())
     kind.report(study, solution, builder)
     signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}
-    return builder.finish(study.kind, list(documents.flattened(document)), signatures)
+    return builder.finish(study.kind, list(documents.flattened(document)), signatures, charts)
 
 
 def _display_of(study: Study) -> Display:
@@ -194,25 +197,18 @@ def _in_study_units(error: InputError | NoSolutionError, display: Display) -> In
 def kind_of(document: Mapping[str, Any]) -> Kind:
     name, version = document.get("kind"), document.get("format", 1)
     if isinstance(version, int) and version > 1:
-        raise InputError(
-            [
-                Fault(
-                    "format",
-                    f"format {version} is newer than this flarekit reads. Upgrade flarekit.",
-                    "format",
-                )
-            ]
-        )
+        raise refusal(finding("format-too-new", "format", version=version))
+    if name is None:
+        raise refusal(finding("kind-missing", "kind", advice=suggestion("", KINDS)))
     if not isinstance(name, str) or name not in KINDS:
-        found = "this is missing." if name is None else f"'{name}' is not a kind of study."
-        raise InputError([Fault("kind", f"{found} {suggest(str(name or ''), KINDS)}", "kind")])
+        raise refusal(finding("kind-unknown", "kind", kind=str(name), advice=suggestion(str(name), KINDS)))
     return KINDS[name]
 
 
 def validate(
     document: Document, folder: Path, confined: bool = False, frames: Mapping[str, Any] | None = None
 ) -> Study:
-    """The study's model, or an error with every fault of its keys."""
+    """Check a study against its model, and raise one error with every fault of its keys."""
     model, context = kind_of(document).model, Context(folder, confined=confined, frames=frames or {})
     with contextlib.suppress(ValidationError):  # the whole model reports it below
         reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
@@ -221,26 +217,27 @@ def validate(
         study = model.model_validate(document, context=context)
     except ValidationError as error:
         raise InputError(faults_of(error, model, document)) from None
-    faults, first = Faults(), ("", "")
-    for path, quantity in study.quantities().items():
-        currency = quantity.unit.currency if quantity.unit else ""
-        if currency and first[1] not in ("", currency):
-            faults.found.append(
-                Fault(
-                    path,
-                    f"this is in {currency}, but {first[0]} is in {first[1]}. Convert to one currency.",
-                    path,
-                )
-            )
-        first = first if first[1] else (path, currency)
-    faults.raise_any()
+    _require_one_currency(study)
     return study
+
+
+def _require_one_currency(study: Study) -> None:
+    currencies = {
+        path: one.unit.currency for path, one in study.quantities().items() if one.unit and one.unit.currency
+    }
+    first = next(iter(currencies), "")
+    if mixed := [
+        finding("currencies-mixed", path, currency=currency, first=first, usual=currencies[first])
+        for path, currency in currencies.items()
+        if currency != currencies[first]
+    ]:
+        raise refusal(*mixed)
 
 
 def _table_faults(
     document: Document, faults: list[Fault], folder: Path, confined: bool, frames: Mapping[str, Any] | None
 ) -> list[Fault]:
-    """What is wrong inside the tables of a study whose keys have faults, so that all are told at once."""
+    """Find the faults inside the tables of a study whose keys have faults, so that all are told at once."""
     whole_keys = {str(documents.key_parts(fault.key)[0]): None for fault in faults if fault.key}
     for removed in ({fault.key: None for fault in faults if fault.key and "[" not in fault.key}, whole_keys):
         with contextlib.suppress(InputError, NoSolutionError):
@@ -256,8 +253,6 @@ def _table_faults(
 
 
 def charts(result: Result) -> dict[str, "Chart"]:
-    """The charts of a result, by name."""
-    drawn: dict[str, Chart] = import_module(f"flarekit.jobs.{KINDS[result.kind].package}.charts").charts(
-        result
-    )
+    """Draw the charts of a result, by name."""
+    drawn: dict[str, Chart] = KINDS[result.kind].part("charts", "charts")(result)
     return drawn

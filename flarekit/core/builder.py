@@ -1,7 +1,7 @@
 """Putting a result together. Only a job's `report` writes to one."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,8 +80,16 @@ class ResultBuilder:
                 cells[column.name] = np.where(np.isinf(values), np.nan, values)
         self.sheets[name] = Sheet(title, pd.DataFrame(cells, frame.index), kept, rank)
 
-    def finish(self, kind: str, settings: Sequence[tuple[str, str]], signatures: Mapping[str, str]) -> Result:
+    def finish(
+        self,
+        kind: str,
+        settings: Sequence[tuple[str, str]],
+        signatures: Mapping[str, str],
+        draw: Callable[[Result], Mapping[str, Any]] | None = None,
+    ) -> Result:
+        """Word everything and convert it to the fixed units. `draw` makes the charts when they are asked for."""
         say = self.display.say
+        sentences = list(map(say, self._summary))
         sheets = {name: self._worded(sheet) for name, sheet in self.sheets.items()}
         sections = [
             Section(say(title), list(dict.fromkeys(map(say, paragraphs))))
@@ -90,7 +98,7 @@ class ResultBuilder:
         return Result(
             kind,
             self.title if isinstance(self.title, str) else say(self.title),
-            " ".join(map(say, self._summary)),
+            " ".join(sentences),
             {name: self.fixed(entry) for name, entry in self.entries.items()},
             {name: self.fixed_frame(sheet) for name, sheet in sheets.items()},
             list(dict.fromkeys(map(self._warning, self._warnings))),
@@ -103,6 +111,8 @@ class ResultBuilder:
                 self.files,
                 signatures,
                 self.commentary,
+                sentences,
+                draw,
             ),
         )
 
@@ -121,7 +131,7 @@ class ResultBuilder:
         return Sheet(sheet.title, frame, sheet.columns, sheet.rank)
 
     def fixed(self, entry: Entry) -> Figure:
-        """A figure in its fixed unit."""
+        """Give a figure in its fixed unit."""
         if entry.measure is None or isinstance(entry.value, str):
             return Figure(entry.value)
         unit = self.display.fixed_unit(entry.measure)
@@ -129,7 +139,7 @@ class ResultBuilder:
         return Figure(round(value) if entry.measure is COUNT else value, unit.name)
 
     def fixed_frame(self, sheet: Sheet) -> pd.DataFrame:
-        """A table in its fixed units."""
+        """Give a table in its fixed units."""
         cells, units = dict(sheet.in_row_units(self.display.fixed_unit, "name").items()), {}
         for column in sheet.columns:
             if column.measure is COUNT:

@@ -16,6 +16,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#8C8C8C"),
 )
 PALETTE = [BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY]
+WIDTH = 640  # of a chart that has no page to fit
 LEGEND = alt.Legend(orient="bottom", title=None, labelLimit=260, columns=3)
 
 
@@ -25,13 +26,17 @@ class Chart:
     figure: Any  # an Altair chart of any kind
     height: int = 280
 
+    def titled(self) -> Any:
+        """Give the Altair chart with its title and size, to stand alone."""
+        return self.figure.properties(title=self.title, height=self.height, width=WIDTH)
+
     def spec(self) -> dict[str, Any]:
-        """Vega-Lite, with its data inside."""
+        """Give the chart as Vega-Lite, with its data inside."""
         with alt.data_transformers.enable("default", max_rows=None):
             return self.outline()
 
     def outline(self) -> dict[str, Any]:
-        """Vega-Lite, with its data as Altair's present transformer leaves it."""
+        """Give the chart as Vega-Lite, with its data as Altair's present transformer leaves it."""
         spec: dict[str, Any] = self.figure.to_dict(validate=False)
         spec.pop("config", None)
         return spec | {"height": self.height}
@@ -74,13 +79,13 @@ class Plot:
 
 
 def colours(name: str, values: Any, legend: alt.Legend | None = LEGEND) -> alt.Color:
-    """A colour for each value, in their order."""
+    """Deal out a colour to each value, in their order."""
     domain = list(dict.fromkeys(values))
     return alt.Color(f"{name}:N", scale=alt.Scale(domain=domain, range=PALETTE), legend=legend)
 
 
 def level(value: float, label: str, colour: str = RED, right: bool = False) -> Any:
-    """A dashed horizontal line with its name."""
+    """Draw a dashed horizontal line with its name."""
     base = alt.Chart().encode(y=alt.Y("level:Q"))
     side: dict[str, Any] = (
         {"align": "right", "dx": -4, "x": "width"} if right else {"align": "left", "dx": 4, "x": 0}
@@ -91,7 +96,7 @@ def level(value: float, label: str, colour: str = RED, right: bool = False) -> A
 
 
 def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slice(None)) -> Chart:
-    """The `envelope` table, with the states of another table drawn on it. A short path gets a close view."""
+    """Draw the `envelope` table, with the states of another table on it. A short path gets a close view."""
     boundary = Plot(result, "envelope")
     path = Plot(result, path_table).frame.loc[rows, ["pressure", "temperature"]].assign(line="the gas")
     view, frame = _close_view(boundary.frame, path), boundary.frame
@@ -123,7 +128,7 @@ def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slic
 
 
 def _close_view(boundary: pd.DataFrame, path: pd.DataFrame) -> dict[str, Any]:
-    """The ends of both axes around a path that is short and near the dew line; otherwise nothing."""
+    """Give the ends of both axes around a path that is short and near the dew line; otherwise nothing."""
     nearest = boundary.iloc[(boundary["pressure"] - path["pressure"].mean()).abs().argsort()[:6]]
     view = {}
     for name in ("pressure", "temperature"):
@@ -136,7 +141,7 @@ def _close_view(boundary: pd.DataFrame, path: pd.DataFrame) -> dict[str, Any]:
 
 
 def tornado(plot: Plot, value: str, centre: float, title: str) -> Chart:
-    """Bars from a central value. The table has a `label` for each input and an `end`, low or high."""
+    """Draw bars from a central value. The table has a `label` for each input and an `end`, low or high."""
     frame = plot.frame.assign(centre=centre)
     swings = (
         frame.groupby("label")[value]

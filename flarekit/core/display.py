@@ -167,6 +167,8 @@ class _Filler(string.Formatter):
             )
         if format_spec == "word" and isinstance(value, str) and value.isidentifier() and value.islower():
             return display.say(value).replace("_", " " if display.labels else "_")
+        if format_spec == "measure":
+            return f" {display.say('or')} ".join(map(display.say, value))
         if "|" in format_spec:
             singular = value == 1 or (value == 0 and display.language == "fr")
             return format_spec.split("|")[0 if singular else 1]
@@ -185,6 +187,8 @@ class _Filler(string.Formatter):
         if isinstance(value, int):
             return display.number(value, 0)
         if isinstance(value, list | tuple):
+            if format_spec == "or":
+                return f" {display.say('or')} ".join(self.format_field(item, "") for item in value)
             if format_spec == "and" and len(value) > 1:
                 return display.say(text("{first:all} and {last}", first=value[:-1], last=value[-1]))
             most = len(value) if format_spec == "all" else _MOST_LISTED
@@ -212,6 +216,7 @@ def _parts_of(place: Place) -> list[Text | str]:
     rows = text("{count:row|rows} {numbers}", count=len(set(place.rows)), numbers=row_ranges(place.rows))
     parts: list[Text | str] = [
         place.file or (place.key and text("{key:option}", key=place.key)),
+        text("line {number}", number=str(place.line)) if place.line else "",
         place.sheet and text("sheet '{name}'", name=place.sheet),
         rows if place.rows else "",
         place.column and text("column '{name}'", name=place.column),

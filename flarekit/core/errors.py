@@ -21,6 +21,7 @@ class Place:
     rows: tuple[int, ...] = ()  # as the user's editor or spreadsheet numbers them
     column: str = ""  # its header
     key: str = ""
+    line: int = 0  # of a study file
 
     def at(self, *rows: int, column: str = "") -> "Place":
         return replace(self, rows=tuple(map(int, rows)), column=column)
@@ -81,13 +82,14 @@ class Fault:
     """One thing wrong with the input.
 
     `place` is a dotted study key, or a file with its row. `key` is the study key that it belongs to.
-    `finding` is the same as data.
+    `finding` is the same as data, and `display` has the units in which it was worded.
     """
 
     place: str
     message: str
     key: str = ""
     finding: Finding | None = field(default=None, compare=False, repr=False)
+    display: "Display | None" = field(default=None, compare=False, repr=False)
 
     @property
     def code(self) -> str:
@@ -103,7 +105,7 @@ class Fault:
 
 
 def as_fault(found: Finding, display: "Display | None" = None) -> Fault:
-    return Fault(*_words(found, display), found.place.key, found)
+    return Fault(*_words(found, display), found.place.key, found, display)
 
 
 class StudyError(Exception):
@@ -131,6 +133,7 @@ class NoSolutionError(StudyError):
 
     def __init__(self, reason: Finding | str, display: "Display | None" = None) -> None:
         self.finding = reason if isinstance(reason, Finding) else None
+        self.display = display
         super().__init__(reason if self.finding is None else _words(self.finding, display)[1])
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from flarekit.core.errors import Finding, finding
 from flarekit.core.numerals import parse_number, split_number
 from flarekit.core.units import USUAL, AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 
@@ -87,67 +88,72 @@ class Quantity(float):
 
 
 def unit_of(measure: Measure, typed: str, reference: Reference = USUAL) -> Unit:
-    """A unit for one measure."""
+    """Read a unit that must fit one measure."""
     return match_unit(typed, [measure], reference)[1]
 
 
 def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = USUAL) -> tuple[Measure, Unit]:
-    """The first of the measures that a unit fits."""
-    advice = ", ".join(dict.fromkeys(unit for measure in measures for unit in measure.suggestions))
-    advice = f"Use one like {advice}." if advice else "A plain number belongs here."
+    """Read a unit, and find the first of the measures that it fits."""
     try:
         unit = parse_unit(typed, reference)
     except AmbiguousUnitError:
         raise
     except UnitError as error:
-        raise UnitError(f"{error} {advice}") from None
+        raise UnitError("unit-unreadable", why=error.finding, advice=_usual_units(measures)) from None
     for measure in measures:
         if parse_unit(measure.unit).dimension == unit.dimension:
             return measure, _as_level(unit, typed) if measure is PRESSURE else _as_span(unit, measure, typed)
-    if re_based := _gas_bases(unit, measures):
-        raise UnitError(f"'{typed}' does not say at which conditions the gas is counted. Write {re_based}.")
-    names = " or ".join(measure.name for measure in measures)
-    raise UnitError(f"'{typed}' is not a unit of {names}. {advice}")
+    if _lacks_gas_basis(unit, measures):
+        normal, standard, contract = (unit.name.replace("m3", name) for name in ("Nm3", "Sm3", "Cm3"))
+        raise UnitError(
+            "unit-without-basis", typed=typed, normal=normal, standard=standard, contract=contract
+        )
+    names = [measure.name for measure in measures]
+    raise UnitError("unit-of-other-measure", typed=typed, measures=names, advice=_usual_units(measures))
+
+
+def _usual_units(measures: Sequence[Measure]) -> Finding:
+    units = list(dict.fromkeys(unit for measure in measures for unit in measure.suggestions))
+    return finding("use-a-unit-like", units=units) if units else finding("use-a-plain-number")
 
 
 def _as_level(unit: Unit, typed: str) -> Unit:
     if unit.level or unit.name.endswith("Pa"):
         return unit
     base = unit.name if unit.name in ("mbar", "psi", "inH2O", "mmH2O") else "bar"
-    raise UnitError(f"'{typed}' does not say absolute or gauge. Write {base}a or {base}g.")
+    raise UnitError("gauge-or-absolute", typed=typed, base=base)
 
 
 def _as_span(unit: Unit, measure: Measure, typed: str) -> Unit:
     if unit.level:
-        raise UnitError(f"'{typed}' is a level, but this is a {measure.name}. Write {measure.unit}.")
+        raise UnitError("level-for-difference", typed=typed, measure=measure.name, unit=measure.unit)
     return unit if measure is TEMPERATURE else replace(unit, offset=0.0)
 
 
-def _gas_bases(unit: Unit, measures: Sequence[Measure]) -> str:
-    """The same unit on each standard basis, if it has a plain volume where gas is meant."""
+def _lacks_gas_basis(unit: Unit, measures: Sequence[Measure]) -> bool:
+    """Tell whether a unit has a plain volume where a standard volume of gas is meant."""
     as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in unit.dimension)
-    if "m3" not in unit.name or all(parse_unit(measure.unit).dimension != as_gas for measure in measures):
-        return ""
-    bases = {"Nm3": "0 °C", "Sm3": "15 °C", "Cm3": "contract"}
-    return " or ".join(f"{unit.name.replace('m3', name)} ({basis})" for name, basis in bases.items())
+    return "m3" in unit.name and any(parse_unit(measure.unit).dimension == as_gas for measure in measures)
 
 
 def parse_quantity(typed: object, measures: Sequence[Measure], reference: Reference = USUAL) -> Quantity:
-    """A number with its unit, in SI.
+    """Read a number with its unit, and convert it to SI.
 
     >>> round(parse_quantity("2 barg", [PRESSURE]))
     301325
     """
     if not isinstance(typed, str | int | float) or isinstance(typed, bool):
-        raise UnitError(f'expected a number and its unit in quotes, like "1 {measures[0].suggestions[0]}".')
+        raise UnitError("quantity-expected", unit=measures[0].suggestions[0])
+    if typed == "":
+        raise UnitError("value-empty")
     number, unit_text = split_number(str(typed))
     if not number:
-        raise UnitError(f"'{typed}' does not start with a number. Write it like \"1 {measures[0].unit}\".")
+        raise UnitError("quantity-without-number", typed=str(typed), unit=measures[0].unit)
     if not unit_text:
-        options = " or ".join(f'"{number} {unit}"' for unit in measures[0].suggestions[:2])
-        raise UnitError(f"'{typed}' has no unit. Write it like {options}.")
+        examples = [f'"{number} {unit}"' for unit in measures[0].suggestions[:2]]
+        raise UnitError("quantity-without-unit", typed=str(typed), examples=examples)
     measure, unit = match_unit(unit_text, measures, reference)
     value = parse_number(number) * unit.factor + unit.offset
     if abs(value) > 1e30:
-        raise UnitError(f"'{typed}' is too large to be real. Check the number.")
+        raise UnitError("quantity-unreal", typed=typed)
     return Quantity(value, measure, unit)

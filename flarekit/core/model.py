@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchem
 from pydantic_core import core_schema
 
 from flarekit.core import measures as m
-from flarekit.core.errors import Finding
+from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.units import USUAL, Reference
 
@@ -40,7 +40,7 @@ class Model(BaseModel):
 
 
 def key(title: str, help: str = "", default: Any = ..., *, rare: bool = False, **rules: Any) -> Any:
-    """A study key, described once for the errors, the app's forms and the reference."""
+    """Describe a study key, once for the errors, the app's forms and the reference."""
     return Field(default, title=title, description=help, json_schema_extra={"rare": rare}, **rules)
 
 
@@ -58,26 +58,23 @@ class Takes:
     def _read(self, typed: object, info: ValidationInfo) -> Quantity:
         value = m.parse_quantity(typed, self.measures, context_of(info).reference)
         if problem := sign_problem(value, self.sign):
-            raise ValueError(f"'{typed}' {problem}")
+            raise BadValueError("quantity-wrong-sign", typed=typed, why=problem)
         if self.most is not None and value > self.most * (1 + 1e-12):
             assert value.unit is not None
             most = (self.most - value.unit.offset) / value.unit.factor
-            raise ValueError(f"'{typed}' is too large. Give at most {most:g} {value.unit.name}.")
+            raise BadValueError("quantity-too-large", typed=typed, most=f"{most:g} {value.unit.name}")
         return value
 
 
-def sign_problem(value: Quantity, sign: Sign) -> str:
-    """What is wrong with a value's sign, as the end of a sentence."""
+def sign_problem(value: Quantity, sign: Sign) -> Finding | None:
+    """Find what is wrong with a value's sign, as a phrase that follows the value."""
     if sign == "any" or value > 0 or (not value and sign == "not negative"):
-        return ""
+        return None
     if value.measure in (m.PRESSURE, m.TEMPERATURE):
-        return (
-            f"is not above {'vacuum' if value.measure is m.PRESSURE else 'absolute zero'}. "
-            "Check the value and its unit."
-        )
+        return finding("is-not-above-vacuum" if value.measure is m.PRESSURE else "is-not-above-absolute-zero")
     if sign == "positive":
-        return f"is {'negative' if value else 'zero'}. Give a value above zero."
-    return "is negative. Give zero or more."
+        return finding("is-not-positive" if value else "is-zero")
+    return finding("is-negative")
 
 
 def _listed(value: object) -> object:
@@ -110,7 +107,7 @@ Efficiency = Annotated[Quantity, Takes(m.SHARE, most=1.0)]
 
 
 def walk(value: object, path: str = "") -> Iterator[tuple[str, object]]:
-    """Every value that the user gave, with its dotted key."""
+    """Yield every value that the user gave, with its dotted key."""
     if isinstance(value, BaseModel):
         for name in type(value).model_fields:
             if name in value.model_fields_set:
@@ -168,5 +165,5 @@ def key_titles(model: type[BaseModel]) -> dict[str, str]:
 
 
 def given(model: BaseModel, *names: str) -> list[str]:
-    """Those of the keys that have a value."""
+    """List those of the keys that have a value."""
     return [name for name in names if getattr(model, name) not in (None, [], {})]

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from flarekit.core.errors import BadValueError
+
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _LEADING_NUMBER = re.compile(rf"[+-]?(?:\d|[.,]\d)(?:[\d.,']| (?=\d{{3}}(?!\d)))*{_EXPONENT}", re.ASCII)
 _TYPOGRAPHY = str.maketrans(
@@ -25,7 +27,7 @@ _PLAIN_POINT = str.maketrans("", "", ", '")
 _PLAIN_COMMA = str.maketrans(",", ".", ". '")
 
 
-class Readings(NamedTuple):
+class Interpretations(NamedTuple):
     """What a text is worth under each decimal mark; None where it is no number."""
 
     point: float | None
@@ -33,16 +35,16 @@ class Readings(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Plain digits, signs and single spaces. `³` becomes `3`, but after a digit it is a power or a footnote."""
+    """Reduce a text to plain digits, signs and spaces. `³` becomes `3`, except as a power after a digit."""
     text = re.sub("(?<=[\\d.,])(?=[¹²³⁰-₉①-⒛])", "^", text.translate(_TYPOGRAPHY))
     return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
-def readings(text: str) -> Readings:
+def readings(text: str) -> Interpretations:
     """Read a tidy text both ways.
 
     >>> readings("1,250"), readings("1.250,5")
-    (Readings(point=1250.0, comma=1.25), Readings(point=None, comma=1250.5))
+    (Interpretations(point=1250.0, comma=1.25), Interpretations(point=None, comma=1250.5))
     """
 
     def read(pattern: re.Pattern[str], plain: dict[int, int | None]) -> float | None:
@@ -51,11 +53,11 @@ def readings(text: str) -> Readings:
         value = float(text.translate(plain))
         return value if math.isfinite(value) else None
 
-    return Readings(read(_WITH_POINT, _PLAIN_POINT), read(_WITH_COMMA, _PLAIN_COMMA))
+    return Interpretations(read(_WITH_POINT, _PLAIN_POINT), read(_WITH_COMMA, _PLAIN_COMMA))
 
 
 def split_number(text: str) -> tuple[str, str]:
-    """The number that opens a text, and the rest.
+    """Split a text into the number that opens it, and the rest.
 
     >>> split_number("50 000 Nm³/h")
     ('50 000', 'Nm3/h')
@@ -66,13 +68,11 @@ def split_number(text: str) -> tuple[str, str]:
 
 
 def parse_number(text: str) -> float:
-    """A number typed in a study, where a point is always decimal and `1,250` is refused."""
+    """Read a number typed in a study, where a point is always decimal and `1,250` is refused."""
     point, comma = readings(text)
     if point is not None and comma is not None and point != comma and "," in text:
-        raise ValueError(
-            f"'{text}' may be {point:.10g} or {comma:.10g}. Use a decimal point, and no thousands comma."
-        )
+        raise BadValueError("comma-ambiguous", typed=text, point=f"{point:.10g}", comma=f"{comma:.10g}")
     value = point if point is not None else comma
     if value is None:
-        raise ValueError(f"'{text}' is not a number.")
+        raise BadValueError("text-not-a-number", typed=text)
     return value

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from flarekit.core.display import Display
@@ -11,6 +13,9 @@ from flarekit.core.errors import Finding, Remedy
 from flarekit.core.measures import COUNT, Measure
 from flarekit.core.names import declared
 from flarekit.core.units import Unit
+
+if TYPE_CHECKING:
+    import altair as alt
 
 # "main" tables show everywhere; "detail" ones go to files and the app; "data" ones feed charts and scripts.
 Rank = Literal["main", "detail", "data"]
@@ -24,7 +29,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class StudyWarning:
-    """A doubt about the answer. The code is stable; the message is for people."""
+    """A reason to check the answer. The code is stable; the message is for people."""
 
     code: str
     message: str
@@ -78,7 +83,7 @@ class Sheet:
     def in_row_units(
         self, unit_of: Callable[[Measure], Unit], spelling: Literal["name", "symbol"]
     ) -> pd.DataFrame:
-        """A copy of the frame, with each row that has a measure of its own in that measure's unit."""
+        """Copy the frame, with each row that has a measure of its own in that measure's unit."""
         frame = self.frame.copy()
         if names := [column.name for column in self.columns if column.by_row]:
             units = [unit_of(one) if isinstance(one, Measure) else one for one in frame["unit"]]
@@ -96,12 +101,27 @@ class Section:
 
 
 def limit_in_words(key: object) -> str:
-    """
+    """Word the key of a limit.
+
     >>> limit_in_words("max_rho_v2"), limit_in_words("min_pressure"), limit_in_words("choked")
-    ('highest ρv²', 'lowest pressure', 'choked')
+    ('maximum ρv²', 'minimum pressure', 'choked')
     """
     words = str(key).replace("rho_v2", "ρv²").replace("mach", "Mach number")
-    return words.replace("max_", "highest ").replace("min_", "lowest ").replace("_", " ")
+    return words.replace("max_", "maximum ").replace("min_", "minimum ").replace("_", " ")
+
+
+def cell_text(value: Any, display: Display) -> str:
+    """Word a value that has no measure."""
+    if isinstance(value, bool | np.bool_):
+        return display.say("yes" if value else "no")
+    return "" if pd.isna(value) else str(value)
+
+
+def entry_text(entry: Entry, display: Display) -> str:
+    """Word a figure, with its unit."""
+    if entry.measure is None or isinstance(entry.value, str):
+        return limit_in_words(entry.value) if entry.is_limit else cell_text(entry.value, display)
+    return display.amount(entry.value, entry.measure)
 
 
 @dataclass(frozen=True)
@@ -116,9 +136,15 @@ class Presentation:
     files: Mapping[str, str]  # name -> SHA-256
     signatures: Mapping[str, str]
     commentary: str
+    sentences: Sequence[str]  # of the summary; the first is the verdict
+    draw: "Callable[[Result], Mapping[str, Any]] | None"  # the job's `charts`, which gives `charts.Chart`s by name
+
+    def figure_rows(self) -> list[tuple[str, str]]:
+        """List each figure's label and value, as text."""
+        return [(self.display.say(one.label), entry_text(one, self.display)) for one in self.entries.values()]
 
     def shown(self, table: str) -> pd.DataFrame:
-        """A table in the reader's units and language, under its stable column names."""
+        """Give a table in the reader's units and language, under its stable column names."""
         sheet = self.sheets[table]
         frame = sheet.in_row_units(self.display.unit, "symbol")
         for column in sheet.columns:
@@ -151,13 +177,37 @@ class Result:
     warnings: Sequence[StudyWarning]
     _presentation: Presentation = field(repr=False)
 
+    def charts(self) -> "dict[str, alt.Chart | alt.LayerChart]":
+        """Draw the result's charts, by name, in the units that the study shows.
+
+        Altair refuses to show one of more than 5,000 rows until `altair.data_transformers.disable_max_rows()`.
+        """
+        draw = self._presentation.draw
+        return {name: chart.titled() for name, chart in draw(self).items()} if draw else {}
+
+    def _repr_html_(self) -> str:
+        """Show the summary, the warnings and the figures in a notebook, and name the tables."""
+        warnings = (
+            f"<li>{escape(one.message)} <code>{escape(one.code)}</code></li>" for one in self.warnings
+        )
+        figures = (
+            f'<tr><th style="text-align:left">{escape(label)}</th><td>{escape(value)}</td></tr>'
+            for label, value in self._presentation.figure_rows()
+        )
+        tables = ", ".join(f"<code>{escape(name)}</code>" for name in self.tables)
+        return (
+            # The classes keep MathJax from reading what lies between two dollar signs as a formula.
+            f'<div class="tex2jax_ignore mathjax_ignore"><h3>{escape(self.title)}</h3><p>{escape(self.summary)}</p>'
+            f"<ul>{''.join(warnings)}</ul><table>{''.join(figures)}</table><p><code>.tables</code>: {tables}</p></div>"
+        )
+
 
 def presentation(result: Result) -> Presentation:
     return result._presentation
 
 
 def labelled(result: Result) -> Result:
-    """The same result for the app and for signed documents, in which settings go by their labels."""
+    """Reword a result for the app and for signed documents, in which settings go by their labels."""
     shown = replace(result._presentation, display=replace(result._presentation.display, labels=True))
     warnings = [
         replace(one, message=shown.display.sentence(one.finding)) if one.finding else one

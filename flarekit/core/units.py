@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from flarekit.core.constants import ATMOSPHERE, BTU, DAY, GRAVITY, HOUR, INCH, POUND, YEAR, ZERO_CELSIUS
+from flarekit.core.errors import BadValueError
 from flarekit.core.numerals import tidy
 
 Dimension = frozenset[tuple[str, int]]
 
 
-class UnitError(ValueError):
-    """A unit or quantity that cannot be read. The message says what would do."""
+class UnitError(BadValueError):
+    """A unit or quantity that cannot be read."""
 
 
 class AmbiguousUnitError(UnitError):
@@ -55,7 +56,7 @@ class Unit:
 
 
 def normal_volume(temperature: float, pressure: float) -> float:
-    """Nm³ in a cubic metre at other reference conditions, by the ideal-gas ratio."""
+    """Give the Nm³ in a cubic metre at other reference conditions, by the ideal-gas ratio."""
     return ZERO_CELSIUS / temperature * pressure / ATMOSPHERE
 
 
@@ -142,20 +143,18 @@ _SCALE = re.compile(
     r"of)\s+)?",
     re.I,
 )
-_THOUSAND_OR_MILLION = (
-    "M may be a thousand or a million. Write e3m3 for thousands of Sm³ or e6m3 for millions (e3Nm3 or "
-    "e6Nm3 for Nm³)"
-)
+# A spelling with more than one meaning -> the finding that says what to write instead.
 _AMBIGUOUS = {
-    **dict.fromkeys(("mm3", "mmm3", "mnm3", "msm3", "mcm3", "mcm", "mscm", "km3"), _THOUSAND_OR_MILLION),
-    **dict.fromkeys(("ton", "tons", "mt"), "it may be metric, short or a million tonnes. Write t, kt or lb"),
-    **dict.fromkeys(("mlb", "mlbs"), "M may be a thousand or a million. Write klb or lb"),
-    "mbtu": "M may be a thousand or a million. Write Btu or MMBtu",
+    **dict.fromkeys(("mm3", "mmm3", "mnm3", "msm3", "mcm3", "mcm", "mscm", "km3"), "ambiguous-cubic-metres"),
+    **dict.fromkeys(("ton", "tons", "mt"), "ambiguous-tons"),
+    **dict.fromkeys(("mlb", "mlbs"), "ambiguous-pounds"),
+    "mbtu": "ambiguous-btu",
+    "$": "ambiguous-dollar",
 }
 
 
 def spellings() -> dict[str, list[str]]:
-    """The name of every unit, by dimension."""
+    """List the name of every unit, by dimension."""
     return {kind: [names.split()[0] for names in units] for kind, units in _TABLE.items()}
 
 
@@ -171,7 +170,7 @@ def _atom(text: str, reference: Reference, typed: str) -> Unit:
         text = ("e3" if scale[1] else "e6") + text[scale.end() :]
     text = re.sub(r"[·*]", ".", re.sub(r"[\s^]|\*\*", "", text)).replace("º", "°").replace("oC", "°C")
     if text.lower() in _AMBIGUOUS:
-        raise AmbiguousUnitError(f"'{typed}' is ambiguous: {_AMBIGUOUS[text.lower()]}.")
+        raise AmbiguousUnitError(_AMBIGUOUS[text.lower()], typed=typed)
     name = _NAMES.get(text) or _NAMES_ANY_CASE.get(text.lower())
     if name:
         kind, factor = _ATOMS[name]
@@ -187,14 +186,12 @@ def _atom(text: str, reference: Reference, typed: str) -> Unit:
         return Unit("atm", _dimension("pressure"), ATMOSPHERE, level=True)
     if re.fullmatch("[A-Z]{3}", currency := {"€": "EUR", "£": "GBP", "DA": "DZD"}.get(text, text)):
         return Unit(currency, _dimension("money"), 1.0, currency=currency)
-    if text == "$":
-        raise AmbiguousUnitError(f"'{typed}' may be any dollar. Write the currency's code, such as USD.")
-    raise UnitError(f"'{typed}' is not a known unit.")
+    raise UnitError("unit-not-known", typed=typed)
 
 
 @lru_cache(maxsize=2048)
 def parse_unit(typed: str, reference: Reference = USUAL) -> Unit:
-    """A unit from any usual spelling.
+    """Read a unit in any usual spelling.
 
     >>> parse_unit("MMSCFD").name, parse_unit("bar(g)").name, parse_unit("10³ m³/j").name
     ('MMscf/d', 'barg', 'e3m3/d')

@@ -9,7 +9,7 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from flarekit.core import measures as m
 from flarekit.core.constants import YEAR
-from flarekit.core.errors import suggest
+from flarekit.core.errors import BadValueError, Finding, finding, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, OneOrMore, Share, Takes, blame, context_of, given, key
 from flarekit.core.numerals import split_number
@@ -23,10 +23,10 @@ WholeYears = Annotated[Quantity, Takes(m.YEARS, most=100 * YEAR)]
 def _price(typed: object, info: ValidationInfo) -> Quantity:
     unit = split_number(typed)[1] if isinstance(typed, str) else ""
     if not parse_unit(unit).currency:
-        raise ValueError(f"'{typed}' is not a price. Write it with its currency, like \"1200 USD/t\".")
+        raise BadValueError("price-without-currency", typed=str(typed))
     price = m.parse_quantity(typed, [m.Measure("price", parse_unit(unit).name)], context_of(info).reference)
     if price < 0:
-        raise ValueError(f"'{typed}' is negative. Give zero or more.")
+        raise BadValueError("quantity-wrong-sign", typed=typed, why=finding("is-negative"))
     return price
 
 
@@ -51,9 +51,7 @@ class CostItem(Model):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if given(self, "price", "per", "share", "of") not in (["price"], ["price", "per"], ["share", "of"]):
-            raise ValueError(
-                "an item is a sum, a `price` with `per`, or a `share` with `of`. Give one of those forms."
-            )
+            raise BadValueError("cost-item-form")
         return self
 
     def item(self, units: Mapping[str, str]) -> items.Item:
@@ -61,7 +59,7 @@ class CostItem(Model):
         return items.Item(float(factor), self.quantity(units) or "", tuple(self.of or ()))
 
     def quantity(self, units: Mapping[str, str]) -> str | None:
-        """Of the ways to count what the price is `per`, the one that its unit fits."""
+        """Choose, of the ways to count what the price is `per`, the one that its unit fits."""
         unit = None if self.price is None else self.price.unit
         for name, wanted in _ways(self.per or "", units).items():
             if unit and parse_unit(wanted.replace("XXX", unit.currency)).dimension == unit.dimension:
@@ -112,9 +110,7 @@ class CostItems(Model):
                 items.order(self._items(yearly), self.investment if yearly else None)
             except CycleError as error:
                 circle = error.args[1]
-                faults[f"{group}.{circle[0]}"] = (
-                    f"these items are shares of each other in a circle: {' → '.join(circle)}. Break it."
-                )
+                faults[f"{group}.{circle[0]}"] = finding("cost-shares-circle", circle=" → ".join(circle))
         blame(faults)
         return self
 
@@ -126,20 +122,18 @@ class CostItems(Model):
         units, listed = self._units(yearly), self.operating if yearly else self.investment
         return {name: item.item(units) for name, item in listed.items()}
 
-    def _share_problem(self, name: str, item: CostItem, yearly: bool) -> str:
+    def _share_problem(self, name: str, item: CostItem, yearly: bool) -> Finding | None:
         names = [*self.investment, *(self.operating if yearly else ())]
         for other in item.of or ():
             if other in self.operating and other not in names:
-                return (
-                    f"'{other}' is an operating cost, and an investment cannot be a share of one. Give a sum."
-                )
+                return finding("cost-share-of-operating", item=other)
             if other not in names:
-                return f"there is no item '{other}' to take a share of. {suggest(other, names)}"
+                return finding("cost-share-of-nothing", item=other, advice=suggestion(other, names))
             if other != name and names.count(other) > 1:
-                return f"'{other}' is both an investment and an operating cost. Rename one of the two."
+                return finding("cost-share-ambiguous", item=other)
             if (item.of or []).count(other) > 1:
-                return f"'{other}' is listed twice, and would count twice. Keep one."
-        return ""
+                return finding("cost-share-twice", item=other)
+        return None
 
     def uses(self, quantity: str) -> bool:
         return any(item.per == quantity for item in (*self.investment.values(), *self.operating.values()))
@@ -152,17 +146,17 @@ class CostItems(Model):
         return Bill(invested, {name: amount * YEAR for name, amount in operating.items()})
 
 
-def _price_problem(item: CostItem, units: dict[str, str]) -> str:
+def _price_problem(item: CostItem, units: dict[str, str]) -> Finding | None:
     if item.price is None or item.price.unit is None or item.quantity(units) is not None:
-        return ""
-    ways = _ways(item.per or "", units)
-    if not ways:
+        return None
+    per, unit = item.per or "", item.price.unit
+    wanted = [way.replace("XXX", unit.currency) for way in _ways(per, units).values()]
+    if not wanted:
         known = [name for name in units if name and " by " not in name]
-        return f"a price cannot be per '{item.per}' here. {suggest(item.per or '', known)}"
-    wanted = " or ".join(ways.values()).replace("XXX", item.price.unit.currency)
-    what = f"a price per {item.per}" if item.per else "a sum"
-    hint = "" if item.per else " For a price by quantity, write { price = ..., per = ... }."
-    return f"this is in {item.price.unit.name}, but {what} here needs a unit like {wanted}.{hint}"
+        return finding("price-per-unknown", per=per, advice=suggestion(per, known))
+    if per:
+        return finding("price-unit-unfit", unit=unit.name, per=per, wanted=wanted)
+    return finding("sum-unit-unfit", unit=unit.name, wanted=wanted)
 
 
 class Loan(Model):
@@ -191,7 +185,7 @@ class Costs(CostItems):
         }
         blame(
             {
-                name: "give a whole number of years, and no more than the life."
+                name: "years-not-whole"
                 for name, time in times.items()
                 if isinstance(time, float)
                 and (abs(time / YEAR - round(time / YEAR)) > 1e-9 or not YEAR <= time <= self.life)

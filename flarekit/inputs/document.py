@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import bounds
-from flarekit.core.errors import refuse
+from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.tables.formats.text import find_encoding
 
 Document = dict[str, Any]
@@ -30,14 +30,10 @@ _SHORTHANDS: dict[str | int, str] = {
 def read_text(path: Path) -> str:
     try:
         if path.stat().st_size > bounds.STUDY_BYTES:
-            raise refuse(path.name, "this is too large to be a study file. Give the .toml file.")
+            raise refusal(finding("study-too-large", Place(path.name)))
         data = path.read_bytes()
     except OSError as error:
-        raise refuse(
-            str(path),
-            f"the study file cannot be read ({error.strerror}). Check the path; "
-            "`flarekit examples` lists studies to start from.",
-        ) from None
+        raise refusal(finding("study-unreadable", Place(str(path)), reason=error.strerror)) from None
     return decode(data)
 
 
@@ -51,22 +47,29 @@ def parse(text: str, name: str) -> Document:
     except (ValueError, RecursionError) as error:
         if "\u00a0" in text:  # pasted from a web page, or typed on a French keyboard
             return parse(text.replace("\u00a0", " "), name)
-        found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip()[:80] if found else ""
-        advice = 'Text and quantities need straight quotes, as in flow = "50000 Nm3/h".'
-        if "\\" in line:
-            advice = "Write paths with /, or in 'single quotes'."
-        elif re.search("twice|overwrite|Duplicate", str(error)):
-            advice = "A key or table may stand only once."
-        elif re.search(r"= *\d+,\d", line):
-            advice = "Use a decimal point."
-        problem = str(error).partition(" (at")[0]
-        place = f"{name}, line {found[1]}" if found else name
-        raise refuse(place, f"this is not valid TOML ({problem}){line and f': {line}'}. {advice}") from None
+        raise refusal(_syntax_fault(str(error), text, name)) from None
+
+
+def _syntax_fault(complaint: str, text: str, name: str) -> Finding:
+    """Explain an error of tomllib, which gives its line and its cause only as text."""
+    found = re.search(r"line (\d+)", complaint)
+    number = int(found[1]) if found else 0
+    line = text.split("\n")[number - 1].strip()[:80] if number else ""
+    if "\\" in line:
+        advice = finding("toml-backslash")
+    elif re.search("twice|overwrite|Duplicate", complaint):
+        advice = finding("toml-key-twice")
+    elif re.search(r"= *\d+,\d", line):
+        advice = finding("toml-decimal-comma")
+    else:
+        advice = finding("toml-quotes")
+    cause, quoted = complaint.partition(" (at")[0], line and f": {line}"
+    return finding("toml-invalid", Place(name, line=number), cause=cause, quoted=quoted, advice=advice)
 
 
 def key_parts(dotted: str) -> list[str | int]:
-    """
+    """Split a dotted key into names and list indices.
+
     >>> key_parts('segments[2].length'), key_parts('trains."T.1"')
     (['segments', 1, 'length'], ['trains', 'T.1'])
     """
@@ -76,10 +79,10 @@ def key_parts(dotted: str) -> list[str | int]:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML if it parses as TOML, and else text."""
+    """Read KEY=VALUE, where the value is TOML if it parses as TOML, and else text."""
     dotted, equals, typed = setting.partition("=")
     if not equals or not key_parts(dotted):
-        raise refuse("--set", f"'{setting}' is not KEY=VALUE. Write it like --set \"flow=60000 Nm3/h\".")
+        raise refusal(finding("override-malformed", typed=setting))
     try:
         return dotted.strip(), tomllib.loads(f"value = {typed}")["value"]
     except (ValueError, RecursionError):
@@ -87,7 +90,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def with_plain_values(value: Any, frames: dict[str, pd.DataFrame], path: str = "") -> Any:
-    """A study from Python as the plain data of its file. Each DataFrame goes into `frames`, and its name stays."""
+    """Turn a study from Python into plain data. Each DataFrame goes into `frames`, and leaves its name."""
     if isinstance(value, pd.DataFrame):
         name = f"{path.removesuffix('.file').replace('.file[', '[')} (DataFrame)"
         name += "'" * (name in frames)
@@ -106,7 +109,7 @@ def with_plain_values(value: Any, frames: dict[str, pd.DataFrame], path: str = "
 
 
 def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Document:
-    """A copy with some dotted keys changed. None removes a key."""
+    """Copy a study with some dotted keys changed. None removes a key."""
     changed = copy.deepcopy(dict(document))
     for dotted, value in overrides.items():
         parts = key_parts(dotted)
@@ -115,11 +118,9 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Doc
             if isinstance(here, list):
                 part = part if isinstance(part, int) else int(part) - 1 if part.isdecimal() else -1
                 if not 0 <= part < len(here):
-                    raise refuse(
-                        dotted, f"this list has {len(here)} items. Choose one by its number, from [1]."
-                    )
+                    raise refusal(finding("override-past-list", dotted, count=len(here)))
             elif isinstance(part, int):
-                raise refuse(dotted, "this is not a list. Leave out the number in brackets.")
+                raise refusal(finding("override-not-a-list", dotted))
             if depth == len(parts) - 1:
                 here[part] = copy.deepcopy(value)
                 if value is None:
@@ -142,7 +143,7 @@ def _as_container(value: Any, path: list[str | int], next_part: str | int) -> An
 
 
 def flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
-    """Every key with its value as text, for the record of inputs."""
+    """Yield every key with its value as text, for the record of inputs."""
     if isinstance(value, Mapping):
         for name, item in value.items():
             yield from flattened(item, f"{path}.{name}" if path else str(name))
@@ -156,7 +157,7 @@ def flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
 
 
 def line_of(text: str, dotted: str) -> int | None:
-    """The line on which a key, or the nearest key above it, is set."""
+    """Find the line on which a key, or the nearest key above it, is set."""
     wanted, best = key_parts(dotted), (0, 0)
     table: list[str | int] = []
     repeats: dict[str, int] = {}

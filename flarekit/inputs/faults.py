@@ -1,33 +1,35 @@
-"""Pydantic's errors, said as a plant engineer would want them: the key, what was found, what would do."""
+"""Pydantic's errors as findings: the key, what was found, and what would do."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
-from flarekit.core.errors import BadValueError, Fault, Finding, Place, as_fault, finding, suggest
-from flarekit.core.language import findings
+from flarekit.core.errors import BadValueError, Fault, Finding, Place, as_fault, finding, nearest, suggestion
 from flarekit.core.model import KeyFaults, plain_type
 
+# Pydantic's type of error -> the phrase for what would do. Its `{limit}` is one of `_LIMITS`.
 _EXPECTED = {
-    "float_type": "a plain number, with no quotes or unit",
-    "finite_number": "a finite number",
-    "int_type": "a whole number, with no quotes",
-    "bool_type": "true or false",
-    "bool_parsing": "true or false",
-    "string_type": "text in quotes",
-    "list_type": "a list in square brackets",
-    "dict_type": "a table of keys",
-    "model_type": "a table of keys",
-    "too_short": "at least {min_length}",
-    "too_long": "at most {max_length}",
-    "greater_than": "a number above {gt}",
-    "greater_than_equal": "a number of at least {ge}",
-    "less_than": "a number below {lt}",
-    "less_than_equal": "a number of at most {le}",
-    "literal_error": "{expected}",
+    "float_type": "expected-number",
+    "finite_number": "expected-finite",
+    "int_type": "expected-whole",
+    "bool_type": "expected-flag",
+    "bool_parsing": "expected-flag",
+    "string_type": "expected-text",
+    "list_type": "expected-list",
+    "dict_type": "expected-table",
+    "model_type": "expected-table",
+    "too_short": "expected-at-least-items",
+    "too_long": "expected-at-most-items",
+    "greater_than": "expected-above",
+    "greater_than_equal": "expected-at-least",
+    "less_than": "expected-below",
+    "less_than_equal": "expected-at-most",
+    "literal_error": "expected-choice",
 }
+_LIMITS = ("min_length", "max_length", "gt", "ge", "lt", "le", "expected")
 
 
 def _model_at(model: type[BaseModel], location: Sequence[str | int]) -> type[BaseModel] | None:
@@ -42,7 +44,7 @@ def _model_at(model: type[BaseModel], location: Sequence[str | int]) -> type[Bas
 
 
 def _dotted(location: Sequence[str | int], typed: Any) -> str:
-    """The key as the user wrote it: one value that stands for a list has no index."""
+    """Spell a key as the user wrote it: one value that stands for a list has no index."""
     path = ""
     for part in location:
         if isinstance(part, int):
@@ -57,46 +59,47 @@ def _dotted(location: Sequence[str | int], typed: Any) -> str:
 
 
 def faults_of(error: ValidationError, model: type[BaseModel], typed: Mapping[str, Any]) -> Iterator[Fault]:
-    details = error.errors()
-    hints: set[tuple[object, ...]] = set()
-    for one in sorted(details, key=lambda detail: detail["type"] == "missing"):
-        location, found = one["loc"], one.get("ctx", {})
+    """Yield a fault for each key. A key that is missing only because it was misspelt is not told twice."""
+    misspelt: set[tuple[object, ...]] = set()
+    for detail in sorted(error.errors(), key=lambda detail: detail["type"] == "missing"):
+        location, cause = detail["loc"], detail.get("ctx", {}).get("error")
         path, owner = _dotted(location, typed), _model_at(model, location[:-1])
-        fields = owner.model_fields if owner else {}
-        cause = found.get("error")
+        keys, name = owner.model_fields if owner else {}, str(location[-1]) if location else ""
         if isinstance(cause, KeyFaults):
-            for below, message in cause.faults.items():
+            for below, why in cause.faults.items():
                 full = f"{path}.{below}".strip(".")
-                if isinstance(message, str) and message not in findings():  # LEGACY
-                    yield Fault(full, message, full)
+                if isinstance(why, str) and " " in why:  # LEGACY
+                    yield Fault(full, why, full)
                     continue
-                fault = message if isinstance(message, Finding) else finding(message)
-                yield as_fault(replace(fault, place=Place(key=full)))
-            continue
-        if isinstance(cause, BadValueError):
-            yield as_fault(replace(cause.finding, place=Place(key=path)))
-            continue
-        if one["type"] == "extra_forbidden":
-            advice = suggest(str(location[-1]), fields, most=40)
-            if str(location[-1]) in model.model_fields and owner is not model and "mean" not in advice:
-                advice = "It belongs above the first [table] heading of the study."
-            hints.update((*location[:-1], name) for name in fields if f"mean '{name}'" in advice)
-            message = f"this key is unknown. {advice}"
-        elif one["type"] == "missing":
-            if tuple(location) in hints:
-                continue
-            about = fields.get(str(location[-1]))
-            message = "this is missing. " + (
-                f"Add the {about.title[0].lower()}{about.title[1:]}." if about and about.title else "Add it."
-            )
-        elif cause is not None:
-            message = str(cause)
-        elif one["type"] in _EXPECTED:
-            shown = repr(one["input"])
-            message = (
-                f"found {shown if len(shown) < 60 else shown[:57] + '...'}; "
-                f"give {_EXPECTED[one['type']].format(**found)}."
-            )
-        else:
-            message = f"{one['msg'][0].lower()}{one['msg'][1:]}."
-        yield Fault(path, message, path)
+                yield _at(full, finding(why) if isinstance(why, str) else why)
+        elif isinstance(cause, BadValueError):
+            yield _at(path, cause.finding)
+        elif detail["type"] == "extra_forbidden":
+            meant = nearest(name, keys)
+            misspelt.add((*location[:-1], meant))
+            is_misplaced = not meant and owner is not model and name in model.model_fields
+            advice = finding("key-belongs-at-top") if is_misplaced else suggestion(name, keys, most=40)
+            yield _at(path, finding("key-unknown", advice=advice))
+        elif detail["type"] != "missing":
+            yield _at(path, _wrong_value(detail))
+        elif location not in misspelt:
+            title = (keys[name].title if name in keys else None) or name
+            yield _at(path, finding("key-missing", title=title[0].lower() + title[1:]))
+
+
+def _at(key: str, found: Finding) -> Fault:
+    return as_fault(replace(found, place=Place(key=key)))
+
+
+def _wrong_value(detail: ErrorDetails) -> Finding:
+    context, shown = detail.get("ctx", {}), repr(detail["input"])
+    if "error" in context:  # LEGACY
+        return finding("value-invalid", why=str(context["error"]).removesuffix("."))
+    if detail["type"] not in _EXPECTED:
+        return finding("value-invalid", why=detail["msg"][0].lower() + detail["msg"][1:])
+    limit = next((str(context[name]) for name in _LIMITS if name in context), "")
+    return finding(
+        "value-unexpected",
+        found=shown if len(shown) < 60 else shown[:57] + "...",
+        expected=finding(_EXPECTED[detail["type"]], limit=limit),
+    )

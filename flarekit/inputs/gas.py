@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from flarekit.core import measures as m
 from flarekit.core.constants import AIR_MOLAR_MASS, ZERO_CELSIUS
-from flarekit.core.errors import Finding, finding, suggest
+from flarekit.core.errors import BadValueError, Finding, finding, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, Number, Takes, blame, given, key
 from flarekit.core.numerals import parse_number, split_number
@@ -21,7 +21,7 @@ _IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass"
 
 
 def _amount(typed: object) -> tuple[float, float]:
-    """A component as a bare number, or else as the fraction that its unit makes it. The other is zero."""
+    """Read a component as a bare number, or else as the fraction that its unit makes it. The other is zero."""
     if isinstance(typed, int | float) and not isinstance(typed, bool) and math.isfinite(typed):
         return float(typed), 0.0
     number, unit = split_number(typed) if isinstance(typed, str) else ("", "")
@@ -29,7 +29,7 @@ def _amount(typed: object) -> tuple[float, float]:
         unit.replace(" ", "").lower()
     )
     if not number or scale is None:
-        raise ValueError(f"'{typed}' is not a mole percentage or fraction. Give a number, like 82.8.")
+        raise BadValueError("value-empty" if typed == "" else "component-amount", typed=str(typed))
     return (0.0, parse_number(number) * scale) if unit else (parse_number(number), 0.0)
 
 
@@ -67,7 +67,7 @@ class GasInput(Model):
     @field_validator("composition", mode="before")
     @classmethod
     def _as_fractions(cls, typed: Any) -> Any:
-        """Mole fractions under our names, not yet normalised."""
+        """Read mole fractions under our names, not yet normalised."""
         if not isinstance(typed, dict):
             return typed
         read: dict[str, tuple[float, float]] = {}
@@ -77,16 +77,15 @@ class GasInput(Model):
             try:
                 amount = _amount(value)
                 if name is None:
-                    raise ValueError(
-                        f"this is not a known component. {suggest(str(spelling), [*COMPONENTS, 'air'], most=40)}"
-                    )
+                    advice = suggestion(str(spelling), [*COMPONENTS, "air"], most=40)
+                    raise BadValueError("component-unknown", advice=advice)
                 if name in read:
-                    raise ValueError(f"{name} is given twice. Keep one.")
+                    raise BadValueError("component-twice", component=name)
                 if min(amount) < 0:
-                    raise ValueError(f"{value} is negative. Give zero or more.")
+                    raise BadValueError("component-negative", typed=str(value))
                 read[name] = amount
-            except ValueError as error:
-                faults[str(spelling)] = str(error)
+            except BadValueError as error:
+                faults[str(spelling)] = error.finding
         blame(faults)
         bare, stated = (sum(amount[part] for amount in read.values()) for part in (0, 1))
         # Beside percentages a bare number is one too; a few ppm say nothing of the rest.
@@ -94,10 +93,7 @@ class GasInput(Model):
         amounts = {name: number / whole + fraction for name, (number, fraction) in read.items()}
         total = sum(amounts.values())
         if abs(total - 1) > _REFUSED_BEYOND + 1e-12:
-            raise ValueError(
-                f"the components sum to {total * whole:.6g}. They must come within 2 % of 100 (mol %) or of 1 "
-                "(fractions): look for a missing or mistyped one."
-            )
+            raise BadValueError("composition-sum", total=f"{total * whole:.6g}")
         if air := amounts.pop("air", 0.0):
             amounts |= {name: amounts.get(name, 0.0) + air * share for name, share in DRY_AIR.items()}
         return amounts
@@ -105,27 +101,21 @@ class GasInput(Model):
     @model_validator(mode="after")
     def _one_description(self) -> Self:
         stated = given(self, *_IDENTITIES)
-        faults = {name: f"the gas is already given by its {stated[0]}. Remove {name}." for name in stated[1:]}
+        faults = {name: finding("gas-given-twice", first=stated[0], second=name) for name in stated[1:]}
         if self.composition:
-            advice = (
-                "this follows from the composition. Remove it, or give relative_density in place of the "
-                "composition."
+            faults |= dict.fromkeys(
+                given(self, "z", "heat_capacity_ratio"), finding("follows-from-composition")
             )
-            faults |= dict.fromkeys(given(self, "z", "heat_capacity_ratio"), advice)
         if (
             self.gross_heating_value
             and self.gross_heating_value.measure is m.MASS_HEATING_VALUE
             and not stated
         ):
-            faults["gross_heating_value"] = (
-                "a value by mass needs a composition or a density. Add one, or give it by volume."
-            )
+            faults["gross_heating_value"] = finding("heating-value-needs-density")
         if self.combustion_temperature < ZERO_CELSIUS - 1e-9:
-            faults["combustion_temperature"] = "ISO 6976 covers 0 to 25 °C. Give a value in that range."
+            faults["combustion_temperature"] = finding("combustion-temperature-range")
         if stated and not faults and not self.composition and not math.isfinite(self.fluid().normal_density):
-            faults[stated[0]] = (
-                "so heavy a gas is beyond the correlation for Z. Give a composition, or a fixed z."
-            )
+            faults[stated[0]] = finding("gas-too-heavy")
         blame(faults)
         return self
 
@@ -146,7 +136,7 @@ class GasInput(Model):
         return gas.with_normal_density(float(self.normal_density)) if self.normal_density else gas
 
     def gross_value(self) -> float | None:
-        """J/Nm³."""
+        """Give the gross heating value in J/Nm³: as stated, or else from the composition."""
         stated = self.gross_heating_value
         if stated:
             return stated * (self.fluid().normal_density if stated.measure is m.MASS_HEATING_VALUE else 1.0)
@@ -156,7 +146,7 @@ class GasInput(Model):
         )
 
     def net_value(self) -> float | None:
-        """J/Nm³, in the composition's own ratio to the gross value."""
+        """Give the net heating value in J/Nm³, in the composition's own ratio to the gross value."""
         mixture, gross = self.mixture, self.gross_value()
         if mixture is None or gross is None:
             return None
@@ -190,7 +180,5 @@ class FlowingGas(GasInput):
     @model_validator(mode="after")
     def _has_density(self) -> Self:
         if not self.has_density:
-            raise ValueError(
-                "the gas needs a composition, a relative_density, a normal_density or a molar_mass."
-            )
+            raise BadValueError("gas-needs-density")
         return self

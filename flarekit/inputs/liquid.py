@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from flarekit.core import measures as m
-from flarekit.core.errors import refuse
+from flarekit.core.errors import finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, Pressure, Takes, Temperature, blame, key
 from flarekit.properties.fluid import Liquid
@@ -37,15 +37,13 @@ class LiquidInput(Model):
     def _has_viscosity(self) -> Self:
         points = sorted(self.viscosity_points, key=lambda point: point.temperature)
         if (self.viscosity is None) == (not points):
-            blame({"viscosity": "give either the viscosity or two viscosity_points."})
+            blame({"viscosity": "viscosity-or-points"})
         if points:
             values = [self._kinematic(point.viscosity) for point in points]
             if len(points) != 2 or points[0].temperature == points[1].temperature or values[0] < values[1]:
-                advice = "give two points at different temperatures, the warmer one the thinner."
-                blame({"viscosity_points": advice})
+                blame({"viscosity_points": "viscosity-points-order"})
             if values[1] <= LEAST_WALTHER_VISCOSITY:
-                advice = "ASTM D341 does not reach below 0.3 cSt. Give the viscosity itself."
-                blame({"viscosity_points": advice})
+                blame({"viscosity_points": "viscosity-points-too-thin"})
         return self
 
     def _kinematic(self, viscosity: Quantity) -> float:
@@ -57,19 +55,16 @@ class LiquidInput(Model):
         return (points[0], points[1]) if points else None
 
     def fluid(self, temperature: float | None) -> Liquid:
-        """With its viscosity held at that of one temperature."""
+        """Make the liquid, with its viscosity held at that of one temperature."""
         if self.viscosity is not None:
             kinematic = self._kinematic(self.viscosity)
         elif temperature is None:
-            raise refuse("temperature", "viscosity_points need the flowing temperature. Add it.")
+            raise refusal(finding("viscosity-needs-temperature", "temperature"))
         else:
             assert self.measured
             kinematic = float(walther(*self.measured, temperature))
             if kinematic > 1:
-                raise refuse(
-                    "temperature",
-                    "so far below its measured points the liquid would be solid. Check the temperatures.",
-                )
+                raise refusal(finding("liquid-solid", "temperature"))
         return Liquid(
             float(self.density),
             kinematic * self.density,

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, model_validator
 
 from flarekit.core.constants import Array
-from flarekit.core.errors import suggest
+from flarekit.core.errors import finding, suggestion
 from flarekit.core.model import Diameter, Model, Name, Number, Roughness, Whole, blame, given, key
 from flarekit.hydraulics import fittings
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
@@ -32,14 +32,14 @@ class Fitting(Model):
         known = fittings.fitting_name(self.name)
         if self.k is None and known is None:
             kinds = fittings.kinds_of(self.name)
-            nearest = (
-                f"Say which: {'; '.join(kinds)}." if kinds else suggest(self.name, fittings.NAMES, most=40)
+            advice = (
+                finding("fitting-say-which", kinds="; ".join(kinds))
+                if kinds
+                else suggestion(self.name, fittings.NAMES, most=40)
             )
-            blame(
-                {"name": f"'{self.name}' is not in the catalogue: give its k, or a catalogue name. {nearest}"}
-            )
+            blame({"name": finding("fitting-unknown", fitting=self.name, advice=advice)})
         if self.k is None and known in fittings.BORE_CHANGES and self.other_bore is None:
-            blame({"other_bore": f"a {known} needs the bore on its other side, or its own k."})
+            blame({"other_bore": finding("fitting-needs-other-bore", fitting=known)})
         return self
 
     def total_k(self, bore: Array) -> Array:
@@ -71,12 +71,11 @@ class PipeInput(Model):
     @model_validator(mode="after")
     def _one_size(self) -> Self:
         if len(given(self, "pipe", "bore")) > 1:
-            blame({"bore": "the pipe's name already gives its bore. Keep one of the two."})
+            blame({"bore": "pipe-and-bore"})
         if self.is_sized and self.inside < 1e-4:
-            blame({"bore": "this is under 0.1 mm. Check its unit."})
+            blame({"bore": "bore-too-small"})
         if self.is_sized and self.wall_roughness > 0.1 * self.inside:
-            advice = "this is more than a tenth of the bore, where no friction law holds. Check its unit."
-            blame({"roughness": advice})
+            blame({"roughness": "roughness-too-large"})
         return self
 
     @property
@@ -97,7 +96,7 @@ class PipeInput(Model):
         return usual if self.roughness is None else float(self.roughness)
 
     def size_label(self) -> str:
-        """As typed, so that a script can select rows by it."""
+        """Give the size as typed, so that a script can select rows by it."""
         if self.pipe or self.bore is None or self.bore.unit is None:
             return self.pipe or ""
         return f"{self.bore / self.bore.unit.factor:.10g} {self.bore.unit.name}"

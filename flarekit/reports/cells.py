@@ -1,14 +1,14 @@
-"""Figures and tables as text, the same in the terminal, the app, HTML and PDF."""
+"""Tables as text, the same in the terminal, the app, HTML and PDF."""
 
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from flarekit.core.display import Display
 from flarekit.core.language import text
-from flarekit.core.result import Column, Entry, Presentation, limit_in_words
+from flarekit.core.result import Column, Presentation, cell_text
+from flarekit.version import __version__
 
 
 @dataclass(frozen=True)
@@ -22,22 +22,11 @@ class TextTable:
     has_total: bool = False  # as its last row
 
 
-def word(value: Any, display: Display) -> str:
-    if isinstance(value, bool | np.bool_):
-        return display.say("yes" if value else "no")
-    return "" if pd.isna(value) else str(value)
-
-
-def entry_text(entry: Entry, display: Display) -> str:
-    if entry.measure is None or isinstance(entry.value, str):
-        return limit_in_words(entry.value) if entry.is_limit else word(entry.value, display)
-    return display.amount(entry.value, entry.measure)
-
-
-def figure_rows(shown: Presentation) -> list[tuple[str, str]]:
-    return [
-        (shown.display.say(entry.label), entry_text(entry, shown.display)) for entry in shown.entries.values()
-    ]
+def stamp(display: Display) -> str:
+    """Say which version made a document, and when."""
+    return display.say(
+        text("Made by flarekit {version} on {day}", version=__version__, day=date.today().isoformat())
+    )
 
 
 def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
@@ -45,7 +34,7 @@ def column_decimals(values: pd.Series, column: Column, display: Display) -> int:
 
 
 def totals(shown: Presentation, name: str) -> dict[str, float]:
-    """Of the columns that add up, in the reader's units. One row needs none, and a gap allows none."""
+    """Sum the columns that add up, in the reader's units. One row needs none, and a gap allows none."""
     frame, summed = shown.shown(name), [one.name for one in shown.sheets[name].columns if one.summed]
     return {name: float(frame[name].sum()) for name in summed if len(frame) > 1 and frame[name].notna().all()}
 
@@ -63,7 +52,7 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
             values = [*values, *[sums.get(column.name)] * bool(sums)]
             cells.append(["" if pd.isna(value) else display.number(value, decimals) for value in values])
         else:
-            cells.append([*(word(value, display) for value in values), *[""] * bool(sums)])
+            cells.append([*(cell_text(value, display) for value in values), *[""] * bool(sums)])
     if sums:
         cells[0][-1] = cells[0][-1] or display.say("Total")
     remark = text(

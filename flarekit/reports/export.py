@@ -1,40 +1,50 @@
-"""Writing a result to a file, whole or not at all."""
+"""A result as JSON, and writing it to a file in any format, whole or not at all."""
 
 import contextlib
+import json
+import math
 import os
 import uuid
-from importlib import import_module
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from flarekit.core.errors import refuse
-from flarekit.core.result import Result, presentation
-from flarekit.reports.data import as_json
+import numpy as np
+import pandas as pd
+
+from flarekit.core.errors import Place, finding, refusal
+from flarekit.core.result import Result, StudyWarning, presentation
 from flarekit.tables.formats.files import fingerprint
 
-_WRITERS = {".pdf": "pdf", ".xlsx": "workbook", ".html": "page"}
-FORMATS = (*_WRITERS, ".json")
+FORMATS = (".pdf", ".xlsx", ".html", ".json")
 
 
 def render(result: Result, suffix: str) -> bytes:
+    """Make the content of a file in one of `FORMATS`. Each writer's libraries load only when it is used."""
     if suffix == ".json":
         return as_json(result).encode()
-    content: bytes = import_module(f"flarekit.reports.{_WRITERS[suffix]}").render(result)
-    return content
+    if suffix == ".xlsx":
+        from flarekit.reports.workbook import as_workbook
+
+        return as_workbook(result)
+    from flarekit.reports.document import as_html, as_pdf
+
+    return as_pdf(result) if suffix == ".pdf" else as_html(result)
 
 
 def check_target(path: Path) -> None:
+    """Refuse a name that cannot be written, before a long calculation."""
+    place = Place(str(path))
     if path.suffix.lower() not in FORMATS:
-        raise refuse(str(path), f"the name must end in {', '.join(FORMATS)}.")
+        raise refusal(finding("export-format-unknown", place, endings=FORMATS))
     try:
         has_folder = path.parent.is_dir()
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             path.lstat()
     except OSError as error:
-        raise refuse(
-            str(path), f"the file cannot be written ({error.strerror}). Choose another name."
-        ) from None
+        raise refusal(finding("export-name-unusable", place, reason=error.strerror)) from None
     if not has_folder:
-        raise refuse(str(path), f"there is no folder '{path.parent}'. Create it first.")
+        raise refusal(finding("export-without-folder", place, folder=str(path.parent)))
 
 
 def export(result: Result, path: str | os.PathLike[str]) -> None:
@@ -42,7 +52,7 @@ def export(result: Result, path: str | os.PathLike[str]) -> None:
     target = Path(path)
     check_target(target)
     if _is_an_input(result, target):
-        raise refuse(str(target), "this file is one of the study's inputs. Choose another name.")
+        raise refusal(finding("export-over-input", Place(str(target))))
     write_whole(target, render(result, target.suffix.lower()))
 
 
@@ -59,10 +69,46 @@ def write_whole(target: Path, content: bytes) -> None:
             os.fsync(file.fileno())
         beside.replace(target)
     except OSError as error:
-        raise refuse(
-            str(target),
-            f"the file cannot be written ({error.strerror}). Close it if it is open, or choose another "
-            "place.",
-        ) from None
+        raise refusal(finding("file-unwritable", Place(str(target)), reason=error.strerror)) from None
     finally:
         beside.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        # Twelve figures hide the noise of unit conversion and lose nothing that was measured.
+        return None if math.isnan(value) else float(f"{value:.12g}")
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    return value if isinstance(value, str | int) or not pd.isna(value) else None
+
+
+def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    names, columns = list(frame), [map(_plain, column.tolist()) for _, column in frame.items()]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _warning(warning: StudyWarning) -> dict[str, Any]:
+    told: dict[str, Any] = {"code": warning.code, "message": warning.message}
+    if warning.finding and (warning.finding.place != Place() or warning.remedies):
+        told["place"] = {name: part for name, part in asdict(warning.finding.place).items() if part}
+        told["remedies"] = [{"key": one.key, "value": one.value} for one in warning.remedies]
+    return told
+
+
+def as_json(result: Result) -> str:
+    tables = {
+        name: {"units": frame.attrs["units"], "rows": _rows(frame)} for name, frame in result.tables.items()
+    }
+    answer = {
+        "format": 1,
+        "kind": result.kind,
+        "title": result.title,
+        "summary": result.summary,
+        "figures": {
+            name: {"value": _plain(one.value), "unit": one.unit} for name, one in result.figures.items()
+        },
+        "tables": tables,
+        "warnings": list(map(_warning, result.warnings)),
+    }
+    return json.dumps(answer, allow_nan=False)

@@ -1,4 +1,4 @@
-"""A result in the terminal: the answer first, then its doubts, figures and tables."""
+"""A result in the terminal: the answer first, then its warnings, figures and tables."""
 
 import sys
 
@@ -10,7 +10,7 @@ from rich.text import Text
 
 from flarekit.core.language import text
 from flarekit.core.result import Result, presentation
-from flarekit.reports.cells import TextTable, figure_rows, text_table
+from flarekit.reports.cells import TextTable, text_table
 
 _MOST_ROWS, _MOST_ROWS_IF_ALL, _PIPED_WIDTH = 30, 1000, 132
 
@@ -28,7 +28,7 @@ def show(result: Result, everything: bool = False) -> None:
     if shown.commentary:
         console.print(Text(f"\n{shown.commentary}"))
     figures = Table.grid(padding=(0, 3))
-    for label, value in figure_rows(shown):
+    for label, value in shown.figure_rows():
         figures.add_row(Text(label), Text(value, "bold"))
     console.print(Padding(figures, (1, 0, 0, 1), expand=False))
     hidden = []

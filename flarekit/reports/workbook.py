@@ -10,9 +10,8 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_range
 
-from flarekit.core.result import Result, labelled, presentation
-from flarekit.reports.cells import column_decimals, entry_text, totals, word
-from flarekit.reports.document import stamp
+from flarekit.core.result import Result, cell_text, entry_text, labelled, presentation
+from flarekit.reports.cells import column_decimals, stamp, totals
 
 _TEXT_WIDTH = 110
 _LONGEST_NAME = 31  # of a sheet
@@ -84,7 +83,7 @@ class _Book:
                 for offset, words in enumerate(paragraphs, 2):
                     self.paragraph(sheet, row + offset, words)
                 row += 2 + len(paragraphs)
-        sheet.write_string(row + 1, 0, stamp(self.result))
+        sheet.write_string(row + 1, 0, stamp(self.display))
 
     def table(self, name: str) -> None:
         about, frame = self.shown.sheets[name], self.shown.shown(name)
@@ -98,7 +97,7 @@ class _Book:
                 if column.measure and pd.notna(value):
                     sheet.write_number(row, index, value, style)
                 elif pd.notna(value):
-                    sheet.write_string(row, index, word(value, self.display), self.indented)
+                    sheet.write_string(row, index, cell_text(value, self.display), self.indented)
             # A number that does not fit shows as ###, so there is room even for the column's total.
             texts = [f"{values.abs().sum():,.{decimals}f}"] if column.measure else map(str, values.head(500))
             sheet.set_column(index, index, min(max(max(map(len, texts)) + 3, 15), 60))
@@ -139,7 +138,7 @@ class _Book:
                 sheet.write_string(row, column, cell)
 
 
-def render(result: Result) -> bytes:
+def as_workbook(result: Result) -> bytes:
     target = io.BytesIO()
     book = _Book(labelled(result), target)
     book.summary()

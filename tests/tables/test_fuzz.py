@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flarekit import InputError
-from flarekit.reports.data import as_json
+from flarekit.reports.export import as_json
 from flarekit.tables.values.dates import month_in, parse_stamp
 from flarekit.tables.values.durations import spelt_duration
 

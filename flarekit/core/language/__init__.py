@@ -12,7 +12,8 @@ class Text:
     """An English template and its values.
 
     `{n:row|rows}` chooses a word by the number `n`, and `{name:word}` translates one of our own names.
-    `{names:and}` ends a list with "and", and `{names:all}` never cuts it short.
+    `{names:and}` ends a list with "and", `{names:or}` joins it with "or", and `{names:all}` never cuts it short.
+    `{names:measure}` translates the names of measures.
     `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown. So are
     `{key:option}`, where the key is a value, and `{setting:resets = true}`, which follows the word "set".
     """

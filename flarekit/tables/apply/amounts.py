@@ -156,7 +156,7 @@ def _matched(layout: Layout, column: int, typed: str, in_rows: bool) -> Typed | 
             return m.match_unit(typed, field.measures, reference)
         matched = match_table_unit(typed, field.measures, reference)
     except AmbiguousUnitError as error:
-        return finding("unit-ambiguous", place, layout.remedy("units", None, entry), why=str(error))
+        return finding("unit-ambiguous", place, layout.remedy("units", None, entry), why=error.finding)
     except UnitError as error:
         name = "unit-in-row" if in_rows else "unit-unfit" if field.measures[0].unit else "unit-not-wanted"
         remedy = (
@@ -164,7 +164,7 @@ def _matched(layout: Layout, column: int, typed: str, in_rows: bool) -> Typed | 
             if field.measures[0].unit
             else layout.remedy("ignore", [layout.title_of(column)])
         )
-        return finding(name, place, remedy, why=str(error))
+        return finding(name, place, remedy, why=error.finding)
     if is_plain_m3(typed) and m.GAS_VOLUME in field.measures:
         layout.doubts.append(assumed_basis(layout, typed, field.name))
     return matched

@@ -214,7 +214,7 @@ class _MeterReader:
             try:
                 units[id(sheet)] = match_table_unit(typed, AMOUNTS, reference)
             except UnitError as error:
-                raise refusal(finding("tag-unit-unknown", _place(name), why=str(error))) from None
+                raise refusal(finding("tag-unit-unknown", _place(name), why=error.finding)) from None
             if is_plain_m3(typed):
                 entry = "value" if is_long(sheet.layout) else name
                 sheet.layout.doubts.append(assumed_basis(sheet.layout, typed, entry))
