@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import streamlit as st
-from ui import session
+from ui import browser
 
 assets = Path(__file__).parent / "ui"
 # A named icon would be fetched from the internet.
@@ -12,11 +12,11 @@ st.set_page_config(
 )
 pages = [
     st.Page("jobs/home.py", title="Home", default=True),
-    *(st.Page(session.page_of(kind), title=job.label) for kind, job in session.JOBS.items()),
+    *(st.Page(browser.page_of(kind), title=job.label) for kind, job in browser.JOBS.items()),
 ]
 page = st.navigation(pages, position="top")
 st.set_page_config(page_title=f"{page.title} · flarekit")
 st.html(assets / "style.css")
-session.follow_request(page.title)
+browser.follow_request(page.title)
 page.run()
-session.remember_browser()
+browser.remember_browser()

@@ -40,5 +40,6 @@ def test_every_kind_has_every_view(name, capsys):
     show(result, everything=True)
     assert capsys.readouterr().out.startswith(result.title)
     assert json.loads(render(result, ".json"))["summary"] == result.summary
+    assert all(chart.to_dict()["title"] for chart in result.charts().values())  # which Altair validates
     assert render(result, ".xlsx").startswith(b"PK")
     assert render(result, ".pdf").startswith(b"%PDF")

@@ -1,6 +1,7 @@
 import hashlib
 import io
 import os
+import pickle
 
 import openpyxl
 import pandas as pd
@@ -76,6 +77,27 @@ def test_a_page_escapes_names_and_needs_no_other_file(result):
     page = render(result, ".html").decode()
     assert "&lt;b&gt;x&lt;/b&gt;" in page
     assert not any(part in page for part in ("<b>x", "<script", 'src="http', "href="))
+
+
+def test_a_notebook_shows_the_answer_and_keeps_names_as_text(result):
+    shown = result._repr_html_()
+    assert "<h3>&lt;b&gt;x&lt;/b&gt;</h3>" in shown
+    assert "<td>5,030 Nm³</td>" in shown
+    assert all(one.code in shown for one in result.warnings)
+    assert "<code>by_source</code>" in shown
+
+
+def test_no_text_of_a_users_reaches_a_notebook_as_markup():
+    log = pd.DataFrame({"source": ["<img src=x>"], "volume [Nm3]": [5.0]})
+    result = flarekit.run({"kind": "flaring", "log": log, "routine": ["<script>"]})
+    assert "<img" in result.summary
+    assert any("<script" in one.message for one in result.warnings)
+    assert not any(tag in result._repr_html_() for tag in ("<img", "<script"))
+
+
+def test_a_result_keeps_its_charts_through_a_pickle(result):
+    chart = pickle.loads(pickle.dumps(result)).charts()["pareto"]
+    assert chart.to_dict()["title"].startswith("Flared gas by source")
 
 
 def test_the_terminal_prints_names_as_typed(result, capsys):

@@ -1,14 +1,14 @@
 """The flaring report, and the way from it to the studies that would cut the flaring."""
 
 import streamlit as st
-from ui import results, session
+from ui import browser, results
 from ui.page import study_page
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.core.result import Result
 from flarekit.workspace import handover
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import Drawing, Outcome
+from flarekit.workspace.case import Drawing, Outcome
+from flarekit.workspace.session import OpenStudy
 
 
 def welcome() -> None:
@@ -16,7 +16,7 @@ def welcome() -> None:
 
     def start() -> None:
         if files := uploaded(key):
-            give(session.desk().blank("flaring"), ("log",), files)
+            give(browser.session().blank("flaring"), ("log",), files)
 
     st.file_uploader("**Upload a flare log**", accept_multiple_files=True, key=key, on_change=start)
     st.caption(
@@ -24,21 +24,21 @@ def welcome() -> None:
         "understood before any total. For next month's log, open the saved study and upload there."
     )
     template_button(("log",), "first template")
-    paste_box("first paste", ("log",), lambda: session.desk().blank("flaring"))
+    paste_box("first paste", ("log",), lambda: browser.session().blank("flaring"))
 
 
-def recover(work: Work, result: Result, sources: list[str]) -> None:
+def recover(work: OpenStudy, result: Result, sources: list[str]) -> None:
     case, notice = handover.recovery_case(work.case, result, sources)
-    session.go_to(Work(case, notice=notice))
+    browser.go_to(OpenStudy(case, notice=notice))
 
 
-def compress(work: Work) -> None:
-    session.go_to(
-        Work(handover.compressor_case(work.case), notice="The report's flows and gas were brought over.")
+def compress(work: OpenStudy) -> None:
+    browser.go_to(
+        OpenStudy(handover.compressor_case(work.case), notice="The report's flows and gas were brought over.")
     )
 
 
-def pareto(work: Work, result: Result, drawing: Drawing) -> None:
+def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
     """A click on a start-up's bar opens its recovery study, as the button does."""
     startups, key = handover.startup_sources(result), f"pareto {work.number}"
 
@@ -67,7 +67,7 @@ def pareto(work: Work, result: Result, drawing: Drawing) -> None:
                 )
 
 
-def charts(work: Work, outcome: Outcome) -> None:
+def charts(work: OpenStudy, outcome: Outcome) -> None:
     assert outcome.result is not None
     if "pareto" in outcome.charts:
         pareto(work, outcome.result, outcome.drawing("pareto"))

@@ -4,11 +4,11 @@ import streamlit as st
 from ui import results
 from ui.page import study_page
 
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import Outcome
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.session import OpenStudy
 
 
-def properties(work: Work, outcome: Outcome) -> None:
+def properties(work: OpenStudy, outcome: Outcome) -> None:
     """The figures are the answer here, so they stand beside the phase envelope."""
     assert outcome.result is not None
     figures, charts = st.columns(2, gap="medium")

@@ -4,13 +4,13 @@ import streamlit as st
 from ui import results
 from ui.page import study_page
 
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import Outcome
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.session import OpenStudy
 
 _MAPS = {"Pressure": "pressure_map", "Velocity": "velocity_map"}
 
 
-def charts(work: Work, outcome: Outcome) -> None:
+def charts(work: OpenStudy, outcome: Outcome) -> None:
     """One map at a time, which keeps thousands of pipes quick to redraw."""
     with st.container(gap="xxsmall"):
         with st.container(horizontal=True, vertical_alignment="center"):

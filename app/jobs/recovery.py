@@ -1,19 +1,19 @@
 """Start-up gas recovery: margins by pair, any one transfer on its schematic, and the options."""
 
 import streamlit as st
-from ui import opening, results, session
+from ui import browser, opening, results
 from ui.page import study_page
 from ui.text import sheet
 
 from flarekit.core.errors import InputError
 from flarekit.workspace import handover
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import Outcome
+from flarekit.workspace.case import Outcome
 from flarekit.workspace.saving import open_study, saved_studies
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.transfers import Transfers
 
 
-def transfer(work: Work, transfers: Transfers) -> None:
+def transfer(work: OpenStudy, transfers: Transfers) -> None:
     """It opens on the worst pair."""
     with st.container(border=True, gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -31,7 +31,7 @@ def transfer(work: Work, transfers: Transfers) -> None:
         sheet(table.labels, table.rows, table.numeric, table.units)
 
 
-def charts(work: Work, outcome: Outcome) -> None:
+def charts(work: OpenStudy, outcome: Outcome) -> None:
     maps = [name for name in outcome.charts if name.startswith("margins")]
     first = maps + ["profile"] * (len(maps) % 2)
     results.charts(outcome, first)
@@ -39,20 +39,22 @@ def charts(work: Work, outcome: Outcome) -> None:
     results.charts(outcome, [name for name in outcome.charts if name not in (*first, "schematic")])
 
 
-def borrow_plant(work: Work) -> None:
+def borrow_plant(work: OpenStudy) -> None:
     """A study that came from a flaring report has its gas and start-ups, and no pipes yet."""
     if work.case.get("header") or (not work.case.get("gas") and not work.case.get("startups")):
         return
-    desk = session.desk()
+    session = browser.session()
     studies = {
-        f"{one.title} ({one.name})": one.path for one in saved_studies(desk.folder) if one.kind == "recovery"
+        f"{one.title} ({one.name})": one.path
+        for one in saved_studies(session.folder)
+        if one.kind == "recovery"
     }
     studies |= {f"Example: {one.title}": one.study for one in opening.examples_of("recovery")}
 
     def take() -> None:
         if name := st.session_state.plant:
             try:
-                work.become(handover.with_plant(work.case, open_study(studies[name], desk.store)[0]))
+                work.become(handover.with_plant(work.case, open_study(studies[name], session.store)[0]))
                 work.notice += f" The trains, lines, pressures and limits are those of “{name}”."
             except InputError as error:
                 work.notice = str(error)

@@ -2,11 +2,10 @@
 
 import streamlit as st
 
-from flarekit.workspace.compare import figure_changes, input_changes
-from flarekit.workspace.outcome import Outcome
-from flarekit.workspace.scales import on_one_scale
-from flarekit.workspace.wording import in_form_words, warnings_of
-from ui import session
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.compare import figure_changes, input_changes, on_one_scale
+from flarekit.workspace.wording import message_of, warnings_of
+from ui import browser
 from ui.fields import Form
 from ui.results import untitled_chart
 from ui.text import bullets, plain, sheet
@@ -15,8 +14,8 @@ _NOW = "Now"
 
 
 def compare_view(form: Form, outcome: Outcome) -> None:
-    desk, work, kind = session.desk(), form.work, form.work.case.kind
-    kept = desk.kept.get(kind, {})
+    session, work, kind = browser.session(), form.work, form.work.case.kind
+    kept = session.kept.get(kind, {})
     if not kept:
         st.info(
             "Press **Keep case**, then change any input. Both cases will show here, with their differences."
@@ -27,7 +26,7 @@ def compare_view(form: Form, outcome: Outcome) -> None:
         st.button(
             f"Go back to {name}", on_click=work.become, args=(kept[name],), disabled=kept[name] == work.case
         )
-        st.button(f"Forget {name}", on_click=desk.forget, args=(kind, name))
+        st.button(f"Forget {name}", on_click=session.forget, args=(kind, name))
     changes = input_changes(kept[name], work.case, form.units)
     if not changes:
         st.info(f"The inputs are those of {name}. Change one to see what it does.")
@@ -36,13 +35,11 @@ def compare_view(form: Form, outcome: Outcome) -> None:
         ["Input changed", name, _NOW], [[one.label, one.before or "–", one.after or "–"] for one in changes]
     )
     with st.spinner(f"Working out {name}"):
-        sides = {name: desk.outcome(kept[name]), _NOW: outcome}
+        sides = {name: session.outcome(kept[name]), _NOW: outcome}
     for cell, (title, side) in zip(st.columns(2, border=True), sides.items(), strict=True):
-        answer = (
-            side.result.summary
-            if side.result
-            else in_form_words(side.no_solution, kind) or "Its inputs are not complete or not right."
-        )
+        answer = side.result.summary if side.result else "Its inputs are not complete or not right."
+        if side.no_solution:
+            answer = message_of(work.case, side.no_solution)
         cell.markdown(f"**{title}**\n\n{plain(answer)}")
         if side.result and side.result.warnings:
             with cell.expander(f"Warnings: {len(side.result.warnings)}", type="compact"):
@@ -71,7 +68,7 @@ def _charts(sides: dict[str, Outcome]) -> None:
     st.selectbox(
         "Chart",
         list(titles),
-        key=session.hold(
+        key=browser.hold(
             "compared title", next((t for t in titles if titles[t] == last), next(iter(titles)))
         ),
         on_change=lambda: st.session_state.update(

@@ -1,18 +1,19 @@
-"""Table editors for trains, fittings, compositions and cost items."""
+"""Grid editors: for trains, fittings, compositions and cost items, and for the cells of an input table."""
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import streamlit as st
 
-from flarekit.workspace.forms import KeyPath, Spec
-from flarekit.workspace.grids import Grid, GridColumn
-from flarekit.workspace.suggestions import suggestions
-from flarekit.workspace.typed import unit_advice
+from flarekit.workspace.cells import MOST_ROWS, TableCells
+from flarekit.workspace.editing import Grid, GridColumn, unit_advice
+from flarekit.workspace.forms import KeyPath, Spec, suggestions
+from flarekit.workspace.layouts import TableKind
+from flarekit.workspace.review import SheetReview
 from flarekit.workspace.wording import choice_label
-from ui import session
+from ui import browser
 from ui.fields import Form
 from ui.text import plain
 
@@ -22,7 +23,7 @@ _numbers = itertools.count()
 
 
 @dataclass
-class Sitting(Generic[T]):
+class EditorState(Generic[T]):
     """An editor reports all its edits since it was given its data, and loses the cursor if given new data.
 
     So it keeps its first data for as long as nothing but its own edits has changed the study.
@@ -33,10 +34,10 @@ class Sitting(Generic[T]):
     state: object  # of the study, after the editor's last edit
 
 
-def sitting(name: str, state: object, start: Callable[[], T]) -> Sitting[T]:
-    held: Sitting[T] | None = st.session_state.get(name)
+def editor_state(name: str, state: object, start: Callable[[], T]) -> EditorState[T]:
+    held: EditorState[T] | None = st.session_state.get(name)
     if held is None or held.state != state or held.key not in st.session_state:
-        held = st.session_state[name] = Sitting(start(), f"{name}#{next(_numbers)}", state)
+        held = st.session_state[name] = EditorState(start(), f"{name}#{next(_numbers)}", state)
     return held
 
 
@@ -67,7 +68,7 @@ def _editor(form: Form, spec: Spec, path: KeyPath, every_column: bool) -> Grid:
     def state() -> object:
         return form.work.number, repr(form.value(path)), form.units
 
-    held = sitting(
+    held = editor_state(
         form.key(path, "wide:" if every_column else "grid:"),
         state(),
         lambda: Grid(spec, form.value(path), form.units, every_column),
@@ -116,7 +117,7 @@ def _column(form: Form, column: GridColumn, holder: Spec, cells: Iterable[object
 
 
 def _row_adder(form: Form, spec: Spec, path: KeyPath, grid: Grid) -> None:
-    """Cells take any text, so that a paste is never dropped; the known names are offered here."""
+    """Offer the known names below a grid, whose cells take any text so that a paste is never dropped."""
     column = next((one for one in grid.columns if suggestions(one.spec)), None)
     if column is None:
         return
@@ -136,7 +137,7 @@ def _row_adder(form: Form, spec: Spec, path: KeyPath, grid: Grid) -> None:
 
 
 def _gas_copier(form: Form, path: KeyPath) -> None:
-    gases = {title: gas for title, gas in session.desk().compositions().items() if gas != form.value(path)}
+    gases = {title: gas for title, gas in browser.session().compositions().items() if gas != form.value(path)}
     key = form.key(path, "copy:")
     if gases:
         st.menu_button(
@@ -147,3 +148,54 @@ def _gas_copier(form: Form, path: KeyPath) -> None:
             help="Take the composition of another open study.",
             on_click=lambda: form.work.set(path, gases[st.session_state[key]]),
         )
+
+
+def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview | None) -> None:
+    work = form.work
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with_header = st.toggle("Edit the header too", help="To change a name or a unit, or to add a column.")
+        st.caption("Type or paste in any cell; the last row is spare. Your own file is never changed.")
+
+    def start() -> TableCells | None:
+        place = (shown.name, shown.header_row) if shown else ("", 1)
+        cells = (
+            TableCells.of(work.case, table, *place)
+            if work.case.copies(table)
+            else TableCells.new(table, kind)
+        )
+        if cells and shown:
+            cells = replace(cells, header_rows=shown.header_rows, names=shown.headings)
+        return cells and replace(cells, with_header=with_header)
+
+    def state() -> object:
+        return (
+            work.number,
+            with_header,
+            work.case.copies(table),
+            repr(form.value(table)),
+            shown.sheet if shown else "",
+        )
+
+    held = editor_state(form.key(table, "cells:"), state(), start)
+    cells = held.base
+    if cells is None:
+        st.info(
+            f"Only one readable file of up to {MOST_ROWS:,} rows can be edited here. Edit yours, and upload it."
+        )
+        return
+
+    def apply() -> None:
+        name, content = cells.file_after(st.session_state[held.key])
+        work.upload(table, {name: content}, review=False)
+        held.state = state()
+
+    st.data_editor(
+        cells.frame(),
+        key=held.key,
+        on_change=apply,
+        num_rows="dynamic",
+        hide_index=True,
+        row_height=ROW_HEIGHT,
+        placeholder="",
+        column_config=cells.headings,
+    )

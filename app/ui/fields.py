@@ -7,12 +7,11 @@ from urllib.parse import quote
 
 import streamlit as st
 
-from flarekit.workspace.desk import Work
-from flarekit.workspace.forms import KeyPath, Spec
-from flarekit.workspace.suggestions import suggestions
-from flarekit.workspace.typed import Units, from_text, unit_advice
+from flarekit.workspace.editing import InputUnits, from_text, unit_advice
+from flarekit.workspace.forms import KeyPath, Spec, suggestions
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import Problem, choice_label, help_text
-from ui.session import hold
+from ui.browser import hold
 from ui.text import plain
 
 _NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources")
@@ -22,8 +21,8 @@ _NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources")
 class Form:
     """A study as its inputs are being drawn."""
 
-    work: Work
-    units: Units
+    work: OpenStudy
+    units: InputUnits
     problems: Sequence[Problem] = ()
     sources: Sequence[str] = ()  # of flared gas, to offer where one is asked for
 
@@ -40,7 +39,7 @@ class Form:
         return [problem for problem in self.problems if problem.path[: len(path)] == path]
 
     def show_problems(self, path: KeyPath, whole: bool = True) -> None:
-        """`whole` takes in the keys below, where those have no input of their own."""
+        """Draw a key's faults. `whole` takes in the keys below, where those have no input of their own."""
         for problem in self.below(path):
             if (whole or problem.path == path) and not problem.in_file:
                 place = self.work.case.form.label(problem.path).split(" › ")[len(path) :]
@@ -48,13 +47,13 @@ class Form:
                 st.markdown(f":small[:{'orange' if problem.is_missing else 'red'}[{words}]]")
 
     def bind(self, path: KeyPath, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
-        """The arguments that tie a widget to a key of the study."""
+        """Give the arguments that tie a widget to a key of the study."""
         key = hold(self.key(path), shown)
         return {"key": key, "on_change": lambda: self.work.enter(path, read(st.session_state[key]))}
 
 
 def is_wide(spec: Spec) -> bool:
-    """Whether an input needs a row to itself."""
+    """Tell whether an input needs a row to itself."""
     is_list = spec.item is not None and (spec.is_range or not spec.item.measures)
     is_tick = spec.shape == "flag" and spec.default is not None
     return is_list or is_tick or spec.name in ("title", "commentary") or len(spec.title) > 26

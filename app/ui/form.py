@@ -2,21 +2,30 @@
 
 from collections.abc import Iterable
 from itertools import groupby
+from typing import Literal
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from flarekit.workspace.forms import KeyPath, Spec
-from flarekit.workspace.grids import free_name, is_grid, name_heading
+from flarekit.workspace.editing import free_name, is_grid, name_heading
+from flarekit.workspace.forms import Fold, KeyPath, Spec, folds_of
+from ui.browser import hold
 from ui.editors import grid_editor
 from ui.fields import Form, field, is_wide
-from ui.folds import inner_fold, part_folds
-from ui.session import hold
 from ui.text import plain
 from ui.uploads import table_field
 
+# The state of a fold is told by a style: a new label or icon would redraw the fold, and take the cursor from it.
+_STATES = {
+    "wrong": 'content: "to correct"; color: #E5533D; font-weight: 600',
+    "missing": 'content: "to fill in"; color: #C77700; font-weight: 600',
+    "unused": 'content: "not set"; opacity: 0.5',
+    "used": 'content: "✓"; opacity: 0.6',
+}
+
 
 def study_form(form: Form, opened: Iterable[str] = ()) -> None:
-    """`opened` names the keys whose folds start open, besides the first."""
+    """Draw the form. `opened` names the keys whose folds start open, besides the first."""
     for part, fold in part_folds(form, opened):
         with fold:
             if part.own:
@@ -26,7 +35,7 @@ def study_form(form: Form, opened: Iterable[str] = ()) -> None:
 
 
 def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
-    """Short inputs two to a row, and each of the others under its title."""
+    """Draw short inputs two to a row, and each of the others under its title."""
     ticks_last = sorted(specs, key=lambda spec: spec.shape == "flag" and is_wide(spec))
     for is_short, run in groupby(ticks_last, lambda spec: spec.fits_a_cell and not is_wide(spec)):
         if is_short:
@@ -51,7 +60,7 @@ def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
 
 
 def _holder(form: Form, spec: Spec, path: KeyPath) -> None:
-    """A key that has keys or rows of its own."""
+    """Draw a key that has keys or rows of its own."""
     if about := form.help(spec):
         st.caption(about)
     # What comes and goes stays in a container of its own, or the inputs below would lose the cursor.
@@ -98,7 +107,7 @@ def _group(form: Form, spec: Spec, path: KeyPath) -> None:
 
 
 def _rows(form: Form, spec: Spec, path: KeyPath) -> None:
-    """A grid; and below it, for one row, what does not fit in a cell."""
+    """Draw a grid; and below it, for one row, what does not fit in a cell."""
     assert spec.item is not None
     grid_editor(form, spec, path)
     nested = [one for one in spec.item.fields.values() if not one.fits_a_cell]
@@ -114,7 +123,7 @@ def _rows(form: Form, spec: Spec, path: KeyPath) -> None:
 
 
 def _items(form: Form, spec: Spec, path: KeyPath) -> None:
-    """Named gases or routes, each with a form of its own."""
+    """Draw named gases or routes, each with a form of its own."""
     assert spec.item is not None
     form.show_problems(path, whole=False)
     for name in spec.parts(form.value(path)):
@@ -140,3 +149,46 @@ def _items(form: Form, spec: Spec, path: KeyPath) -> None:
     st.text_input(
         f"Add a {name_heading(spec).lower()}", key=key, on_change=add, placeholder="Type it, then Enter"
     )
+
+
+def part_folds(form: Form, opened: Iterable[str]) -> list[tuple[Fold, DeltaGenerator]]:
+    """Draw a fold for each part of the study, and give those that are open."""
+    styles, open_folds = [], []
+    for number, part in enumerate(folds_of(form.work.case.kind)):
+        state, key = _state(form, part), f"fold-{form.work.number}-{number}"
+        styles.append(f".st-key-{key} summary:not(details details summary)::after {{ {_STATES[state]} }}")
+        is_wanted = number == 0 or state == "wrong" or any(spec.name in opened for spec in part.keys)
+        if fold := _fold(part.title, key, is_wanted, "default"):
+            open_folds.append((part, fold))
+    st.html(f"<style>{' '.join(styles)}</style>")
+    return open_folds
+
+
+def _state(form: Form, part: Fold) -> str:
+    if problems := [problem for spec in part.keys for problem in form.below((spec.name,))]:
+        return "missing" if all(problem.is_missing for problem in problems) else "wrong"
+    return "used" if any(form.value((spec.name,)) for spec in part.keys) else "unused"
+
+
+def inner_fold(form: Form, title: str, path: KeyPath, is_wanted: bool) -> DeltaGenerator | None:
+    return _fold(title, form.key(path, f"fold {form.work.number}:"), is_wanted, "compact")
+
+
+def _fold(
+    title: str, key: str, is_wanted: bool, style: Literal["default", "compact"]
+) -> DeltaGenerator | None:
+    """Draw a fold, and give None while it is shut: drawing only the open folds keeps a redraw quick.
+
+    It opens when it becomes wanted, as by a fault, and only the user shuts it.
+    """
+    folds: dict[str, tuple[bool, bool]] = st.session_state.setdefault("folds", {})
+    was_open, was_wanted = folds.get(key, (False, False))
+    is_open = was_open or (is_wanted and not was_wanted)
+    folds[key] = is_open, is_wanted
+    fold = st.expander(
+        plain(title),
+        key=hold(key, is_open),
+        type=style,
+        on_change=lambda: folds.update({key: (st.session_state[key], is_wanted)}),
+    )
+    return fold if is_open else None

@@ -7,22 +7,22 @@ import streamlit as st
 
 from flarekit.core.errors import InputError
 from flarekit.examples import Example, examples
-from flarekit.workspace.desk import Work
 from flarekit.workspace.saving import SavedStudy
-from ui import session
+from flarekit.workspace.session import OpenStudy
+from ui import browser
 from ui.text import bullets, plain
 from ui.uploads import uploaded, uploader_key
 
 
-def opener(label: str, key: str, start: Callable[[], Work], icon: str) -> None:
+def opener(label: str, key: str, start: Callable[[], OpenStudy], icon: str) -> None:
     st.button(
         plain(label), key, on_click=_open, args=(start,), icon=icon, type="tertiary", size="small", wrap=True
     )
 
 
-def _open(start: Callable[[], Work]) -> None:
+def _open(start: Callable[[], OpenStudy]) -> None:
     try:
-        session.go_to(start())
+        browser.go_to(start())
     except InputError as error:
         st.session_state.not_opened = [str(fault) for fault in error.faults]
 
@@ -34,7 +34,7 @@ def show_failure() -> None:
 
 @st.cache_resource(show_spinner=False)
 def examples_of(kind: str) -> list[Example]:
-    """The plainest first: azazga-sizing is a variant of azazga."""
+    """List a kind's examples, the plainest first: azazga-sizing is a variant of azazga."""
     own = [one for one in examples().values() if one.kind == kind]
     return sorted(
         own, key=lambda one: (sum(one.name.startswith(other.name) for other in own), len(one.title))
@@ -42,30 +42,30 @@ def examples_of(kind: str) -> list[Example]:
 
 
 def starters(kind: str) -> None:
-    desk = session.desk()
+    session = browser.session()
     for example in examples_of(kind):
         opener(
             example.title,
             f"example {example.name}",
-            partial(desk.open_example, example),
+            partial(session.open_example, example),
             ":material/play_arrow:",
         )
-    opener("Start blank", f"blank {kind}", partial(desk.blank, kind), ":material/add:")
+    opener("Start blank", f"blank {kind}", partial(session.blank, kind), ":material/add:")
 
 
 def saved_list(studies: list[SavedStudy]) -> None:
-    desk = session.desk()
+    session = browser.session()
     for study in studies:
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            start = partial(desk.open, study.path, study.name)
-            opener(study.title, f"saved {study.path}", start, session.JOBS[study.kind].icon)
+            start = partial(session.open, study.path, study.name)
+            opener(study.title, f"saved {study.path}", start, browser.JOBS[study.kind].icon)
             st.caption(f"{plain(study.name)} · {study.modified:%Y-%m-%d %H:%M}", width="content")
 
 
-def unsaved_list(works: list[Work]) -> None:
+def unsaved_list(works: list[OpenStudy]) -> None:
     for work in works:
         label = f"{work.case.title} ({work.name})" if work.name else work.case.title
-        opener(label, f"unsaved {work.number}", partial(session.desk().show, work), ":material/edit:")
+        opener(label, f"unsaved {work.number}", partial(browser.session().show, work), ":material/edit:")
 
 
 def study_uploader() -> None:
@@ -73,7 +73,7 @@ def study_uploader() -> None:
 
     def take() -> None:
         if files := uploaded(key):
-            _open(partial(session.desk().open_upload, files))
+            _open(partial(browser.session().open_upload, files))
 
     st.file_uploader(
         "Upload a study: its zip file, or its .toml file with its tables",

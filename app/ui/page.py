@@ -6,22 +6,22 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.studies import KINDS
-from flarekit.workspace.desk import Work
+from flarekit.workspace.case import Outcome
+from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.layouts import tables_of
-from flarekit.workspace.outcome import Outcome
-from flarekit.workspace.typed import Units
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import problems
-from ui import opening, results, session
+from ui import browser, opening, results
 from ui.compare import compare_view
+from ui.errors import no_result
 from ui.fields import Form
 from ui.form import study_form
-from ui.hindrances import no_result
 from ui.tables import tables_view
 from ui.text import plain
 from ui.toolbar import downloads, open_menu, toolbar
 from ui.uploads import COMPARE, RESULT, TABLES, view_key
 
-Charts = Callable[[Work, Outcome], None]
+Charts = Callable[[OpenStudy, Outcome], None]
 
 
 def study_page(
@@ -31,19 +31,19 @@ def study_page(
     wide: Iterable[str] = (),
     opened: Iterable[str] = (),
     welcome: Callable[[], None] | None = None,
-    above: Callable[[Work], None] | None = None,
+    above: Callable[[OpenStudy], None] | None = None,
 ) -> None:
-    """`charts` replaces the usual layout, in which those named in `wide` have a row each.
+    """Draw a page. `charts` replaces the usual layout, in which those named in `wide` have a row each.
 
     `opened` names the folds that start open. While no study is open, `welcome` is drawn, or else the first
     example. `above` is drawn over the result.
     """
-    desk = session.desk()
-    work = desk.current(kind)
+    session = browser.session()
+    work = session.current(kind)
     if work is None and welcome:
         _welcome(kind, welcome)
         return
-    work = work or desk.open_example(opening.examples_of(kind)[0])
+    work = work or session.open_example(opening.examples_of(kind)[0])
     with st.container(horizontal=True, vertical_alignment="center"):
         st.header(plain(work.case.title), anchor=False, width="content")
         status = st.container(key="status", width="content").empty()
@@ -52,7 +52,9 @@ def study_page(
     _say_whether_saved(work, status)
     by_source = outcome.result.tables.get("by_source") if outcome.result else None
     sources = [] if by_source is None else list(by_source["source"])
-    form = Form(work, Units.of(work.case.document, desk.system), problems(work.case, outcome.faults), sources)
+    form = Form(
+        work, InputUnits.of(work.case.document, session.system), problems(work.case, outcome.faults), sources
+    )
     with menu:
         downloads(work, outcome.result)
     with st.container():
@@ -91,24 +93,24 @@ def _welcome(kind: str, welcome: Callable[[], None]) -> None:
         open_menu(kind, None)
 
 
-def _worked_out(work: Work, status: DeltaGenerator) -> Outcome:
-    """No total is worked out from an upload until its reading has been seen."""
-    desk = session.desk()
+def _worked_out(work: OpenStudy, status: DeltaGenerator) -> Outcome:
+    """Run the study, unless it has an upload whose reading has not been seen."""
+    session = browser.session()
     if work.unreviewed:
         return Outcome(faults=work.case.key_faults())
-    if desk.known(work.case) is None:
+    if session.known(work.case) is None:
         status.badge("Working…", color="gray")
 
     def progress(doing: str, share: float) -> None:
         status.progress(min(max(share, 0.0), 1.0), plain(doing), width=240)
 
-    outcome = desk.outcome(work.case, progress)
+    outcome = session.outcome(work.case, progress)
     status.empty()
     return outcome
 
 
-def _say_whether_saved(work: Work, status: DeltaGenerator) -> None:
-    """With the name, which alone tells apart two variants under one title."""
+def _say_whether_saved(work: OpenStudy, status: DeltaGenerator) -> None:
+    """Show whether the study is saved, and under which name: that alone tells apart two variants under one title."""
     if work.is_unsaved:
         status.badge(f"{plain(work.name)}: changes not saved" if work.name else "Not saved", color="orange")
     elif work.name:
@@ -117,7 +119,7 @@ def _say_whether_saved(work: Work, status: DeltaGenerator) -> None:
         status.badge("Example", color="blue")
 
 
-def _notice(work: Work) -> None:
+def _notice(work: OpenStudy) -> None:
     if work.notice:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.info(plain(work.notice))

@@ -1,18 +1,17 @@
 """A result as people read it: the verdict and headlines, warnings, charts, then tables."""
 
-import re
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from flarekit.core.result import Presentation, Result, labelled, presentation
-from flarekit.reports.cells import column_decimals, entry_text, figure_rows, text_table, word
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import Drawing, Outcome
+from flarekit.core.result import Presentation, Result, cell_text, entry_text, labelled, presentation
+from flarekit.reports.cells import column_decimals, text_table
+from flarekit.workspace.case import Drawing, Outcome
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import warnings_of
-from ui.notices import as_plain, notices
+from ui.errors import as_plain, notices
 from ui.text import plain, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
@@ -28,14 +27,14 @@ _STYLE = {
 _ABOUT_FILES = ("files", "file_columns", "skipped_rows")
 
 
-def verdict(work: Work, result: Result) -> None:
+def verdict(work: OpenStudy, result: Result) -> None:
     shown = presentation(result)
     is_long = len(result.summary) > _LONG_VERDICT
-    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", result.summary, maxsplit=1) if is_long else [result.summary]
+    first, *rest = shown.sentences if is_long else [result.summary]
     with st.container(gap="xxsmall"):
         st.container(key="verdict").markdown(plain(first))
-        for more in rest:
-            st.markdown(plain(more))
+        if rest:
+            st.markdown(plain(" ".join(rest)))
     if headlines := [entry for entry in shown.entries.values() if entry.headline]:
         with st.grid(min(len(headlines), 5), min_column_width=150, gap="xsmall"):
             for entry in headlines:
@@ -63,7 +62,7 @@ def untitled_chart(drawing: Drawing, key: str, **options: Any) -> None:
 
 
 def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> None:
-    """Two to a row where there is room. A `wide` one, or one left over, has a row to itself."""
+    """Draw charts two to a row where there is room. A `wide` one, or one left over, has a row to itself."""
     rows: list[list[str]] = []
     alone = set(wide)
     for name in (name for name in names if name in outcome.charts):
@@ -79,7 +78,7 @@ def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> 
 
 
 def figures(result: Result) -> None:
-    sheet(["Figure", "Value"], figure_rows(presentation(result)), [False, True])
+    sheet(["Figure", "Value"], presentation(result).figure_rows(), [False, True])
 
 
 def tables(result: Result) -> None:
@@ -112,7 +111,7 @@ def tables(result: Result) -> None:
 
 
 def _sortable(shown: Presentation, name: str, brief: bool) -> None:
-    """Real numbers, so that a column sorts and copies as one."""
+    """Draw a table of real numbers, so that a column sorts and copies as one."""
     frame, display = shown.shown(name), shown.display
     columns = [
         c for c in shown.sheets[name].columns if (c.brief or not brief) and frame[c.name].notna().any()
@@ -124,6 +123,6 @@ def _sortable(shown: Presentation, name: str, brief: bool) -> None:
             decimals = column_decimals(frame[column.name], column, display)
             config[column.name] = st.column_config.NumberColumn(heading, format=f"%,.{decimals}f")
         else:
-            frame[column.name] = [word(value, display) for value in frame[column.name]]
+            frame[column.name] = [cell_text(value, display) for value in frame[column.name]]
             config[column.name] = st.column_config.TextColumn(heading)
     st.dataframe(frame[list(config)], column_config=config, hide_index=True, row_height=30, placeholder="")

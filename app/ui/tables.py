@@ -1,24 +1,31 @@
-"""The view of a study's input tables: checking how each was read, and editing its cells."""
+"""The view of a study's input tables: how each was read, a drop-down to correct each choice, and its cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import streamlit as st
 
-from flarekit.workspace.desk import Work
+from flarekit.workspace import review as reviews
+from flarekit.workspace.case import Case, Outcome
 from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import table_kind, tables_of
-from flarekit.workspace.outcome import Outcome
-from flarekit.workspace.review import Review
-from flarekit.workspace.wording import Notice, Problem, doubts_of, gathered, in_form_words, problems
-from ui import session
+from flarekit.workspace.review import ColumnReview, Review, SheetReview
+from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.wording import Notice, Problem, gathered, message_of, notices_of, problems
+from ui import browser
+from ui.browser import hold
 from ui.cells import cell_editor
+from ui.errors import as_plain, notices
 from ui.fields import Form
-from ui.notices import as_plain, notices
-from ui.review import chosen_sheet, review_panel
-from ui.text import plain
+from ui.form import inputs
+from ui.text import plain, sheet
 from ui.uploads import CELLS, READING, RESULT, paste_box, show_table, template_button, view_key
 
 _MOST_FAULTS = 8
+_AT_ONCE = 20
+_DAY_FIRST = {"Day first: 31/01": True, "Month first: 01/31": False}
+_DECIMALS = {"Point: 1,250.5": ".", "Comma: 1 250,5": ","}
+_SHOWN_ABOVE = ("file", "sheet", "header_row", "day_first", "decimal", "columns", "units", "include")
 
 
 def tables_view(form: Form, outcome: Outcome) -> None:
@@ -27,7 +34,7 @@ def tables_view(form: Form, outcome: Outcome) -> None:
     kind = table_kind(table)
     assert kind is not None
     with st.spinner("Reading the file"):
-        found = session.desk().review(work.case, table) if work.case.copies(table) else Review()
+        found = browser.session().review(work.case, table) if work.case.copies(table) else Review()
     # With a period, only the run can tell which faulty rows matter.
     own = [] if found.may_go_on and outcome.result else problems(work.case, found.faults)
     faults = own or [one for one in form.below(table) if not one.is_missing]
@@ -39,22 +46,22 @@ def tables_view(form: Form, outcome: Outcome) -> None:
             _ask_to_accept(work, table, bool(faults) and not found.may_go_on)
             if found.may_go_on:
                 st.caption("You may go on: a faulty row outside the period only gives a warning.")
-        _show_doubts(form, faults, found)
+        _show_faults_and_warnings(form, faults, found)
         review_panel(form, table, found, shown)
         return
     cell_editor(form, table, kind, shown)
-    _show_doubts(form, faults, found)
+    _show_faults_and_warnings(form, faults, found)
     if outcome.result and work.case.copies(table):
         st.markdown(plain(outcome.result.summary))
     elif outcome.no_solution:
-        st.error(plain(in_form_words(outcome.no_solution, work.case.kind)))
+        st.error(plain(message_of(work.case, outcome.no_solution)))
     with st.expander("Paste a whole table, or fill in a template", not work.case.copies(table)):
         paste_box(form.key(table, "paste:"), table, lambda: work)
         template_button(table, form.key(table, "template below:"))
 
 
 def _chosen(form: Form) -> tuple[KeyPath, str]:
-    """The table on show, and whether for its reading or for its cells."""
+    """Choose the table to show, and whether for its reading or for its cells."""
     work, case = form.work, form.work.case
     tables = {case.form.label(table): table for table in tables_of(case)}
     table: KeyPath
@@ -68,7 +75,7 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
         st.segmented_control(
             "Table",
             list(tables),
-            key=session.hold("which table", case.form.label(table)),
+            key=browser.hold("which table", case.form.label(table)),
             format_func=plain,
             required=True,
             on_change=lambda: show_table(work, tables[st.session_state["which table"]], mode),
@@ -77,7 +84,7 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
         st.segmented_control(
             "Show",
             [READING, CELLS],
-            key=session.hold("table mode", mode),
+            key=browser.hold("table mode", mode),
             required=True,
             disabled=not case.copies(table),
             on_change=lambda: show_table(work, table, st.session_state["table mode"]),
@@ -86,16 +93,16 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
     return table, mode
 
 
-def _show_doubts(form: Form, faults: Sequence[Problem], found: Review) -> None:
+def _show_faults_and_warnings(form: Form, faults: Sequence[Problem], found: Review) -> None:
     work = form.work
     wrong = [Notice(f"{one.place}: {one.message}", one.finding) for one in gathered(faults)]
     # Always there, so that the inputs below keep their place on the page.
     with st.container(gap="xsmall"):
         notices(work, as_plain(wrong), st.error, "faults", _MOST_FAULTS)
-        notices(work, as_plain(doubts_of(work.case, found.doubts)), st.warning, "doubts", _MOST_FAULTS)
+        notices(work, as_plain(notices_of(work.case, found.warnings)), st.warning, "warnings", _MOST_FAULTS)
 
 
-def _ask_to_accept(work: Work, table: KeyPath, has_faults: bool) -> None:
+def _ask_to_accept(work: OpenStudy, table: KeyPath, has_faults: bool) -> None:
     def accept() -> None:
         work.unreviewed = [other for other in work.unreviewed if other != table]
         if work.unreviewed:
@@ -107,3 +114,159 @@ def _ask_to_accept(work: Work, table: KeyPath, has_faults: bool) -> None:
         st.markdown("**Check how the file was understood.** Your corrections are kept with the study.")
         st.space("stretch")
         st.button("This is right: go on", type="primary", on_click=accept, disabled=has_faults)
+
+
+def _drop_down(
+    form: Form,
+    label: str,
+    key: str,
+    options: list[str],
+    shown: str | None,
+    change: Callable[[Any], Case],
+    **more: Any,
+) -> None:
+    st.selectbox(
+        label,
+        list(dict.fromkeys([*options, *filter(None, [shown])])),
+        None,
+        key=hold(key, shown),
+        on_change=lambda: form.work.become(change(st.session_state[key])),
+        **more,
+    )
+
+
+def _listed(value: object) -> str:
+    return "; ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def chosen_sheet(found: Review) -> SheetReview | None:
+    sheets = {one.name: one for one in found.sheets}
+    if len(sheets) > 1:
+        return sheets[st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets))]
+    return next(iter(sheets.values()), None)
+
+
+def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
+    if shown and shown.used is not None:
+        skipped = sum(one.count for one in shown.skipped)
+        dates = f", dated {shown.dates}" if shown.dates else ""
+        read = f"{shown.used:,} {'row' if shown.used == 1 else 'rows'} read"
+        st.markdown(f"{plain(shown.name)}: **{read}**{dates}; {skipped or 'none'} skipped.")
+    _choices(form, table, found, shown)
+    if shown:
+        _columns(form, table, shown)
+        _skipped(form, table, shown)
+    spec = form.work.case.form.at(table)
+    assert spec is not None
+    others = [one for name, one in spec.fields.items() if name not in _SHOWN_ABOVE]
+    with st.expander("More ways to read it: rows to keep, times, last row, separator, encoding"):
+        inputs(form, others, table)
+        forget = reviews.without_choices(form.work.case, table)
+        st.button(
+            "Forget all my choices",
+            on_click=form.work.become,
+            args=(forget,),
+            disabled=forget == form.work.case,
+        )
+
+
+def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
+    def choice(label: str, name: str, options: dict[str, Any], taken: Any, unset: str) -> None:
+        stated = form.value((*table, name))
+        labels = {repr(value): words for words, value in options.items()}
+        current = taken if stated is None else stated
+        _drop_down(
+            form,
+            label,
+            form.key((*table, name)),
+            list(options),
+            None if current is None else labels.get(repr(current), _listed(current)),
+            lambda picked: form.work.case.changed((*table, name), options.get(picked)),
+            placeholder=unset,
+        )
+
+    with st.container(horizontal=True):
+        if len(found.sheet_names) > 1 or form.value((*table, "sheet")):
+            sheets = {name: name for name in found.sheet_names} | {"Every sheet": "*"}
+            choice(
+                "Sheet", "sheet", sheets, shown.sheet if shown and not found.sheets[1:] else None, "Automatic"
+            )
+        rows = {f"Row {number}: {line[:60]}": number for number, line in (shown.top if shown else {}).items()}
+        choice("Header row", "header_row", rows, shown and shown.header_row, "Not found")
+        if found.has_dates:
+            choice("Dates", "day_first", _DAY_FIRST, shown and shown.day_first, "Automatic")
+        choice("Decimal mark", "decimal", _DECIMALS, shown and shown.decimal, "Automatic")
+
+
+def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
+    columns = list(enumerate(shown.columns))
+    if len(columns) > _AT_ONCE:
+        pages = {
+            f"{at + 1} to {min(at + _AT_ONCE, len(columns))}": at for at in range(0, len(columns), _AT_ONCE)
+        }
+        first = pages[st.selectbox("Columns", list(pages), width=200)]
+        columns = columns[first : first + _AT_ONCE]
+    with st.container(border=True, gap="xxsmall"):
+        widths = (3, 4, 3, 2)
+        for cell, heading in zip(
+            st.columns(widths), ("Column", "First values", "Read as", "Unit"), strict=True
+        ):
+            cell.caption(heading)
+        for number, column in columns:
+            header, samples, meaning, unit = st.columns(widths, vertical_alignment="center")
+            note = f"  \n:small[:gray[{plain(column.note)}]]" if column.note else ""
+            header.markdown(f"**{plain(column.title)}**{note}")
+            samples.caption(plain(" · ".join(sample[:24] for sample in column.samples)))
+            with meaning:
+                _meaning(form, table, shown, column, form.key((*table, number), "meaning:"))
+            if column.units:
+                with unit:
+                    _unit(form, table, column, form.key((*table, number), "unit:"))
+
+
+def _meaning(form: Form, table: KeyPath, shown: SheetReview, column: ColumnReview, key: str) -> None:
+    meanings = {name.replace("_", " "): name for name in shown.meanings if name != reviews.NOT_READ}
+    _drop_down(
+        form,
+        f"Read {plain(column.header)} as",
+        key,
+        [*meanings, reviews.NOT_READ],
+        None if column.read_as == reviews.NOT_READ else column.read_as.replace("_", " "),
+        lambda picked: reviews.with_meaning(
+            form.work.case, table, shown, column, meanings.get(picked, picked or reviews.NOT_READ)
+        ),
+        label_visibility="collapsed",
+        placeholder=reviews.NOT_READ,
+    )
+
+
+def _unit(form: Form, table: KeyPath, column: ColumnReview, key: str) -> None:
+    _drop_down(
+        form,
+        f"Unit of {plain(column.header)}",
+        key,
+        column.units,
+        column.unit or None,
+        lambda picked: reviews.with_unit(form.work.case, table, column, picked),
+        label_visibility="collapsed",
+        accept_new_options=True,
+        placeholder="Choose",
+    )
+
+
+def _skipped(form: Form, table: KeyPath, shown: SheetReview) -> None:
+    if shown.skipped:
+        rows = [[one.reason, f"{one.count:,}", one.rows, "; ".join(one.labels[:4])] for one in shown.skipped]
+        sheet(["Skipped because", "Count", "Rows", "They begin"], rows, [False, True, False, False])
+    stated = form.value((*table, "include"))
+    counted = list(dict.fromkeys(map(str, stated))) if isinstance(stated, list) else []
+    totals = [label for one in shown.skipped if not one.is_empty for label in one.labels]
+    unread = [one.name for one in shown.columns if one.read_as in (reviews.NOT_READ, reviews.TOTAL)]
+    if totals or counted or (unread and reviews.SPREAD in shown.meanings):
+        st.multiselect(
+            "Count in any case, though they look like totals or other gas",
+            list(dict.fromkeys([*totals, *unread, *counted])),
+            accept_new_options=True,
+            placeholder="None",
+            **form.bind((*table, "include"), counted, lambda labels: labels),
+        )

@@ -10,13 +10,13 @@ _SHORT, _LONG = 16, 40
 
 
 def plain(words: str) -> str:
-    """Markdown that shows these very words: no link, formula, icon or image that the browser would fetch."""
+    """Escape words for Markdown, so that they hold no link, formula, icon or image that the browser would fetch."""
     unjoined = re.sub(r":(?=[A-Za-z/+])", ":\u2060", words)  # icons and emoji are found even when escaped
     return re.sub(r"([\\`*_{}\[\]<>#+\-!|$~&:@]|(?<=\d)[.)](?= ))", r"\\\1", " ".join(unjoined.split("\n")))
 
 
 def bullets(lines: Iterable[str], most: int = 20) -> str:
-    """Lines that are Markdown already, as a list if there are several."""
+    """Join lines that are Markdown already, as a list if there are several."""
     items = list(lines)
     if len(items) > most:
         items[most:] = [f"and {len(items) - most} more"]
@@ -30,7 +30,7 @@ def sheet(
     units: Sequence[str] = (),
     has_total: bool = False,
 ) -> None:
-    """A table whose headings wrap, so that it fits a laptop's screen."""
+    """Draw a table whose headings wrap, so that it fits a laptop's screen."""
     widths = [max((len(row[index]) for row in rows), default=0) for index in range(len(labels))]
     styles = [
         "number" if is_number else "short" if width <= _SHORT else "long" if width > _LONG else ""

@@ -7,12 +7,11 @@ from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.core.errors import InputError
 from flarekit.core.result import Result
-from flarekit.workspace.bundles import pack
-from flarekit.workspace.desk import Work
-from flarekit.workspace.outcome import report
-from flarekit.workspace.saving import saved_studies, suggested_name
-from flarekit.workspace.typed import SYSTEMS
-from ui import opening, session
+from flarekit.workspace.case import report_file
+from flarekit.workspace.editing import SYSTEMS
+from flarekit.workspace.saving import pack, saved_studies, suggested_name
+from flarekit.workspace.session import OpenStudy
+from ui import browser, opening
 from ui.text import plain
 
 _REPORTS = {
@@ -23,15 +22,15 @@ _REPORTS = {
 }
 
 
-def toolbar(work: Work) -> DeltaGenerator:
-    """Drawn before the study runs, so that Undo and Save are at hand whatever happens. Gives the Download menu."""
-    desk = session.desk()
+def toolbar(work: OpenStudy) -> DeltaGenerator:
+    """Draw the toolbar and give its Download menu. It comes before the run, so Undo and Save are always at hand."""
+    session = browser.session()
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.button(
             "New",
             icon=":material/add:",
             size="medium",
-            on_click=lambda: session.go_to(desk.blank(work.case.kind)),
+            on_click=lambda: browser.go_to(session.blank(work.case.kind)),
         )
         # The list of saved studies is read from the disk only while it is on show.
         menu = st.popover(
@@ -50,38 +49,40 @@ def toolbar(work: Work) -> DeltaGenerator:
             "Undo", icon=":material/undo:", size="medium", on_click=work.undo, disabled=not work.history
         )
         if st.button("Keep case", icon=":material/push_pin:", size="medium"):
-            st.toast(f"Kept as {desk.keep(work.case)}. Change an input, then open **Compare**.")
+            st.toast(f"Kept as {session.keep(work.case)}. Change an input, then open **Compare**.")
         st.space("stretch")
         units = f"units-{work.case.kind}"  # under one key, the next page's control would open blank
         st.segmented_control(
             "Units",
             list(SYSTEMS),
             format_func=SYSTEMS.__getitem__,
-            key=session.hold(units, desk.system),
-            on_change=lambda: setattr(desk, "system", st.session_state[units]),
+            key=browser.hold(units, session.system),
+            on_change=lambda: setattr(session, "system", st.session_state[units]),
             required=True,
             label_visibility="collapsed",
         )
     return menu_of_downloads
 
 
-def open_menu(kind: str, current: Work | None) -> None:
-    desk = session.desk()
+def open_menu(kind: str, current: OpenStudy | None) -> None:
+    session = browser.session()
     with st.container(gap="xsmall"):
         st.caption("Examples")
         opening.starters(kind)
-        if others := [one for one in desk.works if one.case.kind == kind and one is not current]:
+        if others := [one for one in session.works if one.case.kind == kind and one is not current]:
             st.caption("Open, with unsaved changes")
             opening.unsaved_list(others)
-        if saved := [study for study in saved_studies(desk.folder) if study.kind == kind]:
+        if saved := [study for study in saved_studies(session.folder) if study.kind == kind]:
             st.caption("Saved")
             opening.saved_list(saved)
     opening.study_uploader()
 
 
-def downloads(work: Work, result: Result | None) -> None:
+def downloads(work: OpenStudy, result: Result | None) -> None:
     stem = suggested_name(work.name or work.case.title)
-    files = {suffix: (label, partial(report, result, suffix)) for suffix, label in _REPORTS.items() if result}
+    files = {
+        suffix: (label, partial(report_file, result, suffix)) for suffix, label in _REPORTS.items() if result
+    }
     files[".zip"] = ("The study with its tables, as one file", partial(pack, work.case, work.text))
     with st.container(gap="xsmall"):
         for suffix, (label, make) in files.items():
@@ -93,8 +94,8 @@ def downloads(work: Work, result: Result | None) -> None:
 
 
 @st.dialog("Save the study")
-def _save_dialog(work: Work) -> None:
-    folder = session.desk().folder
+def _save_dialog(work: OpenStudy) -> None:
+    folder = browser.session().folder
     name = st.text_input("Name", work.name or suggested_name(work.case.title), key=f"name {work.number}")
     st.caption(f"The study and its tables go into a folder of this name, in {plain(str(folder))}.")
     question = st.empty()

@@ -5,9 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from flarekit.workspace.desk import Work
 from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.layouts import table_kind, template
+from flarekit.workspace.session import OpenStudy
 from ui.fields import Form
 from ui.text import plain
 
@@ -15,11 +15,11 @@ RESULT, TABLES, COMPARE = "Result", "Input tables", "Compare"
 READING, CELLS = "How it is read", "Edit the cells"
 
 
-def view_key(work: Work) -> str:
+def view_key(work: OpenStudy) -> str:
     return f"view {work.number}"
 
 
-def show_table(work: Work, table: KeyPath, mode: str = READING) -> None:
+def show_table(work: OpenStudy, table: KeyPath, mode: str = READING) -> None:
     st.session_state[view_key(work)] = TABLES
     st.session_state[f"table {work.number}"] = table, mode
 
@@ -35,7 +35,7 @@ def uploader_key(name: str) -> str:
     return f"{name}#{st.session_state.get('uploads', 0)}"
 
 
-def give(work: Work, table: KeyPath, files: dict[str, bytes], add: bool = False) -> None:
+def give(work: OpenStudy, table: KeyPath, files: dict[str, bytes], add: bool = False) -> None:
     if files:
         is_table = table_kind(table) is not None
         work.upload(table, files, review=is_table, add=add)
@@ -94,7 +94,7 @@ def template_button(table: KeyPath, key: str) -> None:
         )
 
 
-def paste_box(key: str, table: KeyPath, work: Callable[[], Work]) -> None:
+def paste_box(key: str, table: KeyPath, work: Callable[[], OpenStudy]) -> None:
     def take() -> None:
         pasted, st.session_state[key] = st.session_state[key], ""
         if pasted.strip():

@@ -136,6 +136,11 @@ class NoSolutionError(StudyError):
         self.display = display
         super().__init__(reason if self.finding is None else _words(self.finding, display)[1])
 
+    @property
+    def fault(self) -> Fault:
+        """The reason, for a view that words it anew."""
+        return Fault("", str(self), "", self.finding, self.display)
+
 
 class BadValueError(ValueError):
     """Raised by a parser or a validator that does not know where the value stands."""

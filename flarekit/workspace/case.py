@@ -1,33 +1,42 @@
-"""A study with its tables, held apart from the user's files."""
+"""A study with its tables, held apart from the user's files, and what running it gives."""
 
 import contextlib
 import hashlib
 import json
 import logging
 import os
+import pickle
 import re
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import altair as alt
+import pandas as pd
+
 from flarekit import studies
+from flarekit.core.charts import Chart
 from flarekit.core.errors import Fault, InputError, NoSolutionError
+from flarekit.core.result import Result
 from flarekit.inputs.document import Document
+from flarekit.reports.export import render
 from flarekit.studies import Listener
 from flarekit.tables.formats.files import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
-from flarekit.workspace.outcome import ENGINE, Outcome
 
 # Faults of our own. The form must outlive them, or the input that led there could be neither changed nor saved.
-_SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, MemoryError, TypeError, ValueError)
+_BUGS = (ArithmeticError, AssertionError, AttributeError, LookupError, MemoryError, TypeError, ValueError)
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.I)
+# The equation of state and Altair's settings are shared by every browser's thread.
+ENGINE = threading.RLock()
 
 
-class Store:
+class FileStore:
     """One browser's private copies of tables, named by their content. It is removed with its last user."""
 
     def __init__(self) -> None:
@@ -46,7 +55,7 @@ class Store:
 
 
 def plain_name(name: str) -> str:
-    """A file name that is valid on every system, has no folder in it and is no glob.
+    """Make a file name that is valid on every system, has no folder in it and is no glob.
 
     >>> plain_name("../logs/jan [2].csv"), plain_name("..")
     ('jan _2_.csv', 'unnamed')
@@ -57,7 +66,7 @@ def plain_name(name: str) -> str:
 
 
 def numbered_names(name: str) -> Iterator[str]:
-    """log.csv, log-2.csv, log-3.csv and so on."""
+    """Yield log.csv, log-2.csv, log-3.csv and so on."""
     yield name
     path = Path(name)
     stem = re.sub(r"(?<=\D)-[1-9]\d?$", "", path.stem)
@@ -66,10 +75,10 @@ def numbered_names(name: str) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Case:
-    """Never changed in place, so an earlier one can be kept, compared or returned to."""
+    """A study with its tables. It is never changed in place, so an earlier one can be kept, compared or returned to."""
 
     document: Document
-    store: Store = field(compare=False, repr=False)
+    store: FileStore = field(compare=False, repr=False)
     files: Mapping[str, Path] = field(default_factory=dict)  # name -> its copy in the store
 
     @property
@@ -97,7 +106,7 @@ class Case:
         return replace(case, files={name: stored for name, stored in self.files.items() if name in used})
 
     def tables(self) -> list[KeyPath]:
-        """The keys that name tables."""
+        """List the keys that name tables."""
         return [path for path, spec, _ in self.form.walk(self.document) if spec.shape == "table"]
 
     def names(self, table: KeyPath) -> list[str]:
@@ -120,7 +129,7 @@ class Case:
 
     @contextlib.contextmanager
     def folder(self) -> Iterator[Path]:
-        """A folder that holds this case's tables and nothing else."""
+        """Make a folder that holds this case's tables and nothing else."""
         with tempfile.TemporaryDirectory(dir=self.store.root, ignore_cleanup_errors=True) as name:
             for table, stored in self.files.items():
                 try:
@@ -130,7 +139,7 @@ class Case:
             yield Path(name)
 
     def key_faults(self) -> list[Fault]:
-        """What is wrong with the keys, found without running."""
+        """Find what is wrong with the keys, without running."""
         try:
             with self.folder() as folder:
                 studies.validate(self.document, folder, confined=True)
@@ -138,14 +147,74 @@ class Case:
             return error.faults
         return []
 
-    def run(self, progress: Listener | None = None) -> Outcome:
+    def run(self, progress: Listener | None = None) -> "Outcome":
         try:
             with ENGINE, self.folder() as folder:
                 return Outcome(studies.run_document(self.document, folder, True, progress))
         except InputError as error:
             return Outcome(faults=error.faults)
         except NoSolutionError as error:
-            return Outcome(no_solution=str(error))
-        except _SLIPS:
+            return Outcome(no_solution=error.fault)
+        except _BUGS:
             logging.getLogger("flarekit").exception("A %s study failed", self.kind)
             return Outcome(failed=True)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    title: str
+    spec: dict[str, Any]  # Vega-Lite
+
+    def clickable(self, *fields: str) -> "Drawing":
+        """Make a click on a mark of the first layer select these fields, as `picked`."""
+        picked = {"name": "picked", "select": {"type": "point", "fields": list(fields), "toggle": False}}
+        first, *others = self.spec["layer"]
+        return Drawing(self.title, self.spec | {"layer": [first | {"params": [picked]}, *others]})
+
+
+@dataclass
+class Outcome:
+    """A result, or the faults of the input, or why physics has no answer."""
+
+    result: Result | None = None
+    faults: list[Fault] = field(default_factory=list)
+    no_solution: Fault | None = None
+    failed: bool = False  # by a fault of flarekit's
+    _drawn: dict[str, Drawing] = field(default_factory=dict)
+
+    @cached_property
+    def charts(self) -> dict[str, Chart]:
+        with ENGINE:
+            return studies.charts(self.result) if self.result else {}
+
+    def drawing(self, name: str) -> Drawing:
+        if name not in self._drawn:
+            self._drawn[name] = drawn(self.charts[name])
+        return self._drawn[name]
+
+
+def drawn(chart: Chart) -> Drawing:
+    """Draw a chart with its data as frames, which travel to the browser far faster than JSON."""
+    frames: dict[str, pd.DataFrame] = {}
+
+    def by_name(frame: pd.DataFrame) -> dict[str, str]:
+        frames[name := f"data{len(frames)}"] = frame
+        return {"name": name}
+
+    with ENGINE:
+        alt.data_transformers.register("flarekit", by_name)
+        with alt.data_transformers.enable("flarekit"):
+            spec = chart.outline()
+    words = json.dumps(spec, ensure_ascii=False)
+    used = {name: frame[[column for column in frame if column in words]] for name, frame in frames.items()}
+    # Other data must give another spec, so that the browser draws afresh and keeps nothing of the last result.
+    digest = hashlib.sha256(pickle.dumps([frame.to_dict("list") for frame in used.values()])).hexdigest()
+    return Drawing(
+        chart.title, spec | {"datasets": spec.get("datasets", {}) | used, "usermeta": {"data": digest}}
+    )
+
+
+def report_file(result: Result, suffix: str) -> bytes:
+    """Make a report to download."""
+    with ENGINE:
+        return render(result, suffix)

@@ -1,7 +1,8 @@
-"""What a form needs to know of each key, taken from the study models."""
+"""What a form needs to know of each key, taken from the study models, and the names that it offers."""
 
 import re
 import types
+import zoneinfo
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -12,13 +13,18 @@ from pydantic.fields import FieldInfo
 
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import Takes
+from flarekit.hydraulics import fittings
+from flarekit.hydraulics.pipes import GRADES, SCHEDULES, series
+from flarekit.inputs.pipe import Fitting
+from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.studies import KINDS
-from flarekit.tables.source import TableSource
+from flarekit.tables.source import SPANS, TableSource
 
 Shape = Literal["quantity", "number", "whole", "flag", "choice", "text", "list", "named", "group", "table"]
 KeyPath = tuple[str | int, ...]
 _PLAIN: dict[Any, Shape] = {bool: "flag", int: "whole", float: "number", Quantity: "quantity"}
 _FIXED = ("kind", "format")
+_USUAL_SERIES = ("Sch 40", "Sch 40S", "Sch 80", "Sch 10S", "STD", "XS", "PE")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ class Spec:
         return below.at(path[1:]) if below and len(path) > 1 else below
 
     def parts(self, value: Any) -> dict[Any, Any]:
-        """What a value holds, by key or position, with the model's shorthands spelt out."""
+        """Give what a value holds, by key or position, with the model's shorthands spelt out."""
         if value is None:
             return {}
         if self.shape == "list":
@@ -67,7 +73,7 @@ class Spec:
         return {k: v for k, v in value.items() if v is not None} if isinstance(value, dict) else {}
 
     def whole(self, parts: dict[Any, Any]) -> Any:
-        """The value that holds these parts, as a shorthand where there is one."""
+        """Make the value that holds these parts, as a shorthand where there is one."""
         if self.shape == "list":
             return list(parts.values())
         if self.model and len(parts) == 1:
@@ -83,7 +89,7 @@ class Spec:
         return below.get(inner, path[1:]) if below else inner
 
     def put(self, value: Any, path: KeyPath, new: Any) -> Any:
-        """A copy with one key changed. None removes it, and any group that it leaves empty."""
+        """Copy a value with one key changed. None removes it, and any group that it leaves empty."""
         if not path:
             return new
         parts, below = self.parts(value), self.child(path[0])
@@ -95,7 +101,7 @@ class Spec:
         return self.whole(parts)
 
     def walk(self, value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, "Spec", Any]]:
-        """This value and every known one below it."""
+        """Yield this value and every known one below it."""
         yield path, self, value
         if not self.is_single:
             for part, inner in self.parts(value).items():
@@ -103,7 +109,7 @@ class Spec:
                     yield from below.walk(inner, (*path, part))
 
     def label(self, path: KeyPath) -> str:
-        """A key in words: "Trains › T100 › Position"."""
+        """Put a key in words: "Trains › T100 › Position"."""
         words: list[str] = []
         here: Spec | None = self
         for part in path:
@@ -113,7 +119,7 @@ class Spec:
         return " › ".join(words)
 
     def find(self, value: Any, dotted: str) -> KeyPath:
-        """The path of a fault's key. A name in it may itself hold dots."""
+        """Find the path of a fault's key. A name in it may itself hold dots."""
         if not dotted or self.is_single:
             return ()
         parts = self.parts(value)
@@ -177,7 +183,7 @@ def _key(name: str, info: FieldInfo, owner: type[BaseModel]) -> Spec:
 
 
 @dataclass(frozen=True)
-class Part:
+class Fold:
     """A fold of the form: some plain keys of the study, or one key that has keys of its own."""
 
     title: str
@@ -192,16 +198,47 @@ _REPORT = ("title", "language", "commentary", "prepared_by", "approved_by", "dis
 _LAST = ("limits", "design", "benefits", "costs", "trucking", "uncertainty")  # after what is to be built
 
 
-def parts_of(kind: str) -> list[Part]:
-    """The folds of a kind's form. Rare keys share the last one."""
+def folds_of(kind: str) -> list[Fold]:
+    """List the folds of a kind's form. Rare keys share the last one."""
     fields = form_of(kind).fields
     keys = [one for name, one in fields.items() if name not in _REPORT]
     keys.sort(key=lambda one: _LAST.index(one.name) + 1 if one.name in _LAST else 0)
     plain = [one for one in keys if not one.rare and (one.fits_a_cell or one.shape == "table")]
     parts = [
-        Part("Basics", plain),
-        *(Part(one.title, [one]) for one in keys if not one.rare and one not in plain),
-        Part("Report", [fields[name] for name in _REPORT if name in fields]),
-        Part("Rare settings", [one for one in keys if one.rare]),
+        Fold("Basics", plain),
+        *(Fold(one.title, [one]) for one in keys if not one.rare and one not in plain),
+        Fold("Report", [fields[name] for name in _REPORT if name in fields]),
+        Fold("Rare settings", [one for one in keys if one.rare]),
     ]
     return [part for part in parts if part.keys]
+
+
+@cache
+def _pipes() -> tuple[str, ...]:
+    pipes = [pipe for name in _USUAL_SERIES for pipe in series(name)]
+    return tuple(pipe.name for pipe in sorted(pipes, key=lambda pipe: (not pipe.is_steel, pipe.size)))
+
+
+@cache
+def _zones() -> tuple[str, ...]:
+    return tuple(sorted(zoneinfo.available_timezones()))
+
+
+def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:
+    """List names to offer for free text. `holder` is the key whose rows have this one as a column."""
+    if spec.name == "per" and holder:
+        flows = getattr(holder.owner, "FLOWS", {}) if holder.name == "operating" else {}
+        return tuple(name for name in (*getattr(holder.owner, "STOCKS", {}), *flows) if " by " not in name)
+    if spec.owner is Fitting and spec.name == "name":
+        return tuple(fittings.NAMES)
+    if spec.name == "pipe":
+        return _pipes()
+    if spec.name == "time_zone":
+        return _zones()
+    named = {
+        "composition": tuple(map(component_label, COMPONENTS)),
+        "grades": tuple(GRADES),
+        "series": (*(f"Sch {name}" if name[0].isdigit() else name for name in SCHEDULES), "PE", "PE SDR17"),
+        "span": SPANS,
+    }
+    return named.get(spec.name, ())

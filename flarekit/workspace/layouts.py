@@ -91,12 +91,12 @@ _KINDS = {
 
 
 def table_kind(table: KeyPath) -> TableKind | None:
-    """None for a file that is no table, such as an earlier report."""
+    """Find what a key's table holds; None for a file that is no table, such as an earlier report."""
     return _KINDS.get(_name(table))
 
 
 def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
-    """The schema by which the study will read a table."""
+    """Choose the schema by which the study will read a table."""
     may_be_readings = table == ("log",) and case.kind == "flaring" and not case.get("meters", "readings")
     if may_be_readings and holds_readings(source):
         return METER_READINGS
@@ -110,7 +110,7 @@ def _name(table: KeyPath) -> str:
 
 
 def tables_of(case: Case) -> list[KeyPath]:
-    """The tables that a study has, and those that it could be given."""
+    """List the tables that a study has, and those that it could be given."""
     return [table for table in dict.fromkeys([*_usual(case.form, ()), *case.tables()]) if table_kind(table)]
 
 
@@ -123,7 +123,7 @@ def _usual(spec: Spec, path: KeyPath) -> Iterator[KeyPath]:
 
 
 def template(kind: TableKind) -> bytes:
-    """An empty workbook to fill in. Each header's note says how."""
+    """Make an empty workbook to fill in. Each header's note says how."""
     import xlsxwriter
 
     content = io.BytesIO()

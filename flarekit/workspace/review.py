@@ -29,9 +29,9 @@ from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
 from flarekit.tables.table import Table
 from flarekit.workspace.case import Case
+from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.forms import KeyPath
 from flarekit.workspace.layouts import schema_of
-from flarekit.workspace.typed import Units
 
 NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "gas, by its header"
 _MOST_SKIPPED, _MOST_ROWS, _TAGS_KEY = 200, 60, "meters.tags"
@@ -55,6 +55,7 @@ class SkippedRows:
     count: int
     rows: str
     labels: list[str]  # the first words of those rows
+    is_empty: bool  # skipped for want of a value, so that no setting could count them
 
 
 @dataclass
@@ -80,13 +81,13 @@ class Review:
     sheet_names: list[str] = field(default_factory=list)
     sheets: list[SheetReview] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
-    doubts: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     may_go_on: bool = False  # in spite of faults, as they may lie outside the period
 
 
 def review(case: Case, table: KeyPath) -> Review:
     with case.folder() as folder:
-        context = Context(folder, Units.of(case.document, "study").reference, confined=True)
+        context = Context(folder, InputUnits.of(case.document, "study").reference, confined=True)
         try:
             source = TableSource.model_validate(case.get(*table), context=context)
         except ValidationError:  # the form shows which choice is wrong
@@ -121,7 +122,7 @@ def _review_table(found: Review, table: Table) -> None:
     for number, reading in enumerate(table.readings):
         used = None if table.faulty[table.sheets == number].any() else reading.used
         found.sheets.append(replace(_sheet(reading, {}), used=used, dates=_dates(table, number)))
-        found.doubts += reading.doubts
+        found.warnings += reading.doubts
     table.settle_faults()
 
 
@@ -135,11 +136,11 @@ def _dates(table: Table, sheet: int) -> str:
 
 
 def _review_export(found: Review, files: list[File], source: TableSource, tags: list[str]) -> None:
-    """Only the layout, for which the top of an export is mostly enough. Its readings are left to the run."""
+    """Review only the layout, for which the top of an export is mostly enough. Its readings are left to the run."""
     sheets = propose_export(files, source, METER_READINGS, tags, _TAGS_KEY)
     settle_conventions(sheets, whole=False)
     found.sheets = list(map(_export_sheet, sheets))
-    found.doubts = [doubt for sheet in sheets for doubt in sheet.layout.doubts]
+    found.warnings = [one for sheet in sheets for one in sheet.layout.doubts]
 
 
 def _export_sheet(sheet: ExportSheet) -> SheetReview:
@@ -165,7 +166,7 @@ def _export_sheet(sheet: ExportSheet) -> SheetReview:
 def _attempt(
     files: list[File], schema: Schema, source: TableSource, tags: list[str], fault: Fault
 ) -> list[SheetReview]:
-    """The columns of the sheet at fault, as far as its top tells, so that the user can correct them."""
+    """Review the columns of the sheet at fault, as far as its top tells, so that the user can correct them."""
     place = fault.finding.place if fault.finding else Place()
     file = next((one for one in files if one.name == place.file), files[0])
     try:
@@ -197,7 +198,7 @@ def _attempt(
 
 
 def _examined(sheet: Sheet, schema: Schema, source: TableSource, tags: list[str]) -> Layout | None:
-    """Under the header that the reader finds, or else under the row with the most words."""
+    """Lay out a sheet under the header that the reader finds, or else under the row with the most words."""
     rows = [row for row in sheet.head[:_MOST_ROWS] if _line(row.cells)]
     if not rows:
         return None
@@ -268,7 +269,9 @@ def _skipped(reading: Reading, reason: str, numbers: list[int]) -> SkippedRows:
     rows = block.take(np.flatnonzero(np.isin(block.numbers, numbers[:_MOST_SKIPPED]))).rows() if block else []
     labels = dict.fromkeys(as_text(next(filter(_is_word, row.cells), "")) for row in rows)
     why = Display(labels=True).say(reason)
-    return SkippedRows(why, len(numbers), row_ranges(numbers), list(filter(None, labels)))
+    return SkippedRows(
+        why, len(numbers), row_ranges(numbers), list(filter(None, labels)), reason == "empty value"
+    )
 
 
 def _setting(case: Case, table: KeyPath, name: str) -> dict[str, str]:
@@ -277,7 +280,7 @@ def _setting(case: Case, table: KeyPath, name: str) -> dict[str, str]:
 
 
 def with_meaning(case: Case, table: KeyPath, sheet: SheetReview, column: ColumnReview, meaning: str) -> Case:
-    """The case in which a column is read as something else."""
+    """Make the case in which a column is read as something else."""
     own = {identity(column.header), identity(column.name)}
     columns = {n: h for n, h in _setting(case, table, "columns").items() if identity(str(h)) not in own}
     ignored = case.get(*table, "ignore")
@@ -315,5 +318,5 @@ def with_unit(case: Case, table: KeyPath, column: ColumnReview, unit: str | None
 
 
 def without_choices(case: Case, table: KeyPath) -> Case:
-    """The case in which the reader finds everything by itself again."""
+    """Make the case in which the reader finds everything by itself again."""
     return case.changed(table, case.get(*table, "file"))

@@ -8,7 +8,7 @@ import pandas as pd
 from flarekit.core.result import presentation
 from flarekit.jobs.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
-from flarekit.workspace.outcome import Drawing, Outcome, drawn
+from flarekit.workspace.case import Drawing, Outcome, drawn
 
 _VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
 _SHOWN = (

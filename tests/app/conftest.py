@@ -23,12 +23,12 @@ class App:
         return self
 
     @property
-    def desk(self):
-        return self.at.session_state.desk
+    def session(self):
+        return self.at.session_state.session
 
     @property
     def work(self):
-        return self.desk.works[-1]
+        return self.session.works[-1]
 
     def go(self, page):
         return self.run(self.at.switch_page(f"jobs/{page.replace('-', '_')}.py"))

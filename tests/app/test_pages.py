@@ -21,7 +21,7 @@ def test_home_says_what_each_job_answers(app):
 @pytest.mark.parametrize("name", examples())
 def test_every_example_opens_in_one_click_on_its_verdict(app, name):
     app.unfold().example(name)
-    result = app.desk.outcome(app.work.case).result
+    result = app.session.outcome(app.work.case).result
     assert result.summary in app.words("markdown").replace("\u2060", "")
     assert app.headlines()
     assert app.at.get("vega_lite_chart")
@@ -64,7 +64,7 @@ def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("junk", [7, [["x"], {"x": [1.5]}]])
 def test_a_study_whose_keys_all_have_the_wrong_shape_still_opens(app, kind, junk):
-    work = app.desk.blank(kind)
+    work = app.session.blank(kind)
     for name in work.case.form.fields:
         work.set((name,), junk)
     app.go(kind)
@@ -117,7 +117,7 @@ def test_edits_and_units_hold_across_pages(app):
     assert app.at.text_input(key="line/inlet_pressure").value == "100 psig"
     assert app.at.text_input(key="line/temperature").value == "77 °F"
     assert app.headlines()[0].endswith("psig")
-    assert app.desk.current("line").case.get("temperature") == "25 degC"
+    assert app.session.current("line").case.get("temperature") == "25 degC"
 
 
 def test_no_total_shows_until_the_reading_of_a_log_is_accepted(app):
@@ -140,7 +140,7 @@ def test_a_log_that_cannot_be_read_says_why(app, content):
 
 def test_a_users_words_stay_text(app):
     source = "![x](x.png) <b>x</b> $x$ :red[x]"
-    app.desk.blank("flaring").upload(("log",), {"log.csv": LOG.format(source).encode()}, review=False)
+    app.session.blank("flaring").upload(("log",), {"log.csv": LOG.format(source).encode()}, review=False)
     app.go("flaring")
     verdict = next(one.value for one in app.at.markdown if "largest source" in one.value)
     assert not re.search(r"(?<!\\)[\[<$]", verdict)
@@ -189,7 +189,7 @@ def test_undo_takes_back_the_notice_of_a_borrowed_plant(app):
 
 
 def test_a_saved_study_shows_the_name_that_it_is_saved_under(app):
-    app.example("line-fuel-gas").work.save("boilers 8in", app.desk.folder)
+    app.example("line-fuel-gas").work.save("boilers 8in", app.session.folder)
     assert "Saved as boilers 8in" in app.run().words("markdown")
     assert "boilers 8in: changes not saved" in app.type("line/flow", "9000").words("markdown")
     assert any(one.label.endswith("(boilers 8in)") for one in app.go("home").at.button)

@@ -1,15 +1,15 @@
 import pytest
 
 from flarekit.examples import examples
-from flarekit.workspace.desk import Desk
+from flarekit.workspace.session import Session
 
 
 @pytest.fixture
-def desk(tmp_path):
+def session(tmp_path):
     (tmp_path / "work").mkdir()
-    return Desk(tmp_path / "work")
+    return Session(tmp_path / "work")
 
 
 @pytest.fixture
-def example(desk):
-    return lambda name: desk.open_example(examples()[name])
+def example(session):
+    return lambda name: session.open_example(examples()[name])

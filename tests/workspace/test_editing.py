@@ -1,16 +1,17 @@
+import re
+
 import pytest
 from support import figure
 
 from flarekit.core import measures as m
+from flarekit.core.language import findings
 from flarekit.examples import examples
 from flarekit.studies import KINDS
 from flarekit.workspace.compare import figure_changes, input_changes
-from flarekit.workspace.desk import Desks
-from flarekit.workspace.forms import form_of, parts_of
-from flarekit.workspace.grids import NAME, VALUE, Grid, is_grid
-from flarekit.workspace.suggestions import suggestions
-from flarekit.workspace.typed import Units, from_text
-from flarekit.workspace.wording import gathered, in_form_words, problems
+from flarekit.workspace.editing import NAME, VALUE, Grid, InputUnits, from_text, is_grid
+from flarekit.workspace.forms import folds_of, form_of, suggestions
+from flarekit.workspace.session import Sessions
+from flarekit.workspace.wording import NOT_GIVEN, gathered, help_text, message_of, problems
 
 
 def every_key(spec):
@@ -21,7 +22,7 @@ def every_key(spec):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_key_is_in_one_fold_and_has_a_label(kind):
-    folded = [spec.name for part in parts_of(kind) for spec in part.keys]
+    folded = [spec.name for part in folds_of(kind) for spec in part.keys]
     assert sorted(folded) == sorted(set(KINDS[kind].model.model_fields) - {"kind", "format"})
     assert [spec.name for spec in every_key(form_of(kind)) if "_" in spec.title] == []
 
@@ -30,7 +31,7 @@ def test_every_key_is_in_one_fold_and_has_a_label(kind):
 @pytest.mark.parametrize("system", ["study", "metric", "field"])
 def test_retyping_what_a_box_shows_keeps_its_value(example, name, system):
     case = example(name).case
-    units = Units.of(case.document, system)
+    units = InputUnits.of(case.document, system)
     for _, spec, value in case.form.walk(case.document):
         if spec.measures:
             retyped = from_text(spec, units.shown(spec, value), units.unit(spec, value))
@@ -45,7 +46,7 @@ def test_retyping_every_cell_of_a_grid_keeps_the_study_sound(example, name):
     case = example(name).case
     for path, spec, value in case.form.walk(case.document):
         if spec.item and not spec.fits_a_cell and is_grid(spec):
-            grid = Grid(spec, value, Units.of(case.document, "field"), every_column=True)
+            grid = Grid(spec, value, InputUnits.of(case.document, "field"), every_column=True)
             assert grid.value_after({}) == value
             cells = grid.frame().astype(object).where(grid.frame().notna(), None)
             retyped = grid.value_after({"edited_rows": cells.to_dict("index")})
@@ -56,13 +57,13 @@ def test_retyping_every_cell_of_a_grid_keeps_the_study_sound(example, name):
 def test_field_units_show_a_pressure_as_gauge_psi(example):
     case = example("gl1z-recovery").case
     # (41.52 − 1.01325) bar / 0.06894757 bar/psi
-    assert Units("field").shown(case.form.fields["receiver_pressure"], "41.52 bara") == "587.501 psig"
+    assert InputUnits("field").shown(case.form.fields["receiver_pressure"], "41.52 bara") == "587.501 psig"
 
 
 def test_a_bare_number_takes_the_unit_of_its_neighbours(example):
     case = example("line-fuel-gas").case
     outlet = case.form.fields["outlet_pressure"]
-    assert from_text(outlet, "5", Units.of(case.document, "study").unit(outlet, None)) == "5 barg"
+    assert from_text(outlet, "5", InputUnits.of(case.document, "study").unit(outlet, None)) == "5 barg"
 
 
 def test_one_unit_at_the_end_of_a_list_is_meant_for_all():
@@ -72,7 +73,7 @@ def test_one_unit_at_the_end_of_a_list_is_meant_for_all():
 
 def test_a_grid_keeps_untouched_cells_as_typed_and_never_merges_two_rows(example):
     case = example("gl1z-recovery").case
-    grid = Grid(case.form.fields["trains"], case.get("trains"), Units("field"))
+    grid = Grid(case.form.fields["trains"], case.get("trains"), InputUnits("field"))
     edits = {
         "edited_rows": {5: {"position": "1400"}},
         "added_rows": [{NAME: "T100", "position": "1 km"}],
@@ -84,12 +85,12 @@ def test_a_grid_keeps_untouched_cells_as_typed_and_never_merges_two_rows(example
     }
 
 
-def test_every_component_on_offer_is_accepted(desk):
-    case = desk.blank("gas").case
+def test_every_component_on_offer_is_accepted(session):
+    case = session.blank("gas").case
     spec = case.form.at(("gas", "composition"))
     rows = [{NAME: name, VALUE: "0"} for name in suggestions(spec)]
     rows[0][VALUE] = "100"
-    composition = Grid(spec, None, Units()).value_after({"added_rows": rows})
+    composition = Grid(spec, None, InputUnits()).value_after({"added_rows": rows})
     assert case.changed(("gas", "composition"), composition).key_faults() == []
 
 
@@ -112,24 +113,24 @@ def test_a_part_that_is_left_out_comes_back_with_its_table(example):
     assert work.case == before
 
 
-def test_opening_another_study_keeps_one_with_unsaved_edits(desk, example):
+def test_opening_another_study_keeps_one_with_unsaved_edits(session, example):
     edited = example("gl1z-recovery")
     edited.set(("temperature",), "-30 degC")
     example("gl1z-proposal")
     last = example("gl1z-recovery-hand")
-    assert desk.works == [edited, last]
+    assert session.works == [edited, last]
 
 
-def test_a_browser_resumes_a_copy_of_its_own_desk_only(desk, example):
-    desks, work = Desks(desk.folder), example("gas-hassi-rmel")
+def test_a_browser_resumes_a_copy_of_its_own_session_only(session, example):
+    sessions, work = Sessions(session.folder), example("gas-hassi-rmel")
     work.set(("pressure",), "30 bara")
-    desks.note("mine", desk)
-    resumed = desks.resume("mine").current("gas")
+    sessions.note("mine", session)
+    resumed = sessions.resume("mine").current("gas")
     assert resumed.case.get("pressure") == "30 bara"
     resumed.undo()
     assert work.case.get("pressure") == "30 bara"
     assert work.history
-    assert desks.resume("theirs").works == []
+    assert sessions.resume("theirs").works == []
 
 
 def test_a_fault_finds_its_input_even_under_a_name_with_dots(example):
@@ -139,9 +140,40 @@ def test_a_fault_finds_its_input_even_under_a_name_with_dots(example):
     assert "negative" in problem.message
 
 
-def test_messages_name_labels_but_leave_the_users_words():
-    said = in_form_words("'max_velocity' is odd. Set limits.max_velocity.", "recovery")
-    assert said == f"'max_velocity' is odd. Set “{form_of('recovery').label(('limits', 'max_velocity'))}”."
+def test_a_fault_names_labels_but_leaves_the_users_words(example):
+    case = example("gas-hassi-rmel").case.changed(("gas", "z"), 0.9).changed(("pressure",), "5 molar_mass")
+    said = {one.place: one.message for one in problems(case, case.key_faults())}
+    assert "give “Relative density” in place of" in said["Gas › Compressibility Z"]
+    assert said["Pressure"].startswith("'molar_mass' is not a known unit.")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_help_names_no_key_of_a_study_file(kind):
+    helps = [help_text(spec, kind) for spec in every_key(form_of(kind))]
+    assert [words for words in helps if re.search(r"`|[a-z]_[a-z]|\[[a-z]+\]| = [a-z]", words)] == []
+
+
+def test_help_takes_a_keys_label_from_beside_it():
+    fitting = form_of("recovery").at(("header", "fittings")).item
+    assert help_text(fitting.fields["name"], "recovery").endswith("any label if “K” is given.")
+
+
+@pytest.mark.parametrize("wording", [None, "n'importe quoi."])
+def test_an_input_still_to_be_given_is_known_whatever_its_words(session, monkeypatch, wording):
+    for name in NOT_GIVEN if wording else ():
+        monkeypatch.setitem(findings(), name, {"en": wording})
+    case = session.blank("recovery").case.changed(("trains", "T1"), "").changed(("temperature",), "-5 K")
+    found = {one.path: (one.is_missing, bool(one.advice)) for one in problems(case, case.key_faults())}
+    assert found[("flow",)] == found[("trains", "T1", "position")] == (True, False)
+    assert found[("temperature",)] == (False, True)
+
+
+def test_why_there_is_no_solution_reads_in_the_studys_units(example):
+    case = example("line-fuel-gas").case.changed(("gas",), {"composition": {"propane": 100}})
+    case = case.changed(("inlet_pressure",), "110 psig").changed(("temperature",), "60 degF")
+    assert message_of(case, case.run().no_solution).startswith(
+        "At 110 psig and 60 °F this fluid is all liquid."
+    )
 
 
 @pytest.mark.parametrize(
@@ -154,41 +186,42 @@ def test_messages_name_labels_but_leave_the_users_words():
         b"date,source,rate [Nm3/h]\n2024-01-15,Trip,1200\n",
     ],
 )
-def test_a_files_fault_asks_for_no_line_of_a_study_file(desk, content):
-    work = desk.blank("flaring")
+def test_a_files_fault_asks_for_no_line_of_a_study_file(session, content):
+    work = session.blank("flaring")
     work.upload(("log",), {"log.csv": content})
-    messages = [problem.message for problem in problems(work.case, desk.outcome(work.case).faults)]
+    messages = [problem.message for problem in problems(work.case, session.outcome(work.case).faults)]
     assert messages
     assert [message for message in messages if set(message) & set("={`_")] == []
 
 
-def test_a_comparison_gives_a_change_of_level_as_a_difference(desk, example):
+def test_a_comparison_gives_a_change_of_level_as_a_difference(session, example):
     before = example("line-fuel-gas").case
     after = before.changed(("inlet_pressure",), "8 barg")
-    assert [(c.label, c.before, c.after) for c in input_changes(before, after, Units())] == [
+    assert [(c.label, c.before, c.after) for c in input_changes(before, after, InputUnits())] == [
         ("Inlet pressure", "6 barg", "8 barg")
     ]
-    first, second = desk.outcome(before).result, desk.outcome(after).result
+    first, second = session.outcome(before).result, session.outcome(after).result
     outlet = next(change for change in figure_changes(first, second) if change.label == "Outlet pressure")
     rise = figure(second, "outlet_pressure") - figure(first, "outlet_pressure")
     assert (outlet.difference, outlet.relative) == (f"+{rise:.3f} bar", "")
 
 
 @pytest.mark.parametrize(
-    ("kind", "message", "words"),
+    ("path", "value", "words"),
     [
-        ("recovery", 'Write "8 in Sch 40", or { bore = "8 in" }.', "or give 8 in as its “Bore”."),
-        ("recovery", "By quantity, write { price = ..., per = ... }.", "choose what it is “Per”."),
-        ("recovery", 'Low and high: ["80 %", "150 %"].', ": 80 %; 150 %."),
+        (("costs", "investment", "valves"), "5 USD/t", "choose what it is “Per”."),
+        (("header", "k"), "two", "give a plain number."),
     ],
 )
-def test_a_remedy_is_given_without_the_syntax_of_a_study_file(kind, message, words):
-    assert in_form_words(message, kind).endswith(words)
+def test_advice_is_given_without_the_syntax_of_a_study_file(example, path, value, words):
+    case = example("gl1z-proposal").case.changed(path, value)
+    (problem,) = problems(case, case.key_faults())
+    assert problem.message.endswith(words)
 
 
-def test_a_fault_that_recurs_down_a_column_is_told_once(desk):
+def test_a_fault_that_recurs_down_a_column_is_told_once(session):
     rows = [f"2024-{month:02},Trip,lots{month}" for month in range(1, 11)] + ["someday,Trip,5"]
-    work = desk.blank("flaring")
+    work = session.blank("flaring")
     work.upload(("log",), {"log.csv": "\n".join(["month,source,volume [Nm3]", *rows]).encode()})
     found = problems(work.case, work.case.run().faults)
     volumes, date = sorted(gathered(found), key=lambda one: "someday" in one.message)
@@ -198,15 +231,15 @@ def test_a_fault_that_recurs_down_a_column_is_told_once(desk):
     assert date in found
 
 
-def test_a_bare_flow_of_a_liquid_is_a_volume_flow(desk):
-    case = desk.blank("line").case
+def test_a_bare_flow_of_a_liquid_is_a_volume_flow(session):
+    case = session.blank("line").case
     flow, oil = case.form.fields["flow"], case.changed(("liquid", "density"), "850 kg/m3")
-    assert Units.of(case.document, "study").unit(flow) == "Nm³/h"
-    assert Units.of(oil.document, "study").unit(flow) == "m³/h"
+    assert InputUnits.of(case.document, "study").unit(flow) == "Nm³/h"
+    assert InputUnits.of(oil.document, "study").unit(flow) == "m³/h"
 
 
-def test_a_fault_in_a_box_of_several_values_names_no_row(desk):
-    work = desk.open_example(examples()["gl1z-recovery"])
+def test_a_fault_in_a_box_of_several_values_names_no_row(session):
+    work = session.open_example(examples()["gl1z-recovery"])
     work.set(("flow",), ["5 Nm3/h", "-5 Nm3/h"])
-    (problem,) = problems(work.case, desk.outcome(work.case).faults)
+    (problem,) = problems(work.case, session.outcome(work.case).faults)
     assert (problem.path, problem.place) == (("flow",), "Flow")

@@ -16,16 +16,15 @@ from flarekit.core.errors import Remedy
 from flarekit.core.language import findings, setting_labels
 from flarekit.reports.export import render
 from flarekit.workspace.forms import form_of
-from flarekit.workspace.remedies import offers
-from flarekit.workspace.wording import problems, warnings_of
+from flarekit.workspace.wording import problems, remedy_buttons, warnings_of
 
 LABELS = Display(labels=True)
 UNDATED = b"date,source,volume [Nm3]\n03/04/2024,Trip,1200\n"
 BELOW_TOTAL = b"month,source,volume [Nm3]\n2024-01,A,10\n2024-01,B,25\nTotal,,35\n2024-01,max_gap,7\n"
 
 
-def flaring_of(desk, content):
-    work = desk.blank("flaring")
+def flaring_of(session, content):
+    work = session.blank("flaring")
     work.upload(("log",), {"log.csv": content})
     return work
 
@@ -94,49 +93,51 @@ def test_labels_are_those_that_the_app_shows():
         ("fr", [f"Indiquer « {one} en premier » sous « Dates »" for one in ("jour", "mois")]),
     ],
 )
-def test_each_alternative_is_offered_and_settles_the_fault(desk, language, labels):
-    case = flaring_of(desk, UNDATED).case.changed(("language",), language)
-    (problem,) = problems(case, desk.outcome(case).faults)
-    offered = offers(case, problem.finding)
+def test_each_alternative_is_offered_and_settles_the_fault(session, language, labels):
+    case = flaring_of(session, UNDATED).case.changed(("language",), language)
+    (problem,) = problems(case, session.outcome(case).faults)
+    offered = remedy_buttons(case, problem.finding)
     assert problem.path == ("log",)
     assert [one.label for one in offered] == labels
-    months = [desk.outcome(one.case).result.tables["by_month"]["month"].tolist() for one in offered]
+    months = [session.outcome(one.case).result.tables["by_month"]["month"].tolist() for one in offered]
     assert months == [["2024-04"], ["2024-03"]]
 
 
-def test_a_remedy_that_only_the_user_knows_is_not_offered(desk):
-    case = flaring_of(desk, b"month,source,volume\n2024-01,Trip,1200\n").case
-    (fault,) = desk.outcome(case).faults
+def test_a_remedy_that_only_the_user_knows_is_not_offered(session):
+    case = flaring_of(session, b"month,source,volume\n2024-01,Trip,1200\n").case
+    (fault,) = session.outcome(case).faults
     assert fault.remedies
-    assert offers(case, fault.finding) == []
+    assert remedy_buttons(case, fault.finding) == []
 
 
-def test_a_warnings_remedy_changes_the_total_and_ends_the_warning(desk):
-    case = flaring_of(desk, BELOW_TOTAL).case
-    (warning,) = (one for one in warnings_of(desk.outcome(case).result) if "Last row" in one.words)
-    (offer,) = offers(case, warning.finding)
-    result = desk.outcome(offer.case).result
+def test_a_warnings_remedy_changes_the_total_and_ends_the_warning(session):
+    case = flaring_of(session, BELOW_TOTAL).case
+    (warning,) = (one for one in warnings_of(session.outcome(case).result) if "Last row" in one.words)
+    (offer,) = remedy_buttons(case, warning.finding)
+    result = session.outcome(offer.case).result
     assert figure(result, "flared_volume") == pytest.approx(35)
     assert "rows-below-total" not in [one.code for one in result.warnings]
 
 
-def test_an_export_given_as_the_log_takes_a_meters_remedy(desk):
+def test_an_export_given_as_the_log_takes_a_meters_remedy(session):
     times = ("00:00,100", "03:00,9000", "03:10,50", "09:00,4000", "09:20,100", "20:00,100")
     rows = "".join(f"2024-01-01 {one}\n" for one in times)
-    case = flaring_of(desk, f"time,FT1 [Nm3/h]\n{rows}".encode()).case
-    (warning,) = (one for one in desk.outcome(case).result.warnings if one.code == "interpolation-matters")
-    held, linear = (desk.outcome(one.case).result for one in offers(case, warning.finding))
-    assert figure(held, "flared_volume") == pytest.approx(figure(desk.outcome(case).result, "flared_volume"))
+    case = flaring_of(session, f"time,FT1 [Nm3/h]\n{rows}".encode()).case
+    (warning,) = (one for one in session.outcome(case).result.warnings if one.code == "interpolation-matters")
+    held, linear = (session.outcome(one.case).result for one in remedy_buttons(case, warning.finding))
+    assert figure(held, "flared_volume") == pytest.approx(
+        figure(session.outcome(case).result, "flared_volume")
+    )
     assert figure(linear, "flared_volume") != pytest.approx(figure(held, "flared_volume"))
 
 
-def test_a_users_words_in_a_finding_are_never_taken_for_a_key(desk):
-    case = flaring_of(desk, b"month,source,volume [Nm3]\n2024-01,Trip,it's max_gap\n").case
-    assert "it's max_gap" in problems(case, desk.outcome(case).faults)[0].message
+def test_a_users_words_in_a_finding_are_never_taken_for_a_key(session):
+    case = flaring_of(session, b"month,source,volume [Nm3]\n2024-01,Trip,it's max_gap\n").case
+    assert "it's max_gap" in problems(case, session.outcome(case).faults)[0].message
 
 
-def test_signed_documents_name_labels_and_json_names_keys(desk):
-    result = desk.outcome(flaring_of(desk, BELOW_TOTAL).case).result
+def test_signed_documents_name_labels_and_json_names_keys(session):
+    result = session.outcome(flaring_of(session, BELOW_TOTAL).case).result
     sheet = openpyxl.load_workbook(io.BytesIO(render(result, ".xlsx"))).worksheets[0]
     for words in (
         render(result, ".html").decode(),

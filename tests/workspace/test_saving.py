@@ -4,10 +4,10 @@ import zipfile
 import pytest
 
 import flarekit
-from flarekit.core.errors import InputError, refuse
+from flarekit.core.errors import InputError, Place, finding, refusal
 from flarekit.examples import examples
 from flarekit.workspace import saving
-from flarekit.workspace.bundles import pack
+from flarekit.workspace.saving import pack
 
 LOG = b"month,source,volume [Nm3]\n2019-01,Trip,1500\n"
 
@@ -27,68 +27,69 @@ def zipped(members):
 
 
 @pytest.mark.parametrize("name", examples())
-def test_an_example_comes_back_the_same_from_the_folder_and_from_a_zip(desk, example, name):
+def test_an_example_comes_back_the_same_from_the_folder_and_from_a_zip(session, example, name):
     work = example(name)
     work.set(("title",), 'Été "1"')
-    work.save("copy", desk.folder)
-    (saved,) = saving.saved_studies(desk.folder)
+    work.save("copy", session.folder)
+    (saved,) = saving.saved_studies(session.folder)
     assert (saved.name, saved.title) == ("copy", 'Été "1"')
-    assert desk.open(saved.path).case == work.case
-    assert desk.open_upload({"a.zip": pack(work.case, work.text)}).case == work.case
+    assert session.open(saved.path).case == work.case
+    assert session.open_upload({"a.zip": pack(work.case, work.text)}).case == work.case
     comments = [
         line for line in examples()[name].study.read_text("utf-8").splitlines() if line.startswith("#")
     ]
     assert all(line in saved.path.read_text("utf-8") for line in comments)
 
 
-def test_a_saved_study_runs_to_the_same_figures(desk, example):
+def test_a_saved_study_runs_to_the_same_figures(session, example):
     work = example("gl1z-flaring")
     work.upload(("log",), {"mine.csv": LOG})
-    work.save("january", desk.folder)
+    work.save("january", session.folder)
     assert (
-        flarekit.run(desk.folder / "january" / "study.toml").figures == desk.outcome(work.case).result.figures
+        flarekit.run(session.folder / "january" / "study.toml").figures
+        == session.outcome(work.case).result.figures
     )
 
 
-def test_overwriting_must_be_asked_for_and_spares_the_earlier_tables(desk, example):
+def test_overwriting_must_be_asked_for_and_spares_the_earlier_tables(session, example):
     work = example("gl1z-flaring")
-    work.save("month", desk.folder)
-    before = files_in(desk.folder)
+    work.save("month", session.folder)
+    before = files_in(session.folder)
     work.upload(("log",), {"log.csv": LOG})
     with pytest.raises(FileExistsError):
-        work.save("month", desk.folder)
-    assert files_in(desk.folder) == before
-    assert work.save("month", desk.folder, overwrite=True) == ["log-2.csv"]
-    assert files_in(desk.folder)["month/log.csv"] == before["month/log.csv"]
-    assert desk.open(desk.folder / "month" / "study.toml").case.names(("log",)) == ["log-2.csv"]
+        work.save("month", session.folder)
+    assert files_in(session.folder) == before
+    assert work.save("month", session.folder, overwrite=True) == ["log-2.csv"]
+    assert files_in(session.folder)["month/log.csv"] == before["month/log.csv"]
+    assert session.open(session.folder / "month" / "study.toml").case.names(("log",)) == ["log-2.csv"]
 
 
-def test_a_save_that_fails_leaves_the_folder_as_it_was(desk, example, monkeypatch):
+def test_a_save_that_fails_leaves_the_folder_as_it_was(session, example, monkeypatch):
     work = example("gl1z-flaring")
-    work.save("month", desk.folder)
-    before, write = files_in(desk.folder), saving.write_whole
+    work.save("month", session.folder)
+    before, write = files_in(session.folder), saving.write_whole
 
     def full_disk(target, content):
         if target.suffix == ".toml":
-            raise refuse(str(target), "the disk is full.")
+            raise refusal(finding("file-unwritable", Place(str(target)), reason="the disk is full"))
         write(target, content)
 
     monkeypatch.setattr(saving, "write_whole", full_disk)
     work.upload(("log",), {"other.csv": LOG})
     with pytest.raises(InputError, match="full"):
-        work.save("month", desk.folder, overwrite=True)
-    assert files_in(desk.folder) == before
+        work.save("month", session.folder, overwrite=True)
+    assert files_in(session.folder) == before
     assert work.is_unsaved
 
 
 @pytest.mark.parametrize(
     "name", ["", "..", "../beside", "a/../../beside", "..\\beside", "{beside}", "link", "link/a.toml"]
 )
-def test_nothing_is_saved_outside_the_working_folder(desk, example, tmp_path, name):
+def test_nothing_is_saved_outside_the_working_folder(session, example, tmp_path, name):
     (tmp_path / "beside").mkdir()
-    (desk.folder / "link").symlink_to(tmp_path / "beside")
+    (session.folder / "link").symlink_to(tmp_path / "beside")
     with pytest.raises(InputError):
-        example("gl1z-flaring").save(name.format(beside=tmp_path / "beside"), desk.folder)
+        example("gl1z-flaring").save(name.format(beside=tmp_path / "beside"), session.folder)
     assert files_in(tmp_path) == {}
 
 
@@ -96,11 +97,11 @@ def test_nothing_is_saved_outside_the_working_folder(desk, example, tmp_path, na
 @pytest.mark.parametrize(
     "line", ["log = '{}'", "log.file = ['{}']", "meters.readings = '{}'", "previous_report = '{}'"]
 )
-def test_an_uploaded_study_reads_only_its_own_files(desk, tmp_path, named, line):
+def test_an_uploaded_study_reads_only_its_own_files(session, tmp_path, named, line):
     (tmp_path / "private.csv").write_bytes(LOG)
     study = "kind = 'flaring'\n" + line.format(named.format(private=tmp_path / "private.csv"))
     with pytest.raises(InputError, match="outside"):
-        desk.open_upload(zipped({"study.toml": study}))
+        session.open_upload(zipped({"study.toml": study}))
 
 
 @pytest.mark.parametrize(
@@ -114,13 +115,13 @@ def test_an_uploaded_study_reads_only_its_own_files(desk, tmp_path, named, line)
         ({"study.toml": b"kind = 'gaz'"}, "Did you mean 'gas'"),
     ],
 )
-def test_a_bad_upload_is_explained(desk, upload, words):
+def test_a_bad_upload_is_explained(session, upload, words):
     with pytest.raises(InputError, match=words):
-        desk.open_upload(upload)
-    assert desk.works == []
+        session.open_upload(upload)
+    assert session.works == []
 
 
-def test_a_zip_may_hold_its_study_in_a_folder_with_a_glob_of_logs(desk):
+def test_a_zip_may_hold_its_study_in_a_folder_with_a_glob_of_logs(session):
     members = {"plant/study.toml": "kind = 'flaring'\nlog = 'logs/*.csv'", "plant/logs/1.csv": LOG}
-    work = desk.open_upload(zipped(members | {"plant/logs/2.csv": LOG.replace(b"-01", b"-02")}))
-    assert desk.outcome(work.case).result.figures["flared_volume"].value == pytest.approx(3000)
+    work = session.open_upload(zipped(members | {"plant/logs/2.csv": LOG.replace(b"-01", b"-02")}))
+    assert session.outcome(work.case).result.figures["flared_volume"].value == pytest.approx(3000)

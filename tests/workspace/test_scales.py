@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from flarekit.core.charts import Chart, colours, level
-from flarekit.workspace.outcome import drawn
-from flarekit.workspace.scales import on_one_scale
+from flarekit.workspace.case import drawn
+from flarekit.workspace.compare import on_one_scale
 
 
 def stacked(title="Volume [Nm³]", **volumes):
@@ -49,9 +49,9 @@ def test_channels_shared_by_a_charts_layers_are_put_on_one_scale():
         assert spec["encoding"]["y"]["scale"]["domain"] == {"unionWith": [-9, 8]}
 
 
-def test_a_colour_means_one_velocity_on_both_maps_of_a_network(desk, example):
+def test_a_colour_means_one_velocity_on_both_maps_of_a_network(session, example):
     case = example("azazga").case
-    outcomes = [desk.outcome(one) for one in (case, case.changed(("load_factor",), 0.5))]
+    outcomes = [session.outcome(one) for one in (case, case.changed(("load_factor",), 0.5))]
     fastest = max(outcomes[0].result.tables["pipes"]["velocity"])
     for drawing in on_one_scale(*(one.drawing("velocity_map") for one in outcomes)):
         (colour,) = (one["encoding"]["color"] for one in drawing.spec["layer"] if "color" in one["encoding"])
@@ -64,10 +64,10 @@ def test_a_legend_of_long_names_takes_fewer_columns():
         assert spec["encoding"]["color"]["legend"]["columns"] == columns
 
 
-def test_a_close_view_of_one_case_does_not_hide_the_other(desk, example):
+def test_a_close_view_of_one_case_does_not_hide_the_other(session, example):
     near = example("gl1z-recovery").case
     far = near.changed(("temperature",), "20 degC")
-    for drawing in on_one_scale(*(desk.outcome(one).drawing("envelope") for one in (near, far))):
+    for drawing in on_one_scale(*(session.outcome(one).drawing("envelope") for one in (near, far))):
         low, high = drawing.spec["layer"][0]["encoding"]["x"]["scale"]["domain"]["unionWith"]
         assert low < -40
         assert high == pytest.approx(20)

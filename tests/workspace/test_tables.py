@@ -10,8 +10,8 @@ from flarekit.examples import examples
 from flarekit.studies import KINDS
 from flarekit.workspace import handover
 from flarekit.workspace import review as reviews
+from flarekit.workspace.cells import TableCells
 from flarekit.workspace.layouts import table_kind, tables_of, template
-from flarekit.workspace.rows import Cells
 
 LOG = ("log",)
 FOREIGN = b"Wann;Woher;Menge\n03/04/2024;Trip;1200\n05/04/2024;Start-up;800\n"
@@ -30,14 +30,14 @@ def correct(work, header, meaning=None, unit=None, table=LOG):
         work.become(reviews.with_unit(work.case, table, column, unit))
 
 
-def flaring_of(desk, content, name="log.csv"):
-    work = desk.blank("flaring")
+def flaring_of(session, content, name="log.csv"):
+    work = session.blank("flaring")
     work.upload(LOG, {name: content})
     return work
 
 
-def volume(desk, work):
-    outcome = desk.outcome(work.case)
+def volume(session, work):
+    outcome = session.outcome(work.case)
     assert outcome.faults == []
     return figure(outcome.result, "flared_volume")
 
@@ -50,15 +50,15 @@ def test_every_example_table_can_be_reviewed_and_rewritten_without_change(exampl
         assert found.faults == []
         (sheet,) = found.sheets
         assert any(column.read_as != reviews.NOT_READ for column in sheet.columns)
-        cells = Cells.of(work.case, table, sheet.name, sheet.header_row)
+        cells = TableCells.of(work.case, table, sheet.name, sheet.header_row)
         work.upload(table, dict([cells.file_after({})]))
         (again,) = reviewed(work, table).sheets
         assert (again.columns, again.used, again.dates) == (sheet.columns, sheet.used, sheet.dates)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_column_of_a_template_is_one_that_the_reader_knows(desk, kind):
-    work = desk.blank(kind)
+def test_every_column_of_a_template_is_one_that_the_reader_knows(session, kind):
+    work = session.blank(kind)
     for table in tables_of(work.case):
         work.upload(table, {"template.xlsx": template(table_kind(table))})
         columns = reviewed(work, table).sheets[0].columns
@@ -66,15 +66,15 @@ def test_every_column_of_a_template_is_one_that_the_reader_knows(desk, kind):
         assert [one.header for one in columns if one.read_as == reviews.NOT_READ] == []
 
 
-def test_a_filled_template_gives_its_total(desk):
+def test_a_filled_template_gives_its_total(session):
     book, content = openpyxl.load_workbook(io.BytesIO(template(table_kind(LOG)))), io.BytesIO()
     book.active.append(["2025-01-03 10:00", "2025-01-03 16:00", "Start-up", "T100", None, 480000])
     book.save(content)
-    assert volume(desk, flaring_of(desk, content.getvalue(), "log.xlsx")) == pytest.approx(480000)
+    assert volume(session, flaring_of(session, content.getvalue(), "log.xlsx")) == pytest.approx(480000)
 
 
-def test_a_log_in_unknown_words_is_mended_by_drop_downs_alone(desk):
-    work = flaring_of(desk, FOREIGN)
+def test_a_log_in_unknown_words_is_mended_by_drop_downs_alone(session):
+    work = flaring_of(session, FOREIGN)
     assert reviewed(work).faults
     for header, meaning in (("Wann", "date"), ("Woher", "source"), ("Menge", "volume")):
         correct(work, header, meaning)
@@ -82,62 +82,69 @@ def test_a_log_in_unknown_words_is_mended_by_drop_downs_alone(desk):
     assert "day_first" in reviewed(work).faults[0].message
     work.set((*LOG, "day_first"), True)
     assert reviewed(work).sheets[0].dates == "3 April 2024 to 5 April 2024"
-    assert volume(desk, work) == pytest.approx(2000)
+    assert volume(session, work) == pytest.approx(2000)
     work.upload(LOG, {"may.csv": FOREIGN.replace(b"/04/", b"/05/").replace(b"800", b"300")})
-    assert volume(desk, work) == pytest.approx(1500)
+    assert volume(session, work) == pytest.approx(1500)
 
 
-def test_a_unit_stays_with_the_column_for_which_it_was_chosen(desk):
-    work = flaring_of(desk, b"month,source,volume,Corrected [Nm3]\n2024-01,Trip,5,4000\n")
+def test_a_unit_stays_with_the_column_for_which_it_was_chosen(session):
+    work = flaring_of(session, b"month,source,volume,Corrected [Nm3]\n2024-01,Trip,5,4000\n")
     correct(work, "volume", unit="MMscf")
     correct(work, "Corrected [Nm3]", "volume")
-    assert volume(desk, work) == pytest.approx(4000)
+    assert volume(session, work) == pytest.approx(4000)
 
 
-def test_a_column_of_a_wide_table_can_be_left_out_and_taken_back(desk):
+def test_a_column_of_a_wide_table_can_be_left_out_and_taken_back(session):
     work = flaring_of(
-        desk, b"month,Trip [Nm3],Purge [Nm3],Budget [Nm3]\n2024-01,100,20,500\n2024-02,50,30,500\n"
+        session, b"month,Trip [Nm3],Purge [Nm3],Budget [Nm3]\n2024-01,100,20,500\n2024-02,50,30,500\n"
     )
     correct(work, "Budget [Nm3]", reviews.NOT_READ)
-    assert volume(desk, work) == pytest.approx(200)
+    assert volume(session, work) == pytest.approx(200)
     correct(work, "Budget [Nm3]", reviews.SPREAD)
-    assert volume(desk, work) == pytest.approx(1200)
+    assert volume(session, work) == pytest.approx(1200)
 
 
-def test_a_meter_with_no_unit_is_given_one(desk):
-    work, table = desk.blank("flaring"), ("meters", "readings")
+def test_a_meter_with_no_unit_is_given_one(session):
+    work, table = session.blank("flaring"), ("meters", "readings")
     rows = "".join(f"2024-01-01 {hour:02}:00,100,7\n" for hour in range(11))
     work.upload(table, {"meters.csv": f"time,FT101,PT101\n{rows}".encode()})
     correct(work, "FT101", reviews.METER, table=table)
     correct(work, "FT101", unit="Nm³/h", table=table)
-    assert 1000 <= volume(desk, work) <= 1100 + 1e-6  # the last reading may hold for a further hour
+    assert 1000 <= volume(session, work) <= 1100 + 1e-6  # the last reading may hold for a further hour
 
 
-def test_a_historians_export_that_is_given_as_the_log_is_reviewed_as_meters(desk):
+def test_a_historians_export_that_is_given_as_the_log_is_reviewed_as_meters(session):
     rows = "".join(f"2024-01-01 {hour:02}:00,100\n" for hour in range(11))
-    found = reviewed(flaring_of(desk, f"time,FT101 [Nm3/h]\n{rows}".encode()))
+    found = reviewed(flaring_of(session, f"time,FT101 [Nm3/h]\n{rows}".encode()))
     assert found.faults == []
     assert [one.read_as for one in found.sheets[0].columns] == ["time", reviews.METER]
 
 
-def test_an_added_file_joins_the_others_but_never_counts_twice(desk):
+def test_an_added_file_joins_the_others_but_never_counts_twice(session):
     january = b"month,source,volume [Nm3]\n2024-01,Trip,100\n"
-    work = flaring_of(desk, january)
+    work = flaring_of(session, january)
     work.upload(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january}, add=True)
-    assert volume(desk, work) == pytest.approx(200)
+    assert volume(session, work) == pytest.approx(200)
     assert "again.csv" in work.notice
 
 
-def test_edited_cells_keep_the_files_title_and_decimal_comma(desk):
-    work = flaring_of(desk, "Volumes en Nm3\nmois;siège;volume\n2024-01;Purge;10,5\n".encode("cp1252"))
+def test_edited_cells_keep_the_files_title_and_decimal_comma(session):
+    work = flaring_of(session, "Volumes en Nm3\nmois;siège;volume\n2024-01;Purge;10,5\n".encode("cp1252"))
     sheet = reviewed(work).sheets[0]
     edits = {"added_rows": [{"A": "2024-01", "B": "Dégivrage", "C": "2,25"}]}
-    work.upload(LOG, dict([Cells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
-    assert volume(desk, work) == pytest.approx(12.75)
+    work.upload(LOG, dict([TableCells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
+    assert volume(session, work) == pytest.approx(12.75)
 
 
-def test_the_columns_are_shown_though_a_row_is_faulty(desk):
-    work = flaring_of(desk, b"month,source,volume [Nm3]\n2024-01,Trip,lots\n2024-02,Trip,5\n")
+def test_a_row_with_no_value_is_told_from_a_total(session):
+    work = flaring_of(
+        session, b"month,source,volume [Nm3]\n2024-01,A,10\n2024-01,B,\n2024-01,C,5\nTotal,,15\n"
+    )
+    assert {one.rows: one.is_empty for one in reviewed(work).sheets[0].skipped} == {"3": True, "5": False}
+
+
+def test_the_columns_are_shown_though_a_row_is_faulty(session):
+    work = flaring_of(session, b"month,source,volume [Nm3]\n2024-01,Trip,lots\n2024-02,Trip,5\n")
     found = reviewed(work)
     assert (len(found.faults), found.may_go_on) == (1, False)
     assert [one.read_as for one in found.sheets[0].columns] == ["month", "source", "volume"]
@@ -145,7 +152,7 @@ def test_the_columns_are_shown_though_a_row_is_faulty(desk):
     assert reviewed(work).may_go_on
 
 
-def test_an_edited_workbook_keeps_its_dates_and_its_header_of_two_rows(desk):
+def test_an_edited_workbook_keeps_its_dates_and_its_header_of_two_rows(session):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Start", "Duration", "Volume (Nm3)"])
     book.active.append([None, None, "HP flare", "LP flare"])
@@ -153,19 +160,21 @@ def test_an_edited_workbook_keeps_its_dates_and_its_header_of_two_rows(desk):
     for cells in ("A1:A2", "B1:B2", "C1:D1"):
         book.active.merge_cells(cells)
     book.save(content)
-    work = flaring_of(desk, content.getvalue(), "log.xlsx")
+    work = flaring_of(session, content.getvalue(), "log.xlsx")
     (sheet,) = reviewed(work).sheets
     assert [one.note for one in sheet.columns] == ["", "", "source: HP flare", "source: LP flare"]
-    cells = replace(Cells.of(work.case, LOG, sheet.name, sheet.header_row), header_rows=sheet.header_rows)
+    cells = replace(
+        TableCells.of(work.case, LOG, sheet.name, sheet.header_row), header_rows=sheet.header_rows
+    )
     name, edited = cells.file_after({"edited_rows": {0: {"D": "50"}}})
     work.upload(LOG, {name: edited})
-    assert volume(desk, work) == pytest.approx(150)
+    assert volume(session, work) == pytest.approx(150)
     row = openpyxl.load_workbook(io.BytesIO(edited)).active[3]
     assert [cell.value for cell in row[:2]] == [datetime(2024, 1, 3, 10), timedelta(hours=26)]
 
 
-def test_each_quality_column_says_whose_it_is(desk):
-    work, table = desk.blank("flaring"), ("meters", "readings")
+def test_each_quality_column_says_whose_it_is(session):
+    work, table = session.blank("flaring"), ("meters", "readings")
     rows = "".join(f"2024-01-01 {hour:02}:00,100,Good,7,Good\n" for hour in range(11))
     work.upload(table, {"meters.csv": f"time,FT1 [Nm3/h],Status,FT2 [Nm3/h],Status\n{rows}".encode()})
     columns = reviewed(work, table).sheets[0].columns
@@ -175,30 +184,30 @@ def test_each_quality_column_says_whose_it_is(desk):
     ]
 
 
-def test_a_table_is_typed_from_nothing_and_given_a_further_column(desk):
-    work = desk.blank("flaring")
+def test_a_table_is_typed_from_nothing_and_given_a_further_column(session):
+    work = session.blank("flaring")
     row = {"A": "2024-01-03 10:00", "B": "2024-01-03 12:00", "C": "Trip", "F": "700"}
-    work.upload(LOG, dict([Cells.new(LOG, table_kind(LOG)).file_after({"added_rows": [row]})]))
-    cells = replace(Cells.of(work.case, LOG, "", 1), with_header=True)
+    work.upload(LOG, dict([TableCells.new(LOG, table_kind(LOG)).file_after({"added_rows": [row]})]))
+    cells = replace(TableCells.of(work.case, LOG, "", 1), with_header=True)
     work.upload(LOG, dict([cells.file_after({"edited_rows": {0: {"G": "Flare"}, 1: {"G": "North"}}})]))
-    assert volume(desk, work) == pytest.approx(700)
+    assert volume(session, work) == pytest.approx(700)
     assert reviewed(work).sheets[0].columns[-1].read_as == "flare"
 
 
-def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(desk, example):
+def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(session, example):
     flaring, plant = example("gl1z-flaring").case, example("gl1z-recovery").case
-    result = desk.outcome(flaring).result
+    result = session.outcome(flaring).result
     case, _ = handover.recovery_case(flaring, result, handover.startup_sources(result))
     assert case.get("startups") == {"per_year": 4 * 12, "flow": "80000 Cm3/h", "duration": "6 h"}
     assert case.get("gas") == flaring.get("gas")
     assert handover.with_plant(case, plant).key_faults() == []
 
 
-def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(desk, example):
+def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(session, example):
     flaring = example("synthetic-year").case
-    result = desk.outcome(flaring).result
+    result = session.outcome(flaring).result
     case, _ = handover.recovery_case(flaring, result, ["Start-up"])
     assert case.copies(("startups", "log")) == flaring.copies(LOG)
-    assert desk.outcome(handover.with_plant(case, example("gl1z-recovery").case)).faults == []
+    assert session.outcome(handover.with_plant(case, example("gl1z-recovery").case)).faults == []
     machine = example("compressor-synthetic").case.get("compressor")
-    assert desk.outcome(handover.compressor_case(flaring).changed(("compressor",), machine)).faults == []
+    assert session.outcome(handover.compressor_case(flaring).changed(("compressor",), machine)).faults == []

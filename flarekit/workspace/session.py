@@ -8,19 +8,18 @@ from typing import Any
 
 from flarekit.examples import Example
 from flarekit.studies import Listener
-from flarekit.workspace import bundles, saving
-from flarekit.workspace.case import Case, Store, numbered_names
+from flarekit.workspace import saving
+from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names
 from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.outcome import Outcome
 from flarekit.workspace.review import Review, review
 
 _MOST_UNDONE, _MOST_OUTCOMES, _MOST_BROWSERS = 100, 12, 20
-_RIVALS: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}
+_REPLACES: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}
 _numbers = itertools.count(1)
 
 
 @dataclass(eq=False)
-class Work:
+class OpenStudy:
     """A study being edited."""
 
     case: Case
@@ -51,9 +50,9 @@ class Work:
         self.become(self.case.changed(path, value))
 
     def enter(self, path: KeyPath, value: Any) -> None:
-        """As `set`; and a pipe's name takes the place of its bore, or the bore that of its name."""
-        case, rival = self.case.changed(path, value), _RIVALS.get(path[-1])
-        self.become(case.changed((*path[:-1], rival), None) if rival and value is not None else case)
+        """Set a key as the user does: a pipe's name takes the place of its bore, or the bore that of its name."""
+        case, replaced = self.case.changed(path, value), _REPLACES.get(path[-1])
+        self.become(case.changed((*path[:-1], replaced), None) if replaced and value is not None else case)
 
     def undo(self) -> None:
         if self.history:
@@ -94,7 +93,10 @@ class Work:
             )
 
     def save(self, name: str, folder: Path, overwrite: bool = False) -> list[str]:
-        """Gives the tables that took a new name. Raises FileExistsError where the user must be asked."""
+        """Save the study, and list the tables that took a new name.
+
+        Raises FileExistsError where the user must be asked.
+        """
         target = saving.target_of(name, folder)
         self.text, renamed = saving.save_study(self.case, self.text, target, overwrite)
         if renamed:
@@ -104,18 +106,20 @@ class Work:
         return renamed
 
 
-class Desk:
+class Session:
+    """The studies that one browser tab has open."""
+
     def __init__(self, folder: Path) -> None:
-        self.folder, self.store = folder, Store()
-        self.works: list[Work] = []  # the last of a kind is the one on its page
+        self.folder, self.store = folder, FileStore()
+        self.works: list[OpenStudy] = []  # the last of a kind is the one on its page
         self.kept: dict[str, dict[str, Case]] = {}  # kind -> name -> case
         self.system = "study"
         self._outcomes: dict[str, Outcome] = {}
         self._reviewed: tuple[object, Review] = (None, Review())
 
-    def copy(self) -> "Desk":
-        """The same studies, to be edited apart from these."""
-        other = Desk(self.folder)
+    def copy(self) -> "Session":
+        """Copy the open studies, to be edited apart from these."""
+        other = Session(self.folder)
         other.store, other.system = self.store, self.system
         other.kept = {kind: dict(cases) for kind, cases in self.kept.items()}
         other.works = [
@@ -126,34 +130,34 @@ class Desk:
         ]
         return other
 
-    def current(self, kind: str) -> Work | None:
+    def current(self, kind: str) -> OpenStudy | None:
         return next((work for work in reversed(self.works) if work.case.kind == kind), None)
 
-    def show(self, work: Work) -> Work:
+    def show(self, work: OpenStudy) -> OpenStudy:
         """Put a study on its page. The one that was there stays open if it has unsaved edits."""
         others = [one for one in self.works if one is not work]
         self.works = [*(one for one in others if one.case.kind != work.case.kind or one.is_unsaved), work]
         return work
 
-    def blank(self, kind: str) -> Work:
+    def blank(self, kind: str) -> OpenStudy:
         case = Case({"kind": kind}, self.store)
-        return self.show(Work(case, clean=case))
+        return self.show(OpenStudy(case, clean=case))
 
-    def open(self, path: Path, name: str = "") -> Work:
+    def open(self, path: Path, name: str = "") -> OpenStudy:
         case, text = saving.open_study(path, self.store)
-        return self.show(Work(case, text, name, clean=case))
+        return self.show(OpenStudy(case, text, name, clean=case))
 
-    def open_example(self, example: Example) -> Work:
+    def open_example(self, example: Example) -> OpenStudy:
         work = self.open(example.study)
         work.is_example = True
         return work
 
-    def open_upload(self, files: dict[str, bytes]) -> Work:
-        case, text = bundles.unpack(files, self.store)
-        return self.show(Work(case, text, clean=case))
+    def open_upload(self, files: dict[str, bytes]) -> OpenStudy:
+        case, text = saving.unpack(files, self.store)
+        return self.show(OpenStudy(case, text, clean=case))
 
     def review(self, case: Case, table: KeyPath) -> Review:
-        """The last one is remembered, as a large file is slow to read."""
+        """Review how a table is read. The last review is remembered, as a large file is slow to read."""
         about = (
             table,
             case.copies(table),
@@ -164,7 +168,7 @@ class Desk:
         return self._reviewed[1]
 
     def compositions(self) -> dict[str, Any]:
-        """The gas of each open study that has a composition, by the study's title."""
+        """Give the gas of each open study that has a composition, by the study's title."""
         found = {work.case.title: work.case.get("gas", "composition") for work in self.works}
         return {title: one for title, one in found.items() if one and isinstance(one, dict)}
 
@@ -186,28 +190,28 @@ class Desk:
         return self._outcomes.get(self._in_units(case).identity)
 
     def outcome(self, case: Case, progress: Listener | None = None) -> Outcome:
-        """A case's outcome in the desk's units; the latest ones are remembered."""
+        """Run a case in the session's units; the latest ones are remembered."""
         shown = self._in_units(case)
         outcome = self._outcomes.pop(shown.identity, None) or shown.run(progress)
         self._outcomes = dict([*self._outcomes.items(), (shown.identity, outcome)][-_MOST_OUTCOMES:])
         return outcome
 
 
-class Desks:
-    """The desk that each browser used last, so that reloading a page loses nothing."""
+class Sessions:
+    """The session that each browser used last, so that reloading a page loses nothing."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._latest: dict[str, Desk] = {}
+        self._latest: dict[str, Session] = {}
         self._lock = threading.Lock()
 
-    def note(self, browser: str, desk: Desk) -> None:
+    def note(self, browser: str, session: Session) -> None:
         with self._lock:
             self._latest.pop(browser, None)
-            self._latest = dict([*self._latest.items(), (browser, desk)][-_MOST_BROWSERS:])
+            self._latest = dict([*self._latest.items(), (browser, session)][-_MOST_BROWSERS:])
 
-    def resume(self, browser: str) -> Desk:
-        """A copy, so that two tabs do not edit each other's studies."""
+    def resume(self, browser: str) -> Session:
+        """Give a copy of a browser's last session, so that two tabs do not edit each other's studies."""
         with self._lock:
             latest = self._latest.get(browser)
-        return latest.copy() if latest else Desk(self.folder)
+        return latest.copy() if latest else Session(self.folder)

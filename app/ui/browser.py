@@ -1,4 +1,4 @@
-"""This browser's desk, and moving between pages."""
+"""This browser's session, and moving between pages."""
 
 import os
 import re
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import streamlit as st
 
-from flarekit.workspace.desk import Desk, Desks, Work
+from flarekit.workspace.session import OpenStudy, Session, Sessions
 
-_COOKIE = "flarekit_desk"
+_COOKIE = "flarekit_session"
 
 
 class Job(NamedTuple):
@@ -35,35 +35,35 @@ def page_of(kind: str) -> str:
 
 
 @st.cache_resource(show_spinner=False)
-def _desks(folder: str) -> Desks:
-    return Desks(Path(folder).resolve())
+def _sessions(folder: str) -> Sessions:
+    return Sessions(Path(folder).resolve())
 
 
-def desk() -> Desk:
-    desks = _desks(os.environ.get("FLAREKIT_FOLDER", "."))
-    if "desk" not in st.session_state:
+def session() -> Session:
+    sessions = _sessions(os.environ.get("FLAREKIT_FOLDER", "."))
+    if "session" not in st.session_state:
         cookie = str(st.context.cookies.get(_COOKIE))
         st.session_state.browser = cookie if re.fullmatch("[0-9a-f]{32}", cookie) else secrets.token_hex(16)
-        st.session_state.desk = desks.resume(st.session_state.browser)
-    own: Desk = st.session_state.desk
-    desks.note(st.session_state.browser, own)
+        st.session_state.session = sessions.resume(st.session_state.browser)
+    own: Session = st.session_state.session
+    sessions.note(st.session_state.browser, own)
     return own
 
 
 def remember_browser() -> None:
-    """A reload starts a new session; this cookie, which ends with the browser, leads it back to its work."""
+    """Set the cookie that leads a reloaded page back to its work. It ends with the browser."""
     script = f'document.cookie = "{_COOKIE}={st.session_state.browser}; path=/; SameSite=Strict"'
     st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
 
 
-def go_to(work: Work) -> None:
+def go_to(work: OpenStudy) -> None:
     """Show a study on its page. For callbacks, in which Streamlit cannot switch pages."""
-    desk().show(work)
+    session().show(work)
     st.session_state.wanted_kind = work.case.kind
 
 
 def follow_request(title: str) -> None:
-    """`title` is the present page's. The request stands until it is met, as a further click may cut a switch short."""
+    """Switch from the page of this title to the one wanted. The request stands until met: a click may cut it short."""
     kind = st.session_state.get("wanted_kind")
     if kind and JOBS[kind].label != title:
         st.switch_page(page_of(kind))

@@ -21,8 +21,8 @@ from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.source import TableSource
 from flarekit.workspace.case import Case
+from flarekit.workspace.editing import Edits, edited_rows
 from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.grids import Edits, edited_rows
 from flarekit.workspace.layouts import TableKind
 
 MOST_ROWS, _MOST_BYTES = 20_000, 3_000_000
@@ -31,23 +31,26 @@ _CLOCK = re.compile(r"(\d{2,6}):([0-5]\d):([0-5]\d(?:\.\d{3})?)")
 
 
 @dataclass(frozen=True)
-class Grid:
+class LoadedSheet:
     """A sheet with all its rows in hand."""
 
     about: Sheet
     rows: list[Row]
 
     @classmethod
-    def of(cls, sheet: Sheet) -> "Grid":
+    def of(cls, sheet: Sheet) -> "LoadedSheet":
         return cls(sheet, list(chain.from_iterable(block.rows() for block in sheet.blocks())))
 
 
 @dataclass(frozen=True)
-class Cells:
-    """One sheet below its header; or `with_header`, from its header down and with a spare column."""
+class TableCells:
+    """The cells of one sheet to edit: below its header or, `with_header`, from it down and with a spare column.
 
-    sheets: list[Grid]
-    sheet: Grid
+    The edited copy keeps the file's titles and format, and so is read the same way.
+    """
+
+    sheets: list[LoadedSheet]
+    sheet: LoadedSheet
     header_row: int
     decimal: str = "."
     with_header: bool = False
@@ -55,15 +58,15 @@ class Cells:
     names: Sequence[str] = ()  # of the columns, from all those rows
 
     @classmethod
-    def new(cls, table: KeyPath, kind: TableKind) -> "Cells":
-        grid = Grid(
+    def new(cls, table: KeyPath, kind: TableKind) -> "TableCells":
+        grid = LoadedSheet(
             Sheet(Place(f"{table[-1]}.csv"), lambda: iter(()), separator="\t"), [Row(1, list(kind.starters))]
         )
         return cls([grid], grid, 1)
 
     @classmethod
-    def of(cls, case: Case, table: KeyPath, place: str, header_row: int) -> "Cells | None":
-        """None for a table that is too large to edit here, or is not one file."""
+    def of(cls, case: Case, table: KeyPath, place: str, header_row: int) -> "TableCells | None":
+        """Load a table; None if it is too large to edit here, or is not one file."""
         copies = case.copies(table)
         if len(copies) != 1 or next(iter(copies.values())).stat().st_size > _MOST_BYTES:
             return None
@@ -71,7 +74,7 @@ class Cells:
             with case.folder() as folder:
                 source = TableSource.model_validate(case.get(*table), context=Context(folder, confined=True))
                 with opened(source, hashed=False) as files:
-                    sheets = list(map(Grid.of, files[0].sheets))
+                    sheets = list(map(LoadedSheet.of, files[0].sheets))
         except (InputError, ValidationError):
             return None
         sheet = next((grid for grid in sheets if place in ("", place_in_words(grid.about.place))), None)
@@ -134,7 +137,7 @@ class Cells:
         )
         if not about.separator:
             origins = [*top, *(None if at is None else old[at].number for at, _ in edited)]
-            own = Grid(_renumbered(about, origins), [Row(*one) for one in enumerate(rows, 1)])
+            own = LoadedSheet(_renumbered(about, origins), [Row(*one) for one in enumerate(rows, 1)])
             return f"{stem}.xlsx", _workbook([own if one is self.sheet else one for one in self.sheets])
         text = io.StringIO()
         separator = about.separator.replace(" ", "\t")
@@ -146,7 +149,7 @@ class Cells:
 
 
 def _renumbered(sheet: Sheet, origins: list[int | None]) -> Sheet:
-    """Merged and hidden rows follow their cells. `origins` has each row's number before the edit."""
+    """Make merged and hidden rows follow their cells. `origins` has each row's number before the edit."""
     now = {old: new for new, old in enumerate(origins, 1) if old is not None}
     # The reader has copied a label that is merged down into each row, where it can now be edited.
     merged = [
@@ -160,7 +163,7 @@ def _renumbered(sheet: Sheet, origins: list[int | None]) -> Sheet:
 
 
 def _stored(cell: Cell) -> Cell | date | timedelta:
-    """The reader gives a workbook's dates and times as text, and a spreadsheet must get them back as such."""
+    """Turn dates and times, which the reader gives as text, back into a spreadsheet's own."""
     if isinstance(cell, str) and _MOMENT.fullmatch(cell):
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
@@ -169,7 +172,7 @@ def _stored(cell: Cell) -> Cell | date | timedelta:
     return cell
 
 
-def _workbook(grids: list[Grid]) -> bytes:
+def _workbook(grids: list[LoadedSheet]) -> bytes:
     import xlsxwriter
 
     content = io.BytesIO()
