@@ -141,7 +141,7 @@ class _Program(click.Group):
                 sys.stdout.flush()
         except OSError as error:
             if error.errno == errno.ENAMETOOLONG:
-                _stop(str(refusal(finding("name-too-long", start=str(error.filename)[:60]))), BAD_INPUT)
+                _stop(str(refusal(finding("path-too-long", start=str(error.filename)[:60]))), BAD_INPUT)
             if error.errno not in _WRITE_ERRORS or error.filename:
                 raise
             # What is still buffered would fail again as Python exits.

@@ -1,15 +1,12 @@
 """Write docs/reference.md from the code: python tools/make_reference.py"""
 
-import ast
 import json
 import re
-from itertools import pairwise
+import string
 from pathlib import Path
 
-import flarekit
 from flarekit.core import measures, units
 from flarekit.core.language import findings
-from flarekit.inputs.limits import RULES
 from flarekit.inputs.study import Study
 from flarekit.jobs.flaring.calculate.balance import STREAMS
 from flarekit.jobs.flaring.calculate.log import LOG
@@ -136,58 +133,24 @@ def unit_tables():
     ]
 
 
-def template(node, assignments, line):
-    """The words of a message, following a name back to its last assignment."""
-    if isinstance(node, ast.Constant):
-        return node.value.replace("{{", "\0").replace("}}", "\1") if isinstance(node.value, str) else ""
-    if isinstance(node, ast.JoinedStr):
-        return "".join(template(part, assignments, line) or "{}" for part in node.values)
-    if isinstance(node, ast.Name):
-        earlier = [one for one in assignments if one.targets[0].id == node.id and one.lineno < line]
-        return template(earlier[-1].value, assignments, earlier[-1].lineno) if earlier else ""
-    if isinstance(node, ast.BinOp):
-        return template(node.left, assignments, line) + template(node.right, assignments, line) * isinstance(
-            node.op, ast.Add
-        )
-    below = node.body if isinstance(node, ast.IfExp) else next(iter(getattr(node, "args", [])), None)
-    return template(below, assignments, line) if below else ""
-
-
-def warnings_in(path):
-    """A code is followed by its message, in a call to warn or in a tuple."""
-    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-    assignments = [
-        one for one in nodes if isinstance(one, ast.Assign) and isinstance(one.targets[0], ast.Name)
-    ]
-    assignments.sort(key=lambda one: one.lineno)
-    for node in nodes:
-        warns = isinstance(node, ast.Call) and ast.unparse(node.func).endswith("warn")
-        items = node.args if warns else node.elts if isinstance(node, ast.Tuple) else []
-        for code, message in pairwise(items):
-            if isinstance(code, ast.Constant) and re.fullmatch(r"[a-z][a-z0-9-]+", str(code.value)):
-                words = template(message, assignments, node.lineno)
-                if warns or (words.endswith(".") and "{" in words and re.search("-|^encoding$", code.value)):
-                    yield code.value, words
+def outline(template):
+    """Show a message with a study key as it is spelt, a plural as its word, and any other value as dots."""
+    words = ""
+    for literal, name, spec, _ in string.Formatter().parse(template):
+        if name in ("option", "setting") and spec:
+            words += literal + re.sub(r"\{\w+\}", "…", spec)
+        else:
+            words += literal + ("" if name is None else spec.partition("|")[2] if "|" in spec else "…")
+    return words
 
 
 def warnings():
-    found = {
-        rule.code: f"The {rule.label} is beyond its limit, or beyond the usual one."
-        for rule in RULES.values()
-    }
+    """List each code with the first of its messages."""
+    found = {}
     for entry in findings().values():
         if "code" in entry:
-            found.setdefault(entry["code"], entry["en"].replace("{{", "\0").replace("}}", "\1"))
-    # The table reader's messages come first, as those that most people meet.
-    paths = Path(flarekit.__file__).parent.rglob("*.py")
-    for path in sorted(paths, key=lambda path: (path.parent.name != "tables", path)):
-        for code, words in warnings_in(path):
-            found[code] = found.get(code) or words
-    assert all(found.values()), [code for code, words in found.items() if not words]
-    rows = [
-        [f"`{code}`", re.sub(r"\{[^{}]*\}", "…", re.sub(r"\{\w+:[^{}|]*\|([^{}]*)\}", r"\1", words))]
-        for code, words in sorted(found.items())
-    ]
+            found.setdefault(entry["code"], outline(entry["en"]))
+    rows = [[f"`{code}`", words] for code, words in sorted(found.items())]
     return [
         "## Warning codes\n",
         "A code never changes; its wording may. Each is shown with one of its messages.\n",
@@ -196,7 +159,7 @@ def warnings():
 
 
 def page():
-    return "\n".join([OPENING, *keys(), *columns(), *unit_tables(), *warnings()]).translate({0: "{", 1: "}"})
+    return "\n".join([OPENING, *keys(), *columns(), *unit_tables(), *warnings()])
 
 
 if __name__ == "__main__":
