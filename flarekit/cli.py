@@ -1,11 +1,13 @@
 """The command line. Heavy imports wait until a command needs them."""
 
+import codecs
 import contextlib
 import errno
 import io
 import os
 import shlex
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -29,6 +31,34 @@ if TYPE_CHECKING:
 NO_OUTPUT, BAD_INPUT, NO_SOLUTION = 1, 2, 3
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
 Command = Callable[..., None]
+# For what a console's encoding cannot show.
+_STAND_INS = {
+    "°": "deg",
+    "−": "-",
+    "–": "-",
+    "…": "...",
+    "→": "->",
+    "×": "x",
+    "·": ".",
+    "Δ": "d",
+    "ρ": "rho",
+    "Σ": "sum ",
+    "µ": "u",
+    "─": "-",
+}
+
+
+def _plain_letters(error: UnicodeError) -> tuple[str, int]:
+    """Replace letters that cannot be encoded with readable ones, as a codec's error handler."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    plain = (
+        _STAND_INS.get(letter)
+        or unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+        or "?"
+        for letter in error.object[error.start : error.end]
+    )
+    return "".join(plain), error.end
 
 
 @contextlib.contextmanager
@@ -157,11 +187,10 @@ def main() -> None:
 
     Exit codes: 0 answered, 1 output not written, 2 bad input, 3 no physical solution.
     """
+    codecs.register_error("flarekit_plain", _plain_letters)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            from flarekit.plaintext import HANDLER
-
-            stream.reconfigure(errors=HANDLER)
+            stream.reconfigure(errors="flarekit_plain")
 
 
 @main.command()

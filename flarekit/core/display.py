@@ -37,6 +37,8 @@ _MARKS: dict[int | str, _Mark] = {
 
 @dataclass(frozen=True)
 class Display:
+    """A reader's language and units, by which values, labels and findings become text."""
+
     language: str = "en"
     reference: Reference = USUAL
     system: str = "study"  # or "metric" or "field", which ignore what was typed
@@ -59,11 +61,11 @@ class Display:
         return replace(self, typed=merged, currency=currency)
 
     def fixed_unit(self, measure: Measure) -> Unit:
-        """The unit of JSON and DataFrames."""
+        """Give the unit of JSON and DataFrames."""
         return self._parse(measure, measure.unit)
 
     def unit(self, measure: Measure) -> Unit:
-        """The unit that people see."""
+        """Choose the unit that people see: as set, as typed, in the family of those typed, or the usual one."""
         stated = {**self.typed, **self.chosen} if self.system == "study" else self.chosen
         usual = (self.system == "field" and measure.field_unit) or measure.unit
         return self._parse(measure, stated.get(measure) or _implied(measure, stated) or usual)
@@ -86,7 +88,7 @@ class Display:
         return f"{self.say(label)} [{symbol}]" if symbol else self.say(label)
 
     def decimals(self, largest: float, measure: Measure) -> int:
-        """How many decimals suit values up to `largest`, which is in the unit shown."""
+        """Choose the decimals for values up to `largest`, which is in the unit shown."""
         if measure is m.COUNT:
             return 0
         magnitude = math.floor(math.log10(largest)) if largest > 1e-9 else 0
@@ -103,20 +105,20 @@ class Display:
         return max(0, min(steps, 3, _MOST_FIGURES - 1 - magnitude), least)
 
     def column_decimals(self, values: Any, measure: Measure) -> int:
-        """How many suit a whole series of values in the unit shown."""
+        """Choose the decimals for a whole series of values in the unit shown."""
         telling = values.dropna().abs()
         if measure.nominal:
             return max((self.decimals(value, measure) for value in telling.unique()), default=0)
         return self.decimals(telling.max(), measure) if len(telling) else 0
 
     def number(self, value: float, decimals: int) -> str:
-        """A half rounds away from zero, as in a spreadsheet, so that the report and the workbook read the same."""
+        """Write a number. A half rounds away from zero, as in a spreadsheet, so that report and workbook agree."""
         rounded = round(value * (1 + 1e-15), decimals) + 0.0  # adding 0.0 drops the sign of −0
         digits = f"{rounded:,.{decimals}f}"
         return digits.replace(",", "\u00a0").replace(".", ",") if self.language == "fr" else digits
 
     def amount(self, value: float, measure: Measure, trim: bool = False) -> str:
-        """An SI value with its unit. `trim` drops trailing zeros, as a sentence would."""
+        """Write an SI value with its unit. `trim` drops trailing zeros, as a sentence would."""
         shown = float(self.convert(value, measure))
         decimals = self.decimals(abs(shown), measure)
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
@@ -124,7 +126,7 @@ class Display:
         return f"{self.number(shown, decimals)} {self.symbol(measure)}".rstrip()
 
     def say(self, words: Text | str) -> str:
-        """A sentence or a label in the reader's language."""
+        """Put a sentence or a label into the reader's language."""
         template = words if isinstance(words, str) else words.template
         if self.labels and (entry := setting_labels().get(f"phrase {template}")):
             template = entry["en"]
@@ -149,6 +151,8 @@ class Display:
 
 
 class _Filler(string.Formatter):
+    """Fills a template by the rules that `language.Text` lists."""
+
     def __init__(self, display: Display) -> None:
         self.display = display
 
@@ -198,7 +202,8 @@ class _Filler(string.Formatter):
 
 
 def row_ranges(rows: Iterable[int], most: int = 12) -> str:
-    """
+    """Write row numbers as runs.
+
     >>> row_ranges([2, 3, 4, 9])
     '2–4, 9'
     """
@@ -225,7 +230,8 @@ def _parts_of(place: Place) -> list[Text | str]:
 
 
 def _as_toml(remedy: Remedy) -> str:
-    """
+    """Write a remedy as a line of a study file.
+
     >>> _as_toml(Remedy("log", "day_first", True)), _as_toml(Remedy("log", "units", None, "volume"))
     ('day_first = true', 'units = { volume = "..." }')
     """
@@ -274,7 +280,7 @@ def option_label(spelling: str, titles: Mapping[str, str], mark: _Mark) -> Text:
 
 
 def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
-    """A unit in the family of those stated: psi beside psig, Cm³/yr beside Cm³."""
+    """Find a unit in the family of those stated: psi beside psig, Cm³/yr beside Cm³."""
     volume = stated.get(m.GAS_VOLUME) or stated.get(m.GAS_FLOW, "").partition("/")[0]
     heat = stated.get(m.ENERGY) or stated.get(m.GAS_HEATING_VALUE, "").partition("/")[0]
     energy = {"th": "th", "Btu": "MMBtu", "MMBtu": "MMBtu", "kWh": "MWh", "MWh": "MWh"}.get(heat, "")

@@ -38,7 +38,7 @@ class Remedy:
 
     @property
     def key(self) -> str:
-        """As `--set` and `overrides` take it."""
+        """The dotted key, as `--set` and `overrides` take it."""
         entry = self.entry if self.entry.isidentifier() or not self.entry else f'"{self.entry}"'
         return ".".join(part for part in (self.table, self.setting, entry) if part)
 
@@ -70,7 +70,7 @@ def no_progress(doing: Finding, share: float) -> None:
 
 
 def _words(found: Finding, display: "Display | None") -> tuple[str, str]:
-    """An exception must read by itself, so it alone reaches up to the language layer."""
+    """Word a place and a message. An exception must read by itself, so this alone reaches up to `display`."""
     from flarekit.core.display import Display
 
     display = display or Display()
@@ -97,7 +97,7 @@ class Fault:
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:
-        """Each is an alternative to the others."""
+        """The settings that would settle it. Each is an alternative to the others."""
         return self.finding.remedies if self.finding else ()
 
     def __str__(self) -> str:
@@ -154,7 +154,7 @@ class BadValueError(ValueError):
 
 
 def refusal(*found: Finding) -> InputError:
-    """The error to raise for these faults."""
+    """Make the error to raise for these faults."""
     return InputError(map(as_fault, found))
 
 
@@ -195,14 +195,14 @@ class Faults:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that a mistyped name was likely meant to be."""
+    """Find the choice that a mistyped name was likely meant to be."""
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
     return by_lower[close[0]] if close else None
 
 
 def suggestion(word: str, choices: Iterable[str], most: int = 24) -> Finding:
-    """Advice for an unknown name: the nearest right one, or else the list."""
+    """Advise on an unknown name: the nearest right one, or else the list."""
     known = list(choices)
     if likely := nearest(word, known):
         return finding("did-you-mean", name=likely)
