@@ -15,7 +15,7 @@ from flarekit.jobs.network.tables import PIPES, nodes_schema
 from flarekit.jobs.pipelines.catalogue import CATALOGUE
 from flarekit.jobs.pipelines.route import ROUTE
 from flarekit.studies import KINDS
-from flarekit.tables.propose.export_columns import READINGS
+from flarekit.tables.propose.export import READINGS
 from flarekit.workspace.forms import describe
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"

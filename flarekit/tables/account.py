@@ -1,4 +1,4 @@
-"""The account of how each file was read, which every result carries."""
+"""The record of how each file was read, which every result carries."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class SkipReason(StrEnum):
 
 @dataclass
 class Reading:
-    """One sheet, or one text file."""
+    """The record of how one sheet or one text file was read."""
 
     layout: Layout
     digest: str = ""  # SHA-256 of the file
@@ -41,7 +41,7 @@ class Reading:
     empty_cells: int = 0
     left_out: int = 0  # rows of other tags, or filtered out: too many to list
     skipped: dict[SkipReason, list[int]] = field(default_factory=lambda: defaultdict(list))
-    doubts: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     times: TimeReader = field(default_factory=lambda: TimeReader(None))
     block: Block | None = None  # of a table that is held whole: the rows under its header
-    data: Mask | None = None  # those of them that count
+    data: Mask | None = None  # the rows of `block` that are counted

@@ -31,6 +31,7 @@ class Cells:
 
     @classmethod
     def of(cls, cells: Sequence[Cell]) -> "Cells":
+        """Make a column from a few cells."""
         numbers = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], float)
         text = pa.array([cell if isinstance(cell, str) else "" for cell in cells], pa.string())
         return cls(text, None if np.isnan(numbers).all() else numbers)
@@ -79,7 +80,7 @@ class Cells:
 
     @cached_property
     def distinct(self) -> tuple[Index, list[Cell]]:
-        """Which of the distinct cells each row holds, and those cells. Two may differ only by their spaces."""
+        """Give each row's code, and the distinct cells that the codes index. Two may differ only by spaces."""
         encoded = self.text.dictionary_encode()
         codes = to_numpy(encoded.indices).astype(np.intp)
         cells: list[Cell] = [clean(text) for text in encoded.dictionary.to_pylist()]
@@ -91,15 +92,16 @@ class Cells:
         return codes, cells
 
     def each(self, function: Callable[[Cell], Any], dtype: Any = bool) -> Any:
-        """A function of every cell, worked out once for each distinct one."""
+        """Apply a function to every cell, calling it once for each distinct one."""
         codes, cells = self.distinct
         return np.array([function(cell) for cell in cells], dtype)[codes]
 
     def is_in(self, identities: Collection[str]) -> Mask:
+        """Mark the cells whose `identity` is among those given."""
         return np.asarray(self.each(lambda cell: identity(as_text(cell)) in identities))
 
     def matches(self, pattern: str) -> Mask:
-        """The cells whose text holds a pattern, in RE2's syntax."""
+        """Mark the cells whose text contains a pattern, in RE2's syntax."""
         return np.asarray(to_numpy(pc.match_substring_regex(self.text, pattern)))
 
 
@@ -108,18 +110,19 @@ def to_numpy(array: Any) -> Any:
 
 
 def is_empty(cell: Cell) -> bool:
+    """Tell whether a cell is blank, a dash or "n/a"."""
     return isinstance(cell, str) and len(cell) < 5 and cell.lower() in _EMPTY
 
 
 def clean(text: str) -> str:
-    """One line, single spaces, composed accents."""
+    """Put a text on one line, with single spaces and composed accents."""
     if text.isascii() and text.isprintable() and "  " not in text:
         return text.strip()
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 def as_text(cell: Cell) -> str:
-    """A cell as its author would type it: the identifier 1001 is not 1001.0."""
+    """Write a cell as its author would type it: the identifier 1001 is not 1001.0."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(cell)
     return cell
@@ -131,7 +134,7 @@ def line_of(cells: Iterable[Cell]) -> str:
 
 @lru_cache(maxsize=65536)
 def fold(text: str) -> str:
-    """Without case or accents.
+    """Remove case and accents.
 
     >>> fold("Dégivrage")
     'degivrage'
@@ -142,13 +145,13 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def identity(text: str) -> str:
-    """Equal for spellings that differ only by case, accents, spaces or a closing full stop."""
+    """Give a key that is equal for spellings that differ only by case, accents, spaces or a closing full stop."""
     return "".join(fold(text).split()).rstrip(".") or text
 
 
 @lru_cache(maxsize=65536)
 def words(text: str) -> str:
-    """Folded words with single spaces between.
+    """Split a text into words without case or accents, and join them with single spaces.
 
     >>> words("Date_de-Début"), words("startTime")
     ('date de debut', 'start time')

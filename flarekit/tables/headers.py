@@ -1,17 +1,18 @@
-"""Column headers and titles: the name in them, and the unit."""
+"""Headers, titles and row labels: the name in them, the unit, and whether they suggest a total."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone
 from functools import cached_property, lru_cache
+from typing import Literal
 
 from flarekit.core import measures as m
 from flarekit.core.measures import Measure
 from flarekit.core.numerals import tidy
 from flarekit.core.units import AmbiguousUnitError, UnitError, parse_unit
 from flarekit.tables.cells import Cell, as_text, fold, words
-from flarekit.tables.values.dates import MONTHS
+from flarekit.tables.values.times import MONTHS, parse_stamp
 
 AMOUNTS = (m.GAS_VOLUME, m.MASS, m.GAS_FLOW, m.MASS_FLOW)
 LONGEST = 300  # letters of a header or a title that are looked at
@@ -41,9 +42,53 @@ _PER_MONTH = re.compile(r"\s*(/|per |par )\s*(month|mois|mo)$", re.I)
 _WORDS_TOO = ("in", "an", "day", "year", "min")  # units that more often end a name
 _FILLERS = frozenset(("de", "du", "des", "d", "la", "le", "l", "of", "the"))
 
+Summary = Literal["sum", "mean", "median", "max", "min", "aside"]
+
+_TOTAL = re.compile(
+    r"\b(?:(?:grand|sous|sub|s|running) ?)?(?:totals?|totaux|totales?)(?![a-z])"
+    r"|\b(?:sum|somme|cum|cumul(?:s|ee?s?|atif|ative|ated)?|[ym]td"
+    r"|(?:year|month) to date|ensemble|overall|gesamt|summe|soma|t o t a l|^tot$|^ttl$"
+    r"|^(?:all|tous|toutes)(?= (?:sources|sieges)))\b"
+)
+_ALL = re.compile(r"(all|tous|toutes|tout|global|combined)\b ?(.*)")  # a purge may be that of "All" trains
+# In French the word follows a noun as its adjective: "Arrêt total" is a full shutdown.
+_ADJECTIVE = re.compile(
+    r"(?i:arr[eê]t|d[eé]clenchement|panne|perte|coupure|d[eé]compression|vidange)s? totale?s?"
+)
+_STATISTICS: dict[Summary, str] = {
+    "mean": "average|avg|mean|moyenne|moy",
+    "median": "median|mediane",
+    "max": "max|maxi|maximum|peak|pointe|highest",
+    "min": "min|mini|minimum|lowest",
+}
+_PERIOD = re.compile(
+    r"month(ly)?|annual|year(ly)?|daily|day|week(ly)?|wk|quarter(ly)?|shift|period|date|mensuel(le)?|annuel(le)?"
+    r"|journalier|journaliere|mois|annee|an|jour|journee|semaine|trimestre|semestre|periode|hebdo\w*"
+    r"|[qt][1-4]|[sh][12]|w\d\d?|\d\d?|(19|20)\d\d|fy\d*"
+)
+_WHOLE = re.compile(  # the quantity, or all of the plant
+    r"gas|gaz|flare[ds]?|flaring|torche(e?s)?|torchee|torchage|vol|volumes?|quantit\w+|qty|amount|mass|masse|flow|rate"
+    r"|debit|energy|energie|general|geral|global|site|plant|usine|complexe?|field|facility|refinery|net|gross|brut"
+    r"|all|tous|toutes|sources?|sieges?|causes?|events?|evenements?|trains|units|sites|result|resultat|page|partiel"
+    r"|above|of|the|for|to|so|far|per|by|par|de|du|des|d|la|le|l|en|in|a|pour|au"
+)
+_ASIDE = re.compile(
+    r"(monthly )?(targets?|objectifs?|budget|ecart|variance|difference)( mensuel)?"
+    r"|(previous|last) (month|year)|(mois|annee) precedente?|(dont|of which) .*"
+    r"|(brought|carried) (forward|over)|a reporter|report( a nouveau| du mois precedent)"
+)
+_RUNNING = re.compile(
+    r"\b(cum|cumul(s|ee?s?|atif|ative|ated)?|running|[ym]td|to date|index|totali[sz]\w+|counter)\b"
+)
+_SHARE = re.compile(r"\b(share|percent|percentage|pct|pourcentage|fraction|part (du|dans|of))\b")
+_SUMMARY = re.compile(r"\b(summary|recap\w*|synthese|resume|pivot|tcd)\b")
+_QUARTER = re.compile(r"(\d{4} )?([qt][1-4]|[sh][12]|(quarter|trimestre|semestre) [1-4])( ?\d{2,4})?")
+
 
 @dataclass(frozen=True)
 class Header:
+    """A column's header, split into a name and a unit."""
+
     text: str
     name: str  # without the unit
     unit: str = ""  # as typed; it may not be a unit at all
@@ -62,23 +107,24 @@ class Header:
 
     @property
     def has_loose_scale(self) -> bool:
-        """Whether a scale stands apart from the unit, as in "Volume x 1000 (Nm3)"."""
+        """Tell whether a scale stands apart from the unit, as in "Volume x 1000 (Nm3)"."""
         return self.may_be_scaled or (self.name != self.unit and mentions_scale(self.name))
 
     @cached_property
     def zone(self) -> timezone | None:
-        """The clock that a header like "Start (UTC)" states."""
+        """Give the time zone that a header like "Start (UTC)" states."""
         return zone_in(f"{self.text} {self.unit}")
 
 
 def key_of(name: str) -> str:
-    """A name's words without plurals, articles, a clock, or the "Sum of" of a pivot table."""
+    """Reduce a name to its words, without plurals, articles, a time zone or the "Sum of" of a pivot table."""
     every = re.sub("^(sum of|somme de) ", "", words(_ZONE.sub("", name))).split()
     kept = [word for word in every if word not in _FILLERS] or every
     return " ".join(word.removesuffix("s") if len(word) > 3 else word for word in kept)
 
 
 def zone_in(text: str) -> timezone | None:
+    """Find a time zone like "UTC+1" in a text."""
     found = _ZONE.search(text)
     if not found:
         return None
@@ -87,7 +133,7 @@ def zone_in(text: str) -> timezone | None:
 
 
 def without_equipment(text: str) -> str:
-    """A text without its tags and equipment numbers, whose digits are neither a scale nor a year.
+    """Remove the tags and equipment numbers from a text: their digits are neither a scale nor a year.
 
     >>> without_equipment("PSV-2001, Unit 1000: Jan-2024 x1000")
     ', : Jan-2024 x1000'
@@ -95,17 +141,18 @@ def without_equipment(text: str) -> str:
 
     def unless_a_date_or_scale(found: re.Match[str]) -> str:
         letters = fold(re.sub(r"[\W\d_]", "", found[0]))
-        return found[0] * (letters in MONTHS or bool(re.fullmatch("x|e|fy|en|in|[a-z]?[nsc]?m", letters)))
+        return found[0] if letters in MONTHS or re.fullmatch("x|e|fy|en|in|[a-z]?[nsc]?m", letters) else ""
 
     return _EQUIPMENT.sub(unless_a_date_or_scale, text[:LONGEST])
 
 
 def mentions_scale(text: str) -> bool:
+    """Tell whether a text speaks of thousands, millions or a factor like "x 1000"."""
     return bool(_SCALE.search(fold(tidy(without_equipment(text)))))
 
 
-def respelt(unit: str) -> str:
-    """Nm3h as Nm3/h, m3 @ 0 °C as Nm3, and a scale in front of its unit."""
+def normalise_unit(unit: str) -> str:
+    """Give a unit its usual spelling: Nm3h becomes Nm3/h, m3 @ 0 °C becomes Nm3, and a scale goes in front."""
     unit = re.sub(r"(?i)(m[3³]|kg)(h|hr|d|j)$", r"\1/\2", _PER_MONTH.sub("", unit))
     unit = re.sub(r"(?i)^(m|ft) ?(a\.?m?\.?s\.?l\.?|ngf|nga)$", r"\1", unit)  # above sea level
     unit = re.sub(r"^['’]?000s? (.*)|^(.*) ['’]000s?$", r"1000 \1\2", unit)
@@ -118,7 +165,7 @@ def respelt(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a text is a unit, even an ambiguous one. Three capitals are more often a name than a currency."""
+    """Tell whether a text is a unit, even an ambiguous one. Only the usual currencies count."""
     if len(text) > 40:
         return False
     try:
@@ -129,7 +176,7 @@ def is_unit(text: str) -> bool:
 
 
 def _may_scale(name: str, unit: str) -> bool | None:
-    """Whether the digits that open a unit are its scale, and not the end of the name before; None if either."""
+    """Tell whether the digits that open a unit are its scale, or end the name before it; None if either."""
     digits = re.match(r"1[ ,.]?000|10[36]", unit)
     if not digits or re.search(rf"(^|[,:=(\[]|\b({_QUANTITY}))[ _]*$", fold(name).replace("_", " ")):
         return True
@@ -139,7 +186,8 @@ def _may_scale(name: str, unit: str) -> bool | None:
 
 @lru_cache(maxsize=4096, typed=True)
 def split_header(cell: Cell) -> Header:
-    """
+    """Split a header into its name and its unit.
+
     >>> [split_header(text).unit for text in ("Elevation (m a.s.l.)", "rate_nm3_h", "Volume en 1000 Sm3", "Train A")]
     ['m', 'nm3/h', '1000 Sm3', '']
     >>> [(one.name, one.unit) for one in map(split_header, ("FT_103 Nm3/h", "Unit 1000 Nm3", "bcm"))]
@@ -153,11 +201,11 @@ def split_header(cell: Cell) -> Header:
     if bracketed := _BRACKETED.fullmatch(text):
         name, unit = (
             bracketed[1],
-            respelt(re.sub(r"^(en|in) (?=\S)", "", (bracketed[2] or bracketed[3] or "").strip())),
+            normalise_unit(re.sub(r"^(en|in) (?=\S)", "", (bracketed[2] or bracketed[3] or "").strip())),
         )
         if not is_unit(unit) and fits((inner := split_header(name)).unit, AMOUNTS, True):
             # "Volume Nm3 ('000)", or "Volume Sm3 (20 °C)"
-            scaled = respelt(f"{unit} {inner.unit}")
+            scaled = normalise_unit(f"{unit} {inner.unit}")
             return Header(
                 text,
                 inner.name,
@@ -172,7 +220,9 @@ def split_header(cell: Cell) -> Header:
     either = False
     for gap in re.finditer(r"[\s_,:/]+", text):
         name, rest = text[: gap.start()], text[gap.end() :].rstrip("_")
-        unit = respelt(re.sub("_(per_)?", "/", re.sub(r"(?i)^(1000|thousands?|millions?)_", r"\1 ", rest)))
+        unit = normalise_unit(
+            re.sub("_(per_)?", "/", re.sub(r"(?i)^(1000|thousands?|millions?)_", r"\1 ", rest))
+        )
         is_word = (len(unit) == 1 and unit not in "mth%") or unit.lower() in _WORDS_TOO
         if name and not is_word and is_unit(unit):
             if scales := _may_scale(text[: gap.end()], unit):
@@ -186,7 +236,7 @@ def split_header(cell: Cell) -> Header:
 
 
 def fits(unit: str, measures: Sequence[Measure], plain_m3_is_gas: bool) -> bool:
-    """Whether a text is a unit of one of the measures, or an ambiguous one that could be."""
+    """Tell whether a text is a unit of one of the measures, or an ambiguous unit that could be."""
     if not unit or len(unit) > 40:
         return False
     try:
@@ -199,7 +249,7 @@ def fits(unit: str, measures: Sequence[Measure], plain_m3_is_gas: bool) -> bool:
 
 
 def is_plain_m3(unit: str) -> bool:
-    """Whether a unit counts cubic metres and does not say at which conditions."""
+    """Tell whether a unit counts cubic metres without saying at which conditions."""
     try:
         return parse_unit(unit).name.partition("/")[0] == "m3"
     except UnitError:
@@ -207,7 +257,7 @@ def is_plain_m3(unit: str) -> bool:
 
 
 def units_in_titles(titles: Iterable[str], measures: Sequence[Measure], plain_m3_is_gas: bool) -> list[str]:
-    """The units that title lines state. A title with a scale that no unit takes in comes back whole, to be refused."""
+    """List the units that titles state. A title with a scale but no unit for it is listed whole."""
     found: dict[str, str] = {}
     for title in titles:
         spans = list(re.finditer(r"[^\s()\[\]:;=]+", title[:LONGEST]))
@@ -229,3 +279,83 @@ def units_in_titles(titles: Iterable[str], measures: Sequence[Measure], plain_m3
         if mentions_scale(rest):
             found[title] = title
     return list(found.values())
+
+
+@lru_cache(maxsize=8192)
+def summary_in(label: str) -> tuple[Summary, str] | None:
+    """Give the kind of summary that a label is named like, and the rest of its words.
+
+    >>> summary_in("Sous-total janvier"), summary_in("Daily max"), summary_in("TotalEnergies")
+    (('sum', 'janvier'), ('max', 'daily'), None)
+    """
+    plain = words(label[:LONGEST].lower())
+    if _ASIDE.fullmatch(plain) or re.search(r"^%|[(\[]%[)\]]$", label):
+        return "aside", ""
+    for kind, pattern in _STATISTICS.items():
+        rest, found = re.subn(rf"\b({pattern})\b", "", plain)
+        if found and all(map(_qualifies, rest.split())):
+            return kind, " ".join(rest.split())
+    if (
+        (every := _ALL.fullmatch(plain))
+        and all(map(_qualifies, every[2].split()))
+        and not _TOTAL.search(plain)
+    ):
+        return "sum", every[2]
+    rest, found = _TOTAL.subn(" ", plain)
+    return ("sum", " ".join(rest.split())) if found else None
+
+
+def _qualifies(word: str) -> bool:
+    return word in MONTHS or bool(_PERIOD.fullmatch(word) or _WHOLE.fullmatch(word)) or _is_a_unit(word)
+
+
+def _is_a_unit(word: str) -> bool:
+    return is_unit(word) and bool(re.search(r"m3|cf|^(t|tonnes?|kg|h)$", word))
+
+
+def is_plain_total(label: str, groups: Collection[str] = ()) -> bool:
+    """Tell whether a label is "total" alone, or with a period, the quantity or one of the table's `groups`.
+
+    >>> [is_plain_total(label, {"trip"}) for label in ("Trip Total", "Total flared, Q1", "Total power failure")]
+    [True, True, False]
+    """
+    kind, rest = summary_in(label) or ("", "")
+    if kind != "sum" or _ADJECTIVE.fullmatch(label) or not _TOTAL.search(words(label[:LONGEST].lower())):
+        return False
+    own = [word for word in rest.split() if not _qualifies(word)]
+    # "Total train 1" may stand under rows of "Train 1" or of "1".
+    spans = (" ".join(rest.split()[start:end]) for start in range(6) for end in range(start + 1, 9))
+    named = {word for span in spans if span in groups or key_of(span) in groups for word in span.split()}
+    return named.issuperset(own) or parse_stamp(rest, True) is not None
+
+
+def cannot_name_a_source(label: str) -> bool:
+    """Tell whether a label cannot name a source: "Max" can, but "Daily max" and "Target" cannot."""
+    kind, rest = summary_in(label) or ("sum", "")
+    measured = any(
+        _PERIOD.fullmatch(word) or word in ("volume", "flow", "rate", "debit") for word in rest.split()
+    )
+    return kind == "aside" or (kind != "sum" and measured and not rest.isdigit())
+
+
+def is_share(header: str) -> bool:
+    """Tell whether a header names a percentage or a fraction.
+
+    >>> is_share("% of total"), is_share("Part du total"), is_share("Total")
+    (True, True, False)
+    """
+    return "%" in header or bool(_SHARE.search(words(header)))
+
+
+def heads_a_summary(heading: str) -> bool:
+    return bool(_SUMMARY.search(words(heading[:LONGEST])))
+
+
+def is_quarter(label: str) -> bool:
+    """Tell whether a label names a quarter or a half of a year."""
+    return bool(_QUARTER.fullmatch(words(label[:LONGEST])))
+
+
+def is_running_count(label: str) -> bool:
+    """Tell whether a label names a cumulative total or a meter's index."""
+    return bool(_RUNNING.search(words(label[:LONGEST])))

@@ -13,8 +13,8 @@ from flarekit.tables.formats.sheet import Row, Sheet
 from flarekit.tables.headers import Header, without_equipment, zone_in
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.values.dates import Stamp
 from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.times import Stamp
 
 _SAMPLES = 64
 _ABOUT_THE_CLOCK = re.compile(r"\b(time ?zone|fuseau|times|timestamps|heures)\b\D*(utc|gmt)", re.I)
@@ -22,8 +22,8 @@ _FINANCIAL_YEAR = re.compile(r"\b(fy|fiscal|financial year|gas year)(?![a-z])", 
 
 
 @dataclass
-class Contents:
-    """What a column holds, gathered a block at a time."""
+class ColumnProfile:
+    """A profile of what a column holds, gathered a block at a time."""
 
     samples: list[Cell] = field(default_factory=list)  # its first distinct cells that are not empty
     has_more: bool = False
@@ -52,43 +52,45 @@ class Contents:
 
 
 def _is_amount(cell: Cell) -> bool:
-    """A number, or one mistyped with a letter, which is then refused in its place."""
+    """Tell whether a cell is a number, or one mistyped with a letter. The latter is refused later."""
     return is_number(cell) or bool(re.fullmatch(r"\d[\d ]*[OoIl][\dOoIl]*", as_text(cell)))
 
 
 @dataclass
-class Spread:
+class WideColumns:
     """The columns of a wide table."""
 
     across: str  # the field of which the headers are values
-    values: dict[int, str | Stamp]
-    totals: list[int] = field(default_factory=list)  # plainly so, by their headers
-    unsure: list[int] = field(default_factory=list)  # of the values, those named like a total or an extreme
-    unlike: list[int] = field(default_factory=list)  # of the values, those that may be something else
+    values: dict[int, str | Stamp]  # each counted column, with the source or the date that heads it
+    totals: list[int] = field(default_factory=list)  # not counted, but compared with the others
+    like_totals: list[int] = field(default_factory=list)  # counted, though named like a total or an extreme
+    unconfirmed: list[int] = field(default_factory=list)  # counted, though they may be something else
     restated: list[int] = field(default_factory=list)  # shown by the arithmetic to hold the same gas again
     reserve: dict[int, str] = field(default_factory=dict)  # counted only if a total shows that they belong
 
 
 @dataclass
 class Layout:
+    """Where a sheet's table is, and the meaning, unit and decimal mark of each column."""
+
     sheet: Sheet
     schema: Schema
     source: TableSource
     header_rows: list[Row]  # with any rows of units and descriptions
-    header_row: int  # the number of the main one
+    header_row: int  # the number of the main header row
     headers: list[Header]
     above: list[Row]
     titles: list[str]
     usual_width: int  # of the rows of a text file, which may all end in a separator
-    contents: list[Contents] = field(default_factory=list)
+    contents: list[ColumnProfile] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)  # field -> column
-    spread: Spread | None = None
+    wide: WideColumns | None = None
     ignored: set[int] = field(default_factory=set)
     filters: dict[int, set[str]] = field(default_factory=dict)  # column -> the values that `where` keeps
-    units: dict[int, str | Finding] = field(default_factory=dict)  # of cells with none; or why there is none
+    units: dict[int, str | Finding] = field(default_factory=dict)  # for bare numbers; or the fault
     decimals: dict[int, str | None] = field(default_factory=dict)
     day_first: bool | None = None
-    doubts: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     @property
     def first_row(self) -> int:
@@ -98,7 +100,7 @@ class Layout:
         return self.sheet.place.at(*rows, column="" if column is None else self.title_of(column))
 
     def header_place(self, column: int | None = None) -> Place:
-        return self.place(*[self.header_row] * (self.header_row > 0), column=column)
+        return self.place(*([self.header_row] if self.header_row > 0 else []), column=column)
 
     def title_of(self, column: int) -> str:
         return self.headers[column].text[:80] or f"#{column + 1}"
@@ -111,27 +113,27 @@ class Layout:
         return [header.text[:80] for header in self.headers if header.text]
 
     @property
-    def spare(self) -> list[int]:
-        """The columns that nothing has claimed."""
-        wide = [*self.spread.values, *self.spread.totals, *self.spread.restated] if self.spread else []
+    def unused(self) -> list[int]:
+        """List the columns that have not been given a meaning."""
+        wide = [*self.wide.values, *self.wide.totals, *self.wide.restated] if self.wide else []
         taken = {*self.columns.values(), *self.ignored, *wide}
         return [column for column in range(len(self.headers)) if column not in taken]
 
     @property
     def quantities(self) -> list[int]:
         own = [self.columns[name] for name in self.schema.quantities if name in self.columns]
-        return list(self.spread.values) if self.spread else own
+        return list(self.wide.values) if self.wide else own
 
     @property
     def labels(self) -> list[int]:
-        """The columns in which a total may announce itself."""
+        """List the columns that may hold the label of a total row."""
         return [column for name, column in self.columns.items() if self.schema[name].label]
 
     def of_kind(self, kind: str) -> list[int]:
-        """The columns of the fields of one kind, and for numbers those of a wide table too."""
+        """List the columns of the fields of one kind. Those of a wide table are of the kind "number"."""
         own = [column for name, column in self.columns.items() if self.schema[name].kind == kind]
-        if kind == "number" and self.spread:
-            return [*own, *self.spread.values, *self.spread.totals, *self.spread.reserve]
+        if kind == "number" and self.wide:
+            return [*own, *self.wide.values, *self.wide.totals, *self.wide.reserve]
         return own
 
     def field_of(self, column: int) -> str:
@@ -140,7 +142,7 @@ class Layout:
 
     @cached_property
     def year(self) -> int | None:
-        """The one year that the titles and the sheet's name mention, if it is a calendar year."""
+        """Give the one calendar year that the titles and the sheet's name mention, if there is one."""
         titles = " ".join(map(without_equipment, [*self.titles, self.sheet.place.sheet]))
         years = set(re.findall(r"(?<!\d)(?:19[5-9]|20\d)\d(?!\d)", titles))
         if len(years) != 1 or _FINANCIAL_YEAR.search(titles):
@@ -149,7 +151,7 @@ class Layout:
         return None if re.search(rf"{year}[-/–]{(year + 1) % 100:02}(?![-/\d])", titles) else year
 
     def zone(self, column: int) -> timezone | None:
-        """The clock that a column's header states, or a title like "Time zone: UTC"."""
+        """Give the time zone that a column's header states, or else a title like "Time zone: UTC"."""
         stated = (zone_in(title) for title in self.titles if _ABOUT_THE_CLOCK.search(title))
         return self.headers[column].zone or next(stated, None)
 
@@ -164,10 +166,11 @@ class Layout:
         return numbered | {identity(spelling): column for column, spelling in reversed(spellings) if spelling}
 
     def find(self, wanted: str) -> int | None:
-        """The column with this header, given with or without its unit, or as "#3"."""
+        """Find a column by its header, with or without the unit, or by its number: "#3"."""
         return self._by_header.get(identity(wanted))
 
     def require(self, wanted: str, setting: str) -> int:
+        """Find the column that a setting names, or refuse the setting."""
         column = self.find(wanted)
         if column is None:
             advice = suggestion(wanted, self.named)

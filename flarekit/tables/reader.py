@@ -12,30 +12,31 @@ from flarekit.core import bounds
 from flarekit.core.constants import Index
 from flarekit.core.errors import Faults, Place, Progress, finding, refusal
 from flarekit.tables.account import Reading, SkipReason
-from flarekit.tables.apply import dating
-from flarekit.tables.apply.amounts import Amounts, Typed, read_amounts
-from flarekit.tables.apply.body import Body, Flaw, parse_body
+from flarekit.tables.apply.body import Amounts, Body, RowFault, TypedUnit, parse_body, read_amounts
+from flarekit.tables.apply.calendar import complete_dates, fill_down, in_row_years, is_named_for_a_month
 from flarekit.tables.apply.rows import SortedRows, sort_rows
 from flarekit.tables.cells import as_text, words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Block, Sheet, check_size
 from flarekit.tables.headers import Header
-from flarekit.tables.layout import Contents, Layout
-from flarekit.tables.propose.columns import map_columns
-from flarekit.tables.propose.conventions import Evidence, settle
-from flarekit.tables.propose.header_rows import locate, no_header
+from flarekit.tables.layout import ColumnProfile, Layout
+from flarekit.tables.propose.conventions import Evidence, choose_conventions
+from flarekit.tables.propose.fields import map_columns, settle_units, stated_unit
+from flarekit.tables.propose.locate import choose_sheets, locate, no_header
 from flarekit.tables.propose.quantities import find_quantities
-from flarekit.tables.propose.sheets import choose_sheets
-from flarekit.tables.propose.units import settle_units, stated_unit
-from flarekit.tables.prove import remarks
-from flarekit.tables.prove.columns import prove_columns, unread_columns
-from flarekit.tables.prove.repeats import repeats
-from flarekit.tables.prove.total_rows import prove_rows
+from flarekit.tables.prove.columns import check_unread_columns, prove_columns
+from flarekit.tables.prove.plausibility import (
+    check_counted_rows,
+    check_duplicates,
+    check_rows_above,
+    check_scaled_format,
+    check_unit_remarks,
+)
+from flarekit.tables.prove.totals import prove_rows
 from flarekit.tables.schema import Relevance, Schema
 from flarekit.tables.source import TableSource
 from flarekit.tables.table import Table
-from flarekit.tables.values.dates import MONTHS, Stamp
-from flarekit.tables.values.times import Stamps
+from flarekit.tables.values.times import MONTHS, Stamp, Stamps
 
 
 def read_table(source: TableSource, schema: Schema, progress: Progress | None = None) -> Table:
@@ -46,7 +47,7 @@ def read_table(source: TableSource, schema: Schema, progress: Progress | None = 
 
 
 def read_with_faults(source: TableSource, schema: Schema, progress: Progress | None = None) -> Table:
-    """The faults of single rows stay in the table, for a caller that knows which rows matter."""
+    """Read a table but leave the faults of single rows in it, for a caller that knows which rows matter."""
     faults, blocks = Faults(), dict[Sheet, Block]()
     readings: list[Reading] = []
 
@@ -55,7 +56,7 @@ def read_with_faults(source: TableSource, schema: Schema, progress: Progress | N
         return layout
 
     with opened(source) as files:
-        # Sums do not depend on the order of the files, and so nothing else may.
+        # Where rows are summed, the order in which the files are listed must change nothing.
         for file in sorted(files, key=lambda one: one.name) if schema.quantities else files:
             if sum(len(blocks[one.layout.sheet]) for one in readings) > bounds.ROWS:
                 raise refusal(finding("too-many-files", Place(file.name), most=bounds.ROWS))
@@ -66,7 +67,7 @@ def read_with_faults(source: TableSource, schema: Schema, progress: Progress | N
     evidence = [Evidence(one.layout, one.layout.of_kind("number")) for one in readings]
     for one in evidence:
         one.add(blocks[one.layout.sheet].between(0, source.last_row))
-    settle(evidence)
+    choose_conventions(evidence)
     bodies = [parse_body(one.layout, blocks[one.layout.sheet]) for one in readings]
     sorted_rows = [sort_rows(body) for body in bodies]
     settle_units([body.layout for body in bodies], [[note for _, note in one.notes] for one in sorted_rows])
@@ -78,30 +79,31 @@ def read_with_faults(source: TableSource, schema: Schema, progress: Progress | N
         ]
         records.add(number, body, rows, amounts, siblings)
         _account(reading, body, rows, amounts)
-    table = Table(schema, records.frame(), readings, records.units, records.flaws)
+    table = Table(schema, records.frame(), readings, records.units, records.faults)
     _refuse_no_rows(table, sorted_rows)
     if schema.quantities:
-        table.warn(*repeats(table, schema))
+        table.warn(*check_duplicates(table, schema))
     return table
 
 
 def propose(
     sheet: Sheet, schema: Schema, source: TableSource, progress: Progress | None = None
 ) -> tuple[Layout, Block]:
-    """A sheet's layout, and the rows under its header."""
+    """Work out a sheet's layout, and give it with the rows under the header."""
     layout, block = examine(sheet, schema, source, progress)
     map_columns(layout)
     find_quantities(layout)
-    spread = layout.spread
-    given = {*layout.columns, *((spread.across, schema.quantities[0]) if spread else ())}
+    wide = layout.wide
+    given = {*layout.columns, *((wide.across, schema.quantities[0]) if wide else ())}
     missing = [one.name for one in schema.fields if one.required and one.name not in given]
     unknown = [
         c
-        for c in layout.spare
+        for c in layout.unused
         if layout.contents[c].has_numbers and schema.relevance(layout.headers[c]) is not Relevance.OTHER
     ]
     are_events = not given.isdisjoint(schema.event_fields) and not unknown
-    missing += schema.quantities[:1] * (given.isdisjoint(schema.quantities) and not are_events)
+    if given.isdisjoint(schema.quantities) and not are_events:
+        missing += schema.quantities[:1]
     if missing:
         place = layout.header_place()
         raise refusal(
@@ -116,7 +118,7 @@ def propose(
                 for name in missing
             )
         )
-    if spread and sum(int(block[column].filled.sum()) for column in spread.values) > bounds.ROWS:
+    if wide and sum(int(block[column].filled.sum()) for column in wide.values) > bounds.ROWS:
         raise refusal(finding("too-many-values", layout.header_place(), most=bounds.ROWS))
     return layout, block
 
@@ -124,14 +126,14 @@ def propose(
 def examine(
     sheet: Sheet, schema: Schema, source: TableSource, progress: Progress | None = None
 ) -> tuple[Layout, Block]:
-    """A layout that knows the header and what each column holds, and gives no column a meaning yet."""
+    """Find a sheet's header and profile its columns, without giving any column a meaning."""
     layout = locate(sheet, schema, source)
     if layout is None:
         raise refusal(no_header(sheet, schema, source))
     block = Block.joined(list(_blocks(layout, progress)))
     if not sheet.separator:  # a cell may stand further right than any near the top
         layout.headers += [Header("", "")] * (len(block.columns) - len(layout.headers))
-    layout.contents = [Contents() for _ in layout.headers]
+    layout.contents = [ColumnProfile() for _ in layout.headers]
     for column, contents in enumerate(layout.contents):
         contents.add(block.between(0, source.last_row)[column] if source.last_row else block[column])
     return layout, block
@@ -161,11 +163,11 @@ def _prove(reading: Reading, body: Body, rows: SortedRows) -> dict[int, Amounts]
     amounts = {column: read_amounts(body, column) for column in layout.of_kind("number")}
     prove_rows(body, rows, amounts)
     data = np.flatnonzero(rows.data)
-    rows.doubts += prove_columns(body, amounts, data)
-    dating.fill_down(body, rows)
+    rows.warnings += prove_columns(body, amounts, data)
+    fill_down(body, rows)
     if layout.quantities:
-        rows.doubts += remarks.odd_rows(body, rows) + remarks.rows_above(layout, layout.quantities)
-        rows.doubts += unread_columns(body, np.flatnonzero(rows.data | rows.empty))
+        rows.warnings += check_counted_rows(body, rows) + check_rows_above(layout, layout.quantities)
+        rows.warnings += check_unread_columns(body, np.flatnonzero(rows.data | rows.empty))
         used = {
             c: [amounts[c].units[code][1] for code in np.unique(amounts[c].unit[data]) if code >= 0]
             for c in layout.quantities
@@ -176,11 +178,11 @@ def _prove(reading: Reading, body: Body, rows: SortedRows) -> dict[int, Amounts]
         )
         stated = any(stated_unit(layout, column)[0] for column in used)
         every = [unit for units in used.values() for unit in units]
-        rows.doubts += (
-            remarks.unit_remarks(layout, list(used), every, notes, measures, stated) if every else []
+        rows.warnings += (
+            check_unit_remarks(layout, list(used), every, notes, measures, stated) if every else []
         )
-        rows.doubts += [
-            one for column, units in used.items() for one in remarks.scaled_formats(layout, column, units)
+        rows.warnings += [
+            one for column, units in used.items() for one in check_scaled_format(layout, column, units)
         ]
     return amounts
 
@@ -190,8 +192,8 @@ class _Records:
     """Gathers the sheets' rows into one frame."""
 
     frames: list[pd.DataFrame] = field(default_factory=list)
-    units: list[Typed] = field(default_factory=list)
-    flaws: list[Flaw] = field(default_factory=list)
+    units: list[TypedUnit] = field(default_factory=list)
+    faults: list[RowFault] = field(default_factory=list)
 
     def add(
         self, sheet: int, body: Body, rows: SortedRows, amounts: dict[int, Amounts], siblings: list[Layout]
@@ -218,21 +220,24 @@ class _Records:
                 texts = body.block[column].each(as_text, object)
                 texts[blank] = None
                 columns[name] = pd.array(texts[at], "str")
-        if "month" in schema and not (layout.spread and layout.spread.across == "date"):
+        if "month" in schema and not (layout.wide and layout.wide.across == "date"):
             stamps.pop("month", None)
-            stamps["date"] = dating.complete_dates(body, rows).take(at)
-        if layout.spread:
+            stamps["date"] = complete_dates(body, rows).take(at)
+        if layout.wide:
             self._add_wide(body, amounts, at, of_column, columns, stamps)
         if len(siblings) > 1:
             _name_by_sheet(layout, siblings, columns, stamps)
         for name, own in stamps.items():
             columns |= {name: own.wall, f"{name}.precision": own.precision, f"{name}.offset": own.offset}
         first, read = sum(map(len, self.frames)), [None, *layout.columns.values()]
-        for flaw in (flaw for flaw in body.flaws if len(flaw.rows)):
+        for fault in (fault for fault in body.faults if len(fault.rows)):
             hit = (
-                np.isin(at, flaw.rows) & rows.data[at] & ((of_column == flaw.column) | (flaw.column in read))
+                np.isin(at, fault.rows)
+                & rows.data[at]
+                & ((of_column == fault.column) | (fault.column in read))
             )
-            self.flaws += [Flaw(first + np.flatnonzero(hit), flaw.found)] * bool(hit.any())
+            if hit.any():
+                self.faults.append(RowFault(first + np.flatnonzero(hit), fault.found))
         self.frames.append(pd.DataFrame(columns))
 
     def _codes(self, amounts: Amounts) -> Index:
@@ -248,23 +253,23 @@ class _Records:
         columns: dict[str, Any],
         stamps: dict[str, Stamps],
     ) -> None:
-        spread, name = body.layout.spread, body.layout.schema.quantities[0]
-        assert spread
+        wide, name = body.layout.wide, body.layout.schema.quantities[0]
+        assert wide
         si, units, labels = np.full(len(at), np.nan), np.full(len(at), -1), np.full(len(at), None, object)
         dates = Stamps.none(len(at))
         for column, own in pd.Series(of_column).groupby(of_column).indices.items():
             if column < 0:
                 continue
             si[own], units[own] = amounts[column].si[at[own]], self._codes(amounts[column])[at[own]]
-            if isinstance(heading := spread.values[column], Stamp):
-                dates.put(own, dating.in_row_years(body, heading, at[own]))
+            if isinstance(heading := wide.values[column], Stamp):
+                dates.put(own, in_row_years(body, heading, at[own]))
             else:
                 labels[own] = heading or None
         columns |= {name: si, f"{name}.unit": units}
-        if spread.across == "date":
+        if wide.across == "date":
             stamps["date"] = dates
         else:
-            columns[spread.across] = pd.array(labels, "str")
+            columns[wide.across] = pd.array(labels, "str")
 
     def frame(self) -> pd.DataFrame:
         frame = pd.concat([one for one in self.frames if len(one)] or self.frames[:1], ignore_index=True)
@@ -276,29 +281,29 @@ class _Records:
 
 
 def _cells_to_records(body: Body, rows: SortedRows) -> tuple[Index, Index]:
-    """The row of each record, and in a wide table its column; else −1."""
-    layout, spread = body.layout, body.layout.spread
+    """Give the row of each record, and its column if the table is wide (else −1)."""
+    layout, wide = body.layout, body.layout.wide
     keeps_empty = bool(layout.schema.event_fields) and not (
-        spread and spread.across in ("date", layout.schema.across)
+        wide and wide.across in ("date", layout.schema.across)
     )
-    if not spread:
+    if not wide:
         at = np.flatnonzero(rows.data | (rows.empty & keeps_empty))
         return at, np.full(len(at), -1)
-    filled = np.array([~body.empty(column) & rows.data for column in spread.values]).T
+    filled = np.array([~body.empty(column) & rows.data for column in wide.values]).T
     lacking = ~filled.any(axis=1) & (rows.data | (rows.empty & keeps_empty))
     at, which = np.nonzero(np.column_stack([filled, lacking]))
-    return at, np.array([*spread.values, -1])[which]
+    return at, np.array([*wide.values, -1])[which]
 
 
 def _name_by_sheet(
     layout: Layout, siblings: list[Layout], columns: dict[str, Any], stamps: dict[str, Stamps]
 ) -> None:
-    """The sheets' names may be the values of a field, as with a sheet a train."""
+    """Take the sheets' names as the values of a field, as in a workbook with a sheet for each train."""
     schema, names = layout.schema, [words(one.sheet.place.sheet) for one in siblings]
     is_dated = np.logical_or.reduce(
         [np.zeros(len(columns["_row"]), bool), *(one.dated for one in stamps.values())]
     )
-    if "date" in schema and dating.is_named_for_a_month(layout) and len(is_dated) and not is_dated.any():
+    if "date" in schema and is_named_for_a_month(layout) and len(is_dated) and not is_dated.any():
         raise refusal(finding("sheet-without-year", layout.place()))
     free = [
         one
@@ -313,22 +318,23 @@ def _name_by_sheet(
 
 
 def _account(reading: Reading, body: Body, rows: SortedRows, amounts: dict[int, Amounts]) -> None:
-    layout, spread = body.layout, body.layout.spread
+    """Record in `reading` which rows and columns were used."""
+    layout, wide = body.layout, body.layout.wide
     reading.block, reading.data, reading.times = body.block, rows.data, body.times
-    reading.used, reading.skipped, reading.doubts = (
+    reading.used, reading.skipped, reading.warnings = (
         int(rows.data.sum()),
         rows.skipped,
-        [*layout.doubts, *rows.doubts],
+        [*layout.warnings, *rows.warnings],
     )
     reading.empty_cells = len(rows.skipped[SkipReason.EMPTY_VALUE])
     reading.empty_cells += sum(
-        int((body.empty(column) & rows.data).sum()) for column in (spread.values if spread else ())
+        int((body.empty(column) & rows.data).sum()) for column in (wide.values if wide else ())
     )
-    for column in (*layout.columns.values(), *(spread.values if spread else ())):
+    for column in (*layout.columns.values(), *(wide.values if wide else ())):
         codes = pd.unique(amounts[column].unit[rows.data]) if column in amounts else ()
         symbols = dict.fromkeys(amounts[column].units[code][1].symbol for code in codes if code >= 0)
         reading.columns[column] = (layout.field_of(column), ", ".join(symbols))
-    reading.columns |= dict.fromkeys(spread.totals if spread else (), ("total", ""))
+    reading.columns |= dict.fromkeys(wide.totals if wide else (), ("total", ""))
 
 
 def _refuse_no_rows(table: Table, sorted_rows: list[SortedRows]) -> None:
@@ -341,6 +347,6 @@ def _refuse_no_rows(table: Table, sorted_rows: list[SortedRows]) -> None:
     if unmatched and not has_rows:
         raise refusal(*(found for _, found in unmatched))
     for reading, _ in unmatched:
-        reading.doubts.append(finding("no-row-kept", reading.layout.place()))
+        reading.warnings.append(finding("no-row-kept", reading.layout.place()))
     if not has_rows:
         raise refusal(finding("no-data", table.readings[0].layout.header_place()))

@@ -11,7 +11,7 @@ from flarekit.core.measures import Measure
 from flarekit.core.model import Sign
 from flarekit.tables.headers import Header, fits, key_of
 
-_LOOSELY = 10
+_LOOSE_MATCH = 10
 
 
 class Relevance(Enum):
@@ -26,6 +26,8 @@ class Relevance(Enum):
 
 @dataclass(frozen=True)
 class Field:
+    """One column that a kind of table may have, and the headers that name it."""
+
     name: str
     kind: Literal["text", "number", "date", "flag", "unit"]
     headers: str = ""  # other spellings, between commas; those after a semicolon yield to those before it
@@ -48,6 +50,8 @@ class Field:
 
 @dataclass(frozen=True)
 class Schema:
+    """The fields of one kind of table, and the rules for finding its quantities."""
+
     name: str  # for messages: "a flare log"
     fields: tuple[Field, ...]
     # A row must have one of these quantities, or is skipped. The first also fills the cells of a wide table.
@@ -69,11 +73,11 @@ class Schema:
         return any(field.name == name for field in self.fields)
 
     def rank(self, field: Field, key: str) -> int | None:
-        """How well a header names a field, the lower the better; None if it does not."""
+        """Rank how well a header names a field, the lower the better; None if it does not."""
         if key in field.ranks or not self.topic:
             return field.ranks.get(key)
         rank = field.ranks.get(_without(self.topic, key))
-        return None if rank is None or any(key in one.ranks for one in self.fields) else rank + _LOOSELY
+        return None if rank is None or any(key in one.ranks for one in self.fields) else rank + _LOOSE_MATCH
 
     def names_a_quantity(self, key: str) -> bool:
         return any(self.rank(self[name], key) is not None for name in self.quantities)

@@ -93,21 +93,21 @@ class TableSource(Model):
         return self._context
 
     def paths(self) -> dict[str, Path]:
-        """The files, under the names that results give them."""
+        """Find the files, under the names that results give them."""
         return _find(self.file, self._context)
 
     def frames(self) -> dict[str, "pd.DataFrame"]:
-        """The DataFrames that were given in place of files."""
+        """Give the DataFrames that stand in place of files."""
         return {name: self._context.frames[name] for name in self.file if name in self._context.frames}
 
     def under(self, key: str) -> Self:
-        """The same source, knowing its dotted key in the study, which remedies need."""
+        """Copy the source and note its dotted study key, which remedies need."""
         known = self.model_copy()
         known._key = key
         return known
 
     def remedy(self, setting: str, value: object = None, entry: str = "") -> Remedy:
-        """What is to be listed joins what the setting lists already."""
+        """Make a remedy for a setting of this table. One for a list keeps the entries that are there."""
         if setting in ("ignore", "include") and isinstance(value, list):
             value = list(dict.fromkeys([*getattr(self, setting), *value]))
         return Remedy(self._key, setting, value, entry)

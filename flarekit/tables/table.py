@@ -11,13 +11,12 @@ from flarekit.core.constants import Array, Index, Mask
 from flarekit.core.errors import Finding, InputError, Place, Remedy, finding, refusal
 from flarekit.core.measures import Measure, Quantity
 from flarekit.tables.account import Reading
-from flarekit.tables.apply.amounts import Typed
-from flarekit.tables.apply.body import Flaw
+from flarekit.tables.apply.body import RowFault, TypedUnit
 from flarekit.tables.schema import Schema
 from flarekit.tables.values.times import Stamps
 
-_TOLD_ROW_BY_ROW = 3
-_FOR_ALL_CELLS = ("decimal-unknown", "order-unknown")  # one setting answers for every one
+_MOST_LISTED_SINGLY = 3
+_FOR_ALL_CELLS = ("decimal-unknown", "order-unknown")  # one setting mends them all: told once
 _NEVER_EXCUSED = ("second-header",)  # it changes the meaning of the rows below it
 
 
@@ -32,8 +31,8 @@ class Table:
     schema: Schema
     frame: pd.DataFrame
     readings: list[Reading]
-    units: list[Typed]
-    flaws: list[Flaw] = field(default_factory=list)
+    units: list[TypedUnit]
+    faults: list[RowFault] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -45,7 +44,7 @@ class Table:
         return self.frame[name].to_numpy(float) if name in self.frame else np.full(len(self), np.nan)
 
     def texts(self, name: str) -> Any:
-        """An array of text, blank where there is none."""
+        """Give a field as an array of text, blank where there is none."""
         return (
             self.frame[name].to_numpy(object, na_value="")
             if name in self.frame
@@ -63,7 +62,7 @@ class Table:
         return self.frame[f"{name}.unit"].to_numpy() if name in self.frame else np.full(len(self), -1)
 
     def is_in(self, name: str, *measures: Measure) -> Mask:
-        """The records in which a field is of one of some measures."""
+        """Mark the records in which a field's unit is of one of the measures."""
         return np.array([*(measure in measures for measure, _ in self.units), False])[self._unit_codes(name)]
 
     def unit_names(self, name: str) -> Any:
@@ -77,7 +76,7 @@ class Table:
         return self.quantity(name, int(np.argmax(self._unit_codes(name) >= 0)))
 
     def records(self) -> Iterator[dict[str, Any]]:
-        """Each record's values, for a table that is short. Those that it lacks are absent."""
+        """Yield each record as a dictionary of the values that it has. This is slow: use it on short tables."""
         columns: dict[str, list[Any]] = {}
         for one in (one for one in self.schema.fields if one.name in self.frame):
             if one.kind == "number":
@@ -94,15 +93,15 @@ class Table:
 
     @property
     def sheets(self) -> Index:
-        """Of each record, its position in `readings`."""
+        """Give each record's position in `readings`."""
         return np.asarray(self.frame["_sheet"].to_numpy())
 
     def by_sheet(self, values: Iterable[Any]) -> Any:
-        """Something that holds for each reading, as an array over the records."""
+        """Turn one value for each sheet into one for each record."""
         return np.array(list(values))[self.sheets]
 
     def places(self, records: Index | Mask | list[int]) -> list[Place]:
-        """One for each sheet, with its rows."""
+        """Give the rows of some records, as one place for each sheet."""
         sheets, rows = self.sheets[records], self.frame["_row"].to_numpy()[records]
         return [self.readings[one].layout.place(*np.unique(rows[sheets == one])) for one in np.unique(sheets)]
 
@@ -113,9 +112,9 @@ class Table:
     def remedy(self, setting: str, value: object = None, entry: str = "") -> Remedy:
         return self.readings[0].layout.remedy(setting, value, entry)
 
-    def warn(self, *doubts: Finding) -> None:
-        """Doubts of the table as a whole go with the account of its first sheet."""
-        self.readings[0].doubts += doubts
+    def warn(self, *warnings: Finding) -> None:
+        """Add warnings about the whole table. They are kept with its first sheet."""
+        self.readings[0].warnings += warnings
 
     def refusal(self, name: str) -> InputError:
         return refusal(finding(name, self.readings[0].layout.header_place()))
@@ -123,46 +122,46 @@ class Table:
     @property
     def faulty(self) -> Mask:
         found = np.zeros(len(self), bool)
-        for flaw in self.flaws:
-            found[flaw.rows] = True
+        for fault in self.faults:
+            found[fault.rows] = True
         return found
 
     def flag(self, records: Mask, name: str, /, *remedies: Remedy, **values: Any) -> None:
         """Record a fault of some records, unless they have one already."""
         if records.any() and len(rows := np.flatnonzero(records & ~self.faulty)):
-            self.flaws.append(Flaw(rows, finding(name, Place(), *remedies, **values)))
+            self.faults.append(RowFault(rows, finding(name, Place(), *remedies, **values)))
 
     def findings(self, among: Mask) -> list[Finding]:
-        """The faults of some records, in the order of the files."""
+        """List the faults of some records, in the order of the files."""
         found = []
-        for flaw in self.flaws:
-            records = flaw.rows[among[flaw.rows]]
-            if len(records) and flaw.found.place.rows:
-                found.append((records[0], flaw.found))
+        for fault in self.faults:
+            records = fault.rows[among[fault.rows]]
+            if len(records) and fault.found.place.rows:
+                found.append((records[0], fault.found))
                 continue
             sheets, rows = self.sheets[records], self.frame["_row"].to_numpy()[records]
             for sheet in np.unique(sheets):
                 numbers, firsts = np.unique(rows[sheets == sheet], return_index=True)
-                groups = [numbers] if len(numbers) > _TOLD_ROW_BY_ROW else numbers[:, None]
+                groups = [numbers] if len(numbers) > _MOST_LISTED_SINGLY else numbers[:, None]
                 for first, own in zip(records[sheets == sheet][firsts], groups, strict=False):
-                    place = self.readings[sheet].layout.sheet.place.at(*own, column=flaw.found.place.column)
-                    found.append((first, replace(flaw.found, place=place)))
+                    place = self.readings[sheet].layout.sheet.place.at(*own, column=fault.found.place.column)
+                    found.append((first, replace(fault.found, place=place)))
         ordered = [one for _, one in sorted(found, key=lambda pair: pair[0])]
         earliest = {one.name: one for one in reversed(ordered)}
         return [one for one in ordered if one.name not in _FOR_ALL_CELLS or one is earliest[one.name]]
 
     def settle_faults(self, outside: Mask | None = None) -> Mask:
-        """Refuse the table for any fault, bar those of records `outside` the period: they warn, and are given back."""
+        """Refuse the table for any fault, except in records `outside` the period. Warn of those, and mark them."""
         excused = np.zeros(len(self), bool) if outside is None else outside & self.faulty
-        for flaw in (flaw for flaw in self.flaws if flaw.found.name in _NEVER_EXCUSED):
-            excused[flaw.rows] = False
-        if faults := self.findings(~excused):
-            raise refusal(*faults)
-        if faults := self.findings(excused):
+        for fault in (fault for fault in self.faults if fault.found.name in _NEVER_EXCUSED):
+            excused[fault.rows] = False
+        if found := self.findings(~excused):
+            raise refusal(*found)
+        if found := self.findings(excused):
             rows = sum(len(place.rows) for place in self.places(excused))
             self.warn(
                 finding(
-                    "faults-outside-period", Place(), count=rows, first=faults[0], places=self.places(excused)
+                    "faults-outside-period", Place(), count=rows, first=found[0], places=self.places(excused)
                 )
             )
         return excused

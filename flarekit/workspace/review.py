@@ -19,11 +19,16 @@ from flarekit.tables.formats.files import File, opened
 from flarekit.tables.formats.sheet import Sheet
 from flarekit.tables.headers import AMOUNTS, is_unit
 from flarekit.tables.layout import Layout
-from flarekit.tables.propose.columns import map_columns
-from flarekit.tables.propose.export import ExportSheet, propose_export, settle_conventions
-from flarekit.tables.propose.export_columns import is_long, locate_readings, map_readings
+from flarekit.tables.propose.export import (
+    ExportSheet,
+    locate_readings,
+    map_readings,
+    propose_export,
+    settle_conventions,
+)
+from flarekit.tables.propose.fields import map_columns
 from flarekit.tables.propose.quantities import find_quantities
-from flarekit.tables.propose.tags import find_tags
+from flarekit.tables.propose.tags import find_tags, is_long
 from flarekit.tables.reader import examine, read_with_faults
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
@@ -122,7 +127,7 @@ def _review_table(found: Review, table: Table) -> None:
     for number, reading in enumerate(table.readings):
         used = None if table.faulty[table.sheets == number].any() else reading.used
         found.sheets.append(replace(_sheet(reading, {}), used=used, dates=_dates(table, number)))
-        found.warnings += reading.doubts
+        found.warnings += reading.warnings
     table.settle_faults()
 
 
@@ -140,7 +145,7 @@ def _review_export(found: Review, files: list[File], source: TableSource, tags: 
     sheets = propose_export(files, source, METER_READINGS, tags, _TAGS_KEY)
     settle_conventions(sheets, whole=False)
     found.sheets = list(map(_export_sheet, sheets))
-    found.warnings = [one for sheet in sheets for one in sheet.layout.doubts]
+    found.warnings = [one for sheet in sheets for one in sheet.layout.warnings]
 
 
 def _export_sheet(sheet: ExportSheet) -> SheetReview:
@@ -191,9 +196,9 @@ def _attempt(
         map_columns(layout)
         find_quantities(layout)
     layout.source = source
-    read = [*layout.columns.values(), *(layout.spread.values if layout.spread else ())]
+    read = [*layout.columns.values(), *(layout.wide.values if layout.wide else ())]
     columns = {column: (layout.field_of(column), "") for column in read}
-    columns |= dict.fromkeys(layout.spread.totals if layout.spread else (), ("total", ""))
+    columns |= dict.fromkeys(layout.wide.totals if layout.wide else (), ("total", ""))
     return [_sheet(Reading(layout, columns=columns), {})]
 
 
@@ -245,7 +250,7 @@ def _line(cells: list[Cell]) -> str:
 
 def _column(reading: Reading, index: int, note: str) -> ColumnReview:
     layout, header = reading.layout, reading.layout.headers[index]
-    schema, spread, stated = layout.schema, layout.spread, layout.source.units
+    schema, spread, stated = layout.schema, layout.wide, layout.source.units
     own = header.text if header.text and layout.find(header.text) == index else f"#{index + 1}"
     name = header.name if header.name and layout.find(header.name) == index else own
     meaning, unit = reading.columns.get(index, (NOT_READ, ""))

@@ -14,7 +14,7 @@ from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.periods import MONTH_NAMES
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
-from flarekit.tables.propose.export_columns import READINGS
+from flarekit.tables.propose.export import READINGS
 
 PACKAGE = Path(flarekit.__file__).parent
 SHOWN_IN_A_FLARING_REPORT = ("flaring", "tables", "reports", "inputs/gas.py", "studies.py")

@@ -15,7 +15,7 @@ from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.model import Tag
 from flarekit.jobs.flaring.periods import Clock, find_zone, skipped_and_repeated, to_instants, to_wall
 from flarekit.reports.export import render
-from flarekit.tables.series import Readings
+from flarekit.tables.series import TagReadings
 
 RAMP = [10, 20, 30, 40]
 COUNT = "time,FQ1 (Nm3)"
@@ -177,7 +177,7 @@ def test_the_cuts_between_pieces_change_nothing(rules, monkeypatch):
         meter = Meter("FT1", Tag(), GAS_FLOW, parse_unit("Nm3/h"), rules, Tally(Clock(), None, None), True)
         for first in range(0, len(times), size):
             part = slice(first, first + size)
-            meter.take(Readings("FT1", times[part], None, values[part], np.isinf(values[part]), [], set()))
+            meter.take(TagReadings("FT1", times[part], None, values[part], np.isinf(values[part]), [], set()))
         meter.finish()
         return np.array(list(meter.tally.days.values())), len(meter.tally.doubtful), meter.mends
 

@@ -5,8 +5,7 @@ from flaring.plant import HEAD, by, doubts, log, refused, workbook
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flarekit.tables.values.dates import parse_stamp
-from flarekit.tables.values.durations import spelt_duration
+from flarekit.tables.values.times import parse_stamp, spelt_duration
 
 EVENING = datetime(2024, 1, 31, 22, 30)
 FORMATS = [

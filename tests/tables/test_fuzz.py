@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from flarekit import InputError
 from flarekit.reports.export import as_json
-from flarekit.tables.values.dates import month_in, parse_stamp
-from flarekit.tables.values.durations import spelt_duration
+from flarekit.tables.values.times import month_in, parse_stamp, spelt_duration
 
 BY_HEAT = {"gross_heating_value": "40 MJ/Nm3", "normal_density": "0.8 kg/Nm3"}
 LOGS = [
@@ -66,7 +65,10 @@ def as_csv(rows):
 def answers(run, *arguments, **options):
     with contextlib.suppress(InputError):
         figures = json.loads(as_json(run(*arguments, **options)), parse_constant=int)["figures"]
-        assert abs(figures["flared_volume"]["value"]) < 1e40
+        if "flared_volume" in figures:
+            assert abs(figures["flared_volume"]["value"]) < 1e40
+        else:
+            assert figures["events_without_volume"]["value"] > 0
 
 
 @given(words | st.floats(allow_nan=False, allow_infinity=False) | st.text(), st.none() | st.booleans())

@@ -12,9 +12,9 @@ import xlsxwriter
 
 from flarekit.core import bounds
 from flarekit.core.errors import InputError, Place
-from flarekit.tables.formats import pieces, sheetxml, workbook
-from flarekit.tables.formats.sheet import Block, Merged
-from flarekit.tables.formats.workbook import UNCALCULATED, workbook_sheets
+from flarekit.tables.formats import excel, workbook
+from flarekit.tables.formats.sheet import UNCALCULATED, Block, Merged
+from flarekit.tables.formats.workbook import workbook_sheets
 
 HERE = Path(__file__).parent
 SHEET = "xl/worksheets/sheet1.xml"
@@ -143,8 +143,8 @@ def read(tmp_path):
 @pytest.fixture(params=["whole", "in pieces"])
 def any_size(request, monkeypatch):
     if request.param == "in pieces":
-        monkeypatch.setattr(sheetxml, "CHUNK_BYTES", 50)
-        monkeypatch.setattr(pieces, "_piece_bytes", lambda archive: 1)
+        monkeypatch.setattr(excel, "CHUNK_BYTES", 50)
+        monkeypatch.setattr(workbook, "_piece_bytes", lambda archive: 1)
         monkeypatch.setattr(workbook, "BLOCK_ROWS", 3)
         monkeypatch.setattr(workbook, "_BATCH_ROWS", 2)
 

@@ -106,7 +106,7 @@ def report_readings(builder: ResultBuilder, readings: dict[str, list[Reading]]) 
     for table, reading in ((table, one) for table, several in readings.items() for one in several):
         own = reading.layout.sheet.place
         builder.files[own.file] = reading.digest
-        builder.warn(*reading.doubts)
+        builder.warn(*reading.warnings)
         where = {"table": table, "file": own.file, "sheet": own.sheet or None}
         files.append(
             where

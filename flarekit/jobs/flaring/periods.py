@@ -13,7 +13,7 @@ from flarekit.core import bounds
 from flarekit.core.constants import DAY, HOUR, Array, Mask
 from flarekit.core.errors import BadValueError, Finding, finding, nearest, refusal
 from flarekit.tables.account import Reading
-from flarekit.tables.values.dates import CLOCK_DAY, parse_stamp
+from flarekit.tables.values.times import CLOCK_DAY, parse_stamp
 
 # fmt: off
 _MONTH_NAMES = (

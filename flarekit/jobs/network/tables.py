@@ -20,7 +20,7 @@ from flarekit.hydraulics.pipes import find_pipe
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import words
-from flarekit.tables.labels import summary_in
+from flarekit.tables.headers import summary_in
 from flarekit.tables.reader import read_table
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
@@ -196,11 +196,11 @@ def _read(source: TableSource, key: str, schema: Schema, builder: ResultBuilder)
             builder.warn_in_words("assumed-absolute", text(message, key=key, unit=one.unit.name))
     known = [one.name.replace("_", " ") for one in schema.fields]
     for reading in table.readings:
-        headers = [reading.layout.headers[index] for index in reading.layout.spare]
+        headers = [reading.layout.headers[index] for index in reading.layout.unused]
         missed = [one.text for one in headers if one.unit or get_close_matches(one.key, known, cutoff=0.7)]
         if missed:
             remedy = reading.layout.remedy("ignore", missed)
-            reading.doubts.append(
+            reading.warnings.append(
                 finding("columns-not-known", reading.layout.place(), remedy, headers=missed)
             )
     return table

@@ -1,35 +1,53 @@
-"""The rows under a header, with each column parsed as its layout says, and what would not parse."""
+"""Parsing the rows under a header into numbers in SI, dates, flags and text, with the faults of their cells."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
-from flarekit.core.constants import DAY, HOUR, Index, Mask
+from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
 from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Measure, Quantity
+from flarekit.core.model import sign_problem
+from flarekit.core.units import AmbiguousUnitError, Reference, Unit, UnitError, parse_unit
 from flarekit.tables.cells import Cell, Cells, as_text, is_empty, words
 from flarekit.tables.formats.sheet import Block
+from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3, is_unit, split_header
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.conventions import needs_order, unknown_order
-from flarekit.tables.values.dates import MONTHS, NO_YEAR, Stamp
-from flarekit.tables.values.durations import bare_times, spelt_duration
+from flarekit.tables.propose.fields import is_definite, stated_unit
 from flarekit.tables.values.numbers import Numbers, read_cell, read_numbers
-from flarekit.tables.values.times import CLOCK, DATE, NONE, YEAR, Stamps, TimeReader
+from flarekit.tables.values.times import (
+    CLOCK,
+    DATE,
+    MONTHS,
+    NO_YEAR,
+    NONE,
+    YEAR,
+    Stamp,
+    Stamps,
+    TimeReader,
+    bare_times,
+    spelt_duration,
+)
 
 CLOCK_UNIT = "\0h"  # of a duration written like 1:30, which no setting or header may change
-_MOST_TOLD_APART = 200  # faulty cells of one column; the rest share a message
+_MOST_DISTINCT_FAULTS = 200  # faulty cells of one column; the rest share a message
 _DITTOS = r"""^\s*("|''|”|〃|//|(?i:idem|ditto))\s*$"""
 YES = frozenset(("yes", "y", "oui", "o", "true", "vrai", "x", "1", "1 0"))
 NO = frozenset(("no", "n", "non", "false", "faux", "0", "0 0"))
 
+TypedUnit = tuple[Measure, Unit]
 
-class Flaw(NamedTuple):
-    """One fault, and the rows that have it. A place that names no row takes theirs."""
+
+class RowFault(NamedTuple):
+    """One fault, and the rows that have it. If its place names no row, it takes these."""
 
     rows: Index
     found: Finding
@@ -38,13 +56,15 @@ class Flaw(NamedTuple):
 
 @dataclass
 class Body:
+    """The rows under a header, with each column parsed, and the faults of the cells that would not parse."""
+
     layout: Layout
     block: Block
     times: TimeReader
     numbers: dict[int, Numbers] = field(default_factory=dict)
     stamps: dict[int, Stamps] = field(default_factory=dict)
     flags: dict[int, Mask] = field(default_factory=dict)
-    flaws: list[Flaw] = field(default_factory=list)
+    faults: list[RowFault] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.block)
@@ -58,25 +78,27 @@ class Body:
     def flag(self, rows: Mask, column: int, name: str, /, **values: object) -> None:
         """Record what is wrong with some cells of a column."""
         place = self.layout.place(column=column)
-        self.flag_each(rows, column, lambda cell: finding(name, place, cell=shown(cell), **values))
+        self.flag_each(rows, column, lambda cell: finding(name, place, cell=abbreviate(cell), **values))
 
-    def flag_each(self, rows: Mask, column: int, fault: Callable[[Cell], Finding]) -> None:
+    def flag_each(self, rows: Mask, column: int, make_fault: Callable[[Cell], Finding]) -> None:
         if not rows.any():
             return
         at = np.flatnonzero(rows)
         codes, cells = self.block[column].take(at).distinct
         told, codes = np.unique(codes, return_inverse=True)
-        for code in range(min(len(told), _MOST_TOLD_APART)):
-            own = at[codes == code if code < _MOST_TOLD_APART - 1 else codes >= code]
-            self.flaws.append(Flaw(own, fault(cells[told[code]]), column))
+        for code in range(min(len(told), _MOST_DISTINCT_FAULTS)):
+            own = at[codes == code if code < _MOST_DISTINCT_FAULTS - 1 else codes >= code]
+            self.faults.append(RowFault(own, make_fault(cells[told[code]]), column))
 
 
-def shown(cell: Cell) -> str:
+def abbreviate(cell: Cell) -> str:
+    """Write a cell for a message, cut to 60 characters."""
     text = as_text(cell)
     return text if len(text) <= 60 else f"{text[:59]}…"
 
 
 def parse_body(layout: Layout, block: Block) -> Body:
+    """Parse each mapped column as its field's kind says."""
     columns = [block[column] for column in range(max(len(layout.headers), len(block.columns)))]
     for name, column in layout.columns.items():
         if layout.schema[name].kind != "number":
@@ -95,13 +117,15 @@ def parse_body(layout: Layout, block: Block) -> Body:
             body.flag(unclear, column, "not-yes-or-no")
         elif one.kind == "text":
             long = columns[column].each(lambda cell: len(as_text(cell)) > bounds.NAME_LETTERS)
-            body.flaws.append(
-                Flaw(np.flatnonzero(long), finding("name-too-long", place, most=bounds.NAME_LETTERS), column)
+            body.faults.append(
+                RowFault(
+                    np.flatnonzero(long), finding("name-too-long", place, most=bounds.NAME_LETTERS), column
+                )
             )
         if one.required:  # "NA" can be a node's name
             missing = ~columns[column].filled if one.kind == "text" else body.empty(column)
-            body.flaws.append(
-                Flaw(np.flatnonzero(missing), finding("cell-missing", place, field=name), column)
+            body.faults.append(
+                RowFault(np.flatnonzero(missing), finding("cell-missing", place, field=name), column)
             )
     return body
 
@@ -113,10 +137,11 @@ def _with_dittos_repeated(cells: Cells) -> Cells:
     return cells.take(np.where(dittos, above, np.arange(len(cells))))
 
 
-def doubtful_number(layout: Layout, column: int, cell: Cell) -> Finding:
+def ambiguous_number(layout: Layout, column: int, cell: Cell) -> Finding:
+    """Make the fault for a number that reads differently with a decimal point and a decimal comma."""
     point, comma, _ = read_cell(cell)
     remedies = (layout.remedy("decimal", mark) for mark in ".,")
-    values = {"cell": shown(cell), "point": f"{point:.10g}", "comma": f"{comma:.10g}"}
+    values = {"cell": abbreviate(cell), "point": f"{point:.10g}", "comma": f"{comma:.10g}"}
     return finding("decimal-unknown", layout.place(column=column), *remedies, **values)
 
 
@@ -125,9 +150,9 @@ def _parse_numbers(body: Body, column: int) -> None:
     one = layout.schema[layout.field_of(column)]
     pattern = layout.headers[column].unit.lower() if m.DURATION in one.measures else ""
     if re.fullmatch(r"hh?[.,]mm|mm:ss", pattern):
-        cells = Cells.of(cells.each(lambda cell: _on_a_clock(cell, pattern), object).tolist())
+        cells = Cells.of(cells.each(lambda cell: _as_clock_time(cell, pattern), object).tolist())
     numbers = read_numbers(cells, layout.decimals[column])
-    unread = np.isnan(numbers.values) & ~numbers.empty & ~numbers.doubtful
+    unread = np.isnan(numbers.values) & ~numbers.empty & ~numbers.ambiguous
     if unread.any() and (m.DURATION in one.measures or one.chainage):
         numbers = numbers._replace(
             units=np.full(len(cells), "", object) if numbers.units is None else numbers.units
@@ -142,12 +167,12 @@ def _parse_numbers(body: Body, column: int) -> None:
         unread &= np.isnan(numbers.values)
     body.numbers[column] = numbers
     body.flag(unread, column, "not-a-number")
-    body.flag_each(numbers.doubtful, column, lambda cell: doubtful_number(layout, column, cell))
+    body.flag_each(numbers.ambiguous, column, lambda cell: ambiguous_number(layout, column, cell))
     body.flag(np.abs(numbers.values) > 1e18, column, "too-large")
 
 
-def _on_a_clock(cell: Cell, pattern: str) -> Cell:
-    """A duration that its header says is in hh.mm or mm:ss, as hours, minutes and seconds."""
+def _as_clock_time(cell: Cell, pattern: str) -> Cell:
+    """Rewrite a duration that its header says is in hh.mm or mm:ss as h:mm:ss."""
     if pattern == "mm:ss":
         found = re.fullmatch(r"(\d{1,5}):(\d\d)", as_text(cell))
         return f"{int(found[1]) // 60}:{int(found[1]) % 60:02}:{found[2]}" if found else cell
@@ -161,7 +186,7 @@ def _duration(cell: Cell) -> tuple[float, str]:
 
 
 def _chainage(cell: Cell) -> tuple[float, str]:
-    """12+500 is 12,500 of the small unit. Its unit here is "+3" or "+2", by the digits after the sign."""
+    """Read 12+500 as 12,500. Its unit is "+3" or "+2", by the number of digits after the sign."""
     found = re.fullmatch(
         r"(?:pk|kp|km?|ch|sta)?\.? ?(\d{1,6}) ?\+ ?(\d{2,3})(?:[.,](\d+))?", as_text(cell), re.I | re.A
     )
@@ -208,7 +233,7 @@ def _parse_dates(body: Body, column: int, name: str) -> None:
 
 
 def _bare(cell: Cell, takes_months: bool, takes_days: bool) -> Stamp | None:
-    """A month or a day alone, which the rest of the sheet must complete."""
+    """Read a month or a day that stands alone. The rest of the sheet must complete it."""
     typed = words(as_text(cell)[:60])
     number = int(typed) if re.fullmatch("[0-9]{1,2}", as_text(cell)) else 0
     if takes_months and (typed in MONTHS or 1 <= number <= 12):
@@ -221,10 +246,180 @@ def _bare(cell: Cell, takes_months: bool, takes_days: bool) -> Stamp | None:
 
 
 def _not_a_date(layout: Layout, column: int, cell: Cell, is_time: bool) -> Finding:
-    place, typed = layout.place(column=column), shown(cell)
+    place, typed = layout.place(column=column), abbreviate(cell)
     if is_time and re.fullmatch(r"\d\d?[.,]\d\d?", typed):
         return finding("decimal-hours", place, cell=typed)
     if layout.day_first is None and needs_order(typed):
         return unknown_order(layout, place, typed)
     order = {True: "-day-first", False: "-month-first", None: ""}[layout.day_first]
     return finding(f"not-a-date{order}", place, cell=typed)
+
+
+class Amounts(NamedTuple):
+    """A column of numbers in SI, with the unit in which each was typed."""
+
+    si: Array  # NaN where there is none
+    unit: Index  # a position in `units`; −1 where there is none
+    units: list[TypedUnit]
+
+
+def match_table_unit(typed: str, measures: Sequence[Measure], reference: Reference) -> TypedUnit:
+    """Match a unit to one of the measures, taking plain m³ for Sm³."""
+    is_gas = is_plain_m3(typed) and m.GAS_VOLUME in measures
+    return m.match_unit(f"S{parse_unit(typed).name}" if is_gas else typed, measures, reference)
+
+
+def assumed_basis(layout: Layout, typed: str, entry: str) -> Finding:
+    """Make the warning for plain m³. Its remedies have a value only if the table has no other unit."""
+    others = [one.unit for one in layout.headers if one.unit != typed and fits(one.unit, AMOUNTS, True)]
+    is_alone = entry not in layout.schema or not (others and layout.wide)
+    remedies = (
+        layout.remedy("units", basis + parse_unit(typed).name if is_alone else None, entry) for basis in "SN"
+    )
+    return finding("plain-m3", layout.place(), *remedies)
+
+
+def gives_reason(cell: Cell) -> bool:
+    """Tell whether a cell holds words that could explain a correction."""
+    return (
+        isinstance(cell, str) and not is_empty(cell) and words(cell) not in NO and any(map(str.isalpha, cell))
+    )
+
+
+def read_amounts(body: Body, column: int) -> Amounts:
+    """Convert a column to SI. Each number takes the unit in its cell, else that beside it, else its column's."""
+    layout, numbers = body.layout, body.numbers[column]
+    own = np.full(len(body), "", object) if numbers.units is None else numbers.units
+    beside = _units_beside(body, column)
+    present = np.flatnonzero(~np.isnan(numbers.values))
+    pairs = pd.MultiIndex.from_arrays([own[present], beside[present]]) if own.any() or beside.any() else None
+    codes, distinct = (
+        pairs.factorize() if pairs is not None else (np.zeros(len(present), np.intp), [("", "")])
+    )
+    amounts = Amounts(np.full(len(body), np.nan), np.full(len(body), -1, np.intp), [])
+    for code, (in_cell, in_row) in enumerate(distinct if len(present) else ()):
+        rows = present[codes == code]
+        typed = _unit(layout, column, in_cell, in_row, bool(beside.any()))
+        if isinstance(typed, Finding):
+            body.faults.append(RowFault(rows, typed, column))
+            continue
+        amounts.si[rows] = (
+            numbers.values[rows] * typed[1].factor * _chainage_scale(in_cell, typed[1]) + typed[1].offset
+        )
+        amounts.unit[rows] = len(amounts.units)
+        amounts.units.append(typed)
+    _flag_signs(body, column, amounts)
+    return amounts
+
+
+def _units_beside(body: Body, column: int) -> Any:
+    """Give each row's unit from a column of units, or from a label like "Purge (kNm3)"."""
+    layout = body.layout
+    field, beside = layout.schema[layout.field_of(column)], _unit_column(layout, column)
+    units = np.full(len(body), "", object)
+    if beside is not None:
+        units = body.block[beside].each(lambda cell: "" if is_empty(cell) else abbreviate(cell), object)
+    labels = layout.columns.get(layout.schema.across)
+    if labels is not None and field.name in layout.schema.quantities:
+        told = body.block[labels].each(lambda cell: _unit_in_label(cell, field.measures), object)
+        units = np.where(units == "", told, units)
+    return units
+
+
+def _unit_column(layout: Layout, column: int) -> int | None:
+    """Find the column that holds a column's units, unless those belong to a neighbour."""
+    headers, field = layout.headers, layout.schema[layout.field_of(column)]
+    shared = layout.columns.get("unit") if field.name in layout.schema.quantities else None
+    beside = layout.columns.get(field.unit_field, shared)
+    if beside is None or not is_unit(headers[column].unit):
+        return beside
+    neighbours = [c for c in (beside - 1, beside + 1) if 0 <= c < len(headers) and not headers[c].unit]
+    cells = (cell for c in neighbours for cell in layout.contents[c].texts[:3])
+    return None if any(re.fullmatch(r"\d[\d ]*([.,]\d+)*", cell) for cell in cells) else beside
+
+
+def _unit_in_label(label: Cell, measures: Sequence[Measure]) -> str:
+    unit = split_header(label).unit if isinstance(label, str) and label.endswith((")", "]")) else ""
+    return unit if len(unit) > 1 and fits(unit, measures, True) else ""
+
+
+def _unit(
+    layout: Layout, column: int, in_cell: str, in_row: str, others_have_one: bool
+) -> TypedUnit | Finding:
+    """Choose between the units of the cell, the row and the column; or give the fault."""
+    header, place = layout.headers[column], layout.place(column=column)
+    if in_cell == CLOCK_UNIT:
+        return m.DURATION, parse_unit("h")
+    is_chainage = in_cell.startswith("+")
+    if typed := ("" if is_chainage else in_cell) or in_row:
+        if not in_cell and _disagree(in_row, header.unit):
+            remedy = layout.remedy("columns", "", "unit")
+            return finding("row-and-header-units", place, remedy, row=in_row, header=header.unit)
+        stated = stated_unit(layout, column)[0]
+        is_vague = (
+            is_unit(typed)
+            and not is_definite(typed)
+            and (layout.schema.plain_m3_is_gas or not is_plain_m3(typed))
+        )
+        return _matched(layout, column, stated if stated and is_vague else typed, in_rows=True)
+    unit = layout.units[column]
+    if isinstance(unit, Finding):
+        return finding("row-without-unit", place) if others_have_one and not header.unit else unit
+    found = _matched(layout, column, unit, in_rows=False)
+    if is_chainage and not isinstance(found, Finding) and not _chainage_scale(in_cell, found[1]):
+        return finding("not-a-chainage", place, unit=found[1].name)
+    return found
+
+
+def _chainage_scale(in_cell: str, unit: Unit) -> float:
+    """Give the factor that brings a chainage to its header's unit; 0 if that unit cannot hold one."""
+    if not in_cell.startswith("+") or unit.name in ("m", "ft"):
+        return 1.0
+    return 1e-3 * (unit.name == "km" and in_cell == "+3")
+
+
+def _disagree(in_row: str, in_header: str) -> bool:
+    try:
+        row, header = (parse_unit(unit).name for unit in (in_row, in_header))
+    except UnitError:
+        return False
+    return row not in (header, header[1:]) and header not in ("", row[1:])  # plain m³ is any basis
+
+
+def _matched(layout: Layout, column: int, typed: str, in_rows: bool) -> TypedUnit | Finding:
+    field, reference = layout.schema[layout.field_of(column)], layout.source.context.reference
+    place = layout.place(column=column) if in_rows else layout.header_place(column)
+    entry = field.name if column in layout.columns.values() or in_rows else layout.headers[column].text
+    try:
+        if not layout.schema.plain_m3_is_gas:
+            return m.match_unit(typed, field.measures, reference)
+        matched = match_table_unit(typed, field.measures, reference)
+    except AmbiguousUnitError as error:
+        return finding("unit-ambiguous", place, layout.remedy("units", None, entry), why=error.finding)
+    except UnitError as error:
+        name = "unit-in-row" if in_rows else "unit-unfit" if field.measures[0].unit else "unit-not-wanted"
+        remedy = (
+            layout.remedy("units", None, entry)
+            if field.measures[0].unit
+            else layout.remedy("ignore", [layout.title_of(column)])
+        )
+        return finding(name, place, remedy, why=error.finding)
+    if is_plain_m3(typed) and m.GAS_VOLUME in field.measures:
+        layout.warnings.append(assumed_basis(layout, typed, field.name))
+    return matched
+
+
+def _flag_signs(body: Body, column: int, amounts: Amounts) -> None:
+    layout = body.layout
+    field = layout.schema[layout.field_of(column)]
+    wrong: Mask = {"any": amounts.si < -np.inf, "positive": amounts.si <= 0, "not negative": amounts.si < 0}[
+        field.sign
+    ]
+    may_correct = "correction" in layout.schema and field.name in layout.schema.quantities
+    if may_correct and "correction" in layout.columns:
+        wrong &= ~body.block[layout.columns["correction"]].each(gives_reason)
+    for own in (wrong & (amounts.si == 0), wrong & (amounts.si != 0)):
+        if own.any():
+            first = int(own.argmax())
+            why = sign_problem(Quantity(amounts.si[first], *amounts.units[amounts.unit[first]]), field.sign)
+            body.flag(own, column, "negative-quantity" if may_correct else "wrong-sign", why=why)

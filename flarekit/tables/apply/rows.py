@@ -1,4 +1,4 @@
-"""Sorting a sheet's rows: data, those named like a summary, and those that are skipped."""
+"""Sorting a sheet's rows into data, summaries and skipped rows, and finding those of the wrong shape."""
 
 import re
 from collections import defaultdict
@@ -11,21 +11,26 @@ import numpy as np
 from flarekit.core.constants import Index, Mask
 from flarekit.core.errors import Finding, finding, suggestion
 from flarekit.tables.account import SkipReason
-from flarekit.tables.apply import shape
-from flarekit.tables.apply.body import Body, Flaw
+from flarekit.tables.apply.body import Body, RowFault
 from flarekit.tables.cells import Cell, as_text, identity, line_of, words
-from flarekit.tables.formats.sheet import Row
-from flarekit.tables.headers import LONGEST, Header
-from flarekit.tables.labels import (
+from flarekit.tables.formats.sheet import Block, Row
+from flarekit.tables.headers import (
+    AMOUNTS,
+    LONGEST,
+    Header,
     Summary,
+    cannot_name_a_source,
+    fits,
     heads_a_summary,
-    is_nobodys_name,
     is_plain_total,
     is_quarter,
     is_running_count,
+    is_unit,
+    split_header,
     summary_in,
 )
-from flarekit.tables.propose.header_rows import is_figure
+from flarekit.tables.layout import Layout
+from flarekit.tables.propose.locate import is_figure
 from flarekit.tables.schema import Relevance
 from flarekit.tables.values.times import NONE, TIME
 
@@ -34,22 +39,26 @@ _MOST_GROUPS = 5000
 
 @dataclass
 class SummaryRow:
+    """A row that is labelled like a total, an average, an extreme or a target."""
+
     at: int  # its position in the body
     label: str
     kind: Summary
     rest: str  # the label without the word "total"
-    is_plain: bool  # plainly a total's
+    is_plain: bool  # the label can only be a total's
     may_be_data: bool
 
 
 @dataclass
 class SortedRows:
+    """Which rows of a sheet are data, and what the others are."""
+
     data: Mask
     empty: Mask  # shaped like data, with no quantity
     summaries: list[SummaryRow] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)  # headings and footnotes, with their rows
     skipped: dict[SkipReason, list[int]] = field(default_factory=lambda: defaultdict(list))
-    doubts: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     unmatched: Finding | None = None  # why `where` keeps no row
 
     def skip(self, body: Body, rows: Index | Mask | list[int], reason: SkipReason) -> None:
@@ -58,17 +67,18 @@ class SortedRows:
 
 
 def sort_rows(body: Body) -> SortedRows:
+    """Sort a sheet's rows into data, summaries, notes and skipped rows."""
     layout, block = body.layout, body.block
     rows = SortedRows(np.ones(len(body), bool), np.zeros(len(body), bool))
     filled = sum((column.filled for column in block.columns), np.zeros(len(body), int))
     rows.skip(body, filled == 0, SkipReason.BLANK)
     if layout.source.last_row:
         rows.skip(body, rows.data & (block.numbers > layout.source.last_row), SkipReason.LAST_ROW)
-    parsed = [~np.isnan(one.values) | one.doubtful for one in body.numbers.values()]
+    parsed = [~np.isnan(one.values) | one.ambiguous for one in body.numbers.values()]
     parsed += [one.precision != NONE for one in body.stamps.values()]
     has_figure = np.logical_or.reduce(parsed) if parsed else np.zeros(len(body), bool)
-    has_figure = has_figure & ~shape.may_repeat_the_header(layout, block)
-    _sort_wordy_rows(
+    has_figure = has_figure & ~may_repeat_the_header(layout, block)
+    _sort_text_rows(
         body, rows, np.flatnonzero(rows.data & ((filled == 1) | ~has_figure)), has_figure & (filled > 1)
     )
     misshapen = _flag_misshapen(body, rows)
@@ -102,18 +112,18 @@ def sort_rows(body: Body) -> SortedRows:
     return rows
 
 
-def _sort_wordy_rows(body: Body, rows: SortedRows, wordy: Index, has_figures: Mask) -> None:
-    """Rules, repeated headers and notes; and the rows under a summary's heading."""
+def _sort_text_rows(body: Body, rows: SortedRows, wordy: Index, has_figures: Mask) -> None:
+    """Skip ruled lines, repeated headers and notes, and flag a second header."""
     layout = body.layout
     last_data, headings = int(np.flatnonzero(has_figures).max(initial=-1)), {}
     for at, row in zip(wordy.tolist(), body.block.take(wordy).rows(), strict=True):
         filled = [cell for cell in row.cells if cell != ""]
         if all(map(_is_rule, filled)):
             rows.skip(body, [at], SkipReason.BLANK)
-        elif shape.repeats_the_header(layout, row):
+        elif repeats_the_header(layout, row):
             rows.skip(body, [at], SkipReason.REPEATED_HEADER)
-        elif fault := shape.foreign_row(layout, row, layout.of_kind("number")):
-            body.flaws.append(Flaw(np.array([at]), fault))
+        elif fault := foreign_row_fault(layout, row, layout.of_kind("number")):
+            body.faults.append(RowFault(np.array([at]), fault))
         elif _is_note(row, filled, layout.quantities, last_data >= 0 and at > last_data):
             rows.skip(body, [at], SkipReason.NOTE)
             rows.notes.append((row.number, line_of(filled)[:LONGEST]))
@@ -123,7 +133,7 @@ def _sort_wordy_rows(body: Body, rows: SortedRows, wordy: Index, has_figures: Ma
 
 
 def _sort_sections(body: Body, rows: SortedRows, headings: dict[int, str], first_data: int) -> None:
-    """A heading may announce a summary of the other rows, or something else altogether."""
+    """Skip the rows under a heading that announces a summary, or something other than the table's subject."""
     layout, starts = body.layout, [*headings, len(body)]
     unit = layout.schema[layout.schema.quantities[0]].measures[0].unit
     relevance = {at: layout.schema.relevance(Header(one, one, unit)) for at, one in headings.items()}
@@ -144,7 +154,7 @@ def _sort_sections(body: Body, rows: SortedRows, headings: dict[int, str], first
             under = at + np.flatnonzero(rows.data[at:end])
             rows.skip(body, under, SkipReason.SUMMARY if is_summary else SkipReason.OTHER_HEADING)
             place, remedy = layout.place(*body.block.numbers[under]), layout.remedy("include", [heading])
-            rows.doubts.append(
+            rows.warnings.append(
                 finding(
                     "under-a-summary" if is_summary else "under-a-heading", place, remedy, heading=heading
                 )
@@ -152,24 +162,26 @@ def _sort_sections(body: Body, rows: SortedRows, headings: dict[int, str], first
 
 
 def _flag_misshapen(body: Body, rows: SortedRows) -> Mask:
+    """Flag the rows with too many or too few cells, and mark all rows that lack the table's shape."""
     layout, block = body.layout, body.block
-    wide = shape.too_wide(layout, block) & rows.data
-    slipped, short = (found & rows.data for found in shape.too_short(layout, block, layout.quantities))
+    wide = too_wide(layout, block) & rows.data
+    slipped, short = (found & rows.data for found in too_short(layout, block, layout.quantities))
     misshapen = wide | slipped
-    for flaw in body.flaws:
-        if flaw.column is None:
-            misshapen[flaw.rows], wide[flaw.rows], slipped[flaw.rows] = True, False, False
+    for fault in body.faults:
+        if fault.column is None:
+            misshapen[fault.rows], wide[fault.rows], slipped[fault.rows] = True, False, False
     for name, found in (("row-too-wide", wide), ("row-too-short", slipped)):
         if found.any():
-            body.flaws += [
-                Flaw(*one) for one in shape.width_faults(layout, block, name, np.flatnonzero(found))
+            body.faults += [
+                RowFault(*one) for one in width_faults(layout, block, name, np.flatnonzero(found))
             ]
-    # Its cells are not where the header says, so what seems wrong with them is not worth telling.
-    body.flaws[:] = [
-        one if one.column is None else one._replace(rows=one.rows[~misshapen[one.rows]]) for one in body.flaws
+    # A misshapen row's cells are in the wrong columns, so their own faults are dropped.
+    body.faults[:] = [
+        one if one.column is None else one._replace(rows=one.rows[~misshapen[one.rows]])
+        for one in body.faults
     ]
     if layout.quantities and (short & ~misshapen).any():
-        rows.doubts.append(finding("short-rows", layout.place(*block.numbers[short & ~misshapen])))
+        rows.warnings.append(finding("short-rows", layout.place(*block.numbers[short & ~misshapen])))
     return misshapen
 
 
@@ -178,7 +190,7 @@ def _is_rule(cell: Cell) -> bool:
 
 
 def _is_note(row: Row, filled: list[Cell], quantities: list[int], after_data: bool) -> bool:
-    """Prose: one cell of words, or words below the table in a row that is not shaped like data."""
+    """Tell whether a row is prose: one cell of words, or a remark below the table."""
     first = filled[0]
     if not isinstance(first, str) or re.match(r"[-+]?\d[\d\s.,/:-]*\S{0,8}$", first[:LONGEST]):
         return False
@@ -256,19 +268,19 @@ class _Labels:
         in_a_figure = column in self.dates or column in self.numbers
         is_event = any(body.stamps[one].precision[at] >= TIME for one in self.dates)
         is_plain = is_plain_total(label, () if is_event else self.groups) or (in_a_figure and kind == "sum")
-        is_stray = in_a_figure or is_nobodys_name(label) or (undated and self._has_dates)
+        is_not_data = in_a_figure or cannot_name_a_source(label) or (undated and self._has_dates)
         return SummaryRow(
             at,
             label,
             kind,
             rest,
             is_plain,
-            not (is_plain or is_stray or (not layout.quantities and kind != "sum")),
+            not (is_plain or is_not_data or (not layout.quantities and kind != "sum")),
         )
 
     @cached_property
     def _has_dates(self) -> bool:
-        """Whether most rows are dated, so that one with no date is no row of data."""
+        """Tell whether most rows are dated, so that a row with no date is not data."""
         dated = np.logical_or.reduce(
             [np.zeros(len(self.body), bool), *(self.body.stamps[c].dated for c in self.dates)]
         )
@@ -276,7 +288,7 @@ class _Labels:
 
     @cached_property
     def groups(self) -> set[str]:
-        """What a total may be the total of: a source, a train, a heading, or a column's quantity."""
+        """Collect the names that a total may be the total of: sources, trains, headings and quantities."""
         layout = self.body.layout
         texts = [c for c in (*self.named, *self.leading, *layout.of_kind("text")) if c < len(layout.headers)]
         cells = [cell for column in texts for cell in self.body.block[column].distinct[1][:_MOST_GROUPS]]
@@ -288,3 +300,100 @@ class _Labels:
         ]
         headers = [layout.headers[column].name for column in (*self.numbers, *self.named)]
         return {words(name[:LONGEST]) for name in (*names, *headers)}
+
+
+def too_wide(layout: Layout, block: Block) -> Mask:
+    """Mark the rows with too many cells. An unquoted 12,500 adds one, which is empty if the last column was."""
+    width = len(layout.headers)
+    if block.widths is None or len(block.columns) <= width:
+        return np.zeros(len(block), bool)
+    spilt = np.logical_or.reduce([column.filled for column in block.columns[width:]])
+    return np.asarray(spilt | ((block.widths > width) & (block.widths != layout.usual_width)))
+
+
+def too_short(layout: Layout, block: Block, quantities: list[int]) -> tuple[Mask, Mask]:
+    """Mark the rows that end in a number before any quantity, and then others that lack a column of numbers."""
+    slipped = np.zeros(len(block), bool)
+    numeric = [column for column, contents in enumerate(layout.contents) if contents.has_numbers]
+    if block.widths is None or not numeric or block.widths.min(initial=len(layout.headers)) > numeric[-1]:
+        return slipped, slipped
+    for width in range(2, min(quantities, default=0) + 1):
+        slipped |= (block.widths == width) & block[width - 1].matches(r"^ *\d[\d .,]*$")
+    # Arrow gives a blank line all its cells, and so must not count as short here either.
+    return slipped, (block.widths <= numeric[-1]) & (block.widths > 0) & ~slipped
+
+
+def width_faults(layout: Layout, block: Block, name: str, rows: Index) -> list[tuple[Index, Finding]]:
+    assert block.widths is not None
+    return [
+        (
+            rows[block.widths[rows] == count],
+            finding(name, layout.place(), count=count, width=len(layout.headers)),
+        )
+        for count in np.unique(block.widths[rows]).tolist()
+    ]
+
+
+def _is_unsplit(cell: str, columns: int) -> bool:
+    """Tell whether a cell is a row of data that was pasted in with another separator, or quoted whole."""
+    if cell.startswith(("#", "*")) or len(cell) > 10 * LONGEST:
+        return False
+    parts = re.split(r" ?[;|\t] ?|,(?! )", cell)
+    if len(parts) >= max(columns, 2) and re.search(r"[^\d\s.,+-]|\d[-/:]\d", cell):
+        return any(re.fullmatch(r"\d[\d .]*", part) for part in parts[1:])
+    return bool(re.fullmatch(r"\d{1,4}[-/.]\d\d?[-/.\d]* .*[^\W\d].* \d[\d.,]*", cell[:LONGEST]))
+
+
+def may_repeat_the_header(layout: Layout, block: Block) -> Mask:
+    """Mark the rows that may repeat a row of units. "1000 Nm3" would otherwise pass for a number."""
+    found = np.zeros(len(block), bool)
+    for cells in (row.cells for row in layout.header_rows[1:]):
+        for column in [at for at, cell in enumerate(cells) if cell != ""][-1:]:
+            found |= block[column].is_in([identity(as_text(cells[column]))])
+    return found
+
+
+def repeats_the_header(layout: Layout, row: Row) -> bool:
+    """Tell whether a row repeats the header, apart from case and brackets."""
+
+    def meaning(one: Row) -> list[tuple[str, str]]:
+        headers = [split_header(cell) for cell in one.cells]
+        while headers and not headers[-1].text:
+            headers.pop()
+        return [(identity(header.name), identity(header.unit)) for header in headers]
+
+    return meaning(row) in map(meaning, layout.header_rows)
+
+
+def foreign_row_fault(layout: Layout, row: Row, quantities: list[int]) -> Finding | None:
+    """Give the fault of a row that is a different header, or a whole row of data in one cell."""
+    headers = {column: split_header(cell) for column, cell in enumerate(row.cells) if cell != ""}
+    if len(headers) == 1:
+        is_unsplit = _is_unsplit(line_of(row.cells), len(layout.columns))
+        return finding("row-unsplit", layout.place(row.number)) if is_unsplit else None
+    known = {identity(part) for header in layout.headers for part in (header.name, header.own) if part}
+    alike = [column for column, header in headers.items() if identity(header.name) in known]
+    has_unit = any(column in headers and _names_a_unit(layout, headers[column]) for column in quantities)
+    names_the_time = any(
+        layout.schema.rank(layout.schema[name], headers[column].key) is not None
+        for name, column in layout.columns.items()
+        if layout.schema[name].kind == "date" and column in headers
+    )
+    has_words = any(column in headers and not is_figure(row.cells[column]) for column in quantities)
+    if has_unit or (
+        has_words and (len(alike) > 1 or (names_the_time and len(headers) >= len(layout.named) - 1))
+    ):
+        shown = [as_text(cell)[:40] for cell in row.cells if cell != ""]
+        return finding("second-header", layout.place(row.number), cells=shown, first=layout.header_row)
+    return None
+
+
+def _names_a_unit(layout: Layout, header: Header) -> bool:
+    """Tell whether a cell is a header with a unit: "FT-1 [Nm3/d]" and "kNm3" are, and "Down (2 h)" is not."""
+    unit = header.unit or header.text
+    return (
+        len(unit) > 1
+        and is_unit(unit)
+        and not is_figure(header.text)
+        and (fits(unit, AMOUNTS, True) or bool(header.unit))
+    )

@@ -23,6 +23,8 @@ _PARQUET_MARK = b"PAR1"
 
 @dataclass
 class File:
+    """An open file or DataFrame, as sheets."""
+
     name: str
     sheets: list[Sheet]
     digest: Callable[[], str]  # SHA-256
@@ -41,7 +43,7 @@ def fingerprint(path: Path) -> str:
 
 @contextmanager
 def opened(source: TableSource, streamed: bool = False, hashed: bool = True) -> Iterator[list[File]]:
-    """The files of a table, to be read inside the block. Text and Parquet that are `streamed` may be of any size."""
+    """Open a table's files for the length of a block. Text and Parquet that are `streamed` may be of any size."""
     paths, faults = source.paths(), Faults()
     before = {name: _state(path) for name, path in paths.items()}
     with ThreadPoolExecutor(1) as beside:  # hashing a large file takes a tenth as long as reading it
@@ -56,7 +58,7 @@ def opened(source: TableSource, streamed: bool = False, hashed: bool = True) -> 
             for name, path in paths.items():
                 with faults.gathering():
                     sheets = _sheets(name, path, kinds[name], encodings.get(name), source.separator)
-                    files.append(File(name, list(map(_guarded, sheets)), digests[name].result))
+                    files.append(File(name, list(map(_with_length_check, sheets)), digests[name].result))
             faults.raise_any()
             yield files + [_frame_file(name, frame) for name, frame in source.frames().items()]
         except OSError as error:
@@ -108,11 +110,11 @@ def _sheets(
 def _frame_file(name: str, frame: pd.DataFrame) -> File:
     from flarekit.tables.formats.frames import frame_digest, frame_sheet
 
-    return File(name, [_guarded(frame_sheet(name, frame))], lambda: frame_digest(frame))
+    return File(name, [_with_length_check(frame_sheet(name, frame))], lambda: frame_digest(frame))
 
 
-def _guarded(sheet: Sheet) -> Sheet:
-    """The same sheet, which refuses a cell that is too long in any format."""
+def _with_length_check(sheet: Sheet) -> Sheet:
+    """Make a sheet refuse a cell that is too long."""
     unguarded = sheet.blocks
 
     def blocks() -> Iterator[Block]:

@@ -18,8 +18,15 @@ import pyarrow.compute as pc
 from flarekit.core.errors import Place, finding, refusal
 from flarekit.core.units import AmbiguousUnitError, UnitError, parse_unit
 from flarekit.tables.cells import Cells, as_text, to_numpy
-from flarekit.tables.formats.sheet import Block, Sheet, check_size
-from flarekit.tables.formats.stored import EXACT_INTEGER, cell_of, cells_of, number_cells
+from flarekit.tables.formats.sheet import (
+    EXACT_INTEGER,
+    Block,
+    Sheet,
+    cell_of,
+    cells_of,
+    check_size,
+    number_cells,
+)
 
 BLOCK_ROWS = 262_144
 _BLOCK_CELLS = 2_000_000
@@ -132,7 +139,7 @@ def _numbers_the_rows(field: Any) -> bool:
 
 
 def _period_type(field: Any, noted: str = "") -> Any:
-    """The pandas type of a column of ordinals. Arrow knows it only once pandas has registered it."""
+    """Give the pandas type of a column of periods, which Arrow knows only once pandas has registered it."""
     if getattr(field.type, "extension_name", "") == "pandas.period":
         return pd.PeriodDtype(field.type.freq)
     about = field.metadata or {}
@@ -142,7 +149,7 @@ def _period_type(field: Any, noted: str = "") -> Any:
 
 
 def _label(name: str, depth: int) -> Any:
-    """Parquet holds the levels of a header as the text of a tuple."""
+    """Restore a column's label. Parquet holds the levels of a header as the text of a tuple."""
     if depth > 1 and name.startswith("("):
         with suppress(ValueError, SyntaxError):
             return ast.literal_eval(name)
@@ -164,7 +171,7 @@ def _header(labels: Sequence[Any], depth: int, attrs: Mapping[Any, Any]) -> Bloc
 
 
 def _has_unit(header: str) -> bool:
-    """Round brackets may hold a tag or a remark instead: "Flow (FT-101)"."""
+    """Tell whether a header has a unit. Round brackets may hold a tag instead: "Flow (FT-101)"."""
     words = " ".join(re.findall(r"\(([^)]+)\)", header)).split()
     return bool(re.search(r"\[[^\]]+\]", header)) or any(map(_is_unit, words))
 
@@ -186,7 +193,7 @@ def _label_text(label: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Python's own value for one of NumPy's or of pandas'."""
+    """Convert a NumPy or pandas value to Python's own."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     elif isinstance(value, np.timedelta64):
@@ -221,7 +228,7 @@ def _pandas_cells(array: Any) -> Cells:
 
 
 def _coded_cells(codes: Any, distinct: Any) -> Cells:
-    """The code of a missing value is -1."""
+    """Make a column from codes into some distinct values. The code of a missing value is -1."""
     used, codes = np.unique(codes, return_inverse=True)
     values = distinct.take(used[used >= 0])
     return cells_of([None] * int((used < 0).sum()) + list(map(_plain, values))).take(codes)

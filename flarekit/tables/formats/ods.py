@@ -9,9 +9,7 @@ from zipfile import ZipFile
 
 from flarekit.core import bounds
 from flarekit.core.errors import Place
-from flarekit.tables.formats.sheet import Merged
-from flarekit.tables.formats.stored import cell_of
-from flarekit.tables.formats.unseen import UNCALCULATED, Unseen
+from flarekit.tables.formats.sheet import UNCALCULATED, Merged, SheetDetails, cell_of
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _VALUES = tuple(f"office:{kind}value" for kind in ("", "date-", "time-", "boolean-", "string-"))
@@ -23,9 +21,9 @@ _LONGEST_DURATION = timedelta(days=10_000)  # a longer one is a date of which on
 _MOST_SPACES = 32_767
 
 
-def scan_ods(place: Place, archive: ZipFile) -> dict[str, Unseen]:
-    """Give what is unseen in each sheet. A few bytes may repeat a cell a million times: that is refused."""
-    scan = _Scan(place)
+def scan_ods(place: Place, archive: ZipFile) -> dict[str, SheetDetails]:
+    """Give the details of each sheet. A few bytes may repeat a cell a million times: that is refused."""
+    scan = _OdsScan(place)
     for part in ("styles.xml", "content.xml"):
         if part in archive.namelist():
             parser = expat.ParserCreate()
@@ -43,10 +41,12 @@ def _count(attributes: dict[str, str], name: str) -> int:
     return count
 
 
-class _Scan:
+class _OdsScan:
+    """Follows the XML of an ods file as it is parsed."""
+
     def __init__(self, place: Place) -> None:
-        self.place, self.unseen = place, Unseen()
-        self.sheets: dict[str, Unseen] = {}
+        self.place, self.details = place, SheetDetails()
+        self.sheets: dict[str, SheetDetails] = {}
         self.day_zero = datetime(1899, 12, 30)
         self.style = ""  # the one being defined
         self.inherits: dict[str, str] = {}  # a cell style's number format, or else its parent
@@ -80,8 +80,11 @@ class _Scan:
             self.column_ends.append(before + _count(attributes, "table:number-columns-repeated"))
             self.column_styles.append(attributes.get("table:default-cell-style-name", ""))
         elif tag == "table:table":
-            self.place, self.unseen = replace(self.place, sheet=attributes.get("table:name", "")), Unseen()
-            self.sheets.setdefault(self.place.sheet, self.unseen)
+            self.place, self.details = (
+                replace(self.place, sheet=attributes.get("table:name", "")),
+                SheetDetails(),
+            )
+            self.sheets.setdefault(self.place.sheet, self.details)
             self.rows, self.hidden, self.column_ends, self.column_styles = range(1, 1), [], [], []
         elif tag == "table:null-date":
             self.day_zero = datetime.fromisoformat(attributes.get("table:date-value", "1899-12-30"))
@@ -111,30 +114,30 @@ class _Scan:
                 self.column += _count(self.cell, "table:number-columns-repeated")
                 self.note_cell(range(left, self.column))
         elif tag == "table:table":
-            last = min(self.unseen.height, bounds.ROWS)
+            last = min(self.details.height, bounds.ROWS)
             for rows in self.hidden:
-                self.unseen.hidden_rows.update(range(rows.start, min(rows.stop, last + 1)))
+                self.details.hidden_rows.update(range(rows.start, min(rows.stop, last + 1)))
 
     def note_cell(self, columns: range) -> None:
-        cell, unseen = self.cell, self.unseen
+        cell, details = self.cell, self.details
         if "table:number-rows-spanned" in cell or "table:number-columns-spanned" in cell:
             bottom = self.rows.start + _count(cell, "table:number-rows-spanned") - 1
             right = columns.start + _count(cell, "table:number-columns-spanned") - 1
             if (bottom, right) != (self.rows.start, columns.start):
-                unseen.merged.append(Merged(self.rows.start, columns.start, bottom, right))
+                details.merged.append(Merged(self.rows.start, columns.start, bottom, right))
         kind = cell.get("office:value-type")
         if not (kind or self.shown or "table:formula" in cell or any(name in cell for name in _VALUES)):
             return
-        unseen.reach(self.place, self.rows[-1], columns.stop)
+        details.reach(self.place, self.rows[-1], columns.stop)
         effect = self.effect(columns.start) if self.effects and "office:value" in cell else ""
         if (text := self.text_in_place(effect)) is not None:
             for row in self.rows:
-                unseen.texts[row].update(dict.fromkeys(columns, text))
+                details.texts[row].update(dict.fromkeys(columns, text))
         elif kind == "percentage":
             for row in self.rows:
-                unseen.per_cents[row].extend(columns)
+                details.per_cents[row].extend(columns)
         elif effect == "scaled":
-            unseen.scaled_columns.update(columns)
+            details.scaled_columns.update(columns)
 
     def effect(self, column: int) -> str:
         at = bisect_right(self.column_ends, column)
@@ -148,7 +151,7 @@ class _Scan:
         return self.effects.get(style, "")
 
     def text_in_place(self, effect: str) -> str | None:
-        """The text for a cell whose value the library gives wrongly, or not at all."""
+        """Give the text for a cell whose value calamine reads wrongly, or not at all."""
         cell, shown = self.cell, self.shown
         if "error" in (cell.get("calcext:value-type"), cell.get("office:value-type")):
             return shown or "#N/A"

@@ -41,14 +41,14 @@ class Encoding(NamedTuple):
 
 
 def find_encoding(data: bytes) -> str:
-    """Of a text that is held whole."""
+    """Detect the encoding of a text that is held whole."""
     if marked := _marked_encoding(data):
         return marked + "-sig" * (marked == "utf-8")
     return "utf-8" if _is_utf8(data) else _code_page(data, b"")
 
 
 def find_encodings(paths: Mapping[str, Path]) -> dict[str, Encoding]:
-    """From every byte of every file. Where a file's own accents leave a choice, the other files decide."""
+    """Detect each file's encoding from all its bytes. Where its accents leave a choice, the other files decide."""
     found, foreign = {}, {}
     for name, path in paths.items():
         with path.open("rb") as file:
@@ -84,7 +84,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _lines_not_in_utf8(path: Path) -> tuple[bytes, bool]:
-    """A sample of them, and whether other lines have accents in UTF-8."""
+    """Give a sample of the lines that are not UTF-8, and whether other lines have accents in UTF-8."""
     sample, has_utf8 = bytearray(), False
     with path.open("rb") as file:
         while data := file.read(1 << 18):
@@ -110,7 +110,7 @@ def _code_page(own: bytes, others: bytes) -> str:
 
 
 def find_separator(text: str) -> str:
-    """The separator that gives most of the first rows one width; a space for aligned columns."""
+    """Detect the separator that gives most of the first rows one width; a space for aligned columns."""
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
         return declared[1]
     regular = {}
@@ -127,6 +127,7 @@ def find_separator(text: str) -> str:
 
 
 def text_sheet(name: str, path: Path, encoding: Encoding, separator: str | None) -> Sheet:
+    """Open a text file as a sheet."""
     place, opening = Place(name), ""
     for piece, _ in _pieces(place, path, encoding):
         opening += piece.decode()
@@ -147,7 +148,7 @@ def text_sheet(name: str, path: Path, encoding: Encoding, separator: str | None)
 
 
 def _pieces(place: Place, path: Path, encoding: Encoding) -> Iterator[tuple[bytes, float]]:
-    """Whole lines in UTF-8, with the share of the file that is done."""
+    """Yield whole lines in UTF-8, with the share of the file that is done."""
     is_wide = encoding.name.startswith(("utf-16", "utf-32"))
     decoder = codecs.getincrementaldecoder(encoding.name)("replace")
     size, rest, wanted = path.stat().st_size, b"", FIRST_BLOCK_BYTES
@@ -171,7 +172,7 @@ def _pieces(place: Place, path: Path, encoding: Encoding) -> Iterator[tuple[byte
 
 
 def _to_line_end(file: io.RawIOBase, wanted: int) -> int:
-    """A few bytes more than wanted, if that ends a line, so that the piece need not be cut and copied."""
+    """Give the number of bytes to read so as to end on a line's end, which saves cutting and copying."""
     start = file.tell()
     file.seek(start + wanted)
     further = (file.read(4096) or b"").find(b"\n") + 1
@@ -208,7 +209,7 @@ def _blocks(place: Place, pieces: Iterable[tuple[bytes, float]], separator: str)
 def _split_ahead(
     pieces: Iterable[tuple[bytes, float]], separator: str
 ) -> Iterator[tuple[bytes, float, list[Cells] | None]]:
-    """Arrow splits the next pieces while this one is worked on. The first comes at once, for a look at the top."""
+    """Split the next pieces in a thread while this one is worked on. The first comes at once."""
     rest = iter(pieces)
     for lines, share in islice(rest, 1):
         yield lines, share, _split_regular(lines, separator)
@@ -226,7 +227,7 @@ def _split_ahead(
 
 
 def _split_regular(lines: bytes, separator: str) -> list[Cells] | None:
-    """The columns of lines that are each one row, all of one width; None for any others."""
+    """Split lines into columns with Arrow, if each is one row and all have one width; else give None."""
     has_quotes = b'"' in lines
     if separator == " " or not separator.isascii() or (has_quotes and b' "' in lines):
         return None
@@ -255,7 +256,7 @@ def _split_regular(lines: bytes, separator: str) -> list[Cells] | None:
 
 
 def _split_row_by_row(place: Place, data: bytes, separator: str, first: int) -> tuple[Block, int, bytes]:
-    """Also gives the next line's number, and the lines of a row whose quotation is still open."""
+    """Split any lines. Give the block, the next line's number, and the lines of a row with an open quote."""
     lines = list(io.StringIO(data.decode(), newline=None))
     numbers, rows, done = [], [], 0
     if separator == " ":
@@ -284,7 +285,7 @@ def _split_row_by_row(place: Place, data: bytes, separator: str, first: int) -> 
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
-    """Whether a quoted cell of several lines holds what looks like the table's own rows, and not prose."""
+    """Tell whether a quoted cell of several lines holds what looks like the table's own rows, and not prose."""
     figure = re.compile(r"[-+]?\d[\d .,:/T-]*|\d\d?[ -][^\W\d]{3,9}[ -]\d\d[\d :.]*")
     for at, cell in enumerate(row):
         *inner, last = [line.split(separator) for line in cell.split("\n")]
@@ -294,8 +295,8 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
         whole = [parts for parts in inner[1:] if len(parts) >= max(len(row), 2)]
         if len(last) > at and len(last) + len(row) - at - 1 >= max(len(row), 2):
             whole += [last] if len(last) > 1 else inner[:1] * (len(inner[0]) >= max(len(row), 2))
-        elif len(inner[0]) + at > len(row):
-            whole += inner[:1] * (separator != ",")
+        elif len(inner[0]) + at > len(row) and separator != ",":
+            whole += inner[:1]
         if any(figure.fullmatch(part.strip()) for parts in whole for part in parts):
             return True
     return False

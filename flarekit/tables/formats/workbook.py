@@ -1,31 +1,42 @@
 """A workbook of any kind as sheets whose cells mean what the spreadsheet shows."""
 
+import io
 import math
 import re
 import zipfile
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
+import xlrd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from xlrd.compdoc import CompDoc
 
 from flarekit.core import bounds
 from flarekit.core.errors import InputError, Place, finding, refusal
 from flarekit.tables.cells import Cells
+from flarekit.tables.formats.excel import SheetPart, XmlNormaliser, chunks, main_part, scan_xlsb, scan_xlsx
 from flarekit.tables.formats.ods import scan_ods
-from flarekit.tables.formats.pieces import needs_pieces, read_pieces
-from flarekit.tables.formats.sheet import Block, Merged, Sheet, check_size
-from flarekit.tables.formats.stored import cells_of, per_cent
-from flarekit.tables.formats.unseen import UNCALCULATED, Bare
-from flarekit.tables.formats.xlsb import scan_xlsb
-from flarekit.tables.formats.xlsx import SheetPart, main_part, scan_xlsx
-
-__all__ = ["UNCALCULATED", "workbook_sheets"]
+from flarekit.tables.formats.sheet import (
+    UNCALCULATED,
+    Block,
+    Merged,
+    RawSheet,
+    Sheet,
+    SheetDetails,
+    cells_of,
+    check_size,
+    per_cent,
+    shows_per_cent,
+    shows_thousands,
+)
 
 BLOCK_ROWS = 65_536
 _BATCH_ROWS = 512  # turned into columns at a time: few enough to stay in the processor's cache
@@ -34,6 +45,18 @@ _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _DAY_ZERO = {False: datetime(1899, 12, 31), True: datetime(1904, 1, 1)}  # by whether dates count from 1904
 # A word, a tag like 101-K, a date like 13.01.2024 or 13 Jan 2024, or "1st stage"; not "5 Nm3".
 _LABEL = re.compile(r"\s*([^\W\d]|\d+[-/]\w|\d\d?\.\d\d?\.\d\d|\d\d? [^\W\d]+\.? \d\d|\d(st|nd|rd|th|er|e) )")
+
+PIECE_BYTES = 2**22
+_COMMON = re.compile(
+    r"_rels/\.rels|xl/(_rels/workbook\.xml\.rels|(workbook|styles|sharedStrings)\.xml)", re.I
+)
+_FIRST_ROW = re.compile(rb"<row[\s>/]")
+# Calamine reads a sheet a second time, as far as its merged cells: so they come first.
+_OPENING = b"<worksheet><mergeCells></mergeCells><sheetData>"
+_AHEAD = 2  # pieces that calamine reads, in threads, while one is turned into cells
+
+_ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.I)
+_LAST_DAY = 2_957_000  # near the year 9999
 
 
 def workbook_sheets(name: str, path: Path) -> list[Sheet]:
@@ -46,8 +69,6 @@ def workbook_sheets(name: str, path: Path) -> list[Sheet]:
         raise refusal(finding("file-unreadable", place, reason=error.strerror or str(error))) from None
     try:
         if is_xls:
-            from flarekit.tables.formats.xls import read_xls
-
             return list(map(_sheet, read_xls(place, path)))
         with zipfile.ZipFile(path) as archive:
             return list(map(_sheet, _read_archive(place, path, archive)))
@@ -60,15 +81,15 @@ def workbook_sheets(name: str, path: Path) -> list[Sheet]:
         raise refusal(finding("workbook-damaged", place)) from error
 
 
-def _read_archive(place: Place, path: Path, archive: zipfile.ZipFile) -> Iterator[Bare]:
-    """The scan comes first, to refuse what would take the library too much memory."""
+def _read_archive(place: Place, path: Path, archive: zipfile.ZipFile) -> Iterator[RawSheet]:
+    """Read the sheets of a zipped workbook. It is scanned first, to refuse what would take too much memory."""
     if sum(item.file_size for item in archive.infolist()) > bounds.WORKBOOK_UNPACKED_BYTES:
         raise refusal(finding("workbook-too-large", place, megabytes=bounds.WORKBOOK_UNPACKED_BYTES // 10**6))
     main = main_part(archive).lower()
     parts: dict[str, SheetPart] = {}
     if main.endswith(".xml"):
         parts, from_1904 = scan_xlsx(place, archive)
-        scanned = {name: part.unseen for name, part in parts.items()}
+        scanned = {name: part.details for name, part in parts.items()}
     elif main:
         scanned, from_1904 = scan_xlsb(place, archive)
     elif "content.xml" in archive.namelist():
@@ -87,11 +108,11 @@ def _read_archive(place: Place, path: Path, archive: zipfile.ZipFile) -> Iterato
             else:
                 pieces = map(book.get_sheet_by_name, [name])
             day_zero = _DAY_ZERO[from_1904] if main else None
-            yield Bare(replace(place, sheet=name), hidden, _rows(pieces), scanned[name], day_zero)
+            yield RawSheet(replace(place, sheet=name), hidden, _rows(pieces), scanned[name], day_zero)
 
 
 def _rows(pieces: Iterable[Any]) -> Iterator[list[Any]]:
-    """The rows from cell A1 on. The library leaves out the blank ones around each piece."""
+    """Yield the rows from cell A1 on. Calamine leaves out the blank ones around each piece."""
     done = 0
     for piece in pieces:
         if piece.start:
@@ -103,34 +124,34 @@ def _rows(pieces: Iterable[Any]) -> Iterator[list[Any]]:
             done = piece.end[0] + 1
 
 
-def _sheet(bare: Bare) -> Sheet:
-    unseen = bare.unseen
-    height, width = unseen.height, unseen.width
-    check_size(bare.place, height, width)
+def _sheet(raw: RawSheet) -> Sheet:
+    details = raw.details
+    height, width = details.height, details.width
+    check_size(raw.place, height, width)
     merged = sorted(
         Merged(one.top, one.left, min(one.bottom, height), min(one.right, width - 1))
-        for one in set(unseen.merged)
+        for one in set(details.merged)
         if one.top <= min(one.bottom, height) and one.left <= min(one.right, width - 1)
     )
-    rows, blocks = _as_shown(bare, merged), []
+    rows, blocks = _as_shown(raw, merged), []
     step = min(BLOCK_ROWS, _BLOCK_CELLS // max(width, 1) + 1)
     for done in range(0, height, step):
-        columns = _columns(islice(rows, step), bare.day_zero)
+        columns = _columns(islice(rows, step), raw.day_zero)
         last = min(done + step, height)
         blocks.append(Block(np.arange(done + 1, last + 1), columns, share_done=last / height))
     next(rows, None)  # runs the check that follows the last row
     return Sheet(
-        bare.place,
+        raw.place,
         lambda: iter(blocks),
-        hidden=bare.hidden,
-        hidden_rows=frozenset(row for row in unseen.hidden_rows if row <= height),
-        scaled_columns=frozenset(unseen.scaled_columns),
+        hidden=raw.hidden,
+        hidden_rows=frozenset(row for row in details.hidden_rows if row <= height),
+        scaled_columns=frozenset(details.scaled_columns),
         merged=merged,
     )
 
 
 def _filled_out(rows: Iterator[list[Any]], height: int, width: int) -> Iterator[list[Any]]:
-    """The library must have found nothing outside what the scan measured."""
+    """Pad the rows to the size that the scan measured. A value outside it means a damaged file."""
     for _ in range(height):
         row = next(rows, [])
         if len(row) != width:
@@ -142,19 +163,19 @@ def _filled_out(rows: Iterator[list[Any]], height: int, width: int) -> Iterator[
         raise ValueError("a cell past the last row")
 
 
-def _as_shown(bare: Bare, merged: Sequence[Merged]) -> Iterator[list[Any]]:
-    """The rows at full width, with what the library did not see."""
-    unseen = bare.unseen
+def _as_shown(raw: RawSheet, merged: Sequence[Merged]) -> Iterator[list[Any]]:
+    """Yield the rows at full width, with their per cents, error cells and merged labels."""
+    details = raw.details
     starting: dict[int, list[Merged]] = defaultdict(list)
     for one in merged:
         starting[one.top].append(one)
     spans: list[tuple[Merged, Any]] = []  # that reach this row, each with what it repeats
-    for number, row in enumerate(_filled_out(bare.rows, unseen.height, unseen.width), 1):
-        for column in unseen.per_cents.get(number, ()):
+    for number, row in enumerate(_filled_out(raw.rows, details.height, details.width), 1):
+        for column in details.per_cents.get(number, ()):
             if column < len(row) and type(row[column]) in (int, float) and math.isfinite(row[column]):
                 row[column] = per_cent(row[column])
-        if number in unseen.texts:
-            for column, text in unseen.texts[number].items():
+        if number in details.texts:
+            for column, text in details.texts[number].items():
                 row[column] = text
         if spans or number in starting:
             spans = [span for span in spans if span[0].bottom >= number]
@@ -180,7 +201,7 @@ def _columns(rows: Iterator[list[Any]], day_zero: datetime | None) -> list[Cells
 
 
 def _joined(parts: Sequence[Cells]) -> Cells:
-    """A column of numbers alone needs no blank text beside it."""
+    """Join the parts of a column, with no array of blank text if all are numbers."""
     numbers = [part.numbers for part in parts if part.stored_text is None and part.numbers is not None]
     return Cells(numbers=np.concatenate(numbers)) if len(numbers) == len(parts) else Cells.joined(parts)
 
@@ -198,3 +219,123 @@ def _column(values: Sequence[Any], day_zero: datetime | None) -> Cells:
 
 def _elapsed(day: date, day_zero: datetime) -> Any:
     return (day if isinstance(day, datetime) else datetime.combine(day, time())) - day_zero
+
+
+def needs_pieces(archive: ZipFile, part: SheetPart) -> bool:
+    """Tell whether a sheet is large, or has error cells that calamine would refuse."""
+    return part.odd_errors or archive.getinfo(part.member).file_size > _piece_bytes(archive)
+
+
+def read_pieces(archive: ZipFile, name: str, part: SheetPart) -> Iterator[Any]:
+    """Read an xlsx sheet as a run of small workbooks. Given the whole, calamine takes 70 bytes for each cell."""
+    common = {one: archive.read(one) for one in _common_parts(archive)}
+
+    def read(rows: list[bytes]) -> Any:
+        xml = b"".join([_OPENING, *rows, b"</sheetData></worksheet>"])
+        saved = io.BytesIO()
+        with ZipFile(saved, "w") as piece:
+            for member, content in (common | {part.member: xml}).items():
+                piece.writestr(member, content)
+        saved.seek(0)
+        with CalamineWorkbook.from_filelike(saved) as book:
+            return book.get_sheet_by_name(name)
+
+    with ThreadPoolExecutor(_AHEAD) as pool:
+        coming: deque[Future[Any]] = deque()
+        for rows in _stretches(archive, part):
+            coming.append(pool.submit(read, rows))
+            if len(coming) > _AHEAD:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+
+
+def _common_parts(archive: ZipFile) -> list[str]:
+    return [one for one in archive.namelist() if _COMMON.fullmatch(one.replace("\\", "/"))]
+
+
+def _piece_bytes(archive: ZipFile) -> int:
+    """Give the size of a piece. Each piece reads the shared text again, so it must be much larger than that."""
+    return max(PIECE_BYTES, 4 * sum(archive.getinfo(one).file_size for one in _common_parts(archive)))
+
+
+def _stretches(archive: ZipFile, part: SheetPart) -> Iterator[list[bytes]]:
+    normaliser, most = XmlNormaliser(), _piece_bytes(archive)
+    rows: list[bytes] = []
+    with archive.open(part.member) as file:
+        for xml in chunks(file):
+            if xml.endswith(b"</row>") and (first := _FIRST_ROW.search(xml)):
+                xml = normaliser.normalise(xml[first.start() :]) if part.unusual else xml[first.start() :]
+                rows.append(xml.replace(b' t="e"', b' t="str"') if part.odd_errors else xml)
+            if sum(map(len, rows)) >= most:
+                yield rows
+                rows = []
+    yield rows
+
+
+def read_xls(place: Place, path: Path) -> Iterator[RawSheet]:
+    """Read each sheet of an xls file with xlrd, which alone tells its error cells and number formats."""
+    content = path.read_bytes()
+    _check_chains(content)
+    book = xlrd.open_workbook(
+        file_contents=content,
+        logfile=io.StringIO(),
+        formatting_info=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,  # streams that overlap, as several export libraries write them
+    )
+    codes = {key: one.format_str or "" for key, one in book.format_map.items()}
+    formats = [codes.get(style.format_key, "") for style in book.xf_list]
+    for sheet in book.sheets():
+        here, details = replace(place, sheet=sheet.name), SheetDetails()
+        details.hidden_rows = {row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden}
+        details.merged = [
+            Merged(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells
+        ]
+        rows = [_values(sheet, row, formats, details) for row in range(sheet.nrows)]
+        for number, values in enumerate(rows, 1):
+            if values:
+                details.reach(here, number, len(values))
+        yield RawSheet(here, bool(sheet.visibility), iter(rows), details)
+
+
+def _check_chains(content: bytes) -> None:
+    """Reject a circle of sectors, which xlrd would follow in a small file until memory ran out."""
+    document = CompDoc(content, logfile=io.StringIO())
+    for entry in document.dirlist:
+        if entry.name.lower() in ("workbook", "book") and entry.tot_size < document.min_size_std_stream:
+            sector, seen = entry.first_SID, set()
+            while sector >= 0:
+                if sector in seen:
+                    raise ValueError("sectors in a circle")
+                seen.add(sector)
+                sector = document.SSAT[sector]
+
+
+def _values(sheet: Any, row: int, formats: list[str], details: SheetDetails) -> list[Any]:
+    values: list[Any] = sheet.row_values(row)
+    for column, kind in enumerate(sheet.row_types(row)):
+        if kind == xlrd.XL_CELL_ERROR:
+            values[column] = xlrd.error_text_from_code.get(values[column], "#N/A")
+        elif kind == xlrd.XL_CELL_BOOLEAN:
+            values[column] = bool(values[column])
+        elif kind in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            code = formats[sheet.cell_xf_index(row, column)]
+            if kind == xlrd.XL_CELL_DATE or _ELAPSED.match(code):
+                values[column] = _dated(values[column], code, sheet.book.datemode)
+            elif shows_per_cent(code):
+                details.per_cents[row + 1].append(column)
+            elif shows_thousands(code):
+                details.scaled_columns.add(column)
+    while values and values[-1] == "":
+        values.pop()
+    return values
+
+
+def _dated(days: float, code: str, mode: int) -> Any:
+    if not abs(days) < _LAST_DAY:
+        return days
+    if days < 32 - mode or _ELAPSED.search(code):  # up to the end of the calendar's first January
+        return timedelta(days)
+    moment: datetime = xlrd.xldate_as_datetime(days, mode)
+    return moment.date() if moment.time() == time() else moment

@@ -1,6 +1,6 @@
 """The decimal mark and the order of day and month.
 
-A column's own cells speak first, then the rest of its sheet, then the table's other files. Their order plays no part.
+A column's own cells decide; if they cannot, the rest of its sheet does, and then the table's other files.
 """
 
 import re
@@ -17,10 +17,9 @@ from flarekit.tables.cells import Cells, as_text
 from flarekit.tables.formats.sheet import Block
 from flarekit.tables.headers import is_unit
 from flarekit.tables.layout import Layout
-from flarekit.tables.propose.columns import holds_dates
-from flarekit.tables.values.dates import MONTHS, without_weekday
-from flarekit.tables.values.numbers import both_ways
-from flarekit.tables.values.times import split_times
+from flarekit.tables.propose.fields import holds_dates
+from flarekit.tables.values.numbers import read_both_marks
+from flarekit.tables.values.times import MONTHS, split_times, without_weekday
 
 T = TypeVar("T")
 _MOST_DATES = 50_000
@@ -30,11 +29,11 @@ _SHORT_DATE = re.compile(r"(\d{1,2})([-/. ])(\d{1,2}|[a-z]{3,9})\2(\d\d)(?!\d)")
 
 
 @dataclass
-class MarkEvidence:
-    """What the numbers of one column show."""
+class DecimalEvidence:
+    """What the numbers of one column show of the decimal mark."""
 
     proofs: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # mark -> a few cells
-    doubtful: set[str] = field(default_factory=set)  # a few that read either way
+    ambiguous: set[str] = field(default_factory=set)  # a few that read either way
     # Beside 450, a spreadsheet would write the decimal 8,600 as 8,6; and beside 8,600, it would write 450,000.
     only_thousands: bool = True
     round_thousands: set[str] = field(default_factory=set)
@@ -45,12 +44,12 @@ class MarkEvidence:
             return
         cells = Cells(pc.unique(cells.text))
         marked = cells.take(np.flatnonzero(cells.matches(r"\d[.,]|[.,]\d")))
-        point, comma, _ = both_ways(marked, bare)
+        point, comma, _ = read_both_marks(marked, bare)
         for found, chosen in (
             (self.proofs["."], np.isnan(comma) & ~np.isnan(point)),
             (self.proofs[","], np.isnan(point) & ~np.isnan(comma)),
-            (self.doubtful, (np.abs(point - comma) > 0) & marked.matches(",")),
-            (self.doubtful, np.abs(point - comma) > 0),
+            (self.ambiguous, (np.abs(point - comma) > 0) & marked.matches(",")),
+            (self.ambiguous, np.abs(point - comma) > 0),
             (self.round_thousands, marked.matches(r",\d\d0$")),
         ):
             found.update(as_text(marked[row]) for row in np.flatnonzero(chosen)[: 3 * (len(found) < 9)])
@@ -68,18 +67,18 @@ class MarkEvidence:
 
 
 class Evidence:
-    """What the rows of one sheet show, gathered a block at a time."""
+    """What one sheet shows of its decimal mark and date order, gathered a block at a time."""
 
     def __init__(self, layout: Layout, numbers: Iterable[int]) -> None:
         self.layout, self.read = layout, list(dict.fromkeys(numbers))
-        unread = [column for column in layout.spare if column not in self.read]
+        unread = [column for column in layout.unused if column not in self.read]
         others = [column for column in unread if layout.contents[column].has_numbers]
-        self.marks = {column: MarkEvidence() for column in [*self.read, *others]}
+        self.marks = {column: DecimalEvidence() for column in [*self.read, *others]}
         self.date_columns = layout.of_kind("date")
         self.other_date_columns = [column for column in unread if holds_dates(layout, column)]
-        self.dates: dict[str, int] = {}  # those that do not open with their year -> the first row of each
+        self.dates: dict[str, int] = {}  # each date that does not open with its year -> its first row
         self.other_dates: dict[str, int] = {}
-        self.stored_dates: set[str] = set()  # those that do
+        self.stored_dates: set[str] = set()  # the month and day of a workbook's true dates
 
     def add(self, block: Block) -> None:
         for column, marks in self.marks.items() if not self.layout.source.decimal else ():
@@ -97,7 +96,7 @@ class Evidence:
                         dates.setdefault(as_text(distinct[code]), int(block.numbers[rows[first]]))
 
     def sheet_marks(self) -> set[str]:
-        """Between semicolons, 3.1 in a column that is not read is as often a reference as a number."""
+        """Give the decimal marks that the sheet proves. Between semicolons, an unread 3.1 may be a reference."""
         layout, marks = self.layout, set()
         for column, own in self.marks.items():
             is_sure = (
@@ -108,17 +107,16 @@ class Evidence:
 
     @property
     def is_conclusive(self) -> bool:
-        """Whether further rows could only contradict what the dates have shown."""
+        """Tell whether the dates so far settle their order, so that no more rows need be surveyed."""
         texts = [without_weekday(date) for date in self.dates]
-        order_is_open = self.layout.source.day_first is None and not _orders(texts) and _doubtful_date(texts)
+        order_is_open = self.layout.source.day_first is None and not _orders(texts) and _ambiguous_date(texts)
         return not order_is_open and not any(map(_SHORT_DATE.match, texts))
 
 
-def settle(evidence: Sequence[Evidence]) -> None:
+def choose_conventions(evidence: Sequence[Evidence]) -> None:
     """Give each layout its decimal marks and its order of day and month."""
-    marks: dict[str, set[str]] = defaultdict(
-        set
-    )  # files with different separators come from different programs
+    # Files with different separators come from different programs, so evidence is pooled by separator.
+    marks: dict[str, set[str]] = defaultdict(set)
     for one in evidence:
         marks[one.layout.sheet.separator] |= one.sheet_marks()
     orders: dict[str, set[bool]] = defaultdict(set)
@@ -126,52 +124,53 @@ def settle(evidence: Sequence[Evidence]) -> None:
         orders[one.layout.sheet.separator] |= _orders(one.dates)
     for one in evidence:
         layout, source = one.layout, one.layout.source
-        layout.doubts = [
-            doubt
-            for doubt in layout.doubts
-            if doubt.name not in ("lone-proof", "borrowed-mark", "dates-swapped")
+        layout.warnings = [
+            warning
+            for warning in layout.warnings
+            if warning.name not in ("lone-proof", "borrowed-mark", "dates-swapped")
         ]
         layout.decimals = {
             column: source.decimal or _mark(one, column, marks[layout.sheet.separator]) for column in one.read
         }
         stated = set() if source.day_first is None else {source.day_first}
-        layout.day_first = _first_sure(
+        layout.day_first = _first_decided(
             stated, _orders(one.dates), _orders(one.other_dates), orders[layout.sheet.separator]
         )
         if not one.dates and source.day_first is None:
             layout.day_first = None
-        if doubt := _year_doubt(list(one.dates), source.day_first):
-            raise refusal(_year_fault(layout, layout.place(one.dates[doubt[1]]), *doubt))
-        layout.doubts += [*_lone_proof(one), *_swapped_dates(one)]
+        if warning := _ambiguous_year(list(one.dates), source.day_first):
+            raise refusal(_year_fault(layout, layout.place(one.dates[warning[1]]), *warning))
+        layout.warnings += [*_check_decimal_mark(one), *_check_swapped_dates(one)]
 
 
-def _first_sure(*levels: set[T]) -> T | None:
-    """What the first level that shows anything shows; None if it shows two things."""
+def _first_decided(*levels: set[T]) -> T | None:
+    """Give the one value of the first set that is not empty; None if it has several."""
     shown = next((level for level in levels if level), set())
     return next(iter(shown)) if len(shown) == 1 else None
 
 
 def _mark(evidence: Evidence, column: int, table_marks: set[str]) -> str | None:
+    """Choose a column's decimal mark from its own cells, else its sheet, else the table's other files."""
     own, in_sheet = evidence.marks[column], evidence.sheet_marks()
     between_commas = evidence.layout.sheet.separator == ","
     read = [evidence.marks[one] for one in evidence.read]
     # Between commas, a decimal comma would have had to be quoted.
-    unquoted = between_commas and not any("," in cell for one in read for cell in one.doubtful)
+    unquoted = between_commas and not any("," in cell for one in read for cell in one.ambiguous)
     thousands = between_commas and any(one.has_thousands_commas for one in read)
-    return _first_sure(
+    return _first_decided(
         own.marks, in_sheet, {"."} if unquoted else set(), table_marks, {"."} if thousands else set()
     )
 
 
-def _lone_proof(evidence: Evidence) -> list[Finding]:
-    """One slip, 12,50 for 12,500, must not quietly divide all the others by a thousand."""
+def _check_decimal_mark(evidence: Evidence) -> list[Finding]:
+    """Warn where the decimal mark rests on little: one slip, 12,50 for 12,500, would divide all by 1,000."""
     layout = evidence.layout
     for column, mark in layout.decimals.items():
         if mark and not layout.source.decimal and (mark, layout.sheet.separator) != (".", ","):
             proofs = {cell for one in evidence.marks.values() for cell in one.proofs[mark]}
-            doubtful = sorted(cell for cell in evidence.marks[column].doubtful if mark in cell)
+            ambiguous = sorted(cell for cell in evidence.marks[column].ambiguous if mark in cell)
             own = evidence.marks[column]
-            if not own.marks and own.has_hundreds and any(cell.endswith("0") for cell in doubtful):
+            if not own.marks and own.has_hundreds and any(cell.endswith("0") for cell in ambiguous):
                 remedies = (layout.remedy("decimal", one) for one in (mark, ",."[mark == ","]))
                 return [
                     finding(
@@ -179,35 +178,37 @@ def _lone_proof(evidence: Evidence) -> list[Finding]:
                         layout.place(column=column),
                         *remedies,
                         mark=mark,
-                        example=doubtful[0],
+                        example=ambiguous[0],
                     )
                 ]
-            if len(proofs) == 1 and len(doubtful) > 1:
-                values = {"proof": proofs.pop(), "mark": mark, "example": doubtful[0]}
+            if len(proofs) == 1 and len(ambiguous) > 1:
+                values = {"proof": proofs.pop(), "mark": mark, "example": ambiguous[0]}
                 return [finding("lone-proof", layout.place(), layout.remedy("decimal", mark), **values)]
     return []
 
 
-def _swapped_dates(evidence: Evidence) -> list[Finding]:
-    """A spreadsheet set to another country converts 01/02 the wrong way round, and leaves 13/02 as text."""
+def _check_swapped_dates(evidence: Evidence) -> list[Finding]:
+    """Warn where a spreadsheet of another locale has turned 01/02 round, and left 13/02 as text."""
     stored = [(day[:2], day[3:]) for day in evidence.stored_dates if re.fullmatch(r"\d\d-\d\d", day)]
     swappable = all(day <= "12" for _, day in stored) and any(month != day for month, day in stored)
-    return [finding("dates-swapped", evidence.layout.place())] * bool(swappable and _orders(evidence.dates))
+    return (
+        [finding("dates-swapped", evidence.layout.place())] if swappable and _orders(evidence.dates) else []
+    )
 
 
 def _orders(dates: Iterable[str]) -> set[bool]:
-    """Whether the day comes first, by each date that shows it."""
+    """Collect whether the day comes first, from each date that shows it."""
     found = (_DAY_AND_MONTH.match(without_weekday(date)) for date in dates)
     pairs = ((int(one[1]), int(one[3])) for one in found if one)
     return {first > 12 for first, second in pairs if max(first, second) > 12 >= min(first, second)}
 
 
-def _doubtful_date(dates: Iterable[str]) -> str | None:
+def _ambiguous_date(dates: Iterable[str]) -> str | None:
     return next(filter(needs_order, dates), None)
 
 
 def needs_order(date: str) -> bool:
-    """Whether a date may have the day or the month first. Dates with dots are day first everywhere."""
+    """Tell whether a date may have the day or the month first. Dates with dots are day first everywhere."""
     found = _DAY_AND_MONTH.match(without_weekday(date[:80]))
     return bool(
         found
@@ -224,23 +225,23 @@ def unknown_order(layout: Layout, place: Place, date: str) -> Finding:
 
 
 def header_order(layout: Layout, dates: list[str]) -> bool | None:
-    """The order of day and month in the headers of a table that has a column a date."""
+    """Tell whether the day comes first in the headers of a table with a column for each date."""
     dates, stated = [date for date in dates if not date[:4].isdigit()], layout.source.day_first
-    order = _first_sure(_orders(dates)) if stated is None else stated
-    if order is None and (doubtful := _doubtful_date(dates)):
-        raise refusal(unknown_order(layout, layout.header_place(), doubtful))
-    if doubt := _year_doubt(dates, stated):
-        raise refusal(_year_fault(layout, layout.header_place(), *doubt))
+    order = _first_decided(_orders(dates)) if stated is None else stated
+    if order is None and (ambiguous := _ambiguous_date(dates)):
+        raise refusal(unknown_order(layout, layout.header_place(), ambiguous))
+    if warning := _ambiguous_year(dates, stated):
+        raise refusal(_year_fault(layout, layout.header_place(), *warning))
     return order
 
 
 def _year_fault(layout: Layout, place: Place, name: str, date: str) -> Finding:
-    remedies = [layout.remedy("day_first", True)] * (name == "year-or-day-first")
+    remedies = [layout.remedy("day_first", True)] if name == "year-or-day-first" else []
     return finding(name, place, *remedies, cell=date)
 
 
-def _year_doubt(dates: Sequence[str], day_first: bool | None) -> tuple[str, str] | None:
-    """A fault's name and its date, where two digits read as years would scatter the rows."""
+def _ambiguous_year(dates: Sequence[str], day_first: bool | None) -> tuple[str, str] | None:
+    """Find a date whose two-digit year is probably a day. Give the fault's name and that date."""
     texts = {without_weekday(date[:80]): date for date in dates}
     named = [found for one in texts if (found := _MONTH_AND_NUMBER.fullmatch(one)) and found[1] in MONTHS]
     months = {12 * int(found[2]) + MONTHS[found[1]] for found in named}

@@ -1,5 +1,6 @@
-"""The layout of a historian export, which is too long to hold: from its top or, where in doubt, from all of it."""
+"""The layout of a historian export. It is too long to hold, so its top decides, or all of it if that is unclear."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,26 +12,54 @@ from flarekit.core.errors import finding, refusal, suggestion
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import Cells, as_text, identity, is_empty
 from flarekit.tables.formats.files import File
-from flarekit.tables.formats.sheet import Block, Sheet
-from flarekit.tables.headers import Header, is_unit
-from flarekit.tables.layout import Contents, Layout
-from flarekit.tables.propose.conventions import Evidence, settle
-from flarekit.tables.propose.export_columns import is_long, locate_readings, map_readings
-from flarekit.tables.propose.sheets import choose_sheets
-from flarekit.tables.propose.tags import Tags, find_tags
-from flarekit.tables.schema import Schema
+from flarekit.tables.formats.sheet import Block, Row, Sheet
+from flarekit.tables.headers import AMOUNTS, Header, fits, is_unit, split_header
+from flarekit.tables.layout import ColumnProfile, Layout
+from flarekit.tables.propose.conventions import Evidence, choose_conventions
+from flarekit.tables.propose.fields import holds_dates, map_columns
+from flarekit.tables.propose.locate import choose_sheets, is_figure, locate, no_header
+from flarekit.tables.propose.tags import (
+    Tags,
+    find_tags,
+    is_long,
+    is_quality,
+    is_unit_column,
+)
+from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.values.dates import parse_stamp
+from flarekit.tables.values.times import parse_in_either_order, parse_stamp
 
 _TOP_ROWS = 2000
 
+# fmt: off
+READINGS = Schema(
+    "a table of meter readings",
+    (
+        Field("time", "date", "timestamp,time stamp,datetime,date time,date heure,date et heure,horodatage,horodate,"
+              "ts,heure,temps,t stamp,local time,time string,ip trend time;start time,start,heure debut,debut,from;"
+              "hour,hour ending,he,hour beginning,time ending,period ending,interval ending,end time,heure de fin"),
+        Field("date", "date", "jour,day,gas day,journee gaziere"),
+        Field("month", "date", "mois"),
+        Field("year", "date", "annee"),
+        Field("tag", "text", "tag name,tagname,tagpath,tag path,tag id,repere,point,point name,var name,variable,item;"
+              "meter,compteur,name,nom,instrument,flare,torche,stack"),
+        Field("value", "number", "valeur,reading,mesure,val,var value,ip trend value,floatvalue;avg,average,moyenne"),
+        Field("quality", "text"),
+        Field("unit", "unit", "unite,uom,eng units,engunits,engineering units,ip eng units"),
+        Field("description", "text", "descriptor,tag description,ip description,libelle,designation"),
+    ),
+)
+# fmt: on
 
-class ThinkAgainError(Exception):
-    """A row does not fit what the top of an export suggested: all of it must be surveyed, and read anew."""
+
+class SurveyNeededError(Exception):
+    """A row does not fit the layout that the first rows gave: survey the whole export, then read it again."""
 
 
 @dataclass
 class ExportSheet:
+    """One sheet of an export, with its layout and its tags."""
+
     reading: Reading
     tags: Tags
     file: File
@@ -45,20 +74,18 @@ class ExportSheet:
 
     @property
     def has_dates_only(self) -> bool:
-        stamps = [
-            parse_stamp(cell, True) or parse_stamp(cell, False)
-            for cell in self.layout.contents[self.time_columns[0]].samples
-        ]
+        stamps = [parse_in_either_order(cell) for cell in self.layout.contents[self.time_columns[0]].samples]
         return len(self.time_columns) == 1 and {one.precision for one in stamps if one} == {"day"}
 
 
 def body_blocks(layout: Layout) -> Iterator[Block]:
+    """Yield the rows under the header, a block at a time."""
     blocks = (block.between(layout.first_row, layout.source.last_row) for block in layout.sheet.blocks())
     return (block for block in blocks if len(block))
 
 
 def _top(layout: Layout) -> tuple[Block, bool]:
-    """The first rows, and whether they are all."""
+    """Give the first rows, and whether they are all the rows."""
     blocks = body_blocks(layout)
     first = next(blocks, Block.joined([]))
     return first.take(slice(_TOP_ROWS)), len(first) <= _TOP_ROWS and next(blocks, None) is None
@@ -67,7 +94,7 @@ def _top(layout: Layout) -> tuple[Block, bool]:
 def propose_export(
     files: Sequence[File], source: TableSource, schema: Schema, listed: Sequence[str], key: str
 ) -> list[ExportSheet]:
-    """`listed` are the tags that the setting `key` names, if any."""
+    """Work out the layout and the tags of each sheet. `listed` are the tags that the setting `key` names."""
 
     def propose(sheet: Sheet) -> Layout:
         layout = locate_readings(sheet, schema, source, listed)
@@ -91,22 +118,22 @@ def propose_export(
 
 
 def _survey(layout: Layout) -> None:
-    """What each column holds. One that is blank or steady at the top may hold anything further down."""
-    layout.contents = [Contents() for _ in layout.headers]
+    """Profile and map the columns. One that is blank or constant at the top is read to its end."""
+    layout.contents = [ColumnProfile() for _ in layout.headers]
     top, is_all = _top(layout)
     aligned = _aligned(layout, top)
     for column, contents in enumerate(layout.contents):
         contents.add(aligned[column])
     map_readings(layout, times_repeat=False)
-    in_doubt = [
-        c for c in layout.spare if not layout.contents[c].has_more and not is_unit(layout.headers[c].unit)
+    undecided = [
+        c for c in layout.unused if not layout.contents[c].has_more and not is_unit(layout.headers[c].unit)
     ]
-    has_words = any(layout.contents[c].samples and not layout.contents[c].has_numbers for c in in_doubt)
+    has_words = any(layout.contents[c].samples and not layout.contents[c].has_numbers for c in undecided)
     time_columns = [layout.columns[name] for name in ("date", "time") if name in layout.columns]
     firsts, again = _time_keys(top, time_columns), 0
-    for block in body_blocks(layout) if in_doubt and not is_all else [top]:
+    for block in body_blocks(layout) if undecided and not is_all else [top]:
         aligned = _aligned(layout, block)
-        for column in in_doubt:
+        for column in undecided:
             layout.contents[column].add(aligned[column])
         if has_words and not is_long(layout):
             again += int(np.isin(_time_keys(block, time_columns), firsts).sum())
@@ -115,7 +142,7 @@ def _survey(layout: Layout) -> None:
 
 
 def _aligned(layout: Layout, block: Block) -> Block:
-    """Without rows that have a cell too many. Those are faults, and say nothing of the columns."""
+    """Drop the rows with too many cells: they are faults, and say nothing of the columns."""
     if block.widths is None:
         return block
     fits = block.widths <= max(layout.usual_width, len(layout.headers))
@@ -128,7 +155,7 @@ def _time_keys(block: Block, columns: list[int]) -> np.ndarray:
 
 
 def _tags_in_rows(layout: Layout, listed: Sequence[str]) -> dict[str, Header]:
-    """An export sorted by tag shows only its first tag at the top, so read on until each is seen."""
+    """Collect the tags of a long table. One sorted by tag must be read until each listed tag is seen."""
     present: dict[str, Header] = {}
     complete: set[str] = set()  # the tags whose unit has been seen, if there is a column of units
     for block in body_blocks(layout) if is_long(layout) else ():
@@ -156,7 +183,7 @@ def _has_digits(cells: Cells) -> Mask:
 
 
 def settle_conventions(sheets: Sequence[ExportSheet], whole: bool) -> bool:
-    """From the top of each sheet, or the `whole` of each. Gives whether all rows have spoken."""
+    """Choose decimal marks and date order from the top of each sheet, or the `whole`. Tell if all was seen."""
     evidence = [Evidence(sheet.layout, sheet.tags.columns.values()) for sheet in sheets]
     saw_all = True
     for one in evidence:
@@ -166,5 +193,106 @@ def settle_conventions(sheets: Sequence[ExportSheet], whole: bool) -> bool:
         saw_all &= whole or is_all
     if not saw_all and not all(one.is_conclusive for one in evidence):
         return settle_conventions(sheets, whole=True)
-    settle(evidence)
+    choose_conventions(evidence)
     return saw_all
+
+
+def locate_readings(sheet: Sheet, schema: Schema, source: TableSource, tags: Sequence[str]) -> Layout:
+    """Find the header of an export, or refuse the sheet."""
+    # The time column often has no header, so the tags' names and units must show which row is the header.
+    headers = (split_header(cell) for row in sheet.head[:30] for cell in row.cells if isinstance(cell, str))
+    with_unit = [h.text for h in headers if h.name not in ("", h.unit) and fits(h.unit, AMOUNTS, True)]
+    hints = [*tags, *source.units, *with_unit]
+    layout = locate(sheet, schema, source, hints + _above_the_first_time(sheet.head) * (not with_unit))
+    if layout is None:
+        raise refusal(no_header(sheet, schema, source))
+    return layout
+
+
+def _above_the_first_time(rows: list[Row]) -> list[str]:
+    """List the cells of the first row of words above the readings that leaves the time column blank."""
+    first = next((at for at, row in enumerate(rows) if row.cells and parse_in_either_order(row.cells[0])), 0)
+    above = (row for row in rows[max(first - 5, 0) : first] if row.cells[:1] == [""] and any(row.cells))
+    return [as_text(cell) for cell in next(above, Row(0, [])).cells if cell != "" and not is_figure(cell)]
+
+
+def map_readings(layout: Layout, times_repeat: bool) -> None:
+    """Map the columns of time, tag and value. Those of quality and unit are found later, with the tags."""
+    source, layout.columns = layout.source, {}
+    layout.source = source.model_copy(update={"columns": {"quality": "", "unit": ""} | source.columns})
+    map_columns(layout)
+    layout.source = source
+    _map_times(layout)
+    _map_tag_and_value(layout, times_repeat)
+    units = [column for column in layout.unused if is_unit_column(layout, column)]
+    if is_long(layout) and units and "unit" not in source.columns:
+        layout.columns["unit"] = units[0]
+
+
+def _map_times(layout: Layout) -> None:
+    columns = layout.columns
+    if "tag" in columns and "time" not in columns and holds_dates(layout, columns["tag"]):
+        columns["time"] = columns.pop("tag")  # "Tag" in the corner labels the header's row
+    in_parts = {"date", "month", "year"} <= columns.keys() and not _has_dates(layout, columns["date"])
+    if "month" in columns and columns.keys().isdisjoint(("date", "time")):
+        raise refusal(finding("monthly-readings", layout.header_place()))
+    for name in () if in_parts else ("month", "year"):
+        columns.pop(name, None)
+    if "time" not in columns and not in_parts:
+        dated = (column for column in layout.unused if holds_dates(layout, column))
+        columns["time"] = columns.pop("date") if "date" in columns else next(dated, 0)
+    elif "time" not in columns:
+        raise refusal(
+            finding(
+                "column-missing",
+                layout.header_place(),
+                layout.remedy("columns", None, "time"),
+                field="time",
+                headers=layout.named,
+            )
+        )
+    elif "date" not in columns and not _has_dates(layout, columns["time"]):
+        dated = (column for column in layout.unused if _has_dates(layout, column))
+        columns |= {} if (date := next(dated, None)) is None else {"date": date}
+    first = parse_stamp(next(iter(layout.contents[columns["time"]].samples), ""))
+    if first and first.precision == "month" and "date" not in columns:
+        raise refusal(finding("monthly-readings", layout.header_place()))
+
+
+def _map_tag_and_value(layout: Layout, times_repeat: bool) -> None:
+    columns, stated = layout.columns, layout.source.columns
+    numbers = [c for c in layout.unused if layout.contents[c].has_numbers and not is_quality(layout, c)]
+    values = [column for column in numbers if fits(layout.headers[column].unit, AMOUNTS, True)] or numbers
+    if "tag" not in columns and times_repeat and "tag" not in stated:
+        naming = [column for column in layout.unused if _may_name_tags(layout, column)]
+        columns |= {"tag": naming[0]} if len(naming) == 1 else {}
+    if "tag" in columns and "value" not in columns:
+        # "Meter" may tell which run of one meter was in use; tags on one time column repeat their times.
+        is_sure = layout.schema.rank(layout.schema["tag"], layout.headers[columns["tag"]].key) == 0
+        if len(values) == 1 and (is_sure or times_repeat or "tag" in stated):
+            columns["value"] = values[0]
+        elif len(values) > 1 and is_sure and len(layout.contents[columns["tag"]].samples) > 1:
+            remedy, headers = layout.remedy("columns", None, "value"), list(map(layout.title_of, values))
+            raise refusal(
+                finding("rival-columns", layout.header_place(), remedy, field="value", headers=headers)
+            )
+        else:
+            del columns["tag"]
+    if "tag" not in columns:
+        columns.pop("description", None)
+
+
+def _has_dates(layout: Layout, column: int) -> bool:
+    """Tell whether a column holds dates, and not only times of day."""
+    first = layout.contents[column].texts[:3]
+    in_digits = any(re.fullmatch(r"\d{10}(\d{3})?|(19|20)\d{6}", cell) for cell in first[:1])
+    stamps = map(parse_in_either_order, first if holds_dates(layout, column) else ())
+    return in_digits or any(one and one.precision != "clock" for one in stamps)
+
+
+def _may_name_tags(layout: Layout, column: int) -> bool:
+    contents, key = layout.contents[column], layout.headers[column].key
+    is_other = is_quality(layout, column) or holds_dates(layout, column) or is_unit_column(layout, column)
+    return len(contents.samples) > 1 and not (
+        contents.has_numbers or is_other or re.match("aggreg|stat", key)
+    )

@@ -12,21 +12,25 @@ from flarekit.core.errors import finding, refusal
 from flarekit.tables.cells import fold, words
 from flarekit.tables.headers import (
     Header,
+    cannot_name_a_source,
     fits,
+    is_plain_total,
+    is_running_count,
+    is_share,
     is_unit,
     key_of,
     mentions_scale,
+    summary_in,
     units_in_titles,
     without_equipment,
 )
-from flarekit.tables.labels import is_nobodys_name, is_plain_total, is_running_count, is_share, summary_in
-from flarekit.tables.layout import Contents, Layout, Spread
-from flarekit.tables.propose.columns import is_included, rival_columns
+from flarekit.tables.layout import ColumnProfile, Layout, WideColumns
 from flarekit.tables.propose.conventions import header_order
-from flarekit.tables.propose.header_rows import is_month_header
+from flarekit.tables.propose.fields import is_included, rival_columns
+from flarekit.tables.propose.locate import is_month_header
 from flarekit.tables.schema import Relevance
-from flarekit.tables.values.dates import MONTHS, NO_YEAR, Stamp, parse_stamp
 from flarekit.tables.values.numbers import read_cell
+from flarekit.tables.values.times import MONTHS, NO_YEAR, Stamp, parse_stamp
 
 _A_QUANTITY = re.compile(r"\b(vol|volume|quantity|quantite|qty|mas|masse|tonnage|flow|rate|debit)\b")
 # Words that tell apart two figures for the same thing.
@@ -38,34 +42,34 @@ _LONGER_PERIOD = re.compile(r"([qt][1-4]|[sh][12]|year|annee|annual|annuel)( ?\d
 
 
 def find_quantities(layout: Layout) -> None:
-    """Set the layout's `spread`, or map a lone quantity column that goes under a foreign name."""
+    """Set the layout's wide columns, or map a lone quantity column whose header is not a known one."""
     schema = layout.schema
     if not schema.quantities or any(layout.source.columns.get(name) for name in schema.quantities):
         return
-    _release_a_total(layout)
+    _unmap_total(layout)
     if any(name in layout.columns for name in schema.quantities):
         return
     is_dated = not layout.columns.keys().isdisjoint(("date", "month", "start"))
-    months = [column for column in layout.spare if is_month_header(layout.headers[column])]
+    months = [column for column in layout.unused if is_month_header(layout.headers[column])]
     # Beside dated rows, SEP-2001 is a separator.
     if months and schema.across and not (is_dated and all(_is_a_tag(layout.headers[c]) for c in months)):
-        layout.spread = _months(layout, months)
+        layout.wide = _months(layout, months)
         return
-    spread = _candidates(layout)
-    names = {column: _label(layout, column) for column in spread.values}
+    wide = _candidates(layout)
+    names = {column: _label(layout, column) for column in wide.values}
     is_free = (
         bool(schema.across) and not schema[schema.across].required and schema.across not in layout.columns
     )
-    sure = [column for column in names if column not in spread.unsure]
+    sure = [column for column in names if column not in wide.like_totals]
     lone = next(iter(names), 0)
     if len(names) == 1 and (not is_free or _A_QUANTITY.search(_key(layout, lone)) or not names[lone]):
         layout.columns[schema.quantities[0]] = lone
     elif names and (across := schema.across if is_free else _field_of_headers(layout, sure)):
-        layout.spread = Spread(
-            across, dict(names), spread.totals, spread.unsure, spread.unlike, reserve=spread.reserve
+        layout.wide = WideColumns(
+            across, dict(names), wide.totals, wide.like_totals, wide.unconfirmed, reserve=wide.reserve
         )
-        _refuse_versions(layout, [column for column in sure if not is_included(layout, column)])
-    elif len(whole := [c for c in spread.totals if not is_running_count(layout.headers[c].name)]) == 1:
+        _refuse_two_versions(layout, [column for column in sure if not is_included(layout, column)])
+    elif len(whole := [c for c in wide.totals if not is_running_count(layout.headers[c].name)]) == 1:
         layout.columns[schema.quantities[0]] = whole[0]  # alone, or beside the parts of each row
     elif len(sure) == 1:
         layout.columns[schema.quantities[0]] = sure[0]
@@ -81,8 +85,8 @@ def _key(layout: Layout, column: int) -> str:
     return layout.headers[column].key
 
 
-def _release_a_total(layout: Layout) -> None:
-    """ "Total volume" beside its parts, or a column that the user lists with others, is not the one quantity."""
+def _unmap_total(layout: Layout) -> None:
+    """Unmap the quantity column if it is a total beside its parts, or if the user includes others too."""
     schema = layout.schema
     for name in (name for name in schema.quantities if name in layout.columns and schema.across):
         column = layout.columns.pop(name)
@@ -101,7 +105,7 @@ def _has_own_unit(layout: Layout, column: int) -> bool:
 
 
 def _label(layout: Layout, column: int) -> str:
-    """The source, train or flare that a header names."""
+    """Give the source, train or flare that a header names."""
     header = layout.headers[column]
     if header.name == header.unit:
         return ""
@@ -115,7 +119,7 @@ def _without_quantity(layout: Layout, column: int) -> str:
 
 
 def _field_of_headers(layout: Layout, columns: list[int]) -> str:
-    """The field of which some headers are values, in a table whose rows name the source."""
+    """Give the field of which some headers are values, in a table whose rows name the source."""
     free = [one for one in layout.schema.fields if one.heads and one.name not in layout.columns]
     names = [_without_quantity(layout, column) for column in columns]
     for one in free:
@@ -126,50 +130,52 @@ def _field_of_headers(layout: Layout, columns: list[int]) -> str:
     return (free[-1].name if free else "part") if listed and len(columns) > 1 else ""
 
 
-def _candidates(layout: Layout) -> Spread:
-    """The columns that may hold the quantity, sorted by what the file says of them."""
-    schema, spread = layout.schema, Spread("", {})
+def _candidates(layout: Layout) -> WideColumns:
+    """Sort the columns that may hold the quantity by what the file says of them."""
+    schema, wide = layout.schema, WideColumns("", {})
     groups = {_key(layout, column) for column in range(len(layout.headers))}
     groups |= {
         word for key in groups for word in key.split()[:1] if sum(word in one.split() for one in groups) > 2
     }
     bare, asides = [], []
-    for column in (column for column in layout.spare if column not in layout.filters):
+    for column in (column for column in layout.unused if column not in layout.filters):
         header, contents = layout.headers[column], layout.contents[column]
         has_unit = _has_own_unit(layout, column)
         kind, _ = summary_in(header.name) or (None, "")
         if is_included(layout, column) and (has_unit or contents.has_numbers):
-            spread.values[column] = ""
+            wide.values[column] = ""
         elif not _may_hold_amounts(header, contents, has_unit):
             continue
         elif is_plain_total(header.name, groups - {header.key}):
-            spread.totals.append(column)
+            wide.totals.append(column)
         elif schema.relevance(header) is Relevance.OTHER or is_running_count(header.name):
             continue
-        elif not is_nobodys_name(header.name):
-            spread.values[column] = ""
-            spread.unsure += [column] * bool(kind)
-            bare += [column] * (not has_unit)
+        elif not cannot_name_a_source(header.name):
+            wide.values[column] = ""
+            if kind:
+                wide.like_totals.append(column)
+            if not has_unit:
+                bare.append(column)
         elif has_unit:
             asides.append(column)
-    if len(asides) == 1 and not spread.values and not spread.totals:
-        spread.values[asides[0]] = ""  # a "Difference" of two readings, or an "Average rate"
-    for column in _not_given_a_unit(layout, bare, list(spread.values)):
-        spread.reserve[column] = _label(layout, column)
-        del spread.values[column]
-    _drop_restatements(layout, spread)
-    _weigh_names(layout, spread)
+    if len(asides) == 1 and not wide.values and not wide.totals:
+        wide.values[asides[0]] = ""  # a "Difference" of two readings, or an "Average rate"
+    for column in _not_given_a_unit(layout, bare, list(wide.values)):
+        wide.reserve[column] = _label(layout, column)
+        del wide.values[column]
+    _drop_restatements(layout, wide)
+    _check_names(layout, wide)
     if (
         not layout.source.units.keys().isdisjoint(schema.quantities)
         and len(bare) > 1
         and not _title_units(layout)
     ):
-        spread.unlike += [column for column in bare if column in spread.values]
-    spread.unsure = [column for column in spread.unsure if column in spread.values]
-    return spread
+        wide.unconfirmed += [column for column in bare if column in wide.values]
+    wide.like_totals = [column for column in wide.like_totals if column in wide.values]
+    return wide
 
 
-def _may_hold_amounts(header: Header, contents: Contents, has_unit: bool) -> bool:
+def _may_hold_amounts(header: Header, contents: ColumnProfile, has_unit: bool) -> bool:
     if has_unit:  # words under a group's unit are a remark beside that group
         return contents.has_numbers or not (header.own and contents.samples)
     return (
@@ -184,7 +190,7 @@ def _title_units(layout: Layout) -> set[str]:
 
 
 def _not_given_a_unit(layout: Layout, bare: list[int], every: list[int]) -> list[int]:
-    """Of the columns with no unit of their own, those for which a title or a setting cannot be meant."""
+    """List the columns with no unit of their own to which a title's or a setting's unit cannot apply."""
     own = {fold(layout.headers[column].unit) for column in every if column not in bare}
     if any(_has_own_unit(layout, column) for column in every):
         return [] if _title_units(layout) - own else bare
@@ -200,34 +206,35 @@ def _not_given_a_unit(layout: Layout, bare: list[int], every: list[int]) -> list
     return [column for column in bare if by_name and column not in by_name]
 
 
-def _drop_restatements(layout: Layout, spread: Spread) -> None:
-    """The same gas by volume, by mass and as a rate counts once, in that order of preference."""
+def _drop_restatements(layout: Layout, wide: WideColumns) -> None:
+    """Keep one column where the same gas is given by volume, by mass and as a rate, preferred in that order."""
 
     def form(column: int) -> int:
         unit = layout.headers[column].unit
         return 2 if "/" in unit or re.search("(?i)cf[dhm]$", unit) else fits(unit, [m.MASS], False)
 
-    free = [column for column in spread.values if not is_included(layout, column)]
+    free = [column for column in wide.values if not is_included(layout, column)]
     first: dict[str, str] = {}
     has_amounts = any(form(column) < 2 for column in free) and "duration" not in layout.columns
     for column in sorted(free, key=form):
         header = layout.headers[column]
         name = "" if header.name == header.unit else " ".join(_A_QUANTITY.sub("", header.key).split())
         if first.setdefault(name, header.unit) != header.unit or (has_amounts and form(column) == 2):
-            del spread.values[column]
-    by_mass = [column for column in spread.values if form(column) == 1]
-    spread.unlike += [column for column in by_mass if column in free] * (len(by_mass) < len(spread.values))
+            del wide.values[column]
+    by_mass = [column for column in wide.values if form(column) == 1]
+    if len(by_mass) < len(wide.values):
+        wide.unconfirmed += [column for column in by_mass if column in free]
 
 
-def _weigh_names(layout: Layout, spread: Spread) -> None:
-    """Beside a column that is named for the subject, others are left out or doubted."""
-    free = [c for c in spread.values if not is_included(layout, c) and c not in spread.unsure]
-    relevance = {column: layout.schema.relevance(layout.headers[column]) for column in spread.values}
+def _check_names(layout: Layout, wide: WideColumns) -> None:
+    """Drop or question other columns where one is named for the table's subject."""
+    free = [c for c in wide.values if not is_included(layout, c) and c not in wide.like_totals]
+    relevance = {column: layout.schema.relevance(layout.headers[column]) for column in wide.values}
     named = {_key(layout, column) for column, one in relevance.items() if one is Relevance.NAMED}
     usual_units = {layout.headers[c].unit for c, one in relevance.items() if one is not Relevance.SUSPECT}
     heads = "|".join(f"(?:{one.heads})" for one in layout.schema.fields if one.heads) or "$."
     parts = [
-        column for column in spread.values if re.fullmatch(heads, _without_quantity(layout, column))
+        column for column in wide.values if re.fullmatch(heads, _without_quantity(layout, column))
     ]  # flares, trains
     has_sources = Relevance.UNKNOWN in relevance.values()
     for column in free:
@@ -241,21 +248,21 @@ def _weigh_names(layout: Layout, spread: Spread) -> None:
         is_odd = len(parts) > 1 and column not in parts
         is_foreign = (named and not has_sources) or (usual_units and header.unit not in usual_units)
         if named and own is Relevance.SIBLING:
-            del spread.values[column]
-            spread.reserve |= {column: _label(layout, column)} if has_sources else {}
+            del wide.values[column]
+            wide.reserve |= {column: _label(layout, column)} if has_sources else {}
         elif own is Relevance.SUSPECT and is_foreign:
-            del spread.values[column]
+            del wide.values[column]
         elif (
             qualifies
             or is_joint
             or is_odd
             or (own is not Relevance.NAMED and (named or own is not Relevance.UNKNOWN))
         ):
-            spread.unlike.append(column)
+            wide.unconfirmed.append(column)
 
 
-def _refuse_versions(layout: Layout, columns: list[int]) -> None:
-    """Gross and net, metered and allocated, this year and last: adding them counts the gas twice."""
+def _refuse_two_versions(layout: Layout, columns: list[int]) -> None:
+    """Refuse two figures for the same gas: gross and net, metered and allocated, this year and last."""
     first: dict[str, Header] = {}
     for header in (layout.headers[column] for column in columns):
         years = re.findall(r"\b(?:19|20)\d\d\b", without_equipment(header.name)) * (
@@ -272,21 +279,22 @@ def _refuse_versions(layout: Layout, columns: list[int]) -> None:
             )
 
 
-def _months(layout: Layout, months: list[int]) -> Spread:
+def _months(layout: Layout, months: list[int]) -> WideColumns:
+    """Lay out a table with a column for each month or day."""
     stamps = _month_headers(layout, months)
     for stamp, count in Counter(stamps.values()).items():
         if count > 1:
             twice = next(layout.title_of(column) for column in stamps if stamps[column] == stamp)
             raise refusal(finding("month-twice", layout.header_place(), count=count, header=twice))
-    spread = Spread("date", dict(stamps))
-    for column in (column for column in layout.spare if column not in stamps):
+    wide = WideColumns("date", dict(stamps))
+    for column in (column for column in layout.unused if column not in stamps):
         header = layout.headers[column]
         kind, _ = summary_in(header.name) or (None, "")
         is_longer = column > months[0] and _LONGER_PERIOD.fullmatch(words(header.name))
         if is_share(header.text) or kind == "aside" or not layout.contents[column].has_numbers:
             continue
         if kind or is_longer:
-            spread.totals.append(column)
+            wide.totals.append(column)
         elif months[0] < column < months[-1] and layout.schema.relevance(header) is not Relevance.OTHER:
             name = layout.title_of(column)
             raise refusal(
@@ -294,7 +302,7 @@ def _months(layout: Layout, months: list[int]) -> Spread:
                     "among-the-months", layout.header_place(), layout.remedy("ignore", [name]), header=name
                 )
             )
-    return spread
+    return wide
 
 
 def _month_headers(layout: Layout, months: list[int]) -> dict[int, Stamp]:

@@ -2,26 +2,51 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 import numpy as np
 
 from flarekit.core.errors import Finding, Remedy, finding, refusal
-from flarekit.tables.cells import Cells, identity, words
-from flarekit.tables.headers import AMOUNTS, Header, fits, is_unit, respelt, units_in_titles
-from flarekit.tables.labels import is_nobodys_name, is_plain_total, is_running_count, summary_in
+from flarekit.tables.cells import Cell, Cells, as_text, identity, is_empty, words
+from flarekit.tables.headers import (
+    AMOUNTS,
+    Header,
+    cannot_name_a_source,
+    fits,
+    is_plain_total,
+    is_running_count,
+    is_unit,
+    normalise_unit,
+    summary_in,
+    units_in_titles,
+)
 from flarekit.tables.layout import Layout
-from flarekit.tables.propose.export_columns import is_long, is_unit_column, refuse_other_times
-from flarekit.tables.propose.quality import is_quality, qualities_of
-from flarekit.tables.prove.arithmetic import last_digit, sums_others
-from flarekit.tables.prove.remarks import may_hold_spilt_digits
+from flarekit.tables.propose.fields import holds_dates, may_hold_spilt_digits
 from flarekit.tables.schema import Relevance
-from flarekit.tables.values.numbers import read_cell, read_numbers
+from flarekit.tables.values.numbers import last_digit, read_cell, read_numbers, sums_others
+from flarekit.tables.values.times import parse_in_either_order
 
 LIKE_A_FLOW = re.compile(r"cf|m[3³]|lb|kg|^te?s?/", re.I)
 _MOST_COMPARED = 60
+
+_NAMED = re.compile(
+    r"quality|qualite|statu|validit|confidence|questionable|\b(q|sts|etat|(is ?)?(good|valid|bad)|qual|fault)\b"
+)
+_OF_ANY_TAG = re.compile(
+    r"q\d+|opc|ua|da|data|ip|trend|flags?|code|detail|value|pv|signal|reading|meter|flow|de|du|la|is|ind\w*"
+)
+_GOOD = re.compile(r"good(?!s\b).*|ok|bon|bonne|valid|valide|normal")
+_NOT_GOOD = re.compile(
+    r"(bad|uncertain|questionable|suspect|doubtful|invalid|mauvais|incertain|douteu).*"
+    r"|.*(timeout|fail|error|no data|out of serv).*"
+)
+_OPC_GOOD, _OPC_UA_UNCERTAIN = 192, 2**30
+_OPC_CODES = frozenset(
+    status + limit for status in (*range(0, 36, 4), 64, 68, 80, 84, 88, 192, 216) for limit in range(4)
+)
+_TRUE, _FALSE = ("true", "1", "yes", "vrai", "y", "oui"), ("false", "0", "no", "faux", "n", "non")
 
 
 @dataclass
@@ -31,20 +56,20 @@ class Tags:
     columns: dict[str, int] = field(default_factory=dict)  # in a long table, all share its one value column
     units: dict[str, str] = field(default_factory=dict)  # as the file gives them
     unit_columns: dict[int, int] = field(default_factory=dict)  # by column of readings
-    qualities: dict[int, list[int]] = field(default_factory=dict)  # the same
+    qualities: dict[int, list[int]] = field(default_factory=dict)  # by column of readings
     present: dict[str, Header] = field(default_factory=dict)  # in a long table: every tag, by its identity
 
 
 def find_tags(layout: Layout, listed: Sequence[str], present: dict[str, Header], key: str) -> Tags:
-    """With none `listed` under the setting `key`, every tag with a gas unit is one, bar totals and other things."""
+    """Find the meters: the tags `listed` under `key`, or else all with a gas unit that are not totals or other gas."""
     tags = Tags(present=present)
     named = {layout.find(name) for name in (*listed, *layout.source.units)}
-    qualities = [column for column in layout.spare if column not in named and is_quality(layout, column)]
+    qualities = [column for column in layout.unused if column not in named and is_quality(layout, column)]
     if "quality" in layout.source.columns:
         qualities = [layout.columns["quality"]] if "quality" in layout.columns else []
     free = [
         c
-        for c in sorted({*layout.spare, *layout.of_kind("number")})
+        for c in sorted({*layout.unused, *layout.of_kind("number")})
         if c not in (*qualities, *layout.filters)
     ]
     numbers = [column for column in free if layout.contents[column].has_numbers]
@@ -57,29 +82,30 @@ def find_tags(layout: Layout, listed: Sequence[str], present: dict[str, Header],
     tags.qualities = {column: owners[column] for column in tags.columns.values()}
     if passed_over and not listed:
         remedy = Remedy(*key.rpartition(".")[::2])
-        layout.doubts.append(finding("tags-not-read", layout.place(), remedy, tags=passed_over))
+        layout.warnings.append(finding("tags-not-read", layout.place(), remedy, tags=passed_over))
     known = {
         *tags.columns.values(),
         *tags.unit_columns.values(),
         *(one for own in owners.values() for one in own),
     }
     unread = [
-        c for c in layout.spare if c not in known and c not in layout.filters and layout.contents[c].samples
+        c for c in layout.unused if c not in known and c not in layout.filters and layout.contents[c].samples
     ]
     if not listed:
         unread = [column for column in unread if layout.headers[column].name not in passed_over]
     elif not is_long(layout):
         unread = [column for column in unread if not _is_another_tag(layout, column)]
-    layout.doubts += _unread_beside(layout, tags, unread)
+    layout.warnings += _unread_beside(layout, tags, unread)
     return tags
 
 
 def _unread_beside(layout: Layout, tags: Tags, unread: list[int]) -> list[Finding]:
+    """Warn of unread columns beside the readings, and refuse one that holds the digits cut off by a comma."""
     if not tags.columns:
         return [finding("no-tag-here", layout.place())]
     headers = list(map(layout.title_of, unread))
     remedies = (layout.remedy("ignore", headers), layout.remedy("columns", None, "quality"))
-    doubts = [finding("beside-readings", layout.place(), *remedies, headers=headers)] * bool(unread)
+    warnings = [finding("beside-readings", layout.place(), *remedies, headers=headers)] if unread else []
     for column in (one + 1 for one in set(tags.columns.values()) if may_hold_spilt_digits(layout, one + 1)):
         are_digits = [bool(re.fullmatch(r"\d{1,3}(\.\d+)?", cell)) for cell in layout.contents[column].texts]
         if are_digits and all(are_digits) and layout.headers[column].text:
@@ -90,18 +116,19 @@ def _unread_beside(layout: Layout, tags: Tags, unread: list[int]) -> list[Findin
                     layout.remedy("ignore", [layout.title_of(column)]),
                 )
             )
-        doubts += [finding("split-number", layout.place(column=column))] * any(are_digits)
-    return doubts
+        if any(are_digits):
+            warnings.append(finding("split-number", layout.place(column=column)))
+    return warnings
 
 
 def _unit_columns(layout: Layout, values: list[int]) -> dict[int, int]:
-    """A column of units speaks of the numbers before it, or of the only ones."""
+    """Give each column of units to the numbers before it, or to the only ones."""
     if "unit" in layout.columns or "unit" in layout.source.columns:
         return dict.fromkeys(values[:1], layout.columns["unit"]) if "unit" in layout.columns else {}
     own = (
         c
-        for c in layout.spare
-        if is_unit_column(layout, c) and any(map(is_unit, map(respelt, layout.contents[c].texts)))
+        for c in layout.unused
+        if is_unit_column(layout, c) and any(map(is_unit, map(normalise_unit, layout.contents[c].texts)))
     )
     return {
         max((one for one in values if one < column), default=values[0]): column for column in own if values
@@ -109,7 +136,7 @@ def _unit_columns(layout: Layout, values: list[int]) -> dict[int, int]:
 
 
 def _is_another_tag(layout: Layout, column: int) -> bool:
-    """Measurements, which the list of tags leaves out; codes and words may still speak of the listed ones."""
+    """Tell whether a column holds measurements. Codes and words may be about the listed tags instead."""
     contents = layout.contents[column]
     is_measured = contents.has_more or not all(re.fullmatch(r"\d{1,3}|\D+", cell) for cell in contents.texts)
     return is_unit(layout.headers[column].unit) or (contents.has_numbers and is_measured)
@@ -121,11 +148,11 @@ def _title_unit(layout: Layout) -> str:
 
 
 def _in_rows(layout: Layout, tags: Tags, listed: Sequence[str]) -> list[str]:
-    """Choose among the tags of a long table. Gives the others."""
+    """Choose the meters among the tags of a long table, and list the other tags."""
     value = layout.columns["value"]
     usual = layout.headers[value].unit or _title_unit(layout)
     every = {key: tags.present[key] for key in sorted(tags.present)}
-    units = {key: respelt(one.unit) or usual for key, one in every.items()}
+    units = {key: normalise_unit(one.unit) or usual for key, one in every.items()}
     if not listed:
         with_unit = [one for key, one in every.items() if fits(units[key], AMOUNTS, True)]
         listed = [one.name for one in _meters(layout, with_unit)]
@@ -135,7 +162,7 @@ def _in_rows(layout: Layout, tags: Tags, listed: Sequence[str]) -> list[str]:
 
 
 def _in_columns(layout: Layout, tags: Tags, listed: Sequence[str], free: list[int]) -> list[str]:
-    """Choose among the columns of a wide table. Gives the others that could be gas."""
+    """Choose the meters among the columns of a wide table, and list the others that could be gas."""
     headers, stated = layout.headers, {layout.find(name): unit for name, unit in layout.source.units.items()}
     units = {column: _own_unit(layout, tags, column) for column in range(len(headers))}
     if listed or not any(fits(units[column], AMOUNTS, True) for column in free):
@@ -167,11 +194,11 @@ def _in_columns(layout: Layout, tags: Tags, listed: Sequence[str], free: list[in
 def _own_unit(layout: Layout, tags: Tags, column: int) -> str:
     in_cells = (read_cell(cell)[2] for cell in layout.contents[column].samples[:5])
     beside = layout.contents[tags.unit_columns[column]].texts if column in tags.unit_columns else []
-    return layout.headers[column].unit or next(filter(None, (*in_cells, *map(respelt, beside))), "")
+    return layout.headers[column].unit or next(filter(None, (*in_cells, *map(normalise_unit, beside))), "")
 
 
 def _column_of(layout: Layout, tag: str, with_unit: list[int], is_only: bool) -> int | None:
-    """Its own; or a sheet's one column of readings, if the sheet, the file or a title bears the tag's name."""
+    """Find a tag's column; or the only column of readings, if the sheet, file or title has the tag's name."""
     if (column := layout.find(tag)) is not None:
         return column
     place, value = layout.sheet.place, layout.columns.get("value")
@@ -188,10 +215,12 @@ def _could_be_gas(layout: Layout, header: Header) -> bool:
 
 
 def _meters(layout: Layout, headers: list[Header]) -> list[Header]:
-    """Of the tags that have a gas unit, those that are not named as a total, an extreme or something else."""
+    """Keep the tags that are not named as a total, an extreme or something other than flared gas."""
     keys = {word for header in headers for word in (header.key, *header.key.split()[:1])}
     kept = [one for one in headers if not is_plain_total(one.name, keys - {one.key})] or headers
-    kept = [one for one in kept if not is_running_count(one.name) and not is_nobodys_name(one.name)] or kept
+    kept = [
+        one for one in kept if not is_running_count(one.name) and not cannot_name_a_source(one.name)
+    ] or kept
     siblings = [one for one in kept if layout.schema.relevance(one) is Relevance.SIBLING]
     return [
         one for one in kept if layout.schema.relevance(one) is not Relevance.OTHER and one not in siblings
@@ -199,7 +228,7 @@ def _meters(layout: Layout, headers: list[Header]) -> list[Header]:
 
 
 def _sums_of_others(layout: Layout, meters: list[int]) -> list[int]:
-    """By the first rows. A column that is named like an extreme is tried as one."""
+    """List the columns whose first rows are the sum of the others, or the extreme that their name says."""
     if not 2 < len(meters) < _MOST_COMPARED:
         return []
     top = [row.padded(len(layout.headers)) for row in layout.sheet.head if row.number >= layout.first_row]
@@ -218,3 +247,164 @@ def _sums_of_others(layout: Layout, meters: list[int]) -> list[int]:
         ):
             found.append(column)
     return found if len(found) < len(meters) - 1 else []
+
+
+def _states(layout: Layout, column: int) -> list[str]:
+    header = layout.headers[column]
+    return [
+        words(cell[:60]) for cell in layout.contents[column].texts if cell not in (header.text, header.own)
+    ]
+
+
+def _code(state: str) -> int | None:
+    return (
+        int(state, 16 if "x" in state else 10) if re.fullmatch("[0-9]{1,10}|0x[0-9a-f]{1,8}", state) else None
+    )
+
+
+def _is_good_in_opc(code: int) -> bool:
+    """Tell whether an OPC code is good. The low byte is the quality; the rest is the vendor's own."""
+    return code >= _OPC_GOOD and (
+        code < 256 or (code < _OPC_UA_UNCERTAIN and code % 256 in _OPC_CODES and code % 256 >= _OPC_GOOD)
+    )
+
+
+def _codes(states: list[str]) -> set[int]:
+    return {code for state in states if (code := _code(state)) is not None}
+
+
+def is_quality(layout: Layout, column: int) -> bool:
+    """Tell whether a column gives the quality of readings, by its header or by what it holds."""
+    header, contents = layout.headers[column], layout.contents[column]
+    states, is_named = _states(layout, column), bool(_NAMED.search(header.key))
+    codes = _codes(states)
+    if contents.has_more or (is_unit(header.unit) and not (is_named and header.unit == "%")):
+        return "confidence" in header.key or (header.key == "good" and "%" in header.text)
+    if any(re.fullmatch(r"\d+ \d+", state) for state in states):
+        return False  # measurements
+    is_opc = len(codes) == len(states) and codes <= _OPC_CODES and max(codes, default=0) >= _OPC_GOOD
+    # A remark may say "ok" or "bad weather" too, so words must be a historian's: "Good", or nothing but verdicts.
+    are_verdicts = bool(states) and all(_GOOD.fullmatch(one) or _NOT_GOOD.fullmatch(one) for one in states)
+    is_remark = bool(re.match("comment|remar|note|obs", header.key))
+    return is_named or is_opc or (not is_remark and (are_verdicts or "good" in states))
+
+
+def _flag_values(layout: Layout, column: int) -> tuple[str, ...]:
+    """Give the good values of a column of yes and no, going by its header."""
+    key = layout.headers[column].key
+    if not set(_states(layout, column)) <= {*_TRUE, *_FALSE}:
+        return ()
+    return (
+        _FALSE
+        if re.search(r"questionable|bad|fault", key)
+        else _TRUE
+        if re.search(r"good|\bvalid\b|isvalid", key)
+        else ()
+    )
+
+
+def has_known_scale(layout: Layout, column: int) -> bool:
+    """Tell whether a column's good values are known. Zero is good in some historians and bad in others."""
+    states = _states(layout, column)
+    codes = _codes(states)
+    has_good = any(map(_GOOD.fullmatch, states)) or 100 in codes or any(map(_is_good_in_opc, codes))
+    return has_good or all(map(_NOT_GOOD.fullmatch, states)) or bool(_flag_values(layout, column))
+
+
+def quality_test(layout: Layout, column: int, stated: Collection[str], key: str) -> Callable[[Cell], bool]:
+    """Make the test for a good quality. `stated` is the user's own list, under the setting `key`."""
+    listed = set(map(words, stated)) or {"", *_flag_values(layout, column)}
+    if not stated and not has_known_scale(layout, column):
+        remedy = Remedy(*key.rpartition(".")[::2])
+        remedies = (remedy, layout.remedy("ignore", [layout.title_of(column)]))
+        values = layout.contents[column].texts
+        raise refusal(finding("quality-unknown", layout.header_place(column), *remedies, values=values))
+    is_opc = any(code >= _OPC_GOOD for code in _codes(_states(layout, column)))
+
+    def is_good(cell: Cell) -> bool:
+        state = "" if is_empty(cell) and not stated else words(as_text(cell)[:60])
+        if len(listed) > 1 or stated or state in listed:
+            return state in listed
+        if (code := _code(state)) is not None:
+            return _is_good_in_opc(code) or (code == 100 and not is_opc)
+        return bool(_GOOD.fullmatch(state))
+
+    return is_good
+
+
+def qualities_of(layout: Layout, values: list[int], qualities: list[int]) -> dict[int, list[int]]:
+    """Give each column of readings its quality columns: those that share its name, else the nearest, else all."""
+    names = {column: set(words(layout.headers[column].name).split()) for column in values}
+    common = set.intersection(*names.values()) if len(names) > 1 else set()
+    owned: dict[int, list[int]] = {column: [] for column in values}
+    nameless = []
+    for quality in qualities if values else ():
+        own = {word for word in words(layout.headers[quality].name).split() if not _NAMED.search(word)}
+        own = {word for word in own if not _OF_ANY_TAG.fullmatch(word)}
+        # The best match shares the most words, and has the fewest others.
+        scores = {column: (len(own & name - common), -len(name - own)) for column, name in names.items()}
+        best = max(values, key=scores.__getitem__)
+        tag = re.search(r"\b[a-z]{2,4} \d\d+", words(layout.headers[quality].name))  # AT-101 is not FT-101
+        foreign = own - names[best]
+        is_other = any(map(_names_an_instrument, foreign)) or bool(tag and foreign & set(tag[0].split()))
+        if scores[best][0] and not is_other:
+            owned[best].append(quality)
+        elif not is_other or "tag" in layout.columns:
+            nameless.append(quality)
+    for quality, columns in _by_position(values, nameless, len(nameless) == len(qualities)):
+        for column in columns:
+            owned[column].append(quality)
+    # Wonderware gives a 0 beside OPC's 192: use only the column whose scale is known.
+    return {
+        column: [one for one in own if has_known_scale(layout, one)] or own[:1]
+        for column, own in owned.items()
+    }
+
+
+def _names_an_instrument(word: str) -> bool:
+    return bool(
+        re.search(r"\d\d|[a-z]\d|analy|press|temp|pilot|flame|flamme|valve|vanne|steam|vapeur|purge", word)
+    )
+
+
+def _by_position(values: list[int], qualities: list[int], may_be_shared: bool) -> list[tuple[int, list[int]]]:
+    """Pair each quality column with the columns of readings that its position points to."""
+    is_apart = all(one > max(values) for one in qualities) or all(one < min(values) for one in qualities)
+    if is_apart and len(qualities) == len(values):
+        return [(quality, [column]) for quality, column in zip(qualities, values, strict=True)]
+    if is_apart and may_be_shared:
+        return [(quality, values) for quality in qualities]
+    leads = bool(qualities) and qualities[0] < min(values)
+    beside = ((quality, [one for one in values if (one > quality) == leads]) for quality in qualities)
+    return [(quality, own[:1] if leads else own[-1:]) for quality, own in beside]
+
+
+def is_long(layout: Layout) -> bool:
+    """Tell whether an export has a row for each tag and time, and not a column for each tag."""
+    return "tag" in layout.columns and "value" in layout.columns
+
+
+def is_unit_column(layout: Layout, column: int) -> bool:
+    return layout.schema.rank(layout.schema["unit"], layout.headers[column].key) is not None
+
+
+def refuse_other_times(layout: Layout, last_tag: int) -> None:
+    """Refuse an export with a time column for each tag, or whose rows are events with gaps between them."""
+    time = layout.columns["time"]
+    rows = [row.padded(len(layout.headers)) for row in layout.sheet.head if row.number >= layout.first_row]
+    for column in (column for column in layout.unused if holds_dates(layout, column)):
+        own, times = (
+            [parse_in_either_order(row[one]) for row in rows if parse_in_either_order(row[time])]
+            for one in (column, time)
+        )
+        if re.search(r"\b(end|fin|to|until|stop)\b", layout.headers[column].key):
+            following = zip(own, times[1:], strict=False)
+            breaks = [end != start for end, start in following if end and end.precision != "clock"]
+            if sum(breaks) > len(breaks) / 2 and own[1:] != times[:-1]:
+                raise refusal(finding("readings-are-events", layout.header_place(column)))
+        elif (
+            time + 1 < column < last_tag
+            and own != times
+            and any(one and one.precision == "time" for one in own)
+        ):
+            raise refusal(finding("second-time-column", layout.header_place(), number=column + 1))

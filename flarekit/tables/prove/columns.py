@@ -4,35 +4,34 @@ import numpy as np
 
 from flarekit.core.constants import Array, Index
 from flarekit.core.errors import Finding, finding, refusal
-from flarekit.tables.apply.amounts import Amounts
-from flarekit.tables.apply.body import Body
-from flarekit.tables.labels import is_plain_total, is_running_count, is_share, summary_in
-from flarekit.tables.layout import Layout, Spread
-from flarekit.tables.propose.columns import is_included
-from flarekit.tables.prove.arithmetic import (
-    agrees,
-    is_close,
-    is_no_accident,
-    last_digit,
-    sums_others,
-    terms_of,
-)
-from flarekit.tables.prove.total_rows import MOST_MISMATCHES, mismatch
+from flarekit.tables.apply.body import Amounts, Body
+from flarekit.tables.headers import is_plain_total, is_running_count, is_share, summary_in
+from flarekit.tables.layout import Layout, WideColumns
+from flarekit.tables.propose.fields import is_included
+from flarekit.tables.prove.totals import MOST_MISMATCHES, first_mismatches, total_mismatch
 from flarekit.tables.schema import Relevance
-from flarekit.tables.values.numbers import read_numbers
+from flarekit.tables.values.numbers import (
+    agrees,
+    count_terms,
+    has_three_digits,
+    is_close,
+    last_digit,
+    read_numbers,
+    sums_others,
+)
 
 
-class _Wide:
+class _WideFigures:
     """The figures of a wide table. A column with no unit of its own is in that of the others."""
 
-    def __init__(self, body: Body, spread: Spread, amounts: dict[int, Amounts], data: Index) -> None:
+    def __init__(self, body: Body, wide: WideColumns, amounts: dict[int, Amounts], data: Index) -> None:
         self.body, self.data = body, data
         self.si: dict[int, Array] = {}
         self.factors: dict[int, Array] = {}
         self.steps: dict[int, float] = {}
         self.symbols: dict[int, str] = {}
-        usual = next((amounts[column].units[0][1] for column in spread.values if amounts[column].units), None)
-        for column in (*spread.values, *spread.totals, *spread.reserve):
+        usual = next((amounts[column].units[0][1] for column in wide.values if amounts[column].units), None)
+        for column in (*wide.values, *wide.totals, *wide.reserve):
             own, typed = amounts[column], body.numbers[column].values[data]
             units = [*(unit for _, unit in own.units), usual]
             self.factors[column] = np.array([unit.factor if unit else 1.0 for unit in units])[own.unit[data]]
@@ -58,46 +57,40 @@ class _Wide:
 
 def prove_columns(body: Body, amounts: dict[int, Amounts], data: Index) -> list[Finding]:
     """Settle which columns of a wide table count, by the arithmetic where there is any."""
-    layout, spread = body.layout, body.layout.spread
-    if spread is None:
+    layout, wide = body.layout, body.layout.wide
+    if wide is None:
         return []
-    wide = _Wide(body, spread, amounts, data)
-    sure = [column for column in spread.values if column not in spread.unsure]
-    for column in list(spread.unsure):
-        others = [one for one in spread.unsure if one != column]
-        tried = (sure, *([*sure, one] for one in others[:8]), sure + others, _beside(column, sure, spread))
-        if any(wide.sums(column, parts) for parts in tried):
-            del spread.values[column]
-            spread.totals.append(column)
-    spread.unsure = [column for column in spread.unsure if column in spread.values]
+    figures = _WideFigures(body, wide, amounts, data)
+    sure = [column for column in wide.values if column not in wide.like_totals]
+    for column in list(wide.like_totals):
+        others = [one for one in wide.like_totals if one != column]
+        tried = (sure, *([*sure, one] for one in others[:8]), sure + others, _beside(column, sure, wide))
+        if any(figures.sums(column, parts) for parts in tried):
+            del wide.values[column]
+            wide.totals.append(column)
+    wide.like_totals = [column for column in wide.like_totals if column in wide.values]
     proved = (
-        [column for column in spread.totals if column not in _plain_totals(layout)]
-        if spread.across != "date"
+        [column for column in wide.totals if column not in _plain_totals(layout)]
+        if wide.across != "date"
         else []
     )
-    _take_in_reserve(layout, spread, wide)
-    doubts = []
-    if spread.across != "date":
-        _refuse_a_lone_part(layout, spread, wide)
-        doubts = _hidden_sum(layout, spread, wide) or _second_breakdown(layout, spread, wide)
+    _count_needed_reserve(layout, wide, figures)
+    warnings = []
+    if wide.across != "date":
+        _refuse_a_lone_part(layout, wide, figures)
+        warnings = _hidden_sum(layout, wide, figures) or _second_breakdown(layout, wide, figures)
     mismatches = [
         one
-        for column in list(spread.totals)
+        for column in list(wide.totals)
         if column not in proved
-        for one in _compare(body, spread, wide, column)
+        for one in _compare(body, wide, figures, column)
     ]
-    doubts += mismatches[:MOST_MISMATCHES] + [finding("more-mismatches", layout.place())] * (
-        len(mismatches) > MOST_MISMATCHES
-    )
-    if not mismatches and any(
-        wide.sums(column, list(spread.values), named=False) for column in spread.totals
-    ):
-        spread.unlike, spread.unsure = [], []  # a total shows what belongs
-    for name, columns in (("columns-like-totals", spread.unsure), ("columns-unlike", spread.unlike)):
-        if headers := [
-            layout.title_of(column) for column in dict.fromkeys(columns) if column in spread.values
-        ]:
-            doubts.append(
+    warnings += first_mismatches(layout, mismatches)
+    if not mismatches and any(figures.sums(column, list(wide.values), named=False) for column in wide.totals):
+        wide.unconfirmed, wide.like_totals = [], []  # a total shows what belongs
+    for name, columns in (("columns-like-totals", wide.like_totals), ("columns-unlike", wide.unconfirmed)):
+        if headers := [layout.title_of(column) for column in dict.fromkeys(columns) if column in wide.values]:
+            warnings.append(
                 finding(
                     name,
                     layout.place(),
@@ -106,15 +99,15 @@ def prove_columns(body: Body, amounts: dict[int, Amounts], data: Index) -> list[
                     headers=headers,
                 )
             )
-    return doubts
+    return warnings
 
 
 def _plain_totals(layout: Layout) -> list[int]:
-    assert layout.spread
+    assert layout.wide
     return [
         column
-        for column in layout.spread.totals
-        if column not in layout.spread.unsure and _is_plain(layout, column)
+        for column in layout.wide.totals
+        if column not in layout.wide.like_totals and _is_plain(layout, column)
     ]
 
 
@@ -123,64 +116,64 @@ def _is_plain(layout: Layout, column: int) -> bool:
     return is_plain_total(layout.headers[column].name, keys - {layout.headers[column].key})
 
 
-def _beside(column: int, values: list[int], spread: Spread) -> list[int]:
-    """The columns back to the total before it."""
-    since = max((one for one in (*spread.totals, *spread.unsure) if one < column), default=-1)
+def _beside(column: int, values: list[int], wide: WideColumns) -> list[int]:
+    """List the columns between a total and the total before it."""
+    since = max((one for one in (*wide.totals, *wide.like_totals) if one < column), default=-1)
     return [one for one in values if since < one < column]
 
 
-def _take_in_reserve(layout: Layout, spread: Spread, wide: _Wide) -> None:
-    """Columns that a total needs, to add up, belong to it. One with no unit then asks for it."""
-    values = list(spread.values)
-    for total in spread.totals if spread.reserve else ():
-        tried = [list(spread.reserve), *([one] for one in list(spread.reserve)[:8])]
-        needed = next((more for more in tried if wide.sums(total, values + more)), [])
-        if needed and not wide.sums(total, values):
-            spread.values = dict(
-                sorted((spread.values | {column: spread.reserve[column] for column in needed}).items())
+def _count_needed_reserve(layout: Layout, wide: WideColumns, figures: _WideFigures) -> None:
+    """Count the reserve columns that a total needs to add up. One with no unit is then refused for it."""
+    values = list(wide.values)
+    for total in wide.totals if wide.reserve else ():
+        tried = [list(wide.reserve), *([one] for one in list(wide.reserve)[:8])]
+        needed = next((more for more in tried if figures.sums(total, values + more)), [])
+        if needed and not figures.sums(total, values):
+            wide.values = dict(
+                sorted((wide.values | {column: wide.reserve[column] for column in needed}).items())
             )
             break
-    spread.reserve = {}
+    wide.reserve = {}
 
 
-def _hidden_sum(layout: Layout, spread: Spread, wide: _Wide) -> list[Finding]:
-    """A column under any name that is the sum of the others."""
-    table = np.nan_to_num(wide.parts(list(spread.values)))
-    telling = np.count_nonzero(terms_of(table) > 2)
-    for own, column in zip(table.T, list(spread.values), strict=True):
+def _hidden_sum(layout: Layout, wide: WideColumns, figures: _WideFigures) -> list[Finding]:
+    """Find a column under any name that is the sum of the others. Leave it out if three distinct rows show it."""
+    table = np.nan_to_num(figures.parts(list(wide.values)))
+    telling = np.count_nonzero(count_terms(table) > 2)
+    for own, column in zip(table.T, list(wide.values), strict=True):
         header = layout.title_of(column)
         if (
             telling > 1
             and not is_included(layout, column)
             and np.allclose(2 * own, table.sum(axis=1), rtol=1e-3)
         ):
-            if len(np.unique(own[terms_of(table) > 2])) < 3:
+            if len(np.unique(own[count_terms(table) > 2])) < 3:
                 return [
                     finding(
                         "column-like-sum", layout.place(), layout.remedy("ignore", [header]), header=header
                     )
                 ]
-            del spread.values[column]
-            spread.totals.append(column)
+            del wide.values[column]
+            wide.totals.append(column)
             return [
                 finding("column-is-sum", layout.place(), layout.remedy("include", [header]), header=header)
             ]
     return []
 
 
-def _second_breakdown(layout: Layout, spread: Spread, wide: _Wide) -> list[Finding]:
-    """The same gas by flare and again by category: the columns on the left add up to those on the right."""
-    columns = list(spread.values)
-    sums = np.cumsum(np.nan_to_num(wide.parts(columns)), axis=1)
+def _second_breakdown(layout: Layout, wide: WideColumns, figures: _WideFigures) -> list[Finding]:
+    """Leave out the columns on the right if they add up to those on the left: the same gas, split another way."""
+    columns = list(wide.values)
+    sums = np.cumsum(np.nan_to_num(figures.parts(columns)), axis=1)
     whole = np.unique(sums[:, -1][sums[:, -1] > 0])
-    is_telling = len(whole) > 2 or (len(whole) > 0 and all(is_no_accident(one / 2) for one in whole))
+    is_telling = len(whole) > 2 or (len(whole) > 0 and all(has_three_digits(one / 2) for one in whole))
     for count in range(2, len(columns) - 1) if is_telling else ():
         others = columns[count:]
         if np.allclose(2 * sums[:, count - 1], sums[:, -1], rtol=1e-3) and not any(
             is_included(layout, c) for c in others
         ):
-            spread.values = {column: spread.values[column] for column in columns[:count]}
-            spread.restated, headers = others, list(map(layout.title_of, others))
+            wide.values = {column: wide.values[column] for column in columns[:count]}
+            wide.restated, headers = others, list(map(layout.title_of, others))
             return [
                 finding(
                     "second-breakdown",
@@ -193,18 +186,18 @@ def _second_breakdown(layout: Layout, spread: Spread, wide: _Wide) -> list[Findi
     return []
 
 
-def _refuse_a_lone_part(layout: Layout, spread: Spread, wide: _Wide) -> None:
-    """Beside "Total flared", "Pilot gas" is a part of the total, and not all that it sums."""
-    if len(spread.values) != 1:
+def _refuse_a_lone_part(layout: Layout, wide: WideColumns, figures: _WideFigures) -> None:
+    """Refuse a total that exceeds the only column it could sum, as "Total flared" does "Pilot gas"."""
+    if len(wide.values) != 1:
         return
-    (part,) = spread.values
-    own = np.nan_to_num(wide.si[part])
-    for total in (column for column in spread.totals if not is_running_count(layout.headers[column].name)):
-        given = ~np.isnan(wide.si[total])
+    (part,) = wide.values
+    own = np.nan_to_num(figures.si[part])
+    for total in (column for column in wide.totals if not is_running_count(layout.headers[column].name)):
+        given = ~np.isnan(figures.si[total])
         is_running = (
-            np.allclose(np.diff(wide.si[total][given]), own[given][1:], rtol=0.01) and given.sum() > 1
+            np.allclose(np.diff(figures.si[total][given]), own[given][1:], rtol=0.01) and given.sum() > 1
         )
-        if given.any() and (wide.si[total] > 1.05 * own)[given].mean() > 0.5 and not is_running:
+        if given.any() and (figures.si[total] > 1.05 * own)[given].mean() > 0.5 and not is_running:
             headers = [layout.title_of(column) for column in (total, part)]
             remedies = (layout.remedy("columns", one, layout.schema.quantities[0]) for one in headers)
             raise refusal(
@@ -212,50 +205,51 @@ def _refuse_a_lone_part(layout: Layout, spread: Spread, wide: _Wide) -> None:
             )
 
 
-def _compare(body: Body, spread: Spread, wide: _Wide, column: int) -> list[Finding]:
-    """A total's column against its rows. One that is not plainly a total and does not agree is merely not read."""
-    layout, values, stated = body.layout, list(spread.values), wide.si[column]
+def _compare(body: Body, wide: WideColumns, figures: _WideFigures, column: int) -> list[Finding]:
+    """Compare a total column with its rows. One that disagrees and is not plainly a total becomes an unread column."""
+    layout, values, stated = body.layout, list(wide.values), figures.si[column]
     kind, _ = summary_in(layout.headers[column].name) or ("sum", "")
-    until = min((one for one in spread.totals if one > column), default=len(layout.headers))
+    until = min((one for one in wide.totals if one > column), default=len(layout.headers))
     left, right = [one for one in values if one < column], [one for one in values if column < one < until]
-    scopes = [one for one in (_beside(column, values, spread), left, values, right) if one] or [values]
-    step, whole = wide.step(values), wide.parts(values)
+    scopes = [one for one in (_beside(column, values, wide), left, values, right) if one] or [values]
+    step, whole = figures.step(values), figures.parts(values)
     good = np.logical_or.reduce(
-        [agrees(kind, stated, wide.parts(one), step, wide.steps[column]) for one in scopes]
+        [agrees(kind, stated, figures.parts(one), step, figures.steps[column]) for one in scopes]
     )
     for running in (
         np.cumsum(np.nansum(whole, axis=1)),
         np.append(0, stated[:-1]) + np.nansum(whole, axis=1),
     ):
-        good |= is_close(stated, running, np.cumsum(terms_of(whole)), step, wide.steps[column]) & (
+        good |= is_close(stated, running, np.cumsum(count_terms(whole)), step, figures.steps[column]) & (
             kind == "sum"
         )
-    spoilt = np.isin(
-        wide.data, [row for flaw in body.flaws if flaw.column in (None, *values) for row in flaw.rows[:1000]]
+    faulty = np.isin(
+        figures.data,
+        [row for fault in body.faults if fault.column in (None, *values) for row in fault.rows[:1000]],
     )
-    wrong = np.flatnonzero(~good & ~np.isnan(stated) & ~spoilt)[: MOST_MISMATCHES + 1]
+    wrong = np.flatnonzero(~good & ~np.isnan(stated) & ~faulty)[: MOST_MISMATCHES + 1]
     if len(wrong) and not _is_plain(layout, column):
-        spread.totals.remove(column)
+        wide.totals.remove(column)
         return []
-    found, factors = np.nansum(wide.parts(scopes[0]), axis=1), wide.factors[column]
+    found, factors = np.nansum(figures.parts(scopes[0]), axis=1), figures.factors[column]
     return [
-        mismatch(
+        total_mismatch(
             body,
-            wide.data[row],
+            figures.data[row],
             column,
             layout.title_of(column),
             stated[row] / factors[row],
             found[row] / factors[row],
-            wide.symbols[column],
+            figures.symbols[column],
         )
         for row in wrong
     ]
 
 
-def unread_columns(body: Body, data: Index) -> list[Finding]:
-    """Names the columns of numbers that are not read, bar those that a setting or the arithmetic accounts for."""
+def check_unread_columns(body: Body, data: Index) -> list[Finding]:
+    """Warn of columns of numbers that are not read, unless a setting or the arithmetic accounts for them."""
     layout, schema = body.layout, body.layout.schema
-    unread = [c for c in layout.spare if c not in layout.filters and layout.contents[c].has_numbers]
+    unread = [c for c in layout.unused if c not in layout.filters and layout.contents[c].has_numbers]
     if any(
         layout.source.columns.get(name) for name in schema.quantities
     ):  # the user has said which one counts
@@ -279,11 +273,11 @@ def unread_columns(body: Body, data: Index) -> list[Finding]:
     named = [column for column, values in numbers.items() if not _is_derived(layout, column, values, own)]
     headers = [layout.title_of(column) for column in named]
     remedies = (layout.remedy("ignore", headers), layout.remedy("include"))
-    return [finding("columns-not-read", layout.place(), *remedies, headers=headers)] * bool(headers)
+    return [finding("columns-not-read", layout.place(), *remedies, headers=headers)] if headers else []
 
 
 def _is_derived(layout: Layout, column: int, values: Array, own: Array) -> bool:
-    """Whether a column numbers the rows, or is the running total or the share of what is counted."""
+    """Tell whether a column numbers the rows, or is the running total or the share of what is counted."""
     header, step = layout.headers[column], last_digit(values)
     if is_share(header.text):
         return bool(own.sum()) and bool(is_close(values, 100 * own / own.sum(), 0, step, step).all())

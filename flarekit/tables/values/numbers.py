@@ -1,4 +1,4 @@
-"""A column of cells as numbers. A cell that reads the same under both decimal marks needs neither."""
+"""Columns of numbers: reading them under either decimal mark, and checking a total against its rounded parts."""
 
 import re
 from typing import Any, NamedTuple
@@ -10,22 +10,24 @@ import pyarrow.compute as pc
 from flarekit.core.constants import Array, Mask
 from flarekit.core.numerals import readings, split_number, tidy
 from flarekit.tables.cells import Cell, Cells, is_empty, to_numpy
-from flarekit.tables.headers import is_unit
+from flarekit.tables.headers import Summary, is_unit
 
 _NIL = ("nil", "néant", "neant", "zero", "zéro")
 _LONGEST = 60  # letters, with a unit
 
 
 class Numbers(NamedTuple):
-    values: Array  # NaN where a cell is empty, is no number or is `doubtful`
+    """A column of cells read as numbers."""
+
+    values: Array  # NaN where a cell is empty, is no number or is `ambiguous`
     empty: Mask
-    doubtful: Mask  # it reads differently under each decimal mark, and none was given
+    ambiguous: Mask  # it reads differently under each decimal mark, and none was given
     units: Any = None  # an array of the texts that follow the numbers in their cells, if any does
     contradicted: bool = False  # some cell can only be read with the other decimal mark
 
 
 def read_cell(cell: Cell) -> tuple[float, float, str]:
-    """What a cell is worth with a decimal point and with a decimal comma, or NaN; and the unit that follows.
+    """Read a cell with a decimal point and with a decimal comma (NaN where that fails), and the unit after it.
 
     >>> read_cell("1,250 Nm3"), read_cell("(0,5)")
     ((1250.0, 1.25, 'Nm3'), (nan, -0.5, ''))
@@ -48,6 +50,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def read_numbers(cells: Cells, mark: str | None) -> Numbers:
+    """Read a column with a decimal mark. With none, a cell that reads both ways is ambiguous."""
     nothing = np.zeros(len(cells), bool)
     if cells.stored_text is None and cells.numbers is not None:
         return Numbers(cells.numbers.copy(), np.isnan(cells.numbers), nothing)
@@ -57,23 +60,23 @@ def read_numbers(cells: Cells, mark: str | None) -> Numbers:
     others = np.flatnonzero(~np.isfinite(values))
     if not len(others):
         return Numbers(values, nothing, nothing)
-    rest, empty, doubtful = cells.take(others), nothing.copy(), nothing.copy()
-    point, comma, units = both_ways(rest)
+    rest, empty, ambiguous = cells.take(others), nothing.copy(), nothing.copy()
+    point, comma, units = read_both_marks(rest)
     differ = np.abs(point - comma) > 0
     ours, theirs = (comma, point) if mark == "," else (point, comma)
     values[others] = np.where(differ & (mark is None), np.nan, np.where(np.isnan(ours), theirs, ours))
-    doubtful[others] = differ & (mark is None)
+    ambiguous[others] = differ & (mark is None)
     unread = np.flatnonzero(np.isnan(point) & np.isnan(comma))
     empty[others[unread]] = rest.take(unread).each(is_empty)
     typed = None
     if units is not None:
         typed = np.full(len(cells), "", object)
         typed[others] = units
-    return Numbers(values, empty, doubtful, typed, bool(mark and (np.isnan(ours) & ~np.isnan(theirs)).any()))
+    return Numbers(values, empty, ambiguous, typed, bool(mark and (np.isnan(ours) & ~np.isnan(theirs)).any()))
 
 
 def _plain(text: Any, mark: str | None) -> Array:
-    """Digits with at most the given decimal mark; NaN for any other cell."""
+    """Read the cells that are only digits and the given decimal mark; NaN for any other."""
     data = text.buffers()[2]
     held = np.frombuffer(data or b"", np.uint8)
     digits = text
@@ -95,8 +98,8 @@ def _cast(digits: Any, valid: Any) -> Array:
     return np.asarray(to_numpy(pc.cast(pc.if_else(valid, digits, None), pa.float64())))
 
 
-def both_ways(cells: Cells, bare: bool = False) -> tuple[Array, Array, Any]:
-    """`read_cell` for a column of text. With `bare`, only the usual forms with no unit are read, which is fast."""
+def read_both_marks(cells: Cells, bare: bool = False) -> tuple[Array, Array, Any]:
+    """Apply `read_cell` to a column. With `bare`, read only the usual forms with no unit, which is fast."""
     text = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells.text, "[\u00a0\u202f]", " "))
     ways = []
     for decimal, thousands in (".,", ",."):
@@ -118,3 +121,59 @@ def both_ways(cells: Cells, bare: bool = False) -> tuple[Array, Array, Any]:
     units = np.full(len(cells), "", object)
     units[unusual] = np.array([one[2] for one in read], object)[codes]
     return point, comma, units
+
+
+def last_digit(numbers: Array) -> float:
+    """Give the place of the last digit written in any of some numbers: 0.01 for 2.25, and 1 for whole ones."""
+    sizes = np.abs(numbers[np.isfinite(numbers)])
+    for decimals in range(12):
+        if (np.abs(np.round(sizes, decimals) - sizes) <= 1e-12 * sizes).all():
+            return 10.0**-decimals
+    return 1e-12
+
+
+def summarise(kind: Summary, parts: Array) -> list[Array]:
+    """List the values that a summary could have, along the last axis. A mean may or may not count blanks (NaN)."""
+    blank, total = np.isnan(parts), np.nansum(parts, axis=-1)
+    if kind == "sum":
+        return [total]
+    if kind == "aside" or not parts.shape[-1]:
+        return []
+    if kind == "mean":
+        return [total / np.maximum((~blank).sum(axis=-1), 1), total / parts.shape[-1]]
+    if kind == "median":
+        return [np.nanmedian(np.where(blank.all(axis=-1, keepdims=True), 0.0, parts), axis=-1)]
+    return [np.nan_to_num((np.fmax if kind == "max" else np.fmin).reduce(parts, axis=-1))]
+
+
+def count_terms(parts: Array) -> Array:
+    """Count the figures that are neither blank nor zero, along the last axis."""
+    return np.asarray(np.count_nonzero(np.nan_to_num(parts), axis=-1))
+
+
+def is_close(
+    stated: Array | float, found: Array | float, terms: Array | int, step: float, own_step: float
+) -> Mask:
+    """Tell whether two figures agree but for rounding. `step` is the terms' last digit, `own_step` the stated one's."""
+    count = np.asarray(terms) + 1
+    rounding = 0.5 * step * np.minimum(count, 3 * np.sqrt(count)) + 0.5 * max(own_step - step, 0)
+    return np.asarray(np.abs(np.asarray(found) - stated) <= rounding + 1e-9 * np.abs(stated))
+
+
+def agrees(kind: Summary, stated: Array | float, parts: Array, step: float, own_step: float) -> Mask:
+    """Tell whether a stated figure is the sum, the mean or an extreme of some parts, but for rounding."""
+    terms = count_terms(parts) if kind == "sum" else int(kind in ("mean", "median"))
+    close = [is_close(stated, found, terms, step, own_step) for found in summarise(kind, parts)]
+    return np.asarray(np.logical_or.reduce(close) if close else np.zeros(np.shape(stated), bool))
+
+
+def sums_others(kind: Summary, stated: Array, parts: Array, step: float, own_step: float) -> bool:
+    """Tell whether a column is such a summary of others in every row, and in enough rows to rule out chance."""
+    given = ~np.isnan(stated)
+    telling = (count_terms(parts[given]) > 1).any() or np.count_nonzero(stated[given]) > 2
+    return bool(telling and agrees(kind, stated[given], parts[given], step, own_step).all())
+
+
+def has_three_digits(value: float) -> bool:
+    """Tell whether a figure has three significant digits. Rounder ones often add up to one another by chance."""
+    return len(f"{value:.10g}".replace(".", "").strip("0")) > 2

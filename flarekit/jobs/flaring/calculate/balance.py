@@ -18,7 +18,7 @@ from flarekit.jobs.flaring.calculate.ledger import grouped
 from flarekit.jobs.flaring.model import SelfConsumption
 from flarekit.jobs.flaring.periods import Period, month_of
 from flarekit.tables.account import SkipReason
-from flarekit.tables.apply.body import Flaw
+from flarekit.tables.apply.body import RowFault
 from flarekit.tables.cells import identity, words
 from flarekit.tables.layout import Layout
 from flarekit.tables.reader import read_with_faults
@@ -119,7 +119,7 @@ def read_streams(
             stream = _stream(records[number], layout, gas_value(months[number]))
             streams[number] = stream | {"place": table.place(number), "month": months[number]}
         except _BadRowError as error:
-            table.flaws.append(Flaw(np.array([number]), finding(error.name, Place(), **error.values)))
+            table.faults.append(RowFault(np.array([number]), finding(error.name, Place(), **error.values)))
     outside = np.array(
         [bool(period and dated and month and not period.first <= month <= period.last) for month in months]
     )

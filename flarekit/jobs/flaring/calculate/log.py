@@ -15,7 +15,7 @@ from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.other_gas import check_other_gas, relevance
 from flarekit.jobs.flaring.calculate.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
 from flarekit.jobs.flaring.periods import Clock, Period
-from flarekit.tables.apply.amounts import gives_reason
+from flarekit.tables.apply.body import gives_reason
 from flarekit.tables.cells import words
 from flarekit.tables.headers import AMOUNTS, is_unit
 from flarekit.tables.reader import read_with_faults
@@ -185,8 +185,8 @@ def read_log(
         table.flag(undated, "row-undated")
     # A row with no quantity adds nothing, so its faults only leave it undated; unless no row has one.
     ignored = other_gas | (is_blank & ~is_blank.all())
-    table.flaws = [flaw._replace(rows=flaw.rows[~ignored[flaw.rows]]) for flaw in table.flaws]
-    outside = rows_outside(table, timing, *period.month_numbers) if period and table.flaws else None
+    table.faults = [fault._replace(rows=fault.rows[~ignored[fault.rows]]) for fault in table.faults]
+    outside = rows_outside(table, timing, *period.month_numbers) if period and table.faults else None
     counted = ~table.settle_faults(outside) & ~other_gas
     if (inconsistent := inconsistent & counted & ~is_blank).any():
         table.warn(finding("row-inconsistent", Place(), places=table.places(inconsistent)))
@@ -290,12 +290,12 @@ def _warn_of_missing_columns(table: Table) -> None:
         layout, own = reading.layout, table.sheets == sheet
         unread = [
             layout.title_of(c)
-            for c in layout.spare
+            for c in layout.unused
             if layout.headers[c].text and c not in layout.filters and not is_unit(layout.headers[c].unit)
         ]
         for name in (name for name, given in has.items() if unread and own.any() and not given[own].any()):
             if name not in layout.source.columns:
                 remedy = layout.remedy("columns", None, name)
-                reading.doubts.append(
+                reading.warnings.append(
                     finding("column-not-found", layout.place(), remedy, what=name, headers=unread)
                 )

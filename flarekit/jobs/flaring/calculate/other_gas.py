@@ -11,7 +11,7 @@ from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.apply.body import NO, YES
 from flarekit.tables.cells import identity, words
 from flarekit.tables.headers import AMOUNTS, Header, fits, key_of, split_header, without_equipment
-from flarekit.tables.propose.units import is_definite, stated_unit
+from flarekit.tables.propose.fields import is_definite, stated_unit
 from flarekit.tables.schema import Relevance
 from flarekit.tables.table import Table
 from flarekit.tables.values.times import MONTH
@@ -200,7 +200,7 @@ def check_other_gas(table: Table) -> Mask:
         apart = [
             one
             for one in others
-            if layout.spread and layout.spread.across == "date" and is_other_substance(split_header(one).name)
+            if layout.wide and layout.wide.across == "date" and is_other_substance(split_header(one).name)
         ]
         if apart:
             rows = own & np.isin(sources, apart)
@@ -210,12 +210,14 @@ def check_other_gas(table: Table) -> Mask:
                 reading.used - len(place.rows),
                 list(place.rows),
             )
-            reading.doubts.append(
+            reading.warnings.append(
                 finding("rows-not-counted", place, layout.remedy("include", apart), labels=apart)
             )
         if counted := [one for one in others if one not in apart]:
             remedies = (layout.remedy("include", counted), layout.remedy("ignore", counted))
-            reading.doubts.append(finding("rows-may-be-other-gas", layout.place(), *remedies, labels=counted))
+            reading.warnings.append(
+                finding("rows-may-be-other-gas", layout.place(), *remedies, labels=counted)
+            )
     return left_out
 
 
@@ -228,7 +230,7 @@ def _refuse_mixed_accounts(reading: Reading) -> None:
     layout = reading.layout
     assert reading.block is not None and reading.data is not None
     included, data = set(map(identity, layout.source.include)), np.flatnonzero(reading.data)
-    for column in (c for c in (*layout.of_kind("text"), *layout.spare) if c not in layout.filters):
+    for column in (c for c in (*layout.of_kind("text"), *layout.unused) if c not in layout.filters):
         cells = reading.block[column].take(data).distinct[1]
         names = [
             one
@@ -308,7 +310,7 @@ def _warn_of_factors(table: Table, reading: Reading, own: Mask) -> None:
         re.search(r"\b(per|par|each|unitaire)\b", layout.headers[column].key) for column in layout.quantities
     )
     is_for_one = each or (by_rate and not has(m.GAS_VOLUME, m.MASS))
-    for column in (column for column in layout.spare if layout.contents[column].has_numbers):
+    for column in (column for column in layout.unused if layout.contents[column].has_numbers):
         key, header = layout.headers[column].key, layout.title_of(column)
         name = ""
         if _FACTOR.fullmatch(key) or (is_for_one and _COUNT.fullmatch(key)):
@@ -318,6 +320,6 @@ def _warn_of_factors(table: Table, reading: Reading, own: Mask) -> None:
         elif _WEIGHT.fullmatch(key) and has(m.MASS, m.MASS_FLOW):
             name = "molar-mass-not-read"
         if name:
-            reading.doubts.append(
+            reading.warnings.append(
                 finding(name, layout.place(), layout.remedy("ignore", [header]), header=header)
             )

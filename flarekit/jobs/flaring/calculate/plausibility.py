@@ -11,7 +11,7 @@ from flarekit.core.errors import Finding, Place, finding
 from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.log import LABELS, Log
 from flarekit.tables.cells import identity
-from flarekit.tables.labels import is_running_count
+from flarekit.tables.headers import is_running_count
 
 _FEWEST_COMPARED, _FEWEST_RISES, _MOST_OUTLIERS = 4, 8, 5
 _A_READING = re.compile(r"\b(reading|releve|meter|compteur|odometer)\b")

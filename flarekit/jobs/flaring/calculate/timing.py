@@ -277,7 +277,7 @@ class _RowTimes:
             own, by_month = all_month & (table.sheets == sheet), table.remedy("span", "month")
             if "duration" in layout.columns:
                 table.flag(own, "rate-without-its-duration", by_month)
-            for header in (layout.headers[c] for c in layout.spare if _is_a_duration(layout.headers[c])):
+            for header in (layout.headers[c] for c in layout.unused if _is_a_duration(layout.headers[c])):
                 table.flag(
                     own,
                     "month-or-duration",

@@ -22,7 +22,7 @@ from flarekit.jobs.flaring.calculate.meters.intervals import (
 from flarekit.jobs.flaring.calculate.meters.signal_checks import LARGEST_RATE, Watch, without_codes
 from flarekit.jobs.flaring.model import Tag
 from flarekit.jobs.flaring.periods import Clock
-from flarekit.tables.series import Readings
+from flarekit.tables.series import TagReadings
 
 PIECE = 20_000  # readings worked on at a time
 _UNCHANGED = -np.inf  # stands for a blank until the readings are in order
@@ -50,7 +50,7 @@ class Meter:
         self.remarks: dict[str, None] = {}
         self.count = self.blanks = 0
         self.cadence = Cadence(self.clock, rules, self.mends, tag.blank != "unchanged", self.is_totaliser)
-        self._waiting: list[Readings] = []
+        self._waiting: list[TagReadings] = []
         self._waiting_count = 0
         self._last_row = -np.inf  # the last value holds until then, where blanks mean unchanged
         self._latest: tuple[Array, Array] = (np.empty(0), np.empty(0))  # the last few, which may be repeated
@@ -72,7 +72,7 @@ class Meter:
     def flare(self) -> str:
         return self.tag.flare or self.name
 
-    def take(self, readings: Readings) -> None:
+    def take(self, readings: TagReadings) -> None:
         if readings.remarks:
             self._remember(readings.remarks)
         if not len(readings.clock):
@@ -208,7 +208,7 @@ class Meter:
         order = np.argsort(times, kind="stable")
         return times[order], values[order]
 
-    def _instants(self, wall: Array, pieces: list[Readings]) -> Array:
+    def _instants(self, wall: Array, pieces: list[TagReadings]) -> Array:
         if all(one.offset is None for one in pieces):
             return periods.instants(self.clock, wall, self._hour_ending)
         offsets = [np.full(len(one.clock), np.nan) if one.offset is None else one.offset for one in pieces]

@@ -22,16 +22,16 @@ from flarekit.jobs.flaring.calculate.timing import is_dated_by_gas_day, is_next_
 from flarekit.jobs.flaring.model import MeterRules, Meters, Tag
 from flarekit.jobs.flaring.periods import Clock, Period, month_start
 from flarekit.tables.account import Reading
-from flarekit.tables.apply.amounts import Typed, assumed_basis, match_table_unit
+from flarekit.tables.apply.body import TypedUnit, assumed_basis, match_table_unit
 from flarekit.tables.cells import words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3, is_unit, split_header
-from flarekit.tables.propose.export import ExportSheet, ThinkAgainError, propose_export
-from flarekit.tables.propose.export_columns import READINGS, is_long
-from flarekit.tables.propose.header_rows import locate
-from flarekit.tables.propose.units import is_definite, says_a_unit, stated_unit
-from flarekit.tables.prove.remarks import scaled_formats, unit_remarks
-from flarekit.tables.series import Export, Readings, open_export
+from flarekit.tables.propose.export import READINGS, ExportSheet, SurveyNeededError, propose_export
+from flarekit.tables.propose.fields import is_definite, says_a_unit, stated_unit
+from flarekit.tables.propose.locate import locate
+from flarekit.tables.propose.tags import is_long
+from flarekit.tables.prove.plausibility import check_scaled_format, check_unit_remarks
+from flarekit.tables.series import Export, TagReadings, open_export
 from flarekit.tables.source import TableSource
 from flarekit.tables.values.times import seconds_of
 
@@ -69,7 +69,7 @@ def read_meters(
                 break
             except OutOfOrderError:
                 reader.in_order = False
-            except ThinkAgainError:
+            except SurveyNeededError:
                 export.survey()
     return metering
 
@@ -88,7 +88,7 @@ class _MeterReader:
         self.normal_density, self.step, self.in_order = normal_density, step, True
         self.warnings: list[Finding] = []
         self.units: dict[
-            str, dict[int, Typed]
+            str, dict[int, TypedUnit]
         ] = {}  # tag -> the id of each sheet that has it -> its unit there
         faults = Faults()
         for name in dict.fromkeys(name for sheet in export.sheets for name in sheet.tags.columns):
@@ -171,8 +171,8 @@ class _MeterReader:
                 "totaliser" if measure in _TOTALISED else "rate",
                 unit.symbol,
             )
-            reading.doubts += (
-                scaled_formats(layout, sheet.tags.columns[name], [unit])
+            reading.warnings += (
+                check_scaled_format(layout, sheet.tags.columns[name], [unit])
                 if not self._stated(name, sheet)
                 else []
             )
@@ -186,11 +186,11 @@ class _MeterReader:
             for unit in layout.contents[column].texts
             if not is_unit(unit)
         ]
-        reading.doubts += (
-            unit_remarks(layout, columns, units, [*notes, *described], AMOUNTS, stated) if units else []
+        reading.warnings += (
+            check_unit_remarks(layout, columns, units, [*notes, *described], AMOUNTS, stated) if units else []
         )
         if any(measure not in _TOTALISED for measure, _ in typed.values()):
-            reading.doubts += may_be_hour_ending(reading, sheet.time_columns)
+            reading.warnings += may_be_hour_ending(reading, sheet.time_columns)
 
     def _stated(self, name: str, sheet: ExportSheet) -> str:
         by_column = stated_unit(sheet.layout, sheet.tags.columns[name])
@@ -200,7 +200,7 @@ class _MeterReader:
             or self.spec.readings.units.get("value", "")
         )
 
-    def _units_of(self, name: str, sheets: list[ExportSheet]) -> dict[int, Typed]:
+    def _units_of(self, name: str, sheets: list[ExportSheet]) -> dict[int, TypedUnit]:
         """A stated unit that fills in where a file has none leaves alone the files that have one."""
         units, reference = {}, self.spec.readings.context.reference
         is_needed = not all(is_definite(sheet.tags.units[name]) for sheet in sheets)
@@ -217,7 +217,7 @@ class _MeterReader:
                 raise refusal(finding("tag-unit-unknown", _place(name), why=error.finding)) from None
             if is_plain_m3(typed):
                 entry = "value" if is_long(sheet.layout) else name
-                sheet.layout.doubts.append(assumed_basis(sheet.layout, typed, entry))
+                sheet.layout.warnings.append(assumed_basis(sheet.layout, typed, entry))
             if stated and says_a_unit(own) and not _is_same_unit(own, stated):
                 found = "own-unit-kept" if typed == own else "unit-overridden"
                 self.warnings.append(finding(found, place.at(column=name), stated=stated, found=own))
@@ -252,7 +252,7 @@ class _MeterReader:
         if len(self.units) > 1:
             self.warnings.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
 
-    def _in_one_unit(self, readings: Readings, sheet: ExportSheet, meter: Meter) -> Readings:
+    def _in_one_unit(self, readings: TagReadings, sheet: ExportSheet, meter: Meter) -> TagReadings:
         unit = self.units[readings.tag][id(sheet)][1]
         for typed in sorted(readings.units - {sheet.tags.units[readings.tag]}):
             if not _is_same_unit(typed, unit.name):
@@ -359,12 +359,12 @@ def _has_only_rates(sheet: ExportSheet) -> bool:
         *sheet.tags.columns.values(),
         *(column for own in sheet.tags.qualities.values() for column in own),
     }
-    others = [column for column in layout.spare if column not in read]
+    others = [column for column in layout.unused if column not in read]
     return (
         all(fits(unit, (m.GAS_FLOW, m.MASS_FLOW), True) for unit in sheet.tags.units.values())
         and all(layout.contents[c].has_numbers or not layout.contents[c].samples for c in others)
         and not any(
-            re.search(r"\b(hour|hr|heure|minute|day|jour)\b", layout.headers[c].key) for c in layout.spare
+            re.search(r"\b(hour|hr|heure|minute|day|jour)\b", layout.headers[c].key) for c in layout.unused
         )
         and not any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
         and any(_TIME_OF_DAY.search(cell) for cell in layout.contents[layout.columns["time"]].texts)

@@ -1,34 +1,117 @@
-"""Finding a sheet's header: its main row, the rows above and below that belong to it, and the titles."""
+"""Finding the table in a file: the sheets that hold it, their header rows and their titles."""
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import takewhile
 
-from flarekit.core.errors import Finding, finding
+from flarekit.core.errors import Finding, InputError, Place, finding, refusal, suggestion
 from flarekit.tables.cells import Cell, as_text, identity, is_empty, line_of, words
+from flarekit.tables.formats.files import File
 from flarekit.tables.formats.sheet import Row, Sheet
-from flarekit.tables.headers import LONGEST, Header, is_unit, respelt, split_header
+from flarekit.tables.headers import (
+    LONGEST,
+    Header,
+    heads_a_summary,
+    is_plain_total,
+    is_unit,
+    normalise_unit,
+    split_header,
+)
 from flarekit.tables.layout import Layout
-from flarekit.tables.schema import Schema
+from flarekit.tables.schema import Relevance, Schema
 from flarekit.tables.source import TableSource
-from flarekit.tables.values.dates import MONTHS, month_in, parse_stamp
 from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.times import MONTHS, month_in, parse_in_either_order, parse_stamp
+
+_NOT_THE_RECORD = re.compile(
+    r"\b(budget|targets?|objectifs?|forecast|previsions?|template|example|exemple|copy|copie|backup)\b"
+    r"|^(annual|annuel|old)\b"
+)
 
 _SEARCHED_ROWS, _LOWER_ROWS = 60, 5
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
+def choose_sheets(
+    file: File, source: TableSource, schema: Schema, propose: Callable[[Sheet], Layout]
+) -> list[Layout]:
+    """Give the layouts of the sheets that hold the table. A warning on the first names those passed over."""
+    place = Place(file.name)
+    if source.sheet and source.sheet != ["*"] and any(sheet.place.sheet for sheet in file.sheets):
+        by_name = {identity(sheet.place.sheet): sheet for sheet in file.sheets}
+        for wanted in source.sheet:
+            if identity(wanted) not in by_name:
+                advice = suggestion(wanted, (sheet.place.sheet for sheet in file.sheets))
+                raise refusal(finding("no-such-sheet", place, name=wanted, advice=advice))
+        return [propose(by_name[wanted]) for wanted in dict.fromkeys(map(identity, source.sheet))]
+    filled = [sheet for sheet in file.sheets if not _is_blank(sheet)]
+    if not filled:
+        raise refusal(finding("file-empty", place))
+    found, failures, passed_over = [], [], []
+    for sheet in filled:
+        try:
+            found.append(propose(sheet))
+        except InputError as error:
+            failures.append((len(sheet.head), error))
+            if any(is_number(cell) for row in sheet.head for cell in row.cells if cell != ""):
+                passed_over.append(sheet)
+    if not found:
+        raise max(failures, key=lambda failure: failure[0])[1]
+    if source.sheet != ["*"]:
+        kept = _records(found, schema) or found
+        kept = [layout for layout in kept if layout.quantities] or kept
+        passed_over += [one.sheet for one in found if all(one is not other for other in kept)]
+        found = kept
+        if len({_shape(layout) for layout in found}) > 1:
+            names = [layout.sheet.place.sheet for layout in found]
+            raise refusal(
+                finding(
+                    "rival-sheets", place, source.remedy("sheet"), source.remedy("sheet", names), sheets=names
+                )
+            )
+    if passed_over:
+        names = [sheet.place.sheet for sheet in passed_over]
+        found[0].warnings.append(finding("sheet-not-read", place, source.remedy("sheet"), sheets=names))
+    if found[0].sheet.garbled:
+        found[0].warnings.append(
+            finding("garbled", place, source.remedy("encoding"), encoding=found[0].sheet.encoding)
+        )
+    return found
+
+
+def _is_blank(sheet: Sheet) -> bool:
+    return not any(column.filled.any() for block in sheet.blocks() for column in block.columns)
+
+
+def _records(layouts: list[Layout], schema: Schema) -> list[Layout]:
+    """Keep the sheets that are not hidden, a summary, a budget or about something else."""
+    names = [layout.sheet.place.sheet for layout in layouts]
+    relevance = [schema.relevance(Header(name, name)) for name in names]
+    return [
+        layout
+        for layout, name, own in zip(layouts, names, relevance, strict=True)
+        if not (layout.sheet.hidden or is_plain_total(name) or heads_a_summary(name))
+        and not _NOT_THE_RECORD.search(words(name))
+        and not (Relevance.NAMED in relevance and own in (Relevance.SIBLING, Relevance.OTHER))
+    ]
+
+
+def _shape(layout: Layout) -> object:
+    """Give what sheets of one table must have in common. The sheets of an export may differ freely."""
+    return "tag" in layout.schema or (frozenset(layout.columns), layout.wide and layout.wide.across)
+
+
 def is_month_header(header: Header) -> bool:
-    stamp = parse_stamp(header.name, day_first=True) or parse_stamp(header.name, day_first=False)
+    stamp = parse_in_either_order(header.name)
     if stamp and header.name.replace(".", "").isdigit():
         return False  # a bare number above a column is rather a year or an identifier
     return (stamp is not None and stamp.precision != "clock") or words(header.name) in MONTHS
 
 
 def is_figure(cell: Cell) -> bool:
-    """Whether a cell is like a number or a date. A tag may open with digits too, as 21FI102.PV does."""
+    """Tell whether a cell is like a number or a date. A tag that opens with digits, like 21FI102.PV, is not."""
     if not isinstance(cell, str):
         return True
     if not re.match(r"[-+(]?[.,]?\d", cell) or is_unit(cell):
@@ -37,7 +120,7 @@ def is_figure(cell: Cell) -> bool:
 
 
 def locate(sheet: Sheet, schema: Schema, source: TableSource, hints: Collection[str] = ()) -> Layout | None:
-    """The sheet's table, or None if no row looks like its header. `hints` are further headers to look for."""
+    """Find a sheet's header and titles; None if no row looks like a header. `hints` are more headers to look for."""
     rows = _with_days_dated(sheet) if schema.across else sheet.head
     if source.header_row:
         rows = rows if source.header_row <= rows[-1].number else _rows_to(sheet, source.header_row)
@@ -88,6 +171,7 @@ def _rows_to(sheet: Sheet, number: int) -> list[Row]:
 
 
 def _likeliest(rows: list[Row], schema: Schema, named: set[str]) -> int | None:
+    """Give the position of the row that is most likely the header."""
     scores = [_score(row, schema, named) for row in rows]
     if not any(scores):
         return None
@@ -117,7 +201,7 @@ def _has_words_only(row: Row) -> bool:
 
 
 def _score(row: Row, schema: Schema, named: set[str]) -> float:
-    """How much a row looks like the header."""
+    """Score how much a row looks like the header."""
     headers = [split_header(cell) for cell in row.cells if cell != ""][:200]
     known = sum(
         identity(h.text) in named
@@ -138,12 +222,13 @@ def _score(row: Row, schema: Schema, named: set[str]) -> float:
 
 
 def heads_a_quantity(header: Header, schema: Schema) -> bool:
+    """Tell whether a header has a name, and a unit of the table's quantity."""
     is_named = bool(re.search(r"[^\W\d]", header.name)) and not re.fullmatch(r"[-+]?[\d .,]+", header.name)
     return is_named and is_unit(header.unit) and schema.is_quantity_unit(header.unit)
 
 
 def _groups_columns(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> bool:
-    """Whether the row above the header names groups of its columns, or columns that it leaves blank."""
+    """Tell whether the row above the header names groups of its columns, or columns that it leaves blank."""
     if sheet.header_rows:
         return sheet.header_rows > 1
     pairs = list(zip(upper.padded(len(lower.cells)), lower.cells, strict=False))
@@ -162,7 +247,7 @@ def _groups_columns(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> boo
 
 
 def _names_parts(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> bool:
-    """Whether a row of words under the header names the parts of its groups."""
+    """Tell whether a row of words under the header names the parts of its groups."""
     if sheet.header_rows or not (schema.across or "tag" in schema):
         return False
     headers = [split_header(cell) for cell in upper.padded(len(lower.cells))]
@@ -178,7 +263,7 @@ def _names_parts(sheet: Sheet, upper: Row, lower: Row, schema: Schema) -> bool:
 
 
 def _under_groups(sheet: Sheet, upper: Row, headers: list[Header], schema: Schema) -> list[Header]:
-    """A group's name is stored over its first column only, and reaches as far as the names below it do."""
+    """Join a header of two rows. A group's name is stored over its first column only."""
     merged = {one.left: one.right for one in sheet.merged if one.top == upper.number}
     group, reach, joined = Header("", ""), -1, []
     for column, (cell, own) in enumerate(zip(upper.padded(len(headers)), headers, strict=False)):
@@ -210,7 +295,7 @@ def _under_groups(sheet: Sheet, upper: Row, headers: list[Header], schema: Schem
 
 
 def _under_years(above: list[Cell], headers: list[Header]) -> list[Header]:
-    """Months under their years."""
+    """Add to each month's header the year that stands above it."""
     if not any(_YEAR.fullmatch(as_text(cell)) for cell in above[1:]):
         return headers
     year, dated = "", []
@@ -222,34 +307,36 @@ def _under_years(above: list[Cell], headers: list[Header]) -> list[Header]:
 
 
 def _is_units_row(row: Row, headers: list[Header]) -> bool:
-    """Units under the names, with no number among them; a label merged over both rows repeats itself."""
+    """Tell whether a row gives the units of the headers above it. A merged label may repeat in it."""
     pairs = zip(row.cells, headers, strict=False)
     texts = [as_text(cell) for cell, h in pairs if not is_empty(cell) and cell not in (h.text, h.own)]
-    units = [text for text in texts if is_unit(respelt(text.strip("[]() ")))]
+    units = [text for text in texts if is_unit(normalise_unit(text.strip("[]() ")))]
     others = [text for text in texts if text not in units]
     return bool(units) and len(units) >= len(others) - 1 and not any(re.search(r"\d", one) for one in others)
 
 
 def _with_unit(header: Header, cell: Cell) -> Header:
     unit = as_text(cell).strip("[]() ")
-    is_told = is_unit(respelt(unit)) or (
+    is_told = is_unit(normalise_unit(unit)) or (
         unit and not header.unit and not is_empty(unit) and unit != header.text
     )
     if not is_told:
         return header
     # Reference conditions beside the unit stay on record, to be compared with the unit's own.
     return replace(
-        header, unit=respelt(unit), description=line_of([header.description, unit * (respelt(unit) != unit)])
+        header,
+        unit=normalise_unit(unit),
+        description=line_of([header.description, unit * (normalise_unit(unit) != unit)]),
     )
 
 
 def _describes(row: Row, headers: list[Header]) -> bool:
-    """Whether a row has words under the tags, and is not the header over again."""
+    """Tell whether a row describes the tags above it, and does not just repeat the header."""
     return any(cell not in ("", h.text) for cell, h in zip(row.cells[1:], headers[1:], strict=False))
 
 
 def _with_days_dated(sheet: Sheet) -> list[Row]:
-    """A header that numbers the days 1, 2, 3... takes its month from the title or the sheet's name."""
+    """Give the first rows, with a header of days 1, 2, 3... dated by the title or the sheet's name."""
     rows = sheet.head
     for at, row in enumerate(rows[:_SEARCHED_ROWS]):
         days = [as_text(cell).lstrip("0") for cell in row.cells if re.fullmatch(r"\d\d?", as_text(cell))]
@@ -264,6 +351,7 @@ def _with_days_dated(sheet: Sheet) -> list[Row]:
 
 
 def no_header(sheet: Sheet, schema: Schema, source: TableSource) -> Finding:
+    """Make the fault for a sheet in which no header is found."""
     rows = sheet.head or [Row(1, [])]
     first = next((row for row in rows if _filled(row) > 1), rows[0])
     needed = next((one.name for one in schema.fields if one.required), (*schema.quantities, "time")[0])

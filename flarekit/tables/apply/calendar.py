@@ -9,19 +9,28 @@ import pandas as pd
 
 from flarekit.core.constants import Index
 from flarekit.core.errors import Finding, finding, refusal
-from flarekit.tables.apply.body import Body, Flaw
+from flarekit.tables.apply.body import Body, RowFault
 from flarekit.tables.apply.rows import SortedRows
 from flarekit.tables.cells import words
 from flarekit.tables.headers import without_equipment
 from flarekit.tables.layout import Layout
-from flarekit.tables.values.dates import MONTHS, NO_YEAR, Stamp, month_in
-from flarekit.tables.values.times import DATE, MONTH, NONE, Stamps, seconds_of
+from flarekit.tables.values.times import (
+    DATE,
+    MONTH,
+    MONTHS,
+    NO_YEAR,
+    NONE,
+    Stamp,
+    Stamps,
+    month_in,
+    seconds_of,
+)
 
 _FIRST_REAL_DAY = seconds_of(datetime(NO_YEAR + 1, 1, 1))
 
 
 def fill_down(body: Body, rows: SortedRows) -> None:
-    """A date written once over a block of rows, as merged cells become in CSV."""
+    """Repeat a date that is written once over a block of rows, as merged cells are in CSV."""
     layout, data = body.layout, np.flatnonzero(rows.data | rows.empty)
     column = layout.columns.get("date", layout.columns.get("month"))
     if column is None or not len(data):
@@ -32,11 +41,11 @@ def fill_down(body: Body, rows: SortedRows) -> None:
         return
     above = data[np.maximum.accumulate(np.where(given, np.arange(len(data)), 0))]
     stamps.put(data, stamps.take(above))
-    rows.doubts.append(finding("date-filled", layout.place(*body.block.numbers[data[~given]])))
+    rows.warnings.append(finding("date-filled", layout.place(*body.block.numbers[data[~given]])))
 
 
 def complete_dates(body: Body, rows: SortedRows) -> Stamps:
-    """Each row's `date`, into which its day, month and year, or the month of its heading, are brought."""
+    """Give each row its date, from its day, month and year or from the month of its heading."""
     layout = body.layout
     _refuse_a_new_year(body, rows)
     day, month, year = (
@@ -56,7 +65,7 @@ def complete_dates(body: Body, rows: SortedRows) -> Stamps:
         heading = headings[under[alike[0]] - 1] if under[alike[0]] else None
         date = _date(layout, day.stamp(own[0]), month.stamp(own[0]), year.stamp(own[0]), heading)
         if isinstance(date, Finding):
-            body.flaws.append(Flaw(own, date))
+            body.faults.append(RowFault(own, date))
         dates.put(own, Stamps.of([None if isinstance(date, Finding) else date]))
     return dates
 
@@ -64,6 +73,7 @@ def complete_dates(body: Body, rows: SortedRows) -> Stamps:
 def _date(
     layout: Layout, day: Stamp | None, month: Stamp | None, year: Stamp | None, heading: Stamp | None
 ) -> Stamp | Finding | None:
+    """Join the parts of one date, or give the fault."""
     sheet = words(layout.sheet.place.sheet)
     if month and month.precision == "day" and month.moment.day == 1:
         month = Stamp(month.moment, "month")
@@ -87,7 +97,7 @@ def _date(
 
 
 def in_row_years(body: Body, month: Stamp, at: Index) -> Stamps:
-    """The month that heads a column, for some rows. One with no year takes each row's."""
+    """Date some rows by the month that heads a column. A month with no year takes each row's."""
     stamps = Stamps.of([month]).take(np.zeros(len(at), np.intp))
     if month.moment.year == NO_YEAR:
         years = body.stamps[body.layout.columns["year"]].take(at)
@@ -95,7 +105,7 @@ def in_row_years(body: Body, month: Stamp, at: Index) -> Stamps:
         dated = [_date(body.layout, None, month, years.stamp(row), None) for row in firsts]
         for code, date in enumerate(dated):
             if isinstance(date, Finding):
-                body.flaws.append(Flaw(at[which == code], date))
+                body.faults.append(RowFault(at[which == code], date))
         stamps = Stamps.of([None if isinstance(date, Finding) else date for date in dated]).take(which)
     if "date" in body.layout.columns and month.precision == "month":  # a row a day, under a column a month
         days = body.stamps[body.layout.columns["date"]].take(at)
@@ -108,7 +118,7 @@ def in_row_years(body: Body, month: Stamp, at: Index) -> Stamps:
 
 
 def _headings(body: Body, rows: SortedRows) -> tuple[list[int], list[Stamp]]:
-    """The rows from which each month applies that a title, the sheet's name or a heading gives."""
+    """List the months that the title, the sheet's name and headings give, and the row where each starts."""
     layout = body.layout
 
     def month_of(heading: str) -> Stamp | None:
@@ -117,7 +127,7 @@ def _headings(body: Body, rows: SortedRows) -> tuple[list[int], list[Stamp]]:
         return month_in(without_equipment(heading))
 
     titled = set(filter(None, map(month_of, (*layout.titles, layout.sheet.place.sheet))))
-    if len(titled) > 1 and not body.stamps and month_of(layout.sheet.place.sheet) and not layout.spread:
+    if len(titled) > 1 and not body.stamps and month_of(layout.sheet.place.sheet) and not layout.wide:
         raise refusal(
             finding("two-months", layout.place(), months=sorted(f"{one.moment:%Y-%m}" for one in titled))
         )
@@ -130,12 +140,12 @@ def _headings(body: Body, rows: SortedRows) -> tuple[list[int], list[Stamp]]:
         if number < last and month_of(note) and len(words(note).split()) > 2
     ]
     if wordy and not body.stamps:
-        rows.doubts.append(finding("month-from-heading", layout.place(*wordy)))
+        rows.warnings.append(finding("month-from-heading", layout.place(*wordy)))
     return [number for number, _ in headings], [month for _, month in headings]
 
 
 def _refuse_a_new_year(body: Body, rows: SortedRows) -> None:
-    """Months with no year that run through December into January cannot all take the title's."""
+    """Refuse months with no year that run from December into January: the title's year cannot fit all."""
     layout = body.layout
     if "year" in layout.columns or not layout.year or (body.stamps and "month" not in layout.columns):
         return

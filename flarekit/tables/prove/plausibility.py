@@ -1,20 +1,24 @@
-"""What a file says around its figures that tells against the way in which they were read."""
+"""Signs that a table may be misread or counted twice: remarks on units, suspect rows and duplicates."""
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
-from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS
-from flarekit.core.errors import Finding, finding
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS, Array, Index
+from flarekit.core.errors import Finding, Place, finding
 from flarekit.core.measures import Measure
 from flarekit.core.units import SIXTY_FAHRENHEIT, Unit, UnitError, parse_unit
 from flarekit.tables.apply.body import Body
 from flarekit.tables.apply.rows import SortedRows
-from flarekit.tables.cells import fold, words
+from flarekit.tables.cells import as_text, fold, identity, words
 from flarekit.tables.headers import LONGEST, is_plain_m3, mentions_scale, units_in_titles
 from flarekit.tables.layout import Layout
-from flarekit.tables.propose.units import stated_unit
+from flarekit.tables.propose.fields import may_hold_spilt_digits, stated_unit
+from flarekit.tables.schema import Schema
+from flarekit.tables.table import Table
 from flarekit.tables.values.numbers import is_number
 
 _NUMBER = r"(?<![\w.,-])(\d{1,4}(?:[.,]\d+)?)"
@@ -43,8 +47,10 @@ _CANCELLED = (
 )
 _CLOSING = r"(grand )?tota(ls?|ux)( general| flar\w+| torch\w+| (du )?mois)?"
 
+_MOST_COMPARED = 200  # sheets and files, as every pair is tried
 
-def unit_remarks(
+
+def check_unit_remarks(
     layout: Layout,
     columns: list[int],
     used: Sequence[Unit],
@@ -52,10 +58,10 @@ def unit_remarks(
     measures: Sequence[Measure],
     stated: bool,
 ) -> list[Finding]:
-    """Titles and notes that speak of another unit, scale or reference conditions than those that were read."""
-    remarks, doubts = [*layout.titles, *notes], []
+    """Warn of titles and notes that state another unit, scale or reference conditions than those read."""
+    remarks, warnings = [*layout.titles, *notes], []
     if not stated and (found := _contradicting(remarks, {unit.name for unit in used}, measures)):
-        doubts.append(
+        warnings.append(
             finding(
                 "unit-remark",
                 layout.place(),
@@ -76,11 +82,13 @@ def unit_remarks(
             "remark": other[:120],
             "unit": next(unit.symbol for unit in used if _conditions_of(unit, layout)),
         }
-        doubts.append(finding("other-conditions", layout.place(), **values))
-    return doubts
+        warnings.append(finding("other-conditions", layout.place(), **values))
+    return warnings
 
 
 def _contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Measure]) -> list[str]:
+    """List the remarks that state a unit or a multiplier other than those used."""
+
     def is_used(typed: str) -> bool:
         try:
             name = parse_unit(typed).name
@@ -100,7 +108,7 @@ def _contradicting(remarks: Iterable[str], used: set[str], measures: Sequence[Me
 
 
 def _conditions_of(unit: Unit, layout: Layout) -> tuple[float, float] | None:
-    """The temperature and pressure at which a unit counts gas."""
+    """Give the temperature [K] and pressure [Pa] at which a unit counts gas."""
     if "gas" not in dict(unit.dimension):
         return None
     if "Cm3" in unit.name:
@@ -113,7 +121,7 @@ def _conditions_of(unit: Unit, layout: Layout) -> tuple[float, float] | None:
 
 
 def _states_other_conditions(remark: str, bases: list[tuple[float, float]]) -> bool:
-    """Only temperatures and pressures near the ambient can be meant as reference conditions."""
+    """Tell whether a remark states other reference conditions. Only values near the ambient can be such."""
     text = fold(remark[:LONGEST]).replace("@", " ")
     text = re.sub(r"[(\[]([^()\[\]\d]{1,6})[)\]][\s:=]*(\d+(?:[.,]\d+)?)", r"\2 \1", text)  # Base (°C): 20
     temperatures = []
@@ -140,8 +148,8 @@ def _states_other_conditions(remark: str, bases: list[tuple[float, float]]) -> b
     )
 
 
-def scaled_formats(layout: Layout, column: int, used: Sequence[Unit]) -> list[Finding]:
-    """A header in thousands may describe what the cells show, and not what they hold."""
+def check_scaled_format(layout: Layout, column: int, used: Sequence[Unit]) -> list[Finding]:
+    """Warn where a header in thousands may describe what a number format shows, and not what the cells hold."""
     units = [unit for unit in used if re.match("e[369]|k?t|M|[Bb]", unit.name)]
     if not units or column not in layout.sheet.scaled_columns or stated_unit(layout, column)[0]:
         return []
@@ -149,8 +157,8 @@ def scaled_formats(layout: Layout, column: int, used: Sequence[Unit]) -> list[Fi
     return [finding("scaled-format", layout.place(column=column), remedy, unit=units[0].symbol)]
 
 
-def rows_above(layout: Layout, quantities: list[int]) -> list[Finding]:
-    """Data that stands above what was taken for the header."""
+def check_rows_above(layout: Layout, quantities: list[int]) -> list[Finding]:
+    """Warn of data above the row that was taken for the header."""
     least = max(2, len(layout.named) - 1)
     rows = [
         row.number
@@ -162,20 +170,14 @@ def rows_above(layout: Layout, quantities: list[int]) -> list[Finding]:
         )
     ]
     is_data = len(rows) > (least < 3) and not layout.source.header_row
-    return [finding("rows-above-header", layout.place(*rows), layout.remedy("header_row"))] * is_data
+    return [finding("rows-above-header", layout.place(*rows), layout.remedy("header_row"))] if is_data else []
 
 
-def may_hold_spilt_digits(layout: Layout, column: int) -> bool:
-    """An unquoted 1,250 spills into the next column, and only shows if that one is for words."""
-    is_spare = layout.sheet.separator == "," and column in layout.spare
-    return is_spare and bool(re.match("comment|remar|note|obs|descr|$", layout.headers[column].key))
-
-
-def odd_rows(body: Body, rows: SortedRows) -> list[Finding]:
-    """Rows that count, though they are hidden, cancelled, below the last total, or cut by a comma."""
+def check_counted_rows(body: Body, rows: SortedRows) -> list[Finding]:
+    """Warn of counted rows that are hidden, cancelled, below the last total, or cut by a comma."""
     layout, numbers, data = body.layout, body.block.numbers, rows.data
     cancelled = np.logical_or.reduce(
-        [data & False, *(body.block[c].matches(_CANCELLED) for c in layout.spare)]
+        [data & False, *(body.block[c].matches(_CANCELLED) for c in layout.unused)]
     )
     split = data & False
     for column in (one + 1 for one in layout.quantities if may_hold_spilt_digits(layout, one + 1)):
@@ -187,7 +189,7 @@ def odd_rows(body: Body, rows: SortedRows) -> list[Finding]:
         "hidden-rows": np.isin(numbers, list(layout.sheet.hidden_rows)),
         "split-number": split,
     }
-    doubts = [
+    warnings = [
         finding(name, layout.place(*numbers[own & data])) for name, own in found.items() if (own & data).any()
     ]
     totals = [one for one in rows.summaries if one.kind == "sum"]
@@ -198,5 +200,86 @@ def odd_rows(body: Body, rows: SortedRows) -> list[Finding]:
         )
         if (data & is_below).any() and np.isin(when[data & is_below], when[data & ~is_below]).all():
             remedy = layout.remedy("last_row", int(numbers[totals[-1].at]))
-            doubts.append(finding("rows-below-total", layout.place(*numbers[data & is_below]), remedy))
-    return doubts
+            warnings.append(finding("rows-below-total", layout.place(*numbers[data & is_below]), remedy))
+    return warnings
+
+
+def check_duplicates(table: Table, schema: Schema) -> list[Finding]:
+    """Warn of the same gas entered twice: a repeated row, or two sheets or files that overlap."""
+    fields = [one for one in schema.fields if one.name in table.frame]
+    amounts, units = np.full(len(table), np.nan), np.full(len(table), "", object)
+    for name in reversed(schema.quantities):
+        given = ~np.isnan(table.numbers(name))
+        amounts[given], units[given] = table.numbers(name)[given], table.unit_names(name)[given]
+    labels = pd.DataFrame(index=table.frame.index)
+    for one in (one for one in fields if one.kind in ("text", "date")):
+        codes, distinct = pd.factorize(table.frame[one.name])
+        labels[one.name] = (
+            codes if one.kind == "date" else np.append(pd.factorize(distinct.map(identity))[0], -1)[codes]
+        )
+    counted = np.flatnonzero(np.nan_to_num(amounts) != 0)
+    numbers = table.frame[[one.name for one in fields if one.kind == "number"]]
+    warnings = []
+    if len(again := _duplicate_records(table, labels.join(numbers).iloc[counted])):
+        places = table.places(again)
+        warnings.append(finding("rows-repeated", Place(), count=len(again), places=places))
+    if len(set(units[counted])) > 1 and len(labels.columns):
+        in_any_unit = _duplicate_records(table, labels.iloc[counted])
+        restated = np.setdiff1d(
+            in_any_unit, _duplicate_records(table, labels.assign(unit=units).iloc[counted])
+        )
+        if len(restated):
+            warnings.append(finding("rows-restated", Place(), places=table.places(restated)))
+    return warnings + _check_overlaps(
+        table, labels, amounts, [one.name for one in fields if one.kind == "date"]
+    )
+
+
+def _duplicate_records(table: Table, keys: pd.DataFrame) -> Index:
+    """List the records that repeat an earlier one, in the unread columns too."""
+    keys = keys[keys.duplicated(keep=False)]
+    others = np.full(len(keys), "", object)
+    sheets, positions = (table.frame[name].to_numpy()[keys.index] for name in ("_sheet", "_position"))
+    for sheet in np.unique(sheets).tolist():
+        reading, own = table.readings[sheet], sheets == sheet
+        assert reading.block is not None
+        for column in (c for c in reading.layout.unused if reading.layout.headers[c].text):
+            others[own] += (
+                reading.block[column]
+                .take(positions[own])
+                .each(lambda cell: f"{identity(as_text(cell))}|", object)
+            )
+    return np.asarray(keys.index[keys.assign(_others=others).duplicated()], np.intp)
+
+
+def _check_overlaps(table: Table, labels: pd.DataFrame, amounts: Array, dates: list[str]) -> list[Finding]:
+    """Warn of a sheet with the dates and labels of another (a copy), or the same monthly sums (a summary)."""
+    if not 1 < len(table.readings) <= _MOST_COMPARED:
+        return []
+    rows = pd.util.hash_pandas_object(labels.assign(_any=0), index=False).to_numpy()
+    months = np.zeros(len(table), np.int64)
+    for stamps in (table.stamps(name) for name in reversed(dates)):
+        months[stamps.dated] = (
+            stamps.wall[stamps.dated].astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+        )
+    digests = [
+        (
+            table.readings[sheet].layout.place(),
+            set(rows[own].tolist()),
+            pd.Series(amounts[own]).groupby(months[own]).sum().to_dict(),
+        )
+        for sheet, own in table.frame.groupby("_sheet").indices.items()
+    ]
+    every = pd.DataFrame([sums for _, _, sums in digests]).fillna(0.0)
+    for (place, _, _), (_, own) in zip(digests, every.iterrows(), strict=True):
+        if ((every > 0).sum() > 2).any() and np.allclose(2 * own, every.sum(), rtol=1e-3):
+            return [finding("table-is-sum", place)]
+    for (one, own_rows, sums), (other, other_rows, other_sums) in combinations(digests, 2):
+        same_rows = 2 * len(own_rows & other_rows) > min(len(own_rows), len(other_rows))
+        equal = [
+            sums[month] and np.isclose(sums[month], other_sums[month], rtol=1e-9, atol=0)
+            for month in sums.keys() & other_sums
+        ]
+        if same_rows or (equal and all(equal)):
+            return [finding("tables-overlap", Place(), one=one, another=other)]
+    return []

@@ -1,20 +1,36 @@
-"""Giving each field its column: the user's word first, then the headers that we know, then the contents."""
+"""Giving each field its column, and each column of numbers its unit."""
 
 import re
+from collections.abc import Sequence
 
+from flarekit.core import measures as m
 from flarekit.core.errors import Finding, Place, finding, refusal, suggestion
+from flarekit.core.units import UnitError, parse_unit
 from flarekit.tables.cells import as_text, identity, words
-from flarekit.tables.headers import is_plain_m3, is_unit, key_of
+from flarekit.tables.headers import (
+    fits,
+    is_plain_m3,
+    is_unit,
+    key_of,
+    mentions_scale,
+    units_in_titles,
+)
 from flarekit.tables.layout import Layout
-from flarekit.tables.propose.header_rows import heads_a_quantity, is_month_header
+from flarekit.tables.propose.locate import heads_a_quantity, is_month_header
 from flarekit.tables.schema import Field, Relevance
-from flarekit.tables.values.dates import parse_stamp
 from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.times import parse_in_either_order
 
 _BY_OWN_NAME = 20  # a rank: the lower row of a header counts for less than the whole
 
+_UNIT_BY_NAME = {"hour": "h", "hrs": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
+_STATES_THE_UNIT = re.compile(
+    r"\D*\b(unit[eé]?s?|(volumes|values|valeurs|quantit\w+|figures)\b\D* (in|en))\b", re.I
+)
+
 
 def map_columns(layout: Layout) -> None:
+    """Give each field its column: by the user's setting, else by a known header, else by the contents."""
     schema, source = layout.schema, layout.source
     _refuse_unknown_fields(layout)
     layout.ignored = {column for name in source.ignore if (column := layout.find(name)) is not None}
@@ -33,10 +49,10 @@ def map_columns(layout: Layout) -> None:
             faults.append(rival_columns(layout, best, one.name))
     for one in schema.fields:
         if one.holds and one.name not in layout.columns and one.name not in source.columns:
-            holding = [column for column in layout.spare if holds(layout, column, one.holds)]
+            holding = [column for column in layout.unused if holds(layout, column, one.holds)]
             layout.columns |= {one.name: holding[0]} if len(holding) == 1 else {}
     _map_unnamed_dates(layout)
-    for column in layout.spare:
+    for column in layout.unused:
         for header, name, fields in schema.ambiguous:
             if layout.headers[column].key == key_of(header) and layout.columns.keys().isdisjoint(fields):
                 text = layout.headers[column].text
@@ -72,7 +88,7 @@ def _refuse_unknown_fields(layout: Layout) -> None:
 
 
 def is_included(layout: Layout, column: int) -> bool:
-    """Whether the user has named a column as one to count."""
+    """Tell whether the user has named a column as one to count."""
     source = layout.source
     named = [*source.include, *(name for name in source.units if name not in layout.schema)]
     return any(layout.find(name) == column for name in named)
@@ -83,10 +99,10 @@ def _are_included(layout: Layout, columns: list[int]) -> bool:
 
 
 def _best_columns(layout: Layout, one: Field) -> list[int]:
-    """The spare columns that name a field best, and hold what it should."""
+    """List the unused columns that name a field best and hold what it should."""
     ranks = {
         column: (_unit_rank(layout, column) if one.name in layout.schema.quantities else 0, rank)
-        for column in layout.spare
+        for column in layout.unused
         if (rank := _rank(layout, column, one)) is not None and _may_be(layout, column, one)
     }
     filled = {column: rank for column, rank in ranks.items() if layout.contents[column].samples} or ranks
@@ -108,12 +124,13 @@ def _rank(layout: Layout, column: int, one: Field) -> int | None:
 
 
 def _unit_rank(layout: Layout, column: int) -> int:
-    """Beside gas in Nm3, a "Volume" in plain m3 is rather a vessel's own, and a bare "Quantity" a count."""
+    """Rank a column by its unit. Beside gas in Nm3, plain m3 is a vessel's volume, and no unit is a count."""
     unit = layout.headers[column].unit
     return not layout.schema.is_quantity_unit(unit) or is_plain_m3(unit)
 
 
 def _may_be(layout: Layout, column: int, one: Field) -> bool:
+    """Tell whether a column whose header names a field can hold that field."""
     header, schema = layout.headers[column], layout.schema
     if one.name == "unit":
         return not _names_plant_units(layout, column)
@@ -143,14 +160,14 @@ def _may_be_the_quantity(layout: Layout, column: int) -> bool:
 
 
 def _holds_times_of_day(layout: Layout, column: int) -> bool:
-    """ "Hours" is how long, "Heure" is when, and "Hour" is when if it runs through the day."""
+    """Tell a time from a duration: "Heure" is a time, and so is an "Hour" that runs through the day."""
     spelt, cells = words(layout.headers[column].name), layout.contents[column].texts
     whole_hours = [cell for cell in cells if re.fullmatch(r"[01]?\d(:00)*|2[0-4](:00)*", cell)]
     return spelt == "heure" or (spelt == "hour" and len(whole_hours) >= 12)
 
 
 def _is_the_only_quantity(layout: Layout, column: int) -> bool:
-    """Figures under "Flare" number the flares if another column has the gas."""
+    """Tell whether the figures under a header like "Flare" are the gas, and not the flares' numbers."""
     schema = layout.schema
     return all(map(is_number, layout.contents[column].samples)) and not any(
         heads_a_quantity(header, schema) or schema.names_a_quantity(header.key) for header in layout.headers
@@ -158,38 +175,39 @@ def _is_the_only_quantity(layout: Layout, column: int) -> bool:
 
 
 def holds_dates(layout: Layout, column: int) -> bool:
-    """Whether a column opens with dates or times that could be nothing else."""
+    """Tell whether a column opens with dates or times that could be nothing else."""
     return any(
-        not re.fullmatch(r"[\d,]+|\d+\.\d+", cell) and (parse_stamp(cell, True) or parse_stamp(cell, False))
+        not re.fullmatch(r"[\d,]+|\d+\.\d+", cell) and parse_in_either_order(cell)
         for cell in layout.contents[column].texts[:2]
     )
 
 
 def _map_unnamed_dates(layout: Layout) -> None:
-    """Where no header names a date, the one column of dates is it."""
+    """Take the only column of dates as the date, if no header names one."""
     named = [one.name for one in layout.schema.fields if one.kind == "date" and one.name != "year"]
     if "date" not in layout.schema or any(name in layout.columns | layout.source.columns for name in named):
         return
-    dated = [column for column in layout.spare if holds_dates(layout, column)]
+    dated = [column for column in layout.unused if holds_dates(layout, column)]
     if len(dated) == 1 and not any(map(is_month_header, layout.headers)):
         layout.columns["date"] = dated[0]
 
 
 def holds(layout: Layout, column: int, pattern: str) -> bool:
-    """Whether all the words of a column match a pattern, bar its header where that is repeated."""
+    """Tell whether all the cells of a column match a pattern, apart from a repeated header."""
     contents, header = layout.contents[column], layout.headers[column]
     cells = [words(cell) for cell in contents.texts if cell not in (header.text, header.own)]
     return bool(cells) and not contents.has_more and all(re.fullmatch(pattern, cell) for cell in cells)
 
 
 def _names_plant_units(layout: Layout, column: int) -> bool:
-    """In a plant, a column headed "Unit" may hold U200 and U300."""
+    """Tell whether a column headed "Unit" holds process units, like U200, and not units of measure."""
     has_own_unit = any(is_unit(header.unit) for header in layout.headers)
     cells = (as_text(cell) for cell in layout.contents[column].samples)
     return has_own_unit and not any(is_unit(cell) or re.search("m[3³]|cf", cell, re.I) for cell in cells)
 
 
 def rival_columns(layout: Layout, columns: list[int], name: str) -> Finding:
+    """Make the fault for several columns that could each be one field."""
     rivals, place = [layout.title_of(column) for column in columns], layout.header_place()
     if len(set(rivals)) < len(rivals):
         return finding("header-twice", place, header=rivals[0])
@@ -199,3 +217,114 @@ def rival_columns(layout: Layout, columns: list[int], name: str) -> Finding:
         adding = layout.remedy("include", rivals if are_alike else None)
         return finding("rival-quantities", place, adding, choice, headers=rivals)
     return finding("rival-columns", place, choice, headers=rivals, field=name)
+
+
+def stated_unit(layout: Layout, column: int) -> tuple[str, bool]:
+    """Give the unit that the `units` setting gives a column, and whether the setting names its header."""
+    units, schema = layout.source.units, layout.schema
+    for name, unit in units.items():
+        if name not in schema and layout.find(name) == column:
+            return unit, True
+    names = (layout.field_of(column),) if column in layout.columns.values() else schema.quantities
+    return next((units[name] for name in names if name in units), ""), False
+
+
+def is_definite(unit: str) -> bool:
+    """Tell whether a text is a known unit with one meaning. Plain m³ is not."""
+    try:
+        return bool(parse_unit(unit).name) and not is_plain_m3(unit)
+    except UnitError:
+        return False
+
+
+def says_a_unit(unit: str) -> bool:
+    """Tell whether a header states a unit that a setting could contradict, even an unknown one like Am3/h."""
+    return (
+        is_definite(unit)
+        or is_plain_m3(unit)
+        or (not is_unit(unit) and bool(re.search(r"(?i)cf|m[3³]", unit)))
+    )
+
+
+def settle_units(layouts: Sequence[Layout], footnotes: Sequence[Sequence[str]]) -> None:
+    """Give each number column its unit. A setting that some columns need leaves the others their own."""
+    own = {
+        (at, column): _from_the_file(layout, column, notes)
+        for at, (layout, notes) in enumerate(zip(layouts, footnotes, strict=True))
+        for column in layout.of_kind("number")
+    }
+    lacking = {
+        layouts[at].field_of(column)
+        for (at, column), unit in own.items()
+        if not (isinstance(unit, str) and is_definite(unit)) and column in _counted(layouts[at])
+    }
+    for (at, column), unit in own.items():
+        layout = layouts[at]
+        stated, by_header = stated_unit(layout, column)
+        layout.units[column] = stated or unit
+        if not stated or not isinstance(unit, str):
+            continue
+        values = {"stated": stated, "found": unit}
+        if "/" in unit and not is_definite(unit) and is_unit(unit) and _is_an_amount(stated):
+            remedy = layout.remedy("units", None, layout.field_of(column))
+            layout.units[column] = finding("unit-is-a-rate", layout.header_place(column), remedy, **values)
+        if isinstance(layout.units[column], Finding) or not _contradicts(stated, unit):
+            continue
+        if layout.field_of(column) in lacking and not by_header and is_definite(unit):
+            layout.units[column] = unit
+            layout.warnings.append(finding("own-unit-kept", layout.place(column=column), **values))
+        else:
+            layout.warnings.append(finding("unit-overridden", layout.place(column=column), **values))
+
+
+def _counted(layout: Layout) -> list[int]:
+    return [*layout.columns.values(), *(layout.wide.values if layout.wide else ())]
+
+
+def _is_an_amount(unit: str) -> bool:
+    return is_definite(unit) and fits(unit, (m.GAS_VOLUME, m.MASS), False)
+
+
+def _contradicts(stated: str, own: str) -> bool:
+    try:
+        ours, theirs = parse_unit(stated).name, parse_unit(own).name
+    except UnitError:
+        return says_a_unit(own)
+    return bool(theirs) and theirs != ours and not (is_plain_m3(own) and theirs == ours[1:])
+
+
+def _from_the_file(layout: Layout, column: int, footnotes: Sequence[str]) -> str | Finding:
+    """Give a column's unit from its header, the titles or the footnotes; or the fault, if none does."""
+    header, schema = layout.headers[column], layout.schema
+    field, is_wide = schema[layout.field_of(column)], column not in layout.columns.values()
+    place, plain = layout.header_place(column), schema.plain_m3_is_gas
+    remedy = layout.remedy("units", None, header.text if is_wide and header.unit else field.name)
+    unit = header.unit
+    if is_wide and not fits(unit, field.measures, plain) and not mentions_scale(unit):
+        unit = ""  # the bracket is part of the source's name
+    if not unit and m.DURATION in field.measures:
+        unit = next((own for name, own in _UNIT_BY_NAME.items() if name in words(header.name)), "")
+    if header.has_loose_scale:
+        return finding("loose-scale", place, remedy)
+    if unit or field.measures[0] in (m.NUMBER, m.COUNT):
+        return unit
+    told = []
+    if field.name in schema.quantities:
+        notes = [note for note in footnotes if _STATES_THE_UNIT.match(note[:300])]
+        told = units_in_titles(
+            [*layout.titles, layout.sheet.place.sheet], field.measures, plain
+        ) or units_in_titles(notes, field.measures, plain)
+    if len(told) == 1:
+        return told[0]
+    if is_wide and not any(fits(one.unit, field.measures, plain) for one in layout.headers):
+        place, remedy = layout.header_place(), layout.remedy("units", None, field.name)
+    is_rate = (field.name == "flow" or "/" in header.unit) and m.GAS_FLOW in field.measures
+    usual = (m.GAS_FLOW if is_rate else field.measures[0]).suggestions
+    name = "units-in-title" if told else "unknown-unit" if header.unit else "no-unit"
+    return finding(name, place, remedy, units=told, unit=header.unit, usual=usual)
+
+
+def may_hold_spilt_digits(layout: Layout, column: int) -> bool:
+    """Tell whether a column is one of remarks, into which an unquoted 1,250 could spill its last digits."""
+    is_unused = layout.sheet.separator == "," and column in layout.unused
+    return is_unused and bool(re.match("comment|remar|note|obs|descr|$", layout.headers[column].key))
