@@ -1,6 +1,7 @@
 """The `flarekit` program."""
 
 import gc
+import os
 
 from flarekit.cli import main
 
@@ -8,6 +9,8 @@ from flarekit.cli import main
 def program() -> None:
     # Imports and tables make many objects and few cycles, so frequent collections only cost time.
     gc.set_threshold(100_000)
+    # CoolProp then loads in a seventh of the time, without pure-fluid tables that GERG-2008 never uses.
+    os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "flarekit"
     try:
         main()
     finally:

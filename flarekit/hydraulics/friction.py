@@ -4,7 +4,7 @@ from typing import Literal, TypeGuard, get_args
 
 import numpy as np
 
-from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array, Mask
 from flarekit.hydraulics.renouard import FLOW_POWER, RenouardLaw, renouard
 from flarekit.properties.gas import Gas
 
@@ -42,6 +42,11 @@ def pipe_friction(law: Law, mass_flux: Array, bore: Array, roughness: Array, vis
     flow = flux * np.pi / 4 * bore**2 * air_constant / (constant * bore**bore_power)
     factor = flow ** (1 / power) * (ATMOSPHERE / 288.15) ** (2 - 1 / power) * bore / (flux**2 * air_constant)
     return _bridged(reynolds, factor)
+
+
+def is_transitional(reynolds: Array) -> Mask:
+    """Tell where a flow is between laminar and turbulent, and its friction therefore uncertain."""
+    return (reynolds > LAMINAR_LIMIT) & (reynolds < TURBULENT_LIMIT)
 
 
 def is_renouard(law: Law | RenouardLaw) -> TypeGuard[RenouardLaw]:

@@ -17,17 +17,17 @@ _EROSIONAL_RHO_V2 = 14_882.0  # Pa: v = C/√ρ with API RP 14E's C = 100 in fie
 
 
 class FlowLimits(Model):
-    max_velocity: Velocity | None = key("Highest velocity", default=None)
-    max_mach: Number | None = key("Highest Mach number", default=None, gt=0, le=1)
+    max_velocity: Velocity | None = key("Maximum velocity", default=None)
+    max_mach: Number | None = key("Maximum Mach number", default=None, gt=0, le=1)
     max_rho_v2: Annotated[Quantity, Takes(m.MOMENTUM_FLUX)] | None = key(
-        "Highest ρv²", default=None, rare=True
+        "Maximum ρv²", default=None, rare=True
     )
     max_erosional_ratio: Annotated[Quantity, Takes(m.SHARE)] | None = key(
-        "Highest share of the erosional velocity", "Of API RP 14E's, with C = 100.", None, rare=True
+        "Maximum share of the erosional velocity", "Of API RP 14E's, with C = 100.", None, rare=True
     )
-    min_temperature: Temperature | None = key("Lowest metal temperature", default=None, rare=True)
+    min_temperature: Temperature | None = key("Minimum metal temperature", default=None, rare=True)
     min_dew_margin: TemperatureDifference | None = key(
-        "Least margin above the dew point", default=None, rare=True
+        "Minimum margin above the dew point", default=None, rare=True
     )
 
     @property

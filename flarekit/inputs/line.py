@@ -6,7 +6,7 @@ import numpy as np
 
 from flarekit.core import measures as m
 from flarekit.core.constants import GAS_CONSTANT
-from flarekit.core.errors import refuse
+from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Takes, Temperature, key
 from flarekit.hydraulics.march import Cases, Thermal
@@ -25,19 +25,16 @@ class LineGas(GasInput):
     )
 
     def completed(self, pressure: float, temperature: float) -> "LineGas":
-        """A hand calculation may state only a density: then the gas is the one that has it, ideal unless it has a z."""
+        """Give a gas known only by its density the molar mass that goes with it, as an ideal gas unless it has a z."""
         if self.has_density or self.density is None:
             return self
         if pressure < self.least_pressure(temperature):
-            advice = (
-                "no gas is so dense at this pressure and temperature. Check its unit, or give a molar_mass."
-            )
-            raise refuse("gas.density", advice)
+            raise refusal(finding("line-gas-too-dense", "gas.density"))
         mass = Quantity(_HEAVIEST * self.least_pressure(temperature) / pressure, m.MOLAR_MASS)
         return self.model_copy(update={"molar_mass": mass, "z": self.z or 1.0})
 
     def least_pressure(self, temperature: float) -> float:
-        """At which the heaviest gas would have the stated density."""
+        """Give the pressure at which the heaviest gas would have the stated density."""
         return (self.density or 0.0) * (self.z or 1.0) * GAS_CONSTANT * temperature / _HEAVIEST
 
 
@@ -59,32 +56,25 @@ class LineSettings(Study):
     def thermal_model(self) -> Thermal:
         return self.thermal or ("adiabatic" if self.heat_transfer is None else "exchange")
 
-    def setting_faults(self, gas: LineGas | None, limits: FlowLimits) -> dict[str, str]:
-        faults = {}
+    def setting_faults(self, gas: LineGas | None, limits: FlowLimits) -> dict[str, Finding | str]:
+        """Find the keys that do not go with the method, the thermal model or the gas."""
+        faults: dict[str, Finding | str] = {}
         exchange = self.thermal_model == "exchange"
         for name in ("heat_transfer", "ambient_temperature"):
-            if exchange and getattr(self, name) is None:
-                faults[name] = "heat exchange needs both heat_transfer and ambient_temperature. Add this one."
-            elif not exchange and getattr(self, name) is not None:
-                faults[name] = (
-                    'this has no effect without heat exchange. Set thermal = "exchange", or remove it.'
-                )
+            if exchange == (getattr(self, name) is None):
+                faults[name] = "exchange-needs-both" if exchange else "exchange-is-off"
         if self.method == "hand" and exchange:
-            faults["method"] = "the hand method holds the temperature. Remove it, or the heat exchange."
+            faults["method"] = "hand-method-with-exchange"
         if gas and not gas.has_density and not (self.method == "hand" and gas.density):
-            faults["gas"] = (
-                "the gas needs a composition, a relative_density, a normal_density or a molar_mass."
-            )
+            faults["gas"] = "line-gas-undefined"
         if limits.min_dew_margin is not None and not (gas and gas.composition):
-            faults["limits.min_dew_margin"] = (
-                "a dew point needs the gas's composition. Add it, or remove this limit."
-            )
+            faults["limits.min_dew_margin"] = "line-dew-limit-needs-composition"
         if limits.max_mach is not None and (gas is None or self.method == "hand"):
-            faults["limits.max_mach"] = "a liquid and the hand method have no Mach number. Use max_velocity."
+            faults["limits.max_mach"] = "line-has-no-mach"
         return faults
 
     def surroundings(self, bore: Cases) -> dict[str, Cases]:
-        """A segment's keys for heat exchange."""
+        """Give the fields of a segment that describe its heat exchange."""
         if self.thermal_model != "exchange":
             return {}
         return {

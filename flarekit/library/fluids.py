@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import Array
 from flarekit.core.errors import NoSolutionError, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.inputs.gas import FlowingGas
@@ -118,27 +118,26 @@ class Gas:
         0   44.098  0.896
         """
         p, t, index = _states(pressure, temperature)
-        fluid, mixture = self._input.fluid(), self._input.mixture
         margin = require_one_phase(self, p, t, index)
-        with np.errstate(all="ignore"):
-            state = fluid.exact_state(p, t)
-            sound = state.sound_speed(t)
-        _refuse_states("state-out-of-range", ~np.isfinite(sound + state.viscosity), p, t, index)
+        found = self._input.fluid().properties(p, t)
+        _refuse_states(
+            "state-out-of-range", ~np.isfinite(found.speed_of_sound + found.viscosity), p, t, index
+        )
         warn(check_state(self._input, p, t))
         columns = {
             "pressure": (p, m.PRESSURE),
             "temperature": (t, m.TEMPERATURE),
-            "density": (1 / state.volume, m.DENSITY),
-            "z": (p * state.volume * fluid.molar_mass / (GAS_CONSTANT * t), None),
-            "viscosity": (state.viscosity, m.VISCOSITY),
-            "speed_of_sound": (sound, m.VELOCITY),
-            "heat_capacity": (state.heat_capacity, m.HEAT_CAPACITY),
-            "heat_capacity_ratio": (state.heat_capacity_ratio(t), None),
-            "joule_thomson": (state.joule_thomson(t), m.JOULE_THOMSON),
+            "density": (found.density, m.DENSITY),
+            "z": (found.z, None),
+            "viscosity": (found.viscosity, m.VISCOSITY),
+            "speed_of_sound": (found.speed_of_sound, m.VELOCITY),
+            "heat_capacity": (found.heat_capacity, m.HEAT_CAPACITY),
+            "heat_capacity_ratio": (found.heat_capacity_ratio, None),
+            "joule_thomson": (found.joule_thomson, m.JOULE_THOMSON),
         }
-        return frame_of(
-            columns | ({"dew_margin": (margin, m.TEMPERATURE_DIFFERENCE)} if mixture else {}), index
-        )
+        if self._input.mixture:
+            columns["dew_margin"] = margin, m.TEMPERATURE_DIFFERENCE
+        return frame_of(columns, index)
 
 
 class Liquid:

@@ -35,6 +35,10 @@ class Composition:
         return self._mean(lambda component: component.molar_mass) / 1e3
 
     @property
+    def mass_fractions(self) -> dict[str, float]:
+        return {name: x * COMPONENTS[name].molar_mass / 1e3 / self.molar_mass for name, x in self.fractions}
+
+    @property
     def carbon_atoms(self) -> float:
         """Moles of carbon in a mole of gas, that of its CO₂ included."""
         return self._mean(lambda component: component.carbon)

@@ -26,6 +26,19 @@ from flarekit.properties.viscosity import lee_gonzalez_eakin, mixture_viscosity
 _AIR_NORMAL_Z = 0.999419  # ISO 6976:2016
 
 
+@dataclass(frozen=True)
+class FlowingProperties:
+    """What an engineer asks of a gas at arrays of states, in SI. NaN marks a state outside the gas's range."""
+
+    density: Array
+    z: Array
+    viscosity: Array
+    speed_of_sound: Array
+    heat_capacity: Array  # cp
+    heat_capacity_ratio: Array
+    joule_thomson: Array  # K/Pa
+
+
 class Gas(ABC):
     @property
     @abstractmethod
@@ -59,6 +72,20 @@ class Gas(ABC):
     def exact_state(self, pressure: Array, temperature: Array) -> State:
         """Properties from direct calls."""
         return self._state(self.exact(pressure, temperature).T, pressure, temperature)
+
+    def properties(self, pressure: Array, temperature: Array) -> FlowingProperties:
+        """Calculate the flowing properties of one phase at pressures in Pa and temperatures in K."""
+        with np.errstate(all="ignore"):
+            state = self.exact_state(pressure, temperature)
+            return FlowingProperties(
+                density=1 / state.volume,
+                z=pressure * state.volume * self.molar_mass / (GAS_CONSTANT * temperature),
+                viscosity=state.viscosity,
+                speed_of_sound=state.sound_speed(temperature),
+                heat_capacity=state.heat_capacity,
+                heat_capacity_ratio=state.heat_capacity_ratio(temperature),
+                joule_thomson=state.joule_thomson(temperature),
+            )
 
     def _state(self, values: Array, pressure: Array, temperature: Array) -> State:
         z, z_p, z_t, heat_capacity, viscosity = values
@@ -103,7 +130,7 @@ class Mixture(Gas):
         species = self.composition.species
         gerg, fractions = gerg_for(species), np.array(list(species.values()))
         states = zip(pressure.tolist(), temperature.tolist(), strict=True)
-        z, z_p, z_t, molar_cp = np.array([gerg.single_phase(fractions, p, t) for p, t in states]).T
+        z, z_p, z_t, molar_cp = np.reshape([gerg.single_phase(fractions, p, t) for p, t in states], (-1, 4)).T
         if self.viscosity is None:
             viscosity = mixture_viscosity(species, temperature, pressure / (z * GAS_CONSTANT * temperature))
         else:

@@ -3,7 +3,8 @@
 import os
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache, lru_cache
 from typing import Any
 
@@ -18,22 +19,34 @@ _LOADING = threading.Lock()
 
 @cache
 def coolprop() -> Any:
-    """CoolProp, imported late and without its slow pure-fluid tables."""
-    with _LOADING:
-        os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
-        # The library announces that setting on file descriptor 1, where it would spoil JSON output.
-        sys.stdout.flush()
-        kept = os.dup(1)
-        try:
-            with open(os.devnull, "w") as sink:
-                os.dup2(sink.fileno(), 1)
-                import CoolProp.CoolProp as library
+    """Import CoolProp when it is first needed.
 
-                library.AbstractState("GERG2008", "Methane")
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
+    That takes seconds, unless its pure-fluid tables are switched off. The switch changes CoolProp for the whole
+    process, so only our own command sets it (see `flarekit.__main__`).
+    """
+    is_our_command = os.environ.get("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY") == "flarekit"
+    with _LOADING, _silenced() if is_our_command else nullcontext():
+        import CoolProp.CoolProp as library
+
+        library.AbstractState("GERG2008", "Methane")
     return library
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Hide CoolProp's announcement of the switch. It goes to file descriptor 1, and would spoil JSON output."""
+    if sys.stdout is None:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as sink:
+            os.dup2(sink.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 class Gerg:

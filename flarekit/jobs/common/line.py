@@ -12,7 +12,7 @@ from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import Law
 from flarekit.hydraulics.hand import hand_march, ideal_volume
-from flarekit.hydraulics.march import LineSolution, Physics, Segment, in_pieces, march
+from flarekit.hydraulics.march import LineSolution, Physics, Segment, Stop, in_pieces, march
 from flarekit.inputs.line import LineGas
 from flarekit.inputs.pipe import FittedPipe
 from flarekit.properties.fluid import Liquid, temperature_at_density
@@ -60,6 +60,16 @@ class Method:
         state = self.physics.fluid.state(pressure, temperature)
         stated = self.hand_gas and self.hand_gas.density
         return np.full_like(pressure, stated) if stated else 1 / state.volume, state.viscosity
+
+
+def stop_reason(physics: Physics, stop: float, segment_name: str) -> Finding:
+    """Say why a case did not get through a segment, as a phrase."""
+    wordings = {
+        Stop.CHOKED: "line-stop-choked",
+        Stop.NO_PRESSURE: "line-stop-boils" if physics.least_pressure > 0 else "line-stop-no-pressure",
+        Stop.OUT_OF_RANGE: "line-stop-out-of-range",
+    }
+    return finding(wordings[Stop(int(stop))], name=segment_name)
 
 
 def check_hand_density(

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from flarekit.core import measures as m
+from flarekit.core.errors import finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
     Efficiency,
@@ -36,7 +37,7 @@ class SegmentInput(FittedPipe):
     @model_validator(mode="after")
     def _slope(self) -> Self:
         if abs(self.rise) > self.length * (1 + 1e-9):
-            blame({"rise": "a segment cannot rise or fall by more than its length. Check both."})
+            blame({"rise": "line-rise-exceeds-length"})
         return self
 
 
@@ -70,45 +71,51 @@ class LineStudy(LineSettings):
             else super().thermal_model
         )
 
+    @property
+    def is_sizing(self) -> bool:
+        return bool(self.flow and self.inlet_pressure and self.outlet_pressure)
+
+    @property
+    def sized_segments(self) -> list[bool]:
+        """Which segments take the size that is found: those that have none, or else all."""
+        unsized = [not segment.is_sized for segment in self.segments]
+        return unsized if any(unsized) else [True] * len(unsized)
+
+    @property
+    def segment_names(self) -> list[str]:
+        """The name of each segment, with its number where that is needed to tell it apart."""
+        typed = [segment.name for segment in self.segments]
+        return [
+            name if name and typed.count(name) == 1 else f"{name or 'segment'} {number}"
+            for number, name in enumerate(typed, 1)
+        ]
+
     @model_validator(mode="after")
     def _well_posed(self) -> Self:
         faults = self.setting_faults(self.gas, self.limits)
         ends = ("flow", "inlet_pressure", "outlet_pressure")
         stated = given(self, *ends)
         if len(stated) < 2:
-            faults[next(name for name in ends if name not in stated)] = (
-                "give two of flow, inlet_pressure and outlet_pressure, or all three to size the pipe."
-            )
+            faults[next(name for name in ends if name not in stated)] = "line-needs-two-of-three"
         if len(given(self, "gas", "liquid")) != 1:
-            faults["gas"] = "give either a [gas] or a [liquid]."
+            faults["gas"] = "line-needs-one-fluid"
         elif self.temperature is None and (self.gas or self.thermal_model == "exchange"):
-            faults["temperature"] = "this is missing. Add the temperature at the inlet."
+            faults["temperature"] = "line-needs-temperature"
         if self.flow and self.flow.unit and self.flow.measure is (m.VOLUME_FLOW if self.gas else m.GAS_FLOW):
-            faults["flow"] = self.flow.unit.name + (
-                " does not say at which conditions the gas is counted. "
-                "Write Nm3/h (0 °C), Sm3/h (15 °C) or a mass flow."
-                if self.gas
-                else " is a flow of gas. Write m3/h or a mass flow."
-            )
+            wording = "line-flow-has-no-basis" if self.gas else "line-flow-is-of-gas"
+            faults["flow"] = finding(wording, unit=self.flow.unit.name)
         if self.liquid and (self.friction in GAS_LAWS or is_renouard(self.friction)):
-            faults["friction"] = f"{self.friction} is a law for gas. Use colebrook."
+            faults["friction"] = finding("line-law-is-for-gas", law=self.friction)
         elif is_renouard(self.friction) and (self.method == "hand" or self.thermal_model != "isothermal"):
-            faults["friction"] = (
-                "Renouard's formula is a whole method, at one temperature. "
-                "Remove method, thermal and heat_transfer, or use colebrook."
-            )
+            faults["friction"] = "line-renouard-is-whole"
         boiling = self.liquid and self.liquid.vapour_pressure
         if boiling and self.inlet_pressure and self.inlet_pressure <= boiling:
-            faults["liquid.vapour_pressure"] = (
-                "at the inlet's pressure this liquid already boils. Check both."
-            )
+            faults["liquid.vapour_pressure"] = "line-boils-at-inlet"
         for number, segment in enumerate(self.segments, 1):
             if len(stated) == 2 and not segment.is_sized:
-                faults[f"segments[{number}].pipe"] = (
-                    "give the segment a pipe or a bore; or give the flow and both pressures to have it sized."
-                )
+                faults[f"segments[{number}].pipe"] = "line-segment-has-no-size"
         if not any(segment.length or segment.k or segment.fittings for segment in self.segments):
-            faults["segments"] = "the line has no length and no fittings. Give it one or the other."
+            faults["segments"] = "line-is-empty"
         blame(faults)
         return self
 

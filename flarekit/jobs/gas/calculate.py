@@ -1,0 +1,143 @@
+"""The properties of a gas at one state, and those that hold at any."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, ZERO_CELSIUS
+from flarekit.core.errors import Finding, NoSolutionError, Progress, finding, no_progress
+from flarekit.core.measures import Quantity
+from flarekit.core.units import SIXTY_FAHRENHEIT
+from flarekit.inputs.gas import GasInput
+from flarekit.jobs.common.gas import check_gas
+from flarekit.jobs.gas.model import GasStudy
+from flarekit.properties.components import COMPONENTS
+from flarekit.properties.composition import Composition
+from flarekit.properties.envelope import envelope
+from flarekit.properties.flash import vapour_fraction
+from flarekit.properties.gas import FlowingProperties
+
+# Metering temperature -> Z of dry air, from ISO 6976:2016.
+_AIR_Z = {ZERO_CELSIUS: 0.999419, ZERO_CELSIUS + 15: 0.999595, SIXTY_FAHRENHEIT: 0.999601}
+_CARBON_MOLAR_MASS = 12.0107e-3  # kg/mol
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Where a state lies against a mixture's phase envelope. What does not exist or is not known is NaN."""
+
+    dew_point: float
+    cricondentherm: float
+    cricondenbar: float
+    vapour_fraction: float | None  # None where the flash cannot tell
+    is_below_dew_point: bool
+    is_above_cricondenbar: bool
+
+
+@dataclass(frozen=True)
+class MeteredValues:
+    """Heating values in J for each real m³ at a metering temperature and 1.01325 bar."""
+
+    temperature: float
+    z: float
+    relative_density: float
+    gross_heating_value: float
+    net_heating_value: float
+    wobbe_index: float
+
+
+@dataclass(frozen=True)
+class Combustion:
+    """What burning the gas gives, for each Nm³. The carbon and the net value need a composition."""
+
+    gross_heating_value: float
+    net_heating_value: float | None
+    gross_heating_value_by_mass: float  # J/kg
+    wobbe_index: float
+    carbon_content: float | None  # by mass
+    co2_factor: float | None  # kg
+    metered: tuple[MeteredValues, ...]
+
+
+@dataclass(frozen=True)
+class GasAnswer:
+    molar_mass: float
+    normal_density: float
+    relative_density: float
+    flowing: FlowingProperties | None  # of one state; None for a liquid whose properties are not known
+    phases: Phases | None
+    combustion: Combustion | None
+    warnings: tuple[Finding, ...]
+
+
+def calculate(study: GasStudy, progress: Progress = no_progress) -> GasAnswer:
+    """Calculate a gas study. Raises `NoSolutionError` for a state outside the equation of state."""
+    gas, fluid, mixture = study.gas, study.gas.fluid(), study.gas.mixture
+    warnings = check_gas(gas, study.pressure, study.temperature)
+    phases = _phases(mixture, study.pressure, study.temperature) if mixture else None
+    flowing = fluid.properties(np.array([study.pressure]), np.array([study.temperature]))
+    if phases and phases.is_below_dew_point:
+        state = {None: "gas-maybe-liquid", 0.0: "gas-all-liquid"}.get(
+            phases.vapour_fraction, "gas-partly-liquid"
+        )
+        warnings.append(finding(state, dew_point=Quantity(phases.dew_point, m.TEMPERATURE)))
+    elif not np.isfinite(flowing.z[0]):
+        raise NoSolutionError(
+            finding("gas-out-of-range", pressure=study.pressure, temperature=study.temperature)
+        )
+    # Just above its boiling pressure, a liquid would be given the properties of a supercooled vapour.
+    is_false_vapour = (
+        mixture and phases and phases.vapour_fraction == 0 and not mixture.is_dense(flowing.density[0])
+    )
+    return GasAnswer(
+        molar_mass=fluid.molar_mass,
+        normal_density=fluid.normal_density,
+        relative_density=fluid.relative_density,
+        flowing=None if is_false_vapour else flowing,
+        phases=phases,
+        combustion=_combustion(gas),
+        warnings=tuple(warnings),
+    )
+
+
+def _phases(mixture: Composition, pressure: float, temperature: float) -> Phases:
+    boundary = envelope(mixture)
+    dew_point = float(boundary.dew_point(np.array([pressure]))[0])
+    return Phases(
+        dew_point=dew_point,
+        cricondentherm=boundary.peak("temperature"),
+        cricondenbar=boundary.peak("pressure"),
+        vapour_fraction=vapour_fraction(mixture, pressure, temperature),
+        is_below_dew_point=temperature < dew_point,
+        is_above_cricondenbar=math.isnan(dew_point) and pressure <= boundary.known_to,
+    )
+
+
+def _combustion(gas: GasInput) -> Combustion | None:
+    fluid, gross, net = gas.fluid(), gas.gross_value(), gas.net_value()
+    if gross is None:
+        return None
+    carbon = gas.mixture.carbon_atoms if gas.mixture else None
+    return Combustion(
+        gross_heating_value=gross,
+        net_heating_value=net,
+        gross_heating_value_by_mass=gross / fluid.normal_density,
+        wobbe_index=gross / math.sqrt(fluid.relative_density),
+        carbon_content=carbon and carbon * _CARBON_MOLAR_MASS / fluid.molar_mass,
+        co2_factor=carbon and carbon * fluid.moles_per_nm3 * COMPONENTS["carbon_dioxide"].molar_mass / 1e3,
+        metered=() if net is None else _metered_values(gas, gross, net),
+    )
+
+
+def _metered_values(gas: GasInput, gross: float, net: float) -> tuple[MeteredValues, ...]:
+    fluid, rows = gas.fluid(), []
+    for temperature, air_z in _AIR_Z.items():
+        z = fluid.z(ATMOSPHERE, temperature)
+        if z > 0.5:  # else it is a liquid there
+            scale = ATMOSPHERE / (z * GAS_CONSTANT * temperature) / fluid.moles_per_nm3
+            relative = fluid.molar_mass / AIR_MOLAR_MASS * air_z / z
+            wobbe = gross * scale / math.sqrt(relative)
+            rows.append(MeteredValues(temperature, z, relative, gross * scale, net * scale, wobbe))
+    return tuple(rows)
