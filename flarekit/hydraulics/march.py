@@ -56,6 +56,10 @@ class Segment:
     def area(self) -> Cases:
         return np.pi / 4 * self.bore**2
 
+    def for_cases(self, count: int) -> "Segment":
+        """Give every field one value for each of some cases."""
+        return Segment(*(np.broadcast_to(getattr(self, field.name), count) for field in fields(self)))
+
     def take(self, cases: Index | slice) -> "Segment":
         """The same segment for some of the cases."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,7 +1,7 @@
 """Reading the arguments of a library call, and laying out its answer."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -12,7 +12,16 @@ from pydantic import BaseModel, ValidationError
 
 from flarekit.core import measures as m
 from flarekit.core.constants import Array, Mask
-from flarekit.core.errors import BadValueError, Faults, Finding, InputError, as_fault, finding, refusal
+from flarekit.core.errors import (
+    BadValueError,
+    Faults,
+    Finding,
+    InputError,
+    NoSolutionError,
+    as_fault,
+    finding,
+    refusal,
+)
 from flarekit.core.measures import Measure
 from flarekit.inputs.faults import faults_of
 
@@ -48,6 +57,7 @@ class Arguments:
 
     def __init__(self) -> None:
         self.faults = Faults()
+        self.index = pd.RangeIndex(1)
         self._lengths: dict[str, int] = {}
         self._indexes: dict[str, pd.Index] = {}
 
@@ -64,10 +74,8 @@ class Arguments:
         try:
             values = _in_si(given, factors)
         except ValueError as error:
-            problem = error.finding if isinstance(error, BadValueError) else str(error)
-            self.faults.add(finding("argument-unreadable", name, problem=problem))
-            return np.asarray(np.nan)
-        self.count(name, given, values)
+            return self._unreadable(name, error)
+        self._count(name, given, values)
         outside = ~((values >= within[0]) & (values <= within[1]))
         if outside.any():
             at = int(outside.argmax())
@@ -78,7 +86,36 @@ class Arguments:
             self.faults.add(finding(wording, where, value=f"{value:g}", low=low, high=high, unit=unit))
         return values
 
-    def count(self, name: str, given: Any, values: Array) -> None:
+    def read_optional(
+        self,
+        name: str,
+        given: Values | None,
+        measure: Measure,
+        within: tuple[float, float],
+        default: float = np.nan,
+        others: Mapping[Measure, float] | None = None,
+    ) -> Array:
+        """Read an argument that may be left out."""
+        return np.asarray(default) if given is None else self.read(name, given, measure, within, others)
+
+    def look_up(self, name: str, given: Any, value_of: Callable[[str], float]) -> Array:
+        """Give the number that goes with each name in an argument."""
+        cells = np.array(given, object)
+        if cells.ndim > 1:
+            return self._unreadable(name, BadValueError("argument-shape"))
+        try:
+            values = np.array([value_of(str(cell)) for cell in cells.flat], float).reshape(cells.shape)
+        except ValueError as error:
+            return self._unreadable(name, error)
+        self._count(name, given, values)
+        return values
+
+    def _unreadable(self, name: str, error: ValueError) -> Array:
+        problem = error.finding if isinstance(error, BadValueError) else str(error)
+        self.faults.add(finding("argument-unreadable", name, problem=problem))
+        return np.asarray(np.nan)
+
+    def _count(self, name: str, given: Any, values: Array) -> None:
         """Note how many cases an argument has, and their labels."""
         if values.ndim:
             self._lengths[name] = len(values)
@@ -100,7 +137,23 @@ class Arguments:
             if not labels.equals(index):
                 self.faults.add(finding("argument-index", name, first=first))
         self.faults.raise_any()
+        self.index = index
         return index
+
+    def in_cases(self, which: Mask, found: Finding) -> Finding:
+        """Say of how many cases a finding holds, and which is the first. A lone case needs no such words."""
+        if self.are_scalars:
+            return found
+        first = str(self.index[which.argmax()])
+        return finding("in-cases", count=int(which.sum()), all=len(which), first=first, what=found)
+
+    def report_failures(self, failed: Mask, explain: Callable[[int], Finding]) -> None:
+        """Raise `NoSolutionError` for a lone case that has no answer, and warn of any among many."""
+        if failed.any():
+            reason = explain(int(failed.argmax()))
+            if self.are_scalars:
+                raise NoSolutionError(reason)
+            warn([finding("cases-without-answer", reason=self.in_cases(failed, reason))], depth=2)
 
     @property
     def are_scalars(self) -> bool:
@@ -120,7 +173,7 @@ def _in_si(given: Any, factors: Mapping[Measure, float]) -> Array:
     if isinstance(given, pd.Series) and is_numeric:
         return np.array(given.to_numpy(float, na_value=np.nan))
     if isinstance(given, np.ma.MaskedArray) and is_numeric:
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     if hasattr(given, "units") and hasattr(given, "magnitude"):  # NumPy would drop a pint quantity's unit
         raise BadValueError("argument-type", found=type(given).__name__)
     cells = np.array(given, float if is_numeric else object)
@@ -163,15 +216,6 @@ def validated(model: type[M], keys: Mapping[str, Any]) -> M:
         return model.model_validate(keys)
     except ValidationError as error:
         raise InputError(faults_of(error, model, keys)) from None
-
-
-def in_cases(index: pd.Index, which: Mask, found: Finding) -> Finding:
-    """Say of how many cases a finding holds, and which is the first. A single case needs no such words."""
-    if len(index) == 1:
-        return found
-    return finding(
-        "in-cases", count=int(which.sum()), all=len(index), first=str(index[which.argmax()]), what=found
-    )
 
 
 def warn(findings: Iterable[Finding], depth: int = 1) -> None:

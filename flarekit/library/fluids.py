@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Array
-from flarekit.core.errors import NoSolutionError, finding, refusal
-from flarekit.core.measures import Quantity
+from flarekit.core.constants import Array, Mask
+from flarekit.core.errors import Finding, finding, refusal
+from flarekit.core.measures import Measure, Quantity
 from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.jobs.common.gas import check_components, check_state
-from flarekit.library.arguments import Arguments, Values, as_key, frame_of, in_cases, validated, warn
+from flarekit.library.arguments import Arguments, Values, as_key, frame_of, validated, warn
 from flarekit.properties.envelope import envelope
 from flarekit.properties.table import MAX_PRESSURE, MAX_TEMPERATURE, MIN_TEMPERATURE
 
@@ -109,35 +109,38 @@ class Gas:
             `heat_capacity`, `heat_capacity_ratio`, `joule_thomson` and, with a composition, `dew_margin`: the
             temperature above the dew point, which is infinite where the gas has none.
 
+            Where one of many states has no answer, a warning says so, its properties are NaN, and `failure` gives
+            the reason: "two-phase" or "out-of-range". Otherwise `failure` is "".
+
         Raises:
             InputError: If an argument is unreadable, missing or out of range.
-            NoSolutionError: If a state is below the dew point, or outside the equation of state.
+            NoSolutionError: If a single state is below the dew point, or outside the equation of state.
 
         >>> Gas({"methane": 100}).properties("60 bara", "20 degC")[["density", "z"]].round(3)
            density      z
         0   44.098  0.896
         """
-        p, t, index = _states(pressure, temperature)
-        margin = require_one_phase(self, p, t, index)
-        found = self._input.fluid().properties(p, t)
-        _refuse_states(
-            "state-out-of-range", ~np.isfinite(found.speed_of_sound + found.viscosity), p, t, index
-        )
-        warn(check_state(self._input, p, t))
-        columns = {
-            "pressure": (p, m.PRESSURE),
-            "temperature": (t, m.TEMPERATURE),
+        arguments, p, t = _read_states(pressure, temperature)
+        mixture, found = self._input.mixture, self._input.fluid().properties(p, t)
+        margin = envelope(mixture).margin(p, t) if mixture else np.full(len(p), np.inf)
+        is_outside = ~np.isfinite(found.speed_of_sound + found.viscosity)
+        failure = np.select([margin < 0, is_outside], ["two-phase", "out-of-range"], "")
+        failed = failure != ""
+        arguments.report_failures(failed, lambda at: _explain(failure[at], p[at], t[at], t[at] - margin[at]))
+        warn(check_state(self._input, p[~failed], t[~failed]))
+        results = {
             "density": (found.density, m.DENSITY),
-            "z": (found.z, None),
+            "z": (found.z, m.NUMBER),
             "viscosity": (found.viscosity, m.VISCOSITY),
             "speed_of_sound": (found.speed_of_sound, m.VELOCITY),
             "heat_capacity": (found.heat_capacity, m.HEAT_CAPACITY),
-            "heat_capacity_ratio": (found.heat_capacity_ratio, None),
+            "heat_capacity_ratio": (found.heat_capacity_ratio, m.NUMBER),
             "joule_thomson": (found.joule_thomson, m.JOULE_THOMSON),
         }
-        if self._input.mixture:
+        columns = _state_columns(p, t, results, failed)
+        if mixture:
             columns["dew_margin"] = margin, m.TEMPERATURE_DIFFERENCE
-        return frame_of(columns, index)
+        return frame_of(columns | {"failure": (failure, None)}, arguments.index)
 
 
 class Liquid:
@@ -176,21 +179,21 @@ class Liquid:
         return _as_call(self)
 
     def properties(self, pressure: Values, temperature: Values) -> pd.DataFrame:
-        """Give `pressure`, `temperature`, `density`, `viscosity` and `heat_capacity` in SI, a row a state.
+        """Give `density`, `viscosity` and `heat_capacity` in SI, a row a state, as `Gas.properties` does.
 
-        The arguments are those of `Gas.properties`. Raises `NoSolutionError` where the liquid boils.
+        A state at or below the vapour pressure has no answer.
         """
-        p, t, index = _states(pressure, temperature)
-        require_one_phase(self, p, t, index)
-        state = self._input.fluid(None).state(p, t)
-        columns = {
-            "pressure": (p, m.PRESSURE),
-            "temperature": (t, m.TEMPERATURE),
-            "density": (1 / state.volume, m.DENSITY),
-            "viscosity": (state.viscosity, m.VISCOSITY),
-            "heat_capacity": (state.heat_capacity, m.HEAT_CAPACITY),
+        arguments, p, t = _read_states(pressure, temperature)
+        liquid = self._input.fluid(None)
+        boils = p <= liquid.vapour_pressure
+        arguments.report_failures(boils, lambda at: _explain("boiling", p[at], t[at]))
+        results = {
+            "density": (liquid.density, m.DENSITY),
+            "viscosity": (liquid.viscosity, m.VISCOSITY),
+            "heat_capacity": (liquid.heat_capacity, m.HEAT_CAPACITY),
         }
-        return frame_of(columns, index)
+        failure = np.where(boils, "two-phase", "")
+        return frame_of(_state_columns(p, t, results, boils) | {"failure": (failure, None)}, arguments.index)
 
 
 def fluid_input(fluid: Gas | Liquid) -> FlowingGas | LiquidInput:
@@ -205,44 +208,30 @@ def study_keys(fluid: Gas | Liquid) -> dict[str, dict[str, Any]]:
     return {"gas" if isinstance(fluid_input(fluid), FlowingGas) else "liquid": dict(fluid._keys)}
 
 
-def require_one_phase(fluid: Gas | Liquid, pressure: Array, temperature: Array, index: pd.Index) -> Array:
-    """Refuse states in which a gas condenses or a liquid boils. Give the margin above the dew point, in K."""
-    given, margin = fluid_input(fluid), np.full(pressure.shape, np.inf)
-    if isinstance(given, LiquidInput):
-        _refuse_states(
-            "state-boiling", pressure <= (given.vapour_pressure or 0), pressure, temperature, index
-        )
-    elif given.mixture:
-        margin = envelope(given.mixture).margin(pressure, temperature)
-        _refuse_states("state-two-phase", margin < 0, pressure, temperature, index, temperature - margin)
-    return margin
-
-
-def _refuse_states(
-    name: str,
-    wrong: Any,
-    pressure: Array,
-    temperature: Array,
-    index: pd.Index,
-    dew_point: Array | None = None,
-) -> None:
-    if wrong.any():
-        at = wrong.argmax()
-        found = finding(
-            name,
-            pressure=Quantity(pressure[at], m.PRESSURE),
-            temperature=Quantity(temperature[at], m.TEMPERATURE),
-            dew_point=None if dew_point is None else Quantity(dew_point[at], m.TEMPERATURE),
-        )
-        raise NoSolutionError(in_cases(index, wrong, found))
-
-
-def _states(pressure: Values, temperature: Values) -> tuple[Array, Array, pd.Index]:
+def _read_states(pressure: Values, temperature: Values) -> tuple[Arguments, Array, Array]:
     arguments = Arguments()
     p = arguments.read("pressure", pressure, m.PRESSURE, PRESSURE_RANGE)
     t = arguments.read("temperature", temperature, m.TEMPERATURE, TEMPERATURE_RANGE)
-    index = arguments.check()
-    return np.broadcast_to(p, len(index)), np.broadcast_to(t, len(index)), index
+    count = len(arguments.check())
+    return arguments, np.broadcast_to(p, count), np.broadcast_to(t, count)
+
+
+def _explain(failure: str, pressure: float, temperature: float, dew_point: float = np.nan) -> Finding:
+    return finding(
+        f"state-{failure}",
+        pressure=Quantity(pressure, m.PRESSURE),
+        temperature=Quantity(temperature, m.TEMPERATURE),
+        dew_point=Quantity(dew_point, m.TEMPERATURE),
+    )
+
+
+def _state_columns(
+    pressure: Array, temperature: Array, results: Mapping[str, tuple[Any, Measure]], failed: Mask
+) -> dict[str, tuple[Any, Measure | None]]:
+    answers = {
+        name: (np.where(failed, np.nan, values), measure) for name, (values, measure) in results.items()
+    }
+    return {"pressure": (pressure, m.PRESSURE), "temperature": (temperature, m.TEMPERATURE), **answers}
 
 
 def _amounts(composition: Any) -> Any:

@@ -9,19 +9,17 @@ from measure import peak_megabytes, timed
 
 sys.path.append(str(Path(__file__).parents[1]))
 from hydraulics.slow_line import SlowLine, direct_state
-from properties.gases import LEAN, mixture
+from properties.gases import LEAN
 
-from flarekit.hydraulics.march import Physics, Segment, march
-from flarekit.properties.gerg import coolprop
-from flarekit.properties.viscosity import mixture_viscosity
+import flarekit
 
 CASES, LOOPED, CHECKED, TOLERANCE = 100_000, 300, 30, 1e-3  # the tolerance is a share of the pressure drop
 random = np.random.default_rng(0)
 flows, pressures = random.uniform(5, 20, CASES), random.uniform(40e5, 46e5, CASES)
 temperatures, bores = random.uniform(235, 250, CASES), random.uniform(0.15, 0.3, CASES)
 lengths = random.uniform(60, 400, CASES)
-library, state = coolprop(), direct_state(LEAN)
-fractions = mixture(LEAN).composition.species
+gas, slow = flarekit.Gas(LEAN), SlowLine(LEAN)
+library, state = slow.library, direct_state(LEAN)
 
 
 def line(cases):
@@ -37,7 +35,10 @@ def inlet(cases):
 
 
 def sweep(cases=slice(None)):
-    return march(Physics(mixture(LEAN)), [Segment(**one) for one in line(cases)], *inlet(cases)).pressure[-1]
+    flow, pressure, temperature = inlet(cases)
+    segments = [flarekit.Segment(**one) for one in line(cases)]
+    solved = flarekit.solve_line(gas, segments, mass_flow=flow, inlet_pressure=pressure, temperature=temperature)
+    return solved["outlet_pressure"].to_numpy()
 
 
 def plain(case, steps):
@@ -49,9 +50,7 @@ def plain(case, steps):
             dp = dt = 0.0
             for _stage in range(2):
                 state.update(library.PT_INPUTS, p + dp / 2, t + dt / 2)
-                viscosity = (
-                    viscosity or mixture_viscosity(fractions, np.array([t]), np.array([state.rhomolar()]))[0]
-                )
+                viscosity = viscosity or slow.viscosity(t, state.rhomolar())
                 factor = friction_factor(flux * one["bore"] / viscosity, 0.046e-3 / one["bore"])
                 velocity, heads = flux / state.rhomass(), factor * one["length"] / one["bore"] + one["k"]
                 dp = -heads / steps * flux * velocity / 2 / (1 - 1.3 * (velocity / state.speed_sound()) ** 2)
@@ -64,18 +63,19 @@ def worst_error(outlets):
     return np.abs((np.array(outlets[:CHECKED]) - exact) / (pressures[:CHECKED] - exact)).max()
 
 
-exact = np.array([SlowLine(LEAN).run(line(case), *inlet(case))[0] for case in range(CHECKED)])
+exact = np.array([slow.run(line(case), *inlet(case))[0] for case in range(CHECKED)])
 steps = next(n for n in (1, 2, 4, 8) if worst_error([plain(case, n) for case in range(CHECKED)]) < TOLERANCE)
 ours, cold = timed(sweep)
 seconds = timed(sweep, 3)[1]
 theirs, looped = timed(lambda: [plain(case, steps) for case in range(LOOPED)], 3)
+assert np.isfinite(ours).all()
 assert worst_error(ours) < TOLERANCE
 assert (np.abs(ours[:LOOPED] - theirs) < 2 * TOLERANCE * (pressures[:LOOPED] - theirs)).all()
 each, each_plain = seconds / CASES, looped / LOOPED
 print(f"flarekit: {1e6 * each:.1f} µs a three-segment case, within {worst_error(ours):.1e} of the drop")
 print(f"plain loop, {steps} step a segment: {1e6 * each_plain:.0f} µs, within {worst_error(theirs):.1e}")
 print(
-    f"{each_plain / each:.0f} times as fast; {each_plain * CASES / cold:.0f} times with an empty property table"
+    f"{each_plain / each:.0f} times as fast; {each_plain * CASES / cold:.0f} times with no property table or dew line yet"
 )
 tenth = timed(lambda: sweep(slice(CASES // 10)), 3)[1]
 print(f"Ten times the cases take {seconds / tenth:.1f} times as long; {peak_megabytes():.0f} MB at the peak")

@@ -34,6 +34,9 @@ class SlowLine:
         self.state.update(self.library.PT_INPUTS, pressure, temperature)
         return self.state
 
+    def viscosity(self, temperature, molar_density):
+        return mixture_viscosity(self.fractions, np.array([temperature]), np.array([molar_density]))[0]
+
     def _settle(self, flux, impulse, energy, accelerating=True):
         """Newton's method on density and temperature, from the last state."""
         state, library = self.state, self.library
@@ -77,7 +80,7 @@ class SlowLine:
 
     def _rates(self, _, conserved, segment, flux, mass_flow):
         state, length, bore = self._settle(flux, *conserved), segment["length"], segment["bore"]
-        viscosity = mixture_viscosity(self.fractions, np.array([state.T()]), np.array([state.rhomolar()]))[0]
+        viscosity = self.viscosity(state.T(), state.rhomolar())
         factor = Clamond(flux * bore / viscosity, segment.get("roughness", 0.046e-3) / bore)
         heads, lift = factor * length / bore + segment.get("k", 0), GRAVITY * segment.get("rise", 0)
         heat = segment.get("conductance", 0) * length * (state.T() - segment.get("ambient", 0)) / mass_flow
