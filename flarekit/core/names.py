@@ -57,6 +57,7 @@ NAMES: dict[str, tuple[str, Measure | None]] = {
     "max_velocity": ("Maximum velocity", m.VELOCITY),
     "min_bore": ("Minimum bore", m.DIAMETER),
     "min_pressure": ("Minimum pressure", m.PRESSURE),
+    "min_sender_pressure": ("Minimum sender pressure", m.PRESSURE),
     "molar_mass": ("Molar mass", m.MOLAR_MASS),
     "name": ("Name", None),
     "node": ("Node", None),

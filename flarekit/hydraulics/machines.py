@@ -1,6 +1,7 @@
 """Compressors, coolers, mixers and control valves."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,34 @@ def mixed_temperature(pressure: float, streams: Sequence[tuple[Fluid, float, flo
 
     _, flows, temperatures = zip(*streams, strict=True)
     return fixed_point(newton_step, float(np.average(temperatures, weights=flows)), tolerance=1e-6)
+
+
+class CooledStage(NamedTuple):
+    suction_pressure: float
+    suction_temperature: float
+    discharge_pressure: float
+    discharge_temperature: float
+    cooled_temperature: float
+    work: float  # J/kg
+    cooler_duty: float  # J/kg, sensible heat only
+
+
+def compress_in_stages(
+    fluid: Fluid, pressures: Array, temperature: float, cooled_to: float, efficiency: float
+) -> list[CooledStage]:
+    """Compress a gas through some pressures in Pa, from a temperature in K, and cool it after each stage.
+
+    Each stage is `compress` at the polytropic `efficiency`; a cooler loses no pressure, and never warms the gas.
+    Values are NaN from where the gas leaves the range of its equation of state.
+    """
+    stages, inlet = [], np.array([float(temperature)])
+    for low, high in pairwise(pressures[:, None]):
+        work, outlet = compress(fluid, low, inlet, high, efficiency)
+        cooled = np.minimum(outlet, cooled_to)
+        duty = sensible_heat(fluid, high, cooled, outlet)
+        stages.append(CooledStage(*(one.item() for one in (low, inlet, high, outlet, cooled, work, duty))))
+        inlet = cooled
+    return stages
 
 
 def iso_power(site_power: float, ambient: float, elevation: float) -> float:

@@ -8,7 +8,7 @@ from flarekit.core.result import Result, presentation
 from flarekit.jobs.flaring.calculate.log import read_log
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Clock, find_zone, parse_period
-from flarekit.jobs.recovery.startups import is_startup
+from flarekit.jobs.recovery.calculate.startups import is_startup
 from flarekit.studies import validate
 from flarekit.tables.cells import identity
 from flarekit.workspace.case import Case

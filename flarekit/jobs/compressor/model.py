@@ -36,8 +36,8 @@ class Compressor(Model):
     driver_efficiency: Efficiency = key(
         "Driver efficiency", "From electricity to the gas.", "93 %", rare=True
     )
-    max_ratio: Number = key("Highest ratio of a stage", default=4.0, ge=1.1, le=20, rare=True)
-    max_temperature: Temperature = key("Highest discharge temperature", default="150 degC", rare=True)
+    max_ratio: Number = key("Maximum ratio of a stage", default=4.0, ge=1.1, le=20, rare=True)
+    max_temperature: Temperature = key("Maximum discharge temperature", default="150 degC", rare=True)
     cooled_to: Temperature = key("Temperature after each cooler", default="45 degC", rare=True)
     turndown: Share = key(
         "Turndown", "Below this share of its capacity it recycles, and saves no power.", "50 %", rare=True
@@ -47,7 +47,7 @@ class Compressor(Model):
     @model_validator(mode="after")
     def _raises_pressure(self) -> Self:
         if self.discharge_pressure <= self.suction_pressure:
-            blame({"discharge_pressure": "this must be above the suction pressure."})
+            blame({"discharge_pressure": "discharge-not-above-suction"})
         return self
 
 
@@ -73,9 +73,9 @@ class CompressorStudy(Study):
     @model_validator(mode="after")
     def _one_record(self) -> Self:
         if len(given(self, "meters", "log")) != 1:
-            blame({"log": "give either a log of timed events or [meters]."})
+            blame({"log": "log-or-meters"})
         if self.meters and self.sources:
-            blame({"sources": "meters have no sources. Remove this key, or choose the meters under `tags`."})
+            blame({"sources": "meters-have-no-sources"})
         return self
 
 

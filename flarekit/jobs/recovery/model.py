@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import YEAR
+from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
     Duration,
@@ -44,9 +45,9 @@ T = TypeVar("T")
 
 def _ascending(ends: list[Quantity]) -> list[Quantity]:
     if ends[0].measure is not ends[1].measure:
-        raise ValueError("give both ends by volume, or both by mass.")
+        raise BadValueError("range-of-two-kinds")
     if ends[0] > ends[1]:
-        raise ValueError("give the low end first, then the high one.")
+        raise BadValueError("range-descends")
     return ends
 
 
@@ -82,15 +83,13 @@ class Alternative(PipeInput):
             return value
         unit = split_number(value)[1]
         if unit in ("in", '"'):
-            raise ValueError(
-                f'\'{value}\' may be a size or a bore. Write "{value} Sch 40", or {{ bore = "{value}" }}.'
-            )
+            raise BadValueError("alternative-size-or-bore", size=value)
         return {"bore" if unit in ("mm", "cm", "m") else "pipe": value}
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
         if not self.is_sized:
-            blame({"pipe": "give the pipe's name or its bore."})
+            blame({"pipe": "alternative-not-sized"})
         return self
 
     def is_same_as(self, other: "Alternative") -> bool:
@@ -109,15 +108,15 @@ class Header(FittedPipe):
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         if not self.is_sized:
-            blame({"pipe": 'this is missing. Give the pipe\'s name, like "6 in Sch 40S", or its bore.'})
+            blame({"pipe": "header-not-sized"})
         labels = [one.label for one in self.candidates()]
         twice = [label for label in labels if labels.count(label) > 1]
         if twice:
-            blame({"alternatives": f"'{twice[0]}' stands twice. Remove one, or give it a name."})
+            blame({"alternatives": finding("alternative-twice", name=twice[0])})
         return self
 
     def candidates(self) -> list[Alternative]:
-        """The pipe as it is, then its alternatives, which take its roughness unless they have their own."""
+        """List the pipe as it is, then its alternatives, which take its roughness unless they have their own."""
         own = Alternative.model_construct(
             name=self.name, parallel=False, **{name: getattr(self, name) for name in PipeInput.model_fields}
         )
@@ -136,7 +135,7 @@ class BranchLine(Header):
     @classmethod
     def _single(cls, alternatives: list[Alternative]) -> list[Alternative]:
         if any(one.parallel for one in alternatives):
-            raise ValueError("only the header can have a second pipe beside it. Remove `parallel`.")
+            raise BadValueError("only-header-parallel")
         return alternatives
 
 
@@ -144,10 +143,10 @@ class Limits(FlowLimits):
     spare_capacity: Rate | None = key(
         "A receiver's spare capacity", "For trains that state none.", None, rare=True
     )
-    min_valve_drop: PressureDifference = key("Least drop for the control valve", default="0 bar", rare=True)
-    max_sender_pressure: Pressure | None = key("Highest sender pressure", "How far it may be raised.", None)
+    min_valve_drop: PressureDifference = key("Minimum drop for the control valve", default="0 bar", rare=True)
+    max_sender_pressure: Pressure | None = key("Maximum sender pressure", "How far it may be raised.", None)
     min_receiver_pressure: Pressure | None = key(
-        "Lowest receiver pressure", "How far it may be lowered.", None
+        "Minimum receiver pressure", "How far it may be lowered.", None
     )
 
 
@@ -171,21 +170,11 @@ class Startups(Model):
     def _one_way(self) -> Self:
         typical = ("per_year", "flow", "duration")
         if self.log:
-            blame(
-                dict.fromkeys(
-                    given(self, *typical), "the log gives the start-ups. Remove this key, or the log."
-                )
-            )
+            blame(dict.fromkeys(given(self, *typical), "startups-and-log"))
         else:
-            blame(
-                {
-                    name: "this is missing. Add it, or give a log of start-ups."
-                    for name in typical
-                    if getattr(self, name) is None
-                }
-            )
+            blame({name: "startups-key-missing" for name in typical if getattr(self, name) is None})
             if (self.per_year or 0) * (self.duration or 0) > YEAR:
-                blame({"per_year": "so many start-ups of this duration last more than a year. Check both."})
+                blame({"per_year": "startups-exceed-year"})
         return self
 
 
@@ -260,26 +249,22 @@ class RecoveryStudy(LineSettings):
         for first, second in pairwise(ordered):
             apart = trains[second].position - trains[first].position
             if apart < 1e-3:
-                faults[second] = f"{first} and {second} are at the same position. Give each train its own."
+                faults[second] = finding("trains-coincide", first=first, second=second)
             elif abs(trains[second].elevation - trains[first].elevation) > apart:
-                faults[second] = (
-                    f"{first} and {second} differ more in elevation than in position. Check both."
-                )
+                faults[second] = finding("trains-too-steep", first=first, second=second)
         blame(faults)
         if sum(train.in_service for train in trains.values()) < 2:
-            raise ValueError("a transfer needs two trains in service. Add one.")
+            raise BadValueError("too-few-trains")
         return trains
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        faults = self.setting_faults(self.gas, self.limits)
+        faults: dict[str, Finding | str] = dict(self.setting_faults(self.gas, self.limits))
         if (needing := given(self, "costs", "benefits", "plant_feed")) and not self.startups:
-            faults["startups"] = (
-                f"{needing[0]} can be used only with the gas recovered a year. Add a [startups] table."
-            )
+            faults["startups"] = finding("needs-startups", key=needing[0])
         by_energy = self.plant_feed and self.plant_feed.measure is m.YEARLY_ENERGY
         if by_energy and not (self.gas.composition or self.gas.gross_heating_value):
-            faults["plant_feed"] = "a feed by energy needs the gas's composition or heating value. Add one."
+            faults["plant_feed"] = "feed-needs-heating-value"
         running = sum(train.in_service for train in self.trains.values())
         pairs = running * (running - 1)
         count = pairs * len(self.flow) * len(self.sender_pressure)
@@ -292,14 +277,9 @@ class RecoveryStudy(LineSettings):
                 and (self.costs.uses("steel") or self.costs.uses("nominal_size_and_length"))
                 and not all(one.pipe for one in new)
             ):
-                faults[name] = (
-                    "to be priced by steel or size, a new pipe needs its catalogue name, not only a bore."
-                )
+                faults[name] = "priced-pipe-needs-name"
         if count > bounds.SWEEP_CASES:
-            faults["flow"] = (
-                f"the trains, pipes, pressures and flows make {count:,} cases, more than "
-                f"{bounds.SWEEP_CASES:,}. List fewer."
-            )
+            faults["flow"] = finding("too-many-transfers", count=count, most=bounds.SWEEP_CASES)
         blame(faults)
         return self
 

@@ -1,0 +1,161 @@
+"""The design checks: each line's minimum size and its losses by size, and the governing case in full."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit.hydraulics.hand import ideal_volume
+from flarekit.hydraulics.pipes import series
+from flarekit.jobs.common.line import fitting_rows, one, profile, worked_rows
+from flarekit.jobs.recovery.calculate.plant import Plant, TransferCases, min_bore
+from flarekit.jobs.recovery.calculate.transfers import HeaderVerdict, Sweep
+from flarekit.jobs.recovery.model import Alternative
+
+_PROFILE_PIECES = 4  # of each line
+
+
+@dataclass(frozen=True)
+class MinimumSize:
+    """The smallest size of one line that serves every pair."""
+
+    line: str
+    header: str | None  # with which a short line is sized
+    min_bore: float  # NaN if none serves
+    pipe: str | None
+
+
+@dataclass(frozen=True)
+class LineSizes:
+    """At the highest listed flow and sender pressure."""
+
+    minimum: list[MinimumSize]  # the header's first
+    longest_pair: tuple[str, str]
+    losses: list[dict[str, Any]]  # of that pair, a row for each pipe of each line
+    fittings: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class GoverningCase:
+    """One transfer, segment by segment, with the hand method beside the real gas."""
+
+    case: int  # in the sweep
+    segments: list[dict[str, Any]]
+    comparison: pd.DataFrame  # a row a line, and one for the total
+    z: float  # at the sender
+    hand_density: float
+    hand_mass_flow: float  # that this density gives with the ideal-gas volume
+
+
+def size_lines(plant: Plant) -> LineSizes:
+    pressure, flow = float(max(plant.study.sender_pressure)), max(plant.flows)
+    pairs = plant.cases(plant.present, pressure, flow)
+    # Of the two ways between the farthest trains, the one with the thinner gas loses more.
+    longest = int(np.lexsort((-pairs.rise, pairs.sender_pressure, -pairs.length))[0])
+    return LineSizes(
+        _minimum_sizes(plant, pressure, flow),
+        (plant.pairs[longest][0], plant.pairs[longest][1]),
+        *_losses_by_size(plant, pressure, flow, longest),
+    )
+
+
+def _minimum_sizes(plant: Plant, pressure: float, flow: float) -> list[MinimumSize]:
+    headers = plant.study.header.candidates()
+    sized = [("header", headers[0])]
+    sized += [(name, header) for name in plant.lines if name != "header" for header in headers]
+    groups = [plant.cases({**plant.present, "header": header}, pressure, flow) for _, header in sized]
+    lines = np.repeat([name for name, _ in sized], len(plant.pairs))
+    bores = min_bore(plant, TransferCases.joined(groups), lines).reshape(len(sized), -1).max(axis=1)
+    sizes = []
+    for (name, header), pairs, bore in zip(sized, groups, bores, strict=True):
+        own = plant.lines[name].catalogue_pipe
+        smallest = next((pipe for pipe in series(own.series if own else "Sch 40") if pipe.bore >= bore), None)
+        if plant.can_be_too_slow and not np.isnan(bore):
+            # What one pair needs may be too wide for another.
+            if not plant.is_feasible(plant.with_bore(pairs, name, bore)).all():
+                bore, smallest = np.nan, None
+            elif smallest and not plant.is_feasible(plant.with_bore(pairs, name, smallest.bore)).all():
+                smallest = None
+        beside = None if name == "header" else header.label
+        sizes.append(MinimumSize(name, beside, bore, smallest.name if smallest else None))
+    return sizes
+
+
+def _losses_by_size(
+    plant: Plant, pressure: float, flow: float, pair: int
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """March one pair through each pipe of each line, with the other lines at their largest."""
+
+    def area(pipe: Alternative) -> float:
+        return pipe.inside**2 + pipe.parallel * plant.study.header.inside**2
+
+    largest = {name: max(line.candidates(), key=area) for name, line in plant.lines.items()}
+    tried = [(name, pipe) for name, line in plant.lines.items() for pipe in line.candidates()]
+    cases = TransferCases.joined(
+        [plant.cases(largest | {name: pipe}, pressure, flow).take(np.array([pair])) for name, pipe in tried]
+    )
+    solved = plant.march(cases, quick=True)
+    bores = np.array([segment.bore for segment in plant.segments(cases)])  # of two headers, the faster's
+    losses, fittings = [], []
+    for case, (name, pipe) in enumerate(tried):
+        at, which = (list(plant.lines).index(name), case), {"line": name, "pipe": pipe.label}
+        friction, fitting = solved.friction_loss[at], solved.fitting_loss[at]
+        losses.append(
+            {
+                **which,
+                "bore": bores[at],
+                "max_velocity": solved.max_velocity[at],
+                "friction_loss": friction,
+                "fitting_loss": fitting,
+                "loss": friction + fitting,
+            }
+        )
+        fittings += [which | row for row in fitting_rows(plant.lines[name], bores[at], fitting)]
+    return losses, fittings
+
+
+def solve_governing_case(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> GoverningCase | None:
+    """Follow the worst pair of the first header that it gets through; failing that, the worst that does."""
+    passed = sweep.line.passed
+    if not passed.any():
+        return None
+    worst = (header.worst_case for header in verdict.headers)
+    number = next((case for case in worst if passed[case]), int(sweep.frame["margin"].idxmin()))
+    case = sweep.cases.take(np.array([number]))
+    flow, pressure, temperature = case.mass_flow, case.sender_pressure, case.temperature
+    segments, inlet = plant.segments(case), (one(pressure), one(temperature))
+    real, by_hand = replace(plant.method, hand_gas=None), replace(plant.method, hand_gas=plant.gas)
+    comparison = {}
+    for method, drop, velocity in (
+        (real, "pressure_drop", "inlet_velocity"),
+        (by_hand, "hand_pressure_drop", "hand_velocity"),
+    ):
+        line = method(segments, flow, pressure, temperature)
+        drops = -np.diff(np.append(pressure, line.pressure))
+        comparison |= {drop: [*drops, drops.sum()], velocity: [*line.inlet_velocity[:, 0], np.nan]}
+    density = one(by_hand.properties(pressure, temperature)[0])
+    return GoverningCase(
+        case=number,
+        segments=worked_rows(plant.method, list(plant.lines), segments, plant.march(case), inlet),
+        comparison=pd.DataFrame(comparison),
+        z=plant.gas.fluid().z(*inlet),
+        hand_density=density,
+        hand_mass_flow=density * one(ideal_volume(flow / plant.normal_density, pressure, temperature)),
+    )
+
+
+def worst_pair_profile(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> pd.DataFrame:
+    """Follow the present header's worst pair through each header, point by point."""
+    blocks, pairs = np.divmod([header.worst_case for header in verdict.headers], len(plant.pairs))
+    chosen = blocks * len(plant.pairs) + pairs[0]
+    cases = sweep.cases.take(chosen)
+    inlet = cases.mass_flow, cases.sender_pressure, cases.temperature
+    points = profile(plant.quick_method, plant.segments(cases), *inlet, _PROFILE_PIECES)
+    transfers = sweep.frame.iloc[np.repeat(chosen, len(points["distance"]))]
+    along = {name: values.T.ravel() for name, values in points.items()}
+    return (
+        transfers[["header", "sender", "receiver", "receiver_pressure"]]
+        .assign(**along)
+        .dropna(subset="pressure")
+    )

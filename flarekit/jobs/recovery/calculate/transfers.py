@@ -1,0 +1,250 @@
+"""Every transfer that the study lists, their summary by header, and the verdict on the present one."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import HOUR, Array, Mask
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.machines import KV_TO_CV, letdown_temperature, valve_kv
+from flarekit.hydraulics.march import LineSolution
+from flarekit.inputs.limits import extremes
+from flarekit.jobs.recovery.calculate.plant import (
+    Build,
+    FlowRange,
+    Plant,
+    TransferCases,
+    max_flow,
+    min_flow,
+    min_sender_pressure,
+)
+from flarekit.jobs.recovery.calculate.startups import StartupYear
+
+_MAX_NAMED_HEADERS = 3
+
+
+class Block(NamedTuple):
+    """One combination of the listed pipes, sender pressures and flows."""
+
+    build: Build
+    sender_pressure: float
+    mass_flow: float
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A case for each pair of trains in each block. `frame` has a row for each case."""
+
+    blocks: list[Block]
+    cases: TransferCases
+    line: LineSolution
+    frame: pd.DataFrame
+    flows: FlowRange  # a row a block and a column a pair
+
+    @property
+    def feasible(self) -> Mask:
+        return np.asarray(self.frame["feasible"].to_numpy())
+
+
+@dataclass(frozen=True)
+class HeaderSummary:
+    """How one block's pairs fare. Flows are in Nm³/s, and are those of the worst pair."""
+
+    build: Build
+    sender_pressure: float
+    flow: float
+    feasible_pairs: int
+    worst_margin: float  # NaN if some pair's gas does not arrive
+    worst_case: int  # in the sweep: the pair that fails by most or, if none fails, has the least margin
+    limit: str | None  # why that pair fails
+    max_flow: float
+    max_flow_limit: str
+    min_flow: float
+    min_sender_pressure: float
+    startup_feasible_pairs: int | None
+    recovered_volume: float | None
+
+
+@dataclass(frozen=True)
+class HeaderVerdict:
+    """The headers at the highest listed flow and pressure, with the two short lines as stated."""
+
+    flow: Quantity  # as it was typed
+    headers: list[HeaderSummary]  # the present one first
+    named: list[HeaderSummary]  # those that the summary mentions
+    startup_flow: Quantity | None  # if it is above `flow`
+    # Where no header serves every pair, how the present one would: between two flows, or from a pressure.
+    serving_flows: tuple[float, float] | None = None
+    serving_pressure: float | None = None
+
+
+def solve_transfers(plant: Plant) -> Sweep:
+    pressures = list(map(float, plant.study.sender_pressure))
+    blocks = [Block(*one) for one in product(plant.builds, pressures, plant.flows)]
+    cases = TransferCases.joined([plant.cases(*block) for block in blocks])
+    line = plant.march(cases)
+    # Capacity does not depend on the listed flow, nor the minimum pressure on the listed pressure.
+    grid = np.arange(len(cases)).reshape(len(plant.builds), len(pressures), len(plant.flows), -1)
+    one_flow, one_pressure = grid[:, :, :1], grid[:, :1]
+
+    def repeated(values: np.ndarray, part: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values.reshape(part.shape), grid.shape).ravel()
+
+    most, cap = max_flow(plant, cases.take(one_flow.ravel()))
+    least = min_flow(plant, cases.take(one_flow.ravel()), most)
+    pressure = min_sender_pressure(plant, cases.take(one_pressure.ravel()))
+    flows = FlowRange(*(repeated(end, one_flow).reshape(len(blocks), -1) for end in (least, most)))
+    senders, receivers = zip(*plant.pairs * len(blocks), strict=True)
+    columns = {
+        **{name: [one.build[name].label for one in blocks for _ in plant.pairs] for name in plant.lines},
+        "sender": senders,
+        "receiver": receivers,
+        **_arrivals(plant, cases, line),
+        "max_flow": flows.maximum.ravel() / plant.normal_density,
+        "max_flow_limit": repeated(cap, one_flow),
+        "min_sender_pressure": repeated(pressure, one_pressure),
+        **size_valves(plant, cases, line),
+    }
+    return Sweep(blocks, cases, line, pd.DataFrame(columns), flows)
+
+
+def _arrivals(plant: Plant, cases: TransferCases, line: LineSolution) -> dict[str, Any]:
+    limit, arrival = plant.breached_limit(cases, line), line.pressure[-1]
+    columns = {
+        "sender_pressure": cases.sender_pressure,
+        "receiver_pressure": cases.receiver_pressure,
+        "flow": cases.mass_flow / plant.normal_density,
+        "mass_flow": cases.mass_flow,
+        "distance": cases.length,
+        "pressure_drop": cases.sender_pressure - arrival,
+        "arrival_pressure": arrival,
+        "arrival_temperature": line.temperature[-1],
+        "margin": arrival - cases.receiver_pressure,
+        "feasible": pd.isna(limit),
+        "limit": limit,
+        "dew_margin": line.dew_margin.min(axis=0),
+        **extremes(line),
+    }
+    if plant.method.hand_gas:
+        columns["max_mach"] = np.full(len(cases), np.nan)
+    drops = -np.diff(np.vstack([cases.sender_pressure, line.pressure]), axis=0)
+    for index, name in enumerate(plant.lines):
+        columns[f"{name}_loss"] = drops[index]
+        columns[f"{name}_friction_loss"] = line.friction_loss[index]
+        columns[f"{name}_fitting_loss"] = line.fitting_loss[index]
+    return columns
+
+
+def size_valves(plant: Plant, cases: TransferCases, line: LineSolution) -> dict[str, Array]:
+    """Size the valve at the receiver that takes up each case's margin; NaN where there is no margin."""
+    spare = np.flatnonzero(line.pressure[-1] > cases.receiver_pressure + 1.0)
+    inlet, temperature = line.pressure[-1, spare], line.temperature[-1, spare]
+    outlet, fluid = cases.receiver_pressure[spare], plant.method.physics.fluid
+    state = fluid.state(inlet, temperature)
+    kv, cooled = np.full((2, len(cases)), np.nan)
+    # The standard's γ is the isentropic exponent, which for a real gas is not cp/cv.
+    exponent = -state.volume / (inlet * state.isentropic_slope(temperature))
+    kv[spare] = valve_kv(
+        cases.mass_flow[spare], inlet, outlet, 1 / state.volume, exponent, plant.study.design.valve_xt
+    )
+    cooled[spare] = letdown_temperature(fluid, inlet, temperature, outlet)
+    return {"valve_kv": kv / HOUR, "valve_cv": kv * KV_TO_CV, "letdown_temperature": cooled}
+
+
+def valve_range(plant: Plant, sweep: Sweep) -> pd.DataFrame:
+    """Pick in each block the feasible transfers that need the smallest and the largest Kv."""
+    sized = sweep.frame[sweep.frame["feasible"] & sweep.frame["valve_kv"].notna()]
+    sizes = sized["valve_kv"].groupby(sized.index // len(plant.pairs))
+    return sized.loc[np.union1d(sizes.idxmin(), sizes.idxmax())]
+
+
+def summarise_headers(plant: Plant, sweep: Sweep, year: StartupYear | None) -> list[HeaderSummary]:
+    margins, feasible, limits, caps, pressures = (
+        sweep.frame[name].to_numpy().reshape(len(sweep.blocks), -1)
+        for name in ("margin", "feasible", "limit", "max_flow_limit", "min_sender_pressure")
+    )
+    lengths, density, summaries = sweep.cases.length[: len(plant.pairs)], plant.normal_density, []
+    for at, block in enumerate(sweep.blocks):
+        flows = FlowRange(sweep.flows.minimum[at], sweep.flows.maximum[at])
+        # Of the pairs whose gas never arrives, the longest is the worst.
+        order = np.lexsort((-lengths, np.round(np.nan_to_num(margins[at], nan=-np.inf), 3), feasible[at]))
+        worst = int(order[0])
+        summaries.append(
+            HeaderSummary(
+                build=block.build,
+                sender_pressure=block.sender_pressure,
+                flow=block.mass_flow / density,
+                feasible_pairs=int(feasible[at].sum()),
+                worst_margin=margins[at].min(),
+                worst_case=at * len(lengths) + worst,
+                limit=None if feasible[at, worst] else limits[at, worst],
+                max_flow=flows.maximum.min() / density,
+                max_flow_limit=caps[at, flows.maximum.argmin()],
+                min_flow=flows.minimum.max() / density,
+                min_sender_pressure=pressures[at].max(),
+                startup_feasible_pairs=int(flows.admits(year.peak).sum()) if year and year.peak else None,
+                recovered_volume=float(year.recovered(flows).mean / density) if year else None,
+            )
+        )
+    return summaries
+
+
+def judge_headers(plant: Plant, summaries: list[HeaderSummary], year: StartupYear | None) -> HeaderVerdict:
+    study, by_label = plant.study, dict[str, HeaderSummary]()
+    flow = max(study.flow, key=plant.gas.mass_flow)
+    highest = max(study.sender_pressure), max(one.flow for one in summaries)
+    short_lines = plant.lines.keys() - {"header"}
+    for one in summaries:
+        as_stated = all(one.build[name] is plant.present[name] for name in short_lines)
+        if as_stated and (one.sender_pressure, one.flow) == highest:
+            by_label.setdefault(one.build["header"].label, one)
+    headers = named = list(by_label.values())
+    present = headers[0]
+    if len(headers) > _MAX_NAMED_HEADERS:
+        best = min(headers, key=lambda one: (-one.feasible_pairs, one.build["header"].inside))
+        named = [present] if best is present else [present, best]
+    startup = None
+    if year and plant.gas.mass_flow(flow) < year.peak * (1 - 1e-9):
+        by_mass = flow.measure is m.MASS_FLOW
+        startup = Quantity(year.peak if by_mass else year.peak / plant.normal_density, flow.measure)
+    # Where the sender may be raised, the options say what that achieves.
+    if study.limits.max_sender_pressure or any(one.limit is None for one in headers):
+        return HeaderVerdict(flow, headers, named, startup)
+    flows = (present.min_flow, present.max_flow) if present.max_flow > present.min_flow else None
+    return HeaderVerdict(flow, headers, named, startup, flows, _serving_pressure(plant, present))
+
+
+def _serving_pressure(plant: Plant, present: HeaderSummary) -> float | None:
+    pressure = present.min_sender_pressure
+    if present.limit not in ("pressure", "choked") or np.isnan(pressure):
+        return None
+    # Pressure cures no limit on temperature or spare capacity.
+    cases = plant.cases(plant.present, pressure, max(plant.flows)).changed(sender_pressure=pressure)
+    return pressure if plant.is_feasible(cases).all() else None
+
+
+def count_of_pairs(count: int, pairs: int) -> Finding:
+    """Name the phrase for a count out of all the pairs."""
+    if count == pairs:
+        return finding("both-pairs" if pairs == 2 else "all-pairs", pairs=pairs)
+    return finding("some-pairs" if count else "no-pairs", count=count, pairs=pairs)
+
+
+def check_startup_flow(plant: Plant, verdict: HeaderVerdict) -> list[Finding]:
+    """Warn where the verdict is for less than a start-up flares."""
+    if verdict.startup_flow is None:
+        return []
+    served = [
+        finding(
+            "header-serves",
+            name=one.build["header"].label,
+            count=count_of_pairs(one.startup_feasible_pairs or 0, len(plant.pairs)),
+        )
+        for one in verdict.named
+    ]
+    return [finding("flow-below-startup", flow=verdict.flow, startup=verdict.startup_flow, served=served)]

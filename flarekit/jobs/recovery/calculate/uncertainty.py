@@ -1,0 +1,318 @@
+"""How sure each option is: seeded samples of the study's ranges, and each input alone at its ends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.errors import Faults, Finding, Progress, finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.jobs.recovery.calculate.options import Operation, RecoveryOption
+from flarekit.jobs.recovery.calculate.plant import (
+    FlowRange,
+    Plant,
+    TransferCases,
+    estimate_max_flow,
+    flow_range,
+    max_flow,
+    min_flow,
+)
+from flarekit.jobs.recovery.calculate.startups import StartupYear
+from flarekit.jobs.recovery.model import Uncertainty
+
+# An input's place in this table seeds its samples.
+_INPUTS = {
+    "flow": m.GAS_FLOW,
+    "sender_pressure": m.PRESSURE,
+    "receiver_pressure": m.PRESSURE,
+    "temperature": m.TEMPERATURE,
+    "roughness": m.ROUGHNESS,
+    "fitting_losses": m.SHARE,
+}
+_SCALED_FIELDS = {"flow": "mass_flow", "roughness": "roughness_scale", "fitting_losses": "k_scale"}
+_MAX_PAIR_SAMPLES = 20_000_000  # held at once
+_MAX_CASES = 200_000_000  # over all options
+_CASES_AT_A_TIME = 50_000
+_PILOT_SAMPLES = 64  # solved first, to fit a first guess for the rest
+_TOLERANCE = 1e-3  # of a sampled capacity
+_LIKELY = 0.9
+
+Samples = dict[str, Array]  # by input
+
+
+@dataclass(frozen=True)
+class InputRange:
+    low: float
+    nominal: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Odds:
+    probability: float  # that every pair takes the full flow
+    percentiles: dict[int, float]  # of the gas recovered, in Nm³/s; none without start-ups
+
+
+@dataclass(frozen=True)
+class TornadoBar:
+    """The result with one input at one end of its range."""
+
+    input: str
+    end: str
+    value: Quantity
+    max_flow: float
+    recovered_volume: float | None
+
+
+@dataclass(frozen=True)
+class UncertaintyAnalysis:
+    odds: list[Odds]  # of each option
+    tornado_option: int  # its number
+    tornado: list[TornadoBar]
+    warnings: list[Finding]
+
+
+def analyse_uncertainty(
+    plant: Plant,
+    spec: Uncertainty,
+    options: list[RecoveryOption],
+    best: RecoveryOption | None,
+    year: StartupYear | None,
+    progress: Progress,
+) -> UncertaintyAnalysis:
+    most = min(_MAX_PAIR_SAMPLES, _MAX_CASES // len(options)) // len(plant.pairs)
+    if spec.samples > most:
+        counts = {"pairs": len(plant.pairs), "options": len(options), "most": most}
+        raise refusal(finding("too-many-samples", "uncertainty.samples", **counts))
+    shown = best or max(options, key=lambda option: option.max_flow)
+    design_flow = float(shown.operation.cases.mass_flow[0])
+    ranges = input_ranges(plant, spec, design_flow)
+    samples = draw_samples(ranges, spec)
+    scale, odds = _flow_scale(ranges, samples), []
+    for at, option in enumerate(options):
+        progress(finding("sampling-options"), at / len(options))
+        flows = sample_flow_range(plant, option.operation, ranges, samples)
+        works = flows.admits(design_flow * scale[:, None]).all(axis=1)
+        percentiles = {}
+        if year:
+            recovered = year.recovered(flows, scale).mean / plant.normal_density
+            percentiles = {rank: float(np.percentile(recovered, rank)) for rank in (10, 50, 90)}
+        odds.append(Odds(float(works.mean()), percentiles))
+    warnings = _check_ranges(ranges) + (_check_odds(odds, best) if best else [])
+    return UncertaintyAnalysis(odds, shown.number, _tornado(plant, shown.operation, ranges, year), warnings)
+
+
+def input_ranges(plant: Plant, spec: Uncertainty, design_flow: float) -> dict[str, InputRange]:
+    study = plant.study
+    nominal = {
+        "flow": design_flow / plant.normal_density,
+        "sender_pressure": max(study.sender_pressure),
+        "receiver_pressure": study.receiver_pressure,
+        "temperature": study.temperature,
+        "roughness": study.header.wall_roughness,
+        "fitting_losses": 1.0,
+    }
+    ranges, faults = {}, Faults()
+    for name, value in nominal.items():
+        if ends := getattr(spec, name):
+            low, high = map(plant.gas.normal_flow if name == "flow" else float, ends)
+            if not value:
+                faults.add(finding("zero-roughness-range", f"uncertainty.{name}"))
+            ranges[name] = InputRange(low, float(value), high)
+    if not ranges:
+        faults.add(finding("no-uncertainty-range", "uncertainty", names=list(_INPUTS)))
+    faults.raise_any()
+    return ranges
+
+
+def draw_samples(ranges: dict[str, InputRange], spec: Uncertainty) -> Samples:
+    """Draw each input from a triangle that peaks at the study's value; uniformly if that is out of range."""
+    samples = {}
+    for name, one in ranges.items():
+        # Each input has its own stream, so adding a range leaves the others' samples as they were.
+        random = np.random.default_rng([spec.seed, list(_INPUTS).index(name)])
+        peaked = one.low < one.high and one.low <= one.nominal <= one.high
+        samples[name] = (
+            random.triangular(one.low, one.nominal, one.high, spec.samples)
+            if peaked
+            else random.uniform(one.low, one.high, spec.samples)
+        )
+    return samples
+
+
+def _check_ranges(ranges: dict[str, InputRange]) -> list[Finding]:
+    return [
+        finding("uncertainty-range", key=f"uncertainty.{name}", value=Quantity(one.nominal, _INPUTS[name]))
+        for name, one in ranges.items()
+        if not one.low * (1 - 1e-9) <= one.nominal <= one.high * (1 + 1e-9)
+    ]
+
+
+def _check_odds(odds: list[Odds], best: RecoveryOption) -> list[Finding]:
+    chances = [Quantity(one.probability, m.SHARE) for one in odds]
+    chance, surest = chances[best.number - 1], max(chances)
+    if chance >= _LIKELY:
+        return []
+    name = "uncertain-capacity-with-surer" if surest > chance else "uncertain-capacity"
+    return [finding(name, chance=chance, number=chances.index(surest) + 1, surest=surest)]
+
+
+def _tornado(
+    plant: Plant, operation: Operation, ranges: dict[str, InputRange], year: StartupYear | None
+) -> list[TornadoBar]:
+    ends = [(name, end) for name in ranges for end in ("low", "high")]
+    samples = {
+        name: np.array([getattr(one, end if varied == name else "nominal") for varied, end in ends])
+        for name, one in ranges.items()
+    }
+    flows = flow_range(plant, vary_cases(operation.cases, ranges, samples))
+    recovered = year.recovered(flows, _flow_scale(ranges, samples)).mean if year else None
+    return [
+        TornadoBar(
+            name,
+            end,
+            Quantity(samples[name][at], _INPUTS[name]),
+            flows.maximum[at].min() / plant.normal_density,
+            None if recovered is None else recovered[at] / plant.normal_density,
+        )
+        for at, (name, end) in enumerate(ends)
+    ]
+
+
+def _count(samples: Samples) -> int:
+    return len(next(iter(samples.values())))
+
+
+def _flow_scale(ranges: dict[str, InputRange], samples: Samples) -> Array:
+    return samples["flow"] / ranges["flow"].nominal if "flow" in samples else np.ones(_count(samples))
+
+
+def vary_cases(cases: TransferCases, ranges: dict[str, InputRange], samples: Samples) -> TransferCases:
+    """Repeat the cases for each sample. Pressures and the temperature shift, and the other inputs scale."""
+    varied = cases.take(np.tile(np.arange(len(cases)), _count(samples)))
+    changes = {}
+    for name, drawn in samples.items():
+        drawn, nominal = np.repeat(drawn, len(cases)), ranges[name].nominal
+        if field := _SCALED_FIELDS.get(name):
+            changes[field] = getattr(varied, field) * drawn / nominal
+        else:
+            changes[name] = np.maximum(getattr(varied, name) + drawn - nominal, 1.0)
+    return varied.changed(**changes)
+
+
+def sample_flow_range(
+    plant: Plant, operation: Operation, ranges: dict[str, InputRange], samples: Samples
+) -> FlowRange:
+    """Find the flows that work, a row a sample and a column a pair, without a full search for each.
+
+    An infinite maximum may stand for any that takes the sample's whole flow.
+    """
+    # Pairs that are alike, with lengths within 0.2 %, are solved once.
+    keys = np.array([np.round(np.log(operation.cases.length) * 500), *_traits(operation.cases)])
+    _, first, alike = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    pairs, most = operation.cases.take(first), np.full((_count(samples), len(first)), np.inf)
+    if len(at_risk := _pairs_at_risk(plant, pairs, ranges, samples)):
+        nominal = operation.flows.maximum[first[at_risk]]
+        most[:, at_risk] = _sample_capacities(plant, pairs.take(at_risk), nominal, ranges, samples)
+    if not plant.can_be_too_slow:
+        return FlowRange(np.broadcast_to(0.0, (len(most), len(alike))), most[:, alike])
+    least, step = np.zeros_like(most), max(_CASES_AT_A_TIME // len(first), 1)
+    for rows in (slice(start, start + step) for start in range(0, len(most), step)):
+        cases = vary_cases(pairs, ranges, {name: drawn[rows] for name, drawn in samples.items()})
+        least[rows] = min_flow(plant, cases, most[rows].ravel()).reshape(-1, len(first))
+    return FlowRange(least[:, alike], most[:, alike])
+
+
+def _traits(pairs: TransferCases) -> Array:
+    """Stack all that pairs can differ in, besides their length."""
+    return np.array([pairs.rise, pairs.sender_pressure, pairs.receiver_pressure, pairs.spare_capacity])
+
+
+def _pairs_at_risk(
+    plant: Plant, pairs: TransferCases, ranges: dict[str, InputRange], samples: Samples
+) -> Index:
+    """Find the pairs that may fail in some sample.
+
+    Capacity is monotonic in each input, so one that passes at the worst corners passes throughout.
+    That is not so under a limit on temperature or dew point.
+    """
+    if plant.limits_temperature:
+        return np.arange(len(pairs))
+    worst = {
+        name: np.full(2, drawn.min() if name == "sender_pressure" else drawn.max())
+        for name, drawn in samples.items()
+    }
+    if "temperature" in samples:
+        worst["temperature"][0] = samples["temperature"].min()
+    return np.flatnonzero(~plant.is_feasible(vary_cases(pairs, ranges, worst)).reshape(2, -1).all(axis=0))
+
+
+def _sample_capacities(
+    plant: Plant, pairs: TransferCases, nominal: Array, ranges: dict[str, InputRange], samples: Samples
+) -> Array:
+    count = _count(samples)
+    capacities = np.empty((count, len(pairs)))
+    features = np.column_stack(
+        [np.ones(count), *(drawn / ranges[name].nominal - 1 for name, drawn in samples.items())]
+    )
+    # Capacity is near a conductance times √(p₁² − p₂²), and the conductance near linear in the inputs.
+    slopes = np.zeros((features.shape[1], len(pairs)))
+    slopes[0] = nominal / _driving_pressure(plant, pairs)
+    starts = [0, *range(_PILOT_SAMPLES, count, max(_CASES_AT_A_TIME // len(pairs), 1)), count]
+    for rows in map(slice, starts, starts[1:]):
+        cases = vary_cases(pairs, ranges, {name: drawn[rows] for name, drawn in samples.items()})
+        driving = _driving_pressure(plant, cases).reshape(-1, len(pairs))
+        longer = _next_longer(plant, pairs) if rows.start else np.full(len(pairs), -1)
+        found = capacities[rows] = _solve_short_pairs(plant, cases, features[rows] @ slopes * driving, longer)
+        flowing = (found > 0).all(axis=1)
+        if rows.start == 0 and flowing.sum() > 2 * features.shape[1]:
+            slopes = np.linalg.lstsq(features[rows][flowing], (found / driving)[flowing], rcond=None)[0]
+    return capacities
+
+
+def _driving_pressure(plant: Plant, cases: TransferCases) -> Array:
+    return np.sqrt(np.maximum(cases.sender_pressure**2 - plant.needed_pressure(cases) ** 2, 1.0))
+
+
+def _next_longer(plant: Plant, pairs: TransferCases) -> Index:
+    """Find for each pair the next longer one that is otherwise alike, and so carries no more; −1 if none."""
+    traits = _traits(pairs)
+    longer, order = np.full(len(pairs), -1), np.lexsort([pairs.length, *traits])
+    # Cooling, or fittings that shift the flow between two headers, can favour the longer pipe.
+    shifts = pairs.parallel.any() and plant.study.header.total_k(1.0).any()
+    if not (shifts or plant.limits_temperature or plant.study.thermal_model == "exchange"):
+        alike = (traits[:, order[1:]] == traits[:, order[:-1]]).all(axis=0)
+        longer[order[:-1][alike]] = order[1:][alike]
+    return longer
+
+
+def _solve_short_pairs(plant: Plant, cases: TransferCases, guess: Array, longer: Index) -> Array:
+    """Find capacities, a row a sample; infinite where a longer pair was found to take the whole flow."""
+    found, flows = np.full(guess.shape, np.nan), cases.mass_flow.reshape(guess.shape)
+
+    def solve(wanted: Mask) -> None:
+        if wanted.any():
+            found[wanted] = _refine_capacities(plant, cases.take(np.flatnonzero(wanted)), guess[wanted])
+
+    solve((longer < 0) | ~(guess[:, longer] > 1.02 * flows))
+    for pair in np.argsort(-cases.length[: len(longer)]):
+        if longer[pair] >= 0:
+            found[np.isnan(found[:, pair]) & (found[:, longer[pair]] >= flows[:, pair]), pair] = np.inf
+    solve(np.isnan(found))
+    return found
+
+
+def _refine_capacities(plant: Plant, cases: TransferCases, guess: Array) -> Array:
+    """Find capacities by scaling where that settles, and by the full search elsewhere."""
+    found, open_cases = np.full(len(cases), np.nan), np.arange(len(cases))
+    for _ in range(3):
+        trial = np.maximum(np.nan_to_num(guess), 1e-6)
+        guess, error = estimate_max_flow(plant, cases.take(open_cases).changed(mass_flow=trial))
+        settled = error < _TOLERANCE
+        found[open_cases[settled]] = guess[settled]
+        open_cases, guess = open_cases[~settled], guess[~settled]
+        if not len(open_cases):
+            return found
+    found[open_cases] = max_flow(plant, cases.take(open_cases))[0]
+    return found

@@ -1,0 +1,225 @@
+"""The hydraulics of a recovery study as tables, and its governing case as a calculation note."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.measures import Quantity
+from flarekit.core.result import Column
+from flarekit.jobs.common import line_note as note
+from flarekit.jobs.common.report import report_envelope
+from flarekit.jobs.recovery.calculate import RecoverySolution
+from flarekit.jobs.recovery.calculate.plant import Build, Plant
+from flarekit.jobs.recovery.calculate.sizing import GoverningCase, LineSizes
+
+_LABELS = {"recovery_line": "Recovery line", "header": "Header", "reinjection_line": "Reinjection line"}
+_PAIR = (Column("sender"), Column("receiver"))
+_VALVE = (
+    Column("valve_kv", "Valve Kv", m.Measure("valve coefficient", "m3/h", resolution=0.1 / 3600)),
+    Column("valve_cv", "Valve Cv", m.NUMBER),
+    Column("letdown_temperature", "After the valve", m.TEMPERATURE),
+)
+
+
+def build_cells(build: Build) -> dict[str, Any]:
+    return {name: pipe.label for name, pipe in build.items()} | {"bore": build["header"].inside}
+
+
+def build_columns(plant: Plant) -> list[Column]:
+    """List a column for each line. People see that of a short line only if it has alternatives."""
+    return [
+        Column(name, _LABELS[name], brief=name == "header" or bool(plant.lines[name].alternatives))
+        for name in plant.present
+    ]
+
+
+def _condition_columns(plant: Plant, rows: pd.DataFrame) -> list[Column]:
+    return [
+        Column("sender_pressure", brief=rows["sender_pressure"].nunique() > 1),
+        Column("flow", brief=len(plant.flows) > 1),
+    ]
+
+
+def report_headers(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    plant, pairs = solution.plant, solution.plant.pairs
+    rows = pd.DataFrame(
+        vars(one)
+        | build_cells(one.build)
+        | {"pairs": len(pairs), "worst_pair": " to ".join(pairs[one.worst_case % len(pairs)])}
+        for one in solution.headers
+    )
+    differs = not rows["feasible_pairs"].equals(rows["startup_feasible_pairs"])
+    by_startups = [
+        Column("startup_feasible_pairs", "Pairs at start-up flow", m.COUNT, brief=differs),
+        Column("recovered_volume", brief=False),
+    ]
+    columns = [
+        *build_columns(plant),
+        Column("bore", brief=False),
+        *_condition_columns(plant, rows),
+        Column("pairs", "Pairs", brief=False),
+        Column("feasible_pairs"),
+        Column("worst_pair", "Worst pair"),
+        Column("worst_margin"),
+        Column("limit", "Why not"),
+        Column("max_flow"),
+        Column("max_flow_limit", "Capped by", brief=False),
+        Column("min_sender_pressure"),
+        *(column for column in by_startups if rows[column.name].notna().any()),
+    ]
+    # With a choice of short lines, the table of options says the same and more.
+    repeated = len(plant.builds) > len(plant.study.header.candidates()) and len(plant.flows) == 1
+    builder.table("headers", "Headers", rows, columns, "detail" if repeated else "main")
+
+
+def report_transfers(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    plant, frame = solution.plant, solution.sweep.frame
+    pipes, conditions = build_columns(plant), _condition_columns(plant, frame)
+    valves = [*pipes, *conditions, *_PAIR, Column("margin", "Drop"), *_VALVE]
+    builder.table("valves", "Range of the control valve", solution.valves, valves, "detail")
+    losses = [
+        Column(name + part, _LABELS[name] + words, m.PRESSURE_DIFFERENCE, brief=name + part == "header_loss")
+        for name in plant.lines
+        for part, words in (
+            ("_loss", " loss"),
+            ("_friction_loss", ", friction"),
+            ("_fitting_loss", ", fittings"),
+        )
+    ]
+    columns = [
+        *pipes,
+        *_PAIR,
+        *conditions,
+        Column("receiver_pressure", brief=False),
+        Column("mass_flow", brief=False),
+        Column("distance", "Header length", brief=False),
+        *losses,
+        Column("pressure_drop", brief=False),
+        Column("arrival_pressure"),
+        Column("arrival_temperature"),
+        Column("max_velocity"),
+        Column("max_mach", "Maximum Mach", note.MACH, brief=False),
+        Column("max_rho_v2", "Maximum ρv²", m.MOMENTUM_FLUX, brief=False),
+        Column("dew_margin", "Above dew point", brief=False),
+        Column("margin"),
+        Column("feasible", "Feasible"),
+        Column("limit", "Why not"),
+        Column("max_flow", "Maximum flow"),
+        Column("max_flow_limit", "Capped by", brief=False),
+        Column("min_sender_pressure", brief=False),
+        *(replace(column, brief=False) for column in _VALVE),
+    ]
+    builder.table("transfers", "Transfers", frame, columns, "detail")
+
+
+def report_sizes(builder: ResultBuilder, plant: Plant, sizes: LineSizes) -> None:
+    builder.note(
+        "Sizes are for the highest listed flow and sender pressure. A minimum bore keeps the other lines as "
+        "stated; losses by size are for the longest transfer, {sender} to {receiver}, with the other lines "
+        "at their largest.",
+        sender=sizes.longest_pair[0],
+        receiver=sizes.longest_pair[1],
+    )
+    header, label = sizes.minimum[0], "Minimum header bore for every pair"
+    builder.figure("min_header_bore", header.min_bore, label, m.DIAMETER, headline=not plant.study.costs)
+    builder.figure("min_header_pipe", header.pipe, "Smallest header for every pair")
+
+    def table(name: str, title: str, rows: list[dict[str, Any]], *columns: Column) -> None:
+        labelled = [row | {"label": _LABELS[row["line"]]} for row in rows]
+        line = Column("line", brief=False), Column("label", "Line")
+        builder.table(name, title, labelled, [*line, *columns], "detail")
+
+    table(
+        "least_sizes",
+        "The smallest size that serves every pair",
+        [vars(one) | {"pipe": one.pipe or "none serves"} for one in sizes.minimum],
+        Column("header", "With the header"),
+        Column("min_bore", "Minimum bore"),
+        Column("pipe"),
+    )
+    table(
+        "line_losses",
+        "Losses by size, longest transfer",
+        sizes.losses,
+        Column("pipe", "Pipe"),
+        Column("bore"),
+        Column("max_velocity", "Velocity"),
+        Column("friction_loss", "Friction", m.PRESSURE_DIFFERENCE),
+        Column("fitting_loss", "Fittings", m.PRESSURE_DIFFERENCE),
+        Column("loss", "Both", m.PRESSURE_DIFFERENCE),
+    )
+    table("fittings", "Fitting by fitting", sizes.fittings, Column("pipe", "Pipe"), *note.FITTING_COLUMNS)
+
+
+def describe_assumptions(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    plant, cases = solution.plant, solution.sweep.cases
+    names = [f"the {_LABELS[name].lower()}" for name in plant.lines]
+    for build in plant.builds:
+        bores = [build[name].inside for name in plant.lines]
+        note.note_bore_changes(builder, names, bores, list(plant.lines.values()))
+    builder.note(
+        "The margin is the pressure left for a control valve at the receiver. Its Kv and Cv follow "
+        "IEC 60534-2-1 with xT = {xt}, for the valve alone at the listed flow: allow for its travel.",
+        xt=plant.study.design.valve_xt,
+    )
+    if cases.parallel.any():
+        builder.note(
+            "Two headers side by side share the flow so that both lose the same pressure; "
+            "the figures are those of the faster."
+        )
+    if cases.rise.any():
+        builder.note("The header climbs evenly from the sender's tie-in to the receiver's.")
+
+
+def report_governing_case(builder: ResultBuilder, solution: RecoverySolution, case: GoverningCase) -> None:
+    plant, row = solution.plant, solution.sweep.frame.iloc[case.case]
+    builder.note(
+        "The governing case is {sender} to {receiver} in the {header} header: "
+        "{flow} from {pressure} and {temperature} to a receiver at {needed}.",
+        note.SECTION,
+        **row[["sender", "receiver", "header"]],
+        flow=Quantity(row["flow"], m.GAS_FLOW),
+        pressure=Quantity(row["sender_pressure"], m.PRESSURE),
+        temperature=plant.study.temperature,
+        needed=Quantity(row["receiver_pressure"], m.PRESSURE),
+    )
+    note.describe_flow(builder, plant.gas, row["mass_flow"], row["sender_pressure"], plant.study.temperature)
+    segments = [one | {"segment": _LABELS[one["segment"]]} for one in case.segments]
+    note.report_calculation(builder, plant.method, segments, "detail")
+    comparison = case.comparison.assign(segment=[*(one["segment"] for one in segments), "In all"])
+    columns = [
+        Column("segment"),
+        Column("pressure_drop", "Drop, real gas"),
+        Column("hand_pressure_drop", "Drop, by hand", m.PRESSURE_DIFFERENCE),
+        Column("inlet_velocity", "Velocity, real gas"),
+        Column("hand_velocity", "Velocity, by hand", m.VELOCITY),
+    ]
+    builder.table("hand_comparison", "Beside the hand method", comparison, columns, "detail")
+    builder.note(
+        "The hand method takes the volume from the ideal-gas law, where the real gas has Z = {z}, and "
+        "pairs it with a density of {density}: it moves {implied} against the stated {actual}, "
+        "and losses go as the square of that. It also holds density and temperature at their inlet "
+        "values, while the real gas expands and cools.",
+        note.SECTION,
+        z=case.z,
+        density=Quantity(case.hand_density, m.DENSITY),
+        implied=Quantity(case.hand_mass_flow, m.MASS_FLOW),
+        actual=Quantity(row["mass_flow"], m.MASS_FLOW),
+    )
+
+
+def report_chart_data(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    plant = solution.plant
+    trains = [
+        {"train": name, "position": train.position, "in_service": train.in_service}
+        for name, train in plant.study.trains.items()
+    ]
+    columns = [Column("train"), Column("position", "Position", m.LENGTH), Column("in_service", "In service")]
+    builder.table("trains", "Trains", trains, columns, "data")
+    columns = [Column("header"), *_PAIR, Column("receiver_pressure"), *note.PROFILE_COLUMNS]
+    builder.table("profile", "Along the worst pair's path", solution.profile, columns, "data")
+    if plant.gas.mixture:
+        report_envelope(builder, plant.gas.mixture)
