@@ -12,7 +12,7 @@ from flarekit.jobs.flaring.calculate.balance import STREAMS
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.network.model import GAS_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
-from flarekit.jobs.pipelines.catalogue import CATALOGUE
+from flarekit.jobs.pipelines.candidates import CATALOGUE
 from flarekit.jobs.pipelines.route import ROUTE
 from flarekit.studies import KINDS
 from flarekit.tables.propose.export import READINGS

@@ -1,4 +1,4 @@
-"""Compressors, coolers, mixers and control valves."""
+"""Compressors, pumps, coolers, mixers and control valves."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -121,6 +121,22 @@ def iso_power(site_power: float, ambient: float, elevation: float) -> float:
     10.0
     """
     return site_power / ((1.15 - 0.01 * (ambient - ZERO_CELSIUS)) * (1 - 0.000112 * elevation))
+
+
+def pump_head(curve: Sequence[tuple[float, float]], flow: float) -> float:
+    """Read a centrifugal pump's head at a flow from points of flow and head, in any one pair of units.
+
+    The curve is H₀ − k Q² through two points, or the least-squares parabola through more. The head is never
+    negative, and past the last point it never rises.
+
+    >>> round(pump_head([(0.0, 100.0), (2.0, 60.0)], 1.0), 6)
+    90.0
+    """
+    flows, heads = np.array(curve).T
+    last, powers = flows.max(), np.array([0, 2] if len(flows) == 2 else [0, 1, 2])
+    coefficients = np.linalg.lstsq((flows[:, None] / last) ** powers, heads, rcond=None)[0]
+    head = float(coefficients @ (flow / last) ** powers)
+    return max(min(head, float(coefficients.sum())) if flow > last else head, 0.0)
 
 
 def valve_kv(

@@ -9,7 +9,7 @@ from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS, holds_readings
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
-from flarekit.jobs.pipelines.catalogue import CATALOGUE
+from flarekit.jobs.pipelines.candidates import CATALOGUE
 from flarekit.jobs.pipelines.route import ROUTE
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource

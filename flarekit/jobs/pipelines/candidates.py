@@ -11,22 +11,61 @@ import numpy as np
 from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import Array
-from flarekit.core.errors import Faults, refuse, suggest
-from flarekit.core.language import Text, text
+from flarekit.core.errors import Faults, finding, refusal, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import efficiency_multiplier
 from flarekit.hydraulics.march import Segment
-from flarekit.hydraulics.pipes import barlow_wall, steel_per_length
-from flarekit.jobs.pipelines.catalogue import Tube, nominal_size, stock
-from flarekit.jobs.pipelines.model import Design, PipelineStudy, Zone
+from flarekit.hydraulics.pipes import (
+    Pipe,
+    barlow_wall,
+    line_pipe,
+    line_pipes,
+    nearest_nominal_size,
+    nominal_size,
+    steel_per_length,
+)
+from flarekit.jobs.pipelines.model import SIZE, USUAL_YIELD_FACTOR, PipelineDesign, PipelineStudy, Zone
 from flarekit.jobs.pipelines.route import Readings, Route
 from flarekit.tables.cells import identity
+from flarekit.tables.reader import read_table
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
 
-USUAL_YIELD_FACTOR = 0.72
+CATALOGUE = Schema(
+    "a pipe catalogue",
+    (
+        Field(
+            "size",
+            "number",
+            "nominal size,nominal diameter,nps,dn,diametre nominal",
+            (SIZE,),
+            "positive",
+            required=True,
+        ),
+        Field(
+            "outside_diameter",
+            "number",
+            "od,outer diameter,diametre exterieur",
+            (m.DIAMETER,),
+            "positive",
+            required=True,
+        ),
+        Field(
+            "wall",
+            "number",
+            "wall thickness,wt,thickness,epaisseur",
+            (m.DIAMETER,),
+            "positive",
+            required=True,
+        ),
+    ),
+)
 
 
 @dataclass(frozen=True)
-class Section:
+class PipeSection:
+    """A length of the route that has one bore and one wall."""
+
     start: float
     end: float
     zone: str
@@ -48,11 +87,13 @@ class Section:
 
 @dataclass(frozen=True)
 class Candidate:
+    """One way to build the line: a route and its sections."""
+
     route: Route
-    sections: list[Section]
-    choice: "Choice | None" = None  # None for a pipe that the study states
+    sections: list[PipeSection]
+    spec: "PipeSpec | None" = None  # None for a pipe that the study states
     design_pressure: float | None = None
-    obstacle: Text | None = None  # why no wall will do
+    missing_wall: float | None = None  # that it needs, if the catalogue has none so thick
 
     @property
     def size(self) -> float:
@@ -60,23 +101,24 @@ class Candidate:
 
     @property
     def grade(self) -> str | None:
-        return self.choice.grade if self.choice else None
+        return self.spec.grade if self.spec else None
 
     @cached_property
     def steel(self) -> float:
         return sum(one.steel for one in self.sections)
 
     @cached_property
-    def _table(self) -> Array:
+    def _dimensions(self) -> Array:
         return np.array([(one.start, one.bore, one.outside_diameter) for one in self.sections]).T
 
     def diameters(self, distance: Array) -> tuple[Array, Array]:
-        """The bore and the outside diameter just downstream of each distance; the bore stands in for the second."""
-        starts, bores, outsides = self._table
+        """Give the bore and the outside diameter just past each distance. With no wall, the two are equal."""
+        starts, bores, outsides = self._dimensions
         at = np.maximum(np.searchsorted(starts, distance, "right") - 1, 0)
         return bores[at], np.where(np.isnan(outsides[at]), bores[at], outsides[at])
 
     def pieces(self, points: Array, study: PipelineStudy) -> Segment:
+        """Cut the line into the pieces between some distances, as one segment of arrays."""
         multiplier = (1 + study.minor_losses) * efficiency_multiplier(study.friction, study.efficiency)
         return Segment(
             np.diff(points),
@@ -87,9 +129,9 @@ class Candidate:
             friction_multiplier=multiplier,
         )
 
-    def quantities(self) -> dict[str, float]:
-        """What prices multiply."""
-        factor = self.choice.design.steel(self.choice.grade).price_factor if self.choice else 1.0
+    def priced_quantities(self) -> dict[str, float]:
+        """Measure what a cost item may be per, in SI. Steel counts with its grade's price factor."""
+        factor = self.spec.design.steel(self.spec.grade).price_factor if self.spec else 1.0
         return {
             "length": self.route.length,
             "steel": self.steel * factor,
@@ -97,7 +139,7 @@ class Candidate:
         }
 
 
-class ZoneRun(NamedTuple):
+class ZoneSpan(NamedTuple):
     start: float
     end: float
     name: str
@@ -105,109 +147,136 @@ class ZoneRun(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Choice:
+class PipeSpec:
     """A size and grade on a route, before its walls are known."""
 
-    design: Design
+    design: PipelineDesign
     route: Route
-    runs: list[ZoneRun]
-    size: float
-    tubes: list[Tube]
+    spans: list[ZoneSpan]
+    pipes: list[Pipe]  # of one size, thinnest first
     grade: str
     atmosphere: float
 
-    def laid_for(self, pressure: float) -> Candidate:
-        """With the thinnest tube that holds a pressure in each zone."""
-        chosen = {zone: self._tube(zone, pressure) for zone in {run.zone for run in self.runs}}
+    def with_walls_for(self, pressure: float) -> Candidate:
+        """Choose, in each zone, the thinnest pipe that holds an absolute pressure."""
+        chosen = {zone: self._thinnest(zone, pressure) for zone in {span.zone for span in self.spans}}
         sections = []
-        for start, end, name, zone in self.runs:
-            (wall, outside), needed = chosen[zone]
-            sections.append(Section(start, end, name, self.size, outside - 2 * wall, outside, needed))
-        lacking = [needed for tube, needed in chosen.values() if not _holds(tube, needed)]
-        message = "needs a wall of {wall}, thicker than any in the catalogue"
-        obstacle = text(message, wall=Quantity(max(lacking), m.DIAMETER)) if lacking else None
-        return Candidate(self.route, sections, self, pressure, obstacle)
-
-    def _tube(self, zone: Zone, pressure: float) -> tuple[Tube, float]:
-        """The first tube that will do, or else the thickest, and the wall that it needs."""
-        design, gauge = self.design, max(pressure - self.atmosphere, 0.0)
-        yielding, breaking = design.strengths(self.grade)
-        stress = min(zone.yield_factor * yielding, (zone.tensile_factor or np.inf) * breaking)
-        for tube in self.tubes:
-            needed = barlow_wall(
-                gauge, tube.outside_diameter, stress, design.wall_tolerance, design.corrosion_allowance
+        for start, end, name, zone in self.spans:
+            pipe, required = chosen[zone]
+            sections.append(
+                PipeSection(start, end, name, pipe.size, pipe.bore, pipe.outside_diameter, required)
             )
-            if _holds(tube, needed):
+        missing = [required for pipe, required in chosen.values() if not _holds(pipe, required)]
+        return Candidate(self.route, sections, self, pressure, max(missing, default=None))
+
+    def _thinnest(self, zone: Zone, pressure: float) -> tuple[Pipe, float]:
+        """Find the first pipe that holds, or else the thickest, and the wall that it requires."""
+        design, gauge = self.design, max(pressure - self.atmosphere, 0.0)
+        yield_strength, tensile_strength = design.strengths(self.grade)
+        stress = min(zone.yield_factor * yield_strength, (zone.tensile_factor or np.inf) * tensile_strength)
+        for pipe in self.pipes:
+            required = barlow_wall(
+                gauge, pipe.outside_diameter, stress, design.wall_tolerance, design.corrosion_allowance
+            )
+            if _holds(pipe, required):
                 break
-        return tube, needed
+        return pipe, required
 
 
-def _holds(tube: Tube, needed: float) -> bool:
-    return tube.wall >= needed * (1 - 1e-9)
+def _holds(pipe: Pipe, required_wall: float) -> bool:
+    return pipe.wall >= required_wall * (1 - 1e-9)
 
 
-def candidates(
-    study: PipelineStudy, routes: list[Route], pressure: float, readings: Readings
-) -> list[Candidate]:
-    """`pressure` is the design pressure, if the study states none."""
+def list_candidates(study: PipelineStudy, routes: list[Route]) -> tuple[list[Candidate], Readings]:
+    """List the stated pipe, or else every size and grade, on each route; and say how a catalogue was read."""
     design, faults = study.design, Faults()
     if design is None:
-        return [_as_given(study, route) for route in routes]
-    zoned = [(route, _zone_runs(route, design, faults)) for route in routes]
+        return [_stated_line(study, route) for route in routes], {}
+    zoned = [(route, _zone_spans(route, design, faults)) for route in routes]
     with faults.gathering():
-        sizes = stock(design, readings)
+        catalogue, readings = (
+            _read_catalogue(design.catalogue)
+            if design.catalogue
+            else (line_pipes(min(design.sizes or (), default=0.0)), {})
+        )
+        sizes = _pipes_by_size(catalogue, design.sizes)
     faults.raise_any()
     count = len(routes) * len(sizes) * len(design.grade_names())
     if count > bounds.DESIGNS:
-        raise refuse(
-            "design",
-            f"the sizes, grades and routes make {count:,} designs, and {bounds.DESIGNS} is the most. List fewer.",
-        )
-    pressure = design.pressure or study.limits.max_pressure or pressure
-    return [
-        Choice(design, route, runs, size, tubes, grade, study.reference.atmosphere).laid_for(pressure)
-        for route, runs in zoned
-        for size, tubes in sizes.items()
+        raise refusal(finding("pipeline-too-many-designs", "design", count=count, most=bounds.DESIGNS))
+    pressure = design.pressure or study.limits.max_pressure or study.source_pressure
+    candidates = [
+        PipeSpec(design, route, spans, pipes, grade, study.reference.atmosphere).with_walls_for(pressure)
+        for route, spans in zoned
+        for pipes in sizes
         for grade in design.grade_names()
     ]
+    return candidates, readings
 
 
-def _runs(values: Sequence[object]) -> list[tuple[int, int]]:
-    """The first and last point of each stretch along which a value holds."""
+def _read_catalogue(source: TableSource) -> tuple[list[Pipe], Readings]:
+    faults, pipes = Faults(), []
+    with faults.gathering("design.catalogue"):
+        table = read_table(source.under("design.catalogue"), CATALOGUE)
+        for number, record in enumerate(table.records()):
+            size, outside, wall = (float(record[name]) for name in ("size", "outside_diameter", "wall"))
+            if 2 * wall >= outside:
+                faults.add(finding("catalogue-no-bore", table.place(number)))
+            elif not 0.8 < outside / size < 2:
+                faults.add(finding("catalogue-size-differs", table.place(number)))
+            pipes.append(line_pipe(nominal_size(size), outside, wall))
+    faults.raise_any()
+    return pipes, {"design.catalogue": table.readings}
+
+
+def _pipes_by_size(catalogue: list[Pipe], stated: Sequence[float] | None) -> list[list[Pipe]]:
+    """Group the pipes of the stated sizes, or of all, thinnest first."""
+    faults, made = Faults(), dict[float, list[Pipe]]()
+    for pipe in sorted(catalogue, key=lambda pipe: (pipe.size, pipe.wall, pipe.outside_diameter)):
+        made.setdefault(pipe.size, []).append(pipe)
+    for number, size in enumerate(stated or (), 1):
+        if nominal_size(size) not in made:
+            nearest = [
+                Quantity(one, SIZE) for one in sorted(sorted(made, key=lambda one: abs(one - size))[:2])
+            ]
+            faults.add(finding("catalogue-lacks-size", f"design.sizes[{number}]", size=size, nearest=nearest))
+    faults.raise_any()
+    return [made[size] for size in (dict.fromkeys(map(nominal_size, stated)) if stated else made)]
+
+
+def _constant_spans(values: Sequence[object]) -> list[tuple[int, int]]:
+    """Find the first and last point of each stretch along which a value holds."""
     changes = [at for at in range(1, len(values) - 1) if values[at] != values[at - 1]]
     return list(pairwise([0, *changes, len(values) - 1]))
 
 
-def _as_given(study: PipelineStudy, route: Route) -> Candidate:
+def _stated_line(study: PipelineStudy, route: Route) -> Candidate:
     line, pipe, sections = study.mainline, study.mainline.catalogue_pipe, []
     outside = pipe.outside_diameter if pipe else line.outside_diameter or np.nan
     bores = np.where(np.isnan(route.bores), line.inside, route.bores).tolist()
-    for first, last in _runs(bores):
+    for first, last in _constant_spans(bores):
         # Where the route changes the bore, the mainline's wall is kept.
         bore, own = bores[first], bores[first] + outside - line.inside
-        size = pipe.size if pipe and bore == pipe.bore else nominal_size(own)
+        size = pipe.size if pipe and bore == pipe.bore else nearest_nominal_size(own)
         start, end = route.distance[[first, last]].tolist()
-        sections.append(Section(start, end, "", size, bore, own, is_steel=pipe is None or pipe.is_steel))
+        sections.append(PipeSection(start, end, "", size, bore, own, is_steel=pipe is None or pipe.is_steel))
     return Candidate(route, sections)
 
 
-def _zone_runs(route: Route, design: Design, faults: Faults) -> list[ZoneRun]:
+def _zone_spans(route: Route, design: PipelineDesign, faults: Faults) -> list[ZoneSpan]:
     zones = {identity(name): zone for name, zone in design.zones.items()}
     if len(zones) < 2:
         zones[""] = next(iter(zones.values()), Zone(yield_factor=USUAL_YIELD_FACTOR))
-    keys, runs, unknown = {name: identity(name) for name in set(route.zones)}, [], set()
-    for first, last in _runs([keys[name] for name in route.zones]):
+    keys, spans, unknown = {name: identity(name) for name in set(route.zones)}, [], set()
+    for first, last in _constant_spans([keys[name] for name in route.zones]):
         name = route.zones[first]
         if keys[name] in zones:
-            runs.append(
-                ZoneRun(float(route.distance[first]), float(route.distance[last]), name, zones[keys[name]])
-            )
+            start, end = route.distance[[first, last]].tolist()
+            spans.append(ZoneSpan(start, end, name, zones[keys[name]]))
         elif name not in unknown:
             unknown.add(name)
-            found = f"the zone '{name}' is not under design.zones" if name else "this row has no zone"
-            adding = f'Add zones."{name}" = {{ yield_factor = {USUAL_YIELD_FACTOR} }} to [design].'
-            faults.add(
-                route.table.where(first),
-                f"{found}. {suggest(name, design.zones) if design.zones else adding}",
-            )
-    return runs
+            add_it = finding("route-zone-add", name=name, factor=USUAL_YIELD_FACTOR)
+            advice = suggestion(name, design.zones) if design.zones else add_it
+            fault = "route-zone-unknown" if name else "route-zone-missing"
+            faults.add(finding(fault, route.table.place(first), name=name, advice=advice))
+    return spans

@@ -1,4 +1,4 @@
-"""The charts of gas and oil pipelines: along the line here, and of costs in `cost_charts`."""
+"""The charts that gas and oil pipelines share: along the line, and of costs."""
 
 from typing import Any
 
@@ -6,52 +6,33 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PINK, RED, SKY, Chart, Plot, level
-from flarekit.core.result import Result
-from flarekit.jobs.pipelines.cost_charts import cost_charts
+from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, Chart, Plot, colours, level, tornado
+from flarekit.core.result import Result, presentation
 
 _MOST_POINTS = 1200
 _MOST_NAMED_STATIONS = 20
-_MOST_PHASES = 3  # drawn beside the study's own flow
 
 
-def charts(result: Result) -> dict[str, Chart]:
-    if "profile" not in result.tables:
-        return cost_charts(result)
-    profile = Plot(result, "profile")
-    profile.frame = _thinned(profile.frame)
-    pressure = Chart("Pressure along the line", _with_stations(_pressure(profile), result))
-    if "head" in profile.frame:
-        gradient = _with_stations(_gradient(profile, result), result)
-        drawn = {
-            "gradient": Chart("Terrain, gradient line and pressure limit", gradient, 290),
-            "pressure": pressure,
-        }
-    else:
-        drawn = {
-            "pressure": pressure,
-            "temperature": Chart(
-                "Temperature along the line", _with_stations(_temperature(profile, result), result), 240
-            ),
-            "terrain": Chart("Terrain", _with_stations(_terrain(profile, 0.5), result), 170),
-        }
-    return drawn | cost_charts(result)
+def profile_plot(result: Result) -> Plot:
+    plot = Plot(result, "profile")
+    plot.frame = thin_profile(plot.frame)
+    return plot
 
 
-def _thinned(frame: pd.DataFrame) -> pd.DataFrame:
-    """Of a long survey, the extremes of each short run of points."""
+def thin_profile(frame: pd.DataFrame) -> pd.DataFrame:
+    """Reduce a long survey to the extremes of each short run of points."""
     if len(frame) <= _MOST_POINTS:
         return frame
     runs = frame.groupby(np.arange(len(frame)) * (_MOST_POINTS // 4) // len(frame))[["pressure", "elevation"]]
     return frame.loc[np.unique(np.r_[frame.index[[0, -1]], np.ravel(runs.idxmin()), np.ravel(runs.idxmax())])]
 
 
-def _distance(plot: Plot) -> alt.X:
+def distance_axis(plot: Plot) -> alt.X:
     ends = [plot.frame["distance"].min(), plot.frame["distance"].max()]
     return plot.x("distance", scale=alt.Scale(domain=ends, nice=False))
 
 
-def _with_stations(figure: Any, result: Result) -> Any:
+def with_stations(figure: Any, result: Result) -> Any:
     if "stations" not in result.tables:
         return figure
     plot = Plot(result, "stations")
@@ -64,21 +45,21 @@ def _with_stations(figure: Any, result: Result) -> Any:
     return figure
 
 
-def _line(plot: Plot, frame: pd.DataFrame, name: str, colour: str) -> Any:
+def profile_line(plot: Plot, frame: pd.DataFrame, name: str, colour: str) -> Any:
     line = alt.Chart(frame[["distance", name]].reset_index(drop=True).reset_index()).mark_line(color=colour)
     return line.encode(
-        _distance(plot),
+        distance_axis(plot),
         plot.y(name, zero=False),
         order=alt.Order("index:Q"),
         tooltip=plot.tooltips("distance", name),
     )
 
 
-def _pressure(plot: Plot) -> Any:
+def pressure_chart(plot: Plot, result: Result) -> Chart:
     frame = plot.frame
-    figure = _line(plot, frame, "pressure", BLUE)
+    figure = profile_line(plot, frame, "pressure", BLUE)
     if "shut_in_pressure" in frame:
-        shut_in = _line(plot, frame.assign(pressure=frame["shut_in_pressure"]), "pressure", GREEN)
+        shut_in = profile_line(plot, frame.assign(pressure=frame["shut_in_pressure"]), "pressure", GREEN)
         names = alt.Scale(domain=["flowing", "shut in"], range=[BLUE, GREEN])
         figure = shut_in.encode(color=alt.ColorDatum("shut in", scale=names, legend=LEGEND)) + figure.encode(
             color=alt.ColorDatum("flowing")
@@ -86,46 +67,48 @@ def _pressure(plot: Plot) -> Any:
     for name, label in (("min_pressure", "minimum"), ("max_pressure", "limit")):
         if name in frame and frame[name].notna().any():
             figure += level(frame[name].iloc[0], label, right=label == "limit")
-    return figure
+    return Chart("Pressure along the line", with_stations(figure, result))
 
 
-def _temperature(plot: Plot, result: Result) -> Any:
-    """The profile has the gas after each injection; the gas before it makes the step."""
-    frame = plot.frame
-    if "ties" in result.tables:
-        ties = Plot(result, "ties").frame.dropna(subset="upstream_temperature").drop_duplicates("distance")
-        before = ties.assign(temperature=ties["upstream_temperature"])
-        frame = pd.concat([before, frame]).sort_values("distance", kind="stable")
-    return _line(plot, frame, "temperature", ORANGE)
-
-
-def _terrain(plot: Plot, opacity: float, title: str = "") -> Any:
+def terrain_area(plot: Plot, opacity: float, title: str = "") -> Any:
     area = alt.Chart(plot.frame[["distance", "elevation"]]).mark_area(color=GREY, opacity=opacity)
     height = alt.Y("elevation:Q", title=title or plot.title("elevation"), stack=None)
-    return area.encode(_distance(plot), height, tooltip=plot.tooltips("distance", "elevation"))
+    return area.encode(distance_axis(plot), height, tooltip=plot.tooltips("distance", "elevation"))
 
 
-def _gradient(plot: Plot, result: Result) -> Any:
-    frame, title = plot.frame, f"Height [{plot.unit('elevation')}]"
-    lines = [("gradient line", BLUE, frame), ("pressure limit", ORANGE, frame.assign(head=frame["max_head"]))]
-    if "phase_profiles" in result.tables:
-        phases = Plot(result, "phase_profiles").frame.groupby("phase", sort=False)
-        shown = zip(list(phases)[:_MOST_PHASES], (GREEN, PINK, SKY), strict=False)
-        lines += [(f"phase '{name}'", colour, _thinned(rows)) for (name, rows), colour in shown]
-    # Each slack stretch is a line of its own, with the point at which it fills again.
-    starts = frame["slack"] & ~frame["slack"].shift(fill_value=False)
-    slack = frame.assign(part=starts.cumsum())[frame["slack"] | frame["slack"].shift(fill_value=False)]
-    lines = [one for one in [*lines, ("slack flow", RED, slack)] if one[2]["head"].notna().any()]
-    data = pd.concat(
-        rows.reindex(columns=["distance", "head", "part"]).assign(line=name) for name, _, rows in lines
+def cost_charts(result: Result) -> dict[str, Chart]:
+    drawn, designs = {}, Plot(result, "designs")
+    if designs.frame.dropna(subset="unit_cost")["size"].nunique() > 1:
+        drawn["cost"] = _cost_by_size(designs)
+    if "sensitivity" in result.tables:
+        plot = Plot(result, "sensitivity")
+        title = f"Unit cost with each input {plot.frame['change'].max():g} % lower or higher"
+        drawn["sensitivity"] = tornado(plot, "unit_cost", shown_figure(result, "unit_cost"), title)
+    return drawn
+
+
+def shown_figure(result: Result, figure: str) -> float:
+    """Give a figure in the reader's unit."""
+    shown = presentation(result)
+    entry = shown.entries[figure]
+    assert entry.measure
+    return float(shown.display.convert(entry.value, entry.measure))
+
+
+def _cost_by_size(plot: Plot) -> Chart:
+    frame = plot.frame.dropna(subset=["unit_cost", "size"])
+    names = ["route", "grade"] if frame["route"].nunique() > 1 else ["grade"]
+    frame = frame.assign(series=frame[names].fillna("").agg(" ".join, axis=1))
+    axis = alt.Axis(values=sorted(set(frame["size"])), format="~g")
+    size = plot.x("size", scale=alt.Scale(zero=False, nice=False, padding=30), axis=axis)
+    cost = plot.y("unit_cost").scale(zero=False, padding=28)
+    tips = plot.tooltips("size", "grade", "stations", "investment", "unit_cost")
+    lines = (
+        alt.Chart(frame)
+        .mark_line(point=True)
+        .encode(size, cost, colours("series", frame["series"]), tooltip=tips)
     )
-    names = alt.Scale(domain=[name for name, *_ in lines], range=[colour for _, colour, _ in lines])
-    drawn = alt.Chart(data.fillna({"part": 0}).reset_index(drop=True).reset_index()).mark_line()
-    return _terrain(plot, 0.35, title) + drawn.encode(
-        _distance(plot),
-        alt.Y("head:Q", title=title),
-        alt.Color("line:N", scale=names, legend=LEGEND),
-        detail=alt.Detail("part:N"),
-        order=alt.Order("index:Q"),
-        tooltip=[alt.Tooltip("line:N", title="Line"), *plot.tooltips("distance", "head")],
-    )
+    best = alt.Chart(frame[frame["best"]]).encode(size, cost)
+    # Below the cheapest point there is no line to run into.
+    ring = best.mark_point(size=220, color=GREY) + best.mark_text(text="best", dy=17, color=GREY)
+    return Chart("Unit cost by size", lines + ring, 240)

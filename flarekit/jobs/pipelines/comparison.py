@@ -1,284 +1,307 @@
-"""Candidates side by side, and the best of them."""
+"""Running each candidate line against its limits, pricing it, and choosing the best."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Generic
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from flarekit.core import measures as m
-from flarekit.core.builder import ResultBuilder
-from flarekit.core.constants import YEAR
-from flarekit.core.errors import NoSolutionError
-from flarekit.core.language import Text, text
-from flarekit.core.measures import Measure, Quantity
-from flarekit.core.result import Column
-from flarekit.jobs.pipelines.candidates import USUAL_YIELD_FACTOR, Candidate, candidates
-from flarekit.jobs.pipelines.costing import doubt_the_costs, report_costs
-from flarekit.jobs.pipelines.model import DISTANCE, SIZE, Design, PipelineStudy, Stations
-from flarekit.jobs.pipelines.outcome import (
-    Capacity,
-    Detail,
-    Evaluate,
-    Outcome,
-    assess,
-    best_of,
-    source_pressure,
-)
+from flarekit.core.constants import YEAR, Array
+from flarekit.core.errors import Finding, NoSolutionError, Progress, finding, in_units_of
+from flarekit.core.measures import Quantity
+from flarekit.economics.appraisal import Appraisal
+from flarekit.hydraulics.roots import scalar_edge
+from flarekit.inputs.costs import Bill
+from flarekit.inputs.limits import LIMITS, FlowLimits, slack
+from flarekit.jobs.pipelines.candidates import Candidate, list_candidates
+from flarekit.jobs.pipelines.model import SIZE, PipelineCosts, PipelineStudy
 from flarekit.jobs.pipelines.route import Readings, read_routes
+
+PRESSURE_TOLERANCE = 100.0  # Pa by which a pressure may pass its limit: less than is shown
+LIMIT_TOLERANCE = 1e-9  # of a flow limit's slack
+_MAX_SCALE = 1e6  # of the flow, up to which a capacity is sought
+
+
+class PressureAt(NamedTuple):
+    pressure: float
+    at: float
+
+    def quantities(self) -> dict[str, Quantity]:
+        """Give both values as a finding takes them."""
+        return {"pressure": Quantity(self.pressure, m.PRESSURE), "where": Quantity(self.at, m.DISTANCE)}
+
+
+class PipelineCapacity(NamedTuple):
+    flow: Quantity  # NaN if no flow keeps the limits, or none reaches them
+    limit: str | None  # that caps it
+
+
+class HasCapacity(Protocol):
+    def capacity(self) -> PipelineCapacity: ...
+
+
+Operation = TypeVar("Operation", bound=HasCapacity)
 
 
 @dataclass(frozen=True)
-class Comparison(Generic[Detail]):
-    candidates: list[Candidate]  # before any was walled again for the pressure that it meets
-    outcomes: list[Outcome[Detail]]
-    shown: Outcome[Detail] | None  # the best, or the only line that the study gives
+class LineDuty:
+    """What a line that delivers asks of its pipe and its stations."""
+
+    ratings: list[float]  # the power that each station needs
+    extremes: Mapping[str, Array]  # values along the line, under the key of the flow limit on them
+    flowing: PressureAt  # the maximum
+    # At a share of the flow, the rates while running of "carried" and of what the cost items may be per.
+    usage: Callable[[float], dict[str, float]]
+    shut_in: float = 0.0  # the maximum pressure
+
+    @property
+    def max_velocity(self) -> float:
+        return float(self.extremes["max_velocity"].max())
+
+
+@dataclass(frozen=True)
+class DesignOutcome(Generic[Operation]):
+    """How one candidate fares. `breaches` gives the reason under each limit that it fails, the main one first."""
+
+    candidate: Candidate
+    operation: Operation | None = None  # None if no wall will do
+    duty: LineDuty | None = None  # None if the line does not deliver
+    breaches: Mapping[str, Finding] = field(default_factory=dict)
+    max_pressure: float | None = None  # that the line may have
+    bill: Bill | None = None
+    appraisal: Appraisal | None = None  # of a feasible line with prices
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+    @property
+    def limit(self) -> str | None:
+        return next(iter(self.breaches), None)
+
+    @property
+    def reason(self) -> Finding | None:
+        return next(iter(self.breaches.values()), None)
+
+    @property
+    def unit_cost(self) -> float:
+        return self.appraisal.unit_cost if self.appraisal else math.nan
+
+
+Evaluate = Callable[[Candidate], DesignOutcome[Operation]]
+
+
+@dataclass(frozen=True)
+class DesignComparison(Generic[Operation]):
+    """Every candidate side by side."""
+
+    candidates: list[Candidate]  # before any got a thicker wall for the pressure that it meets
+    outcomes: list[DesignOutcome[Operation]]
+    best_by_route: list[DesignOutcome[Operation]]  # or a route's last, if none on it is feasible
+    selected: DesignOutcome[Operation] | None  # the best, or the only line that the study gives
+    sensitivity: Mapping[float, Mapping[str, Appraisal]]  # of the selected line, by the change and the input
     readings: Readings
+    typed_units: tuple[Quantity, Quantity]  # of distance and elevation
+    warnings: tuple[Finding, ...]
 
 
-def compare(
-    study: PipelineStudy,
-    stations: Stations | None,
-    places: dict[str, float],
-    evaluate: Evaluate[Detail],
-    builder: ResultBuilder,
-) -> Comparison[Detail]:
-    routes, readings = read_routes(study, places, builder)
-    listed, outcomes = candidates(study, routes, source_pressure(study, stations), readings), []
-    for number, candidate in enumerate(listed):
-        builder.progress("Comparing designs", number / len(listed))
-        outcomes.append(assess(study, stations, evaluate, candidate))
-    only = outcomes[0] if len(outcomes) == 1 and not study.design else None
-    return Comparison(listed, outcomes, best_of(outcomes) or only, readings)
-
-
-def no_solution(
-    builder: ResultBuilder, stations: Stations | None, outcome: Outcome[Detail], most: Quantity
-) -> NoSolutionError:
-    """`most` is the capacity with the stated stations, or with one at the start if they were to be placed."""
-    placed = stations is not None and stations.at is None
-    capacity = (
-        "With one station at its start it can carry {most}."
-        if placed
-        else "The most that it can carry is {most}."
-    )
-    remedy = (
-        "Check the flow, the bore and their units."
-        if placed
-        else "Use a larger pipe, a higher pressure or more stations."
-    )
-    if outcome.limit == "out_of_range":
-        capacity, remedy = "", "Check the temperatures, and the stations' coolers."
-    sentences = ["the line {reason}.", "" if math.isnan(most) else capacity, remedy]
-    return NoSolutionError(
-        builder.display.say(text(" ".join(filter(None, sentences)), reason=outcome.reason, most=most))
+def compare_designs(
+    study: PipelineStudy, evaluate: Evaluate[Operation], progress: Progress
+) -> DesignComparison[Operation]:
+    """Assess every candidate and select the best. Raises `NoSolutionError` if the only line cannot deliver."""
+    routes, readings = read_routes(study)
+    with in_units_of(routes[0].typed_units, overrule=True):
+        (candidates, catalogue), outcomes = list_candidates(study, routes), []
+        for number, candidate in enumerate(candidates):
+            progress(finding("pipeline-comparing-designs"), number / len(candidates))
+            outcomes.append(assess(study, evaluate, candidate))
+        only = outcomes[0] if len(outcomes) == 1 and not study.design else None
+        if only and only.operation and only.duty is None:
+            raise NoSolutionError(_explain_no_delivery(study, only, only.operation.capacity().flow))
+    selected, warnings, sensitivity = best_of(outcomes) or only, [], {}
+    if selected and study.costs:
+        warnings += _check_costs(study, study.costs, outcomes, selected)
+        if selected.appraisal:
+            change = float(study.costs.sensitivity)
+            sensitivity = {one: selected.appraisal.sensitivity(one) for one in (-change, change)}
+    groups = [[one for one in outcomes if one.candidate.route is route] for route in routes]
+    return DesignComparison(
+        candidates,
+        outcomes,
+        [best_of(group) or group[-1] for group in groups],
+        selected,
+        sensitivity,
+        readings | catalogue,
+        routes[0].typed_units,
+        (*warnings, *_breach_warnings(selected.breaches if selected else {})),
     )
 
 
-def report_designs(
-    builder: ResultBuilder, study: PipelineStudy, compared: Comparison[Detail], per: Measure
-) -> None:
-    """`per` is the measure of the unit cost."""
-    outcomes, shown, several = compared.outcomes, compared.shown, bool(study.alternative_routes)
-    columns = _columns(per, several)
-    rows = [_row(one, shown) for one in outcomes]
-    builder.table("designs", "Designs", rows, columns, "main" if study.design else "data")
-    if several:
-        names = [study.route_name, *study.alternative_routes]
-        groups = [[one for one in outcomes if one.candidate.route.name == name] for name in names]
-        title = "The best design on each route" if study.design else "Routes"
-        builder.table(
-            "routes", title, [_row(best_of(group) or group[-1], shown) for group in groups], columns
+def assess(
+    study: PipelineStudy, evaluate: Evaluate[Operation], candidate: Candidate
+) -> DesignOutcome[Operation]:
+    """Run a candidate, check its limits and price it."""
+    outcome = _with_enough_wall(study, evaluate, candidate)
+    if (duty := outcome.duty) is None:
+        return outcome
+    stated = study.stated_max_pressure or outcome.candidate.design_pressure
+    maximum = stated or (study.source_pressure if study.stations else None)
+    breaches = {**outcome.breaches, **_breaches(study, duty)}
+    if maximum and duty.flowing.pressure > maximum + PRESSURE_TOLERANCE:
+        reason = "pipeline-breaks-max_pressure" if stated else "pipeline-breaks-source-pressure"
+        breaches["max_pressure"] = finding(
+            reason, limit=Quantity(maximum, m.PRESSURE), **duty.flowing.quantities()
         )
-    if study.design:
-        _describe_walls(builder, study, study.design)
-    if shown is None:
-        builder.say(
-            text(
-                "No design is feasible. The table of {what} says what stops each.",
-                what="designs" if study.design else "routes",
-            )
-        )
-    else:
-        _report_choice(builder, study, shown, per)
-    builder.figure("feasible", bool(shown and shown.feasible), "Within its limits")
-    if shown and study.costs:
-        report_costs(builder, study.costs, shown, per)
-        doubt_the_costs(builder, study, study.costs, outcomes, shown)
+    outcome = replace(outcome, breaches=breaches, max_pressure=maximum)
+    return _priced(study, study.costs, outcome, duty) if study.costs else outcome
 
 
-def _columns(per: Measure, several: bool) -> list[Column]:
-    return [
-        Column("route", brief=several),
-        Column("length", measure=DISTANCE, brief=several),
-        Column("size", "Size", SIZE),
-        Column("grade"),
-        Column("design_pressure", brief=False),
-        Column("outside_diameter", brief=False),
-        Column("wall", "Thickest wall"),
-        Column("bore", "Least bore", brief=False),
-        Column("steel"),
-        Column("stations"),
-        Column("power", "Rated power", brief=False),
-        Column("max_velocity", brief=False),
-        Column("investment"),
-        Column("operating_cost"),
-        Column("unit_cost", measure=per),
-        Column("feasible", "Feasible", brief=False),
-        Column("limit", brief=False),
-        Column("reason", "Why not"),
-        Column("best", "Best"),
-    ]
+def _with_enough_wall(
+    study: PipelineStudy, evaluate: Evaluate[Operation], candidate: Candidate
+) -> DesignOutcome[Operation]:
+    """Run a candidate, and raise a design pressure that the study leaves open until it covers the line's own.
+
+    This ends, because the pressure moves again only if a wall has grown, and the catalogue has a last wall.
+    """
+    while candidate.missing_wall is None:
+        outcome = evaluate(candidate)
+        if outcome.duty is None or study.stated_max_pressure or not candidate.spec:
+            return outcome
+        reached = max(outcome.duty.flowing.pressure, outcome.duty.shut_in)
+        if reached <= (candidate.design_pressure or 0) + PRESSURE_TOLERANCE:
+            return outcome
+        atmosphere = study.reference.atmosphere
+        whole_bars = math.ceil((reached - atmosphere) / 1e5)
+        candidate = candidate.spec.with_walls_for(atmosphere + 1e5 * whole_bars)
+    reason = finding("pipeline-breaks-wall", wall=Quantity(candidate.missing_wall, m.DIAMETER))
+    return DesignOutcome(candidate, breaches={"wall": reason})
 
 
-def _row(outcome: Outcome[Detail], shown: Outcome[Detail] | None) -> dict[str, Any]:
-    candidate, bill, duty = outcome.candidate, outcome.bill, outcome.duty
-    walled = candidate.obstacle is None
+def flow_slacks(limits: FlowLimits, extremes: Mapping[str, Array]) -> dict[str, float]:
+    """Measure the least room that is left anywhere under each stated flow limit. It is negative for a breach."""
     return {
-        "route": candidate.route.name,
-        "length": candidate.route.length,
-        "size": candidate.size,
-        "grade": candidate.grade,
-        "design_pressure": candidate.design_pressure,
-        "outside_diameter": max(one.outside_diameter for one in candidate.sections),
-        "wall": max(one.wall for one in candidate.sections) if walled else None,
-        "bore": min(one.bore for one in candidate.sections) if walled else None,
-        "steel": candidate.steel if walled else None,
-        "stations": duty and len(duty.ratings),
-        "power": duty and sum(duty.ratings),
-        "max_velocity": duty and duty.max_velocity,
-        "investment": bill and bill.invested,
-        "operating_cost": bill and np.max(bill.yearly) / YEAR,
-        "unit_cost": outcome.unit_cost,
-        "feasible": outcome.feasible,
-        "limit": outcome.limit,
-        "reason": outcome.reason,
-        "best": outcome is shown and outcome.feasible,
+        name: float(np.fmin.reduce(slack(name, extremes[name], limit), initial=np.inf))
+        for name, limit in limits.stated.items()
     }
 
 
-def _describe_walls(builder: ResultBuilder, study: PipelineStudy, design: Design) -> None:
-    message = (
-        "Walls are Barlow's, P D / (2 S) × (1 + {tolerance}) + {allowance} for corrosion, rounded up to "
-        "{catalogue}. P is {pressure}, above the atmosphere. S is {stress}."
-    )
-    by_zone = "the zone's share of the yield strength, or of the tensile strength if that is less"
-    builder.note(
-        text(
-            message,
-            tolerance=design.wall_tolerance,
-            allowance=design.corrosion_allowance,
-            catalogue="the study's catalogue" if design.catalogue else "API 5L's list",
-            pressure="the design pressure"
-            if study.stated_max_pressure()
-            else "the most that the inlet or a station can give, or the highest that the line meets if more",
-            stress=by_zone if design.zones else f"{USUAL_YIELD_FACTOR} of the yield strength",
+def _breaches(study: PipelineStudy, duty: LineDuty) -> dict[str, Finding]:
+    """Check the number of stations and the flow limits."""
+    breaches, count = {}, len(duty.ratings)
+    if study.stations and count > study.stations.max_count:
+        breaches["max_count"] = finding(
+            "pipeline-breaks-max_count", count=count, limit=study.stations.max_count
         )
-    )
-
-
-def _report_choice(
-    builder: ResultBuilder, study: PipelineStudy, shown: Outcome[Detail], per: Measure
-) -> None:
-    candidate, cost = shown.candidate, Quantity(shown.unit_cost, per)
-    name, noun = _name(study, candidate), "design" if study.design else "route"
-    if name and study.costs:
-        builder.say(text("The cheapest {noun} is {name}, at {cost}.", noun=noun, name=name, cost=cost))
-    elif name:
-        builder.say(
-            text(
-                "With no prices given, the best {noun} is {name}: it has the fewest stations and then the least steel.",
-                noun=noun,
-                name=name,
+    for name, room in flow_slacks(study.limits, duty.extremes).items():
+        if room < -LIMIT_TOLERANCE:
+            measure, worst = LIMITS[name].measure, np.nanmax if LIMITS[name].power else np.nanmin
+            breaches[name] = finding(
+                f"pipeline-breaks-{name}",
+                found=Quantity(worst(duty.extremes[name]), measure),
+                limit=Quantity(study.limits.stated[name], measure),
             )
+    return breaches
+
+
+def _priced(
+    study: PipelineStudy, costs: PipelineCosts, outcome: DesignOutcome[Operation], duty: LineDuty
+) -> DesignOutcome[Operation]:
+    """Add the bill and, for a feasible line, the appraisal. The line is run again at each year's flow."""
+    shares, stations = costs.yearly_shares() if outcome.feasible else [1.0], study.stations
+    usage = {share: duty.usage(share) if share else {} for share in sorted(set(shares), reverse=True)}
+    rates = {
+        name: np.array([usage[share].get(name, 0.0) for share in shares]) * costs.operating_time
+        for name in costs.FLOWS
+    }
+    built = {
+        "station": len(duty.ratings),
+        "unit": sum(map(stations.units, duty.ratings)) if stations else 0,
+        "power": sum(map(stations.installed_power, duty.ratings)) if stations else 0.0,
+    }
+    bill = costs.bill(outcome.candidate.priced_quantities() | rates | built)
+    appraisal = Appraisal(costs.finance(), bill.invested, bill.yearly, rates["carried"] * YEAR)
+    return replace(outcome, bill=bill, appraisal=appraisal if outcome.feasible else None)
+
+
+def best_of(outcomes: Iterable[DesignOutcome[Operation]]) -> DesignOutcome[Operation] | None:
+    """Choose the lowest unit cost; without costs the fewest stations, then the least steel, power and length."""
+
+    def rank(one: DesignOutcome[Operation]) -> list[float]:
+        ratings = one.duty.ratings if one.duty else []
+        order = (one.unit_cost, len(ratings), one.candidate.steel, sum(ratings), one.candidate.route.length)
+        return [0.0 if math.isnan(value) else value for value in order]
+
+    return min((one for one in outcomes if one.feasible), key=rank, default=None)
+
+
+def find_capacity(
+    slacks: Callable[[float], dict[str, float]], flow: Quantity, guess: float = 1.0, tolerance: float = 2e-6
+) -> PipelineCapacity:
+    """Scale a flow until the first limit is met. `slacks` gives each limit's slack at a multiple of the flow."""
+    once = cache(slacks)
+    scale = scalar_edge(lambda scale: min(once(scale).values()), guess, True, 1e-4, _MAX_SCALE, tolerance)
+    if not scale < _MAX_SCALE * (1 - 1e-6):
+        return PipelineCapacity(Quantity(math.nan, flow.measure), None)
+    return PipelineCapacity(
+        Quantity(scale * flow, flow.measure), min(once(scale), key=once(scale).__getitem__)
+    )
+
+
+def _explain_no_delivery(
+    study: PipelineStudy, outcome: DesignOutcome[Operation], capacity: Quantity
+) -> Finding:
+    """`capacity` is that with the stated stations, or with one at the start if they were to be placed."""
+    placed = study.stations is not None and study.stations.at is None
+    advice = finding("pipeline-check-flow" if placed else "pipeline-enlarge")
+    if outcome.limit == "out_of_range":
+        advice = finding("pipeline-check-temperatures")
+    elif not math.isnan(capacity):
+        advice = finding(
+            "pipeline-carries-from-start" if placed else "pipeline-carries", flow=capacity, advice=advice
         )
-    elif study.costs and shown.feasible:
-        builder.say(text("The unit cost is {cost}.", cost=cost))
-    builder.figure("route", candidate.route.name if study.alternative_routes else None)
-    builder.figure("length", candidate.route.length, measure=DISTANCE)
-    builder.figure("size", candidate.size if study.design else None, "Size", SIZE, headline=True)
-    builder.figure("grade", candidate.grade)
-    builder.figure("design_pressure", candidate.design_pressure)
-    builder.figure("steel", candidate.steel)
-    columns = [
-        Column("start", "From", DISTANCE),
-        Column("end", "To", DISTANCE),
-        Column("zone"),
-        Column("outside_diameter", "Outside"),
-        Column("required_wall"),
-        Column("wall"),
-        Column("bore"),
-        Column("steel", summed=True),
-    ]
-    rows = [
-        {column.name: getattr(one, column.name) for column in columns} | {"zone": one.zone or None}
-        for one in candidate.sections
-    ]
-    builder.table("sections", "Sections", rows, columns, "detail")
+    return finding("pipeline-cannot-deliver", reason=outcome.reason, advice=advice)
 
 
-def _name(study: PipelineStudy, candidate: Candidate) -> Text | None:
-    """What sets a candidate apart from the others."""
-    route = candidate.route.name
-    if not study.design:
-        return text("'{route}'", route=route) if study.alternative_routes else None
-    template = "{size} {grade} on the route '{route}'" if study.alternative_routes else "{size} {grade}"
-    return text(template, size=Quantity(candidate.size, SIZE), grade=candidate.grade, route=route)
+def _breach_warnings(breaches: Mapping[str, Finding]) -> list[Finding]:
+    """Warn once of too many stations, and once of pressure. The flow limits have their own warnings."""
+    reasons: dict[str, Finding] = {}
+    for limit, reason in breaches.items():
+        if limit not in LIMITS:
+            reasons.setdefault(
+                "pipeline-station-limit" if limit == "max_count" else "pipeline-pressure-limit", reason
+            )
+    return [finding(name, reason=reason) for name, reason in reasons.items()]
 
 
-def report_capacity(
-    builder: ResultBuilder,
+def _check_costs(
     study: PipelineStudy,
-    stations: Stations | None,
-    capacity: Capacity,
-    measure: Measure,
-) -> None:
-    label = "Capacity with these stations" if stations else "Capacity"
-    builder.figure("max_flow", capacity.flow, label, measure, headline=not study.costs)
-    builder.figure("max_flow_limit", capacity.limit)
-    sentences = ["Capacity scales every injection and offtake with the flow."]
-    if stations:
-        sentences.append(
-            "The stations stay in place and may give their full pressure, whatever power that takes."
+    costs: PipelineCosts,
+    outcomes: list[DesignOutcome[Operation]],
+    selected: DesignOutcome[Operation],
+) -> list[Finding]:
+    """Warn where the prices or the sizes compared may have made the wrong design the cheapest."""
+    assert selected.duty
+    warnings, used = [], selected.duty.usage(1.0)
+    counts = {len(one.duty.ratings) for one in outcomes if one.feasible and one.duty}
+    if len(counts) > 1 and not any(map(costs.uses, ("station", "unit", "power"))):
+        warnings.append(finding("pipeline-stations-unpriced"))
+    for priced, other in (("fuel", "electricity"), ("electricity", "fuel")):
+        if costs.uses(priced) and not costs.uses(other) and used.get(other) and not used.get(priced):
+            warnings.append(finding("pipeline-energy-unpriced", priced=priced, other=other))
+    sizes, size = {one.candidate.size for one in outcomes}, Quantity(selected.candidate.size, SIZE)
+    if study.design and study.design.sizes and len(sizes) > 1 and size in (min(sizes), max(sizes)):
+        warnings.append(
+            finding("pipeline-largest-size" if size == max(sizes) else "pipeline-smallest-size", size=size)
         )
-    if stations and stations.at is None:
-        sentences.append(
-            "A station that was placed where the pressure meets its minimum leaves nothing to spare."
-        )
-    builder.note(text(" ".join(sentences)))
-
-
-def warn_of_breach(builder: ResultBuilder, outcome: Outcome[Detail]) -> None:
-    """For a line that is shown though it breaks a limit."""
-    if outcome.feasible:
-        return
-    builder.say(text("It is not within its limits: it {reason}.", reason=outcome.reason))
-    message = text("The line {reason}. Change its size, its stations or the limit.", reason=outcome.reason)
-    if outcome.limit == "max_velocity":
-        builder.warn_in_words("velocity-limit", message)
-    elif outcome.limit == "max_count":
-        builder.warn_in_words("station-limit", message)
-    else:
-        builder.warn_in_words("pressure-limit", message)
-
-
-def friction_words(study: PipelineStudy) -> Text:
-    """How friction is found, for the methods."""
-    fixed = study.mainline.friction_factor
-    law = study.friction.replace("-", " ").title()
-    if fixed:
-        basis = text("a fixed Darcy factor of {factor}", factor=fixed)
-    elif study.friction in ("colebrook", "altshul", "chen"):
-        basis = text(
-            "{law}'s law with a roughness of {roughness}",
-            law=law,
-            roughness=Quantity(study.mainline.wall_roughness, m.ROUGHNESS),
-        )
-    else:
-        basis = text("the {law} law, which takes no roughness", law=law)
-    parts = [basis]
-    if study.efficiency < 1:
-        parts.append(text("at an efficiency of {efficiency}", efficiency=study.efficiency))
-    if study.minor_losses:
-        parts.append(text("plus {minor} for minor losses", minor=study.minor_losses))
-    return text("Friction is by {parts}.", parts=parts)
+    by_the_year = [
+        key
+        for key, one in study.quantities().items()
+        if key.endswith("flow") and one.unit and one.unit.name.endswith("/yr")
+    ]
+    if by_the_year and costs.operating_time < 1 - 1e-9:
+        time, share = costs.operating_time, Quantity(costs.operating_time, m.SHARE)
+        warnings.append(finding("pipeline-yearly-flow", key=by_the_year[0], time=time, share=share))
+    return warnings

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import YEAR
+from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
     Diameter,
@@ -22,7 +23,6 @@ from flarekit.core.model import (
     Share,
     Takes,
     Thickness,
-    Velocity,
     Whole,
     blame,
     key,
@@ -30,15 +30,17 @@ from flarekit.core.model import (
 from flarekit.hydraulics.friction import Law
 from flarekit.hydraulics.pipes import GRADES
 from flarekit.inputs.costs import PIPE_STOCKS, Costs
+from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.pipe import PipeInput
 from flarekit.inputs.study import Study
 from flarekit.tables.source import TableSource
 
-DISTANCE = m.Measure("distance along a route", "km", "mi", 10, "m")
+USUAL_YIELD_FACTOR = 0.72
 SIZE = m.Measure("nominal size", "in", nominal=True)
-Distance = Annotated[Quantity, Takes(DISTANCE, sign="not negative")]
+Distance = Annotated[Quantity, Takes(m.DISTANCE, sign="not negative")]
 Power = Annotated[Quantity, Takes(m.POWER)]
 Strength = Annotated[Quantity, Takes(m.STRESS, most=2e9)]
+FaultsByKey = dict[str, Finding | str]
 
 
 class Mainline(PipeInput):
@@ -47,7 +49,7 @@ class Mainline(PipeInput):
     @model_validator(mode="after")
     def _has_wall(self) -> Self:
         if self.outside_diameter and (self.pipe or not self.bore or self.outside_diameter <= self.bore):
-            blame({"outside_diameter": "give it with a smaller `bore`, and without a pipe's name."})
+            blame({"outside_diameter": "pipeline-outside-diameter"})
         return self
 
 
@@ -64,17 +66,17 @@ class Steel(Model):
     )
 
 
-def _plain(grade: str) -> str:
+def _grade_key(grade: str) -> str:
     return grade.upper().replace(" ", "").replace("-", "").removeprefix("API5L")
 
 
 def _with_unit(size: object) -> object:
-    """DN600 and NPS 24, as a number with its unit."""
+    """Rewrite DN600 and NPS 24 as a number with its unit."""
     named = re.fullmatch(r"(DN|NPS) ?([\d.]+)", size.strip().upper()) if isinstance(size, str) else None
     return f"{named[2]} {'mm' if named[1] == 'DN' else 'in'}" if named else size
 
 
-class Design(Model):
+class PipelineDesign(Model):
     sizes: OneOrMore[Annotated[Quantity, Takes(SIZE, most=2.2), BeforeValidator(_with_unit)]] | None = key(
         "Nominal sizes", "Like 24 in or DN600; all those of the catalogue if left out.", None
     )
@@ -94,47 +96,51 @@ class Design(Model):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        faults = {}
+        faults: FaultsByKey = {}
         if not self.sizes and not self.catalogue:
-            faults["sizes"] = 'this is missing. List sizes like ["24 in", "30 in"], or give a catalogue.'
+            faults["sizes"] = "pipeline-sizes-missing"
         for name, steel in self.steels.items():
             strengths = self.strengths(name)
-            if _plain(name) not in GRADES and not (steel.yield_strength and steel.tensile_strength):
-                faults[f"steels.{name}"] = "this is not an API 5L grade. Give its yield and tensile strength."
+            if _grade_key(name) not in GRADES and not (steel.yield_strength and steel.tensile_strength):
+                faults[f"steels.{name}"] = "steel-strengths-missing"
             elif strengths[0] > strengths[1]:
-                faults[f"steels.{name}"] = "the yield strength is above the tensile strength. Check both."
+                faults[f"steels.{name}"] = "steel-strengths-reversed"
         for number, name in enumerate(self.grades, 1):
-            if _plain(name) not in {*GRADES, *map(_plain, self.steels)}:
-                faults[f"grades[{number}]"] = (
-                    f"'{name}' is not an API 5L grade. Use one of: {', '.join(GRADES)}. "
-                    "For another steel, give its strengths under design.steels."
-                )
+            if _grade_key(name) not in {*GRADES, *map(_grade_key, self.steels)}:
+                faults[f"grades[{number}]"] = finding("steel-grade-unknown", name=name, grades=list(GRADES))
         blame(faults)
         return self
 
     def grade_names(self) -> list[str]:
-        """Each once, and API 5L's in their usual spelling."""
-        return list(dict.fromkeys(_plain(name) if _plain(name) in GRADES else name for name in self.grades))
+        """List each grade once, and API 5L's in their usual spelling."""
+        return list(
+            dict.fromkeys(_grade_key(name) if _grade_key(name) in GRADES else name for name in self.grades)
+        )
 
     def steel(self, grade: str) -> Steel:
-        return next((steel for name, steel in self.steels.items() if _plain(name) == _plain(grade)), Steel())
+        return next(
+            (steel for name, steel in self.steels.items() if _grade_key(name) == _grade_key(grade)), Steel()
+        )
 
     def strengths(self, grade: str) -> tuple[float, float]:
-        """Yield and tensile."""
-        own, usual = self.steel(grade), GRADES.get(_plain(grade), (0.0, 0.0))
+        """Give a grade's yield and tensile strength, in Pa."""
+        own, usual = self.steel(grade), GRADES.get(_grade_key(grade), (0.0, 0.0))
         return own.yield_strength or usual[0], own.tensile_strength or usual[1]
 
 
-class Limits(Model):
+class PressureLimits(Model):
     min_pressure: Pressure | None = key(
-        "Lowest pressure", "Anywhere on the line; stations are placed where it is met.", None
+        "Minimum pressure", "Anywhere on the line; stations are placed where it is met.", None
     )
     max_pressure: Pressure | None = key(
-        "Highest pressure",
+        "Maximum pressure",
         "The design pressure, or else the stations' discharge pressure, if left out.",
         None,
     )
-    max_velocity: Velocity | None = key("Highest velocity", "A design that is faster is not feasible.", None)
+
+
+class PipelineLimits(FlowLimits, PressureLimits):
+    """A design that breaches a stated limit is not feasible."""
 
 
 class Stations(Model):
@@ -143,7 +149,7 @@ class Stations(Model):
         "Places", "Placed automatically if left out.", None, max_length=bounds.STATIONS
     )
     max_count: Whole = key(
-        "Most stations",
+        "Maximum number of stations",
         "A design that needs more is not feasible.",
         bounds.STATIONS,
         ge=0,
@@ -162,14 +168,14 @@ class Stations(Model):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.at and sorted(set(self.at)) != self.at:
-            blame({"at": "list the places in the order of the flow, each once."})
+            blame({"at": "pipeline-stations-order"})
         return self
 
     def running_units(self, rating: float) -> int:
         return max(1, math.ceil(rating / self.unit_power - 1e-9)) if self.unit_power else 1
 
     def units(self, rating: float) -> int:
-        """At a station that needs this power, the spares included."""
+        """Count the units at a station that needs this power, the spares included."""
         return self.running_units(rating) + self.spare_units
 
     def installed_power(self, rating: float) -> float:
@@ -202,30 +208,19 @@ class PipelineCosts(Costs):
 
     @model_validator(mode="after")
     def _has_a_unit_cost(self) -> Self:
-        faults = {}
+        faults: FaultsByKey = {}
         if not self.investment and not self.operating:
-            faults["investment"] = (
-                "there is no cost item. Add some here or under `operating`, or remove [costs]."
-            )
+            faults["investment"] = "pipeline-no-cost-item"
         if len(self.build_up) > self.finance().life:
-            faults["build_up"] = "this lists more years than the life. Shorten it, or lengthen the life."
+            faults["build_up"] = "build-up-too-long"
         elif not any(self.yearly_shares()):
-            faults["build_up"] = "nothing is carried in any year. Give a share above zero."
+            faults["build_up"] = "build-up-empty"
         blame(faults)
         return self
 
     def yearly_shares(self) -> list[float]:
-        """Of the full flow, in each year of the life."""
+        """List the share of the full flow that is carried in each year of the life."""
         return [*map(float, self.build_up), *[1.0] * (self.finance().life - len(self.build_up))]
-
-
-def places(stations: Stations | None, **ties: Sequence[Tie]) -> dict[str, float]:
-    """Every distance that a study states, by its key."""
-    found = {
-        f"{name}[{n}].at": float(tie.at) for name, listed in ties.items() for n, tie in enumerate(listed, 1)
-    }
-    stated = stations.at if stations and stations.at else []
-    return found | {f"stations.at[{number}]": float(at) for number, at in enumerate(stated, 1)}
 
 
 class PipelineStudy(Study):
@@ -242,50 +237,72 @@ class PipelineStudy(Study):
     route_name: Name = key("Name of the route", default="main", rare=True)
     alternative_routes: dict[str, TableSource] = key("Alternative routes", "Name = its table.", {}, rare=True)
     mainline: Mainline = key("Mainline", "Its size is left out when [design] chooses it.", {})
-    limits: Limits = key("Limits", default={})
-    design: Design | None = key("Design", "Sizes and grades to compare.", None)
+    limits: PipelineLimits = key("Limits", default={})
+    design: PipelineDesign | None = key("Design", "Sizes and grades to compare.", None)
     costs: PipelineCosts | None = key("Costs", default=None)
 
+    if TYPE_CHECKING:  # each kind declares these keys, with its own types and in its own order
+
+        @property
+        def stations(self) -> Stations | None: ...
+
+        @property
+        def injections(self) -> Sequence[Tie]: ...
+
+        @property
+        def offtakes(self) -> Sequence[Tie]: ...
+
+    @property
     def stated_max_pressure(self) -> float | None:
+        """The lower of the pressure limit and the design pressure, of those that are given."""
         stated = (self.limits.max_pressure, self.design and self.design.pressure)
         return min((float(one) for one in stated if isinstance(one, float)), default=None)
 
-    def shared_faults(self, stations: Stations | None) -> dict[str, str]:
-        faults = self._pressure_faults(stations)
-        if self.design and self.mainline.is_sized:
-            faults["mainline"] = (
-                "[design] chooses the size. Remove the mainline's pipe or bore, or remove [design]."
-            )
-        if self.route_name in self.alternative_routes:
-            faults["alternative_routes"] = f"'{self.route_name}' is the main route's name. Choose another."
-        priced_by_pipe = self.costs and (
-            self.costs.uses("steel") or self.costs.uses("nominal_size_and_length")
+    @property
+    def source_pressure(self) -> float:
+        """The highest pressure that the inlet or a station puts into the line."""
+        return float(
+            max(self.inlet_pressure or 0.0, self.stations.discharge_pressure if self.stations else 0.0)
         )
-        if priced_by_pipe and not (self.design or self.mainline.pipe or self.mainline.outside_diameter):
-            faults["mainline.outside_diameter"] = (
-                "a price by steel or size needs the wall. Add this key, a pipe's name or [design]."
-            )
-        pipe = self.mainline.catalogue_pipe
-        if pipe and not pipe.is_steel and self.costs and self.costs.uses("steel"):
-            faults["mainline.pipe"] = (
-                "this pipe is not steel, but a cost item is per steel. Price it per length."
-            )
+
+    @property
+    def has_wall(self) -> bool:
+        return bool(self.design or self.mainline.pipe or self.mainline.outside_diameter)
+
+    def stated_places(self) -> dict[str, Quantity]:
+        """Collect every distance along the route that the study states, by its key."""
+        ties = {"injections": self.injections, "offtakes": self.offtakes}
+        places = {
+            f"{name}[{n}].at": tie.at for name, listed in ties.items() for n, tie in enumerate(listed, 1)
+        }
+        sites = self.stations.at if self.stations and self.stations.at else []
+        return places | {f"stations.at[{number}]": at for number, at in enumerate(sites, 1)}
+
+    def shared_faults(self) -> FaultsByKey:
+        """Find the keys that contradict each other in either kind of pipeline."""
+        faults, costs, pipe = self._pressure_faults(), self.costs, self.mainline.catalogue_pipe
+        if self.design and self.mainline.is_sized:
+            faults["mainline"] = "pipeline-sized-twice"
+        if self.route_name in self.alternative_routes:
+            faults["alternative_routes"] = finding("route-name-taken", name=self.route_name)
+        if costs and (costs.uses("steel") or costs.uses("nominal_size_and_length")) and not self.has_wall:
+            faults["mainline.outside_diameter"] = "pipeline-price-needs-wall"
+        if pipe and not pipe.is_steel and costs and costs.uses("steel"):
+            faults["mainline.pipe"] = "pipeline-not-steel"
         return faults
 
-    def _pressure_faults(self, stations: Stations | None) -> dict[str, str]:
-        faults, most = {}, self.stated_max_pressure()
-        if self.design and (most or math.inf) <= self.reference.atmosphere:
-            name = "design.pressure" if self.design.pressure == most else "limits.max_pressure"
-            faults[name] = "this is not above the atmosphere, so no wall follows from it. Check its unit."
+    def _pressure_faults(self) -> FaultsByKey:
+        faults: FaultsByKey = {}
+        maximum = self.stated_max_pressure
+        if self.design and (maximum or math.inf) <= self.reference.atmosphere:
+            name = "design.pressure" if self.design.pressure == maximum else "limits.max_pressure"
+            faults[name] = "pipeline-design-pressure-low"
         for name, pressure in (
             ("delivery_pressure", self.delivery_pressure),
             ("limits.min_pressure", self.limits.min_pressure),
         ):
-            if stations and pressure and pressure >= stations.discharge_pressure:
-                faults[name] = (
-                    "this is not below the stations' discharge pressure, so no station could meet it. "
-                    "Check both."
-                )
-            elif most and pressure and pressure >= most:
-                faults[name] = "this is not below the highest pressure allowed. Check both."
+            if self.stations and pressure and pressure >= self.stations.discharge_pressure:
+                faults[name] = "pipeline-above-discharge"
+            elif maximum and pressure and pressure >= maximum:
+                faults[name] = "pipeline-above-maximum"
         return faults

@@ -1,6 +1,7 @@
-"""Following the gas down one candidate line, through its injections and stations."""
+"""Marching the gas down one candidate line, through its injections, offtakes and compressor stations."""
 
 from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -8,81 +9,299 @@ from typing import NamedTuple
 import numpy as np
 
 from flarekit.core import bounds
+from flarekit.core import measures as m
 from flarekit.core.constants import Array
+from flarekit.core.errors import finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.machines import compress, iso_power, mixed_temperature, sensible_heat
 from flarekit.hydraulics.march import Physics, Segment, Stop, Thermal
 from flarekit.hydraulics.roots import scalar_edge
-from flarekit.hydraulics.route import Followed, buried_conductance, follow, on_to_the_floor
+from flarekit.hydraulics.route import RouteSolution, buried_conductance, march_route, march_to_pressure
 from flarekit.inputs.gas import FlowingGas
+from flarekit.inputs.limits import LIMITS, erosional_ratio
 from flarekit.jobs.pipelines.candidates import Candidate
-from flarekit.jobs.pipelines.gas.model import GasPipelineStudy
-from flarekit.jobs.pipelines.gas.station import State, Station, compressing
-from flarekit.jobs.pipelines.gas.supply import Junction, junctions, mixed_temperature
+from flarekit.jobs.pipelines.comparison import flow_slacks
+from flarekit.jobs.pipelines.gas.model import Compressors, GasPipelineStudy, Injection
+from flarekit.jobs.pipelines.route import Route
+from flarekit.properties.components import COMPONENTS
+from flarekit.properties.envelope import envelope
+from flarekit.properties.gas import Mixture, SimpleGas, blend
 
-_HOPELESS = 0.5  # of the minimum pressure; following the gas on until it chokes takes many steps
+_GIVE_UP_BELOW = 0.5  # of the minimum pressure; marching on until the gas chokes takes many steps
 _RESIDUE = 1e-9  # of the flow: what rounding leaves after an offtake that takes it all
+_NET_OVER_GROSS = 0.9  # of natural gas, where there is no composition
+_BLEND_STEP = 0.004  # of an injection's share by mass; every new blend costs a table of properties
 
 
-class Stretch(NamedTuple):
+@dataclass(frozen=True)
+class GasPoint:
+    """The gas at a place on the line."""
+
+    at: float
+    pressure: float
+    temperature: float
+    flow: float  # kg/s
+    gas: FlowingGas
+
+    @property
+    def normal_flow(self) -> float:
+        return self.flow / self.gas.fluid().normal_density
+
+
+@dataclass(frozen=True)
+class GasTie:
+    """An injection, or with a negative flow an offtake."""
+
+    name: str
+    at: float
+    flow: float  # kg/s
+    temperature: float
+    gas: FlowingGas  # that enters or leaves
+    downstream: FlowingGas
+    stated: Quantity  # the flow as the study gives it
+    upstream: FlowingGas
+    share: float = 1.0  # of the downstream mass that an injection brings
+
+    def meeting(self, gas: FlowingGas, carried: float) -> "GasTie":
+        """Adjust to the gas and the kg/s that really arrive, which fuel has made less than the stated flows."""
+        if self.flow < 0:
+            return replace(self, flow=-gas.mass_flow(self.stated), gas=gas, downstream=gas, upstream=gas)
+        steps = round((self.flow / (self.flow + carried) - self.share) / _BLEND_STEP)
+        if not steps and gas == self.upstream:
+            return self
+        share = self.share + steps * _BLEND_STEP if carried else 1.0
+        return replace(self, downstream=_blended(gas, self.gas, share), upstream=gas, share=share)
+
+
+class TieFlow(NamedTuple):
+    """An injection or offtake as the gas passed it."""
+
+    tie: GasTie
+    flow: float  # kg/s that did enter, or if negative leave
+    before: GasPoint
+    after: GasPoint
+
+    @property
+    def normal_flow(self) -> float:
+        return self.flow / self.tie.gas.fluid().normal_density
+
+
+@dataclass(frozen=True)
+class CompressorStation:
+    suction: GasPoint  # in the line, before the station's own loss
+    discharge: GasPoint
+    power: float = 0.0  # taken up by the gas
+    rating: float = 0.0  # ISO for a turbine
+    ratio: float = np.nan
+    compressed_temperature: float = np.nan
+    cooler_duty: float = 0.0
+
+    @property
+    def fuel(self) -> float:
+        """In kg/s."""
+        return self.suction.flow - self.discharge.flow
+
+    @property
+    def normal_fuel(self) -> float:
+        return self.suction.normal_flow - self.discharge.normal_flow
+
+    @property
+    def co2(self) -> float:
+        """In kg/s, with all the fuel's carbon burnt; NaN with no composition."""
+        mixture, co2 = self.suction.gas.mixture, COMPONENTS["carbon_dioxide"].molar_mass / 1e3
+        return self.fuel / mixture.molar_mass * mixture.carbon_atoms * co2 if mixture else np.nan
+
+
+class GasStretch(NamedTuple):
     """Pipe with one flow of one gas."""
 
     points: Array
-    followed: Followed
+    solution: RouteSolution
     flow: float
     gas: FlowingGas
 
-
-class Joint(NamedTuple):
-    """A junction as the gas passed it."""
-
-    junction: Junction
-    flow: float  # kg/s that did enter, or if negative leave
-    before: State
-    after: State
+    def dew_margins(self) -> Array:
+        """Give the K above the dew point at each point. The gas must have a composition."""
+        assert self.gas.mixture
+        return envelope(self.gas.mixture).margin(self.solution.pressure, self.solution.temperature)
 
 
 @dataclass
-class Run:
-    steps: list[Stretch | Joint | Station] = field(default_factory=list)  # in the order of the flow
-    end: State | None = None  # None if the gas does not get there
+class GasRun:
+    """The steps of one march down the line, in the order of the flow."""
+
+    steps: list[GasStretch | TieFlow | CompressorStation] = field(default_factory=list)
+    end: GasPoint | None = None  # None if the gas does not get there
     stop: Stop = Stop.NONE
     stopped_at: float = np.nan
 
-    @property
-    def stretches(self) -> list[Stretch]:
-        return [step for step in self.steps if isinstance(step, Stretch)]
+    def since(self, step: int) -> "GasRun":
+        return replace(self, steps=self.steps[step:])
 
     @property
-    def joints(self) -> list[Joint]:
-        return [step for step in self.steps if isinstance(step, Joint)]
+    def stretches(self) -> list[GasStretch]:
+        return [step for step in self.steps if isinstance(step, GasStretch)]
 
     @property
-    def stations(self) -> list[Station]:
-        return [step for step in self.steps if isinstance(step, Station)]
+    def ties(self) -> list[TieFlow]:
+        return [step for step in self.steps if isinstance(step, TieFlow)]
+
+    @property
+    def stations(self) -> list[CompressorStation]:
+        return [step for step in self.steps if isinstance(step, CompressorStation)]
 
     @property
     def sites(self) -> list[float]:
-        return [one.arrival.at for one in self.stations]
+        return [one.suction.at for one in self.stations]
 
 
 class GasLine:
+    """A candidate gas line, which can be run at any share of its flows."""
+
     def __init__(self, study: GasPipelineStudy, candidate: Candidate) -> None:
         self.study, self.candidate, route = study, candidate, candidate.route
-        self.junctions = junctions(study, route)
+        self.ties = _list_ties(study, route)
         stated = study.stations.at if study.stations else []
         self.sites = None if stated is None else [route.snapped(at) for at in stated]
-        self.points = route.points([*(one.at for one in self.junctions), *(self.sites or ())])
-        self.least = float(study.limits.min_pressure or 0.0)
+        self.points = route.points([*(one.at for one in self.ties), *(self.sites or ())])
+        self.start = float(self.points[0])
+        self.min_pressure = float(study.limits.min_pressure or 0.0)
         self.delivery = float(study.delivery_pressure or 0.0)
-        self.start, self.floor = float(self.points[0]), self.least or self.delivery
-        self._inlet = State(self.start, float(study.inlet_pressure), np.nan, 0.0, self.junctions[0].blend)
+        self.suction = self.min_pressure or self.delivery  # at which a station is placed
+        self._inlet = GasPoint(self.start, float(study.inlet_pressure), np.nan, 0.0, self.ties[0].downstream)
         self._guesses: dict[float, tuple[Array, Array]] = {}
 
     @property
-    def entering(self) -> float:
-        """Nm³/s."""
-        return sum(one.flow / one.own.fluid().normal_density for one in self.junctions if one.flow > 0)
+    def total_inflow(self) -> float:
+        """In Nm³/s."""
+        return sum(one.flow / one.gas.fluid().normal_density for one in self.ties if one.flow > 0)
 
-    def pieces(self, points: Array) -> Segment:
+    def run(self, share: float = 1.0, sites: list[float] | None = None) -> GasRun:
+        """Run a share of every flow, with stations at `sites`, or else where the study puts them."""
+        run = self._march(GasRun(), self._inlet, share, self.sites if sites is None else sites)
+        trims = self.study.stations and self.study.stations.trim_last and self.suction
+        return self._trimmed(run, share) if trims else run
+
+    def trial(self, share: float, sites: list[float]) -> GasRun:
+        """Run with every station at full pressure, and give up far below the minimum."""
+        return self._march(GasRun(), self._inlet, share, sites, _GIVE_UP_BELOW * self.min_pressure)
+
+    def pressure_slack(self, run: GasRun) -> float:
+        """Measure the squared pressure to spare, as a share of the inlet's. It is negative for a shortfall."""
+        if run.end is None:
+            return -1.0
+        lowest = min((one.solution.pressure.min() for one in run.stretches), default=np.inf)
+        spare = min(lowest**2 - self.min_pressure**2, run.end.pressure**2 - self.delivery**2)
+        return float(spare / self.study.inlet_pressure**2)
+
+    def flow_slacks(self, run: GasRun) -> dict[str, float]:
+        """Measure the room under each stated flow limit, for a run that delivers."""
+        if not (self.study.limits.stated and run.end and run.stretches):
+            return {}
+        return flow_slacks(self.study.limits, self.extremes(run.stretches))
+
+    def extremes(self, stretches: Sequence[GasStretch]) -> dict[str, Array]:
+        """Give the values at every point, under the key of the flow limit on them."""
+        parts = []
+        for one in stretches:
+            temperature, velocity = one.solution.temperature, self.velocities(one)[1]
+            state = one.gas.fluid().state(one.solution.pressure, temperature)
+            rho_v2 = velocity**2 / state.volume
+            values = {
+                "max_velocity": velocity,
+                "max_mach": velocity / state.sound_speed(temperature),
+                "max_rho_v2": rho_v2,
+                "max_erosional_ratio": erosional_ratio(rho_v2),
+                "min_temperature": temperature,
+            }
+            if (
+                self.study.limits.min_dew_margin is not None
+            ):  # each blend's phase boundary takes time to trace
+                values["min_dew_margin"] = one.dew_margins()
+            parts.append(values)
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def velocities(self, stretch: GasStretch) -> tuple[Array, Array]:
+        """Give the velocity at each point: in the pipe that leaves it, and in the narrower of the two there."""
+        points, solution = stretch.points, stretch.solution
+        flow = stretch.flow * stretch.gas.fluid().state(solution.pressure, solution.temperature).volume
+        areas = np.pi / 4 * self.candidate.diameters(points[:-1] if len(points) > 1 else points)[0] ** 2
+        after, before = np.append(areas, areas[-1])[: len(points)], np.append(areas[0], areas)[: len(points)]
+        return flow / after, flow / np.minimum(after, before)
+
+    def _march(
+        self,
+        run: GasRun,
+        here: GasPoint,
+        share: float,
+        sites: list[float] | None,
+        give_up: float = 0.0,
+        idle: bool = False,
+    ) -> GasRun:
+        """Go on from a point to the end. With no `sites`, stations go where the pressure meets its minimum."""
+        end, ahead, ties = float(self.points[-1]), list(sites or ()), self.ties[len(run.ties) :]
+        while True:
+            while ties and ties[0].at <= here.at:
+                here = self._pass_tie(run, here, ties.pop(0), share)
+            placing = sites is None and here.flow > 0  # no station can raise gas that stands still
+            minimum = self.suction if placing else give_up
+            too_low = here.pressure < self.delivery if here.at == end else here.pressure <= minimum
+            if too_low if placing else ahead and ahead[0] <= here.at:
+                if len(run.stations) == bounds.STATIONS:
+                    return replace(run, stop=Stop.NO_PRESSURE, stopped_at=here.at)
+                ahead, here = ahead[1:], self._pass_station(run, here, 0.0 if idle else None)
+            if np.isnan(here.temperature):
+                return replace(run, stop=Stop.OUT_OF_RANGE, stopped_at=here.at)
+            if here.at == end:
+                return replace(run, end=here)
+            until = min([end, *ahead[:1], *(one.at for one in ties[:1])])
+            stretch = self._stretch(here, until, minimum, placing)
+            run.steps.append(stretch)
+            at, solution = float(stretch.points[-1]), stretch.solution
+            here = replace(here, at=at, pressure=solution.pressure[-1], temperature=solution.temperature[-1])
+            if solution.stop != Stop.NONE:
+                return replace(run, stop=solution.stop, stopped_at=at)
+
+    def _pass_tie(self, run: GasRun, here: GasPoint, tie: GasTie, share: float) -> GasPoint:
+        tie = tie.meeting(here.gas, here.flow / share)
+        added, temperature = tie.flow * share, here.temperature
+        if here.flow + added < _RESIDUE * here.flow:
+            added = -here.flow
+        if added > 0:
+            streams = [(here.gas.fluid(), here.flow, temperature), (tie.gas.fluid(), added, tie.temperature)]
+            temperature = mixed_temperature(here.pressure, streams) if here.flow else tie.temperature
+        after = GasPoint(here.at, here.pressure, temperature, here.flow + added, tie.downstream)
+        run.steps.append(TieFlow(tie, added, here, after))
+        return after
+
+    def _pass_station(self, run: GasRun, here: GasPoint, discharge: float | None) -> GasPoint:
+        """`discharge` is None for the station's full pressure."""
+        spec, elevation = self.study.stations, float(self.candidate.route.elevation_at(here.at))
+        assert spec
+        discharge = float(spec.discharge_pressure) if discharge is None else discharge
+        held = here.temperature if self.study.thermal == "isothermal" else np.inf
+        station = _run_station(spec, here, discharge, min(spec.max_temperature or np.inf, held), elevation)
+        run.steps.append(station)
+        return station.discharge
+
+    def _stretch(self, here: GasPoint, until: float, minimum: float, exactly: bool) -> GasStretch:
+        """March as far as `until`, or to the last point above a minimum pressure, or `exactly` to that pressure."""
+        study, inner = self.study, self.points[(self.points > here.at) & (self.points < until)]
+        thermal: Thermal = "exchange" if study.ground else study.thermal or "adiabatic"
+        physics = Physics(here.gas.fluid(), thermal, study.friction, study.joule_thomson)
+        points, inlet = np.concatenate([[here.at], inner, [until]]), (here.pressure, here.temperature)
+        solution = march_route(
+            physics, self._pieces(points), here.flow, inlet, minimum, self._guesses.get(here.at)
+        )
+        self._guesses[here.at] = solution.pressure, solution.temperature
+        reached = len(solution.pressure)
+        if solution.stop != Stop.NONE and exactly:
+            piece = self._pieces(points[reached - 1 : reached + 1])
+            solution, length = march_to_pressure(physics, piece, here.flow, solution, minimum)
+            points[reached] = min(points[reached - 1] + length, points[reached])
+        return GasStretch(points[: len(solution.pressure)], solution, here.flow, here.gas)
+
+    def _pieces(self, points: Array) -> Segment:
         pieces, ground = self.candidate.pieces(points, self.study), self.study.ground
         if ground is None:
             return pieces
@@ -96,150 +315,127 @@ class GasLine:
             conductance = ground.heat_transfer * np.pi * outside
         return replace(pieces, conductance=conductance, ambient=float(ground.temperature))
 
-    def run(self, share: float = 1.0, sites: list[float] | None = None) -> Run:
-        """A share of every flow, with stations at `sites`, or else where the study puts them."""
-        run, spec = (
-            self._walk(Run(), self._inlet, share, self.sites if sites is None else sites),
-            self.study.stations,
-        )
-        return self._trimmed(run, share) if spec and spec.trim_last and self.floor else run
-
-    def trial(self, share: float, sites: list[float]) -> Run:
-        """With every station at full pressure, and given up once it is far below the minimum."""
-        return self._walk(Run(), self._inlet, share, sites, _HOPELESS * self.least)
-
-    def _walk(
-        self,
-        run: Run,
-        state: State,
-        share: float,
-        sites: list[float] | None,
-        give_up: float = 0.0,
-        idle: bool = False,
-    ) -> Run:
-        """Go on from a state to the end. With no `sites`, stations go where the pressure meets its minimum."""
-        end, ahead, to_join = float(self.points[-1]), list(sites or ()), self.junctions[len(run.joints) :]
-        while True:
-            while to_join and to_join[0].at <= state.at:
-                state = self._joined(run, state, to_join.pop(0), share)
-            placing = sites is None and state.flow > 0  # no station can raise gas that stands still
-            floor = self.floor if placing else give_up
-            too_low = state.pressure < self.delivery if state.at == end else state.pressure <= floor
-            if too_low if placing else ahead and ahead[0] <= state.at:
-                if len(run.stations) == bounds.STATIONS:
-                    return replace(run, stop=Stop.NO_PRESSURE, stopped_at=state.at)
-                ahead, state = ahead[1:], self._compressed(run, state, 0.0 if idle else None)
-            if np.isnan(state.temperature):
-                return replace(run, stop=Stop.OUT_OF_RANGE, stopped_at=state.at)
-            if state.at == end:
-                return replace(run, end=state)
-            stretch = self._stretch(
-                state, min([end, *ahead[:1], *(one.at for one in to_join[:1])]), floor, placing
-            )
-            run.steps.append(stretch)
-            at, followed = float(stretch.points[-1]), stretch.followed
-            state = replace(
-                state, at=at, pressure=followed.pressure[-1], temperature=followed.temperature[-1]
-            )
-            if followed.stop != Stop.NONE:
-                return replace(run, stop=followed.stop, stopped_at=at)
-
-    def _joined(self, run: Run, state: State, junction: Junction, share: float) -> State:
-        junction = junction.meeting(state.gas, state.flow / share)
-        added, temperature = junction.flow * share, state.temperature
-        if state.flow + added < _RESIDUE * state.flow:
-            added = -state.flow
-        if added > 0:
-            streams = (state.gas, state.flow, temperature), (junction.own, added, junction.temperature)
-            temperature = mixed_temperature(state.pressure, *streams) if state.flow else junction.temperature
-        after = State(state.at, state.pressure, temperature, state.flow + added, junction.blend)
-        run.steps.append(Joint(junction, added, state, after))
-        return after
-
-    def _compressed(self, run: Run, state: State, discharge: float | None) -> State:
-        spec, elevation = self.study.stations, float(self.candidate.route.elevation_at(state.at))
-        assert spec
-        discharge = float(spec.discharge_pressure) if discharge is None else discharge
-        warmest = min(
-            spec.max_temperature or np.inf,
-            state.temperature if self.study.thermal == "isothermal" else np.inf,
-        )
-        station = compressing(spec, state, discharge, warmest, elevation)
-        run.steps.append(station)
-        return station.leaving
-
-    def _stretch(self, state: State, until: float, floor: float, to_the_floor: bool) -> Stretch:
-        """As far as `until`, or to the last point above a floor, or to the very place where it is met."""
-        study, inner = self.study, self.points[(self.points > state.at) & (self.points < until)]
-        thermal: Thermal = "exchange" if study.ground else study.thermal or "adiabatic"
-        physics = Physics(state.gas.fluid(), thermal, study.friction, study.joule_thomson)
-        points, inlet = np.concatenate([[state.at], inner, [until]]), (state.pressure, state.temperature)
-        followed = follow(physics, self.pieces(points), state.flow, inlet, floor, self._guesses.get(state.at))
-        self._guesses[state.at] = followed.pressure, followed.temperature
-        reached = len(followed.pressure)
-        if followed.stop != Stop.NONE and to_the_floor:
-            piece = self.pieces(points[reached - 1 : reached + 1])
-            followed, length = on_to_the_floor(physics, piece, state.flow, followed, floor)
-            points[reached] = min(points[reached - 1] + length, points[reached])
-        return Stretch(points[: len(followed.pressure)], followed, state.flow, state.gas)
-
-    def slack(self, run: Run, since: int = 0) -> float:
-        """At least zero if the pressure holds from a step on, as a share of the inlet pressure squared."""
-        if run.end is None:
-            return -1.0
-        lowest = min(
-            (one.followed.pressure.min() for one in Run(run.steps[since:]).stretches), default=np.inf
-        )
-        spare = min(lowest**2 - self.least**2, run.end.pressure**2 - self.delivery**2)
-        return float(spare / self.study.inlet_pressure**2)
-
-    def velocities(self, stretch: Stretch) -> tuple[Array, Array]:
-        """At each point: in the pipe that leaves it, and in the narrower of the two that meet there."""
-        points, followed = stretch.points, stretch.followed
-        flow = stretch.flow * stretch.gas.fluid().state(followed.pressure, followed.temperature).volume
-        areas = np.pi / 4 * self.candidate.diameters(points[:-1] if len(points) > 1 else points)[0] ** 2
-        after, before = np.append(areas, areas[-1])[: len(points)], np.append(areas[0], areas)[: len(points)]
-        return flow / after, flow / np.minimum(after, before)
-
-    def velocity_slack(self, run: Run, since: int = 0) -> float:
-        """At least zero if the gas keeps to its highest velocity from a step on."""
-        fastest, stretches = self.study.limits.max_velocity, Run(run.steps[since:]).stretches
-        if not fastest or run.end is None:
-            return np.inf
-        return float(1 - max((self.velocities(one)[1].max() for one in stretches), default=0.0) / fastest)
-
-    def _spare(self, run: Run, since: int) -> float:
-        """A lower pressure also makes the gas faster, so either limit may end the trimming."""
-        return min(self.slack(run, since), self.velocity_slack(run, since))
-
-    def _trimmed(self, run: Run, share: float) -> Run:
+    def _trimmed(self, run: GasRun, share: float) -> GasRun:
         """Lower the last station that the line needs to what it needs, and idle any after it."""
-        places = [index for index, step in enumerate(run.steps) if isinstance(step, Station)]
-        if not places or self._spare(run, places[-1]) < 0:
+        places = [index for index, step in enumerate(run.steps) if isinstance(step, CompressorStation)]
+        if not places:
             return run
-        trimmed = self._least_discharge(run, places[-1], share)
-        if trimmed.stations[-1].power or len(places) == 1:
-            return trimmed
+        # A limit on temperature that full pressure does not keep is no reason to stay at full pressure.
+        at_full = self.flow_slacks(run.since(places[-1]))
+        waived = {name for name, room in at_full.items() if room < 0 and not LIMITS[name].power}
+
+        def spare(rest: GasRun) -> float:
+            rooms = [room for name, room in self.flow_slacks(rest).items() if name not in waived]
+            return min([self.pressure_slack(rest), *rooms])
 
         def is_enough(index: int) -> bool:
-            return self._spare(self._idle_after(run, index, None, share), index) >= 0
+            return spare(self._idle_after(run, index, None, share).since(index)) >= 0
 
-        first = bisect_left(places, True, hi=len(places) - 2, key=is_enough)
-        return self._least_discharge(self._idle_after(run, places[first], None, share), places[first], share)
+        if spare(run.since(places[-1])) < 0:
+            return run
+        trimmed = self._minimum_discharge(run, places[-1], share, spare)
+        if trimmed.stations[-1].power or len(places) == 1:
+            return trimmed
+        last = places[bisect_left(places, True, hi=len(places) - 2, key=is_enough)]
+        return self._minimum_discharge(self._idle_after(run, last, None, share), last, share, spare)
 
-    def _idle_after(self, run: Run, index: int, discharge: float | None, share: float) -> Run:
-        """The run again from the station at a step, with those after it idle."""
-        head, (station, *later) = Run(run.steps[:index]), Run(run.steps[index:]).stations
-        leaving = self._compressed(head, station.arrival, discharge)
-        # Only the full flow's stations are listed, and pipe is followed faster in one stretch.
-        sites = [one.arrival.at for one in later] if share == 1 else []
-        return self._walk(head, leaving, share, sites, _HOPELESS * self.least, idle=True)
+    def _idle_after(self, run: GasRun, index: int, discharge: float | None, share: float) -> GasRun:
+        """Run again from the station at a step, with those after it idle."""
+        head, (station, *later) = GasRun(run.steps[:index]), run.since(index).stations
+        leaving = self._pass_station(head, station.suction, discharge)
+        # Only the full flow's stations are listed, and pipe is marched faster in one stretch.
+        sites = [one.suction.at for one in later] if share == 1 else []
+        return self._march(head, leaving, share, sites, _GIVE_UP_BELOW * self.min_pressure, idle=True)
 
-    def _least_discharge(self, run: Run, index: int, share: float) -> Run:
-        station = Run(run.steps[index:]).stations[0]
-        low, high = station.arrival.pressure, station.leaving.pressure
+    def _minimum_discharge(
+        self, run: GasRun, index: int, share: float, spare: Callable[[GasRun], float]
+    ) -> GasRun:
+        """Run again with the station at a step lowered until the rest of the line has nothing to spare."""
+        rest = run.since(index)
+        low, high = rest.stations[0].suction.pressure, rest.stations[0].discharge.pressure
         rerun = cache(lambda discharge: self._idle_after(run, index, discharge, share))
         # Squared pressure lost along the rest of the line hardly depends on the discharge.
-        guess = np.sqrt(max(high**2 - self.slack(run, index) * self.study.inlet_pressure**2, low**2))
-        least = scalar_edge(lambda discharge: self._spare(rerun(discharge), index), guess, False, low, high)
-        return run if np.isnan(least) else rerun(least)
+        guess = np.sqrt(max(high**2 - self.pressure_slack(rest) * self.study.inlet_pressure**2, low**2))
+        found = scalar_edge(lambda discharge: spare(rerun(discharge).since(index)), guess, False, low, high)
+        return run if np.isnan(found) else rerun(found)
+
+
+def _run_station(
+    spec: Compressors, arriving: GasPoint, discharge: float, cooled_to: float, elevation: float
+) -> CompressorStation:
+    """Compress and cool the gas. The station stands idle if it has nothing to add."""
+    if discharge <= arriving.pressure or not arriving.flow:
+        return CompressorStation(arriving, arriving)
+    fluid = arriving.gas.fluid()
+    suction = np.array([max(arriving.pressure - spec.suction_loss, 1e3)])
+    outlet = np.array([discharge + spec.discharge_loss])
+    work, hot = compress(fluid, suction, np.array([arriving.temperature]), outlet, spec.polytropic_efficiency)
+    cooled = np.minimum(hot, cooled_to)
+    heat = net_heat_by_mass(arriving.gas) if spec.burns_gas else 0.0
+    # The fuel is taken at the suction, so it is not compressed.
+    flow = arriving.flow / (1 + work[0] / spec.efficiency / heat) if heat else arriving.flow
+    power = float(flow * work[0])
+    return CompressorStation(
+        arriving,
+        replace(arriving, pressure=discharge, temperature=cooled[0], flow=flow),
+        power,
+        iso_power(power, spec.ambient_temperature, elevation) if spec.burns_gas else power,
+        outlet[0] / suction[0],
+        hot[0],
+        flow * sensible_heat(fluid, outlet, cooled, hot)[0],
+    )
+
+
+def net_heat_by_mass(gas: FlowingGas) -> float:
+    """Give the net heating value in J/kg, or zero if it is not known."""
+    return (gas.net_value() or _NET_OVER_GROSS * (gas.gross_value() or 0.0)) / gas.fluid().normal_density
+
+
+def _list_ties(study: GasPipelineStudy, route: Route) -> list[GasTie]:
+    """List what enters and leaves in the order of the flow, as it would be if no fuel were taken."""
+    start, gas = float(route.distance[0]), study.gas
+    carried, found = 0.0, []
+    if study.flow:
+        carried = gas.mass_flow(study.flow)
+        found.append(GasTie("inlet", start, carried, study.temperature or np.nan, gas, gas, study.flow, gas))
+    ties = [
+        (route.snapped(tie.at), f"{kind} {number}", f"{kind}s[{number}]", tie)
+        for kind, listed in (("injection", study.injections), ("offtake", study.offtakes))
+        for number, tie in enumerate(listed, 1)
+    ]
+    if not found and all(route.snapped(tie.at) > start for tie in study.injections):
+        raise refusal(finding("pipeline-nothing-enters", "injections"))
+    for at, name, key, tie in sorted(ties, key=lambda one: one[0]):
+        upstream, share = gas, 1.0
+        if isinstance(tie, Injection):
+            own, temperature = tie.gas or study.gas, tie.temperature or study.temperature or np.nan
+            mass = own.mass_flow(tie.flow)
+            share = mass / (mass + carried)
+            gas = _blended(gas, own, share)
+        else:
+            own, temperature, mass = gas, np.nan, -gas.mass_flow(tie.flow)
+            # Standard volumes of real gases add up only to a few parts in ten thousand.
+            if -mass > carried * 1.001:
+                raise refusal(finding("gas-offtake-too-large", f"{key}.flow"))
+        found.append(GasTie(tie.name or name, at, mass, temperature, own, gas, tie.flow, upstream, share))
+        carried = max(carried + mass, 0.0)
+    return found
+
+
+def _blended(first: FlowingGas, second: FlowingGas, share: float) -> FlowingGas:
+    """Describe the blend of two gases as a study would. `share` is the second's, by mass."""
+    if first == second or share >= 1:
+        return second
+    moles = [(1 - share) / first.fluid().molar_mass, share / second.fluid().molar_mass]
+    fluid, keys = blend([first.fluid(), second.fluid()], moles), dict[str, object]()
+    if isinstance(fluid, Mixture):
+        keys |= {"composition": dict(fluid.composition.fractions), "viscosity": fluid.viscosity}
+    elif isinstance(fluid, SimpleGas):
+        keys |= {"relative_density": fluid.gravity, "z": fluid.fixed_z, "viscosity": fluid.viscosity}
+        keys |= {"heat_capacity_ratio": fluid.heat_capacity_ratio}
+    heats = [heat for gas in (first, second) if (heat := gas.gross_value()) is not None]
+    if (first.gross_heating_value or second.gross_heating_value) and len(heats) == 2:
+        keys["gross_heating_value"] = Quantity(float(np.average(heats, weights=moles)), m.GAS_HEATING_VALUE)
+    return first.model_copy(
+        update=dict.fromkeys(("normal_density", "molar_mass", "gross_heating_value")) | keys
+    )

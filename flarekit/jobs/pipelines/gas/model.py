@@ -56,7 +56,7 @@ class Ground(Model):
             ["heat_transfer"],
             ["depth", "soil_conductivity"],
         ):
-            blame({"heat_transfer": "give either this coefficient, or depth and soil_conductivity."})
+            blame({"heat_transfer": "ground-given-twice"})
         return self
 
 
@@ -116,33 +116,31 @@ class GasPipelineStudy(PipelineStudy):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        faults = self.shared_faults(self.stations)
+        faults = self.shared_faults()
         if self.flow is None and not self.injections:
-            faults["flow"] = "this is missing. Give the flow at the start, or injections."
+            faults["flow"] = "pipeline-flow-missing"
         if self.temperature is None and (
             self.flow or any(one.temperature is None for one in self.injections)
         ):
-            faults["temperature"] = "this is missing. Give the temperature of the gas that enters."
+            faults["temperature"] = "pipeline-temperature-missing"
         for number, injection in enumerate(self.injections, 1):
             if injection.gas and bool(injection.gas.composition) != bool(self.gas.composition):
-                faults[f"injections[{number}].gas"] = (
-                    "gases can be mixed only if all have a composition, or none has."
-                )
+                faults[f"injections[{number}].gas"] = "pipeline-gases-differ"
         if (
             self.stations
             and self.stations.at is None
             and not (self.limits.min_pressure or self.delivery_pressure)
         ):
-            faults["limits.min_pressure"] = (
-                "stations are placed where the pressure falls to this. Add it, or give stations.at."
-            )
+            faults["limits.min_pressure"] = "pipeline-minimum-missing"
         suction = self.limits.min_pressure or self.delivery_pressure or self.inlet_pressure
         if self.stations and self.stations.suction_loss >= suction:
-            faults["stations.suction_loss"] = "this leaves no pressure at the compressor. Check its unit."
+            faults["stations.suction_loss"] = "suction-loss-too-large"
         if self.costs and self.costs.uses("co2") and not self.gas.composition:
-            faults["gas"] = "a cost item is per co2, which needs the gas's carbon. Give its composition."
+            faults["gas"] = "pipeline-co2-needs-composition"
         if self.ground and self.thermal:
-            faults["thermal"] = "[ground] already sets the heat exchange. Remove one of the two."
+            faults["thermal"] = "pipeline-thermal-twice"
+        if self.limits.min_dew_margin is not None and not self.gas.composition:
+            faults["limits.min_dew_margin"] = "pipeline-dew-needs-composition"
         blame(faults)
         return self
 

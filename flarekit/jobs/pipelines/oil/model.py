@@ -2,10 +2,10 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from flarekit.core import measures as m
+from flarekit.core.errors import finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
     Duration,
@@ -18,19 +18,21 @@ from flarekit.core.model import (
     Share,
     Takes,
     Temperature,
-    Velocity,
     Whole,
     blame,
     given,
     key,
 )
 from flarekit.hydraulics.friction import GAS_LAWS
+from flarekit.hydraulics.machines import pump_head
 from flarekit.inputs.costs import CostItems
 from flarekit.inputs.liquid import LiquidInput
-from flarekit.jobs.pipelines.model import DISTANCE, PipelineCosts, PipelineStudy, Stations, Tie
+from flarekit.jobs.pipelines.model import PipelineCosts, PipelineStudy, Stations, Tie
 
 MAIN_PHASE = "design"  # the study's own flow
 BARREL_PRICE = m.Measure("price by liquid volume", "XXX/bbl")
+_ROAD_SPEED = m.Measure("road speed", "km/h", "mi/h", others="m/s")
+_GAS_ONLY_LIMITS = ("max_mach", "min_temperature", "min_dew_margin")
 _CARRIED = {"carried": "XXX/t", "carried by volume": "XXX/m3"}
 LiquidFlow = Annotated[Quantity, Takes(m.VOLUME_FLOW, m.MASS_FLOW)]
 
@@ -39,7 +41,7 @@ class LiquidTie(Tie):
     flow: LiquidFlow = key("Flow")
 
 
-class Phase(Model):
+class FlowPhase(Model):
     name: Name = key("Name")
     flow: LiquidFlow = key("Flow at the start")
 
@@ -52,7 +54,7 @@ class CurvePoint(Model):
 class Pumps(Stations):
     efficiency: Efficiency = key("Pump efficiency", "With the motor's, if electricity is priced.", "75 %")
     suction_pressure: Pressure | None = key(
-        "Least suction pressure", "The line's minimum if left out.", None, rare=True
+        "Minimum suction pressure", "The line's minimum if left out.", None, rare=True
     )
     pump_curve: list[CurvePoint] = key("Pump curve", "Two or more points of one pump.", [], rare=True)
     pumps: Whole = key("Pumps running at a station", default=1, ge=1, le=50, rare=True)
@@ -64,37 +66,29 @@ class Pumps(Stations):
         if points and (
             len({flow for flow, _ in points}) < max(2, len(points)) or points[-1][1] >= points[0][1]
         ):
-            blame(
-                {"pump_curve": "give two or more points at different flows, with less head at the highest."}
-            )
+            blame({"pump_curve": "pump-curve-not-falling"})
         return self
 
     def pump_flow(self, flow: float) -> float:
-        """Through each pump, of a station's flow."""
+        """Give the part of a station's flow that passes through each pump."""
         return flow / (self.pumps if self.arrangement == "parallel" else 1)
 
     def head(self, flow: float) -> float:
-        """Of a station, in metres at m³/s: H₀ − k Q² through two points, or the best parabola through more."""
-        flows, heads = np.array([(point.flow, point.head) for point in self.pump_curve]).T
-        last, powers = flows.max(), np.array([0, 2] if len(flows) == 2 else [0, 1, 2])
-        coefficients = np.linalg.lstsq((flows[:, None] / last) ** powers, heads, rcond=None)[0]
-        each = self.pump_flow(flow) / last
-        head = float(coefficients @ each**powers)
-        # A parabola may turn up again past the last point; a pump does not.
-        head = min(head, float(coefficients.sum())) if each > 1 else head
-        return max(head, 0.0) * (self.pumps if self.arrangement == "series" else 1)
+        """Give a station's head in m at a flow in m³/s."""
+        head = pump_head([(point.flow, point.head) for point in self.pump_curve], self.pump_flow(flow))
+        return head * (self.pumps if self.arrangement == "series" else 1)
 
 
 class Trucking(CostItems):
     STOCKS: ClassVar[dict[str, str]] = {"truck": "XXX"}
     FLOWS: ClassVar[dict[str, str]] = {"truck_distance": "XXX/km"} | _CARRIED
 
-    distance: Annotated[Quantity, Takes(DISTANCE)] = key("Road distance", "One way.")
+    distance: Annotated[Quantity, Takes(m.DISTANCE)] = key("Road distance", "One way.")
     payload: Annotated[Quantity, Takes(m.MASS, m.VOLUME)] = key("Payload")
     trips_per_day: Number | None = key(
         "Round trips a day", "Of one truck; or give the speed.", None, gt=0, le=100
     )
-    speed: Velocity | None = key("Mean speed", default=None)
+    speed: Annotated[Quantity, Takes(_ROAD_SPEED)] | None = key("Mean speed", default=None)
     loading_time: Duration | None = key("Loading time", default=None)
     unloading_time: Duration | None = key("Unloading time", default=None)
     working_time: Annotated[Quantity, Takes(m.DURATION, most=86400.0)] = key(
@@ -106,9 +100,9 @@ class Trucking(CostItems):
     def _one_way(self) -> Self:
         stated = given(self, "trips_per_day", "speed", "loading_time", "unloading_time")
         if stated != ["trips_per_day"] and stated[:1] != ["speed"]:
-            blame({"trips_per_day": "give either this, or the speed with any loading and unloading times."})
+            blame({"trips_per_day": "truck-trips-or-speed"})
         if not self.investment and not self.operating:
-            blame({"operating": "the trucks have no cost item. Add some here or under `investment`."})
+            blame({"operating": "truck-no-cost-item"})
         return self
 
 
@@ -124,7 +118,7 @@ class OilPipelineStudy(PipelineStudy):
     liquid: LiquidInput = key("Liquid")
     injections: list[LiquidTie] = key("Injections", "Of the same liquid.", [], max_length=200)
     offtakes: list[LiquidTie] = key("Offtakes", default=[], max_length=200)
-    phases: list[Phase] = key("Other flow phases", "On the same station sites.", [], max_length=50)
+    phases: list[FlowPhase] = key("Other flow phases", "On the same station sites.", [], max_length=50)
     stations: Pumps | None = key(
         "Pump stations", "The first stands at the start, unless an inlet pressure does its work.", None
     )
@@ -133,39 +127,38 @@ class OilPipelineStudy(PipelineStudy):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        faults = self.shared_faults(self.stations)
+        faults = self.shared_faults()
         if self.stations is None and self.inlet_pressure is None:
-            faults["stations"] = "nothing drives the flow. Add [stations], or an inlet_pressure."
+            faults["stations"] = "pipeline-no-drive"
         if self.friction in GAS_LAWS:
-            faults["friction"] = f"{self.friction} is a law for gas. Use colebrook."
+            faults["friction"] = finding("pipeline-gas-law", law=self.friction)
+        faults |= {f"limits.{name}": "pipeline-gas-limit" for name in given(self.limits, *_GAS_ONLY_LIMITS)}
         if self.trucking and not self.costs:
-            faults["costs"] = "trucks are compared on the life and discount rate of [costs]. Add that table."
+            faults["costs"] = "truck-needs-costs"
         if self.stations and (self.stations.suction_pressure or 0) >= self.stations.discharge_pressure:
-            faults["stations.suction_pressure"] = "this must be below the discharge pressure."
+            faults["stations.suction_pressure"] = "suction-above-discharge"
         sources = {
             "inlet_pressure": self.inlet_pressure,
             "stations.discharge_pressure": self.stations and self.stations.discharge_pressure,
         }
         for name, pressure in sources.items():
             if isinstance(pressure, float) and pressure < (self.liquid.vapour_pressure or 0):
-                faults[name] = "this is below the vapour pressure, so the liquid would boil. Check both."
+                faults[name] = "pipeline-source-boils"
         names = [MAIN_PHASE]
         for number, phase in enumerate(self.phases, 1):
             if phase.name in names:
-                faults[f"phases[{number}].name"] = (
-                    f"another phase is called '{phase.name}'. Choose another name."
-                )
+                faults[f"phases[{number}].name"] = finding("phase-name-taken", name=phase.name)
             names.append(phase.name)
         blame(faults)
         return self
 
     def phase_flows(self) -> dict[str, float]:
-        """kg/s at the start, the study's own flow first."""
+        """Give each phase's flow at the start in kg/s, the study's own first."""
         flows = {MAIN_PHASE: self.flow} | {phase.name: phase.flow for phase in self.phases}
         return {name: self.liquid.mass_flow(flow) for name, flow in flows.items()}
 
-    def entering(self) -> float:
-        """kg/s, with the injections."""
+    def total_inflow(self) -> float:
+        """Sum the study's own flow and its injections, in kg/s."""
         return sum(map(self.liquid.mass_flow, [self.flow, *(one.flow for one in self.injections)]))
 
 

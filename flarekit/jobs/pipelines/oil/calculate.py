@@ -1,0 +1,310 @@
+"""Solving an oil pipeline study: each candidate in each flow phase, its warnings, and trucks in its place."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import bounds
+from flarekit.core import measures as m
+from flarekit.core.constants import GRAVITY, Array, Mask
+from flarekit.core.errors import Finding, Progress, finding, no_progress
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.friction import LAMINAR_LIMIT, TURBULENT_LIMIT
+from flarekit.inputs.limits import USUAL_LIQUID_VELOCITY, check_limits, erosional_ratio
+from flarekit.jobs.pipelines.candidates import Candidate
+from flarekit.jobs.pipelines.comparison import (
+    PRESSURE_TOLERANCE,
+    DesignComparison,
+    DesignOutcome,
+    LineDuty,
+    PipelineCapacity,
+    PressureAt,
+    assess,
+    best_of,
+    compare_designs,
+    find_capacity,
+    flow_slacks,
+)
+from flarekit.jobs.pipelines.oil.line import HydraulicGradient, OilLine, PumpedReach, StationSelector
+from flarekit.jobs.pipelines.oil.model import MAIN_PHASE, OilPipelineStudy, Pumps
+from flarekit.jobs.pipelines.oil.trucks import TruckComparison, compare_with_trucks
+
+_FAIR_EXTRAPOLATION = 10.0  # K below the coldest measured viscosity
+
+
+@dataclass(frozen=True)
+class PhaseOperation:
+    """An oil line in one flow phase."""
+
+    line: OilLine
+    name: str
+    flow: Quantity  # by volume, at the start
+    gradient: HydraulicGradient
+    sites: list[float]
+    reaches: list[PumpedReach]
+
+    @cached_property
+    def stations(self) -> list[dict[str, float]]:
+        """A row for each site, running or not."""
+        spec, density, rows = self.line.study.stations, self.line.liquid.density, []
+        for number, site in enumerate(self.sites, 1):
+            assert spec
+            reach = next(one for one in reversed(self.reaches) if one.points[0] <= site)
+            flow, starts_it = self.gradient.flow_from(site) / density, reach.points[0] == site
+            discharge = float(
+                reach.pressure[0] if starts_it else np.interp(site, reach.points, reach.pressure)
+            )
+            rise = discharge - reach.suction if starts_it and discharge > reach.suction + 1 else 0.0
+            rows.append(
+                {
+                    "station": number,
+                    "distance": site,
+                    "running": rise > 0,
+                    "flow": flow,
+                    "suction_pressure": discharge - rise,
+                    "discharge_pressure": discharge,
+                    "head": rise / (density * GRAVITY),
+                    "power": flow * rise / spec.efficiency,
+                    "summit": reach.summit if rise and reach.summit is not None else np.nan,
+                }
+            )
+        return rows
+
+    @property
+    def power(self) -> float:
+        return sum(row["power"] for row in self.stations)
+
+    @property
+    def running(self) -> list[int]:
+        return [int(row["station"]) for row in self.stations if row["running"]]
+
+    @property
+    def governing_summit(self) -> float | None:
+        """The distance of the highest summit that sets a station's discharge."""
+        summits = [reach.summit for reach in self.reaches if reach.summit is not None]
+        return max(summits, key=lambda at: float(self.line.candidate.route.elevation_at(at)), default=None)
+
+    def pressure_at_tie(self, at: float) -> float:
+        """Give the pressure at an injection or offtake, which at a station is on the suction side."""
+        reach = next(one for one in self.reaches if at <= one.points[-1])
+        return reach.suction if at == self.line.start else float(np.interp(at, reach.points, reach.pressure))
+
+    def peak(self, pressure: str = "pressure") -> PressureAt:
+        at = self._columns[pressure].argmax()
+        return PressureAt(float(self._columns[pressure][at]), float(self._columns["distance"][at]))
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """A row a point, and one for each side of a running station."""
+        return pd.DataFrame(self._columns)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        parts = [self._along(reach) for reach in self.reaches]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _along(self, reach: PumpedReach) -> dict[str, Array | Mask]:
+        line, gradient = self.line, self.gradient
+        weight, elevation = line.liquid.density * GRAVITY, line.candidate.route.elevation_at(reach.points)
+        piece, route = gradient.piece_at(reach.points), line.candidate.route
+        # A station's check valve holds back what lies ahead, but lets through the head of a summit behind it.
+        crest = np.max(route.elevation, where=route.distance <= reach.points[-1], initial=elevation.max())
+        return {
+            "distance": reach.points,
+            "elevation": elevation,
+            "pressure": reach.pressure,
+            "slack": reach.slack,
+            "head": elevation + (reach.pressure - line.study.reference.atmosphere) / weight,
+            "shut_in_pressure": line.min_pressure + weight * (crest - elevation),
+            "flow": gradient.flow[piece] / line.liquid.density,
+            "velocity": gradient.velocity[piece],
+            "reynolds": gradient.reynolds[piece],
+        }
+
+
+@dataclass(frozen=True)
+class OilOperation:
+    """An oil line with its station sites, and how it runs in each phase: the study's own flow first."""
+
+    line: OilLine
+    sites: list[float]
+    phases: list[PhaseOperation]
+
+    def capacity(self, curves: Pumps | None = None) -> PipelineCapacity:
+        """Scale the largest phase, with any station free to run, on its curve if given. The flow is the start's."""
+        line, flow = self.line, max(self.line.study.phase_flows().values())
+
+        def slacks(share: float) -> dict[str, float]:
+            gradient = line.gradient(flow, share)
+            spare = StationSelector(line, gradient, self.sites).spare_pressure(curves)
+            limits = flow_slacks(line.study.limits, _extremes(line, [gradient]))
+            return {"pressure": spare / max(line.max_discharge, line.inlet) + 1e-9} | limits
+
+        return find_capacity(slacks, Quantity(flow / line.liquid.density, m.VOLUME_FLOW))
+
+
+@dataclass(frozen=True)
+class OilPipelineSolution:
+    """The comparison, and what is worked out for its selected line alone. All is in SI."""
+
+    comparison: DesignComparison[OilOperation]
+    capacity: PipelineCapacity | None
+    pump_capacity: float | None  # on the pump curves
+    trucks: TruckComparison | None
+    warnings: tuple[Finding, ...]
+
+
+def calculate(study: OilPipelineStudy, progress: Progress = no_progress) -> OilPipelineSolution:
+    comparison = compare_designs(study, partial(_evaluate, study), progress)
+    selected, warnings = comparison.selected, list(comparison.warnings)
+    capacity = pump_capacity = trucks = None
+    if selected and selected.duty and (operation := selected.operation):
+        capacity = operation.capacity()
+        if study.stations and study.stations.pump_curve and operation.sites:
+            pump_capacity = float(np.nan_to_num(operation.capacity(study.stations).flow))
+            warnings += _check_pump_curves(study.stations, operation, pump_capacity)
+        warnings += [
+            *_check_pressures(operation, selected.max_pressure or math.inf),
+            *_check_friction(study, operation),
+            *check_limits(
+                study.limits, {"": selected.duty.extremes}, {"max_velocity": USUAL_LIQUID_VELOCITY}
+            ),
+        ]
+    if study.trucking:
+
+        def best_line(scale: float) -> DesignOutcome[OilOperation] | None:
+            evaluate = partial(_evaluate, study, scale=scale)
+            return best_of(assess(study, evaluate, one) for one in comparison.candidates)
+
+        trucks = compare_with_trucks(study, selected, best_line, progress)
+        warnings += trucks.warnings
+    return OilPipelineSolution(comparison, capacity, pump_capacity, trucks, tuple(warnings))
+
+
+def _evaluate(
+    study: OilPipelineStudy, candidate: Candidate, scale: float = 1.0
+) -> DesignOutcome[OilOperation]:
+    """Place a candidate's stations for its largest phase, and run every phase. `scale` multiplies every flow."""
+    line, density, flows = OilLine(study, candidate), float(study.liquid.density), study.phase_flows()
+    gradients = {name: line.gradient(flow, scale) for name, flow in flows.items()}
+    sites = line.sites(gradients[max(flows, key=flows.__getitem__)])
+    if sites is None:
+        reason = finding("pipeline-station-bound", most=bounds.STATIONS)
+        return DesignOutcome(candidate, OilOperation(line, [line.start], []), breaches={"max_count": reason})
+    phases = []
+    for name, gradient in gradients.items():
+        running, arrives = StationSelector(line, gradient, sites).running()
+        flow = Quantity(scale * flows[name] / density, m.VOLUME_FLOW)
+        if not arrives:
+            reason = _shortfall(line, gradient, running[-1], sites, flow)
+            return DesignOutcome(candidate, OilOperation(line, sites, []), breaches={"pressure": reason})
+        phases.append(
+            PhaseOperation(line, name, flow, gradient, sites, line.reaches(gradient, running, sites))
+        )
+
+    def usage(share: float) -> dict[str, float]:
+        main = phases[0]
+        if share != 1:
+            gradient = line.gradient(flows[MAIN_PHASE], share * scale)
+            reaches = line.reaches(gradient, StationSelector(line, gradient, sites).running()[0], sites)
+            main = replace(main, gradient=gradient, reaches=reaches)
+        carried = share * scale * study.total_inflow()
+        return {"carried": carried, "carried by volume": carried / density, "electricity": main.power}
+
+    duty = LineDuty(
+        [max(one.stations[index]["power"] for one in phases) for index in range(len(sites))],
+        _extremes(line, list(gradients.values())),
+        max(one.peak() for one in phases),
+        usage,
+        max(one.peak("shut_in_pressure").pressure for one in phases),
+    )
+    return DesignOutcome(candidate, OilOperation(line, sites, phases), duty)
+
+
+def _extremes(line: OilLine, gradients: list[HydraulicGradient]) -> dict[str, Array]:
+    """Give the worst value in each phase, under the key of the flow limit on it."""
+    velocity = np.array([one.velocity.max() for one in gradients])
+    rho_v2 = line.liquid.density * velocity**2
+    return {"max_velocity": velocity, "max_rho_v2": rho_v2, "max_erosional_ratio": erosional_ratio(rho_v2)}
+
+
+def _shortfall(
+    line: OilLine, gradient: HydraulicGradient, start: float, sites: list[float], flow: Quantity
+) -> Finding:
+    """Say what the last station that the flow gets to would have to give."""
+    ahead = [site for site in sites if site > start]
+    end = ahead[0] if ahead else line.end
+    return finding(
+        "pipeline-falls-short",
+        needed=Quantity(line.required_discharge(gradient, start, end, is_last=not ahead), m.PRESSURE),
+        start=Quantity(start, m.DISTANCE),
+        end=Quantity(end, m.DISTANCE),
+        flow=flow,
+    )
+
+
+def _check_pump_curves(spec: Pumps, operation: OilOperation, capacity: float) -> list[Finding]:
+    warnings, largest = [], max(operation.phases, key=lambda one: one.flow)
+    if capacity < largest.flow * (1 - 1e-5):
+        warnings.append(
+            finding("pumps-fall-short", capacity=Quantity(capacity, m.VOLUME_FLOW), flow=largest.flow)
+        )
+    through_busiest = capacity / largest.flow * max(row["flow"] for row in largest.stations)
+    if spec.pump_flow(through_busiest) > max(point.flow for point in spec.pump_curve):
+        warnings.append(finding("pumps-beyond-curve"))
+    return warnings
+
+
+def _check_pressures(operation: OilOperation, limit: float) -> list[Finding]:
+    """Warn of slack flow, of a shut-in pressure above the line's limit, and of reaching the vapour pressure."""
+    warnings = [found for phase in operation.phases if (found := _check_slack_flow(phase, limit))]
+    shut_in = max(one.peak("shut_in_pressure") for one in operation.phases)
+    if shut_in.pressure > limit + PRESSURE_TOLERANCE:
+        warnings.append(
+            finding("pipeline-shut-in", limit=Quantity(limit, m.PRESSURE), **shut_in.quantities())
+        )
+    vapour, profile = operation.line.liquid.vapour_pressure, operation.phases[0].profile
+    lowest = profile.loc[profile["pressure"].idxmin()]
+    if lowest["pressure"] <= vapour * 1.001:
+        warnings.append(
+            finding("pipeline-vapour-pressure", **PressureAt(vapour, lowest["distance"]).quantities())
+        )
+    return warnings
+
+
+def _check_slack_flow(phase: PhaseOperation, limit: float) -> Finding | None:
+    reaches = [reach for reach in phase.reaches if reach.slack.any()]
+    if not reaches:
+        return None
+    stretches = [
+        finding("pipeline-from-to", start=Quantity(start, m.DISTANCE), end=Quantity(end, m.DISTANCE))
+        for reach in reaches
+        for start, end in reach.points[np.diff(reach.slack, prepend=False)].reshape(-1, 2)
+    ]
+    holds = [
+        finding("pipeline-pressure-at", **PressureAt(one.full_arrival, one.points[-1]).quantities())
+        for one in reaches
+    ]
+    peak = Quantity(max(one.full_peak for one in reaches), m.PRESSURE)
+    wording = "slack-flow-over-limit" if peak > limit + PRESSURE_TOLERANCE else "slack-flow"
+    return finding(wording, flow=phase.flow, stretches=stretches, holds=holds, peak=peak)
+
+
+def _check_friction(study: OilPipelineStudy, operation: OilOperation) -> list[Finding]:
+    """Warn of a viscosity that is extrapolated far, and of flow between laminar and turbulent."""
+    warnings, coldest = [], min((point.temperature for point in study.liquid.viscosity_points), default=None)
+    if coldest and study.temperature and study.temperature < coldest - _FAIR_EXTRAPOLATION:
+        warnings.append(
+            finding("pipeline-viscosity-extrapolated", temperature=study.temperature, coldest=coldest)
+        )
+    transitional = [
+        one.flow
+        for one in operation.phases
+        if ((one.gradient.reynolds > LAMINAR_LIMIT) & (one.gradient.reynolds < TURBULENT_LIMIT)).any()
+    ]
+    if transitional:
+        warnings.append(finding("pipeline-transitional-flow", flows=transitional))
+    return warnings
