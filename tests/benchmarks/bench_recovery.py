@@ -9,7 +9,7 @@ import flarekit
 from flarekit import studies
 from flarekit.examples import examples
 from flarekit.inputs import document
-from flarekit.jobs.recovery.plant import Plant
+from flarekit.jobs.recovery.calculate.plant import Plant
 
 CASES, SAMPLES = 100_000, 10_000
 STUDY, PROPOSAL = (examples()[name].study for name in ("gl1z-recovery", "gl1z-proposal"))
@@ -37,11 +37,11 @@ def sweep():
     plant, random = Plant(studies.validate(load(STUDY), STUDY.parent)), np.random.default_rng(0)
     pairs = plant.cases(plant.builds[0], 43e5, 1.0)
     cases = pairs.take(random.integers(len(pairs), size=CASES)).changed(
-        flow=random.uniform(5, 20, CASES),
+        mass_flow=random.uniform(5, 20, CASES),
         sender_pressure=random.uniform(40e5, 46e5, CASES),
         temperature=random.uniform(231, 243, CASES),
-        header_bore=random.uniform(0.15, 0.3, CASES),
     )
+    cases = plant.with_bore(cases, "header", random.uniform(0.15, 0.3, CASES))
     marched, first = timed(lambda: plant.march(cases))
     assert marched.passed.all()
     seconds = timed(lambda: plant.march(cases), 3)[1]

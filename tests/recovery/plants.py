@@ -4,7 +4,7 @@ from properties.gases import SOUR
 
 from flarekit import studies
 from flarekit.inputs.document import overridden
-from flarekit.jobs.recovery.plant import Plant
+from flarekit.jobs.recovery.calculate.plant import Plant
 
 HILLSIDE = {
     "kind": "recovery",

@@ -6,7 +6,7 @@ from recovery.plants import HILLSIDE, plant
 from support import figure, row
 
 import flarekit
-from flarekit.jobs.recovery import inverses
+from flarekit.jobs.recovery.calculate.plant import max_flow, min_bore, min_sender_pressure
 
 LIMITS = {
     "max_velocity": "9 m/s",
@@ -30,12 +30,12 @@ def random_cases(site, count=40):
     """Uphill and down, from a trickle to a large loss."""
     random, pairs = np.random.default_rng(0), site.cases(site.builds[-1], 46e5, 5.0)
     cases = pairs.take(random.integers(len(pairs), size=count))
-    return cases.changed(
-        flow=random.uniform(1, 6, count),
+    cases = cases.changed(
+        mass_flow=random.uniform(1, 6, count),
         sender_pressure=random.uniform(46e5, 52e5, count),
-        rise=cases["length"] * random.uniform(-0.3, 0.3, count),
-        header_bore=random.uniform(0.1, 0.2, count),
+        rise=cases.length * random.uniform(-0.3, 0.3, count),
     )
+    return site.with_bore(cases, "header", random.uniform(0.1, 0.2, count))
 
 
 @pytest.mark.parametrize("settings", SETTINGS)
@@ -46,13 +46,13 @@ def test_every_inverse_round_trips(tmp_path, settings):
         single = cases.changed(parallel=0) if line == "header" else cases
         arrival = site.march(single).pressure[-1]
         tight = single.changed(receiver_pressure=arrival - site.study.limits.min_valve_drop)
-        bores = inverses.min_bore(site, tight, np.full(len(tight), line))
-        assert bores == pytest.approx(cases[f"{line}_bore"], rel=1e-5)
-    flows, caps = inverses.max_flow(site, tight)
-    assert flows == pytest.approx(cases["flow"], rel=1e-6)
+        bores = min_bore(site, tight, np.full(len(tight), line))
+        assert bores == pytest.approx(cases.bore[list(site.lines).index(line)], rel=1e-5)
+    flows, caps = max_flow(site, tight)
+    assert flows == pytest.approx(cases.mass_flow, rel=1e-6)
     assert set(caps) == {"pressure"}
     guessing = tight.changed(sender_pressure=30e5)
-    assert inverses.min_sender_pressure(site, guessing) == pytest.approx(cases["sender_pressure"], rel=1e-6)
+    assert min_sender_pressure(site, guessing) == pytest.approx(cases.sender_pressure, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -64,10 +64,8 @@ def test_every_inverse_round_trips(tmp_path, settings):
 )
 def test_a_larger_bore_never_loses_capacity(tmp_path, settings, line):
     site, bores = plant(tmp_path, settings), np.geomspace(0.03, 0.6, 12)
-    cases = (
-        random_cases(site, 5).take(np.repeat(np.arange(5), 12)).changed(**{f"{line}_bore": np.tile(bores, 5)})
-    )
-    capacities, caps = inverses.max_flow(site, cases)
+    cases = site.with_bore(random_cases(site, 5).take(np.repeat(np.arange(5), 12)), line, np.tile(bores, 5))
+    capacities, caps = max_flow(site, cases)
     assert ("choked" in caps) == ("receiver_pressure" in settings)
     capacities = capacities.reshape(5, 12)
     assert (np.diff(capacities) >= -1e-6 * capacities[:, 1:]).all()
@@ -78,11 +76,11 @@ def test_a_larger_bore_never_loses_capacity(tmp_path, settings, line):
 def test_a_stated_limit_caps_the_flow_and_is_named(tmp_path, name):
     site = plant(tmp_path, {f"limits.{name}": LIMITS[name]})
     cases = site.cases(site.builds[0], 46e5, 5.0).changed(rise=0)
-    flows, caps = inverses.max_flow(site, cases)
+    flows, caps = max_flow(site, cases)
     assert set(caps) == {name}
     for scale, reason in ((0.9999, None), (1.0001, name)):
-        near = cases.changed(flow=scale * flows)
-        assert set(site.binding(near, site.march(near))) == {reason}
+        near = cases.changed(mass_flow=scale * flows)
+        assert set(site.breached_limit(near, site.march(near))) == {reason}
 
 
 def test_the_least_sizes_just_serve_every_pair():

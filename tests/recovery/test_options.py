@@ -4,8 +4,9 @@ from recovery.plants import HILLSIDE, PRICES, STARTUPS, plant
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
-from flarekit.jobs.recovery import inverses, sampling, uncertainty
-from flarekit.jobs.recovery.options import Option
+from flarekit.jobs.recovery.calculate import uncertainty
+from flarekit.jobs.recovery.calculate.options import Operation
+from flarekit.jobs.recovery.calculate.plant import FlowRange, max_flow
 from flarekit.studies import charts
 
 SMALL, LARGE = "4 in Sch 40", "6 in Sch 40"
@@ -49,6 +50,9 @@ def test_gas_recovered_and_its_worth_follow_by_hand():
         assert yearly * (1 - (1 + rate) ** -10) / rate == pytest.approx(option["investment"])
         cost = option["investment"] / annuity + 30_000
         assert option["cost_per_tonne"] == pytest.approx(cost / option["co2e_avoided"])
+        net = cost - 0.2 * kilograms.mean()
+        assert option["net_cost_per_tonne"] == pytest.approx(net / option["co2e_avoided"])
+        assert np.sign(option["net_cost_per_tonne"]) == -np.sign(option["npv"])
     assert figure(result, "npv") == result.tables["options"]["npv"].max()
 
 
@@ -120,15 +124,15 @@ def test_sampled_capacities_agree_with_the_full_search_wherever_they_bind(tmp_pa
     typed |= {"sender_pressure": ["42 bara", "48 bara"], "roughness": ["0.02 mm", "0.2 mm"]}
     site = plant(tmp_path, changes | {"uncertainty": typed | {"fitting_losses": ["50 %", "200 %"]}})
     cases = site.cases(site.builds[0], 46e5, 5.0)
-    option = Option(
-        site.builds[0], 46e5, "none", cases, inverses.max_flow(site, cases)[0], np.zeros(len(cases))
+    option = Operation(site.present, 46e5, cases, FlowRange(np.zeros(len(cases)), max_flow(site, cases)[0]))
+    ranges = uncertainty.input_ranges(site, site.study.uncertainty, 5.0)
+    values = uncertainty.draw_samples(ranges, site.study.uncertainty)
+    varied = uncertainty.vary_cases(cases, ranges, values)
+    quick = uncertainty.sample_flow_range(site, option, ranges, values).maximum.ravel()
+    full = max_flow(site, varied)[0]
+    np.testing.assert_allclose(
+        np.minimum(quick, varied.mass_flow), np.minimum(full, varied.mass_flow), rtol=1e-3
     )
-    ranges = uncertainty.spreads(site, site.study.uncertainty, 5.0)
-    values = uncertainty.draw(ranges, site.study.uncertainty)
-    varied = sampling.varied_cases(cases, ranges, values)
-    quick = sampling.sampled_capacities(site, option, ranges, values).ravel()
-    full = inverses.max_flow(site, varied)[0]
-    np.testing.assert_allclose(np.minimum(quick, varied["flow"]), np.minimum(full, varied["flow"]), rtol=1e-3)
 
 
 def test_a_range_that_leaves_out_the_studys_value_is_queried():
