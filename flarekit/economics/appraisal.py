@@ -1,7 +1,7 @@
 """Discounted cash flow: the yearly flows of an investment, and the figures that sum them up.
 
-The investment falls in year 0, and every other sum at the end of its year. The method is that of
-Towler and Sinnott, Chemical Engineering Design, 2nd edition, chapter 9.
+The investment falls in year 0, and every other sum at the end of its year.
+NPV = Σ cash flow of year t / (1 + discount rate)^t.
 """
 
 from dataclasses import dataclass, replace

@@ -101,6 +101,12 @@ def compress_in_stages(
 
     Each stage is `compress` at the polytropic `efficiency`; a cooler loses no pressure, and never warms the gas.
     Values are NaN from where the gas leaves the range of its equation of state.
+
+    >>> from flarekit.properties.gas import SimpleGas
+    >>> air = SimpleGas(1.0, fixed_z=1.0, heat_capacity_ratio=1.4)
+    >>> stages = compress_in_stages(air, np.array([1e5, 3e5, 9e5]), 300.0, 300.0, 1.0)
+    >>> [round(stage.discharge_temperature, 1) for stage in stages]  # 300 K × 3^(0.4/1.4)
+    [410.6, 410.6]
     """
     stages, inlet = [], np.array([float(temperature)])
     for low, high in pairwise(pressures[:, None]):

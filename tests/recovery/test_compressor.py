@@ -141,3 +141,37 @@ def test_rows_that_are_not_timed_events_are_named(folder, log, code):
     (folder / "log.csv").write_text(log)
     (warning,) = (one for one in flarekit.run(STUDY, folder=folder).warnings if one.code == code)
     assert "row 3" in warning.message
+
+
+def test_availability_scales_the_gas_recovered_and_the_electricity(folder):
+    always, mostly = (
+        flarekit.run(STUDY, {"compressor.availability": share}, folder=folder).tables["capacities"]
+        for share in ("100 %", "90 %")
+    )
+    for name, scale in (
+        ("recovered_volume", 0.9),
+        ("captured_share", 0.9),
+        ("electricity", 0.9),
+        ("power", 1),
+    ):
+        assert mostly[name].tolist() == pytest.approx((scale * always[name]).tolist())
+
+
+def test_without_prices_the_smallest_that_captures_nine_tenths_is_named(folder):
+    # They capture 77 %, 89 %, 91 % and all of the gas.
+    capacities = [f"{flow} Nm3/h" for flow in (1200, 1600, 1700, 2000)]
+    result = flarekit.run(STUDY, {"compressor.capacities": capacities}, folder=folder)
+    assert figure(result, "capacity") == pytest.approx(1700)
+
+
+def test_a_compressor_that_loses_money_says_so(folder):
+    costs = {"life": "10 yr", "discount_rate": "10 %", "investment": {"package": "1e9 USD"}}
+    result = flarekit.run(STUDY, {"benefits.gas": "0.1 USD/Nm3", "costs": costs}, folder=folder)
+    assert "No capacity pays" in result.summary
+    assert figure(result, "npv") == pytest.approx(0.1 * 8760 * 875 * (1 - 1.1**-10) / 0.1 - 1e9)
+
+
+def test_an_idle_compressor_draws_no_power(folder):
+    (folder / "log.csv").write_text("start,duration [h],volume [Nm3]\n2023-01-01 00:00,186,74400\n")
+    machine = flarekit.run(STUDY, folder=folder).tables["capacities"].iloc[0]
+    assert machine["electricity"] == pytest.approx(0.25 * machine["power"] / 0.93 * 8.76)

@@ -227,7 +227,8 @@ def _assess(
     work = study.gas.fluid().normal_density * sum(stage.work for stage in stages)  # J/Nm³
     recovered = curve.captured(capacity) * machine.availability
     # Below its turndown the machine recycles; with nothing to take, it stops.
-    handled = np.clip(curve.flows, machine.turndown * capacity, capacity) @ (curve.shares * (curve.flows > 0))
+    running = curve.shares * (curve.flows > 0)
+    handled = float(np.clip(curve.flows, machine.turndown * capacity, capacity) @ running)
     power, electricity = capacity * work, handled * machine.availability * work / machine.driver_efficiency
     used = {"power": power, "stage": len(stages), "electricity": electricity}
     gain = value.appraise(recovered, study.costs, used)

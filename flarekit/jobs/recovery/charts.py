@@ -10,16 +10,16 @@ from flarekit.core import measures as m
 from flarekit.core.charts import BLUE, GREY, ORANGE, RED, Chart, Plot, colours, level, phase_envelope, tornado
 from flarekit.core.result import Result
 
-_MOST_MAPS = 3
-_FELT = 1 - 1e-5  # values nearer each other than this differ only by the search's tolerance
-_MOST_LABELLED = 10  # trains; with more, their labels would overlap
+_MAX_MAPS = 3
+_SAME = 1 - 1e-5  # values nearer each other than this differ only by the search's tolerance
+_MAX_LABELLED = 10  # trains; with more, their labels would overlap
 
 
 def charts(result: Result) -> dict[str, Chart]:
     transfers = Plot(result, "transfers")
     blocks = transfer_blocks(result)
     shown = {block["header"].iloc[0]: block for block in reversed(blocks)}
-    first = [block for block in blocks if any(block is other for other in shown.values())][:_MOST_MAPS]
+    first = [block for block in blocks if any(block is other for other in shown.values())][:_MAX_MAPS]
     drawn = {f"margins_{number}": margin_map(transfers, block) for number, block in enumerate(first, 1)}
     drawn["profile"] = _profile(Plot(result, "profile"))
     drawn["schematic"] = schematic(result, first[0].loc[first[0]["margin"].fillna(-np.inf).round(6).idxmin()])
@@ -35,7 +35,7 @@ def charts(result: Result) -> dict[str, Chart]:
             ("tornado", "recovered_volume", f"What moves the gas recovered by option {option}"),
             ("capacity_tornado", "max_flow", f"What moves the worst-pair capacity of option {option}"),
         ):
-            if plot.frame[name].min() < _FELT * plot.frame[name].max():
+            if plot.frame[name].min() < _SAME * plot.frame[name].max():
                 drawn[key] = tornado(plot, name, options.frame[name].iloc[option - 1], title)
     if "envelope" in result.tables:
         path = Plot(result, "profile").frame
@@ -46,7 +46,7 @@ def charts(result: Result) -> dict[str, Chart]:
 
 
 def transfer_blocks(result: Result) -> list[pd.DataFrame]:
-    """The transfers of each row of `headers`, in the reader's units; the highest flow and pressure come first."""
+    """Give the transfers of each row of `headers`, in the reader's units, the highest flow and pressure first."""
     frame, summary = Plot(result, "transfers").frame, Plot(result, "headers").frame
     pairs = len(frame) // len(summary)
     order = summary.sort_values(["flow", "sender_pressure"], ascending=False, kind="stable").index
@@ -57,7 +57,7 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     trains = list(dict.fromkeys(block["sender"]))
     reach = max(float(block["margin"].abs().max()), 1e-6) if block["margin"].notna().any() else 1.0
     decimals = 2 if reach < 10 else 1 if reach < 100 else 0
-    crowded = len(trains) > _MOST_LABELLED
+    crowded = len(trains) > _MAX_LABELLED
     labels = [
         ("" if crowded or pd.isna(margin) else f"{margin:.{decimals}f}") + ("" if ok else " ✕")
         for margin, ok in zip(block["margin"], block["feasible"], strict=True)
@@ -109,7 +109,7 @@ def _profile(plot: Plot) -> Chart:
 
 
 def _by_size(plot: Plot, value: str, title: str) -> Chart:
-    """For each header, the best that any choice of lines gives, and what a change of pressure adds."""
+    """Draw for each header the best that any choice of lines gives, and what a change of pressure adds."""
     frame = (
         plot.frame.sort_values(value, ascending=False)
         .drop_duplicates(["header", "change"])
@@ -142,7 +142,7 @@ def _by_size(plot: Plot, value: str, title: str) -> Chart:
 
 
 def schematic(result: Result, transfer: pd.Series) -> Chart:
-    """The trains along the header, with one transfer picked out."""
+    """Draw the trains along the header, with one transfer picked out."""
     plot = Plot(result, "trains")
     roles = {transfer["sender"]: "sends", transfer["receiver"]: "receives"}
     trains = plot.frame.assign(
@@ -175,7 +175,7 @@ def schematic(result: Result, transfer: pd.Series) -> Chart:
     fills = trains.assign(
         y=1, fill=trains["role"].map({"sends": ORANGE, "receives": "#56B4E9"}).fillna("#D9D9D9")
     )
-    if len(trains) > _MOST_LABELLED:
+    if len(trains) > _MAX_LABELLED:
         fills = fills[fills["train"].isin(roles)]
     figure = alt.layer(
         layer({"position": [at.min(), at.max()], "y": 0}).mark_line(color=GREY, strokeWidth=3),

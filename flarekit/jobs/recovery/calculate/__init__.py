@@ -187,6 +187,7 @@ def _check_condensation(
     ranked = (wet & at_sender, wet & feasible & before_valve, wet & feasible, wet)
     among = next(mask for mask in ranked if mask.any())
     step, case = map(int, np.unravel_index(np.where(among, margins, np.inf).argmin(), margins.shape))
-    where = finding(_WET_PLACES[places[step]], transfer=name_transfer(case, wet.any(axis=0)))
+    transfer = name_transfer(case, np.logical_or.reduce(wet))
+    where = finding(_WET_PLACES[places[step]], transfer=transfer)
     advice = finding("two-phase-past-control-valve") if places[step] == "valve" else None
     return [two_phase_warning(plant.gas, where, pressures[step, case], margins[step, case], advice)]

@@ -17,7 +17,6 @@ from flarekit.inputs import limits
 from flarekit.jobs.common.gas import gas_physics
 from flarekit.jobs.common.line import Method
 from flarekit.jobs.recovery.model import Alternative, BranchLine, Header, RecoveryStudy
-from flarekit.properties.table import MAX_PRESSURE
 
 LINES = ("recovery_line", "header", "reinjection_line")  # in the order of the flow
 
@@ -300,7 +299,9 @@ def flow_range(plant: Plant, cases: TransferCases) -> FlowRange:
     return FlowRange(min_flow(plant, cases, most).reshape(shape), most.reshape(shape))
 
 
-def min_sender_pressure(plant: Plant, cases: TransferCases, highest: float = 0.999 * MAX_PRESSURE) -> Array:
+def min_sender_pressure(
+    plant: Plant, cases: TransferCases, highest: float = inverses.PRESSURE_RANGE[1]
+) -> Array:
     """Find the pressure from which each flow arrives within the limits that pressure can cure; NaN if none."""
     small = _small_flow(plant, cases)
     arrival = plant.march(cases.changed(mass_flow=small, rise=0), quick=True).pressure[-1]

@@ -126,7 +126,7 @@ def solve_governing_case(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> 
     flow, pressure, temperature = case.mass_flow, case.sender_pressure, case.temperature
     segments, inlet = plant.segments(case), (one(pressure), one(temperature))
     real, by_hand = replace(plant.method, hand_gas=None), replace(plant.method, hand_gas=plant.gas)
-    comparison = {}
+    comparison: dict[str, list[float]] = {}
     for method, drop, velocity in (
         (real, "pressure_drop", "inlet_velocity"),
         (by_hand, "hand_pressure_drop", "hand_velocity"),
