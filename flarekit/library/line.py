@@ -23,6 +23,7 @@ from flarekit.library.fluids import PRESSURE_RANGE, TEMPERATURE_RANGE, Gas, Liqu
 
 _MAX_RELATIVE_ROUGHNESS = 0.1
 _STOPS = {Stop.CHOKED: "choked", Stop.NO_PRESSURE: "no-pressure", Stop.OUT_OF_RANGE: "out-of-range"}
+_FAILURES = ["", *_STOPS.values(), "two-phase", "no-solution"]
 
 
 def friction_factor(reynolds: Values, relative_roughness: Values = 0.0) -> Any:
@@ -260,7 +261,7 @@ class _SolvedCases:
     solution: LineSolution
     dew_margin: Array
     choked: Mask
-    failure: np.ndarray  # the reason, or "" for a case that has an answer
+    failure: pd.Categorical  # the reason, or "" for a case that has an answer
 
 
 def _solve(line: LineCases, unknown: str, heat_transfer: Array) -> _SolvedCases:
@@ -277,7 +278,7 @@ def _solve(line: LineCases, unknown: str, heat_transfer: Array) -> _SolvedCases:
         line = replace(add_shocks(line, beyond)[0], physics=physics)
         solution = line.solve()
     choked = stop == Stop.CHOKED
-    failure = np.full(len(stop), "", object)
+    failure = pd.Categorical.from_codes(np.zeros(len(stop), np.int8), _FAILURES)
     failure[~(is_found & solution.passed)] = "no-solution"
     for reason, name in _STOPS.items():
         # A choke merely caps a search; any other stop keeps the line from its outlet pressure.

@@ -15,6 +15,7 @@ from flarekit.properties.tracing import Branch, Tracer
 
 _START_PRESSURES = (0.1e5, 1e5, 5e5)
 _PROBE_PRESSURES = (10e5, 20e5, 30e5, 40e5)
+_MANY_STATES = 500
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,13 @@ class Envelope:
     def dew_point(self, pressure: Array) -> Array:
         """The highest temperature at which a second phase forms; NaN above the cricondenbar."""
         highest, wanted = np.full(pressure.shape, np.nan), np.log(pressure)
-        for leg in self._legs:
-            highest = np.fmax(highest, np.interp(wanted, *leg, left=np.nan, right=np.nan))
+        for log_p, temperature in self._legs:
+            # In a large sweep it pays to skip a leg, such as the bubble line, that is colder at every pressure.
+            if wanted.size > _MANY_STATES:
+                first, last = np.searchsorted(log_p, [wanted.min(), wanted.max()])
+                if temperature[max(first - 1, 0) : last + 1].max(initial=-np.inf) < highest.min():
+                    continue
+            highest = np.fmax(highest, np.interp(wanted, log_p, temperature, left=np.nan, right=np.nan))
         if self.branches and (pressure < self.branches[0].pressure[0]).any():
             # Below the first point, 1/T is linear in ln p (Clausius–Clapeyron).
             log_p, inverse = np.log(self.branches[0].pressure[:2]), 1 / self.branches[0].temperature[:2]

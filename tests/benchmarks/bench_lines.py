@@ -37,7 +37,9 @@ def inlet(cases):
 def sweep(cases=slice(None)):
     flow, pressure, temperature = inlet(cases)
     segments = [flarekit.Segment(**one) for one in line(cases)]
-    solved = flarekit.solve_line(gas, segments, mass_flow=flow, inlet_pressure=pressure, temperature=temperature)
+    solved = flarekit.solve_line(
+        gas, segments, mass_flow=flow, inlet_pressure=pressure, temperature=temperature
+    )
     return solved["outlet_pressure"].to_numpy()
 
 
@@ -74,8 +76,6 @@ assert (np.abs(ours[:LOOPED] - theirs) < 2 * TOLERANCE * (pressures[:LOOPED] - t
 each, each_plain = seconds / CASES, looped / LOOPED
 print(f"flarekit: {1e6 * each:.1f} µs a three-segment case, within {worst_error(ours):.1e} of the drop")
 print(f"plain loop, {steps} step a segment: {1e6 * each_plain:.0f} µs, within {worst_error(theirs):.1e}")
-print(
-    f"{each_plain / each:.0f} times as fast; {each_plain * CASES / cold:.0f} times with no property table or dew line yet"
-)
+print(f"{each_plain / each:.0f} times as fast; {each_plain * CASES / cold:.0f} times from a cold start")
 tenth = timed(lambda: sweep(slice(CASES // 10)), 3)[1]
 print(f"Ten times the cases take {seconds / tenth:.1f} times as long; {peak_megabytes():.0f} MB at the peak")
