@@ -1,11 +1,14 @@
 """Reading meters and logs, each as a whole process from its start to its monthly totals. All data is synthetic."""
 
+import compileall
 import json
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+import flarekit
 
 STEP = 3  # seconds between the readings of one tag
 YEAR_MINUTES, RUNS = 525_600, 3
@@ -97,6 +100,7 @@ def log(folder):
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(flarekit.__file__).parent, quiet=1)  # as an install does, and did for pandas
     parts = {one.__name__: one for one in (one_tag, many_tags, workbook, log)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:

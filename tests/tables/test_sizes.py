@@ -1,5 +1,7 @@
 """The whole file speaks, and the answer does not depend on its size or on where its blocks are cut."""
 
+import csv
+import io
 from datetime import datetime, timedelta
 from itertools import permutations
 from pathlib import Path
@@ -14,7 +16,9 @@ from hypothesis import strategies as st
 import flarekit
 from flarekit.core.errors import Place
 from flarekit.studies import run_document
+from flarekit.tables.cells import Cells
 from flarekit.tables.formats import text
+from flarekit.tables.values.times import TimeReader
 
 SIZES = [5, 20_000]
 START = datetime(2025, 1, 1)
@@ -171,3 +175,29 @@ def test_a_table_may_be_a_dataframe_or_a_path_and_numbers_may_be_numpys(tmp_path
     assert "log (DataFrame), row 2" in refused(
         flarekit.run, {"kind": "flaring", "log": events.assign(**{"Volume [Nm3]": [1, "x"]})}
     )
+
+
+@given(
+    st.integers(2, 4).flatmap(
+        lambda width: st.lists(
+            st.lists(st.text("1.é ", max_size=3), min_size=width, max_size=width), min_size=1
+        )
+    ),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from(["", ";", "\n", "\r", "\r\n", ";\n"]),
+    st.integers(0, 60),
+)
+def test_unquoted_lines_are_split_as_the_csv_module_splits_them(rows, ending, stray, at):
+    written = "".join(";".join(row) + ending for row in rows)
+    written = written[:at] + stray + written[at:]
+    columns = text._split_unquoted(written.encode(), ";", len(rows[0]))
+    assert columns or stray
+    if columns:
+        split = [list(row) for row in zip(*(one.text.to_pylist() for one in columns), strict=True)]
+        assert split == list(csv.reader(io.StringIO(written, newline=None), delimiter=";"))
+
+
+def test_every_second_of_a_day_is_read():
+    written = [str(START + timedelta(seconds=second)) for second in range(86_400)]
+    stamps = TimeReader(None).read(Cells.of(written))
+    assert np.array_equal(stamps.wall, 1_735_689_600 + np.arange(86_400))  # 2025-01-01 in Unix time

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from flarekit.core import bounds
@@ -20,8 +21,8 @@ from flarekit.core.errors import Place, finding, refusal
 from flarekit.tables.cells import Cells
 from flarekit.tables.formats.sheet import Block, Sheet, check_size
 
-FIRST_BLOCK_BYTES, BLOCK_BYTES = 1 << 16, 1 << 21
-_BLOCKS_AHEAD, _LONGEST_LINE, _SAMPLE_BYTES = 3, 1 << 22, 200_000
+FIRST_BLOCK_BYTES, BLOCK_BYTES = 1 << 16, 1 << 22
+_BLOCKS_AHEAD, _LONGEST_LINE, _SAMPLE_BYTES = 2, 1 << 22, 200_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -213,6 +214,10 @@ def _split_ahead(
     rest = iter(pieces)
     for lines, share in islice(rest, 1):
         yield lines, share, _split_regular(lines, separator)
+        if share < 0.01:
+            # Once glibc has freed an array this large, it keeps the memory of one block for the next, and does
+            # not give it back to the system each time. That saves a sixth of the time on a long file.
+            np.empty(6 * BLOCK_BYTES, np.uint8)
 
     def split_next() -> tuple[bytes, float, list[Cells] | None] | None:
         piece = next(rest, None)
@@ -227,7 +232,7 @@ def _split_ahead(
 
 
 def _split_regular(lines: bytes, separator: str) -> list[Cells] | None:
-    """Split lines into columns with Arrow, if each is one row and all have one width; else give None."""
+    """Split lines into columns, if each is one row and all have one width; else give None."""
     has_quotes = b'"' in lines
     if separator == " " or not separator.isascii() or (has_quotes and b' "' in lines):
         return None
@@ -237,6 +242,8 @@ def _split_regular(lines: bytes, separator: str) -> list[Cells] | None:
     width = re.sub(rb'"[^"]*"', b"", first[0] if first else b"").count(separator.encode()) + 1
     if not 1 < width <= bounds.COLUMNS:
         return None
+    if not has_quotes and (columns := _split_unquoted(lines, separator, width)):
+        return columns
     names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
@@ -253,6 +260,34 @@ def _split_regular(lines: bytes, separator: str) -> list[Cells] | None:
         return None
     arrays = (one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in table.columns)
     return [Cells(array[: len(table) - has_quotes]) for array in arrays]
+
+
+def _split_unquoted(lines: bytes, separator: str, width: int) -> list[Cells] | None:
+    """Cut lines with no quotation marks at their separators, in half the time that Arrow's parser takes.
+
+    Gives None unless every line has `width` cells, and all end in LF or all in CR LF.
+    """
+    data = np.frombuffer(lines, np.uint8)
+    is_end = data == ord("\n")
+    rows = np.count_nonzero(is_end)
+    is_end |= data == ord(separator)
+    ends = np.flatnonzero(is_end)
+    line_ends = ends[width - 1 :: width]
+    if len(ends) != rows * width or not lines.endswith(b"\n") or (data[line_ends] != ord("\n")).any():
+        return None
+    # In one array over the same bytes, the cells alternate with the marks that end them.
+    offsets = np.zeros(2 * len(ends) + 1, np.int32)
+    offsets[1::2] = ends
+    np.add(offsets[1::2], 1, out=offsets[2::2])
+    if b"\r" in lines:
+        if np.count_nonzero(data == ord("\r")) != rows or (data[line_ends - 1] != ord("\r")).any():
+            return None
+        offsets[2 * width - 1 :: 2 * width] -= 1
+    both = pa.Array.from_buffers(
+        pa.string(), 2 * len(ends), [None, pa.py_buffer(offsets), pa.py_buffer(lines)]
+    )
+    firsts = np.arange(0, len(both), 2 * width, dtype=np.int32)
+    return [Cells(pc.take(both, firsts + 2 * column, boundscheck=False)) for column in range(width)]
 
 
 def _split_row_by_row(place: Place, data: bytes, separator: str, first: int) -> tuple[Block, int, bytes]:

@@ -398,7 +398,7 @@ class TimeReader:
         if not 16 < width <= 24 or (np.diff(starts) != width).any():
             return None
         opening, middle, ending = (
-            np.ndarray(len(text), "<u8", text.buffers()[2], int(starts[0]) + at, (width,))
+            np.ndarray(len(text), "<u8", text.buffers()[2], int(starts[0]) + at, (width,)).copy()
             for at in (0, width - 16, width - 8)
         )
         seconds = _time_of_day(ending)
@@ -441,8 +441,14 @@ def _time_of_day(packed: Any) -> Any:
     room = int.from_bytes(bytes(15 - most for most in (2, 9, 0, 5, 9, 0, 5, 9)), "little")
     if np.bitwise_or.reduce(digits | (digits + room)) & 0xF0F0F0F0F0F0F0F0:
         return None
-    pairs = (digits * 10 + (digits >> 8)).view(np.int64)
-    seconds = (pairs & 255) * 3600 + (pairs >> 24 & 255) * 60 + (pairs >> 48 & 255)
+    pairs = digits * 10
+    pairs += digits >> 8
+    pairs &= 0xFF0000FF0000FF  # hours, minutes and seconds, at bits 0, 24 and 48
+    seconds = (pairs >> 48).view(np.int64)
+    pairs *= (3600 << 24) + 60  # brings 3600 × hours + 60 × minutes to bit 24
+    pairs >>= 24
+    pairs &= 0xFFFFFF
+    seconds += pairs.view(np.int64)
     return seconds if seconds.max() < DAY else None
 
 
