@@ -46,9 +46,8 @@ def march_route(
     pressure, temperature = (np.full(count + 1, value) for value in inlet)
     if guess is not None:
         known = min(len(guess[0]), count + 1)
-        pressure[:known] = np.sqrt(
-            np.maximum(guess[0][:known] ** 2 + inlet[0] ** 2 - guess[0][0] ** 2, min_pressure**2)
-        )
+        squares = guess[0][1:known] ** 2 + inlet[0] ** 2 - guess[0][0] ** 2
+        pressure[1:known] = np.sqrt(np.maximum(squares, min_pressure**2))
         temperature[1:known] = guess[1][1:known]
     heat_capacity = physics.fluid.state(pressure[:1], temperature[:1]).heat_capacity
     per_transfer_unit = np.broadcast_to(max(flow, 1e-30) * heat_capacity / pieces.length, count)

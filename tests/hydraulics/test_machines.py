@@ -5,7 +5,14 @@ from hydraulics.slow_line import SlowLine
 from properties.gases import LEAN, mixture
 
 from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
-from flarekit.hydraulics.machines import compress, letdown_temperature, sensible_heat, valve_kv
+from flarekit.hydraulics.machines import (
+    compress,
+    letdown_temperature,
+    mixed_temperature,
+    pump_head,
+    sensible_heat,
+    valve_kv,
+)
 from flarekit.properties.gas import SimpleGas
 
 
@@ -51,3 +58,16 @@ def test_valve_size_agrees_with_fluids_choked_or_not(outlet):
     peer = size_control_valve_g(290, 18, 1e-5, 1.3, 0.9, 40e5, outlet, normal_flow, xT=0.7)
     # The standard's constants for mass and for volume are each rounded to three figures.
     assert valve_kv(*arrays(5, 40e5, outlet, density, 1.3), 0.7) == pytest.approx(peer, rel=3e-3)
+
+
+def test_mixing_keeps_the_enthalpy():
+    gas = mixture(LEAN)
+    mixed = mixed_temperature(120e5, [(gas, 3.0, 260.0), (gas, 1.0, 400.0)])
+    assert 4 * enthalpy(120e5, mixed) == pytest.approx(
+        3 * enthalpy(120e5, 260) + enthalpy(120e5, 400), abs=120
+    )
+
+
+def test_a_pump_gains_no_head_past_its_last_point_and_has_none_below_zero():
+    assert pump_head([(0, 100), (1, 60), (2, 50)], 4.0) == pytest.approx(50)
+    assert pump_head([(0, 100), (2, 60)], 4.0) == 0

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from flarekit.properties.gerg import coolprop
+
 ROUTES = {
     "flat": [(0, 0), (300, 0)],
     "hills": [(0, 0), (50, 1500), (100, -100), (150, 900), (200, 0), (300, 50)],
@@ -10,6 +12,14 @@ ROUTES = {
     "descent": [(0, 1500), (300, 0)],
 }
 COMPOSITION = {"methane": 90, "ethane": 6, "propane": 1.5, "nitrogen": 1.5, "carbon_dioxide": 1}
+RICH = {"methane": 88, "ethane": 6, "propane": 3, "n_butane": 2, "n_pentane": 0.8, "n_hexane": 0.2}
+SPECIES = {
+    "methane": "Methane",
+    "ethane": "Ethane",
+    "propane": "Propane",
+    "nitrogen": "Nitrogen",
+    "carbon_dioxide": "CarbonDioxide",
+}
 GAS = {
     "kind": "gas-pipeline",
     "route": "flat.csv",
@@ -37,6 +47,15 @@ COSTS = {
     "investment": {"line": {"price": "500 USD/m", "per": "length"}},
 }
 ANNUITY = (1 - 1.08**-20) / 0.08
+
+
+def eos(bara, celsius, composition=COMPOSITION):
+    library = coolprop()
+    state = library.AbstractState("GERG2008", "&".join(SPECIES[name] for name in composition))
+    state.set_mole_fractions([share / sum(composition.values()) for share in composition.values()])
+    state.specify_phase(library.iphase_gas)
+    state.update(library.PT_INPUTS, bara * 1e5, celsius + 273.15)
+    return state
 
 
 def write_route(path, rows, header="distance [km],elevation [m]"):

@@ -45,6 +45,14 @@ CIRCLE = {"a": {"share": "1 %", "of": "b"}, "b": {"share": "1 %", "of": "a"}}
         (GAS, {"limits": None}, "limits.min_pressure: stations are placed where"),
         (GAS, {"delivery_pressure": "75 bara"}, "delivery_pressure: this is not below"),
         (GAS, {"stations.suction_loss": "50 bar"}, "stations.suction_loss:"),
+        (OIL, {"limits.max_mach": 0.3}, "limits.max_mach: this limit is for a gas"),
+        (OIL, {"limits.min_dew_margin": "0 K"}, "limits.min_dew_margin: this limit is for a gas"),
+        (OIL, {"limits.min_temperature": "0 degC"}, "limits.min_temperature: this limit is for a gas"),
+        (
+            GAS,
+            {"gas": {"relative_density": 0.6}, "limits.min_dew_margin": "3 K"},
+            "limits.min_dew_margin: a dew point needs the gas's composition",
+        ),
         (GAS, {"ground.depth": "1 m"}, "ground.heat_transfer: give either"),
         (OIL, {"liquid.vapour_pressure": "90 bara"}, "stations.discharge_pressure: this is below the vapour"),
         (OIL, {"friction": "weymouth"}, "friction: weymouth is a law for gas"),
@@ -113,6 +121,12 @@ def test_a_wrong_key_is_named(routes, study, overrides, expected):
 def test_a_wrong_row_is_named(tmp_path, rows, expected):
     route = write_route(tmp_path / "r.csv", rows, "distance [km],elevation [m],zone")
     assert expected in refusal(OIL, DESIGN | {"route": route, "design.zones": {"a": {"yield_factor": 0.7}}})
+
+
+def test_a_fault_gives_distances_in_the_routes_unit(tmp_path):
+    route = write_route(tmp_path / "r.csv", [(0, 0), (100, 0)], "distance [mi],elevation [ft]")
+    message = refusal(OIL, {"route": route, "stations.at": ["321.8688 km"]})
+    assert "200 mi is beyond the route, which runs from 0 mi to 100 mi" in message
 
 
 def test_a_catalogue_in_the_wrong_unit_is_refused(routes, tmp_path):

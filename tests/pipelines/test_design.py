@@ -42,6 +42,20 @@ def test_each_zone_gets_barlows_wall_rounded_up(run, tmp_path):
     assert sections["steel"][1] == approx(np.pi * 0.4953 * 0.0127 * 50e3 * 7.85)
 
 
+def test_a_wall_has_no_tolerance_or_corrosion_allowance_unless_the_study_gives_one(run):
+    design = {"sizes": "24 in", "grades": "X60", "pressure": "80 barg"}
+    bare = run(DESIGNED, {"design": design}).tables["sections"]
+    allowed = run(DESIGNED, {"design": design | {"corrosion_allowance": "3 mm"}}).tables["sections"]
+    barlow = 8 * 609.6 / (2 * 0.72 * 415)
+    assert [bare["required_wall"][0], allowed["required_wall"][0]] == approx([barlow, barlow + 3])
+    assert [bare["wall"][0], allowed["wall"][0]] == approx([8.7, 11.9])
+
+
+def test_a_size_that_is_listed_twice_is_compared_once(run):
+    result = run(DESIGNED, {"design": {"sizes": ["24 in", "DN600", "16 in"], "grades": "X60"}})
+    assert result.tables["designs"]["size"].tolist() == approx([24, 16])
+
+
 @pytest.mark.parametrize(("typed", "inches"), [("DN80", 3), ("3 in", 3), ("400 mm", 16), ("NPS 16", 16)])
 def test_a_size_may_be_a_dn_in_the_study_or_the_catalogue(run, tmp_path, typed, inches):
     rows = [(80, 88.9, 5.5), (400, 406.4, 7.1)]
@@ -216,7 +230,7 @@ def test_against_trucks_each_flow_has_the_wall_that_it_needs_itself(run, tmp_pat
         ),
     ],
 )
-def test_doubts_are_said(run, code, study, overrides):
+def test_each_warning_is_given(run, code, study, overrides):
     assert code in codes(run(study, overrides))
 
 

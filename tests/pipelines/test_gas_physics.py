@@ -5,20 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from fluids import compressible, friction
-from pipelines.cases import COMPOSITION, GAS, ROUTES, finer, write_route
+from pipelines.cases import COMPOSITION, GAS, ROUTES, eos, finer, write_route
 from pytest import approx
 from support import figure, row
 
-from flarekit.properties.gerg import coolprop
-
 G, R, AIR = 9.80665, 8.314462618, 0.0289655
-SPECIES = {
-    "methane": "Methane",
-    "ethane": "Ethane",
-    "propane": "Propane",
-    "nitrogen": "Nitrogen",
-    "carbon_dioxide": "CarbonDioxide",
-}
 LEAN = {"methane": 97, "ethane": 1, "propane": 0.2, "nitrogen": 1.3, "carbon_dioxide": 0.5}
 IDEALISED = {
     "gas": {"relative_density": 0.6, "z": 0.9, "viscosity": "0.012 cP", "heat_capacity_ratio": 1.3},
@@ -28,15 +19,6 @@ IDEALISED = {
 }
 ISOTHERMAL = IDEALISED | {"ground": None, "thermal": "isothermal"}
 IDEALISED_FLOW = 5e6 / 86400 * 101325 * 0.6 * AIR / (R * 288.15)  # kg/s
-
-
-def eos(bara, celsius, composition=COMPOSITION):
-    library = coolprop()
-    state = library.AbstractState("GERG2008", "&".join(SPECIES[name] for name in composition))
-    state.set_mole_fractions([share / sum(composition.values()) for share in composition.values()])
-    state.specify_phase(library.iphase_gas)
-    state.update(library.PT_INPUTS, bara * 1e5, celsius + 273.15)
-    return state
 
 
 @pytest.mark.parametrize("efficiency", [1.0, 0.9])

@@ -1,11 +1,9 @@
 import pytest
-from pipelines.cases import GAS, write_route
+from pipelines.cases import GAS, RICH, write_route
 from pytest import approx
 from support import codes, figure, row
 
 import flarekit
-
-RICH = {"methane": 88, "ethane": 6, "propane": 3, "n_butane": 2, "n_pentane": 0.8, "n_hexane": 0.2}
 
 
 def test_stations_stand_at_the_minimum_and_only_the_last_is_trimmed(run):
@@ -141,7 +139,7 @@ def test_a_gas_near_or_past_its_dew_point_is_flagged(run):
         ("pressure-limit", {"stations.at": ["170 km"]}),
     ],
 )
-def test_doubts_are_said(run, code, overrides):
+def test_each_warning_is_given(run, code, overrides):
     assert code in codes(run(GAS, overrides))
 
 
@@ -206,3 +204,13 @@ def test_the_last_station_is_trimmed_no_further_than_the_velocity_allows(run):
     assert figure(result, "feasible")
     assert result.tables["profile"]["velocity"].iloc[-1] == approx(6, rel=1e-4)
     assert result.tables["stations"]["discharge_pressure"].iloc[-1] < 69
+
+
+@pytest.mark.parametrize("at", [150, 200, 230, 270])
+def test_the_profile_has_one_row_at_an_offtake_after_a_trimmed_station(run, at):
+    result = run(
+        GAS,
+        {"stations.at": ["100 km"], "flow": "70 kg/s", "offtakes": [{"at": f"{at} km", "flow": "20 kg/s"}]},
+    )
+    distance = result.tables["profile"]["distance"]
+    assert distance[distance.duplicated()].tolist() == [100]
