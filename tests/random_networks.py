@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flarekit.hydraulics.network.parts import Kind, Links, Network, Nodes
-from flarekit.hydraulics.network.physics import Physics
+from flarekit.hydraulics.network.equations import NetworkPhysics
+from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
 from flarekit.properties.fluid import Liquid
 from flarekit.properties.gas import SimpleGas
 
@@ -40,9 +40,9 @@ def random_network(seed, mode):
     kind = np.zeros(links, np.intp)
     if mode == "devices":
         kind = random.choice(4, links, p=[0.8, 0.1, 0.06, 0.04]).astype(np.intp)
-    machine, lifts = kind >= Kind.REGULATOR, (kind == Kind.BOOSTER) & (random.random(links) < 0.5)
+    machine, lifts = kind >= LinkKind.REGULATOR, (kind == LinkKind.BOOSTER) & (random.random(links) < 0.5)
     setting = top * np.where(
-        kind == Kind.REGULATOR, random.uniform(0.7, 1.02, links), random.uniform(0.98, 1.2, links)
+        kind == LinkKind.REGULATOR, random.uniform(0.7, 1.02, links), random.uniform(0.98, 1.2, links)
     )
     return Network(
         nodes,
@@ -59,4 +59,4 @@ def random_network(seed, mode):
             ratio=np.where(lifts, random.uniform(1.01, 1.2, links), 1.0),
             rise=np.zeros(links),
         ),
-    ), Physics(WATER if liquid else GAS, 288.15, law)
+    ), NetworkPhysics(WATER if liquid else GAS, 288.15, law)

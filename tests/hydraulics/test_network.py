@@ -8,8 +8,7 @@ from fluids.friction import friction_factor
 from random_networks import WATER, random_network
 
 from flarekit.hydraulics.network import solver
-from flarekit.hydraulics.network.graph import looped, reached
-from flarekit.hydraulics.network.parts import Kind, Position
+from flarekit.hydraulics.network.graph import LinkKind, Position, looped_links, reachable_nodes
 from flarekit.hydraulics.network.solver import solve
 
 
@@ -18,14 +17,14 @@ def solved(mode, seeds):
         network, physics = random_network(seed, mode)
         links = network.links
         # Such a machine may be asked to hold a pressure that its own bypass lets go.
-        if not ((links.kind == Kind.BOOSTER) & np.isfinite(links.set_pressure) & on_loop(network)).any():
+        if not ((links.kind == LinkKind.BOOSTER) & np.isfinite(links.set_pressure) & on_loop(network)).any():
             flow = solve(network, physics)
             assert flow.solved, seed
             yield network, physics, flow
 
 
 def on_loop(network):
-    return looped(network.links, network.nodes.fixed, ~network.links.closed)
+    return looped_links(network.links, network.nodes.fixed, ~network.links.closed)
 
 
 @pytest.mark.parametrize("mode", ["town", "header", "devices"])
@@ -83,12 +82,14 @@ def test_devices_keep_their_rules():
     for network, _, flow in solved("devices", 80):
         links, working = network.links, flow.position == Position.ACTIVE
         inlet, outlet = flow.pressure[links.start], flow.pressure[links.end]
-        assert (flow.mass_flow[links.kind != Kind.PIPE] >= -1e-6 * np.abs(flow.mass_flow).max() - 1e-12).all()
+        assert (
+            flow.mass_flow[links.kind != LinkKind.PIPE] >= -1e-6 * np.abs(flow.mass_flow).max() - 1e-12
+        ).all()
         holds = working & np.isfinite(links.set_pressure)
         assert outlet[holds] == pytest.approx(links.set_pressure[holds], rel=1e-4)
         lifts = working & ~holds
         assert outlet[lifts] == pytest.approx((links.ratio * inlet)[lifts], rel=1e-4)
-        regulates = working & (links.kind == Kind.REGULATOR)
+        regulates = working & (links.kind == LinkKind.REGULATOR)
         assert (inlet[regulates] > outlet[regulates] * (1 - 1e-2)).all()
 
 
@@ -103,8 +104,8 @@ def test_a_machine_that_never_settles_is_named_and_no_failure_is_tried_twice(mon
         return flow
 
     monkeypatch.setattr(solver, "_solve_fixed", watched)
-    (restless,) = solve(network, physics).restless
-    assert network.links.kind[restless] == Kind.BOOSTER
+    (unsettled,) = solve(network, physics).unsettled
+    assert network.links.kind[unsettled] == LinkKind.BOOSTER
     assert len(set(failures[1:])) == len(failures[1:]) > 0  # the starting positions may come once more
 
 
@@ -128,5 +129,5 @@ def test_a_link_is_looped_if_closing_it_cuts_no_one_off():
         network, _ = random_network(seed, "town")
         links = network.links
         others = [np.arange(len(links)) != link for link in range(len(links))]
-        expected = [reached(links, network.nodes.fixed, rest, rest).all() for rest in others]
+        expected = [reachable_nodes(links, network.nodes.fixed, rest, rest).all() for rest in others]
         assert on_loop(network).tolist() == expected

@@ -1,13 +1,141 @@
-"""Questions about a network's shape."""
+"""A network as arrays, the flow that the solver finds in it, and searches of its graph."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.hydraulics.network.parts import Links
+
+SolverStatus = Literal["solved", "overloaded", "blocked", "shorted", "out of range", "diverged"]
+
+
+class LinkKind(IntEnum):
+    PIPE = 0
+    CHECK_VALVE = 1
+    REGULATOR = 2
+    BOOSTER = 3  # a compressor or a pump
+
+
+class Position(IntEnum):
+    OPEN = 0
+    ACTIVE = 1  # holding its outlet pressure
+    SHUT = 2
+
+
+@dataclass(frozen=True)
+class _Columns:
+    def take(self, rows: Index | Mask) -> Self:
+        return replace(self, **{column.name: getattr(self, column.name)[rows] for column in fields(self)})
+
+
+@dataclass(frozen=True)
+class Nodes(_Columns):
+    elevation: Array
+    demand: Array  # kg/s; negative for an inflow
+    pressure: Array  # NaN where it is to be found
+    by_volume: Mask  # the demand is a standard volume, so its mass follows the mixture
+    molar_ratio: Array  # of what enters here, to the network's own gas
+    temperature_ratio: Array
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    @property
+    def fixed(self) -> Mask:
+        return np.asarray(~np.isnan(self.pressure))
+
+    @property
+    def mixes(self) -> bool:
+        return bool((self.molar_ratio != 1).any() or (self.temperature_ratio != 1).any())
+
+
+@dataclass(frozen=True)
+class Links(_Columns):
+    start: Index
+    end: Index
+    length: Array
+    bore: Array  # NaN only where there is neither length nor K
+    roughness: Array
+    k: Array
+    kind: Index
+    closed: Mask
+    set_pressure: Array  # at the outlet; NaN where there is none
+    ratio: Array  # without a set pressure, a booster's outlet is ratio × inlet + rise
+    rise: Array
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def area(self) -> Array:
+        return np.pi / 4 * self.bore**2
+
+    @property
+    def lossless(self) -> Mask:
+        return np.asarray((self.length == 0) & (self.k == 0))
+
+    def net_outflow(self, flow: Array, nodes: int) -> Array:
+        return np.asarray(np.bincount(self.start, flow, nodes) - np.bincount(self.end, flow, nodes), float)
+
+    def ends_along(self, flow: Array) -> tuple[Index, Index]:
+        """Give the upstream and the downstream node of each link."""
+        forward = flow >= 0
+        return np.where(forward, self.start, self.end), np.where(forward, self.end, self.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    nodes: Nodes
+    links: Links
+
+    def loaded(self, factor: float) -> "Network":
+        return self if factor == 1 else self.with_nodes(demand=self.nodes.demand * factor)
+
+    def with_links(self, **columns: np.ndarray) -> "Network":
+        return replace(self, links=replace(self.links, **columns))
+
+    def with_nodes(self, **columns: np.ndarray) -> "Network":
+        return replace(self, nodes=replace(self.nodes, **columns))
+
+
+@dataclass(frozen=True)
+class NetworkFlow:
+    """Pressures and flows. Unless the status is "solved", they are the last trial, and only help to find the cause."""
+
+    status: SolverStatus
+    # By node. The pressure is NaN where no supply reaches.
+    pressure: Array
+    demand: Array
+    molar_ratio: Array
+    temperature_ratio: Array
+    # By link.
+    mass_flow: Array  # positive from start to end
+    friction_loss: Array  # Pa, of the wall and the fittings
+    exit_pressure: Array  # inside a choked outlet; NaN elsewhere
+    position: Index
+    unsettled: tuple[int, ...] = ()  # the devices that never came to rest
+
+    @property
+    def solved(self) -> bool:
+        return self.status == "solved"
+
+    @property
+    def choked(self) -> Mask:
+        return np.asarray(np.isfinite(self.exit_pressure))
+
+    @property
+    def clean_mass_flow(self) -> Array:
+        """The mass flows without the rounding noise of a still pipe."""
+        size = np.abs(self.mass_flow)
+        return np.where(size <= 1e-9 * size.max() + 1e-14, 0.0, self.mass_flow)
+
+    def density_ratio(self, links: Links) -> Array:
+        """Give the density in each link over that of the network's own gas at the same pressure."""
+        return np.asarray((self.molar_ratio / self.temperature_ratio)[links.ends_along(self.mass_flow)[0]])
 
 
 def adjacency(start: Index, end: Index, nodes: int, weights: Array | None = None) -> sparse.csr_matrix:
@@ -16,8 +144,8 @@ def adjacency(start: Index, end: Index, nodes: int, weights: Array | None = None
     )
 
 
-def reached(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
-    """The nodes that some origin leads to, along the links that may be taken each way."""
+def reachable_nodes(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
+    """Find the nodes that some origin leads to, along the links that may be taken each way."""
     nodes, first = len(origins), np.flatnonzero(origins)
     start = np.concatenate([links.start[forward], links.end[backward], np.full(len(first), nodes)])
     end = np.concatenate([links.end[forward], links.start[backward], first])
@@ -31,13 +159,13 @@ def reached(links: Links, origins: Mask, forward: Mask, backward: Mask) -> Mask:
     return found[:nodes]
 
 
-def joined(links: Links, usable: Mask, nodes: int) -> Index:
-    """For each node, the number of its group: the nodes that these links join."""
+def connected_groups(links: Links, usable: Mask, nodes: int) -> Index:
+    """Number the groups of nodes that the usable links join, and give each node's group."""
     graph = adjacency(links.start[usable], links.end[usable], nodes)
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.intp)
 
 
-class Tree(NamedTuple):
+class SpanningTree(NamedTuple):
     """A spanning tree that hangs from the supplies, taken as one node."""
 
     order: Index  # of the nodes that hang, parents first
@@ -45,8 +173,8 @@ class Tree(NamedTuple):
     link: Index  # from each node to its parent
 
 
-def spanning_tree(links: Links, supplies: Mask, usable: Mask, strength: Array | None = None) -> Tree:
-    """The tree of the strongest links."""
+def spanning_tree(links: Links, supplies: Mask, usable: Mask, strength: Array | None = None) -> SpanningTree:
+    """Build the spanning tree of the strongest links."""
     nodes = len(supplies)
     merged = np.where(supplies, nodes, np.arange(nodes))
     ranked = np.flatnonzero(usable & (merged[links.start] != merged[links.end]))
@@ -64,11 +192,11 @@ def spanning_tree(links: Links, supplies: Mask, usable: Mask, strength: Array | 
     for child, other in ((start, end), (end, start)):
         hangs = before[merged[child]] == merged[other]
         parent[child[hangs]], link[child[hangs]] = other[hangs], kept[hangs]
-    return Tree(order[1:].astype(np.intp), parent, link)
+    return SpanningTree(order[1:].astype(np.intp), parent, link)
 
 
-def looped(links: Links, supplies: Mask, usable: Mask) -> Mask:
-    """The links that lie on a loop, or on a path between two supplies."""
+def looped_links(links: Links, supplies: Mask, usable: Mask) -> Mask:
+    """Find the links that lie on a loop, or on a path between two supplies."""
     tree = spanning_tree(links, supplies, usable)
     fed = supplies | (tree.parent >= 0)
     found = usable & fed[links.start]

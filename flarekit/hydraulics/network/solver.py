@@ -1,4 +1,4 @@
-"""Solving a network: finding what is fed, and the position of each valve and machine."""
+"""Solving a network: finding which nodes are supplied, and the position of each valve and machine."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,11 +7,17 @@ from functools import lru_cache
 import numpy as np
 
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.hydraulics.network.equations import Equations, outlet_target
-from flarekit.hydraulics.network.graph import joined, reached
+from flarekit.hydraulics.network.equations import Equations, NetworkPhysics, outlet_target, sonic_potential
+from flarekit.hydraulics.network.graph import (
+    LinkKind,
+    Network,
+    NetworkFlow,
+    Position,
+    SolverStatus,
+    connected_groups,
+    reachable_nodes,
+)
 from flarekit.hydraulics.network.newton import Newton
-from flarekit.hydraulics.network.parts import Flow, Kind, Network, Outcome, Position
-from flarekit.hydraulics.network.physics import Physics
 
 _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
 _USUAL_BACK_PRESSURE = 4.0  # over the tip's
@@ -19,54 +25,62 @@ _TRICKLE = 1e-3  # kg/s; above the rounding noise in a link without loss
 
 
 @lru_cache(maxsize=1)  # a study checks this just before it solves
-def fed(network: Network) -> Mask:
-    """The nodes whose pressure some supply determines."""
-    return fed_with(network, _first_positions(network))
+def supplied_nodes(network: Network) -> Mask:
+    """Find the nodes whose pressure some supply determines."""
+    return supplied_nodes_at(network, _first_positions(network))
 
 
-def fed_with(network: Network, position: Index) -> Mask:
-    """A device that sets its outlet fixes nothing upstream."""
+def supplied_nodes_at(network: Network, position: Index) -> Mask:
+    """Find the supplied nodes with the devices in given positions. One that sets its outlet fixes nothing upstream."""
     links = network.links
     usable = position != Position.SHUT
     sets_outlet = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure)
-    return reached(links, network.nodes.fixed, usable, usable & ~sets_outlet)
+    return reachable_nodes(links, network.nodes.fixed, usable, usable & ~sets_outlet)
 
 
 def _first_positions(network: Network) -> Index:
     links, nodes, shut = network.links, network.nodes, network.links.closed
-    if (boosters := links.kind == Kind.BOOSTER).any():
+    if (boosters := links.kind == LinkKind.BOOSTER).any():
         # One that has nothing to draw from would only pull a vacuum.
-        sourced = reached(links, nodes.fixed | (nodes.demand < 0), ~shut, ~shut & (links.kind == Kind.PIPE))
+        sourced = reachable_nodes(
+            links, nodes.fixed | (nodes.demand < 0), ~shut, ~shut & (links.kind == LinkKind.PIPE)
+        )
         shut = shut | (boosters & ~sourced[links.start])
     return np.where(
-        shut, Position.SHUT, np.where(links.kind >= Kind.REGULATOR, Position.ACTIVE, Position.OPEN)
+        shut, Position.SHUT, np.where(links.kind >= LinkKind.REGULATOR, Position.ACTIVE, Position.OPEN)
     )
 
 
-def _without_rivals(network: Network, position: Index) -> Index:
-    """Of the devices that would hold one place at different pressures, only the highest starts at work."""
+def _shut_standbys(network: Network, position: Index) -> Index:
+    """Shut all but the highest of the devices that would hold one place at different pressures."""
     links, highest = network.links, np.zeros(len(network.nodes))
-    place = joined(links, links.lossless & (links.kind == Kind.PIPE) & ~links.closed, len(highest))
+    place = connected_groups(
+        links, links.lossless & (links.kind == LinkKind.PIPE) & ~links.closed, len(highest)
+    )
     np.fmax.at(highest, place, network.nodes.pressure)
-    holding = (position == Position.ACTIVE) & ~np.isnan(links.set_pressure) & fed(network)[links.start]
+    holding = (
+        (position == Position.ACTIVE) & ~np.isnan(links.set_pressure) & supplied_nodes(network)[links.start]
+    )
     np.maximum.at(highest, place[links.end[holding]], links.set_pressure[holding])
     fewer = np.where(holding & (links.set_pressure < highest[place[links.end]]), Position.SHUT, position)
     # The highest may itself draw on a lower one.
     return (
-        position if (fewer == position).all() or (fed(network) & ~fed_with(network, fewer)).any() else fewer
+        position
+        if (fewer == position).all() or (supplied_nodes(network) & ~supplied_nodes_at(network, fewer)).any()
+        else fewer
     )
 
 
-def solve(network: Network, physics: Physics, guess: Array | None = None) -> Flow:
-    """Nodes that no supply feeds are left out, with their demands; see `fed`. A guess of the flows saves steps."""
+def solve(network: Network, physics: NetworkPhysics, guess: Array | None = None) -> NetworkFlow:
+    """Find the pressures and flows, leaving out the nodes that no supply reaches. A guess of the flows saves steps."""
     flow = _settle(network, physics, guess)
-    if flow.outcome != "blocked" and not flow.restless and shorted(network, flow).any():
-        return replace(flow, outcome="shorted")
+    if flow.status != "blocked" and not flow.unsettled and short_circuits(network, flow).any():
+        return replace(flow, status="shorted")
     return flow
 
 
-def shorted(network: Network, flow: Flow) -> Mask:
-    """The links without loss that carry more than all else could bring them: nothing limits their flow."""
+def short_circuits(network: Network, flow: NetworkFlow) -> Mask:
+    """Find the links without loss that carry more than all else could bring them: nothing limits their flow."""
     links, carried = network.links, np.abs(flow.mass_flow)
     lossless = links.lossless | (flow.position == Position.ACTIVE)
     if not lossless.any():
@@ -76,18 +90,18 @@ def shorted(network: Network, flow: Flow) -> Mask:
     )
 
 
-def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
+def _settle(network: Network, physics: NetworkPhysics, guess: Array | None) -> NetworkFlow:
     """Move the devices until each keeps its rule."""
     links, position = network.links, _first_positions(network)
-    wanted = fed(network)
-    devices = (links.kind != Kind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
+    wanted = supplied_nodes(network)
+    devices = (links.kind != LinkKind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
     if not devices.any():
         return _solve_fixed(network, physics, position, wanted, guess)
-    position = _without_rivals(network, position)
+    position = _shut_standbys(network, position)
     flow = _solve_fixed(network, physics, position, wanted)
     visits: Counter[bytes] = Counter()
-    failures: dict[bytes, Flow] = {}  # a failure takes a hundred times as long as a solution
-    restless = np.zeros(len(links), bool)
+    failures: dict[bytes, NetworkFlow] = {}  # a failure takes a hundred times as long as a solution
+    unsettled = np.zeros(len(links), bool)
     for _ in range(20 + 4 * int(devices.sum())):
         moved = np.where(devices, _next_positions(network, physics, flow), position)
         if (moved == position).all():
@@ -96,24 +110,24 @@ def _settle(network: Network, physics: Physics, guess: Array | None) -> Flow:
         if (again := visits[position.tobytes()] - 1) > 0:
             # Moves that undo each other when made together are tried one at a time.
             movers = np.flatnonzero(moved != position)
-            restless[movers] = True
+            unsettled[movers] = True
             moved = np.where(np.arange(len(links)) == movers[again % len(movers)], moved, position)
-        position, inside = _keep_fed(network, position, moved, wanted, devices)
+        position, inside = _keep_supplied(network, position, moved, wanted, devices)
         if (wanted & ~inside & (network.nodes.demand != 0)).any():
-            return replace(flow, outcome="blocked", position=position)
+            return replace(flow, status="blocked", position=position)
         flow = failures.get(position.tobytes()) or _solve_fixed(network, physics, position, inside)
         if not flow.solved:
             failures[position.tobytes()] = flow
-    outcome = "diverged" if flow.solved else flow.outcome
-    return replace(flow, outcome=outcome, restless=tuple(np.flatnonzero(restless).tolist()))
+    status = "diverged" if flow.solved else flow.status
+    return replace(flow, status=status, unsettled=tuple(np.flatnonzero(unsettled).tolist()))
 
 
-def _next_positions(network: Network, physics: Physics, flow: Flow) -> Index:
+def _next_positions(network: Network, physics: NetworkPhysics, flow: NetworkFlow) -> Index:
     links, position = network.links, flow.position
     inlet, outlet = flow.pressure[links.start], flow.pressure[links.end]
-    passing = _passed_on(network, physics, flow)
+    passing = _wide_open_outlet(network, physics, flow)
     target = outlet_target(links, inlet)
-    regulator, booster = links.kind == Kind.REGULATOR, links.kind == Kind.BOOSTER
+    regulator, booster = links.kind == LinkKind.REGULATOR, links.kind == LinkKind.BOOSTER
 
     def above(first: Array, second: Array) -> Mask:
         return np.asarray(first > second + _DEAD_BAND * np.abs(second))
@@ -127,7 +141,7 @@ def _next_positions(network: Network, physics: Physics, flow: Flow) -> Index:
     works = np.where(regulator, passing > target, booster & (target > passing))
     opens = shut & above(np.where(works, target, passing), outlet)
     moved[opens] = np.where(works, Position.ACTIVE, Position.OPEN)[opens]
-    backward = np.where(links.kind != Kind.PIPE, -flow.mass_flow, 0.0)
+    backward = np.where(links.kind != LinkKind.PIPE, -flow.mass_flow, 0.0)
     is_reversed = backward > _DEAD_BAND * np.abs(flow.mass_flow).max() + 1e-14
     if is_reversed.any():
         # A reverse flow distorts every pressure, and shutting the device that drives it may cure the others.
@@ -137,36 +151,38 @@ def _next_positions(network: Network, physics: Physics, flow: Flow) -> Index:
     return moved
 
 
-def _passed_on(network: Network, physics: Physics, flow: Flow) -> Array:
-    """The outlet pressure of each link if it only passed its flow on, wide open."""
+def _wide_open_outlet(network: Network, physics: NetworkPhysics, flow: NetworkFlow) -> Array:
+    """Compute the outlet pressure of each link if it only passed its flow on, wide open."""
     links, inlet = network.links, np.nan_to_num(flow.pressure[network.links.start])
     medium = physics.medium(float(inlet.max()))
     if medium is None:
         return inlet
     potential = medium.potential(inlet)
-    local, heaviness = medium.at(potential), (flow.molar_ratio / flow.temperature_ratio)[links.start]
+    local, density_ratio = medium.at(potential), (flow.molar_ratio / flow.temperature_ratio)[links.start]
     equations = Equations(network, physics, medium, np.zeros(len(links), bool))
     flux = flow.mass_flow / equations.area
-    friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / heaviness
-    left = potential - friction - equations.lift * heaviness * local.density**2
-    if physics.accelerates and len(rows := np.flatnonzero((links.kind == Kind.REGULATOR) & ~links.lossless)):
+    friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / density_ratio
+    left = potential - friction - equations.lift * density_ratio * local.density**2
+    if physics.accelerates and len(
+        rows := np.flatnonzero((links.kind == LinkKind.REGULATOR) & ~links.lossless)
+    ):
         # The gas speeds up on its way to the setting, or until it chokes; and then no more can pass.
-        inertia = (flux * flux / heaviness)[rows]
-        sonic = equations.sonic_state(inertia, potential[rows])[0]
-        end = medium.at(np.maximum(medium.potential(links.set_pressure[rows]), sonic))
+        inertia = (flux * flux / density_ratio)[rows]
+        sonic = sonic_potential(medium, inertia, potential[rows])
+        end = medium.at(np.fmax(medium.potential(links.set_pressure[rows]), sonic))
         left[rows] -= inertia * np.maximum(np.log(local.density[rows] / end.density), 0)
         left[rows] *= left[rows] >= sonic
     return medium.at(left).pressure
 
 
-def _keep_fed(
+def _keep_supplied(
     network: Network, before: Index, moved: Index, wanted: Mask, devices: Mask
 ) -> tuple[Index, Mask]:
     """Reopen the devices that could serve a part which the last move cut off."""
     links, just_shut, moved = network.links, (moved != before) & (moved == Position.SHUT), moved.copy()
     tried = np.zeros(len(links), bool)
     while True:
-        inside = fed_with(network, moved)
+        inside = supplied_nodes_at(network, moved)
         lost = wanted & ~inside
         into, out_of = inside[links.start] & lost[links.end], lost[links.start] & inside[links.end]
         starved = devices & out_of & (moved == Position.ACTIVE)
@@ -182,8 +198,8 @@ def _keep_fed(
 
 
 def _solve_fixed(
-    network: Network, physics: Physics, position: Index, inside: Mask, guess: Array | None = None
-) -> Flow:
+    network: Network, physics: NetworkPhysics, position: Index, inside: Mask, guess: Array | None = None
+) -> NetworkFlow:
     links = network.links
     guess = np.zeros(len(links)) if guess is None else guess
     used = (position != Position.SHUT) & inside[links.start] & inside[links.end]
@@ -198,8 +214,8 @@ def _solve_fixed(
         whole[where] = values
         return whole
 
-    return Flow(
-        flow.outcome,
+    return NetworkFlow(
+        flow.status,
         spread(flow.pressure, inside, np.nan),
         spread(flow.demand, inside, 0.0),
         spread(flow.molar_ratio, inside, 1.0),
@@ -211,23 +227,23 @@ def _solve_fixed(
     )
 
 
-def _solve_connected(network: Network, physics: Physics, active: Mask, guess: Array) -> Flow:
-    """Inflows and boosters raise the pressure by an unknown amount, so the property table may have to grow."""
+def _solve_connected(network: Network, physics: NetworkPhysics, active: Mask, guess: Array) -> NetworkFlow:
+    """Solve, and extend the property table whenever inflows or boosters raise the pressure past its end."""
     top = float(np.fmax.reduce(np.append(network.nodes.pressure, network.links.set_pressure)))
     top, known_to = top * (_USUAL_BACK_PRESSURE if network.nodes.demand.sum() < 0 else 1.0), 0.0
     while (medium := physics.medium(top)) is not None and medium.known_to > 1.01 * known_to:
         flow = Newton(network, physics, medium, active, guess).run()
-        if flow.outcome != "out of range":
+        if flow.status != "out of range":
             return flow
         top, known_to = 1.1 * max(float(flow.pressure.max()), medium.known_to), medium.known_to
     return flow if known_to else _no_flow(network, "out of range")
 
 
-def _no_flow(network: Network, outcome: Outcome) -> Flow:
+def _no_flow(network: Network, status: SolverStatus) -> NetworkFlow:
     nodes, still = network.nodes, np.zeros(len(network.links))
     position = _first_positions(network)
-    return Flow(
-        outcome,
+    return NetworkFlow(
+        status,
         nodes.pressure,
         nodes.demand,
         nodes.molar_ratio,
