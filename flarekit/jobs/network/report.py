@@ -1,108 +1,458 @@
-"""The tables of a solved network: everywhere, then what an engineer looks for first."""
+"""A solved network in words, figures and tables."""
+
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
-from flarekit.core.constants import Array
-from flarekit.core.language import text
-from flarekit.core.measures import Quantity
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
-from flarekit.hydraulics.machines import compress
-from flarekit.hydraulics.network.parts import Kind, Position
-from flarekit.jobs.network.columns import GRADIENT, MACH, PRESSURE, VELOCITY, node_columns, pipe_columns
-from flarekit.jobs.network.frames import node_frame, pipe_frame
-from flarekit.jobs.network.state import PIPE_LIMITS, State
-from flarekit.jobs.network.supplies import report_neutral_points, report_supplies
+from flarekit.inputs.limits import LIMITS
+from flarekit.jobs.common.report import describe_gas, report_readings
+from flarekit.jobs.network.calculate import NetworkSolution
+from flarekit.jobs.network.calculate.capacity import LoadCapacity
+from flarekit.jobs.network.calculate.loads import ZoneLoads
+from flarekit.jobs.network.calculate.outages import OutageAnalysis
+from flarekit.jobs.network.calculate.results import STEEPEST, StateTables
+from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution
+from flarekit.jobs.network.calculate.state import LimitBreach, NetworkState
+from flarekit.jobs.network.model import NetworkStudy
 from flarekit.properties.gas import Gas
 
-_STEEPEST = 5
+_MACH = Measure("Mach number", "", resolution=1e-3)
+_GRADIENT = Measure("pressure gradient", "bar/km", "psi/mi")
+_INFLOW = Column("mass_inflow", "Inflow", m.MASS_FLOW)
+# What each flow limit is on, and how a value of it reads.
+_LIMIT_WORDS = {
+    "max_velocity": ("velocity", "{value}"),
+    "max_mach": ("Mach number", "Mach {value}"),
+    "max_rho_v2": ("ρv²", "ρv² = {value}"),
+    "max_erosional_ratio": ("erosional ratio", "{value} of the erosional velocity"),
+    "min_temperature": ("temperature", "{value}"),
+    "min_dew_margin": ("dew margin", "a dew margin of {value}"),
+}
+# These are calculated only where the study limits them.
+_RARE_EXTREMES = (
+    Column("max_erosional_ratio", "Maximum erosional ratio", m.SHARE),
+    Column("min_temperature", "Minimum temperature", m.TEMPERATURE),
+    Column("min_dew_margin", "Minimum dew margin", m.TEMPERATURE_DIFFERENCE),
+)
+_RARE_COLUMNS = (
+    Column("erosional_ratio", "Erosional ratio", m.SHARE),
+    Column("temperature"),
+    Column("dew_margin", "Dew margin"),
+)
+_RENOUARD = {
+    "renouard": "Renouard's formula: p₁² − p₂² [bar²] = 48,600 s L[km] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
+    "renouard-low": "Renouard's formula: Δp [mbar] = 23,200 s L[m] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
+}
+_PROOFS = {
+    "all tried": "The choice is optimal: every cheaper one was solved, and breaks a limit.",
+    "tree": (
+        "The choice is optimal: with one supply and no loop the flows do not depend on the sizes, and an integer "
+        "programme on each size's loss finds none cheaper. Its near misses were solved in full."
+    ),
+    "": (
+        "The choice is feasible, but not proved the cheapest. It comes from a linear or integer programme on fixed "
+        "flows, mended and trimmed by solving the whole network."
+    ),
+}
 
 
-def report_state(builder: ResultBuilder, state: State, before: State | None) -> None:
-    """`before` is the same load on the sizes that the table gave."""
-    nodes, pipes = node_frame(state), pipe_frame(state)
-    if before:
-        nodes["pressure_before"], pipes["velocity_before"] = before.pressure, pipe_frame(before)["velocity"]
-    _report_breaches(builder, state, nodes, pipes)
-    if not state.collects:
-        nodes["supply"] = report_supplies(builder, state)
-        report_neutral_points(builder, state, nodes)
-    _report_devices(builder, state, pipes)
-    steepest = pipes[pipes["gradient"] > 0].nlargest(_STEEPEST, "gradient")
-    columns = pipe_columns(state)
-    shown = [c for c in columns if c.name in ("name", "length", "bore", "flow", "velocity", "friction_loss")]
-    shown = [Column(c.name, c.label, c.measure) for c in shown]
-    gradient = Column("gradient", "Friction gradient", GRADIENT)
-    many = len(pipes) > 2 * _STEEPEST
-    builder.table(
-        "steepest_pipes", "Steepest pipes", steepest, [*shown, gradient], "main" if many else "detail"
-    )
-    builder.table("nodes", "Nodes", nodes, node_columns(state))
-    builder.table("pipes", "Pipes", pipes, columns)
+def report(study: NetworkStudy, solution: NetworkSolution, builder: ResultBuilder) -> None:
+    first = solution.states[0]
+    builder.follow(solution.read.typed)
+    builder.warn(*solution.warnings)
+    if solution.read.pipe_column_holds_names:
+        builder.note("The `pipe` column holds no catalogue name, so it is taken as the pipes' own names.")
+    if solution.sizing:
+        _report_sizing(builder, solution.sizing, first)
+    _report_verdict(builder, solution.governing)
+    _report_figures(builder, solution.governing)
+    if solution.capacity:
+        _report_capacity(builder, solution.capacity)
+    if solution.alternatives:
+        _report_alternatives(builder, solution.alternatives, first)
+    _report_scenarios(builder, solution)
+    if solution.outages:
+        _report_outages(builder, solution.outages, first)
+    _report_highlights(builder, study, solution.tables, solution.governing)
+    builder.table("nodes", "Nodes", solution.tables.nodes, _node_columns(solution.governing))
+    builder.table("pipes", "Pipes", solution.tables.pipes, _pipe_columns(solution.governing))
+    if solution.zones:
+        _report_zones(builder, solution.zones, first.settings.flow_measure)
+    _describe_method(builder, study, solution.states)
+    report_readings(builder, solution.read.readings)
 
 
-def _report_breaches(builder: ResultBuilder, state: State, nodes: pd.DataFrame, pipes: pd.DataFrame) -> None:
-    """Worst first. A row has a value only in the column of the limit that it breaks."""
-    parts = []
-    for name, slack in state.slacks.items():
-        rows = np.flatnonzero(slack < 0)
-        rows = rows[np.argsort(slack[rows], kind="stable")]
-        if name in PIPE_LIMITS:
-            found = pipes.iloc[rows][["name", PIPE_LIMITS[name]]].assign(item="pipe")
-        else:
-            found = (
-                nodes.iloc[rows][["node", "pressure", "margin"]]
-                .rename(columns={"node": "name"})
-                .assign(item="node")
-            )
-        if len(rows):
-            parts.append(found.assign(limit=name))
-    columns = [
-        *(Column("limit"), Column("item"), Column("name"), PRESSURE),
-        *(Column("margin"), VELOCITY),
-        *(Column("mach", "Mach", MACH), Column("rho_v2")),
-    ]
-    builder.table("breaches", "Breaches of the limits", pd.concat(parts) if parts else [], columns)
-
-
-def _report_devices(builder: ResultBuilder, state: State, pipes: pd.DataFrame) -> None:
-    links, rows = state.network.links, np.flatnonzero(state.network.links.kind != Kind.PIPE)
-    if not len(rows):
-        return
-    kinds = np.array(["", "check valve", "regulator", "compressor" if state.study.gas else "pump"])
-    table = pipes.iloc[rows][["name", "flow"]].assign(
-        type=kinds[links.kind[rows]],
-        state=np.array(["open", "working", "shut"])[state.flow.position[rows]],
-        inlet_pressure=state.pressure[links.start[rows]],
-        outlet_pressure=state.pressure[links.end[rows]],
-        power=_power(state)[rows],
-    )
-    columns = [
-        *(Column("name", "Device"), Column("type", "Type"), Column("state", "State")),
-        Column("flow", measure=state.study.flow_measure),
-        *(Column("inlet_pressure"), Column("outlet_pressure")),
-        Column("power"),
-    ]
-    builder.table("devices", "Valves and machines", table, columns)
-    if table["power"].notna().any():
-        message = (
-            "Power is at an efficiency of {efficiency}, and what is compressed is cooled to its first "
-            "temperature."
+def _report_verdict(builder: ResultBuilder, state: NetworkState) -> None:
+    what = "header carries {load}" if state.is_header else "network delivers {load}"
+    if transit := state.transit_flow:
+        what = "network carries {load} between its fixed pressures"
+    start = "In the governing scenario, {name}, the " if state.scenario else "The "
+    opening = text(start + what, name=state.scenario, load=transit or state.load)
+    if state.breaches:
+        builder.say("{opening}, but {broken:and}.", opening=opening, broken=list(map(_breach, state.breaches)))
+    else:
+        builder.say("{opening} within its limits." if state.slacks else "{opening}.", opening=opening)
+    side, word = ("max_pressure", "highest") if state.is_header else ("min_pressure", "lowest")
+    if state.mass_load and not state.breaking(side).any():
+        builder.say(
+            "The {word} pressure is {pressure}, at {node}.",
+            word=word,
+            pressure=Quantity(state.extremes[side], m.PRESSURE),
+            node=state.plan.node_name(state.critical_node),
         )
-        builder.note(text(message, efficiency=Quantity(state.study.efficiency, m.SHARE)))
 
 
-def _power(state: State) -> Array:
-    links, flow, fluid = state.network.links, state.flow, state.plan.physics.fluid
-    rows = np.flatnonzero((links.kind == Kind.BOOSTER) & (flow.position == Position.ACTIVE))
-    power, efficiency = np.full(len(links), np.nan), float(state.study.efficiency)
-    inlet, outlet = flow.pressure[links.start[rows]], flow.pressure[links.end[rows]]
-    if not isinstance(fluid, Gas):
-        power[rows] = flow.mass_flow[rows] * (outlet - inlet) / (fluid.density * efficiency)
-    elif len(rows):
-        temperature = state.plan.physics.temperature * flow.temperature_ratio[links.start[rows]]
-        work = compress(fluid, inlet, temperature, outlet, efficiency).work
-        power[rows] = flow.mass_flow[rows] * work / flow.molar_ratio[links.start[rows]]
-    return power
+def _breach(breach: LimitBreach) -> Text:
+    if breach.limit not in LIMITS:
+        side = "low" if breach.limit == "min_pressure" else "high"
+        template = f"the pressure is too {side} at " + "{count} {count:node|nodes} ({place}: {found} against {limit})"
+        measure, amount = m.PRESSURE, "{value}"
+    else:
+        template = (
+            "{count} {count:pipe exceeds|pipes exceed} {limit} (up to {found}, in {place})"
+            if LIMITS[breach.limit].power
+            else "{count} {count:pipe falls|pipes fall} below {limit} (down to {found}, in {place})"
+        )
+        measure = _MACH if breach.limit == "max_mach" else LIMITS[breach.limit].measure
+        amount = _LIMIT_WORDS[breach.limit][1]
+    found, limit = (text(amount, value=Quantity(one, measure)) for one in (breach.value, breach.allowed))
+    return text(template, count=breach.places, place=breach.place, found=found, limit=limit)
+
+
+def _report_figures(builder: ResultBuilder, state: NetworkState) -> None:
+    extremes, node = state.extremes, state.plan.node_name(state.critical_node)
+    is_header, is_gas = state.is_header, state.settings.is_gas
+    builder.figure("feasible", state.is_feasible if state.slacks else None)
+    builder.figure("scenario", state.scenario or None, "Scenario shown")
+    builder.figure("flow", state.volume_load, "Load", state.settings.flow_measure, not is_header)
+    builder.figure("mass_flow", state.mass_load, "Load by mass", headline=is_header)
+    builder.figure("min_pressure", extremes["min_pressure"], "Minimum pressure", headline=not is_header)
+    builder.figure("min_pressure_node", None if is_header else node, "Node of the minimum pressure")
+    builder.figure("max_pressure", extremes["max_pressure"], "Maximum pressure", headline=is_header)
+    builder.figure("max_pressure_node", node if is_header else None, "Node of the maximum pressure")
+    builder.figure("max_velocity", extremes["max_velocity"], headline=not _is_flare(state))
+    builder.figure("max_mach", extremes["max_mach"] if is_gas else None, "Maximum Mach number", _MACH, _is_flare(state))
+    for column in _RARE_EXTREMES:
+        builder.figure(column.name, extremes.get(column.name), column.label, column.measure)
+    builder.figure("breaches", state.breach_count if state.slacks else None, "Breaches of the limits")
+    builder.figure("length", state.network.links.length.sum(), "Length of pipe")
+
+
+def _is_flare(state: NetworkState) -> bool:
+    """Tell a gas header, whose engineer looks at Mach numbers before velocities."""
+    return state.is_header and state.settings.is_gas
+
+
+def _report_capacity(builder: ResultBuilder, capacity: LoadCapacity) -> None:
+    limit = capacity.tightest.limit
+    builder.figure("max_load_factor", capacity.factor, headline=True)
+    builder.figure("max_load_limit", limit, "What caps the load")
+    what = f"the {_LIMIT_WORDS[limit][0]} in pipe" if limit in LIMITS else "the pressure at"
+    builder.say(
+        "The largest load factor that it can carry is {factor}, set by {what} {place}."
+        if capacity.factor
+        else "No smaller load would mend {what} {place}.",
+        factor=capacity.factor,
+        what=what,
+        place=capacity.tightest.place,
+    )
+
+
+def _summary_columns(state: NetworkState) -> list[Column]:
+    """List the columns of a row that stands for a whole network."""
+    limits, is_flare = state.settings.flow_limits, _is_flare(state)
+    mach = Column("max_mach", "Maximum Mach", _MACH, is_flare or "max_mach" in limits)
+    return [
+        Column("feasible"),
+        Column("min_pressure", "Minimum pressure", brief=not state.is_header),
+        Column("max_pressure", "Maximum pressure", brief=state.is_header),
+        Column("margin", "Minimum margin"),
+        Column("max_velocity", brief=not is_flare or "max_velocity" in limits),
+        *([mach] if state.settings.is_gas else []),
+        Column("max_rho_v2", "Maximum ρv²", m.MOMENTUM_FLUX, "max_rho_v2" in limits),
+        *_RARE_EXTREMES,
+        Column("breaches"),
+        Column("limit", "Worst breach"),
+        Column("place"),
+    ]
+
+
+def _report_sizing(builder: ResultBuilder, sizing: SizingSolution, state: NetworkState) -> None:
+    cost = [Column("cost", "Cost")] if sizing.is_priced else []
+    columns = [Column("name", "Sizes"), *cost, *_summary_columns(state)]
+    builder.table("sizing", "Before and after sizing", sizing.comparison, columns)
+    columns = [
+        Column("name", "Pipe"),
+        Column("length"),
+        Column("bore_before", "Bore before", m.DIAMETER),
+        Column("pipe", "New size"),
+        Column("bore", "New bore"),
+    ]
+    builder.table("resized_pipes", "Pipes that change size", sizing.resized_pipes, columns + cost)
+    builder.figure("resized_pipes", len(sizing.resized_pipes), "Pipes that change size", m.COUNT)
+    builder.figure("sizing", sizing.status)
+    if sizing.status == "infeasible":
+        none = "No choice of these sizes" if sizing.proof else "No choice of these sizes was found that"
+        builder.say(none + " keeps the limits; what follows is with the largest.")
+        return
+    builder.figure("cost", sizing.cost if sizing.is_priced else None)
+    builder.note(_PROOFS[sizing.proof])
+    if not sizing.is_priced:
+        builder.note("No prices are given, so the cost of a pipe is taken as its bore times its length.")
+    builder.say(_sizing_in_words(sizing))
+
+
+def _sizing_in_words(sizing: SizingSolution) -> Text:
+    changed, free, removed = len(sizing.resized_pipes), sizing.free_pipes, sizing.breaches_before
+    if sizing.before or changed < free:
+        message = "Sizing changes {changed} of the {free} free {free:pipe|pipes}"
+    else:
+        message = "Sizes are chosen for the {free} free {free:pipe|pipes}"
+    if removed:
+        message += ", which removes {removed} {removed:breach|breaches}"
+    if sizing.is_priced:
+        message += ", for {cost} against {was} before" if sizing.cost_before > 0 else ", for {cost}"
+    if sizing.proof:
+        message += "; no cheaper choice keeps the limits."
+    else:
+        message += "; this is feasible, but not proved the cheapest."
+    cost, was = Quantity(sizing.cost, m.MONEY), Quantity(sizing.cost_before, m.MONEY)
+    return text(message, changed=changed, free=free, removed=removed, cost=cost, was=was)
+
+
+def _report_alternatives(builder: ResultBuilder, comparison: SizeComparison, state: NetworkState) -> None:
+    def label(changes: dict[str, str]) -> str:
+        return "; ".join(f"{name}: {size}" for name, size in changes.items()) or "as given"
+
+    columns = [
+        Column("name", "Sizes"),
+        Column("length", "Length changed", brief=False),
+        *_summary_columns(state),
+        Column("scenario", "Governing scenario"),
+    ]
+    table = comparison.table.assign(name=list(map(label, comparison.changes)))
+    builder.table("alternatives", "Other diameters", table, columns)
+    if not state.plan.has_limits:
+        return
+    if comparison.best is None:
+        builder.say("No other choice of size that is listed keeps the limits either.")
+    elif changes := comparison.best_changes:
+        what = [text("{size} for {name}", size=size, name=name) for name, size in changes.items()]
+        builder.say("The least change that keeps the limits is {what:and}.", what=what)
+        builder.figure("recommended", label(changes))
+        builder.note("The least change is the one with the least bore times length of new pipe.")
+    else:
+        builder.say(
+            "The limits also hold with {serving} of {count} other {count:choice|choices} of size.",
+            serving=comparison.feasible_others,
+            count=len(table) - 1,
+        )
+
+
+def _report_scenarios(builder: ResultBuilder, solution: NetworkSolution) -> None:
+    state = max(solution.states, key=lambda one: one.is_header)  # a scenario may have no load
+    columns = [
+        Column("scenario"),
+        Column("flow", "Load", state.settings.flow_measure, not state.is_header),
+        Column("mass_flow", "Load by mass", brief=state.is_header),
+        *_summary_columns(state),
+        Column("max_load_factor"),
+    ]
+    builder.table("scenarios", "Scenarios", solution.scenarios, columns)
+    columns = [
+        Column("scenario"),
+        Column("node"),
+        _INFLOW if state.is_header else Column("mass_demand"),
+        Column("pressure"),
+        Column("max_pressure", "Maximum allowed"),
+        Column("margin"),
+    ]
+    title = "Pressures in each scenario"
+    builder.table("scenario_nodes", title, solution.scenario_nodes, columns, "main" if state.is_header else "detail")
+
+
+def _report_outages(builder: ResultBuilder, analysis: OutageAnalysis, state: NetworkState) -> None:
+    if not (count := len(analysis.outages)):
+        builder.say("It has one supply and no loop, so any outage cuts off all that lies beyond.")
+        return
+    name, flow = Column("name", "Out of service"), state.settings.flow_measure
+    scenario = [Column("scenario")] if state.scenario else []
+    columns = [
+        *(name, *scenario, Column("item")),  # a table too wide repeats its first two columns
+        *(column for column in _summary_columns(state) if column.name != "breaches"),
+        Column("nodes_short", "Nodes short", m.COUNT),
+        Column("demand_short", "Their demand", flow),
+        Column("deliverable", "Share deliverable", m.SHARE),
+        Column("short", "Who falls short"),
+    ]
+    builder.table("outages", "Outages, worst first", analysis.outages, columns)
+    columns = [*scenario, name, Column("node"), Column("demand", "Demand", flow), Column("pressure")]
+    builder.table("shortfalls", "Who falls short", analysis.shortfalls, columns, "detail")
+    builder.figure("outages", count, "Outages checked", m.COUNT)
+    builder.figure("outages_short", analysis.failing, "Outages that leave someone short", m.COUNT)
+    if analysis.failing:
+        message = (
+            "Of {count} outages, {failing} {failing:leaves|leave} someone short; the worst is that of "
+            "{item} {name}" + (" in the scenario {scenario}." if state.scenario else ".")
+        )
+        worst = analysis.outages.iloc[0][["item", "name", "scenario"]]
+        builder.say(message, count=count, failing=analysis.failing, **worst)
+    else:
+        builder.say("None of its {count} outages leaves anyone short.", count=count)
+    if analysis.is_short_in_service:
+        builder.say("That counts those who fall short with nothing out of service.")
+
+
+def _report_highlights(builder: ResultBuilder, study: NetworkStudy, tables: StateTables, state: NetworkState) -> None:
+    """Add the tables that an engineer looks at before the whole list of nodes and pipes."""
+    flow = state.settings.flow_measure
+    columns = [
+        *map(Column, ("limit", "item", "name", "pressure", "margin", "velocity")),
+        Column("mach", "Mach", _MACH),
+        Column("rho_v2"),
+        *_RARE_COLUMNS,
+    ]
+    builder.table("breaches", "Breaches of the limits", tables.breaches, columns)
+    columns = [
+        Column("node", "Supply"),
+        Column("pressure"),
+        Column("flow", "Delivery", flow),
+        Column("mass_flow", brief=False),
+        Column("share"),
+        Column("nodes", "Nodes fed", m.COUNT),
+        Column("zones", "Zones fed"),
+        Column("lowest_pressure", "Minimum pressure fed", m.PRESSURE),
+    ]
+    builder.table("supplies", "Supplies", tables.supplies, columns)
+    columns = [Column("node"), Column("pressure")]
+    builder.table("neutral_points", "Neutral points, where flows meet", tables.neutral_points, columns)
+    columns = [
+        Column("name", "Device"),
+        Column("type", "Type"),
+        Column("state", "State"),
+        Column("flow", measure=flow),
+        *map(Column, ("inlet_pressure", "outlet_pressure", "power")),
+    ]
+    builder.table("devices", "Valves and machines", tables.devices, columns)
+    if tables.devices["power"].notna().any():
+        builder.note(
+            "Power is at an efficiency of {efficiency}, and what is compressed is cooled to its first temperature.",
+            efficiency=Quantity(study.efficiency, m.SHARE),
+        )
+    shown = ("name", "length", "bore", "flow", "velocity", "friction_loss", "gradient")
+    columns = [replace(column, brief=True) for column in _pipe_columns(state) if column.name in shown]
+    many = len(tables.pipes) > 2 * STEEPEST
+    builder.table("steepest_pipes", "Steepest pipes", tables.steepest_pipes, columns, "main" if many else "detail")
+
+
+def _node_columns(state: NetworkState) -> list[Column]:
+    nodes, is_header = state.network.nodes, state.is_header
+    lowest = (state.plan.min_pressure - state.plan.air)[~nodes.fixed]
+    return [
+        Column("node"),
+        Column("elevation", brief=bool(nodes.elevation.any())),
+        Column("demand", "Demand", state.settings.flow_measure, not is_header),
+        Column("mass_demand", brief=is_header and bool((state.flow.demand > 0).any())),
+        _INFLOW,
+        Column("pressure_before", "Pressure before sizing", m.PRESSURE),
+        Column("pressure"),
+        Column("min_pressure", "Minimum allowed", brief=len(np.unique(lowest.round(3))) > 1),
+        Column("max_pressure", "Maximum allowed"),
+        *map(Column, ("margin", "molar_mass", "temperature")),
+        Column("supply", "Main supply", brief=int(nodes.fixed.sum()) > 1),
+        Column("feasible"),
+        Column("fixed", "Pressure is given", brief=False),
+        Column("x", "x", m.NUMBER, False),
+        Column("y", "y", m.NUMBER, False),
+    ]
+
+
+def _pipe_columns(state: NetworkState) -> list[Column]:
+    limits, is_flare = state.settings.flow_limits, _is_flare(state)
+    return [
+        Column("name", "Pipe"),
+        Column("from", "From"),
+        Column("to", "To"),
+        Column("zone", brief=False),
+        Column("length"),
+        Column("pipe", "Size", brief=False),
+        Column("bore"),
+        Column("closed", "Closed"),
+        Column("flow", measure=state.settings.flow_measure, brief=not state.is_header),
+        Column("mass_flow", brief=state.is_header),
+        Column("velocity_before", "Velocity before sizing", m.VELOCITY),
+        Column("velocity"),
+        Column("mach", "Mach", _MACH, is_flare or "max_mach" in limits),
+        Column("rho_v2", brief=is_flare or "max_rho_v2" in limits),
+        *_RARE_COLUMNS,
+        Column("pressure_drop"),
+        Column("friction_loss", "Friction loss", m.PRESSURE_DIFFERENCE, False),
+        Column("choking_loss", "Step at a choked outlet", m.PRESSURE_DIFFERENCE),
+        Column("gradient", "Friction gradient", _GRADIENT, False),
+        Column("feasible"),
+    ]
+
+
+def _report_zones(builder: ResultBuilder, loads: ZoneLoads, measure: Measure) -> None:
+    zone, flow = Column("zone"), Column("flow", "Demand", measure, summed=True)
+    builder.table("zones", "Demand by zone", loads.zones, [zone, Column("length", "Length of pipe", summed=True), flow])
+    builder.note("A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end.")
+    columns = [
+        zone,
+        Column("name", "User"),
+        Column("count", measure=m.NUMBER),
+        Column("unit_demand", "Demand of one", replace(measure, resolution=0.0)),
+        Column("diversity", "Diversity", m.NUMBER),
+        Column("fixed_demand", "Fixed demand", measure),
+        flow,
+    ]
+    builder.table("users", "What each zone's demand is made of", loads.users, columns)
+    if loads.household_heat is not None:
+        builder.figure("household_peak", loads.household_flow, "Peak of one household", measure)
+        builder.note(
+            "A household's peak is its gradient × (indoor − design temperature) / hours of heating + its base "
+            "load, here {heat}, over the gross heating value.",
+            heat=loads.household_heat,
+        )
+
+
+def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[NetworkState]) -> None:
+    physics, usual_roughness = states[0].plan.physics, "0.046 mm, or 0.007 mm if it is named as PE"
+    if isinstance(physics.fluid, Gas) and physics.is_renouard:
+        builder.note(_RENOUARD[physics.law], s=physics.fluid.relative_density)
+    else:
+        builder.note(
+            "Each pipe is isothermal, and loses pressure by Darcy's law with {law}'s friction factor, by its K and "
+            "by its rise{more}. A pipe that states no roughness has {roughness}.",
+            law=physics.law.capitalize(),
+            more=", and as the gas accelerates" if physics.accelerates else "",
+            roughness=usual_roughness if study.roughness is None else study.roughness,
+        )
+    builder.note(
+        "Mass balances at every node. Pressures are static, and junctions lose nothing beyond the K of their "
+        "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
+    )
+    if study.limits.min_temperature is not None or study.limits.min_dew_margin is not None:
+        builder.note("A pipe's temperature is that of the mixture which enters it. Nothing cools as it expands.")
+    if study.gas:
+        describe_gas(builder, study.gas)
+    if any(state.network.nodes.mixes for state in states):
+        builder.note(
+            "Molar masses mix by moles, and temperatures by mass. A mixture's density is the study's gas's, times "
+            "its molar mass over its temperature; Z, viscosity and k stay those of the study's gas. Condensation is "
+            "checked only where the gas is the study's own."
+        )
+    if _is_flare(states[0]):
+        builder.note(
+            "A screening calculation of a header: it is not validated against API 521. A choked outlet holds the "
+            "isothermal sonic limit, Mach 1/√k."
+        )
+    if study.local_atmosphere:
+        builder.note(
+            "A pressure is what a gauge reads at its node, in air at 15 °C, plus the atmosphere at the first supply."
+        )

@@ -1,0 +1,88 @@
+"""Solving a `network` study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.errors import Finding, Progress, finding, in_units_of
+from flarekit.jobs.common.gas import require_gas_state
+from flarekit.jobs.network.calculate import checks, loads, results
+from flarekit.jobs.network.calculate.assembly import assemble
+from flarekit.jobs.network.calculate.capacity import LoadCapacity, find_capacity, require_solution
+from flarekit.jobs.network.calculate.outages import OutageAnalysis, check_outages
+from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution, compare_sizes, size_pipes
+from flarekit.jobs.network.calculate.state import NetworkState, governing, solve_design
+from flarekit.jobs.network.model import NetworkStudy
+from flarekit.jobs.network.tables import NetworkTables, TablesRead, read_tables
+
+
+@dataclass(frozen=True)
+class NetworkSolution:
+    states: list[NetworkState]  # one for each scenario
+    governing: NetworkState  # the one nearest to its limits
+    tables: results.StateTables  # of the governing one
+    capacity: LoadCapacity | None  # the least over the scenarios
+    scenarios: pd.DataFrame  # this and the next are empty without scenarios
+    scenario_nodes: pd.DataFrame
+    zones: loads.ZoneLoads | None
+    sizing: SizingSolution | None
+    alternatives: SizeComparison | None
+    outages: OutageAnalysis | None
+    read: TablesRead
+    warnings: tuple[Finding, ...]
+
+
+def calculate(study: NetworkStudy, progress: Progress) -> NetworkSolution:
+    tables, read = read_tables(study, progress)
+    with in_units_of(read.typed):
+        return _solve(study, tables, read, progress)
+
+
+def _solve(study: NetworkStudy, tables: NetworkTables, read: TablesRead, progress: Progress) -> NetworkSolution:
+    plan = loads.with_tip(assemble(loads.with_tip_pressure(tables, study), study.settings()), study)
+    plan, zones = loads.with_zone_demand(plan, study)
+    if study.gas:
+        require_gas_state(study.gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature)
+    progress(finding("solving-network"), 0.0)
+    cases, warnings = loads.load_cases(plan, study), list(read.warnings)
+
+    sizing = size_pipes(plan, cases, study.sizing, progress) if study.sizing else None
+    design = sizing.design if sizing else solve_design(plan, cases)
+    alternatives = compare_sizes(plan, cases, study.alternatives, progress) if study.alternatives else None
+    if alternatives and alternatives.best and not design.solved:
+        design = alternatives.best
+        warnings.append(finding("alternative-shown"))
+    for case, state in zip(*design, strict=True):
+        require_solution(state, case)
+
+    progress(finding("finding-largest-load"), 0.5)
+    capacities = [find_capacity(state, case) for case, state in zip(*design, strict=True)]
+    outages = check_outages(design, progress) if study.outages else None
+
+    warnings += [*(outages.warnings if outages else ()), *(zones.warnings if zones else ())]
+    for state in design.states:
+        warnings += checks.check_pressure_limits(state)
+        warnings += checks.check_flow_limits(state)
+        warnings += checks.check_operation(state, study.gas)
+    by_heat = read.by_heat or any(one.measure is m.POWER for one in study.quantities().values())
+    warnings += checks.check_assumptions(design.states, study.gas, by_heat or bool(study.household))
+
+    shown = governing(design.states)
+    as_given = sizing.before.states if sizing and sizing.before and sizing.before.solved else []
+    before = next((state for state in as_given if state.scenario == shown.scenario), None)
+    return NetworkSolution(
+        states=design.states,
+        governing=shown,
+        tables=results.tabulate(shown, before, float(study.efficiency)),
+        capacity=min(filter(None, capacities), default=None),
+        scenarios=results.tabulate_scenarios(design.states, capacities) if study.scenarios else pd.DataFrame(),
+        scenario_nodes=results.tabulate_scenario_nodes(design.states) if study.scenarios else pd.DataFrame(),
+        zones=zones,
+        sizing=sizing,
+        alternatives=alternatives,
+        outages=outages,
+        read=read,
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,163 @@
+"""The warnings of a solved network: the limits that it breaks, and what its figures cannot vouch for."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Mask
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics import renouard
+from flarekit.hydraulics.network import analysis
+from flarekit.hydraulics.network.graph import LinkKind, Position
+from flarekit.inputs.gas import GasInput
+from flarekit.inputs.limits import LIMITS, USUAL_LIQUID_VELOCITY
+from flarekit.jobs.common.gas import check_gas, two_phase_warning
+from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supply
+from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
+from flarekit.properties.envelope import envelope
+from flarekit.properties.fluid import Liquid
+
+_USUAL_HEADER_MACH = 0.7
+_SURVEY_ERROR = 1.0  # m
+_SAME_HEATING_VALUE = 0.01  # of the molar mass
+_NEARLY_IDEAL = 0.05  # of Z
+
+
+def _nodes(plan: NetworkPlan, which: Mask) -> Finding:
+    return finding("some-nodes", count=int(which.sum()), names=plan.node_names(which))
+
+
+def _pipes(plan: NetworkPlan, which: Mask) -> Finding:
+    return finding("some-pipes", count=int(which.sum()), names=plan.pipe_names(which))
+
+
+def _in_scenario(state: NetworkState, wording: str, **values: Any) -> Finding:
+    """Make a warning that opens with the name of its scenario, if there is one."""
+    scenario = finding("scenario-prefix", name=state.scenario) if state.scenario else ""
+    return finding(wording, scenario=scenario, **values)
+
+
+def check_flow_limits(state: NetworkState) -> Iterator[Finding]:
+    """Warn of each flow limit that is broken: the stated one or, for want of one, the usual speed."""
+    stated, is_gas = state.settings.flow_limits, state.settings.is_gas
+    usual = {"max_rho_v2": LIMITS["max_rho_v2"].usual} if is_gas else {}
+    if stated.keys().isdisjoint(("max_velocity", "max_mach")):
+        velocity = LIMITS["max_velocity"].usual if is_gas else USUAL_LIQUID_VELOCITY
+        usual |= {"max_mach": _USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
+    for name, values in state.limited_values.items():
+        limit, allowed = LIMITS[name], {**usual, **stated}.get(name, np.inf)
+        if (over := state.breaking(name) if name in stated else values > allowed).any():
+            where = finding(
+                "worst-in-scenario" if state.scenario else "worst-in-pipes",
+                worst=Quantity(worst_of(name, values), limit.measure),
+                scenario=state.scenario,
+                pipes=_pipes(state.plan, over),
+            )
+            wording = limit.code if name in stated else limit.code + "-usual"
+            yield finding(wording, found=[where], limit=Quantity(allowed, limit.measure))
+
+
+def check_pressure_limits(state: NetworkState) -> Iterator[Finding]:
+    plan = state.plan
+    if (low := state.breaking("min_pressure")).any():
+        yield _in_scenario(state, "node-pressure-low", nodes=_nodes(plan, low))
+    if (high := state.breaking("max_pressure")).any():
+        wording = "back-pressure-high" if state.is_header else "node-pressure-high"
+        yield _in_scenario(state, wording, nodes=_nodes(plan, high))
+    atmosphere = state.settings.atmosphere * (1 - ROUNDING)
+    vacuum = (state.pressure < atmosphere) & ~low
+    if vacuum.any() and np.nanmin(state.network.nodes.pressure - plan.air) >= atmosphere:
+        lowest = Quantity(np.nanmin(state.pressure), m.PRESSURE)
+        yield _in_scenario(state, "nodes-below-atmosphere", nodes=_nodes(plan, vacuum), lowest=lowest)
+
+
+def check_operation(state: NetworkState, gas: GasInput | None) -> Iterator[Finding]:
+    """Warn of choking, of a regulator or a supply that does not do its job, and of a formula or a phase in doubt."""
+    plan, flow, nodes = state.plan, state.flow, state.network.nodes
+    if flow.choked.any():
+        yield _in_scenario(state, "pipes-choked", pipes=_pipes(plan, flow.choked))
+    if (wide := (state.network.links.kind == LinkKind.REGULATOR) & (flow.position == Position.OPEN)).any():
+        yield _in_scenario(state, "regulator-open", names=plan.pipe_names(wide))
+    receiving = analysis.supply_flows(state.network, flow) < -1e-6 * np.abs(flow.mass_flow).max()
+    if not state.is_header and receiving.any() and (nodes.demand > 0).any():
+        yield _in_scenario(state, "reverse-supply", nodes=_nodes(plan, receiving))
+    if plan.physics.is_renouard:
+        yield from _check_renouard_range(state)
+    fluid = plan.physics.fluid
+    if isinstance(fluid, Liquid) and (boiling := flow.pressure < fluid.vapour_pressure).any():
+        yield _in_scenario(state, "nodes-boiling", nodes=_nodes(plan, boiling))
+    if gas and gas.mixture and len(own := np.flatnonzero(analysis.has_own_gas(flow))):
+        temperature = plan.physics.temperature * flow.temperature_ratio[own]
+        margin = envelope(gas.mixture).margin(flow.pressure[own], temperature)
+        if margin.min() < 0:
+            worst = own[margin.argmin()]
+            where = finding("at-node", node=plan.node_name(worst))
+            yield two_phase_warning(gas, where, flow.pressure[worst], margin.min())
+
+
+def _check_renouard_range(state: NetworkState) -> Iterator[Finding]:
+    links, settings = state.network.links, state.settings
+    is_pipe = links.length > 0
+    per_bore = np.abs(state.flow.mass_flow) / settings.density / links.bore
+    if (fast := (per_bore > renouard.MOST_FLOW_PER_BORE) & is_pipe).any():
+        yield _in_scenario(state, "network-renouard-flow", pipes=_pipes(state.plan, fast))
+    highest = np.fmax.reduce(state.pressure[np.append(links.start[is_pipe], links.end[is_pipe])], initial=0)
+    if settings.physics.law == "renouard-low" and highest > settings.atmosphere + renouard.MOST_LOW_PRESSURE + 1:
+        yield finding("network-renouard-pressure")
+
+
+def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat: bool) -> Iterator[Finding]:
+    """Warn of what holds whatever the load. `by_heat` says that some load was given as heat."""
+    plan = states[0].plan
+    if gas:
+        top = max(float(np.nanmax(state.flow.pressure)) for state in states)
+        yield from check_gas(gas, top, plan.physics.temperature)
+        mixes = any(state.network.nodes.mixes for state in states)
+        if mixes and abs((z := gas.fluid().z(top, plan.physics.temperature)) - 1) > _NEARLY_IDEAL:
+            yield finding("mixing-far-from-ideal", z=z)
+        yield from _check_temperature_limits(states)
+    yield from _check_tables(states)
+    if gas and not plan.settings.local_atmosphere:
+        yield from _check_gauge_height(states[0])
+    other = np.any([np.abs(state.flow.molar_ratio - 1) > _SAME_HEATING_VALUE for state in states], axis=0)
+    if by_heat and other.any():
+        yield finding("heating-value-assumed", nodes=_nodes(plan, other))
+
+
+def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
+    """Warn where a limit on temperature or dew margin is kept only for want of a calculation."""
+    plan, stated = states[0].plan, states[0].settings.flow_limits
+    if keys := [f"limits.{name}" for name in ("min_temperature", "min_dew_margin") if name in stated]:
+        regulators = plan.network.links.kind == LinkKind.REGULATOR
+        letdowns = np.any([(one.at_set_pressure & regulators) | one.flow.choked for one in states], axis=0)
+        if letdowns.any():
+            yield finding("cooling-not-counted", names=plan.pipe_names(letdowns), key=keys[0])
+    if "min_dew_margin" in stated:
+        other = np.any([np.isfinite(one.pressure) & ~analysis.has_own_gas(one.flow) for one in states], axis=0)
+        if other.any():
+            yield finding("dew-point-of-other-gas", nodes=_nodes(plan, other))
+
+
+def _check_tables(states: list[NetworkState]) -> Iterator[Finding]:
+    plan = states[0].plan
+    if (isolated := np.all([np.isnan(state.flow.pressure) for state in states], axis=0)).any():
+        yield finding("nodes-isolated", nodes=_nodes(plan, isolated))
+    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
+    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
+        yield finding("similar-nodes", nodes=_nodes(plan, alike))
+    if plan.assumed_elevation.any():
+        yield finding("elevation-assumed", nodes=_nodes(plan, plan.assumed_elevation))
+    links, elevation = plan.network.links, plan.network.nodes.elevation
+    rise = np.abs(elevation[links.end] - elevation[links.start])
+    if (steep := (links.length > 0) & (rise > links.length + _SURVEY_ERROR)).any():
+        yield finding("pipes-rise-above-length", pipes=_pipes(plan, steep))
+
+
+def _check_gauge_height(state: NetworkState) -> Iterator[Finding]:
+    atmosphere = state.settings.atmosphere
+    change = np.abs(air_above_supply(state.network.nodes, atmosphere)[np.isfinite(state.pressure)]).max()
+    if change > 0.02 * np.nanmax(np.abs(state.pressure - atmosphere)):
+        yield finding("gauge-height", change=Quantity(change, m.PRESSURE_DIFFERENCE))

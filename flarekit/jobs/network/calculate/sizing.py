@@ -1,0 +1,196 @@
+"""Other sizes for some pipes: every combination of listed alternatives, or the cheapest from a catalogue."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.errors import BadValueError, Faults, Progress, finding, refusal
+from flarekit.hydraulics.pipes import find_pipe, series
+from flarekit.jobs.network.calculate.assembly import NetworkPlan
+from flarekit.jobs.network.calculate.loads import LoadCase
+from flarekit.jobs.network.calculate.state import NetworkDesign, solve_design, summary_row
+from flarekit.jobs.network.model import Sizing, bore_of
+
+_MOST_COMBINATIONS = 1000
+_MOST_OPTIONS = 200_000  # free pipes × sizes × scenarios
+_SAME_BORE = 0.02  # a table's 51 mm is PE63's 51.4
+
+
+@dataclass(frozen=True)
+class SizeComparison:
+    """The network as given, and with each combination of alternatives."""
+
+    changes: list[dict[str, str]]  # pipe or zone -> size; the first is empty
+    table: pd.DataFrame  # a row for each of `changes`
+    best: NetworkDesign | None  # with the least new pipe, of those within the limits
+    best_changes: dict[str, str]
+    feasible_others: int  # besides the network as given
+
+
+@dataclass(frozen=True)
+class SizingSolution:
+    design: NetworkDesign
+    before: NetworkDesign | None  # as given, if every free pipe had a size
+    status: Literal["optimal", "feasible", "infeasible"]
+    proof: str  # why no cheaper choice keeps the limits: "all tried" or "tree"; empty if that is not known
+    is_priced: bool  # otherwise a cost is bore times length
+    cost: float
+    cost_before: float  # NaN unless every free pipe was of a size on offer
+    free_pipes: int
+    breaches_before: int
+    comparison: pd.DataFrame  # a row before, and a row after
+    resized_pipes: pd.DataFrame
+
+
+def _roughness_as(plan: NetworkPlan, size: str) -> Array:
+    """Give each pipe's roughness if it were of a size: a stated one stays, and a usual one follows the material."""
+    try:
+        return np.where(plan.usual_roughness, find_pipe(size).roughness, plan.network.links.roughness)
+    except BadValueError:
+        return plan.network.links.roughness
+
+
+def _solve_resized(plan: NetworkPlan, cases: list[LoadCase], sizes: list[tuple[str, Index | Mask]]) -> NetworkDesign:
+    """Solve every load with other sizes, each of which comes with the pipes that take it."""
+    bore, roughness = plan.network.links.bore.copy(), plan.network.links.roughness.copy()
+    labels = np.array(plan.pipe_columns.get("pipe", [None] * len(bore)), object)
+    for size, rows in sizes:
+        bore[rows], roughness[rows], labels[rows] = bore_of(size), _roughness_as(plan, size)[rows], size
+    resized = replace(
+        plan,
+        network=plan.network.with_links(bore=bore, roughness=roughness),
+        pipe_columns=plan.pipe_columns | {"pipe": pd.array(labels, dtype="str")},
+    )
+    cases = [LoadCase(one.name, one.network.with_links(bore=bore, roughness=roughness)) for one in cases]
+    return solve_design(resized, cases)
+
+
+def compare_sizes(
+    plan: NetworkPlan, cases: list[LoadCase], alternatives: dict[str, list[str]], progress: Progress
+) -> SizeComparison:
+    """Solve every combination, and choose the one that keeps the limits with the least bore × length of new pipe."""
+    faults, rows = Faults(), {name: plan.find_pipes(name) for name in alternatives}
+    for name in (name for name, found in rows.items() if not found.any()):
+        faults.add(plan.no_such_pipe(f"alternatives.{name}", name))
+    faults.raise_any()
+    if (np.sum(list(rows.values()), axis=0) > 1).any():
+        raise refusal(finding("alternatives-overlap", "alternatives"))
+    choices = [[None, *dict.fromkeys(sizes)] for sizes in alternatives.values()]
+    if (count := math.prod(map(len, choices))) > _MOST_COMBINATIONS:
+        raise refusal(finding("too-many-alternatives", "alternatives", count=count, most=_MOST_COMBINATIONS))
+    every = [
+        {name: size for name, size in zip(rows, combination, strict=True) if size}
+        for combination in itertools.product(*choices)
+    ]
+    table: list[dict[str, Any]] = []
+    best, least, best_changes = None, (np.inf, 0.0), {}
+    for changes in every:
+        progress(finding("comparing-diameters"), len(table) / count)
+        design = _solve_resized(plan, cases, [(size, rows[name]) for name, size in changes.items()])
+        links = design.states[0].network.links
+        changed = np.any([np.zeros(len(links), bool), *(rows[name] for name in changes)], axis=0)
+        table.append(summary_row(design.states) | {"length": links.length[changed].sum()})
+        effort = (float(np.nansum((links.length * links.bore)[changed])), -design.slack)
+        if design.is_feasible and effort < least:
+            best, least, best_changes = design, effort, changes
+    feasible_others = sum(row["feasible"] for row in table[1:])
+    return SizeComparison(every, pd.DataFrame(table), best, best_changes, feasible_others)
+
+
+def _free_pipes(plan: NetworkPlan, sizing: Sizing) -> Index:
+    faults, links = Faults(), plan.network.links
+    free = plan.pipes.get("free", pd.Series(False, plan.pipes.index)).fillna(False).to_numpy(bool)
+    for name in sizing.free or ():
+        named = links.length > 0 if name == "*" else plan.find_pipes(name)
+        if not named.any():
+            faults.add(plan.no_such_pipe("sizing.free", name))
+        free = free | named
+    faults.raise_any()
+    free = free & (links.length > 0)
+    if not free.any():
+        raise refusal(finding("no-free-pipe", "sizing.free"))
+    if (unsized := np.isnan(links.bore) & ~free & ~links.lossless).any():
+        raise refusal(finding("unsized-and-not-free", "pipes", names=plan.pipe_names(unsized)))
+    return np.flatnonzero(free)
+
+
+class _SizesOnOffer:
+    """The sizes on offer, and what each free pipe may become at what cost: a row a pipe, smallest option first."""
+
+    def __init__(self, plan: NetworkPlan, sizing: Sizing) -> None:
+        stated = {offer.pipe: offer.price for offer in sizing.sizes}
+        self.sizes = sorted(stated or (pipe.name for pipe in series(sizing.series or "")), key=bore_of)
+        self.is_priced = any(stated.values())
+        bores = np.array([bore_of(size) for size in self.sizes])
+        prices = np.array([float(stated[size] or 0) for size in self.sizes]) if self.is_priced else bores
+        self.free = _free_pipes(plan, sizing)
+        links = plan.network.links.take(self.free)
+        gap = np.nan_to_num(np.abs(links.bore[:, None] / bores - 1), nan=np.inf)
+        self.present = np.where(gap.min(axis=1) <= _SAME_BORE, gap.argmin(axis=1), -1)
+        present_prices = np.where(self.present >= 0, prices[self.present], np.nan)
+        self.present_cost = 0.0 if sizing.existing else float(links.length @ present_prices)
+        # The last option, before sorting, is to keep the pipe; then no new pipe of its own size is offered.
+        keeps = np.isfinite(links.bore) & sizing.existing
+        cost = np.column_stack([np.outer(links.length, prices), np.where(keeps, 0.0, np.inf)])
+        cost[keeps & (self.present >= 0), self.present[keeps & (self.present >= 0)]] = np.inf
+        bore = np.column_stack([np.tile(bores, (len(links), 1)), np.nan_to_num(links.bore, nan=bores[0])])
+        roughness = np.column_stack(
+            [*(_roughness_as(plan, size)[self.free] for size in self.sizes), links.roughness]
+        )
+        self.order = np.argsort(bore, axis=1, kind="stable")
+        self.bore, self.roughness, self.cost = (
+            np.take_along_axis(one, self.order, 1) for one in (bore, roughness, cost)
+        )
+        now = np.where(keeps, len(self.sizes), self.present)
+        self.starts = [(self.order == now[:, None]).argmax(axis=1)] if (now >= 0).all() else []
+
+    def chosen(self, options: Index) -> Index:
+        """Give each free pipe's place in `sizes`; past the end where it is kept."""
+        return np.asarray(self.order[np.arange(len(options)), options])
+
+    def changed(self, options: Index) -> Mask:
+        chosen = self.chosen(options)
+        return np.asarray((chosen < len(self.sizes)) & (chosen != self.present))
+
+
+def size_pipes(plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, progress: Progress) -> SizingSolution:
+    """Choose the cheapest sizes found that keep the limits under every load or, failing any, the largest."""
+    from flarekit.jobs.network.calculate.search import SizeOptions, SizeSearch  # SciPy's optimiser is slow to load
+
+    offers = _SizesOnOffer(plan, sizing)
+    if offers.cost.size * len(cases) > _MOST_OPTIONS:
+        raise refusal(finding("too-many-size-options", "sizing", most=_MOST_OPTIONS))
+    if not plan.has_limits:
+        raise refusal(finding("sizing-without-limits", "limits"))
+
+    def solve(options: Index) -> NetworkDesign:
+        chosen = offers.chosen(options)
+        return _solve_resized(plan, cases, [(size, offers.free[chosen == n]) for n, size in enumerate(offers.sizes)])
+
+    table = SizeOptions(offers.free, offers.bore, offers.roughness, offers.cost)
+    options, design, proof = SizeSearch(table, solve, progress).run(offers.starts)
+    given, after, costs = plan.network.links.take(offers.free), design.states[0], table.costs(options)
+    before = None if np.isnan(given.bore).any() else solve_design(plan, cases)
+    rows = [summary_row(before.states) | {"name": "before", "cost": offers.present_cost}] if before else []
+    rows.append(summary_row(design.states) | {"name": "after", "cost": costs.sum()})
+    pipes = after.plan.pipes.iloc[offers.free].assign(
+        length=given.length, bore_before=given.bore, bore=after.network.links.bore[offers.free], cost=costs
+    )
+    return SizingSolution(
+        design=design,
+        before=before,
+        status=("optimal" if proof else "feasible") if design.is_feasible else "infeasible",
+        proof=proof,
+        is_priced=offers.is_priced,
+        cost=float(costs.sum()),
+        cost_before=offers.present_cost,
+        free_pipes=len(offers.free),
+        breaches_before=max(one.breach_count for one in before.states) if before and before.solved else 0,
+        comparison=pd.DataFrame(rows),
+        resized_pipes=pipes[offers.changed(options)],
+    )
