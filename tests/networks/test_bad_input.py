@@ -68,7 +68,7 @@ def test_too_many_rows_are_refused_before_their_cells_are_parsed(tmp_path, monke
     many = pd.DataFrame({"node": range(501_000)})
     getattr(many, f"to_{suffix}")(tmp_path / f"many.{suffix}")
     (tmp_path / "pipes.csv").write_text(PIPES)
-    monkeypatch.setattr("flarekit.jobs.network.tables._node_frame", None)
+    monkeypatch.setattr("flarekit.jobs.network.tables._node_columns", None)
     study = {"kind": "network", "nodes": f"many.{suffix}", "pipes": "pipes.csv", "temperature": "15 degC"}
     with pytest.raises(flarekit.InputError, match=f"many.{suffix}: such a table may have 500,000 rows"):
         flarekit.run(study | {"gas": {"relative_density": 0.6}}, folder=tmp_path)
@@ -110,14 +110,14 @@ def test_french_tables_are_read(network):
     )
 
 
-def test_doubts_are_voiced_and_an_idle_island_is_still_drawn(network):
+def test_doubtful_tables_warn_and_an_idle_island_is_still_drawn(network):
     nodes = "node,pressure [kPa],demand [Nm3/h],elevation [m],elevaton [m]\nS,400,,3,\nA,,10,,4"
     result = network(nodes, PIPES + "\nq,X,Y,10,50")
     assert codes(result) == {"assumed-absolute", "column-not-read", "elevation-assumed", "isolated"}
     assert all(chart.spec() for chart in charts(result).values())
 
 
-def test_slips_of_spelling_and_of_elevation_are_voiced(network):
+def test_slips_of_spelling_and_of_elevation_are_warned_of(network):
     nodes = "node,pressure [barg],elevation [m]\nS,4,0\nA,,150\na,,0"
     assert codes(network(nodes, PIPES + "\nq,S,a,10,50")) == {"similar-nodes", "rise-above-length"}
 

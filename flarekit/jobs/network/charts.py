@@ -5,13 +5,16 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 from flarekit.core.charts import BLUE, GREY, ORANGE, RED, Chart, Plot
+from flarekit.core.constants import Array, Index
 from flarekit.core.result import Result
-from flarekit.jobs.network.layout import positions
+from flarekit.hydraulics.network.graph import adjacency
 
 _MOST_DRAWN, _MOST_LABELLED, _MOST_BARS = 6000, 60, 30
 _HEIGHT, _ASPECT = 420, 1.7
+_ALL_PAIRS, _PIVOTS, _WORK = 200, 40, 1.2e7  # of the automatic layout
 # Viridis without its ends, which vanish on dark and light grounds.
 _SCALE = alt.Scale(scheme=alt.SchemeParams("viridis", extent=[0.15, 0.92]), zero=False)
 _MARKS = {
@@ -46,7 +49,7 @@ class _Map:
         where = (
             nodes[["x", "y"]].to_numpy()
             if self.to_scale
-            else positions(start, end, pipes["length"].to_numpy(), len(nodes))
+            else _automatic_layout(start, end, pipes["length"].to_numpy(), len(nodes))
         )
         low, high = where[used].min(axis=0), where[used].max(axis=0)
         spans = (high - low) / [_ASPECT, 1]
@@ -175,4 +178,58 @@ def _alternatives(result: Result) -> Chart:
             tooltip=plot.tooltips("name", "margin", "max_velocity", "max_mach"),
         )
     )
-    return Chart("Least pressure margin with each choice of sizes", bars, 70 + 26 * len(frame))
+    return Chart("Minimum pressure margin with each choice of sizes", bars, 70 + 26 * len(frame))
+
+
+def _automatic_layout(start: Index, end: Index, length: Array, nodes: int) -> Array:
+    """Place the nodes of a network that has no coordinates: a row a node, with the long axis along x.
+
+    Pivot scaling gives a first picture, and sparse stress majorisation opens it out (Ortmann, Klimenta and Brandes).
+    """
+    # A fourth root keeps short pipes visible beside long ones.
+    ideal = np.maximum(length / (np.median(length) or length.max() or 1.0), 0.1) ** 0.25
+    count, part = csgraph.connected_components(adjacency(start, end, nodes), directed=False)
+    firsts = np.unique(part, return_index=True)[1]
+    start, end = np.append(start, firsts[:-1]), np.append(end, firsts[1:])
+    ideal = np.append(ideal, np.full(count - 1, 2.0))
+    once = np.unique(np.minimum(start, end) * nodes + np.maximum(start, end), return_index=True)[1]
+    start, end, ideal = start[once], end[once], ideal[once]
+    pivots, distance = _pivots(adjacency(start, end, nodes, ideal), nodes)
+    squares = distance**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    x, y = np.linalg.svd(centred, full_matrices=False)[0][:, :2].T
+    point = x + 1j * y
+    point *= distance.sum() / (np.abs(point[:, None] - point[pivots]).sum() or 1.0)
+    shake = np.random.default_rng(0).normal(0, 0.3, (nodes, 2))  # twin branches start on each other
+    point += shake[:, 0] + 1j * shake[:, 1]
+    # A pivot stands for the nodes nearest to it.
+    weight = np.bincount(distance.argmin(axis=1), minlength=len(pivots)) / np.where(
+        distance > 0, squares, np.inf
+    )
+    weight = np.minimum(weight, 1 / np.maximum(distance, 1.0))
+    own, other, ideal = np.append(start, end), np.append(end, start), np.tile(ideal, 2)
+    total = weight.sum(axis=1) + np.bincount(own, ideal**-2, nodes)
+    for _ in range(int(min(300, _WORK / distance.size))):
+        far = (weight * (point[pivots] + distance * _unit(point[:, None] - point[pivots]))).sum(axis=1)
+        near = (point[other] + ideal * _unit(point[own] - point[other])) / ideal**2
+        point = (far + np.bincount(own, near.real, nodes) + 1j * np.bincount(own, near.imag, nodes)) / total
+    flat = np.column_stack([point.real, point.imag])
+    flat -= flat.mean(axis=0)
+    flat = flat @ np.linalg.svd(flat, full_matrices=False)[2].T
+    return np.asarray(flat * np.where(flat[0] > 0, -1, 1))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.maximum(np.abs(vectors), 1e-9))
+
+
+def _pivots(graph: object, nodes: int) -> tuple[Index, Array]:
+    """Choose nodes far from each other, and give every node's distance to each."""
+    if nodes <= _ALL_PAIRS:
+        return np.arange(nodes), csgraph.dijkstra(graph, directed=False)
+    pivots, rows, nearest = [0], [], np.full(nodes, np.inf)
+    for _ in range(_PIVOTS):
+        rows.append(csgraph.dijkstra(graph, directed=False, indices=pivots[-1]))
+        nearest = np.minimum(nearest, rows[-1])
+        pivots.append(int(nearest.argmax()))
+    return np.array(pivots[:-1]), np.array(rows).T

@@ -1,10 +1,15 @@
 """The keys of a `network` study."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from flarekit.core import measures as m
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS
+from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import (
     Diameter,
@@ -17,18 +22,19 @@ from flarekit.core.model import (
     Roughness,
     Takes,
     Temperature,
-    Velocity,
     blame,
     given,
     key,
 )
 from flarekit.core.numerals import split_number
-from flarekit.core.units import UnitError
-from flarekit.hydraulics.network.physics import NetworkLaw, Physics
+from flarekit.hydraulics.network.equations import NetworkLaw, NetworkPhysics
 from flarekit.hydraulics.pipes import find_pipe, series
 from flarekit.inputs.gas import FlowingGas
+from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.study import Study
+from flarekit.properties.composition import Composition
+from flarekit.properties.gas import Gas
 from flarekit.tables.source import TableSource
 
 DEGREE_DAY_HEAT = Measure("heat a degree-day", "MJ/K/d", "Btu/degF/d", others="th/K/d kWh/K/d")
@@ -39,19 +45,19 @@ MolarMass = Annotated[Quantity, Takes(m.MOLAR_MASS, most=REAL_MOLAR_MASSES[1])]
 
 
 def bore_of(size: str) -> float:
-    """Of a catalogue name, or of a bore with its unit.
+    """Give the bore in m of a catalogue name, or of a diameter with its unit.
 
     >>> round(bore_of("PE63"), 4), round(bore_of("51 mm"), 4)
     (0.0514, 0.051)
     """
     try:
         return find_pipe(size).bore
-    except ValueError:
+    except BadValueError:
         if split_number(size)[1].lower() not in ("mm", "cm", "m", "in", "ft"):
             raise
     bore = float(m.parse_quantity(size, [m.DIAMETER]))
     if not 1e-3 <= bore <= 20:
-        raise UnitError(f"'{size}' is not a real bore. Check the number and its unit.")
+        raise BadValueError("size-unreal", size=size)
     return bore
 
 
@@ -62,24 +68,53 @@ def _under(name: str, value: Any) -> Any:
     return value if isinstance(value, dict | Model) else {name: value}
 
 
-class NetworkLimits(Model):
+class _PressureLimits(Model):
     min_pressure: Pressure | None = key(
-        "Lowest pressure", "At every node that is not a supply and states none of its own.", None
+        "Minimum pressure", "At every node that is not a supply and states none of its own.", None
     )
     max_pressure: Pressure | None = key(
-        "Highest pressure", "At every node that states none of its own.", None
+        "Maximum pressure", "At every node that states none of its own.", None
     )
-    max_velocity: Velocity | None = key("Highest velocity", default=None)
-    max_mach: Number | None = key("Highest Mach number", default=None, gt=0, le=1)
-    max_rho_v2: Annotated[Quantity, Takes(m.MOMENTUM_FLUX)] | None = key(
-        "Highest ρv²", default=None, rare=True
-    )
+
+
+class NetworkLimits(FlowLimits, _PressureLimits):
+    """The limits on the pressure at each node, and on the flow in each pipe."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.min_pressure and self.max_pressure and self.min_pressure >= self.max_pressure:
-            blame({"min_pressure": "this is not below max_pressure. Check both."})
+            blame({"min_pressure": "network-limits-crossed"})
         return self
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    """All but the two tables that solving and judging a network takes, in SI."""
+
+    physics: NetworkPhysics
+    atmosphere: float = ATMOSPHERE
+    local_atmosphere: bool = False
+    roughness: float | None = None  # of pipes that state none
+    load_factor: float = 1.0
+    min_pressure: float = math.nan  # at nodes that state none
+    max_pressure: float = math.nan
+    flow_limits: Mapping[str, float] = field(default_factory=dict)  # those of `LIMITS` that are stated
+    mixture: Composition | None = None
+    is_sized: bool = False  # the sizes of some pipes are to be chosen
+
+    @property
+    def is_gas(self) -> bool:
+        return isinstance(self.physics.fluid, Gas)
+
+    @property
+    def density(self) -> float:
+        """The kg in the volume by which flows are counted: a Nm³ of gas, or a m³ of liquid."""
+        fluid = self.physics.fluid
+        return fluid.normal_density if isinstance(fluid, Gas) else fluid.density
+
+    @property
+    def flow_measure(self) -> Measure:
+        return m.GAS_FLOW if self.is_gas else m.VOLUME_FLOW
 
 
 class Household(Model):
@@ -106,7 +141,7 @@ class User(Model):
     @model_validator(mode="after")
     def _has_demand(self) -> Self:
         if not given(self, "unit_demand", "fixed_demand"):
-            raise ValueError("this user has no demand. Give a unit_demand, a fixed_demand or both.")
+            raise BadValueError("user-without-demand")
         return self
 
 
@@ -136,7 +171,7 @@ class Inflow(Model):
     def _is_real(cls, value: Quantity | None, info: ValidationInfo) -> Quantity | None:
         low, high = REAL_MOLAR_MASSES if info.field_name == "molar_mass" else REAL_TEMPERATURES
         if value is not None and not low <= value <= high:
-            raise ValueError("no gas enters a pipe with this value. Check its unit.")
+            raise BadValueError("inflow-unreal")
         return value
 
     @model_validator(mode="before")
@@ -171,11 +206,11 @@ class Tip(Model):
     @model_validator(mode="after")
     def _one_loss(self) -> Self:
         if given(self, "k", "pressure_drop", "flow") not in (["k"], ["pressure_drop", "flow"]):
-            raise ValueError("give the tip's loss as k alone, or as a pressure_drop with its flow.")
+            raise BadValueError("tip-loss")
         return self
 
 
-class Offer(Model):
+class SizeOffer(Model):
     """A size alone, or a table of these keys."""
 
     pipe: Size = key("Pipe", 'A catalogue name, or a bore like "51 mm".')
@@ -188,7 +223,7 @@ class Offer(Model):
 
 
 class Sizing(Model):
-    sizes: list[Offer] = key("Sizes on offer", "Without prices, cost goes as bore times length.", [])
+    sizes: list[SizeOffer] = key("Sizes on offer", "Without prices, cost goes as bore times length.", [])
     series: Annotated[str, AfterValidator(lambda name: series(name) and name)] | None = key(
         "Series", 'Instead of a list, every size of "PE", "PE SDR17", "Sch 40" and so on.', None
     )
@@ -200,12 +235,15 @@ class Sizing(Model):
     @model_validator(mode="after")
     def _one_catalogue(self) -> Self:
         if len(given(self, "sizes", "series")) != 1:
-            raise ValueError(
-                'give the sizes to choose from, like sizes = ["PE40", "PE63"], or else a series.'
-            )
+            raise BadValueError("sizes-or-series")
         if any(offer.price for offer in self.sizes):
-            advice = "other sizes have a price. Give one for all, or for none."
-            blame({f"sizes[{n}].price": advice for n, offer in enumerate(self.sizes, 1) if not offer.price})
+            blame(
+                {
+                    f"sizes[{n}].price": "size-without-price"
+                    for n, offer in enumerate(self.sizes, 1)
+                    if not offer.price
+                }
+            )
         return self
 
 
@@ -246,49 +284,53 @@ class NetworkStudy(Study):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         if len(given(self, "gas", "liquid")) != 1:
-            blame(
-                {"liquid" if self.liquid else "gas": "a network carries one fluid. Give [gas] or [liquid]."}
-            )
+            blame({"liquid" if self.liquid else "gas": "network-one-fluid"})
         faults = self._gas_faults() if self.gas else self._liquid_faults()
+        if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
+            faults["limits.min_dew_margin"] = "network-dew-point-unknown"
         for path, quantity in self.quantities().items():
-            if path.startswith(("zone_demand", "scenarios")) and (problem := self.load_problem(quantity)):
+            if path.startswith(("zone_demand", "scenarios")) and (
+                problem := self.check_load(quantity.measure)
+            ):
                 faults[path] = problem
         counted = [name for name, zone in self.zone_demand.items() if zone.households]
         if counted and not self.household:
-            faults["household"] = f"zone {counted[0]} counts households. Describe one under [household]."
+            faults["household"] = finding("household-missing", zone=counted[0])
         names = [scenario.name for scenario in self.scenarios]
         for number, name in enumerate(names, 1):
             if name in names[: number - 1]:
-                faults[f"scenarios[{number}].name"] = f"'{name}' names an earlier scenario. Choose another."
+                faults[f"scenarios[{number}].name"] = finding("network-scenario-twice", name=name)
         if self.sizing and self.alternatives:
-            faults["alternatives"] = "sizing already chooses the diameters. Keep one of the two."
+            faults["alternatives"] = "alternatives-with-sizing"
         blame(faults)
         return self
 
-    def _gas_faults(self) -> dict[str, str]:
+    def _gas_faults(self) -> dict[str, Finding | str]:
         assert self.gas
-        faults = {} if self.temperature else {"temperature": "this is missing. Add the gas's temperature."}
+        faults: dict[str, Finding | str] = (
+            {} if self.temperature else {"temperature": "network-temperature-missing"}
+        )
         if self.household and not self.gas.gross_value():
-            faults["gas.gross_heating_value"] = "a household's heat needs a heating value. Add one."
+            faults["gas.gross_heating_value"] = "household-heating-value"
         return faults
 
-    def _liquid_faults(self) -> dict[str, str]:
-        faults = dict.fromkeys(given(self, "household", "tip"), "this is for a gas. Remove it.")
+    def _liquid_faults(self) -> dict[str, Finding | str]:
+        faults: dict[str, Finding | str] = dict.fromkeys(given(self, "household", "tip"), "network-gas-key")
         if self.friction.startswith("renouard"):
-            faults["friction"] = 'Renouard\'s formulas are for gas. Use "colebrook".'
+            faults["friction"] = "network-renouard-liquid"
         if self.limits.max_mach:
-            faults["limits.max_mach"] = "a liquid has no Mach number here. Use max_velocity."
+            faults["limits.max_mach"] = "network-liquid-mach"
+        if self.limits.min_temperature and not self.temperature:
+            faults["limits.min_temperature"] = "network-limit-without-temperature"
         return faults
 
-    def load_problem(self, load: Quantity) -> str:
-        """Why a flow does not suit the study's fluid, if so."""
-        if self.gas and load.measure is m.VOLUME_FLOW:
-            return "this does not say at which conditions the gas is counted. Write Nm3/h or Sm3/h."
-        if self.gas and load.measure is m.POWER and not self.gas.gross_value():
-            return "a demand given as heat needs gas.gross_heating_value or a composition. Add one."
-        if self.liquid and load.measure in (m.GAS_FLOW, m.POWER):
-            return "this is a unit for gas. Give the liquid's flow in m3/h or kg/s."
-        return ""
+    def check_load(self, measure: Measure) -> str | None:
+        """Name the fault of a load whose measure does not suit the study's fluid."""
+        if self.gas and measure is m.VOLUME_FLOW:
+            return "load-without-conditions"
+        if self.gas and measure is m.POWER and not self.gas.gross_value():
+            return "load-without-heating-value"
+        return "load-for-gas" if self.liquid and measure in (m.GAS_FLOW, m.POWER) else None
 
     def mass_flow(self, load: Quantity) -> float:
         if load.measure is m.MASS_FLOW:
@@ -298,20 +340,31 @@ class NetworkStudy(Study):
 
     @property
     def density(self) -> float:
-        """kg in the unit of volume in which flows are counted."""
-        if self.gas:
-            return self.gas.fluid().normal_density
-        assert self.liquid
-        return float(self.liquid.density)
+        """The kg in the volume by which flows are counted."""
+        return float(self.liquid.density) if self.liquid else self.settings().density
 
-    @property
-    def flow_measure(self) -> Measure:
-        return m.GAS_FLOW if self.gas else m.VOLUME_FLOW
+    def settings(self) -> NetworkSettings:
+        return NetworkSettings(
+            network_physics(self.gas or self.liquid, self.temperature, self.friction),
+            atmosphere=float(self.reference.atmosphere),
+            local_atmosphere=self.local_atmosphere,
+            roughness=self.roughness,
+            load_factor=self.load_factor,
+            min_pressure=self.limits.min_pressure or math.nan,
+            max_pressure=self.limits.max_pressure or math.nan,
+            flow_limits=self.limits.stated,
+            mixture=self.gas.mixture if self.gas else None,
+            is_sized=self.sizing is not None,
+        )
 
-    def physics(self) -> Physics:
-        fluid = self.gas.fluid() if self.gas else self.liquid and self.liquid.fluid(self.temperature)
-        assert fluid
-        return Physics(fluid, float(self.temperature or 288.15), self.friction)
+
+def network_physics(
+    fluid: FlowingGas | LiquidInput | None, temperature: float | None, law: NetworkLaw
+) -> NetworkPhysics:
+    """Put a fluid at its temperature, which a liquid of stated viscosity may lack."""
+    assert fluid
+    properties = fluid.fluid(temperature) if isinstance(fluid, LiquidInput) else fluid.fluid()
+    return NetworkPhysics(properties, float(temperature or ZERO_CELSIUS + 15), law)
 
 
 STUDY = NetworkStudy

@@ -94,7 +94,9 @@ def _report_verdict(builder: ResultBuilder, state: NetworkState) -> None:
     start = "In the governing scenario, {name}, the " if state.scenario else "The "
     opening = text(start + what, name=state.scenario, load=transit or state.load)
     if state.breaches:
-        builder.say("{opening}, but {broken:and}.", opening=opening, broken=list(map(_breach, state.breaches)))
+        builder.say(
+            "{opening}, but {broken:and}.", opening=opening, broken=list(map(_breach, state.breaches))
+        )
     else:
         builder.say("{opening} within its limits." if state.slacks else "{opening}.", opening=opening)
     side, word = ("max_pressure", "highest") if state.is_header else ("min_pressure", "lowest")
@@ -110,7 +112,10 @@ def _report_verdict(builder: ResultBuilder, state: NetworkState) -> None:
 def _breach(breach: LimitBreach) -> Text:
     if breach.limit not in LIMITS:
         side = "low" if breach.limit == "min_pressure" else "high"
-        template = f"the pressure is too {side} at " + "{count} {count:node|nodes} ({place}: {found} against {limit})"
+        template = (
+            f"the pressure is too {side} at "
+            + "{count} {count:node|nodes} ({place}: {found} against {limit})"
+        )
         measure, amount = m.PRESSURE, "{value}"
     else:
         template = (
@@ -131,12 +136,14 @@ def _report_figures(builder: ResultBuilder, state: NetworkState) -> None:
     builder.figure("scenario", state.scenario or None, "Scenario shown")
     builder.figure("flow", state.volume_load, "Load", state.settings.flow_measure, not is_header)
     builder.figure("mass_flow", state.mass_load, "Load by mass", headline=is_header)
-    builder.figure("min_pressure", extremes["min_pressure"], "Minimum pressure", headline=not is_header)
+    builder.figure("min_pressure", extremes["min_pressure"], headline=not is_header)
     builder.figure("min_pressure_node", None if is_header else node, "Node of the minimum pressure")
-    builder.figure("max_pressure", extremes["max_pressure"], "Maximum pressure", headline=is_header)
+    builder.figure("max_pressure", extremes["max_pressure"], headline=is_header)
     builder.figure("max_pressure_node", node if is_header else None, "Node of the maximum pressure")
     builder.figure("max_velocity", extremes["max_velocity"], headline=not _is_flare(state))
-    builder.figure("max_mach", extremes["max_mach"] if is_gas else None, "Maximum Mach number", _MACH, _is_flare(state))
+    builder.figure(
+        "max_mach", extremes["max_mach"] if is_gas else None, "Maximum Mach number", _MACH, _is_flare(state)
+    )
     for column in _RARE_EXTREMES:
         builder.figure(column.name, extremes.get(column.name), column.label, column.measure)
     builder.figure("breaches", state.breach_count if state.slacks else None, "Breaches of the limits")
@@ -151,7 +158,7 @@ def _is_flare(state: NetworkState) -> bool:
 def _report_capacity(builder: ResultBuilder, capacity: LoadCapacity) -> None:
     limit = capacity.tightest.limit
     builder.figure("max_load_factor", capacity.factor, headline=True)
-    builder.figure("max_load_limit", limit, "What caps the load")
+    builder.figure("max_load_limit", limit, "Governing limit")
     what = f"the {_LIMIT_WORDS[limit][0]} in pipe" if limit in LIMITS else "the pressure at"
     builder.say(
         "The largest load factor that it can carry is {factor}, set by {what} {place}."
@@ -169,8 +176,8 @@ def _summary_columns(state: NetworkState) -> list[Column]:
     mach = Column("max_mach", "Maximum Mach", _MACH, is_flare or "max_mach" in limits)
     return [
         Column("feasible"),
-        Column("min_pressure", "Minimum pressure", brief=not state.is_header),
-        Column("max_pressure", "Maximum pressure", brief=state.is_header),
+        Column("min_pressure", brief=not state.is_header),
+        Column("max_pressure", brief=state.is_header),
         Column("margin", "Minimum margin"),
         Column("max_velocity", brief=not is_flare or "max_velocity" in limits),
         *([mach] if state.settings.is_gas else []),
@@ -273,7 +280,9 @@ def _report_scenarios(builder: ResultBuilder, solution: NetworkSolution) -> None
         Column("margin"),
     ]
     title = "Pressures in each scenario"
-    builder.table("scenario_nodes", title, solution.scenario_nodes, columns, "main" if state.is_header else "detail")
+    builder.table(
+        "scenario_nodes", title, solution.scenario_nodes, columns, "main" if state.is_header else "detail"
+    )
 
 
 def _report_outages(builder: ResultBuilder, analysis: OutageAnalysis, state: NetworkState) -> None:
@@ -308,7 +317,9 @@ def _report_outages(builder: ResultBuilder, analysis: OutageAnalysis, state: Net
         builder.say("That counts those who fall short with nothing out of service.")
 
 
-def _report_highlights(builder: ResultBuilder, study: NetworkStudy, tables: StateTables, state: NetworkState) -> None:
+def _report_highlights(
+    builder: ResultBuilder, study: NetworkStudy, tables: StateTables, state: NetworkState
+) -> None:
     """Add the tables that an engineer looks at before the whole list of nodes and pipes."""
     flow = state.settings.flow_measure
     columns = [
@@ -347,7 +358,9 @@ def _report_highlights(builder: ResultBuilder, study: NetworkStudy, tables: Stat
     shown = ("name", "length", "bore", "flow", "velocity", "friction_loss", "gradient")
     columns = [replace(column, brief=True) for column in _pipe_columns(state) if column.name in shown]
     many = len(tables.pipes) > 2 * STEEPEST
-    builder.table("steepest_pipes", "Steepest pipes", tables.steepest_pipes, columns, "main" if many else "detail")
+    builder.table(
+        "steepest_pipes", "Steepest pipes", tables.steepest_pipes, columns, "main" if many else "detail"
+    )
 
 
 def _node_columns(state: NetworkState) -> list[Column]:
@@ -400,8 +413,12 @@ def _pipe_columns(state: NetworkState) -> list[Column]:
 
 def _report_zones(builder: ResultBuilder, loads: ZoneLoads, measure: Measure) -> None:
     zone, flow = Column("zone"), Column("flow", "Demand", measure, summed=True)
-    builder.table("zones", "Demand by zone", loads.zones, [zone, Column("length", "Length of pipe", summed=True), flow])
-    builder.note("A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end.")
+    builder.table(
+        "zones", "Demand by zone", loads.zones, [zone, Column("length", "Length of pipe", summed=True), flow]
+    )
+    builder.note(
+        "A zone's demand is spread along its pipes by length, and half of a pipe's goes to each end."
+    )
     columns = [
         zone,
         Column("name", "User"),
@@ -438,7 +455,9 @@ def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[N
         "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
     )
     if study.limits.min_temperature is not None or study.limits.min_dew_margin is not None:
-        builder.note("A pipe's temperature is that of the mixture which enters it. Nothing cools as it expands.")
+        builder.note(
+            "A pipe's temperature is that of the mixture which enters it. Nothing cools as it expands."
+        )
     if study.gas:
         describe_gas(builder, study.gas)
     if any(state.network.nodes.mixes for state in states):

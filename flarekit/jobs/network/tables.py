@@ -1,21 +1,19 @@
-"""Reading the nodes and pipes tables into frames in SI."""
+"""Reading the nodes and pipes tables into columns in SI."""
 
 import contextlib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
-from flarekit.core.builder import ResultBuilder
-from flarekit.core.errors import Faults, Place, finding, refusal, refuse, suggest
-from flarekit.core.language import text
+from flarekit.core.constants import Index
+from flarekit.core.errors import BadValueError, Faults, Finding, Place, Progress, finding, refusal, suggestion
 from flarekit.core.measures import Measure, Quantity
-from flarekit.hydraulics.network.parts import Kind
+from flarekit.hydraulics.network.graph import LinkKind
 from flarekit.hydraulics.pipes import find_pipe
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
 from flarekit.tables.account import Reading
@@ -27,6 +25,7 @@ from flarekit.tables.source import TableSource
 from flarekit.tables.table import Table
 
 _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
+_LOADS = ("demand", "inflow")
 PIPES = Schema(
     "a table of pipes",
     (
@@ -71,9 +70,9 @@ PIPES = Schema(
     ambiguous=tuple((header, "diameter-ambiguous", ("bore",)) for header in ("diameter", "diametre")),
 )
 _KINDS = {
-    Kind.PIPE: ("pipe", "valve", "tube", "conduite", "vanne"),
-    Kind.CHECK_VALVE: ("check valve", "check", "non return valve", "nrv", "clapet", "clapet anti retour"),
-    Kind.REGULATOR: (
+    LinkKind.PIPE: ("pipe", "valve", "tube", "conduite", "vanne"),
+    LinkKind.CHECK_VALVE: ("check valve", "check", "non return valve", "nrv", "clapet", "clapet anti retour"),
+    LinkKind.REGULATOR: (
         "regulator",
         "pressure regulator",
         "pressure reducing valve",
@@ -81,7 +80,7 @@ _KINDS = {
         "detendeur",
         "regulateur",
     ),
-    Kind.BOOSTER: ("compressor", "pump", "booster", "blower", "compresseur", "pompe"),
+    LinkKind.BOOSTER: ("compressor", "pump", "booster", "blower", "compresseur", "pompe"),
 }
 _KIND_OF = {word: int(kind) for kind, several in _KINDS.items() for word in several}
 # Only these are offered for a slip: the nearest abbreviation to PRV is NRV, which is another device.
@@ -141,59 +140,69 @@ def nodes_schema(loads: tuple[Measure, ...]) -> Schema:
     )
 
 
-def _row_number(table: str) -> Callable[[int], str]:
-    return lambda row: f"{table}, row {row + 1}"
+@dataclass(frozen=True)
+class NetworkTables:
+    """The columns of both tables that were given, as arrays in SI. A demand is in kg/s of the network's own fluid."""
+
+    nodes: dict[str, Any]
+    pipes: dict[str, Any]
+    node_place: Callable[[int], Place]  # of a row
+    pipe_place: Callable[[int], Place]
 
 
 @dataclass(frozen=True)
-class Frames:
-    """Both tables, with only the columns that were given. A demand is in kg/s of the study's own fluid."""
+class TablesRead:
+    """How a study's two tables were read."""
 
-    nodes: pd.DataFrame
-    pipes: pd.DataFrame
-    node_place: Callable[[int], str] = field(default=_row_number("nodes"))
-    pipe_place: Callable[[int], str] = field(default=_row_number("pipes"))
-    by_heat: bool = False  # some load was given as heat
+    readings: dict[str, list[Reading]]
+    typed: list[Quantity]  # the first of each column, for its unit
+    by_heat: bool  # some load was given as heat
+    pipe_column_holds_names: bool
+    warnings: list[Finding]
 
 
-def read_frames(study: NetworkStudy, builder: ResultBuilder) -> tuple[Frames, dict[str, list[Reading]]]:
-    faults, nodes_are = Faults(), nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS)
+def read_tables(study: NetworkStudy, progress: Progress) -> tuple[NetworkTables, TablesRead]:
+    faults = Faults()
     ends: list[str] = []
     with faults.gathering("pipes"):
-        pipes = _read(study.pipes, "pipes", PIPES, builder)
+        pipes = _read(study.pipes, "pipes", PIPES, progress)
         ends = [*pipes.texts("from"), *pipes.texts("to")]
         _refuse_a_bore_as_names(pipes)
-        pipe_frame = _pipe_frame(pipes, builder)
+        pipe_columns = decode_pipes(_given_columns(pipes), pipes.place)
     with faults.gathering("nodes"):
         # A node that a pipe reaches is no total row, even if it is called "Total" or "Max".
         source = study.nodes.model_copy(
             update={"include": [*study.nodes.include, *filter(summary_in, set(ends))]}
         )
-        nodes = _read(source, "nodes", nodes_are, builder)
-        node_frame = _node_frame(nodes, study)
+        nodes = _read(source, "nodes", nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS), progress)
+        node_columns = _node_columns(nodes, study)
     faults.raise_any()
-    by_heat = any(
-        (nodes.is_in(name, m.POWER) & (nodes.numbers(name) != 0)).any() for name in ("demand", "inflow")
+    typed = {"pipes": _first_quantities(pipes), "nodes": _first_quantities(nodes)}
+    tables = NetworkTables(
+        node_columns,
+        pipe_columns,
+        lambda row: replace(nodes.place(row), key="nodes"),
+        lambda row: replace(pipes.place(row), key="pipes"),
     )
-    frames = Frames(node_frame, pipe_frame, nodes.where, pipes.where, by_heat)
-    return frames, {"nodes": nodes.readings, "pipes": pipes.readings}
+    return tables, TablesRead(
+        readings={"nodes": nodes.readings, "pipes": pipes.readings},
+        typed=typed["pipes"] + typed["nodes"],
+        by_heat=any((nodes.is_in(name, m.POWER) & (nodes.numbers(name) != 0)).any() for name in _LOADS),
+        pipe_column_holds_names=pipes.has("pipe") and "pipe" not in pipe_columns,
+        warnings=[
+            finding("network-table-absolute", table=key, unit=one.unit.name)
+            for key, quantities in typed.items()
+            for one in quantities
+            if one.measure is m.PRESSURE and one.unit and not one.unit.level
+        ],
+    )
 
 
-def _read(source: TableSource, key: str, schema: Schema, builder: ResultBuilder) -> Table:
-    builder.progress(f"Reading the {key}", 0.0)
+def _read(source: TableSource, key: str, schema: Schema, progress: Progress) -> Table:
+    progress(finding("reading-network-table", table=key), 0.0)
     table = read_table(source.under(key), replace(schema, most_rows=bounds.NODES))
     if len(table) > bounds.NODES:
-        raise refusal(finding("too-many-of-kind", Place(key=key), most=bounds.NODES))
-    typed = [
-        one
-        for field in schema.fields
-        if field.kind == "number" and (one := table.first_quantity(field.name)) is not None
-    ]
-    builder.display = builder.display.following(typed)
-    for one in typed:
-        if one.measure is m.PRESSURE and one.unit and not one.unit.level:
-            message = "The {key} have a pressure in {unit}, which is read as absolute. If it is gauge, write {unit}g."
-            builder.warn_in_words("assumed-absolute", text(message, key=key, unit=one.unit.name))
+        raise refusal(finding("too-many-of-kind", key, most=bounds.NODES))
     known = [one.name.replace("_", " ") for one in schema.fields]
     for reading in table.readings:
         headers = [reading.layout.headers[index] for index in reading.layout.unused]
@@ -206,74 +215,88 @@ def _read(source: TableSource, key: str, schema: Schema, builder: ResultBuilder)
     return table
 
 
+def _first_quantities(table: Table) -> list[Quantity]:
+    firsts = (table.first_quantity(one.name) for one in table.schema.fields if one.kind == "number")
+    return [one for one in firsts if one is not None]
+
+
 def _refuse_a_bore_as_names(table: Table) -> None:
-    """An "ID" with a unit is an inside diameter."""
+    """Refuse an "ID" with a unit as the pipes' names, since it is an inside diameter."""
     for layout in (reading.layout for reading in table.readings if "name" in reading.layout.columns):
         if (header := layout.headers[layout.columns["name"]]).key == "id" and header.unit:
             remedy = layout.remedy("columns", header.text, "bore")
             raise refusal(finding("id-with-unit", layout.header_place(), remedy, header=header.text))
 
 
-def _frame(table: Table, schema: Schema) -> pd.DataFrame:
-    given = [one for one in schema.fields if table.has(one.name)]
-    frame = table.frame[[one.name for one in given]]
-    return frame.assign(
-        **{one.name: frame[one.name].fillna(False).astype(bool) for one in given if one.kind == "flag"}
-    )
+def _given_columns(table: Table) -> dict[str, Any]:
+    """Give each column that has values: text as it is, and a flag as 1, 0 or NaN."""
+    given = [(one, table.frame[one.name]) for one in table.schema.fields if table.has(one.name)]
+    return {
+        one.name: cells.array if one.kind == "text" else cells.to_numpy(float, na_value=np.nan)
+        for one, cells in given
+    }
 
 
-def _node_frame(table: Table, study: NetworkStudy) -> pd.DataFrame:
-    frame, faults = _frame(table, nodes_schema(())), Faults()
-    loads = {name: np.nan_to_num(table.numbers(name)) for name in ("demand", "inflow")}
-    for row in np.flatnonzero((loads["demand"] != 0) & (loads["inflow"] != 0))[:100].tolist():
-        faults.add(table.where(row), "this node has both a demand and an inflow. Give the net of the two.")
-    faults.raise_any()
-    demands, by_volume = np.zeros(len(table)), np.zeros(len(table), bool)
-    for name, sign in (("demand", 1), ("inflow", -1)):
+def _node_columns(table: Table, study: NetworkStudy) -> dict[str, Any]:
+    columns, by_volume = _given_columns(table), np.zeros(len(table), bool)
+    for name in (name for name in _LOADS if name in columns):
+        loads = columns[name] = np.nan_to_num(columns[name])
         for measure in dict.fromkeys(measure for measure, _ in table.units):
-            if (own := table.is_in(name, measure) & (loads[name] != 0)).any():
-                if problem := study.load_problem(load := Quantity(1.0, measure)):
-                    raise refuse(table.where(int(own.argmax())), problem)
-                demands[own], by_volume[own] = (
-                    sign * loads[name][own] * study.mass_flow(load),
-                    measure is not m.MASS_FLOW,
-                )
-    if "molar_mass" in frame:
+            if (own := table.is_in(name, measure) & (loads != 0)).any():
+                if problem := study.check_load(measure):
+                    raise refusal(finding(problem, table.place(int(own.argmax()))))
+                loads[own] *= study.mass_flow(Quantity(1.0, measure))
+                by_volume[own] = measure is not m.MASS_FLOW
+    if "molar_mass" in columns:
         # A molecular weight has no unit, and equals the molar mass in kg/kmol.
-        frame["molar_mass"] *= np.where(table.is_in("molar_mass", m.NUMBER), 1e-3, 1.0)
-    return frame.drop(columns="inflow", errors="ignore").assign(demand=demands, by_volume=by_volume)
-
-
-def _pipe_frame(table: Table, builder: ResultBuilder) -> pd.DataFrame:
-    frame, faults = _frame(table, PIPES), Faults()
-
-    def translated(column: str, meanings: dict[str, Any], usual: Iterable[str], blank: Any) -> pd.Series:
-        known = {word: meanings.get(words(word)) for word in frame[column].dropna().unique()}
-        for word in (word for word, meaning in known.items() if meaning is None):
-            row = int((frame[column] == word).argmax())
-            advice = f"{suggest(word, usual)} If the column means something else, list it in `ignore`."
-            faults.add(table.where(row), f"'{word}' is not a known {column}. {advice}")
-        return frame[column].map(known).fillna(blank).astype(type(blank))
-
-    if "type" in frame:
-        frame["type"] = translated("type", _KIND_OF, _USUAL_KINDS, int(Kind.PIPE))
-    frame["closed"] = frame.get("closed", False) | (
-        table.frame["in_service"].eq(False).fillna(False).astype(bool) if "in_service" in frame else False
-    )
-    if "status" in frame:
-        frame["closed"] |= translated("status", _IS_CLOSED, ("open", "closed"), False)
-    faults.raise_any()
-    if "pipe" in frame and "bore" in frame and "name" not in frame and _are_labels(frame["pipe"]):
-        frame = frame.rename(columns={"pipe": "name"})
-        builder.note(
-            text("The `pipe` column holds no catalogue name, so it is taken as the pipes' own names.")
+        columns["molar_mass"] = columns["molar_mass"] * np.where(
+            table.is_in("molar_mass", m.NUMBER), 1e-3, 1.0
         )
-    return frame
+    return with_net_demand(columns | {"by_volume": by_volume}, table.place)
 
 
-def _are_labels(names: pd.Series) -> bool:
+def with_net_demand(columns: dict[str, Any], place: Callable[[int], Place]) -> dict[str, Any]:
+    """Fold the nodes' `inflow` into their `demand`, as a negative one."""
+    if "inflow" not in columns:
+        return columns
+    demand, inflow = (np.nan_to_num(columns.get(name, 0.0)) for name in _LOADS)
+    if len(both := np.flatnonzero((demand != 0) & (inflow != 0))[:100].tolist()):
+        raise refusal(*(finding("demand-and-inflow", place(row), name=columns["node"][row]) for row in both))
+    return columns | {"demand": demand - inflow}
+
+
+def decode_pipes(columns: dict[str, Any], place: Callable[[int], Place]) -> dict[str, Any]:
+    """Turn the words of `type` and `status` into numbers, and the three ways to close a pipe into one."""
+    columns, faults = dict(columns), Faults()
+
+    def decode(column: str, meanings: Mapping[str, int], usual: Iterable[str]) -> Index:
+        codes, typed = columns[column].factorize()
+        for code, word in enumerate(typed):
+            if words(word) not in meanings:
+                row, advice = int((codes == code).argmax()), suggestion(word, usual)
+                faults.add(finding("pipe-word-unknown", place(row), word=word, column=column, advice=advice))
+        return np.array([*(meanings.get(words(word), 0) for word in typed), 0], np.intp)[codes]
+
+    if "type" in columns:
+        columns["type"] = decode("type", _KIND_OF, _USUAL_KINDS)
+    closed = (
+        np.zeros(len(columns["from"]), bool) | (columns.get("closed") == 1) | (columns.get("in_service") == 0)
+    )
+    columns["closed"] = closed | (
+        decode("status", _IS_CLOSED, ("open", "closed")) > 0 if "status" in columns else False
+    )
+    faults.raise_any()
+    if "free" in columns:
+        columns["free"] = columns["free"] == 1
+    if "pipe" in columns and "bore" in columns and "name" not in columns and _are_labels(columns["pipe"]):
+        columns["name"] = columns.pop("pipe")
+    return columns
+
+
+def _are_labels(names: Any) -> bool:
+    """Tell whether every row has a name, and none of them is that of a catalogue pipe."""
     for name in names.dropna().unique()[:200]:
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(BadValueError):
             find_pipe(name)
             return False
-    return bool(names.notna().all())
+    return not names.isna().any()

@@ -40,7 +40,9 @@ def calculate(study: NetworkStudy, progress: Progress) -> NetworkSolution:
         return _solve(study, tables, read, progress)
 
 
-def _solve(study: NetworkStudy, tables: NetworkTables, read: TablesRead, progress: Progress) -> NetworkSolution:
+def _solve(
+    study: NetworkStudy, tables: NetworkTables, read: TablesRead, progress: Progress
+) -> NetworkSolution:
     plan = loads.with_tip(assemble(loads.with_tip_pressure(tables, study), study.settings()), study)
     plan, zones = loads.with_zone_demand(plan, study)
     if study.gas:
@@ -77,7 +79,9 @@ def _solve(study: NetworkStudy, tables: NetworkTables, read: TablesRead, progres
         governing=shown,
         tables=results.tabulate(shown, before, float(study.efficiency)),
         capacity=min(filter(None, capacities), default=None),
-        scenarios=results.tabulate_scenarios(design.states, capacities) if study.scenarios else pd.DataFrame(),
+        scenarios=results.tabulate_scenarios(design.states, capacities)
+        if study.scenarios
+        else pd.DataFrame(),
         scenario_nodes=results.tabulate_scenario_nodes(design.states) if study.scenarios else pd.DataFrame(),
         zones=zones,
         sizing=sizing,

@@ -45,6 +45,10 @@ class NetworkPlan:
     def physics(self) -> NetworkPhysics:
         return self.settings.physics
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.settings.flow_limits or np.isfinite([self.min_pressure, self.max_pressure]).any())
+
     @cached_property
     def nodes(self) -> pd.DataFrame:
         return pd.DataFrame(self.node_columns, copy=False)
@@ -184,7 +188,9 @@ def _name_pipes(pipes: _CheckedRows) -> None:
         given = pd.Series(names)
         by_ends = pd.Series(pipes.columns["from"] + "-" + pipes.columns["to"])[given.isna()]
         repeat = by_ends.groupby(by_ends).cumcount() + by_ends.isin(given.dropna())
-        names = given.fillna(by_ends.where(repeat == 0, by_ends + " (" + (repeat + 1).astype(str) + ")")).array
+        names = given.fillna(
+            by_ends.where(repeat == 0, by_ends + " (" + (repeat + 1).astype(str) + ")")
+        ).array
     pipes.names = names
     if len(_as_arrow(names).unique()) < len(names):
         pipes.flag(names.duplicated(), "pipe-twice")

@@ -88,7 +88,9 @@ def find_capacity(state: NetworkState, case: LoadCase) -> LoadCapacity | None:
     beyond = at(factor * (1 + 2 * _TOLERANCE))
     if beyond.flow.solved:
         return LoadCapacity(factor, _tightest_for_service(beyond))
-    return LoadCapacity(factor, TightestLimit(0.0, "pressure", state.plan.node_name(_failing_node(at, factor))))
+    return LoadCapacity(
+        factor, TightestLimit(0.0, "pressure", state.plan.node_name(_failing_node(at, factor)))
+    )
 
 
 def _failing_node(at: Callable[[float], NetworkState], factor: float) -> int:

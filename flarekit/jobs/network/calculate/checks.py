@@ -19,6 +19,7 @@ from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supp
 from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
 from flarekit.properties.envelope import envelope
 from flarekit.properties.fluid import Liquid
+from flarekit.properties.gas import Gas
 
 _USUAL_HEADER_MACH = 0.7
 _SURVEY_ERROR = 1.0  # m
@@ -46,7 +47,9 @@ def check_flow_limits(state: NetworkState) -> Iterator[Finding]:
     usual = {"max_rho_v2": LIMITS["max_rho_v2"].usual} if is_gas else {}
     if stated.keys().isdisjoint(("max_velocity", "max_mach")):
         velocity = LIMITS["max_velocity"].usual if is_gas else USUAL_LIQUID_VELOCITY
-        usual |= {"max_mach": _USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
+        usual |= (
+            {"max_mach": _USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
+        )
     for name, values in state.limited_values.items():
         limit, allowed = LIMITS[name], {**usual, **stated}.get(name, np.inf)
         if (over := state.breaking(name) if name in stated else values > allowed).any():
@@ -105,7 +108,10 @@ def _check_renouard_range(state: NetworkState) -> Iterator[Finding]:
     if (fast := (per_bore > renouard.MOST_FLOW_PER_BORE) & is_pipe).any():
         yield _in_scenario(state, "network-renouard-flow", pipes=_pipes(state.plan, fast))
     highest = np.fmax.reduce(state.pressure[np.append(links.start[is_pipe], links.end[is_pipe])], initial=0)
-    if settings.physics.law == "renouard-low" and highest > settings.atmosphere + renouard.MOST_LOW_PRESSURE + 1:
+    if (
+        settings.physics.law == "renouard-low"
+        and highest > settings.atmosphere + renouard.MOST_LOW_PRESSURE + 1
+    ):
         yield finding("network-renouard-pressure")
 
 
@@ -115,16 +121,26 @@ def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat:
     if gas:
         top = max(float(np.nanmax(state.flow.pressure)) for state in states)
         yield from check_gas(gas, top, plan.physics.temperature)
-        mixes = any(state.network.nodes.mixes for state in states)
-        if mixes and abs((z := gas.fluid().z(top, plan.physics.temperature)) - 1) > _NEARLY_IDEAL:
-            yield finding("mixing-far-from-ideal", z=z)
+        yield from check_mixed_gas(states)
         yield from _check_temperature_limits(states)
-    yield from _check_tables(states)
+    yield from check_layout(states)
+    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
+    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
+        yield finding("similar-nodes", nodes=_nodes(plan, alike))
     if gas and not plan.settings.local_atmosphere:
         yield from _check_gauge_height(states[0])
     other = np.any([np.abs(state.flow.molar_ratio - 1) > _SAME_HEATING_VALUE for state in states], axis=0)
     if by_heat and other.any():
         yield finding("heating-value-assumed", nodes=_nodes(plan, other))
+
+
+def check_mixed_gas(states: list[NetworkState]) -> Iterator[Finding]:
+    """Warn where gases mix although Z, which all of them share with the network's own, is far from 1."""
+    physics = states[0].plan.physics
+    if isinstance(physics.fluid, Gas) and any(state.network.nodes.mixes for state in states):
+        top = max(float(np.nanmax(state.flow.pressure)) for state in states)
+        if abs((z := physics.fluid.z(top, physics.temperature)) - 1) > _NEARLY_IDEAL:
+            yield finding("mixing-far-from-ideal", z=z)
 
 
 def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
@@ -136,18 +152,18 @@ def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
         if letdowns.any():
             yield finding("cooling-not-counted", names=plan.pipe_names(letdowns), key=keys[0])
     if "min_dew_margin" in stated:
-        other = np.any([np.isfinite(one.pressure) & ~analysis.has_own_gas(one.flow) for one in states], axis=0)
+        other = np.any(
+            [np.isfinite(one.pressure) & ~analysis.has_own_gas(one.flow) for one in states], axis=0
+        )
         if other.any():
             yield finding("dew-point-of-other-gas", nodes=_nodes(plan, other))
 
 
-def _check_tables(states: list[NetworkState]) -> Iterator[Finding]:
+def check_layout(states: list[NetworkState]) -> Iterator[Finding]:
+    """Warn of nodes that no supply reaches, and of elevations that are missing or impossible."""
     plan = states[0].plan
     if (isolated := np.all([np.isnan(state.flow.pressure) for state in states], axis=0)).any():
         yield finding("nodes-isolated", nodes=_nodes(plan, isolated))
-    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
-    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
-        yield finding("similar-nodes", nodes=_nodes(plan, alike))
     if plan.assumed_elevation.any():
         yield finding("elevation-assumed", nodes=_nodes(plan, plan.assumed_elevation))
     links, elevation = plan.network.links, plan.network.nodes.elevation

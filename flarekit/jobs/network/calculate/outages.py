@@ -81,7 +81,11 @@ def _outages(state: NetworkState, network: Network) -> Iterator[tuple[str, str, 
         beside = (links.start == node) | (links.end == node)
         # Left open, the riser of an empty tank would have to stay full.
         is_end = beside.sum() == 1 and not nodes.demand[node]
-        yield "supply", state.plan.node_name(node), without.with_links(closed=links.closed | (beside & is_end))
+        yield (
+            "supply",
+            state.plan.node_name(node),
+            without.with_links(closed=links.closed | (beside & is_end)),
+        )
     for link in np.flatnonzero(state.looped):
         closed = links.closed | (np.arange(len(links)) == link)
         yield "pipe", state.plan.pipe_name(link), network.with_links(closed=closed)

@@ -55,7 +55,9 @@ def _roughness_as(plan: NetworkPlan, size: str) -> Array:
         return plan.network.links.roughness
 
 
-def _solve_resized(plan: NetworkPlan, cases: list[LoadCase], sizes: list[tuple[str, Index | Mask]]) -> NetworkDesign:
+def _solve_resized(
+    plan: NetworkPlan, cases: list[LoadCase], sizes: list[tuple[str, Index | Mask]]
+) -> NetworkDesign:
     """Solve every load with other sizes, each of which comes with the pipes that take it."""
     bore, roughness = plan.network.links.bore.copy(), plan.network.links.roughness.copy()
     labels = np.array(plan.pipe_columns.get("pipe", [None] * len(bore)), object)
@@ -158,9 +160,14 @@ class _SizesOnOffer:
         return np.asarray((chosen < len(self.sizes)) & (chosen != self.present))
 
 
-def size_pipes(plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, progress: Progress) -> SizingSolution:
+def size_pipes(
+    plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, progress: Progress
+) -> SizingSolution:
     """Choose the cheapest sizes found that keep the limits under every load or, failing any, the largest."""
-    from flarekit.jobs.network.calculate.search import SizeOptions, SizeSearch  # SciPy's optimiser is slow to load
+    from flarekit.jobs.network.calculate.search import (
+        SizeOptions,
+        SizeSearch,
+    )  # SciPy's optimiser is slow to load
 
     offers = _SizesOnOffer(plan, sizing)
     if offers.cost.size * len(cases) > _MOST_OPTIONS:
@@ -170,7 +177,9 @@ def size_pipes(plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, progres
 
     def solve(options: Index) -> NetworkDesign:
         chosen = offers.chosen(options)
-        return _solve_resized(plan, cases, [(size, offers.free[chosen == n]) for n, size in enumerate(offers.sizes)])
+        return _solve_resized(
+            plan, cases, [(size, offers.free[chosen == n]) for n, size in enumerate(offers.sizes)]
+        )
 
     table = SizeOptions(offers.free, offers.bore, offers.roughness, offers.cost)
     options, design, proof = SizeSearch(table, solve, progress).run(offers.starts)

@@ -1,0 +1,334 @@
+"""Solving a pipe network that is given as two DataFrames."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import bounds
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Mask
+from flarekit.core.errors import BadValueError, Faults, Place, finding, refusal
+from flarekit.core.measures import Measure
+from flarekit.hydraulics.network.analysis import supply_flows
+from flarekit.hydraulics.network.equations import NetworkLaw
+from flarekit.inputs.gas import FlowingGas
+from flarekit.jobs.common.gas import check_state, require_gas_state
+from flarekit.jobs.network.calculate.assembly import assemble
+from flarekit.jobs.network.calculate.capacity import require_solution
+from flarekit.jobs.network.calculate.checks import check_layout, check_mixed_gas, check_operation
+from flarekit.jobs.network.calculate.loads import LoadCase, check_connectivity
+from flarekit.jobs.network.calculate.results import pipe_values
+from flarekit.jobs.network.calculate.state import NetworkState, solve_case
+from flarekit.jobs.network.model import NetworkSettings, network_physics
+from flarekit.jobs.network.tables import PIPES, NetworkTables, decode_pipes, nodes_schema, with_net_demand
+from flarekit.library.arguments import SI_UNITS, Arguments, one_of, warn
+from flarekit.library.fluids import PRESSURE_RANGE, TEMPERATURE_RANGE, Gas, Liquid, fluid_input
+from flarekit.tables.headers import split_header
+
+_SCHEMAS = {"nodes": nodes_schema(()), "pipes": PIPES}
+_LARGE = 1e30
+# The measure and the range of each column of numbers. `assemble` checks what makes no sense within the range.
+_NUMBERS: dict[str, dict[str, tuple[Measure, tuple[float, float]]]] = {
+    "nodes": {
+        "pressure": (m.PRESSURE, PRESSURE_RANGE),
+        "demand": (m.MASS_FLOW, (-_LARGE, _LARGE)),
+        "inflow": (m.MASS_FLOW, (0.0, _LARGE)),
+        "elevation": (m.LENGTH, (-_LARGE, _LARGE)),
+        "molar_mass": (m.MOLAR_MASS, (0.0, _LARGE)),
+        "temperature": (m.TEMPERATURE, TEMPERATURE_RANGE),
+    },
+    "pipes": {
+        "length": (m.LENGTH, (0.0, _LARGE)),
+        "bore": (m.DIAMETER, (0.0, _LARGE)),
+        "roughness": (m.ROUGHNESS, (0.0, _LARGE)),
+        "k": (m.NUMBER, (0.0, _LARGE)),
+        "set_pressure": (m.PRESSURE, PRESSURE_RANGE),
+        "ratio": (m.NUMBER, (0.0, _LARGE)),
+        "pressure_rise": (m.PRESSURE_DIFFERENCE, (0.0, _LARGE)),
+    },
+}
+_RESULT_MEASURES = {
+    "pressure": m.PRESSURE,
+    "demand": m.MASS_FLOW,
+    "supply": m.MASS_FLOW,
+    "elevation": m.LENGTH,
+    "molar_mass": m.MOLAR_MASS,
+    "temperature": m.TEMPERATURE,
+    "length": m.LENGTH,
+    "bore": m.DIAMETER,
+    "mass_flow": m.MASS_FLOW,
+    "velocity": m.VELOCITY,
+    "rho_v2": m.MOMENTUM_FLUX,
+    "pressure_drop": m.PRESSURE_DIFFERENCE,
+    "friction_loss": m.PRESSURE_DIFFERENCE,
+}
+_PIPE_RESULTS = (
+    *("name", "from", "to", "length", "bore", "mass_flow", "velocity", "mach", "rho_v2"),
+    *("pressure_drop", "friction_loss"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkResult:
+    """What `solve_network` gives: two DataFrames in SI, each with its units in `attrs["units"]`."""
+
+    nodes: pd.DataFrame
+    pipes: pd.DataFrame
+
+
+def solve_network(
+    nodes: pd.DataFrame,
+    pipes: pd.DataFrame,
+    fluid: Gas | Liquid,
+    temperature: float | str | None = None,
+    *,
+    friction: NetworkLaw = "colebrook",
+) -> NetworkResult:
+    """Find the steady pressure at every node and flow in every pipe of a network, with any loops and supplies.
+
+    Mass balances at each node, and each pipe is isothermal. With ψ = ∫ρ dp and the mass flux G,
+
+        ψ₁ − ψ₂ = (f L/D + K) G|G|/2 + G² ln(ρ₁/ρ₂) + ρ² g Δz,
+
+    which for a level pipe and an ideal gas is the isothermal flow equation of Crane TP-410. Newton's method solves
+    flows and ψ together, as in Todini and Pilati (1988). It holds for one phase, up to 700 bar and 500,000 nodes. A
+    gas leaves a pipe at up to Mach 1/√k, and the rest of the fall is then a step at the outlet. Nothing cools as it
+    expands.
+
+    In both tables a plain number is in SI. Another unit goes in the header ("bore [mm]"), in `attrs["units"]` or in
+    the cell ("4 barg"). A blank is NaN or None, and names are compared as text.
+
+    Args:
+        nodes: A row for each node with something to state. `node` is its name; without that column, the index is.
+            `pressure` (Pa, absolute) holds a supply or a flare tip, and one node at least has it. Optional are
+            `demand` or `inflow` (kg/s), `elevation` (m), and the `molar_mass` (kg/mol) and `temperature` (K) of a
+            gas that enters.
+        pipes: A row for each pipe: `from`, `to`, `length` (m), and a `bore` (m) or a catalogue `pipe` like "PE63".
+            Optional are `name`, `roughness` (m; that of steel, or of PE if so named), `k` and `closed`. A `type` of
+            "check valve", "regulator", "compressor" or "pump" makes a device, which takes a `set_pressure` (Pa), or
+            for a machine a `ratio` or a `pressure_rise` (Pa).
+        fluid: A `Gas` or a `Liquid`.
+        temperature: K (60 to 699), or text like "10 degC". A liquid needs none.
+        friction: "colebrook", "altshul", "blasius" or "chen"; for a gas also "renouard" or "renouard-low".
+
+    Returns:
+        `.nodes` has the given nodes and then the others: `node`, `pressure` (NaN where no supply reaches), `demand`
+        (negative for an inflow), `supply` (what enters at a fixed pressure), `elevation` and, for a gas,
+        `molar_mass` and `temperature`. `.pipes` keeps the given index: `name`, `from`, `to`, `length`, `bore`,
+        `mass_flow` (positive from `from` to `to`), `velocity`, `mach` (of a gas) and `rho_v2` at the faster end,
+        `pressure_drop` and `friction_loss` along the flow, and `choked`.
+
+    Raises:
+        InputError: If a value is unreadable or out of range, or no supply reaches a demand.
+        NoSolutionError: If the load cannot be delivered. It names the bottleneck, and the share that can.
+
+    Warns:
+        UserWarning: Of choking, condensation, boiling, isolated nodes, and a formula outside its range.
+
+    >>> nodes = pd.DataFrame({"node": ["S", "A"], "pressure": ["4 barg", None], "demand": [None, 0.2]})
+    >>> pipes = pd.DataFrame({"from": "S", "to": "A", "length": [500, 2000], "bore": 0.05})
+    >>> solved = solve_network(nodes, pipes, Gas(relative_density=0.6), "15 degC", friction="renouard")
+    >>> solved.pipes["mass_flow"].round(4).tolist()  # in the ratio 4^(1/1.82)
+    [0.1363, 0.0637]
+    """
+    given = fluid_input(fluid)
+    gas = given if isinstance(given, FlowingGas) else None
+    one_of("friction", friction, [law for law in get_args(NetworkLaw) if gas or "renouard" not in law])
+    settings = NetworkSettings(network_physics(given, _read_temperature(temperature, bool(gas)), friction))
+    plan = assemble(_read_tables(nodes, pipes, settings), settings)
+    check_connectivity(plan, plan.network, "nodes")
+    if gas:
+        require_gas_state(gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature)
+    case = LoadCase("", plan.network)
+    state = solve_case(plan, case)
+    require_solution(state, case)
+    warnings = [*check_operation(state, gas), *check_layout([state])]
+    if gas:
+        top = np.nanmax(state.pressure, keepdims=True)
+        warnings += [*check_state(gas, top, np.array([plan.physics.temperature])), *check_mixed_gas([state])]
+    warn(warnings)
+    values = pipe_values(state)
+    pipe_columns = {name: values[name] for name in _PIPE_RESULTS if name in values}
+    return NetworkResult(
+        _with_units(_node_results(state, fluid), None),
+        _with_units(pipe_columns | {"choked": state.flow.choked}, pipes.index),
+    )
+
+
+def _read_temperature(given: float | str | None, is_needed: bool) -> float | None:
+    if given is None:
+        if is_needed:
+            raise refusal(finding("network-temperature-missing", "temperature"))
+        return None
+    arguments = Arguments()
+    temperature = arguments.read("temperature", given, m.TEMPERATURE, TEMPERATURE_RANGE)
+    arguments.check()
+    if temperature.size != 1:
+        raise refusal(finding("network-one-temperature", "temperature"))
+    return float(temperature.item())
+
+
+def _read_tables(nodes: pd.DataFrame, pipes: pd.DataFrame, settings: NetworkSettings) -> NetworkTables:
+    def node_place(row: int) -> Place:
+        return Place(key=f"nodes[{nodes.index[row]}]")
+
+    def pipe_place(row: int) -> Place:
+        return Place(key=f"pipes[{pipes.index[row]}]")
+
+    faults = Faults()
+    with faults.gathering():
+        node_columns = with_net_demand(_read_frame("nodes", nodes, settings), node_place)
+    with faults.gathering():
+        pipe_columns = decode_pipes(_read_frame("pipes", pipes, settings), pipe_place)
+    faults.raise_any()
+    return NetworkTables(node_columns, pipe_columns, node_place, pipe_place)
+
+
+def _read_frame(table: str, frame: pd.DataFrame, settings: NetworkSettings) -> dict[str, Any]:
+    """Give the columns that the solver uses, under its names and in SI."""
+    if not isinstance(frame, pd.DataFrame) or not len(frame):
+        found = "no rows" if isinstance(frame, pd.DataFrame) else type(frame).__name__
+        raise refusal(finding("frame-expected", table, found=found))
+    if len(frame) > bounds.NODES:
+        raise refusal(finding("too-many-of-kind", table, most=bounds.NODES))
+    faults, headers, columns = Faults(), dict[str, str](), dict[str, Any]()
+    by_volume, units = np.zeros(len(frame), bool), frame.attrs.get("units", {})
+    for header, cells in frame.items():
+        try:
+            name, unit = _column_meaning(table, str(header))
+            if name in headers:
+                raise BadValueError("frame-column-twice", first=headers[name], second=header, name=name)
+            if not name:
+                continue
+            headers[name] = str(header)
+            if name in _NUMBERS[table]:
+                measure, within = _NUMBERS[table][name]
+                others = {settings.flow_measure: settings.density} if measure is m.MASS_FLOW else {}
+                columns[name], converted = _numbers(cells, unit or units.get(header), measure, others)
+                by_volume |= converted
+                _check_range(columns[name], within, measure, cells.index)
+            elif name in ("closed", "in_service"):
+                columns[name] = _flags(cells)
+            elif _SCHEMAS[table][name].kind == "text":
+                columns[name] = _names(cells, _SCHEMAS[table][name].required)
+        except BadValueError as error:
+            faults.add(
+                finding("argument-unreadable", Place(key=table, column=str(header)), problem=error.finding)
+            )
+    for name in ("from", "to") if table == "pipes" else ():
+        if name not in headers:
+            faults.add(finding("frame-column-missing", table, name=name))
+    if table == "nodes" and "node" not in headers:
+        if frame.index.nlevels > 1 or frame.index.hasnans:
+            raise refusal(finding("frame-column-missing", table, name="node"))
+        columns["node"] = _names(frame.index.to_series(), is_required=True)
+    faults.raise_any()
+    return columns | {"by_volume": by_volume} if table == "nodes" else columns
+
+
+@lru_cache(maxsize=256)
+def _column_meaning(table: str, text: str) -> tuple[str, str]:
+    """Find the field and the unit that a header names. The field is empty for a column of the user's own."""
+    schema, header = _SCHEMAS[table], split_header(text)
+    if text in schema:
+        return text, ""
+    for spelling, _, meanings in schema.ambiguous:
+        if header.key == spelling:
+            raise BadValueError("frame-column-ambiguous", names=meanings)
+    if header.key == "id" and header.unit:
+        return "bore" if "bore" in schema else "", header.unit
+    ranked = [(one.ranks[header.key], one.name) for one in schema.fields if header.key in one.ranks]
+    if ranked:
+        return min(ranked)[1], header.unit
+    if likely := get_close_matches(header.key, [one.name for one in schema.fields], 1, cutoff=0.8):
+        raise BadValueError("frame-column-misspelt", name=likely[0])
+    return "", ""
+
+
+def _numbers(
+    cells: pd.Series, unit: str | None, measure: Measure, others: Mapping[Measure, float]
+) -> tuple[Array, Mask | bool]:
+    """Convert a column to SI. Also give the rows that were in one of the other measures, which come with factors."""
+    factors = {measure: 1.0, **others}
+    own, scale, offset = measure, 1.0, 0.0
+    if unit and measure is not m.NUMBER:
+        own, typed = m.match_unit(unit, list(factors))
+        scale, offset = typed.factor * factors[own], typed.offset
+    if cells.dtype.kind in "fiu":
+        values = cells.to_numpy(float, na_value=np.nan) * scale + offset
+        return values, own is not measure and np.nan_to_num(values) != 0
+
+    def read(cell: Any) -> tuple[float, bool]:
+        if isinstance(cell, str) and measure is not m.NUMBER:
+            quantity = m.parse_quantity(cell, list(factors))
+            return quantity * factors[quantity.measure], quantity.measure is not measure
+        if isinstance(cell, bool) or not isinstance(cell, int | float | np.integer | np.floating):
+            raise BadValueError("argument-type", found=type(cell).__name__)
+        return float(cell) * scale + offset, own is not measure
+
+    blank = cells.isna().to_numpy()
+    values, converted = np.array(
+        [(np.nan, False) if gap else read(cell) for cell, gap in zip(cells, blank, strict=True)]
+    ).T
+    return values, (converted > 0) & (values != 0)
+
+
+def _check_range(values: Array, within: tuple[float, float], measure: Measure, index: pd.Index) -> None:
+    if (outside := (values < within[0]) | (values > within[1])).any():
+        row, unit = int(outside.argmax()), f" {SI_UNITS[measure]}".rstrip()
+        value, low, high = (f"{number:g}" for number in (values[row], *within))
+        if within[1] == _LARGE:
+            problem = finding("frame-value-unreal", value=value, unit=unit)
+        else:
+            problem = finding("argument-outside-si", value=value, low=low, high=high, unit=unit)
+        raise BadValueError("frame-row", row=str(index[row]), problem=problem)
+
+
+def _flags(cells: pd.Series) -> Array:
+    if (odd := cells.notna() & ~cells.isin([True, False, 0, 1])).any():
+        raise BadValueError("frame-flag", found=str(cells[odd].iloc[0]))
+    return np.asarray(cells.to_numpy(float, na_value=np.nan))
+
+
+def _names(cells: pd.Series, is_required: bool) -> Any:
+    """Give a column as text. A whole number reads the same whether it is held as an integer or as a float."""
+    if cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all():
+        cells = cells.astype("Int64")
+    names = cells.array if cells.dtype == "str" else cells.astype("str").array
+    if is_required and (blank := names.isna()).any():
+        raise BadValueError(
+            "frame-row", row=str(cells.index[blank.argmax()]), problem=finding("frame-name-missing")
+        )
+    return names
+
+
+def _node_results(state: NetworkState, fluid: Gas | Liquid) -> dict[str, Any]:
+    flow, supplied = state.flow, np.where(np.isnan(state.pressure), np.nan, 1.0)
+    columns = {
+        "node": state.plan.node_columns["node"],
+        "pressure": flow.pressure,
+        "demand": flow.demand,
+        "supply": supply_flows(state.network, flow),
+        "elevation": state.network.nodes.elevation,
+    }
+    if isinstance(fluid, Gas):
+        columns["molar_mass"] = supplied * flow.molar_ratio * fluid.molar_mass
+        columns["temperature"] = supplied * flow.temperature_ratio * state.plan.physics.temperature
+    return columns
+
+
+def _with_units(columns: dict[str, Any], index: pd.Index | None) -> pd.DataFrame:
+    # The text columns may be the caller's own arrays, which an edit of the result must not change.
+    own = {
+        name: values if isinstance(values, np.ndarray) else values.copy() for name, values in columns.items()
+    }
+    frame = pd.DataFrame(own, index, copy=False)
+    frame.attrs["units"] = {
+        name: SI_UNITS[_RESULT_MEASURES[name]] for name in columns if name in _RESULT_MEASURES
+    }
+    return frame
