@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from flarekit.core.result import Result
     from flarekit.library.fluids import Gas, Liquid
     from flarekit.library.line import Segment, friction_factor, solve_line
+    from flarekit.library.network import solve_network
     from flarekit.reports.export import export
     from flarekit.studies import run
 
@@ -30,6 +31,7 @@ __all__ = [
     "friction_factor",
     "run",
     "solve_line",
+    "solve_network",
 ]
 
 # These bring in pandas and pydantic, which `flarekit --help` should not wait for.
@@ -42,6 +44,7 @@ _LATE = {
     "friction_factor": "library.line",
     "run": "studies",
     "solve_line": "library.line",
+    "solve_network": "library.network",
 }
 
 

@@ -1,7 +1,8 @@
 """Networks beside pandapipes: python bench_networks.py [FOLDER...]
 
-Each folder holds a nodes.csv and a pipes.csv, whose "diameter [mm]", if it has one, is the bore. pandapipes pins an
-older pandas, so it gets an environment of its own: the Python in PANDAPIPES_PYTHON, or else a temporary one.
+Each folder holds a nodes.csv and a pipes.csv. The pipes have a "roughness [mm]", and a "diameter [mm]" is their bore.
+pandapipes pins an older pandas, so it gets an environment of its own: the Python in PANDAPIPES_PYTHON, or else a
+temporary one.
 """
 
 import json
@@ -17,13 +18,6 @@ import pandas as pd
 from measure import peak_megabytes, timed
 
 import flarekit
-from flarekit.core.builder import ResultBuilder
-from flarekit.jobs.network.cases import cases_of
-from flarekit.jobs.network.frames import node_frame, pipe_frame
-from flarekit.jobs.network.plan import assemble
-from flarekit.jobs.network.state import state_of
-from flarekit.jobs.network.tables import read_frames
-from flarekit.studies import validate
 
 GAS = {"relative_density": 0.6, "z": 1.0, "viscosity": "0.011 cP"}
 
@@ -51,40 +45,38 @@ def write_mesh(folder, pipes):
 
 
 def compare(name, source, scratch, peer):
-    by_diameter = "diameter [mm]" in (source / "pipes.csv").read_text("utf-8").partition("\n")[0]
-    pipes = {"file": "pipes.csv"} | ({"columns": {"bore": "diameter [mm]"}} if by_diameter else {})
-    document = {"kind": "network", "nodes": "nodes.csv", "pipes": pipes, "temperature": "10 degC", "gas": GAS}
-    study = validate(document, source)
-    frames, _ = read_frames(study, ResultBuilder(study.initial_display()))
+    names = dict.fromkeys(("node", "name", "from", "to"), str)
+    nodes, pipes = (pd.read_csv(source / f"{table}.csv", dtype=names) for table in ("nodes", "pipes"))
+    by_diameter = {"columns": {"bore": "diameter [mm]"}} if "diameter [mm]" in pipes else {}
+    document = {"kind": "network", "nodes": "nodes.csv", "pipes": {"file": "pipes.csv"} | by_diameter}
+    pipes, gas = pipes.rename(columns={"diameter [mm]": "bore [mm]"}), flarekit.Gas(**GAS)
 
     def ours():
-        plan = assemble(frames, study)
-        state = state_of(plan, study, cases_of(plan, study)[0])
-        assert state.flow.solved
-        return state, node_frame(state), pipe_frame(state)
+        return flarekit.solve_network(nodes, pipes, gas, temperature=283.15)
 
-    repeats = int(np.clip(8e4 // len(frames.pipes), 1, 30))
+    repeats = int(np.clip(8e4 // len(pipes), 1, 30))
     ours()
-    (state, nodes, pipes), seconds = timed(ours, repeats)
+    solved, seconds = timed(ours, repeats)
     megabytes = peak_megabytes()
-    links = state.network.links
-    nodes.assign(pressure=state.network.nodes.pressure, demand=state.flow.demand).to_csv(
-        scratch / "nodes.si.csv"
-    )
-    pipes.assign(roughness=links.roughness, k=links.k).to_csv(scratch / "pipes.si.csv")
+    pressure = solved.nodes["pressure"]
+    is_supply = solved.nodes["node"].isin(nodes["node"][nodes.filter(regex="^pressure").notna().any(axis=1)])
+    solved.nodes.assign(pressure=pressure.where(is_supply)).to_csv(scratch / "nodes.si.csv")
+    solved.pipes.assign(roughness=pipes["roughness [mm]"] / 1e3, k=pipes.get("k", 0.0)).fillna(
+        {"k": 0.0}
+    ).to_csv(scratch / "pipes.si.csv")
     (scratch / "gas.json").write_text(
-        json.dumps({"density": study.density, "viscosity": 1.1e-5, "temperature": 283.15})
+        json.dumps({"density": gas.normal_density, "viscosity": 1.1e-5, "temperature": 283.15})
     )
     subprocess.run([peer, Path(__file__).with_name("peer_pandapipes.py"), scratch, str(repeats)], check=True)
     theirs = json.loads((scratch / "peer.json").read_text())
-    gap = np.abs(state.pressure - theirs["pressure"]).max() / np.ptp(state.pressure)
+    gap = np.abs(pressure - theirs["pressure"]).max() / np.ptp(pressure)
     print(
         f"{name}, {len(pipes):,} pipes: {seconds * 1e3:,.1f} ms against {theirs['whole'] * 1e3:,.0f} ms in pandapipes "
         f"{theirs['version']}: {theirs['whole'] / seconds:.1f} times as fast ({theirs['solving'] / seconds:.1f} times "
         f"its pipeflow alone), in {megabytes:,.0f} MB. Pressures differ by at most {gap:.2%} of the largest drop."
     )
     assert gap < 0.02
-    return document
+    return document | {"temperature": "10 degC", "gas": GAS}
 
 
 def whole_study(document, folder):
