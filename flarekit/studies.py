@@ -187,11 +187,8 @@ def _in_study_units(error: InputError | NoSolutionError, display: Display) -> In
     for quantities, overrule in error.typed:
         display = display.following(quantities, overrule)
     if isinstance(error, NoSolutionError):
-        return NoSolutionError(error.finding, display) if error.finding else error
-    return InputError(
-        replace(as_fault(one.finding, display), key=one.key or one.finding.place.key) if one.finding else one
-        for one in error.faults
-    )
+        return NoSolutionError(error.finding, display)
+    return InputError(replace(as_fault(one.finding, display), key=one.key) for one in error.faults)
 
 
 def kind_of(document: Mapping[str, Any]) -> Kind:
@@ -247,7 +244,7 @@ def _table_faults(
                 with found.gathering():
                     kind_of(document).calculate(study)
             # A row may be at fault only for want of the gas that was left out.
-            places = [(fault, fault.finding.place) for fault in found.found if fault.finding]
+            places = [(fault, fault.finding.place) for fault in found.found]
             return [fault for fault, at in places if at.column or (at.rows and "gas" not in whole_keys)]
     return []
 

@@ -7,16 +7,24 @@ import tomllib
 from pathlib import Path
 
 import flarekit
-from flarekit.core.language import findings, setting_labels
+from flarekit.core.display import Display
+from flarekit.core.language import findings, setting_labels, text
+from flarekit.core.model import key_titles
 from flarekit.studies import KINDS
 from flarekit.workspace.wording import NOT_GIVEN, URGENCY
 
 PACKAGE = Path(flarekit.__file__).parent
 NODES = [node for path in PACKAGE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
 MAKERS = ("finding", "BadValueError", "UnitError", "AmbiguousUnitError")
+MARKS = ("option", "setting", "heading")
 CODES = {entry["code"] for entry in findings().values() if "code" in entry}
 # Text in the source that is spelt like the name of a finding, and is none.
-OTHER_NAMES = set()
+OTHER_NAMES = {
+    *("non-routine", "panhandle-a", "panhandle-b", "renouard-low", "step-before", "break-even"),
+    *("no-pressure", "no-solution", "out-of-range"),  # why a case of `solve_line` has no answer
+    *("fit-x", "triangle-left", "triangle-right", "triangle-up", "yyyy-mm-dd"),
+    *("mac-roman", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32"),
+}
 
 
 def literals(node):
@@ -30,13 +38,9 @@ CALLS = [node for node in NODES if isinstance(node, ast.Call) and getattr(node.f
 
 
 def fields(template):
-    """The names in a template, and the key that each `option` or `setting` stands for."""
+    """The names in a template, and the key that each mark stands for."""
     parts = string.Formatter().parse(template)
-    return {
-        f"option:{spec}" if name in ("option", "setting") and spec else name
-        for _, name, spec, _ in parts
-        if name
-    }
+    return {f"option:{spec}" if name in MARKS and spec else name for _, name, spec, _ in parts if name}
 
 
 def test_every_finding_that_is_made_has_an_entry():
@@ -47,14 +51,15 @@ def test_every_finding_that_is_made_has_an_entry():
 
 def test_every_name_that_is_passed_on_to_become_a_finding_has_an_entry():
     names = {one for one in LITERALS if re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)+", one)}
-    stems = {name.rpartition("-")[0] for name in findings()}
-    assert names - findings().keys() - stems - CODES - KINDS.keys() - OTHER_NAMES == set()
+    assert names - findings().keys() - CODES - KINDS.keys() - OTHER_NAMES == set()
 
 
 def test_every_entry_is_named_in_the_source():
+    parts = {one.replace("_", "-") for one in LITERALS}
+
     def is_named(name):
         """Whole, or joined from two parts."""
-        return name in LITERALS or any({name[:at], name[at:]} <= LITERALS for at in range(3, len(name) - 2))
+        return name in LITERALS or any({name[:at], name[at:]} <= parts for at in range(3, len(name) - 2))
 
     assert [name for name in findings() if not is_named(name)] == []
 
@@ -88,6 +93,27 @@ def test_french_has_the_same_fields_as_english():
         if english in entry and "fr" in entry and fields(entry[english]) != fields(entry.get(french, "{?}"))
     ]
     assert differing == []
+
+
+def test_every_key_that_a_finding_marks_has_a_label():
+    titles = {name: title for kind in KINDS.values() for name, title in key_titles(kind.model).items()}
+    display = Display(labels=True, titles=titles)
+    parts = [part for one in findings().values() for part in string.Formatter().parse(one["en"])]
+    keys = {spec for _, name, spec, _ in parts if name in ("option", "setting") and spec and "{" not in spec}
+    assert len(keys) > 30
+    assert {key for key in keys if "“" not in display.say(text("{key:option}", key=key))} == set()
+
+
+def test_a_finding_for_forms_has_no_syntax_of_a_study_file():
+    def has_syntax(entry):
+        parts = string.Formatter().parse(entry.get("en_form", entry["en"]))
+        return any(re.search(r"`|\w_\w| = |\[[\w\"]|--\w", words) for words, *_ in parts)
+
+    # These are about a study file itself, the command line or the library's arguments.
+    assert {name for name, entry in findings().items() if has_syntax(entry)} == {
+        *("toml-quotes", "key-belongs-at-top", "override-malformed", "override-past-list"),
+        *("solve-needs-two-of-three", "cases-without-answer", "state-boiling"),
+    }
 
 
 def test_the_app_acts_only_on_names_and_codes_that_exist():

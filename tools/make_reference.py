@@ -67,7 +67,7 @@ def key_rows(fields, shared, prefix=""):
             f"**`{path}`**" if spec.required else f"`{path}`",
             takes(spec),
             default,
-            f"{spec.title}. {spec.help}".strip(),
+            " ".join(filter(None, (f"{spec.title}.", spec.syntax, spec.help))),
         ]
         while inner.item:
             path, inner = path + ("[n]" if inner.shape == "list" else ".NAME"), inner.item
@@ -137,7 +137,7 @@ def outline(template):
     """Show a message with a study key as it is spelt, a plural as its word, and any other value as dots."""
     words = ""
     for literal, name, spec, _ in string.Formatter().parse(template):
-        if name in ("option", "setting") and spec:
+        if name in ("option", "setting", "heading") and spec:
             words += literal + re.sub(r"\{\w+\}", "…", spec)
         else:
             words += literal + ("" if name is None else spec.partition("|")[2] if "|" in spec else "…")

@@ -6,7 +6,7 @@ from ui.page import study_page
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.core.result import Result
-from flarekit.workspace import handover
+from flarekit.workspace import recovery
 from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.session import OpenStudy
 
@@ -28,19 +28,19 @@ def welcome() -> None:
 
 
 def recover(work: OpenStudy, result: Result, sources: list[str]) -> None:
-    case, notice = handover.recovery_case(work.case, result, sources)
+    case, notice = recovery.recovery_case(work.case, result, sources)
     browser.go_to(OpenStudy(case, notice=notice))
 
 
 def compress(work: OpenStudy) -> None:
     browser.go_to(
-        OpenStudy(handover.compressor_case(work.case), notice="The report's flows and gas were brought over.")
+        OpenStudy(recovery.compressor_case(work.case), notice="The report's flows and gas were brought over.")
     )
 
 
 def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
     """A click on a start-up's bar opens its recovery study, as the button does."""
-    startups, key = handover.startup_sources(result), f"pareto {work.number}"
+    startups, key = recovery.startup_sources(result), f"pareto {work.number}"
 
     def clicked() -> None:
         picked = [point.get("source") for point in st.session_state[key]["selection"]["picked"]]
@@ -61,7 +61,7 @@ def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
                     on_click=recover,
                     args=(work, result, startups),
                 )
-            if handover.can_size_compressor(work.case, result):
+            if recovery.can_size_compressor(work.case, result):
                 st.button(
                     "Size a recovery compressor", icon=":material/compress:", on_click=compress, args=(work,)
                 )

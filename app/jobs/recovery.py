@@ -6,14 +6,14 @@ from ui.page import study_page
 from ui.text import sheet
 
 from flarekit.core.errors import InputError
-from flarekit.workspace import handover
+from flarekit.workspace import recovery
 from flarekit.workspace.case import Outcome
+from flarekit.workspace.recovery import TransferView
 from flarekit.workspace.saving import open_study, saved_studies
 from flarekit.workspace.session import OpenStudy
-from flarekit.workspace.transfers import Transfers
 
 
-def transfer(work: OpenStudy, transfers: Transfers) -> None:
+def transfer(work: OpenStudy, transfers: TransferView) -> None:
     """It opens on the worst pair."""
     with st.container(border=True, gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -35,7 +35,7 @@ def charts(work: OpenStudy, outcome: Outcome) -> None:
     maps = [name for name in outcome.charts if name.startswith("margins")]
     first = maps + ["profile"] * (len(maps) % 2)
     results.charts(outcome, first)
-    transfer(work, Transfers(outcome))
+    transfer(work, TransferView(outcome))
     results.charts(outcome, [name for name in outcome.charts if name not in (*first, "schematic")])
 
 
@@ -54,7 +54,7 @@ def borrow_plant(work: OpenStudy) -> None:
     def take() -> None:
         if name := st.session_state.plant:
             try:
-                work.become(handover.with_plant(work.case, open_study(studies[name], session.store)[0]))
+                work.become(recovery.with_plant(work.case, open_study(studies[name], session.store)[0]))
                 work.notice += f" The trains, lines, pressures and limits are those of “{name}”."
             except InputError as error:
                 work.notice = str(error)

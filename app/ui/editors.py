@@ -7,11 +7,10 @@ from typing import Any, Generic, TypeVar
 
 import streamlit as st
 
-from flarekit.workspace.cells import MOST_ROWS, TableCells
 from flarekit.workspace.editing import Grid, GridColumn, unit_advice
 from flarekit.workspace.forms import KeyPath, Spec, suggestions
-from flarekit.workspace.layouts import TableKind
 from flarekit.workspace.review import SheetReview
+from flarekit.workspace.tables import MOST_ROWS, TableCells, TableKind
 from flarekit.workspace.wording import choice_label
 from ui import browser
 from ui.fields import Form

@@ -7,8 +7,8 @@ from itertools import groupby
 import streamlit as st
 
 from flarekit.workspace.case import Outcome
-from flarekit.workspace.layouts import tables_of
 from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.tables import tables_of
 from flarekit.workspace.wording import Notice, gathered, message_of, remedy_buttons
 from ui.fields import Form
 from ui.text import bullets, plain

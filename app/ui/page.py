@@ -8,8 +8,8 @@ from streamlit.delta_generator import DeltaGenerator
 from flarekit.studies import KINDS
 from flarekit.workspace.case import Outcome
 from flarekit.workspace.editing import InputUnits
-from flarekit.workspace.layouts import tables_of
 from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.tables import tables_of
 from flarekit.workspace.wording import problems
 from ui import browser, opening, results
 from ui.compare import compare_view

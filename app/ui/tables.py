@@ -8,9 +8,9 @@ import streamlit as st
 from flarekit.workspace import review as reviews
 from flarekit.workspace.case import Case, Outcome
 from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.layouts import table_kind, tables_of
 from flarekit.workspace.review import ColumnReview, Review, SheetReview
 from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.tables import table_kind, tables_of
 from flarekit.workspace.wording import Notice, Problem, gathered, message_of, notices_of, problems
 from ui import browser
 from ui.browser import hold

@@ -6,8 +6,8 @@ from functools import partial
 import streamlit as st
 
 from flarekit.workspace.forms import KeyPath, Spec
-from flarekit.workspace.layouts import table_kind, template
 from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.tables import table_kind, template
 from ui.fields import Form
 from ui.text import plain
 

@@ -14,13 +14,13 @@ from flarekit.core.measures import COUNT, Measure, Quantity
 from flarekit.core.names import declared
 from flarekit.core.result import (
     Column,
-    Entry,
     Figure,
     Presentation,
     Rank,
     Result,
     Section,
-    Sheet,
+    ShownFigure,
+    ShownTable,
     StudyWarning,
 )
 
@@ -33,8 +33,8 @@ class ResultBuilder:
         self.title: Text | str = ""
         self.commentary = ""
         self.files: dict[str, str] = {}
-        self.entries: dict[str, Entry] = {}
-        self.sheets: dict[str, Sheet] = {}
+        self.entries: dict[str, ShownFigure] = {}
+        self.sheets: dict[str, ShownTable] = {}
         self._summary: list[Text] = []
         self._warnings: list[Finding] = []
         self._sections: dict[str, list[Text]] = {}
@@ -65,7 +65,7 @@ class ResultBuilder:
         if measure is not None and value is not None:
             value = float(value) if math.isfinite(value) else None
         if value is not None:
-            self.entries[name] = Entry(label, value, measure, headline, name.endswith("limit"))
+            self.entries[name] = ShownFigure(label, value, measure, headline, name.endswith("limit"))
 
     def table(self, name: str, title: str, data: Any, columns: Iterable[Column], rank: Rank = "main") -> None:
         """Add a table from rows or columns. Columns that the data lacks are left out."""
@@ -78,7 +78,7 @@ class ResultBuilder:
             if column.measure:
                 values = cells[column.name].astype(float).to_numpy()
                 cells[column.name] = np.where(np.isinf(values), np.nan, values)
-        self.sheets[name] = Sheet(title, pd.DataFrame(cells, frame.index), kept, rank)
+        self.sheets[name] = ShownTable(title, pd.DataFrame(cells, frame.index), kept, rank)
 
     def finish(
         self,
@@ -119,7 +119,7 @@ class ResultBuilder:
     def _warning(self, found: Finding) -> StudyWarning:
         return StudyWarning(code_of(found), self.display.sentence(found), found)
 
-    def _worded(self, sheet: Sheet) -> Sheet:
+    def _worded(self, sheet: ShownTable) -> ShownTable:
         def worded(cell: object) -> object:
             if isinstance(cell, Finding):
                 return self.display.sentence(cell)
@@ -128,9 +128,9 @@ class ResultBuilder:
         frame = sheet.frame.copy()
         for name in frame.columns[frame.dtypes == "object"]:
             frame[name] = frame[name].map(worded)
-        return Sheet(sheet.title, frame, sheet.columns, sheet.rank)
+        return ShownTable(sheet.title, frame, sheet.columns, sheet.rank)
 
-    def fixed(self, entry: Entry) -> Figure:
+    def fixed(self, entry: ShownFigure) -> Figure:
         """Give a figure in its fixed unit."""
         if entry.measure is None or isinstance(entry.value, str):
             return Figure(entry.value)
@@ -138,7 +138,7 @@ class ResultBuilder:
         value = (entry.value - unit.offset) / unit.factor
         return Figure(round(value) if entry.measure is COUNT else value, unit.name)
 
-    def fixed_frame(self, sheet: Sheet) -> pd.DataFrame:
+    def fixed_frame(self, sheet: ShownTable) -> pd.DataFrame:
         """Give a table in its fixed units."""
         cells, units = dict(sheet.in_row_units(self.display.fixed_unit, "name").items()), {}
         for column in sheet.columns:

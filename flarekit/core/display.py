@@ -29,7 +29,9 @@ class _Mark:
     template: str
 
 
+_HEADING = _Mark("")
 _MARKS: dict[int | str, _Mark] = {
+    "heading": _HEADING,
     "option": _Mark("“{title}” as {value}"),
     "setting": _Mark("“{title}” to {value}"),
 }
@@ -161,6 +163,8 @@ class _Filler(string.Formatter):
 
     def format_field(self, value: Any, format_spec: str) -> str:
         display = self.display
+        if value is _HEADING:
+            return display.say(text("“{name}”", name=format_spec)) if display.labels else f"`{format_spec}`"
         if format_spec == "option" and isinstance(value, str):
             value, format_spec = _MARKS["option"], value
         if isinstance(value, _Mark):

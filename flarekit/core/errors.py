@@ -87,18 +87,18 @@ class Fault:
 
     place: str
     message: str
-    key: str = ""
-    finding: Finding | None = field(default=None, compare=False, repr=False)
+    key: str
+    finding: Finding = field(compare=False, repr=False)
     display: "Display | None" = field(default=None, compare=False, repr=False)
 
     @property
     def code(self) -> str:
-        return self.finding.name if self.finding else "bad-input"
+        return self.finding.name
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:
         """The settings that would settle it. Each is an alternative to the others."""
-        return self.finding.remedies if self.finding else ()
+        return self.finding.remedies
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
@@ -131,15 +131,17 @@ class InputError(StudyError):
 class NoSolutionError(StudyError):
     """The input is well formed, but physics has no answer for it. `finding` is the reason as data."""
 
-    def __init__(self, reason: Finding | str, display: "Display | None" = None) -> None:
-        self.finding = reason if isinstance(reason, Finding) else None
-        self.display = display
-        super().__init__(reason if self.finding is None else _words(self.finding, display)[1])
+    def __init__(self, reason: Finding, display: "Display | None" = None) -> None:
+        super().__init__(reason, display)
+        self.finding, self.display = reason, display
 
     @property
     def fault(self) -> Fault:
         """The reason, for a view that words it anew."""
-        return Fault("", str(self), "", self.finding, self.display)
+        return as_fault(self.finding, self.display)
+
+    def __str__(self) -> str:
+        return self.fault.message
 
 
 class BadValueError(ValueError):
@@ -158,10 +160,6 @@ def refusal(*found: Finding) -> InputError:
     return InputError(map(as_fault, found))
 
 
-def refuse(place: str, message: str) -> InputError:  # LEGACY
-    return InputError([Fault(place, message)])
-
-
 @contextmanager
 def in_units_of(quantities: Iterable[Any], overrule: bool = False) -> Iterator[None]:
     """Have an error from the block worded in units that a table used, as `ResultBuilder.follow` does a result."""
@@ -178,8 +176,8 @@ class Faults:
     def __init__(self) -> None:
         self.found: list[Fault] = []
 
-    def add(self, found: Finding | str, message: str = "") -> None:  # LEGACY: str, message
-        self.found.append(Fault(found, message) if isinstance(found, str) else as_fault(found))
+    def add(self, found: Finding) -> None:
+        self.found.append(as_fault(found))
 
     @contextmanager
     def gathering(self, key: str = "") -> Iterator[None]:
@@ -207,10 +205,3 @@ def suggestion(word: str, choices: Iterable[str], most: int = 24) -> Finding:
     if likely := nearest(word, known):
         return finding("did-you-mean", name=likely)
     return finding("use-one-of", names=known[:most] + ["…"] * (len(known) > most))
-
-
-def suggest(word: str, choices: Iterable[str], most: int = 24) -> str:  # LEGACY
-    known = list(choices)
-    if likely := nearest(word, known):
-        return f"Did you mean '{likely}'?"
-    return f"Use one of: {', '.join(known[:most])}{', ...' if len(known) > most else '.'}"

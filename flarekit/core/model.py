@@ -39,9 +39,16 @@ class Model(BaseModel):
     )
 
 
-def key(title: str, help: str = "", default: Any = ..., *, rare: bool = False, **rules: Any) -> Any:
-    """Describe a study key, once for the errors, the app's forms and the reference."""
-    return Field(default, title=title, description=help, json_schema_extra={"rare": rare}, **rules)
+def key(
+    title: str, help: str = "", default: Any = ..., *, rare: bool = False, syntax: str = "", **rules: Any
+) -> Any:
+    """Describe a study key, once for the errors, the app's forms and the reference.
+
+    In `help`, another key stands in backticks. `syntax` says how to write this one in a file, which no form shows.
+    """
+    return Field(
+        default, title=title, description=help, json_schema_extra={"rare": rare, "syntax": syntax}, **rules
+    )
 
 
 class Takes:

@@ -33,12 +33,12 @@ class StudyWarning:
 
     code: str
     message: str
-    finding: Finding | None = field(default=None, compare=False, repr=False)  # the same as data
+    finding: Finding = field(compare=False, repr=False)  # the same as data
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:
         """The settings that would settle it. Each is an alternative to the others."""
-        return self.finding.remedies if self.finding else ()
+        return self.finding.remedies
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ShownFigure:
     """A figure as people see it; `value` is in SI."""
 
     label: str
@@ -72,7 +72,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ShownTable:
     """A table as people see it; `frame` is in SI."""
 
     title: str
@@ -117,7 +117,7 @@ def cell_text(value: Any, display: Display) -> str:
     return "" if pd.isna(value) else str(value)
 
 
-def entry_text(entry: Entry, display: Display) -> str:
+def entry_text(entry: ShownFigure, display: Display) -> str:
     """Word a figure, with its unit."""
     if entry.measure is None or isinstance(entry.value, str):
         return limit_in_words(entry.value) if entry.is_limit else cell_text(entry.value, display)
@@ -129,8 +129,8 @@ class Presentation:
     """All that the terminal, the app and the exports need. Not part of the public interface."""
 
     display: Display
-    entries: Mapping[str, Entry]
-    sheets: Mapping[str, Sheet]
+    entries: Mapping[str, ShownFigure]
+    sheets: Mapping[str, ShownTable]
     sections: Sequence[Section]
     settings: Sequence[tuple[str, str]]  # the study as it was typed: key and value
     files: Mapping[str, str]  # name -> SHA-256
@@ -209,8 +209,5 @@ def presentation(result: Result) -> Presentation:
 def labelled(result: Result) -> Result:
     """Reword a result for the app and for signed documents, in which settings go by their labels."""
     shown = replace(result._presentation, display=replace(result._presentation.display, labels=True))
-    warnings = [
-        replace(one, message=shown.display.sentence(one.finding)) if one.finding else one
-        for one in result.warnings
-    ]
+    warnings = [replace(one, message=shown.display.sentence(one.finding)) for one in result.warnings]
     return replace(result, warnings=warnings, _presentation=shown)

@@ -68,9 +68,6 @@ def faults_of(error: ValidationError, model: type[BaseModel], typed: Mapping[str
         if isinstance(cause, KeyFaults):
             for below, why in cause.faults.items():
                 full = f"{path}.{below}".strip(".")
-                if isinstance(why, str) and " " in why:  # LEGACY
-                    yield Fault(full, why, full)
-                    continue
                 yield _at(full, finding(why) if isinstance(why, str) else why)
         elif isinstance(cause, BadValueError):
             yield _at(path, cause.finding)
@@ -93,8 +90,6 @@ def _at(key: str, found: Finding) -> Fault:
 
 def _wrong_value(detail: ErrorDetails) -> Finding:
     context, shown = detail.get("ctx", {}), repr(detail["input"])
-    if "error" in context:  # LEGACY
-        return finding("value-invalid", why=str(context["error"]).removesuffix("."))
     if detail["type"] not in _EXPECTED:
         return finding("value-invalid", why=detail["msg"][0].lower() + detail["msg"][1:])
     limit = next((str(context[name]) for name in _LIMITS if name in context), "")

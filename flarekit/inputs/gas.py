@@ -34,7 +34,9 @@ def _amount(typed: object) -> tuple[float, float]:
 
 
 class GasInput(Model):
-    composition: dict[str, float] | None = key("Composition", "Component = mol % or mole fraction.", None)
+    composition: dict[str, float] | None = key(
+        "Composition", default=None, syntax="Component = mol % or mole fraction."
+    )
     relative_density: Number | None = key(
         "Relative density",
         "Molar mass over that of air, for a natural gas with no composition.",

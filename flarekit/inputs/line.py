@@ -43,7 +43,7 @@ class LineSettings(Study):
         "Method", '"hand" repeats the usual spreadsheet.', "rigorous", rare=True
     )
     thermal: Thermal | None = key(
-        "Thermal model", "Adiabatic for a gas, unless heat_transfer is given.", None, rare=True
+        "Thermal model", "Adiabatic for a gas, unless `heat_transfer` is given.", None, rare=True
     )
     heat_transfer: HeatTransfer | None = key(
         "Heat transfer coefficient", "Overall, on the inside surface.", None, rare=True

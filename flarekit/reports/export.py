@@ -90,7 +90,7 @@ def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _warning(warning: StudyWarning) -> dict[str, Any]:
     told: dict[str, Any] = {"code": warning.code, "message": warning.message}
-    if warning.finding and (warning.finding.place != Place() or warning.remedies):
+    if warning.finding.place != Place() or warning.remedies:
         told["place"] = {name: part for name, part in asdict(warning.finding.place).items() if part}
         told["remedies"] = [{"key": one.key, "value": one.value} for one in warning.remedies]
     return told

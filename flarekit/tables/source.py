@@ -39,11 +39,17 @@ class TableSource(Model):
     sheet: OneOrMore[Name] | None = key("Sheet", 'A name, a list of names, or "*" for all.', None)
     header_row: Whole | None = key("Header row", "Its number in the file; found if left out.", None, ge=1)
     last_row: Whole | None = key("Last row", "Its number in the file; rows below are not read.", None, ge=1)
-    columns: dict[str, Name] = key("Columns", 'Our name = your header. "" says that there is none.', {})
-    units: dict[str, str] = key(
-        "Units", "Our column name, or a header = its unit, where the file gives none or a wrong one.", {}
+    columns: dict[str, Name] = key(
+        "Columns", '"" says that there is none.', {}, syntax="Our name = your header."
     )
-    where: dict[str, OneOrMore[Name]] = key("Keep rows where", "Header = the value or values to keep.", {})
+    units: dict[str, str] = key(
+        "Units",
+        default={},
+        syntax="Our column name, or a header = its unit, where the file gives none or a wrong one.",
+    )
+    where: dict[str, OneOrMore[Name]] = key(
+        "Keep rows where", default={}, syntax="Header = the value or values to keep."
+    )
     ignore: list[Name] = key("Columns to ignore", "Headers to leave unread, or the labels of rows.", [])
     include: list[Name] = key(
         "Count in any case",

@@ -10,7 +10,7 @@ import pandas as pd
 from flarekit.core import measures as m
 from flarekit.core.charts import PALETTE
 from flarekit.core.display import Display
-from flarekit.core.result import Entry, Result, entry_text, presentation
+from flarekit.core.result import Result, ShownFigure, entry_text, presentation
 from flarekit.workspace.case import Case, Drawing
 from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.forms import KeyPath
@@ -74,7 +74,7 @@ def figure_changes(before: Result, after: Result) -> list[Change]:
     return changes
 
 
-def _difference(old: Entry, new: Entry, display: Display) -> tuple[str, str]:
+def _difference(old: ShownFigure, new: ShownFigure, display: Display) -> tuple[str, str]:
     measure = new.measure
     if measure is None or measure != old.measure or isinstance(old.value, str) or isinstance(new.value, str):
         return "", ""

@@ -35,6 +35,7 @@ class Spec:
     name: str = ""
     title: str = ""
     help: str = ""
+    syntax: str = ""  # how a study file spells it
     default: Any = None
     required: bool = False
     rare: bool = False
@@ -174,6 +175,7 @@ def _key(name: str, info: FieldInfo, owner: type[BaseModel]) -> Spec:
         name=name,
         title=info.title or name,
         help=info.description or "",
+        syntax=str(extra.get("syntax", "")),
         default=None if info.is_required() else info.default,
         required=info.is_required(),
         rare=bool(extra.get("rare")),

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 
 from flarekit.core import measures as m
 from flarekit.core.display import Display, place_in_words, row_ranges
-from flarekit.core.errors import Fault, Finding, InputError, Place
+from flarekit.core.errors import Fault, Finding, InputError
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
-from flarekit.tables.account import Reading
+from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import File, opened
 from flarekit.tables.formats.sheet import Sheet
@@ -36,7 +36,7 @@ from flarekit.tables.table import Table
 from flarekit.workspace.case import Case
 from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.layouts import schema_of
+from flarekit.workspace.tables import schema_of
 
 NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "gas, by its header"
 _MOST_SKIPPED, _MOST_ROWS, _TAGS_KEY = 200, 60, "meters.tags"
@@ -172,7 +172,7 @@ def _attempt(
     files: list[File], schema: Schema, source: TableSource, tags: list[str], fault: Fault
 ) -> list[SheetReview]:
     """Review the columns of the sheet at fault, as far as its top tells, so that the user can correct them."""
-    place = fault.finding.place if fault.finding else Place()
+    place = fault.finding.place
     file = next((one for one in files if one.name == place.file), files[0])
     try:
         whole = max(file.sheets, key=lambda one: (one.place.sheet == place.sheet, len(one.head)))
@@ -269,13 +269,13 @@ def _column(reading: Reading, index: int, note: str) -> ColumnReview:
     return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note)
 
 
-def _skipped(reading: Reading, reason: str, numbers: list[int]) -> SkippedRows:
+def _skipped(reading: Reading, reason: SkipReason, numbers: list[int]) -> SkippedRows:
     block = reading.block
     rows = block.take(np.flatnonzero(np.isin(block.numbers, numbers[:_MOST_SKIPPED]))).rows() if block else []
     labels = dict.fromkeys(as_text(next(filter(_is_word, row.cells), "")) for row in rows)
     why = Display(labels=True).say(reason)
     return SkippedRows(
-        why, len(numbers), row_ranges(numbers), list(filter(None, labels)), reason == "empty value"
+        why, len(numbers), row_ranges(numbers), list(filter(None, labels)), reason == SkipReason.EMPTY_VALUE
     )
 
 

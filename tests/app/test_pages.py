@@ -4,7 +4,7 @@ import pytest
 
 from flarekit.examples import examples
 from flarekit.studies import KINDS
-from flarekit.workspace.layouts import tables_of
+from flarekit.workspace.tables import tables_of
 
 FIRST = {example.kind: name for name, example in reversed(examples().items())}
 LOG = "month,source,volume [Nm3]\n2024-01,{},1500\n2024-01,Purge,500\n"

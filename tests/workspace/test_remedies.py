@@ -2,7 +2,6 @@ import ast
 import io
 import json
 import re
-import string
 from pathlib import Path
 
 import openpyxl
@@ -11,9 +10,9 @@ import pytest
 from support import figure
 
 import flarekit
-from flarekit.core.display import Display, option_label, remedy_label
+from flarekit.core.display import Display, remedy_label
 from flarekit.core.errors import Remedy
-from flarekit.core.language import findings, setting_labels
+from flarekit.core.language import setting_labels
 from flarekit.reports.export import render
 from flarekit.workspace.forms import form_of
 from flarekit.workspace.wording import problems, remedy_buttons, warnings_of
@@ -62,13 +61,6 @@ def test_every_remedy_in_the_source_has_a_label():
         Remedy("meters", "good_quality"),
     ]  # these are built from a dotted key
     assert [one for one in raised if re.search("=|None", LABELS.say(remedy_label(one)))] == []
-
-
-def test_every_key_that_a_finding_names_has_a_label():
-    parts = [part for one in findings().values() for part in string.Formatter().parse(one["en"])]
-    named = [spec.format(setting="columns.end") for _, name, spec, _ in parts if name == "option"]
-    assert [one for one in named if not LABELS.say(option_label(one)).startswith("“")] == []
-    assert [words for words, *_ in parts if re.search(r"`|\w_\w| = |meters\.\w|\[\w+\]", words)] == []
 
 
 def test_labels_are_those_that_the_app_shows():

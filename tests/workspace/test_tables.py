@@ -8,10 +8,9 @@ from support import figure
 
 from flarekit.examples import examples
 from flarekit.studies import KINDS
-from flarekit.workspace import handover
+from flarekit.workspace import recovery
 from flarekit.workspace import review as reviews
-from flarekit.workspace.cells import TableCells
-from flarekit.workspace.layouts import table_kind, tables_of, template
+from flarekit.workspace.tables import TableCells, table_kind, tables_of, template
 
 LOG = ("log",)
 FOREIGN = b"Wann;Woher;Menge\n03/04/2024;Trip;1200\n05/04/2024;Start-up;800\n"
@@ -197,17 +196,17 @@ def test_a_table_is_typed_from_nothing_and_given_a_further_column(session):
 def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(session, example):
     flaring, plant = example("gl1z-flaring").case, example("gl1z-recovery").case
     result = session.outcome(flaring).result
-    case, _ = handover.recovery_case(flaring, result, handover.startup_sources(result))
+    case, _ = recovery.recovery_case(flaring, result, recovery.startup_sources(result))
     assert case.get("startups") == {"per_year": 4 * 12, "flow": "80000 Cm3/h", "duration": "6 h"}
     assert case.get("gas") == flaring.get("gas")
-    assert handover.with_plant(case, plant).key_faults() == []
+    assert recovery.with_plant(case, plant).key_faults() == []
 
 
 def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(session, example):
     flaring = example("synthetic-year").case
     result = session.outcome(flaring).result
-    case, _ = handover.recovery_case(flaring, result, ["Start-up"])
+    case, _ = recovery.recovery_case(flaring, result, ["Start-up"])
     assert case.copies(("startups", "log")) == flaring.copies(LOG)
-    assert session.outcome(handover.with_plant(case, example("gl1z-recovery").case)).faults == []
+    assert session.outcome(recovery.with_plant(case, example("gl1z-recovery").case)).faults == []
     machine = example("compressor-synthetic").case.get("compressor")
-    assert session.outcome(handover.compressor_case(flaring).changed(("compressor",), machine)).faults == []
+    assert session.outcome(recovery.compressor_case(flaring).changed(("compressor",), machine)).faults == []

@@ -16,6 +16,7 @@ class Text:
     `{names:measure}` translates the names of measures.
     `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown. So are
     `{key:option}`, where the key is a value, and `{setting:resets = true}`, which follows the word "set".
+    `{heading:bore}` is a column that a user's table may have.
     """
 
     template: str

@@ -106,7 +106,9 @@ class Startups(Model):
 
 class SelfConsumption(Model):
     streams: TableSource = key("Streams", "Month, stream, role, quantity and gross heating value.")
-    design: Share | None = key("Design self-consumption", "One value, or a table of month = value.", None)
+    design: Share | None = key(
+        "Design self-consumption", default=None, syntax="One value, or a table of month = value."
+    )
     design_by_month: dict[Month, Share] = key(
         "Design by month", "Overrides `design` in those months.", {}, rare=True
     )

@@ -149,7 +149,7 @@ class ZoneDemand(Model):
     """A flow alone, or a table of these keys, which add up."""
 
     flow: Load | None = key("Flow", default=None)
-    households: Number = key("Households", "Each as described under [household].", 0.0, ge=0, le=1e8)
+    households: Number = key("Households", "Each as described under `household`.", 0.0, ge=0, le=100000000.0)
     diversity: Number | None = key("Diversity", "In place of the household's.", None, rare=True, gt=0, le=1)
     users: list[User] = key("Other users", default=[])
 
@@ -185,8 +185,12 @@ class Scenario(Model):
     relieving: list[Name] | None = key(
         "Relieving", "The sources that flow as in the nodes table. Those named nowhere are shut.", None
     )
-    inflows: dict[str, Inflow] = key("Inflows", "Node = its flow. Sources named nowhere are shut.", {})
-    demands: dict[str, Load] = key("Demands", "Node = its demand, in place of the table's.", {}, rare=True)
+    inflows: dict[str, Inflow] = key(
+        "Inflows", "Sources named nowhere are shut.", {}, syntax="Node = its flow."
+    )
+    demands: dict[str, Load] = key(
+        "Demands", default={}, rare=True, syntax="Node = its demand, in place of the table's."
+    )
     load_factor: Number = key("Load factor", "On top of the study's.", 1.0, ge=0, le=1e3)
     closed: list[Name] = key("Pipes closed", default=[], rare=True)
     opened: list[Name] = key("Pipes opened", "Of those that the table has closed.", [], rare=True)
@@ -266,7 +270,9 @@ class NetworkStudy(Study):
     scenarios: list[Scenario] = key("Scenarios", "The tables show the one nearest to its limits.", [])
     tip: Tip | None = key("Flare tip", "For a tip with a loss of its own.", None, rare=True)
     alternatives: dict[str, OneOrMore[Size]] = key(
-        "Other diameters", "Pipe or zone = the sizes to compare, as catalogue names or bores.", {}
+        "Other diameters",
+        default={},
+        syntax="Pipe or zone = the sizes to compare, as catalogue names or bores.",
     )
     sizing: Sizing | None = key("Sizing", "Choose the diameters of the free pipes.", None)
     outages: bool = key("Check outages", "Close each looped pipe and each supply in turn.", False)

@@ -86,13 +86,15 @@ class PipelineDesign(Model):
     )
     pressure: Pressure | None = key(
         "Design pressure",
-        "If left out, limits.max_pressure, or else the most that the inlet, a station or a valley gives.",
+        "If left out, `limits.max_pressure`, or else the most that the inlet, a station or a valley gives.",
         None,
     )
     wall_tolerance: Share = key("Wall tolerance", "Added to Barlow's wall.", "0 %")
     corrosion_allowance: Thickness = key("Corrosion allowance", "Added after the tolerance.", "0 mm")
     zones: dict[str, Zone] = key("Zones", "Named in the route. 0.72 of the yield strength if left out.", {})
-    steels: dict[str, Steel] = key("Own steels", "Grade = its strengths or its price factor.", {}, rare=True)
+    steels: dict[str, Steel] = key(
+        "Own steels", default={}, rare=True, syntax="Grade = its strengths or its price factor."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -235,8 +237,10 @@ class PipelineStudy(Study):
     minor_losses: Share = key("Minor losses", "As a share of the friction loss.", "0 %", rare=True)
     route: TableSource = key("Route", "Distance along the pipe and elevation; optionally zone and bore.")
     route_name: Name = key("Name of the route", default="main", rare=True)
-    alternative_routes: dict[str, TableSource] = key("Alternative routes", "Name = its table.", {}, rare=True)
-    mainline: Mainline = key("Mainline", "Its size is left out when [design] chooses it.", {})
+    alternative_routes: dict[str, TableSource] = key(
+        "Alternative routes", default={}, rare=True, syntax="Name = its table."
+    )
+    mainline: Mainline = key("Mainline", "Its size is left out when `design` chooses it.", {})
     limits: PipelineLimits = key("Limits", default={})
     design: PipelineDesign | None = key("Design", "Sizes and grades to compare.", None)
     costs: PipelineCosts | None = key("Costs", default=None)

@@ -214,7 +214,7 @@ class Uncertainty(Model):
         "Roughness", "Low and high, for the header; the others scale with it.", None
     )
     fitting_losses: Range[Annotated[Quantity, Takes(m.SHARE, sign="not negative")]] | None = key(
-        "Fitting losses", 'Low and high, as shares of those stated: ["80 %", "150 %"].', None
+        "Fitting losses", "Low and high, as shares of those stated, like 80 % and 150 %.", None
     )
 
 
@@ -227,7 +227,7 @@ class RecoveryStudy(LineSettings):
     plant_feed: Annotated[Quantity, Takes(m.YEARLY_GAS, m.YEARLY_ENERGY)] | None = key(
         "Plant feed a year", "Gives the effect on self-consumption.", None, rare=True
     )
-    trains: dict[str, Train] = key("Trains", "Name = the position of its tie-in along the header.")
+    trains: dict[str, Train] = key("Trains", syntax="Name = the position of its tie-in along the header.")
     header: Header = key("Header", "Its fittings count in every transfer.")
     recovery_line: BranchLine | None = key("Recovery line", "From the sender to the header.", None)
     reinjection_line: BranchLine | None = key("Reinjection line", "From the header to the receiver.", None)

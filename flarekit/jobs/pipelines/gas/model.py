@@ -104,7 +104,7 @@ class GasPipelineStudy(PipelineStudy):
         "Temperature", "Of the flow at the start, and of injections with none.", None
     )
     thermal: Literal["isothermal", "adiabatic"] | None = key(
-        "Thermal model", "In place of [ground].", None, rare=True
+        "Thermal model", "In place of `ground`.", None, rare=True
     )
     joule_thomson: bool = key("Joule–Thomson cooling", default=True, rare=True)
     injections: list[Injection] = key("Injections", default=[], max_length=200)

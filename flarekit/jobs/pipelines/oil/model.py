@@ -123,7 +123,7 @@ class OilPipelineStudy(PipelineStudy):
         "Pump stations", "The first stands at the start, unless an inlet pressure does its work.", None
     )
     costs: OilPipelineCosts | None = key("Costs", default=None)
-    trucking: Trucking | None = key("Trucks", "To compare with; on the life and rates of [costs].", None)
+    trucking: Trucking | None = key("Trucks", "To compare with; on the life and rates of `costs`.", None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,7 +1,11 @@
-"""From a flaring report to the studies that would cut that flaring."""
+"""What the recovery pages need: a study started from a flaring report, and a look at one transfer."""
 
 import statistics
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
+
+import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.result import Result, presentation
@@ -9,14 +13,27 @@ from flarekit.jobs.flaring.calculate.log import read_log
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Clock, find_zone, parse_period
 from flarekit.jobs.recovery.calculate.startups import is_startup
+from flarekit.jobs.recovery.charts import schematic, transfer_blocks
+from flarekit.reports.cells import TextTable, text_table
 from flarekit.studies import validate
 from flarekit.tables.cells import identity
-from flarekit.workspace.case import Case
+from flarekit.workspace.case import Case, Drawing, Outcome, drawn
 
 _PLANT = (
     *("temperature", "sender_pressure", "receiver_pressure"),
     *("trains", "header", "recovery_line", "reinjection_line", "limits", "design"),
 )
+_VARIED = ("recovery_line", "reinjection_line", "flow", "sender_pressure")
+_SHOWN = (
+    "arrival_pressure",
+    "margin",
+    "arrival_temperature",
+    "max_velocity",
+    "max_flow",
+    "feasible",
+    "limit",
+)
+_MOST_ROWS = 24
 
 
 def startup_sources(result: Result) -> list[str]:
@@ -42,7 +59,7 @@ def _with_table(case: Case, table: tuple[str, ...], flaring: Case, own: tuple[st
 
 
 def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Case, str]:
-    """A recovery study of some sources' start-ups and their gas, and a sentence on what it was given."""
+    """Start a recovery study of some sources' start-ups and their gas, and say what it was given."""
     wanted = set(map(identity, sources))
     own = (gas for name, gas in (flaring.get("gas_by_source") or {}).items() if identity(name) in wanted)
     case = _start(flaring, "recovery", "Start-up gas recovery", next(own, flaring.get("gas")))
@@ -103,3 +120,59 @@ def compressor_case(flaring: Case) -> Case:
         case = case.changed((name,), flaring.get(name))
     table = ("meters", "readings") if flaring.get("meters") else ("log",)
     return _with_table(case, table, flaring, table)
+
+
+class TransferView:
+    """The transfers of a recovery result, from which the page draws any one."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        assert outcome.result is not None
+        self.outcome, self.result, self.shown = outcome, outcome.result, presentation(outcome.result)
+        self.sheet = self.shown.sheets["transfers"]
+        summary = self.result.tables["headers"]
+        self.varied = [name for name in _VARIED if name in summary and summary[name].nunique() > 1]
+
+    @cached_property
+    def blocks(self) -> dict[str, pd.DataFrame]:
+        """The transfers of each header, lines, flow and pressure, under those words."""
+        return {self._label(block.index[0]): block for block in transfer_blocks(self.result)}
+
+    def _label(self, index: int) -> str:
+        row, words = self.sheet.frame.loc[index], []
+        for column in (one for one in self.sheet.columns if one.name in self.varied):
+            value = row[column.name]
+            amount = self.shown.display.amount(value, column.measure, trim=True) if column.measure else ""
+            words.append(amount or f"{value} {column.label.lower()}")
+        return ", ".join([f"{row['header']} header", *words])
+
+    @property
+    def _first(self) -> pd.DataFrame:
+        return next(iter(self.blocks.values()))
+
+    def senders(self) -> list[str]:
+        return list(self._first["sender"].unique())
+
+    def receivers(self, sender: str) -> list[str]:
+        return list(self._first["receiver"][self._first["sender"] == sender])
+
+    def worst(self) -> tuple[str, str]:
+        row = self._first.loc[self._first["margin"].fillna(-float("inf")).round(6).idxmin()]
+        return row["sender"], row["receiver"]
+
+    def schematic(self, block: str, sender: str, receiver: str) -> Drawing:
+        if (block, sender, receiver) == (next(iter(self.blocks)), *self.worst()):
+            return self.outcome.drawing("schematic")
+        return drawn(schematic(self.result, _pair(self.blocks[block], sender, receiver).iloc[0]))
+
+    def across_blocks(self, sender: str, receiver: str) -> TextTable:
+        """Tabulate one pair's figures through every header."""
+        names = ["header", *self.varied, *_SHOWN]
+        columns = sorted(
+            (c for c in self.sheet.columns if c.name in names), key=lambda c: names.index(c.name)
+        )
+        one = replace(self.sheet, frame=_pair(self.sheet.frame, sender, receiver), columns=columns)
+        return text_table(replace(self.shown, sheets={"pair": one}), "pair", _MOST_ROWS, brief=False)
+
+
+def _pair(frame: pd.DataFrame, sender: str, receiver: str) -> pd.DataFrame:
+    return frame[(frame["sender"] == sender) & (frame["receiver"] == receiver)]
