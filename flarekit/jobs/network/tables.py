@@ -275,7 +275,7 @@ def decode_pipes(columns: dict[str, Any], place: Callable[[int], Place]) -> dict
             if words(word) not in meanings:
                 row, advice = int((codes == code).argmax()), suggestion(word, usual)
                 faults.add(finding("pipe-word-unknown", place(row), word=word, column=column, advice=advice))
-        return np.array([*(meanings.get(words(word), 0) for word in typed), 0], np.intp)[codes]
+        return np.array([*(meanings.get(words(word), 0) for word in typed), 0], np.intp).take(codes)
 
     if "type" in columns:
         columns["type"] = decode("type", _KIND_OF, _USUAL_KINDS)
@@ -294,8 +294,8 @@ def decode_pipes(columns: dict[str, Any], place: Callable[[int], Place]) -> dict
 
 
 def _are_labels(names: Any) -> bool:
-    """Tell whether every row has a name, and none of them is that of a catalogue pipe."""
-    for name in names.dropna().unique()[:200]:
+    """Tell whether every row has a name, and none of the first few is that of a catalogue pipe."""
+    for name in names[:1000].dropna().unique()[:20]:
         with contextlib.suppress(BadValueError):
             find_pipe(name)
             return False
