@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from flarekit.core import measures as m
 from flarekit.core.display import Display
 from flarekit.core.units import Reference, parse_unit, spellings
+from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3
 
 MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and one.unit]
 
@@ -101,3 +102,26 @@ def test_fuzz_a_quantity_is_finite_or_refused(number, parts, measure):
     else:
         assert abs(value) <= 1e30
         assert value.unit.dimension == parse_unit(measure.unit).dimension
+
+
+@pytest.mark.parametrize(
+    ("typed", "m3_per_hour"),
+    [
+        *((one, 1) for one in ("Am3/h", "am³/hr", "ACM/H", "m3(a)/h", "actual m3/h", "m3/h (actual)")),
+        ("1000 Am3/d", 1000 / 24),
+        ("ACFH", 0.028316846592),
+        ("acfm", 60 * 0.028316846592),
+        ("Macf/d", 28.316846592 / 24),
+    ],
+)
+def test_actual_volume_is_a_plain_volume_and_never_standard_gas(typed, m3_per_hour):
+    assert 3600 * m.unit_of(m.VOLUME_FLOW, typed).factor == pytest.approx(m3_per_hour)
+    assert not fits(typed, AMOUNTS, True)
+    assert not is_plain_m3(typed)
+    with pytest.raises(ValueError, match="flowing pressure"):
+        m.unit_of(m.GAS_FLOW, typed)
+
+
+@pytest.mark.parametrize("unit", ["g/gmol", "kg/kgmol", "kg/kg-mol", "lb/lb-mol", "LB/LBMOLE", "kg/kg mol"])
+def test_spellings_of_molar_mass(unit):
+    assert m.parse_quantity(f"44 {unit}", [m.MOLAR_MASS]) == pytest.approx(0.044)

@@ -104,6 +104,8 @@ def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = U
         if parse_unit(measure.unit).dimension == unit.dimension:
             return measure, _as_level(unit, typed) if measure is PRESSURE else _as_span(unit, measure, typed)
     if _lacks_gas_basis(unit, measures):
+        if unit.is_actual:
+            raise UnitError("unit-is-actual", typed=typed, advice=_usual_units(measures))
         normal, standard, contract = (unit.name.replace("m3", name) for name in ("Nm3", "Sm3", "Cm3"))
         raise UnitError(
             "unit-without-basis", typed=typed, normal=normal, standard=standard, contract=contract
@@ -133,7 +135,8 @@ def _as_span(unit: Unit, measure: Measure, typed: str) -> Unit:
 def _lacks_gas_basis(unit: Unit, measures: Sequence[Measure]) -> bool:
     """Tell whether a unit has a plain volume where a standard volume of gas is meant."""
     as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in unit.dimension)
-    return "m3" in unit.name and any(parse_unit(measure.unit).dimension == as_gas for measure in measures)
+    may_be_gas = "m3" in unit.name or unit.is_actual
+    return may_be_gas and any(parse_unit(measure.unit).dimension == as_gas for measure in measures)
 
 
 def parse_quantity(typed: object, measures: Sequence[Measure], reference: Reference = USUAL) -> Quantity:

@@ -47,6 +47,11 @@ class Unit:
     currency: str = ""
 
     @property
+    def is_actual(self) -> bool:
+        """Tell whether the unit says that it counts gas at flowing conditions."""
+        return "Am3" in self.name or "acf" in self.name
+
+    @property
     def symbol(self) -> str:
         """The name as people read it."""
         name = self.name.replace("degC", "°C").replace("degF", "°F").replace("degR", "°R")
@@ -95,12 +100,19 @@ _TABLE: dict[str, dict[str, float]] = {
     "volume": {
         "m3": 1, "L litre litres liter liters": 1e-3, "bbl barrel barrels": 42 * _GALLON,
         "gal USgal gal(US)": _GALLON, "ft3 cf": _FOOT**3,
+        # Gas at the pressure and temperature at which it flows.
+        "Am3 acm m3(a) m3(act) m3(actual) actualm3 actm3 act.m3 m3act m3actual m3réel m3réels m3(réel)": 1,
+        "e3Am3 kAm3": 1e3, "acf aft3 ft3(a) actualft3 actualcf": _FOOT**3,
+        "Macf kacf e3acf": 1e3 * _FOOT**3, "MMacf e6acf": 1e6 * _FOOT**3,
     },
     "mass": {
         "kg": 1, "g": 1e-3, "t te tonne tonnes metricton metrictons metrictonnes": 1e3, "kt e3t": 1e6,
         "lb lbs lbm": POUND, "klb klbs e3lb": 1e3 * POUND,
     },
-    "amount": {"mol": 1, "kmol": 1e3, "lbmol": 1e3 * POUND},
+    "amount": {
+        "mol gmol g-mol g.mol gmole": 1, "kmol kmole kgmol kg-mol kg.mol kgmole kg-mole": 1e3,
+        "lbmol lb-mol lb.mol lbmole lb-mole": 1e3 * POUND,
+    },
     "time": {
         "s sec second seconds seconde secondes": 1, "min mins mn minute minutes": 60,
         "h hr hrs hour hours heure heures": HOUR, "d j day days jour jours": DAY,
@@ -121,6 +133,9 @@ _SHORTHAND = {
     "mcfpd": "Mscf/d", "mscfh": "Mscf/h", "mcfh": "Mscf/h", "mmscfh": "MMscf/h",
     "kscfd": "Mscf/d", "kscfh": "Mscf/h", "bcfd": "Bscf/d", "bscfd": "Bscf/d",
     "scfd": "scf/d", "scfh": "scf/h", "scfm": "scf/min",
+    "acfd": "acf/d", "acfh": "acf/h", "acfm": "acf/min", "acfs": "acf/s", "macfd": "Macf/d", "macfh": "Macf/h",
+    "kacfd": "Macf/d", "kacfh": "Macf/h", "mmacfd": "MMacf/d", "mmacfh": "MMacf/h",
+    "acmd": "Am3/d", "acmh": "Am3/h", "m3/h(a)": "Am3/h", "m3/h(actual)": "Am3/h", "m3/hactual": "Am3/h",
     "mmscmd": "e6m3/d", "bpd": "bbl/d", "bopd": "bbl/d", "gpm": "gal/min", "gal/min(us)": "gal/min",
     "tpd": "t/d", "tph": "t/h", "pph": "lb/h", "kpph": "klb/h", "mph": "mi/h", "kph": "km/h",
     "lb/ft.s2": "lb/ft/s2", "lb/ft·s2": "lb/ft/s2",

@@ -240,12 +240,13 @@ def fits(unit: str, measures: Sequence[Measure], plain_m3_is_gas: bool) -> bool:
     if not unit or len(unit) > 40:
         return False
     try:
-        dimension = parse_unit(unit).dimension
+        known = parse_unit(unit)
     except UnitError as error:
         return isinstance(error, AmbiguousUnitError) and "$" not in unit
-    as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in dimension)
+    as_gas = frozenset(("gas" if kind == "volume" else kind, power) for kind, power in known.dimension)
     wanted = {parse_unit(measure.unit).dimension for measure in measures}
-    return dimension in wanted or (plain_m3_is_gas and "m3" in parse_unit(unit).name and as_gas in wanted)
+    may_be_gas = plain_m3_is_gas and "m3" in known.name and not known.is_actual
+    return known.dimension in wanted or (may_be_gas and as_gas in wanted)
 
 
 def is_plain_m3(unit: str) -> bool:

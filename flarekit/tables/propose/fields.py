@@ -238,7 +238,7 @@ def is_definite(unit: str) -> bool:
 
 
 def says_a_unit(unit: str) -> bool:
-    """Tell whether a header states a unit that a setting could contradict, even an unknown one like Am3/h."""
+    """Tell whether a header states a unit that a setting could contradict, even an unknown one like Rm3/h."""
     return (
         is_definite(unit)
         or is_plain_m3(unit)
