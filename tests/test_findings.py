@@ -55,7 +55,7 @@ def test_every_name_that_is_passed_on_to_become_a_finding_has_an_entry():
 
 
 def test_every_entry_is_named_in_the_source():
-    parts = {one.replace("_", "-") for one in LITERALS}
+    parts = LITERALS | {one.replace("_", "-") for one in LITERALS}
 
     def is_named(name):
         """Whole, or joined from two parts."""

@@ -89,7 +89,7 @@ def test_a_notebook_shows_the_answer_and_keeps_names_as_text(result):
 
 def test_no_text_of_a_users_reaches_a_notebook_as_markup():
     log = pd.DataFrame({"source": ["<img src=x>"], "volume [Nm3]": [5.0]})
-    result = flarekit.run({"kind": "flaring", "log": log, "routine": ["<script>"]})
+    result = flarekit.run({"kind": "flaring", "log": log, "categories": {"routine": ["<script>"]}})
     assert "<img" in result.summary
     assert any("<script" in one.message for one in result.warnings)
     assert not any(tag in result._repr_html_() for tag in ("<img", "<script"))

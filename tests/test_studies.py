@@ -86,7 +86,10 @@ def test_results_do_not_depend_on_the_units_typed_or_shown():
 
 def test_the_public_interface_is_small_and_typed():
     assert all(getattr(flarekit, name) for name in flarekit.__all__)
-    assert dir(flarekit) == ["InputError", "NoSolutionError", "Result", "__version__", "export", "run"]
+    assert dir(flarekit) == [
+        *("Gas", "InputError", "Liquid", "NoSolutionError", "Result", "Segment", "__version__"),
+        *("export", "friction_factor", "run", "solve_line", "solve_network"),
+    ]
     assert (Path(flarekit.__file__).parent / "py.typed").exists()
 
 

@@ -14,7 +14,7 @@ from flarekit.workspace.tables import table_kind, tables_of
 from flarekit.workspace.wording import Notice, Problem, gathered, message_of, notices_of, problems
 from ui import browser
 from ui.browser import hold
-from ui.cells import cell_editor
+from ui.editors import cell_editor
 from ui.errors import as_plain, notices
 from ui.fields import Form
 from ui.form import inputs
