@@ -84,6 +84,8 @@ class Layout:
     usual_width: int  # of the rows of a text file, which may all end in a separator
     contents: list[ColumnProfile] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)  # field -> column
+    extras: dict[str, int] = field(default_factory=dict)  # the same for the schema's extras
+    lacks_quantities: bool = False  # its rows are events, and nothing in it could be a quantity
     wide: WideColumns | None = None
     ignored: set[int] = field(default_factory=set)
     filters: dict[int, set[str]] = field(default_factory=dict)  # column -> the values that `where` keeps
@@ -118,6 +120,15 @@ class Layout:
         wide = [*self.wide.values, *self.wide.totals, *self.wide.restated] if self.wide else []
         taken = {*self.columns.values(), *self.ignored, *wide}
         return [column for column in range(len(self.headers)) if column not in taken]
+
+    @property
+    def unclaimed(self) -> list[int]:
+        """List the unused columns that are not extras either."""
+        return [column for column in self.unused if column not in self.extras.values()]
+
+    @property
+    def has_substitutes(self) -> bool:
+        return not self.extras.keys().isdisjoint(self.schema.substitutes)
 
     @property
     def quantities(self) -> list[int]:

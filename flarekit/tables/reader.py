@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ from flarekit.tables.formats.sheet import Block, Sheet, check_size
 from flarekit.tables.headers import Header
 from flarekit.tables.layout import ColumnProfile, Layout
 from flarekit.tables.propose.conventions import Evidence, choose_conventions
-from flarekit.tables.propose.fields import map_columns, settle_units, stated_unit
+from flarekit.tables.propose.fields import settle_units, stated_unit
 from flarekit.tables.propose.locate import choose_sheets, locate, no_header
-from flarekit.tables.propose.quantities import find_quantities
+from flarekit.tables.propose.quantities import map_layout
 from flarekit.tables.prove.columns import check_unread_columns, prove_columns
 from flarekit.tables.prove.plausibility import (
     check_counted_rows,
@@ -79,11 +79,44 @@ def read_with_faults(source: TableSource, schema: Schema, progress: Progress | N
         ]
         records.add(number, body, rows, amounts, siblings)
         _account(reading, body, rows, amounts)
-    table = Table(schema, records.frame(), readings, records.units, records.faults)
+    table = Table(
+        schema, records.frame(), readings, records.units, records.faults, records.faults_of_empty_rows
+    )
     _refuse_no_rows(table, sorted_rows)
     if schema.quantities:
         table.warn(*check_duplicates(table, schema))
     return table
+
+
+def read_extras(table: Table) -> Table:
+    """Read the numbers among a table's extras as a table of the same records. Its faults are left in it."""
+    extras = Table(table.schema, table.frame[["_sheet", "_position", "_row"]].copy(), table.readings, [])
+    sheets: list[tuple[int, Layout, Block]] = []
+    for number, reading in enumerate(table.readings):
+        layout, own = reading.layout, table.positions[table.sheets == number]
+        columns = {name: c for name, c in layout.extras.items() if table.schema[name].kind == "number"}
+        if columns and len(own) and reading.block is not None:
+            layout = replace(layout, columns=columns, wide=None, units={}, warnings=[])
+            sheets.append((number, layout, reading.block.take(own)))
+    evidence = [Evidence(layout, layout.columns.values()) for _, layout, _ in sheets]
+    for one, (_, _, block) in zip(evidence, sheets, strict=True):
+        one.other_date_columns = []
+        one.add(block)
+    choose_conventions(evidence)
+    settle_units([layout for _, layout, _ in sheets], [[] for _ in sheets])
+    found, columns_read = _Records(units=extras.units), dict[str, Any]()
+    for number, layout, block in sheets:
+        reading, records = table.readings[number], np.flatnonzero(table.sheets == number)
+        body = parse_body(layout, block)
+        for name, column in layout.columns.items():
+            amounts = read_amounts(body, column)
+            columns_read.setdefault(name, np.full(len(table), np.nan))[records] = amounts.si
+            columns_read.setdefault(f"{name}.unit", np.full(len(table), -1))[records] = found.codes(amounts)
+            reading.columns[column] = (name, ", ".join(dict.fromkeys(u.symbol for _, u in amounts.units)))
+        extras.faults += [one._replace(rows=records[one.rows]) for one in body.faults if len(one.rows)]
+        reading.warnings += layout.warnings
+    extras.frame = extras.frame.assign(**columns_read)
+    return extras
 
 
 def propose(
@@ -91,17 +124,16 @@ def propose(
 ) -> tuple[Layout, Block]:
     """Work out a sheet's layout, and give it with the rows under the header."""
     layout, block = examine(sheet, schema, source, progress)
-    map_columns(layout)
-    find_quantities(layout)
+    map_layout(layout, block)
     wide = layout.wide
     given = {*layout.columns, *((wide.across, schema.quantities[0]) if wide else ())}
     missing = [one.name for one in schema.fields if one.required and one.name not in given]
     unknown = [
         c
-        for c in layout.unused
+        for c in layout.unclaimed
         if layout.contents[c].has_numbers and schema.relevance(layout.headers[c]) is not Relevance.OTHER
     ]
-    are_events = not given.isdisjoint(schema.event_fields) and not unknown
+    are_events = layout.lacks_quantities or (not given.isdisjoint(schema.event_fields) and not unknown)
     if given.isdisjoint(schema.quantities) and not are_events:
         missing += schema.quantities[:1]
     if missing:
@@ -165,6 +197,8 @@ def _prove(reading: Reading, body: Body, rows: SortedRows) -> dict[int, Amounts]
     data = np.flatnonzero(rows.data)
     rows.warnings += prove_columns(body, amounts, data)
     fill_down(body, rows)
+    if layout.lacks_quantities:
+        rows.warnings += check_unread_columns(body, data)
     if layout.quantities:
         rows.warnings += check_counted_rows(body, rows) + check_rows_above(layout, layout.quantities)
         rows.warnings += check_unread_columns(body, np.flatnonzero(rows.data | rows.empty))
@@ -194,6 +228,7 @@ class _Records:
     frames: list[pd.DataFrame] = field(default_factory=list)
     units: list[TypedUnit] = field(default_factory=list)
     faults: list[RowFault] = field(default_factory=list)
+    faults_of_empty_rows: list[RowFault] = field(default_factory=list)
 
     def add(
         self, sheet: int, body: Body, rows: SortedRows, amounts: dict[int, Amounts], siblings: list[Layout]
@@ -212,7 +247,7 @@ class _Records:
         }
         for name, column in layout.columns.items():
             if column in amounts:
-                columns |= {name: amounts[column].si[at], f"{name}.unit": self._codes(amounts[column])[at]}
+                columns |= {name: amounts[column].si[at], f"{name}.unit": self.codes(amounts[column])[at]}
             elif column in body.flags:
                 columns[name] = pd.arrays.BooleanArray(body.flags[column][at], body.empty(column)[at])
             elif column not in body.stamps:
@@ -231,16 +266,13 @@ class _Records:
             columns |= {name: own.wall, f"{name}.precision": own.precision, f"{name}.offset": own.offset}
         first, read = sum(map(len, self.frames)), [None, *layout.columns.values()]
         for fault in (fault for fault in body.faults if len(fault.rows)):
-            hit = (
-                np.isin(at, fault.rows)
-                & rows.data[at]
-                & ((of_column == fault.column) | (fault.column in read))
-            )
-            if hit.any():
-                self.faults.append(RowFault(first + np.flatnonzero(hit), fault.found))
+            hit = np.isin(at, fault.rows) & ((of_column == fault.column) | (fault.column in read))
+            for kept, own in ((self.faults, rows.data), (self.faults_of_empty_rows, ~rows.data)):
+                if (hit & own[at]).any():
+                    kept.append(RowFault(first + np.flatnonzero(hit & own[at]), fault.found))
         self.frames.append(pd.DataFrame(columns))
 
-    def _codes(self, amounts: Amounts) -> Index:
+    def codes(self, amounts: Amounts) -> Index:
         self.units += [one for one in dict.fromkeys(amounts.units) if one not in self.units]
         return np.array([*map(self.units.index, amounts.units), -1])[amounts.unit]
 
@@ -260,7 +292,7 @@ class _Records:
         for column, own in pd.Series(of_column).groupby(of_column).indices.items():
             if column < 0:
                 continue
-            si[own], units[own] = amounts[column].si[at[own]], self._codes(amounts[column])[at[own]]
+            si[own], units[own] = amounts[column].si[at[own]], self.codes(amounts[column])[at[own]]
             if isinstance(heading := wide.values[column], Stamp):
                 dates.put(own, in_row_years(body, heading, at[own]))
             else:
@@ -283,9 +315,8 @@ class _Records:
 def _cells_to_records(body: Body, rows: SortedRows) -> tuple[Index, Index]:
     """Give the row of each record, and its column if the table is wide (else −1)."""
     layout, wide = body.layout, body.layout.wide
-    keeps_empty = bool(layout.schema.event_fields) and not (
-        wide and wide.across in ("date", layout.schema.across)
-    )
+    is_spread = wide and wide.across in ("date", layout.schema.across)
+    keeps_empty = layout.has_substitutes or (bool(layout.schema.event_fields) and not is_spread)
     if not wide:
         at = np.flatnonzero(rows.data | (rows.empty & keeps_empty))
         return at, np.full(len(at), -1)
@@ -334,6 +365,7 @@ def _account(reading: Reading, body: Body, rows: SortedRows, amounts: dict[int, 
         codes = pd.unique(amounts[column].unit[rows.data]) if column in amounts else ()
         symbols = dict.fromkeys(amounts[column].units[code][1].symbol for code in codes if code >= 0)
         reading.columns[column] = (layout.field_of(column), ", ".join(symbols))
+    reading.columns |= {column: (name, "") for name, column in layout.extras.items()}
     reading.columns |= dict.fromkeys(wide.totals if wide else (), ("total", ""))
 
 

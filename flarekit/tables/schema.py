@@ -5,11 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from flarekit.core.measures import Measure
 from flarekit.core.model import Sign
 from flarekit.tables.headers import Header, fits, key_of
+
+if TYPE_CHECKING:
+    from flarekit.tables.layout import Layout
 
 _LOOSE_MATCH = 10
 
@@ -40,6 +43,7 @@ class Field:
     unit_field: str = ""  # the column that may hold its unit
     holds: str = ""  # a pattern: a column under any header is this field if all its words match
     heads: str = ""  # a pattern: columns or sheets whose names all match are values of this field
+    usual_unit: str = ""  # that of its numbers where the file gives none
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -65,12 +69,17 @@ class Schema:
     relevance: Callable[[Header], Relevance] = lambda header: Relevance.UNKNOWN
     # Headers that could be two things: the header, the finding that says so, and the fields that settle it.
     ambiguous: tuple[tuple[str, str, tuple[str, ...]], ...] = ()
+    quantities_optional: bool = False  # any dated table with a label may be one of events with no quantity
+    # Fields that only some rows need. Their columns stay among the unused ones, and `read_extras` reads them.
+    extras: tuple[Field, ...] = ()
+    find_extras: Callable[["Layout"], dict[str, int]] = lambda layout: layout.extras
+    substitutes: tuple[str, ...] = ()  # the extras from which a row's quantity can be worked out
 
     def __getitem__(self, name: str) -> Field:
-        return next(field for field in self.fields if field.name == name)
+        return next(field for field in (*self.fields, *self.extras) if field.name == name)
 
     def __contains__(self, name: str) -> bool:
-        return any(field.name == name for field in self.fields)
+        return any(field.name == name for field in (*self.fields, *self.extras))
 
     def rank(self, field: Field, key: str) -> int | None:
         """Rank how well a header names a field, the lower the better; None if it does not."""

@@ -33,6 +33,8 @@ class Table:
     readings: list[Reading]
     units: list[TypedUnit]
     faults: list[RowFault] = field(default_factory=list)
+    # Those of rows with no quantity, which a caller that uses such rows adds to `faults`.
+    faults_of_empty_rows: list[RowFault] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -95,6 +97,11 @@ class Table:
     def sheets(self) -> Index:
         """Give each record's position in `readings`."""
         return np.asarray(self.frame["_sheet"].to_numpy())
+
+    @property
+    def positions(self) -> Index:
+        """Give each record's row in the `block` of its sheet's reading."""
+        return np.asarray(self.frame["_position"].to_numpy())
 
     def by_sheet(self, values: Iterable[Any]) -> Any:
         """Turn one value for each sheet into one for each record."""

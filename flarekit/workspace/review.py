@@ -234,7 +234,7 @@ def _sheet(reading: Reading, notes: dict[int, str]) -> SheetReview:
         layout.sheet.place.sheet,
         layout.header_row,
         columns,
-        [NOT_READ, *(one.name for one in schema.fields), *extra],
+        [NOT_READ, *(one.name for one in (*schema.fields, *schema.extras)), *extra],
         skipped=[_skipped(reading, reason, rows) for reason, rows in reading.skipped.items() if rows],
         day_first=layout.day_first,
         decimal=marks.pop() if len(marks) == 1 else None,

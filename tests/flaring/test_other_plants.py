@@ -77,9 +77,9 @@ def test_a_duration_in_two_columns_is_not_cut_silently(parts):
     assert any("a part of the duration" in one.message for one in result.warnings)
 
 
-def test_a_molar_mass_beside_a_mass_is_not_dropped_silently():
+def test_a_gravity_beside_a_mass_is_not_dropped_silently():
     for unit, matters in (("lb", True), ("scf", False)):
-        result = log(f"Date,Cause,Flared ({unit}),MW // 2024-01-14,Trip,100,44", {"gas": GAS})
+        result = log(f"Date,Cause,Flared ({unit}),SG // 2024-01-14,Trip,100,1.5", {"gas": GAS})
         assert any("mass becomes volume" in one.message for one in result.warnings) == matters
 
 

@@ -24,7 +24,7 @@ from flarekit.tables.values.times import parse_in_either_order
 _BY_OWN_NAME = 20  # a rank: the lower row of a header counts for less than the whole
 
 _UNIT_BY_NAME = {"hour": "h", "hrs": "h", "heure": "h", "minute": "min", "days": "d", "jours": "d"}
-_STATES_THE_UNIT = re.compile(
+STATES_THE_UNIT = re.compile(
     r"\D*\b(unit[eé]?s?|(volumes|values|valeurs|quantit\w+|figures)\b\D* (in|en))\b", re.I
 )
 
@@ -36,7 +36,8 @@ def map_columns(layout: Layout) -> None:
     layout.ignored = {column for name in source.ignore if (column := layout.find(name)) is not None}
     for name, header in source.columns.items():
         if header:
-            layout.columns[name] = layout.require(header, f"columns.{name}")
+            named = layout.extras if schema[name] in schema.extras else layout.columns
+            named[name] = layout.require(header, f"columns.{name}")
     chosen_quantity = any(source.columns.get(name) for name in schema.quantities)
     faults = []
     for one in schema.fields:
@@ -49,7 +50,7 @@ def map_columns(layout: Layout) -> None:
             faults.append(rival_columns(layout, best, one.name))
     for one in schema.fields:
         if one.holds and one.name not in layout.columns and one.name not in source.columns:
-            holding = [column for column in layout.unused if holds(layout, column, one.holds)]
+            holding = [column for column in layout.unclaimed if holds(layout, column, one.holds)]
             layout.columns |= {one.name: holding[0]} if len(holding) == 1 else {}
     _map_unnamed_dates(layout)
     for column in layout.unused:
@@ -77,7 +78,7 @@ def _refuse_unknown_fields(layout: Layout) -> None:
         finding(
             "no-such-field",
             Place(key=layout.remedy(setting, entry=name).key),
-            advice=suggestion(name, [one.name for one in schema.fields]),
+            advice=suggestion(name, [one.name for one in (*schema.fields, *schema.extras)]),
         )
         for setting, given in (("columns", source.columns), ("units", source.units))
         for name in given
@@ -102,7 +103,7 @@ def _best_columns(layout: Layout, one: Field) -> list[int]:
     """List the unused columns that name a field best and hold what it should."""
     ranks = {
         column: (_unit_rank(layout, column) if one.name in layout.schema.quantities else 0, rank)
-        for column in layout.unused
+        for column in layout.unclaimed
         if (rank := _rank(layout, column, one)) is not None and _may_be(layout, column, one)
     }
     filled = {column: rank for column, rank in ranks.items() if layout.contents[column].samples} or ranks
@@ -133,7 +134,7 @@ def _may_be(layout: Layout, column: int, one: Field) -> bool:
     """Tell whether a column whose header names a field can hold that field."""
     header, schema = layout.headers[column], layout.schema
     if one.name == "unit":
-        return not _names_plant_units(layout, column)
+        return not layout.lacks_quantities and not _names_plant_units(layout, column)
     if one.name in schema.quantities:
         return _may_be_the_quantity(layout, column)
     if one.kind in ("text", "date") and not one.required and heads_a_quantity(header, schema):
@@ -169,9 +170,17 @@ def _holds_times_of_day(layout: Layout, column: int) -> bool:
 def _is_the_only_quantity(layout: Layout, column: int) -> bool:
     """Tell whether the figures under a header like "Flare" are the gas, and not the flares' numbers."""
     schema = layout.schema
+    if layout.lacks_quantities and holds_short_labels(layout, column):
+        return False
     return all(map(is_number, layout.contents[column].samples)) and not any(
         heads_a_quantity(header, schema) or schema.names_a_quantity(header.key) for header in layout.headers
     )
+
+
+def holds_short_labels(layout: Layout, column: int) -> bool:
+    """Tell whether a column is named for a label and numbers a few things, like flares 1 and 2."""
+    is_label = any(layout.headers[column].key in one.ranks for one in layout.schema.fields if one.label)
+    return is_label and all(len(cell) < 3 for cell in layout.contents[column].texts)
 
 
 def holds_dates(layout: Layout, column: int) -> bool:
@@ -300,6 +309,8 @@ def _from_the_file(layout: Layout, column: int, footnotes: Sequence[str]) -> str
     place, plain = layout.header_place(column), schema.plain_m3_is_gas
     remedy = layout.remedy("units", None, header.text if is_wide and header.unit else field.name)
     unit = header.unit
+    if field.usual_unit and not fits(unit, field.measures, plain):
+        return field.usual_unit
     if is_wide and not fits(unit, field.measures, plain) and not mentions_scale(unit):
         unit = ""  # the bracket is part of the source's name
     if not unit and m.DURATION in field.measures:
@@ -310,7 +321,7 @@ def _from_the_file(layout: Layout, column: int, footnotes: Sequence[str]) -> str
         return unit
     told = []
     if field.name in schema.quantities:
-        notes = [note for note in footnotes if _STATES_THE_UNIT.match(note[:300])]
+        notes = [note for note in footnotes if STATES_THE_UNIT.match(note[:300])]
         told = units_in_titles(
             [*layout.titles, layout.sheet.place.sheet], field.measures, plain
         ) or units_in_titles(notes, field.measures, plain)

@@ -9,7 +9,8 @@ from datetime import datetime
 
 from flarekit.core import measures as m
 from flarekit.core.errors import finding, refusal
-from flarekit.tables.cells import fold, words
+from flarekit.tables.cells import as_text, fold, words
+from flarekit.tables.formats.sheet import Block
 from flarekit.tables.headers import (
     Header,
     cannot_name_a_source,
@@ -20,13 +21,20 @@ from flarekit.tables.headers import (
     is_unit,
     key_of,
     mentions_scale,
+    split_header,
     summary_in,
     units_in_titles,
     without_equipment,
 )
 from flarekit.tables.layout import ColumnProfile, Layout, WideColumns
 from flarekit.tables.propose.conventions import header_order
-from flarekit.tables.propose.fields import is_included, rival_columns
+from flarekit.tables.propose.fields import (
+    STATES_THE_UNIT,
+    holds_short_labels,
+    is_included,
+    map_columns,
+    rival_columns,
+)
 from flarekit.tables.propose.locate import is_month_header
 from flarekit.tables.schema import Relevance
 from flarekit.tables.values.numbers import read_cell
@@ -39,6 +47,45 @@ _VERSION = re.compile(
     r"|mesure|calculated|calcule|estimated|estime)\b"
 )
 _LONGER_PERIOD = re.compile(r"([qt][1-4]|[sh][12]|year|annee|annual|annuel)( ?\d{2,4})?|\d{4}( [qt][1-4])?")
+
+
+_FOOTNOTE_ROWS = 30
+
+
+def map_layout(layout: Layout, block: Block) -> None:
+    """Give the columns their meanings: the fields, then the extras, then the quantities."""
+    map_columns(layout)
+    layout.extras = layout.schema.find_extras(layout)
+    if (layout.schema.quantities_optional or layout.has_substitutes) and _lacks_quantities(layout, block):
+        layout.lacks_quantities, layout.columns = True, {}
+        map_columns(layout)
+    else:
+        find_quantities(layout)
+
+
+def _lacks_quantities(layout: Layout, block: Block) -> bool:
+    """Tell whether a table lists dated events, and neither names a quantity nor gives a unit of one anywhere."""
+    schema, source = layout.schema, layout.source
+    is_dated = bool(layout.of_kind("date")) and not any(map(is_month_header, layout.headers))
+    units = layout.contents[layout.columns["unit"]].texts if "unit" in layout.columns else []
+    if layout.quantities or any(map(is_unit, units)) or not (is_dated or layout.has_substitutes):
+        return False
+    for column in layout.unclaimed:
+        header = layout.headers[column]
+        is_named = _A_QUANTITY.search(header.key) or (
+            schema.relevance(header) is Relevance.NAMED and not holds_short_labels(layout, column)
+        )
+        is_gas = _has_own_unit(layout, column) or (is_named and layout.contents[column].has_numbers)
+        if is_included(layout, column) or (is_gas and schema.relevance(header) is not Relevance.OTHER):
+            return False
+    last = (as_text(cell) for row in block.take(slice(-_FOOTNOTE_ROWS, None)).rows() for cell in row.cells)
+    remarks = [*layout.titles, layout.sheet.place.sheet, *filter(STATES_THE_UNIT.match, last)]
+    remarks += [split_header(cell).unit for c in layout.labels for cell in layout.contents[c].samples]
+    has_unit = not source.units.keys().isdisjoint(schema.quantities) or units_in_titles(
+        remarks, schema[schema.quantities[0]].measures, schema.plain_m3_is_gas
+    )
+    may_take_it = (c for c in layout.unclaimed if schema.relevance(layout.headers[c]) is not Relevance.OTHER)
+    return not (has_unit and any(layout.contents[column].has_numbers for column in may_take_it))
 
 
 def find_quantities(layout: Layout) -> None:
@@ -138,7 +185,7 @@ def _candidates(layout: Layout) -> WideColumns:
         word for key in groups for word in key.split()[:1] if sum(word in one.split() for one in groups) > 2
     }
     bare, asides = [], []
-    for column in (column for column in layout.unused if column not in layout.filters):
+    for column in (column for column in layout.unclaimed if column not in layout.filters):
         header, contents = layout.headers[column], layout.contents[column]
         has_unit = _has_own_unit(layout, column)
         kind, _ = summary_in(header.name) or (None, "")

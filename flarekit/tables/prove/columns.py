@@ -249,7 +249,7 @@ def _compare(body: Body, wide: WideColumns, figures: _WideFigures, column: int) 
 def check_unread_columns(body: Body, data: Index) -> list[Finding]:
     """Warn of columns of numbers that are not read, unless a setting or the arithmetic accounts for them."""
     layout, schema = body.layout, body.layout.schema
-    unread = [c for c in layout.unused if c not in layout.filters and layout.contents[c].has_numbers]
+    unread = [c for c in layout.unclaimed if c not in layout.filters and layout.contents[c].has_numbers]
     if any(
         layout.source.columns.get(name) for name in schema.quantities
     ):  # the user has said which one counts
@@ -259,9 +259,12 @@ def check_unread_columns(body: Body, data: Index) -> list[Finding]:
             if schema.is_quantity_unit(layout.headers[column].unit)
             and schema.relevance(layout.headers[column]) is not Relevance.OTHER
         ]
+    if layout.lacks_quantities:
+        unread = [c for c in unread if schema.relevance(layout.headers[c]) is not Relevance.OTHER]
     if not unread or not len(data):
         return []
-    own = np.nansum([body.numbers[column].values[data] for column in layout.quantities], axis=0)
+    counted = [body.numbers[column].values[data] for column in layout.quantities]
+    own = np.nansum([np.zeros(len(data)), *counted], axis=0)
     mark = next(iter(layout.decimals.values()), None)
     cells = {column: read_numbers(body.block[column].take(data), mark or ".") for column in unread}
     numbers = {column: one.values for column, one in cells.items() if np.nan_to_num(one.values).any()}

@@ -1,7 +1,7 @@
 """A flare log as events: an amount of gas over an interval of time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,11 @@ from flarekit.core import measures as m
 from flarekit.core.constants import HOUR, Array, Mask
 from flarekit.core.errors import Place, Progress, finding
 from flarekit.core.measures import Quantity
+from flarekit.jobs.flaring.calculate.log_details import DETAILS, UNMETERED, VESSEL, find_details, read_details
 from flarekit.jobs.flaring.calculate.other_gas import check_other_gas, relevance
 from flarekit.jobs.flaring.calculate.timing import RowClocks, Timing, rows_outside, span_of_rows, time_rows
 from flarekit.jobs.flaring.periods import Clock, Period
+from flarekit.tables.account import SkipReason
 from flarekit.tables.apply.body import gives_reason
 from flarekit.tables.cells import words
 from flarekit.tables.headers import AMOUNTS, is_unit
@@ -75,6 +77,9 @@ LOG = Schema(
     event_fields=("end", "end_time", "duration"),
     topic="flared|flaring|torchage|torchee|event|evenement|gas|gaz",
     relevance=relevance,
+    extras=DETAILS,
+    find_extras=find_details,
+    substitutes=VESSEL,
 )
 # fmt: on
 LABELS = ("source", "train", "flare", "category", "method", "correction")
@@ -84,7 +89,7 @@ _CATEGORIES = {
     "safety": "safety|securite",
 }
 _METHODS = {
-    "estimated": r"estim\w*|est|calcul\w*|engineering\b.*|e|no|non|false",
+    "estimated": rf"estim\w*|est|calcul\w*|engineering\b.*|e|no|non|false|{UNMETERED.pattern}",
     "measured": r"mea?sure\w*|meter\w*|compt\w*|debitmetre|flow ?meter|m|yes|oui|true",
 }
 
@@ -106,7 +111,12 @@ class Entry:
 
 @dataclass
 class Log:
-    """`events` has the fields of an `Entry` and the `LABELS` as columns, under the index of the table's records."""
+    """The events of a log, under the index of the table's records.
+
+    Their columns are the fields of an `Entry`, the `LABELS`, `is_rate`, `metered`, `comment`, `molar_mass`
+    [kg/mol] and those of `VESSEL` [m³, Pa, K]. A number is NaN where there is none. Only a blowdown, which gives
+    no quantity, has a vessel.
+    """
 
     table: Table
     events: pd.DataFrame
@@ -165,9 +175,14 @@ def read_log(
     progress: Progress | None = None,
     period: Period | None = None,
     day_start: float = 0.0,
+    quantities_optional: bool = False,
 ) -> Log:
-    """`clock` is None where the study names no time zone. A faulty row outside the `period` only warns."""
-    table = read_with_faults(source, LOG, progress)
+    """Read a log. A faulty row outside the `period` only warns.
+
+    `clock` is None where the study names no time zone. `quantities_optional` is for a log that has meters beside
+    it: its rows need only say when and why.
+    """
+    table = read_with_faults(source, replace(LOG, quantities_optional=quantities_optional), progress)
     for reading in table.readings if clock else ():
         assert clock
         clock.check_letters(reading)
@@ -175,34 +190,55 @@ def read_log(
     rate, rate_by_mass = _first_of(table, (m.GAS_FLOW, m.MASS_FLOW))
     other_gas, is_rate = check_other_gas(table), np.isnan(amount) & ~np.isnan(rate)
     is_blank = np.isnan(amount) & np.isnan(rate) & ~table.faulty
+    table.faults += table.faults_of_empty_rows
+    is_mass = np.where(is_rate, rate_by_mass, by_mass)
+    details, is_blowdown = read_details(table, is_blank, is_mass)
+    adds_nothing = is_blank & ~is_blowdown
     timing = time_rows(table, source, clock, day_start, is_rate)
     inconsistent = _check_rates(
         table, timing, amount, np.where(by_mass == rate_by_mass, rate, np.nan), rate, is_rate
     )
     labels = _labels(table)
     undated = np.isnan(timing.start)
-    if not undated[~is_blank & ~table.faulty].all():
+    if not undated[~adds_nothing & ~table.faulty].all():
         table.flag(undated, "row-undated")
     # A row with no quantity adds nothing, so its faults only leave it undated; unless no row has one.
-    ignored = other_gas | (is_blank & ~is_blank.all())
+    ignored = other_gas | (adds_nothing & ~adds_nothing.all())
+    if quantities_optional and (untimed := ignored & ~other_gas & table.faulty).any():
+        first, places = table.findings(untimed)[0], table.places(untimed)
+        table.warn(finding("events-not-timed", Place(), places=places, first=first))
+        timing.start[untimed], timing.end[untimed], timing.timed[untimed] = np.nan, np.nan, False
     table.faults = [fault._replace(rows=fault.rows[~ignored[fault.rows]]) for fault in table.faults]
     outside = rows_outside(table, timing, *period.month_numbers) if period and table.faults else None
     counted = ~table.settle_faults(outside) & ~other_gas
     if (inconsistent := inconsistent & counted & ~is_blank).any():
         table.warn(finding("row-inconsistent", Place(), places=table.places(inconsistent)))
     _warn_of_missing_columns(table)
+    _count_as_used(table, counted & is_blank & (is_blowdown | quantities_optional))
     events = pd.DataFrame(
         {
             "amount": np.where(is_rate, rate * timing.lasted, amount),
-            "by_mass": np.where(is_rate, rate_by_mass, by_mass),
+            "by_mass": is_mass,
+            "is_rate": is_rate,
             "start": timing.start,
             "end": timing.end,
             "timed": timing.timed,
             "duration": timing.lasted,
         }
         | {name: pd.Series(own, dtype=object) for name, own in labels.items()}
+        | details
     )
     return Log(table, events[counted & ~is_blank], events[counted & is_blank], timing.clocks)
+
+
+def _count_as_used(table: Table, records: Mask) -> None:
+    """Take rows with no quantity off the list of skipped rows: their gas comes from elsewhere."""
+    for sheet in np.unique(table.sheets[records]).tolist():
+        reading, (place,) = table.readings[sheet], table.places(records & (table.sheets == sheet))
+        empty = reading.skipped[SkipReason.EMPTY_VALUE]
+        reading.skipped[SkipReason.EMPTY_VALUE] = rest = sorted(set(empty) - set(place.rows))
+        reading.used += len(empty) - len(rest)
+        reading.empty_cells -= len(empty) - len(rest)
 
 
 def _first_of(table: Table, measures: tuple[m.Measure, m.Measure]) -> tuple[Array, Mask]:

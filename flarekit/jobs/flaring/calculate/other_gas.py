@@ -310,7 +310,7 @@ def _warn_of_factors(table: Table, reading: Reading, own: Mask) -> None:
         re.search(r"\b(per|par|each|unitaire)\b", layout.headers[column].key) for column in layout.quantities
     )
     is_for_one = each or (by_rate and not has(m.GAS_VOLUME, m.MASS))
-    for column in (column for column in layout.unused if layout.contents[column].has_numbers):
+    for column in (column for column in layout.unclaimed if layout.contents[column].has_numbers):
         key, header = layout.headers[column].key, layout.title_of(column)
         name = ""
         if _FACTOR.fullmatch(key) or (is_for_one and _COUNT.fullmatch(key)):
