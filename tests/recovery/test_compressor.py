@@ -175,3 +175,15 @@ def test_an_idle_compressor_draws_no_power(folder):
     (folder / "log.csv").write_text("start,duration [h],volume [Nm3]\n2023-01-01 00:00,186,74400\n")
     machine = flarekit.run(STUDY, folder=folder).tables["capacities"].iloc[0]
     assert machine["electricity"] == pytest.approx(0.25 * machine["power"] / 0.93 * 8.76)
+
+
+def test_prices_fall_on_the_stages_the_power_and_the_electricity(folder):
+    costs = {"life": "10 yr", "discount_rate": "10 %"}
+    costs["investment"] = {
+        "coolers": {"price": "50000 USD", "per": "stage"},
+        "package": {"price": "3000 USD/kW", "per": "power"},
+    }
+    costs["operating"] = {"grid": {"price": "80 USD/MWh", "per": "electricity"}}
+    result = flarekit.run(STUDY, {"costs": costs}, folder=folder)
+    assert figure(result, "investment") == pytest.approx(2 * 50_000 + 3000 * figure(result, "power"))
+    assert figure(result, "operating_cost") == pytest.approx(80 * figure(result, "electricity"))

@@ -107,3 +107,38 @@ def test_the_verdict_is_for_the_highest_flow_and_pressure_and_the_lines_as_state
     swept, alone = flarekit.run(PLAIN, listed), flarekit.run(PLAIN)
     for name in ("flow", "feasible_pairs", "worst_margin", "max_flow"):
         assert figure(swept, name) == approx(figure(alone, name))
+
+
+def test_a_pressure_is_not_moved_for_under_half_a_percent_more_gas():
+    level = PLAIN | {"trains": {"A": "0 m", "B": "250 m", "C": "750 m"}, "header": {"pipe": SMALL}}
+    flow = f"{1.01 * figure(flarekit.run(level), 'max_flow')} Nm3/h"
+    changes = {"flow": flow, "startups.flow": flow, "limits.min_receiver_pressure": "41 bara"}
+    options = flarekit.run(level | STARTUPS, changes).tables["options"]
+    assert options[["change", "recommended"]].to_numpy().tolist() == [
+        ["none", True],
+        ["lower receiver", False],
+    ]
+
+
+def test_prices_fall_on_every_train_and_on_the_size_and_length_of_new_pipe():
+    items = {
+        "valves": {"price": "1000 USD", "per": "train"},
+        "trench": {"price": "50 USD/m", "per": "length"},
+        "welding": {"price": "7 USD/in/m", "per": "nominal_size_and_length"},
+    }
+    options = flarekit.run(PLAIN | STARTUPS | PRICES, {"costs.investment": items}).tables["options"]
+    # Each of three trains has 21 m of 4 in line, and a new header is 750 m of 6 in.
+    lines = 3 * 1000 + 63 * (50 + 7 * 4)
+    assert options["investment"].tolist() == approx([lines, lines + 750 * (50 + 7 * 6)])
+
+
+def test_a_headers_capacity_is_capped_by_what_binds_its_worst_pair():
+    result = flarekit.run(PLAIN, {"trains.B.spare_capacity": "1 kg/s"})
+    assert row(result, "headers", header=SMALL)["max_flow_limit"] == "spare_capacity"
+
+
+def test_a_months_log_of_start_ups_is_scaled_to_a_year(tmp_path):
+    (tmp_path / "log.csv").write_text("start,duration [h],volume [Nm3]\n2023-01-05 06:00,10,31000\n")
+    result = flarekit.run(PLAIN, {"startups.log": "log.csv"}, folder=tmp_path)
+    assert figure(result, "startup_volume") == approx(365_000)
+    assert "short-record" in codes(result)
