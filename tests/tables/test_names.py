@@ -212,3 +212,18 @@ def test_a_tag_is_known_by_its_description():
 def test_tags_in_rows_under_an_unknown_header():
     table = series([10] * 4, "time,Where,Flow (Nm3/h)", "{t},North,{v} // {t},South,1")
     assert by(meters(table), "flare") == {"North": 30, "South": 3}
+
+
+@pytest.mark.parametrize("title", ["Base pressure 14.73 psia", "Base temperature 20 °C"])
+def test_conditions_that_differ_by_a_little_still_warn(title):
+    assert doubts(log(f"{title} // Month,Volume (Sm3) // 2025-01,1")) == {"unit-remark"}
+
+
+def test_an_uncertain_opc_quality_is_not_good():
+    table = series(["10,192", "999,64", "30,192", "30,192"], "time,FT1 (Nm3/h),Quality")
+    assert flared(meters(table)) == 10 + 20 + 30
+
+
+def test_a_reading_below_the_meters_range_counts_as_zero():
+    result = meters(series([10, "<5", 30, 30]))
+    assert (flared(result), "meter-below-range" in doubts(result)) == (40, True)

@@ -201,3 +201,8 @@ def test_a_gas_day_in_a_log():
         assert by(log(table, study), "month") == {"2025-01": 1, "2025-02": 2}
     daily = "Date,FT1 (Nm3/d) // 2025-01-31,1 // 2025-02-01,2"
     assert by(meters(daily, study, {"span": "day"}), "month") == {"2025-01": 1, "2025-02": 2}
+
+
+def test_a_faulty_reading_next_to_the_periods_last_is_refused():
+    table = series([10] * 30, hours=24).replace("2024-02-01", "2024-02-41")
+    assert "row 21" in refused(meters, table, {"period": "2024-01"})

@@ -76,3 +76,25 @@ def test_a_total_column():
 def test_a_share_of_the_total_is_neither_counted_nor_compared(table, share):
     result = log(table.format(share))
     assert (flared(result), doubts(result)) == (1000, set())
+
+
+@pytest.mark.parametrize(
+    ("rows", "nm3"),
+    [
+        ("2024-01-13,A,1 // 2024-01-14,B,2 // 2024-01-15,Sum tank,4", 7),  # within rounding of 1 + 2
+        ("2024-01-13,A,1017 // 2024-01-14,Sum tank,1017", 2034),  # equal to a single row
+    ],
+)
+def test_a_source_named_like_a_total_is_not_dropped_by_coincidence(rows, nm3):
+    result = log(HEAD + rows)
+    assert (flared(result), doubts(result)) == (nm3, {"possible-total"})
+
+
+def test_a_column_that_equals_one_other_in_a_single_row_is_counted():
+    result = log("Date,A (Nm3),B (Nm3),Sum tank (Nm3) // 2024-01-13,10,0,10")
+    assert (flared(result), doubts(result)) == (20, {"possible-total"})
+
+
+def test_three_rows_show_that_a_column_is_the_sum_of_the_others_and_two_do_not():
+    two = "Date,A (Nm3),B (Nm3),Site (Nm3) // 2024-01-13,10,20,30 // 2024-01-14,40,80,120"
+    assert (flared(log(two)), flared(log(f"{two} // 2024-01-15,5,2,7"))) == (300, 157)
