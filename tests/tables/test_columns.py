@@ -101,7 +101,7 @@ def test_two_readings_stop_and_name_the_setting(table, says):
         ("Unité,Volume (Nm3),Libellé // Nm3,1,A", 1, "column-not-found"),
     ],
 )
-def test_a_doubt_is_said_aloud(table, nm3, code):
+def test_an_assumption_brings_a_warning(table, nm3, code):
     result = log(table)
     assert (flared(result), code in doubts(result)) == (nm3, True)
 

@@ -158,7 +158,7 @@ def test_a_grand_total_shows_which_rows_of_a_pivot_table_are_groups(groups):
     ("settings", "nm3", "codes"),
     [({}, 2 * 520, {"possible-total"}), ({"include": ["Train 1", "Train 2"]}, 2 * 520, set())],
 )
-def test_with_no_grand_total_rows_like_groups_stay_counted_and_are_said_aloud(settings, nm3, codes):
+def test_with_no_grand_total_rows_like_groups_stay_counted_and_warn(settings, nm3, codes):
     result = log(JANUARY + GROUPS, **settings)
     assert (flared(result), doubts(result)) == (nm3, codes)
 
@@ -183,7 +183,7 @@ def test_a_lone_part_is_not_taken_for_all_of_a_total(part):
     assert flared(log(table, columns={"volume": part})) == 41
 
 
-def test_rates_that_start_within_the_span_of_another_are_said_aloud():
+def test_rates_that_start_within_the_span_of_another_warn():
     table = "Time,Flow (Nm3/h) // 2024-01-15 06:00,100 // 2024-01-15 14:00,200 // 2024-01-15 22:00,10"
     assert doubts(log(table, span="day")) == {"rows-overlap"}
     assert (flared(result := log(table, span="8 h")), doubts(result)) == (8 * 310, set())
@@ -231,7 +231,7 @@ def test_the_date_of_an_issue_or_a_revision_does_not_date_the_figures(title):
 
 
 @pytest.mark.parametrize(("unit", "nm3", "codes"), [("kNm3", 3000, set()), ("Nm3", 3, {"unit-overridden"})])
-def test_a_stated_unit_that_contradicts_the_name_of_the_sheet_is_said_aloud(unit, nm3, codes):
+def test_a_stated_unit_that_contradicts_the_name_of_the_sheet_warns(unit, nm3, codes):
     book = workbook({"Jan 2024 (kNm3)": [["Source", "Volume"], ["HP", 3]]})
     result = log(book, units={"volume": unit})
     assert (flared(result), doubts(result)) == (nm3, codes)

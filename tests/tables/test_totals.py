@@ -46,7 +46,7 @@ def test_rounding_subtotals_and_asides_pass_quietly(rest):
         ("2024-01-13,a,1017", 4074, "duplicate-rows"),
     ],
 )
-def test_rows_that_may_count_twice_are_said_aloud(rest, nm3, code):
+def test_rows_that_may_count_twice_warn(rest, nm3, code):
     result = log(ROWS + rest)
     assert (flared(result), code in doubts(result)) == (nm3, True)
 
