@@ -46,6 +46,17 @@ COSTS = {
     "discount_rate": "8 %",
     "investment": {"line": {"price": "500 USD/m", "per": "length"}},
 }
+TRUCKS = {
+    "distance": "360 km",
+    "payload": "30 m3",
+    "speed": "60 km/h",
+    "loading_time": "1 h",
+    "unloading_time": "2 h",
+    "working_time": "18 h",
+    "reserve": "10 %",
+    "investment": {"trucks": {"price": "200000 USD", "per": "truck"}},
+    "operating": {"running": {"price": "1.5 USD/km", "per": "truck_distance"}},
+}
 ANNUITY = (1 - 1.08**-20) / 0.08
 
 

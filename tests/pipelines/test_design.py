@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pipelines.cases import ANNUITY, COSTS, GAS, OIL, write_route
+from pipelines.cases import ANNUITY, COSTS, GAS, OIL, TRUCKS, write_route
 from pytest import approx
 from support import codes, figure, row, run_example
 
@@ -10,17 +10,6 @@ from flarekit import studies
 
 DESIGNED = OIL | {"mainline": {}, "design": {"sizes": ["16 in", "20 in", "24 in"], "grades": ["X52", "X70"]}}
 TONNES = 800 * 0.85 * 8760
-TRUCKS = {
-    "distance": "360 km",
-    "payload": "30 m3",
-    "speed": "60 km/h",
-    "loading_time": "1 h",
-    "unloading_time": "2 h",
-    "working_time": "18 h",
-    "reserve": "10 %",
-    "investment": {"trucks": {"price": "200000 USD", "per": "truck"}},
-    "operating": {"running": {"price": "1.5 USD/km", "per": "truck_distance"}},
-}
 
 
 def test_each_zone_gets_barlows_wall_rounded_up(run, tmp_path):

@@ -161,3 +161,21 @@ def test_a_usual_value_warns_and_does_not_decide(run, study, overrides, expected
     result = run(study, overrides)
     assert codes(result) == expected
     assert figure(result, "feasible")
+
+
+@pytest.mark.parametrize(("limit", "design"), [(65, 90), (90, 65)])
+def test_the_lower_of_the_limit_and_the_design_pressure_decides(run, limit, design):
+    overrides = {
+        "mainline": {},
+        "design": {"sizes": "30 in", "grades": "X60", "pressure": f"{design} bara"},
+        "limits.max_pressure": f"{limit} bara",
+    }
+    assert row(run(UNAIDED, overrides), "designs", route="main")["limit"] == "max_pressure"
+
+
+def test_the_delivery_pressure_decides(run):
+    arrival = figure(run(UNAIDED), "arrival_pressure")
+    within, beyond = (run(UNAIDED, {"delivery_pressure": f"{arrival + step} bara"}) for step in (-0.01, 0.01))
+    assert figure(within, "feasible")
+    assert row(beyond, "designs", route="main")["limit"] == "pressure"
+    assert codes(beyond) == {"pressure-limit"}
