@@ -48,7 +48,7 @@ def _words(name: str) -> frozenset[str]:
 
 
 def kinds_of(spelling: str) -> list[str]:
-    """The fittings that a name too short to choose among them could mean.
+    """List the fittings that an incomplete name could mean.
 
     >>> kinds_of("tee")
     ['tee, through run', 'tee, through branch']
@@ -58,7 +58,7 @@ def kinds_of(spelling: str) -> list[str]:
 
 
 def fitting_name(spelling: str) -> str | None:
-    """The catalogue's name for a fitting, whatever the order and punctuation of its words.
+    """Find the catalogue's name for a fitting, whatever the order and punctuation of its words.
 
     >>> fitting_name("Elbow 90"), fitting_name("tee (branch)")
     ('90° elbow', 'tee, through branch')
@@ -67,7 +67,9 @@ def fitting_name(spelling: str) -> str | None:
 
 
 def named_k(name: str, bore: Array, other_bore: float = 0.0) -> Array:
-    """K of one fitting, on the velocity in `bore`. A reducer or expander is sudden, and joins `other_bore`.
+    """Calculate the K of one fitting, on the velocity in `bore` (m).
+
+    A reducer or an expander is sudden, and joins `other_bore`.
 
     >>> round(named_k("90° elbow", np.array([0.154]))[0].item(), 2)
     0.45

@@ -22,7 +22,9 @@ GAS_LAWS = {
 
 
 def darcy(reynolds: Array, relative_roughness: Array, law: Law = "colebrook") -> Array:
-    """64/Re up to Re 2000, a turbulent law from 4000, and a bridge with a continuous slope between.
+    """Calculate the Darcy friction factor from the Reynolds number and ε/D, which may be 0 to 0.1.
+
+    It is 64/Re up to Re 2,000 and a turbulent law from 4,000, with a bridge of continuous slope between them.
 
     >>> darcy(np.array([1000.0, 1e5]), np.array([1e-4, 1e-4])).round(5).tolist()
     [0.064, 0.01851]
@@ -32,7 +34,7 @@ def darcy(reynolds: Array, relative_roughness: Array, law: Law = "colebrook") ->
 
 
 def pipe_friction(law: Law, mass_flux: Array, bore: Array, roughness: Array, viscosity: Array) -> Array:
-    """The Darcy factor of a flowing pipe under any law, the gas transmission ones included."""
+    """Calculate the Darcy factor under any law, the gas transmission ones included, from kg/m²/s, m, m and Pa·s."""
     reynolds = mass_flux * bore / viscosity
     if law not in GAS_LAWS:
         return darcy(reynolds, roughness / bore, law)
@@ -56,7 +58,7 @@ def is_renouard(law: Law | RenouardLaw) -> TypeGuard[RenouardLaw]:
 def renouard_friction(
     law: RenouardLaw, gas: Gas, mass_flux: Array, bore: Array, pressure: Array, volume: Array
 ) -> Array:
-    """The Darcy factor with which a gas in this state loses just what Renouard's formula says."""
+    """Find the Darcy factor that gives Renouard's loss, at a pressure in Pa and a specific volume in m³/kg."""
     flux = np.maximum(mass_flux, 1e-12)
     fall = renouard(law, flux * np.pi / 4 * bore**2 / gas.normal_density, bore, gas.relative_density)
     gradient = fall / (2 * pressure) if law == "renouard" else fall
@@ -64,7 +66,7 @@ def renouard_friction(
 
 
 def efficiency_multiplier(law: Law | RenouardLaw, efficiency: float) -> float:
-    """What a pipeline efficiency, which scales the flow, does to the friction factor."""
+    """Convert a pipeline efficiency, which scales the flow, into a multiplier of the friction factor."""
     if is_renouard(law):
         return float(efficiency**-FLOW_POWER)
     return float(efficiency ** (-1 / GAS_LAWS[law][1] if law in GAS_LAWS else -2))
@@ -79,7 +81,7 @@ def _bridged(reynolds: Array, turbulent: Array) -> Array:
 
 
 def _colebrook(reynolds: Array, relative_roughness: Array) -> Array:
-    """1/√f = −2 log(ε/3.7D + 2.51/(Re √f)), to rounding error in two steps of Clamond (2009)."""
+    """Solve 1/√f = −2 log(ε/3.7D + 2.51/(Re √f)), to rounding error in two steps of Clamond (2009)."""
     rough = relative_roughness * reynolds * (np.log(10) / 18.574)
     smooth = np.log(reynolds * (np.log(10) / 5.02))
     root = smooth - 0.2
@@ -92,17 +94,17 @@ def _colebrook(reynolds: Array, relative_roughness: Array) -> Array:
 
 
 def _altshul(reynolds: Array, relative_roughness: Array) -> Array:
-    """f = 0.11 (ε/D + 68/Re)^0.25 (Altshul, 1952)."""
+    """Apply f = 0.11 (ε/D + 68/Re)^0.25 (Altshul, 1952)."""
     return np.asarray(0.11 * (relative_roughness + 68 / reynolds) ** 0.25)
 
 
 def _blasius(reynolds: Array, relative_roughness: Array) -> Array:
-    """f = 0.3164 / Re^0.25, for smooth pipes below Re 200,000 (Blasius, 1913)."""
+    """Apply f = 0.3164 / Re^0.25, for smooth pipes below Re 200,000 (Blasius, 1913)."""
     return np.asarray(0.3164 * reynolds**-0.25)
 
 
 def _chen(reynolds: Array, relative_roughness: Array) -> Array:
-    """An explicit fit of Colebrook for Re 4,000 to 4e8 (Chen, 1979)."""
+    """Apply an explicit fit of Colebrook for Re 4,000 to 4e8 (Chen, 1979)."""
     inner = np.log10(relative_roughness**1.1098 / 2.8257 + 5.8506 / reynolds**0.8981)
     return np.asarray((2 * np.log10(relative_roughness / 3.7065 - 5.0452 / reynolds * inner)) ** -2)
 

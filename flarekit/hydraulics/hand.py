@@ -12,7 +12,7 @@ from flarekit.properties.fluid import Liquid
 
 
 def ideal_volume(normal_flow: Cases, pressure: Cases, temperature: Cases) -> Cases:
-    """Actual m³/s from Nm³/s by the ideal-gas law."""
+    """Convert Nm³/s to actual m³/s at a pressure in Pa and a temperature in K, by the ideal-gas law."""
     return normal_flow * ATMOSPHERE / pressure * temperature / ZERO_CELSIUS
 
 
@@ -25,10 +25,10 @@ def hand_march(
     viscosity: Array,
     law: Law,
 ) -> LineSolution:
-    """Δp = (f L/D + ΣK) ρ v² / 2, with one density and the inlet's ideal-gas volume throughout.
+    """Apply the usual spreadsheet method: Δp = (f L/D + ΣK) ρ v² / 2.
 
-    That is the march of a liquid. Once f is known it scales with density, so a liquid of unit density serves
-    every case, with pressures divided by the case's own.
+    The flow is in Nm³/s. One density and the inlet's ideal-gas volume hold throughout, which makes it the march of
+    a liquid. That scales with density, so a liquid of unit density serves every case.
     """
     flow = np.asarray(ideal_volume(normal_flow, pressure, temperature))
     fixed = []

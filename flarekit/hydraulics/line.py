@@ -96,7 +96,7 @@ def add_shocks(line: LineCases, beyond: LineSolution) -> tuple[LineCases, tuple[
     """Bring lines that choke before their last segment down to their outlet pressure.
 
     Past a choke the outlet sets the pressure, and a shock takes up the difference. It is modelled as a segment of
-    no length whose K is solved for, which keeps the total enthalpy as a normal shock does (Shapiro, 1953, ch. 5).
+    no length whose K is solved for, which keeps the total enthalpy as a normal shock does.
 
     Args:
         line: The cases at their choked flow.

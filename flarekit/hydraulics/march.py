@@ -33,14 +33,14 @@ _MOST_TRANSFER_UNITS = 200.0  # beyond this the fluid is at ambient anyway, and 
 _COOLING_ERROR = 5e-4  # K in a step
 _MOST_STEPS = 5000
 _SUDDEN_EXPANSION = 1.15  # steps aim at a tenth; one that expands more is tried again, shorter
-_LEAST_CAUTION = 1e-4  # a leap that so short a step still makes is from one phase to the other
-_SOFTEST = (
-    50.0  # times an ideal gas's compressibility; steps would crawl on to the limit of the phase for ever
-)
+_MIN_STEP_SCALE = 1e-4  # a density that still jumps in so short a step marks a change of phase
+_MAX_COMPRESSIBILITY = 50.0  # times an ideal gas's; beyond it steps would never reach the limit of the phase
 
 
 @dataclass(frozen=True)
 class Segment:
+    """A straight run of one pipe with its fittings, in SI."""
+
     length: Cases
     bore: Cases
     roughness: Cases = STEEL_ROUGHNESS
@@ -61,14 +61,14 @@ class Segment:
         return Segment(*(np.broadcast_to(getattr(self, field.name), count) for field in fields(self)))
 
     def take(self, cases: Index | slice) -> "Segment":
-        """The same segment for some of the cases."""
+        """Select some of the cases."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return Segment(**{name: value[cases] if np.ndim(value) else value for name, value in values.items()})
 
 
 @dataclass(frozen=True)
 class Physics:
-    """What all cases of a march share."""
+    """The fluid and the models that all cases of a march share."""
 
     fluid: Fluid
     thermal: Thermal = "adiabatic"
@@ -88,7 +88,7 @@ class Stop(IntEnum):
 
 
 class LineSolution(NamedTuple):
-    """A row a segment and a column a case, NaN where the case did not get through the segment."""
+    """The state along a line, in SI: a row a segment and a column a case, NaN where the case did not get through."""
 
     pressure: Array  # at the segment's outlet
     temperature: Array
@@ -118,19 +118,31 @@ class LineSolution(NamedTuple):
 
     @property
     def stopped_in(self) -> Index:
-        """How many segments each case got through, which is the index of the one that stopped it."""
+        """The index of the segment that stopped each case; the number of segments if none did."""
         return np.asarray(np.isfinite(self.pressure).sum(axis=0))
 
 
 _BY_SEGMENT = len(LineSolution._fields) - 3
+# The fields that are integrated, as rows of the working arrays.
+_INTEGRATED = _P, _T, _FRICTION, _FITTINGS, _ELEVATION, _INVENTORY, _HEAT_LOST = range(7)
+
+
+def _named(rows: Array) -> LineSolution:
+    """View the rows of a working array by their field names. The fields with one value a case are not there."""
+    return LineSolution(*rows, *rows[:3])
 
 
 def march(
     physics: Physics, segments: Sequence[Segment], mass_flow: Cases, pressure: Cases, temperature: Cases
 ) -> LineSolution:
-    """Follow each case from the inlet of the first segment.
+    """Integrate each case from the inlet, given its mass flow in kg/s, pressure in Pa and temperature in K.
 
     At a change of bore the static pressure carries over and the total enthalpy is kept.
+
+    >>> from flarekit.properties.fluid import Liquid
+    >>> line = march(Physics(Liquid(1000.0, 1e-3)), [Segment(10.0, 0.1, rise=10.0)], 0.0, 2e5, 293.0)
+    >>> round(line.pressure.item())
+    101934
     """
     values = [getattr(segment, field.name) for segment in segments for field in fields(segment)]
     (count,) = np.broadcast_shapes((1,), *map(np.shape, (mass_flow, pressure, temperature, *values)))
@@ -172,7 +184,7 @@ def _march_chunk(
         going = slice(None) if passed.all() else np.flatnonzero(passed)
         alive, flux, values = alive[going], pipe.flux[going], crossing.values[:, going]
         by_segment[:, number, alive if len(alive) < len(flow) else slice(None)] = values
-        p, t, state = values[0], values[1], State(*crossing.outlet_state[:, going])
+        p, t, state = values[_P], values[_T], State(*crossing.outlet_state[:, going])
         if not len(alive):
             return
 
@@ -237,27 +249,23 @@ def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
     factor = np.where(np.isnan(pipe.fixed_factor), by_law, pipe.fixed_factor)
     square = pipe.flux**2
     head = 0.5 * square * v
-    rates = np.zeros((7, len(p)))
-    rates[2], rates[3], rates[4], rates[5] = (
-        factor * pipe.diameters * head,
-        pipe.k * head,
-        pipe.lift / v,
-        pipe.capacity / v,
-    )
-    loss = rates[2] + rates[3] + rates[4]
+    rates = np.zeros((len(_INTEGRATED), len(p)))
+    rates[_FRICTION], rates[_FITTINGS] = factor * pipe.diameters * head, pipe.k * head
+    rates[_ELEVATION], rates[_INVENTORY] = pipe.lift / v, pipe.capacity / v
+    loss = rates[_FRICTION] + rates[_FITTINGS] + rates[_ELEVATION]
     by_p = 1 + square * v_p
     if physics.thermal == "isothermal":
-        rates[0] = -loss if is_renouard(physics.law) else -loss / by_p
-        return _Slopes(rates, state, factor, by_p, rates[1])
+        rates[_P] = -loss if is_renouard(physics.law) else -loss / by_p
+        return _Slopes(rates, state, factor, by_p, np.zeros(len(p)))
     transfer_units = np.minimum(pipe.exchange / cp, _MOST_TRANSFER_UNITS)
-    rates[6] = transfer_units * cp * (t - pipe.ambient)
+    rates[_HEAT_LOST] = transfer_units * cp * (t - pipe.ambient)
     by_t = square * v_t
     energy_by_p = 2 * head * v_p + (v - t * v_t if physics.joule_thomson else 0.0)
     energy_by_t = cp + v * by_t
-    energy_loss = pipe.lift + rates[6]
+    energy_loss = pipe.lift + rates[_HEAT_LOST]
     determinant = by_p * energy_by_t - by_t * energy_by_p
-    rates[0] = (by_t * energy_loss - energy_by_t * loss) / determinant
-    rates[1] = (energy_by_p * loss - by_p * energy_loss) / determinant
+    rates[_P] = (by_t * energy_loss - energy_by_t * loss) / determinant
+    rates[_T] = (energy_by_p * loss - by_p * energy_loss) / determinant
     return _Slopes(rates, state, factor, determinant / cp, transfer_units)
 
 
@@ -275,15 +283,19 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
     done = _Crossing(np.empty((_BY_SEGMENT, count)), np.empty((5, count)), *np.empty((3, count)))
     cases, position, inlet_pressure = np.arange(count), np.zeros(count), p
     now = np.zeros((_BY_SEGMENT, count))
-    now[0], now[1], now[13], now[14] = p, t, np.inf, np.inf
-    caution = np.ones(count)
+    now[_P], now[_T] = p, t
+    inlet = _named(now)
+    inlet.min_temperature[:] = inlet.dew_margin[:] = np.inf
+    step_scale = np.ones(count)
     for step in range(_MOST_STEPS + 1):
-        here = _slopes(physics, pipe, now[0], now[1])
+        here = _slopes(physics, pipe, now[_P], now[_T])
         _record(physics, pipe, here, now, at_inlet=step == 0)
-        stop = _why_stopped(physics, here, now[0], lost=(caution < _LEAST_CAUTION) | (step == _MOST_STEPS))
+        stop = _why_stopped(
+            physics, here, now[_P], lost=(step_scale < _MIN_STEP_SCALE) | (step == _MOST_STEPS)
+        )
         ended = (position >= 1) | (stop != Stop.NONE)
         if ended.any():
-            clearance = _clearance(physics, pipe, here, now[0], inlet_pressure, position, stop)
+            clearance = _clearance(physics, pipe, here, now[_P], inlet_pressure, position, stop)
             reached = _Crossing(now, np.array(here.state), stop, position, clearance)
             if ended.all() and len(cases) == count:
                 return reached
@@ -293,29 +305,29 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
                 break
             going = np.flatnonzero(~ended)
             cases, position, inlet_pressure = cases[going], position[going], inlet_pressure[going]
-            now, caution = now[:, going], caution[going]
+            now, step_scale = now[:, going], step_scale[going]
             pipe = _Pipe(*(value[going] for value in pipe))
             state = State(*(value[going] for value in here.state))
             here = _Slopes(here.rates[:, going], state, *(value[going] for value in here[2:]))
-        length = caution * np.minimum(_longest_step(here, now[0]), 1 - position)
+        length = step_scale * np.minimum(_longest_step(here, now[_P]), 1 - position)
         total = rates = here.rates
         for share, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
             trial = now[:2] + share * length * rates[:2]
-            ahead = _slopes(physics, pipe, trial[0], trial[1])
+            ahead = _slopes(physics, pipe, trial[_P], trial[_T])
             rates = ahead.rates
             total = total + weight * rates
-        leapt = np.abs(np.log(ahead.state.volume / here.state.volume)) > np.log(_SUDDEN_EXPANSION)
-        length, caution = (
-            np.where(leapt, 0.0, length),
-            np.where(leapt, caution / 4, np.minimum(2 * caution, 1)),
+        jumped = np.abs(np.log(ahead.state.volume / here.state.volume)) > np.log(_SUDDEN_EXPANSION)
+        length, step_scale = (
+            np.where(jumped, 0.0, length),
+            np.where(jumped, step_scale / 4, np.minimum(2 * step_scale, 1)),
         )
-        now[:7] += length / 6 * total
+        now[: len(_INTEGRATED)] += length / 6 * total
         position = np.where(length < 1 - position, position + length, 1.0)
     return done
 
 
 def _longest_step(here: _Slopes, p: Array) -> Array:
-    """A step that changes the density by a tenth at most, and by less near choking."""
+    """Choose a step that changes the density by a tenth at most, and by less near choking."""
     state, (p_rate, t_rate) = here.state, here.rates[:2]
     expansion = (
         np.abs(state.volume_by_pressure * p_rate) + np.abs(state.volume_by_temperature * t_rate)
@@ -330,8 +342,8 @@ def _longest_step(here: _Slopes, p: Array) -> Array:
 
 
 def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: bool) -> None:
-    """Keep the inlet values and the extremes met so far, in the order of LineSolution's fields."""
-    path = LineSolution(*now, *now[:3])
+    """Record the inlet values and the extremes met so far."""
+    path = _named(now)
     velocity = pipe.flux * here.state.volume
     if at_inlet:
         path.inlet_velocity[:], path.friction_factor[:] = velocity, here.factor
@@ -349,10 +361,10 @@ def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: 
 
 
 def _why_stopped(physics: Physics, here: _Slopes, p: Array, lost: Mask) -> Array:
-    collapsing = -p * here.state.volume_by_pressure > _SOFTEST * here.state.volume
+    collapsing = -p * here.state.volume_by_pressure > _MAX_COMPRESSIBILITY * here.state.volume
     stop = np.where(collapsing, float(Stop.OUT_OF_RANGE), float(Stop.NONE))
     stop[here.subsonic < _CHOKED_BELOW] = Stop.CHOKED
-    stop[np.isnan(p + here.subsonic + here.rates[2]) | lost] = Stop.OUT_OF_RANGE
+    stop[np.isnan(p + here.subsonic + here.rates[_FRICTION]) | lost] = Stop.OUT_OF_RANGE
     stop[p <= physics.least_pressure] = Stop.NO_PRESSURE
     return stop
 
@@ -366,7 +378,7 @@ def _clearance(
     position: Array,
     stop: Array,
 ) -> Array:
-    """Roughly the share of the segment that could be added, or that is too much: a guide for root finders."""
+    """Estimate the share of the segment that could be added before a case stops, to guide root finders."""
     heads = np.maximum(here.factor * pipe.diameters + pipe.k, 1e-3)
     to_choke = (here.subsonic**2 - _CHOKED_BELOW**2) / (3 * heads * (1 - here.subsonic))
     to_empty = (p - physics.least_pressure) / np.maximum(np.abs(inlet_pressure), 1.0)
@@ -377,7 +389,7 @@ def _clearance(
 
 
 def in_pieces(segment: Segment, pieces: int) -> list[Segment]:
-    """A segment cut into equal parts, to draw a profile."""
+    """Cut a segment into equal parts, to draw a profile."""
     return [
         replace(segment, length=segment.length / pieces, k=segment.k / pieces, rise=segment.rise / pieces)
     ] * pieces

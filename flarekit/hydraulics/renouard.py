@@ -14,7 +14,7 @@ _SI_CONSTANTS = {"renouard": 48_600 * 1e10 / 1e3, "renouard-low": 23_200 * 100.0
 
 
 def renouard(law: RenouardLaw, normal_flow: Array, bore: Array, relative_density: float) -> Array:
-    """The fall over one metre: of p² in Pa² for "renouard", of p in Pa for "renouard-low".
+    """Calculate the fall over one metre, from Nm³/s and m: of p² in Pa² for "renouard", of p in Pa for "renouard-low".
 
     p₁² − p₂² [bar²] = 48,600 s L[km] Q^1.82 / D^4.82 and Δp [mbar] = 23,200 s L[m] Q^1.82 / D^4.82,
     with Q in Nm³/h and D in mm.

@@ -1,4 +1,4 @@
-"""Inverses of the march: where does a case stop being good enough?"""
+"""Root finding for arrays of cases: the value at which each stops meeting its requirements."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,31 +7,40 @@ from typing import NamedTuple
 import numpy as np
 
 from flarekit.core.constants import Array, Index
+from flarekit.core.errors import NoSolutionError, finding
 from flarekit.hydraulics.march import Cases, LineSolution
 
-Slack = Callable[[Array, Index], Array]  # trial values and their cases -> at least zero where they will do
+# Takes trial values and the indices of their cases. It is at least zero where a case meets its requirements.
+Slack = Callable[[Array, Index], Array]
 _MOST_STEPS = 300
 
 
 class Edge(NamedTuple):
-    """The two sides of a boundary, a hair apart. A side that was never met is NaN."""
+    """A bracket around a root: the value that meets the requirements, and the one that fails. NaN if none was found."""
 
     good: Array
     bad: Array
 
 
-def pressure_slack(marched: LineSolution, inlet: Cases, least: Cases) -> Array:
-    """At least zero where a case passes and arrives with `least`. Squares make it nearly linear for a gas."""
-    spare = (marched.pressure[-1] ** 2 - least**2) / np.maximum(inlet, least) ** 2
-    return np.asarray(np.fmin(spare, marched.clearance))
+def pressure_slack(solution: LineSolution, inlet: Cases, least: Cases) -> Array:
+    """Give the slack of the outlet pressure: at least zero where a case gets through and arrives with `least` Pa.
+
+    It is (p₂² − least²) / p₁², which is nearly linear in the square of a gas's flow.
+    """
+    spare = (solution.pressure[-1] ** 2 - least**2) / np.maximum(inlet, least) ** 2
+    return np.asarray(np.fmin(spare, solution.clearance))
 
 
 def find_edge(
     slack: Slack, guess: Array, good_below: bool, low: Cases, high: Cases, tolerance: float = 1e-8
 ) -> Edge:
-    """For each case, the value between `low` and `high` at which the slack changes sign.
+    """Find, for each case, the value between `low` and `high` at which the slack changes sign.
 
     The search widens from the guess, so a good guess saves marches but does not change the answer.
+    `good_below` says that the slack is positive below the root, as it is for a flow.
+
+    >>> find_edge(lambda x, cases: 2 - x**2, np.ones(1), True, 0.1, 10.0).good.round(6).tolist()
+    [1.414214]
     """
     low, high = np.broadcast_to(low, guess.shape), np.broadcast_to(high, guess.shape)
 
@@ -74,11 +83,11 @@ def _narrow(slack: Slack, good: Array, bad: Array, tolerance: float) -> None:
             share = np.clip(_next_share(point, opposite, dropped), least, 1 - least)
         wide = least < 0.5
         cases, newest, opposite, share = cases[wide], point[:, wide], opposite[:, wide], share[wide]
-    raise ArithmeticError("a bracketed root search did not converge")
+    raise NoSolutionError(finding("not-converged", steps=_MOST_STEPS))
 
 
 def _next_share(newest: Array, opposite: Array, dropped: Array) -> Array:
-    """How far from the newest point toward the opposite one to try next."""
+    """Choose how far from the newest point toward the opposite one to try next."""
     (a, fa), (b, fb), (c, fc) = newest, opposite, dropped
     along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
     smooth = (up**2 < along) & ((1 - up) ** 2 < 1 - along)
@@ -94,7 +103,7 @@ def scalar_edge(
     high: float,
     tolerance: float = 2e-6,
 ) -> float:
-    """The value nearest the boundary whose slack is at least zero; a bound if all are, and NaN if none is."""
+    """Find the root of one slack, from the side on which it holds: a bound if it always does, NaN if it never does."""
     once = cache(slack)  # a warm-started solver need not repeat itself to the last digit
 
     def each(values: Array, _: object) -> Array:

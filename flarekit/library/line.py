@@ -142,7 +142,7 @@ def solve_line(
 
     Give two of `mass_flow`, `inlet_pressure` and `outlet_pressure` to get the third. Give all three to get the
     least `bore` of the segments that have none. With the mass flux G, these are integrated along the line (Shapiro,
-    1953, ch. 8), which takes in real-gas density, Joule–Thomson cooling and choking:
+    1953), which takes in real-gas density, Joule–Thomson cooling and choking:
 
         dp + G² d(1/ρ) + ρ g dz = −(f/D + K/L) ρ v² dx / 2
         d(h + v²/2 + g z) = −U π D (T − T ambient) dx / ṁ

@@ -8,7 +8,7 @@ _SCALE_HEIGHT = GAS_CONSTANT * (ZERO_CELSIUS + 15) / (AIR_MOLAR_MASS * GRAVITY)
 
 
 def atmosphere_change(atmosphere: float, rise: Array | float) -> Array:
-    """Pa gained over a rise, in still air at 15 °C.
+    """Calculate the Pa that the atmosphere gains over a rise in m, in still air at 15 °C: p (exp(−M g Δz / R T) − 1).
 
     >>> round(float(atmosphere_change(101325.0, 10.0)))
     -120

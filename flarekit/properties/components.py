@@ -134,7 +134,7 @@ _OLEFINS = {"c2": "ethylene", "c3": "propylene", "c4": "butene", "ic4": "isobute
 
 
 def component_name(spelling: str) -> str | None:
-    """Our name for a component.
+    """Find our name for a component, from any usual spelling.
 
     >>> component_name("i-C4"), component_name("CO₂"), component_name("C6+")
     ('isobutane', 'carbon_dioxide', 'hexanes_plus')
@@ -146,7 +146,8 @@ def component_name(spelling: str) -> str | None:
 
 
 def component_label(name: str) -> str:
-    """
+    """Spell a component's name for a reader.
+
     >>> component_label("n_butane"), component_label("carbon_dioxide"), component_label("my_own")
     ('n-butane', 'carbon dioxide', 'my_own')
     """

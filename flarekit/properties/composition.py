@@ -31,7 +31,7 @@ class Composition:
 
     @cached_property
     def molar_mass(self) -> float:
-        """kg/mol."""
+        """The molar mass in kg/mol."""
         return self._mean(lambda component: component.molar_mass) / 1e3
 
     @property
@@ -44,16 +44,16 @@ class Composition:
         return self._mean(lambda component: component.carbon)
 
     def gross_heat(self, temperature: float = FIFTEEN_CELSIUS) -> float:
-        """Gross heat of combustion in J/mol (ISO 6976), burnt at 0 to 25 °C."""
+        """Calculate the gross heat of combustion in J/mol (ISO 6976), burnt at 0 to 25 °C."""
         return self._mean(lambda component: _heat(component, temperature))
 
     def net_heat(self, temperature: float = FIFTEEN_CELSIUS) -> float:
-        """The gross heat less that of condensing the water, in J/mol."""
+        """Calculate the net heat of combustion in J/mol: the gross heat less that of condensing the water."""
         water = self._mean(lambda component: component.hydrogen / 2)
         return self.gross_heat(temperature) - water * _heat(COMPONENTS["water"], temperature)
 
     def is_dense(self, density: float) -> bool:
-        """Whether so many kg/m³ are above the pseudo-critical density, as a liquid's are."""
+        """Tell whether a density in kg/m³ is above the pseudo-critical one, as a liquid's is."""
         critical_volume = self._mean(lambda component: 1e-3 / SPECIES[component.species].critical_density)
         return density / self.molar_mass * critical_volume > 1
 

@@ -12,7 +12,10 @@ _SHARES = (_NODES + 1) / 2  # of the pressure
 
 
 def pseudo_critical(molar_mass: float) -> tuple[float, float]:
-    """Pseudo-critical pressure in Pa and temperature in K (Sutton, 1985), for relative densities 0.57 to 1.68."""
+    """Estimate the pseudo-critical pressure in Pa and temperature in K (Sutton, 1985).
+
+    The molar mass is in kg/mol, for relative densities of 0.57 to 1.68.
+    """
     gravity = molar_mass / AIR_MOLAR_MASS
     return (756.8 - 131.0 * gravity - 3.6 * gravity**2) * _PSI, (
         169.2 + 349.5 * gravity - 74.0 * gravity**2
@@ -20,7 +23,7 @@ def pseudo_critical(molar_mass: float) -> tuple[float, float]:
 
 
 def dranchuk_abou_kassem(pressure: Array, temperature: Array) -> Array:
-    """Z from reduced pressure and temperature: an 11-constant fit of the Standing–Katz chart (1975).
+    """Calculate Z from reduced pressure and temperature: an 11-constant fit of the Standing–Katz chart (1975).
 
     Valid for reduced temperatures of 1.05 to 3 and pressures to 30, and for low-pressure vapour below that.
     NaN where there is no gas.
@@ -48,7 +51,7 @@ def dranchuk_abou_kassem(pressure: Array, temperature: Array) -> Array:
 
 
 def ideal_heat_capacity(molar_mass: float, temperature: Array) -> Array:
-    """Ideal-gas cp in J/mol/K of a paraffin gas, interpolated by molar mass from methane to butane.
+    """Estimate the ideal-gas cp in J/mol/K of a paraffin gas, interpolated by molar mass from methane to butane.
 
     The values are those of GERG-2008. Nitrogen or CO₂ in the gas makes this a few percent high.
 
@@ -67,7 +70,7 @@ def ideal_heat_capacity(molar_mass: float, temperature: Array) -> Array:
 
 
 def real_gas(molar_mass: float, pressure: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
-    """Z, ∂Z/∂p, ∂Z/∂T, and the excess of cp over the ideal gas's, −∫ T ∂²v/∂T² dp, in J/mol/K."""
+    """Calculate Z, ∂Z/∂p, ∂Z/∂T, and the excess of cp over the ideal gas's, −∫ T ∂²v/∂T² dp, in J/mol/K."""
     critical_pressure, critical_temperature = pseudo_critical(molar_mass)
 
     dt, dp = 0.05, 1e-4

@@ -38,7 +38,7 @@ class Envelope:
         return legs
 
     def dew_point(self, pressure: Array) -> Array:
-        """The highest temperature at which a second phase forms; NaN above the cricondenbar."""
+        """Look up the highest temperature in K at which a second phase forms, at Pa; NaN above the cricondenbar."""
         highest, wanted = np.full(pressure.shape, np.nan), np.log(pressure)
         for log_p, temperature in self._legs:
             # In a large sweep it pays to skip a leg, such as the bubble line, that is colder at every pressure.
@@ -56,12 +56,12 @@ class Envelope:
 
     @property
     def critical_temperature(self) -> float:
-        """NaN if no line reaches a critical point."""
+        """The critical temperature in K; NaN if no line reaches a critical point."""
         ends = [b.temperature[b.on_dew_line] for b in self.branches if b.passes_critical_point]
         return float(max(ends, default=np.nan))
 
     def peak(self, of: Literal["pressure", "temperature"]) -> float:
-        """The cricondenbar or cricondentherm; NaN where a line leaves the range before it turns."""
+        """Find the cricondenbar or the cricondentherm; NaN where a line leaves the range before it turns."""
         if not self.branches or self.known_to < MAX_PRESSURE:
             return float("nan")
         highest = max(self.branches, key=lambda branch: getattr(branch, of).max())
@@ -69,13 +69,14 @@ class Envelope:
         return float(values.max()) if 0 < values.argmax() < len(values) - 1 else float("nan")
 
     def margin(self, pressure: Array, temperature: Array) -> Array:
-        """How far above its dew point the gas is, in K; infinite where it has none."""
+        """Calculate how far above its dew point the gas is, in K; infinite where it has none."""
         dew_point = self.dew_point(pressure)
         return np.where(np.isnan(dew_point), np.inf, temperature - dew_point)
 
 
 @lru_cache(maxsize=32)
 def envelope(composition: Composition) -> Envelope:
+    """Trace the phase boundary of a mixture by GERG-2008, from 0.1 to 700 bar, with that of its water."""
     species = composition.species
     dry = {name: fraction for name, fraction in species.items() if name != "water"}
     with np.errstate(all="ignore"):
@@ -86,7 +87,7 @@ def envelope(composition: Composition) -> Envelope:
 
 
 def _water_line(species: dict[str, float]) -> list[Branch]:
-    """Where the water's fugacity in the gas equals that of liquid water, supercooled below 0 °C."""
+    """Trace where the water's fugacity in the gas equals that of liquid water, supercooled below 0 °C."""
     gerg, fractions, water = Gerg(species), np.array(list(species.values())), list(species).index("water")
     pressures = np.geomspace(0.1e5, MAX_PRESSURE, 40)
     grid = np.arange(150.0, 640.0)

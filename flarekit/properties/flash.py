@@ -8,7 +8,7 @@ from flarekit.properties.gerg import Gerg
 
 
 def vapour_fraction(composition: Composition, pressure: float, temperature: float) -> float | None:
-    """The mole fraction that is vapour, or None where the flash gives no answer that can be trusted.
+    """Flash a mixture at Pa and K for the mole fraction that is vapour; None where the answer cannot be trusted.
 
     Above the cricondenbar the fluid is one phase, and counts as vapour.
     """

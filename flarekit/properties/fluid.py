@@ -20,14 +20,14 @@ class State(NamedTuple):
     viscosity: Array  # Pa·s
 
     def isentropic_slope(self, temperature: Array) -> Array:
-        """∂v/∂p at constant entropy."""
+        """Calculate ∂v/∂p at constant entropy."""
         return self.volume_by_pressure + temperature * self.volume_by_temperature**2 / self.heat_capacity
 
     def sound_speed(self, temperature: Array) -> Array:
         return self.volume / np.sqrt(-self.isentropic_slope(temperature))
 
     def joule_thomson(self, temperature: Array) -> Array:
-        """∂T/∂p at constant enthalpy, in K/Pa."""
+        """Calculate ∂T/∂p at constant enthalpy, in K/Pa."""
         return (temperature * self.volume_by_temperature - self.volume) / self.heat_capacity
 
     def heat_capacity_ratio(self, temperature: Array) -> Array:

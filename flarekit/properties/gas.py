@@ -40,10 +40,12 @@ class FlowingProperties:
 
 
 class Gas(ABC):
+    """The equation of state and the viscosity of a gas."""
+
     @property
     @abstractmethod
     def molar_mass(self) -> float:
-        """kg/mol."""
+        """The molar mass in kg/mol."""
 
     @property
     @abstractmethod
@@ -51,7 +53,7 @@ class Gas(ABC):
 
     @abstractmethod
     def exact(self, pressure: Array, temperature: Array) -> Array:
-        """A row a state: Z, ∂Z/∂p, ∂Z/∂T, cp in J/kg/K and viscosity in Pa·s."""
+        """Calculate, in a row for each state: Z, ∂Z/∂p, ∂Z/∂T, cp in J/kg/K and viscosity in Pa·s."""
 
     def z(self, pressure: float, temperature: float) -> float:
         return float(self.exact(np.array([pressure]), np.array([temperature]))[0, 0])
@@ -62,15 +64,15 @@ class Gas(ABC):
 
     @property
     def normal_density(self) -> float:
-        """kg in one Nm³."""
+        """The kg in one Nm³."""
         return self.moles_per_nm3 * self.molar_mass
 
     def state(self, pressure: Array, temperature: Array) -> State:
-        """Properties from the table."""
+        """Interpolate the state at Pa and K in the gas's table, which is fast."""
         return self._state(_table(self)(pressure, temperature), pressure, temperature)
 
     def exact_state(self, pressure: Array, temperature: Array) -> State:
-        """Properties from direct calls."""
+        """Calculate the state at Pa and K by direct calls to the equation of state."""
         return self._state(self.exact(pressure, temperature).T, pressure, temperature)
 
     def properties(self, pressure: Array, temperature: Array) -> FlowingProperties:
@@ -117,7 +119,7 @@ class Mixture(Gas):
 
     @property
     def relative_density(self) -> float:
-        """Against dry air, both real at 0 °C."""
+        """The density over that of dry air, both real at 0 °C."""
         return self.normal_density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3 / _AIR_NORMAL_Z)
 
     @property
@@ -148,7 +150,7 @@ class SimpleGas(Gas):
     heat_capacity_ratio: float | None = None  # of the ideal gas
 
     def with_normal_density(self, density: float) -> "SimpleGas":
-        """The same gas, with the molar mass that gives this many kg in one Nm³."""
+        """Adjust the molar mass so that one Nm³ holds this many kg."""
         return _with_normal_density(self, density)
 
     @property

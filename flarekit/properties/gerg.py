@@ -1,4 +1,4 @@
-"""GERG-2008 through CoolProp, with its traps kept in one place."""
+"""GERG-2008 through CoolProp, with a density solver that stays on the right branch."""
 
 import os
 import sys
@@ -59,13 +59,13 @@ class Gerg:
         self.state.specify_phase(self.library.iphase_gas)
 
     def fugacities(self, fractions: Array, density: float, temperature: float) -> tuple[float, Array]:
-        """Pressure and fugacities in Pa. Density is given, so there is no root to choose."""
+        """Calculate the pressure and the fugacities in Pa, from mol/m³ and K."""
         self.state.set_mole_fractions(fractions.tolist())
         self.state.update(self.library.DmolarT_INPUTS, density, temperature)
         return self.state.p(), np.array([self.state.fugacity(i) for i in range(len(self.species))])
 
     def density(self, fractions: Array, pressure: float, temperature: float, liquid: bool = False) -> float:
-        """Molar density on the gas branch, or the liquid one; NaN if that branch never reaches the pressure.
+        """Solve for mol/m³ on the gas branch, or the liquid one; NaN if that branch never reaches the pressure.
 
         The state is left at the answer. CoolProp's own solver can land on a false root between the branches.
         """
@@ -88,7 +88,7 @@ class Gerg:
         return float("nan")
 
     def single_phase(self, fractions: Array, pressure: float, temperature: float) -> tuple[float, ...]:
-        """Z, ∂Z/∂p, ∂Z/∂T and molar cp of the gas or, where there can be none, of the dense fluid."""
+        """Calculate Z, ∂Z/∂p, ∂Z/∂T and molar cp of the gas or, where there can be none, of the dense fluid."""
         state, library = self.state, self.library
         density = self.density(fractions, pressure, temperature)
         if np.isnan(density):
@@ -103,7 +103,7 @@ class Gerg:
 
 
 def gerg_for(species: Iterable[str]) -> Gerg:
-    """This thread's equation of state for some species. Making one costs as much as ten states."""
+    """Give this thread's equation of state for some species. Making one costs as much as ten states."""
     return _kept(tuple(species), threading.get_ident())
 
 

@@ -37,7 +37,7 @@ class PropertyTable:
         self._filling = threading.Lock()
 
     def __call__(self, pressure: Array, temperature: Array) -> Array:
-        """The five properties, a row each."""
+        """Interpolate the five properties at Pa and K, a row each."""
         x = pressure / PRESSURE_STEP
         y = (temperature - MIN_TEMPERATURE) / TEMPERATURE_STEP
         row, column = np.floor(x), np.floor(y)
@@ -85,7 +85,7 @@ class PropertyTable:
         return np.asarray(slots)
 
     def _corners(self, row: Array, column: Array, division: int) -> Array:
-        """The exact properties of some cells: at the low corner, a step higher, a step warmer, and both."""
+        """Calculate the exact properties of some cells: at the low corner, a step higher, a step warmer, and both."""
         rows = ((row + np.array([[0], [1], [0], [1]])) * (_FINEST // division)).astype(int)
         columns = ((column + np.array([[0], [0], [1], [1]])) * (_FINEST // division)).astype(int)
         corners = list(zip(rows.ravel().tolist(), columns.ravel().tolist(), strict=True))
@@ -113,7 +113,10 @@ class PropertyTable:
 
 
 def _is_flat(corners: Array, division: int) -> Mask:
-    """Where a chord's slope leaves the exact slopes at its ends, a quarter of the gap bounds the error in Z."""
+    """Tell which cells are flat enough to interpolate.
+
+    Along each side, the gap between the chord's slope and the exact slopes at its ends bounds the error in Z.
+    """
     start, end = corners[[0, 2, 0, 1]], corners[[1, 3, 2, 3]]
     sides, slopes = np.arange(4), [1, 1, 2, 2]
     steps = np.array([[PRESSURE_STEP], [PRESSURE_STEP], [TEMPERATURE_STEP], [TEMPERATURE_STEP]]) / division
@@ -127,7 +130,7 @@ def _is_flat(corners: Array, division: int) -> Mask:
 
 
 def _with_room(store: np.ndarray, size: int) -> np.ndarray:
-    """Grown along its last axis by more than is needed, so that many small additions copy little."""
+    """Grow an array along its last axis, by more than is needed so that many small additions copy little."""
     if size <= store.shape[-1]:
         return store
     grown = np.zeros((*store.shape[:-1], 2 * size), store.dtype)

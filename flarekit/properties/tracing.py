@@ -34,7 +34,7 @@ class Branch:
 
 
 def _wilson_ratios(gerg: Gerg, pressure: float, temperature: float) -> Array:
-    """Wilson's estimate of y/x for each species."""
+    """Estimate y/x for each species by Wilson's correlation."""
     critical_t, critical_p, acentric = np.array(
         [(one.critical_temperature, 1e6 * one.critical_pressure, one.acentric_factor) for one in gerg.species]
     ).T
@@ -42,7 +42,10 @@ def _wilson_ratios(gerg: Gerg, pressure: float, temperature: float) -> Array:
 
 
 class Tracer:
-    """Unknowns: ln(x/z) of each species in the new phase, then ln T and the ln density of each phase."""
+    """Follows the phase boundary of one mixture.
+
+    The unknowns are ln(x/z) of each species in the new phase, then ln T and the ln density of each phase.
+    """
 
     def __init__(self, species: dict[str, float]) -> None:
         self.gerg = Gerg(species)
@@ -72,7 +75,7 @@ class Tracer:
         return np.array(columns).T / 1e-7
 
     def _correct(self, guess: Array, normal: Array) -> Point | None:
-        """The point of the boundary on a plane through the guess, and the tangent there."""
+        """Find the point of the boundary on a plane through the guess, and the tangent there."""
         u = guess
         try:
             for iteration in range(14):
@@ -91,7 +94,7 @@ class Tracer:
         return None
 
     def dew_point(self, pressure: float) -> Point | None:
-        """A point of a dew line, by successive substitution from Wilson's estimate."""
+        """Find a point of a dew line, by successive substitution from Wilson's estimate."""
         gerg, feed = self.gerg, self.feed
         cold, hot = 2.0, 900.0
         for _ in range(40):
@@ -123,7 +126,7 @@ class Tracer:
         return float(np.exp(point[0][-3]))
 
     def follow(self, first: Point) -> list[Branch]:
-        """The line that starts at a point, unless it ends there too."""
+        """Trace the line that starts at a point. The list is empty if no step can be taken."""
         points, step, last, highest = [first], 0.5, 0.0, 0.0
         while len(points) < _MOST_POINTS and step > 2e-3:
             u, tangent = points[-1]

@@ -9,7 +9,7 @@ from flarekit.properties.components import COMPONENTS, SPECIES
 
 
 def mixture_viscosity(species: Mapping[str, float], temperature: Array, molar_density: Array) -> Array:
-    """Viscosity of a gas mixture in Pa·s, from K and mol/m³.
+    """Calculate the viscosity of a gas mixture in Pa·s, from K and mol/m³.
 
     Each dilute gas by Chapman–Enskog with Neufeld's collision integral, mixed by Wilke (1950), plus the
     dense-gas term of Dean and Stiel (1965): Δμ ξ = 1.08 (exp(1.439 ρr) − exp(−1.111 ρr^1.858)) µP, for ρr < 2.5.
@@ -45,7 +45,7 @@ def mixture_viscosity(species: Mapping[str, float], temperature: Array, molar_de
 
 
 def lee_gonzalez_eakin(molar_mass: float, temperature: Array, density: Array) -> Array:
-    """Natural gas viscosity in Pa·s, from kg/mol, K and kg/m³ (Lee, Gonzalez and Eakin, 1966).
+    """Estimate the viscosity of natural gas in Pa·s, from kg/mol, K and kg/m³ (Lee, Gonzalez and Eakin, 1966).
 
     μ = K exp(X ρ^Y), fitted from 38 to 171 °C and 7 to 550 bar.
 
@@ -63,7 +63,9 @@ Measured = tuple[float, float]  # K and m²/s
 
 
 def walther(first: Measured, second: Measured, temperature: float | Array) -> Array:
-    """An oil's kinematic viscosity from two points: log log(ν + 0.7 cSt) is linear in log T (ASTM D341).
+    """Calculate an oil's kinematic viscosity in m²/s at a temperature in K, from two measured points.
+
+    log log(ν + 0.7 cSt) is linear in log T (ASTM D341), above 0.3 cSt.
 
     >>> round(1e6 * walther((313.15, 100e-6), (373.15, 11e-6), 333.15).item(), 1)
     39.5

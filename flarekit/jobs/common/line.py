@@ -22,12 +22,13 @@ _LOSSES = ("friction_loss", "fitting_loss", "elevation_loss")
 
 
 def one(value: Any) -> float:
+    """Give the value of a single case as a float."""
     return float(np.ravel(value)[0])
 
 
 @dataclass(frozen=True)
 class Method:
-    """The march, or for `hand_gas` the hand method, behind one call."""
+    """The way in which a line is solved: by the march or, if `hand_gas` is given, by the hand method."""
 
     physics: Physics
     hand_gas: LineGas | None = None
@@ -38,7 +39,7 @@ class Method:
         if self.hand_gas is None:
             return march(self.physics, segments, mass_flow, pressure, temperature)
         normal_flow = mass_flow / self.hand_gas.fluid().normal_density
-        marched = hand_march(
+        solution = hand_march(
             segments,
             normal_flow,
             pressure,
@@ -47,16 +48,16 @@ class Method:
             cast(Law, self.physics.law),
         )
         if self.physics.dew_margin is None:
-            return marched
+            return solution
         # The hand method holds the temperature, so the least margin is at one end.
-        ends = np.array([np.broadcast_to(pressure, marched.pressure.shape), marched.pressure])
+        ends = np.array([np.broadcast_to(pressure, solution.pressure.shape), solution.pressure])
         margins = self.physics.dew_margin(ends, np.broadcast_to(temperature, ends.shape))
-        return marched._replace(
+        return solution._replace(
             dew_margin=margins.min(axis=0), dew_pressure=np.where(margins[0] <= margins[1], *ends)
         )
 
     def properties(self, pressure: Array, temperature: Array) -> tuple[Array, Array]:
-        """The density and viscosity that this method uses at a state."""
+        """Give the density and the viscosity that this method uses at a state."""
         state = self.physics.fluid.state(pressure, temperature)
         stated = self.hand_gas and self.hand_gas.density
         return np.full_like(pressure, stated) if stated else 1 / state.volume, state.viscosity
@@ -103,14 +104,14 @@ def check_hand_range(method: Method, inlet_pressure: float, outlet_pressure: flo
 
 
 def segment_rows(
-    names: Sequence[str], segments: Sequence[Segment], marched: LineSolution, inlet: tuple[float, float]
+    names: Sequence[str], segments: Sequence[Segment], solution: LineSolution, inlet: tuple[float, float]
 ) -> list[dict[str, Any]]:
-    """`marched` is of one case that passed; `inlet` is its pressure and temperature."""
+    """Tabulate one solved case, a row a segment. `inlet` is its pressure and temperature."""
     rows: list[dict[str, Any]] = []
     pressure, temperature = inlet
     for index, (name, segment) in enumerate(zip(names, segments, strict=True)):
         row: dict[str, Any] = {"segment": name, "inlet_pressure": pressure, "inlet_temperature": temperature}
-        row |= {field: one(values[index]) for field, values in marched._asdict().items() if values.ndim > 1}
+        row |= {field: one(values[index]) for field, values in solution._asdict().items() if values.ndim > 1}
         row |= {field: one(getattr(segment, field)) for field in _GEOMETRY}
         row["fixed_factor"] = bool(np.isfinite(segment.friction_factor).all())
         row["density"] = row["max_rho_v2"] / (row["max_velocity"] * row["inlet_velocity"])
@@ -148,7 +149,7 @@ def worked_rows(
 
 
 def fitting_rows(pipe: FittedPipe, bore: float, fitting_loss: float) -> list[dict[str, Any]]:
-    """A segment's fitting loss, shared among its fittings by their K."""
+    """Share a segment's fitting loss among its fittings by their K."""
     parts = [
         (fitting.name, fitting.count, one(fitting.total_k(np.array([bore])))) for fitting in pipe.fittings
     ]
@@ -163,13 +164,13 @@ def fitting_rows(pipe: FittedPipe, bore: float, fitting_loss: float) -> list[dic
 def profile(
     method: Method, segments: Sequence[Segment], flow: Array, pressure: Array, temperature: Array, pieces: int
 ) -> dict[str, Array]:
-    """Distance, pressure, temperature and velocity along some cases: a row a point and a column a case."""
+    """Give distance, pressure, temperature and velocity along some cases: a row a point and a column a case."""
     parts = [part for segment in segments for part in in_pieces(segment, pieces)]
-    marched = method(parts, flow, pressure, temperature)
+    solution = method(parts, flow, pressure, temperature)
     lengths = np.array([np.broadcast_to(part.length, flow.shape) for part in parts])
     return {
         "distance": np.vstack([0 * flow, np.cumsum(lengths, axis=0)]),
-        "pressure": np.vstack([pressure, marched.pressure]),
-        "temperature": np.vstack([temperature, marched.temperature]),
-        "velocity": np.vstack([marched.inlet_velocity[0], marched.outlet_velocity]),
+        "pressure": np.vstack([pressure, solution.pressure]),
+        "temperature": np.vstack([temperature, solution.temperature]),
+        "velocity": np.vstack([solution.inlet_velocity[0], solution.outlet_velocity]),
     }

@@ -94,7 +94,7 @@ def note_bore_changes(
 def describe_flow(
     builder: ResultBuilder, gas: GasInput, mass_flow: float, pressure: float, temperature: float
 ) -> None:
-    """How the stated flow becomes a mass flow, and the inlet's state a density."""
+    """Show how the stated flow becomes a mass flow, and the inlet's state a density."""
     fluid = gas.fluid()
     z = fluid.z(pressure, temperature)
     values = {
@@ -163,7 +163,7 @@ def state_columns(rows: list[dict[str, Any]]) -> list[Column]:
 
 
 def _work_through(builder: ResultBuilder, row: dict[str, Any], method: Method) -> None:
-    """A step a line, and in SI whatever the display, so that the arithmetic can be followed."""
+    """Write out one segment, a step a line and in SI whatever the display, so that the arithmetic can be followed."""
     flux = row["density"] * row["inlet_velocity"]
     heads = row["friction_factor"] * row["length"] / row["bore"] + row["k"]
     first, last = flux * row["inlet_velocity"] / 2, flux * row["outlet_velocity"] / 2
