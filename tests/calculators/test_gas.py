@@ -112,3 +112,19 @@ def test_what_cannot_be_vouched_for_is_said():
 )
 def test_a_gas_rich_in_what_gerg_lacks_says_so(others, warns):
     assert ("outside-gerg" in codes(flarekit.run(study({"methane": 80} | others)))) == warns
+
+
+def test_what_burning_methane_gives():
+    # By hand from ISO 6976:2016: 891.51 kJ/mol, 44.431 kJ/mol of water, and Z of 0.9976 at 0 °C and 0.9980 at 15 °C.
+    result = flarekit.run({"kind": "gas", "gas": {"composition": {"methane": 100}}})
+    moles, relative_density = 1 / (0.0224140 * 0.9976), 16.04246 / 28.96546 * 0.999419 / 0.9976
+    expected = {
+        "co2_factor": moles * 0.0440095,
+        "carbon_content": 100 * 12.0107 / 16.04246,
+        "gross_heating_value_by_mass": 891.51 / 16.04246,
+        "wobbe_index": 0.89151 * moles / relative_density**0.5,
+    }
+    assert {name: figure(result, name) for name in expected} == pytest.approx(expected, rel=1e-4)
+    at_15 = result.tables["metering"].iloc[1][["gross_heating_value", "net_heating_value"]]
+    by_hand = [heat / (23.6448 * 0.9980) for heat in (891.51, 891.51 - 2 * 44.431)]
+    assert at_15.tolist() == pytest.approx(by_hand, rel=1e-4)

@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 from hydraulics.slow_line import SlowLine
-from properties.gases import SOUR
+from properties.gases import RICH, SOUR
 from support import codes, figure, refusal, row, run_example
 
 import flarekit
@@ -272,3 +274,59 @@ def test_a_stated_z_and_density_give_the_molar_mass():
 def test_the_note_says_where_each_friction_factor_comes_from():
     assert "on a smooth bridge" in notes(flarekit.run(WATER, {"flow": "0.35 kg/s"}))
     assert "ε/D" not in notes(flarekit.run(GAS, {"friction": "weymouth"}))
+
+
+def message(result, code):
+    (warning,) = (one for one in result.warnings if one.code == code)
+    return warning.message
+
+
+@pytest.mark.parametrize(("second", "warns"), [("6 in Sch 40S", False), ("6 in Sch 40", True)])
+def test_only_a_line_that_is_all_stainless_may_run_cold(second, warns):
+    segments = [{"length": "10 m", "pipe": pipe} for pipe in ("6 in Sch 40S", second)]
+    result = flarekit.run(WATER, {"temperature": "-40 degC", "segments": segments})
+    assert ("temperature-limit" in codes(result)) == warns
+
+
+def test_a_liquids_usual_velocity_limit_is_five_metres_a_second():
+    def run(velocity):
+        flow = f"{velocity * np.pi / 4 * 0.1**2} m3/s"
+        return flarekit.run(WATER, {"flow": flow, "segments": [{"length": "10 m", "bore": "100 mm"}]})
+
+    assert codes(run(4.99)) == set()
+    assert codes(run(5.01)) == {"velocity-limit"}
+
+
+def test_liquid_is_warned_of_in_the_segment_where_it_forms():
+    segments = [{"length": "1 m", "bore": "150 mm"}, {"name": "buried", "length": "5 km", "bore": "150 mm"}]
+    cooling = {"heat_transfer": "30 W/m2/K", "ambient_temperature": "5 degC", "temperature": "70 degC"}
+    result = flarekit.run(GAS | {"gas": {"composition": RICH}, "segments": segments} | cooling)
+    assert "in 'buried'" in message(result, "two-phase")
+
+
+@pytest.mark.parametrize(
+    ("rise", "words"), [("20 m", "higher.*2.4 mbar more"), ("-20 m", "lower.*2.4 mbar less")]
+)
+def test_a_gauge_reads_more_where_there_is_less_air_above_it(rise, words):
+    result = flarekit.run(MAIN | SERVICE | {"segments": [{"length": "20 m", "bore": "100 mm", "rise": rise}]})
+    assert re.search(words, message(result, "gauge-height"))
+
+
+@pytest.mark.parametrize(("outlet", "warns"), [("54.1 bara", False), ("53.9 bara", True)])
+def test_the_hand_method_is_warned_of_beyond_a_tenth_of_the_pressure(outlet, warns):
+    result = flarekit.run(GAS, {"method": "hand", "flow": None, "outlet_pressure": outlet})
+    assert ("hand-method-range" in codes(result)) == warns
+
+
+@pytest.mark.parametrize(("stated", "used"), [({}, 0.007), ({"roughness": "0.5 mm"}, 0.5)])
+def test_a_sized_segment_has_its_own_roughness_or_else_that_of_the_series(stated, used):
+    sizing = {"outlet_pressure": "55 bara", "series": "PE", "segments": [{"length": "1 km"} | stated]}
+    assert flarekit.run(WATER | sizing).tables["properties"]["roughness"].item() == pytest.approx(used)
+
+
+def test_the_pipeline_efficiency_scales_the_flow():
+    ends = {"flow": None, "outlet_pressure": "3 barg"}
+    whole, part = (
+        figure(flarekit.run(MAIN, ends | {"efficiency": one}), "flow") for one in ("100 %", "90 %")
+    )
+    assert part == pytest.approx(0.9 * whole, rel=1e-5)
