@@ -4,10 +4,10 @@ import numpy as np
 
 from flarekit.hydraulics.network.equations import NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
-from flarekit.properties.fluid import Liquid
+from flarekit.properties.fluid import LiquidModel
 from flarekit.properties.gas import SimpleGas
 
-GAS, WATER = SimpleGas(0.65), Liquid(998.0, 1e-3)
+GAS, WATER = SimpleGas(0.65), LiquidModel(998.0, 1e-3)
 
 
 def random_network(seed, mode):

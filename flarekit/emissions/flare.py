@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from flarekit.core.constants import BTU, POUND
-from flarekit.properties.components import COMPONENTS
-from flarekit.properties.composition import Composition
+from flarekit.properties.components import COMPONENTS, Composition
 
 # Tier -> destruction and combustion efficiency, from 40 CFR 98.233(n)(1).
 TIERS = {1: (0.98, 0.965), 2: (0.95, 0.935), 3: (0.92, 0.905)}

@@ -1,12 +1,11 @@
-"""The Darcy friction factor, for every line and network in the product."""
+"""The Darcy friction factor, for every line and network in the product, and Renouard's formulas for gas grids."""
 
 from typing import Literal, TypeGuard, get_args
 
 import numpy as np
 
-from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, Array, Mask
-from flarekit.hydraulics.renouard import FLOW_POWER, RenouardLaw, renouard
-from flarekit.properties.gas import Gas
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, HOUR, Array, Mask
+from flarekit.properties.gas import GasModel
 
 Law = Literal["colebrook", "altshul", "blasius", "chen", "weymouth", "panhandle-a", "panhandle-b"]
 
@@ -19,6 +18,11 @@ GAS_LAWS = {
     "panhandle-a": (158.0205, 0.5394, 2.6182),
     "panhandle-b": (152.8812, 0.51, 2.53),
 }
+RenouardLaw = Literal["renouard", "renouard-low"]
+RENOUARD_FLOW_POWER = 1.82
+RENOUARD_MAX_FLOW_PER_BORE = 150 / HOUR * 1e3  # Nm³/s per m, or 150 Nm³/h per mm
+RENOUARD_MAX_LOW_PRESSURE = 50e2  # Pa above the atmosphere
+_RENOUARD_SI = {"renouard": 48_600 * 1e10 / 1e3, "renouard-low": 23_200 * 100.0}
 
 
 def darcy(reynolds: Array, relative_roughness: Array, law: Law = "colebrook") -> Array:
@@ -56,7 +60,7 @@ def is_renouard(law: Law | RenouardLaw) -> TypeGuard[RenouardLaw]:
 
 
 def renouard_friction(
-    law: RenouardLaw, gas: Gas, mass_flux: Array, bore: Array, pressure: Array, volume: Array
+    law: RenouardLaw, gas: GasModel, mass_flux: Array, bore: Array, pressure: Array, volume: Array
 ) -> Array:
     """Find the Darcy factor that gives Renouard's loss, at a pressure in Pa and a specific volume in m³/kg."""
     flux = np.maximum(mass_flux, 1e-12)
@@ -68,7 +72,7 @@ def renouard_friction(
 def efficiency_multiplier(law: Law | RenouardLaw, efficiency: float) -> float:
     """Convert a pipeline efficiency, which scales the flow, into a multiplier of the friction factor."""
     if is_renouard(law):
-        return float(efficiency**-FLOW_POWER)
+        return float(efficiency**-RENOUARD_FLOW_POWER)
     return float(efficiency ** (-1 / GAS_LAWS[law][1] if law in GAS_LAWS else -2))
 
 
@@ -110,3 +114,17 @@ def _chen(reynolds: Array, relative_roughness: Array) -> Array:
 
 
 _TURBULENT = {"colebrook": _colebrook, "altshul": _altshul, "blasius": _blasius, "chen": _chen}
+
+
+def renouard(law: RenouardLaw, normal_flow: Array, bore: Array, relative_density: float) -> Array:
+    """Calculate the fall over one metre, from Nm³/s and m: of p² in Pa² for "renouard", of p in Pa for "renouard-low".
+
+    p₁² − p₂² [bar²] = 48,600 s L[km] Q^1.82 / D^4.82 and Δp [mbar] = 23,200 s L[m] Q^1.82 / D^4.82,
+    with Q in Nm³/h and D in mm.
+
+    >>> fall = renouard("renouard", np.array([1000 / 3600]), np.array([0.1]), 0.6)
+    >>> round(fall.item() * 1e3 / 1e10, 3)
+    1.927
+    """
+    shape = (normal_flow * HOUR) ** RENOUARD_FLOW_POWER / (bore * 1e3) ** (RENOUARD_FLOW_POWER + 3)
+    return np.asarray(_RENOUARD_SI[law] * relative_density * shape)

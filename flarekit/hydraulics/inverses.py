@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flarekit.core.constants import Array, Index
-from flarekit.hydraulics.march import Cases, Segment
+from flarekit.hydraulics.march import Cases, PipeSegment
 from flarekit.hydraulics.roots import Edge, Slack, find_edge
 from flarekit.properties.table import MAX_PRESSURE
 
@@ -22,12 +22,12 @@ BORE_RANGE = 1e-3, 10.0  # m
 _TRIAL_BORES = np.geomspace(0.01, 1.0, 160)
 
 
-def small_flow(segments: Sequence[Segment], pressure: Cases, density: Cases) -> Array:
+def small_flow(segments: Sequence[PipeSegment], pressure: Cases, density: Cases) -> Array:
     """Estimate the mass flow in kg/s that loses a hundredth of the inlet pressure, to start a search from.
 
     ṁ = √(0.02 p ρ / Σ((f L/D + K + 1) / A²)), with p in Pa, ρ in kg/m³ and a rough pipe's f of 0.03.
 
-    >>> small_flow([Segment(100.0, 0.1)], 10e5, 8.0).round(2).item()
+    >>> small_flow([PipeSegment(100.0, 0.1)], 10e5, 8.0).round(2).item()
     0.56
     """
     resistance = sum((0.03 * one.length / one.bore + one.k + 1) / one.area**2 for one in segments)

@@ -1,15 +1,17 @@
-"""A line of segments in series, solved for whichever of its flow, inlet pressure and bore is open."""
+"""Whole lines: solved for flow or inlet pressure, past a choke, by the hand method, or as two parallel pipes."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flarekit.core.constants import Array, Index
+from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS, Array, Index
+from flarekit.core.iteration import fixed_point
 from flarekit.hydraulics import inverses
-from flarekit.hydraulics.march import Cases, LineSolution, Physics, Segment, Stop, march
+from flarekit.hydraulics.friction import Law, pipe_friction
+from flarekit.hydraulics.march import Cases, LineSolution, Physics, PipeSegment, Stop, march
 from flarekit.hydraulics.roots import Edge, find_edge, pressure_slack
-from flarekit.properties.fluid import Liquid
+from flarekit.properties.fluid import LiquidModel
 from flarekit.properties.table import MAX_PRESSURE
 
 _SHOCK_RANGE = 1e-6, 1e12  # velocity heads
@@ -20,12 +22,14 @@ class LineCases:
     """Some cases of one line, in SI. Each array has a value for every case, which is NaN if it is to be found."""
 
     physics: Physics
-    segments: Sequence[Segment]
+    segments: Sequence[PipeSegment]
     mass_flow: Array
     inlet_pressure: Array
     outlet_pressure: Array  # the least that will do
     temperature: Array  # at the inlet
-    method: Callable[[Sequence[Segment], Array, Array, Array], LineSolution] | None = None  # if not the march
+    method: Callable[[Sequence[PipeSegment], Array, Array, Array], LineSolution] | None = (
+        None  # if not the march
+    )
 
     def take(self, cases: Index) -> "LineCases":
         """Select some of the cases."""
@@ -58,14 +62,16 @@ class LineCases:
     @property
     def max_inlet_pressure(self) -> float:
         """The top of the search for an inlet pressure, in Pa. A liquid has no equation of state to leave."""
-        return 10 * MAX_PRESSURE if isinstance(self.physics.fluid, Liquid) else inverses.PRESSURE_RANGE[1]
+        return (
+            10 * MAX_PRESSURE if isinstance(self.physics.fluid, LiquidModel) else inverses.PRESSURE_RANGE[1]
+        )
 
 
 def solve_flow(line: LineCases, tolerance: float = 1e-8) -> Edge:
     """Find the largest mass flow in kg/s between each case's two pressures. A choke caps it.
 
-    >>> water = Physics(Liquid(1000.0, 1e-3), "isothermal")
-    >>> line = LineCases(water, [Segment(0.0, 0.1, k=2.0)], *np.array([[np.nan], [2e5], [1e5], [293.0]]))
+    >>> water = Physics(LiquidModel(1000.0, 1e-3), "isothermal")
+    >>> line = LineCases(water, [PipeSegment(0.0, 0.1, k=2.0)], *np.array([[np.nan], [2e5], [1e5], [293.0]]))
     >>> solve_flow(line).good.round(2).tolist()  # 10 m/s
     [78.54]
     """
@@ -75,7 +81,7 @@ def solve_flow(line: LineCases, tolerance: float = 1e-8) -> Edge:
     )
     flux = (
         np.full_like(line.temperature, fluid.density)
-        if isinstance(fluid, Liquid)
+        if isinstance(fluid, LiquidModel)
         else line.inlet_pressure / 1e4
     )
     return inverses.max_flow(
@@ -127,7 +133,7 @@ def add_shocks(line: LineCases, beyond: LineSolution) -> tuple[LineCases, tuple[
 
 def _with_loss(line: LineCases, at: int, k: Array) -> LineCases:
     before, after = line.segments[:at], line.segments[at:]
-    return replace(line, segments=[*before, Segment(0.0, after[0].bore, k=k), *after])
+    return replace(line, segments=[*before, PipeSegment(0.0, after[0].bore, k=k), *after])
 
 
 def _shock_loss(line: LineCases, at: int) -> Edge:
@@ -139,3 +145,61 @@ def _shock_loss(line: LineCases, at: int) -> Edge:
         )
 
     return find_edge(slack, np.ones_like(line.temperature), True, *_SHOCK_RANGE, tolerance=1e-6)
+
+
+def ideal_volume(normal_flow: Cases, pressure: Cases, temperature: Cases) -> Cases:
+    """Convert Nm³/s to actual m³/s at a pressure in Pa and a temperature in K, by the ideal-gas law."""
+    return normal_flow * ATMOSPHERE / pressure * temperature / ZERO_CELSIUS
+
+
+def hand_march(
+    segments: Sequence[PipeSegment],
+    normal_flow: Array,
+    pressure: Array,
+    temperature: Array,
+    density: Array,
+    viscosity: Array,
+    law: Law,
+) -> LineSolution:
+    """Apply the usual spreadsheet method: Δp = (f L/D + ΣK) ρ v² / 2.
+
+    The flow is in Nm³/s. One density and the inlet's ideal-gas volume hold throughout, which makes it the march of
+    a liquid. That scales with density, so a liquid of unit density serves every case.
+    """
+    flow = np.asarray(ideal_volume(normal_flow, pressure, temperature))
+    fixed = []
+    for segment in segments:
+        flux, bore, roughness = np.broadcast_arrays(
+            density * flow * segment.flow_share / segment.area, segment.bore, segment.roughness
+        )
+        by_law = pipe_friction(law, flux, bore, roughness, viscosity)
+        fixed.append(
+            replace(
+                segment,
+                friction_factor=np.where(np.isnan(segment.friction_factor), by_law, segment.friction_factor),
+            )
+        )
+    unit = march(Physics(LiquidModel(1.0, 1.0), "isothermal"), fixed, flow, pressure / density, temperature)
+    scaled = ("pressure", "friction_loss", "fitting_loss", "elevation_loss", "inventory", "max_rho_v2")
+    return unit._replace(
+        reynolds=unit.reynolds * density / viscosity,
+        **{name: getattr(unit, name) * density for name in scaled},
+    )
+
+
+def split(first: PipeSegment, second: PipeSegment, mass_flow: Array, viscosity: Array, law: Law) -> Array:
+    """Find the share of a mass flow that takes the first of two parallel pipes.
+
+    It makes (f L/D + K) G² equal in both, and with it the pressure drop.
+    """
+
+    def resistance(pipe: PipeSegment, share: Array) -> Array:
+        flux, bore, roughness = np.broadcast_arrays(mass_flow * share / pipe.area, pipe.bore, pipe.roughness)
+        by_law = pipe_friction(law, flux, bore, roughness, viscosity)
+        factor = np.where(np.isnan(pipe.friction_factor), by_law, pipe.friction_factor)
+        return np.asarray((factor * pipe.length / pipe.bore + pipe.k) / pipe.area**2)
+
+    def balanced(share: Array) -> Array:
+        return np.asarray(1 / (1 + np.sqrt(resistance(first, share) / resistance(second, 1 - share))))
+
+    return fixed_point(balanced, np.full(mass_flow.shape, 0.5), most_steps=300)

@@ -67,8 +67,8 @@ def mixed_temperature(pressure: float, streams: Sequence[tuple[Fluid, float, flo
 
     Each stream is a fluid, its flow in kg/s and its temperature in K; the pressure is in Pa.
 
-    >>> from flarekit.properties.fluid import Liquid
-    >>> oil, water = Liquid(850, 0.01, 2000), Liquid(1000, 0.001, 4000)
+    >>> from flarekit.properties.fluid import LiquidModel
+    >>> oil, water = LiquidModel(850, 0.01, 2000), LiquidModel(1000, 0.001, 4000)
     >>> round(mixed_temperature(1e5, [(oil, 1.0, 330.0), (water, 1.0, 300.0)]), 6)
     310.0
     """

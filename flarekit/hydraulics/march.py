@@ -17,10 +17,16 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from flarekit.core.constants import GRAVITY, Array, Index, Mask
-from flarekit.hydraulics.friction import STEEL_ROUGHNESS, Law, is_renouard, pipe_friction, renouard_friction
-from flarekit.hydraulics.renouard import RenouardLaw
-from flarekit.properties.fluid import Fluid, State
-from flarekit.properties.gas import Gas
+from flarekit.hydraulics.friction import (
+    STEEL_ROUGHNESS,
+    Law,
+    RenouardLaw,
+    is_renouard,
+    pipe_friction,
+    renouard_friction,
+)
+from flarekit.properties.fluid import Fluid, FluidState
+from flarekit.properties.gas import GasModel
 
 Cases = float | Array  # one value for all cases, or one each
 # "adiabatic" and "exchange" both solve the energy balance; they differ by the segments' conductance.
@@ -38,7 +44,7 @@ _MAX_COMPRESSIBILITY = 50.0  # times an ideal gas's; beyond it steps would never
 
 
 @dataclass(frozen=True)
-class Segment:
+class PipeSegment:
     """A straight run of one pipe with its fittings, in SI."""
 
     length: Cases
@@ -56,14 +62,16 @@ class Segment:
     def area(self) -> Cases:
         return np.pi / 4 * self.bore**2
 
-    def for_cases(self, count: int) -> "Segment":
+    def for_cases(self, count: int) -> "PipeSegment":
         """Give every field one value for each of some cases."""
-        return Segment(*(np.broadcast_to(getattr(self, field.name), count) for field in fields(self)))
+        return PipeSegment(*(np.broadcast_to(getattr(self, field.name), count) for field in fields(self)))
 
-    def take(self, cases: Index | slice) -> "Segment":
+    def take(self, cases: Index | slice) -> "PipeSegment":
         """Select some of the cases."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Segment(**{name: value[cases] if np.ndim(value) else value for name, value in values.items()})
+        return PipeSegment(
+            **{name: value[cases] if np.ndim(value) else value for name, value in values.items()}
+        )
 
 
 @dataclass(frozen=True)
@@ -133,14 +141,14 @@ def _named(rows: Array) -> LineSolution:
 
 
 def march(
-    physics: Physics, segments: Sequence[Segment], mass_flow: Cases, pressure: Cases, temperature: Cases
+    physics: Physics, segments: Sequence[PipeSegment], mass_flow: Cases, pressure: Cases, temperature: Cases
 ) -> LineSolution:
     """Integrate each case from the inlet, given its mass flow in kg/s, pressure in Pa and temperature in K.
 
     At a change of bore the static pressure carries over and the total enthalpy is kept.
 
-    >>> from flarekit.properties.fluid import Liquid
-    >>> line = march(Physics(Liquid(1000.0, 1e-3)), [Segment(10.0, 0.1, rise=10.0)], 0.0, 2e5, 293.0)
+    >>> from flarekit.properties.fluid import LiquidModel
+    >>> line = march(Physics(LiquidModel(1000.0, 1e-3)), [PipeSegment(10.0, 0.1, rise=10.0)], 0.0, 2e5, 293.0)
     >>> round(line.pressure.item())
     101934
     """
@@ -162,7 +170,7 @@ def march(
 
 def _march_chunk(
     physics: Physics,
-    segments: Sequence[Segment],
+    segments: Sequence[PipeSegment],
     flow: Array,
     p: Array,
     t: Array,
@@ -184,12 +192,12 @@ def _march_chunk(
         going = slice(None) if passed.all() else np.flatnonzero(passed)
         alive, flux, values = alive[going], pipe.flux[going], crossing.values[:, going]
         by_segment[:, number, alive if len(alive) < len(flow) else slice(None)] = values
-        p, t, state = values[_P], values[_T], State(*crossing.outlet_state[:, going])
+        p, t, state = values[_P], values[_T], FluidState(*crossing.outlet_state[:, going])
         if not len(alive):
             return
 
 
-def _warming_at_bore_change(state: State, t: Array, old_flux: Array, new_flux: Array) -> Array:
+def _warming_at_bore_change(state: FluidState, t: Array, old_flux: Array, new_flux: Array) -> Array:
     """Solve cp ΔT + (G₂ (v + ΔT ∂v/∂T))² / 2 = (G₁ v)² / 2."""
     a = (new_flux * state.volume_by_temperature) ** 2 / 2
     b = state.heat_capacity + new_flux**2 * state.volume * state.volume_by_temperature
@@ -214,7 +222,7 @@ class _Pipe(NamedTuple):
     capacity: Array  # m³
 
     @classmethod
-    def of(cls, segment: Segment, flow: Array) -> "_Pipe":
+    def of(cls, segment: PipeSegment, flow: Array) -> "_Pipe":
         flow = flow * segment.flow_share
         values = np.broadcast_arrays(
             flow / segment.area,
@@ -233,7 +241,7 @@ class _Pipe(NamedTuple):
 
 class _Slopes(NamedTuple):
     rates: Array  # d/ds of p, T, the three losses, the inventory and the heat lost
-    state: State
+    state: FluidState
     factor: Array
     subsonic: Array  # 1 − Mach², on the isothermal speed of sound if the line is isothermal
     transfer_units: Array
@@ -243,7 +251,7 @@ def _slopes(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Slopes:
     state = physics.fluid.state(p, t)
     v, v_p, v_t, cp, viscosity = state
     if is_renouard(physics.law):
-        by_law = renouard_friction(physics.law, cast(Gas, physics.fluid), pipe.flux, pipe.bore, p, v)
+        by_law = renouard_friction(physics.law, cast(GasModel, physics.fluid), pipe.flux, pipe.bore, p, v)
     else:
         by_law = pipe_friction(cast(Law, physics.law), pipe.flux, pipe.bore, pipe.roughness, viscosity)
     factor = np.where(np.isnan(pipe.fixed_factor), by_law, pipe.fixed_factor)
@@ -307,7 +315,7 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
             cases, position, inlet_pressure = cases[going], position[going], inlet_pressure[going]
             now, step_scale = now[:, going], step_scale[going]
             pipe = _Pipe(*(value[going] for value in pipe))
-            state = State(*(value[going] for value in here.state))
+            state = FluidState(*(value[going] for value in here.state))
             here = _Slopes(here.rates[:, going], state, *(value[going] for value in here[2:]))
         length = step_scale * np.minimum(_longest_step(here, now[_P]), 1 - position)
         total = rates = here.rates
@@ -388,7 +396,7 @@ def _clearance(
     return np.where(stop == Stop.NONE, np.fmin(to_choke, to_empty), np.fmin(beyond, -1e-300))
 
 
-def in_pieces(segment: Segment, pieces: int) -> list[Segment]:
+def in_pieces(segment: PipeSegment, pieces: int) -> list[PipeSegment]:
     """Cut a segment into equal parts, to draw a profile."""
     return [
         replace(segment, length=segment.length / pieces, k=segment.k / pieces, rise=segment.rise / pieces)

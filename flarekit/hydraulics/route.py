@@ -11,7 +11,7 @@ import numpy as np
 
 from flarekit.core.constants import Array
 from flarekit.core.errors import NoSolutionError, finding
-from flarekit.hydraulics.march import LineSolution, Physics, Segment, Stop, march
+from flarekit.hydraulics.march import LineSolution, Physics, PipeSegment, Stop, march
 
 _TOLERANCE = 2e-6  # of pressure and temperature; the error left is a tenth of the last correction
 _MOST_TRANSFER_UNITS = 20.0  # in a piece; the gas is then at the ground's temperature
@@ -31,7 +31,7 @@ class RouteSolution(NamedTuple):
 
 def march_route(
     physics: Physics,
-    pieces: Segment,
+    pieces: PipeSegment,
     flow: float,
     inlet: tuple[float, float],
     min_pressure: float,
@@ -87,7 +87,7 @@ def march_route(
 
 
 def march_to_pressure(
-    physics: Physics, piece: Segment, flow: float, solution: RouteSolution, min_pressure: float
+    physics: Physics, piece: PipeSegment, flow: float, solution: RouteSolution, min_pressure: float
 ) -> tuple[RouteSolution, float]:
     """Extend a solution into its next piece, to where the pressure meets a minimum, and give that length in m.
 

@@ -11,9 +11,8 @@ from flarekit.core.errors import BadValueError, Finding, finding, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, Number, Takes, blame, given, key
 from flarekit.core.numerals import parse_number, split_number
-from flarekit.properties.components import COMPONENTS, DRY_AIR, component_name
-from flarekit.properties.composition import Composition
-from flarekit.properties.gas import Gas, Mixture, SimpleGas
+from flarekit.properties.components import COMPONENTS, DRY_AIR, Composition, component_name
+from flarekit.properties.gas import GasModel, Mixture, SimpleGas
 
 HeatingValue = Annotated[Quantity, Takes(m.GAS_HEATING_VALUE, m.MASS_HEATING_VALUE, most=400e6)]
 _REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
@@ -129,7 +128,7 @@ class GasInput(Model):
     def mixture(self) -> Composition | None:
         return Composition.of(self.composition) if self.composition else None
 
-    def fluid(self) -> Gas:
+    def fluid(self) -> GasModel:
         viscosity = self.viscosity and float(self.viscosity)
         if mixture := self.mixture:
             return Mixture(mixture, viscosity)

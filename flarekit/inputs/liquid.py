@@ -8,7 +8,7 @@ from flarekit.core import measures as m
 from flarekit.core.errors import finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, Pressure, Takes, Temperature, blame, key
-from flarekit.properties.fluid import Liquid
+from flarekit.properties.fluid import LiquidModel
 from flarekit.properties.viscosity import LEAST_WALTHER_VISCOSITY, Measured, walther
 
 Viscosity = Annotated[Quantity, Takes(m.VISCOSITY, m.KINEMATIC_VISCOSITY, most=1e4)]
@@ -54,7 +54,7 @@ class LiquidInput(Model):
         points = [(float(one.temperature), self._kinematic(one.viscosity)) for one in self.viscosity_points]
         return (points[0], points[1]) if points else None
 
-    def fluid(self, temperature: float | None) -> Liquid:
+    def fluid(self, temperature: float | None) -> LiquidModel:
         """Make the liquid, with its viscosity held at that of one temperature."""
         if self.viscosity is not None:
             kinematic = self._kinematic(self.viscosity)
@@ -65,7 +65,7 @@ class LiquidInput(Model):
             kinematic = float(walther(*self.measured, temperature))
             if kinematic > 1:
                 raise refusal(finding("liquid-solid", "temperature"))
-        return Liquid(
+        return LiquidModel(
             float(self.density),
             kinematic * self.density,
             float(self.heat_capacity),

@@ -100,7 +100,7 @@ class Segment:
         arguments.check()
 
 
-def _read_segment(given: Segment, arguments: Arguments, prefix: str) -> march.Segment:
+def _read_segment(given: Segment, arguments: Arguments, prefix: str) -> march.PipeSegment:
     """Give a segment in SI, with NaN for a bore that is to be found."""
     bore, roughness = np.asarray(np.nan), np.asarray(STEEL_ROUGHNESS)
     if given.pipe is not None and given.bore is not None:
@@ -112,7 +112,7 @@ def _read_segment(given: Segment, arguments: Arguments, prefix: str) -> march.Se
         bore = arguments.read(prefix + "bore", given.bore, m.DIAMETER, (1e-4, 20.0))
     if given.roughness is not None:
         roughness = arguments.read(prefix + "roughness", given.roughness, m.ROUGHNESS, (0, 0.05))
-    return march.Segment(
+    return march.PipeSegment(
         length=arguments.read(prefix + "length", given.length, m.LENGTH, (0, 2e7)),
         bore=bore,
         roughness=roughness,
@@ -121,7 +121,7 @@ def _read_segment(given: Segment, arguments: Arguments, prefix: str) -> march.Se
     )
 
 
-def _is_too_rough(segment: march.Segment) -> Mask:
+def _is_too_rough(segment: march.PipeSegment) -> Mask:
     return np.asarray(segment.roughness > _MAX_RELATIVE_ROUGHNESS * segment.bore)
 
 
@@ -241,7 +241,7 @@ def _listed(segments: Any) -> list[Segment]:
     return listed
 
 
-def _unknown(ends: dict[str, Any], runs: Sequence[march.Segment], arguments: Arguments) -> str:
+def _unknown(ends: dict[str, Any], runs: Sequence[march.PipeSegment], arguments: Arguments) -> str:
     """Name what is to be found, and note a fault if the call leaves too much or too little open."""
     missing = [name for name, value in ends.items() if value is None]
     unsized = [at for at, run in enumerate(runs) if np.isnan(run.bore).any()]

@@ -1,16 +1,18 @@
-"""What the hydraulics asks of any fluid, and the simplest one: a liquid."""
+"""What the hydraulics asks of any fluid, and the two simplest: a liquid and still air."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from flarekit.core.constants import Array
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, GRAVITY, ZERO_CELSIUS, Array
 from flarekit.core.iteration import fixed_point
 from flarekit.properties.viscosity import Measured, walther
 
+_SCALE_HEIGHT = GAS_CONSTANT * (ZERO_CELSIUS + 15) / (AIR_MOLAR_MASS * GRAVITY)
 
-class State(NamedTuple):
+
+class FluidState(NamedTuple):
     """Properties at arrays of pressures and temperatures. NaN marks a state outside the fluid's range."""
 
     volume: Array  # m³/kg
@@ -35,11 +37,11 @@ class State(NamedTuple):
 
 
 class Fluid(Protocol):
-    def state(self, pressure: Array, temperature: Array) -> State: ...
+    def state(self, pressure: Array, temperature: Array) -> FluidState: ...
 
 
 @dataclass(frozen=True)
-class Liquid:
+class LiquidModel:
     """An incompressible liquid."""
 
     density: float  # kg/m³
@@ -48,10 +50,10 @@ class Liquid:
     vapour_pressure: float = 0.0  # Pa
     measured: tuple[Measured, Measured] | None = None  # if given, the viscosity follows the temperature
 
-    def state(self, pressure: Array, temperature: Array) -> State:
+    def state(self, pressure: Array, temperature: Array) -> FluidState:
         one = np.ones_like(pressure)
         viscosity = self.density * walther(*self.measured, temperature) if self.measured else self.viscosity
-        return State(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * viscosity)
+        return FluidState(one / self.density, 0 * one, 0 * one, one * self.heat_capacity, one * viscosity)
 
 
 def temperature_at_density(fluid: Fluid, pressure: float, density: float, guess: float) -> float:
@@ -62,3 +64,12 @@ def temperature_at_density(fluid: Fluid, pressure: float, density: float, guess:
         return temperature + float((1 / density - state.volume[0]) / state.volume_by_temperature[0])
 
     return fixed_point(step, guess)
+
+
+def atmosphere_change(atmosphere: float, rise: Array | float) -> Array:
+    """Calculate the Pa that the atmosphere gains over a rise in m, in still air at 15 °C: p (exp(−M g Δz / R T) − 1).
+
+    >>> round(float(atmosphere_change(101325.0, 10.0)))
+    -120
+    """
+    return np.asarray(atmosphere * np.expm1(-rise / _SCALE_HEIGHT))

@@ -17,8 +17,8 @@ from flarekit.core.constants import (
 )
 from flarekit.core.iteration import fixed_point
 from flarekit.properties import correlations
-from flarekit.properties.composition import Composition
-from flarekit.properties.fluid import State
+from flarekit.properties.components import Composition
+from flarekit.properties.fluid import FluidState
 from flarekit.properties.gerg import gerg_for
 from flarekit.properties.table import PropertyTable
 from flarekit.properties.viscosity import lee_gonzalez_eakin, mixture_viscosity
@@ -39,7 +39,7 @@ class FlowingProperties:
     joule_thomson: Array  # K/Pa
 
 
-class Gas(ABC):
+class GasModel(ABC):
     """The equation of state and the viscosity of a gas."""
 
     @property
@@ -67,11 +67,11 @@ class Gas(ABC):
         """The kg in one Nm³."""
         return self.moles_per_nm3 * self.molar_mass
 
-    def state(self, pressure: Array, temperature: Array) -> State:
+    def state(self, pressure: Array, temperature: Array) -> FluidState:
         """Interpolate the state at Pa and K in the gas's table, which is fast."""
         return self._state(_table(self)(pressure, temperature), pressure, temperature)
 
-    def exact_state(self, pressure: Array, temperature: Array) -> State:
+    def exact_state(self, pressure: Array, temperature: Array) -> FluidState:
         """Calculate the state at Pa and K by direct calls to the equation of state."""
         return self._state(self.exact(pressure, temperature).T, pressure, temperature)
 
@@ -89,25 +89,25 @@ class Gas(ABC):
                 joule_thomson=state.joule_thomson(temperature),
             )
 
-    def _state(self, values: Array, pressure: Array, temperature: Array) -> State:
+    def _state(self, values: Array, pressure: Array, temperature: Array) -> FluidState:
         z, z_p, z_t, heat_capacity, viscosity = values
         ideal = GAS_CONSTANT / self.molar_mass * temperature / pressure
         by_pressure, by_temperature = ideal * (z_p - z / pressure), ideal * (z_t + z / temperature)
-        return State(ideal * z, by_pressure, by_temperature, heat_capacity, viscosity)
+        return FluidState(ideal * z, by_pressure, by_temperature, heat_capacity, viscosity)
 
 
 @lru_cache(maxsize=32)
-def _table(gas: Gas) -> PropertyTable:
+def _table(gas: GasModel) -> PropertyTable:
     return PropertyTable(gas.exact)
 
 
 @lru_cache(maxsize=256)
-def _normal_z(gas: Gas) -> float:
+def _normal_z(gas: GasModel) -> float:
     return gas.z(ATMOSPHERE, ZERO_CELSIUS)
 
 
 @dataclass(frozen=True)
-class Mixture(Gas):
+class Mixture(GasModel):
     """A gas of known composition, by GERG-2008."""
 
     composition: Composition
@@ -141,7 +141,7 @@ class Mixture(Gas):
 
 
 @dataclass(frozen=True)
-class SimpleGas(Gas):
+class SimpleGas(GasModel):
     """A gas given by a few numbers. What is left out comes from correlations for natural gas."""
 
     gravity: float  # molar mass over that of air
@@ -194,7 +194,7 @@ def _with_normal_density(gas: SimpleGas, density: float) -> SimpleGas:
     )
 
 
-def blend(gases: Sequence[Gas], moles: Sequence[float]) -> Gas:
+def blend(gases: Sequence[GasModel], moles: Sequence[float]) -> GasModel:
     """Blend gases by moles, in any one unit. Either all have a composition, or none has.
 
     A fixed Z, viscosity or heat capacity ratio is averaged by moles if every gas has one, and else correlated.

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from flarekit.core.display import Display, code_of
-from flarekit.hydraulics.march import Physics, Segment, march
+from flarekit.hydraulics.march import Physics, PipeSegment, march
 from flarekit.inputs.limits import FlowLimits, check_limits, extremes, slacks
-from flarekit.properties.fluid import Liquid
+from flarekit.properties.fluid import LiquidModel
 
-PIPE = Segment(10.0, 0.1)
+PIPE = PipeSegment(10.0, 0.1)
 
 
 def flowing(*velocities, density=1000.0):
     flows = density * PIPE.area * np.array(velocities)
-    return march(Physics(Liquid(density, 1e-3), "isothermal"), [PIPE], flows, 50e5, 300.0)
+    return march(Physics(LiquidModel(density, 1e-3), "isothermal"), [PIPE], flows, 50e5, 300.0)
 
 
 def test_the_erosional_velocity_is_that_of_api_14e():

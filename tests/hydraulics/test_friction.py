@@ -4,8 +4,8 @@ from fluids import compressible, friction
 
 from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT
 from flarekit.hydraulics.friction import darcy, efficiency_multiplier, pipe_friction
-from flarekit.hydraulics.march import Segment
-from flarekit.hydraulics.parallel import split
+from flarekit.hydraulics.line import split
+from flarekit.hydraulics.march import PipeSegment
 
 
 def test_colebrook_solves_its_own_equation_on_a_grid():
@@ -51,7 +51,7 @@ def test_a_transmission_law_becomes_the_factor_that_gives_its_flow(law, peer):
 
 
 def test_pipes_side_by_side_share_a_flow_by_their_bores():
-    pipes = [Segment(100.0, bore, friction_factor=0.02) for bore in (0.2, 0.1)]
+    pipes = [PipeSegment(100.0, bore, friction_factor=0.02) for bore in (0.2, 0.1)]
     assert split(*pipes, np.array([9.0]), np.array([1e-5]), "colebrook") == pytest.approx(1 / (1 + 0.5**2.5))
-    laminar = [Segment(100.0, bore) for bore in (0.2, 0.1)]
+    laminar = [PipeSegment(100.0, bore) for bore in (0.2, 0.1)]
     assert split(*laminar, np.array([1.0]), np.array([1.0]), "colebrook") == pytest.approx(16 / 17)

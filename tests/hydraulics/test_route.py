@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from flarekit.hydraulics.march import Physics, Segment, Stop, march
+from flarekit.hydraulics.march import Physics, PipeSegment, Stop, march
 from flarekit.hydraulics.roots import scalar_edge
 from flarekit.hydraulics.route import march_route, march_to_pressure
 from flarekit.properties.gas import SimpleGas
 
 PHYSICS, INLET = Physics(SimpleGas(0.62), "exchange"), (70e5, 320.0)
 RANDOM = np.random.default_rng(1)
-PIECES = Segment(RANDOM.uniform(1e3, 6e3, 40), 0.6, rise=RANDOM.normal(0, 150, 40), conductance=4.0)
+PIECES = PipeSegment(RANDOM.uniform(1e3, 6e3, 40), 0.6, rise=RANDOM.normal(0, 150, 40), conductance=4.0)
 
 
 def in_turn(flow):
@@ -41,7 +41,7 @@ def test_finds_where_the_floor_is_met():
     assert passed == (in_turn(100.0).pressure[:, 0] < 55e5).argmax()
     piece = PIECES.take(slice(passed, passed + 1))
     length = march_to_pressure(PHYSICS, piece, 100.0, solution, 55e5)[1]
-    part = Segment(length, 0.6, rise=piece.rise * length / piece.length, conductance=4.0)
+    part = PipeSegment(length, 0.6, rise=piece.rise * length / piece.length, conductance=4.0)
     assert march(PHYSICS, [part], 100.0, solution.pressure[-1], solution.temperature[-1]).pressure[
         0, 0
     ] == approx(55e5, abs=1)

@@ -1,6 +1,6 @@
 """Gases that tests share, in mol %. The numbered ones are from NIST's list of 200 natural gases for AGA8."""
 
-from flarekit.properties.composition import Composition
+from flarekit.properties.components import Composition
 from flarekit.properties.gas import Mixture
 
 LEAN = {"methane": 84.9, "ethane": 7.0, "propane": 1.75, "isobutane": 0.15, "n_butane": 0.2}

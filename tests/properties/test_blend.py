@@ -1,6 +1,6 @@
 from pytest import approx
 
-from flarekit.properties.composition import Composition
+from flarekit.properties.components import Composition
 from flarekit.properties.gas import Mixture, SimpleGas, blend
 
 

@@ -10,7 +10,7 @@ from flarekit.hydraulics.machines import compress
 from flarekit.hydraulics.network.equations import Compressible, Medium, NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, NetworkFlow, Position, looped_links
 from flarekit.hydraulics.network.newton import mixer
-from flarekit.properties.gas import Gas
+from flarekit.properties.gas import GasModel
 
 _SOURCES_AT_ONCE = 32
 _POINTS_ALONG_A_LINK = 17
@@ -85,7 +85,7 @@ def shaft_powers(links: Links, physics: NetworkPhysics, flow: NetworkFlow, effic
     rows = np.flatnonzero((links.kind == LinkKind.BOOSTER) & (flow.position == Position.ACTIVE))
     power, suction = np.full(len(links), np.nan), links.start[rows]
     inlet, outlet = flow.pressure[suction], flow.pressure[links.end[rows]]
-    if not isinstance(physics.fluid, Gas):
+    if not isinstance(physics.fluid, GasModel):
         power[rows] = flow.mass_flow[rows] * (outlet - inlet) / (physics.fluid.density * efficiency)
     elif len(rows):
         temperature = physics.temperature * flow.temperature_ratio[suction]
@@ -168,5 +168,5 @@ def bottleneck(
     among = np.array(sorted(path) or range(len(links)))
     # Friction goes with the loss times the density, which does not overrate the last pipe of a long chain.
     ends = np.nan_to_num(flow.pressure[links.start] + flow.pressure[links.end])
-    weight = ends if isinstance(physics.fluid, Gas) else 1.0
+    weight = ends if isinstance(physics.fluid, GasModel) else 1.0
     return int(among[(flow.friction_loss * weight)[among].argmax()])

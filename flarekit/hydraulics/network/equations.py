@@ -15,11 +15,15 @@ import numpy as np
 from flarekit.core.constants import ATMOSPHERE, GRAVITY, ZERO_CELSIUS, Array, Mask
 from flarekit.core.errors import NoSolutionError
 from flarekit.core.iteration import fixed_point
-from flarekit.hydraulics import renouard
-from flarekit.hydraulics.friction import LAMINAR_LIMIT, darcy
+from flarekit.hydraulics.friction import (
+    LAMINAR_LIMIT,
+    RENOUARD_FLOW_POWER,
+    darcy,
+    renouard,
+)
 from flarekit.hydraulics.network.graph import Links, Network
-from flarekit.properties.fluid import Liquid
-from flarekit.properties.gas import Gas
+from flarekit.properties.fluid import LiquidModel
+from flarekit.properties.gas import GasModel
 from flarekit.properties.table import MAX_PRESSURE
 
 _POINTS = 513
@@ -99,7 +103,7 @@ Medium = Incompressible | Compressible
 
 
 @lru_cache(maxsize=32)
-def real_gas(gas: Gas, temperature: float, top: float) -> Compressible | None:
+def real_gas(gas: GasModel, temperature: float, top: float) -> Compressible | None:
     """Tabulate a gas up to a pressure, or to where it turns liquid. Give None if it is no gas at all."""
     pressure = np.linspace(0, top, _POINTS)
     temperatures = np.full(_POINTS, temperature)
@@ -127,7 +131,7 @@ def ideal_gas(density_per_pressure: float, top: float) -> Compressible:
 class NetworkPhysics:
     """What flows in a network, and by which law it loses pressure."""
 
-    fluid: Gas | Liquid
+    fluid: GasModel | LiquidModel
     temperature: float
     law: NetworkLaw = "colebrook"
 
@@ -137,11 +141,11 @@ class NetworkPhysics:
 
     @property
     def accelerates(self) -> bool:
-        return isinstance(self.fluid, Gas) and not self.is_renouard
+        return isinstance(self.fluid, GasModel) and not self.is_renouard
 
     def real_medium(self, pressure: float) -> Medium | None:
         """Tabulate the real fluid, to beyond a pressure if it can be."""
-        if isinstance(self.fluid, Liquid):
+        if isinstance(self.fluid, LiquidModel):
             return Incompressible(self.fluid.density, self.fluid.viscosity)
         # Few distinct tops, so that tables are reused.
         top = 1e5 * 1.25 ** np.ceil(np.log(max(pressure, 1e5) / 1e5) / np.log(1.25) + 0.2)
@@ -157,7 +161,7 @@ class NetworkPhysics:
 
     @property
     def _density_per_pressure(self) -> float:
-        assert isinstance(self.fluid, Gas)
+        assert isinstance(self.fluid, GasModel)
         return self.fluid.normal_density * ZERO_CELSIUS / self.temperature / ATMOSPHERE
 
     def resistance(self, links: Links, flux: Array, viscosity: Array) -> tuple[Array, Array]:
@@ -165,11 +169,14 @@ class NetworkPhysics:
         soft = np.sqrt(flux * flux + _CREEPING_FLUX**2)
         share = (flux / soft) ** 2
         if self.law == "renouard" or self.law == "renouard-low":
-            assert isinstance(self.fluid, Gas)
+            assert isinstance(self.fluid, GasModel)
             flow = soft * links.area / self.fluid.normal_density
-            fall = renouard.renouard(self.law, flow, links.bore, self.fluid.relative_density)
+            fall = renouard(self.law, flow, links.bore, self.fluid.relative_density)
             to_potential = self._density_per_pressure * (0.5 if self.law == "renouard" else ATMOSPHERE)
-            wall, power = fall * links.length * to_potential / soft, 1 + (renouard.FLOW_POWER - 1) * share
+            wall, power = (
+                fall * links.length * to_potential / soft,
+                1 + (RENOUARD_FLOW_POWER - 1) * share,
+            )
         else:
             # f Re is one number in laminar flow, as in most service pipes, so only the others need the law.
             reynolds = np.abs(flux) * links.bore / viscosity

@@ -6,15 +6,12 @@ from flarekit.core import measures as m
 from flarekit.core.constants import Array
 from flarekit.core.errors import Finding, NoSolutionError, finding
 from flarekit.core.measures import Quantity
-from flarekit.hydraulics.friction import Law
+from flarekit.hydraulics.friction import Law, RenouardLaw
 from flarekit.hydraulics.march import Physics, Thermal
-from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.inputs.gas import GasInput
 from flarekit.properties import correlations
-from flarekit.properties.components import component_label
-from flarekit.properties.composition import Composition
-from flarekit.properties.envelope import envelope
-from flarekit.properties.flash import vapour_fraction
+from flarekit.properties.components import Composition, component_label
+from flarekit.properties.envelope import envelope, vapour_fraction
 
 _MOST_OUTSIDE_GERG = 0.05  # mole fraction
 

@@ -11,11 +11,11 @@ from flarekit.core.constants import Array
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import Law
-from flarekit.hydraulics.hand import hand_march, ideal_volume
-from flarekit.hydraulics.march import LineSolution, Physics, Segment, Stop, in_pieces, march
+from flarekit.hydraulics.line import hand_march, ideal_volume
+from flarekit.hydraulics.march import LineSolution, Physics, PipeSegment, Stop, in_pieces, march
 from flarekit.inputs.line import LineGas
 from flarekit.inputs.pipe import FittedPipe
-from flarekit.properties.fluid import Liquid, temperature_at_density
+from flarekit.properties.fluid import LiquidModel, temperature_at_density
 
 _GEOMETRY = ("length", "bore", "area", "k", "roughness", "rise", "friction_multiplier")
 _LOSSES = ("friction_loss", "fitting_loss", "elevation_loss")
@@ -34,7 +34,7 @@ class Method:
     hand_gas: LineGas | None = None
 
     def __call__(
-        self, segments: Sequence[Segment], mass_flow: Array, pressure: Array, temperature: Array
+        self, segments: Sequence[PipeSegment], mass_flow: Array, pressure: Array, temperature: Array
     ) -> LineSolution:
         if self.hand_gas is None:
             return march(self.physics, segments, mass_flow, pressure, temperature)
@@ -104,7 +104,7 @@ def check_hand_range(method: Method, inlet_pressure: float, outlet_pressure: flo
 
 
 def segment_rows(
-    names: Sequence[str], segments: Sequence[Segment], solution: LineSolution, inlet: tuple[float, float]
+    names: Sequence[str], segments: Sequence[PipeSegment], solution: LineSolution, inlet: tuple[float, float]
 ) -> list[dict[str, Any]]:
     """Tabulate one solved case, a row a segment. `inlet` is its pressure and temperature."""
     rows: list[dict[str, Any]] = []
@@ -130,14 +130,14 @@ def segment_rows(
 def worked_rows(
     method: Method,
     names: Sequence[str],
-    segments: Sequence[Segment],
+    segments: Sequence[PipeSegment],
     line: LineSolution,
     inlet: tuple[float, float],
 ) -> list[dict[str, Any]]:
     """Give `segment_rows` with only what the method knows. A liquid may have no inlet temperature: NaN."""
     rows, fluid = segment_rows(names, segments, line, inlet), method.physics.fluid
     for row in rows:
-        if method.hand_gas or isinstance(fluid, Liquid):
+        if method.hand_gas or isinstance(fluid, LiquidModel):
             row["max_mach"] = np.nan
         elif method.physics.thermal != "isothermal":
             # A gas warms as it slows into a wider pipe, so the temperature just inside is not the last outlet's.
@@ -162,7 +162,12 @@ def fitting_rows(pipe: FittedPipe, bore: float, fitting_loss: float) -> list[dic
 
 
 def profile(
-    method: Method, segments: Sequence[Segment], flow: Array, pressure: Array, temperature: Array, pieces: int
+    method: Method,
+    segments: Sequence[PipeSegment],
+    flow: Array,
+    pressure: Array,
+    temperature: Array,
+    pieces: int,
 ) -> dict[str, Array]:
     """Give distance, pressure, temperature and velocity along some cases: a row a point and a column a case."""
     parts = [part for segment in segments for part in in_pieces(segment, pieces)]

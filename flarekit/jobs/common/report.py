@@ -10,8 +10,7 @@ from flarekit.core.language import Text, text
 from flarekit.core.result import Column
 from flarekit.inputs.costs import Bill
 from flarekit.inputs.gas import GasInput
-from flarekit.properties.components import COMPONENTS
-from flarekit.properties.composition import Composition
+from flarekit.properties.components import COMPONENTS, Composition
 from flarekit.properties.envelope import envelope
 from flarekit.tables.account import Reading
 

@@ -9,8 +9,7 @@ from flarekit.core.result import Column
 from flarekit.jobs.common.report import describe_gas, report_envelope
 from flarekit.jobs.gas.calculate import Combustion, GasAnswer, Phases
 from flarekit.jobs.gas.model import GasStudy
-from flarekit.properties.components import component_label
-from flarekit.properties.composition import Composition
+from flarekit.properties.components import Composition, component_label
 from flarekit.properties.gas import FlowingProperties
 
 _PER_CUBIC_METRE = m.Measure("heating value by metered volume", "MJ/m3", "Btu/ft3", 1e3)

@@ -14,7 +14,7 @@ from flarekit.core.measures import Quantity
 from flarekit.hydraulics import inverses
 from flarekit.hydraulics.friction import efficiency_multiplier
 from flarekit.hydraulics.line import LineCases, add_shocks, solve_flow, solve_inlet_pressure
-from flarekit.hydraulics.march import LineSolution, Physics, Segment, Stop
+from flarekit.hydraulics.march import LineSolution, Physics, PipeSegment, Stop
 from flarekit.hydraulics.pipes import Pipe, series
 from flarekit.inputs import limits
 from flarekit.inputs.line import LineGas
@@ -160,14 +160,14 @@ class _LineSolver:
         name = self.study.segment_names[solution.stopped_in[0]]
         return stop_reason(self.method.physics, solution.stop[0], name)
 
-    def segments(self, new_bore: Array | None = None, new_roughness: float = 0.0) -> list[Segment]:
+    def segments(self, new_bore: Array | None = None, new_roughness: float = 0.0) -> list[PipeSegment]:
         """Build the segments: as they are stated, or with a new pipe in those that are to be sized."""
         study, built = self.study, []
         for given, is_sized in zip(study.segments, study.sized_segments, strict=True):
             bore, roughness = np.array([given.inside]), given.wall_roughness
             if is_sized and new_bore is not None:
                 bore, roughness = new_bore, new_roughness if given.roughness is None else roughness
-            segment = Segment(
+            segment = PipeSegment(
                 length=float(given.length),
                 bore=bore,
                 roughness=roughness,

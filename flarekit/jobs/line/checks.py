@@ -7,8 +7,12 @@ import numpy as np
 from flarekit.core import measures as m
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
-from flarekit.hydraulics import renouard
-from flarekit.hydraulics.friction import is_renouard, is_transitional
+from flarekit.hydraulics.friction import (
+    RENOUARD_MAX_FLOW_PER_BORE,
+    RENOUARD_MAX_LOW_PRESSURE,
+    is_renouard,
+    is_transitional,
+)
 from flarekit.hydraulics.line import LineCases
 from flarekit.hydraulics.march import LineSolution
 from flarekit.hydraulics.pipes import Pipe
@@ -17,7 +21,7 @@ from flarekit.inputs.line import LineGas
 from flarekit.jobs.common.gas import check_gas, two_phase_warning
 from flarekit.jobs.common.line import Method, check_hand_density, check_hand_range, one
 from flarekit.jobs.line.model import LineStudy
-from flarekit.properties.air import atmosphere_change
+from flarekit.properties.fluid import atmosphere_change
 
 _SIGNIFICANT_SHARE = 0.1  # of the losses
 _SIGNIFICANT_COOLING = 5.0  # K
@@ -93,10 +97,10 @@ def _check_renouard_range(study: LineStudy, gas: LineGas, line: LineCases) -> li
     if not is_renouard(study.friction):
         return []
     warnings, narrowest = [], min(one(segment.bore) for segment in line.segments)
-    if one(line.mass_flow) / gas.fluid().normal_density / narrowest > renouard.MOST_FLOW_PER_BORE:
+    if one(line.mass_flow) / gas.fluid().normal_density / narrowest > RENOUARD_MAX_FLOW_PER_BORE:
         warnings.append(finding("line-renouard-too-fast"))
     gauge = one(line.inlet_pressure) - study.reference.atmosphere
-    if study.friction == "renouard-low" and gauge > renouard.MOST_LOW_PRESSURE * (1 + 1e-9):
+    if study.friction == "renouard-low" and gauge > RENOUARD_MAX_LOW_PRESSURE * (1 + 1e-9):
         warnings.append(finding("line-renouard-too-high"))
     return warnings
 

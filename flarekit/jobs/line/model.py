@@ -19,10 +19,9 @@ from flarekit.core.model import (
     given,
     key,
 )
-from flarekit.hydraulics.friction import GAS_LAWS, Law, is_renouard
+from flarekit.hydraulics.friction import GAS_LAWS, Law, RenouardLaw, is_renouard
 from flarekit.hydraulics.march import Thermal
 from flarekit.hydraulics.pipes import series
-from flarekit.hydraulics.renouard import RenouardLaw
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.line import LineGas, LineSettings
 from flarekit.inputs.liquid import LiquidInput

@@ -33,8 +33,8 @@ from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.study import Study
-from flarekit.properties.composition import Composition
-from flarekit.properties.gas import Gas
+from flarekit.properties.components import Composition
+from flarekit.properties.gas import GasModel
 from flarekit.tables.source import TableSource
 
 DEGREE_DAY_HEAT = Measure("heat a degree-day", "MJ/K/d", "Btu/degF/d", others="th/K/d kWh/K/d")
@@ -104,13 +104,13 @@ class NetworkSettings:
 
     @property
     def is_gas(self) -> bool:
-        return isinstance(self.physics.fluid, Gas)
+        return isinstance(self.physics.fluid, GasModel)
 
     @property
     def density(self) -> float:
         """The kg in the volume by which flows are counted: a Nm³ of gas, or a m³ of liquid."""
         fluid = self.physics.fluid
-        return fluid.normal_density if isinstance(fluid, Gas) else fluid.density
+        return fluid.normal_density if isinstance(fluid, GasModel) else fluid.density
 
     @property
     def flow_measure(self) -> Measure:

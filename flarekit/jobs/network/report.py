@@ -19,7 +19,7 @@ from flarekit.jobs.network.calculate.results import STEEPEST, StateTables
 from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution
 from flarekit.jobs.network.calculate.state import LimitBreach, NetworkState
 from flarekit.jobs.network.model import NetworkStudy
-from flarekit.properties.gas import Gas
+from flarekit.properties.gas import GasModel
 
 _MACH = Measure("Mach number", "", resolution=1e-3)
 _GRADIENT = Measure("pressure gradient", "bar/km", "psi/mi")
@@ -440,7 +440,7 @@ def _report_zones(builder: ResultBuilder, loads: ZoneLoads, measure: Measure) ->
 
 def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[NetworkState]) -> None:
     physics, usual_roughness = states[0].plan.physics, "0.046 mm, or 0.007 mm if it is named as PE"
-    if isinstance(physics.fluid, Gas) and physics.is_renouard:
+    if isinstance(physics.fluid, GasModel) and physics.is_renouard:
         builder.note(_RENOUARD[physics.law], s=physics.fluid.relative_density)
     else:
         builder.note(

@@ -14,7 +14,7 @@ from flarekit.core.constants import Array
 from flarekit.core.errors import Faults, finding, refusal, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import efficiency_multiplier
-from flarekit.hydraulics.march import Segment
+from flarekit.hydraulics.march import PipeSegment
 from flarekit.hydraulics.pipes import (
     Pipe,
     barlow_wall,
@@ -117,10 +117,10 @@ class Candidate:
         at = np.maximum(np.searchsorted(starts, distance, "right") - 1, 0)
         return bores[at], np.where(np.isnan(outsides[at]), bores[at], outsides[at])
 
-    def pieces(self, points: Array, study: PipelineStudy) -> Segment:
+    def pieces(self, points: Array, study: PipelineStudy) -> PipeSegment:
         """Cut the line into the pieces between some distances, as one segment of arrays."""
         multiplier = (1 + study.minor_losses) * efficiency_multiplier(study.friction, study.efficiency)
-        return Segment(
+        return PipeSegment(
             np.diff(points),
             self.diameters(points[:-1])[0],
             study.mainline.wall_roughness,

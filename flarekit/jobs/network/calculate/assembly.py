@@ -19,8 +19,8 @@ from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
 from flarekit.hydraulics.pipes import find_pipe
 from flarekit.jobs.network.model import REAL_MOLAR_MASSES, REAL_TEMPERATURES, NetworkSettings
 from flarekit.jobs.network.tables import NetworkTables
-from flarekit.properties.air import atmosphere_change
-from flarekit.properties.gas import Gas
+from flarekit.properties.fluid import atmosphere_change
+from flarekit.properties.gas import GasModel
 from flarekit.properties.table import MAX_PRESSURE
 
 MOST_ROWS_NAMED = 12
@@ -204,7 +204,7 @@ def _build_nodes(nodes: _CheckedRows, count: int, physics: NetworkPhysics) -> No
     if (own := np.isfinite(molar_mass) | np.isfinite(temperature)).any():
         if problem := check_mixing(physics):
             nodes.flag(own, "node-with-own-gas", problem=problem)
-        elif isinstance(physics.fluid, Gas):
+        elif isinstance(physics.fluid, GasModel):
             for wording, values, (low, high) in (
                 ("node-molar-mass-unreal", molar_mass, REAL_MOLAR_MASSES),
                 ("node-temperature-unreal", temperature, REAL_TEMPERATURES),
@@ -222,7 +222,7 @@ def _build_nodes(nodes: _CheckedRows, count: int, physics: NetworkPhysics) -> No
 
 def check_mixing(physics: NetworkPhysics) -> Finding | None:
     """Say why no source may have a molar mass or a temperature of its own, if none may."""
-    if not isinstance(physics.fluid, Gas):
+    if not isinstance(physics.fluid, GasModel):
         return finding("liquids-do-not-mix")
     return finding("renouard-takes-one-gas") if physics.is_renouard else None
 

@@ -9,7 +9,7 @@ from flarekit.core import measures as m
 from flarekit.core.constants import Mask
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
-from flarekit.hydraulics import renouard
+from flarekit.hydraulics.friction import RENOUARD_MAX_FLOW_PER_BORE, RENOUARD_MAX_LOW_PRESSURE
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import LinkKind, Position
 from flarekit.inputs.gas import GasInput
@@ -18,8 +18,8 @@ from flarekit.jobs.common.gas import check_gas, two_phase_warning
 from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supply
 from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
 from flarekit.properties.envelope import envelope
-from flarekit.properties.fluid import Liquid
-from flarekit.properties.gas import Gas
+from flarekit.properties.fluid import LiquidModel
+from flarekit.properties.gas import GasModel
 
 _USUAL_HEADER_MACH = 0.7
 _SURVEY_ERROR = 1.0  # m
@@ -90,7 +90,7 @@ def check_operation(state: NetworkState, gas: GasInput | None) -> Iterator[Findi
     if plan.physics.is_renouard:
         yield from _check_renouard_range(state)
     fluid = plan.physics.fluid
-    if isinstance(fluid, Liquid) and (boiling := flow.pressure < fluid.vapour_pressure).any():
+    if isinstance(fluid, LiquidModel) and (boiling := flow.pressure < fluid.vapour_pressure).any():
         yield _in_scenario(state, "nodes-boiling", nodes=_nodes(plan, boiling))
     if gas and gas.mixture and len(own := np.flatnonzero(analysis.has_own_gas(flow))):
         temperature = plan.physics.temperature * flow.temperature_ratio[own]
@@ -105,12 +105,12 @@ def _check_renouard_range(state: NetworkState) -> Iterator[Finding]:
     links, settings = state.network.links, state.settings
     is_pipe = links.length > 0
     per_bore = np.abs(state.flow.mass_flow) / settings.density / links.bore
-    if (fast := (per_bore > renouard.MOST_FLOW_PER_BORE) & is_pipe).any():
+    if (fast := (per_bore > RENOUARD_MAX_FLOW_PER_BORE) & is_pipe).any():
         yield _in_scenario(state, "network-renouard-flow", pipes=_pipes(state.plan, fast))
     highest = np.fmax.reduce(state.pressure[np.append(links.start[is_pipe], links.end[is_pipe])], initial=0)
     if (
         settings.physics.law == "renouard-low"
-        and highest > settings.atmosphere + renouard.MOST_LOW_PRESSURE + 1
+        and highest > settings.atmosphere + RENOUARD_MAX_LOW_PRESSURE + 1
     ):
         yield finding("network-renouard-pressure")
 
@@ -137,7 +137,7 @@ def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat:
 def check_mixed_gas(states: list[NetworkState]) -> Iterator[Finding]:
     """Warn where gases mix although Z, which all of them share with the network's own, is far from 1."""
     physics = states[0].plan.physics
-    if isinstance(physics.fluid, Gas) and any(state.network.nodes.mixes for state in states):
+    if isinstance(physics.fluid, GasModel) and any(state.network.nodes.mixes for state in states):
         top = max(float(np.nanmax(state.flow.pressure)) for state in states)
         if abs((z := physics.fluid.z(top, physics.temperature)) - 1) > _NEARLY_IDEAL:
             yield finding("mixing-far-from-ideal", z=z)

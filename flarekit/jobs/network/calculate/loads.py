@@ -21,7 +21,7 @@ from flarekit.jobs.network.calculate.assembly import (
 )
 from flarekit.jobs.network.model import Household, NetworkStudy, Scenario, ZoneDemand
 from flarekit.jobs.network.tables import NetworkTables
-from flarekit.properties.gas import Gas
+from flarekit.properties.gas import GasModel
 
 
 @dataclass(frozen=True)
@@ -210,7 +210,7 @@ def _scenario_network(scenario: Scenario, plan: NetworkPlan, study: NetworkStudy
         at = find_node(name, f"inflows.{name}")
         if (inflow.molar_mass or inflow.temperature) and (problem := check_mixing(plan.physics)):
             faults.add(finding(problem.name, f"{key}.inflows.{name}"))
-        if inflow.molar_mass and isinstance(plan.physics.fluid, Gas):
+        if inflow.molar_mass and isinstance(plan.physics.fluid, GasModel):
             nodes.molar_ratio[at] = inflow.molar_mass / plan.physics.fluid.molar_mass
         if inflow.temperature:
             nodes.temperature_ratio[at] = inflow.temperature / plan.physics.temperature

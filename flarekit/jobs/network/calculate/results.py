@@ -12,7 +12,7 @@ from flarekit.inputs.limits import LIMITS
 from flarekit.jobs.network.calculate.assembly import name_list
 from flarekit.jobs.network.calculate.capacity import LoadCapacity
 from flarekit.jobs.network.calculate.state import LIMITED_COLUMNS, PRESSURE_LIMITS, NetworkState, summary_row
-from flarekit.properties.gas import Gas
+from flarekit.properties.gas import GasModel
 
 STEEPEST = 5  # pipes listed
 
@@ -54,7 +54,7 @@ def node_values(state: NetworkState) -> dict[str, Any]:
     for name, limit in (("min_pressure", plan.min_pressure), ("max_pressure", plan.max_pressure)):
         if name in state.slacks:
             columns |= {name: limit - plan.air, "margin": state.margin}
-    if nodes.mixes and isinstance(plan.physics.fluid, Gas):
+    if nodes.mixes and isinstance(plan.physics.fluid, GasModel):
         columns["molar_mass"] = flow.molar_ratio * plan.physics.fluid.molar_mass
         columns["temperature"] = flow.temperature_ratio * plan.physics.temperature
     return columns | {"feasible": ~state.breaking(*PRESSURE_LIMITS)}

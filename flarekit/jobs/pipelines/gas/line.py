@@ -14,7 +14,7 @@ from flarekit.core.constants import Array
 from flarekit.core.errors import finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.machines import compress, iso_power, mixed_temperature, sensible_heat
-from flarekit.hydraulics.march import Physics, Segment, Stop, Thermal
+from flarekit.hydraulics.march import Physics, PipeSegment, Stop, Thermal
 from flarekit.hydraulics.roots import scalar_edge
 from flarekit.hydraulics.route import RouteSolution, buried_conductance, march_route, march_to_pressure
 from flarekit.inputs.gas import FlowingGas
@@ -301,7 +301,7 @@ class GasLine:
             points[reached] = min(points[reached - 1] + length, points[reached])
         return GasStretch(points[: len(solution.pressure)], solution, here.flow, here.gas)
 
-    def _pieces(self, points: Array) -> Segment:
+    def _pieces(self, points: Array) -> PipeSegment:
         pieces, ground = self.candidate.pieces(points, self.study), self.study.ground
         if ground is None:
             return pieces

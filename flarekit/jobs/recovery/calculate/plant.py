@@ -10,8 +10,8 @@ import numpy as np
 
 from flarekit.core.constants import Array, Index, Mask
 from flarekit.hydraulics import inverses
-from flarekit.hydraulics.march import LineSolution, Segment, Stop
-from flarekit.hydraulics.parallel import split
+from flarekit.hydraulics.line import split
+from flarekit.hydraulics.march import LineSolution, PipeSegment, Stop
 from flarekit.hydraulics.roots import Slack, pressure_slack
 from flarekit.inputs import limits
 from flarekit.jobs.common.gas import gas_physics
@@ -161,7 +161,7 @@ class Plant:
         """Resize one line: the same in every case, or the one that is named for each."""
         return cases.changed(bore=np.where(np.array(list(self.lines))[:, None] == line, bore, cases.bore))
 
-    def segments(self, cases: TransferCases) -> list[Segment]:
+    def segments(self, cases: TransferCases) -> list[PipeSegment]:
         built = {
             name: self._segment(line, cases, cases.bore[at], cases.roughness[at], cases.friction_factor[at])
             for at, (name, line) in enumerate(self.lines.items())
@@ -172,13 +172,13 @@ class Plant:
 
     def _segment(
         self, line: Header, cases: TransferCases, bore: Array, roughness: Array | float, factor: Array | float
-    ) -> Segment:
+    ) -> PipeSegment:
         length, rise = (line.length, 0.0) if isinstance(line, BranchLine) else (cases.length, cases.rise)
         k = line.total_k(bore) * cases.k_scale
-        segment = Segment(length, bore, roughness * cases.roughness_scale, k, rise, factor)
+        segment = PipeSegment(length, bore, roughness * cases.roughness_scale, k, rise, factor)
         return replace(segment, **self.study.surroundings(bore))
 
-    def _faster_header(self, new: Segment, cases: TransferCases) -> Segment:
+    def _faster_header(self, new: PipeSegment, cases: TransferCases) -> PipeSegment:
         """Choose, of two headers side by side, the one with the higher velocity, carrying its share."""
         header = self.study.header
         bore = np.full(len(cases), header.inside)

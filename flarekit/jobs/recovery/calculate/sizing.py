@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flarekit.hydraulics.hand import ideal_volume
+from flarekit.hydraulics.line import ideal_volume
 from flarekit.hydraulics.pipes import series
 from flarekit.jobs.common.line import fitting_rows, one, profile, worked_rows
 from flarekit.jobs.recovery.calculate.plant import Plant, TransferCases, min_bore
