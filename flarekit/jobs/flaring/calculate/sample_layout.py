@@ -1,0 +1,295 @@
+"""Finding a laboratory's analyses in a sheet: which way they run, and the component and unit of each figure."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.errors import Place, finding, refusal
+from flarekit.properties.components import COMPONENTS, component_name
+from flarekit.tables.cells import Cell, Cells, as_text, fold, is_empty, line_of
+from flarekit.tables.formats.sheet import Block, Row, Sheet, check_size
+from flarekit.tables.headers import LONGEST, Header, split_header
+from flarekit.tables.layout import ColumnProfile, Layout
+from flarekit.tables.propose.fields import map_columns
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.times import parse_in_either_order
+
+# fmt: off
+SAMPLES = Schema(
+    "a table of gas samples",
+    (
+        Field("date", "date", "sample date,date sampled,sampling date,sampled,sampled on,sampled at,date sample,"
+              "sample date time,sample date and time,date time sampled,collected,collection date,date collected,"
+              "date prelevement,preleve le,date echantillon,date echantillonnage;"
+              "date time,datetime,timestamp,date heure,date et heure,horodatage,effective date;day,jour,month,mois;"
+              "analysis date,date analysed,date analyzed,date analyse"),
+        Field("start_time", "date", "sample time,time sampled,sampling time,heure prelevement;time,heure"),
+    ),
+    # `composition` is there for the `units` setting: it stands for all components.
+    extras=tuple(Field(name, "number", "", (m.NUMBER,), "any") for name in (*COMPONENTS, "air", "composition")),
+)
+# fmt: on
+_BY_MASS = r"wt|wgt|weight|mass|masse|massiques?|poids|pds|w/w|m/m"
+_BY_MOLES = r"mol|mole|moles|molar|molaires?|vol|volume|volumiques?|v/v"
+_SCALES = {
+    r"%|pct|percent(?:age)?|per cent": 1e-2,
+    r"ppm[vwm]?|[uμ]mol/mol|mg/kg": 1e-6,
+    r"ppb[vw]?": 1e-9,
+    r"frac(?:tions?)?|mol/mol|kg/kg": 1.0,
+}
+_BASIS = rf"(?<![a-z])(?:{_BY_MASS}|{_BY_MOLES})\.?"
+_SCALE = "|".join(_SCALES)
+_SHARE = re.compile(
+    rf"(?:(?:in|en) )?(?:{_BASIS}[ _-]?(?:{_SCALE})|(?:%|(?<![a-z])(?:{_SCALE}))"
+    rf"(?:[ _(]{{0,2}}(?:by |en )?(?:{_BY_MASS}|{_BY_MOLES}))?)(?![a-z])\.?"
+)
+_TAG = re.compile(r"^(\d*[a-z]{2,3}[-_]?\d{2,}[a-z]?[._: -]+|[xyz]_)|[._]pv$")
+_DATED_TITLE = re.compile(
+    r"(?i)(?:^|[,;] ?)((?:sampl\w+ )?date(?: sampled| de pr[eé]l[eè]vement)?|sampled(?: on)?|pr[eé]lev[eé] le)"
+    r" ?:? (.*)"
+)
+_MOST_TURNED_ROWS = 300
+
+
+class Share(NamedTuple):
+    """The unit of a component's figure, as far as it is known."""
+
+    scale: float = np.nan  # the fraction that 1 stands for
+    by_mass: float = np.nan  # 1 or 0
+
+    def filled_from(self, other: "Share") -> "Share":
+        return Share(*(theirs if np.isnan(ours) else ours for ours, theirs in zip(self, other, strict=True)))
+
+
+@lru_cache(maxsize=4096)
+def split_share(text: str) -> tuple[str, Share | None]:
+    """Take the unit of a share out of a text, and give the rest with it. Shares by volume are by moles.
+
+    >>> split_share("CH4 (wt %)"), split_share("ppmv H2S")
+    (('ch4', Share(scale=0.01, by_mass=1.0)), ('h2s', Share(scale=1e-06, by_mass=0.0)))
+    """
+    plain = fold(text[:LONGEST])
+    if not (found := _SHARE.search(plain)):
+        return plain, None
+    scale = next(scale for pattern, scale in _SCALES.items() if re.search(pattern, found[0]))
+    is_mass = re.search(rf"{_BY_MASS}|pp[mb]w|kg", found[0])
+    is_moles = re.search(rf"{_BY_MOLES}|pp[mb]v|ppmm", found[0])
+    rest = re.sub(r"[(\[][\s)]*[)\]]", "", plain[: found.start()] + plain[found.end() :])
+    return rest.strip(" ,:_)" if "(" not in rest else " ,:_"), Share(
+        scale, 1.0 if is_mass else 0.0 if is_moles else np.nan
+    )
+
+
+def share_in(cell: Cell) -> Share | None:
+    """Read a cell that holds the unit of a share and nothing else."""
+    rest, share = split_share(as_text(cell))
+    return None if rest.strip("()[] ") else share
+
+
+@lru_cache(maxsize=4096)
+def component_in(cell: Cell) -> str | None:
+    """Find the component that a header names, with or without a unit, a formula or an analyser's tag.
+
+    >>> [component_in(one) for one in ("Methane (C1), mol %", "AT-101.iC4", "C3= wt%", "Methane number")]
+    ['methane', 'isobutane', 'propylene', None]
+    """
+    name = _TAG.sub("", split_share(as_text(cell))[0]) if isinstance(cell, str) and len(cell) < 80 else ""
+    if whole := "air" if name == "air" else component_name(name):
+        return whole
+    for gap in re.finditer(r"[ (\[,/]+", name):
+        first, second = component_name(name[: gap.start()]), component_name(name[gap.end() :].rstrip(")]"))
+        if first and second and COMPONENTS[first].species == COMPONENTS[second].species:
+            return first
+    return None
+
+
+@dataclass
+class SampleLayout(Layout):
+    """A layout with a row for each sample. A sheet with a column for each is turned over first."""
+
+    block: Block = field(default_factory=lambda: Block.joined([]))
+    shares: dict[int, Share] = field(default_factory=dict)  # by column
+    usual_share: Share = field(default_factory=Share)  # from the titles, for the columns that state none
+    turned_rows: list[int] = field(default_factory=list)  # if it was turned: the file's row of each column
+
+    def place(self, *rows: int, column: int | None = None) -> Place:
+        if not self.turned_rows:
+            return super().place(*rows, column=column)
+        own = [] if column is None else [self.turned_rows[column]]
+        return self.sheet.place.at(*own, column=", ".join(f"#{row}" for row in rows[:12]))
+
+    def header_place(self, column: int | None = None) -> Place:
+        return self.place(column=column) if self.turned_rows else super().header_place(column)
+
+
+def propose_samples(sheet: Sheet, source: TableSource) -> SampleLayout:
+    """Work out a sheet's layout. The components are its `extras`."""
+    named = {fold(header) for name, header in source.columns.items() if name in COMPONENTS}
+
+    def count(cells: list[Cell]) -> int:
+        return len({component_in(c) or c for c in cells if component_in(c) or fold(as_text(c)) in named})
+
+    block = _whole(sheet).between(0, source.last_row)
+    first = source.header_row or 0
+    top = block.between(first).take(slice(_MOST_TURNED_ROWS)).rows()
+    across = [count(row.cells) for row in top[: 1 if first else 60]]
+    down = [count([row.padded(at + 1)[at] for row in top]) for at in range(min(len(block.columns), 12))]
+    if not any(across + down):
+        raise refusal(finding("no-components", sheet.place, source.remedy("columns", None, "methane")))
+    if max(down) > max(across):
+        layout = _turned(sheet, source, block.between(first), down.index(max(down)))
+    else:
+        layout = _upright(sheet, source, block, top[across.index(max(across))])
+    layout.contents = [ColumnProfile() for _ in layout.headers]
+    for column, contents in enumerate(layout.contents):
+        contents.add(layout.block[column])
+    map_columns(layout)
+    if not layout.columns:
+        remedy = layout.remedy("columns", None, "date")
+        raise refusal(finding("samples-undated", layout.header_place(), remedy))
+    _map_components(layout)
+    return layout
+
+
+def _whole(sheet: Sheet) -> Block:
+    blocks, rows = [], 0
+    for block in sheet.blocks():
+        rows += len(block)
+        check_size(sheet.place, rows, len(block.columns))
+        blocks.append(block)
+    return Block.joined(blocks)
+
+
+def _upright(sheet: Sheet, source: TableSource, block: Block, main: Row) -> SampleLayout:
+    """Lay out a sheet that has a row for each sample."""
+    above, body = block.between(main.number - 60, main.number - 1).rows(), block.between(main.number + 1)
+    width = len(main.cells) if sheet.separator else len(block.columns)
+    upper = above[-1].padded(width) if above and sum(c != "" for c in above[-1].cells) > 1 else [""] * width
+    # In a header of two rows, "Date" may stand in the upper one only, and a unit over a group of components.
+    headers = [split_header(cell or over) for cell, over in zip(main.padded(width), upper, strict=False)]
+    widths = Counter([] if body.widths is None else body.widths[body.widths > 1].tolist())
+    usual = max(widths, key=lambda one: (widths[one], one == width), default=width)
+    titles = [title for row in above if (title := line_of(row.cells)[:LONGEST])]
+    layout = SampleLayout(
+        sheet, SAMPLES, source, [main], main.number, headers, above, titles, usual, block=body
+    )
+    group = None
+    for column, cell in enumerate(upper[:width]):
+        if group := share_in(cell) if cell != "" else group:
+            layout.shares[column] = group
+    return layout
+
+
+def _turned(sheet: Sheet, source: TableSource, block: Block, labels: int) -> SampleLayout:
+    """Lay out a sheet that has a column for each sample, and the components' names in the column `labels`."""
+    if len(block) > _MOST_TURNED_ROWS:
+        raise refusal(finding("samples-undated", sheet.place, source.remedy("columns", None, "date")))
+    width = len(block.columns)
+    rows = [Row(row.number, row.padded(width)) for row in block.rows() if any(c != "" for c in row.cells)]
+    start = next((at for at, row in enumerate(rows) if component_in(row.cells[labels])), 0)
+    titles = [as_text(row.cells[labels]) for row in rows[:start]]
+    kept = []
+    for at, row in enumerate(rows):
+        filled = [cell for cell in row.cells if cell != ""]
+        if at >= start or len(filled) > 1 or parse_in_either_order(filled[0]):
+            kept.append(row)
+        elif (dated := _DATED_TITLE.search(as_text(filled[0])[:LONGEST])) and parse_in_either_order(dated[2]):
+            # A certificate gives its one date in a title.
+            cells: list[Cell] = [dated[2] if is_number(cell) else "" for cell in rows[start].cells]
+            kept.append(Row(row.number, [*cells[:labels], dated[1], *cells[labels + 1 :]]))
+        else:
+            titles.append(as_text(filled[0]))
+    others = [column for column in range(width) if column != labels]
+    main = Row(kept[0].number, [row.cells[labels] for row in kept])
+    return SampleLayout(
+        sheet,
+        SAMPLES,
+        source,
+        [main],
+        main.number,
+        [split_header(cell) for cell in main.cells],
+        [],
+        list(filter(None, titles)),
+        len(kept),
+        block=Block(
+            np.array(others, np.intp) + 1, [Cells.of([row.cells[c] for c in others]) for row in kept]
+        ),
+        turned_rows=[row.number for row in kept],
+    )
+
+
+def _map_components(layout: SampleLayout) -> None:
+    """Give each component its column and its unit. Of one that is given by moles and by mass, take the first."""
+    stated = {column: name for name, column in layout.extras.items() if name != "composition"}
+    found = {column: component_in(layout.headers[column].text) for column in layout.unclaimed}
+    names = {c: name for c, name in found.items() if name and name not in layout.source.columns} | stated
+    for column, cell in _row_of_units(layout, list(names)).items():
+        if share := share_in(cell):
+            layout.shares[column] = share
+        elif "/" in cell:  # like mg/Nm3: the column stays unread, and is named in a warning
+            layout.headers[column] = Header(
+                f"{layout.headers[column].text} ({cell})", layout.headers[column].name
+            )
+            names = names if column in stated else {c: name for c, name in names.items() if c != column}
+    for column, name in names.items():
+        own = _stated_share(layout, column, name) or split_share(layout.headers[column].text)[1] or Share()
+        layout.shares[column] = own.filled_from(layout.shares.get(column, Share()))
+    layout.shares = {column: layout.shares[column] for column in names}
+    layout.extras = {}
+    for column in sorted(names, key=lambda one: (layout.shares[one].by_mass == 1, one)):
+        first = layout.extras.setdefault(names[column], column)
+        if first != column and (layout.shares[first].by_mass == 1) == (layout.shares[column].by_mass == 1):
+            headers = [layout.title_of(one) for one in (first, column)]
+            remedy = layout.remedy("ignore", [f"#{column + 1}" if len(set(headers)) == 1 else headers[1]])
+            raise refusal(
+                finding("sample-component-twice", layout.header_place(column), remedy, headers=headers)
+            )
+        layout.ignored |= {column} - {first}
+    layout.usual_share = _usual_share(layout)
+
+
+def _row_of_units(layout: SampleLayout, columns: list[int]) -> dict[int, str]:
+    """Find the row that gives the components' units, and take it out of the layout's block."""
+    block = layout.block
+    for at, row in enumerate(block.take(slice(None if layout.turned_rows else 3)).rows()):
+        cells = {c: as_text(row.padded(c + 1)[c]) for c in columns if not is_empty(row.padded(c + 1)[c])}
+        if any(map(is_number, cells.values())) and not layout.turned_rows:
+            break
+        if any(map(share_in, cells.values())) and not any(map(is_number, cells.values())):
+            layout.block = block.take(np.delete(np.arange(len(block)), at))
+            layout.header_rows.append(row)
+            return cells
+    return {}
+
+
+def _stated_share(layout: SampleLayout, column: int | None, name: str) -> Share | None:
+    """Give the unit that the `units` setting gives a component, by our name or by its header."""
+    for entry, unit in layout.source.units.items():
+        if entry == name or (column is not None and layout.find(entry) == column):
+            if share := share_in(unit):
+                return share
+            raise refusal(finding("not-a-share", layout.remedy("units", entry=entry).key, typed=unit))
+    return None
+
+
+def _usual_share(layout: SampleLayout) -> Share:
+    """Give the unit of the components that state none. A title gives only the basis: the sum shows the scale."""
+    if stated := _stated_share(layout, None, "composition"):
+        return stated
+    own = [layout.shares[column] for column in layout.extras.values()]
+    remarks = [*layout.titles, layout.sheet.place.sheet]
+    titled = (share_in(found[0]) for one in remarks for found in _SHARE.finditer(fold(one)))
+    for shares in (own, titled):
+        bases = {one.by_mass for one in shares if one and one.scale >= 0.01 and not np.isnan(one.by_mass)}
+        if len(bases) == 1:
+            return Share(by_mass=bases.pop())
+        if bases:
+            return Share()
+    return Share(by_mass=0.0)

@@ -1,0 +1,437 @@
+"""A table of gas analyses as compositions in time."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Index, Mask
+from flarekit.core.errors import Faults, Finding, Place, finding, refusal, suggestion
+from flarekit.core.measures import Quantity
+from flarekit.jobs.flaring.calculate.sample_layout import (
+    SAMPLES,
+    SampleLayout,
+    Share,
+    component_in,
+    propose_samples,
+    share_in,
+    split_share,
+)
+from flarekit.jobs.flaring.periods import Clock, to_instants
+from flarekit.properties.components import COMPONENTS, DRY_AIR, Composition
+from flarekit.tables.account import Reading, SkipReason
+from flarekit.tables.apply.body import Body, RowFault, parse_body
+from flarekit.tables.apply.rows import repeats_the_header, too_wide, width_faults
+from flarekit.tables.cells import Cell, Cells, as_text, fold, words
+from flarekit.tables.formats.files import opened
+from flarekit.tables.formats.sheet import Block
+from flarekit.tables.headers import fits, is_unit, summary_in
+from flarekit.tables.propose.conventions import Evidence, choose_conventions
+from flarekit.tables.propose.locate import choose_sheets
+from flarekit.tables.source import TableSource
+from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.times import MONTH, TIME, Stamps, at_time_of_day
+
+_REFUSED_BEYOND, _WARNED_BEYOND = 0.02 + 1e-12, 0.001 + 1e-12
+_SAME_GAS = 0.002  # in any mole fraction, between an analysis by moles and the same one by mass
+_MOST_FAULTS = 10  # of one kind in one sheet
+_NOT_DETECTED = re.compile(
+    r"[<≤]=? ?([\d.,]+(e-?\d+)? ?\D{0,8}|[a-z]{2,3})|n[./]?d\.?|bdl|traces?|tr\.?|not detected|non detecte"
+)
+_NOT_A_COMPONENT = re.compile(
+    r"\b(total|totaux|sum|somme|id|no|nr|n|num|number|numero|ref|reference|sample|echantillon|lab|cylinder|bottle"
+    r"|order|report|batch|run|week|semaine|year|annee|train|point|analyst|mw|m w|mol(ecular|ar|e)? (wt|weight|mass)"
+    r"|masse|density|densite|gravity|sg|rd|z|compressibility|wobbe|heating|calorific|[hlgn][hc]v|cv|pc[is]|btu"
+    r"|pressure|pression|temperature|temp|dew|rosee|flow|debit|viscosity|index|indice|ratio|factor)\b"
+)
+_LIMIT = re.compile(
+    r"\b(spec\w*|limite?s?|design|typical|std ?dev|stdev|deviation|ecart|lo[dq]|uncertainty)\b"
+)
+_SAMPLE_POINT = re.compile(
+    r"((sample|sampling) )?(point|location|source|stream|flare)( name)?|torche|(point|lieu) (prelevement|echant\w+)"
+)
+_MOLAR_MASSES = {name: one.molar_mass for name, one in COMPONENTS.items()}
+_MOLAR_MASSES["air"] = sum(share * _MOLAR_MASSES[name] for name, share in DRY_AIR.items())
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Gas analyses in the order of time. The warnings on how the files were read are in `readings`."""
+
+    times: Array  # seconds since 1970, rising
+    compositions: list[Composition]
+    places: list[Place]
+    readings: list[Reading]
+    warnings: tuple[Finding, ...]
+
+
+class _Sample(NamedTuple):
+    time: float
+    composition: Composition
+    total: float  # before it was scaled to one
+    by_mass: bool
+    layout: SampleLayout
+    row: int  # its position in the layout's block
+
+    @property
+    def place(self) -> Place:
+        return self.layout.place(self.layout.block.numbers[self.row])
+
+
+def read_samples(source: TableSource, clock: Clock) -> Samples:
+    """Read analyses that stand a row or a column each. A bare date is the start of its reporting day."""
+    faults, sheets = Faults(), list[_SheetOfSamples]()
+    with opened(source) as files:
+        for file in sorted(files, key=lambda one: one.name):
+            with faults.gathering():
+                for layout in choose_sheets(file, source, SAMPLES, lambda one: propose_samples(one, source)):
+                    assert isinstance(layout, SampleLayout)
+                    sheets.append(_SheetOfSamples(layout, file.digest()))
+    faults.raise_any()
+    choose_conventions([sheet.evidence() for sheet in sheets])
+    samples: list[_Sample] = []
+    for sheet in sheets:
+        with faults.gathering():
+            samples += sheet.read(clock)
+    faults.raise_any()
+    if not samples:
+        unmatched = [sheet.unmatched for sheet in sheets if sheet.unmatched]
+        raise refusal(*unmatched or [finding("no-data", sheets[0].layout.header_place())])
+    samples = _one_at_a_time(sorted(samples, key=lambda one: (one.time, one.by_mass)), clock)
+    return Samples(
+        np.array([one.time for one in samples]),
+        [one.composition for one in samples],
+        [one.place for one in samples],
+        [sheet.reading for sheet in sheets],
+        tuple(_check_samples(samples)),
+    )
+
+
+def _split_figure(cell: Cell) -> tuple[Cell, Share]:
+    """Take any unit off a component's cell. What was not detected is zero."""
+    if not isinstance(cell, str) or (cell[-1:].isdigit() and cell[:1].isdigit()):
+        return cell, Share()
+    if _NOT_DETECTED.fullmatch(fold(cell)):
+        return 0.0, Share()
+    number, share = split_share(cell)
+    return (number, share) if share and is_number(number) else (cell, Share())
+
+
+class _SheetOfSamples:
+    """Reads the samples of one sheet, and keeps its account."""
+
+    def __init__(self, layout: SampleLayout, digest: str) -> None:
+        self.layout, self.reading = layout, Reading(layout, digest)
+        self.components = dict(layout.extras)
+        self.unmatched: Finding | None = None  # why `where` keeps no row
+        layout.columns |= self.components
+        columns = [layout.block[c] for c in range(max(len(layout.headers), len(layout.block.columns)))]
+        shares = []
+        for column in self.components.values():
+            codes, cells = columns[column].distinct
+            split = [_split_figure(cell) for cell in cells]
+            columns[column] = Cells.of([number for number, _ in split]).take(codes)
+            shares.append(np.array([share for _, share in split], float).reshape(-1, 2)[codes])
+        self.block = Block(layout.block.numbers, columns, layout.block.widths)
+        self.cell_shares = np.stack(shares, axis=1)  # by row, component and part of a `Share`
+        self.data = np.ones(len(self.block), bool)
+
+    def evidence(self) -> Evidence:
+        evidence = Evidence(self.layout, self.components.values())
+        evidence.add(self.block)
+        return evidence
+
+    def read(self, clock: Clock) -> list[_Sample]:
+        layout, reading = self.layout, self.reading
+        self._settle_decimal_marks()
+        body = parse_body(layout, self.block)
+        reading.times = body.times
+        clock.check_letters(reading)
+        times = _instants(body, clock)
+        figures = np.array([body.numbers[column].values for column in self.components.values()]).T
+        self._skip_other_rows(body, times, figures)
+        fractions, totals, by_mass = self._mole_fractions(body, np.nan_to_num(figures))
+        sums = np.abs(totals - 1) <= _REFUSED_BEYOND
+        self._skip_undated_rows(times, fractions, sums)
+        unknown = self._unknown_columns()
+        self._refuse_faults(body, times, totals, unknown)
+        self._account(unknown, by_mass)
+        return [
+            _Sample(times[row], self._composition(fractions[row]), totals[row], by_mass[row], layout, row)
+            for row in np.flatnonzero(self.data).tolist()
+        ]
+
+    def _settle_decimal_marks(self) -> None:
+        """Read 92,345 as a decimal: no percentage has thousands. The sum then proves the mark."""
+        layout = self.layout
+        layout.warnings = [one for one in layout.warnings if one.name not in ("lone-proof", "borrowed-mark")]
+        for at, column in enumerate(self.components.values()):
+            scales = np.append(
+                self.cell_shares[:, at, 0], (layout.shares[column].scale, layout.usual_share.scale)
+            )
+            marks = [mark for mark in ".," if self.block[column].matches(rf"^\s*\d+[{mark}]\d+\s*$").any()]
+            if len(marks) == 1 and not (scales < 0.01).any() and not layout.source.decimal:
+                layout.decimals[column] = marks[0]
+
+    def _skip(self, rows: Mask | Index | list[int], reason: SkipReason) -> None:
+        if not self.layout.turned_rows:  # the account lists rows, and these would be columns
+            self.reading.skipped[reason] += self.block.numbers[rows][self.data[rows]].tolist()
+        self.data[rows] = False
+
+    def _skip_other_rows(self, body: Body, times: Array, figures: Array) -> None:
+        """Skip blanks, notes, repeated headers, averages and what `where` leaves out."""
+        layout, block = self.layout, self.block
+        self._skip(~np.logical_or.reduce([one.filled for one in block.columns]), SkipReason.BLANK)
+        is_ambiguous = [body.numbers[column].ambiguous for column in self.components.values()]
+        has_figures = ~np.isnan(figures).all(axis=1) | np.logical_or.reduce(is_ambiguous)
+        odd = np.flatnonzero(self.data & (~has_figures | np.isnan(times)))
+        for at, row in zip(odd.tolist(), layout.block.take(odd).rows(), strict=True):
+            labels = [cell for cell in row.cells if isinstance(cell, str) and cell[:1].isalpha()]
+            if has_figures[at]:
+                if any(summary_in(one) or _LIMIT.search(words(one[:60])) for one in labels):
+                    self._skip([at], SkipReason.STATISTIC)
+            elif repeats_the_header(layout, row):
+                self._skip([at], SkipReason.REPEATED_HEADER)
+            elif not layout.turned_rows and np.isnan(times[at]) and self._heads_another_table(row.cells):
+                cells = [as_text(cell)[:40] for cell in row.cells if cell != ""]
+                raise refusal(
+                    finding("second-header", layout.place(row.number), cells=cells, first=layout.header_row)
+                )
+            elif np.isnan(times[at]) and not any(_is_a_whole_row(cell) for cell in row.cells):
+                self._skip([at], SkipReason.NOTE)
+            elif all(body.empty(column)[at] for column in self.components.values()) and not np.isnan(
+                times[at]
+            ):
+                self._skip([at], SkipReason.EMPTY_VALUE)
+        if (wide := too_wide(layout, block) & self.data).any():
+            found = width_faults(layout, block, "row-too-wide", np.flatnonzero(wide))
+            body.faults[:0] = [RowFault(*one) for one in found]
+        for column, kept in layout.filters.items():
+            self._skip(~block[column].is_in(kept) & ~wide, SkipReason.WHERE)
+            if not self.data.any() and not self.unmatched:
+                wanted = min(kept, default="")
+                advice = suggestion(wanted, layout.contents[column].texts)
+                values = {"header": layout.title_of(column), "wanted": wanted, "advice": advice}
+                self.unmatched = finding("where-keeps-nothing", layout.header_place(), **values)
+
+    def _heads_another_table(self, cells: list[Cell]) -> bool:
+        """Tell whether a row of words names components, or another basis than the table's."""
+        shares = (split_share(as_text(cell))[1] for cell in cells)
+        other_basis = 1 - self.layout.usual_share.by_mass
+        return sum(bool(component_in(cell)) for cell in cells) > 1 or (
+            any(one and one.scale >= 0.01 and one.by_mass == other_basis for one in shares)
+        )
+
+    def _mole_fractions(self, body: Body, figures: Array) -> tuple[Array, Array, Mask]:
+        """Give each row's mole fractions, their sum on the basis of most of its gas, and whether that is mass."""
+        layout = self.layout
+        of_rows = np.full((len(figures), 2), np.nan)  # as in a column headed "Basis"
+        for column in layout.unused + (layout.of_kind("date") if layout.turned_rows else []):
+            codes, cells = self.block[column].distinct
+            own = np.array([share_in(cell) or Share() for cell in cells], float).reshape(-1, 2)[codes]
+            of_rows = np.where(np.isnan(of_rows), own, of_rows)
+        shares = self.cell_shares
+        of_columns = np.array([layout.shares[column] for column in self.components.values()])
+        for fallback in (of_columns[None], of_rows[:, None], np.array(layout.usual_share)):
+            shares = np.where(np.isnan(shares), fallback, shares)
+        scale, basis = shares[..., 0], shares[..., 1]
+        if (np.isnan(basis) & (figures > 0))[self.data].any():
+            remedies = (layout.remedy("units", one, "composition") for one in ("mol %", "mass %"))
+            raise refusal(finding("sample-basis-unclear", layout.header_place(), *remedies))
+        # Beside percentages a bare number is one too; a few ppm say nothing of the rest.
+        bare, stated = np.where(np.isnan(scale), figures, 0), np.nan_to_num(figures * scale)
+        is_percent = (bare.sum(axis=1) > 1.5) | (stated.sum(axis=1) > 0.5)
+        amounts = stated + bare / np.where(is_percent, 100, 1)[:, None]
+        for at, column in enumerate(self.components.values()):
+            body.flag_each(
+                amounts[:, at] < 0, column, lambda cell: finding("component-negative", typed=as_text(cell))
+            )
+        weights = np.array([_MOLAR_MASSES[name] for name in self.components])
+        return _to_moles(np.where(basis == 1, 0, amounts), np.where(basis == 1, amounts, 0), weights)
+
+    def _skip_undated_rows(self, times: Array, fractions: Array, sums: Mask) -> None:
+        """Skip the columns of a turned sheet that restate a sample by mass, or that hold no analysis."""
+        undated = np.flatnonzero(self.data & np.isnan(times))
+        if not self.layout.turned_rows or len(undated) == self.data.sum():
+            return
+        dated = fractions[self.data & ~np.isnan(times)]
+        again = [
+            row for row in undated.tolist() if np.abs(dated - fractions[row]).max(axis=1).min() < _SAME_GAS
+        ]
+        self._skip(again, SkipReason.COMPARISON)
+        cells = [self.block[column] for column in self.layout.of_kind("date")]
+        others = [
+            row
+            for row in undated.tolist()
+            if not sums[row] and not any(re.match(r"\d", as_text(one[row])) for one in cells)
+        ]
+        if others:
+            self._skip(others, SkipReason.NOTE)
+            self.layout.warnings.append(
+                finding("not-a-sample", self.layout.place(*self.block.numbers[others]))
+            )
+
+    def _unknown_columns(self) -> list[str]:
+        """List the unread columns that hold figures and may be components."""
+        layout, unknown = self.layout, []
+        for column in (column for column in layout.unused if column not in layout.filters):
+            header = layout.headers[column]
+            name, share = split_share(header.text)
+            is_measure = is_unit(header.unit) and not fits(header.unit, [m.SHARE], False)
+            is_known = _NOT_A_COMPONENT.search(words(name)) or (is_measure and not share)
+            cells = self.block[column].take(np.flatnonzero(self.data))
+            has_figures = cells.each(_is_above_zero).any()
+            if has_figures and (not is_known or component_in(header.name)):
+                unknown.append(layout.title_of(column))
+        return unknown
+
+    def _refuse_faults(self, body: Body, times: Array, totals: Array, unknown: list[str]) -> None:
+        layout, unfaulted, found = self.layout, self.data.copy(), []
+        for column in self.components.values():
+            if (units := body.numbers[column].units) is not None:
+                body.flag(units != "", column, "not-a-number")
+        for fault in body.faults:
+            rows = fault.rows[unfaulted[fault.rows]]
+            unfaulted[rows] = False
+            places = (layout.place(self.block.numbers[row], column=fault.column) for row in rows[:3])
+            found += [replace(fault.found, place=place) for place in places]
+        if unordered := [one for one in found if one.name in ("order-unknown", "decimal-unknown")]:
+            raise refusal(unordered[0])  # one setting mends them all
+        for row in np.flatnonzero(unfaulted & np.isnan(times))[:_MOST_FAULTS]:
+            found.append(finding("sample-undated", layout.place(self.block.numbers[row])))
+        for row in np.flatnonzero(unfaulted & ~(np.abs(totals - 1) <= _REFUSED_BEYOND))[:_MOST_FAULTS]:
+            place, total = layout.place(self.block.numbers[row]), Quantity(totals[row], m.SHARE)
+            found.append(
+                finding("sample-sum-beside-unknown", place, total=total, headers=unknown)
+                if unknown
+                else finding("sample-sum", place, total=total)
+            )
+        if found:
+            raise refusal(*found)
+
+    def _composition(self, fractions: Array) -> Composition:
+        amounts = dict(zip(self.components, fractions.tolist(), strict=True))
+        air = amounts.pop("air", 0.0)
+        return Composition.of(amounts | {name: amounts.get(name, 0) + air * x for name, x in DRY_AIR.items()})
+
+    def _account(self, unknown: list[str], by_mass: Mask) -> None:
+        layout, reading = self.layout, self.reading
+        reading.used, reading.warnings = int(self.data.sum()), list(layout.warnings)
+        if not layout.turned_rows:
+            reading.block, reading.data = layout.block, self.data
+        reading.columns = {column: (name, "") for name, column in layout.columns.items()}
+        for name, column in self.components.items():
+            scale, basis = layout.shares[column].filled_from(Share(by_mass=by_mass[self.data].any()))
+            words_for_scale = {1e-2: "%", 1e-6: "ppm", 1e-9: "ppb"}.get(scale, "")
+            reading.columns[column] = (name, f"{'mass' if basis else 'mol'} {words_for_scale}".strip())
+        if unknown:
+            remedy = layout.remedy("ignore", unknown)
+            reading.warnings.append(finding("component-not-read", layout.place(), remedy, headers=unknown))
+        for column in (c for c in layout.unused if _SAMPLE_POINT.fullmatch(layout.headers[c].key)):
+            points = set(self.block[column].each(as_text, object)[self.data]) - {""}
+            if len(set(map(words, points))) > 1 and column not in layout.filters:
+                remedy = layout.remedy("where", None, layout.title_of(column))
+                reading.warnings.append(
+                    finding("several-sample-points", layout.place(), remedy, points=sorted(points))
+                )
+
+
+def _is_above_zero(cell: Cell) -> bool:
+    number = _split_figure(cell)[0]
+    return is_number(number) and bool(re.search("[1-9]", as_text(number)))
+
+
+def _is_a_whole_row(cell: Cell) -> bool:
+    """Tell whether a cell is a sample that was pasted in with another separator."""
+    return isinstance(cell, str) and bool(re.match(r"\d.*([;,|\t ]\d[\d.,]*){3}$", cell[:300]))
+
+
+def _instants(body: Body, clock: Clock) -> Array:
+    """Give the instant of each row; NaN where it has none."""
+    day, time = (
+        body.stamps[body.layout.columns[name]] if name in body.layout.columns else Stamps.none(len(body))
+        for name in ("date", "start_time")
+    )
+    stamps = at_time_of_day(day, time)
+    is_dated = stamps.dated & (stamps.precision >= MONTH) & (stamps.wall > 0)
+    wall = np.where(is_dated, stamps.wall + clock.day_start * (stamps.precision < TIME), np.nan)
+    return np.where(np.isnan(stamps.offset), to_instants(clock, wall), wall - stamps.offset)
+
+
+def _to_moles(by_moles: Array, by_mass: Array, molar_masses: Array) -> tuple[Array, Array, Mask]:
+    """Join mole and mass fractions, a row a gas, into mole fractions: x = w M / Mᵢ.
+
+    Also give each row's sum on the basis of most of its gas, and whether that is mass. The gas's own molar mass
+    M follows from the shares on the other basis, which are taken as exact.
+
+    >>> _to_moles(np.array([[0.0, 0.0]]), np.array([[0.5, 0.5]]), np.array([16.0, 48.0]))[0].round(6).tolist()
+    [[0.75, 0.25]]
+    """
+    moles, mass = by_moles.sum(axis=1), by_mass.sum(axis=1)
+    is_mass = mass > moles
+    with np.errstate(divide="ignore", invalid="ignore"):
+        per_mass, per_mole = (by_mass / molar_masses).sum(axis=1), (by_moles * molar_masses).sum(axis=1)
+        own = np.nan_to_num(np.where(is_mass, (1 - moles) / per_mass, per_mole / (1 - mass)))
+        fractions = by_moles + by_mass * own[:, None] / molar_masses
+        totals = np.where(is_mass, mass + per_mole / own, fractions.sum(axis=1))
+        return np.nan_to_num(fractions / fractions.sum(axis=1, keepdims=True)), totals, is_mass
+
+
+def _one_at_a_time(samples: list[_Sample], clock: Clock) -> list[_Sample]:
+    """Keep one of a sample that is given twice, and refuse two that differ."""
+    kept = samples[:1]
+    for sample in samples[1:]:
+        last = kept[-1]
+        if sample.time != last.time:
+            kept.append(sample)
+            continue
+        gap = max(abs(sample.composition.fraction(n) - last.composition.fraction(n)) for n in COMPONENTS)
+        if gap > (1e-9 if sample.by_mass == last.by_mass else _SAME_GAS):
+            remedy = sample.layout.remedy("where", None, _telling_header(last, sample))
+            if sample.place.file == last.place.file and sample.layout is not last.layout:
+                remedy = sample.layout.remedy("sheet")
+            time = clock.shown(sample.time)
+            raise refusal(finding("samples-at-one-time", sample.place, remedy, time=time, first=last.place))
+    return kept
+
+
+def _telling_header(one: _Sample, other: _Sample) -> str:
+    """Find the header of a column of words that tells two samples apart, a sample point if there is one."""
+    layout = other.layout
+    columns = [
+        column
+        for column in layout.unused
+        if layout.headers[column].text
+        and (theirs := one.layout.find(layout.headers[column].text)) is not None
+        and layout.block[column][other.row] != one.layout.block[theirs][one.row]
+    ]
+    points = [column for column in columns if _SAMPLE_POINT.fullmatch(layout.headers[column].key)]
+    wordy = [column for column in columns if not layout.contents[column].has_numbers]
+    return next(map(layout.title_of, points + wordy), "Sample point")
+
+
+def _check_samples(samples: list[_Sample]) -> list[Finding]:
+    """Warn of samples that were scaled, and of sheets of one workbook that cover the same time."""
+    warnings, by_sheet = [], defaultdict(list)
+    for sample in samples:
+        by_sheet[sample.layout.sheet].append(sample)
+    for own in by_sheet.values():
+        if scaled := [one for one in own if abs(one.total - 1) > _WARNED_BEYOND]:
+            layout, worst = own[0].layout, max(scaled, key=lambda one: abs(one.total - 1))
+            place = layout.place(*sorted(layout.block.numbers[one.row] for one in scaled))
+            name = "samples-normalised" if scaled[1:] else "composition-normalised"
+            warnings.append(finding(name, place, total=Quantity(worst.total, m.SHARE)))
+    for (one, ours), (other, theirs) in combinations(by_sheet.items(), 2):
+        if one.place.file == other.place.file and theirs[0].time < ours[-1].time:
+            layout, sheets = ours[0].layout, [one.place.sheet, other.place.sheet]
+            if not layout.source.sheet:
+                place = Place(one.place.file)
+                return [
+                    *warnings,
+                    finding("several-sample-points", place, layout.remedy("sheet"), points=sheets),
+                ]
+    return warnings
