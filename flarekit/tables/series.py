@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -45,6 +45,7 @@ from flarekit.tables.values.times import (
 
 _BELOW_RANGE = r"^\s*<=?\s*\d[\d.,]*\s*$"
 
+States = Mapping[str, Mapping[str, float]]  # tag -> word -> the number that it stands for
 Span = tuple[float, float]  # seconds on the clock as written
 _MOST_FAULTS, _MOST_LISTED, _MOST_NOTES, _ROWS_AT_ONCE = 10, 100_000, 1000, 1000
 
@@ -75,11 +76,14 @@ class Export:
         self.surveyed = settle_conventions(self.sheets, whole=True)
 
     def read(
-        self, good_quality: Sequence[str], period: Span | None
+        self, good_quality: Sequence[str], period: Span | None, states: States | None = None
     ) -> Iterator[tuple[ExportSheet, TagReadings, float]]:
-        """Yield each batch of readings with its sheet and the share done. A fault outside `period` only warns."""
+        """Yield each batch of readings with its sheet and the share done. A fault outside `period` only warns.
+
+        `states` gives the numbers for the words of a signal like On and Off. Any other word is a bad reading.
+        """
         for number, sheet in enumerate(self.sheets):
-            reader = _SheetReader(sheet, self, good_quality, period)
+            reader = _SheetReader(sheet, self, good_quality, period, states or {})
             for block in body_blocks(sheet.layout):
                 for readings in reader.read(block):
                     yield sheet, readings, (number + block.share_done) / len(self.sheets)
@@ -88,10 +92,19 @@ class Export:
 
 
 @contextmanager
-def open_export(source: TableSource, schema: Schema, tags: Sequence[str], key: str) -> Iterator[Export]:
-    """Open an export and find its tags. `key` is the study table that lists the tags and the good qualities."""
+def open_export(
+    source: TableSource, schema: Schema, tags: Sequence[str], key: str, signals: Collection[str] = ()
+) -> Iterator[Export]:
+    """Open an export and find its tags. `key` is the study table that lists the tags and the good qualities.
+
+    `signals` are those of the `tags` that measure no gas, like a pressure or a flame: a gas unit that the file
+    gives for all its readings is not theirs.
+    """
     with opened(source, streamed=True) as files:
         sheets = propose_export(files, source, schema, tags, f"{key}.tags")
+        for sheet in sheets:
+            for tag in (tag for tag in signals if tag in sheet.tags.borrowed_units):
+                sheet.tags.units[tag] = ""
         surveyed = settle_conventions(sheets, whole=False)
         for sheet in sheets:
             sheet.reading.columns = {column: (name, "") for name, column in sheet.layout.columns.items()}
@@ -112,7 +125,12 @@ class _SheetReader:
     """Turns the blocks of one sheet into readings by tag."""
 
     def __init__(
-        self, sheet: ExportSheet, export: Export, good_quality: Sequence[str], period: Span | None
+        self,
+        sheet: ExportSheet,
+        export: Export,
+        good_quality: Sequence[str],
+        period: Span | None,
+        states: States,
     ) -> None:
         self.sheet, self.layout, self.reading, self.export = sheet, sheet.layout, sheet.reading, export
         self.times, self.rows = ExportTimes(sheet), ExportRows(sheet, period, export.surveyed)
@@ -124,6 +142,11 @@ class _SheetReader:
         self.below_range: Counter[str] = Counter()  # an example of each block -> how many
         self.tags = list(sheet.tags.columns)
         self.tag_numbers = {identity(tag): number for number, tag in enumerate(self.tags)}
+        self.states = {
+            tag: {identity(word): number for word, number in states[tag].items()}
+            for tag in self.tags
+            if tag in states
+        }
         self.reading.skipped.clear()
         self.reading.used = self.reading.empty_cells = self.reading.left_out = 0
         self.reading.times = self.times.reader
@@ -153,7 +176,7 @@ class _SheetReader:
         stated = None if np.isnan(offset).all() else offset
         if ends is None:
             for tag, column in self.sheet.tags.columns.items():
-                values, blank, remarks, units = self._numbers(block, column, rows)
+                values, blank, remarks, units = self._numbers(block, column, rows, {tag: slice(None)})
                 said = list(dict.fromkeys(remarks.values()))
                 yield TagReadings(
                     tag, clock, stated, values, blank, said, set() if units is None else set(units[1]) - {""}
@@ -165,8 +188,9 @@ class _SheetReader:
         self, block: Block, rows: Index | slice, ends: Index, clock: Array, offset: Array | None
     ) -> Iterator[TagReadings]:
         """Split the rows of a long table by tag. They are sorted by tag, and each tag's stop at its `ends`."""
-        values, blank, remarks, units = self._numbers(block, self.rows.values[0], rows)
         starts = np.append(0, ends[:-1])
+        parts = dict(zip(self.tags, map(slice, starts.tolist(), ends.tolist()), strict=True))
+        values, blank, remarks, units = self._numbers(block, self.rows.values[0], rows, parts)
         said: list[dict[str, None]] = [{} for _ in self.tags]
         for owner, remark in zip(
             np.searchsorted(ends, list(remarks), "right").tolist(), remarks.values(), strict=True
@@ -194,9 +218,12 @@ class _SheetReader:
                 )
 
     def _numbers(
-        self, block: Block, column: int, rows: Index | slice
+        self, block: Block, column: int, rows: Index | slice, parts: dict[str, slice]
     ) -> tuple[Array, Mask, dict[int, str], tuple[Index, list[str]] | None]:
-        """Read a column: its values, its blanks, the text of some bad cells by position, and any units."""
+        """Read a column: its values, its blanks, the text of some bad cells by position, and any units.
+
+        `parts` tells which of the `rows` are each tag's.
+        """
         layout, cells = self.layout, block[column].take(rows)
         numbers = read_numbers(cells, layout.decimals[column])
         if (numbers.ambiguous.any() or numbers.contradicted) and not self.export.surveyed:
@@ -206,6 +233,9 @@ class _SheetReader:
             found = ambiguous_number(layout, column, cells[at])
             raise refusal(replace(found, place=layout.place(block.numbers[rows][at], column=column)))
         values, blank, remarks = numbers.values, numbers.empty, {}
+        for tag in (tag for tag in self.states if tag in parts):
+            own = parts[tag]
+            values[own] = _with_states(cells.take(own), values[own], self.states[tag])
         if np.isnan(values).any():
             blank = ~cells.filled
             if (below := cells.matches(_BELOW_RANGE)).any():
@@ -243,6 +273,12 @@ class _SheetReader:
         if self.below_range:
             values = {"count": self.below_range.total(), "cell": next(iter(self.below_range))}
             self.reading.warnings.append(finding("below-range", self.layout.place(), **values))
+
+
+def _with_states(cells: Cells, values: Array, states: Mapping[str, float]) -> Array:
+    """Put numbers in place of the words that stand for them."""
+    said = cells.each(lambda cell: states.get(identity(as_text(cell)), np.nan), float)
+    return np.where(np.isnan(said), values, said)
 
 
 def _some_texts(cells: Cells, rows: Mask) -> dict[int, str]:

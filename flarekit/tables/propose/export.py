@@ -104,7 +104,7 @@ def propose_export(
     sheets = [
         ExportSheet(Reading(layout), find_tags(layout, listed, _tags_in_rows(layout, listed), key), file)
         for file in sorted(files, key=lambda one: one.name)
-        for layout in choose_sheets(file, source, schema, propose)
+        for layout in choose_sheets(file, source, schema, propose, listed)
     ]
     found, first = {tag for sheet in sheets for tag in sheet.tags.columns}, sheets[0]
     names = [one.name for one in first.tags.present.values()] or first.layout.named
@@ -269,6 +269,10 @@ def _map_tag_and_value(layout: Layout, times_repeat: bool) -> None:
     if "tag" in columns and "value" not in columns:
         # "Meter" may tell which run of one meter was in use; tags on one time column repeat their times.
         is_sure = layout.schema.rank(layout.schema["tag"], layout.headers[columns["tag"]].key) == 0
+        if is_sure and not values:  # a table of states, like On and Off
+            values = [
+                c for c in layout.unused if layout.contents[c].samples and not is_unit_column(layout, c)
+            ][:1]
         if len(values) == 1 and (is_sure or times_repeat or "tag" in stated):
             columns["value"] = values[0]
         elif len(values) > 1 and is_sure and len(layout.contents[columns["tag"]].samples) > 1:

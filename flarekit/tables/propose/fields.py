@@ -139,6 +139,8 @@ def _may_be(layout: Layout, column: int, one: Field) -> bool:
         return _may_be_the_quantity(layout, column)
     if one.kind in ("text", "date") and not one.required and heads_a_quantity(header, schema):
         return False
+    if one.kind == "date" and words(header.name) == "temp":  # a temperature, and not the French "temps"
+        return False
     if one.kind == "date" and header.key in ("hour", "heure") and "duration" in schema:
         return _holds_times_of_day(layout, column)
     if (

@@ -35,9 +35,16 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 
 def choose_sheets(
-    file: File, source: TableSource, schema: Schema, propose: Callable[[Sheet], Layout]
+    file: File,
+    source: TableSource,
+    schema: Schema,
+    propose: Callable[[Sheet], Layout],
+    tags: Collection[str] = (),
 ) -> list[Layout]:
-    """Give the layouts of the sheets that hold the table. A warning on the first names those passed over."""
+    """Give the layouts of the sheets that hold the table. A warning on the first names those passed over.
+
+    A sheet that has one of the `tags` is not passed over for being named after something else.
+    """
     place = Place(file.name)
     if source.sheet and source.sheet != ["*"] and any(sheet.place.sheet for sheet in file.sheets):
         by_name = {identity(sheet.place.sheet): sheet for sheet in file.sheets}
@@ -60,7 +67,7 @@ def choose_sheets(
     if not found:
         raise max(failures, key=lambda failure: failure[0])[1]
     if source.sheet != ["*"]:
-        kept = _records(found, schema) or found
+        kept = _records(found, schema, tags) or found
         kept = [layout for layout in kept if layout.quantities] or kept
         passed_over += [one.sheet for one in found if all(one is not other for other in kept)]
         found = kept
@@ -85,7 +92,7 @@ def _is_blank(sheet: Sheet) -> bool:
     return not any(column.filled.any() for block in sheet.blocks() for column in block.columns)
 
 
-def _records(layouts: list[Layout], schema: Schema) -> list[Layout]:
+def _records(layouts: list[Layout], schema: Schema, tags: Collection[str]) -> list[Layout]:
     """Keep the sheets that are not hidden, a summary, a budget or about something else."""
     names = [layout.sheet.place.sheet for layout in layouts]
     relevance = [schema.relevance(Header(name, name)) for name in names]
@@ -94,8 +101,19 @@ def _records(layouts: list[Layout], schema: Schema) -> list[Layout]:
         for layout, name, own in zip(layouts, names, relevance, strict=True)
         if not (layout.sheet.hidden or is_plain_total(name) or heads_a_summary(name))
         and not _NOT_THE_RECORD.search(words(name))
-        and not (Relevance.NAMED in relevance and own in (Relevance.SIBLING, Relevance.OTHER))
+        and (
+            not (Relevance.NAMED in relevance and own in (Relevance.SIBLING, Relevance.OTHER))
+            or _has_a_tag(layout, tags)
+        )
     ]
+
+
+def _has_a_tag(layout: Layout, tags: Collection[str]) -> bool:
+    names = [
+        layout.sheet.place.sheet,
+        *(layout.contents[layout.columns["tag"]].texts if "tag" in layout.columns else ()),
+    ]
+    return any(layout.find(tag) is not None or identity(tag) in map(identity, names) for tag in tags)
 
 
 def _shape(layout: Layout) -> object:

@@ -55,6 +55,7 @@ class Tags:
 
     columns: dict[str, int] = field(default_factory=dict)  # in a long table, all share its one value column
     units: dict[str, str] = field(default_factory=dict)  # as the file gives them
+    borrowed_units: set[str] = field(default_factory=set)  # the tags that take the whole table's gas unit
     unit_columns: dict[int, int] = field(default_factory=dict)  # by column of readings
     qualities: dict[int, list[int]] = field(default_factory=dict)  # by column of readings
     present: dict[str, Header] = field(default_factory=dict)  # in a long table: every tag, by its identity
@@ -158,6 +159,8 @@ def _in_rows(layout: Layout, tags: Tags, listed: Sequence[str]) -> list[str]:
         listed = [one.name for one in _meters(layout, with_unit)]
     tags.units = {name: units[identity(name)] for name in listed if identity(name) in every}
     tags.columns = dict.fromkeys(tags.units, value)
+    if fits(usual, AMOUNTS, True):
+        tags.borrowed_units = {name for name in tags.units if not every[identity(name)].unit}
     return [one.name for one in every.values() if one.name not in tags.units]
 
 
@@ -165,11 +168,14 @@ def _in_columns(layout: Layout, tags: Tags, listed: Sequence[str], free: list[in
     """Choose the meters among the columns of a wide table, and list the others that could be gas."""
     headers, stated = layout.headers, {layout.find(name): unit for name, unit in layout.source.units.items()}
     units = {column: _own_unit(layout, tags, column) for column in range(len(headers))}
+    bare = {column for column, unit in units.items() if not unit}
     if listed or not any(fits(units[column], AMOUNTS, True) for column in free):
         units |= {c: _title_unit(layout) for c in free if not units[c] and layout.contents[c].has_numbers}
     with_unit = [column for column in free if fits(stated.get(column, units[column]), AMOUNTS, True)]
     if listed:
+        taken = set(map(layout.find, listed))
         found = {name: _column_of(layout, name, with_unit, len(listed) == 1) for name in listed}
+        found = {name: c for name, c in found.items() if c not in taken or layout.find(name) == c}
         tags.columns = {name: column for name, column in found.items() if column is not None}
     else:
         likely = _meters(layout, [headers[column] for column in with_unit if column not in stated])
@@ -181,6 +187,7 @@ def _in_columns(layout: Layout, tags: Tags, listed: Sequence[str], free: list[in
     for name in (name for name in tags.columns if counts[identity(name)] > 1):
         raise refusal(finding("header-twice", layout.header_place(), header=name))
     tags.units = {name: units[column] for name, column in tags.columns.items()}
+    tags.borrowed_units = {name for name, column in tags.columns.items() if column in bare}
     if "time" not in layout.source.columns:
         refuse_other_times(layout, max(tags.columns.values(), default=0))
     others = (c for c in free if layout.contents[c].has_numbers and c not in tags.columns.values())
