@@ -101,7 +101,7 @@ class Alternative(PipeInput):
         return self.name or "second " * self.parallel + self.size_label()
 
 
-class Header(FittedPipe):
+class HeaderInput(FittedPipe):
     name: Name = key("Name", "Its label in the results.", "", rare=True)
     alternatives: list[Alternative] = key("Alternatives", "Other sizes to compare.", [])
 
@@ -128,7 +128,7 @@ class Header(FittedPipe):
         return [own, *(one for one in others if one.name or not one.is_same_as(own))]
 
 
-class BranchLine(Header):
+class BranchLine(HeaderInput):
     length: Length = key("Length")
 
     @field_validator("alternatives")
@@ -150,7 +150,7 @@ class Limits(FlowLimits):
     )
 
 
-class Startups(Model):
+class StartupsInput(Model):
     per_year: Number | None = key("Start-ups a year", default=None, ge=0, le=1e5)
     flow: GasFlow | None = key("Flow flared by a start-up", default=None)
     duration: Duration | None = key("Duration of a start-up", default=None)
@@ -228,11 +228,11 @@ class RecoveryStudy(LineSettings):
         "Plant feed a year", "Gives the effect on self-consumption.", None, rare=True
     )
     trains: dict[str, Train] = key("Trains", syntax="Name = the position of its tie-in along the header.")
-    header: Header = key("Header", "Its fittings count in every transfer.")
+    header: HeaderInput = key("Header", "Its fittings count in every transfer.")
     recovery_line: BranchLine | None = key("Recovery line", "From the sender to the header.", None)
     reinjection_line: BranchLine | None = key("Reinjection line", "From the header to the receiver.", None)
     gas: LineGas = key("Gas")
-    startups: Startups | None = key("Start-ups", "Give the gas recovered a year.", None)
+    startups: StartupsInput | None = key("Start-ups", "Give the gas recovered a year.", None)
     limits: Limits = key("Limits", "Those left out warn at usual values and do not decide.", {})
     design: Design = key("Wall and valve", default={}, rare=True)
     benefits: Benefits | None = key("Benefits", default=None)

@@ -16,7 +16,7 @@ from flarekit.hydraulics.roots import Slack, pressure_slack
 from flarekit.inputs import limits
 from flarekit.jobs.common.gas import gas_physics
 from flarekit.jobs.common.line import Method
-from flarekit.jobs.recovery.model import Alternative, BranchLine, Header, RecoveryStudy
+from flarekit.jobs.recovery.model import Alternative, BranchLine, HeaderInput, RecoveryStudy
 
 LINES = ("recovery_line", "header", "reinjection_line")  # in the order of the flow
 
@@ -103,7 +103,9 @@ class Plant:
         # Searches need the dew point only if a limit is set on it.
         watched = self.method.physics.dew_margin if study.limits.min_dew_margin is not None else None
         self.quick_method = replace(self.method, physics=replace(self.method.physics, dew_margin=watched))
-        self.lines: dict[str, Header] = {name: getattr(study, name) for name in LINES if getattr(study, name)}
+        self.lines: dict[str, HeaderInput] = {
+            name: getattr(study, name) for name in LINES if getattr(study, name)
+        }
         self.pairs = list(permutations((name for name, train in study.trains.items() if train.in_service), 2))
         order = ["header", *(name for name in self.lines if name != "header")]
         self.builds: list[Build] = [
@@ -171,7 +173,12 @@ class Plant:
         return list(built.values())
 
     def _segment(
-        self, line: Header, cases: TransferCases, bore: Array, roughness: Array | float, factor: Array | float
+        self,
+        line: HeaderInput,
+        cases: TransferCases,
+        bore: Array,
+        roughness: Array | float,
+        factor: Array | float,
     ) -> PipeSegment:
         length, rise = (line.length, 0.0) if isinstance(line, BranchLine) else (cases.length, cases.rise)
         k = line.total_k(bore) * cases.k_scale

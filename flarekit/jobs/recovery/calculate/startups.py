@@ -12,7 +12,7 @@ from flarekit.core.errors import Faults, Finding, Progress, finding, refusal, su
 from flarekit.jobs.flaring.calculate.log import Entry, read_log
 from flarekit.jobs.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
 from flarekit.jobs.recovery.calculate.plant import FlowRange, Plant
-from flarekit.jobs.recovery.model import Startups
+from flarekit.jobs.recovery.model import StartupsInput
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity, words
 from flarekit.tables.source import TableSource
@@ -84,7 +84,7 @@ def is_startup(source: str) -> bool:
     return bool(re.search(r"start ?up|restart|demarrage", words(source)))
 
 
-def read_startups(plant: Plant, spec: Startups, progress: Progress) -> StartupYear:
+def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> StartupYear:
     """Take the start-ups from the log, or else the typical one that the study states."""
     if spec.log is None:
         assert spec.flow and spec.duration and spec.per_year is not None

@@ -28,7 +28,7 @@ from flarekit.jobs.recovery.calculate.startups import StartupYear
 _MAX_NAMED_HEADERS = 3
 
 
-class Block(NamedTuple):
+class SweepBlock(NamedTuple):
     """One combination of the listed pipes, sender pressures and flows."""
 
     build: Build
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 class Sweep:
     """A case for each pair of trains in each block. `frame` has a row for each case."""
 
-    blocks: list[Block]
+    blocks: list[SweepBlock]
     cases: TransferCases
     line: LineSolution
     frame: pd.DataFrame
@@ -85,7 +85,7 @@ class HeaderVerdict:
 
 def solve_transfers(plant: Plant) -> Sweep:
     pressures = list(map(float, plant.study.sender_pressure))
-    blocks = [Block(*one) for one in product(plant.builds, pressures, plant.flows)]
+    blocks = [SweepBlock(*one) for one in product(plant.builds, pressures, plant.flows)]
     cases = TransferCases.joined([plant.cases(*block) for block in blocks])
     line = plant.march(cases)
     # Capacity does not depend on the listed flow, nor the minimum pressure on the listed pressure.
