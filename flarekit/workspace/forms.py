@@ -1,5 +1,6 @@
 """What a form needs to know of each key, taken from the study models, and the names that it offers."""
 
+import contextlib
 import re
 import types
 import zoneinfo
@@ -11,6 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from flarekit.core.errors import BadValueError
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import Takes
 from flarekit.hydraulics import fittings
@@ -70,7 +72,8 @@ class Spec:
             return dict(enumerate(value if isinstance(value, list) else [value]))
         for decorator in self.model.__pydantic_decorators__.model_validators.values() if self.model else ():
             if decorator.info.mode == "before":
-                value = decorator.func(value)
+                with contextlib.suppress(BadValueError):  # running the study explains it
+                    value = decorator.func(value)
         return {k: v for k, v in value.items() if v is not None} if isinstance(value, dict) else {}
 
     def whole(self, parts: dict[Any, Any]) -> Any:

@@ -210,6 +210,7 @@ def test_a_comparison_gives_a_change_of_level_as_a_difference(session, example):
     ("path", "value", "words"),
     [
         (("costs", "investment", "valves"), "5 USD/t", "choose what it is “Per”."),
+        (("header", "alternatives"), ["6 in"], "or give 6 in as its “Bore”."),
         (("header", "k"), "two", "give a plain number."),
     ],
 )
