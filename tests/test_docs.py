@@ -61,6 +61,13 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
+def test_the_architecture_names_only_files_that_exist():
+    paths = re.findall(r"`([\w/]+(?:/|\.py|\.toml))`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    folders = (ROOT, ROOT / "flarekit", ROOT / "flarekit/tables", ROOT / "flarekit/jobs/line")
+    assert len(paths) > 30
+    assert [path for path in paths if not any((folder / path).exists() for folder in folders)] == []
+
+
 def test_the_reference_is_current():
     tool = runpy.run_path(ROOT / "tools" / "make_reference.py")
     assert tool["page"]() == tool["PAGE"].read_text("utf-8"), "run: python tools/make_reference.py"

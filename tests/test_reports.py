@@ -88,7 +88,7 @@ def test_a_notebook_shows_the_answer_and_keeps_names_as_text(result):
 
 
 def test_no_text_of_a_users_reaches_a_notebook_as_markup():
-    log = pd.DataFrame({"source": ["<img src=x>"], "volume [Nm3]": [5.0]})
+    log = pd.DataFrame({"source": ["<img src=x>", "B"], "volume [Nm3]": [5.0, 2.0]})
     result = flarekit.run({"kind": "flaring", "log": log, "categories": {"routine": ["<script>"]}})
     assert "<img" in result.summary
     assert any("<script" in one.message for one in result.warnings)
