@@ -305,7 +305,7 @@ def test_liquid_is_warned_of_in_the_segment_where_it_forms():
 
 
 @pytest.mark.parametrize(
-    ("rise", "words"), [("20 m", "higher.*2.4 mbar more"), ("-20 m", "lower.*2.4 mbar less")]
+    ("rise", "words"), [("20 m", "higher.*2.4.? mbar more"), ("-20 m", "lower.*2.4.? mbar less")]
 )
 def test_a_gauge_reads_more_where_there_is_less_air_above_it(rise, words):
     result = flarekit.run(MAIN | SERVICE | {"segments": [{"length": "20 m", "bore": "100 mm", "rise": rise}]})

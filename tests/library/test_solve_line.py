@@ -121,7 +121,9 @@ def test_past_a_choke_each_case_is_the_line_study():
     for case, outlet in enumerate(outlets):
         segments = [{"length": "5 m", "bore": f"{one[case]} m"} for one in bores]
         result = flarekit.run(study | {"outlet_pressure": f"{outlet} Pa", "segments": segments})
-        assert "exit_pressure" not in result.figures  # each shock was found, so the last segment ends at the outlet
+        assert (
+            "exit_pressure" not in result.figures
+        )  # each shock was found, so the last segment ends at the outlet
         assert table["mass_flow"][case] == pytest.approx(figure(result, "mass_flow"))
         assert table["outlet_temperature"][case] == pytest.approx(
             273.15 + figure(result, "outlet_temperature")
