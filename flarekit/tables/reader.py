@@ -267,9 +267,9 @@ class _Records:
         first, read = sum(map(len, self.frames)), [None, *layout.columns.values()]
         for fault in (fault for fault in body.faults if len(fault.rows)):
             hit = np.isin(at, fault.rows) & ((of_column == fault.column) | (fault.column in read))
-            for kept, own in ((self.faults, rows.data), (self.faults_of_empty_rows, ~rows.data)):
-                if (hit & own[at]).any():
-                    kept.append(RowFault(first + np.flatnonzero(hit & own[at]), fault.found))
+            for kept, among in ((self.faults, rows.data), (self.faults_of_empty_rows, ~rows.data)):
+                if len(records := np.flatnonzero(hit & among[at])):
+                    kept.append(RowFault(first + records, fault.found))
         self.frames.append(pd.DataFrame(columns))
 
     def codes(self, amounts: Amounts) -> Index:

@@ -120,6 +120,8 @@ def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
     may_be_readings = table == ("log",) and case.kind == "flaring" and not case.get("meters", "readings")
     if may_be_readings and holds_readings(source):
         return METER_READINGS
+    if table == ("log",) and case.kind == "flaring" and not may_be_readings:
+        return replace(LOG, quantities_optional=True)
     if table == ("nodes",):
         return nodes_schema(LIQUID_LOADS if case.get("liquid") else GAS_LOADS)
     return _KINDS[_name(table)].schema

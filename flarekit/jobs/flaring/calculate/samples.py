@@ -325,7 +325,7 @@ class _SheetOfSamples:
             reading.block, reading.data = layout.block, self.data
         reading.columns = {column: (name, "") for name, column in layout.columns.items()}
         for name, column in self.components.items():
-            scale, basis = layout.shares[column].filled_from(Share(by_mass=by_mass[self.data].any()))
+            scale, basis = layout.shares[column].filled_from(Share(by_mass=float(by_mass[self.data].any())))
             words_for_scale = {1e-2: "%", 1e-6: "ppm", 1e-9: "ppb"}.get(scale, "")
             reading.columns[column] = (name, f"{'mass' if basis else 'mol'} {words_for_scale}".strip())
         if unknown:
