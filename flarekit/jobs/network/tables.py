@@ -275,7 +275,7 @@ def decode_pipes(columns: dict[str, Any], place: Callable[[int], Place]) -> dict
             if words(word) not in meanings:
                 row, advice = int((codes == code).argmax()), suggestion(word, usual)
                 faults.add(finding("pipe-word-unknown", place(row), word=word, column=column, advice=advice))
-        return np.array([*(meanings.get(words(word), 0) for word in typed), 0], np.intp).take(codes)
+        return np.asarray(np.take([*(meanings.get(words(word), 0) for word in typed), 0], codes), np.intp)
 
     if "type" in columns:
         columns["type"] = decode("type", _KIND_OF, _USUAL_KINDS)
