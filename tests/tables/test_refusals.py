@@ -1,6 +1,7 @@
 """Advice that is followed gives the right number, and a fault stops only the period that it touches."""
 
 import tempfile
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -206,3 +207,28 @@ def test_a_gas_day_in_a_log():
 def test_a_faulty_reading_next_to_the_periods_last_is_refused():
     table = series([10] * 30, hours=24).replace("2024-02-01", "2024-02-41")
     assert "row 21" in refused(meters, table, {"period": "2024-01"})
+
+
+@pytest.mark.parametrize(("header", "row"), [("time,FT1 // ,{}", 6), (",FT1 [{}]", 4)])
+def test_a_lone_tag_whose_unit_changes_under_a_second_header_is_refused(header, row):
+    first = series([10, 10], header.format("Nm3/h"))
+    same, other = (
+        f"{first} // " + series([value, value], header.format(unit), start=datetime(2024, 1, 13, 2))
+        for value, unit in ((10, "Nm3/h"), (0.01, "kNm3/h"))
+    )
+    assert flared(meters(same)) == 30
+    assert f"row {row}: this is a second header" in refused(meters, other)
+
+
+def test_a_repeated_header_may_describe_each_tag_by_its_own_name():
+    header = "time,HP flare,LP flare // ,HP flare,LP flare // ,Nm3/h,Nm3/h"
+    pages = (series([10, 10], header, "{t},{v},1", datetime(2024, 1, 13, hour)) for hour in (0, 2))
+    assert flared(meters(" // ".join(pages))) == 33
+
+
+def test_an_unquoted_dot_is_ambiguous_if_another_file_groups_thousands_with_dots():
+    files = {"a.csv": f"{HEAD}2024-01-13,A,31.065", "b.csv": f'{HEAD}2024-02-13,A,"1.000,5"'}
+    assert "may be 31.065 or 31065" in refused(report, files, log=list(files))
+    assert flared(report(files, log={"file": list(files), "decimal": ","})) == 31_065 + 1000.5
+    files["b.csv"] = f'{HEAD}2024-02-13,A,"0,5"'
+    assert flared(report(files, log=list(files))) == 31.065 + 0.5

@@ -26,12 +26,14 @@ from flarekit.tables.headers import (
     is_quarter,
     is_running_count,
     is_unit,
+    normalise_unit,
     split_header,
     summary_in,
 )
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.locate import is_figure
 from flarekit.tables.schema import Relevance
+from flarekit.tables.values.numbers import is_number
 from flarekit.tables.values.times import NONE, TIME
 
 _MOST_GROUPS = 5000
@@ -362,13 +364,14 @@ def repeats_the_header(layout: Layout, row: Row) -> bool:
             headers.pop()
         return [(identity(header.name), identity(header.unit)) for header in headers]
 
-    return meaning(row) in map(meaning, layout.header_rows)
+    between = [one for one in layout.sheet.head if layout.header_row < one.number < layout.first_row]
+    return meaning(row) in map(meaning, [*layout.header_rows, *between])
 
 
 def foreign_row_fault(layout: Layout, row: Row, quantities: list[int]) -> Finding | None:
     """Give the fault of a row that is a different header, or a whole row of data in one cell."""
     headers = {column: split_header(cell) for column, cell in enumerate(row.cells) if cell != ""}
-    if len(headers) == 1:
+    if len(headers) == 1 and not _changes_a_unit(layout, headers, quantities):
         is_unsplit = _is_unsplit(line_of(row.cells), len(layout.columns))
         return finding("row-unsplit", layout.place(row.number)) if is_unsplit else None
     known = {identity(part) for header in layout.headers for part in (header.name, header.own) if part}
@@ -380,12 +383,22 @@ def foreign_row_fault(layout: Layout, row: Row, quantities: list[int]) -> Findin
         if layout.schema[name].kind == "date" and column in headers
     )
     has_words = any(column in headers and not is_figure(row.cells[column]) for column in quantities)
-    if has_unit or (
-        has_words and (len(alike) > 1 or (names_the_time and len(headers) >= len(layout.named) - 1))
-    ):
+    is_like_the_header = len(alike) > 1 or (names_the_time and len(headers) >= len(layout.named) - 1)
+    if len(headers) == 1 or has_unit or (has_words and is_like_the_header):
         shown = [as_text(cell)[:40] for cell in row.cells if cell != ""]
         return finding("second-header", layout.place(row.number), cells=shown, first=layout.header_row)
     return None
+
+
+def _changes_a_unit(layout: Layout, headers: dict[int, Header], quantities: list[int]) -> bool:
+    """Tell whether a row gives a column of quantities another unit, alone or after the column's own name."""
+    for column in headers.keys() & quantities:
+        own, other = layout.headers[column], headers[column]
+        is_named = other.name != other.unit and identity(other.name) == identity(own.name)
+        unit = other.unit if is_named else normalise_unit(other.text.strip("[]() "))
+        if own.unit and unit != own.unit and fits(unit, AMOUNTS, True) and not is_number(other.text):
+            return True
+    return False
 
 
 def _names_a_unit(layout: Layout, header: Header) -> bool:

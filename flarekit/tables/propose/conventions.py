@@ -106,6 +106,12 @@ class Evidence:
         return marks
 
     @property
+    def groups_with_dots(self) -> bool:
+        """Tell whether the sheet writes its thousands as in 1.250,5."""
+        cells = (cell for c in self.read for cell in (*self.marks[c].ambiguous, *self.marks[c].proofs[","]))
+        return self.sheet_marks() == {","} and any("." in cell for cell in cells)
+
+    @property
     def is_conclusive(self) -> bool:
         """Tell whether the dates so far settle their order, so that no more rows need be surveyed."""
         texts = [without_weekday(date) for date in self.dates]
@@ -119,6 +125,9 @@ def choose_conventions(evidence: Sequence[Evidence]) -> None:
     marks: dict[str, set[str]] = defaultdict(set)
     for one in evidence:
         marks[one.layout.sheet.separator] |= one.sheet_marks()
+    # Between commas an unquoted 1.250 is 1.25, unless another such file shows that it may be 1250.
+    dots_group = any(one.layout.sheet.separator == "," and one.groups_with_dots for one in evidence)
+    unquoted_marks = {".", ","} if dots_group else {"."}
     orders: dict[str, set[bool]] = defaultdict(set)
     for one in evidence:
         orders[one.layout.sheet.separator] |= _orders(one.dates)
@@ -130,7 +139,8 @@ def choose_conventions(evidence: Sequence[Evidence]) -> None:
             if warning.name not in ("lone-proof", "borrowed-mark", "dates-swapped")
         ]
         layout.decimals = {
-            column: source.decimal or _mark(one, column, marks[layout.sheet.separator]) for column in one.read
+            column: source.decimal or _mark(one, column, marks[layout.sheet.separator], unquoted_marks)
+            for column in one.read
         }
         stated = set() if source.day_first is None else {source.day_first}
         layout.day_first = _first_decided(
@@ -149,7 +159,7 @@ def _first_decided(*levels: set[T]) -> T | None:
     return next(iter(shown)) if len(shown) == 1 else None
 
 
-def _mark(evidence: Evidence, column: int, table_marks: set[str]) -> str | None:
+def _mark(evidence: Evidence, column: int, table_marks: set[str], unquoted_marks: set[str]) -> str | None:
     """Choose a column's decimal mark from its own cells, else its sheet, else the table's other files."""
     own, in_sheet = evidence.marks[column], evidence.sheet_marks()
     between_commas = evidence.layout.sheet.separator == ","
@@ -158,7 +168,7 @@ def _mark(evidence: Evidence, column: int, table_marks: set[str]) -> str | None:
     unquoted = between_commas and not any("," in cell for one in read for cell in one.ambiguous)
     thousands = between_commas and any(one.has_thousands_commas for one in read)
     return _first_decided(
-        own.marks, in_sheet, {"."} if unquoted else set(), table_marks, {"."} if thousands else set()
+        own.marks, in_sheet, unquoted_marks if unquoted else set(), table_marks, {"."} if thousands else set()
     )
 
 
