@@ -199,3 +199,17 @@ def test_an_event_that_cannot_be_timed_takes_no_metered_gas(read):
     )
     assert log.unquantified["start"].isna().tolist() == [True, True]
     assert warned(log) == ["events-not-timed"]
+
+
+def test_a_blowdown_needs_a_possible_molar_mass(read):
+    assert "2 to 150" in refused(read, f"{BLOWDOWN},MW // 2025-06-12,A,120,60,2,20,441")
+
+
+def test_a_molar_mass_of_zero_is_none(read):
+    log = read("Date,Source,Mass (t),MW // 2025-06-12,A,100,0 // 2025-06-13,A,50,44")
+    assert log.events["molar_mass"].isna().tolist() == [True, False]
+    assert warned(log) == ["molar-mass-unusable"]
+
+
+def test_a_vessel_may_keep_its_pressure(read):
+    assert len(read(f"{BLOWDOWN} // 2025-06-12,A,120,60,60,20").unquantified) == 1

@@ -186,3 +186,22 @@ def test_where_chooses_a_sample_point(read, table):
 
 def test_a_sample_given_twice_counts_once(read):
     assert gases(read(dict.fromkeys(("a.csv", "b.csv"), BOTH[0]))) == [LEAN, RICH]
+
+
+def test_of_a_sample_given_both_ways_the_moles_are_read(read):
+    samples = read("Date,C1,C3,Basis // 2025-04-01,35.3,64.7,wt % // 2025-04-01,60,40,mol %")
+    assert [one.rows for one in samples.places] == [(3,)]
+
+
+def test_a_column_that_is_no_analysis_is_named(read):
+    samples = read("Component,GPM,2025-04-15 // C1,0,60 // C3,11.2,40")
+    assert (gases(samples), warned(samples)) == ([RICH], ["not-a-sample"])
+
+
+@pytest.mark.parametrize(("days", "names"), [((2, 9), ["several-sample-points"]), ((9, 16), [])])
+def test_sheets_that_cover_the_same_time_may_be_of_different_flares(read, days, names):
+    sheets = {
+        name: [["Date", "C1", "N2"], *([date(2025, 4, day), 99, 1] for day in own)]
+        for name, own in (("A", (1, 8)), ("B", days))
+    }
+    assert warned(read({"lab.xlsx": workbook(sheets)})) == names
