@@ -10,8 +10,7 @@ from flaring.plant import GAS, HEAD, SM3, by, doubts, log, refused, report
 from support import codes, figure, row, run_example
 
 from flarekit.core.result import presentation
-from flarekit.reports.export import as_json
-from flarekit.reports.export import render
+from flarekit.reports.export import as_json, render
 from flarekit.studies import charts
 
 ROOT = Path(__file__).parents[2]
