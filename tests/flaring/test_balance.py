@@ -80,7 +80,7 @@ def test_with_no_gas_the_flare_takes_the_feeds_heating_value():
 @pytest.mark.parametrize(
     ("table", "says"),
     [
-        (PLANT.replace("34 m3", "44 m3"), "the products hold 1,100 GJ, more than the 1,000 GJ"),
+        (PLANT.replace("34 m3", "44 m3"), "the products in 2024-01 hold 1,100 GJ, more than the 1,000 GJ"),
         (
             PLANT.replace("25 GJ/m3", "50 MJ/kg"),
             "row 3: the quantity is in m3 but the heating value in MJ/kg",
