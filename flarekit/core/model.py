@@ -60,9 +60,9 @@ class Takes:
     def __get_pydantic_core_schema__(
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> core_schema.CoreSchema:
-        return core_schema.with_info_plain_validator_function(self._read)
+        return core_schema.with_info_plain_validator_function(self.read)
 
-    def _read(self, typed: object, info: ValidationInfo) -> Quantity:
+    def read(self, typed: object, info: ValidationInfo) -> Quantity:
         value = m.parse_quantity(typed, self.measures, context_of(info).reference)
         if problem := sign_problem(value, self.sign):
             raise BadValueError("quantity-wrong-sign", typed=typed, why=problem)

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from flarekit.core import measures as m
+from flarekit.core.errors import no_progress
 from flarekit.core.result import Result, presentation
-from flarekit.jobs.flaring.calculate.log import read_log
+from flarekit.jobs.flaring.calculate.accounts import read_accounts
 from flarekit.jobs.flaring.model import FlaringStudy
-from flarekit.jobs.flaring.periods import Clock, find_zone, parse_period
+from flarekit.jobs.flaring.periods import parse_period
 from flarekit.jobs.recovery.calculate.startups import is_startup
 from flarekit.jobs.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
@@ -58,6 +59,21 @@ def _with_table(case: Case, table: tuple[str, ...], flaring: Case, own: tuple[st
     return case.changed(table, flaring.get(*own)).with_files(table, flaring.copies(own))
 
 
+def _with_meters(case: Case, flaring: Case) -> Case:
+    """Bring a report's meters over, with what its flares say of their purge and baseline."""
+    if not flaring.get("meters", "readings"):
+        return case
+    kept = ("purge", "gas", "baseline", "vent")
+    flares = {
+        name: {key: own[key] for key in kept if key in own}
+        for name, own in (flaring.get("flares") or {}).items()
+    }
+    case = case.changed(("meters",), flaring.get("meters")).changed(
+        ("flares",), {k: v for k, v in flares.items() if v} or None
+    )
+    return _with_table(case, ("meters", "readings"), flaring, ("meters", "readings"))
+
+
 def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Case, str]:
     """Start a recovery study of some sources' start-ups and their gas, and say what it was given."""
     wanted = set(map(identity, sources))
@@ -66,14 +82,9 @@ def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Ca
     with flaring.folder() as folder:
         study = validate(flaring.document, folder, confined=True)
         assert isinstance(study, FlaringStudy)
-        clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
-        log = (
-            read_log(study.log, clock, period=parse_period(study.period) if study.period else None)
-            if study.log
-            else None
-        )
-        entries = log.entries if log and len(log.events) else []
-    events = [e for e in entries if identity(e.labels.get("source", "")) in wanted and e.amount > 0]
+        accounts = read_accounts(study, no_progress)
+    entries = accounts.entries() if accounts.log and accounts.has_quantities else []
+    events = [e for e in entries if identity(e.labels.get("source", "")) in wanted and e.volume > 0]
     trains = sorted({train for entry in entries if (train := entry.labels.get("train"))})
     case = case.changed(("trains",), {name: {} for name in trains})
     period, gas = _period(flaring, result), " and its gas" * bool(case.get("gas"))
@@ -81,8 +92,12 @@ def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Ca
         case = _with_table(case, ("startups", "log"), flaring, ("log",))
         for name, value in (("sources", sources), ("period", period), ("time_zone", study.time_zone)):
             case = case.changed(("startups", name), value)
-        rates = [e.amount / (e.duration or 1) for e in events if e.by_mass == events[0].by_mass]
-        measure, display = m.MASS_FLOW if events[0].by_mass else m.GAS_FLOW, presentation(result).display
+        if not set(accounts.log.unquantified["source"].map(identity) if accounts.log else ()).isdisjoint(
+            wanted
+        ):
+            case = _with_meters(case, flaring)
+        rates = [event.volume / (event.duration or 1) for event in events]
+        measure, display = m.GAS_FLOW, presentation(result).display
         flow = float(f"{display.convert(statistics.median(rates), measure):.3g}")
         case = case.changed(("flow",), f"{flow:.12g} {display.unit(measure).name}")
         return case, f"The log's start-ups{gas} were brought over; the flow is their median rate."
@@ -116,10 +131,13 @@ def can_size_compressor(flaring: Case, result: Result) -> bool:
 
 def compressor_case(flaring: Case) -> Case:
     case = _start(flaring, "compressor-recovery", "Recovery by compressor", flaring.get("gas"))
-    for name in ("period", "time_zone", "meters"):
+    for name in ("period", "time_zone"):
         case = case.changed((name,), flaring.get(name))
-    table = ("meters", "readings") if flaring.get("meters") else ("log",)
-    return _with_table(case, table, flaring, table)
+    return (
+        _with_meters(case, flaring)
+        if flaring.get("meters")
+        else _with_table(case, ("log",), flaring, ("log",))
+    )
 
 
 class TransferView:

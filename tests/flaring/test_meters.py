@@ -174,7 +174,7 @@ def test_the_cuts_between_pieces_change_nothing(rules, monkeypatch):
     values[::97] = np.nan
 
     def tallied(size):
-        meter = Meter("FT1", Tag(), GAS_FLOW, parse_unit("Nm3/h"), rules, Tally(Clock(), None, None), True)
+        meter = Meter("FT1", Tag(), GAS_FLOW, parse_unit("Nm3/h"), rules, Tally(Clock(), None, 60.0), True)
         for first in range(0, len(times), size):
             part = slice(first, first + size)
             meter.take(TagReadings("FT1", times[part], None, values[part], np.isinf(values[part]), [], set()))
@@ -408,7 +408,10 @@ def test_meters_give_the_total_and_the_log_the_causes():
     result = both(f"{event}5", flare="HP")
     assert by(result, "source") == {"Trip": 5, "Unattributed": 55}
     assert "meter-coverage" in codes(result)
-    assert (flared(over := both(f"{event}70")), doubts(over)) == (60, {"log-exceeds-meters"})
+    assert (flared(over := both(f"{event}70")), doubts(over)) == (
+        60,
+        {"log-exceeds-meters", "event-mismatch"},
+    )
     for outside in ("2024-01-20 00:00,2024-01-20 01:00,Trip,HP,7", event.replace("HP", "LP") + "7"):
         result = both(f"{event}5 // {outside}", flare="HP")
         assert (flared(result), doubts(result)) == (67, {"log-outside-meters"})

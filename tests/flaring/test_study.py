@@ -131,9 +131,20 @@ def test_a_sources_name_stays_text_everywhere():
 def test_the_synthetic_year_is_labelled_and_has_every_chart():
     result = run_example("synthetic-year")
     assert "synthetic" in result.title
-    assert charts(result).keys() == {"pareto", "trend", "daily", "energy_split", "energy_flow"}
-    assert codes(result) == {"meter-gap", "target-missed"}
-    assert figure(result, "flared_volume") == pytest.approx(figure(result, "metered_volume") - 120_000)
+    assert charts(result).keys() == {
+        "pareto",
+        "trend",
+        "daily",
+        "energy_split",
+        "energy_flow",
+        "flow_1",
+        "event",
+        "baseline",
+    }
+    assert codes(result) == {"meter-gap", "logged-for-gap", "target-missed"}
+    assert figure(result, "flared_volume") == pytest.approx(
+        figure(result, "metered_volume") + row(result, "by_basis", basis="logged")["volume"] - 120_000
+    )
 
 
 def test_the_synthetic_year_is_what_its_script_writes(tmp_path):

@@ -86,7 +86,7 @@ def test_a_heavy_gas_condenses_in_a_cooler(folder):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"log": None}, "either a log"),
+        ({"log": None}, "a log of timed events"),
         ({"compressor.discharge_pressure": "1 bara"}, "above the suction"),
         ({"sources": ["Purges"]}, "Did you mean 'Purge'"),
         ({"period": "2022"}, "no flaring in 2022"),

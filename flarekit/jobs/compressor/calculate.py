@@ -12,14 +12,17 @@ from flarekit.core.errors import Faults, Finding, NoSolutionError, Progress, fin
 from flarekit.hydraulics.machines import CooledStage, compress_in_stages
 from flarekit.jobs.common.gas import check_gas, two_phase_warning
 from flarekit.jobs.compressor.model import CompressorStudy
-from flarekit.jobs.flaring.calculate.meters.meter import Meter
-from flarekit.jobs.flaring.calculate.meters.reader import read_meters
-from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary, summarise_meters
-from flarekit.jobs.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
+from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
+from flarekit.jobs.flaring.calculate.ledger.events import standard_flow
+from flarekit.jobs.flaring.calculate.ledger.flows import hours_within
+from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.flaring.periods import Period, month_start, parse_period
 from flarekit.jobs.recovery.calculate.benefits import Gain, GasValue, value_gas
-from flarekit.jobs.recovery.calculate.startups import check_record_length, read_events
+from flarekit.jobs.recovery.calculate.startups import check_record_length, read_events, require_sources
 from flarekit.properties.envelope import envelope
 from flarekit.tables.account import Reading
+from flarekit.tables.cells import identity
 
 _STEP = 60.0  # s, on which several meters are added up
 _MAX_STEPS = 11_000_000  # twenty years
@@ -61,7 +64,7 @@ class FlareRecord:
 
     curve: FlowDuration
     period: Period
-    readings: list[Reading]
+    readings: dict[str, list[Reading]]
     warnings: list[Finding] = field(default_factory=list)
     meters: MeterSummary | None = None
     runs_past_period: bool = False  # the curve goes on until the log's last event ends
@@ -88,7 +91,7 @@ class CompressorSolution:
 
 def calculate(study: CompressorStudy, progress: Progress = no_progress) -> CompressorSolution:
     machine = study.compressor
-    record = _read_meters(study, progress) if study.meters else _read_log(study, progress)
+    record = _read_record(study, progress)
     curve = record.curve
     if not curve.mean:
         raise refusal(finding("nothing-to-recover", "meters" if study.meters else "log"))
@@ -128,43 +131,37 @@ def _npv(option: CapacityOption) -> float:
     return option.gain.npv or 0.0
 
 
-def _read_meters(study: CompressorStudy, progress: Progress) -> FlareRecord:
-    assert study.meters
-    density, period = study.gas.fluid().normal_density, parse_period(study.period) if study.period else None
-    zone = Clock(find_zone(study.time_zone)) if study.time_zone else None
-    metering = read_meters(study.meters, zone, lambda _: density, progress, _STEP, period=period)
-    clock = metering.clock
-    start, end = (
-        min(one.tally.start for one in metering.meters),
-        max(one.tally.end for one in metering.meters),
+def _read_record(study: CompressorStudy, progress: Progress) -> FlareRecord:
+    shared = ("log", "meters", "flares", "gas", "period", "time_zone", "reference")
+    accounts = read_accounts(
+        FlaringStudy.model_construct(**{name: getattr(study, name) for name in shared}), progress, "log"
     )
-    period = period or Period(month_of(clock.wall(start)), month_of(clock.wall(end - 1)))
-    start = max(start, clock.instant(month_start(period.first)))
-    end = min(end, clock.instant(month_start(period.last, 1)))
+    return _from_meters(study, accounts) if study.meters else _from_log(study, accounts)
+
+
+def _from_meters(study: CompressorStudy, accounts: Accounts) -> FlareRecord:
+    ledger, clock = accounts.ledger, accounts.ledger.clock
+    rows = ledger.rows[ledger.rows["tag"] != ""]
+    start, end = rows["start"].min(), rows["end"].max()
+    period = (
+        parse_period(study.period) if study.period else Period(clock.month_at(start), clock.month_at(end - 1))
+    )
+    start, end = max(start, clock.month(period.first)[0]), min(end, clock.month(period.last)[1])
     if not 0 < end - start < _STEP * _MAX_STEPS:
         raise refusal(finding("readings-outside-period", "period", period=period.name))
-
-    def nm3_in_a_unit(meter: Meter, month: str = "") -> float:
-        return meter.unit.factor / (density if meter.by_mass else 1.0)
-
-    first = int(start // _STEP)
-    durations = np.diff(np.clip(np.arange(first, -(-end // _STEP) + 1) * _STEP, start, end))
-    volumes = np.zeros(len(durations))
-    for meter in metering.meters:
-        for opening, amounts in meter.tally.profile:
-            steps = opening - first + np.arange(len(amounts))
-            inside = (steps >= 0) & (steps < len(volumes))
-            volumes[steps[inside]] += amounts[inside] * nm3_in_a_unit(meter)
-    curve = FlowDuration.of(volumes / durations, durations)
-    summary = summarise_meters(metering, period, nm3_in_a_unit)
-    return FlareRecord(curve, period, metering.readings, metering.warnings + summary.warnings, summary)
+    if study.sources:
+        require_sources(
+            study.sources, rows.loc[rows["month"].isin(period.months), "source"].unique(), "sources"
+        )
+        rows = rows[rows["source"].map(identity).isin(list(map(identity, study.sources)))]
+    edges = hours_within(start, end, _STEP)
+    curve = FlowDuration.of(standard_flow(ledger, rows, edges).values.round(12), np.diff(edges))
+    summary, warnings = accounts.check_meters(period)
+    return FlareRecord(curve, period, accounts.readings, accounts.warnings + warnings, summary)
 
 
-def _read_log(study: CompressorStudy, progress: Progress) -> FlareRecord:
-    assert study.log
-    log = read_events(
-        study.log, "", study.time_zone, study.period, study.sources, progress, running_into_period=True
-    )
+def _from_log(study: CompressorStudy, accounts: Accounts) -> FlareRecord:
+    log = read_events(accounts, "", study.sources, running_into_period=True)
     entries, warnings, faults = log.entries, log.warnings, Faults()
     for entry in entries:
         if entry.start is None or entry.end <= entry.start or not entry.duration:
@@ -172,9 +169,8 @@ def _read_log(study: CompressorStudy, progress: Progress) -> FlareRecord:
     faults.raise_any()
     if loose := [one.place for one in entries if one.end - (one.start or 0) > (one.duration or 0) + HOUR]:
         warnings = [*warnings, finding("assumed-start", places=loose)]
-    density = study.gas.fluid().normal_density
     starts, durations = np.array([(entry.start, entry.duration) for entry in entries], float).T
-    rates = np.array([entry.amount / (density if entry.by_mass else 1.0) for entry in entries]) / durations
+    rates = np.array([entry.volume for entry in entries]) / durations
     ends = starts + durations
     opening = entries[starts.argmin()].clock.instant(month_start(log.period.first))
     closing = entries[starts.argmax()].clock.instant(month_start(log.period.last, 1))

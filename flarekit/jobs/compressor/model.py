@@ -20,7 +20,7 @@ from flarekit.core.model import (
 from flarekit.inputs.costs import Costs
 from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.study import Study
-from flarekit.jobs.flaring.model import Emissions, Meters, PeriodName, TimeZone
+from flarekit.jobs.flaring.model import Emissions, Flare, Meters, PeriodName, TimeZone
 from flarekit.jobs.recovery.model import Benefits
 from flarekit.tables.source import TableSource
 
@@ -59,11 +59,10 @@ class CompressorCosts(Costs):
 class CompressorStudy(Study):
     period: PeriodName | None = key("Period", "The part of the data to use; all of it if left out.", None)
     time_zone: TimeZone | None = key("Time zone", default=None, rare=True)
-    sources: list[Name] = key(
-        "Sources", "Those of the log that reach the compressor; all if left out.", [], rare=True
-    )
+    sources: list[Name] = key("Sources", "Those that reach the compressor; all if left out.", [], rare=True)
     meters: Meters | None = key("Meters", default=None)
-    log: TableSource | None = key("Flare log", "Timed events, in place of meters.", None)
+    log: TableSource | None = key("Flare log", "Timed events. Beside meters, it names their sources.", None)
+    flares: dict[str, Flare] = key("Flares", "As in a flaring study: purge, gas and baseline.", {}, rare=True)
     compressor: Compressor = key("Compressor")
     gas: FlowingGas = key("Gas")
     benefits: Benefits | None = key("Benefits", default=None)
@@ -72,10 +71,8 @@ class CompressorStudy(Study):
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:
-        if len(given(self, "meters", "log")) != 1:
+        if not given(self, "meters", "log"):
             blame({"log": "log-or-meters"})
-        if self.meters and self.sources:
-            blame({"sources": "meters-have-no-sources"})
         return self
 
 

@@ -94,9 +94,9 @@ def _report_verdict(builder: ResultBuilder, solution: CompressorSolution) -> Non
 def _report_record(builder: ResultBuilder, record: FlareRecord) -> None:
     if record.meters:
         report_meters(builder, record.meters)
-        words = "The flow is the sum of the meters, averaged over each minute."
+        words = "The flow is the metered gas without its purge and vents, averaged over each minute."
     else:
         words = "The flow is the sum of the log's events, each at its mean rate, over {period}"
         words += " and until the last one ends." if record.runs_past_period else "."
     builder.note(words, period=record.period.name)
-    report_readings(builder, {"meters" if record.meters else "log": record.readings})
+    report_readings(builder, record.readings)

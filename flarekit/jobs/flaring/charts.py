@@ -6,10 +6,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from flarekit.core.charts import BLUE, GREEN, GREY, ORANGE, RED, Chart, Plot, colours
+from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PALETTE, RED, Chart, Plot, colours
+from flarekit.core.language import text
 from flarekit.core.result import Result
+from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED
 
-_MOST_BARS, _MOST_COLOURS = 12, 7
+_MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
 
 
 def charts(result: Result) -> dict[str, Chart]:
@@ -22,6 +24,9 @@ def charts(result: Result) -> dict[str, Chart]:
         drawn["trend"] = _trend(Plot(result, "recent_months"))
     if len(result.tables.get("by_day", ())) > 1:
         drawn["daily"] = _daily(Plot(result, "by_day"))
+    drawn |= _flows(result)
+    if len(result.tables.get("baseline", ())) > 2 and result.tables["baseline"]["flow"].any():
+        drawn["baseline"] = _baseline(Plot(result, "baseline"))
     if "self_consumption" in result.tables:
         drawn["energy_split"] = _energy_split(Plot(result, "self_consumption"))
         drawn["energy_flow"] = energy_flow(Plot(result, "streams"), Plot(result, "self_consumption"))
@@ -88,10 +93,82 @@ def _daily(plot: Plot) -> Chart:
     tips = [alt.Tooltip("label:N", title=plot.title("day")), *plot.tooltips("flare", "volume")]
     figure = (
         alt.Chart(frame)
-        .mark_bar(binSpacing=0)
+        .mark_bar(binSpacing=1 if frame["day"].nunique() < 100 else 0)
         .encode(day, plot.y("volume"), colours("flare", frame["flare"]), tooltip=tips)
     )
     return Chart(plot.display.say("Metered volume by day"), figure, 260)
+
+
+def _flows(result: Result) -> dict[str, Chart]:
+    """Chart the flow of each of the largest flares, and that around one event. A source has one colour in all."""
+    if "flow" not in result.tables:
+        return {}
+    plot, drawn = Plot(result, "flow"), {}
+    say, frame = plot.display.say, plot.frame
+    fixed = {say("Baseline"): GREY, say(UNATTRIBUTED): RED}
+    named = (
+        frame[~frame["source"].isin(list(fixed))].groupby("source")["flow"].sum().sort_values(ascending=False)
+    )
+    free = [colour for colour in (*PALETTE, *_MORE_COLOURS) if colour not in fixed.values()]
+    palette = fixed | dict(zip(named.index, free[:-1], strict=False)) | {say("All others"): free[-1]}
+    for number, flare in enumerate(frame.groupby("flare")["flow"].sum().nlargest(_MOST_FLARES).index, 1):
+        title = say(text("Flow to {flare}, by source", flare=flare))
+        drawn[f"flow_{number}"] = Chart(
+            title, _stacked_flow(plot, frame[frame["flare"] == flare], palette), 240
+        )
+    if "event_flow" in result.tables:
+        plot = Plot(result, "event_flow")
+        title = text(
+            "One event on {flare}, {day}",
+            flare=plot.frame["flare"].iloc[0],
+            day=plot.frame["start"].iloc[len(plot.frame) // 2][:10],
+        )
+        drawn["event"] = Chart(say(title), _stacked_flow(plot, plot.frame, palette), 240)
+    return drawn
+
+
+_MORE_COLOURS = ("#6A3D9A", "#8C510A", "#003F5C")
+
+
+def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str]) -> Any:
+    order = list(palette)
+    frame = frame.assign(colour=frame["source"].where(frame["source"].isin(order), order[-1]))
+    frame = frame.assign(rank=frame["colour"].map(order.index)).sort_values(["start", "rank"])
+    frame["top"] = frame.groupby("start")["flow"].cumsum()
+    # Written as UTC, so that no browser shifts the plant's clock.
+    times = {f"{name}_at": frame[name].str.replace(" ", "T") + "Z" for name in ("start", "end")}
+    frame = frame.assign(bottom=frame["top"] - frame["flow"], **times)
+    days = (pd.Timestamp(frame["end"].max()) - pd.Timestamp(frame["start"].min())).days
+    axis = alt.Axis(
+        format="%Y-%m-%d" if days > 4 else "%m-%d %H:%M", tickCount=6, labelOverlap=True, labelSeparation=8
+    )
+    present = [name for name in order if name in set(frame["colour"])]
+    scale = alt.Scale(domain=present, range=[palette[name] for name in present])
+    return (
+        alt.Chart(frame.drop(columns=["flare", "rank"]))
+        .mark_rect(strokeWidth=0.7)
+        .encode(
+            alt.X("start_at:T", title=None, axis=axis, scale=alt.Scale(type="utc")),
+            alt.X2("end_at:T"),
+            alt.Y("top:Q", title=plot.title("flow")),
+            alt.Y2("bottom:Q"),
+            alt.Fill("colour:N", scale=scale, legend=LEGEND),
+            alt.Stroke("colour:N", scale=scale, legend=LEGEND),
+            tooltip=plot.tooltips("source", "start", "end", "flow"),
+        )
+    )
+
+
+def _baseline(plot: Plot) -> Chart:
+    frame = plot.frame[plot.frame.groupby("flare")["flow"].transform("max") > 0]
+    frame = frame[frame["flare"].isin(frame.groupby("flare")["flow"].sum().nlargest(len(PALETTE)).index)]
+    day = alt.X(
+        "day:T", title=None, scale=alt.Scale(type="utc"), axis=alt.Axis(format="%Y-%m-%d", tickCount=6)
+    )
+    tips = [alt.Tooltip("label:N", title=plot.title("day")), *plot.tooltips("flare", "flow")]
+    lines = alt.Chart(frame.assign(label=frame["day"])).mark_line(interpolate="step-after")
+    figure = lines.encode(day, plot.y("flow"), colours("flare", frame["flare"]), tooltip=tips)
+    return Chart(plot.display.say("Baseline by day"), figure, 240)
 
 
 def _energy_split(plot: Plot) -> Chart:

@@ -1,11 +1,16 @@
 """The keys of a flaring study."""
 
+import math
+import re
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    PlainValidator,
     PrivateAttr,
     ValidationInfo,
     field_validator,
@@ -13,26 +18,34 @@ from pydantic import (
 )
 
 from flarekit.core import measures as m
-from flarekit.core.errors import BadValueError, finding
+from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.core.model import (
+    Diameter,
     Duration,
     GasFlow,
     Model,
     Name,
     Number,
     Share,
+    Sign,
     Takes,
+    Temperature,
     Whole,
     blame,
     context_of,
+    given,
     key,
 )
+from flarekit.core.numerals import split_number
 from flarekit.emissions import flare
+from flarekit.emissions.tip import Assist
+from flarekit.hydraulics.valves import Characteristic
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.study import Study
 from flarekit.jobs.flaring.periods import find_zone, parse_day_start, parse_period
-from flarekit.tables.cells import identity
+from flarekit.tables.cells import identity, words
+from flarekit.tables.headers import is_unit
 from flarekit.tables.source import TableSource
 
 
@@ -41,6 +54,17 @@ def _month(typed: str) -> str:
     if period.first != period.last:
         raise BadValueError("not-one-month", typed=typed)
     return period.first
+
+
+def flare_key(name: str) -> str:
+    """Reduce a flare's name to what tells it from others.
+
+    >>> flare_key("HP flare") == flare_key("Torche HP") == flare_key("hp")
+    True
+    """
+    return "".join(one for one in words(name).split() if one not in ("flare", "torche", "stack")) or identity(
+        name
+    )
 
 
 def _time_of_day(typed: object) -> str:
@@ -55,6 +79,30 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Rate = Annotated[Quantity, Takes(m.GAS_FLOW, m.MASS_FLOW, sign="not negative")]
 GasPrice = Annotated[Quantity, Takes(m.ENERGY_PRICE, m.GAS_PRICE, m.MASS_PRICE, sign="not negative")]
 CarbonPrice = Annotated[Quantity, Takes(m.MASS_PRICE, sign="not negative")]
+
+
+def _tag_or(*measures: m.Measure, sign: Sign = "positive", most: float | None = None) -> PlainValidator:
+    """Read a number with a unit as a fixed value, and any other text as the name of a tag."""
+    takes = Takes(*measures, sign=sign, most=most)
+
+    def read(typed: object, info: ValidationInfo) -> str | Quantity:
+        number, rest = split_number(typed) if isinstance(typed, str) else ("0", "")
+        is_value = number and (not rest or is_unit(rest))
+        return takes.read(typed, info) if is_value else str(typed)
+
+    return PlainValidator(read)
+
+
+# A tag of the meters' readings, or a fixed value.
+PressureSignal = Annotated[str | Quantity, _tag_or(m.PRESSURE, most=700e5)]
+TemperatureSignal = Annotated[str | Quantity, _tag_or(m.TEMPERATURE, most=699.0)]
+MolarMassSignal = Annotated[str | Quantity, _tag_or(m.MOLAR_MASS, most=0.12)]
+FlowSignal = Annotated[str | Quantity, _tag_or(m.GAS_FLOW, m.MASS_FLOW, sign="not negative")]
+SteamSignal = Annotated[str | Quantity, _tag_or(m.MASS_FLOW, sign="not negative")]
+OpeningSignal = Annotated[str | Quantity, _tag_or(m.SHARE, sign="not negative", most=1.0)]
+Uncertainty = Annotated[Quantity, Takes(m.SHARE, sign="not negative", most=5.0)]
+METERED = (m.GAS_FLOW, m.MASS_FLOW, m.GAS_VOLUME, m.MASS)
+ACTUAL = (m.VOLUME_FLOW, m.VOLUME)
 
 
 class MeterRules(Model):
@@ -74,7 +122,25 @@ class Tag(MeterRules):
         "Unit", "A rate, or a volume or mass for a totaliser. The header's if left out.", None
     )
     flare: Name | None = key("Flare", "The flare that it measures; the tag's name if left out.", None)
-    source: Name | None = key("Source", "Where all its gas comes from, if there is no log.", None, rare=True)
+    source: Name | None = key(
+        "Source", "Where its gas comes from, unless the log says otherwise.", None, rare=True
+    )
+    molar_mass: MolarMassSignal | None = key(
+        "Molar mass", "Of the gas at the meter: a tag, or a fixed value.", None
+    )
+    pressure: PressureSignal | None = key(
+        "Pressure", "For a meter in actual volume: a tag, or a fixed value.", None
+    )
+    temperature: TemperatureSignal | None = key(
+        "Temperature", "For a meter in actual volume: a tag, or a fixed value.", None
+    )
+    purge: FlowSignal | None = key(
+        "Nitrogen purge",
+        "Where only this meter of a flare's several reads it: a tag, or a fixed flow.",
+        None,
+        rare=True,
+    )
+    uncertainty: Uncertainty | None = key("Uncertainty", "Of its total, at 95 % confidence.", None)
     rollover: Number | None = key(
         "Rolls over at", "The reading at which a totaliser returns to zero.", None, gt=0
     )
@@ -86,8 +152,14 @@ class Tag(MeterRules):
     @classmethod
     def _metered(cls, unit: str | None, info: ValidationInfo) -> str | None:
         if unit is not None:
-            m.match_unit(unit, (m.GAS_FLOW, m.MASS_FLOW, m.GAS_VOLUME, m.MASS), context_of(info).reference)
+            m.match_unit(unit, (*METERED, *ACTUAL), context_of(info).reference)
         return unit
+
+    @model_validator(mode="after")
+    def _whole_state(self) -> Self:
+        if len(given(self, "pressure", "temperature")) == 1:
+            blame({"temperature" if self.temperature is None else "pressure": "half-a-state"})
+        return self
 
 
 class Meters(MeterRules):
@@ -155,21 +227,137 @@ class Emissions(Model):
             else float(self.combustion_efficiency)
         )
 
-    def factors(self, gas: GasInput | None) -> dict[str, float]:
-        """Give the kg of each substance that one Nm³ of a gas emits."""
+    def factors(self, gas: GasInput) -> dict[str, float]:
+        """Give the kg of each substance that one Nm³ of a gas emits, where its description can tell."""
+        mixture, heat = gas.mixture, np.array([gas.gross_value(), gas.net_value()], float)
+        moles = np.full(4, math.nan)
+        if mixture:
+            fractions = map(mixture.fraction, ("carbon_dioxide", "methane", "hydrogen_sulfide"))
+            moles = gas.fluid().moles_per_nm3 * np.array([mixture.carbon_atoms, *fractions])
         burning = flare.Burning(self.destruction, self.combustion, self.unlit_share)
-        if gas is None or gas.mixture is None:
-            return flare.emission_factors(
-                None, 0.0, gas.gross_value() if gas else None, 0.0, burning, self.gwp
-            )
-        heat = gas.gross_value(), gas.net_value() or 0.0
-        return flare.emission_factors(gas.mixture, gas.fluid().moles_per_nm3, *heat, burning, self.gwp)
+        emitted = flare.flare_emissions(flare.SentGas(1.0, *heat, *moles), burning, self.gwp)
+        return {name: float(value) for name, value in emitted.items() if not math.isnan(value)}
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.combustion > self.destruction + 1e-12:
             blame({"combustion_efficiency": "combustion-above-destruction"})
         return self
+
+
+class Flare(Model):
+    gas: GasInput | None = key("Gas", "What this flare burns, in place of the study's gas.", None)
+    samples: TableSource | None = key("Gas samples", "Dated analyses. Each holds until the next.", None)
+    purge: FlowSignal | None = key(
+        "Nitrogen purge", "That its meter reads with the gas: a tag, or a fixed flow.", None
+    )
+    pilots: FlowSignal | None = key("Pilot gas", "That no meter sees: a fixed flow, or a tag.", None)
+    baseline: Name | None = key("Baseline source", "The name of what it burns between events.", None)
+    tier: Literal[1, 2, 3] | None = key("Tier", "In place of the study's.", None, rare=True)
+    destruction_efficiency: Share | None = key("Destruction efficiency", "In place of the study's.", None)
+    combustion_efficiency: Share | None = key(
+        "Combustion efficiency", "1.5 points below the destruction efficiency if left out.", None, rare=True
+    )
+    unlit_share: Share | None = key(
+        "Unlit share", "In place of the study's, where no signal says.", None, rare=True
+    )
+    flame: Name | None = key("Flame signal", "A tag that is 1 or On while the flare is lit.", None)
+    flame_alarm: bool = key("Signal is an alarm", "It is 1 or On while the flame is out.", False, rare=True)
+    flame_above: Temperature | None = key(
+        "Lit above", "For a flame signal that is a thermocouple's temperature.", None, rare=True
+    )
+    vent: bool = key("Is a vent", "Nothing burns: its gas is vented, not flared.", False)
+    tip_diameter: Diameter | None = key(
+        "Tip diameter", "Of the open area, for the exit velocity.", None, rare=True
+    )
+    steam: SteamSignal | None = key("Assist steam", "A tag, or a fixed mass flow.", None, rare=True)
+    assist: Assist | None = key("Assist", "Steam if a steam flow is given, and else none.", None, rare=True)
+
+    @property
+    def assisted_by(self) -> Assist:
+        return self.assist or ("none" if self.steam is None else "steam")
+
+    def rules(self, usual: Emissions) -> Emissions:
+        """Give the study's rules with this flare's in their place. Either efficiency goes with the other."""
+        own = {name: getattr(self, name) for name in given(self, *Emissions.model_fields.keys() - {"gwp"})}
+        if own.keys() & {"tier", "destruction_efficiency"}:
+            own = {"destruction_efficiency": None, "combustion_efficiency": None} | own
+        return usual.model_copy(update=own)
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.vent:
+            burning = (
+                "pilots",
+                "tier",
+                "destruction_efficiency",
+                "combustion_efficiency",
+                "unlit_share",
+                "flame",
+            )
+            blame(dict.fromkeys(given(self, *burning, "tip_diameter", "steam"), "vent-does-not-burn"))
+        if self.flame is None and (self.flame_alarm or self.flame_above):
+            blame({"flame": "flame-signal-missing"})
+        return self
+
+
+@cache
+def _usual_flare() -> Flare:
+    return Flare()
+
+
+class Valve(Model):
+    source: Name | None = key("Source", "The valve's name if left out.", None)
+    flare: Name | None = key("Flare", "To which it discharges.", None)
+    train: Name | None = key("Train", default=None, rare=True)
+    cv: Number | None = key("Cv", "Fully open, in US gal/min at 1 psi.", None, gt=0, le=1e6)
+    kv: Number | None = key("Kv", "Instead of Cv: in m³/h at 1 bar.", None, gt=0, le=1e6, rare=True)
+    xt: Number = key("Pressure drop ratio xT", "At which it chokes, from its data sheet.", gt=0, le=1)
+    characteristic: Characteristic = key("Characteristic")
+    rangeability: Number = key(
+        "Rangeability", "Of an equal percentage valve.", 50.0, gt=1, le=1000, rare=True
+    )
+    opening: OpeningSignal = key("Opening", "A tag, or a fixed share.")
+    closed_below: Share = key(
+        "Closed below", "A smaller opening is the transmitter's offset.", "1 %", rare=True
+    )
+    pressure: PressureSignal = key("Inlet pressure", "A tag, or a fixed value.")
+    temperature: TemperatureSignal = key("Inlet temperature", "A tag, or a fixed value.")
+    outlet_pressure: PressureSignal = key("Outlet pressure", "A tag, or a fixed value.", "0 barg")
+    metered: bool = key("Passes a meter", "If not, its gas is added to the meters' total.", True)
+    uncertainty: Uncertainty | None = key(
+        "Uncertainty", "Of its estimate, at 95 % confidence.", None, rare=True
+    )
+
+    @field_validator("characteristic", mode="before")
+    @classmethod
+    def _any_spelling(cls, typed: object) -> object:
+        spelt = re.sub("[-_]", " ", typed.lower()) if isinstance(typed, str) else ""
+        return "equal percentage" if spelt.startswith("eq") else spelt or typed
+
+    @model_validator(mode="after")
+    def _one_coefficient(self) -> Self:
+        if len(given(self, "cv", "kv")) != 1:
+            blame({"cv": "cv-or-kv"})
+        if isinstance(self.pressure, float) and isinstance(self.outlet_pressure, float):
+            blame({"outlet_pressure": "valve-flows-back"} if self.outlet_pressure >= self.pressure else {})
+        return self
+
+
+class Uncertainties(Model):
+    """All at 95 % confidence. Each kind has one bias, which adds up over time."""
+
+    meters: Uncertainty | None = key("Meters", "For those with none of their own.", None)
+    substituted: Uncertainty | None = key("Substituted readings", "That of their meter if left out.", None)
+    purge: Uncertainty | None = key("Nitrogen purge", default=None)
+    log: Uncertainty | None = key("Logged quantities", "Those that no meter saw.", None)
+    blowdowns: Uncertainty | None = key("Blowdown estimates", default=None)
+    valves: Uncertainty | None = key("Valve estimates", "For those with none of their own.", None)
+    pilots: Uncertainty | None = key("Pilot gas", default=None)
+    corrections: Uncertainty | None = key("Corrections", default=None)
+    co2_factor: Uncertainty | None = key(
+        "CO₂ for each Nm³", "From the gas analyses and the combustion.", None
+    )
 
 
 class Categories(Model):
@@ -193,6 +381,12 @@ class Categories(Model):
 class Correction(Model):
     month: Month = key("Month")
     source: Name = key("Source")
+    flare: Name | None = key(
+        "Flare", "That of the source's other rows in the month, if they have only one.", None
+    )
+    train: Name | None = key(
+        "Train", "That of the source's other rows in the month, if they have only one.", None
+    )
     volume: Annotated[Quantity, Takes(m.GAS_VOLUME, m.MASS, sign="any")] = key(
         "Volume", "Negative to take gas off."
     )
@@ -236,6 +430,19 @@ class FlaringStudy(Study):
     gas_by_month: dict[Month, GasInput] = key(
         "Gas by month", "Replaces `gas` from that month on.", {}, rare=True
     )
+    flares: dict[str, Flare] = key("Flares", "Each flare's own gas, purge, pilots and burning.", {})
+    valves: dict[str, Valve] = key(
+        "Valves", "Control valves whose flow is estimated from their opening.", {}, rare=True
+    )
+    uncertainty: Uncertainties | None = key(
+        "Uncertainty", "At 95 % confidence, by kind of figure.", None, rare=True
+    )
+    event: str | None = key(
+        "Event to chart",
+        'A time within it, like "2025-04-14 07:00". The largest if left out.',
+        None,
+        rare=True,
+    )
     self_consumption: SelfConsumption | None = key("Energy balance", default=None)
     startups: Startups | None = key("Start-up estimate", default=None)
     emissions: Emissions | None = key("Emissions", "Tier 1 and AR6 if left out.", None)
@@ -274,6 +481,24 @@ class FlaringStudy(Study):
         if self.log is None and self.meters is None:
             blame({"log": "no-log-or-meters"})
         return self
+
+    @model_validator(mode="after")
+    def _flares_fit(self) -> Self:
+        faults: dict[str, Finding | str] = {}
+        spellings: dict[str, str] = {}
+        for name, own in self.flares.items():
+            rules = own.rules(self.emissions or Emissions())
+            if rules.combustion > rules.destruction + 1e-12:
+                faults[f"flares.{name}.combustion_efficiency"] = "combustion-above-destruction"
+            if spellings.setdefault(flare_key(name), name) != name:
+                faults[f"flares.{name}"] = finding("flare-twice", first=spellings[flare_key(name)])
+        blame(faults)
+        return self
+
+    def flare(self, name: str) -> Flare:
+        """Find the keys of a flare; one that the study does not list has the defaults."""
+        listed = (own for spelling, own in self.flares.items() if flare_key(spelling) == flare_key(name))
+        return next(listed, None) or _usual_flare()
 
 
 STUDY = FlaringStudy

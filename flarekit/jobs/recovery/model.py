@@ -37,7 +37,16 @@ from flarekit.inputs.costs import PIPE_STOCKS, Costs
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.line import LineGas, LineSettings
 from flarekit.inputs.pipe import FittedPipe, PipeInput
-from flarekit.jobs.flaring.model import CarbonPrice, Emissions, GasPrice, PeriodName, Rate, TimeZone
+from flarekit.jobs.flaring.model import (
+    CarbonPrice,
+    Emissions,
+    Flare,
+    GasPrice,
+    Meters,
+    PeriodName,
+    Rate,
+    TimeZone,
+)
 from flarekit.tables.source import TableSource
 
 T = TypeVar("T")
@@ -239,6 +248,10 @@ class RecoveryStudy(LineSettings):
     costs: RecoveryCosts | None = key(
         "Costs", "On new pipe only: both lines of every train, and a new header.", None
     )
+    meters: Meters | None = key(
+        "Flare meters", "They give the gas of start-ups that the log only times.", None, rare=True
+    )
+    flares: dict[str, Flare] = key("Flares", "As in a flaring study: purge and gas.", {}, rare=True)
     emissions: Emissions = key("Flare emissions", "For the CO₂e avoided.", {}, rare=True)
     uncertainty: Uncertainty | None = key("Uncertainty", default=None)
 
@@ -262,6 +275,8 @@ class RecoveryStudy(LineSettings):
         faults: dict[str, Finding | str] = dict(self.setting_faults(self.gas, self.limits))
         if (needing := given(self, "costs", "benefits", "plant_feed")) and not self.startups:
             faults["startups"] = finding("needs-startups", key=needing[0])
+        if given(self, "meters", "flares") and not (self.startups and self.startups.log):
+            faults[given(self, "meters", "flares")[0]] = "meters-need-startup-log"
         by_energy = self.plant_feed and self.plant_feed.measure is m.YEARLY_ENERGY
         if by_energy and not (self.gas.composition or self.gas.gross_heating_value):
             faults["plant_feed"] = "feed-needs-heating-value"

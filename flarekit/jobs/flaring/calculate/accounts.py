@@ -2,25 +2,30 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Mask
 from flarekit.core.errors import Faults, Finding, Progress, finding, in_units_of, nearest, refusal
 from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.balance import Balance
-from flarekit.jobs.flaring.calculate.gases import Gases
-from flarekit.jobs.flaring.calculate.ledger import build_ledger, share_inside, totals
-from flarekit.jobs.flaring.calculate.log import Log, read_log
-from flarekit.jobs.flaring.calculate.meters.reader import Metering, holds_readings, read_meters
+from flarekit.jobs.flaring.calculate.ledger import CORRECTED, PILOT_FLOW, totals
+from flarekit.jobs.flaring.calculate.ledger.build import Ledger, build_ledger
+from flarekit.jobs.flaring.calculate.ledger.checks import check_attribution, check_signals
+from flarekit.jobs.flaring.calculate.ledger.gases import Gases
+from flarekit.jobs.flaring.calculate.log import Entry, Log, read_log
+from flarekit.jobs.flaring.calculate.meters.companions import Companion, companions_of
+from flarekit.jobs.flaring.calculate.meters.reader import Metering, MeterRequest, holds_readings, read_meters
+from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary, summarise_meters
 from flarekit.jobs.flaring.calculate.plausibility import check_plausibility
-from flarekit.jobs.flaring.model import FlaringStudy, Meters
+from flarekit.jobs.flaring.model import FlaringStudy, Meters, Tag, flare_key
 from flarekit.jobs.flaring.periods import Clock, Period, find_zone, parse_period
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity
+
+_FINEST_STEP = 60.0  # s; readings that are closer are averaged
 
 
 @dataclass(frozen=True)
@@ -30,28 +35,47 @@ class Accounts:
     log: Log | None
     metering: Metering | None
     balance: Balance | None
-    ledger: pd.DataFrame
+    ledger: Ledger
     readings: dict[str, list[Reading]]
     typed_units: list[Quantity]  # in which the tables came
     warnings: list[Finding]
 
     @cached_property
     def months(self) -> list[str]:
-        return sorted(set(self.ledger["month"].unique()) - {""})
+        return sorted(set(self.ledger.rows["month"].unique()) - {""})
 
     @property
     def has_quantities(self) -> bool:
-        return bool(self.metering or (self.log and len(self.log.events)))
+        return bool(
+            (self.ledger.rows["basis"] != PILOT_FLOW).any() and (self.metering or len(self.ledger.stated))
+        )
 
     def rows(self, months: list[str]) -> pd.DataFrame:
-        return self.ledger[self.ledger["month"].isin(months)]
+        return self.ledger.rows[self.ledger.rows["month"].isin(months)]
 
     def summary(self, months: list[str]) -> dict[str, float]:
         """The totals and the balance's ratios for some months; empty if they have no data."""
         rows = self.rows(months)
         if rows.empty:
             return {}
-        return totals(rows) | (self.balance.ratios(self.ledger, months) if self.balance else {})
+        return totals(rows) | (self.balance.ratios(self.ledger.rows, months) if self.balance else {})
+
+    def entries(self) -> list[Entry]:
+        """List the log's events, each with the gas that the ledger gives it."""
+        assert self.log
+        rows = self.ledger.rows
+        return self.log.entries((rows["volume"] + rows["vented_volume"]).groupby(rows["entry"]).sum())
+
+    def check_meters(self, period: Period) -> tuple[MeterSummary | None, list[Finding]]:
+        """Sum up the meters in a period, and warn of their signals and of the log's disagreements with them."""
+        if self.metering is None:
+            return None, []
+        ledger, rows = self.ledger, self.rows(period.months)
+        start, end = ledger.clock.month(period.first)[0], ledger.clock.month(period.last)[1]
+        warnings = check_attribution(ledger, self.log, rows, period.months)
+        warnings += check_signals(ledger, self.metering, rows, start, end)
+        summary = summarise_meters(self.metering, period, ledger.nm3_in_a_unit) if ledger.meters else None
+        return summary, warnings + (summary.warnings if summary else [])
 
     def period(self) -> Period | None:
         """The period to report on; None if nothing is dated."""
@@ -66,79 +90,87 @@ class Accounts:
         return period
 
 
-def read_accounts(study: FlaringStudy, progress: Progress) -> Accounts:
+def read_accounts(study: FlaringStudy, progress: Progress, log_key: str = "") -> Accounts:
+    """Read a study's tables into its ledger. Another kind of study gives the `log_key` under which it has its log."""
     key, warnings = "meters.readings", []
-    if study.log and (study.lends_its_log or not study.meters) and holds_readings(study.log):
+    if study.log and not log_key and (study.lends_its_log or not study.meters) and holds_readings(study.log):
         meters = study.meters or Meters.model_construct(readings=study.log)
         study, key = study.model_copy(update={"log": None, "meters": meters}), "log"
         warnings.append(finding("read-as-meters"))
     elif study.lends_its_log:
         raise refusal(finding("log-is-not-readings", key))
-    clock = Clock(find_zone(study.time_zone)) if study.time_zone else None
-    gases, faults = Gases(study), Faults()
+    zone = Clock(find_zone(study.time_zone)) if study.time_zone else None
+    clock = replace(zone or Clock(), day_start=study.day_start_seconds)
+    companions, gases, faults = companions_of(study), Gases(study, clock), Faults()
     period = parse_period(study.period) if study.period else None
     undated_month = period.first if period and period.first == period.last else ""
     log = metering = balance = None
-    with faults.gathering("log"):
-        log = (
-            read_log(study.log.under("log"), clock, progress, period, study.day_start_seconds)
-            if study.log
-            else None
-        )
+    with faults.gathering(log_key or "log"):
+        if study.log:
+            log = read_log(
+                study.log.under(log_key or "log"), zone, progress, period, clock.day_start, bool(study.meters)
+            )
     with faults.gathering("meters"):
         if study.meters:
-            metering = read_meters(
-                study.meters,
-                clock,
-                lambda key: gases.normal_density("", "", key),
-                progress,
-                day_start=study.day_start_seconds,
-                period=period,
-                key=key,
-            )
+            metering = _read_meters(study, key, companions, zone, gases, period, progress)
+    if metering and metering.clock != clock:  # the readings state their own offset from UTC
+        clock, gases = metering.clock, Gases(study, metering.clock)
     typed = _typed_units(study, log, metering)
     with in_units_of(typed, overrule=True):
         with faults.gathering("self_consumption"):
             balance = Balance(study.self_consumption, gases, period) if study.self_consumption else None
         faults.raise_any()
-    warnings += (metering.warnings if metering else []) + (check_plausibility(log) if log else [])
-    if log and len(log.unquantified):
-        log.warn_of_unquantified(_is_unaccounted(log, metering, period))
-    if log and len(log.events) and log.events["start"].isna().all():
-        if not undated_month and (metering or study.corrections or study.gas_by_month):
-            raise refusal(finding("undated-log-beside-months", "period"))
-        if period:
-            warnings.append(finding("undated", period=period.name))
-    ledger = build_ledger(
-        study,
-        log if log and len(log.events) else None,
-        metering.meters if metering else [],
-        gases,
-        undated_month,
-    )
+        if log and _is_undated(log):
+            if not undated_month and (metering or study.corrections or study.gas_by_month):
+                raise refusal(finding("undated-log-beside-months", "period"))
+            warnings += [finding("undated", period=period.name)] if period else []
+        ledger = build_ledger(study, log, metering, gases, clock, undated_month)
+    if log:
+        log.warn_of_unquantified(
+            log.unquantified_in(period) & log.unquantified.index.isin(ledger.unknown.index)
+        )
+        warnings += check_plausibility(log)
+    warnings += [
+        *(metering.warnings if metering else []),
+        *ledger.warnings,
+        *_check_names(study, ledger.rows),
+    ]
     readings = {
-        "log": log.table.readings if log else [],
+        log_key or "log": log.table.readings if log else [],
         "meters": metering.readings if metering else [],
+        "samples": [one for samples in gases.samples.values() for one in samples.readings],
         "streams": balance.table.readings if balance else [],
     }
-    warnings += _check_names(study, ledger)
     return Accounts(study, gases, log, metering, balance, ledger, readings, typed, warnings)
 
 
-def _is_unaccounted(log: Log, metering: Metering | None, period: Period | None) -> Mask:
-    """Of the events with no quantity, those in the period that no meter saw."""
-    events = log.unquantified
-    missing = log.unquantified_in(period)
-    meters = metering.meters if metering else []
-    names = events["flare"].map(identity).to_numpy(object)
-    is_any = (names == "") | (
-        not {identity(meter.flare) for meter in meters}
-        & set(map(identity, log.events["flare"].unique())).union(names)
+def _read_meters(
+    study: FlaringStudy,
+    key: str,
+    companions: dict[str, Companion],
+    zone: Clock | None,
+    gases: Gases,
+    period: Period | None,
+    progress: Progress,
+) -> Metering:
+    assert study.meters
+
+    def normal_density(name: str, tag: Tag) -> float:
+        return gases.normal_density(
+            gases.usual("", tag.source or "", tag.flare or name), f"meters.tags.{name}"
+        )
+
+    request = MeterRequest(
+        study.meters, key, companions, zone, study.day_start_seconds, normal_density, _FINEST_STEP
     )
-    for meter in meters:
-        seen = share_inside(events, meter.tally.start, meter.tally.end) == 1
-        missing &= ~(seen & (is_any | (names == identity(meter.flare))))
-    return missing
+    return read_meters(request, period, progress)
+
+
+def _is_undated(log: Log) -> bool:
+    starts = pd.concat(
+        [log.events["start"], log.unquantified.loc[log.unquantified["vessel_volume"].notna(), "start"]]
+    )
+    return bool(len(starts) and starts.isna().all())
 
 
 def _typed_units(study: FlaringStudy, log: Log | None, metering: Metering | None) -> list[Quantity]:
@@ -154,7 +186,7 @@ def _typed_units(study: FlaringStudy, log: Log | None, metering: Metering | None
 
 def _check_names(study: FlaringStudy, ledger: pd.DataFrame) -> list[Finding]:
     """Warn of sources that are spelt nearly alike, or that the study names and the data does not have."""
-    sources = list(ledger.loc[ledger["origin"] != "study", "source"].unique())
+    sources = list(ledger.loc[ledger["basis"] != CORRECTED, "source"].unique())
     known = {*map(identity, sources)}
     alike = defaultdict(list)
     for source in sources:
@@ -172,4 +204,7 @@ def _check_names(study: FlaringStudy, ledger: pd.DataFrame) -> list[Finding]:
             warnings.append(
                 finding("unknown-source", key=key, source=source, nearest=f": '{likely}'?" if likely else "")
             )
+    present = ledger.loc[ledger["basis"] != PILOT_FLOW, "flare"].unique()
+    for name in (one for one in study.flares if flare_key(one) not in map(flare_key, present)):
+        warnings.append(finding("unknown-flare", f"flares.{name}", flares=list(present)))
     return warnings

@@ -13,8 +13,8 @@ from flarekit.core import measures as m
 from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.units import parse_unit
-from flarekit.jobs.flaring.calculate.gases import Gases
 from flarekit.jobs.flaring.calculate.ledger import grouped
+from flarekit.jobs.flaring.calculate.ledger.gases import Gases
 from flarekit.jobs.flaring.model import SelfConsumption
 from flarekit.jobs.flaring.periods import Period, month_of
 from flarekit.tables.account import SkipReason
@@ -252,9 +252,7 @@ class Balance:
     def __init__(self, spec: SelfConsumption, gases: Gases, period: Period | None) -> None:
         self.spec = spec
         self.table: Table = read_with_faults(spec.streams.under("self_consumption.streams"), STREAMS)
-        rows = read_streams(
-            self.table, lambda month: gases.factors[gases.key("", month)].get("energy"), period
-        )
+        rows = read_streams(self.table, lambda month: gases.usual(month).gross_value, period)
         self.streams = pd.DataFrame(
             rows, columns=["stream", "role", "energy", "volume", "borrows", "place", "month"]
         )
@@ -282,12 +280,15 @@ class Balance:
     def flared(self, ledger: pd.DataFrame, months: list[str]) -> pd.DataFrame:
         """The flaring of those months that have streams; with no gas, at the feed's heating value."""
         streams = self.of(months)
-        pieces = ledger[
+        rows = ledger[
             ledger["month"].isin(months if "" in set(streams["month"]) else [*streams["month"], ""])
         ]
         feed = streams[streams["role"] == "feed"]
         by_feed = feed["energy"].sum() / feed["volume"].sum(skipna=False) if len(feed) else np.nan
-        return pieces.assign(energy=pieces["energy"].fillna(pieces["volume"] * by_feed))
+        energy, vented = (
+            rows[f"{kind}energy"].fillna(rows[f"{kind}volume"] * by_feed) for kind in ("", "vented_")
+        )
+        return rows.assign(energy=energy, vented_energy=vented.where(rows["is_vented"], 0.0))
 
     def ratios(self, ledger: pd.DataFrame, months: list[str]) -> dict[str, float]:
         streams = self.of(months)
@@ -316,7 +317,9 @@ class Balance:
         consumers = _by_stream(streams[streams["role"].isin(("fuel", "import"))])
         items = [(one.stream, "consumer", one.energy) for one in consumers.itertuples()]
         if has_flaring := bool(len(flared) and flared["energy"].notna().all()):
-            sources = grouped(flared, "source").sort_values("energy", ascending=False, kind="stable")
+            sources = grouped(
+                flared.assign(energy=flared["energy"] + flared["vented_energy"]), "source"
+            ).sort_values("energy", ascending=False, kind="stable")
             items += [(one.source, "flare", one.energy) for one in sources.itertuples()]
         rest = energy_in - ratios["energy_out"] - sum(energy for *_, energy in items)
         uses = pd.DataFrame(

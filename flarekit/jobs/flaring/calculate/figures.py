@@ -7,16 +7,39 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
+from flarekit.core.constants import HOUR, YEAR
 from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.balance import PeriodBalance
-from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, grouped, nm3_in_a_unit, totals, value_of
-from flarekit.jobs.flaring.calculate.log import Log
-from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary, summarise_meters
+from flarekit.jobs.flaring.calculate.ledger import (
+    MOLES,
+    PRICED_BY,
+    UNATTRIBUTED,
+    UNNAMED,
+    grouped,
+    totals,
+    value_of,
+)
+from flarekit.jobs.flaring.calculate.ledger.checks import (
+    check_burning,
+    check_gases,
+    check_valves,
+    tip_checks,
+)
+from flarekit.jobs.flaring.calculate.ledger.events import (
+    baseline_shifts,
+    daily_baselines,
+    event_register,
+    flow_profile,
+)
+from flarekit.jobs.flaring.calculate.ledger.uncertainty import Budget, states_uncertainty, uncertainty_budget
+from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
 from flarekit.jobs.flaring.model import Prices
 from flarekit.jobs.flaring.periods import Period, month_of, month_start
+from flarekit.properties.components import COMPONENTS
 from flarekit.tables.cells import identity
+from flarekit.tables.values.times import parse_stamp
 
 
 @dataclass(frozen=True)
@@ -51,93 +74,201 @@ class Target:
 
 
 @dataclass(frozen=True)
+class Timeline:
+    flow: pd.DataFrame
+    event_flow: pd.DataFrame  # around the chosen event, or the largest
+    baseline: pd.DataFrame  # by day
+    shifts: pd.DataFrame  # of the baseline, with what each adds in a year
+
+
+@dataclass(frozen=True)
 class PeriodFigures:
     period: Period | None
     rows: pd.DataFrame  # the ledger's, for the period
     totals: dict[str, float]
     values: dict[str, float]  # further figures, by their result names
-    largest_source: tuple[str, float] | None  # with its share
+    largest_source: tuple[str, float] | None  # with its share; Unattributed if that is most of the gas
     by_month: pd.DataFrame
+    by_basis: pd.DataFrame
+    by_component: pd.DataFrame
     balance: PeriodBalance | None
     trend: Trend | None
     targets: list[Target]
     meters: MeterSummary | None
     events: pd.DataFrame
+    timeline: Timeline | None
+    tip_checks: pd.DataFrame
+    uncertainty: Budget | None
     warnings: list[Finding]
 
 
 def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
-    months = [*(period.months if period else ()), ""]
+    study, ledger, months = accounts.study, accounts.ledger, [*(period.months if period else ()), ""]
     rows = accounts.rows(months)
-    amounts, sources = totals(rows), grouped(rows, "source")
-    warnings = _check_sources(sources) + accounts.gases.check(rows) + _check_months(accounts, period)
-    by_month, balance, meters = grouped(rows, "month"), None, None
-    if accounts.balance:
-        balance = accounts.balance.of_period(accounts.ledger, months)
-        warnings += accounts.balance.check(balance, months)
-        ratios = [accounts.balance.ratios(accounts.ledger, [month]) for month in by_month["month"]]
-        by_month = by_month.join(pd.DataFrame(ratios))
-    values = _startup_estimate(accounts, amounts["volume"], months[0])
+    amounts, sources, by_month = totals(rows), grouped(rows, "source"), grouped(rows, "month")
+    warnings = [
+        *_check_sources(sources),
+        *check_gases(accounts.gases, rows),
+        *_check_months(accounts, period),
+    ]
+    warnings += check_burning(study, ledger, rows) + check_valves(rows, study)
+    values = _startup_estimate(accounts, amounts["volume"], months[0]) | _method_shares(rows)
     if values.get("startup_estimate", -math.inf) > amounts["volume"]:
         warnings.append(finding("startup-estimate"))
-    trend = _trend(accounts, period) if period else None
-    if (
-        trend
-        and period
-        and period.first == period.last
-        and len(trend.months_to_date) > 1
-        and trend.missing_months
-    ):
-        warnings.append(finding("year-to-date-months", months=trend.missing_months))
-    targets = _targets(accounts, months)
-    warnings += _check_targets(targets)
-    if accounts.study.prices:
-        values |= _priced(accounts.study.prices, rows)
-    if accounts.metering and period:
-        meters = summarise_meters(
-            accounts.metering, period, lambda meter, month: nm3_in_a_unit(accounts.gases, meter, month)
+    if study.prices:
+        values |= _priced(study.prices, rows)
+    if ledger.meters and (accounts.log or study.valves):
+        logged = ledger.stated[ledger.stated["month"].isin(months) & (ledger.stated["correction"] == "")]
+        values["logged_volume"] = logged.loc[logged["entry"] >= 0, "volume"].sum(min_count=1)
+        values["unattributed_volume"] = rows.loc[rows["source"] == UNATTRIBUTED, "volume"].sum()
+
+    balance = None
+    if accounts.balance:
+        balance = accounts.balance.of_period(ledger.rows, months)
+        warnings += accounts.balance.check(balance, months)
+        by_month = by_month.join(
+            pd.DataFrame([accounts.balance.ratios(ledger.rows, [one]) for one in by_month["month"]])
         )
-        warnings += meters.warnings
-        if accounts.log and len(accounts.log.events):
-            logged = rows[(rows["origin"] == "log") & (rows["correction"] == "")]
-            rest = rows[rows["origin"] == "meters"]
-            values |= {"logged_volume": logged["volume"].sum(), "unattributed_volume": rest["volume"].sum()}
-            warnings += _check_log_against_meters(logged, rest)
-    values |= _method_shares(rows, meters.substituted if meters else 0.0)
-    events = (
-        _logged_events(accounts.log, rows) if accounts.log and len(accounts.log.events) else pd.DataFrame()
+    trend, targets = _trend(accounts, period) if period else None, _targets(accounts, months)
+    warnings += _check_targets(targets)
+    is_one_month = bool(period and period.first == period.last)
+    if trend and is_one_month and len(trend.months_to_date) > 1 and trend.missing_months:
+        warnings.append(finding("year-to-date-months", months=trend.missing_months))
+
+    budget = uncertainty_budget(study, rows) if states_uncertainty(study) else None
+    if budget:
+        monthly = [uncertainty_budget(study, rows[rows["month"] == one]) for one in by_month["month"]]
+        by_month["volume_uncertainty"], by_month["co2_uncertainty"] = zip(
+            *((one.volume, one.co2) for one in monthly), strict=True
+        )
+        if trend and is_one_month and len(trend.months_to_date) > 1:
+            to_date = uncertainty_budget(study, accounts.rows(trend.months_to_date))
+            values |= {
+                "year_to_date_volume_uncertainty": to_date.volume,
+                "year_to_date_co2_uncertainty": to_date.co2,
+            }
+        if math.isnan(budget.volume) and amounts["volume"] > 0:
+            warnings.append(finding("uncertainty-incomplete", share=Quantity(budget.unstated_share, m.SHARE)))
+
+    events, meters, timeline, tips = (
+        event_register(ledger, accounts.log, rows, period),
+        None,
+        None,
+        pd.DataFrame(),
     )
-    if events.empty and meters:
-        events = meters.events
-    checked = [target for target in targets if not math.isnan(target.actual)]
+    if period:
+        start, end = ledger.clock.month(period.first)[0], ledger.clock.month(period.last)[1]
+        tips, found = tip_checks(study, ledger, accounts.metering, rows, start, end)
+        warnings += found
+    if accounts.metering and period:
+        timeline = _timeline(accounts, period, rows, events)
+        meters, found = accounts.check_meters(period)
+        warnings += found + _check_shifts(timeline.shifts)
+    by_basis = grouped(rows[rows["amount"] != 0], "basis").sort_values(
+        "volume", ascending=False, kind="stable"
+    )
     return PeriodFigures(
-        period,
-        rows,
-        amounts,
-        values,
-        _largest(sources),
-        by_month,
-        balance,
-        trend,
-        checked,
-        meters,
-        events,
-        warnings,
+        period=period,
+        rows=rows,
+        totals=amounts,
+        values=values,
+        largest_source=_largest(sources),
+        by_month=by_month,
+        by_basis=by_basis,
+        by_component=_by_component(rows),
+        balance=balance,
+        trend=trend,
+        targets=[target for target in targets if not math.isnan(target.actual)],
+        meters=meters,
+        events=events,
+        timeline=timeline,
+        tip_checks=tips,
+        uncertainty=budget,
+        warnings=warnings,
+    )
+
+
+def _timeline(accounts: Accounts, period: Period, rows: pd.DataFrame, events: pd.DataFrame) -> Timeline:
+    ledger, prices = accounts.ledger, accounts.study.prices
+    daily = daily_baselines(ledger)
+    shifts = baseline_shifts(daily)
+    shifts = shifts[shifts["date"].str[:7].isin(period.months)]
+    if prices and (prices.gas is not None or prices.carbon is not None):
+        gas = shifts[PRICED_BY[prices.gas.measure]] * prices.gas if prices.gas is not None else 0.0
+        shifts = shifts.assign(
+            cost=gas + (shifts["co2e"] * prices.carbon if prices.carbon is not None else 0.0)
+        )
+    event_flow = pd.DataFrame()
+    if (event := _chosen_event(accounts, events)) is not None:
+        margin = max(HOUR, (event["last"] - event["first"]) / 2)
+        on_its_flare = ledger.rows[ledger.rows["flare"] == event["flare"]]
+        event_flow = flow_profile(ledger, on_its_flare, event["first"] - margin, event["last"] + margin)
+    flow = (
+        flow_profile(ledger, rows, rows["start"].min(), rows["end"].max())
+        if rows["start"].notna().any()
+        else event_flow
+    )
+    return Timeline(
+        flow, event_flow, daily[daily["day"].str[:7].isin(period.months)] if len(daily) else daily, shifts
+    )
+
+
+def _chosen_event(accounts: Accounts, events: pd.DataFrame) -> pd.Series | None:
+    events = events[events["volume"] > 0] if len(events) else events
+    if accounts.study.event is None or events.empty:
+        return events.loc[events["volume"].idxmax()] if len(events) else None
+    stamp = parse_stamp(accounts.study.event, True)
+    if stamp is None:
+        raise refusal(finding("not-an-event-time", "event", typed=accounts.study.event))
+    time = accounts.ledger.clock.instant(stamp.moment)
+    is_its_start = events["start"] == accounts.study.event
+    distance = np.maximum(np.maximum(events["first"] - time, time - events["last"]), 0.0)
+    return events.loc[is_its_start.idxmax() if is_its_start.any() else distance.idxmin()]
+
+
+def _check_shifts(shifts: pd.DataFrame) -> list[Finding]:
+    return [
+        finding(
+            "baseline-rose",
+            flare=one.flare,
+            date=one.date,
+            before=Quantity(one.before, m.GAS_FLOW),
+            after=Quantity(one.after, m.GAS_FLOW),
+            yearly=Quantity(one.volume / YEAR, m.YEARLY_GAS),
+        )
+        for one in shifts[shifts["after"] > shifts["before"]].itertuples()
+    ]
+
+
+def _by_component(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sum the flared moles and mass of each component, if all the gas has a composition."""
+    flared = rows[~rows["is_vented"] & (rows["amount"] != 0)]
+    moles = flared.filter(like=MOLES).sum().rename(lambda column: column.removeprefix(MOLES))
+    if flared["carbon"].isna().any() or not moles.sum() > 0:
+        return pd.DataFrame()
+    return pd.DataFrame(
+        {
+            "component": name,
+            "mole_fraction": moles[name] / moles.sum(),
+            "mass": moles[name] * one.molar_mass / 1e3,
+        }
+        for name, one in COMPONENTS.items()
+        if moles.get(name)
     )
 
 
 def _largest(sources: pd.DataFrame) -> tuple[str, float] | None:
-    named = sources[~sources["source"].isin(OWN_LABELS)]
-    if len(sources) < 2 or named.empty or sources["volume"].sum() <= 0:
+    if sources["volume"].sum() <= 0:
         return None
-    top = named.loc[named["volume"].idxmax()]
-    return top["source"], top["share"]
+    shares = sources.set_index("source")["share"]
+    if shares.get(UNATTRIBUTED, 0.0) > 0.5:
+        return UNATTRIBUTED, shares[UNATTRIBUTED]
+    named = shares.drop(list(UNNAMED), errors="ignore")
+    return (named.idxmax(), named.max()) if len(shares) > 1 and len(named) and named.sum() >= 0.5 else None
 
 
 def _check_sources(sources: pd.DataFrame) -> list[Finding]:
-    negative = sources.loc[
-        ~sources["source"].isin(OWN_LABELS) & (sources["volume"] < -1e-6), "source"
-    ].tolist()
+    negative = sources.loc[~sources["source"].isin(UNNAMED) & (sources["volume"] < -1e-6), "source"].tolist()
     return [finding("negative-source", sources=negative)] if negative else []
 
 
@@ -152,7 +283,7 @@ def _startup_estimate(accounts: Accounts, total: float, month: str) -> dict[str,
         return {}
     estimate = startups.count * startups.flow * startups.duration
     if startups.flow.measure is m.MASS_FLOW:
-        estimate /= accounts.gases.normal_density("", month, "startups.flow")
+        estimate /= accounts.gases.normal_density(accounts.gases.usual(month), "startups.flow")
     return {"startup_estimate": estimate, "startup_share": estimate / total if total > 0 else math.nan}
 
 
@@ -227,45 +358,15 @@ def _priced(prices: Prices, rows: pd.DataFrame) -> dict[str, float]:
     return values
 
 
-def _check_log_against_meters(logged: pd.DataFrame, rest: pd.DataFrame) -> list[Finding]:
-    warnings = []
-    if over := sorted(set(rest.loc[rest["volume"] < -1e-6, "month"])):
-        warnings.append(finding("log-exceeds-meters", months=over))
-    if (outside := (logged["volume"] * (1 - logged["metered"])).sum()) > 1e-6:
-        warnings.append(finding("log-outside-meters", volume=Quantity(outside, m.GAS_VOLUME)))
-    return warnings
-
-
-def _method_shares(rows: pd.DataFrame, substituted: float) -> dict[str, float]:
+def _method_shares(rows: pd.DataFrame) -> dict[str, float]:
     """Find the shares that were measured and estimated. Meters vouch for all that they saw, bar substitutions."""
     rows = rows[(rows["correction"] == "") | (rows["method"] != "")]
     total = rows["volume"].sum()
     if not rows["method"].any() or total <= 0:
         return {}
-    unmetered = rows["volume"] * (1 - rows["metered"])
-    measured = (
-        unmetered[rows["method"] == "measured"].sum() + (rows["volume"] - unmetered).sum() - substituted
-    )
-    estimated = unmetered[rows["method"] == "estimated"].sum() + substituted
-    shares = {"measured_share": measured / total, "estimated_share": estimated / total}
-    if not np.isclose(measured + estimated, total):
-        shares["unstated_share"] = 1 - (measured + estimated) / total
-    return shares
-
-
-def _logged_events(log: Log, rows: pd.DataFrame) -> pd.DataFrame:
-    """List the log's events, each with its part in the period."""
-    rows = rows[
-        (rows["entry"] >= 0) & (rows["correction"] == "") & (rows["volume"] > 0) & rows["start"].notna()
-    ]
-    records = rows["entry"].to_numpy()
-    start, end = (log.events[name].loc[records].to_numpy() for name in ("start", "end"))
-    months = log.clocks.months(start, records)
-    edges = [log.clocks.month_starts(months + later, records) for later in (0, 1)]
-    rows = rows[(start != edges[0]) | (end != edges[1])]  # a month's total is not an event
-    firsts = dict.fromkeys(("source", "train", "start", "timed"), "first")
-    events = rows.groupby("entry", sort=False).agg(firsts | {"end": "last", "volume": "sum"})
-    stated = log.events["duration"].loc[events.index]
-    return events.assign(
-        duration=(events["end"] - events["start"]).where(events["timed"], stated)
-    ).reset_index()
+    shares = {
+        f"{kind}_share": rows.loc[rows["method"] == kind, "volume"].sum() / total
+        for kind in ("measured", "estimated")
+    }
+    rest = 1 - sum(shares.values())
+    return shares if np.isclose(rest, 0) else shares | {"unstated_share": rest}

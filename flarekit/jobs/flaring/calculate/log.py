@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -98,8 +97,7 @@ _METHODS = {
 class Entry:
     """One event. With no `start` it is undated; if `timed`, it lasted from `start` to `end`."""
 
-    amount: float  # Nm³, or kg if by_mass
-    by_mass: bool
+    volume: float  # Nm³
     start: float | None
     end: float
     timed: bool
@@ -113,9 +111,9 @@ class Entry:
 class Log:
     """The events of a log, under the index of the table's records.
 
-    Their columns are the fields of an `Entry`, the `LABELS`, `is_rate`, `metered`, `comment`, `molar_mass`
-    [kg/mol] and those of `VESSEL` [m³, Pa, K]. A number is NaN where there is none. Only a blowdown, which gives
-    no quantity, has a vessel.
+    Their columns are `amount` [Nm³, or kg if `by_mass`], the times of an `Entry`, the `LABELS`, `is_rate`,
+    `metered`, `comment`, `molar_mass` [kg/mol] and those of `VESSEL` [m³, Pa, K]. A number is NaN where there is
+    none. Only a blowdown, which gives no quantity, has a vessel.
     """
 
     table: Table
@@ -127,15 +125,16 @@ class Log:
     def first_quantity(self) -> Quantity | None:
         return next(filter(lambda one: one is not None, map(self.table.first_quantity, LOG.quantities)), None)
 
-    @cached_property
-    def entries(self) -> list[Entry]:
-        """For a study that cannot do without quantities."""
-        if self.events.empty:
+    def entries(self, volumes: pd.Series) -> list[Entry]:
+        """List the events with the Nm³ that the ledger gives each record, for a study that needs quantities."""
+        events = pd.concat(
+            [self.events, self.unquantified[self.unquantified.index.isin(volumes.index)]]
+        ).sort_index()
+        if events.empty and not (volumes > 0).any():
             raise self.table.refusal("no-quantities")
         return [
             Entry(
                 one.amount,
-                one.by_mass,
                 None if np.isnan(one.start) else one.start,
                 0.0 if np.isnan(one.start) else one.end,
                 one.timed,
@@ -144,7 +143,7 @@ class Log:
                 self.table.place(one.Index),
                 None if np.isnan(one.duration) else one.duration,
             )
-            for one in self.events.itertuples()
+            for one in events.assign(amount=volumes.reindex(events.index, fill_value=0.0)).itertuples()
         ]
 
     def unquantified_in(self, period: Period | None) -> Mask:

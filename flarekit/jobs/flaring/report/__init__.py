@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,8 @@ from flarekit.jobs.common.report import report_readings
 from flarekit.jobs.flaring.calculate import FlaringSolution
 from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures
-from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNSPECIFIED, grouped
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNATTRIBUTED, UNSPECIFIED, grouped
+from flarekit.jobs.flaring.calculate.ledger.events import event_register
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Period
 from flarekit.jobs.flaring.report.comparison import (
@@ -28,11 +28,25 @@ from flarekit.jobs.flaring.report.comparison import (
     report_targets,
     report_trend,
 )
-from flarekit.jobs.flaring.report.methods import EMISSIONS, report_gases, report_meters
+from flarekit.jobs.flaring.report.ledger import (
+    describe_ledger,
+    report_events,
+    report_make_up,
+    report_timeline,
+    report_uncertainty,
+)
+from flarekit.jobs.flaring.report.methods import emitted_columns, report_gases, report_meters
 
 _VOLUME, _PLACE = Column("volume"), Column("place", "Found in")
-_LISTED_EVENTS = 10
 _FIVE_DECIMALS = m.Measure("number", "", resolution=1e-5)
+_UNCERTAINTIES = (
+    Column("volume_uncertainty", "Uncertainty of the volume", m.SHARE),
+    Column("co2_uncertainty", "Uncertainty of the CO₂", m.SHARE, brief=False),
+)
+_APART = (
+    Column("vented_volume", "Vented", m.GAS_VOLUME),
+    Column("purge_volume", "Nitrogen purge", m.GAS_VOLUME),
+)
 # The figures in `PeriodFigures.values`.
 _VALUES = (
     Column("startup_estimate", "Start-up estimate", m.GAS_VOLUME),
@@ -43,6 +57,8 @@ _VALUES = (
     Column("flaring_tax", "Flaring tax", m.MONEY),
     Column("logged_volume", "Logged volume", m.GAS_VOLUME),
     Column("unattributed_volume", "Unattributed volume", m.GAS_VOLUME),
+    Column("year_to_date_volume_uncertainty", "Uncertainty of the volume, year to date", m.SHARE),
+    Column("year_to_date_co2_uncertainty", "Uncertainty of the CO₂, year to date", m.SHARE),
     Column("measured_share", "Share measured", m.SHARE),
     Column("estimated_share", "Share estimated", m.SHARE),
     Column("unstated_share", "Share with no method stated", m.SHARE),
@@ -74,7 +90,7 @@ def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFi
     _report_breakdowns(builder, accounts, figures)
     if figures.balance:
         report_balance(builder, figures.balance)
-    for one in EMISSIONS:
+    for one in emitted_columns(figures.totals):
         builder.figure(
             one.name, figures.totals[one.name], one.label, one.measure, headline=one.name == "co2e"
         )
@@ -86,7 +102,12 @@ def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFi
         report_meters(builder, figures.meters)
     for one in _VALUES:
         builder.figure(one.name, figures.values.get(one.name), one.label, one.measure)
-    _report_events(builder, accounts, figures.events)
+    report_uncertainty(builder, accounts.study, figures.uncertainty)
+    report_events(builder, accounts, figures)
+    if figures.timeline:
+        report_timeline(builder, figures.timeline)
+    report_make_up(builder, figures)
+    describe_ledger(builder, accounts, figures)
     _note_assumptions(builder, accounts.study, figures)
 
 
@@ -98,22 +119,40 @@ def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
         builder.say("{volume} of gas was flared.", volume=volume)
     if figures.largest_source:
         source, share = figures.largest_source
+        if source == UNATTRIBUTED:
+            message = "{share} of it is unattributed: no logged event or named baseline explains it."
+        else:
+            message = "The largest source was {source}, with {share}."
         builder.say(
-            "The largest source was {source}, with {share}.", source=source, share=Quantity(share, m.SHARE)
+            message, source=text(source) if source in OWN_LABELS else source, share=Quantity(share, m.SHARE)
         )
+    if vented := figures.totals["vented_volume"]:
+        builder.say("A further {volume} was vented.", volume=Quantity(vented, m.GAS_VOLUME))
     builder.figure("flared_volume", volume, "Flared volume", m.GAS_VOLUME, headline=True)
     builder.figure("flared_energy", figures.totals["energy"], "Flared energy, gross", m.ENERGY, headline=True)
     builder.figure("flared_mass", figures.totals["mass"], "Flared mass", m.MASS)
+    for one in _APART:
+        builder.figure(one.name, figures.totals[one.name] or None, one.label, one.measure)
 
 
 def _amount_columns(figures: PeriodFigures, *brief: str) -> list[Column]:
-    columns = [_VOLUME, Column("share"), Column("energy"), Column("mass", "Mass", m.MASS), *EMISSIONS]
+    columns = [
+        _VOLUME,
+        Column("share"),
+        Column("energy"),
+        Column("mass", "Mass", m.MASS),
+        *emitted_columns(figures.totals),
+    ]
+    columns += [one for one in _APART if figures.totals[one.name]]
     unknown = {amount for amount, total in figures.totals.items() if math.isnan(total)}
-    return [replace(one, brief=one.name in brief, summed=one.name not in unknown) for one in columns]
+    return [
+        replace(one, brief=one.name in (*brief, "vented_volume"), summed=one.name not in unknown)
+        for one in columns
+    ]
 
 
 def _report_breakdowns(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:
-    rows, emitted = figures.rows, [column.name for column in EMISSIONS]
+    rows, emitted = figures.rows, [column.name for column in emitted_columns(figures.totals)]
     usual = _amount_columns(figures, "volume", "share", "energy", "co2e")
 
     def largest_first(label: str) -> pd.DataFrame:
@@ -125,7 +164,11 @@ def _report_breakdowns(builder: ResultBuilder, accounts: Accounts, figures: Peri
         several = len(figures.by_month) > 1
         ratios = [replace(one, brief=one.measure is m.SHARE and "gap" not in one.name) for one in RATIOS]
         builder.table(
-            "by_month", "By month", figures.by_month, [MONTH, *usual, *ratios], "main" if several else "data"
+            "by_month",
+            "By month",
+            figures.by_month,
+            [MONTH, *usual, *_UNCERTAINTIES, *ratios],
+            "main" if several else "data",
         )
         columns = [MONTH, SOURCE, *_amount_columns(figures, "volume", *emitted)]
         rank: Rank = "detail" if several else "data"
@@ -146,7 +189,12 @@ def _report_breakdowns(builder: ResultBuilder, accounts: Accounts, figures: Peri
     if rows["correction"].any():
         corrections = rows[rows["correction"] != ""].rename(columns={"correction": "reason"})
         corrections["place"] = [_place(accounts, entry) for entry in corrections["entry"]]
-        columns = [MONTH, SOURCE, replace(_VOLUME, summed=True), Column("reason"), _PLACE]
+        placed = [
+            Column(name, words=OWN_LABELS)
+            for name in ("flare", "train")
+            if (corrections[name] != UNSPECIFIED).any()
+        ]
+        columns = [MONTH, SOURCE, *placed, replace(_VOLUME, summed=True), Column("reason"), _PLACE]
         builder.table("corrections", "Corrections", corrections, columns)
         builder.figure(
             "corrections_volume", corrections["volume"].sum(), "Corrections, included", m.GAS_VOLUME
@@ -160,33 +208,6 @@ def _place(accounts: Accounts, entry: int) -> Text:
     return text("{place}", place=accounts.log.table.place(entry))
 
 
-def _report_events(builder: ResultBuilder, accounts: Accounts, events: pd.DataFrame) -> None:
-    if events.empty:
-        return
-    columns = [Column("start", "Start"), SOURCE, Column("tag")]
-    if "train" in events and (events["train"] != UNSPECIFIED).any():
-        columns.append(Column("train", words=OWN_LABELS))
-    columns += [Column("duration"), _VOLUME, _PLACE]
-
-    def top(by: str) -> list[dict[str, Any]]:
-        return _located(accounts, events[events[by] > 0].nlargest(_LISTED_EVENTS, by))
-
-    builder.table("largest_events", "Largest events", top("volume"), columns)
-    builder.table("longest_events", "Longest events", top("duration"), columns)
-
-
-def _located(accounts: Accounts, events: pd.DataFrame) -> list[dict[str, Any]]:
-    """Give logged events their start as the log has it, and their place."""
-    records: list[dict[str, Any]] = events.to_dict("records")
-    for event in records if "entry" in events else ():
-        assert accounts.log
-        clock = accounts.log.clocks.of_row(event["entry"])
-        is_a_day = not event["timed"] and event["start"] == clock.start_of(clock.day_of(event["start"]))
-        event["start"] = clock.shown(event["start"])[: 10 if is_a_day else None]
-        event["place"] = _place(accounts, event["entry"])
-    return records
-
-
 def _report_unquantified(builder: ResultBuilder, accounts: Accounts, period: Period | None) -> None:
     """Report on a log that gives only times. There is no volume, and zero would be wrong."""
     assert accounts.log
@@ -197,10 +218,17 @@ def _report_unquantified(builder: ResultBuilder, accounts: Accounts, period: Per
     )
     builder.figure("period", period and str(period))
     builder.figure("events_without_volume", len(events), "Events with no quantity", m.COUNT, headline=True)
-    named = events.assign(entry=events.index, source=events["source"].replace("", UNSPECIFIED))
-    longest = _located(accounts, named[named["start"].notna()].nlargest(_LISTED_EVENTS, "duration"))
-    columns = [Column("start", "Start"), SOURCE, Column("duration"), _PLACE]
-    builder.table("longest_events", "Longest events", longest, columns)
+    register = event_register(
+        accounts.ledger, accounts.log, accounts.ledger.rows, period or Period("1900-01", "2199-12")
+    )
+    longest = register.nlargest(10, "duration") if len(register) else register
+    longest = longest.assign(place=[_place(accounts, entry) for entry in longest["entry"]])
+    builder.table(
+        "longest_events",
+        "Longest events",
+        longest,
+        [Column("start", "Start"), SOURCE, Column("duration"), _PLACE],
+    )
 
 
 def _note_assumptions(builder: ResultBuilder, study: FlaringStudy, figures: PeriodFigures) -> None:
@@ -219,11 +247,6 @@ def _note_assumptions(builder: ResultBuilder, study: FlaringStudy, figures: Peri
         builder.note("The carbon cost is on CO₂ alone, as there is no CO₂e.")
     if study.prices:
         builder.note("Prices and taxes are the study's own inputs, applied flat to the period's totals.")
-    if "logged_volume" in figures.values:
-        builder.note(
-            "The meters give the total and the log its causes; what the log does not explain is "
-            "unattributed. Corrections apply on top."
-        )
     reference = builder.display.reference
     builder.note(
         "Nm³ is at 0 °C and Sm³ at 15 °C, scf at 60 °F, all at 1.01325 bar; "

@@ -27,7 +27,7 @@ RATIOS = (
     Column("self_consumption_gap", "Above design, in points", m.SHARE),
     _SHARE_OF_FEED,
 )
-_IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)
+IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)
 
 
 def report_balance(builder: ResultBuilder, balance: PeriodBalance) -> None:
@@ -104,8 +104,8 @@ def report_targets(builder: ResultBuilder, targets: list[Target]) -> None:
     columns = [
         Column("target", "Key", brief=False),
         Column("label", "Figure"),
-        Column("actual", "Actual", _IN_THE_ROWS_UNIT, by_row=True),
-        Column("aim", "Target", _IN_THE_ROWS_UNIT, by_row=True),
+        Column("actual", "Actual", IN_THE_ROWS_UNIT, by_row=True),
+        Column("aim", "Target", IN_THE_ROWS_UNIT, by_row=True),
         Column("unit"),
         Column("ratio", "Share of target", m.SHARE),
         Column("met", "Met"),
@@ -161,7 +161,7 @@ def report_changes(builder: ResultBuilder, earlier: dict[str, Any], today: Resul
         )
     # Figures and volumes first, then what follows from them.
     rows.sort(key=lambda row: row["table"] != "figures" and row["name"] != "volume")
-    amount = replace(_IN_THE_ROWS_UNIT, resolution=1e-3)
+    amount = replace(IN_THE_ROWS_UNIT, resolution=1e-3)
     columns = [
         Column("table", brief=False),
         Column("title", "In"),

@@ -1,5 +1,6 @@
 """How the figures are known: the meters, the gases and the emission factors."""
 
+import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
@@ -9,13 +10,13 @@ from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
 from flarekit.emissions.flare import WARMING_POTENTIALS
 from flarekit.jobs.common.report import describe_components
-from flarekit.jobs.flaring.calculate.gases import Gases
+from flarekit.jobs.flaring.calculate.ledger.gases import Gases, NamedGas
 from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
 from flarekit.jobs.flaring.model import Emissions
 from flarekit.jobs.flaring.periods import month_name
 
-EMISSIONS = (
+_EMISSIONS = (
     Column("co2", measure=m.MASS),
     Column("methane", "Methane", m.MASS),
     Column("n2o", "N₂O", m.MASS),
@@ -23,6 +24,11 @@ EMISSIONS = (
     Column("nox", "NOx", m.MASS),
     Column("co", "CO", m.MASS),
 )
+
+
+def emitted_columns(totals: dict[str, float]) -> list[Column]:
+    """List the substances to report. Only a sour gas has SO₂."""
+    return [*_EMISSIONS, *[Column("so2", "SO₂", m.MASS)] * (totals["so2"] > 0)]
 
 
 def report_meters(builder: ResultBuilder, summary: MeterSummary) -> None:
@@ -74,15 +80,15 @@ def _describe_meter(builder: ResultBuilder, meter: Meter) -> None:
 
 def report_gases(builder: ResultBuilder, gases: Gases, rows: pd.DataFrame) -> None:
     """List the gases that some rows of the ledger use, and say how they give emissions."""
-    listed = []
-    for name, gas in gases.used_by(rows).items():
-        describe_components(builder, gas)
-        factors = gases.factors[name]
-        listed.append(
-            {"gas": name, "used_for": _used_for(name), "gross_heating_value": factors.get("energy")}
-            | {"normal_density": factors.get("mass"), "co2_factor": factors.get("co2")}
-            | {"methane_fraction": gas.mixture and gas.mixture.fraction("methane")}
-        )
+    listed, usual = [], gases.study.emissions or Emissions()
+    for named in (gases.all[number] for number in np.unique(rows["gas"])):
+        if gas := named.gas:
+            describe_components(builder, gas)
+            listed.append(
+                {"gas": named.key, "used_for": _used_for(named), "gross_heating_value": named.gross_value}
+                | {"normal_density": named.density, "co2_factor": usual.factors(gas).get("co2")}
+                | {"methane_fraction": gas.mixture and gas.mixture.fraction("methane")}
+            )
     columns = [
         Column("gas", "Key", brief=False),
         Column("used_for", "Gas"),
@@ -98,14 +104,33 @@ def report_gases(builder: ResultBuilder, gases: Gases, rows: pd.DataFrame) -> No
             "Heating values are by ISO 6976, unless the study states one."
         )
     if rows["methane"].notna().any():
-        describe_emissions(builder, gases.rules)
+        describe_emissions(builder, usual)
+        for name, flare in gases.study.flares.items():
+            if (own := flare.rules(usual)) != usual:
+                builder.note(
+                    "{flare} has its own: destruction {destruction}, combustion {combustion}, and {unlit} of the "
+                    "gas unlit.",
+                    flare=name,
+                    destruction=Quantity(own.destruction, m.SHARE),
+                    combustion=Quantity(own.combustion, m.SHARE),
+                    unlit=own.unlit_share,
+                )
+            if flare.flame:
+                builder.note(
+                    "On {flare}, the gas that came while {tag} showed no flame is unlit.",
+                    flare=name,
+                    tag=flare.flame,
+                )
+    if (rows["so2"] > 0).any():
+        builder.note("SO₂ is from the hydrogen sulfide that is destroyed.")
 
 
-def _used_for(name: str) -> Text | str:
-    table, _, which = name.partition(".")
-    if table == "gas_by_month":
-        return text("From {month}", month=month_name(which))
-    return which or text("Usual gas")
+def _used_for(named: NamedGas) -> Text | str:
+    if named.table == "gas_by_month":
+        return text("From {month}", month=month_name(named.name))
+    if named.sampled:
+        return text("{flare}, sampled {time}", flare=named.name, time=named.sampled)
+    return named.name or text("Usual gas")
 
 
 def describe_emissions(builder: ResultBuilder, rules: Emissions) -> None:

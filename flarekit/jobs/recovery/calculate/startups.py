@@ -1,7 +1,7 @@
 """The timed events of a flare log, a year's start-ups, and how much of their gas a plant recovers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from flarekit.core.constants import DAY, YEAR, Array, Mask
 from flarekit.core.errors import Faults, Finding, Progress, finding, refusal, suggestion
-from flarekit.jobs.flaring.calculate.log import Entry, read_log
-from flarekit.jobs.flaring.periods import Clock, Period, find_zone, month_of, month_start, parse_period
+from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
+from flarekit.jobs.flaring.calculate.log import Entry
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.flaring.periods import Period, month_of, month_start, parse_period
 from flarekit.jobs.recovery.calculate.plant import FlowRange, Plant
 from flarekit.jobs.recovery.model import StartupsInput
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity, words
-from flarekit.tables.source import TableSource
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class LoggedEvents:
 
     entries: list[Entry]
     period: Period
-    readings: list[Reading]
+    readings: dict[str, list[Reading]]
     warnings: list[Finding]
 
     @property
@@ -91,8 +92,18 @@ def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> Star
         flow, time = plant.gas.mass_flow(spec.flow), spec.per_year * spec.duration / YEAR
         every_pair = np.ones((1, len(plant.pairs)), bool)
         return StartupYear(np.array([flow]), np.array([time]), every_pair, spec.recoverable_share)
+    study = plant.study
+    data = FlaringStudy.model_construct(
+        log=spec.log,
+        period=spec.period,
+        time_zone=spec.time_zone,
+        gas=plant.gas,
+        meters=study.meters,
+        flares=study.flares,
+        reference=study.reference,
+    )
     log = read_events(
-        spec.log, "startups.", spec.time_zone, spec.period, spec.sources, progress, _named_like_startups
+        read_accounts(data, progress, "startups.log"), "startups.", spec.sources, _named_like_startups
     )
     faults, rows = Faults(), []
     trains = {identity(name): name for name in plant.study.trains}
@@ -104,7 +115,7 @@ def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> Star
             advice = suggestion(train, trains.values())
             faults.add(finding("startup-of-unknown-train", entry.place, name=train, advice=advice))
         else:
-            flow = entry.amount / entry.duration * (1.0 if entry.by_mass else plant.normal_density)
+            flow = entry.volume / entry.duration * plant.normal_density
             own = [not train or sender == trains[identity(train)] for sender, _ in plant.pairs]
             rows.append((flow, entry.duration / log.seconds, own))
     faults.raise_any()
@@ -122,38 +133,31 @@ def _named_like_startups(entries: list[Entry]) -> list[Entry]:
 
 
 def read_events(
-    source: TableSource,
+    accounts: Accounts,
     prefix: str,
-    time_zone: str | None,
-    period: str | None,
     sources: list[str],
-    progress: Progress,
     otherwise: Callable[[list[Entry]], list[Entry]] = list,
     running_into_period: bool = False,
 ) -> LoggedEvents:
-    """Read the rows that are gas flared at some rate, from the `sources` or else those that `otherwise` keeps.
+    """Take the log's rows that are gas flared at some rate, from the `sources` or else those that `otherwise` keeps.
 
     A row counts if it begins in the period or, with `running_into_period`, lasts into it.
     `prefix` leads the study's keys `log`, `period` and `sources`.
     """
-    clock, stated = (
-        Clock(find_zone(time_zone)) if time_zone else None,
-        parse_period(period) if period else None,
-    )
-    log = read_log(source.under(f"{prefix}log"), clock, progress, stated)
-    log.warn_of_unquantified()
-    covered, entries = _in_period(log.entries, stated, f"{prefix}period", running_into_period)
+    stated = parse_period(accounts.study.period) if accounts.study.period else None
+    covered, entries = _in_period(accounts.entries(), stated, f"{prefix}period", running_into_period)
     entries = _of_sources(entries, sources, f"{prefix}sources") if sources else otherwise(entries)
     events = list(filter(_is_event, entries))
     if not events:
         raise refusal(finding("no-events-count", f"{prefix}log"))
-    ignored = [entry.place for entry in entries if entry.amount and not _is_event(entry)]
+    ignored = [entry.place for entry in entries if entry.volume and not _is_event(entry)]
     warnings = [finding("correction-ignored", places=ignored)] if ignored else []
-    return LoggedEvents(events, covered, log.table.readings, warnings)
+    warnings += accounts.warnings + accounts.check_meters(covered)[1]
+    return LoggedEvents(events, covered, accounts.readings, warnings)
 
 
 def _is_event(entry: Entry) -> bool:
-    return entry.amount > 0 and "correction" not in entry.labels
+    return entry.volume > 0 and "correction" not in entry.labels
 
 
 def _in_period(
@@ -177,12 +181,17 @@ def _in_period(
     return period, kept
 
 
+def require_sources(sources: list[str], present: Iterable[str], key: str) -> None:
+    """Refuse a source that a study names and its data lacks."""
+    spellings = {identity(name): name for name in present if name}
+    for source in (one for one in sources if identity(one) not in spellings):
+        raise refusal(
+            finding("source-not-in-period", key, name=source, advice=suggestion(source, spellings.values()))
+        )
+
+
 def _of_sources(entries: list[Entry], sources: list[str], key: str) -> list[Entry]:
-    present = {identity(name): name for entry in entries if (name := entry.labels.get("source"))}
-    for source in sources:
-        if identity(source) not in present:
-            advice = suggestion(source, present.values())
-            raise refusal(finding("source-not-in-period", key, name=source, advice=advice))
+    require_sources(sources, (entry.labels.get("source", "") for entry in entries), key)
     return [entry for entry in entries if identity(entry.labels.get("source", "")) in map(identity, sources)]
 
 

@@ -115,7 +115,7 @@ def _describe_startups(builder: ResultBuilder, plant: Plant, year: StartupYear) 
     if plant.can_be_too_slow:
         builder.note("A start-up so slow that its gas cools past a limit on the way recovers nothing.")
     if log := year.log:
-        report_readings(builder, {"startups.log": log.readings})
+        report_readings(builder, log.readings)
         builder.note(
             "The log has {count} {count:start-up|start-ups} in {period}, which makes {yearly} a year.",
             count=len(log.entries),

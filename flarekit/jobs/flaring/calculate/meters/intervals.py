@@ -3,11 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core.constants import Array, Index, Mask
+from flarekit.jobs.flaring.calculate.meters.steps import Steps, refined
 from flarekit.jobs.flaring.periods import Clock
 
 _SPIKE_RATIO = 100
@@ -203,15 +205,14 @@ class Stretch:
 class Tally:
     """Amounts are in the meter's own unit."""
 
-    def __init__(self, clock: Clock, threshold: float | None, profile_step: float | None) -> None:
-        self.clock, self.threshold, self.step = clock, threshold, profile_step
+    def __init__(self, clock: Clock, threshold: float | None, step: float) -> None:
+        self.clock, self.threshold, self.step = clock, threshold, step
         # day -> amount, doubtful amount, seconds covered, doubtful seconds
         self.days: dict[date, Array] = defaultdict(lambda: np.zeros(4))
         self.if_linear: dict[date, float] = defaultdict(float)  # each day's amount, had rates not been held
         self.doubtful: list[Stretch] = []
         self.events: list[Stretch] = []
-        # the first step's number since 1970, and the amount in each
-        self.profile: list[tuple[int, Array]] = []
+        self._flows: list[Steps] = []
         self.start, self.end = np.inf, -np.inf
 
     def add(self, intervals: Intervals) -> None:
@@ -239,11 +240,32 @@ class Tally:
                 self.if_linear[day] += amount
         if self.threshold is not None:
             self._add_events(intervals, self.threshold)
-        if self.step:
-            steps = np.arange(times[0] // self.step, times[-1] // self.step + 2)
-            self.profile.append(
-                (int(steps[0]), _between(steps * self.step, times, opening, closing, amounts))
-            )
+        self._keep_flow(intervals, amounts, edges)
+
+    def _keep_flow(self, intervals: Intervals, amounts: Array, days: Array) -> None:
+        """Keep the mean rate between readings. Those within one `step` are merged, so that memory stays small."""
+        times, opening, closing, doubtful, _ = intervals
+        kept = np.append(True, np.diff(np.floor(times / self.step)) > 0)
+        kept[1:-1] |= doubtful[1:] != doubtful[:-1]
+        kept[-1] = True
+        if not kept.all() or (closing != opening).any():
+            edges = refined(times[kept], days)
+            opening = np.asarray(_between(edges, times, opening, closing, amounts) / np.diff(edges), float)
+            times = edges
+        self._flows.append(Steps(times, opening))
+
+    @cached_property
+    def flow(self) -> Steps:
+        """The rate over the whole time, once all readings are in."""
+        pieces, self._flows = self._flows, []
+        edges = np.concatenate([*(one.edges[:-1] for one in pieces), pieces[-1].edges[-1:]])
+        return Steps(edges, np.concatenate([one.values for one in pieces]))
+
+    @cached_property
+    def gaps(self) -> Steps:
+        """1 while the rate is substituted, and else 0."""
+        edges = [self.start, *(time for one in self.doubtful for time in (one.start, one.end)), self.end]
+        return Steps(np.array(edges), np.arange(len(edges) - 1) % 2.0)
 
     def _add_events(self, intervals: Intervals, threshold: float) -> None:
         times, opening, closing, *_ = intervals

@@ -7,7 +7,7 @@ import numpy as np
 from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, YEAR, Array, Index
-from flarekit.core.errors import InputError, Place, Remedy, finding, refusal
+from flarekit.core.errors import InputError, Remedy, finding, refusal
 from flarekit.core.measures import Measure
 from flarekit.core.units import Unit
 from flarekit.jobs.flaring import periods
@@ -20,7 +20,8 @@ from flarekit.jobs.flaring.calculate.meters.intervals import (
     totaliser_intervals,
 )
 from flarekit.jobs.flaring.calculate.meters.signal_checks import LARGEST_RATE, Watch, without_codes
-from flarekit.jobs.flaring.model import Tag
+from flarekit.jobs.flaring.calculate.meters.steps import Steps, refined
+from flarekit.jobs.flaring.model import ACTUAL, Tag
 from flarekit.jobs.flaring.periods import Clock
 from flarekit.tables.series import TagReadings
 
@@ -38,6 +39,7 @@ class Meter:
     ) -> None:
         self.name, self.tag, self.measure, self.unit = name, tag, measure, unit
         self.tally, self.in_order = tally, in_order
+        self.key = f"meters.tags.{name}"  # at which its faults stand
         self._hour_ending = rules.ending  # how the export writes a clock change, for totalisers too
         if self.is_totaliser:
             rules = replace(rules, span=0.0, ending=False)
@@ -58,7 +60,17 @@ class Meter:
 
     @property
     def is_totaliser(self) -> bool:
-        return self.measure in (m.GAS_VOLUME, m.MASS)
+        return self.measure in (m.GAS_VOLUME, m.MASS, m.VOLUME)
+
+    @property
+    def is_actual(self) -> bool:
+        """Whether it counts the volume at the line's own pressure and temperature."""
+        return self.measure in ACTUAL
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether each reading is the rate at an instant, and not a mean or a count over its step."""
+        return not (self.is_totaliser or self.rules.span or self.rules.ending)
 
     @property
     def by_mass(self) -> bool:
@@ -72,9 +84,13 @@ class Meter:
     def flare(self) -> str:
         return self.tag.flare or self.name
 
+    @property
+    def _largest(self) -> float:
+        return np.inf if self.is_totaliser else LARGEST_RATE / self.unit.factor
+
     def take(self, readings: TagReadings) -> None:
         if readings.remarks:
-            self._remember(readings.remarks)
+            self.remember(readings.remarks)
         if not len(readings.clock):
             return
         self._waiting.append(readings)
@@ -106,9 +122,9 @@ class Meter:
             raise self._refusal("meter-not-a-totaliser", falls=falls, count=self.count)
 
     def _refusal(self, name: str, /, *remedies: Remedy, **values: object) -> InputError:
-        return refusal(finding(name, Place(key=f"meters.tags.{self.name}"), *remedies, **values))
+        return refusal(finding(name, self.key, *remedies, **values))
 
-    def _remember(self, remarks: list[str]) -> None:
+    def remember(self, remarks: list[str]) -> None:
         self.remarks.update(dict.fromkeys(remarks[: max(0, 8 - len(self.remarks))]))
 
     def _work(self, last: bool) -> None:
@@ -173,9 +189,8 @@ class Meter:
         if not pieces:
             return np.empty(0), np.empty(0)
         wall = np.concatenate([one.clock for one in pieces]) if pieces[1:] else pieces[0].clock
-        largest = np.inf if self.is_totaliser else LARGEST_RATE / self.unit.factor
-        values, codes = without_codes(np.concatenate([one.values for one in pieces]), largest)
-        self._remember(codes)
+        values, codes = without_codes(np.concatenate([one.values for one in pieces]), self._largest)
+        self.remember(codes)
         blank = np.concatenate([one.blank for one in pieces])
         if not self.count and (problem := periods.check_times_of_day(wall[:PIECE])):
             raise self._refusal(problem)
@@ -225,3 +240,44 @@ class Meter:
         self.mends.add("repeated", times[repeats[~differ]])
         self.mends.add("conflict", times[repeats[differ]])
         return np.delete(times, repeats), np.delete(values, repeats)
+
+
+class Level(Meter):
+    """A tag that is no flow, like a pressure or a flame signal. Its readings come in SI, and NaN where impossible."""
+
+    @property
+    def _largest(self) -> float:
+        return np.inf
+
+    def finish(self) -> None:
+        waiting = self._waiting
+        # Beside faster tags, a slow one's column is mostly blank: it simply has a longer step.
+        if sum(int(one.blank.sum()) for one in waiting) > self._waiting_count / 2:
+            self._waiting = [_without_blanks(one) for one in waiting if not one.blank.all()]
+        times = np.concatenate([[], *(one.clock for one in self._waiting[-3:])])
+        if len(steps := np.diff(np.unique(times[-100:]))) and not self.rules.ending:
+            self.rules = replace(
+                self.rules, span=float(np.median(steps))
+            )  # the last reading holds for a step
+        self.rules = replace(self.rules, compare=False, cutoff=-np.inf)
+        super().finish()
+        for what in self.mends.counts.keys() - {
+            "conflict",
+            "hole",
+            *["frozen"] * (self.measure is m.MOLAR_MASS),
+        }:
+            del self.mends.counts[what]  # the other checks are for flows
+
+    def good_values(self) -> Steps:
+        """Give the level over time, with NaN where its readings are bad or missing."""
+        flow = self.tally.flow
+        edges = refined(flow.edges, self.tally.gaps.edges)
+        return Steps(edges, np.where(self.tally.gaps.on(edges) > 0, np.nan, flow.on(edges)))
+
+
+def _without_blanks(readings: TagReadings) -> TagReadings:
+    kept = ~readings.blank
+    offset = None if readings.offset is None else readings.offset[kept]
+    return readings._replace(
+        clock=readings.clock[kept], offset=offset, values=readings.values[kept], blank=readings.blank[kept]
+    )

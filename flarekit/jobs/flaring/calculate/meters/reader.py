@@ -15,15 +15,16 @@ from flarekit.core.errors import Faults, Finding, InputError, Place, Progress, R
 from flarekit.core.measures import Quantity
 from flarekit.core.units import UnitError, parse_unit
 from flarekit.jobs.flaring.calculate.log import LOG
+from flarekit.jobs.flaring.calculate.meters.companions import Companion
 from flarekit.jobs.flaring.calculate.meters.intervals import Rules, Tally
-from flarekit.jobs.flaring.calculate.meters.meter import Meter, OutOfOrderError
+from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter, OutOfOrderError
 from flarekit.jobs.flaring.calculate.other_gas import relevance
 from flarekit.jobs.flaring.calculate.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
-from flarekit.jobs.flaring.model import MeterRules, Meters, Tag
+from flarekit.jobs.flaring.model import ACTUAL, METERED, MeterRules, Meters, Tag
 from flarekit.jobs.flaring.periods import Clock, Period, month_start
 from flarekit.tables.account import Reading
 from flarekit.tables.apply.body import TypedUnit, assumed_basis, match_table_unit
-from flarekit.tables.cells import words
+from flarekit.tables.cells import identity, words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3, is_unit, split_header
 from flarekit.tables.propose.export import READINGS, ExportSheet, SurveyNeededError, propose_export
@@ -38,30 +39,37 @@ from flarekit.tables.values.times import seconds_of
 METER_READINGS = replace(READINGS, relevance=relevance)
 _BY_INTERVAL = re.compile(r"\b(daily|hourly|day|hour|shift|interval|journalier|horaire|jour|quotidien)\b")
 _COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
-_TOTALISED = (m.GAS_VOLUME, m.MASS)
+_TOTALISED = (m.GAS_VOLUME, m.MASS, m.VOLUME)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Metering:
-    meters: list[Meter]
+    meters: list[Meter]  # of the gas that goes to the flares
+    companions: dict[str, Meter]
     readings: list[Reading]
     clock: Clock
+    has_offsets: bool  # the times state their lead on UTC
     warnings: list[Finding]
 
 
-def read_meters(
-    spec: Meters,
-    clock: Clock | None,
-    normal_density: Callable[[str], float],
-    progress: Progress,
-    profile_step: float | None = None,
-    day_start: float = 0.0,
-    period: Period | None = None,
-    key: str = "meters.readings",
-) -> Metering:
-    """`normal_density` is asked, with the key that needs it, only where mass and volume meet."""
-    with open_export(spec.readings.under(key), METER_READINGS, list(spec.tags), "meters") as export:
-        reader = _MeterReader(spec, export, clock, day_start, normal_density, profile_step)
+@dataclass(frozen=True)
+class MeterRequest:
+    spec: Meters
+    key: str  # of the readings
+    companions: dict[str, Companion]
+    clock: Clock | None
+    day_start: float
+    normal_density: Callable[[str, Tag], float]  # of a tag's gas; asked only where mass and volume meet
+    step: float  # within which readings are merged
+
+
+def read_meters(request: MeterRequest, period: Period | None, progress: Progress) -> Metering:
+    spec, source = request.spec, request.spec.readings.under(request.key)
+    listed = list(spec.tags)
+    if request.companions:
+        listed = [*(listed or _likely_meters(source, request.companions)), *request.companions]
+    with open_export(source, METER_READINGS, listed, "meters") as export:
+        reader = _MeterReader(request, export)
         # It may have to start over once for the order of the readings, and once for their marks.
         for _ in range(3):
             try:
@@ -74,22 +82,27 @@ def read_meters(
     return metering
 
 
+def _likely_meters(source: TableSource, companions: dict[str, Companion]) -> list[str]:
+    """Find the tags with a unit of gas that have no other role. An export may be of valves' openings alone."""
+    try:
+        with opened(source, streamed=True, hashed=False) as files:
+            sheets = propose_export(files, source, METER_READINGS, [], "meters.tags")
+    except InputError:  # any other fault comes again when the companions are read
+        return []
+    taken = set(map(identity, companions))
+    return list(
+        dict.fromkeys(name for one in sheets for name in one.tags.columns if identity(name) not in taken)
+    )
+
+
 class _MeterReader:
-    def __init__(
-        self,
-        spec: Meters,
-        export: Export,
-        clock: Clock | None,
-        day_start: float,
-        normal_density: Callable[[str], float],
-        step: float | None,
-    ) -> None:
-        self.spec, self.export, self.clock, self.day_start = spec, export, clock, day_start
-        self.normal_density, self.step, self.in_order = normal_density, step, True
+    def __init__(self, request: MeterRequest, export: Export) -> None:
+        self.request, self.spec, self.companions = request, request.spec, request.companions
+        self.export, self.clock, self.day_start = export, request.clock, request.day_start
+        self.in_order = True
         self.warnings: list[Finding] = []
-        self.units: dict[
-            str, dict[int, TypedUnit]
-        ] = {}  # tag -> the id of each sheet that has it -> its unit there
+        # tag -> the id of each sheet that has it -> its unit there
+        self.units: dict[str, dict[int, TypedUnit]] = {}
         faults = Faults()
         for name in dict.fromkeys(name for sheet in export.sheets for name in sheet.tags.columns):
             with faults.gathering():
@@ -97,8 +110,15 @@ class _MeterReader:
                     name, [one for one in export.sheets if name in one.tags.columns]
                 )
         faults.raise_any()
-        if not spec.tags:
+        self.flow_tags = [name for name in self.units if name not in self.companions]
+        if not self.spec.tags:
             self._check_guessed_tags()
+
+    def _place(self, tag: str) -> Place:
+        return Place(key=self.companions[tag].key if tag in self.companions else f"meters.tags.{tag}")
+
+    def _is_level(self, tag: str) -> bool:
+        return tag in self.companions and self.companions[tag].role.possible is not None
 
     def read(self, progress: Progress, period: Period | None) -> Metering:
         meters: dict[str, Meter] = {}
@@ -110,9 +130,9 @@ class _MeterReader:
         # A bare date names a reporting day, whose end is the next one's start.
         shift = self.day_start + DAY * (self.spec.readings.stamp == "end")
         shifts = {id(sheet): shift * sheet.has_dates_only for sheet in self.export.sheets if shift}
-        done = 0.0
+        done, states = 0.0, {name: one.states for name, one in self.companions.items() if one.states}
         pieces: dict[str, dict[int, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
-        for sheet, readings, share in self.export.read(self.spec.good_quality, span):
+        for sheet, readings, share in self.export.read(self.spec.good_quality, span, states):
             if readings.offset is not None:
                 offsets.update(offset for offset in readings.offset[[0, -1]].tolist() if np.isfinite(offset))
             used = used or Clock(timezone(timedelta(seconds=min(offsets, default=0))), self.day_start)
@@ -138,15 +158,19 @@ class _MeterReader:
                 self._check_overlap(meters[name], pieces[name])
             if name not in meters or not meters[name].tally.days:
                 held = list(meters[name].remarks) if name in meters else []
-                faults.append(finding("too-few-readings" + "-holding" * bool(held), _place(name), held=held))
+                faults.append(
+                    finding("too-few-readings" + "-holding" * bool(held), self._place(name), held=held)
+                )
         if faults:
             raise refusal(*faults)
         if self.clock is None and len(offsets) > 1:
             self.warnings.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
         return Metering(
-            [meters[name] for name in self.units],
+            [meters[name] for name in self.flow_tags],
+            {name: meters[name] for name in self.companions},
             [one.reading for one in self.export.sheets],
             used or Clock(),
+            bool(offsets),
             self.warnings,
         )
 
@@ -158,7 +182,9 @@ class _MeterReader:
             is_shared = min(end, last) - later > max(end - start, last - later) / 2
             if is_shared and not meter.mends.counts.keys() & {"repeated", "conflict"}:
                 self.warnings.append(
-                    finding("files-interleaved", _place(meter.name), one=places[one], another=places[other])
+                    finding(
+                        "files-interleaved", self._place(meter.name), one=places[one], another=places[other]
+                    )
                 )
 
     def _account(self, sheet: ExportSheet, notes: list[str]) -> None:
@@ -168,16 +194,21 @@ class _MeterReader:
         typed = {name: self.units[name][id(sheet)] for name in sheet.tags.columns}
         for name, (measure, unit) in typed.items():
             reading.columns[sheet.tags.columns[name]] = (
-                "totaliser" if measure in _TOTALISED else "rate",
+                self.companions[name].role.name
+                if name in self.companions
+                else "totaliser"
+                if measure in _TOTALISED
+                else "rate",
                 unit.symbol,
             )
             reading.warnings += (
                 check_scaled_format(layout, sheet.tags.columns[name], [unit])
-                if not self._stated(name, sheet)
+                if measure in METERED and not self._stated(name, sheet)
                 else []
             )
+        typed = {name: one for name, one in typed.items() if one[0] in METERED}
         stated = all(self._stated(name, sheet) for name in typed)
-        units, columns = [unit for _, unit in typed.values()], list(sheet.tags.columns.values())
+        units, columns = [unit for _, unit in typed.values()], [sheet.tags.columns[name] for name in typed]
         present = (one for one in sheet.tags.present.values() if one.name in typed)
         described = [f"{one.description} {one.unit * (not is_unit(one.unit))}" for one in present]
         described += [
@@ -197,25 +228,24 @@ class _MeterReader:
         return (
             self.spec.tags.get(name, Tag()).unit
             or by_column[0] * by_column[1]
-            or self.spec.readings.units.get("value", "")
+            or self.spec.readings.units.get("value", "") * (name not in self.companions)
         )
 
     def _units_of(self, name: str, sheets: list[ExportSheet]) -> dict[int, TypedUnit]:
         """A stated unit that fills in where a file has none leaves alone the files that have one."""
-        units, reference = {}, self.spec.readings.context.reference
+        if self._is_level(name):
+            return {id(sheet): self._level_unit(name, sheet) for sheet in sheets}
+        units = {}
         is_needed = not all(is_definite(sheet.tags.units[name]) for sheet in sheets)
         for sheet in sheets:
             own, stated, place = sheet.tags.units[name], self._stated(name, sheet), sheet.layout.place()
             if sheet.layout.headers[sheet.tags.columns[name]].has_loose_scale and not stated:
-                raise refusal(finding("tag-scale-loose", _place(name)))
+                raise refusal(finding("tag-scale-loose", self._place(name)))
             if not own and not stated:
-                raise refusal(finding("tag-without-unit", _place(name)))
+                raise refusal(finding("tag-without-unit", self._place(name)))
             typed = own if not stated or (is_needed and is_definite(own)) else stated
-            try:
-                units[id(sheet)] = match_table_unit(typed, AMOUNTS, reference)
-            except UnitError as error:
-                raise refusal(finding("tag-unit-unknown", _place(name), why=error.finding)) from None
-            if is_plain_m3(typed):
+            units[id(sheet)] = self._flow_unit(name, typed)
+            if is_plain_m3(typed) and units[id(sheet)][0] not in ACTUAL:
                 entry = "value" if is_long(sheet.layout) else name
                 sheet.layout.warnings.append(assumed_basis(sheet.layout, typed, entry))
             if stated and says_a_unit(own) and not _is_same_unit(own, stated):
@@ -225,18 +255,60 @@ class _MeterReader:
                 self._check_totaliser(name, sheet)
         if len({measure for measure, _ in units.values()}) > 1:
             raise refusal(
-                finding("tag-units-differ", _place(name), units=[unit.name for _, unit in units.values()])
+                finding(
+                    "tag-units-differ", self._place(name), units=[unit.name for _, unit in units.values()]
+                )
             )
         return units
+
+    def _matched(self, name: str, typed: str, measures: tuple[m.Measure, ...]) -> TypedUnit:
+        try:
+            return match_table_unit(typed, measures, self.spec.readings.context.reference)
+        except UnitError as error:
+            raise refusal(finding("tag-unit-unknown", self._place(name), why=error.finding)) from None
+
+    def _flow_unit(self, name: str, typed: str) -> TypedUnit:
+        """Match a flow's unit. It is of actual volume if, and only if, the tag has a pressure and a temperature."""
+        if name in self.companions:
+            return self._matched(name, typed, self.companions[name].role.measures)
+        has_state = self.spec.tags.get(name, Tag()).pressure is not None
+        if has_state and fits(typed, ACTUAL, False):
+            return self._matched(name, typed, ACTUAL)
+        if fits(typed, ACTUAL, False) and parse_unit(typed).is_actual:
+            raise refusal(finding("actual-needs-state", self._place(name), unit=typed))
+        matched = self._matched(name, typed, AMOUNTS)
+        if has_state:
+            raise refusal(finding("state-not-needed", f"meters.tags.{name}.pressure", unit=typed))
+        return matched
+
+    def _level_unit(self, name: str, sheet: ExportSheet) -> TypedUnit:
+        role, units = self.companions[name].role, self.spec.readings.units
+        stated = next((unit for header, unit in units.items() if identity(header) == identity(name)), "")
+        typed = stated or sheet.tags.units[name]
+        if role.usual_unit is not None and (not is_unit(typed) or typed == "MW"):
+            typed = role.usual_unit
+        elif not typed:
+            remedy = sheet.layout.remedy("units", None, name)
+            raise refusal(finding("companion-without-unit", self._place(name), remedy, tag=name))
+        if role.name == "flame" and role.measures == (m.NUMBER,) and fits(typed, (m.TEMPERATURE,), False):
+            raise refusal(finding("flame-is-a-temperature", self._place(name), tag=name))
+        measure, unit = self._matched(name, typed, role.measures)
+        if measure is m.PRESSURE and not unit.level:
+            self.warnings.append(finding("assumed-absolute", key=self.companions[name].key, unit=unit.name))
+        return measure, unit
 
     def _check_totaliser(self, name: str, sheet: ExportSheet) -> None:
         """A header like "Daily volume" gives each interval's own gas, unless it counts up through the day."""
         key = name if is_long(sheet.layout) else sheet.layout.headers[sheet.tags.columns[name]].key
         if _BY_INTERVAL.search(words(key)) and not _COUNTS_UP.search(words(key)):
             if sheet.has_dates_only or not self.spec.tags.get(name, Tag()).resets:
-                raise refusal(finding("volumes-by-interval", _place(name)))
-        elif LOG.names_a_quantity(key) and not _COUNTS_UP.search(key) and name not in self.spec.tags:
-            self.warnings.append(finding("read-as-totaliser", _place(name)))
+                raise refusal(finding("volumes-by-interval", self._place(name)))
+        elif (
+            LOG.names_a_quantity(key)
+            and not _COUNTS_UP.search(key)
+            and name not in (*self.spec.tags, *self.companions)
+        ):
+            self.warnings.append(finding("read-as-totaliser", self._place(name)))
 
     def _check_guessed_tags(self) -> None:
         plain = {
@@ -245,17 +317,21 @@ class _MeterReader:
             for name, typed in sheet.tags.units.items()
             if is_plain_m3(typed)
         }
-        kinds = {(next(iter(own.values()))[0], name in plain) for name, own in self.units.items()}
+        kinds = {
+            (next(iter(own.values()))[0], name in plain)
+            for name, own in self.units.items()
+            if name in self.flow_tags
+        }
         remedy = Remedy("meters", "tags")
         if len(kinds) > 1:
-            raise refusal(finding("kinds-of-meter", Place(key="meters.tags"), remedy, tags=list(self.units)))
-        if len(self.units) > 1:
-            self.warnings.append(finding("meters-assumed", Place(), remedy, tags=list(self.units)))
+            raise refusal(finding("kinds-of-meter", Place(key="meters.tags"), remedy, tags=self.flow_tags))
+        if len(self.flow_tags) > 1:
+            self.warnings.append(finding("meters-assumed", Place(), remedy, tags=self.flow_tags))
 
     def _in_one_unit(self, readings: TagReadings, sheet: ExportSheet, meter: Meter) -> TagReadings:
         unit = self.units[readings.tag][id(sheet)][1]
         for typed in sorted(readings.units - {sheet.tags.units[readings.tag]}):
-            if not _is_same_unit(typed, unit.name):
+            if not _is_same_unit(typed, unit.name) and (is_unit(typed) or not isinstance(meter, Level)):
                 raise refusal(
                     finding(
                         "readings-in-two-units",
@@ -265,6 +341,11 @@ class _MeterReader:
                         typed=typed,
                     )
                 )
+        if isinstance(meter, Level):
+            values = readings.values * unit.factor + unit.offset
+            impossible = self.companions[meter.name].impossible(values)
+            meter.remember([f"{value:g}" for value in np.unique(readings.values[impossible])[:3]])
+            return readings._replace(values=np.where(impossible, np.nan, values))
         return (
             readings
             if unit == meter.unit
@@ -274,26 +355,24 @@ class _MeterReader:
     def _meter(self, name: str, clock: Clock) -> Meter:
         spec, (measure, unit) = self.spec, next(iter(self.units[name].values()))
         own = spec.tags.get(name, Tag())
+        shared = ("interpolation", "max_gap", "blank") if name in self.companions else MeterRules.model_fields
         tag = own.model_copy(
-            update={
-                rule: getattr(spec, rule) for rule in MeterRules.model_fields if getattr(own, rule) is None
-            }
+            update={rule: getattr(spec, rule) for rule in shared if getattr(own, rule) is None}
         )
         if measure not in _TOTALISED and (tag.rollover or tag.resets):
-            raise refusal(finding("rate-rolls-over", _place(name), unit=unit.name))
+            raise refusal(finding("rate-rolls-over", self._place(name), unit=unit.name))
 
         def in_own_unit(rate: Quantity | None) -> float | None:
             if rate is None:
                 return None
             power = (measure in (m.MASS, m.MASS_FLOW)) - (rate.measure is m.MASS_FLOW)
-            return (
-                rate * (self.normal_density(f"meters.tags.{name}") ** power if power else 1.0) / unit.factor
-            )
+            return rate * (self.request.normal_density(name, tag) ** power if power else 1.0) / unit.factor
 
         # Unit conversion must not put a reading that equals the cut-off or the threshold on the wrong side of it.
         cutoff, threshold = (in_own_unit(tag.cutoff) or 0.0) * (1 - 1e-12), in_own_unit(tag.event_threshold)
         rules = Rules(
-            tag.interpolation == "linear",
+            tag.interpolation == "linear"
+            and not (name in self.companions and self.companions[name].role.name == "flame"),
             cutoff,
             tag.max_gap or np.inf,
             tag.rollover,
@@ -301,12 +380,15 @@ class _MeterReader:
             span=_span(spec),
             ending=spec.readings.stamp == "end",
         )
-        tally = Tally(clock, threshold and threshold * (1 + 1e-12), self.step)
-        return Meter(name, tag, measure, unit, rules, tally, self.in_order)
-
-
-def _place(tag: str) -> Place:
-    return Place(key=f"meters.tags.{tag}")
+        tally = Tally(clock, threshold and threshold * (1 + 1e-12), self.request.step)
+        if self._is_level(name):
+            meter: Meter = Level(
+                name, tag, measure, replace(unit, factor=1.0, offset=0.0), rules, tally, in_order=False
+            )
+        else:
+            meter = Meter(name, tag, measure, unit, rules, tally, self.in_order)
+        meter.key = self._place(name).key
+        return meter
 
 
 def _is_same_unit(typed: str, other: str) -> bool:

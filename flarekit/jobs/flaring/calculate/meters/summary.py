@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
 from flarekit.jobs.flaring.periods import Period, month_of
 
-Scale = Callable[[Meter, str], float]  # the Nm³ in one unit of a meter, in a month
+Scale = Callable[[Meter, date], float]  # the Nm³ in one unit of a meter, on a day
 
 _MATERIAL = 0.02  # of the total
 _TIME_ZONE, _MAX_GAP = Remedy("", "time_zone"), Remedy("meters", "max_gap")
@@ -73,7 +74,7 @@ def summarise_meters(metering: Metering, period: Period, scale: Scale) -> MeterS
             {"tag": meter.name, "start": clock.shown(one.start), "end": clock.shown(one.end)}
             | {"duration": one.end - one.start}
             | {
-                name: value * scale(meter, clock.month_at(one.start))
+                name: value * scale(meter, clock.day_of(one.start))
                 for name, value in (("volume", one.amount), ("peak_flow", one.peak))
             }
             for one in stretches
@@ -83,8 +84,8 @@ def summarise_meters(metering: Metering, period: Period, scale: Scale) -> MeterS
     for meter in metering.meters:
         sums = np.zeros(4)
         for day, values in meter.tally.days.items():
-            if period.first <= (month := month_of(day)) <= period.last:
-                nm3 = scale(meter, month)
+            if period.first <= month_of(day) <= period.last:
+                nm3 = scale(meter, day)
                 sums += values * [nm3, nm3, 1, 1]
                 by_day.append({"day": day.isoformat(), "flare": meter.flare, "volume": values[0] * nm3})
         volume, substituted, covered, missing = sums
@@ -135,12 +136,11 @@ def _check_coverage(meter: Meter, covered: float, whole: float) -> list[Finding]
     step = meter.cadence.last_step()
     if covered >= whole - (1.01 * min(step, HOUR) if step < np.inf else 0.0):
         return []
-    is_open = not (meter.is_totaliser or meter.rules.span or meter.rules.ending)
     return [
         finding(
-            "meter-coverage" if is_open else "meter-coverage-closed",
+            "meter-coverage" if meter.is_sampled else "meter-coverage-closed",
             "",
-            *[Remedy("meters.readings", "span")] * is_open,
+            *[Remedy("meters.readings", "span")] * meter.is_sampled,
             tag=meter.name,
             first=meter.clock.shown(meter.tally.start),
             last=meter.clock.shown(meter.tally.end),
@@ -154,8 +154,8 @@ def _compare_interpolations(meters: list[Meter], period: Period, scale: Scale) -
     held, changes = 0.0, dict.fromkeys((meter.name for meter in meters), 0.0)
     for meter in meters:
         for day, values in meter.tally.days.items():
-            if period.first <= (month := month_of(day)) <= period.last:
-                nm3 = scale(meter, month)
+            if period.first <= month_of(day) <= period.last:
+                nm3 = scale(meter, day)
                 held += values[0] * nm3
                 changes[meter.name] += (meter.tally.if_linear.get(day, values[0]) - values[0]) * nm3
     change = sum(changes.values())

@@ -1,0 +1,329 @@
+"""Sharing what the meters measured among the events that claim it. The meters' total never changes.
+
+Each meter's time is cut into segments, and each segment's gas into its baseline and its excess above that. A claim
+is a row of the log or a valve's estimate. In order:
+
+1. A short claim with a quantity takes that much: from the excess in its time, from the rest of the metered events
+   that it touches, and then from the baseline. What the meter missed while it was out is added.
+2. Claims with no quantity share the excess that is left in the metered events that they touch.
+3. A long or steady claim takes its quantity from what remains.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
+from flarekit.jobs.flaring.calculate.ledger.baseline import Baseline, covered, find_baseline
+from flarekit.jobs.flaring.calculate.ledger.flows import MeterFlow
+from flarekit.jobs.flaring.calculate.meters.steps import expand_ranges, refined
+
+LONG = 7 * DAY  # beyond which a claim with a quantity is no single event
+_SLACK = 2 * HOUR  # by which a logged time may miss its metered event altogether
+_REACH = 3 * HOUR  # or its own length if that is more: how far it follows a metered event beyond its times
+_LEAST_RISE = 0.1  # of the baseline, for a logged event that stays under the threshold
+_IN_A_GAP = 0.1  # of an event's time
+AGREES = 0.8  # the share of a stated quantity that a meter must bear out
+EXCESS, BASELINE, ADDED = range(3)  # the parts of a segment's gas
+
+
+class Claims(NamedTuple):
+    """Arrays with an item for each claim. Times are on the meters' clock."""
+
+    start: Array
+    end: Array
+    exact: Mask  # the times are the event's own, and not just those of its day or month
+    volume: Array  # NaN for a claim with no quantity
+    mass: Array
+    steady: Mask  # a rate that lasts a day or more, which belongs to the baseline
+    pool: Index  # which group of meters may have seen it
+
+
+class Taken(NamedTuple):
+    """Gas of one meter that went to claims, in the meter's kg or Nm³."""
+
+    claim: Index
+    segment: Index
+    part: Index
+    amount: Array
+
+
+class Window(NamedTuple):
+    """For each claim, the first segment and the one after the last."""
+
+    first: Index
+    end: Index
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Arrays with an item for each claim."""
+
+    seen: Array  # the share of its quantity that the meters bear out; with no quantity, 1 if it got any gas
+    in_gap: Mask  # a meter was out for a good part of it
+    shared: Mask  # with another claim that has no quantity
+    exceeded: Mask  # its metered event holds much more gas than it states
+
+
+class MeterSegments:
+    """One meter's gas, cut wherever anything about it changes. `left` is what no claim has taken yet."""
+
+    def __init__(self, flow: MeterFlow, claims: Claims, own: Mask, cuts: list[Array]) -> None:
+        self.flow, meter, net = flow, flow.meter, flow.net
+        self.own = own & (claims.end >= net.edges[0]) & (claims.start <= net.edges[-1])
+        self.baseline = self._find_baseline(claims)
+        reach, readings = self._reaches(claims)
+        days = [
+            min(meter.tally.days) + timedelta(n)
+            for n in range(int((net.edges[-1] - net.edges[0]) // DAY) + 3)
+        ]
+        self.edges = refined(
+            net.edges[[0, -1]],
+            np.array([meter.clock.start_of(day) for day in days]),
+            *self.baseline[1:],
+            *(times[self.own] for times in (claims.start, claims.end, *reach, *readings)),
+            _midpoints(claims.start[self.own], claims.end[self.own]),
+            *(steps.edges for steps in (meter.tally.gaps, *flow.bad.values())),
+            *cuts,
+        )
+        self.stated, self.reach, self.readings = map(
+            self._window, ((claims.start, claims.end), reach, readings)
+        )
+        starts, self.lasted = self.edges[:-1], np.diff(self.edges)
+        self.substituted = meter.tally.gaps.at(starts) > 0
+        within = covered(starts, *self.baseline[1:])
+        self.event = np.where(within, np.searchsorted(self.baseline.starts, starts, "right") - 1, -1)
+        self.net = net.integrals(self.edges)
+        gas = np.maximum(self.net, 0.0)
+        self.above = np.maximum(gas - self.baseline.level.integrals(self.edges), 0.0)
+        self.parts = np.array([self.above * within, gas - self.above * within])
+        self.left = self.parts.copy()
+        self._taken: list[Taken] = []
+
+    def _find_baseline(self, claims: Claims) -> Baseline:
+        tally = self.flow.meter.tally
+        # Short events with a quantity may fill a log from end to end, and the median sees past them anyway.
+        is_long = (claims.end - claims.start > DAY) & (claims.end - claims.start < 4 * LONG)
+        masks = self.own & claims.exact & ~claims.steady & (np.isnan(claims.volume) | is_long)
+        found = find_baseline(self.flow.net, (claims.start[masks], claims.end[masks]))
+        if tally.threshold is None:
+            return found
+        return Baseline(
+            found.level, *np.array([(one.start, one.end) for one in tally.events]).reshape(-1, 2).T
+        )
+
+    def _reaches(self, claims: Claims) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Widen each claim's times to the metered events that it touches, and to the readings around it."""
+        start, end, (_, opens, closes) = claims.start, claims.end, self.baseline
+        times = self.flow.meter.tally.flow.edges
+        before = np.minimum(times[np.maximum(np.searchsorted(times, start, "right") - 1, 0)], start)
+        after = np.maximum(times[np.minimum(np.searchsorted(times, end), len(times) - 1)], end)
+        slack = (
+            _SLACK * claims.exact * (np.searchsorted(opens, end) <= np.searchsorted(closes, start, "right"))
+        )
+        first, last = np.searchsorted(closes, start - slack, "right"), np.searchsorted(opens, end + slack) - 1
+        touches = (last >= first) & (claims.exact | (end - start < 2 * DAY))
+        reach = np.where(end == start, LONG, np.maximum(_REACH, end - start))
+        opening = np.maximum(np.append(opens, np.inf)[first], np.minimum(start - reach, before))
+        closing = np.minimum(np.append(closes, -np.inf)[last], np.maximum(end + reach, after))
+        widened = (
+            np.where(touches, np.minimum(opening, start), start),
+            np.where(touches, np.maximum(closing, end), end),
+        )
+        return widened, (before, after)
+
+    def _window(self, times: tuple[Array, Array]) -> Window:
+        first, end = (np.minimum(np.searchsorted(self.edges, one), len(self.edges) - 1) for one in times)
+        return Window(first * self.own, end * self.own)
+
+    def sums(self, values: Array, window: Window) -> Array:
+        """Add up something of the segments over each claim's window."""
+        running = np.append(0.0, np.cumsum(values))
+        return np.asarray(running[window.end] - running[window.first])
+
+    def in_gap(self, claims: Claims) -> Mask:
+        """Tell which claims the meter was out for. A totaliser loses no gas in a gap, only its timing."""
+        out = self.sums(self.lasted * self.substituted, self.stated)
+        lasted = claims.end - claims.start
+        lasted = np.where(claims.exact | (lasted > LONG), lasted, np.minimum(lasted, 2 * HOUR))
+        at_start = self.own & (lasted == 0) & np.append(self.substituted, False)[self.stated.first]
+        return np.asarray(
+            (((out > 0) & (out >= _IN_A_GAP * lasted)) | at_start) & (not self.flow.meter.is_totaliser)
+        )
+
+    def give(self, claim: Index, segment: Index, part: int, amount: Array) -> None:
+        self._taken.append(Taken(claim, segment, np.full(len(claim), part), amount))
+
+    def taken(self) -> Taken:
+        whole = np.empty(0, np.intp)
+        columns = zip(Taken(whole, whole, whole, np.empty(0)), *self._taken, strict=True)
+        claim, segment, part, amount = (np.concatenate(column) for column in columns)
+        kept = amount > 0
+        return Taken(claim[kept], segment[kept], part[kept], amount[kept])
+
+
+def _midpoints(starts: Array, ends: Array) -> Array:
+    """Find the instants halfway between events that follow closely on each other."""
+    order = np.argsort(starts)
+    last, following = np.maximum.accumulate(ends[order])[:-1], starts[order][1:]
+    return ((last + following) / 2)[(following > last) & (following - last < DAY)]
+
+
+def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claims) -> Outcome:
+    """Share out the meters' gas. `pools` lists the meters of each value of `claims.pool`."""
+    quantities = _Quantities(meters, pools, claims)
+    has_quantity = claims.volume > 0
+    in_gap = np.logical_or.reduce([one.in_gap(claims) for one in meters])
+    short = has_quantity & ~claims.steady & (claims.end - claims.start <= LONG)
+    quantities.take(short, EXCESS, "stated")
+    quantities.take(short, EXCESS, "reach")
+    quantities.add_where_out(short & in_gap)
+    quantities.take(short, BASELINE, "stated")
+    in_its_time = 1 - quantities.lacking
+    for part in (EXCESS, BASELINE):
+        quantities.take(short, part, "readings")
+
+    got, shared = np.zeros(len(short), bool), np.zeros(len(short), bool)
+    for number, meter in enumerate(meters):
+        is_sole = np.array([pool == [number] or _is_one_flare(meters, pool) for pool in pools])[claims.pool]
+        own, overlapping = _share_excess(meter, claims, is_sole)
+        got[own], shared[overlapping] = True, True
+
+    long = has_quantity & ~short
+    for steady, part in ((True, BASELINE), (False, EXCESS), (True, EXCESS), (False, BASELINE)):
+        quantities.take(long & (claims.steady == steady), part, "stated")
+    quantities.add_where_out(long & in_gap)
+
+    # A meter that adds up or averages cannot say when in its step the gas came.
+    samples = np.array([all(meters[number].flow.meter.is_sampled for number in pool) for pool in pools])
+    seen = np.where(short & claims.exact & samples[claims.pool], in_its_time, 1 - quantities.lacking)
+    beyond = sum(
+        one.sums(one.left[EXCESS], one.reach) / np.where(has_quantity, quantities.in_unit_of(one), np.inf)
+        for one in meters
+    )
+    exceeded = short & claims.exact & (beyond > 1 / AGREES**2 - 1)
+    return Outcome(
+        np.where(np.isnan(claims.volume), got, np.where(has_quantity, seen, 1.0)), in_gap, shared, exceeded
+    )
+
+
+def _is_one_flare(meters: list[MeterSegments], pool: list[int]) -> bool:
+    return len({meters[number].flow.meter.flare for number in pool}) == 1
+
+
+class _Quantities:
+    """Gives claims their stated quantities. Those with the same times share alike; shorter ones come first."""
+
+    def __init__(self, meters: list[MeterSegments], pools: list[list[int]], claims: Claims) -> None:
+        self.meters, self.pools, self.claims = meters, pools, claims
+        self.lacking = np.where(claims.volume > 0, 1.0, 0.0)  # the share of each that is still to be found
+
+    def in_unit_of(self, meter: MeterSegments) -> Array:
+        return self.claims.mass if meter.flow.meter.by_mass else self.claims.volume
+
+    def _groups(self, chosen: Mask) -> list[Index]:
+        own, claims = np.flatnonzero(chosen & (self.lacking > 1e-12)), self.claims
+        keys = np.array([claims.pool, claims.exact, claims.start, claims.end - claims.start])[:, own]
+        order = np.lexsort(keys)
+        breaks = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
+        return np.split(own[order], breaks) if len(own) else []
+
+    def _spans(self, group: Index, window: str) -> list[tuple[MeterSegments, slice]]:
+        meters = (self.meters[number] for number in self.pools[self.claims.pool[group[0]]])
+        return [(one, slice(*(ends[group[0]] for ends in getattr(one, window)))) for one in meters]
+
+    def _give(self, meter: MeterSegments, group: Index, span: slice, part: int, amounts: Array) -> None:
+        wanted = self.in_unit_of(meter)[group] * self.lacking[group]
+        segments = np.arange(span.start, span.stop)
+        shares = np.outer(wanted / wanted.sum(), amounts).ravel()
+        meter.give(np.repeat(group, len(segments)), np.tile(segments, len(group)), part, shares)
+
+    def take(self, chosen: Mask, part: int, window: str) -> None:
+        for group in self._groups(chosen):
+            spans = self._spans(group, window)
+            found = sum(
+                one.left[part, span].sum() / (self.in_unit_of(one)[group] @ self.lacking[group])
+                for one, span in spans
+            )
+            if not found:
+                continue
+            share = min(1.0, 1 / found)
+            for meter, span in spans:
+                self._give(meter, group, span, part, share * meter.left[part, span])
+                meter.left[part, span] *= 1 - share
+            self.lacking[group] *= max(0.0, 1 - found)
+
+    def add_where_out(self, chosen: Mask) -> None:
+        """Add what claims still lack, over the time for which a meter was out."""
+        for group in self._groups(chosen):
+            gaps = [
+                (one, span, (one.lasted[span] * one.substituted[span]))
+                for one, span in self._spans(group, "stated")
+            ]
+            meter, span, out = max(gaps, key=lambda gap: gap[2].sum())
+            if out.any():
+                wanted = self.in_unit_of(meter)[group] @ self.lacking[group]
+                self._give(meter, group, span, ADDED, wanted * out / out.sum())
+                self.lacking[group] = 0.0
+
+
+def _share_excess(meter: MeterSegments, claims: Claims, is_sole: Mask) -> tuple[Index, Index]:
+    """Give one meter's excess to the claims with no quantity. Returns those that got gas, and those that shared it.
+
+    `is_sole` marks the claims that can only be on this meter's flare.
+    """
+    is_open = np.isnan(claims.volume)
+    # A logged event need not reach the threshold: a clear rise in its own time will do.
+    above, gas = meter.sums(meter.above, meter.stated), meter.sums(meter.parts.sum(axis=0), meter.stated)
+    rises = is_sole & claims.exact & (above > _LEAST_RISE * (gas - above))
+    claim, segment = expand_ranges(meter.reach.first, meter.reach.end * is_open)
+    inside = (segment >= meter.stated.first[claim]) & (segment < meter.stated.end[claim])
+    eligible = (meter.event[segment] >= 0) | (inside & rises[claim])
+    claim, segment = claim[eligible], segment[eligible]
+    if not len(claim):
+        return claim, claim
+    middle = meter.edges[segment] + meter.lasted[segment] / 2
+    distance = np.maximum(np.maximum(claims.start[claim] - middle, middle - claims.end[claim]), 0.0)
+    # Times of day come before a bare date, and an event's own claim before one that only brushes it.
+    distance += 2 * LONG * (~claims.exact[claim] + 2.0 * _brushes(meter, claims, claim, segment, distance))
+    nearest = np.full(len(meter.lasted), np.inf)
+    np.minimum.at(nearest, segment, distance)
+    claim, segment = (one[distance == nearest[segment]] for one in (claim, segment))
+
+    quiet = np.unique(segment[meter.event[segment] < 0])
+    lifted = np.minimum(meter.above[quiet], meter.left[BASELINE, quiet])
+    for table in (meter.parts, meter.left):
+        table[:, quiet] += [lifted, -lifted]
+    amounts = _by_own_rates(claim, segment, meter.left[EXCESS], meter.lasted)
+    meter.give(claim, segment, EXCESS, amounts)
+    meter.left[EXCESS, segment] = 0.0
+    return claim[amounts > 0], claim[np.bincount(segment)[segment] > 1]
+
+
+def _brushes(meter: MeterSegments, claims: Claims, claim: Index, segment: Index, distance: Array) -> Mask:
+    """Tell where a claim lies mostly on another metered event, and covers under half of this one."""
+    event = meter.event[segment]
+    pairs = pd.DataFrame(
+        {"claim": claim, "event": event, "time": meter.lasted[segment] * (distance == 0) * (event >= 0)}
+    )
+    overlap = pairs.groupby(["claim", "event"])["time"].transform("sum")
+    whole = np.append(meter.baseline.ends - meter.baseline.starts, 0.0)[event]
+    return np.asarray((overlap < overlap.groupby(claim).transform("max")) & (overlap < whole / 2))
+
+
+def _by_own_rates(claim: Index, segment: Index, excess: Array, lasted: Array) -> Array:
+    """Share segments among overlapping claims, in proportion to the rate that each has where it is alone.
+
+    One that is never alone takes what the others' rates leave; several such share equally.
+    """
+    alone = np.bincount(segment)[segment] == 1
+    time, gas = (np.bincount(claim, values[segment] * alone) for values in (lasted, excess))
+    has_rate = ((time > 0.1 * np.bincount(claim, lasted[segment])) & (gas > 0))[claim]
+    usual = np.where(has_rate, gas[claim] / np.maximum(time[claim], 1e-9) * lasted[segment], 0.0)
+    expected, others = np.bincount(segment, usual)[segment], np.bincount(segment, ~has_rate)[segment]
+    to_rated = np.where(others > 0, np.minimum(expected, excess[segment]), excess[segment])
+    rest = (excess[segment] - to_rated) / np.maximum(others, 1)
+    return np.where(has_rate, to_rated * usual / np.maximum(expected, 1e-300), rest)

@@ -1,0 +1,453 @@
+"""Putting the ledger together from the meters, the log and the estimates, and burning its gas."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core.constants import DAY, HOUR, Array, Mask
+from flarekit.core.errors import Finding, Place, finding, refusal
+from flarekit.emissions.flare import Burning, SentGas, flare_emissions
+from flarekit.jobs.flaring.calculate.ledger import (
+    CORRECTED,
+    EMITTED,
+    METERED,
+    MOLES,
+    SUBSTITUTED,
+    UNATTRIBUTED,
+    UNSPECIFIED,
+    Rows,
+    estimates,
+    stack,
+)
+from flarekit.jobs.flaring.calculate.ledger.attribution import (
+    ADDED,
+    BASELINE,
+    EXCESS,
+    LONG,
+    Claims,
+    MeterSegments,
+    attribute,
+)
+from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY, meter_flows, months_at
+from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
+from flarekit.jobs.flaring.calculate.ledger.labels import settle_labels
+from flarekit.jobs.flaring.calculate.log import LABELS, Log
+from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter
+from flarekit.jobs.flaring.calculate.meters.reader import Metering
+from flarekit.jobs.flaring.calculate.meters.steps import Steps
+from flarekit.jobs.flaring.model import Emissions, FlaringStudy, flare_key
+from flarekit.jobs.flaring.periods import Clock
+
+_ONE_EVENT = HOUR  # unlogged events that are closer than this are listed as one
+_CLAIM_LABELS = ("source", "train", "flare", "category", "entry", "event", "valve", "basis", "molar_mass")
+
+
+@dataclass(frozen=True)
+class Ledger:
+    rows: pd.DataFrame
+    stated: (
+        pd.DataFrame
+    )  # the log's and the valves' own figures by month, with the share `inside` the meters' time
+    claims: pd.DataFrame  # those that were set against the meters, with the fields of `attribution.Outcome`
+    unknown: pd.DataFrame  # the log's events that have no quantity, and that no meter covers
+    meters: dict[str, MeterSegments]
+    clock: Clock
+    warnings: list[Finding]
+
+    def nm3_in_a_unit(self, meter: Meter, day: date) -> float:
+        """Convert what a meter read on a day, purge included. For mass and actual volume, it hangs on the gas."""
+        if not meter.by_mass and not meter.is_actual:
+            return meter.unit.factor
+        read, (edges, running) = (
+            meter.tally.days[day][0] if day in meter.tally.days else 0.0,
+            self._read_volumes[meter.name],
+        )
+        first, last = np.interp(
+            [self.clock.start_of(day), self.clock.start_of(day + timedelta(1))], edges, running
+        )
+        return float((last - first) / read) if read else 0.0
+
+    @cached_property
+    def _read_volumes(self) -> dict[str, tuple[Array, Array]]:
+        """Each meter's segment edges, and its Nm³ up to each."""
+        rows = self.rows[self.rows["basis"].isin((METERED, SUBSTITUTED))]
+        volume, found = (rows["volume"] + rows["vented_volume"] + rows["purge_volume"]).to_numpy(), {}
+        for tag, own in rows.groupby("tag").indices.items():
+            edges = self.meters[tag].edges
+            found[tag] = (
+                edges,
+                np.cumsum(np.bincount(rows["segment"].to_numpy()[own] + 1, volume[own], len(edges))),
+            )
+        return found
+
+
+def build_ledger(
+    study: FlaringStudy,
+    log: Log | None,
+    metering: Metering | None,
+    gases: Gases,
+    clock: Clock,
+    undated_month: str,
+) -> Ledger:
+    builder = _LedgerBuilder(study, log, metering, gases, clock, undated_month)
+    parts = builder.metered_rows() if builder.flows else []
+    stated = builder.stated
+    added = stated[
+        (stated["inside"] < 1) & ((stated["valve"] == "") | (stated["amount"] > 0) | (not builder.flows))
+    ]
+    parts.insert(0, dict(added.assign(amount=added["amount"] * (1 - added["inside"])).items()))
+    months = sorted({month for part in parts for month in pd.unique(np.asarray(part["month"]))} - {""})
+    rows = stack([*parts, *builder.pilot_rows(months), estimates.correction_rows(study.corrections)])
+    return Ledger(
+        builder.complete(rows),
+        stated,
+        builder.claims,
+        builder.unknown,
+        builder.meters,
+        clock,
+        builder.warnings,
+    )
+
+
+class _LedgerBuilder:
+    def __init__(
+        self,
+        study: FlaringStudy,
+        log: Log | None,
+        metering: Metering | None,
+        gases: Gases,
+        clock: Clock,
+        undated_month: str,
+    ) -> None:
+        self.study, self.log, self.metering, self.gases = study, log, metering, gases
+        self.clock, self.undated_month = clock, undated_month
+        self.warnings: list[Finding] = []
+        self.flows = meter_flows(study, metering or Metering([], {}, [], clock, False, []), gases)
+        self.meters: dict[str, MeterSegments] = {}
+        self.claims = pd.DataFrame()
+        self.unknown = log.unquantified[log.unquantified["vessel_volume"].isna()] if log else pd.DataFrame()
+        self.next_event = len(log.table) if log else 0
+        self.stated = self._stated_rows()
+
+    def _stated_rows(self) -> pd.DataFrame:
+        parts: list[Rows] = []
+        if self.log:
+            events, self.warnings = estimates.with_blowdowns(self.log, self.gases, self.undated_month)
+            parts.append(estimates.logged_rows(self.log, events, self.gases, self.undated_month))
+        months = sorted(set(parts[0]["month"]) - {""}) if parts and self.study.valves else []
+        for name, valve in self.study.valves.items():
+            span = self._span_of_data(months, f"valves.{name}")
+            parts.append(
+                estimates.valve_rows(
+                    name, valve, self.metering, self.gases, self.clock, span, self.next_event
+                )
+            )
+            self.next_event = max(self.next_event, parts[-1]["event"].max() + 1)
+        rows = stack(parts)
+        return (self._with_gas(rows) if self.flows else rows).assign(inside=0.0, is_expected_inside=False)
+
+    def _span_of_data(self, months: list[str], key: str) -> tuple[float, float]:
+        if self.metering:
+            tallies = [one.tally for one in self.metering.meters or self.metering.companions.values()]
+            return min(one.start for one in tallies), max(one.end for one in tallies)
+        if not months:
+            raise refusal(finding("flow-needs-dates", key))
+        return self.clock.month(months[0])[0], self.clock.month(months[-1])[1]
+
+    def pilot_rows(self, months: list[str]) -> list[Rows]:
+        """Add the pilots for the months that have data; on a metered flare, for the time that its meters cover."""
+        parts = []
+        for name, flare in self.study.flares.items():
+            if flare.pilots is None:
+                continue
+            self._span_of_data(months, f"flares.{name}.pilots")
+            own = [one.meter.tally for one in self.flows if flare_key(one.meter.flare) == flare_key(name)]
+            first, last = (
+                min((one.start for one in own), default=-np.inf),
+                max((one.end for one in own), default=np.inf),
+            )
+            spans = [(max(start, first), min(end, last)) for start, end in map(self.clock.month, months)]
+            spans = [(start, end) for start, end in spans if end > start]
+            parts.append(estimates.pilot_rows(name, flare.pilots, self.metering, self.clock, spans))
+        return parts
+
+    # Against the meters
+
+    def _meter_times(self, rows: pd.DataFrame) -> tuple[Array, Array]:
+        """Put rows on the meters' clock. Where only one of the two states its offset, the wall clocks agree."""
+        start, end, entry = (rows[name].to_numpy(copy=True) for name in ("start", "end", "entry"))
+        if self.log and self.metering and not self.study.time_zone:
+            lead = np.append(self.log.clocks.leads, 0.0)[entry]
+            shift = np.where((lead != 0) & self.metering.has_offsets, 0.0, lead - self.clock.lead(0.0)) * (
+                entry >= 0
+            )
+            start, end = start + shift, end + shift
+        if self.undated_month:
+            start[np.isnan(end)], end[np.isnan(end)] = self.clock.month(self.undated_month)
+        return start, end
+
+    def _pools(self, flares: list[str]) -> dict[str, list[int]]:
+        """Find the meters that may have seen the gas of each flare that the log or a valve names."""
+        keys = [flare_key(one.meter.flare) for one in self.flows]
+        every = [n for n, one in enumerate(self.flows) if not self.study.flare(one.meter.flare).vent]
+        pools = {name: [n for n, key in enumerate(keys) if key == flare_key(name)] for name in flares}
+        listed = set(map(flare_key, self.study.flares))
+        # If no name is a meter's, the two only call the flares differently, and nothing may count twice.
+        strangers = [] if any(pools.values()) else [one for one in flares if flare_key(one) not in listed]
+        named = [one for one in strangers if one != UNSPECIFIED]
+        if named and (len(named) > 1 or len(set(keys)) > 1 or self.flows[0].meter.tag.flare):
+            metered = list(dict.fromkeys(one.meter.flare for one in self.flows))
+            self.warnings.append(finding("flares-differ", logged=named, metered=metered))
+        return pools | dict.fromkeys([*strangers, UNSPECIFIED], every or list(range(len(keys))))
+
+    def _inside(self, rows: pd.DataFrame, pools: dict[str, list[int]]) -> Array:
+        """Find the share of each row's time that its meters cover. One dated by its day or month is in or out."""
+        ends = {
+            name: [edge for n in pool for edge in self.flows[n].net.edges[[0, -1]]]
+            for name, pool in pools.items()
+        }
+        first = each_value(rows["flare"], lambda name: min(ends.get(name, ()), default=np.nan), float)
+        last = each_value(rows["flare"], lambda name: max(ends.get(name, ()), default=np.nan), float)
+        start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+        overlap, lasted = np.minimum(end, last) - np.maximum(start, first), end - start
+        by_time = np.nan_to_num(np.maximum(overlap, 0) / np.where(lasted > 0, lasted, 1.0))
+        return np.select(
+            [lasted == 0, rows["timed"].to_numpy()], [overlap >= 0, by_time], overlap > 0
+        ).astype(float)
+
+    def _of_log(self, rows: pd.DataFrame, name: str, default: bool) -> Mask:
+        """Look up a flag of the log's records. Rows from elsewhere have the default."""
+        flags = np.full((len(self.log.table) if self.log else 0) + 1, default)
+        for events in (self.log.events, self.log.unquantified) if self.log else ():
+            flags[events.index] = events[name]
+        return np.asarray(flags[rows["entry"].to_numpy()])
+
+    def _gather_claims(self) -> list[list[int]]:
+        """Make one claim of each logged event, and of each day of a valve's opening. Returns the pools of meters."""
+        untold = stack([])
+        if len(self.unknown):
+            labels = {name: estimates.labels_of(self.unknown, name) for name in LABELS}
+            records = {"entry": self.unknown.index, "event": self.unknown.index}
+            untold = stack([dict(self.unknown.items()) | labels | records])
+        rows = pd.concat([self.stated, untold.assign(volume=np.nan, mass=np.nan)], ignore_index=True)
+        rows["start"], rows["end"] = self._meter_times(rows)
+        is_untold, lasted = np.arange(len(rows)) >= len(self.stated), rows["end"] - rows["start"]
+        passes = self._of_log(rows, "metered", True) & (rows["correction"] == "")
+        passes &= each_value(rows["valve"], lambda name: not name or self.study.valves[name].metered, bool)
+        pools = self._pools(list(rows.loc[passes, "flare"].unique()))
+        rows["inside"] = self._inside(rows, pools) * passes
+        rows.loc[is_untold & ~rows["timed"] & (lasted > 2 * DAY), "inside"] = (
+            0.0  # a month is no event's time
+        )
+        self.stated["inside"] = rows["inside"].to_numpy()[~is_untold]
+        listed = set(map(flare_key, self.study.flares))
+        is_unmetered = each_value(
+            rows["flare"], lambda name: flare_key(name) in listed and not pools.get(name), bool
+        )
+        self.stated["is_expected_inside"] = (passes & ~is_unmetered & (rows["entry"] >= 0)).to_numpy()[
+            ~is_untold
+        ]
+        self.unknown = (
+            self.unknown[rows["inside"].to_numpy()[is_untold] < 0.9] if len(self.unknown) else self.unknown
+        )
+        whole = rows.groupby("event")["end"].transform("max") - rows.groupby("event")["start"].transform(
+            "min"
+        )
+        rows = rows.assign(
+            volume=rows["volume"] * rows["inside"],
+            mass=rows["mass"] * rows["inside"],
+            exact=rows["timed"] | (lasted == 0),
+            steady=np.where(
+                rows["valve"] == "",
+                self._of_log(rows, "is_rate", False) & (whole > DAY - 2 * HOUR),
+                whole > LONG,
+            ),
+        )[(rows["inside"] > 0) & (rows["amount"] != 0)]
+        groups = rows.groupby(np.where(rows["entry"] >= 0, rows["entry"], -1 - rows.index), sort=False)
+        claims = groups.agg(
+            dict.fromkeys((*_CLAIM_LABELS, "month", "start", "exact", "steady"), "first") | {"end": "last"}
+        )
+        claims = claims.join(groups[["volume", "mass"]].sum(min_count=1)).reset_index(drop=True)
+        # A quantity at one instant may be that of the hour or the shift around it.
+        points = (claims["start"] == claims["end"]) & claims["volume"].notna()
+        claims.loc[points, ["start", "end"]] += [-DAY / 2, DAY / 2]
+        claims.loc[points, "exact"] = False
+        self.claims = claims.assign(pool=each_value(claims["flare"], list(pools).index))
+        return list(pools.values())
+
+    def metered_rows(self) -> list[Rows]:
+        pools = self._gather_claims() if len(self.stated) or len(self.unknown) else []
+        claims = Claims(
+            *(np.asarray(self.claims.get(name, np.empty(0, kind)), kind) for name, kind in _CLAIM_TYPES)
+        )
+        for number, flow in enumerate(self.flows):
+            own = np.array([number in pool for pool in pools], bool)[claims.pool]
+            if flow.meter.by_mass and np.isnan(claims.mass[own & (claims.volume > 0)]).any():
+                raise refusal(finding("mass-needs-density", "gas", what=flow.meter.key))
+            cuts = [self.gases.sample_times(flow.meter.flare), self._unlit(flow.meter.flare).changes()]
+            self.meters[flow.meter.name] = MeterSegments(flow, claims, own, cuts)
+        if len(self.claims):
+            self.claims = self.claims.assign(**vars(attribute(list(self.meters.values()), pools, claims)))
+        return [part for meter in self.meters.values() for part in self._rows_of(meter)]
+
+    def _rows_of(self, segments: MeterSegments) -> list[Rows]:
+        """Give a meter's rows: the baseline and the excess that nobody claimed, and what the claims took."""
+        flow, meter, starts = segments.flow, segments.flow.meter, segments.edges[:-1]
+        molar_mass, bad_tags = _molar_masses(segments), np.full(len(starts), "", object)
+        for name, bad in flow.bad.items():
+            bad_tags[bad.at(starts) > 0] += f"{name}\n"
+        months = months_at(self.clock, starts)
+
+        def rows(at: np.ndarray, part: np.ndarray | int, amount: Array) -> dict[str, object]:
+            substituted = segments.substituted[at]
+            return (
+                {
+                    "amount": amount,
+                    "by_mass": meter.by_mass,
+                    "molar_mass": molar_mass[part, at],
+                    "month": months[at],
+                }
+                | {
+                    "start": starts[at],
+                    "end": segments.edges[at + 1],
+                    "flare": meter.flare,
+                    "tag": meter.name,
+                }
+                | {"segment": at, "is_baseline": part == BASELINE, "bad_tags": bad_tags[at]}
+                | {"basis": np.where(substituted, SUBSTITUTED, METERED)}
+                | {"method": np.where(substituted, "estimated", "measured")}
+            )
+
+        left = np.where(segments.left > 1e-9 * segments.parts, segments.left, 0.0)
+        purge = flow.purge.integrals(segments.edges) if flow.purge else np.zeros(len(starts))
+        lacking, nm3 = np.maximum(-segments.net, 0.0), NITROGEN_DENSITY**-meter.by_mass
+        # A day with no gas keeps its row, as no gas is not the same as no data.
+        quiet = np.flatnonzero((left[BASELINE] > 0) | (purge > 0) | ~segments.parts.any(axis=0))
+        usual = meter.tag.source or UNATTRIBUTED
+        parts: list[Rows] = [
+            rows(quiet, BASELINE, left[BASELINE, quiet])
+            | {"source": self.study.flare(meter.flare).baseline or usual}
+            | {"purge_volume": (purge - lacking)[quiet] * nm3, "purge_excess": lacking[quiet] * nm3}
+        ]
+        unlogged = np.flatnonzero(left[EXCESS] > 0)
+        opens = starts[unlogged] - np.append(-np.inf, segments.edges[unlogged + 1][:-1]) > _ONE_EVENT
+        events = self.next_event + np.cumsum(opens) - 1
+        self.next_event += int(opens.sum())
+        parts.append(rows(unlogged, EXCESS, left[EXCESS, unlogged]) | {"source": usual, "event": events})
+        taken = segments.taken()
+        if not len(taken.claim):
+            return parts
+        labels = {name: self.claims[name].to_numpy()[taken.claim] for name in _CLAIM_LABELS}
+        claimed, added = rows(taken.segment, taken.part, taken.amount), taken.part == ADDED
+        is_own_name = (labels["flare"] != UNSPECIFIED) & (meter.tag.flare is None)
+        read = molar_mass[taken.part, taken.segment]
+        return [
+            *parts,
+            claimed
+            | labels
+            | {"flare": np.where(is_own_name, labels["flare"], meter.flare)}
+            | {"molar_mass": np.where(np.isnan(read), labels["molar_mass"], read)}
+            | {"basis": np.where(added, labels["basis"], np.asarray(claimed["basis"]))},
+        ]
+
+    # The gas, and its burning
+
+    def _with_gas(self, rows: pd.DataFrame) -> pd.DataFrame:
+        sources = {one.meter.name: one.meter.tag.source or "" for one in self.flows}
+        times = rows["start"].to_numpy(copy=True)
+        undated = np.isnan(times) & (rows["month"] != "").to_numpy()
+        times[undated] = each_value(
+            rows["month"][undated], lambda month: sum(self.clock.month(month)) / 2, float
+        )
+        usual = each_value(rows["tag"], lambda tag: sources.get(tag, ""), object)
+        rows = rows.assign(gas=self.gases.choose(rows["source"], rows["flare"], rows["month"], times, usual))
+
+        def place_of(row: int) -> Place | str:
+            entry, tag, basis = (rows[name].iat[row] for name in ("entry", "tag", "basis"))
+            if self.log and entry >= 0 and not tag:
+                return self.log.table.place(entry)
+            return f"meters.tags.{tag}" if tag else "corrections" if basis == CORRECTED else "flares"
+
+        return rows.join(self.gases.contents(rows, place_of))
+
+    def _unlit(self, name: str) -> Steps:
+        """Give the share of a flare's gas that is not lit, over time: by its signal, and else as stated."""
+        flare = self.study.flare(name)
+        usual = 1.0 if flare.vent else float(flare.rules(self.study.emissions or Emissions()).unlit_share)
+        signal = self.metering.companions.get(flare.flame or "") if self.metering else None
+        if not isinstance(signal, Level):
+            return Steps.constant(usual)
+        read = signal.good_values()
+        out = (
+            read.values < flare.flame_above
+            if flare.flame_above
+            else read.values
+            if flare.flame_alarm
+            else 1 - read.values
+        )
+        return Steps(read.edges, np.where(np.isnan(read.values), usual, out)).extended(usual)
+
+    def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Settle the rows' labels, and give them their gas and emissions."""
+        rows = settle_labels(rows, self.study)
+        rows.loc[(rows["method"] == "") & ~self._of_log(rows, "metered", True), "method"] = "estimated"
+        rows = self._with_gas(rows)
+        usual = self.study.emissions or Emissions()
+        destruction, combustion, unlit, vented = (np.zeros(len(rows)) for _ in range(4))
+        start, end = self._meter_times(rows.assign(entry=rows["entry"].where(rows["tag"] == "", -1)))
+        for name, own in rows.groupby("flare").indices.items():
+            flare, steps = self.study.flare(name), self._unlit(name)
+            destruction[own], combustion[own] = flare.rules(usual).destruction, flare.rules(usual).combustion
+            unlit[own], vented[own] = steps.between(start[own], end[own]), flare.vent
+        moles = (
+            rows.get(MOLES + name, 0.0) + 0 * rows["carbon"]
+            for name in ("carbon_dioxide", "methane", "hydrogen_sulfide")
+        )
+        sent = SentGas(rows["volume"], rows["energy"], rows["net_energy"], rows["carbon"], *moles)
+        rows = rows.assign(**flare_emissions(sent, Burning(destruction, combustion, unlit), usual.gwp))
+        if self.study.emissions is None:
+            is_unknown = (
+                np.array([one.gas is None for one in self.gases.all])[rows["gas"]] & rows["carbon"].isna()
+            )
+            rows.loc[is_unknown, list(EMITTED)] = np.nan
+        rows["matched_molar_mass"] = rows["mass"] / rows.filter(like=MOLES).sum(axis=1).replace(0, np.nan)
+        rows = rows.assign(unlit=unlit, destruction=destruction, is_vented=vented > 0)
+        rows = rows.assign(
+            vented_volume=rows["volume"] * vented, vented_energy=rows["energy"].where(vented > 0, 0.0)
+        )
+        for name in ("volume", "mass", "energy"):
+            rows[name] = rows[name].mask(rows["is_vented"] & rows[name].notna(), 0.0)
+        return rows
+
+
+_CLAIM_TYPES = tuple(zip(Claims._fields, (float, float, bool, float, float, bool, np.intp), strict=True))
+
+
+def _molar_masses(segments: MeterSegments) -> Array:
+    """Give the molar mass of each part of each segment; NaN where it was not read.
+
+    Under an event the baseline keeps the molar mass of the quiet times around it, and the excess has the rest.
+    """
+    flow, (excess, base) = segments.flow, segments.parts
+    result = np.full((3, len(base)), np.nan)
+    if flow.weighed is None:
+        return result
+    mass, moles = (one.integrals(segments.edges) for one in flow.weighed)
+    whole = np.divide(mass, moles, out=np.full(len(base), np.nan), where=(moles > 1e-9) & (excess + base > 0))
+    result[[EXCESS, BASELINE]] = whole
+    quiet = (excess == 0) & ~np.isnan(whole)
+    split = (excess > 0.2 * base) & (base > 0) & ~np.isnan(whole)
+    if quiet.any() and split.any():
+        days, which = np.unique(segments.edges[:-1][quiet] // DAY, return_inverse=True)
+        daily = np.bincount(which, mass[quiet]) / np.bincount(which, moles[quiet])
+        usual = np.clip(np.interp(segments.edges[:-1][split], (days + 0.5) * DAY, daily), 0.002, 0.12)
+        share = base[split] / (excess + base)[split]
+        base_moles = share * mass[split] / usual if flow.meter.by_mass else share * moles[split]
+        result[BASELINE, split] = usual
+        result[EXCESS, split] = (mass[split] - base_moles * usual) / np.maximum(
+            moles[split] - base_moles, 1e-9
+        )
+    return result

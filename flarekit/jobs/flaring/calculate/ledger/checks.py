@@ -1,0 +1,307 @@
+"""What may be wrong in a period of the ledger: the log against the meters, the signals, the gas and its burning."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array, Mask
+from flarekit.core.errors import Finding, Place, finding
+from flarekit.core.measures import Quantity
+from flarekit.emissions import tip
+from flarekit.emissions.flare import METHANE_MOLAR_MASS
+from flarekit.jobs.flaring.calculate.ledger import METERED, MOLES, PILOT_FLOW, SUBSTITUTED, VALVE
+from flarekit.jobs.flaring.calculate.ledger.attribution import AGREES, LONG
+from flarekit.jobs.flaring.calculate.ledger.build import Ledger
+from flarekit.jobs.flaring.calculate.ledger.events import standard_flow
+from flarekit.jobs.flaring.calculate.ledger.flows import hours_within, signal_steps
+from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
+from flarekit.jobs.flaring.calculate.log import Log
+from flarekit.jobs.flaring.calculate.meters.reader import Metering
+from flarekit.jobs.flaring.calculate.meters.summary import check_signal
+from flarekit.jobs.flaring.model import FlaringStudy, flare_key
+from flarekit.tables.cells import words
+
+_NOTICEABLE = 0.001  # of a flare's or a meter's gas
+_NET_TO_GROSS = 0.9  # for a gas of which only the gross heating value is known
+
+
+def _gas(rows: pd.DataFrame) -> Quantity:
+    return Quantity((rows["volume"] + rows["vented_volume"]).sum(), m.GAS_VOLUME)
+
+
+def check_attribution(
+    ledger: Ledger, log: Log | None, rows: pd.DataFrame, months: list[str]
+) -> list[Finding]:
+    """Warn where the log or a valve's estimate disagrees with the meters, or adds to them."""
+    if not ledger.meters or not len(ledger.claims) + len(ledger.stated):
+        return []
+    stated, warnings = ledger.stated[ledger.stated["month"].isin(months)], []
+    outside = (stated["volume"] * (1 - stated["inside"]))[stated["is_expected_inside"]].sum()
+    if outside > 1e-6:
+        warnings.append(finding("log-outside-meters", volume=Quantity(outside, m.GAS_VOLUME)))
+    if ledger.claims.empty:
+        return warnings
+    claims = ledger.claims[ledger.claims["month"].isin(months)]
+    has_quantity, is_logged = claims["volume"].notna(), claims["entry"] >= 0
+    is_long = claims["steady"] | (claims["end"] - claims["start"] > LONG)
+    added = rows[(rows["tag"] != "") & ~rows["basis"].isin((METERED, SUBSTITUTED))]
+    lacks = has_quantity & (claims["seen"] < AGREES) & ~claims["in_gap"]
+
+    def warn(name: str, chosen: Mask, **values: object) -> None:
+        if log and len(entries := claims.loc[chosen & is_logged, "entry"].to_numpy()):
+            warnings.append(finding(name, count=len(entries), places=log.table.places(entries), **values))
+
+    short = claims[lacks & ~is_long & is_logged]
+    logged, seen = (
+        Quantity(one.sum(), m.GAS_VOLUME) for one in (short["volume"], short["volume"] * short["seen"])
+    )
+    warn("event-not-seen", ~has_quantity & (claims["seen"] == 0) & ~claims["in_gap"])
+    warn("event-less-metered", lacks & ~is_long, logged=logged, seen=seen)
+    warn("event-more-metered", claims["exceeded"])
+    warn("event-in-gap", ~has_quantity & claims["in_gap"])
+    warn("logged-for-gap", claims["entry"].isin(added["entry"]), volume=_gas(added[added["entry"] >= 0]))
+    for valve, own in claims[~is_logged].groupby("valve"):
+        estimate, seen = (
+            Quantity(one.sum(), m.GAS_VOLUME) for one in (own["volume"], own["volume"] * own["seen"])
+        )
+        if seen < AGREES * estimate:
+            warnings.append(finding("valve-less-metered", f"valves.{valve}", estimate=estimate, seen=seen))
+    claimed = claims[is_logged].groupby("month")["volume"].sum()
+    metered = (rows["volume"] + rows["vented_volume"])[rows["tag"] != ""].groupby(rows["month"]).sum()
+    over = claimed.index[claimed > metered.reindex(claimed.index, fill_value=0.0) * (1 + 1e-6)]
+    crossing = claims.loc[
+        claims["end"] > each_value(claims["month"], lambda one: ledger.clock.month(one)[1], float), "month"
+    ]
+    if over := sorted(
+        {*over.difference(crossing), *claims.loc[is_logged & is_long & (claims["seen"] < 0.999), "month"]}
+    ):
+        warnings.append(finding("log-exceeds-meters", months=over))
+    return warnings
+
+
+def check_signals(
+    ledger: Ledger, metering: Metering, rows: pd.DataFrame, start: float, end: float
+) -> list[Finding]:
+    """Warn of the companion tags' bad readings, and of a purge that is more than its meter's flow."""
+    warnings, of_meters = [], {name for one in ledger.meters.values() for name in one.flow.bad}
+    with_bad = rows[(rows["bad_tags"] != "") & (rows["amount"] > 0)]
+    for name, signal in metering.companions.items():
+        warnings += check_signal(signal)
+        said = f" ({', '.join(signal.remarks)})" if signal.remarks else ""
+        bad = signal.tally.gaps.extended(1.0)
+        own = with_bad[("\n" + with_bad["bad_tags"]).str.contains(f"\n{name}\n", regex=False).astype(bool)]
+        if name in of_meters and len(own):
+            wording = "molar-mass-bad" if signal.measure is m.MOLAR_MASS else "companion-bad"
+            first = ledger.clock.shown(own["start"].min())
+            warnings.append(finding(wording, signal.key, tag=name, said=said, volume=_gas(own), first=first))
+        elif name not in of_meters and (time := float(bad.integrals(np.array([start, end]))[0])) > 1e-3:
+            wording = "flame-signal-bad" if signal.key.endswith(".flame") else "signal-bad"
+            warnings.append(
+                finding(wording, signal.key, tag=name, said=said, time=Quantity(time, m.DURATION))
+            )
+    for tag, own in rows[rows["purge_excess"] > 0].groupby("tag"):
+        excess = own["purge_excess"].sum()
+        if excess > 0.02 * rows.loc[rows["tag"] == tag, "purge_volume"].sum():
+            first = ledger.clock.shown(
+                own.loc[own["purge_excess"] >= own["purge_excess"].max() / 4, "start"].min()
+            )
+            place = Place(key=f"flares.{own['flare'].iloc[0]}.purge")
+            warnings.append(
+                finding(
+                    "purge-above-flow", place, tag=tag, volume=Quantity(excess, m.GAS_VOLUME), first=first
+                )
+            )
+    return warnings
+
+
+def check_gases(gases: Gases, rows: pd.DataFrame) -> list[Finding]:
+    """Warn of what the rows' gases lack, and of measured molar masses that they cannot have."""
+    used = [gases.all[number] for number in np.unique(rows["gas"])]
+    warnings = [one for named in used if named.gas for one in named.gas.check_analysis(named.key)]
+    warnings += [one for samples in gases.samples.values() for one in samples.warnings]
+    lacking = rows["co2"].isna()
+    if lacking.all():
+        warnings.append(finding("no-gas"))
+    elif sources := list(rows.loc[lacking & (rows["amount"] != 0), "source"].unique()):
+        warnings.append(finding("sources-without-gas", sources=sources))
+    if (~lacking & rows["methane"].isna()).any():
+        warnings.append(finding("default-factor"))
+    for name, flare in gases.study.flares.items():
+        if flare.samples and not flare.gas:
+            own = rows[each_value(rows["flare"], flare_key, object) == flare_key(name)]
+            early = own[
+                (own["end"] <= gases.sample_times(name)[0])
+                & (own["basis"] != PILOT_FLOW)
+                & (own["amount"] > 0)
+            ]
+            warnings += [finding("before-first-sample", f"flares.{name}.samples", volume=_gas(early))] * bool(
+                len(early)
+            )
+    measured = rows[rows["molar_mass"].notna() & (rows["amount"] > 0)]
+    return warnings + [
+        one for flare, own in measured.groupby("flare") for one in _check_molar_masses(gases, flare, own)
+    ]
+
+
+def _check_molar_masses(gases: Gases, flare: str, rows: pd.DataFrame) -> list[Finding]:
+    moles = rows.filter(like=MOLES)
+    mixtures = [one.gas and one.gas.mixture for one in gases.all]
+    usual_hydrogen = np.array([one.fraction("hydrogen") if one else 0.0 for one in mixtures])[rows["gas"]]
+    hydrogen = moles.get(f"{MOLES}hydrogen", 0.0) / moles.sum(axis=1)
+    cases = {
+        "molar-mass-unmatched": np.abs(rows["matched_molar_mass"] / rows["molar_mass"] - 1) > 0.03,
+        "hydrogen-assumed": (hydrogen > 0.1) & (usual_hydrogen < 0.005),
+        "paraffins-assumed": np.array([not one for one in mixtures])[rows["gas"]],
+    }
+    warnings = []
+    for name, chosen in cases.items():
+        if (volume := _gas(own := rows[chosen])) > 5 * _NOTICEABLE * _gas(rows):
+            largest = own.iloc[(own["volume"] + own["vented_volume"]).argmax()]
+            value = Quantity(largest["molar_mass"], m.MOLAR_MASS)
+            warnings.append(finding(name, flare=flare, volume=volume, value=value, source=largest["source"]))
+    return warnings
+
+
+def check_burning(study: FlaringStudy, ledger: Ledger, rows: pd.DataFrame) -> list[Finding]:
+    """Warn of gas that reached a flare while its flame was out, or that was too weak to burn."""
+    warnings = []
+    rows = rows[~rows["is_vented"] & (rows["correction"] == "")]
+    for name, own in rows.groupby("flare"):
+        flare = study.flare(name)
+        out = own[
+            own["unlit"]
+            > float(flare.unlit_share or (study.emissions and study.emissions.unlit_share) or 0) + 1e-9
+        ]
+        if flare.flame and (volume := out["volume"] @ out["unlit"]) > 0:
+            share, first = (
+                Quantity(volume / own["volume"].sum(), m.SHARE),
+                out.loc[out["unlit"].idxmax(), "start"],
+            )
+            when = ledger.clock.shown(min(first, out.loc[out["tag"] != "", "start"].min()))
+            warnings.append(
+                finding(
+                    "flare-unlit", flare=name, volume=Quantity(volume, m.GAS_VOLUME), share=share, first=when
+                )
+            )
+        warnings += _check_heating_value(name, flare.assisted_by, own[own["basis"] != PILOT_FLOW])
+    pilots = rows.loc[rows["basis"] == PILOT_FLOW, "flare"].unique()
+    added = (
+        rows.loc[(rows["entry"] >= 0) & (rows["tag"] == "") & (rows["amount"] > 0), "source"].unique()
+        if len(pilots)
+        else []
+    )
+    twice = [source for source in added if re.search(r"\b(pilot|veilleuse)", words(source))]
+    return warnings + [finding("pilots-twice", sources=twice)] * bool(twice)
+
+
+def _net_energy(rows: pd.DataFrame) -> pd.Series:
+    return rows["net_energy"].fillna(_NET_TO_GROSS * rows["energy"])
+
+
+def _check_heating_value(flare: str, assist: tip.Assist, rows: pd.DataFrame) -> list[Finding]:
+    """Judge a meter's gas with its purge and all else that it saw at the time; any other row by itself."""
+    at_once = np.where(
+        rows["tag"] == "",
+        -1 - np.arange(len(rows)),
+        rows["segment"] * len(rows) + pd.factorize(rows["tag"])[0],
+    )
+    which = np.unique(at_once, return_inverse=True)[1]
+    heat, volume = (
+        np.bincount(which, one)[which] for one in (_net_energy(rows), rows["volume"] + rows["purge_volume"])
+    )
+    limit = tip.minimum_heating_value(assist)
+    weak = rows[(heat < limit * volume) & (_net_energy(rows) > 0)]
+    if weak["volume"].sum() <= _NOTICEABLE * rows["volume"].sum():
+        return []
+    lowest = np.min(heat[(heat > 0) & (volume > 0)] / volume[(heat > 0) & (volume > 0)])
+    credited = weak.get(f"{MOLES}methane", np.nan) * METHANE_MOLAR_MASS - weak["methane"]
+    return [
+        finding(
+            "low-heating-value",
+            sources=list(weak["source"].unique()),
+            volume=_gas(weak),
+            lowest=Quantity(lowest, m.GAS_HEATING_VALUE),
+            limit=Quantity(limit, m.GAS_HEATING_VALUE),
+            at_stake=finding("methane-at-stake", mass=Quantity(credited.sum(), m.MASS))
+            if credited.sum() > 0
+            else "",
+        )
+    ]
+
+
+def tip_checks(
+    study: FlaringStudy,
+    ledger: Ledger,
+    metering: Metering | None,
+    rows: pd.DataFrame,
+    start: float,
+    end: float,
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Set each 15-minute block against 40 CFR 60.18 and 63.670, for the flares with a tip diameter or steam."""
+    table, warnings = [], []
+    for name, flare in study.flares.items():
+        if flare.tip_diameter is None and flare.steam is None:
+            continue
+        own = rows[
+            (each_value(rows["flare"], flare_key, object) == flare_key(name)) & (rows["basis"] != PILOT_FLOW)
+        ]
+        own = own.assign(heat=_net_energy(own).where(own["amount"] != 0, 0.0))[own["correction"] == ""]
+        if own["heat"].isna().any():
+            warnings.append(finding("tip-needs-gas", f"flares.{name}"))
+            continue
+        blocks = hours_within(start, end, tip.BLOCK)
+        gas, heat = (standard_flow(ledger, own, blocks, one).values for one in ("volume", "heat"))
+        # The purge runs on through events, so it is spread evenly.
+        purge = standard_flow(ledger, own.assign(tag=""), blocks, "purge_volume").values
+        burning = heat > 1e-6 * heat.max(initial=0.0)
+        flow, lasted = (gas + purge)[burning], np.diff(blocks)[burning]
+        value, assist = heat[burning] / flow, flare.assisted_by
+        steam = (
+            signal_steps(flare.steam, metering).means(blocks)[burning]
+            if flare.steam is not None
+            else 0 * flow
+        )
+        checks: dict[str, tuple[Array, Array | float, m.Measure]] = {
+            "heating value of the gas": (value, tip.minimum_heating_value(assist), m.GAS_HEATING_VALUE),
+            "heating value in the combustion zone": (
+                tip.combustion_zone_value(value, flow, steam),
+                tip.minimum_combustion_zone_value(assist),
+                m.GAS_HEATING_VALUE,
+            ),
+        }
+        if flare.tip_diameter and assist != "pressure":
+            checks["exit velocity"] = (
+                tip.exit_velocity(flow, flare.tip_diameter),
+                tip.maximum_velocity(value, assist),
+                m.VELOCITY,
+            )
+        for check, (found, limit, measure) in checks.items() if len(flow) else ():
+            limits = np.broadcast_to(limit, len(flow))
+            over = found / limits if measure is m.VELOCITY else limits / found
+            worst, breached = int(over.argmax()), over > 1
+            row = {
+                "worst": Quantity(found[worst], measure),
+                "allowed": Quantity(limits[worst], measure),
+                "when": ledger.clock.shown(blocks[:-1][burning][worst]),
+                "duration": Quantity(lasted[breached].sum(), m.DURATION),
+                "volume": Quantity(gas[burning][breached] @ lasted[breached], m.GAS_VOLUME),
+            }
+            table.append({"flare": name, "check": check, "unit": measure, "met": not breached.any()} | row)
+            if breached.any() and check != "heating value of the gas":
+                warnings.append(
+                    finding("tip-velocity" if measure is m.VELOCITY else "combustion-zone", flare=name, **row)
+                )
+    return pd.DataFrame(table), warnings
+
+
+def check_valves(rows: pd.DataFrame, study: FlaringStudy) -> list[Finding]:
+    """Warn where a valve's estimate is added beside logged gas of the same source, which may be the same gas."""
+    added = (
+        rows[(rows["tag"] == "") & (rows["amount"] > 0) & (rows["correction"] == "")]
+        if study.valves
+        else rows[:0]
+    )
+    both = set(added.loc[added["basis"] == VALVE, "source"]) & set(added.loc[added["entry"] >= 0, "source"])
+    return [finding("valve-and-log", sources=sorted(both))] if both else []

@@ -1,0 +1,66 @@
+"""The labels by which the ledger is broken down: one spelling of each name, and each row's category."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from flarekit.jobs.flaring.calculate.ledger import PILOT_FLOW, PILOTS, UNCLASSIFIED, UNNAMED, UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger.gases import each_value
+from flarekit.jobs.flaring.model import FlaringStudy, flare_key
+from flarekit.tables.cells import identity
+
+
+def settle_labels(rows: pd.DataFrame, study: FlaringStudy) -> pd.DataFrame:
+    keys = {"source": identity, "train": identity, "flare": flare_key}
+    rows = rows.assign(**{label: _one_spelling(rows[label], key) for label, key in keys.items()})
+    _place_corrections(rows)
+    return rows.assign(category=_categories(rows, study))
+
+
+def _one_spelling(labels: pd.Series, key: Callable[[str], str]) -> pd.Series:
+    """Give spellings of one name the commonest of them."""
+    codes, spellings = pd.factorize(labels)
+    chosen: dict[str, str] = {}
+    for spelling in spellings[np.argsort(-np.bincount(codes), kind="stable")]:
+        chosen.setdefault(key(spelling), spelling)
+    return pd.Series(pd.array([chosen[key(one)] for one in spellings], "str").take(codes))
+
+
+def _place_corrections(rows: pd.DataFrame) -> None:
+    """Give a correction the flare and train of the rows that it corrects, if they have only one."""
+    is_correction = rows["correction"] != ""
+    if not is_correction.any():
+        return
+    corrected = rows[~is_correction & (rows["amount"] != 0)].groupby(["month", "source"])
+    keys = pd.MultiIndex.from_frame(rows.loc[is_correction, ["month", "source"]])
+    for label in ("flare", "train"):
+        sole = (
+            corrected[label].first().where(corrected[label].nunique() == 1).reindex(keys).fillna(UNSPECIFIED)
+        )
+        stated = rows.loc[is_correction, label]
+        rows.loc[is_correction, label] = stated.where(stated != UNSPECIFIED, sole.to_numpy())
+
+
+def _categories(rows: pd.DataFrame, study: FlaringStudy) -> pd.Series:
+    """Take the log's own word, else the study's mapping, in which what is not listed is non-routine."""
+    mapping, stated = study.categories, rows[rows["category"] != ""]
+    if mapping is None and stated.empty:
+        return rows["category"]
+    usual = {
+        source: kinds.iloc[0]
+        for source, kinds in stated.groupby("source")["category"]
+        if kinds.nunique() == 1
+    }
+
+    def fallback(source: str) -> str:
+        if mapping is None:
+            return UNCLASSIFIED
+        return mapping.of(source) or (UNCLASSIFIED if source in UNNAMED else "non-routine")
+
+    categories = rows["category"].where(rows["category"] != "", each_value(rows["source"], fallback, object))
+    if not (mapping and mapping.of(PILOTS)):
+        categories = categories.mask(rows["basis"] == PILOT_FLOW, "safety")
+    # A correction belongs with the rows that it corrects.
+    inherits = (rows["correction"] != "") & (rows["category"] == "") & rows["source"].isin(list(usual))
+    return categories.mask(inherits, rows["source"].map(usual))
