@@ -47,6 +47,7 @@ from flarekit.jobs.flaring.periods import find_zone, parse_day_start, parse_peri
 from flarekit.tables.cells import identity, words
 from flarekit.tables.headers import is_unit
 from flarekit.tables.source import TableSource
+from flarekit.tables.values.times import parse_stamp, seconds_of
 
 
 def _month(typed: str) -> str:
@@ -72,6 +73,20 @@ def _time_of_day(typed: object) -> str:
     return f"{hours:02}:{minutes:02}"
 
 
+def wall_seconds(typed: str) -> float:
+    """Read a time like "2025-04-14 07:00" as seconds since 1970 on the plant's own clock."""
+    stamp = parse_stamp(typed) if re.match(r"\d{4}-\d\d-\d\d.\d", typed) else None
+    if stamp is None or stamp.moment.tzinfo:
+        raise BadValueError("not-a-wall-time", typed=typed)
+    return seconds_of(stamp.moment)
+
+
+def _moment(typed: object) -> str:
+    wall_seconds(str(typed))
+    return str(typed)
+
+
+Moment = Annotated[str, BeforeValidator(_moment)]
 Month = Annotated[Name, AfterValidator(_month)]
 PeriodName = Annotated[Name, AfterValidator(lambda typed: str(parse_period(typed)))]
 TimeZone = Annotated[str, AfterValidator(lambda name: find_zone(name) and name)]
@@ -393,6 +408,20 @@ class Correction(Model):
     reason: str = key("Reason", min_length=1)
 
 
+class NamedEvent(Model):
+    start: Moment = key("Start", 'On the plant\'s clock, like "2025-04-14 07:00".')
+    end: Moment = key("End")
+    flare: Name | None = key("Flare", "Any if left out.", None)
+    source: Name = key("Source")
+    train: Name | None = key("Train", default=None)
+    comment: str | None = key("Comment", default=None)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        blame({"end": "named-event-backwards"} if wall_seconds(self.end) <= wall_seconds(self.start) else {})
+        return self
+
+
 class Targets(Model):
     flared_volume: Annotated[Quantity, Takes(m.GAS_VOLUME)] | None = key(
         "Flared volume a month", default=None
@@ -448,6 +477,9 @@ class FlaringStudy(Study):
     emissions: Emissions | None = key("Emissions", "Tier 1 and AR6 if left out.", None)
     categories: Categories | None = key("Categories", "For rows that the log does not classify.", None)
     corrections: list[Correction] = key("Corrections", default=[])
+    named_events: list[NamedEvent] = key(
+        "Named events", "The causes of metered events that the log lacks.", [], rare=True
+    )
     targets: Targets | None = key("Targets", default=None)
     prices: Prices | None = key("Prices", default=None)
     previous_report: TableSource | None = key(

@@ -117,7 +117,7 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
         warnings.append(finding("startup-estimate"))
     if study.prices:
         values |= _priced(study.prices, rows)
-    if ledger.meters and (accounts.log or study.valves):
+    if ledger.meters and (accounts.log or study.valves or study.named_events):
         logged = ledger.stated[ledger.stated["month"].isin(months) & (ledger.stated["correction"] == "")]
         values["logged_volume"] = logged.loc[logged["entry"] >= 0, "volume"].sum(min_count=1)
         values["unattributed_volume"] = rows.loc[rows["source"] == UNATTRIBUTED, "volume"].sum()

@@ -81,6 +81,9 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
         today = ResultBuilder(builder.display)
         _report_period(today, accounts, solution.restated)
         report_changes(builder, solution.earlier.content, today)
+    builder.table(
+        "data_months", "Months with data", [{"month": one} for one in accounts.months], [MONTH], "data"
+    )
     report_readings(builder, accounts.readings)
 
 

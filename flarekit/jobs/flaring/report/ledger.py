@@ -216,6 +216,8 @@ def describe_ledger(builder: ResultBuilder, accounts: Accounts, figures: PeriodF
             "Overlapping events share in proportion to the rate that each has alone. One that is never alone takes "
             "what the others' rates leave, and several such share equally."
         )
+    if accounts.ledger.comments.keys() & set(rows["event"]):
+        builder.note("Some events are not in the log: their causes were named afterwards, in the study.")
     if figures.totals["purge_volume"]:
         builder.note(
             "Nitrogen purge is taken off the metered flow and its molar mass, and is not flared gas."

@@ -34,6 +34,7 @@ from flarekit.jobs.flaring.calculate.ledger.attribution import (
 from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY, meter_flows, months_at
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
 from flarekit.jobs.flaring.calculate.ledger.labels import settle_labels
+from flarekit.jobs.flaring.calculate.ledger.naming import name_events
 from flarekit.jobs.flaring.calculate.log import LABELS, Log
 from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
@@ -56,6 +57,7 @@ class Ledger:
     meters: dict[str, MeterSegments]
     clock: Clock
     warnings: list[Finding]
+    comments: dict[int, str]  # on the events that the study names
 
     def nm3_in_a_unit(self, meter: Meter, day: date) -> float:
         """Convert what a meter read on a day, purge included. For mass and actual volume, it hangs on the gas."""
@@ -101,6 +103,7 @@ def build_ledger(
     parts.insert(0, dict(added.assign(amount=added["amount"] * (1 - added["inside"])).items()))
     months = sorted({month for part in parts for month in pd.unique(np.asarray(part["month"]))} - {""})
     rows = stack([*parts, *builder.pilot_rows(months), estimates.correction_rows(study.corrections)])
+    rows, comments, unused = name_events(rows, study, clock)
     return Ledger(
         builder.complete(rows),
         stated,
@@ -108,7 +111,8 @@ def build_ledger(
         builder.unknown,
         builder.meters,
         clock,
-        builder.warnings,
+        builder.warnings + unused,
+        comments,
     )
 
 

@@ -62,6 +62,8 @@ def event_register(
     others = events[events["entry"] < 0]
     start, end = (wall_times(to_wall(ledger.clock, others[name].to_numpy())) for name in ("first", "last"))
     others = others.assign(start=start, end=end, duration=others["last"] - others["first"], timed=True)
+    if ledger.comments:
+        others["comment"] = [ledger.comments.get(event, "") for event in others.index]
     parts = [_logged(ledger, log, events[events["entry"] >= 0], period)] if log and period else []
     register = pd.concat([*filter(len, parts), others] if len(others) or not parts else parts)
     return register.sort_values("start", kind="stable").reset_index(drop=True)
