@@ -7,7 +7,7 @@ from flarekit.core.display import Display
 from flarekit.core.units import Reference, parse_unit, spellings
 from flarekit.tables.headers import AMOUNTS, fits, is_plain_m3
 
-MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and one.unit]
+MEASURES = [one for one in vars(m).values() if isinstance(one, m.Measure) and not one.symbol and one.unit]
 
 
 @pytest.mark.parametrize(

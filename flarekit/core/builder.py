@@ -12,13 +12,14 @@ from flarekit.core.errors import Finding
 from flarekit.core.language import Text, text
 from flarekit.core.measures import COUNT, Measure, Quantity
 from flarekit.core.names import declared
+from flarekit.core.paper import Paper
 from flarekit.core.result import (
     Column,
     Figure,
     Presentation,
+    Prose,
     Rank,
     Result,
-    Section,
     ShownFigure,
     ShownTable,
     StudyWarning,
@@ -35,6 +36,7 @@ class ResultBuilder:
         self.files: dict[str, str] = {}
         self.entries: dict[str, ShownFigure] = {}
         self.sheets: dict[str, ShownTable] = {}
+        self.paper: Paper | None = None  # front pages and annexes, for a report that has them
         self._summary: list[Text] = []
         self._warnings: list[Finding] = []
         self._sections: dict[str, list[Text]] = {}
@@ -90,11 +92,8 @@ class ResultBuilder:
         """Word everything and convert it to the fixed units. `draw` makes the charts when they are asked for."""
         say = self.display.say
         sentences = list(map(say, self._summary))
-        sheets = {name: self._worded(sheet) for name, sheet in self.sheets.items()}
-        sections = [
-            Section(say(title), list(dict.fromkeys(map(say, paragraphs))))
-            for title, paragraphs in self._sections.items()
-        ]
+        sheets = {name: sheet.worded(self.display) for name, sheet in self.sheets.items()}
+        prose = Prose(self._summary, self._sections)
         return Result(
             kind,
             self.title if isinstance(self.title, str) else say(self.title),
@@ -106,29 +105,20 @@ class ResultBuilder:
                 self.display,
                 self.entries,
                 sheets,
-                sections,
+                prose.sections(self.display),
                 settings,
                 self.files,
                 signatures,
                 self.commentary,
                 sentences,
                 draw,
+                prose,
+                self.paper,
             ),
         )
 
     def _warning(self, found: Finding) -> StudyWarning:
         return StudyWarning(code_of(found), self.display.sentence(found), found)
-
-    def _worded(self, sheet: ShownTable) -> ShownTable:
-        def worded(cell: object) -> object:
-            if isinstance(cell, Finding):
-                return self.display.sentence(cell)
-            return self.display.say(cell) if isinstance(cell, Text) else cell
-
-        frame = sheet.frame.copy()
-        for name in frame.columns[frame.dtypes == "object"]:
-            frame[name] = frame[name].map(worded)
-        return ShownTable(sheet.title, frame, sheet.columns, sheet.rank)
 
     def fixed(self, entry: ShownFigure) -> Figure:
         """Give a figure in its fixed unit."""

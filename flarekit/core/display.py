@@ -2,9 +2,11 @@
 
 import json
 import math
+import re
 import string
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 from flarekit.core import measures as m
@@ -15,6 +17,18 @@ from flarekit.core.units import USUAL, Reference, Unit
 
 _MOST_LISTED = 8
 _MOST_FIGURES = 7  # that decimals may bring a number to
+PRINTED_FIGURES = 4
+# Totals and estimates, which a document rounds. A flow or a pressure may be a limit that rounding would cross.
+_ROUNDED = (
+    m.GAS_VOLUME,
+    m.YEARLY_GAS,
+    m.MASS,
+    m.YEARLY_MASS,
+    m.ENERGY,
+    m.YEARLY_ENERGY,
+    m.MONEY,
+    m.YEARLY_MONEY,
+)
 # A typed unit says how the study's author thinks only for these; a 30 min event does not ask for minutes.
 _FOLLOWED = (
     *(m.GAS_VOLUME, m.GAS_FLOW, m.VOLUME_FLOW, m.MASS_FLOW, m.ENERGY, m.PRESSURE, m.TEMPERATURE),
@@ -49,6 +63,8 @@ class Display:
     currency: str = ""
     labels: bool = False  # settings go by the labels of the app's forms, and not by their keys
     titles: Mapping[str, str] = field(default_factory=dict, repr=False)  # those labels, by study key
+    printed: bool = False  # with fewer decimals, as in a document
+    rounded: bool = False  # totals have `PRINTED_FIGURES` significant figures
 
     def following(self, quantities: Iterable[Quantity], overrule: bool = False) -> "Display":
         """Adopt the first unit that was typed for each measure."""
@@ -80,9 +96,9 @@ class Display:
         return (values - unit.offset) / unit.factor
 
     def symbol(self, measure: Measure) -> str:
-        symbol = self.unit(measure).symbol
+        symbol = measure.symbol or self.unit(measure).symbol
         if self.language == "fr":
-            return symbol.replace("/yr", "/an").replace("/d", "/j")
+            return re.sub(r"/d\b", "/j", symbol).replace("/yr", "/an").replace("short ton", "tonne courte")
         return symbol
 
     def heading(self, label: str, measure: Measure | None) -> str:
@@ -91,20 +107,22 @@ class Display:
 
     def decimals(self, largest: float, measure: Measure) -> int:
         """Choose the decimals for values up to `largest`, which is in the unit shown."""
-        if measure is m.COUNT:
+        if measure == m.COUNT:
             return 0
         magnitude = math.floor(math.log10(largest)) if largest > 1e-9 else 0
         if measure.nominal:
             return len(f"{round(largest, 3):g}".partition(".")[2])
         if not measure.resolution:
-            return max(0, min(3 - magnitude, 8))
-        steps = math.ceil(-math.log10(measure.resolution / self.unit(measure).factor) - 0.4)
+            return max(0, min((2 if self.printed and measure == m.MASS else 3) - magnitude, 8))
+        resolution = (self.printed and measure.printed_resolution) or measure.resolution
+        steps = math.ceil(-math.log10(resolution / self.unit(measure).factor) - 0.4)
         if measure.unit in ("", "%", "degC", "K"):
             return max(0, steps)
         # A network at 21 mbarg loses tenths of a millibar.
         figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
         least = min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6)
-        return max(0, min(steps, 3, _MOST_FIGURES - 1 - magnitude), least)
+        most = PRINTED_FIGURES + 1 if self.printed and measure in (m.GAS_FLOW, *_ROUNDED) else _MOST_FIGURES
+        return max(0, min(steps, 3, most - 1 - magnitude), least)
 
     def column_decimals(self, values: Any, measure: Measure) -> int:
         """Choose the decimals for a whole series of values in the unit shown."""
@@ -119,10 +137,19 @@ class Display:
         digits = f"{rounded:,.{decimals}f}"
         return digits.replace(",", "\u00a0").replace(".", ",") if self.language == "fr" else digits
 
+    def significant(self, shown: float, measure: Measure) -> float:
+        """Round a total, in the unit shown, if this display rounds."""
+        is_rounded = self.rounded and measure in _ROUNDED
+        return float(f"{shown * (1 + 1e-15):.{PRINTED_FIGURES}g}") if is_rounded else shown
+
     def amount(self, value: float, measure: Measure, trim: bool = False) -> str:
         """Write an SI value with its unit. `trim` drops trailing zeros, as a sentence would."""
         shown = float(self.convert(value, measure))
         decimals = self.decimals(abs(shown), measure)
+        if getattr(value, "unit", None) is None:  # what was typed is quoted whole
+            shown = self.significant(shown, measure)
+            if self.rounded and measure in _ROUNDED and abs(shown) >= 1:
+                decimals = min(decimals, max(0, PRINTED_FIGURES - len(str(int(abs(shown))))))
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
             decimals -= 1
         return f"{self.number(shown, decimals)} {self.symbol(measure)}".rstrip()
@@ -133,7 +160,20 @@ class Display:
         if self.labels and (entry := setting_labels().get(f"phrase {template}")):
             template = entry["en"]
         translated = catalogue(self.language).get(template, template)
-        return translated if isinstance(words, str) else _Filler(self).vformat(translated, (), words.values)
+        if isinstance(words, str):
+            return translated
+        display = (
+            replace(self, rounded=False) if self.rounded and self._blurs(words.values.values()) else self
+        )
+        return _Filler(display).vformat(translated, (), words.values)
+
+    def _blurs(self, values: Iterable[object]) -> bool:
+        """Tell whether rounding would hide or reverse the difference between two quantities."""
+        totals = [one for one in values if isinstance(one, Quantity) and one.measure in _ROUNDED]
+        return any(
+            a.measure == b.measure and a != b and math.isclose(a, b, rel_tol=10 ** (1 - PRINTED_FIGURES))
+            for a, b in combinations(totals, 2)
+        )
 
     def words(self, found: Finding) -> str:
         """Word a finding without its place. `{remedy}` and `{other}` are its first and second remedy."""
@@ -164,7 +204,8 @@ class _Filler(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         display = self.display
         if value is _HEADING:
-            return display.say(text("“{name}”", name=format_spec)) if display.labels else f"`{format_spec}`"
+            heading = text("“{name}”", name=spelt_out(format_spec))
+            return display.say(heading) if display.labels else f"`{format_spec}`"
         if format_spec == "option" and isinstance(value, str):
             value, format_spec = _MARKS["option"], value
         if isinstance(value, _Mark):
@@ -177,6 +218,11 @@ class _Filler(string.Formatter):
             return display.say(value).replace("_", " " if display.labels else "_")
         if format_spec == "measure":
             return f" {display.say('or')} ".join(map(display.say, value))
+        if format_spec == "path":
+            return " › ".join(self.format_field(part, "") for part in value)
+        if format_spec == "+":
+            amount = display.amount(value, value.measure)
+            return f"+{amount}" if value > 0 and re.match(r"[\d,.\u00a0]*[1-9]", amount) else amount
         if "|" in format_spec:
             singular = value == 1 or (value == 0 and display.language == "fr")
             return format_spec.split("|")[0 if singular else 1]
@@ -269,18 +315,58 @@ def option_label(spelling: str, titles: Mapping[str, str], mark: _Mark) -> Text:
     )
     labels, whole = setting_labels(), f"{name} {value.strip('`')}".strip()
     parts = (whole, whole.removeprefix("meters.").partition(".")[0])
+    path = key_path(name, titles)
+    has_names = any(isinstance(part, str) for part in path)
+    if has_names and not value:
+        return text("“{name}”", name=text("{parts:path}", parts=path))
     if entry := next(
         (labels[one] for part in parts for one in (f"{part} null", part) if one in labels), None
     ):
         return text(entry["en"])
-    if name not in titles:
+    if not path:
         return text("{key}", key=spelling)
-    title = text(titles[name])
+    title = text("{parts:path}", parts=path if has_names else list(map(text, titles[name].split(" › "))))
     if not value:
         return text("“{name}”", name=title)
     return text(
         mark.template, title=title, value={"true": text("yes"), "false": text("no")}.get(value, value)
     )
+
+
+def spelt_out(name: str) -> str:
+    """Write a name that is spelt like a key as words, and leave any other alone.
+
+    >>> [spelt_out(name) for name in ("tie_ins", "n_butane", "FT_9001", "flare_log.csv")]
+    ['tie ins', 'n-butane', 'FT_9001', 'flare_log.csv']
+    """
+    is_key = re.fullmatch("[a-z]+(_[a-z0-9]+)+", name)
+    return re.sub("^([ni])_", r"\1-", name).replace("_", " ") if is_key else name
+
+
+def key_path(dotted: str, titles: Mapping[str, str]) -> list[Text | str]:
+    """Give a dotted key as titles, with the user's own names and row numbers between them; nothing if it is no key."""
+    parts = re.findall(r'"[^"]*"|\[\d+\]|[^.\[]+', dotted)
+    path: list[Text | str] = []
+    key = ""
+    while parts:
+        part = parts.pop(0)
+        if part.startswith("[") and path:
+            path.append(part.strip("[]"))
+        elif (below := f"{key}.{part}".lstrip(".")) in titles:
+            key = below
+            path.append(text(titles[key].rpartition(" › ")[2]))
+            if parts and f"{key}.*" in titles:
+                name = parts.pop(0)
+                while parts and f"{key}.{parts[0]}" not in titles:  # a name may hold dots
+                    name += "." + parts.pop(0)
+                if parts and "." in key:
+                    path.pop()  # "Meters › FT-1 › Unit" needs no "Tags"
+                path.append(spelt_out(name.strip('"')))
+        elif path:
+            path.append(spelt_out(part.strip('"')))
+        else:
+            return []
+    return path
 
 
 def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
@@ -297,6 +383,7 @@ def _implied(measure: Measure, stated: Mapping[Measure, str]) -> str:
         m.YEARLY_GAS: volume and f"{volume}/yr",
         m.ENERGY: energy or ("MMBtu" if "scf" in volume else ""),
         m.YEARLY_ENERGY: energy and f"{energy}/yr",
+        m.YEARLY_MASS: "shortton/yr" if stated.get(m.MASS) == "shortton" else "",
         m.GAS_HEATING_VALUE: "Btu/scf" if "scf" in volume else "",
         m.PRESSURE_DIFFERENCE: next(
             (u for u in ("psi", "mbar", "kPa", "inH2O", "mmH2O") if pressure.startswith(u)), ""

@@ -19,6 +19,8 @@ class Measure:
     resolution: float = 0.0  # the smallest step worth showing, in SI; 0 for four figures
     others: str = ""  # further units to suggest
     nominal: bool = False  # values are names, like 1.25 in and 60 in: shown whole, with no trailing zeros
+    symbol: str = ""  # what people read in place of the unit
+    printed_resolution: float = 0.0  # a coarser step for printed documents
 
     @property
     def suggestions(self) -> list[str]:
@@ -29,12 +31,14 @@ class Measure:
 NUMBER = Measure("number", "")
 COUNT = Measure("count", "", resolution=1)
 SHARE = Measure("share", "%", resolution=1e-4)
+POINTS = replace(SHARE, symbol="points")  # the difference of two shares
+PORTION = replace(SHARE, printed_resolution=1e-3)  # of a total that is itself known to a percent or so
 GAS_VOLUME = Measure("standard gas volume", "Nm3", "Mscf", 1, "Sm3 Cm3 e3m3 MMscf")
 GAS_FLOW = Measure("standard gas flow", "Nm3/h", "MMscf/d", 1 / 3600, "Sm3/h Cm3/h e3m3/d")
 YEARLY_GAS = Measure("standard gas volume a year", "Nm3/yr", "MMscf/yr", 1 / 31536e3)
 VOLUME = Measure("liquid volume", "m3", "bbl", 0.1)
 VOLUME_FLOW = Measure("liquid flow", "m3/h", "bbl/d", others="L/s gal/min")
-MASS = Measure("mass", "t", "lb", others="kg")
+MASS = Measure("mass", "t", others="kg lb")
 YEARLY_MASS = Measure("mass a year", "t/yr", resolution=1e3 / 31536e3)
 MASS_FLOW = Measure("mass flow", "kg/s", "lb/h", others="t/h")
 ENERGY = Measure("energy", "GJ", "MMBtu", 1e9, "MWh th")
@@ -102,7 +106,7 @@ def match_unit(typed: str, measures: Sequence[Measure], reference: Reference = U
         raise UnitError("unit-unreadable", why=error.finding, advice=_usual_units(measures)) from None
     for measure in measures:
         if parse_unit(measure.unit).dimension == unit.dimension:
-            return measure, _as_level(unit, typed) if measure is PRESSURE else _as_span(unit, measure, typed)
+            return measure, _as_level(unit, typed) if measure == PRESSURE else _as_span(unit, measure, typed)
     if _lacks_gas_basis(unit, measures):
         if unit.is_actual:
             raise UnitError("unit-is-actual", typed=typed, advice=_usual_units(measures))
@@ -129,7 +133,7 @@ def _as_level(unit: Unit, typed: str) -> Unit:
 def _as_span(unit: Unit, measure: Measure, typed: str) -> Unit:
     if unit.level:
         raise UnitError("level-for-difference", typed=typed, measure=measure.name, unit=measure.unit)
-    return unit if measure is TEMPERATURE else replace(unit, offset=0.0)
+    return unit if measure == TEMPERATURE else replace(unit, offset=0.0)
 
 
 def _lacks_gas_basis(unit: Unit, measures: Sequence[Measure]) -> bool:

@@ -152,7 +152,10 @@ def plain_type(annotation: Any) -> Any:
 
 @cache
 def key_titles(model: type[BaseModel]) -> dict[str, str]:
-    """Give the title of each key, under its dotted and its last name; a key nearer the top wins."""
+    """Give the title of each key, under its dotted and its last name; a key nearer the top wins.
+
+    A key that holds names of the user's choosing is also there with ".*" after it.
+    """
     titles: dict[str, str] = {}
     level = list(model.model_fields.items())
     while level:
@@ -164,6 +167,8 @@ def key_titles(model: type[BaseModel]) -> dict[str, str]:
             titles.setdefault(dotted, whole)
             titles.setdefault(name, whole if top == "limits" else title)
             inner = plain_type(info.annotation)
+            if get_origin(inner) is dict:
+                titles[f"{dotted}.*"] = whole
             inner = plain_type(get_args(inner)[-1]) if get_origin(inner) in (list, dict) else inner
             if isinstance(inner, type) and issubclass(inner, BaseModel):
                 deeper += [(f"{dotted}.{below}", about) for below, about in inner.model_fields.items()]

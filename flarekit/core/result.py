@@ -10,8 +10,10 @@ import pandas as pd
 
 from flarekit.core.display import Display
 from flarekit.core.errors import Finding, Remedy
+from flarekit.core.language import Text
 from flarekit.core.measures import COUNT, Measure
 from flarekit.core.names import declared
+from flarekit.core.paper import Paper
 from flarekit.core.units import Unit
 
 if TYPE_CHECKING:
@@ -79,6 +81,23 @@ class ShownTable:
     frame: pd.DataFrame
     columns: Sequence[Column]
     rank: Rank
+    phrases: Mapping[str, pd.Series] = field(default_factory=dict)  # columns as they were before wording
+
+    def worded(self, display: Display) -> "ShownTable":
+        """Put the cells that are findings or sentences into words."""
+        phrases = self.phrases or {
+            name: self.frame[name]
+            for name in self.frame.columns[self.frame.dtypes == "object"]
+            if any(isinstance(cell, Finding | Text) for cell in self.frame[name])
+        }
+
+        def word(cell: object) -> object:
+            if isinstance(cell, Finding):
+                return display.sentence(cell)
+            return display.say(cell) if isinstance(cell, Text) else cell
+
+        worded = {name: cells.map(word) for name, cells in phrases.items()}
+        return replace(self, frame=self.frame.assign(**worded), phrases=phrases)
 
     def in_row_units(
         self, unit_of: Callable[[Measure], Unit], spelling: Literal["name", "symbol"]
@@ -98,6 +117,20 @@ class Section:
 
     title: str
     paragraphs: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Prose:
+    """A result's sentences before wording, so that each view can word them in its own way."""
+
+    summary: Sequence[Text] = ()
+    notes: Mapping[str, Sequence[Text]] = field(default_factory=dict)  # by heading
+
+    def sections(self, display: Display) -> list[Section]:
+        return [
+            Section(display.say(title), list(dict.fromkeys(map(display.say, paragraphs))))
+            for title, paragraphs in self.notes.items()
+        ]
 
 
 def limit_in_words(key: object) -> str:
@@ -138,6 +171,8 @@ class Presentation:
     commentary: str
     sentences: Sequence[str]  # of the summary; the first is the verdict
     draw: "Callable[[Result], Mapping[str, Any]] | None"  # the job's `charts`, which gives `charts.Chart`s by name
+    prose: Prose = field(default_factory=Prose)
+    paper: Paper | None = None
 
     def figure_rows(self) -> list[tuple[str, str]]:
         """List each figure's label and value, as text."""
@@ -148,10 +183,12 @@ class Presentation:
         sheet = self.sheets[table]
         frame = sheet.in_row_units(self.display.unit, "symbol")
         for column in sheet.columns:
-            if column.measure and column.measure is not COUNT:
+            if column.measure and column.measure != COUNT:
                 frame[column.name] = self.display.convert(frame[column.name].to_numpy(), column.measure)
             elif column.spelling:
                 frame[column.name] = frame[column.name].map(column.spelling)
+                if column.words:
+                    frame[column.name] = frame[column.name].map(self.display.say)
             elif column.words:
                 own = frame[column.name].dropna().unique() if column.words is True else column.words
                 frame[column.name] = frame[column.name].replace(
@@ -208,6 +245,18 @@ def presentation(result: Result) -> Presentation:
 
 def labelled(result: Result) -> Result:
     """Reword a result for the app and for signed documents, in which settings go by their labels."""
-    shown = replace(result._presentation, display=replace(result._presentation.display, labels=True))
-    warnings = [replace(one, message=shown.display.sentence(one.finding)) for one in result.warnings]
-    return replace(result, warnings=warnings, _presentation=shown)
+    return reworded(result, replace(result._presentation.display, labels=True))
+
+
+def reworded(result: Result, display: Display) -> Result:
+    """Word a result again for another view. Its figures and tables, which scripts read, stay as they are."""
+    shown = result._presentation
+    shown = replace(
+        shown,
+        display=display,
+        sentences=list(map(display.say, shown.prose.summary)),
+        sections=shown.prose.sections(display),
+        sheets={name: one.worded(display) if one.phrases else one for name, one in shown.sheets.items()},
+    )
+    warnings = [replace(one, message=display.sentence(one.finding)) for one in result.warnings]
+    return replace(result, summary=" ".join(shown.sentences), warnings=warnings, _presentation=shown)

@@ -57,7 +57,7 @@ class Unit:
         name = self.name.replace("degC", "°C").replace("degF", "°F").replace("degR", "°R")
         name = re.sub(r"e([36])(?=\w*m3)", lambda m: "10³ " if m[1] == "3" else "10⁶ ", name)
         name = re.sub(r"(?<=[mt])3", "³", re.sub(r"(?<=[mts])2", "²", name))
-        return name.replace("Pa.s", "Pa·s")
+        return name.replace("Pa.s", "Pa·s").replace("shortton", "short ton")
 
 
 def normal_volume(temperature: float, pressure: float) -> float:
@@ -107,7 +107,7 @@ _TABLE: dict[str, dict[str, float]] = {
     },
     "mass": {
         "kg": 1, "g": 1e-3, "t te tonne tonnes metricton metrictons metrictonnes": 1e3, "kt e3t": 1e6,
-        "lb lbs lbm": POUND, "klb klbs e3lb": 1e3 * POUND,
+        "lb lbs lbm": POUND, "klb klbs e3lb": 1e3 * POUND, "shortton shorttons USton UStons": 2e3 * POUND,
     },
     "amount": {
         "mol gmol g-mol g.mol gmole": 1, "kmol kmole kgmol kg-mol kg.mol kgmole kg-mole": 1e3,

@@ -9,10 +9,13 @@ from support import run_example
 import flarekit
 from flarekit.core.display import Display
 from flarekit.core.language import catalogue, setting_labels
+from flarekit.core.model import key_titles
 from flarekit.core.names import NAMES
 from flarekit.jobs.flaring.calculate.balance import STREAMS
 from flarekit.jobs.flaring.calculate.ledger import BASES
 from flarekit.jobs.flaring.calculate.log import LOG
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
 from flarekit.tables.account import SkipReason
@@ -85,6 +88,11 @@ def test_every_translated_phrase_is_in_the_source():
     translated = tomllib.loads((PACKAGE / "core/language/fr.toml").read_text("utf-8"))
     known = LITERALS | set(phrases())
     assert [phrase for phrase in translated if phrase not in known] == []
+
+
+def test_every_key_and_component_has_a_french_name():
+    titles = {part for title in key_titles(FlaringStudy).values() for part in title.split(" › ")}
+    assert sorted({*titles, *map(component_label, COMPONENTS)} - FRENCH.keys()) == []
 
 
 def test_every_phrase_in_the_source_is_translated():

@@ -13,7 +13,8 @@ class Text:
 
     `{n:row|rows}` chooses a word by the number `n`, and `{name:word}` translates one of our own names.
     `{names:and}` ends a list with "and", `{names:or}` joins it with "or", and `{names:all}` never cuts it short.
-    `{names:measure}` translates the names of measures.
+    `{names:measure}` translates the names of measures, and `{names:path}` joins its parts with "›".
+    `{change:+}` gives a quantity its sign.
     `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown. So are
     `{key:option}`, where the key is a value, and `{setting:resets = true}`, which follows the word "set".
     `{heading:bore}` is a column that a user's table may have.
@@ -32,7 +33,8 @@ def catalogue(language: str) -> dict[str, str]:
     """English template -> translation."""
     if language == "en":
         return {}
-    phrases = tomllib.loads(files(__name__).joinpath(f"{language}.toml").read_text("utf-8"))
+    pages = (files(__name__).joinpath(name) for name in (f"{language}_documents.toml", f"{language}.toml"))
+    phrases = {en: own for page in pages for en, own in tomllib.loads(page.read_text("utf-8")).items()}
     entries = [*findings().values(), *setting_labels().values()]
     pairs = (("en", language), ("en_form", f"{language}_form"))
     return phrases | {entry[en]: entry[own] for entry in entries for en, own in pairs if own in entry}

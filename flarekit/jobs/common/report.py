@@ -5,16 +5,20 @@ import numpy as np
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
 from flarekit.core.constants import YEAR
-from flarekit.core.display import row_ranges
+from flarekit.core.display import row_ranges, spelt_out
 from flarekit.core.language import Text, text
 from flarekit.core.result import Column
 from flarekit.inputs.costs import Bill
 from flarekit.inputs.gas import GasInput
-from flarekit.properties.components import COMPONENTS, Composition
+from flarekit.properties.components import COMPONENTS, Composition, component_label
 from flarekit.properties.envelope import envelope
 from flarekit.tables.account import Reading
 
 _SEPARATOR_NAMES = {"\t": text("tab"), " ": text("spaces")}
+
+
+def _component(name: str) -> Text:
+    return text(component_label(name))
 
 
 def describe_components(builder: ResultBuilder, gas: GasInput) -> None:
@@ -23,7 +27,10 @@ def describe_components(builder: ResultBuilder, gas: GasInput) -> None:
         builder.note(
             "These components count in mass, carbon and heat as stated, and as their nearest "
             "neighbour in GERG-2008: {names}.",
-            names=[f"{name} → {COMPONENTS[name].species}" for name in lumped],
+            names=[
+                text("{name} → {other}", name=_component(name), other=_component(COMPONENTS[name].species))
+                for name in lumped
+            ],
         )
 
 
@@ -92,7 +99,7 @@ def report_bill(builder: ResultBuilder, bill: Bill, title: str, table: str = "co
         {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
     ]
     columns = [
-        Column("item"),
+        Column("item", spelling=spelt_out),
         Column("investment", summed=True),
         Column("operating_cost", summed=True),
     ]

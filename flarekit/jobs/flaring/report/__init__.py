@@ -127,7 +127,7 @@ def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
         else:
             message = "The largest source was {source}, with {share}."
         builder.say(
-            message, source=text(source) if source in OWN_LABELS else source, share=Quantity(share, m.SHARE)
+            message, source=text(source) if source in OWN_LABELS else source, share=Quantity(share, m.PORTION)
         )
     if vented := figures.totals["vented_volume"]:
         builder.say("A further {volume} was vented.", volume=Quantity(vented, m.GAS_VOLUME))
@@ -141,7 +141,7 @@ def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
 def _amount_columns(figures: PeriodFigures, *brief: str) -> list[Column]:
     columns = [
         _VOLUME,
-        Column("share"),
+        Column("share", measure=m.PORTION),
         Column("energy"),
         Column("mass", "Mass", m.MASS),
         *emitted_columns(figures.totals),
@@ -165,7 +165,7 @@ def _report_breakdowns(builder: ResultBuilder, accounts: Accounts, figures: Peri
     builder.table("by_source", "By source", largest_first("source"), columns)
     if rows["month"].any():
         several = len(figures.by_month) > 1
-        ratios = [replace(one, brief=one.measure is m.SHARE and "gap" not in one.name) for one in RATIOS]
+        ratios = [replace(one, brief=one.measure is m.SHARE) for one in RATIOS]
         builder.table(
             "by_month",
             "By month",

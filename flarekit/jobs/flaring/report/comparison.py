@@ -24,7 +24,7 @@ RATIOS = (
     Column("energy_out", "Energy out", m.ENERGY),
     _SELF_CONSUMPTION,
     Column("design_self_consumption", "Design self-consumption", m.SHARE),
-    Column("self_consumption_gap", "Above design, in points", m.SHARE),
+    Column("self_consumption_gap", "Above design", m.POINTS),
     _SHARE_OF_FEED,
 )
 IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)

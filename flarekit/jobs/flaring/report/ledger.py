@@ -142,7 +142,7 @@ def report_make_up(builder: ResultBuilder, figures: PeriodFigures) -> None:
             [_BASIS, Column("volume", summed=True), Column("share", summed=True)],
         )
     columns = [
-        Column("component", "Component", spelling=component_label),
+        Column("component", "Component", words=True, spelling=component_label),
         Column("mole_fraction", "Mole fraction", m.SHARE, summed=True),
         Column("mass", "Mass", m.MASS, summed=True),
     ]
