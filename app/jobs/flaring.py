@@ -16,9 +16,14 @@ def welcome() -> None:
 
     def start() -> None:
         if files := uploaded(key):
-            give(browser.session().blank("flaring"), ("log",), files)
+            give(browser.session().blank("flaring"), None, files)
 
-    st.file_uploader("**Upload a flare log**", accept_multiple_files=True, key=key, on_change=start)
+    st.file_uploader(
+        "**Upload a flare log, a historian's export, or both**",
+        accept_multiple_files=True,
+        key=key,
+        on_change=start,
+    )
     st.caption(
         "Excel, ODS, CSV or Parquet, in English or French, as the plant keeps it. You will see how it was "
         "understood before any total. For next month's log, open the saved study and upload there."

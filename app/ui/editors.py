@@ -156,7 +156,7 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
         st.caption("Type or paste in any cell; the last row is spare. Your own file is never changed.")
 
     def start() -> TableCells | None:
-        place = (shown.name, shown.header_row) if shown else ("", 1)
+        place = (shown.name, shown.header_row, shown.file) if shown else ("", 1, "")
         cells = (
             TableCells.of(work.case, table, *place)
             if work.case.copies(table)
@@ -166,27 +166,23 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
             cells = replace(cells, header_rows=shown.header_rows, names=shown.headings)
         return cells and replace(cells, with_header=with_header)
 
-    def state() -> object:
-        return (
-            work.number,
-            with_header,
-            work.case.copies(table),
-            repr(form.value(table)),
-            shown.sheet if shown else "",
-        )
+    def state(file: str) -> object:
+        copies = work.case.copies(table)
+        return work.number, with_header, copies, repr(form.value(table)), file, shown.sheet if shown else ""
 
-    held = editor_state(form.key(table, "cells:"), state(), start)
+    file = shown.file if shown else next(iter(work.case.names(table)), "")
+    held = editor_state(form.key(table, "cells:"), state(file), start)
     cells = held.base
     if cells is None:
         st.info(
-            f"Only one readable file of up to {MOST_ROWS:,} rows can be edited here. Edit yours, and upload it."
+            f"Only a readable file of up to {MOST_ROWS:,} rows can be edited here. Edit yours, and upload it."
         )
         return
 
     def apply() -> None:
         name, content = cells.file_after(st.session_state[held.key])
-        work.upload(table, {name: content}, review=False)
-        held.state = state()
+        work.upload(table, {name: content}, review=False, replacing=file)
+        held.state = state(next(iter(work.newest[table]), ""))
 
     st.data_editor(
         cells.frame(),

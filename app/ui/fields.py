@@ -8,13 +8,13 @@ from urllib.parse import quote
 import streamlit as st
 
 from flarekit.workspace.editing import InputUnits, from_text, unit_advice
-from flarekit.workspace.forms import KeyPath, Spec, suggestions
+from flarekit.workspace.forms import KeyPath, Spec, suggestions, takes_a_tag
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import Problem, choice_label, help_text
 from ui.browser import hold
 from ui.text import plain
 
-_NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources")
+_NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources", "source", "gas_by_source")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,19 @@ class Form:
     work: OpenStudy
     units: InputUnits
     problems: Sequence[Problem] = ()
-    sources: Sequence[str] = ()  # of flared gas, to offer where one is asked for
+    # To offer where one is asked for.
+    sources: Sequence[str] = ()
+    flares: Sequence[str] = ()
+    tags: Sequence[str] = ()
+
+    def offers(self, spec: Spec) -> Sequence[str]:
+        """List the names to choose from for a key, or for the name of one of its items."""
+        if takes_a_tag(spec):
+            meters = self.value(("meters", "tags"))
+            meters = [name for name, own in meters.items() if own] if isinstance(meters, dict) else []
+            return [tag for tag in self.tags if tag not in meters]
+        by_name = {"tags": self.tags, "flare": self.flares, "flares": self.flares}
+        return self.sources if spec.name in _NAME_SOURCES else by_name.get(spec.name) or suggestions(spec)
 
     def value(self, path: KeyPath) -> Any:
         return self.work.case.get(*path)
@@ -62,7 +74,7 @@ def is_wide(spec: Spec) -> bool:
 def field(form: Form, spec: Spec, path: KeyPath) -> None:
     value, label = form.value(path), plain(spec.title)
     about = " ".join(filter(None, (form.help(spec), plain(unit_advice(spec))))) or None
-    offered = form.sources if spec.name in _NAME_SOURCES else suggestions(spec)
+    offered = form.offers(spec)
     if spec.shape == "flag" and spec.default is not None:
         shown = bool(spec.default if value is None else value)
         st.checkbox(
@@ -81,9 +93,8 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
         shown_name = None if value is None else str(value)
         options = list(dict.fromkeys([*offered, *filter(None, [shown_name])]))
         tie = form.bind(path, shown_name, lambda name: name or None)
-        st.selectbox(
-            label, options, None, help=about, accept_new_options=True, placeholder="Choose or type", **tie
-        )
+        prompt = "Tag or value" if takes_a_tag(spec) and spec.name != "flame" else "Choose or type"
+        st.selectbox(label, options, None, help=about, accept_new_options=True, placeholder=prompt, **tie)
     elif spec.name == "commentary":
         tie = form.bind(path, str(value or ""), lambda words: words.strip() or None)
         st.text_area(label, help=about, height=160, **tie)

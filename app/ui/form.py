@@ -123,32 +123,43 @@ def _rows(form: Form, spec: Spec, path: KeyPath) -> None:
 
 
 def _items(form: Form, spec: Spec, path: KeyPath) -> None:
-    """Draw named gases or routes, each with a form of its own."""
+    """Draw named gases, routes, meters, flares or valves, each with a form of its own in a fold."""
     assert spec.item is not None
     form.show_problems(path, whole=False)
-    for name in spec.parts(form.value(path)):
+    names = spec.parts(form.value(path))
+    for name in names:
         here = (*path, name)
-        with st.container(border=True):
-            with st.container(horizontal=True, horizontal_alignment="distribute"):
-                st.markdown(f"**{plain(str(name))}**")
+        is_wanted = len(names) == 1 or not form.value(here) or bool(form.below(here))
+        if fold := _fold(str(name), form.key(here, f"fold {form.work.number}:"), is_wanted, "default"):
+            with fold:
+                (table_field if spec.item.shape == "table" else _group)(form, spec.item, here)
                 st.button(
-                    "Remove",
+                    plain(f"Remove {name}"),
                     form.key(here, "remove:"),
                     on_click=form.work.set,
                     args=(here, None),
                     size="small",
                 )
-            (table_field if spec.item.shape == "table" else _group)(form, spec.item, here)
-    key = form.key(path, "add:")
+    offered = [one for one in form.offers(spec) if one not in names]
+    key, label = form.key(path, "choose:" if offered else "add:"), f"Add a {name_heading(spec).lower()}"
 
     def add() -> None:
-        if name := st.session_state[key].strip():
+        if name := (st.session_state[key] or "").strip():
             form.work.set((*path, free_name(name, spec.parts(form.value(path)))), {})
-        st.session_state[key] = ""
+        st.session_state[key] = None if offered else ""
 
-    st.text_input(
-        f"Add a {name_heading(spec).lower()}", key=key, on_change=add, placeholder="Type it, then Enter"
-    )
+    if offered:
+        st.selectbox(
+            label,
+            offered,
+            None,
+            key=key,
+            on_change=add,
+            accept_new_options=True,
+            placeholder="Choose or type",
+        )
+    else:
+        st.text_input(label, key=key, on_change=add, placeholder="Type it, then Enter")
 
 
 def part_folds(form: Form, opened: Iterable[str]) -> list[tuple[Fold, DeltaGenerator]]:

@@ -11,7 +11,7 @@ from flarekit.workspace.saving import SavedStudy
 from flarekit.workspace.session import OpenStudy
 from ui import browser
 from ui.text import bullets, plain
-from ui.uploads import uploaded, uploader_key
+from ui.uploads import show_unreviewed, uploaded, uploader_key
 
 
 def opener(label: str, key: str, start: Callable[[], OpenStudy], icon: str) -> None:
@@ -68,15 +68,20 @@ def unsaved_list(works: list[OpenStudy]) -> None:
         opener(label, f"unsaved {work.number}", partial(browser.session().show, work), ":material/edit:")
 
 
-def study_uploader() -> None:
+def study_uploader(kind: str = "flaring") -> None:
     key = uploader_key("study")
+
+    def start(files: dict[str, bytes]) -> OpenStudy:
+        work = browser.session().start_from(files, kind)
+        show_unreviewed(work)
+        return work
 
     def take() -> None:
         if files := uploaded(key):
-            _open(partial(browser.session().open_upload, files))
+            _open(partial(start, files))
 
     st.file_uploader(
-        "Upload a study: its zip file, or its .toml file with its tables",
+        "Upload a flare log, a historian's export, or a study: its zip file, or its .toml file with its tables",
         accept_multiple_files=True,
         key=key,
         on_change=take,

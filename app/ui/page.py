@@ -10,7 +10,7 @@ from flarekit.workspace.case import Outcome
 from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
-from flarekit.workspace.wording import problems
+from flarekit.workspace.wording import known_names, problems
 from ui import browser, opening, results
 from ui.compare import compare_view
 from ui.errors import no_result
@@ -50,10 +50,13 @@ def study_page(
     menu = toolbar(work)
     outcome = _worked_out(work, status)
     _say_whether_saved(work, status)
-    by_source = outcome.result.tables.get("by_source") if outcome.result else None
-    sources = [] if by_source is None else list(by_source["source"])
     form = Form(
-        work, InputUnits.of(work.case.document, session.system), problems(work.case, outcome.faults), sources
+        work,
+        InputUnits.of(work.case.document, session.system),
+        problems(work.case, outcome.faults),
+        known_names(work.case, outcome.result, "source"),
+        known_names(work.case, outcome.result, "flare"),
+        session.tags(work.case),
     )
     with menu:
         downloads(work, outcome.result)

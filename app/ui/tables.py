@@ -8,6 +8,7 @@ import streamlit as st
 from flarekit.workspace import review as reviews
 from flarekit.workspace.case import Case, Outcome
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.intake import READINGS
 from flarekit.workspace.review import ColumnReview, Review, SheetReview
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import table_kind, tables_of
@@ -40,12 +41,13 @@ def tables_view(form: Form, outcome: Outcome) -> None:
     faults = own or [one for one in form.below(table) if not one.is_missing]
     # Always there, so that the editor keeps its place on the page, and with it its cursor.
     with st.container():
-        shown = chosen_sheet(found)
+        shown = chosen_sheet(form, table, found)
     if mode == READING:
         if table in work.unreviewed:
-            _ask_to_accept(work, table, bool(faults) and not found.may_go_on)
+            _ask_to_accept(work, table, found, bool(faults) and not found.may_go_on)
             if found.may_go_on:
                 st.caption("You may go on: a faulty row outside the period only gives a warning.")
+        _files(form, table, found)
         _show_faults_and_warnings(form, faults, found)
         review_panel(form, table, found, shown)
         return
@@ -66,6 +68,8 @@ def _chosen(form: Form) -> tuple[KeyPath, str]:
     tables = {case.form.label(table): table for table in tables_of(case)}
     table: KeyPath
     table, mode = st.session_state.get(f"table {work.number}", ((), READING))
+    if table[-1:] == ("samples",) and case.get(*table[:-1]) is not None:
+        tables[case.form.label(table)] = table  # a flare's, which is listed only once it is asked for
     if table not in tables.values():
         table = [*work.unreviewed, *filter(case.copies, tables.values()), *tables.values()][0]
     if not case.copies(table):
@@ -102,8 +106,10 @@ def _show_faults_and_warnings(form: Form, faults: Sequence[Problem], found: Revi
         notices(work, as_plain(notices_of(work.case, found.warnings)), st.warning, "warnings", _MOST_FAULTS)
 
 
-def _ask_to_accept(work: OpenStudy, table: KeyPath, has_faults: bool) -> None:
+def _ask_to_accept(work: OpenStudy, table: KeyPath, found: Review, has_faults: bool) -> None:
     def accept() -> None:
+        if table[-1] in ("log", "readings"):
+            work.follow(found.month_of(work.newest.get(table, [])))
         work.unreviewed = [other for other in work.unreviewed if other != table]
         if work.unreviewed:
             show_table(work, work.unreviewed[0])
@@ -139,11 +145,58 @@ def _listed(value: object) -> str:
     return "; ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def chosen_sheet(found: Review) -> SheetReview | None:
-    sheets = {one.name: one for one in found.sheets}
-    if len(sheets) > 1:
-        return sheets[st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets))]
-    return next(iter(sheets.values()), None)
+def chosen_sheet(form: Form, table: KeyPath, found: Review) -> SheetReview | None:
+    """Choose the sheet to show: at first, that of the newest file."""
+    sheets, newest = {one.name: one for one in found.sheets}, form.work.newest.get(table, [])
+    if len(sheets) < 2:
+        return next(iter(sheets.values()), None)
+    first = next((at for at, one in enumerate(sheets.values()) if one.file in newest), 0)
+    key = form.key((*table, *form.work.case.names(table)), "sheet:")
+    return sheets[
+        st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets), first, key=key)
+    ]
+
+
+def _files(form: Form, table: KeyPath, found: Review) -> None:
+    """List a table's several files, and offer to drop one that a new file may be a later version of."""
+    work = form.work
+    newest = work.newest.get(table, []) if table in work.unreviewed else []
+    with st.container(gap="xsmall"):
+        if len({one.file for one in found.sheets}) > 1:
+            rows = [
+                [
+                    one.name,
+                    "" if one.used is None else f"{one.used:,}",
+                    one.dates,
+                    "new" * (one.file in newest),
+                ]
+                for one in sorted(found.sheets, key=lambda one: one.span or (0, 0))
+            ]
+            sheet(["File", "Rows", "Dates", ""], rows, [False, True, False, False])
+        older = [one for one in found.sheets if one.file not in newest]
+        repeated = {
+            old.file: new.file
+            for new in found.sheets
+            for old in older
+            if new.file in newest and new.repeats(old)
+        }
+        for old, new in repeated.items():
+            st.warning(plain(f"{new} covers dates that {old} has too. Both count, unless you remove one."))
+            st.button(plain(f"Remove {old}"), on_click=work.remove_file, args=(table, old), size="small")
+        for name in newest if table == READINGS else ():
+            st.button(
+                plain(f"{name} is a log of events, not readings"),
+                on_click=_move_to_log,
+                args=(work, name),
+                type="tertiary",
+                size="small",
+                icon=":material/swap_horiz:",
+            )
+
+
+def _move_to_log(work: OpenStudy, name: str) -> None:
+    work.move_to_log(name)
+    show_table(work, work.unreviewed[-1])
 
 
 def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
@@ -151,7 +204,8 @@ def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview |
         skipped = sum(one.count for one in shown.skipped)
         dates = f", dated {shown.dates}" if shown.dates else ""
         read = f"{shown.used:,} {'row' if shown.used == 1 else 'rows'} read"
-        st.markdown(f"{plain(shown.name)}: **{read}**{dates}; {skipped or 'none'} skipped.")
+        left = f"; {skipped or 'none'} skipped" * (reviews.METER not in shown.meanings)
+        st.markdown(f"{plain(shown.name)}: **{read}**{dates}{left}.")
     _choices(form, table, found, shown)
     if shown:
         _columns(form, table, shown)
@@ -225,6 +279,9 @@ def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
 
 
 def _meaning(form: Form, table: KeyPath, shown: SheetReview, column: ColumnReview, key: str) -> None:
+    if column.read_as == reviews.SIGNAL:
+        st.caption("a signal")
+        return
     meanings = {name.replace("_", " "): name for name in shown.meanings if name != reviews.NOT_READ}
     _drop_down(
         form,

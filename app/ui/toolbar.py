@@ -9,7 +9,7 @@ from flarekit.core.errors import InputError
 from flarekit.core.result import Result
 from flarekit.workspace.case import report_file
 from flarekit.workspace.editing import SYSTEMS
-from flarekit.workspace.saving import pack, saved_studies, suggested_name
+from flarekit.workspace.saving import download_name, pack, saved_studies, suggested_name
 from flarekit.workspace.session import OpenStudy
 from ui import browser, opening
 from ui.text import plain
@@ -75,11 +75,11 @@ def open_menu(kind: str, current: OpenStudy | None) -> None:
         if saved := [study for study in saved_studies(session.folder) if study.kind == kind]:
             st.caption("Saved")
             opening.saved_list(saved)
-    opening.study_uploader()
+    opening.study_uploader(kind)
 
 
 def downloads(work: OpenStudy, result: Result | None) -> None:
-    stem = suggested_name(work.name or work.case.title)
+    stem = download_name(work.name or work.case.title, result)
     files = {
         suffix: (label, partial(report_file, result, suffix)) for suffix, label in _REPORTS.items() if result
     }

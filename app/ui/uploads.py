@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from flarekit.workspace.forms import KeyPath, Spec
+from flarekit.workspace.intake import grows
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import table_kind, template
 from ui.fields import Form
@@ -35,26 +36,32 @@ def uploader_key(name: str) -> str:
     return f"{name}#{st.session_state.get('uploads', 0)}"
 
 
-def give(work: OpenStudy, table: KeyPath, files: dict[str, bytes], add: bool = False) -> None:
+def give(work: OpenStudy, table: KeyPath | None, files: dict[str, bytes]) -> None:
     if files:
-        is_table = table_kind(table) is not None
-        work.upload(table, files, review=is_table, add=add)
-        if is_table:
-            show_table(work, table)
+        work.receive(table, files)
+        show_unreviewed(work)
+
+
+def show_unreviewed(work: OpenStudy) -> None:
+    if work.unreviewed:
+        show_table(work, work.unreviewed[0])
 
 
 def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
     work, names = form.work, form.work.case.names(table)
-    key, adding = uploader_key(form.key(table, "upload:")), form.key(table, "adding:")
+    key, is_record = uploader_key(form.key(table, "upload:")), grows(table)
+    about = "A new file joins those that are there." * is_record
     with st.container(gap="xsmall"):
         st.file_uploader(
-            f"**{plain(spec.title)}**" + (f": {plain(', '.join(names))}" if names else ""),
+            f"**{plain(spec.title)}**" + (f": {plain(', '.join(names))}" if names and not is_record else ""),
             accept_multiple_files=True,
             key=key,
-            help=form.help(spec) or None,
-            on_change=lambda: give(work, table, uploaded(key), st.session_state.get(adding, False)),
+            help=f"{form.help(spec)} {about}".strip() or None,
+            on_change=lambda: give(work, table, uploaded(key)),
         )
-        with st.container():
+        with st.container(gap="xxsmall"):
+            for name in names if is_record else ():
+                _file_row(form, table, name)
             form.show_problems(table)
             if count := sum(problem.in_file for problem in form.below(table)):
                 st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
@@ -68,16 +75,37 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
                     args=(work, table, mode),
                     size="medium",
                 )
-            if names:
+            if names and not is_record:
                 st.button(
                     "Remove", form.key(table, "drop:"), on_click=work.set, args=(table, None), size="medium"
                 )
-                if table_kind(table):
-                    st.checkbox(
-                        "Add files", key=adding, help="An upload then joins these files, and replaces none."
-                    )
-            else:
+            elif not names:
                 template_button(table, form.key(table, "template:"))
+
+
+def _file_row(form: Form, table: KeyPath, name: str) -> None:
+    work, here = form.work, (*table, name)
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+        st.markdown(f":small[{plain(name)}]", width="stretch")
+        if st.button("Replace", form.key(here, "replace:"), type="tertiary", size="small"):
+            st.dialog(plain(f"Replace {name}"))(_replace)(work, table, name)
+        st.button(
+            "Remove",
+            form.key(here, "drop:"),
+            on_click=work.remove_file,
+            args=(table, name),
+            type="tertiary",
+            size="small",
+        )
+
+
+def _replace(work: OpenStudy, table: KeyPath, name: str) -> None:
+    key = uploader_key("replacement")
+    if file := st.file_uploader("The file to take its place. The other files stay.", key=key):
+        work.upload(table, {file.name: file.getvalue()}, replacing=name)
+        st.session_state.uploads = st.session_state.get("uploads", 0) + 1
+        show_unreviewed(work)
+        st.rerun()
 
 
 def template_button(table: KeyPath, key: str) -> None:

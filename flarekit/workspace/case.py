@@ -117,7 +117,9 @@ class Case:
         return {name: self.files[name] for name in self.names(table) if name in self.files}
 
     def with_files(self, table: KeyPath, copies: Mapping[str, Path]) -> "Case":
-        """Give a table other files, and keep the choices of how to read it."""
+        """Give a table other files, and keep the choices of how to read it. With none, the table goes."""
+        if not copies:
+            return self.changed(table, None)
         others = [path for path in self.tables() if path != table]
         files = {name: stored for path in others for name, stored in self.copies(path).items()}
         names = []

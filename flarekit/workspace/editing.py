@@ -16,7 +16,7 @@ from flarekit.core.units import USUAL, Reference
 from flarekit.inputs.document import Document
 from flarekit.inputs.study import ReferenceInput
 from flarekit.properties.components import component_label
-from flarekit.workspace.forms import Spec, form_of
+from flarekit.workspace.forms import Spec, form_of, takes_a_tag
 
 SYSTEMS = {"study": "As typed", "metric": "Metric", "field": "US field"}
 _BETWEEN = "; "
@@ -26,7 +26,9 @@ NAME, VALUE = "(name)", "(value)"
 _HEADINGS = {  # of the name and the value, where "Name" and the key's title would not do
     "composition": ("Component", "Mol % or fraction"),
     "trains": ("Train", ""),
-    "tags": ("Tag", ""),
+    "tags": ("Meter", ""),
+    "flares": ("Flare", ""),
+    "valves": ("Valve", ""),
     "zones": ("Zone", ""),
     "alternative_routes": ("Route", ""),
     "investment": ("Item", ""),
@@ -41,7 +43,6 @@ _HEADINGS = {  # of the name and the value, where "Name" and the key's title wou
     "where": ("Column", "Values to keep"),
 }
 _FIRST_COLUMNS = {  # of an empty grid, besides those that are required
-    "tags": ["unit", "flare"],
     "trains": [],
     "zone_demand": ["flow", "households"],
     "segments": ["name", "pipe"],
@@ -169,9 +170,11 @@ def name_heading(spec: Spec) -> str:
 
 
 def is_grid(spec: Spec) -> bool:
-    """Tell whether the items are rows. A gas or a file is too much for one, and gets a form."""
+    """Tell whether the items are rows. A gas, a file or a choice of tags is too much for one, and gets a form."""
     item = spec.item
-    return item is not None and item.shape != "table" and "composition" not in item.fields
+    if item is None or item.shape == "table":
+        return False
+    return "composition" not in item.fields and not any(map(takes_a_tag, item.fields.values()))
 
 
 class Grid:

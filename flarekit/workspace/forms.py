@@ -18,6 +18,7 @@ from flarekit.core.model import Takes
 from flarekit.hydraulics import fittings
 from flarekit.hydraulics.pipes import GRADES, SCHEDULES, series
 from flarekit.inputs.pipe import Fitting
+from flarekit.jobs.flaring.model import Flare, Tag, Valve
 from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.studies import KINDS
 from flarekit.tables.source import SPANS, TableSource
@@ -26,6 +27,10 @@ Shape = Literal["quantity", "number", "whole", "flag", "choice", "text", "list",
 KeyPath = tuple[str | int, ...]
 _PLAIN: dict[Any, Shape] = {bool: "flag", int: "whole", float: "number", Quantity: "quantity"}
 _FIXED = ("kind", "format")
+_SIGNALS = (
+    *("molar_mass", "pressure", "temperature", "outlet_pressure"),
+    *("purge", "pilots", "steam", "flame", "opening"),
+)
 _USUAL_SERIES = ("Sch 40", "Sch 40S", "Sch 80", "Sch 10S", "STD", "XS", "PE")
 
 
@@ -201,6 +206,7 @@ class Fold:
 
 _REPORT = ("title", "language", "commentary", "prepared_by", "approved_by", "display")
 _LAST = ("limits", "design", "benefits", "costs", "trucking", "uncertainty")  # after what is to be built
+_OWN_FOLDS = (("flaring", "valves"), ("flaring", "uncertainty"))  # though few studies have them
 
 
 def folds_of(kind: str) -> list[Fold]:
@@ -208,12 +214,13 @@ def folds_of(kind: str) -> list[Fold]:
     fields = form_of(kind).fields
     keys = [one for name, one in fields.items() if name not in _REPORT]
     keys.sort(key=lambda one: _LAST.index(one.name) + 1 if one.name in _LAST else 0)
+    rare = [one for one in keys if one.rare and (kind, one.name) not in _OWN_FOLDS]
     plain = [one for one in keys if not one.rare and (one.fits_a_cell or one.shape == "table")]
     parts = [
         Fold("Basics", plain),
-        *(Fold(one.title, [one]) for one in keys if not one.rare and one not in plain),
+        *(Fold(one.title, [one]) for one in keys if one not in (*rare, *plain)),
         Fold("Report", [fields[name] for name in _REPORT if name in fields]),
-        Fold("Rare settings", [one for one in keys if one.rare]),
+        Fold("Rare settings", rare),
     ]
     return [part for part in parts if part.keys]
 
@@ -227,6 +234,11 @@ def _pipes() -> tuple[str, ...]:
 @cache
 def _zones() -> tuple[str, ...]:
     return tuple(sorted(zoneinfo.available_timezones()))
+
+
+def takes_a_tag(spec: Spec) -> bool:
+    """Tell whether a key names a signal of the historian."""
+    return spec.owner in (Tag, Flare, Valve) and spec.name in _SIGNALS
 
 
 def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:

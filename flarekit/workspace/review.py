@@ -9,37 +9,49 @@ import numpy as np
 from pydantic import ValidationError
 
 from flarekit.core import measures as m
+from flarekit.core.constants import DAY, Array
 from flarekit.core.display import Display, place_in_words, row_ranges
 from flarekit.core.errors import Fault, Finding, InputError
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
+from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES, propose_samples
+from flarekit.jobs.flaring.calculate.samples import read_samples
+from flarekit.jobs.flaring.model import is_tag
+from flarekit.jobs.flaring.periods import Clock
+from flarekit.properties.components import COMPONENTS
 from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import File, opened
 from flarekit.tables.formats.sheet import Sheet
-from flarekit.tables.headers import AMOUNTS, is_unit
+from flarekit.tables.headers import AMOUNTS, is_unit, split_header
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.export import (
     ExportSheet,
+    body_blocks,
     locate_readings,
     map_readings,
     propose_export,
     settle_conventions,
+    survey_export,
 )
 from flarekit.tables.propose.fields import map_columns
 from flarekit.tables.propose.quantities import find_quantities
-from flarekit.tables.propose.tags import find_tags, is_long
+from flarekit.tables.propose.tags import find_tags, is_long, is_quality
 from flarekit.tables.reader import examine, read_with_faults
 from flarekit.tables.schema import Schema
+from flarekit.tables.series import ExportTimes
 from flarekit.tables.source import TableSource
 from flarekit.tables.table import Table
 from flarekit.workspace.case import Case
 from flarekit.workspace.editing import InputUnits
-from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.forms import KeyPath, takes_a_tag
 from flarekit.workspace.tables import schema_of
 
 NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "gas, by its header"
+SIGNAL = "a signal"
 _MOST_SKIPPED, _MOST_ROWS, _TAGS_KEY = 200, 60, "meters.tags"
+_ABOUT_A_MONTH = 35 * DAY
+_extents: dict[str, tuple[int, tuple[float, float] | None]] = {}  # of exports, by their content and settings
 
 
 @dataclass(frozen=True)
@@ -72,12 +84,29 @@ class SheetReview:
     meanings: list[str]
     used: int | None = None  # None until the rows can be read
     skipped: list[SkippedRows] = field(default_factory=list)
-    dates: str = ""
+    span: tuple[float, float] | None = None  # of its dates, in seconds since 1970 as written
     day_first: bool | None = None
     decimal: str | None = None
     top: dict[int, str] = field(default_factory=dict)  # the first rows, by number
     header_rows: list[int] = field(default_factory=list)  # with those of groups and units
     headings: list[str] = field(default_factory=list)  # of every column, those rows joined
+    file: str = ""
+
+    @property
+    def dates(self) -> str:
+        days = (_day(end) for end in self.span or ())
+        return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
+
+    def repeats(self, other: "SheetReview") -> bool:
+        """Tell whether another file has the same columns for much the same time, as an earlier version would."""
+        if not self.span or not other.span or self.file == other.file or self.headings != other.headings:
+            return False
+        shared = min(self.span[1], other.span[1]) - max(self.span[0], other.span[0])
+        return shared >= min(last - first for first, last in (self.span, other.span)) / 2
+
+
+def _day(seconds: float) -> date:
+    return date(1970, 1, 1) + timedelta(seconds=seconds)
 
 
 @dataclass
@@ -88,6 +117,13 @@ class Review:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     may_go_on: bool = False  # in spite of faults, as they may lie outside the period
+
+    def month_of(self, files: list[str]) -> str | None:
+        """Find the month that some files are of, if they hold about one."""
+        ends = [end for one in self.sheets if one.file in files for end in one.span or ()]
+        if not ends or max(ends) - min(ends) > _ABOUT_A_MONTH:
+            return None
+        return f"{_day((min(ends) + max(ends)) / 2):%Y-%m}"
 
 
 def review(case: Case, table: KeyPath) -> Review:
@@ -106,7 +142,9 @@ def review(case: Case, table: KeyPath) -> Review:
                 found.sheet_names = [one.place.sheet for one in files[0].sheets if one.place.sheet]
                 try:
                     if schema is METER_READINGS:
-                        _review_export(found, files, source, tags)
+                        _review_export(found, case, files, source, tags)
+                    elif schema is SAMPLES:
+                        _review_samples(found, source)
                     else:
                         _review_table(found, read_with_faults(source, schema))
                 except InputError as error:
@@ -126,26 +164,101 @@ def _tags(case: Case, table: KeyPath) -> dict[str, object]:
 def _review_table(found: Review, table: Table) -> None:
     for number, reading in enumerate(table.readings):
         used = None if table.faulty[table.sheets == number].any() else reading.used
-        found.sheets.append(replace(_sheet(reading, {}), used=used, dates=_dates(table, number)))
+        found.sheets.append(replace(_sheet(reading, {}), used=used, span=_table_span(table, number)))
         found.warnings += reading.warnings
     table.settle_faults()
 
 
-def _dates(table: Table, sheet: int) -> str:
+def _table_span(table: Table, sheet: int) -> tuple[float, float] | None:
     columns = [table.stamps(one.name) for one in table.schema.fields if one.kind == "date"]
     own = [one.wall[one.dated & (table.sheets == sheet)] for one in columns]
-    seconds = np.concatenate([np.empty(0), *own])
-    ends = (seconds.min(), seconds.max()) if len(seconds) else ()
-    days = (date(1970, 1, 1) + timedelta(seconds=float(end)) for end in ends)
-    return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
+    return _span(own)
 
 
-def _review_export(found: Review, files: list[File], source: TableSource, tags: list[str]) -> None:
-    """Review only the layout, for which the top of an export is mostly enough. Its readings are left to the run."""
-    sheets = propose_export(files, source, METER_READINGS, tags, _TAGS_KEY)
+def _span(parts: list[Array]) -> tuple[float, float] | None:
+    seconds = np.concatenate([np.empty(0), *parts])
+    return (float(seconds.min()), float(seconds.max())) if len(seconds) else None
+
+
+def _review_samples(found: Review, source: TableSource) -> None:
+    samples = read_samples(source, Clock())
+    found.warnings = [*samples.warnings, *(one for reading in samples.readings for one in reading.warnings)]
+    for reading in samples.readings:
+        place = reading.layout.sheet.place
+        own = np.array([(one.file, one.sheet) == (place.file, place.sheet) for one in samples.places])
+        found.sheets.append(replace(_sheet(reading, {}), used=reading.used, span=_span([samples.times[own]])))
+
+
+def _review_export(
+    found: Review, case: Case, files: list[File], source: TableSource, tags: list[str]
+) -> None:
+    """Review the layout and the times of an export. Its readings are left to the run."""
+    signals = _signals(case)
+    listed = [*tags, *signals] if tags else []
+    sheets = propose_export(files, source, METER_READINGS, listed, _TAGS_KEY)
     settle_conventions(sheets, whole=False)
-    found.sheets = list(map(_export_sheet, sheets))
     found.warnings = [one for sheet in sheets for one in sheet.layout.warnings]
+    for sheet in sheets:
+        review = _export_sheet(sheet)
+        review.used, review.span = _extent(sheet, case.files[review.file].name)
+        for at, column in enumerate(review.columns):
+            if role := signals.get(column.name):
+                review.columns[at] = replace(column, read_as=SIGNAL, note=role, units=[])
+        found.sheets.append(review)
+
+
+def _signals(case: Case) -> dict[str, str]:
+    """Find the tags that a study names beside its meters, each with the label of its key."""
+    return {
+        value: " › ".join(case.form.label(path).split(" › ")[-2:])
+        for path, spec, value in case.form.walk(case.document)
+        if takes_a_tag(spec) and isinstance(value, str) and is_tag(value)
+    }
+
+
+def _extent(sheet: ExportSheet, digest: str) -> tuple[int, tuple[float, float] | None]:
+    """Count the dated rows of an export, and find their first and last time. Each file is gone through once."""
+    layout = sheet.layout
+    choices = layout.first_row, layout.source.last_row, layout.day_first, layout.source.separator
+    about = repr((digest, layout.sheet.place.sheet, sheet.time_columns, choices))
+    if about not in _extents:
+        times, count, ends = ExportTimes(sheet), 0, []
+        for stamps in map(times.read, body_blocks(layout)):
+            wall = stamps.wall[stamps.dated]
+            count += len(wall)
+            ends.append(np.array(_span([wall]) or (), float))
+        _extents[about] = count, _span(ends)
+    return _extents[about]
+
+
+def export_tags(case: Case, table: KeyPath) -> list[str]:
+    """List every tag of a table of readings, meter or not; none of a file that cannot be read."""
+    names: list[str] = []
+    with contextlib.suppress(InputError, ValidationError), case.folder() as folder:
+        source = TableSource.model_validate(case.get(*table), context=Context(folder, confined=True))
+        with opened(source, streamed=True, hashed=False) as files:
+            for file, sheet in [(one, own) for one in files for own in one.sheets]:
+                with contextlib.suppress(InputError):
+                    names += _tags_in(survey_export(file, sheet, source, METER_READINGS))
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def _tags_in(sheet: ExportSheet) -> list[str]:
+    layout = sheet.layout
+    if is_long(layout):
+        return [one.name for one in sheet.tags.present.values()]
+    columns = sorted({*layout.unused, *layout.ignored, *sheet.tags.columns.values()})
+    return [layout.headers[column].name for column in columns if not is_quality(layout, column)]
+
+
+def as_signal(case: Case, tag: str) -> Case:
+    """Make the case in which a tag can serve as a signal: it is not left unread, nor a meter with no keys."""
+    table = ("meters", "readings")
+    ignored = case.get(*table, "ignore")
+    if isinstance(ignored, list):
+        others = [one for one in ignored if identity(split_header(str(one)).name) != identity(tag)]
+        case = case.changed((*table, "ignore"), others)
+    return case.changed(("meters", "tags", tag), None) if _tags(case, table).get(tag) == {} else case
 
 
 def _export_sheet(sheet: ExportSheet) -> SheetReview:
@@ -176,6 +289,11 @@ def _attempt(
     file = next((one for one in files if one.name == place.file), files[0])
     try:
         whole = max(file.sheets, key=lambda one: (one.place.sheet == place.sheet, len(one.head)))
+        if schema is SAMPLES:
+            with contextlib.suppress(InputError):
+                own = propose_samples(whole, source)
+                read = {column: (name, "") for name, column in (own.columns | own.extras).items()}
+                return [_sheet(Reading(own, columns=read), {})]
         layout = _examined(replace(whole, blocks=lambda: islice(whole.blocks(), 2)), schema, source, tags)
     except InputError:
         return []
@@ -194,7 +312,8 @@ def _attempt(
             layout.source = source
             return [_export_sheet(ExportSheet(Reading(layout), find_tags(layout, tags, {}, _TAGS_KEY), file))]
         map_columns(layout)
-        find_quantities(layout)
+        if schema is not SAMPLES:
+            find_quantities(layout)
     layout.source = source
     read = [*layout.columns.values(), *(layout.wide.values if layout.wide else ())]
     columns = {column: (layout.field_of(column), "") for column in read}
@@ -234,13 +353,18 @@ def _sheet(reading: Reading, notes: dict[int, str]) -> SheetReview:
         layout.sheet.place.sheet,
         layout.header_row,
         columns,
-        [NOT_READ, *(one.name for one in (*schema.fields, *schema.extras)), *extra],
+        [
+            NOT_READ,
+            *(one.name for one in (*schema.fields, *schema.extras) if one.name != "composition"),
+            *extra,
+        ],
         skipped=[_skipped(reading, reason, rows) for reason, rows in reading.skipped.items() if rows],
         day_first=layout.day_first,
         decimal=marks.pop() if len(marks) == 1 else None,
         top={row.number: _line(row.cells) for row in layout.sheet.head[:_MOST_ROWS] if _line(row.cells)},
         header_rows=[row.number for row in layout.header_rows],
         headings=[header.text for header in layout.headers],
+        file=layout.sheet.place.file,
     )
 
 
@@ -265,6 +389,8 @@ def _column(reading: Reading, index: int, note: str) -> ColumnReview:
         meaning, heading = SPREAD, spread.values[index]
         note = f"{spread.across}: {heading}" if heading and isinstance(heading, str) else ""
     units = dict.fromkeys(m.unit_of(one, usual).symbol for one in measures for usual in one.suggestions)
+    if schema is SAMPLES and meaning in COMPONENTS:
+        units = dict.fromkeys(("mol %", "mass %", "mol ppm"))
     samples = [cell.removesuffix(" 00:00:00") for cell in layout.contents[index].texts[:3]]
     return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note)
 
@@ -299,7 +425,7 @@ def with_meaning(case: Case, table: KeyPath, sheet: SheetReview, column: ColumnR
     }
     if meaning == NOT_READ:
         ignored.append(column.header)
-    elif meaning not in (TOTAL, METER, SPREAD):
+    elif meaning not in (TOTAL, METER, SPREAD, SIGNAL):
         columns[meaning] = column.header
     if meaning == SPREAD:  # the reader passes over a column that looks like a total or like other gas
         included = case.get(*table, "include")

@@ -23,6 +23,7 @@ from tomlkit.items import AoT, InlineTable, Table
 from flarekit.core import bounds
 from flarekit.core.errors import InputError, Place, finding, refusal
 from flarekit.core.model import Context
+from flarekit.core.result import Result
 from flarekit.examples import STUDY_FILE
 from flarekit.inputs import document as documents
 from flarekit.inputs.document import Document
@@ -73,6 +74,13 @@ def suggested_name(title: str) -> str:
     'gl1z-flaring-january-2019'
     """
     return "-".join(re.findall(r"\w+", re.sub("[/']", "", title.lower())))[:60].strip("-") or "study"
+
+
+def download_name(name: str, result: Result | None) -> str:
+    """Make the name of a download, without its suffix. It ends in the period of a report that has one."""
+    stem, period = suggested_name(name), result.figures.get("period") if result else None
+    ending = str(period.value).replace("..", "-to-") if period else ""
+    return stem if stem.endswith(ending) else f"{stem}-{ending}"
 
 
 def target_of(name: str, folder: Path) -> Path:

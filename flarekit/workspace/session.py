@@ -1,6 +1,7 @@
 """What one browser has open: its studies, their edits, and the cases kept for comparing."""
 
 import itertools
+import re
 import threading
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import Any
 
 from flarekit.examples import Example
 from flarekit.studies import Listener
-from flarekit.workspace import saving
+from flarekit.workspace import intake, saving
 from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names
-from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.review import Review, review
+from flarekit.workspace.forms import KeyPath, takes_a_tag
+from flarekit.workspace.review import Review, as_signal, export_tags, review
+from flarekit.workspace.tables import table_kind
 
-_MOST_UNDONE, _MOST_OUTCOMES, _MOST_BROWSERS = 100, 12, 20
+_MOST_UNDONE, _MOST_OUTCOMES, _MOST_REVIEWS, _MOST_BROWSERS = 100, 12, 8, 20
 _REPLACES: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}
 _numbers = itertools.count(1)
 
@@ -31,6 +33,7 @@ class OpenStudy:
     history: list[Case] = field(default_factory=list)
     set_aside: dict[KeyPath, tuple[Any, dict[KeyPath, dict[str, Path]]]] = field(default_factory=dict)
     unreviewed: list[KeyPath] = field(default_factory=list)  # uploads whose reading nobody has seen yet
+    newest: dict[KeyPath, list[str]] = field(default_factory=dict)  # the files of each table's last upload
     number: int = field(default_factory=lambda: next(_numbers))
 
     @property
@@ -52,6 +55,8 @@ class OpenStudy:
     def enter(self, path: KeyPath, value: Any) -> None:
         """Set a key as the user does: a pipe's name takes the place of its bore, or the bore that of its name."""
         case, replaced = self.case.changed(path, value), _REPLACES.get(path[-1])
+        if isinstance(value, str) and (spec := case.form.at(path)) and takes_a_tag(spec):
+            case = as_signal(case, value)
         self.become(case.changed((*path[:-1], replaced), None) if replaced and value is not None else case)
 
     def undo(self) -> None:
@@ -72,17 +77,54 @@ class OpenStudy:
             case = case.with_files(table, copies) if copies else case
         self.become(case)
 
-    def upload(self, table: KeyPath, files: dict[str, bytes], review: bool = True, add: bool = False) -> None:
-        copies = dict(self.case.copies(table)) if add else {}
-        repeated = []
-        for name, content in files.items():
-            stored = self.case.store.add(content)
+    def upload(
+        self, table: KeyPath, files: dict[str, bytes], review: bool = True, replacing: str = ""
+    ) -> None:
+        """Put files in place of one of a table's files, or else of all."""
+        kept = {name: one for name, one in self.case.copies(table).items() if replacing not in ("", name)}
+        self.become(self._joined(self.case, table, kept, self._stored(files), review))
+
+    def receive(self, table: KeyPath | None, files: dict[str, bytes]) -> None:
+        """Take the files that were dropped on a table, or on none. Records in time join those that are there."""
+        case, by_table = self.case, dict[KeyPath | None, dict[str, Path]]()
+        for name, stored in self._stored(files).items():
+            by_table.setdefault(intake.destination(case, table, name, stored), {})[name] = stored
+        self.notice, homeless = "", by_table.pop(None, {})
+        if intake.READINGS in by_table and table != intake.READINGS:
+            case = intake.with_export_as_meters(case)
+            self.notice = (
+                f"Added to the meters, as a historian's export: {', '.join(by_table[intake.READINGS])}."
+            )
+        # An example's data must not be added to a plant's.
+        examples = set(self.clean.files.values()) if self.is_example and self.clean else set()
+        for target in filter(None, dict.fromkeys([table, *by_table])):
+            kept = {name: one for name, one in case.copies(target).items() if one not in examples}
+            if target in by_table:
+                kept = kept if intake.grows(target) else {}
+                case = self._joined(case, target, kept, by_table[target], table_kind(target) is not None)
+            elif kept != case.copies(target):
+                case = case.with_files(target, kept)
+        if homeless:
+            self.notice = (
+                f"Not added: {', '.join(homeless)}. Give gas samples to their flare, under “Flares”."
+            )
+        self.become(case)
+
+    def _stored(self, files: dict[str, bytes]) -> dict[str, Path]:
+        return {name: self.case.store.add(content) for name, content in files.items()}
+
+    def _joined(
+        self, case: Case, table: KeyPath, kept: dict[str, Path], new: dict[str, Path], review: bool
+    ) -> Case:
+        copies, repeated = dict(kept), []
+        for name, stored in new.items():
             if stored in copies.values():
                 repeated.append(name)
             else:
                 copies[next(one for one in numbered_names(name) if one not in copies)] = stored
-        self.become(self.case.with_files(table, copies))
-        if review and table not in self.unreviewed:
+        case = case.with_files(table, copies)
+        self.newest[table] = [name for name, one in case.copies(table).items() if one not in kept.values()]
+        if review and self.newest[table] and table not in self.unreviewed:
             self.unreviewed.append(table)
         if repeated:
             self.notice = f"Left out, as the same as another file of this table: {', '.join(repeated)}."
@@ -91,6 +133,26 @@ class OpenStudy:
                 "Every other input is still the example's, with its title and commentary. "
                 "Check them, or press “New” and upload there."
             )
+        return case
+
+    def follow(self, month: str | None) -> None:
+        """Turn a report on one month to the month of the files that were just added."""
+        if (
+            self.case.kind == "flaring"
+            and month
+            and re.fullmatch(r"\d{4}-\d\d", str(self.case.get("period")))
+        ):
+            self.set(("period",), month)
+
+    def remove_file(self, table: KeyPath, name: str) -> None:
+        kept = {other: stored for other, stored in self.case.copies(table).items() if other != name}
+        self.become(self.case.with_files(table, kept))
+
+    def move_to_log(self, name: str) -> None:
+        """Take a file as a log after all, which was taken for a historian's export."""
+        log = ("startups", "log") if self.case.kind == "recovery" else intake.LOG_TABLE
+        self.become(intake.moved(self.case, intake.READINGS, log, [name]))
+        self.unreviewed, self.newest[log], self.notice = [*{*self.unreviewed} - {log}, log], [name], ""
 
     def save(self, name: str, folder: Path, overwrite: bool = False) -> list[str]:
         """Save the study, and list the tables that took a new name.
@@ -115,7 +177,8 @@ class Session:
         self.kept: dict[str, dict[str, Case]] = {}  # kind -> name -> case
         self.system = "study"
         self._outcomes: dict[str, Outcome] = {}
-        self._reviewed: tuple[object, Review] = (None, Review())
+        self._reviews: dict[str, Review] = {}
+        self._tags: tuple[object, list[str]] = (None, [])
 
     def copy(self) -> "Session":
         """Copy the open studies, to be edited apart from these."""
@@ -124,7 +187,11 @@ class Session:
         other.kept = {kind: dict(cases) for kind, cases in self.kept.items()}
         other.works = [
             replace(
-                one, history=list(one.history), set_aside=dict(one.set_aside), unreviewed=list(one.unreviewed)
+                one,
+                history=list(one.history),
+                set_aside=dict(one.set_aside),
+                unreviewed=list(one.unreviewed),
+                newest=dict(one.newest),
             )
             for one in self.works
         ]
@@ -156,16 +223,28 @@ class Session:
         case, text = saving.unpack(files, self.store)
         return self.show(OpenStudy(case, text, clean=case))
 
+    def start_from(self, files: dict[str, bytes], kind: str = "flaring") -> OpenStudy:
+        """Open an uploaded study, or start one from a log or a historian's export."""
+        if any(name.lower().endswith((".toml", ".zip")) for name in files):
+            return self.open_upload(files)
+        work = self.blank(kind if kind == "compressor-recovery" else "flaring")
+        work.receive(None, files)
+        return work
+
     def review(self, case: Case, table: KeyPath) -> Review:
-        """Review how a table is read. The last review is remembered, as a large file is slow to read."""
-        about = (
-            table,
-            case.copies(table),
-            repr([case.get(name) for name in (table[0], "reference", "liquid", "meters", "period")]),
-        )
-        if self._reviewed[0] != about:
-            self._reviewed = about, review(case, table)
-        return self._reviewed[1]
+        """Review how a table is read. The last reviews are remembered, as a large file is slow to read."""
+        names = (table[0], "reference", "liquid", "meters", "period", "flares", "valves")
+        about = repr([table, case.copies(table), *map(case.get, names)])
+        found = self._reviews.pop(about, None) or review(case, table)
+        self._reviews = dict([*self._reviews.items(), (about, found)][-_MOST_REVIEWS:])
+        return found
+
+    def tags(self, case: Case) -> list[str]:
+        """List the tags of a study's historian exports."""
+        about = case.copies(intake.READINGS), repr(case.get(*intake.READINGS))
+        if self._tags[0] != about:
+            self._tags = about, export_tags(case, intake.READINGS) if about[0] else []
+        return self._tags[1]
 
     def compositions(self) -> dict[str, Any]:
         """Give the gas of each open study that has a composition, by the study's title."""

@@ -19,6 +19,7 @@ from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.balance import STREAMS
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS, holds_readings
+from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
 from flarekit.jobs.pipelines.candidates import CATALOGUE
@@ -82,6 +83,11 @@ _KINDS = {
             "Flare meter [Nm3/h]": f"A column a meter, under its tag: a rate or a totaliser. {_ANY_UNIT}",
         },
     ),
+    "samples": TableKind(
+        SAMPLES,
+        {"Date": "Like 2025-01-31. An analysis holds until the next."}
+        | dict.fromkeys(("C1", "C2", "C3", "iC4", "nC4", "N2", "CO2"), "Mol %. Add a column for any other."),
+    ),
     "route": _ROUTE,
     "alternative_routes": _ROUTE,
     "catalogue": TableKind(
@@ -120,7 +126,7 @@ def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
     may_be_readings = table == ("log",) and case.kind == "flaring" and not case.get("meters", "readings")
     if may_be_readings and holds_readings(source):
         return METER_READINGS
-    if table == ("log",) and case.kind == "flaring" and not may_be_readings:
+    if table[-1] == "log" and case.get("meters", "readings"):
         return replace(LOG, quantities_optional=True)
     if table == ("nodes",):
         return nodes_schema(LIQUID_LOADS if case.get("liquid") else GAS_LOADS)
@@ -196,15 +202,17 @@ class TableCells:
         return cls([grid], grid, 1)
 
     @classmethod
-    def of(cls, case: Case, table: KeyPath, place: str, header_row: int) -> "TableCells | None":
-        """Load a table; None if it is too large to edit here, or is not one file."""
-        copies = case.copies(table)
+    def of(
+        cls, case: Case, table: KeyPath, place: str, header_row: int, file: str = ""
+    ) -> "TableCells | None":
+        """Load a table, or one `file` of its several; None if that is too large to edit here."""
+        copies = {name: stored for name, stored in case.copies(table).items() if file in ("", name)}
         if len(copies) != 1 or next(iter(copies.values())).stat().st_size > _MOST_BYTES:
             return None
         try:
             with case.folder() as folder:
                 source = TableSource.model_validate(case.get(*table), context=Context(folder, confined=True))
-                with opened(source, hashed=False) as files:
+                with opened(source.model_copy(update={"file": list(copies)}), hashed=False) as files:
                     sheets = list(map(LoadedSheet.of, files[0].sheets))
         except (InputError, ValidationError):
             return None

@@ -6,12 +6,14 @@ Everything is worded from its finding. Nothing here reads a finished message.
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from flarekit.core.display import Display, row_ranges
 from flarekit.core.errors import Fault, Finding, Remedy
 from flarekit.core.language import text
 from flarekit.core.model import key_titles
 from flarekit.core.result import Result, labelled
+from flarekit.jobs.flaring.calculate.ledger import UNNAMED
 from flarekit.studies import KINDS
 from flarekit.workspace.case import Case
 from flarekit.workspace.forms import KeyPath, Spec
@@ -80,6 +82,17 @@ def help_text(spec: Spec, kind: str) -> str:
     parts = spec.help.split("`")
     parts[1::2] = [f"“{titles.get(name, name)}”" for name in parts[1::2]]
     return "".join(parts)
+
+
+def known_names(case: Case, result: Result | None, what: Literal["source", "flare"]) -> list[str]:
+    """List the sources or the flares that a study's result or its keys name."""
+    names = list(result.tables[f"by_{what}"][what]) if result and f"by_{what}" in result.tables else []
+    for path, spec, value in case.form.walk(case.document):
+        if spec.name == what and isinstance(value, str):
+            names.append(value)
+        elif len(path) == 2 and path[0] == {"source": "gas_by_source", "flare": "flares"}[what]:
+            names.append(path[1])
+    return [name for name in dict.fromkeys(names) if name not in UNNAMED]
 
 
 def display_of(case: Case, worded_in: Display | None = None) -> Display:

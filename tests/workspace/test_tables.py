@@ -122,7 +122,7 @@ def test_a_historians_export_that_is_given_as_the_log_is_reviewed_as_meters(sess
 def test_an_added_file_joins_the_others_but_never_counts_twice(session):
     january = b"month,source,volume [Nm3]\n2024-01,Trip,100\n"
     work = flaring_of(session, january)
-    work.upload(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january}, add=True)
+    work.receive(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january})
     assert volume(session, work) == pytest.approx(200)
     assert "again.csv" in work.notice
 

@@ -96,14 +96,18 @@ GasPrice = Annotated[Quantity, Takes(m.ENERGY_PRICE, m.GAS_PRICE, m.MASS_PRICE, 
 CarbonPrice = Annotated[Quantity, Takes(m.MASS_PRICE, sign="not negative")]
 
 
+def is_tag(typed: str) -> bool:
+    """Tell the name of a tag from a fixed value."""
+    number, rest = split_number(typed)
+    return not number or bool(rest and not is_unit(rest))
+
+
 def _tag_or(*measures: m.Measure, sign: Sign = "positive", most: float | None = None) -> PlainValidator:
     """Read a number with a unit as a fixed value, and any other text as the name of a tag."""
     takes = Takes(*measures, sign=sign, most=most)
 
     def read(typed: object, info: ValidationInfo) -> str | Quantity:
-        number, rest = split_number(typed) if isinstance(typed, str) else ("0", "")
-        is_value = number and (not rest or is_unit(rest))
-        return takes.read(typed, info) if is_value else str(typed)
+        return typed if isinstance(typed, str) and is_tag(typed) else takes.read(typed, info)
 
     return PlainValidator(read)
 

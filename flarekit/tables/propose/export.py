@@ -117,6 +117,13 @@ def propose_export(
     return sheets
 
 
+def survey_export(file: File, sheet: Sheet, source: TableSource, schema: Schema) -> ExportSheet:
+    """Lay out one sheet and find all its tags, whether or not any is a meter."""
+    layout = locate_readings(sheet, schema, source, [])
+    _survey(layout)
+    return ExportSheet(Reading(layout), find_tags(layout, [], _tags_in_rows(layout, []), ""), file)
+
+
 def _survey(layout: Layout) -> None:
     """Profile and map the columns. One that is blank or constant at the top is read to its end."""
     layout.contents = [ColumnProfile() for _ in layout.headers]

@@ -38,7 +38,7 @@ from flarekit.tables.values.times import seconds_of
 
 METER_READINGS = replace(READINGS, relevance=relevance)
 _BY_INTERVAL = re.compile(r"\b(daily|hourly|day|hour|shift|interval|journalier|horaire|jour|quotidien)\b")
-_COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
+COUNTS_UP = re.compile(r"totali[sz]|cumul|index|counter|compteur|reading|releve|to date|running")
 _TOTALISED = (m.GAS_VOLUME, m.MASS, m.VOLUME)
 
 
@@ -300,12 +300,12 @@ class _MeterReader:
     def _check_totaliser(self, name: str, sheet: ExportSheet) -> None:
         """A header like "Daily volume" gives each interval's own gas, unless it counts up through the day."""
         key = name if is_long(sheet.layout) else sheet.layout.headers[sheet.tags.columns[name]].key
-        if _BY_INTERVAL.search(words(key)) and not _COUNTS_UP.search(words(key)):
+        if _BY_INTERVAL.search(words(key)) and not COUNTS_UP.search(words(key)):
             if sheet.has_dates_only or not self.spec.tags.get(name, Tag()).resets:
                 raise refusal(finding("volumes-by-interval", self._place(name)))
         elif (
             LOG.names_a_quantity(key)
-            and not _COUNTS_UP.search(key)
+            and not COUNTS_UP.search(key)
             and name not in (*self.spec.tags, *self.companions)
         ):
             self.warnings.append(finding("read-as-totaliser", self._place(name)))
@@ -421,14 +421,14 @@ def holds_readings(source: TableSource) -> bool:
     try:
         with opened(first, streamed=True, hashed=False) as files:
             layouts = (locate(sheet, LOG, first) for sheet in files[0].sheets)
-            if any(_names_an_event([one.text for one in layout.headers]) for layout in layouts if layout):
+            if any(names_an_event([one.text for one in layout.headers]) for layout in layouts if layout):
                 return False
             return all(map(_has_only_rates, propose_export(files, first, METER_READINGS, [], "meters.tags")))
     except InputError:
         return False
 
 
-def _names_an_event(headers: list[str]) -> bool:
+def names_an_event(headers: list[str]) -> bool:
     return any(
         LOG.rank(LOG[name], split_header(one).key) is not None for name in _OF_A_LOG for one in headers
     )

@@ -1,0 +1,131 @@
+"""Telling which of a study's tables a dropped file belongs to."""
+
+import contextlib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from flarekit.core import measures as m
+from flarekit.core.errors import InputError
+from flarekit.core.model import Context
+from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.meters.reader import (
+    COUNTS_UP,
+    METER_READINGS,
+    holds_readings,
+    names_an_event,
+)
+from flarekit.jobs.flaring.calculate.sample_layout import component_in
+from flarekit.tables.cells import as_text, identity, words
+from flarekit.tables.formats.files import opened
+from flarekit.tables.formats.sheet import Sheet
+from flarekit.tables.headers import fits, split_header
+from flarekit.tables.layout import ColumnProfile
+from flarekit.tables.propose.export import ExportSheet, survey_export
+from flarekit.tables.propose.tags import is_long
+from flarekit.tables.source import TableSource
+from flarekit.workspace.case import Case, plain_name
+from flarekit.workspace.forms import KeyPath
+
+LOG_TABLE, READINGS, STREAMS_TABLE = ("log",), ("meters", "readings"), ("self_consumption", "streams")
+_DATED = ("log", "readings", "streams", "samples")
+_RATES = (m.GAS_FLOW, m.MASS_FLOW, m.VOLUME_FLOW)
+_FEWEST_COMPONENTS, _TOP_ROWS = 3, 30
+
+
+def grows(table: KeyPath) -> bool:
+    """Tell whether a table is a record in time, which each new file adds to."""
+    return table[-1] in _DATED
+
+
+def destination(case: Case, dropped_on: KeyPath | None, name: str, stored: Path) -> KeyPath | None:
+    """Choose the table for a file. A historian's export that is dropped on a log goes to the meters.
+
+    A file that is dropped on no table in particular may also hold streams or gas samples. None is for samples
+    whose flare cannot be told.
+    """
+    if (dropped_on and dropped_on[-1] != "log") or case.form.at(READINGS) is None:
+        return dropped_on
+    log, name = dropped_on or LOG_TABLE, plain_name(name)
+    with contextlib.suppress(InputError), Case(case.document, case.store, {name: stored}).folder() as folder:
+        source = TableSource.model_validate(name, context=Context(folder, confined=True))
+        with opened(source, streamed=True, hashed=False) as files:
+            for sheet in (one for one in files[0].sheets if not one.hidden):
+                if _has_the_logs_columns(case, log, sheet):
+                    return log
+                with contextlib.suppress(InputError):
+                    if _is_export(case, survey_export(files[0], sheet, source, METER_READINGS)):
+                        return READINGS
+                if dropped_on is None and _holds_streams(sheet) and case.form.at(STREAMS_TABLE):
+                    return STREAMS_TABLE
+                if dropped_on is None and _holds_samples(sheet):
+                    sampled = [table for table in case.tables() if table[-1] == "samples"]
+                    return sampled[0] if len(sampled) == 1 else None
+    return log
+
+
+def moved(case: Case, source: KeyPath, target: KeyPath, names: list[str]) -> Case:
+    """Move some files from one table to another."""
+    own = case.copies(source)
+    staying = {name: stored for name, stored in own.items() if name not in names}
+    return case.with_files(source, staying).with_files(
+        target, case.copies(target) | {name: own[name] for name in names}
+    )
+
+
+def with_export_as_meters(case: Case) -> Case:
+    """Move an export that a study has as its log to the meters, so that further ones can join it."""
+    if case.kind != "flaring" or case.get(*READINGS) or not case.copies(LOG_TABLE):
+        return case
+    with contextlib.suppress(ValidationError), case.folder() as folder:
+        if holds_readings(
+            TableSource.model_validate(case.get("log"), context=Context(folder, confined=True))
+        ):
+            return case.changed(READINGS, case.get("log")).changed(LOG_TABLE, None)
+    return case
+
+
+def _has_the_logs_columns(case: Case, log: KeyPath, sheet: Sheet) -> bool:
+    """Tell whether the user's own choices for the log fit a sheet."""
+    chosen = case.get(*log, "columns")
+    headers = {identity(str(one)) for one in chosen.values() if one} if isinstance(chosen, dict) else set()
+    cells = [as_text(cell) for row in sheet.head[:_TOP_ROWS] for cell in row.cells if isinstance(cell, str)]
+    present = {identity(spelling) for cell in cells for spelling in (cell, split_header(cell).name)}
+    return bool(headers) and headers <= present
+
+
+def _is_export(case: Case, sheet: ExportSheet) -> bool:
+    """Tell whether a sheet has the readings of tags at times of day, and nothing of events."""
+    layout = sheet.layout
+    tags = list(sheet.tags.present.values()) if is_long(layout) else layout.headers
+    listed = case.get("meters", "tags")
+    if isinstance(listed, dict) and {identity(one.name) for one in tags} & set(map(identity, listed)):
+        return not names_an_event(layout.named)
+    qualities = {column for own in sheet.tags.qualities.values() for column in own}
+    has_events = (
+        names_an_event(layout.named)
+        or any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
+        or any(_holds_words(layout.contents[column]) for column in set(layout.unused) - qualities)
+    )
+    has_signals = any(fits(one.unit, _RATES, True) or COUNTS_UP.search(words(one.name)) for one in tags)
+    return has_signals and not has_events and not sheet.has_dates_only and not case.get("log", "span")
+
+
+def _holds_words(column: ColumnProfile) -> bool:
+    """Tell whether a column has causes or remarks, and not just the two states of a signal."""
+    return not column.has_numbers and len(column.samples) > 2
+
+
+def _holds_streams(sheet: Sheet) -> bool:
+    return any(
+        all(
+            any(STREAMS.rank(STREAMS[name], split_header(cell).key) == 0 for cell in row.cells)
+            for name in ("stream", "role")
+        )
+        for row in sheet.head[:_TOP_ROWS]
+    )
+
+
+def _holds_samples(sheet: Sheet) -> bool:
+    components = {component_in(cell) for row in sheet.head[:_TOP_ROWS] for cell in row.cells}
+    return len(set(filter(None, components))) >= _FEWEST_COMPONENTS
