@@ -28,8 +28,9 @@ from flarekit.version import __version__
 if TYPE_CHECKING:
     from flarekit.studies import Listener
 
-NO_OUTPUT, BAD_INPUT, NO_SOLUTION = 1, 2, 3
+NO_OUTPUT, BAD_INPUT, NO_SOLUTION, NOT_VERIFIED = 1, 2, 3, 4
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
+_PERIODS = "A month (2019-01), quarter (2019-Q1), year, or range (2019-01..2019-06)."
 Command = Callable[..., None]
 # For what a console's encoding cannot show.
 _STAND_INS = {
@@ -152,6 +153,10 @@ def _result_options(command: Command) -> Command:
     return command
 
 
+def _study_file(study: Path) -> Path:
+    return study / "study.toml" if study.is_dir() else study
+
+
 def _stop(message: str, code: int) -> NoReturn:
     with contextlib.suppress(OSError):
         click.echo(message, err=True)
@@ -185,7 +190,7 @@ class _Program(click.Group):
 def main() -> None:
     """Flaring reports, flare gas recovery and line hydraulics.
 
-    Exit codes: 0 answered, 1 output not written, 2 bad input, 3 no physical solution.
+    Exit codes: 0 answered, 1 output not written, 2 bad input, 3 no physical solution, 4 the book does not verify.
     """
     codecs.register_error("flarekit_plain", _plain_letters)
     for stream in (sys.stdout, sys.stderr):
@@ -195,15 +200,59 @@ def main() -> None:
 
 @main.command()
 @click.argument("study", type=Path)
+@click.option("--period", help=f"Of a flaring study. {_PERIODS}")
 @_result_options
-def run(study: Path, **options: Any) -> None:
+def run(study: Path, period: str | None, settings: tuple[str, ...], **options: Any) -> None:
     """Run a study file and print its answer."""
-    _answer(study / "study.toml" if study.is_dir() else study, **options)
+    _answer(_study_file(study), (*settings, *[f"period={period!r}"] * bool(period)), **options)
+
+
+@main.command()
+@click.argument("study", type=Path)
+@click.option("--period", help=f"{_PERIODS} The study's own if left out.")
+@click.option("--by", required=True, metavar="NAME", help="Who issues the report.")
+@click.option("--reason", default="", help="Why a period that was issued is issued again.")
+def issue(study: Path, period: str | None, by: str, reason: str) -> None:
+    """Issue a flaring report: freeze it and its inputs beside the study."""
+    from flarekit import book
+
+    with _explained(), _progress_bar() as progress:
+        revision = book.issue(_study_file(study), period, by, reason, progress)
+        report, seal = revision.report(), revision.seal()
+    click.echo(report["summary"])
+    for warning in report["warnings"]:
+        click.echo(f"\nWarning ({warning['code']}): {warning['message']}")
+    record = revision.record
+    click.echo(f"\n{revision.status.capitalize()} {record.period} as revision {record.revision}:")
+    for suffix in book.REPORTS:
+        click.echo(f"  {revision.file(suffix)}")
+    click.echo(f"Seal: {seal}")
+
+
+@main.command()
+@click.argument("study", type=Path)
+def verify(study: Path) -> None:
+    """Check what was issued: every hash, and the figures from the stored inputs."""
+    from flarekit import book
+
+    with _explained():
+        with _progress_bar() as progress:
+            checks = book.verify(_study_file(study), progress)
+        for check in checks:
+            if check.revision and not check.faults:
+                by, seal = check.revision.record.issued_by, check.revision.seal()[:12]
+                click.echo(f"{check.name}: holds. Issued by {by} on {check.revision.when}; seal {seal}.")
+            else:
+                click.echo("\n  - ".join([f"{check.name}: FAILS", *map(str, check.faults)]))
+    if failed := sum(bool(check.faults) for check in checks):
+        click.echo(f"The book does not verify: {failed} of {len(checks)} failed.")
+        sys.exit(NOT_VERIFIED)
+    click.echo("The book verifies." if checks else "Nothing has been issued for this study.")
 
 
 @main.command()
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
-@click.option("--period", help="A month (2019-01), quarter (2019-Q1), year, or range (2019-01..2019-06).")
+@click.option("--period", help=_PERIODS)
 @_result_options
 def flaring(logs: tuple[str, ...], period: str | None, **options: Any) -> None:
     """Report on flare logs, with no study file."""

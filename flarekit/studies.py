@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from os import PathLike
@@ -26,9 +26,10 @@ from flarekit.core.errors import (
     suggestion,
 )
 from flarekit.core.language import text
-from flarekit.core.model import Context, key_titles, walk
+from flarekit.core.model import Context, StoredFiles, key_titles, walk
 from flarekit.core.result import Result
 from flarekit.inputs import document as documents
+from flarekit.inputs.book import Book
 from flarekit.inputs.document import Document
 from flarekit.inputs.faults import faults_of
 from flarekit.inputs.study import SHOWN_MEASURES, ReferenceInput, Study
@@ -47,6 +48,7 @@ class Kind:
     package: str
     title: str
     answers: str
+    has_book: bool = False  # its reports are issued, and its `calculate` takes the book
 
     def part(self, module: str, name: str) -> Any:
         """Import a part of the package, only when it is needed."""
@@ -57,15 +59,20 @@ class Kind:
         model: type[Study] = self.part("model", "STUDY")
         return model
 
-    def calculate(self, study: Study, progress: Progress = no_progress) -> Any:
-        return self.part("calculate", "calculate")(study, progress)
+    def calculate(self, study: Study, progress: Progress = no_progress, book: Book | None = None) -> Any:
+        return self.part("calculate", "calculate")(study, progress, *[book] * self.has_book)
 
     def report(self, study: Study, solution: Any, builder: ResultBuilder) -> None:
         self.part("report", "report")(study, solution, builder)
 
 
 KINDS = {
-    "flaring": Kind("flaring", "Flaring report", "How much was flared, from where, and with what emissions?"),
+    "flaring": Kind(
+        "flaring",
+        "Flaring report",
+        "How much was flared, from where, and with what emissions?",
+        has_book=True,
+    ),
     "recovery": Kind("recovery", "Start-up gas recovery", "Can a starting train's gas reach a running one?"),
     "compressor-recovery": Kind(
         "compressor",
@@ -116,12 +123,24 @@ def run_with_progress(
     source = documents.read_text(path)
     document = documents.overridden(documents.parse(source, path.name), overrides)
     files = {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
-    try:
+    with faults_located(path.name, source, overrides):
         return run_document(
-            document, Path(folder or path.parent), progress=progress, files=files, frames=frames
+            document,
+            Path(folder or path.parent),
+            progress=progress,
+            files=files,
+            frames=frames,
+            book=Book(path),
         )
+
+
+@contextlib.contextmanager
+def faults_located(name: str, source: str, overrides: Mapping[str, Any]) -> Iterator[None]:
+    """Have the faults of a block name the study file and its line."""
+    try:
+        yield
     except InputError as error:
-        raise InputError(_located(fault, path.name, source, overrides) for fault in error.faults) from None
+        raise InputError(_located(fault, name, source, overrides) for fault in error.faults) from None
 
 
 def _located(fault: Fault, name: str, source: str, overrides: Mapping[str, Any]) -> Fault:
@@ -143,12 +162,19 @@ def run_document(
     progress: Listener | None = None,
     files: Mapping[str, str] | None = None,
     frames: Mapping[str, Any] | None = None,
+    book: Book | None = None,
+    stored: StoredFiles | None = None,
 ) -> Result:
-    """Run a study that is already plain data. `confined` keeps it from reading outside its folder."""
+    """Run a study that is already plain data. `confined` keeps it from reading outside its folder.
+
+    It is compared with what its `book` holds. With `stored`, it reads those copies and no other file.
+    """
     kind = kind_of(document)
     try:
-        study = validate(document, folder, confined, frames)
+        study = validate(document, folder, confined, frames, stored)
     except InputError as error:
+        if stored:
+            raise
         raise InputError(
             error.faults + _table_faults(document, error.faults, folder, confined, frames)
         ) from None
@@ -157,7 +183,7 @@ def run_document(
         (lambda doing, share: progress(display.words(doing), share)) if progress else no_progress
     )
     try:
-        solution = kind.calculate(study, listener)
+        solution = kind.calculate(study, listener, book)
     except (InputError, NoSolutionError) as error:
         raise _in_study_units(error, display) from None
     builder = ResultBuilder(display)
@@ -203,10 +229,17 @@ def kind_of(document: Mapping[str, Any]) -> Kind:
 
 
 def validate(
-    document: Document, folder: Path, confined: bool = False, frames: Mapping[str, Any] | None = None
+    document: Document,
+    folder: Path,
+    confined: bool = False,
+    frames: Mapping[str, Any] | None = None,
+    stored: StoredFiles | None = None,
 ) -> Study:
     """Check a study against its model, and raise one error with every fault of its keys."""
-    model, context = kind_of(document).model, Context(folder, confined=confined, frames=frames or {})
+    model, context = (
+        kind_of(document).model,
+        Context(folder, confined=confined, frames=frames or {}, stored=stored),
+    )
     with contextlib.suppress(ValidationError):  # the whole model reports it below
         reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
         context = replace(context, reference=reference)

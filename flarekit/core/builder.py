@@ -60,14 +60,20 @@ class ResultBuilder:
         self._sections.setdefault(section, []).append(words)
 
     def figure(
-        self, name: str, value: Any, label: str = "", measure: Measure | None = None, headline: bool = False
+        self,
+        name: str,
+        value: Any,
+        label: str = "",
+        measure: Measure | None = None,
+        headline: bool = False,
+        words: bool = False,
     ) -> None:
         """Add a figure, unless it does not apply (None or NaN). A name in `names.NAMES` needs no label or measure."""
         label, measure = declared(name, label, measure)
         if measure is not None and value is not None:
             value = float(value) if math.isfinite(value) else None
         if value is not None:
-            self.entries[name] = ShownFigure(label, value, measure, headline, name.endswith("limit"))
+            self.entries[name] = ShownFigure(label, value, measure, headline, name.endswith("limit"), words)
 
     def table(self, name: str, title: str, data: Any, columns: Iterable[Column], rank: Rank = "main") -> None:
         """Add a table from rows or columns. Columns that the data lacks are left out."""

@@ -20,6 +20,14 @@ Sign = Literal["positive", "not negative", "any"]
 
 
 @dataclass(frozen=True)
+class StoredFiles:
+    """Copies that stand in for all of a study's files, wherever those were."""
+
+    paths: Mapping[str, Path]  # each file's name -> its copy
+    patterns: Mapping[str, list[str]]  # each path or glob -> the names that it stood for
+
+
+@dataclass(frozen=True)
 class Context:
     """What reading a study depends on, besides its text."""
 
@@ -27,6 +35,7 @@ class Context:
     reference: Reference = USUAL
     confined: bool = False  # files must lie inside the folder
     frames: Mapping[str, Any] = field(default_factory=dict)  # DataFrames, by the names that stand for them
+    stored: StoredFiles | None = None
 
 
 def context_of(info: ValidationInfo) -> Context:

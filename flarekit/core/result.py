@@ -71,6 +71,7 @@ class ShownFigure:
     measure: Measure | None
     headline: bool
     is_limit: bool = False
+    words: bool = False  # the value is one of our own words, to translate
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,8 @@ def cell_text(value: Any, display: Display) -> str:
 
 def entry_text(entry: ShownFigure, display: Display) -> str:
     """Word a figure, with its unit."""
+    if entry.words:
+        return display.say(str(entry.value))
     if entry.measure is None or isinstance(entry.value, str):
         return limit_in_words(entry.value) if entry.is_limit else cell_text(entry.value, display)
     return display.amount(entry.value, entry.measure)

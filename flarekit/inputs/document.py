@@ -28,13 +28,16 @@ _SHORTHANDS: dict[str | int, str] = {
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > bounds.STUDY_BYTES:
             raise refusal(finding("study-too-large", Place(path.name)))
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise refusal(finding("study-unreadable", Place(str(path)), reason=error.strerror)) from None
-    return decode(data)
 
 
 def decode(data: bytes) -> str:

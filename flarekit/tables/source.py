@@ -2,6 +2,7 @@
 
 import codecs
 import glob
+import re
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SPANS = ("hour", "day", "month", "year")
+# What a book has stored is never data, though "*/*/*.csv" fits it.
+_IN_A_BOOK = re.compile(r"(^|[\\/])issued[\\/](.*[\\/])?(inputs[\\/][0-9a-f]{64}|r\d+[\\/])")
 
 
 def _known_encoding(name: str) -> str:
@@ -120,6 +123,11 @@ class TableSource(Model):
 
 
 def _find(patterns: list[str], context: Context) -> dict[str, Path]:
+    if stored := context.stored:
+        names = [name for one in patterns for name in stored.patterns.get(one, [one])]
+        if unknown := [name for name in names if name not in stored.paths]:
+            raise BadValueError("file-not-stored", path=unknown[0])
+        return {name: stored.paths[name] for name in names}
     found: dict[Path, str] = {}
     faults: list[Finding] = []
     for pattern in (one for one in patterns if one not in context.frames):
@@ -154,8 +162,8 @@ def _matches(pattern: str, context: Context) -> list[str]:
         if (folder / name).is_file():
             check_inside(name)
             return [name]
+    names = sorted(name for name in glob.glob(pattern, root_dir=folder) if not _IN_A_BOOK.search(name))
     # Excel leaves a lock file, ~$name, beside a workbook that is open.
-    names = sorted(glob.glob(pattern, root_dir=folder))
     names = [name for name in names if (folder / name).is_file() and not Path(name).name.startswith("~$")]
     for name in names:
         check_inside(name)

@@ -20,7 +20,7 @@ BY_HEAT = {"gas": {"gross_heating_value": "40 MJ/Nm3"}}
 
 def test_with_no_gas_it_gives_volumes_and_says_what_is_missing():
     result = log(QUARTER)
-    assert result.figures.keys() == {"period", "flared_volume"}
+    assert result.figures.keys() == {"period", "flared_volume", "status"}
     assert codes(result) == {"no-gas"}
 
 

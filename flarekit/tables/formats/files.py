@@ -1,7 +1,7 @@
 """Opening a table's files as sheets, and making sure that they hold still while they are read."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -72,6 +72,14 @@ def opened(source: TableSource, streamed: bool = False, hashed: bool = True) -> 
     _refuse_changed(paths, before)
 
 
+@contextmanager
+def holding_still(paths: Mapping[str, Path]) -> Iterator[None]:
+    """Refuse files that change during a block."""
+    before = {name: _state(path) for name, path in paths.items()}
+    yield
+    _refuse_changed(paths, before)
+
+
 def _state(path: Path) -> tuple[int, ...]:
     try:
         now = path.stat()
@@ -80,7 +88,7 @@ def _state(path: Path) -> tuple[int, ...]:
     return now.st_ino, now.st_size, now.st_mtime_ns
 
 
-def _refuse_changed(paths: dict[str, Path], before: dict[str, tuple[int, ...]]) -> None:
+def _refuse_changed(paths: Mapping[str, Path], before: dict[str, tuple[int, ...]]) -> None:
     if changed := [name for name, path in paths.items() if _state(path) != before[name]]:
         raise refusal(*(finding("file-changed", Place(name)) for name in changed)) from None
 

@@ -19,12 +19,12 @@ from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNATTRIBUTED, UNS
 from flarekit.jobs.flaring.calculate.ledger.events import event_register
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Period
+from flarekit.jobs.flaring.report.changes import report_changes
 from flarekit.jobs.flaring.report.comparison import (
     MONTH,
     RATIOS,
     SOURCE,
     report_balance,
-    report_changes,
     report_targets,
     report_trend,
 )
@@ -77,10 +77,10 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
         _report_unquantified(builder, accounts, period)
     if solution.earlier:
         builder.files[solution.earlier.file] = solution.earlier.digest
-    if solution.earlier and solution.restated:
-        today = ResultBuilder(builder.display)
-        _report_period(today, accounts, solution.restated)
-        report_changes(builder, solution.earlier.content, today)
+    today = ResultBuilder(builder.display)
+    if solution.earlier and solution.earlier.today:
+        _report_period(today, accounts, solution.earlier.today)
+    report_changes(builder, solution, today)
     builder.table(
         "data_months", "Months with data", [{"month": one} for one in accounts.months], [MONTH], "data"
     )

@@ -1,4 +1,4 @@
-"""The period against its design, earlier months, the targets and an earlier report."""
+"""The period against its design, earlier months and the targets."""
 
 import math
 from dataclasses import replace
@@ -6,14 +6,12 @@ from typing import Any
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
-from flarekit.core.errors import finding
-from flarekit.core.language import Text, text
+from flarekit.core.language import text
 from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
-from flarekit.jobs.flaring.calculate import COMPARED_TABLES, report_numbers
 from flarekit.jobs.flaring.calculate.balance import PeriodBalance
 from flarekit.jobs.flaring.calculate.figures import TARGET_NAMES, Target, Trend
-from flarekit.jobs.flaring.calculate.ledger import CATEGORIES, OWN_LABELS
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS
 from flarekit.jobs.flaring.periods import Period, month_name
 
 SOURCE, MONTH = Column("source", "Source", words=OWN_LABELS), Column("month", "Month")
@@ -111,72 +109,3 @@ def report_targets(builder: ResultBuilder, targets: list[Target]) -> None:
         Column("met", "Met"),
     ]
     builder.table("targets", "Against the targets", rows, columns)
-
-
-def _issued_unit(earlier: dict[str, Any], table: str, name: str) -> str:
-    units = (
-        earlier["tables"][table].get("units", {}) if table else {name: earlier["figures"][name].get("unit")}
-    )
-    return str(units.get(name) or "")
-
-
-def report_changes(builder: ResultBuilder, earlier: dict[str, Any], today: ResultBuilder) -> None:
-    """List what differs from an earlier report. `today` reports on its period, from today's data."""
-    current = {
-        "figures": {name: {"value": today.fixed(entry).value} for name, entry in today.entries.items()},
-        "tables": {
-            name: {"rows": today.fixed_frame(sheet).to_dict("records")}
-            for name, sheet in today.sheets.items()
-            if name in COMPARED_TABLES
-        },
-    }
-    before = report_numbers(earlier)
-    now = {key: value for key, value in report_numbers(current).items() if not math.isnan(value)}
-    rows = []
-    for table, row, name in dict.fromkeys([*now, *before]):
-        old, new = before.get((table, row, name)), now.get((table, row, name))
-        if name == "changed_figures" or (
-            old is not None and new is not None and math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9)
-        ):
-            continue
-        known = (
-            {c.name: c for c in today.sheets[table].columns}
-            if table in today.sheets
-            else {}
-            if table
-            else today.entries
-        )
-        about = known.get(name)
-        label: Text | str = text(about.label) if about else name
-        unit = about.measure or "" if about else _issued_unit(earlier, table, name)
-        scale = today.display.fixed_unit(unit).factor if isinstance(unit, m.Measure) else 1.0
-        rows.append(
-            {"table": table or "figures", "row": row or None, "name": name, "label": label, "unit": unit}
-            | {"title": text(today.sheets[table].title if table in today.sheets else table or "Figures")}
-            | {
-                "before": old and old * scale,
-                "now": new and new * scale,
-                "change": ((new or 0) - (old or 0)) * scale,
-            }
-        )
-    # Figures and volumes first, then what follows from them.
-    rows.sort(key=lambda row: row["table"] != "figures" and row["name"] != "volume")
-    amount = replace(IN_THE_ROWS_UNIT, resolution=1e-3)
-    columns = [
-        Column("table", brief=False),
-        Column("title", "In"),
-        Column("name", "Key", brief=False),
-        Column("label", "Figure"),
-        Column("row", "Of", words=(*OWN_LABELS, *CATEGORIES, "Unaccounted")),
-    ]
-    columns += [
-        Column("before", "Issued", amount, by_row=True),
-        Column("now", "Now", amount, by_row=True),
-        Column("change", "Change", amount, by_row=True),
-        Column("unit"),
-    ]
-    builder.table("changes", "Changes since the earlier report", rows, columns)
-    builder.figure("changed_figures", len(rows), "Figures changed since the earlier report", m.COUNT)
-    if rows:
-        period = earlier["figures"].get("period", {}).get("value", "")
-        builder.warn(finding("changed-since-issue", count=len(rows), period=period))

@@ -1,0 +1,262 @@
+"""Issuing a report: freezing it, with its study and its inputs, as a revision in the book.
+
+A revision is made whole in a hidden folder, and enters the book by one renaming, which fails if its name is taken.
+So there is no lock to be left behind, a run that is killed leaves no half of a revision, and of two people who issue
+the same period at once exactly one succeeds.
+"""
+
+import contextlib
+import hashlib
+import os
+import re
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from flarekit import studies
+from flarekit.core.constants import DAY
+from flarekit.core.errors import BadValueError, Place, finding, refusal
+from flarekit.core.model import StoredFiles
+from flarekit.inputs import document as documents
+from flarekit.inputs.book import (
+    CHECKSUMS,
+    INPUTS,
+    RECORD,
+    STUDY,
+    Book,
+    Record,
+    Revision,
+    latest_of,
+    read_revision,
+)
+from flarekit.jobs.flaring.calculate.changes import wording_of
+from flarekit.jobs.flaring.periods import Period, parse_period
+from flarekit.reports.export import render
+from flarekit.tables.formats.files import fingerprint, holding_still
+from flarekit.tables.source import TableSource
+from flarekit.version import __version__
+
+REPORTS = (".pdf", ".xlsx", ".json")
+_UNFINISHED = ".unfinished-"
+_ATTRIBUTES = b"# Git must not change the line ends of what was issued.\n* -text\n"
+_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0)  # s, between tries at a renaming
+
+
+def issue(
+    study: Path, period: str | None, by: str, reason: str = "", progress: studies.Listener | None = None
+) -> Revision:
+    """Issue a period of a saved study, by default the study's own.
+
+    Raises `InputError`, and leaves the book as it was, if the period was issued before and there is no reason.
+    """
+    try:
+        source = documents.read_bytes(study)
+        document = documents.parse(documents.decode(source), study.name)
+        if not studies.kind_of(document).has_book:
+            raise refusal(finding("issue-needs-flaring", Place(study.name)))
+        book, months = Book(study), _period(period or document.get("period"))
+        by, reason = " ".join(by.split()), " ".join(reason.split())
+        number = _next_number(book, months, by, reason)
+        document["period"] = str(months)
+        with studies.faults_located(study.name, documents.decode(source), {"period": period}):
+            checked = studies.validate(document, study.parent)
+            with _unfinished(book.folder) as work:
+                stored = _copy_inputs(_files_of(checked), book.folder / INPUTS, work)
+                record = Record(
+                    period=str(months),
+                    revision=number,
+                    issued_by=by,
+                    issued_at=datetime.now().astimezone().replace(microsecond=0),
+                    reason=reason,
+                    version=__version__,
+                    wording=wording_of(checked),
+                    inputs={name: path.name for name, path in stored.paths.items()},
+                    patterns=dict(stored.patterns),
+                    follows={one.name: one.seal() for one in latest_of(book.read()[0]).values()},
+                )
+                revision = Revision(book.folder / str(months) / f"r{number}", record)
+                # From the copies, so that what is stored is what was read, though a historian adds to its file.
+                result = studies.run_document(
+                    document,
+                    study.parent,
+                    progress=progress,
+                    files={study.name: hashlib.sha256(source).hexdigest()},
+                    book=replace(book, issuing=revision),
+                    stored=stored,
+                )
+                reports = {revision.file(suffix).name: render(result, suffix) for suffix in REPORTS}
+                _enter(revision, {STUDY: source} | reports, stored, work)
+    except OSError as error:
+        place = Place(str(Book(study).folder))
+        raise refusal(finding("book-unwritable", place, reason=error.strerror or str(error))) from None
+    return revision
+
+
+def _period(typed: object) -> Period:
+    if not typed:
+        raise refusal(finding("issue-needs-period"))
+    try:
+        return parse_period(str(typed))
+    except BadValueError as error:
+        raise refusal(replace(error.finding, place=Place(key="period"))) from None
+
+
+def _next_number(book: Book, period: Period, by: str, reason: str) -> int:
+    if not by:
+        raise refusal(finding("issue-needs-name"))
+    if faults := book.check_owner():
+        raise refusal(*faults)
+    folders = book.revision_folders().get(str(period))
+    if not folders:
+        return 1
+    latest = read_revision(folders[max(folders)])
+    latest.report()  # a restatement quotes it, so it must be whole
+    if not reason:
+        by, when = latest.record.issued_by, latest.when
+        raise refusal(
+            finding("issue-needs-reason", period=period.name, number=max(folders), by=by, when=when)
+        )
+    return max(folders) + 1
+
+
+def _sources(value: object) -> Iterator[TableSource]:
+    if isinstance(value, TableSource):
+        yield value
+    elif isinstance(value, BaseModel | dict | list):
+        for item in value if isinstance(value, list) else dict(value).values():
+            yield from _sources(item)
+
+
+def _files_of(study: BaseModel) -> StoredFiles:
+    """Find the files that each path or glob of a study stands for today. A file has one name, however it is spelt."""
+    names: dict[Path, str] = {}
+    patterns = {}
+    for source in _sources(study):
+        for pattern in source.file:
+            try:
+                found = source.model_copy(update={"file": [pattern]}).paths()
+            except BadValueError as error:  # it went since the study was checked
+                raise refusal(error.finding) from None
+            patterns[pattern] = [names.setdefault(path, name) for name, path in found.items()]
+    return StoredFiles({name: path for path, name in names.items()}, patterns)
+
+
+def _copy_inputs(files: StoredFiles, inputs: Path, work: Path) -> StoredFiles:
+    """Copy to the work folder each file of which the book has no sound copy, under the name of its hash."""
+    copies = {}
+    with holding_still(files.paths):
+        for name, path in files.paths.items():
+            try:
+                digest = fingerprint(path)
+            except OSError as error:
+                raise refusal(finding("file-unreadable", Place(name), reason=error.strerror)) from None
+            suffix = Path(name).suffix.lower()
+            stored = digest + (suffix if re.fullmatch(r"\.[a-z0-9]{1,8}", suffix) else "")
+            copies[name] = (inputs if _is_sound(inputs / stored) else work) / stored
+            if not copies[name].exists():
+                with path.open("rb") as original, copies[name].open("xb") as copy:
+                    shutil.copyfileobj(original, copy)
+                    copy.flush()
+                    os.fsync(copy.fileno())
+                if not _is_sound(copies[name]):
+                    raise refusal(finding("file-changed", Place(name)))
+    return replace(files, paths=copies)
+
+
+def _is_sound(stored: Path) -> bool:
+    return stored.is_file() and fingerprint(stored) == stored.stem
+
+
+@contextlib.contextmanager
+def _unfinished(book: Path) -> Iterator[Path]:
+    """Make a hidden folder to work in. It is in the book, so that it has the same disk and the same permissions."""
+    work = book / f"{_UNFINISHED}{uuid.uuid4().hex[:12]}"
+    work.mkdir(parents=True)
+    try:
+        _sweep(book)
+        yield work
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            book.rmdir()  # only if it is empty
+
+
+def _sweep(book: Path) -> None:
+    """Remove what killed runs left more than a day ago."""
+    for folder in book.glob(f"{_UNFINISHED}*"):
+        with contextlib.suppress(OSError):
+            if time.time() - folder.stat().st_mtime > DAY:
+                # Renamed first: if its run only slept, it must find none of its files rather than some.
+                shutil.rmtree(folder.rename(book / f"{_UNFINISHED}{uuid.uuid4().hex[:12]}"))
+
+
+def _enter(revision: Revision, files: dict[str, bytes], stored: StoredFiles, work: Path) -> None:
+    """Put a revision into the book: its inputs first, so that it never names one that is not there."""
+    book, whole = revision.folder.parents[1], work / revision.folder.name
+    files = files | {RECORD: revision.record.model_dump_json(indent=2).encode() + b"\n"}
+    sums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    sums |= {f"../../{INPUTS}/{path.name}": path.stem for path in stored.paths.values()}
+    files[CHECKSUMS] = "".join(f"{digest} *{name}\n" for name, digest in sums.items()).encode()
+    whole.mkdir()
+    for name, content in files.items():
+        _write(whole / name, content)
+    _sync(whole)
+    (book / INPUTS).mkdir(exist_ok=True)
+    moves = {path: book / INPUTS / path.name for path in stored.paths.values() if path.parent == work}
+    if not (book / ".gitattributes").exists():
+        moves[_write(work / "attributes", _ATTRIBUTES)] = book / ".gitattributes"
+    for path, target in moves.items():
+        try:
+            _rename(path, target, over=True)
+        except OSError:  # on Windows, if someone else has just stored it and is reading it
+            if not target.exists() or fingerprint(target) != fingerprint(path):
+                raise
+    revision.folder.parent.mkdir(exist_ok=True)
+    _sync(book / INPUTS)
+    _sync(book)
+    try:
+        _rename(whole, revision.folder)
+    except OSError:
+        if not revision.folder.exists():
+            raise
+        if read_revision(revision.folder) != revision or whole.exists():  # a share may lose its own reply
+            raise refusal(
+                finding("issued-meanwhile", period=parse_period(revision.record.period).name)
+            ) from None
+    _sync(revision.folder.parent)
+
+
+def _write(path: Path, content: bytes) -> Path:
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    return path
+
+
+def _rename(source: Path, target: Path, over: bool = False) -> None:
+    """Rename, with patience: on Windows a virus scanner holds a new file for a moment."""
+    move = source.replace if over else source.rename
+    for pause in _PAUSES:
+        try:
+            move(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    move(target)
+
+
+def _sync(folder: Path) -> None:
+    """Have a folder's names outlast a power cut, where the system can: Windows and some shares cannot."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -1,0 +1,135 @@
+"""Verifying the book: each file against its hash, and each revision's figures against its stored inputs."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from flarekit import studies
+from flarekit.book.issuing import REPORTS
+from flarekit.core.errors import Fault, Faults, Finding, InputError, NoSolutionError, as_fault, finding
+from flarekit.inputs import document as documents
+from flarekit.inputs.book import (
+    CHECKSUMS,
+    INPUTS,
+    RECORD,
+    STUDY,
+    Book,
+    Revision,
+    place_of,
+    read_checked,
+    read_checksums,
+    read_revision,
+    unreadable,
+)
+from flarekit.jobs.flaring.calculate.changes import is_same, report_numbers, unit_in
+from flarekit.reports.export import as_json
+from flarekit.tables.formats.files import fingerprint
+from flarekit.version import __version__
+
+_MOST_DIFFERENCES = 12
+
+
+@dataclass(frozen=True)
+class Check:
+    """What verifying found of one revision. It holds if there is no fault."""
+
+    name: str  # 2025-05/r1
+    revision: Revision | None  # None if it is gone or cannot be read
+    faults: tuple[Fault, ...]
+
+
+def verify(study: Path, progress: studies.Listener | None = None) -> list[Check]:
+    """Check every revision of a study's book. It reads the book alone, and changes nothing."""
+    book = Book(study)
+    folders = {
+        f"{period}/r{number}": numbered.get(number, book.folder / period / f"r{number}")
+        for period, numbered in book.revision_folders().items()
+        for number in {*numbered, *(one - 1 for one in numbered)} - {0}
+    }
+    if not folders:
+        documents.read_bytes(study)  # a mistyped path must not pass for an empty book
+        return [Check(study.name, None, (as_fault(one),)) for one in book.check_owner()]
+    seals: dict[str, dict[str, str]] = {}  # revision -> each that follows it -> the seal that this recorded
+    for later in book.read()[0]:
+        for name, seal in later.record.follows.items():
+            seals.setdefault(name, {})[later.name] = seal
+    names = sorted({*folders, *seals}, key=lambda name: (name.partition("/")[0], len(name), name))
+    digests: dict[Path, str] = {}  # as many revisions share an input
+    checks = []
+    for done, name in enumerate(names):
+        if progress:
+            progress(name, done / len(names))
+        if name in folders and folders[name].is_dir():
+            checks.append(_check(name, folders[name], seals.get(name, {}), digests))
+        else:
+            checks.append(Check(name, None, (as_fault(finding("revision-missing")),)))
+    return checks
+
+
+def _check(name: str, folder: Path, seals: dict[str, str], digests: dict[Path, str]) -> Check:
+    faults, revision = Faults(), None
+    with faults.gathering():
+        revision = read_revision(folder)
+        for found in _check_files(revision, digests):
+            faults.add(found)
+        if later := [one for one, seal in seals.items() if seal != revision.seal()]:
+            faults.add(finding("revision-replaced", later=later[0]))
+        if not faults.found:
+            for found in _check_figures(revision):
+                faults.add(found)
+    return Check(name, revision, tuple(faults.found))
+
+
+def _check_files(revision: Revision, digests: dict[Path, str]) -> Iterator[Finding]:
+    folder, sums = revision.folder, read_checksums(revision.folder)
+    own = [folder / RECORD, folder / STUDY, *map(revision.file, REPORTS)]
+    inputs = revision.stored_files().paths
+    listed = {f"../../{INPUTS}/{path.name}": path.stem for path in inputs.values()}
+    if sums != {path.name: sums.get(path.name) for path in own} | listed:
+        yield finding("book-file-altered", place_of(folder / CHECKSUMS))
+        return
+    files = [("", path, sums[path.name]) for path in own]
+    for name, path, wanted in [*files, *((name, path, path.stem) for name, path in inputs.items())]:
+        try:
+            digests[path] = digests.get(path) or fingerprint(path)
+            found = None if digests[path] == wanted else finding("book-file-altered", place_of(path))
+        except OSError as error:
+            found = unreadable(path, error)
+        if found:
+            words = replace(found, place=type(found.place)())
+            yield finding("stored-input-fault", found.place, name=name, fault=words) if name else found
+
+
+def _check_figures(revision: Revision) -> Iterator[Finding]:
+    """Work a revision out again. A figure that only a later version gives is no difference."""
+    record, issued = revision.record, revision.report()
+    document = documents.parse(documents.decode(read_checked(revision.folder / STUDY)), STUDY)
+    try:
+        result = studies.run_document(
+            document | {"period": record.period}, revision.folder, stored=revision.stored_files()
+        )
+    except (InputError, NoSolutionError) as error:
+        yield finding("revision-refused", now=__version__, then=record.version, why=str(error))
+        return
+    today: dict[str, Any] = json.loads(as_json(result))
+    now = report_numbers(today)
+    differences = [
+        finding(
+            "figure-differs" if key in now else "figure-gone",
+            name=", ".join(filter(None, key)),
+            issued=_amount(old, unit_in(issued, key)),
+            now=key in now and _amount(now[key], unit_in(today, key)),
+        )
+        for key, old in report_numbers(issued).items()
+        if key not in now or not is_same(old, now[key]) or unit_in(issued, key) != unit_in(today, key)
+    ]
+    if differences:
+        name = "figures-not-from-inputs" if record.version == __version__ else "version-differs"
+        yield finding(name, count=len(differences), now=__version__, then=record.version)
+        yield from differences[:_MOST_DIFFERENCES]
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:.10g} {unit}".strip()

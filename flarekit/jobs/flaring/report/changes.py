@@ -1,0 +1,202 @@
+"""Whether a report is a draft, issued or restated, and what has changed since a period was issued."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.errors import finding
+from flarekit.core.language import Text, text
+from flarekit.core.result import Column
+from flarekit.inputs.book import Revision
+from flarekit.jobs.flaring.calculate import FlaringSolution
+from flarekit.jobs.flaring.calculate.changes import (
+    COMPARED_TABLES,
+    Change,
+    Comparison,
+    Standing,
+    is_same,
+    report_numbers,
+    unit_in,
+)
+from flarekit.jobs.flaring.calculate.ledger import CATEGORIES, OWN_LABELS
+from flarekit.jobs.flaring.periods import Period
+
+Row = dict[str, Any]
+_OWN_WORDS = (*OWN_LABELS, *CATEGORIES, "Unaccounted")
+_AMOUNT = m.Measure("number in the row's unit", "", resolution=1e-3)
+_LABELS = {
+    "flared_volume": text("Flared volume"),
+    "vented_volume": text("Vented"),
+    "flared_energy": text("Flared energy, gross"),
+    "co2e": text("CO₂e"),
+    "co2": text("CO₂"),
+    "self_consumption": text("Self-consumption"),
+    "flaring_share_of_feed": text("Flaring, share of feed"),
+    "flaring_tax": text("Flaring tax"),
+}
+_STATUS, _REVISION = Column("status", "Status", words=True), Column("revision", "Revision", m.COUNT)
+_BY, _AT = Column("issued_by", "Issued by"), Column("issued_at", "Issued on")
+
+
+def report_changes(builder: ResultBuilder, solution: FlaringSolution, earlier_today: ResultBuilder) -> None:
+    """Add the report's standing, once all its figures are in.
+
+    `earlier_today` reports on the period of the study's `previous_report`, from today's data.
+    """
+    standing, earlier, period = solution.standing, solution.earlier, solution.period
+    changes = _differences(standing.issued, builder) if standing.issued else []
+    is_as_issued = bool(standing.issued and not changes and standing.has_its_wording)
+    revision = standing.issuing or (standing.latest if is_as_issued else None)
+    _report_status(builder, standing, revision)
+
+    own = standing.own if standing.issuing or not revision else standing.restated
+    compared = [replace(own, reason=revision.record.reason) if revision else own] if own else []
+    if not revision and any(row["before"] is not None for row in changes):
+        _warn(builder, period, own, changes)
+    if earlier and earlier.comparison:
+        listed = _differences(earlier.content, earlier_today)
+        if listed:
+            _warn(builder, earlier.period, earlier.comparison, listed)
+        if not standing.issued or earlier.period != period:
+            changes += listed
+        if all(one.period != earlier.comparison.period for one in (*compared, *standing.others)):
+            compared.append(earlier.comparison)
+    _warn_of_others(builder, [one for one in standing.others if not earlier or one.period != earlier.period])
+    _report_restatement(builder, [*compared, *standing.others], period)
+    if standing.issued or (earlier and earlier.comparison):
+        _report_differences(builder, changes)
+    _report_book(builder, standing)
+
+
+def _report_status(builder: ResultBuilder, standing: Standing, revision: Revision | None) -> None:
+    builder.figure("status", revision.status if revision else "draft", "Status", words=True)
+    if revision is None:
+        if latest := standing.latest:
+            builder.say(
+                "This is a draft; revision {number}, issued by {by} on {day}, stands.",
+                number=str(latest.record.revision),
+                by=latest.record.issued_by,
+                day=latest.when[:10],
+            )
+        return
+    record = revision.record
+    builder.figure(_REVISION.name, record.revision, _REVISION.label, m.COUNT)
+    builder.figure(_BY.name, record.issued_by, _BY.label)
+    builder.figure(_AT.name, revision.when, _AT.label)
+    builder.figure("issue_reason", record.reason or None, "Reason")
+
+
+def _label(change: Change) -> Text:
+    if change.name in _LABELS:
+        return _LABELS[change.name]
+    return text("Volume, {name}", name=text(change.row) if change.row in _OWN_WORDS else change.row)
+
+
+def _warn(builder: ResultBuilder, period: Period | None, few: Comparison | None, rows: list[Row]) -> None:
+    name = period.name if period else finding("the-earlier-report")
+    if few and few.changes and not math.isnan(few.changes[0].now):
+        _warn_of_others(builder, [few])
+    else:
+        builder.warn(finding("changed-since-issue", count=len(rows), period=name))
+
+
+def _warn_of_others(builder: ResultBuilder, changed: list[Comparison]) -> None:
+    """Warn of one period with its first figure, and of several at once."""
+    names = [one.period.name if one.period else finding("the-earlier-report") for one in changed]
+    if len(changed) == 1 and not math.isnan((first := changed[0].changes[0]).now):
+        builder.warn(
+            finding(
+                "figure-changed", period=names[0], figure=_label(first), issued=first.issued, now=first.now
+            )
+        )
+    elif changed:
+        builder.warn(finding("periods-changed", periods=names))
+
+
+def _report_restatement(builder: ResultBuilder, compared: list[Comparison], period: Period | None) -> None:
+    """List the few figures that matter. Of several other periods, each has only its first."""
+    others = [one for one in compared if one.period != period]
+    rows = [
+        {"period": one.period and str(one.period), "name": change.name, "row": change.row or None}
+        | {"figure": _label(change), "issued": change.issued, "now": change.now}
+        | {"change": change.now - change.issued, "unit": change.now.measure}
+        | {"reason": one.reason or text("Not restated yet")}
+        for one in compared
+        for change in one.changes[: 1 if len(others) > 1 and one.period != period else None]
+    ]
+    columns = [
+        Column("period", brief=bool(others)),
+        Column("name", "Key", brief=False),
+        Column("row", "Of", brief=False, words=_OWN_WORDS),
+        Column("figure", "Figure"),
+        Column("issued", "Issued", _AMOUNT, by_row=True),
+        Column("now", "Now", _AMOUNT, by_row=True),
+        Column("change", "Change", _AMOUNT, by_row=True),
+        Column("unit"),
+        Column("reason"),
+    ]
+    builder.table("restatement", "Changes since issue", rows, columns)
+
+
+def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
+    """List every number that differs from an issued report's. `today` reports on the same period."""
+    current = {
+        "figures": {name: {"value": today.fixed(entry).value} for name, entry in today.entries.items()},
+        "tables": {
+            name: {"rows": today.fixed_frame(sheet).to_dict("records")}
+            for name, sheet in today.sheets.items()
+            if name in COMPARED_TABLES
+        },
+    }
+    before, now, rows = report_numbers(issued), report_numbers(current), []
+    for key in dict.fromkeys([*now, *before]):
+        (table, row, name), old, new = key, before.get(key), now.get(key)
+        if old is not None and new is not None and is_same(old, new):
+            continue
+        sheet = today.sheets.get(table)
+        about = {one.name: one for one in sheet.columns}.get(name) if sheet else None
+        about_figure = None if table else today.entries.get(name)
+        known = about or about_figure
+        unit = known.measure or "" if known else unit_in(issued, key)
+        scale = today.display.fixed_unit(unit).factor if isinstance(unit, m.Measure) else 1.0
+        rows.append(
+            {"period": issued["figures"].get("period", {}).get("value"), "table": table or "figures"}
+            | {"title": text(sheet.title if sheet else table or "Figures"), "row": row or None}
+            | {"name": name, "label": text(known.label) if known else name, "unit": unit}
+            | {"before": old and old * scale, "now": new and new * scale}
+            | {"change": ((new or 0) - (old or 0)) * scale}
+        )
+    # Figures and volumes first, then what follows from them.
+    return sorted(rows, key=lambda row: row["table"] != "figures" and row["name"] != "volume")
+
+
+def _report_differences(builder: ResultBuilder, rows: list[Row]) -> None:
+    columns = [
+        Column("period"),
+        Column("table", brief=False),
+        Column("title", "In"),
+        Column("name", "Key", brief=False),
+        Column("label", "Figure"),
+        Column("row", "Of", words=_OWN_WORDS),
+        Column("before", "Issued", _AMOUNT, by_row=True),
+        Column("now", "Now", _AMOUNT, by_row=True),
+        Column("change", "Change", _AMOUNT, by_row=True),
+        Column("unit"),
+    ]
+    builder.table("changes", "Changes since the earlier report", rows, columns, "data")
+    builder.figure("changed_figures", len(rows), "Figures changed since the earlier report", m.COUNT)
+
+
+def _report_book(builder: ResultBuilder, standing: Standing) -> None:
+    columns = [Column("month", "Month"), _STATUS, _REVISION]
+    columns += [Column("has_data", "Has data"), Column("has_changed", "Changed since issue")]
+    builder.table("months", "State of each month", standing.months, columns, "data")
+    rows = [
+        {"period": one.record.period, "revision": one.record.revision, "issued_by": one.record.issued_by}
+        | {"issued_at": one.when, "reason": one.record.reason or None}
+        for one in standing.revisions
+    ]
+    columns = [Column("period"), _REVISION, _BY, _AT, Column("reason")]
+    builder.table("revisions", "Reports issued", rows, columns, "detail")
