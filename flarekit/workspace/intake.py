@@ -28,7 +28,7 @@ from flarekit.workspace.case import Case, plain_name
 from flarekit.workspace.forms import KeyPath
 
 LOG_TABLE, READINGS, STREAMS_TABLE = ("log",), ("meters", "readings"), ("self_consumption", "streams")
-_DATED = ("log", "readings", "streams", "samples")
+_DATED = ("log", "readings", "streams", "conditions", "samples")
 _RATES = (m.GAS_FLOW, m.MASS_FLOW, m.VOLUME_FLOW)
 _FEWEST_COMPONENTS, _TOP_ROWS = 3, 30
 

@@ -17,6 +17,7 @@ from flarekit.core.display import place_in_words
 from flarekit.core.errors import InputError, Place
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.conditions import CONDITIONS
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS, holds_readings
 from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES
@@ -74,6 +75,15 @@ _KINDS = {
             "Quantity": "A gas volume, liquid volume, mass or energy.",
             "Unit": "Of the quantity, such as Nm3, t or GJ.",
             "Gross heating value": "With its unit, like 40 MJ/Nm3. Not needed for an energy.",
+        },
+    ),
+    "conditions": TableKind(
+        CONDITIONS,
+        {
+            "Month": "Like 2025-01.",
+            "Train": "Optional.",
+            "Running hours [h]": "In the month.",
+            "Ambient temperature [degC]": f"The month's mean. {_ANY_UNIT}",
         },
     ),
     "readings": TableKind(

@@ -43,7 +43,7 @@ def test_self_consumption_is_broken_down_in_points_of_feed():
 def test_the_same_balance_as_plants_keep_it(table):
     result = balance(table)
     assert [figure(result, name) for name in ("self_consumption", "unaccounted")] == pytest.approx([15, 1])
-    assert doubts(result) == set()
+    assert doubts(result) == ({"undated"} if table.startswith("Stream,Role,Quantity") else set())
 
 
 def test_flaring_among_the_streams_is_compared_with_the_log():

@@ -12,6 +12,7 @@ from flarekit.core.language import catalogue, setting_labels
 from flarekit.core.model import key_titles
 from flarekit.core.names import NAMES
 from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.conditions import CONDITIONS
 from flarekit.jobs.flaring.calculate.ledger import BASES
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.model import FlaringStudy
@@ -53,7 +54,7 @@ def phrases():
     paths = [path for place in places for path in ([place] if place.suffix else sorted(place.rglob("*.py")))]
     found = [phrase for path in paths for phrase in phrases_in(path)]
     found += [*BASES, *SkipReason]
-    found += [field.name for schema in (LOG, STREAMS, READINGS) for field in schema.fields]
+    found += [field.name for schema in (LOG, STREAMS, CONDITIONS, READINGS) for field in schema.fields]
     return [phrase for phrase in dict.fromkeys(found) if has_words(phrase)]
 
 

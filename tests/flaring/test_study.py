@@ -140,6 +140,7 @@ def test_the_synthetic_year_is_labelled_and_has_every_chart():
         "flow_1",
         "event",
         "baseline",
+        "bridge",
     }
     assert codes(result) == {"meter-gap", "logged-for-gap", "target-missed"}
     assert figure(result, "flared_volume") == pytest.approx(

@@ -9,7 +9,7 @@ import pandas as pd
 from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PALETTE, RED, Chart, Plot, colours
 from flarekit.core.language import text
 from flarekit.core.result import Result
-from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED
+from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNSPECIFIED
 
 _MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
 
@@ -30,6 +30,16 @@ def charts(result: Result) -> dict[str, Chart]:
     if "self_consumption" in result.tables:
         drawn["energy_split"] = _energy_split(Plot(result, "self_consumption"))
         drawn["energy_flow"] = energy_flow(Plot(result, "streams"), Plot(result, "self_consumption"))
+    if "bridge" in result.tables:
+        plot = Plot(result, "bridge")
+        title = plot.display.say("From design to actual self-consumption")
+        drawn["bridge"] = _waterfall(plot, "design", "gap", title)
+    if "monthly_bridge" in result.tables:
+        plot = Plot(result, "monthly_bridge")
+        title = plot.display.say("Self-consumption against the month before")
+        drawn["monthly_bridge"] = _waterfall(plot, "previous", "change", title)
+    if "cusum" in result.tables:
+        drawn["cusum"] = _cusum(Plot(result, "cusum"))
     return drawn
 
 
@@ -182,6 +192,70 @@ def _energy_split(plot: Plot) -> Chart:
     colour = alt.Color("kind:N", scale=scale, legend=alt.Legend(orient="bottom", title=None))
     figure = _labelled_bars(frame, plot, "item", "share", colour, plot.tooltips("item", "energy", "share"))
     return Chart(say("Self-consumption, in points of the energy in"), figure, 90 + 24 * len(frame))
+
+
+def _waterfall(plot: Plot, start: str, step: str, title: str) -> Chart:
+    """Step from one self-consumption to the actual one. The axis is cut, so the two ends are marks and not bars."""
+    say, number, frame = plot.display.say, plot.display.number, plot.frame
+    kept = frame[step].abs().rank(method="first", ascending=False) <= _MOST_COLOURS + (
+        len(frame) == _MOST_COLOURS + 1
+    )
+    steps = frame[step].groupby(frame["item"].where(kept, say("All others")), sort=False).sum()
+    levels = frame[start].sum() + np.append(0.0, steps.cumsum())
+    rows = [(say(plot.columns[start].label), levels[0], levels[0], f"{number(levels[0], 2)} %", BLUE)]
+    rows += [
+        (
+            item,
+            before,
+            before + by,
+            f"{'+' if by >= 0 else '−'}{number(abs(by), 2)}",
+            RED if by > 0 else GREEN,
+        )
+        for (item, by), before in zip(steps.items(), levels, strict=False)
+    ]
+    rows.append((say("Actual"), levels[-1], levels[-1], f"{number(levels[-1], 2)} %", BLUE))
+    bars = pd.DataFrame(rows, columns=["item", "before", "after", "label", "colour"])
+    bars = bars.assign(right=bars[["before", "after"]].max(axis=1), below=bars["item"].shift(-1))
+    span = max(float(np.ptp(levels)), 0.1)
+    scale = alt.Scale(domain=[levels.min() - 0.06 * span, levels.max() + 0.25 * span], nice=False, zero=False)
+    heading = plot.display.heading("Self-consumption", plot.columns["actual"].measure)
+    x = alt.X("after:Q", title=heading, scale=scale, axis=alt.Axis(tickCount=5))
+    y = alt.Y(
+        "item:N",
+        scale=alt.Scale(domain=list(bars["item"])),
+        title=None,
+        axis=alt.Axis(labelLimit=300, ticks=False),
+    )
+    colour = alt.Color("colour:N", scale=None)
+    tips = [
+        alt.Tooltip("item:N", title=plot.title("item")),
+        alt.Tooltip("label:N", title=say(plot.columns[step].label)),
+    ]
+    figure = alt.layer(
+        alt.Chart(bars[1:-1]).mark_bar().encode(x, y, colour, alt.X2("before:Q"), tooltip=tips),
+        alt.Chart(bars[:-1]).mark_rule(color=GREY).encode(x, y, alt.Y2("below:N")),
+        alt.Chart(bars.iloc[[0, -1]])
+        .mark_point(shape="diamond", filled=True, size=160, opacity=1)
+        .encode(x, y, colour),
+        alt.Chart(bars)
+        .mark_text(align="left", dx=10)
+        .encode(alt.X("right:Q", title=heading), y, text=alt.Text("label:N")),
+    )
+    return Chart(title, figure, 60 + 24 * len(bars))
+
+
+def _cusum(plot: Plot) -> Chart:
+    frame = plot.frame
+    if "train" in frame:
+        of_train = frame["train"] != plot.display.say(UNSPECIFIED)
+        frame = frame.assign(item=frame["item"].mask(of_train, frame["item"] + " " + frame["train"]))
+    largest = frame["cusum"].abs().groupby(frame["item"]).max().nlargest(len(PALETTE)).index
+    frame = frame[frame["item"].isin(largest)]
+    month = alt.X("month:O", title=None, axis=alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=6))
+    tips = plot.tooltips("item", "month", "actual", "expected", "cusum")
+    lines = alt.Chart(frame).mark_line(point=True)
+    figure = lines.encode(month, plot.y("cusum"), colours("item", frame["item"]), tooltip=tips)
+    return Chart(plot.display.say("CUSUM of the consumers"), figure, 280)
 
 
 _GAP = 7.0  # between ribbons, in percent of the energy in

@@ -203,6 +203,25 @@ class SelfConsumption(Model):
     design_by_month: dict[Month, Share] = key(
         "Design by month", "Overrides `design` in those months.", {}, rare=True
     )
+    design_by_item: dict[str, Share] = key(
+        "Design by item",
+        "Of each consumer and of Flare, as shares of the energy in. The rest of the design is Unaccounted's.",
+        {},
+    )
+    densities: dict[str, Annotated[Quantity, Takes(m.DENSITY, m.NORMAL_DENSITY)]] = key(
+        "Densities",
+        "Of the products and stocks that are given by volume, for the energy a tonne.",
+        {},
+        rare=True,
+    )
+    conditions: TableSource | None = key(
+        "Operating conditions",
+        "Running hours or ambient temperature by month, to fit each consumer's energy.",
+        None,
+    )
+    baseline_period: PeriodName | None = key(
+        "Baseline period", "The months to fit, like 2024. The first twelve if left out.", None, rare=True
+    )
     max_unaccounted: Share = key(
         "Largest unaccounted share", "Of the energy in; more is warned of.", "2 %", rare=True
     )
@@ -217,6 +236,18 @@ class SelfConsumption(Model):
         ):
             return value | {"design": None, "design_by_month": value["design"]}
         return value
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.baseline_period and self.conditions is None:
+            blame({"conditions": "baseline-needs-conditions"})
+        designs = [one for one in (self.design, *self.design_by_month.values()) if one is not None]
+        total = Quantity(sum(self.design_by_item.values()), m.SHARE)
+        if self.design_by_item and not designs:
+            blame({"design": "items-need-design"})
+        if designs and total > min(designs) + 1e-9:
+            blame({"design_by_item": finding("items-exceed-design", total=total, design=min(designs))})
+        return self
 
 
 class Emissions(Model):

@@ -140,6 +140,7 @@ def read_accounts(study: FlaringStudy, progress: Progress, log_key: str = "") ->
         "meters": metering.readings if metering else [],
         "samples": [one for samples in gases.samples.values() for one in samples.readings],
         "streams": balance.table.readings if balance else [],
+        "conditions": balance.condition_readings if balance else [],
     }
     return Accounts(study, gases, log, metering, balance, ledger, readings, typed, warnings)
 

@@ -13,7 +13,8 @@ from flarekit.core import measures as m
 from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.units import parse_unit
-from flarekit.jobs.flaring.calculate.ledger import grouped
+from flarekit.jobs.flaring.calculate.conditions import read_conditions
+from flarekit.jobs.flaring.calculate.ledger import UNSPECIFIED, grouped
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases
 from flarekit.jobs.flaring.model import SelfConsumption
 from flarekit.jobs.flaring.periods import Period, month_of
@@ -41,6 +42,7 @@ STREAMS = Schema(
         Field("stream", "text", "flux,courant,stream name;name,nom,designation,libelle,poste",
               required=True, label=True),
         Field("role", "text", "type,nature;direction,sens", required=True, label=True),
+        Field("train", "text", "lng train,train no,train number,n train,numero train", label=True),
         Field("quantity", "number", "quantite,amount,qty,qte;volume,mass,masse,value,valeur",
               (*_VALUED_BY, m.ENERGY), "any", summed=True),
         Field("energy", "number", "energie,gross energy,energy gross,energie pcs", (m.ENERGY,), "any", summed=True),
@@ -155,10 +157,17 @@ def _stream(values: Record, layout: Layout, gas_value: float | None) -> dict[str
     return {
         "stream": name,
         "role": role,
+        "train": values.get("train") or UNSPECIFIED,
+        "quantity": math.copysign(quantity, energy),
+        "measure": quantity.measure,
         "energy": float(energy),
         "volume": float(quantity) if quantity.measure is m.GAS_VOLUME else np.nan,
         "borrows": not has_energy and "gross_heating_value" not in values,
     }
+
+
+def names_flaring(name: str) -> bool:
+    return bool(re.fullmatch(_ROLES["flare"], words(name)))
 
 
 def _role(typed: str, stream: str) -> str:
@@ -168,7 +177,7 @@ def _role(typed: str, stream: str) -> str:
     role = named(typed)
     if role is None:
         raise _BadRowError("not-a-role", cell=typed, roles=list(_ROLES))
-    if role in ("fuel", "product") and named(stream) == "flare":
+    if role in ("fuel", "product") and names_flaring(stream):
         return "flare"
     by_name = next((roles for way, roles in _BY_NAME.items() if re.fullmatch(way, words(typed))), {})
     found = next((one for one, pattern in by_name.items() if re.search(pattern, words(stream))), role)
@@ -230,7 +239,7 @@ def _heating_value(record: Record, layout: Layout, gas_value: float | None) -> f
     return gas_value
 
 
-_IN, _OUT = ("feed", "import", "return"), ("product", "stock")
+INFLOWS, OUTFLOWS, CONSUMERS = ("feed", "import", "return"), ("product", "stock"), ("fuel", "import")
 
 
 @dataclass(frozen=True)
@@ -240,6 +249,7 @@ class PeriodBalance:
     streams: pd.DataFrame
     unaccounted: float  # as a share of the energy in
     without_heating_value: list[str]  # streams that take the study's gas's
+    without_mass: list[str]  # products and stocks, for want of which there is no energy a tonne
     flaring_valued_as_feed: bool
     flaring_in_streams: (
         tuple[Quantity, Quantity] | None
@@ -253,20 +263,29 @@ class Balance:
         self.spec = spec
         self.table: Table = read_with_faults(spec.streams.under("self_consumption.streams"), STREAMS)
         rows = read_streams(self.table, lambda month: gases.usual(month).gross_value, period)
+        densities = {identity(name): density for name, density in spec.densities.items()}
         self.streams = pd.DataFrame(
-            rows, columns=["stream", "role", "energy", "volume", "borrows", "place", "month"]
+            [one | {"mass": _mass(one, densities.get(identity(one["stream"])))} for one in rows],
+            columns=["stream", "role", "train", "energy", "volume", "mass", "borrows", "place", "month"],
         )
         if faults := [one for _, own in self.streams.groupby("month") if (one := self._month_fault(own))]:
             raise refusal(*faults)
+        self.conditions, self.condition_readings = (
+            read_conditions(spec.conditions.under("self_consumption.conditions"))
+            if spec.conditions
+            else (None, [])
+        )
 
     def _month_fault(self, streams: pd.DataFrame) -> Finding | None:
         place, month = streams["place"].iloc[0], streams["month"].iloc[0]
         when = finding("in-month", month=month) if month else ""
-        energy_in, energy_out = (Quantity(_sum(streams, roles), m.ENERGY) for roles in (_IN, _OUT))
+        energy_in, energy_out = (
+            Quantity(energy_of(streams, roles), m.ENERGY) for roles in (INFLOWS, OUTFLOWS)
+        )
         stocks = " ".join(map(words, streams.loc[streams["role"] == "stock", "stream"]))
         if len(re.findall(OPENING, stocks)) != len(re.findall(CLOSING, stocks)):
             return finding("stock-without-closing", place, when=when)
-        if not _sum(streams, ("feed",)) or "product" not in set(streams["role"]):
+        if not energy_of(streams, ("feed",)) or "product" not in set(streams["role"]):
             skipped = any(reading.skipped.get(SkipReason.TOTAL) for reading in self.table.readings)
             return finding("feed-or-product-a-total" if skipped else "no-feed-or-product", place, when=when)
         if energy_out > energy_in * (1 + 1e-12):
@@ -290,31 +309,43 @@ class Balance:
         )
         return rows.assign(energy=energy, vented_energy=vented.where(rows["is_vented"], 0.0))
 
+    def design(self, streams: pd.DataFrame) -> float:
+        """Weigh each month's design by its energy in. NaN if a month has none."""
+        by_month = streams[streams["role"].isin(INFLOWS)].groupby("month")["energy"].sum()
+        designs = [self.spec.design_by_month.get(month, self.spec.design) for month in by_month.index]
+        return float(np.array(designs, float) @ by_month / by_month.sum())
+
+    def performance(self, streams: pd.DataFrame) -> dict[str, float]:
+        """Give the figures that follow from some streams alone, which must have a feed."""
+        energy_in, energy_out = energy_of(streams, INFLOWS), energy_of(streams, OUTFLOWS)
+        consumed, design = 1 - energy_out / energy_in, self.design(streams)
+        made = streams.loc[streams["role"].isin(OUTFLOWS), "mass"].sum(skipna=False)
+        return {
+            "energy_in": energy_in,
+            "energy_out": energy_out,
+            "self_consumption": consumed,
+            "design_self_consumption": design,
+            "self_consumption_gap": consumed - design,
+            "specific_energy": (energy_in - energy_out) / made if made > 0 else math.nan,
+        }
+
     def ratios(self, ledger: pd.DataFrame, months: list[str]) -> dict[str, float]:
         streams = self.of(months)
         if streams.empty:
             return {}
-        energy_in, flared = _sum(streams, _IN), self.flared(ledger, months)
-        by_month = streams[streams["role"].isin(_IN)].groupby("month")["energy"].sum()
-        designs = [self.spec.design_by_month.get(month, self.spec.design) for month in by_month.index]
-        design = float(np.array(designs, float) @ by_month / energy_in)
-        consumed = 1 - _sum(streams, _OUT) / energy_in
-        share = flared["energy"].sum(skipna=False) / _sum(streams, ("feed",)) if len(flared) else np.nan
-        return {
-            "energy_in": energy_in,
-            "energy_out": _sum(streams, _OUT),
-            "self_consumption": consumed,
-            "design_self_consumption": design,
-            "self_consumption_gap": consumed - design,
-            "flaring_share_of_feed": share,
-        }
+        flared = self.flared(ledger, months)
+        # The feed of a month with no flaring data would pass for a month with no flaring.
+        known = set(flared["month"].unique())
+        fed = energy_of(streams if "" in known else streams[streams["month"].isin(known | {""})], ("feed",))
+        share = flared["energy"].sum(skipna=False) / fed if len(flared) else np.nan
+        return self.performance(streams) | {"flaring_share_of_feed": share}
 
     def of_period(self, ledger: pd.DataFrame, months: list[str]) -> PeriodBalance | None:
         streams, ratios = self.of(months), self.ratios(ledger, months)
         if not ratios:
             return None
         flared, energy_in = self.flared(ledger, months), ratios["energy_in"]
-        consumers = _by_stream(streams[streams["role"].isin(("fuel", "import"))])
+        consumers = _by_stream(streams[streams["role"].isin(CONSUMERS)])
         items = [(one.stream, "consumer", one.energy) for one in consumers.itertuples()]
         if has_flaring := bool(len(flared) and flared["energy"].notna().all()):
             sources = grouped(
@@ -332,16 +363,24 @@ class Balance:
             sums.assign(share=sums["energy"] / energy_in),
             unaccounted=rest / energy_in,
             without_heating_value=streams.loc[streams["borrows"], "stream"].tolist(),
+            without_mass=list(
+                streams.loc[streams["role"].isin(OUTFLOWS) & streams["mass"].isna(), "stream"].unique()
+            ),
             flaring_valued_as_feed=has_flaring and ledger.loc[flared.index, "energy"].isna().any(),
             flaring_in_streams=_flaring_both_ways(streams[streams["role"] == "flare"], flared),
         )
 
-    def check(self, balance: PeriodBalance | None, months: list[str]) -> list[Finding]:
+    def check(self, balance: PeriodBalance | None, months: list[str], period: Period | None) -> list[Finding]:
         known = set(self.of(months)["month"])
         lacking = [month for month in months if month and not known & {month, ""}]
         warnings = [finding("balance-months", months=lacking)] if lacking else []
         if balance is None:
             return warnings
+        if period and not self.table.has("date"):
+            place = self.table.readings[0].layout.place()
+            warnings.append(finding("streams-undated", place, period=period.name))
+        if twice := _with_and_without_train(self.of(months)):
+            warnings.append(finding("streams-beside-trains", streams=twice))
         if np.isnan(balance.ratios["design_self_consumption"]) and self.spec.design_by_month:
             warnings.append(finding("months-without-design"))
         if abs(balance.unaccounted) > self.spec.max_unaccounted:
@@ -354,6 +393,26 @@ class Balance:
         return warnings
 
 
+def _mass(stream: Record, density: Quantity | None) -> float:
+    if stream["measure"] is m.MASS or not stream["quantity"]:
+        return float(stream["quantity"])
+    if density is None:
+        return math.nan
+    if stream["measure"] is not (m.VOLUME if density.measure is m.DENSITY else m.GAS_VOLUME):
+        raise refusal(finding("density-basis", stream["place"], stream=stream["stream"]))
+    return float(stream["quantity"] * density)
+
+
+def _with_and_without_train(streams: pd.DataFrame) -> list[str]:
+    """Name the streams whose row with no train is about the sum of the trains' rows, and so may be their total."""
+    is_common = streams["train"] == UNSPECIFIED
+    common, of_trains = (
+        streams[rows].groupby(["stream", "month"])["energy"].sum() for rows in (is_common, ~is_common)
+    )
+    excess = (common / of_trains - 1).abs()
+    return list(excess[excess < _MOST_APART].index.unique("stream"))
+
+
 def _flaring_both_ways(stated: pd.DataFrame, flared: pd.DataFrame) -> tuple[Quantity, Quantity] | None:
     if stated.empty:
         return None
@@ -363,7 +422,7 @@ def _flaring_both_ways(stated: pd.DataFrame, flared: pd.DataFrame) -> tuple[Quan
     )
 
 
-def _sum(streams: pd.DataFrame, roles: tuple[str, ...]) -> float:
+def energy_of(streams: pd.DataFrame, roles: tuple[str, ...]) -> float:
     return float(streams.loc[streams["role"].isin(roles), "energy"].sum())
 
 

@@ -12,11 +12,14 @@ from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.balance import PeriodBalance
+from flarekit.jobs.flaring.calculate.bridge import Bridge, build_bridge
+from flarekit.jobs.flaring.calculate.energy_baseline import EnergyBaselines, energy_baselines
 from flarekit.jobs.flaring.calculate.ledger import (
     MOLES,
     PRICED_BY,
     UNATTRIBUTED,
     UNNAMED,
+    UNSPECIFIED,
     grouped,
     totals,
     value_of,
@@ -53,6 +56,7 @@ class Trend:
     year_to_date: dict[str, float]
     months_to_date: list[str]  # that have data
     missing_months: list[str]  # of the year to date
+    balance_months: list[str]  # of the year to date, that have streams
     recent: pd.DataFrame  # by month and source, for a year back
 
     @property
@@ -92,6 +96,8 @@ class PeriodFigures:
     by_basis: pd.DataFrame
     by_component: pd.DataFrame
     balance: PeriodBalance | None
+    bridge: Bridge | None
+    energy_baselines: EnergyBaselines | None
     trend: Trend | None
     targets: list[Target]
     meters: MeterSummary | None
@@ -107,7 +113,7 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
     rows = accounts.rows(months)
     amounts, sources, by_month = totals(rows), grouped(rows, "source"), grouped(rows, "month")
     warnings = [
-        *_check_sources(sources),
+        *_check_corrections(rows, sources),
         *check_gases(accounts.gases, rows),
         *_check_months(accounts, period),
     ]
@@ -122,10 +128,16 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
         values["logged_volume"] = logged.loc[logged["entry"] >= 0, "volume"].sum(min_count=1)
         values["unattributed_volume"] = rows.loc[rows["source"] == UNATTRIBUTED, "volume"].sum()
 
-    balance = None
+    balance = bridge = baselines = None
     if accounts.balance:
         balance = accounts.balance.of_period(ledger.rows, months)
-        warnings += accounts.balance.check(balance, months)
+        warnings += accounts.balance.check(balance, months, period)
+        if balance:
+            bridge = build_bridge(accounts.balance, ledger.rows, months, period)
+            warnings += bridge.warnings
+        if balance and accounts.balance.conditions is not None:
+            baselines = energy_baselines(accounts.balance, period)
+            warnings += baselines.warnings
         by_month = by_month.join(
             pd.DataFrame([accounts.balance.ratios(ledger.rows, [one]) for one in by_month["month"]])
         )
@@ -177,6 +189,8 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
         by_basis=by_basis,
         by_component=_by_component(rows),
         balance=balance,
+        bridge=bridge,
+        energy_baselines=baselines,
         trend=trend,
         targets=[target for target in targets if not math.isnan(target.actual)],
         meters=meters,
@@ -267,9 +281,31 @@ def _largest(sources: pd.DataFrame) -> tuple[str, float] | None:
     return (named.idxmax(), named.max()) if len(shares) > 1 and len(named) and named.sum() >= 0.5 else None
 
 
-def _check_sources(sources: pd.DataFrame) -> list[Finding]:
-    negative = sources.loc[~sources["source"].isin(UNNAMED) & (sources["volume"] < -1e-6), "source"].tolist()
-    return [finding("negative-source", sources=negative)] if negative else []
+def _check_corrections(rows: pd.DataFrame, sources: pd.DataFrame) -> list[Finding]:
+    """Warn of corrections that exceed what their source had in that month, on that flare and train."""
+    labels, is_correction = ["month", "source", "flare", "train"], rows["correction"] != ""
+    gas = rows[labels].assign(gas=rows["volume"] + rows["vented_volume"])
+    corrections, before = (
+        gas[own].groupby(labels, as_index=False).sum() for own in (is_correction, ~is_correction)
+    )
+    warnings, overdrawn = [], set(UNNAMED)
+    for one in corrections.to_dict("records"):
+        stated = [label for label in labels if label in ("month", "source") or one[label] != UNSPECIFIED]
+        had = before.loc[(before[stated] == [one[label] for label in stated]).all(axis=1), "gas"].sum()
+        if abs(one["gas"]) > had * (1 + 1e-9):
+            warnings.append(
+                finding(
+                    "correction-overdraws" if one["gas"] < 0 else "correction-exceeds-source",
+                    labels=[one[label] for label in stated if one[label]],
+                    correction=Quantity(abs(one["gas"]), m.GAS_VOLUME),
+                    had=Quantity(had, m.GAS_VOLUME),
+                )
+            )
+            overdrawn |= {one["source"]} if one["gas"] < 0 else set()
+    negative = sources.loc[
+        ~sources["source"].isin(overdrawn) & (sources["volume"] < -1e-6), "source"
+    ].tolist()
+    return warnings + [finding("negative-source", sources=negative)] * bool(negative)
 
 
 def _check_months(accounts: Accounts, period: Period | None) -> list[Finding]:
@@ -301,6 +337,7 @@ def _trend(accounts: Accounts, period: Period) -> Trend | None:
         accounts.summary(year),
         [one for one in year if one in accounts.months],
         [one for one in year if one not in accounts.months],
+        sorted(set(accounts.balance.of(year)["month"])) if accounts.balance else [],
         grouped(recent, "month", "source"),
     )
 

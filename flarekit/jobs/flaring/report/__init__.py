@@ -19,6 +19,7 @@ from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNATTRIBUTED, UNS
 from flarekit.jobs.flaring.calculate.ledger.events import event_register
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import Period
+from flarekit.jobs.flaring.report.bridge import report_bridge, report_energy_baselines
 from flarekit.jobs.flaring.report.changes import report_changes
 from flarekit.jobs.flaring.report.comparison import (
     MONTH,
@@ -93,6 +94,10 @@ def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFi
     _report_breakdowns(builder, accounts, figures)
     if figures.balance:
         report_balance(builder, figures.balance)
+    if figures.bridge:
+        report_bridge(builder, figures.bridge)
+    if figures.energy_baselines:
+        report_energy_baselines(builder, figures.energy_baselines)
     for one in emitted_columns(figures.totals):
         builder.figure(
             one.name, figures.totals[one.name], one.label, one.measure, headline=one.name == "co2e"

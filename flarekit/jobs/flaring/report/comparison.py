@@ -6,17 +6,19 @@ from typing import Any
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
+from flarekit.core.errors import Finding
 from flarekit.core.language import text
 from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
 from flarekit.jobs.flaring.calculate.balance import PeriodBalance
 from flarekit.jobs.flaring.calculate.figures import TARGET_NAMES, Target, Trend
 from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS
-from flarekit.jobs.flaring.periods import Period, month_name
+from flarekit.jobs.flaring.periods import Period, month_name, month_start
 
 SOURCE, MONTH = Column("source", "Source", words=OWN_LABELS), Column("month", "Month")
 _SELF_CONSUMPTION = Column("self_consumption", "Self-consumption", m.SHARE)
 _SHARE_OF_FEED = Column("flaring_share_of_feed", "Flaring, share of feed", m.SHARE)
+SPECIFIC_ENERGY = m.Measure("energy by mass of product", "GJ/t", "MMBtu/t", 1e3)
 RATIOS = (
     Column("energy_in", "Energy in", m.ENERGY),
     Column("energy_out", "Energy out", m.ENERGY),
@@ -24,6 +26,7 @@ RATIOS = (
     Column("design_self_consumption", "Design self-consumption", m.SHARE),
     Column("self_consumption_gap", "Above design", m.POINTS),
     _SHARE_OF_FEED,
+    Column("specific_energy", "Specific energy consumption", SPECIFIC_ENERGY),
 )
 IN_THE_ROWS_UNIT = m.Measure("number in the row's unit", "", resolution=1e-2)
 
@@ -59,12 +62,26 @@ def report_balance(builder: ResultBuilder, balance: PeriodBalance) -> None:
         builder.note(
             "'{stream}' has no heating value of its own, and takes that of the study's gas.", stream=stream
         )
+    if balance.without_mass:
+        builder.note(
+            "There is no energy a tonne of product, for want of a mass or a density of {streams:and}.",
+            streams=balance.without_mass,
+        )
     if balance.flaring_valued_as_feed:
         builder.note(
             "In the energy balance, flared gas with no heating value of its own takes that of the feed."
         )
     if balance.flaring_in_streams:
         builder.note("The flaring in the table of streams is not counted; that of the log and meters is.")
+
+
+def month_runs(months: list[str]) -> list[Finding | str]:
+    """Name some months in order, with those that follow each other as one run."""
+    runs: list[Period] = []
+    for month in months:
+        follows = runs and month_start(runs[-1].last, 1) == month_start(month)
+        runs.append(Period(runs.pop().first if follows else month, month))
+    return [run.name for run in runs]
 
 
 def report_trend(builder: ResultBuilder, trend: Trend, period: Period) -> None:
@@ -74,8 +91,11 @@ def report_trend(builder: ResultBuilder, trend: Trend, period: Period) -> None:
     if (count := len(trend.months_to_date)) > 1:
         label = text("Year to date ({count} {count:month|months} with data)", count=count)
         rows.append({"period": label, **trend.year_to_date})
+        if covered := trend.balance_months:
+            rows[-1]["ratio_months"] = text("{months:all}", months=month_runs(covered))
     if len(rows) > 1:
         columns = [*map(Column, ("period", "volume", "energy", "co2e")), _SHARE_OF_FEED, _SELF_CONSUMPTION]
+        columns.append(Column("ratio_months", "Months in the ratios"))
         builder.table("comparison", "Against earlier months", rows, columns)
     if period.first != period.last:
         return

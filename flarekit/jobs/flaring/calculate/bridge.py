@@ -1,0 +1,153 @@
+"""Why self-consumption is what it is: item by item against the design and the month before, and by train."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core.errors import Finding, finding, nearest
+from flarekit.jobs.flaring.calculate.balance import (
+    CONSUMERS,
+    INFLOWS,
+    OUTFLOWS,
+    Balance,
+    energy_of,
+    names_flaring,
+)
+from flarekit.jobs.flaring.calculate.ledger import UNSPECIFIED
+from flarekit.jobs.flaring.periods import Period, month_of, month_start
+from flarekit.tables.cells import identity
+
+FLARE, VENTS, UNACCOUNTED = "Flare", "Vents", "Unaccounted"
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Shares are of the energy in. A table is empty where the study cannot give it."""
+
+    from_design: pd.DataFrame  # item, kind, design, actual, gap and gap_energy
+    from_previous: pd.DataFrame  # item, kind, previous, actual and change
+    trains: pd.DataFrame  # each train's balance
+    trains_from_design: pd.DataFrame
+    without_design: list[str]  # consumers that count whole as a gap
+    warnings: list[Finding]
+
+
+def build_bridge(balance: Balance, ledger: pd.DataFrame, months: list[str], period: Period | None) -> Bridge:
+    """Set the balance of some months, which must have streams, against its design and the month before."""
+    streams, flared = balance.of(months), balance.flared(ledger, months)
+    designs, warnings = _item_designs(balance, ledger, flared)
+    items, from_design = _items(streams, flared, designs), pd.DataFrame()
+    if balance.spec.design_by_item:
+        from_design = _against_design(items, designs, balance.design(streams), energy_of(streams, INFLOWS))
+    from_previous = pd.DataFrame()
+    if period and period.first == period.last:
+        before = [month_of(month_start(period.first, -1))]
+        earlier, flared_earlier = balance.of(before), balance.flared(ledger, before)
+        # With no flaring data for that month, its flare would pass for unaccounted.
+        if len(earlier) and len(flared_earlier):
+            from_previous = _against_previous(items, _items(earlier, flared_earlier, designs))
+    trains, trains_from_design = _by_train(balance, streams, flared, designs)
+    unlisted = (items["kind"] == "consumer") & ~items.index.isin(list(designs)) & bool(len(from_design))
+    return Bridge(
+        from_design, from_previous, trains, trains_from_design, items.loc[unlisted, "item"].tolist(), warnings
+    )
+
+
+@dataclass(frozen=True)
+class _Design:
+    item: str
+    kind: str
+    share: float
+
+
+def _item_designs(
+    balance: Balance, ledger: pd.DataFrame, flared: pd.DataFrame
+) -> tuple[dict[str, _Design], list[Finding]]:
+    """Match each stated design to a consumer, the flare, the vents or one source of flaring."""
+    consumers = balance.streams.loc[balance.streams["role"].isin(CONSUMERS), "stream"].unique()
+    flaring = [*ledger["source"].unique(), FLARE, VENTS] if _has_energy(flared) else []
+    known = {identity(name): (name, "flare") for name in flaring}
+    known |= {identity(name): (name, "consumer") for name in consumers[::-1]}
+    designs, warnings = {}, []
+    for typed, share in balance.spec.design_by_item.items():
+        name = identity(FLARE if names_flaring(typed) else typed)
+        if name in known:
+            designs[name] = _Design(*known[name], float(share))
+        else:
+            likely = nearest(typed, [item for item, _ in known.values()])
+            warnings.append(finding("unknown-item", item=typed, nearest=f": '{likely}'?" if likely else ""))
+    return designs, warnings
+
+
+def _has_energy(flared: pd.DataFrame) -> bool:
+    return bool(len(flared) and flared["energy"].notna().all())
+
+
+def _items(streams: pd.DataFrame, flared: pd.DataFrame, designs: dict[str, _Design]) -> pd.DataFrame:
+    """List what is consumed, under each item's identity. A source of flaring with its own design stands apart."""
+    consumers = streams[streams["role"].isin(CONSUMERS)]
+    rows = [(one.stream, "consumer", one.energy) for one in consumers.itertuples()]
+    if _has_energy(flared):
+        apart = [one.item for one in designs.values() if one.kind == "flare"]
+        names = np.where(
+            flared["source"].isin(apart), flared["source"], np.where(flared["is_vented"], VENTS, FLARE)
+        )
+        energies = (flared["energy"] + flared["vented_energy"]).groupby(names).sum()
+        rows += [(name, "flare", energy) for name, energy in energies.items()]
+    rows += [(one.item, one.kind, 0.0) for one in designs.values()]
+    energy_in = energy_of(streams, INFLOWS)
+    rest = energy_in - energy_of(streams, OUTFLOWS) - sum(energy for *_, energy in rows)
+    frame = pd.DataFrame([*rows, (UNACCOUNTED, "unaccounted", rest)], columns=["item", "kind", "energy"])
+    items = frame.groupby(frame["item"].map(identity).rename(None), sort=False).agg(
+        {"item": "first", "kind": "first", "energy": "sum"}
+    )
+    return items.assign(actual=items["energy"] / energy_in).sort_values("kind", kind="stable")
+
+
+def _against_design(
+    items: pd.DataFrame, designs: dict[str, _Design], total: float, energy_in: float
+) -> pd.DataFrame:
+    if math.isnan(total):
+        return pd.DataFrame()
+    design = np.array([designs[name].share if name in designs else 0.0 for name in items.index])
+    design[items.index == identity(UNACCOUNTED)] += total - design.sum()
+    gap = items["actual"] - design
+    return items.assign(design=design, gap=gap, gap_energy=gap * energy_in)
+
+
+def _against_previous(items: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+    stopped = earlier[~earlier.index.isin(items.index)].assign(actual=0.0)
+    both = pd.concat([items, stopped]).sort_values("kind", kind="stable")
+    previous = earlier["actual"].reindex(both.index, fill_value=0.0)
+    return both.assign(previous=previous, change=both["actual"] - previous)
+
+
+def _by_train(
+    balance: Balance, streams: pd.DataFrame, flared: pd.DataFrame, designs: dict[str, _Design]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give every train its fuel and flaring, and a balance if it has a feed and a product in each of its months."""
+    if (streams["train"] == UNSPECIFIED).all():
+        return pd.DataFrame(), pd.DataFrame()
+    names = {identity(name): name for name in (*flared["train"].unique(), *streams["train"].unique())}
+    of_stream, of_flaring = streams["train"].map(identity), flared["train"].map(identity)
+    rows, bridges = [], []
+    for key, train in sorted(names.items(), key=lambda pair: (pair[1] == UNSPECIFIED, pair[0])):
+        own, own_flaring = streams[of_stream == key], flared[of_flaring == key]
+        row = {
+            "train": train,
+            "energy_in": energy_of(own, INFLOWS),
+            "energy_out": energy_of(own, OUTFLOWS),
+            "fuel": energy_of(own, CONSUMERS),
+            "flared": (own_flaring["energy"] + own_flaring["vented_energy"]).sum(skipna=False),
+        }
+        fed, delivering = (set(own.loc[own["role"] == role, "month"]) for role in ("feed", "product"))
+        if train != UNSPECIFIED and fed == delivering and energy_of(own, ("feed",)) > 0:
+            row |= balance.performance(own)
+            if balance.spec.design_by_item:
+                items, design = _items(own, own_flaring, designs), row["design_self_consumption"]
+                bridges.append(_against_design(items, designs, design, row["energy_in"]).assign(train=train))
+        if len(own) or row["flared"]:
+            rows.append(row)
+    return pd.DataFrame(rows), pd.concat(bridges) if bridges else pd.DataFrame()
