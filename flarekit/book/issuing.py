@@ -35,8 +35,8 @@ from flarekit.inputs.book import (
     latest_of,
     read_revision,
 )
-from flarekit.jobs.flaring.calculate.changes import wording_of
-from flarekit.jobs.flaring.periods import Period, parse_period
+from flarekit.jobs.flaring.calculate.changes import issued_report, wording_of
+from flarekit.jobs.flaring.periods import Period, month_name, month_of, parse_period
 from flarekit.reports.export import render
 from flarekit.tables.formats.files import fingerprint, holding_still
 from flarekit.tables.source import TableSource
@@ -61,7 +61,7 @@ def issue(
         if not studies.kind_of(document).has_book:
             raise refusal(finding("issue-needs-flaring", Place(study.name)))
         book, months = Book(study), _period(period or document.get("period"))
-        by, reason = " ".join(by.split()), " ".join(reason.split())
+        by, reason = _one_line(by), _one_line(reason)
         number = _next_number(book, months, by, reason)
         document["period"] = str(months)
         with studies.faults_located(study.name, documents.decode(source), {"period": period}):
@@ -102,9 +102,16 @@ def _period(typed: object) -> Period:
     if not typed:
         raise refusal(finding("issue-needs-period"))
     try:
-        return parse_period(str(typed))
+        period = parse_period(str(typed))
     except BadValueError as error:
         raise refusal(replace(error.finding, place=Place(key="period"))) from None
+    if period.last > month_of(datetime.now()):  # its months to come would pass for issued
+        raise refusal(finding("issue-too-early", period=period.name, month=month_name(period.last)))
+    return period
+
+
+def _one_line(typed: str) -> str:
+    return " ".join(typed.encode(errors="replace").decode().split())
 
 
 def _next_number(book: Book, period: Period, by: str, reason: str) -> int:
@@ -116,7 +123,7 @@ def _next_number(book: Book, period: Period, by: str, reason: str) -> int:
     if not folders:
         return 1
     latest = read_revision(folders[max(folders)])
-    latest.report()  # a restatement quotes it, so it must be whole
+    issued_report(latest)  # a restatement quotes it, so it must be whole
     if not reason:
         by, when = latest.record.issued_by, latest.when
         raise refusal(

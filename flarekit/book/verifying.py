@@ -8,7 +8,7 @@ from typing import Any
 
 from flarekit import studies
 from flarekit.book.issuing import REPORTS
-from flarekit.core.errors import Fault, Faults, Finding, InputError, NoSolutionError, as_fault, finding
+from flarekit.core.errors import Fault, Faults, Finding, InputError, NoSolutionError, Place, as_fault, finding
 from flarekit.inputs import document as documents
 from flarekit.inputs.book import (
     CHECKSUMS,
@@ -23,7 +23,7 @@ from flarekit.inputs.book import (
     read_revision,
     unreadable,
 )
-from flarekit.jobs.flaring.calculate.changes import is_same, report_numbers, unit_in
+from flarekit.jobs.flaring.calculate.changes import is_same, issued_report, report_numbers, unit_in
 from flarekit.reports.export import as_json
 from flarekit.tables.formats.files import fingerprint
 from flarekit.version import __version__
@@ -48,6 +48,9 @@ def verify(study: Path, progress: studies.Listener | None = None) -> list[Check]
         for period, numbered in book.revision_folders().items()
         for number in {*numbered, *(one - 1 for one in numbered)} - {0}
     }
+    # A revision whose folder was renamed would otherwise drop out of the book unseen.
+    strays = (path.parent for path in book.folder.glob(f"[!.]*/*/{RECORD}"))
+    folders |= {f"{folder.parent.name}/{folder.name}": folder for folder in strays}
     if not folders:
         documents.read_bytes(study)  # a mistyped path must not pass for an empty book
         return [Check(study.name, None, (as_fault(one),)) for one in book.check_owner()]
@@ -98,13 +101,13 @@ def _check_files(revision: Revision, digests: dict[Path, str]) -> Iterator[Findi
         except OSError as error:
             found = unreadable(path, error)
         if found:
-            words = replace(found, place=type(found.place)())
+            words = replace(found, place=Place())
             yield finding("stored-input-fault", found.place, name=name, fault=words) if name else found
 
 
 def _check_figures(revision: Revision) -> Iterator[Finding]:
     """Work a revision out again. A figure that only a later version gives is no difference."""
-    record, issued = revision.record, revision.report()
+    record, issued = revision.record, issued_report(revision)
     document = documents.parse(documents.decode(read_checked(revision.folder / STUDY)), STUDY)
     try:
         result = studies.run_document(

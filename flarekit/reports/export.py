@@ -14,6 +14,7 @@ import pandas as pd
 
 from flarekit.core.errors import Place, finding, refusal
 from flarekit.core.result import Result, StudyWarning, presentation
+from flarekit.inputs.book import CHECKSUMS, RECORD
 from flarekit.tables.formats.files import fingerprint
 
 FORMATS = (".pdf", ".xlsx", ".html", ".json")
@@ -43,6 +44,8 @@ def check_target(path: Path) -> None:
             path.lstat()
     except OSError as error:
         raise refusal(finding("export-name-unusable", place, reason=error.strerror)) from None
+    if (path.parent / RECORD).is_file() and (path.parent / CHECKSUMS).is_file():
+        raise refusal(finding("export-into-book", place))
     if not has_folder:
         raise refusal(finding("export-without-folder", place, folder=str(path.parent)))
 

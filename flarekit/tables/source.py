@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SPANS = ("hour", "day", "month", "year")
-# What a book has stored is never data, though "*/*/*.csv" fits it.
-_IN_A_BOOK = re.compile(r"(^|[\\/])issued[\\/](.*[\\/])?(inputs[\\/][0-9a-f]{64}|r\d+[\\/])")
+# What a book has stored is not the study's data, though "*/*/*.csv" fits it.
+IN_A_BOOK = re.compile(r"(^|[\\/])issued[\\/](.*[\\/])?(inputs[\\/][0-9a-f]{64}|r\d+[\\/])")
 
 
 def _known_encoding(name: str) -> str:
@@ -162,7 +162,8 @@ def _matches(pattern: str, context: Context) -> list[str]:
         if (folder / name).is_file():
             check_inside(name)
             return [name]
-    names = sorted(name for name in glob.glob(pattern, root_dir=folder) if not _IN_A_BOOK.search(name))
+    names = sorted(glob.glob(pattern, root_dir=folder))
+    names = [name for name in names if "issued" in pattern or not IN_A_BOOK.search(name)]
     # Excel leaves a lock file, ~$name, beside a workbook that is open.
     names = [name for name in names if (folder / name).is_file() and not Path(name).name.startswith("~$")]
     for name in names:

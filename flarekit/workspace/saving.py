@@ -30,7 +30,7 @@ from flarekit.inputs.document import Document
 from flarekit.reports.export import write_whole
 from flarekit.studies import kind_of
 from flarekit.tables.formats.files import fingerprint
-from flarekit.tables.source import TableSource
+from flarekit.tables.source import IN_A_BOOK, TableSource
 from flarekit.workspace.case import Case, FileStore, numbered_names, plain_name
 
 _DEEPEST, _MOST_FOLDERS = 2, 2000
@@ -223,6 +223,10 @@ def _members(upload: str, content: bytes) -> Iterator[tuple[list[str], bytes]]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [one for one in archive.infolist() if not one.is_dir()]
+            # Of the book in a zipped folder, only a report that may be the study's `previous_report` is of use.
+            members = [
+                one for one in members if not IN_A_BOOK.search(one.filename) or one.filename.endswith(".json")
+            ]
             if len(members) > _MOST_FILES or sum(one.file_size for one in members) > bounds.UNPACKED_BYTES:
                 megabytes = bounds.UNPACKED_BYTES // 10**6
                 raise refusal(

@@ -12,7 +12,7 @@ from flarekit.core import measures as m
 from flarekit.core.errors import Finding, InputError, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.units import parse_unit
-from flarekit.inputs.book import Book, Revision, latest_of
+from flarekit.inputs.book import Book, Revision, latest_of, place_of
 from flarekit.inputs.study import Study
 from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures, period_figures
@@ -35,6 +35,7 @@ COMPARED_TABLES = {
     "streams": ("stream",),
     "meters": ("tag",),
 }
+_NOT_A_REPORT = (ValueError, KeyError, TypeError, AttributeError, RecursionError)
 _ABOUT_THE_ISSUE = ("revision", "changed_figures")
 # The figures that a restatement opens with.
 _KEY_FIGURES = {
@@ -47,8 +48,11 @@ _KEY_FIGURES = {
     "flaring_share_of_feed": m.SHARE,
     "flaring_tax": m.MONEY,
 }
-_BREAKDOWNS = ("category", "source", "train", "flare")
-_MOST_CHANGES = 6
+_BREAKDOWNS = ("source", "category", "train", "flare")
+_MOST_CHANGES = 7
+SLIGHT = Quantity(
+    1e-3, m.SHARE
+)  # of an issued total: what later readings may move with no call to restate it
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,11 @@ class Comparison:
     period: Period | None
     changes: list[Change]  # the few that matter, in that order
     reason: str  # of the restatement, or of the corrections that are new; "" if none is known
+    is_slight: bool  # no more than the next month's readings do to a metered month
+
+    @property
+    def matters(self) -> bool:
+        return bool(self.changes) and not self.is_slight
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,7 @@ class Standing:
     own: Comparison | None  # against that revision
     restated: Comparison | None  # against the one before that, as its restatement told it
     others: list[Comparison]  # the other periods that have changed
+    slight: list[Period]  # those of its years that later readings have only touched
     months: pd.DataFrame  # each that has data or was issued
     revisions: list[Revision]  # of the period's years
     warnings: list[Finding]
@@ -131,17 +141,30 @@ def wording_of(study: Study) -> dict[str, str]:
     return {name: getattr(study, name) for name in ("title", "commentary", "prepared_by", "approved_by")}
 
 
+def issued_report(revision: Revision) -> dict[str, Any]:
+    """Read a revision's JSON, and refuse one that is not as it was issued."""
+    try:
+        return _checked(revision.report())
+    except _NOT_A_REPORT:
+        raise refusal(finding("book-file-altered", place_of(revision.file(".json")))) from None
+
+
+def _checked(report: dict[str, Any]) -> dict[str, Any]:
+    """Read all that a comparison will, so that what is no flaring report fails here."""
+    if report["kind"] != "flaring" or not report_numbers(report):
+        raise ValueError
+    _key_numbers(report), _corrections(report), _months_in(report), _coverage(report)
+    return report
+
+
 def compare_with_earlier(source: TableSource, accounts: Accounts, period: Period | None) -> EarlierReport:
     """Read a `previous_report`, and work its period out again."""
     name, path = next(iter(source.paths().items()))
     try:
-        content = json.loads(path.read_bytes()) if path.stat().st_size <= bounds.FILE_BYTES else {}
-        if content["kind"] != "flaring" or not report_numbers(content):
-            raise ValueError
+        content = _checked(json.loads(path.read_bytes()) if path.stat().st_size <= bounds.FILE_BYTES else {})
         typed = content["figures"].get("period", {}).get("value")
         own = parse_period(typed) if typed else None
-        _key_numbers(content), _corrections(content)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except _NOT_A_REPORT:
         raise refusal(finding("not-a-flaring-report", "previous_report", name=name)) from None
     if own and accounts.months and accounts.rows(own.months).empty:
         return EarlierReport(name, fingerprint(path), content, own)
@@ -159,22 +182,23 @@ def compare_with_book(
     before = [one for one in revisions if own and one.record.period == str(period) and one is not own][-1:]
     for revision in (*latest.values(), *before):
         try:
-            reports[revision.name] = revision.report()
+            reports[revision.name] = issued_report(revision)
         except InputError as error:
             faults += [fault.finding for fault in error.faults]
     warnings = [finding("book-damaged", files=[one.place.file for one in faults])] if faults else []
     warnings += book.check_owner() if book else []
 
     years = {month[:4] for month in period.months} if period else set()
-    others, lost = [], []
+    others, slight, lost = [], [], []
     for name, revision in latest.items():
         if revision is own or revision.name not in reports:
             continue
         span, issued = parse_period(name), reports[revision.name]
-        if missing := _months_in(issued, span) - set(accounts.months):
+        if missing := _months_in(issued) - set(accounts.months):
             lost += [month for month in missing if month[:4] in years]  # a new year may begin with new files
         elif figures and (comparison := _compare_in_brief(issued, accounts, span)).changes:
-            others.append(comparison)
+            others += [comparison] * comparison.matters
+            slight += [span] * (comparison.is_slight and span.last[:4] in years)
     if lost and not any(one.name == "undated" for one in accounts.warnings):
         warnings.append(finding("issued-without-data", months=sorted(set(lost))))
     if issuing and period and not issuing.record.reason:
@@ -185,7 +209,7 @@ def compare_with_book(
         return _compare_in_full(report, figures) if report and figures else None
 
     compared = against(own)
-    changed = [one.period for one in (*others, compared) if one and one.changes]
+    changed = [one.period for one in (*others, compared) if one and one.matters]
     return Standing(
         issuing=issuing,
         latest=own,
@@ -194,6 +218,7 @@ def compare_with_book(
         own=compared,
         restated=against(before[0] if before else None),
         others=sorted(others, key=lambda one: str(one.period)),
+        slight=sorted(slight, key=str),
         months=_months(accounts, latest | ({str(period): issuing} if issuing else {}), changed, issuing),
         revisions=[
             one for one in revisions if years & {m[:4] for m in parse_period(one.record.period).months}
@@ -230,14 +255,22 @@ def _months(
     return pd.DataFrame(rows)
 
 
-def _months_in(report: dict[str, Any], period: Period) -> set[str]:
+def _column(report: dict[str, Any], table: str, name: str) -> list[Any]:
+    return [row[name] for row in report["tables"].get(table, {}).get("rows", []) if row.get(name)]
+
+
+def _months_in(report: dict[str, Any]) -> set[str]:
     """Find the months for which a report had data."""
-    rows = report["tables"].get("by_month", {}).get("rows", [])
-    return {row["month"] for row in rows} & set(period.months)
+    return set(map(str, _column(report, "by_month", "month")))
 
 
 def _corrections(report: dict[str, Any]) -> set[str]:
-    return {str(row["reason"]) for row in report["tables"].get("corrections", {}).get("rows", [])}
+    return set(map(str, _column(report, "corrections", "reason")))
+
+
+def _coverage(report: dict[str, Any]) -> list[float]:
+    """Give the percentage of a report's period that each meter's readings covered."""
+    return list(map(float, _column(report, "meters", "coverage")))
 
 
 def _key_numbers(report: dict[str, Any]) -> dict[Key, float]:
@@ -268,26 +301,49 @@ def _named(amounts: dict[str, float]) -> dict[str, float]:
 def _compare(
     report: dict[str, Any], period: Period | None, rows: pd.DataFrame, figures: dict[str, float]
 ) -> Comparison:
-    issued = _key_numbers(report)
-
-    def change(key: Key, new: float, measure: m.Measure, absent: float) -> list[Change]:
-        old = issued.get(key, absent)
-        if math.isnan(old) or is_same(old, new):
-            return []
-        return [Change(key[2], key[1], Quantity(old, measure), Quantity(new, measure))]
-
-    changes = []
+    issued, changes = _key_numbers(report), []
     for name, new in figures.items():
-        if name != "co2" or ("", "", "co2e") not in issued:
-            absent = 0.0 if name == "vented_volume" and issued else math.nan
-            changes += change(("", "", name), new, _KEY_FIGURES[name], absent)
-    moved = []
+        # A report leaves out a vented volume of zero. Any other figure that it lacks is new, and has not changed.
+        old = issued.get(("", "", name), 0.0 if name == "vented_volume" and new > 0 else math.nan)
+        is_repeated = name == "co2" and ("", "", "co2e") in issued
+        if not (math.isnan(old) or is_same(old, new) or is_repeated):
+            changes.append(Change(name, "", *(Quantity(one, _KEY_FIGURES[name]) for one in (old, new))))
+    moved = _moved_volumes(issued, rows)
+    reasons = sorted(set(rows["correction"]) - {""} - _corrections(report))
+    is_slight = not reasons and _is_slight(changes, moved, issued, _coverage(report))
+    return Comparison(period, (changes + moved)[:_MOST_CHANGES], "; ".join(reasons), is_slight)
+
+
+def _moved_volumes(issued: dict[Key, float], rows: pd.DataFrame) -> list[Change]:
+    """Find the two largest changes in the first breakdown that has any, and that of routine flaring."""
+    moved: list[Change] = []
     for label in _BREAKDOWNS if len(rows) else ():
-        names = [row for table, row, _ in issued if table == f"by_{label}"]
-        if names and (label in ("category", "source") or not moved):
-            now = dict.fromkeys(names, 0.0) | grouped(rows, label).set_index(label)["volume"].to_dict()
-            keys = {(f"by_{label}", str(row), "volume"): new for row, new in now.items()}
-            found = [one for key, new in keys.items() for one in change(key, new, m.GAS_VOLUME, 0.0)]
-            moved += sorted(found, key=lambda one: -abs(one.now - one.issued))[:2]
-    reasons = [one for one in rows["correction"].unique() if one and one not in _corrections(report)]
-    return Comparison(period, (changes + moved)[: max(_MOST_CHANGES, len(changes))], "; ".join(reasons))
+        before = {row: volume for (table, row, _), volume in issued.items() if table == f"by_{label}"}
+        now = grouped(rows, label).set_index(label)["volume"].to_dict() if before else {}
+        found = [
+            Change("volume", row, *(Quantity(one.get(row, 0.0), m.GAS_VOLUME) for one in (before, now)))
+            for row in dict.fromkeys([*before, *map(str, now)])
+            if not is_same(before.get(row, 0.0), now.get(row, 0.0))
+        ]
+        if not moved:
+            moved = sorted(found, key=lambda one: -abs(one.now - one.issued))[:2]
+        elif label == "category":
+            moved += [one for one in found if one.row == "routine"]
+    return moved
+
+
+def _is_slight(
+    changes: list[Change], moved: list[Change], issued: dict[Key, float], coverage: list[float]
+) -> bool:
+    """Tell whether the changes are no more than an export's next readings make.
+
+    They move the baseline a little, and so gas between sources. If the export stopped short of the period's end, they
+    also close its last interval, which adds gas.
+    """
+    is_closed = any(one < 100 for one in coverage) and any(one.name == "flared_volume" for one in changes)
+    total = abs(issued.get(("", "", "flared_volume"), 0.0))
+    return (
+        bool(coverage)
+        and all(is_closed and abs(one.now - one.issued) < SLIGHT * abs(one.issued) for one in changes)
+        and all(abs(one.now - one.issued) < SLIGHT * total for one in moved)
+    )

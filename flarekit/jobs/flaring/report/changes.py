@@ -13,6 +13,7 @@ from flarekit.inputs.book import Revision
 from flarekit.jobs.flaring.calculate import FlaringSolution
 from flarekit.jobs.flaring.calculate.changes import (
     COMPARED_TABLES,
+    SLIGHT,
     Change,
     Comparison,
     Standing,
@@ -53,6 +54,8 @@ def report_changes(builder: ResultBuilder, solution: FlaringSolution, earlier_to
 
     own = standing.own if standing.issuing or not revision else standing.restated
     compared = [replace(own, reason=revision.record.reason) if revision else own] if own else []
+    if revision and revision.record.revision > 1:
+        _say_restated(builder, revision, own)
     if not revision and any(row["before"] is not None for row in changes):
         _warn(builder, period, own, changes)
     if earlier and earlier.comparison:
@@ -63,7 +66,9 @@ def report_changes(builder: ResultBuilder, solution: FlaringSolution, earlier_to
             changes += listed
         if all(one.period != earlier.comparison.period for one in (*compared, *standing.others)):
             compared.append(earlier.comparison)
-    _warn_of_others(builder, [one for one in standing.others if not earlier or one.period != earlier.period])
+    _warn_of_main_figures(
+        builder, [one for one in standing.others if not earlier or one.period != earlier.period]
+    )
     _report_restatement(builder, [*compared, *standing.others], period)
     if standing.issued or (earlier and earlier.comparison):
         _report_differences(builder, changes)
@@ -88,6 +93,20 @@ def _report_status(builder: ResultBuilder, standing: Standing, revision: Revisio
     builder.figure("issue_reason", record.reason or None, "Reason")
 
 
+def _say_restated(builder: ResultBuilder, revision: Revision, few: Comparison | None) -> None:
+    number = str(revision.record.revision - 1)
+    if few and few.changes:
+        first = few.changes[0]
+        builder.say(
+            "This restates revision {number} ({figure}: {issued}).",
+            number=number,
+            figure=_label(first),
+            issued=first.issued,
+        )
+    else:
+        builder.say("This replaces revision {number}.", number=number)
+
+
 def _label(change: Change) -> Text:
     if change.name in _LABELS:
         return _LABELS[change.name]
@@ -96,21 +115,19 @@ def _label(change: Change) -> Text:
 
 def _warn(builder: ResultBuilder, period: Period | None, few: Comparison | None, rows: list[Row]) -> None:
     name = period.name if period else finding("the-earlier-report")
-    if few and few.changes and not math.isnan(few.changes[0].now):
-        _warn_of_others(builder, [few])
+    if few and few.matters:
+        _warn_of_main_figures(builder, [few])
     else:
-        builder.warn(finding("changed-since-issue", count=len(rows), period=name))
+        builder.warn(finding("changed-since-issue", count=len(rows), period=name, slight=SLIGHT))
 
 
-def _warn_of_others(builder: ResultBuilder, changed: list[Comparison]) -> None:
+def _warn_of_main_figures(builder: ResultBuilder, changed: list[Comparison]) -> None:
     """Warn of one period with its first figure, and of several at once."""
     names = [one.period.name if one.period else finding("the-earlier-report") for one in changed]
-    if len(changed) == 1 and not math.isnan((first := changed[0].changes[0]).now):
-        builder.warn(
-            finding(
-                "figure-changed", period=names[0], figure=_label(first), issued=first.issued, now=first.now
-            )
-        )
+    if len(changed) == 1:
+        first = changed[0].changes[0]
+        name = "figure-lost" if math.isnan(first.now) else "figure-changed"
+        builder.warn(finding(name, period=names[0], figure=_label(first), issued=first.issued, now=first.now))
     elif changed:
         builder.warn(finding("periods-changed", periods=names))
 
@@ -138,6 +155,8 @@ def _report_restatement(builder: ResultBuilder, compared: list[Comparison], peri
         Column("reason"),
     ]
     builder.table("restatement", "Changes since issue", rows, columns)
+    if rows:  # it is read before any other table
+        builder.sheets = {"restatement": builder.sheets["restatement"]} | builder.sheets
 
 
 def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
@@ -190,6 +209,13 @@ def _report_differences(builder: ResultBuilder, rows: list[Row]) -> None:
 
 
 def _report_book(builder: ResultBuilder, standing: Standing) -> None:
+    if standing.slight:
+        builder.note(
+            "The figures for {periods:and} have moved by less than {slight} since issue, "
+            "as they do when a meter's later readings come in. This report has them as they are now.",
+            periods=[one.name for one in standing.slight],
+            slight=SLIGHT,
+        )
     columns = [Column("month", "Month"), _STATUS, _REVISION]
     columns += [Column("has_data", "Has data"), Column("has_changed", "Changed since issue")]
     builder.table("months", "State of each month", standing.months, columns, "data")
