@@ -67,7 +67,7 @@ def report_events(builder: ResultBuilder, accounts: Accounts, figures: PeriodFig
     unlogged = events[(events["source"] == UNATTRIBUTED) & (events["entry"] < 0)] if len(events) else events
     if len(unlogged):
         builder.figure("unattributed_events", len(unlogged), "Events that nobody logged", m.COUNT)
-        columns = [_START, _END, _FLARE, Column("duration"), _VOLUME, _PEAK]
+        columns = [_START, _END, _FLARE, Column("duration"), _VOLUME, _PEAK, _BASIS]
         builder.table(
             "unattributed_events", "Events to name", unlogged.sort_values("volume", ascending=False), columns
         )
@@ -207,9 +207,9 @@ def describe_ledger(builder: ResultBuilder, accounts: Accounts, figures: PeriodF
         )
     if len(claims):
         builder.note(
-            "The meters give the total and the log its causes. A logged quantity takes that much of the metered gas in "
-            "its time, if there is so much. An event with no quantity takes the gas above the baseline in the metered "
-            "events that it touches. Corrections apply on top."
+            "The meters give the total and the log its causes. A logged event takes the gas above the baseline in "
+            "the metered events that it touches. If it states a quantity that is far less, it takes only that. "
+            "Corrections apply on top."
         )
     if len(claims) and claims["shared"].any():
         builder.note(

@@ -7,6 +7,7 @@ is a row of the log or a valve's estimate. In order:
    that it touches, and then from the baseline. What the meter missed while it was out is added.
 2. Claims with no quantity share the excess that is left in the metered events that they touch.
 3. A long or steady claim takes its quantity from what remains.
+4. A timed claim with a quantity takes the rest of its metered event, unless that is far more than it states.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,9 @@ _SLACK = 2 * HOUR  # by which a logged time may miss its metered event altogethe
 _REACH = 3 * HOUR  # or its own length if that is more: how far it follows a metered event beyond its times
 _LEAST_RISE = 0.1  # of the baseline, for a logged event that stays under the threshold
 _IN_A_GAP = 0.1  # of an event's time
+_MOST_BEYOND = (
+    0.5  # of a stated quantity: the further gas that its metered event may hold, and still be its own
+)
 AGREES = 0.8  # the share of a stated quantity that a meter must bear out
 EXCESS, BASELINE, ADDED = range(3)  # the parts of a segment's gas
 
@@ -200,11 +204,7 @@ def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claim
     # A meter that adds up or averages cannot say when in its step the gas came.
     samples = np.array([all(meters[number].flow.meter.is_sampled for number in pool) for pool in pools])
     seen = np.where(short & claims.exact & samples[claims.pool], in_its_time, 1 - quantities.lacking)
-    beyond = sum(
-        one.sums(one.left[EXCESS], one.reach) / np.where(has_quantity, quantities.in_unit_of(one), np.inf)
-        for one in meters
-    )
-    exceeded = short & claims.exact & (beyond > 1 / AGREES**2 - 1)
+    exceeded = quantities.round_up(short & claims.exact)
     return Outcome(
         np.where(np.isnan(claims.volume), got, np.where(has_quantity, seen, 1.0)), in_gap, shared, exceeded
     )
@@ -255,6 +255,26 @@ class _Quantities:
                 self._give(meter, group, span, part, share * meter.left[part, span])
                 meter.left[part, span] *= 1 - share
             self.lacking[group] *= max(0.0, 1 - found)
+
+    def round_up(self, chosen: Mask) -> Mask:
+        """Give claims the rest of their metered events. Returns those for which it is too much to be theirs."""
+        claims, beyond, offers = self.claims, np.zeros(len(chosen)), []
+        for meter in self.meters:
+            claim, segment = expand_ranges(meter.reach.first, meter.reach.end * chosen)
+            inside = (segment >= meter.stated.first[claim]) & (segment < meter.stated.end[claim])
+            rate = (
+                claims.volume[claim]
+                / np.maximum(claims.end - claims.start, 1.0)[claim]
+                * np.where(inside, 1, 1e-9)
+            )
+            amounts = meter.left[EXCESS, segment] * rate / np.bincount(segment, rate)[segment]
+            beyond += np.bincount(claim, amounts / self.in_unit_of(meter)[claim], len(chosen))
+            offers.append((meter, claim, segment, amounts))
+        exceeded = beyond > _MOST_BEYOND
+        for meter, claim, segment, amounts in offers:
+            meter.give(claim, segment, EXCESS, amounts * ~exceeded[claim])
+            np.subtract.at(meter.left[EXCESS], segment, amounts * ~exceeded[claim])
+        return exceeded
 
     def add_where_out(self, chosen: Mask) -> None:
         """Add what claims still lack, over the time for which a meter was out."""

@@ -68,7 +68,8 @@ def read_meters(request: MeterRequest, period: Period | None, progress: Progress
     listed = list(spec.tags)
     if request.companions:
         listed = [*(listed or _likely_meters(source, request.companions)), *request.companions]
-    with open_export(source, METER_READINGS, listed, "meters") as export:
+    levels = [name for name, one in request.companions.items() if one.role.possible]
+    with open_export(source, METER_READINGS, listed, "meters", levels) as export:
         reader = _MeterReader(request, export)
         # It may have to start over once for the order of the readings, and once for their marks.
         for _ in range(3):
