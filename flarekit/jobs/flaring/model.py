@@ -160,6 +160,9 @@ class Tag(MeterRules):
         rare=True,
     )
     uncertainty: Uncertainty | None = key("Uncertainty", "Of its total, at 95 % confidence.", None)
+    full_scale: Rate | None = key(
+        "Full scale", "A rate that reaches it is only a lower bound, and counts as a gap.", None, rare=True
+    )
     rollover: Number | None = key(
         "Rolls over at", "The reading at which a totaliser returns to zero.", None, gt=0
     )

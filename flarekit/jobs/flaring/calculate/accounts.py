@@ -13,8 +13,9 @@ from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.balance import Balance
 from flarekit.jobs.flaring.calculate.ledger import CORRECTED, PILOT_FLOW, totals
 from flarekit.jobs.flaring.calculate.ledger.build import Ledger, build_ledger
-from flarekit.jobs.flaring.calculate.ledger.checks import check_attribution, check_signals
+from flarekit.jobs.flaring.calculate.ledger.checks import check_attribution
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases
+from flarekit.jobs.flaring.calculate.ledger.instruments import check_instruments
 from flarekit.jobs.flaring.calculate.log import Entry, Log, read_log
 from flarekit.jobs.flaring.calculate.meters.companions import Companion, companions_of
 from flarekit.jobs.flaring.calculate.meters.reader import Metering, MeterRequest, holds_readings, read_meters
@@ -73,9 +74,15 @@ class Accounts:
         ledger, rows = self.ledger, self.rows(period.months)
         start, end = ledger.clock.month(period.first)[0], ledger.clock.month(period.last)[1]
         warnings = check_attribution(ledger, self.log, rows, period.months)
-        warnings += check_signals(ledger, self.metering, rows, start, end)
+        warnings += check_instruments(ledger, self.metering, rows, start, end)
         summary = summarise_meters(self.metering, period, ledger.nm3_in_a_unit) if ledger.meters else None
-        return summary, warnings + (summary.warnings if summary else [])
+        # A meter at its full scale gives the same value again and again, which is no spike.
+        saturated = {one.values["tag"] for one in warnings if one.name == "meter-saturated"}
+        spikes = ("meter-spike", "meter-spikes")
+        own = summary.warnings if summary else []
+        return summary, warnings + [
+            one for one in own if not (one.name in spikes and one.values["tag"] in saturated)
+        ]
 
     def period(self) -> Period | None:
         """The period to report on; None if nothing is dated."""
@@ -133,7 +140,7 @@ def read_accounts(study: FlaringStudy, progress: Progress, log_key: str = "") ->
     warnings += [
         *(metering.warnings if metering else []),
         *ledger.warnings,
-        *_check_names(study, ledger.rows),
+        *_check_names(study, ledger.rows, log),
     ]
     readings = {
         log_key or "log": log.table.readings if log else [],
@@ -185,10 +192,10 @@ def _typed_units(study: FlaringStudy, log: Log | None, metering: Metering | None
     return [Quantity(0, m.GAS_VOLUME, volume), first]
 
 
-def _check_names(study: FlaringStudy, ledger: pd.DataFrame) -> list[Finding]:
+def _check_names(study: FlaringStudy, ledger: pd.DataFrame, log: Log | None) -> list[Finding]:
     """Warn of sources that are spelt nearly alike, or that the study names and the data does not have."""
     sources = list(ledger.loc[ledger["basis"] != CORRECTED, "source"].unique())
-    known = {*map(identity, sources)}
+    known = {*map(identity, sources), *map(identity, log.unquantified["source"].unique() if log else ())}
     alike = defaultdict(list)
     for source in sources:
         alike[re.sub(r"[\W_](?!\d)|(?<!\d)[\W_]", "", identity(source)).removesuffix("s")].append(source)

@@ -243,14 +243,15 @@ def _chosen_event(accounts: Accounts, events: pd.DataFrame) -> pd.Series | None:
 def _check_shifts(shifts: pd.DataFrame) -> list[Finding]:
     return [
         finding(
-            "baseline-rose",
+            "baseline-rose" if pd.isna(one.until) else "baseline-was-high",
+            until=one.until,
             flare=one.flare,
             date=one.date,
             before=Quantity(one.before, m.GAS_FLOW),
             after=Quantity(one.after, m.GAS_FLOW),
             yearly=Quantity(one.volume / YEAR, m.YEARLY_GAS),
         )
-        for one in shifts[shifts["after"] > shifts["before"]].itertuples()
+        for one in shifts[(shifts["after"] > shifts["before"]) & ~shifts["is_return"]].itertuples()
     ]
 
 

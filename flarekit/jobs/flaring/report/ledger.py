@@ -118,6 +118,7 @@ def report_timeline(builder: ResultBuilder, timeline: Timeline) -> None:
     columns = [
         _FLARE,
         Column("date", "From"),
+        Column("until", "Until"),
         Column("before", "Before", m.GAS_FLOW),
         Column("after", "After", m.GAS_FLOW),
         Column("yearly_volume", "Gas", m.YEARLY_GAS),

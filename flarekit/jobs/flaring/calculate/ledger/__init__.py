@@ -84,6 +84,11 @@ def totals(rows: pd.DataFrame) -> dict[str, float]:
     return dict(zip(AMOUNTS, _amounts(rows).sum(axis=1).tolist(), strict=True))
 
 
+def sent_volume(rows: pd.DataFrame) -> Quantity:
+    """Sum the gas of some rows, flared or vented."""
+    return Quantity((rows["volume"] + rows["vented_volume"]).sum(), m.GAS_VOLUME)
+
+
 def grouped(rows: pd.DataFrame, *labels: str) -> pd.DataFrame:
     """Give the totals for each value of some labels, with their share of the volume."""
     by_labels = rows.groupby(list(labels))

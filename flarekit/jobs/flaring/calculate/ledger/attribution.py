@@ -20,10 +20,10 @@ import pandas as pd
 from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
 from flarekit.jobs.flaring.calculate.ledger.baseline import Baseline, covered, find_baseline
 from flarekit.jobs.flaring.calculate.ledger.flows import MeterFlow
+from flarekit.jobs.flaring.calculate.ledger.retiming import retime, touched_events
 from flarekit.jobs.flaring.calculate.meters.steps import expand_ranges, refined
 
 LONG = 7 * DAY  # beyond which a claim with a quantity is no single event
-_SLACK = 2 * HOUR  # by which a logged time may miss its metered event altogether
 _REACH = 3 * HOUR  # or its own length if that is more: how far it follows a metered event beyond its times
 _LEAST_RISE = 0.1  # of the baseline, for a logged event that stays under the threshold
 _IN_A_GAP = 0.1  # of an event's time
@@ -69,6 +69,7 @@ class Outcome:
     seen: Array  # the share of its quantity that the meters bear out; with no quantity, 1 if it got any gas
     in_gap: Mask  # a meter was out for a good part of it
     shared: Mask  # with another claim that has no quantity
+    judged: Mask  # its part of a metered event rests on judgement
     exceeded: Mask  # its metered event holds much more gas than it states
 
 
@@ -78,7 +79,11 @@ class MeterSegments:
     def __init__(self, flow: MeterFlow, claims: Claims, own: Mask, cuts: list[Array]) -> None:
         self.flow, meter, net = flow, flow.meter, flow.net
         self.own = own & (claims.end >= net.edges[0]) & (claims.start <= net.edges[-1])
+        self.logged = claims.start, np.where(claims.exact & ~claims.steady, claims.end, claims.start)
         self.baseline = self._find_baseline(claims)
+        is_open = self.own & np.isnan(claims.volume)
+        self.times = retime(net, self.baseline, claims.start, claims.end, claims.exact, is_open)
+        claims = claims._replace(start=self.times.start, end=self.times.end)
         reach, readings = self._reaches(claims)
         days = [
             min(meter.tally.days) + timedelta(n)
@@ -111,8 +116,9 @@ class MeterSegments:
         tally = self.flow.meter.tally
         # Short events with a quantity may fill a log from end to end, and the median sees past them anyway.
         is_long = (claims.end - claims.start > DAY) & (claims.end - claims.start < 4 * LONG)
-        masks = self.own & claims.exact & ~claims.steady & (np.isnan(claims.volume) | is_long)
-        found = find_baseline(self.flow.net, (claims.start[masks], claims.end[masks]))
+        is_open = np.isnan(claims.volume) & (claims.exact | (claims.end - claims.start > DAY + HOUR))
+        masks = self.own & ~claims.steady & (is_open | (claims.exact & is_long))
+        found = find_baseline(self.flow.net, (claims.start[masks], claims.end[masks]), self.flow.resolution)
         if tally.threshold is None:
             return found
         return Baseline(
@@ -125,17 +131,16 @@ class MeterSegments:
         times = self.flow.meter.tally.flow.edges
         before = np.minimum(times[np.maximum(np.searchsorted(times, start, "right") - 1, 0)], start)
         after = np.maximum(times[np.minimum(np.searchsorted(times, end), len(times) - 1)], end)
-        slack = (
-            _SLACK * claims.exact * (np.searchsorted(opens, end) <= np.searchsorted(closes, start, "right"))
-        )
-        first, last = np.searchsorted(closes, start - slack, "right"), np.searchsorted(opens, end + slack) - 1
-        touches = (last >= first) & (claims.exact | (end - start < 2 * DAY))
-        reach = np.where(end == start, LONG, np.maximum(_REACH, end - start))
+        first, last = touched_events(self.baseline, start, end, claims.exact)
+        touches = (last > first) & (claims.exact | (end - start < 2 * DAY) | np.isnan(claims.volume))
+        reach = np.where(claims.exact, np.maximum(_REACH, end - start), DAY)
         opening = np.maximum(np.append(opens, np.inf)[first], np.minimum(start - reach, before))
-        closing = np.minimum(np.append(closes, -np.inf)[last], np.maximum(end + reach, after))
+        # A bare date may be only that on which a long event began.
+        reach = np.where(~claims.exact & np.isnan(claims.volume), LONG, reach)
+        closing = np.minimum(np.append(closes, -np.inf)[last - 1], np.maximum(end + reach, after))
         widened = (
-            np.where(touches, np.minimum(opening, start), start),
-            np.where(touches, np.maximum(closing, end), end),
+            np.where(touches & ~self.times.stops_before, np.minimum(opening, start), start),
+            np.where(touches & ~self.times.stops_after, np.maximum(closing, end), end),
         )
         return widened, (before, after)
 
@@ -151,7 +156,7 @@ class MeterSegments:
     def in_gap(self, claims: Claims) -> Mask:
         """Tell which claims the meter was out for. A totaliser loses no gas in a gap, only its timing."""
         out = self.sums(self.lasted * self.substituted, self.stated)
-        lasted = claims.end - claims.start
+        lasted = self.times.end - self.times.start
         lasted = np.where(claims.exact | (lasted > LONG), lasted, np.minimum(lasted, 2 * HOUR))
         at_start = self.own & (lasted == 0) & np.append(self.substituted, False)[self.stated.first]
         return np.asarray(
@@ -205,9 +210,9 @@ def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claim
     samples = np.array([all(meters[number].flow.meter.is_sampled for number in pool) for pool in pools])
     seen = np.where(short & claims.exact & samples[claims.pool], in_its_time, 1 - quantities.lacking)
     exceeded = quantities.round_up(short & claims.exact)
-    return Outcome(
-        np.where(np.isnan(claims.volume), got, np.where(has_quantity, seen, 1.0)), in_gap, shared, exceeded
-    )
+    judged = got & np.logical_or.reduce([shared, *(one.times.is_judged for one in meters)])
+    seen = np.where(np.isnan(claims.volume), got, np.where(has_quantity, seen, 1.0))
+    return Outcome(seen, in_gap, shared, judged, exceeded)
 
 
 def _is_one_flare(meters: list[MeterSegments], pool: list[int]) -> bool:
@@ -306,9 +311,9 @@ def _share_excess(meter: MeterSegments, claims: Claims, is_sole: Mask) -> tuple[
     if not len(claim):
         return claim, claim
     middle = meter.edges[segment] + meter.lasted[segment] / 2
-    distance = np.maximum(np.maximum(claims.start[claim] - middle, middle - claims.end[claim]), 0.0)
+    distance = np.maximum(np.maximum(meter.times.start[claim] - middle, middle - meter.times.end[claim]), 0.0)
     # Times of day come before a bare date, and an event's own claim before one that only brushes it.
-    distance += 2 * LONG * (~claims.exact[claim] + 2.0 * _brushes(meter, claims, claim, segment, distance))
+    distance += 2 * LONG * (~claims.exact[claim] + 2.0 * _brushes(meter, claim, segment, distance))
     nearest = np.full(len(meter.lasted), np.inf)
     np.minimum.at(nearest, segment, distance)
     claim, segment = (one[distance == nearest[segment]] for one in (claim, segment))
@@ -323,7 +328,7 @@ def _share_excess(meter: MeterSegments, claims: Claims, is_sole: Mask) -> tuple[
     return claim[amounts > 0], claim[np.bincount(segment)[segment] > 1]
 
 
-def _brushes(meter: MeterSegments, claims: Claims, claim: Index, segment: Index, distance: Array) -> Mask:
+def _brushes(meter: MeterSegments, claim: Index, segment: Index, distance: Array) -> Mask:
     """Tell where a claim lies mostly on another metered event, and covers under half of this one."""
     event = meter.event[segment]
     pairs = pd.DataFrame(

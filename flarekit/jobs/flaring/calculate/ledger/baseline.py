@@ -23,11 +23,17 @@ class Baseline(NamedTuple):
     ends: Array
 
 
-def find_baseline(flow: Steps, logged: tuple[Array, Array]) -> Baseline:
+def find_baseline(flow: Steps, logged: tuple[Array, Array], resolution: float = 0.0) -> Baseline:
     """Follow the level of a flow, leaving out the hours around the `logged` starts and ends.
 
     The level is the running three-day median of the hourly means. A rise that lasts under a week is an event.
+    `resolution` is the amount by which a coarse totaliser moves on.
     """
+    if resolution:  # its smallest steps gathered over all the time for which it stood still
+        amounts = flow.values * np.diff(flow.edges)
+        gathers = (amounts[:-1] < resolution / 2) & (amounts[1:] < 2.5 * resolution)
+        edges = flow.edges[np.concatenate([[True], ~gathers, [True]])]
+        flow = Steps(edges, flow.means(edges))
     hours = hours_within(flow.edges[0], flow.edges[-1])
     means, middles = flow.means(hours), (hours[1:] + hours[:-1]) / 2
     quiet = ~covered(middles, logged[0] - HOUR, logged[1] + HOUR)
@@ -46,7 +52,7 @@ def find_baseline(flow: Steps, logged: tuple[Array, Array]) -> Baseline:
     steps = Steps(hours, level)
     excess = flow.until(ends) - flow.until(starts) - (steps.until(ends) - steps.until(starts))
     # What would not show in an hourly mean is noise.
-    counts = excess >= np.maximum(Steps(hours, margin).at(starts) * HOUR, _LEAST_EVENT)
+    counts = excess >= np.maximum(Steps(hours, margin).at(starts) * HOUR, max(_LEAST_EVENT, 3 * resolution))
     return Baseline(steps, starts[counts], ends[counts])
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from flarekit.core.constants import DAY, HOUR, Array, Mask
+from flarekit.core.constants import DAY, HOUR, Array
 from flarekit.core.errors import Finding, Place, finding, refusal
 from flarekit.emissions.flare import Burning, SentGas, flare_emissions
 from flarekit.jobs.flaring.calculate.ledger import (
@@ -26,16 +26,16 @@ from flarekit.jobs.flaring.calculate.ledger.attribution import (
     ADDED,
     BASELINE,
     EXCESS,
-    LONG,
     Claims,
     MeterSegments,
     attribute,
 )
+from flarekit.jobs.flaring.calculate.ledger.claims import CLAIM_LABELS, Claimants
 from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY, meter_flows, months_at
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
 from flarekit.jobs.flaring.calculate.ledger.labels import settle_labels
 from flarekit.jobs.flaring.calculate.ledger.naming import name_events
-from flarekit.jobs.flaring.calculate.log import LABELS, Log
+from flarekit.jobs.flaring.calculate.log import Log
 from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
 from flarekit.jobs.flaring.calculate.meters.steps import Steps
@@ -43,7 +43,6 @@ from flarekit.jobs.flaring.model import Emissions, FlaringStudy, flare_key
 from flarekit.jobs.flaring.periods import Clock
 
 _ONE_EVENT = HOUR  # unlogged events that are closer than this are listed as one
-_CLAIM_LABELS = ("source", "train", "flare", "category", "entry", "event", "valve", "basis", "molar_mass")
 
 
 @dataclass(frozen=True)
@@ -130,6 +129,7 @@ class _LedgerBuilder:
         self.clock, self.undated_month = clock, undated_month
         self.warnings: list[Finding] = []
         self.flows = meter_flows(study, metering or Metering([], {}, [], clock, False, []), gases)
+        self.claimants = Claimants(study, log, metering, self.flows, clock, undated_month)
         self.meters: dict[str, MeterSegments] = {}
         self.claims = pd.DataFrame()
         self.unknown = log.unquantified[log.unquantified["vessel_volume"].isna()] if log else pd.DataFrame()
@@ -144,11 +144,11 @@ class _LedgerBuilder:
         months = sorted(set(parts[0]["month"]) - {""}) if parts and self.study.valves else []
         for name, valve in self.study.valves.items():
             span = self._span_of_data(months, f"valves.{name}")
-            parts.append(
-                estimates.valve_rows(
-                    name, valve, self.metering, self.gases, self.clock, span, self.next_event
-                )
+            own, warnings = estimates.valve_rows(
+                name, valve, self.metering, self.gases, self.clock, span, self.next_event
             )
+            parts.append(own)
+            self.warnings += warnings
             self.next_event = max(self.next_event, parts[-1]["event"].max() + 1)
         rows = stack(parts)
         return (self._with_gas(rows) if self.flows else rows).assign(inside=0.0, is_expected_inside=False)
@@ -178,112 +178,11 @@ class _LedgerBuilder:
             parts.append(estimates.pilot_rows(name, flare.pilots, self.metering, self.clock, spans))
         return parts
 
-    # Against the meters
-
-    def _meter_times(self, rows: pd.DataFrame) -> tuple[Array, Array]:
-        """Put rows on the meters' clock. Where only one of the two states its offset, the wall clocks agree."""
-        start, end, entry = (rows[name].to_numpy(copy=True) for name in ("start", "end", "entry"))
-        if self.log and self.metering and not self.study.time_zone:
-            lead = np.append(self.log.clocks.leads, 0.0)[entry]
-            shift = np.where((lead != 0) & self.metering.has_offsets, 0.0, lead - self.clock.lead(0.0)) * (
-                entry >= 0
-            )
-            start, end = start + shift, end + shift
-        if self.undated_month:
-            start[np.isnan(end)], end[np.isnan(end)] = self.clock.month(self.undated_month)
-        return start, end
-
-    def _pools(self, flares: list[str]) -> dict[str, list[int]]:
-        """Find the meters that may have seen the gas of each flare that the log or a valve names."""
-        keys = [flare_key(one.meter.flare) for one in self.flows]
-        every = [n for n, one in enumerate(self.flows) if not self.study.flare(one.meter.flare).vent]
-        pools = {name: [n for n, key in enumerate(keys) if key == flare_key(name)] for name in flares}
-        listed = set(map(flare_key, self.study.flares))
-        # If no name is a meter's, the two only call the flares differently, and nothing may count twice.
-        strangers = [] if any(pools.values()) else [one for one in flares if flare_key(one) not in listed]
-        named = [one for one in strangers if one != UNSPECIFIED]
-        if named and (len(named) > 1 or len(set(keys)) > 1 or self.flows[0].meter.tag.flare):
-            metered = list(dict.fromkeys(one.meter.flare for one in self.flows))
-            self.warnings.append(finding("flares-differ", logged=named, metered=metered))
-        return pools | dict.fromkeys([*strangers, UNSPECIFIED], every or list(range(len(keys))))
-
-    def _inside(self, rows: pd.DataFrame, pools: dict[str, list[int]]) -> Array:
-        """Find the share of each row's time that its meters cover. One dated by its day or month is in or out."""
-        ends = {
-            name: [edge for n in pool for edge in self.flows[n].net.edges[[0, -1]]]
-            for name, pool in pools.items()
-        }
-        first = each_value(rows["flare"], lambda name: min(ends.get(name, ()), default=np.nan), float)
-        last = each_value(rows["flare"], lambda name: max(ends.get(name, ()), default=np.nan), float)
-        start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
-        overlap, lasted = np.minimum(end, last) - np.maximum(start, first), end - start
-        by_time = np.nan_to_num(np.maximum(overlap, 0) / np.where(lasted > 0, lasted, 1.0))
-        return np.select(
-            [lasted == 0, rows["timed"].to_numpy()], [overlap >= 0, by_time], overlap > 0
-        ).astype(float)
-
-    def _of_log(self, rows: pd.DataFrame, name: str, default: bool) -> Mask:
-        """Look up a flag of the log's records. Rows from elsewhere have the default."""
-        flags = np.full((len(self.log.table) if self.log else 0) + 1, default)
-        for events in (self.log.events, self.log.unquantified) if self.log else ():
-            flags[events.index] = events[name]
-        return np.asarray(flags[rows["entry"].to_numpy()])
-
-    def _gather_claims(self) -> list[list[int]]:
-        """Make one claim of each logged event, and of each day of a valve's opening. Returns the pools of meters."""
-        untold = stack([])
-        if len(self.unknown):
-            labels = {name: estimates.labels_of(self.unknown, name) for name in LABELS}
-            records = {"entry": self.unknown.index, "event": self.unknown.index}
-            untold = stack([dict(self.unknown.items()) | labels | records])
-        rows = pd.concat([self.stated, untold.assign(volume=np.nan, mass=np.nan)], ignore_index=True)
-        rows["start"], rows["end"] = self._meter_times(rows)
-        is_untold, lasted = np.arange(len(rows)) >= len(self.stated), rows["end"] - rows["start"]
-        passes = self._of_log(rows, "metered", True) & (rows["correction"] == "")
-        passes &= each_value(rows["valve"], lambda name: not name or self.study.valves[name].metered, bool)
-        pools = self._pools(list(rows.loc[passes, "flare"].unique()))
-        rows["inside"] = self._inside(rows, pools) * passes
-        rows.loc[is_untold & ~rows["timed"] & (lasted > 2 * DAY), "inside"] = (
-            0.0  # a month is no event's time
-        )
-        self.stated["inside"] = rows["inside"].to_numpy()[~is_untold]
-        listed = set(map(flare_key, self.study.flares))
-        is_unmetered = each_value(
-            rows["flare"], lambda name: flare_key(name) in listed and not pools.get(name), bool
-        )
-        self.stated["is_expected_inside"] = (passes & ~is_unmetered & (rows["entry"] >= 0)).to_numpy()[
-            ~is_untold
-        ]
-        self.unknown = (
-            self.unknown[rows["inside"].to_numpy()[is_untold] < 0.9] if len(self.unknown) else self.unknown
-        )
-        whole = rows.groupby("event")["end"].transform("max") - rows.groupby("event")["start"].transform(
-            "min"
-        )
-        rows = rows.assign(
-            volume=rows["volume"] * rows["inside"],
-            mass=rows["mass"] * rows["inside"],
-            exact=rows["timed"] | (lasted == 0),
-            steady=np.where(
-                rows["valve"] == "",
-                self._of_log(rows, "is_rate", False) & (whole > DAY - 2 * HOUR),
-                whole > LONG,
-            ),
-        )[(rows["inside"] > 0) & (rows["amount"] != 0)]
-        groups = rows.groupby(np.where(rows["entry"] >= 0, rows["entry"], -1 - rows.index), sort=False)
-        claims = groups.agg(
-            dict.fromkeys((*_CLAIM_LABELS, "month", "start", "exact", "steady"), "first") | {"end": "last"}
-        )
-        claims = claims.join(groups[["volume", "mass"]].sum(min_count=1)).reset_index(drop=True)
-        # A quantity at one instant may be that of the hour or the shift around it.
-        points = (claims["start"] == claims["end"]) & claims["volume"].notna()
-        claims.loc[points, ["start", "end"]] += [-DAY / 2, DAY / 2]
-        claims.loc[points, "exact"] = False
-        self.claims = claims.assign(pool=each_value(claims["flare"], list(pools).index))
-        return list(pools.values())
-
     def metered_rows(self) -> list[Rows]:
-        pools = self._gather_claims() if len(self.stated) or len(self.unknown) else []
+        pools: list[list[int]] = []
+        if len(self.stated) or len(self.unknown):
+            self.claims, pools, self.stated, self.unknown = self.claimants.gather(self.stated, self.unknown)
+            self.warnings += self.claimants.warnings
         claims = Claims(
             *(np.asarray(self.claims.get(name, np.empty(0, kind)), kind) for name, kind in _CLAIM_TYPES)
         )
@@ -344,7 +243,7 @@ class _LedgerBuilder:
         taken = segments.taken()
         if not len(taken.claim):
             return parts
-        labels = {name: self.claims[name].to_numpy()[taken.claim] for name in _CLAIM_LABELS}
+        labels = {name: self.claims[name].to_numpy()[taken.claim] for name in CLAIM_LABELS}
         claimed, added = rows(taken.segment, taken.part, taken.amount), taken.part == ADDED
         is_own_name = (labels["flare"] != UNSPECIFIED) & (meter.tag.flare is None)
         read = molar_mass[taken.part, taken.segment]
@@ -356,8 +255,6 @@ class _LedgerBuilder:
             | {"molar_mass": np.where(np.isnan(read), labels["molar_mass"], read)}
             | {"basis": np.where(added, labels["basis"], np.asarray(claimed["basis"]))},
         ]
-
-    # The gas, and its burning
 
     def _with_gas(self, rows: pd.DataFrame) -> pd.DataFrame:
         sources = {one.meter.name: one.meter.tag.source or "" for one in self.flows}
@@ -392,16 +289,18 @@ class _LedgerBuilder:
             if flare.flame_alarm
             else 1 - read.values
         )
-        return Steps(read.edges, np.where(np.isnan(read.values), usual, out)).extended(usual)
+        return Steps(read.edges, np.where(np.isnan(read.values), usual, out))
 
     def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Settle the rows' labels, and give them their gas and emissions."""
         rows = settle_labels(rows, self.study)
-        rows.loc[(rows["method"] == "") & ~self._of_log(rows, "metered", True), "method"] = "estimated"
+        rows.loc[(rows["method"] == "") & ~self.claimants.of_log(rows, "metered", True), "method"] = (
+            "estimated"
+        )
         rows = self._with_gas(rows)
         usual = self.study.emissions or Emissions()
         destruction, combustion, unlit, vented = (np.zeros(len(rows)) for _ in range(4))
-        start, end = self._meter_times(rows.assign(entry=rows["entry"].where(rows["tag"] == "", -1)))
+        start, end = self.claimants.meter_times(rows.assign(entry=rows["entry"].where(rows["tag"] == "", -1)))
         for name, own in rows.groupby("flare").indices.items():
             flare, steps = self.study.flare(name), self._unlit(name)
             destruction[own], combustion[own] = flare.rules(usual).destruction, flare.rules(usual).combustion

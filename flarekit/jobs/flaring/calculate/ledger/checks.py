@@ -1,4 +1,4 @@
-"""What may be wrong in a period of the ledger: the log against the meters, the signals, the gas and its burning."""
+"""What may be wrong in a period of the ledger: the log against the meters, the gas and its burning."""
 
 import re
 
@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Array, Mask
-from flarekit.core.errors import Finding, Place, finding
+from flarekit.core.constants import YEAR, Array, Mask
+from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.emissions import tip
 from flarekit.emissions.flare import METHANE_MOLAR_MASS
-from flarekit.jobs.flaring.calculate.ledger import METERED, MOLES, PILOT_FLOW, SUBSTITUTED, VALVE
+from flarekit.jobs.flaring.calculate.ledger import METERED, MOLES, PILOT_FLOW, SUBSTITUTED, VALVE, sent_volume
 from flarekit.jobs.flaring.calculate.ledger.attribution import AGREES, LONG
 from flarekit.jobs.flaring.calculate.ledger.build import Ledger
 from flarekit.jobs.flaring.calculate.ledger.events import standard_flow
@@ -19,16 +19,13 @@ from flarekit.jobs.flaring.calculate.ledger.flows import hours_within, signal_st
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
 from flarekit.jobs.flaring.calculate.log import Log
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
-from flarekit.jobs.flaring.calculate.meters.summary import check_signal
 from flarekit.jobs.flaring.model import FlaringStudy, flare_key
 from flarekit.tables.cells import words
 
 _NOTICEABLE = 0.001  # of a flare's or a meter's gas
+_MOST_OXYGEN, _OLD_SAMPLE = 0.02, YEAR / 2
+_OTHER_GAS = 0.35  # between the molar mass of a source's own gas and the measured one
 _NET_TO_GROSS = 0.9  # for a gas of which only the gross heating value is known
-
-
-def _gas(rows: pd.DataFrame) -> Quantity:
-    return Quantity((rows["volume"] + rows["vented_volume"]).sum(), m.GAS_VOLUME)
 
 
 def check_attribution(
@@ -43,7 +40,10 @@ def check_attribution(
         warnings.append(finding("log-outside-meters", volume=Quantity(outside, m.GAS_VOLUME)))
     if ledger.claims.empty:
         return warnings
-    claims = ledger.claims[ledger.claims["month"].isin(months)]
+    start, end = ledger.clock.month(months[0])[0], ledger.clock.month(months[-1])[1]
+    claims = ledger.claims[
+        (ledger.claims["start"] < end) & ((ledger.claims["end"] > start) | (ledger.claims["start"] >= start))
+    ]
     has_quantity, is_logged = claims["volume"].notna(), claims["entry"] >= 0
     is_long = claims["steady"] | (claims["end"] - claims["start"] > LONG)
     added = rows[(rows["tag"] != "") & ~rows["basis"].isin((METERED, SUBSTITUTED))]
@@ -59,61 +59,31 @@ def check_attribution(
     )
     warn("event-not-seen", ~has_quantity & (claims["seen"] == 0) & ~claims["in_gap"])
     warn("event-less-metered", lacks & ~is_long, logged=logged, seen=seen)
+    warn("event-judged", claims["judged"])
     warn("event-more-metered", claims["exceeded"])
     warn("event-in-gap", ~has_quantity & claims["in_gap"])
-    warn("logged-for-gap", claims["entry"].isin(added["entry"]), volume=_gas(added[added["entry"] >= 0]))
+    warn(
+        "logged-for-gap", claims["entry"].isin(added["entry"]), volume=sent_volume(added[added["entry"] >= 0])
+    )
     for valve, own in claims[~is_logged].groupby("valve"):
         estimate, seen = (
             Quantity(one.sum(), m.GAS_VOLUME) for one in (own["volume"], own["volume"] * own["seen"])
         )
         if seen < AGREES * estimate:
             warnings.append(finding("valve-less-metered", f"valves.{valve}", estimate=estimate, seen=seen))
-    claimed = claims[is_logged].groupby("month")["volume"].sum()
-    metered = (rows["volume"] + rows["vented_volume"])[rows["tag"] != ""].groupby(rows["month"]).sum()
-    over = claimed.index[claimed > metered.reindex(claimed.index, fill_value=0.0) * (1 + 1e-6)]
-    crossing = claims.loc[
-        claims["end"] > each_value(claims["month"], lambda one: ledger.clock.month(one)[1], float), "month"
+    over = _months_over(ledger, claims[is_logged & has_quantity & claims["month"].isin(months)], rows)
+    over |= set(claims.loc[is_logged & has_quantity & is_long & (claims["seen"] < 0.999), "month"])
+    return warnings + [finding("log-exceeds-meters", months=sorted(over))] * bool(over)
+
+
+def _months_over(ledger: Ledger, claims: pd.DataFrame, rows: pd.DataFrame) -> set[str]:
+    """Find the months in which the logged quantities that end there add up to more than the meters."""
+    within = claims[
+        claims["end"] <= each_value(claims["month"], lambda one: ledger.clock.month(one)[1], float)
     ]
-    if over := sorted(
-        {*over.difference(crossing), *claims.loc[is_logged & is_long & (claims["seen"] < 0.999), "month"]}
-    ):
-        warnings.append(finding("log-exceeds-meters", months=over))
-    return warnings
-
-
-def check_signals(
-    ledger: Ledger, metering: Metering, rows: pd.DataFrame, start: float, end: float
-) -> list[Finding]:
-    """Warn of the companion tags' bad readings, and of a purge that is more than its meter's flow."""
-    warnings, of_meters = [], {name for one in ledger.meters.values() for name in one.flow.bad}
-    with_bad = rows[(rows["bad_tags"] != "") & (rows["amount"] > 0)]
-    for name, signal in metering.companions.items():
-        warnings += check_signal(signal)
-        said = f" ({', '.join(signal.remarks)})" if signal.remarks else ""
-        bad = signal.tally.gaps.extended(1.0)
-        own = with_bad[("\n" + with_bad["bad_tags"]).str.contains(f"\n{name}\n", regex=False).astype(bool)]
-        if name in of_meters and len(own):
-            wording = "molar-mass-bad" if signal.measure is m.MOLAR_MASS else "companion-bad"
-            first = ledger.clock.shown(own["start"].min())
-            warnings.append(finding(wording, signal.key, tag=name, said=said, volume=_gas(own), first=first))
-        elif name not in of_meters and (time := float(bad.integrals(np.array([start, end]))[0])) > 1e-3:
-            wording = "flame-signal-bad" if signal.key.endswith(".flame") else "signal-bad"
-            warnings.append(
-                finding(wording, signal.key, tag=name, said=said, time=Quantity(time, m.DURATION))
-            )
-    for tag, own in rows[rows["purge_excess"] > 0].groupby("tag"):
-        excess = own["purge_excess"].sum()
-        if excess > 0.02 * rows.loc[rows["tag"] == tag, "purge_volume"].sum():
-            first = ledger.clock.shown(
-                own.loc[own["purge_excess"] >= own["purge_excess"].max() / 4, "start"].min()
-            )
-            place = Place(key=f"flares.{own['flare'].iloc[0]}.purge")
-            warnings.append(
-                finding(
-                    "purge-above-flow", place, tag=tag, volume=Quantity(excess, m.GAS_VOLUME), first=first
-                )
-            )
-    return warnings
+    claimed = within.groupby("month")["volume"].sum()
+    metered = (rows["volume"] + rows["vented_volume"])[rows["tag"] != ""].groupby(rows["month"]).sum()
+    return set(claimed.index[claimed > metered.reindex(claimed.index, fill_value=0.0) * (1 + 1e-6)])
 
 
 def check_gases(gases: Gases, rows: pd.DataFrame) -> list[Finding]:
@@ -136,28 +106,50 @@ def check_gases(gases: Gases, rows: pd.DataFrame) -> list[Finding]:
                 & (own["basis"] != PILOT_FLOW)
                 & (own["amount"] > 0)
             ]
-            warnings += [finding("before-first-sample", f"flares.{name}.samples", volume=_gas(early))] * bool(
-                len(early)
-            )
+            warnings += [
+                finding("before-first-sample", f"flares.{name}.samples", volume=sent_volume(early))
+            ] * bool(len(early))
+    warnings += _check_samples(gases, rows)
     measured = rows[rows["molar_mass"].notna() & (rows["amount"] > 0)]
     return warnings + [
         one for flare, own in measured.groupby("flare") for one in _check_molar_masses(gases, flare, own)
     ]
 
 
+def _check_samples(gases: Gases, rows: pd.DataFrame) -> list[Finding]:
+    """Warn of samples that hold air, or that are far older than the gas which takes them."""
+    warnings, rows = [], rows[rows["amount"] > 0]
+    for named, own in gases.groups(rows["gas"]):
+        if named.sampled and named.gas and named.gas.mixture:
+            values = {"time": named.sampled, "volume": sent_volume(rows.iloc[own])}
+            if (oxygen := named.gas.mixture.fraction("oxygen")) > _MOST_OXYGEN:
+                warnings.append(
+                    finding("sample-holds-air", named.key, oxygen=Quantity(oxygen, m.SHARE), **values)
+                )
+            if rows["end"].iloc[own].max() - named.since > _OLD_SAMPLE:
+                warnings.append(finding("sample-old", named.key, **values))
+    return warnings
+
+
 def _check_molar_masses(gases: Gases, flare: str, rows: pd.DataFrame) -> list[Finding]:
     moles = rows.filter(like=MOLES)
     mixtures = [one.gas and one.gas.mixture for one in gases.all]
     usual_hydrogen = np.array([one.fraction("hydrogen") if one else 0.0 for one in mixtures])[rows["gas"]]
+    of_sources = [
+        one and named.table == "gas_by_source" and one.molar_mass
+        for one, named in zip(mixtures, gases.all, strict=True)
+    ]
+    stated = np.array([one or np.nan for one in of_sources])[rows["gas"]]
     hydrogen = moles.get(f"{MOLES}hydrogen", 0.0) / moles.sum(axis=1)
     cases = {
         "molar-mass-unmatched": np.abs(rows["matched_molar_mass"] / rows["molar_mass"] - 1) > 0.03,
         "hydrogen-assumed": (hydrogen > 0.1) & (usual_hydrogen < 0.005),
+        "molar-mass-differs": (np.abs(stated / rows["molar_mass"] - 1) > _OTHER_GAS) & ~rows["is_baseline"],
         "paraffins-assumed": np.array([not one for one in mixtures])[rows["gas"]],
     }
     warnings = []
     for name, chosen in cases.items():
-        if (volume := _gas(own := rows[chosen])) > 5 * _NOTICEABLE * _gas(rows):
+        if (volume := sent_volume(own := rows[chosen])) > 5 * _NOTICEABLE * sent_volume(rows):
             largest = own.iloc[(own["volume"] + own["vented_volume"]).argmax()]
             value = Quantity(largest["molar_mass"], m.MOLAR_MASS)
             warnings.append(finding(name, flare=flare, volume=volume, value=value, source=largest["source"]))
@@ -221,7 +213,7 @@ def _check_heating_value(flare: str, assist: tip.Assist, rows: pd.DataFrame) -> 
         finding(
             "low-heating-value",
             sources=list(weak["source"].unique()),
-            volume=_gas(weak),
+            volume=sent_volume(weak),
             lowest=Quantity(lowest, m.GAS_HEATING_VALUE),
             limit=Quantity(limit, m.GAS_HEATING_VALUE),
             at_stake=finding("methane-at-stake", mass=Quantity(credited.sum(), m.MASS))

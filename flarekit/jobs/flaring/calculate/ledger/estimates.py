@@ -32,6 +32,7 @@ from flarekit.jobs.flaring.model import Correction, Valve, flare_key
 from flarekit.jobs.flaring.periods import Clock
 from flarekit.properties.envelope import envelope
 
+_RESTING = 0.05  # an opening that may be only the offset of a shut valve's transmitter
 _CHATTER = HOUR  # a valve that opens again within this time is in the same event
 
 
@@ -141,7 +142,7 @@ def valve_rows(
     clock: Clock,
     span: tuple[float, float],
     first_event: int,
-) -> Rows:
+) -> tuple[Rows, list[Finding]]:
     """Estimate a valve's gas for each day of each opening. A month in which it stays shut has a row of zero."""
     if isinstance(valve.opening, str) and metering:
         span = metering.companions[valve.opening].tally.start, metering.companions[valve.opening].tally.end
@@ -187,11 +188,15 @@ def valve_rows(
     )
     rows = {column: values.to_numpy() for column, values in pd.concat([pieces, shut]).items()}
     labels = {"source": source, "flare": flare, "train": valve.train or UNSPECIFIED, "valve": name}
-    return (
-        rows
-        | labels
-        | {"month": months_at(clock, rows["start"]), "timed": True, "basis": VALVE, "method": "estimated"}
-    )
+    labels |= {"basis": VALVE, "method": "estimated"}
+    amounts, warnings = cells["amount"].to_numpy(), []
+    if (
+        isinstance(valve.opening, str)
+        and (resting := amounts[opening < _RESTING].sum()) > 0.1 * amounts.sum()
+    ):
+        values = {"volume": Quantity(resting, m.GAS_VOLUME), "opening": Quantity(_RESTING, m.SHARE)}
+        warnings.append(finding("valve-nearly-shut", f"valves.{name}", **values))
+    return rows | labels | {"month": months_at(clock, rows["start"]), "timed": True}, warnings
 
 
 def pilot_rows(

@@ -222,16 +222,18 @@ def daily_baselines(ledger: Ledger) -> pd.DataFrame:
 
 
 def baseline_shifts(daily: pd.DataFrame) -> pd.DataFrame:
-    """List the lasting steps of each flare's baseline, with the gas and CO₂e that each adds in a year."""
+    """List the lasting steps of each flare's baseline, with the gas and CO₂e that each adds in a year.
+
+    `until` is when a later step undid it, and `is_return` marks one that undoes the step before.
+    """
     found = []
     for flare, days in daily.groupby("flare") if len(daily) else ():
-        for shift in find_shifts(days["flow"].to_numpy()):
-            higher = (
-                days.iloc[shift.day : shift.day + 7]
-                if shift.after > shift.before
-                else days.iloc[: shift.day][-7:]
-            )
-            yearly = (shift.after - shift.before) * YEAR
+        shifts = find_shifts(days["flow"].to_numpy())
+        for number, shift in enumerate(shifts):
+            change = shift.after - shift.before
+            higher = days.iloc[shift.day :][:7] if change > 0 else days.iloc[: shift.day][-7:]
+            back = [one for one in shifts[number + 1 :] if (one.after - shift.before) / change < 0.2]
+            per_nm3 = higher[["flow", "energy", "mass", "co2e"]].sum(skipna=False) / higher["flow"].sum()
             found.append(
                 {
                     "flare": flare,
@@ -239,15 +241,12 @@ def baseline_shifts(daily: pd.DataFrame) -> pd.DataFrame:
                     "before": shift.before,
                     "after": shift.after,
                 }
-                | {
-                    name: yearly * higher[name].sum(skipna=False) / higher["flow"].sum()
-                    for name in ("energy", "mass", "co2e")
-                }
-                | {"volume": yearly}
+                | {"until": days["day"].iloc[back[0].day] if back else None}
+                | {"is_return": bool(number) and (shifts[number - 1].before - shift.before) / change > 0.8}
+                | dict(per_nm3.rename({"flow": "volume"}) * change * YEAR)
             )
-    return pd.DataFrame(
-        found, columns=["flare", "date", "before", "after", "volume", "energy", "mass", "co2e"]
-    )
+    columns = ["flare", "date", "until", "is_return", "before", "after", "volume", "energy", "mass", "co2e"]
+    return pd.DataFrame(found, columns=columns).astype({"is_return": bool})
 
 
 def standard_flow(ledger: Ledger, rows: pd.DataFrame, edges: Array, amount: str = "volume") -> Steps:

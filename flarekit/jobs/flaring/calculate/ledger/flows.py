@@ -32,6 +32,17 @@ class MeterFlow:
     weighed: tuple[Steps, Steps] | None  # kg/s and mol/s of the net flow, where its molar mass was read
     bad: dict[str, Steps]  # companion tag -> 1 where its readings are bad or missing
 
+    @property
+    def resolution(self) -> float:
+        """The amount by which a totaliser moves on, if most of its rises are of one or two such steps; else zero."""
+        read = self.meter.tally.flow
+        rises = (
+            (read.values * np.diff(read.edges))[read.values > 0] if self.meter.is_totaliser else np.empty(0)
+        )
+        step = float(np.quantile(rises, 0.1)) if len(rises) >= 24 else 0.0
+        is_coarse = step and np.mean(np.isclose(rises, step) | np.isclose(rises, 2 * step)) > 0.5
+        return step * self.meter.unit.factor if is_coarse else 0.0
+
 
 def hours_within(start: float, end: float, step: float = HOUR) -> Array:
     """Cut an interval at each whole hour, or other step."""
@@ -46,14 +57,14 @@ def months_at(clock: Clock, times: Array) -> np.ndarray:
 
 
 def signal_steps(signal: Signal, metering: Metering | None) -> Steps:
-    """Give a signal in SI at all times: a bad reading is the mean of those beside it, and beyond all is their mean."""
+    """Give a signal in SI at all times: a bad reading is the mean of those beside it, and the first and last hold."""
     if not isinstance(signal, str):
         return Steps.constant(signal)
     assert metering
     meter = metering.companions[signal]
     flow = meter.tally.flow
-    mean = flow.integrals(flow.edges[[0, -1]]) / (flow.edges[-1] - flow.edges[0])
-    return Steps(flow.edges, flow.values * meter.unit.factor).extended(float(mean[0]) * meter.unit.factor)
+    values = flow.values * meter.unit.factor
+    return Steps(flow.edges, values).extended(values[0], values[-1])
 
 
 def is_by_mass(signal: Signal, metering: Metering | None) -> bool:
@@ -134,7 +145,7 @@ def _net_flow(
 ) -> MeterFlow:
     tag, named = meter.tag, [signal for signal, _ in purges]
     tags = (one for one in (tag.molar_mass, tag.pressure, tag.temperature, *named) if isinstance(one, str))
-    bad = {name: metering.companions[name].tally.gaps.extended(1.0) for name in tags}
+    bad = {name: metering.companions[name].bad_times for name in tags}
     if not purges and tag.molar_mass is None:
         return MeterFlow(meter, gross, None, None, bad)
     nitrogen = [(signal_steps(one, metering), share, is_by_mass(one, metering)) for one, share in purges]

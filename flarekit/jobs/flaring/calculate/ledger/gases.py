@@ -27,6 +27,7 @@ class NamedGas:
     name: str  # the month, source or flare
     gas: GasInput | None
     sampled: str = ""  # when, for a sample
+    since: float = np.nan  # the same as an instant
 
     @property
     def key(self) -> str:
@@ -75,8 +76,8 @@ class Gases:
                     )
         faults.raise_any()
 
-    def _add(self, table: str, name: str, gas: GasInput, sampled: str = "") -> int:
-        self.all.append(NamedGas(table, name, gas, sampled))
+    def _add(self, table: str, name: str, gas: GasInput, sampled: str = "", since: float = np.nan) -> int:
+        self.all.append(NamedGas(table, name, gas, sampled, since))
         return len(self.all) - 1
 
     def _add_samples(self, flare: str, samples: Samples, clock: Clock) -> None:
@@ -84,7 +85,7 @@ class Gases:
         burnt_at = self.study.gas.combustion_temperature if self.study.gas else FIFTEEN_CELSIUS
         for time, one in zip(samples.times, samples.compositions, strict=True):
             gas = GasInput.model_construct(composition=dict(one.fractions), combustion_temperature=burnt_at)
-            self._add("flares", flare, gas, clock.shown(time).removesuffix(" 00:00"))
+            self._add("flares", flare, gas, clock.shown(time).removesuffix(" 00:00"), time)
 
     def sample_times(self, flare: str) -> Array:
         samples = self.samples.get(flare_key(flare))

@@ -39,6 +39,7 @@ class Rules:
     resets: bool = False
     span: float = 0.0  # how long a rate lasts, if that is stated
     ending: bool = False  # a time ends its interval
+    full_scale: float = np.inf  # a rate that reaches it is only a lower bound
     compare: bool = False  # nothing says how the rate runs between readings, so both ways are added up
 
 
@@ -78,6 +79,8 @@ def rate_intervals(
         ) / 2
     opening, closing = values[:-1], values[1:] if rules.linear else values[:-1]
     doubtful = bad[:-1] | bad[1:] if rules.linear else bad[:-1]
+    if rules.full_scale < np.inf:
+        doubtful = doubtful | (np.maximum(opening, closing) >= rules.full_scale)
     following = values[1:] if rules.compare else None
     if rules.max_gap < np.inf and not rules.ending and (gap := np.diff(times) > rules.max_gap).any():
         mean = np.where(bad[:-1], values[:-1], np.where(bad[1:], values[1:], (values[:-1] + values[1:]) / 2))

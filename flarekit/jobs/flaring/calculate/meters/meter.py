@@ -242,7 +242,30 @@ class Meter:
         return np.delete(times, repeats), np.delete(values, repeats)
 
 
-class Level(Meter):
+class SideSignal(Meter):
+    """A tag that goes with the flow meters, like a purge. All its readings are held until `finish`."""
+
+    def finish(self) -> None:
+        waiting = self._waiting
+        # Beside faster tags, a slow one's column is mostly blank: it simply has a longer step.
+        if self.tag.blank is None and sum(int(one.blank.sum()) for one in waiting) > self._waiting_count / 2:
+            self._waiting = [_without_blanks(one) for one in waiting if not one.blank.all()]
+        if not (
+            self.is_totaliser or self.rules.ending or self.rules.span
+        ):  # the last reading holds for a step
+            times = np.concatenate([[], *(one.clock for one in self._waiting[-3:])])
+            steps = np.diff(np.unique(times[-100:]))
+            self.rules = replace(self.rules, span=float(np.median(steps)) if len(steps) else 1.0)
+        self.rules = replace(self.rules, compare=False)
+        super().finish()
+
+    @property
+    def bad_times(self) -> Steps:
+        """1 where the readings are bad or missing. One that is written only when it changes holds for ever."""
+        return self.tally.gaps.extended(1.0, float(self.tag.blank != "unchanged"))
+
+
+class Level(SideSignal):
     """A tag that is no flow, like a pressure or a flame signal. Its readings come in SI, and NaN where impossible."""
 
     @property
@@ -250,29 +273,17 @@ class Level(Meter):
         return np.inf
 
     def finish(self) -> None:
-        waiting = self._waiting
-        # Beside faster tags, a slow one's column is mostly blank: it simply has a longer step.
-        if sum(int(one.blank.sum()) for one in waiting) > self._waiting_count / 2:
-            self._waiting = [_without_blanks(one) for one in waiting if not one.blank.all()]
-        times = np.concatenate([[], *(one.clock for one in self._waiting[-3:])])
-        if len(steps := np.diff(np.unique(times[-100:]))) and not self.rules.ending:
-            self.rules = replace(
-                self.rules, span=float(np.median(steps))
-            )  # the last reading holds for a step
-        self.rules = replace(self.rules, compare=False, cutoff=-np.inf)
+        self.rules = replace(self.rules, cutoff=-np.inf)
         super().finish()
-        for what in self.mends.counts.keys() - {
-            "conflict",
-            "hole",
-            *["frozen"] * (self.measure is m.MOLAR_MASS),
-        }:
-            del self.mends.counts[what]  # the other checks are for flows
+        for what in self.mends.counts.keys() - {"conflict", "hole"}:  # the other checks are for flows
+            del self.mends.counts[what]
 
     def good_values(self) -> Steps:
-        """Give the level over time, with NaN where its readings are bad or missing."""
-        flow = self.tally.flow
-        edges = refined(flow.edges, self.tally.gaps.edges)
-        return Steps(edges, np.where(self.tally.gaps.on(edges) > 0, np.nan, flow.on(edges)))
+        """Give the level at all times, with NaN where its readings are bad or missing."""
+        flow, bad = self.tally.flow, self.bad_times
+        held = flow.extended(np.nan, flow.values[-1])
+        edges = refined(held.edges, bad.edges)
+        return Steps(edges, np.where(bad.on(edges) > 0, np.nan, held.on(edges)))
 
 
 def _without_blanks(readings: TagReadings) -> TagReadings:

@@ -17,7 +17,7 @@ from flarekit.core.units import UnitError, parse_unit
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.calculate.meters.companions import Companion
 from flarekit.jobs.flaring.calculate.meters.intervals import Rules, Tally
-from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter, OutOfOrderError
+from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter, OutOfOrderError, SideSignal
 from flarekit.jobs.flaring.calculate.other_gas import relevance
 from flarekit.jobs.flaring.calculate.timing import is_dated_by_gas_day, is_next_morning, may_be_hour_ending
 from flarekit.jobs.flaring.model import ACTUAL, METERED, MeterRules, Meters, Tag
@@ -45,7 +45,7 @@ _TOTALISED = (m.GAS_VOLUME, m.MASS, m.VOLUME)
 @dataclass(frozen=True)
 class Metering:
     meters: list[Meter]  # of the gas that goes to the flares
-    companions: dict[str, Meter]
+    companions: dict[str, SideSignal]
     readings: list[Reading]
     clock: Clock
     has_offsets: bool  # the times state their lead on UTC
@@ -159,16 +159,19 @@ class _MeterReader:
                 self._check_overlap(meters[name], pieces[name])
             if name not in meters or not meters[name].tally.days:
                 held = list(meters[name].remarks) if name in meters else []
-                faults.append(
-                    finding("too-few-readings" + "-holding" * bool(held), self._place(name), held=held)
-                )
+                wording = "too-few-readings" + "-holding" * bool(held)
+                if self._is_level(name):
+                    wording = (
+                        "no-good-flame" if self.companions[name].role.name == "flame" else "no-good-level"
+                    )
+                faults.append(finding(wording, self._place(name), tag=name, held=held))
         if faults:
             raise refusal(*faults)
         if self.clock is None and len(offsets) > 1:
             self.warnings.append(finding("offset-changes", Place(), Remedy("", "time_zone")))
         return Metering(
             [meters[name] for name in self.flow_tags],
-            {name: meters[name] for name in self.companions},
+            {name: one for name, one in meters.items() if isinstance(one, SideSignal)},
             [one.reading for one in self.export.sheets],
             used or Clock(),
             bool(offsets),
@@ -380,12 +383,15 @@ class _MeterReader:
             tag.resets,
             span=_span(spec),
             ending=spec.readings.stamp == "end",
+            full_scale=(in_own_unit(tag.full_scale) or np.inf) * (1 - 1e-9),
         )
         tally = Tally(clock, threshold and threshold * (1 + 1e-12), self.request.step)
         if self._is_level(name):
             meter: Meter = Level(
-                name, tag, measure, replace(unit, factor=1.0, offset=0.0), rules, tally, in_order=False
+                name, tag, measure, replace(unit, factor=1.0, offset=0.0), rules, tally, False
             )
+        elif name in self.companions:
+            meter = SideSignal(name, tag, measure, unit, rules, tally, False)
         else:
             meter = Meter(name, tag, measure, unit, rules, tally, self.in_order)
         meter.key = self._place(name).key

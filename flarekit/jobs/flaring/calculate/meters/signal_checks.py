@@ -1,9 +1,11 @@
 """Checks of a tag's readings: codes for "no data", frozen signals and spikes."""
 
 import numpy as np
+import pandas as pd
 
 from flarekit.core.constants import DAY, Array, Index
 from flarekit.jobs.flaring.calculate.meters.intervals import Mends
+from flarekit.jobs.flaring.calculate.meters.steps import Steps
 
 LARGEST_RATE = 1e4  # Nm³/s or kg/s: several times the design load of the largest flares
 _TOO_LARGE = 1e18  # even for a totaliser, as the largest float, 3.4e38
@@ -131,3 +133,22 @@ class Watch:
             spikes
         )
         return sorted({*repeated, *(self._top_times if far_out else ())})
+
+
+def steady_runs(flow: Steps) -> tuple[pd.DataFrame, bool]:
+    """List the stretches over which several readings are the same, and tell whether the signal otherwise wavers."""
+    values = flow.values
+    changes = np.abs(np.diff(values)) > 1e-9 * np.abs(values[1:])
+    firsts = np.flatnonzero(np.append(True, changes))
+    counts = np.diff(firsts, append=len(values))
+    # It wavers if most readings differ from the last, leaving out zero and the long runs that are in question.
+    is_short = (values[firsts] != 0) & (counts < 6)
+    wavers = is_short.sum() >= _FEWEST and is_short.sum() > 0.6 * counts[is_short].sum()
+    firsts, counts = firsts[counts > 1], counts[counts > 1]
+    runs = {
+        "start": flow.edges[firsts],
+        "end": flow.edges[firsts + counts],
+        "value": values[firsts],
+        "count": counts,
+    }
+    return pd.DataFrame(runs), bool(wavers)

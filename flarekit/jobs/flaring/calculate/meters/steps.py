@@ -53,10 +53,10 @@ class Steps:
         at_start[varies] = (self.until(ends[varies]) - self.until(starts[varies])) / (ends - starts)[varies]
         return at_start
 
-    def extended(self, value: float) -> "Steps":
-        """Give a value to all the time before and after."""
+    def extended(self, before: float, after: float) -> "Steps":
+        """Give a value to all the time before, and one to all the time after."""
         edges = np.concatenate([self.edges[:1] - _AGES, self.edges, self.edges[-1:] + _AGES])
-        return Steps(edges, np.concatenate([[value], self.values, [value]]))
+        return Steps(edges, np.concatenate([[before], self.values, [after]]))
 
     def clipped(self, start: float, end: float) -> Array:
         """Give the edges from one instant to another."""
