@@ -20,7 +20,7 @@ import pandas as pd
 from flarekit.core.constants import DAY, HOUR, Array, Index, Mask
 from flarekit.jobs.flaring.calculate.ledger.baseline import Baseline, covered, find_baseline
 from flarekit.jobs.flaring.calculate.ledger.flows import MeterFlow
-from flarekit.jobs.flaring.calculate.ledger.retiming import retime, touched_events
+from flarekit.jobs.flaring.calculate.ledger.retiming import SLACK, retime, touched_events
 from flarekit.jobs.flaring.calculate.meters.steps import expand_ranges, refined
 
 LONG = 7 * DAY  # beyond which a claim with a quantity is no single event
@@ -133,7 +133,7 @@ class MeterSegments:
         after = np.maximum(times[np.minimum(np.searchsorted(times, end), len(times) - 1)], end)
         first, last = touched_events(self.baseline, start, end, claims.exact)
         touches = (last > first) & (claims.exact | (end - start < 2 * DAY) | np.isnan(claims.volume))
-        reach = np.where(claims.exact, np.maximum(_REACH, end - start), DAY)
+        reach = np.where(claims.exact, np.maximum(_REACH, end - start) + SLACK, DAY)
         opening = np.maximum(np.append(opens, np.inf)[first], np.minimum(start - reach, before))
         # A bare date may be only that on which a long event began.
         reach = np.where(~claims.exact & np.isnan(claims.volume), LONG, reach)

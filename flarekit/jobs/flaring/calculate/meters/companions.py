@@ -32,7 +32,10 @@ PURGE, PILOTS, STEAM = Role("purge", METERED), Role("pilots", METERED), Role("st
 
 _ON, _OFF = "on true yes oui vrai marche active", "off false no non faux arret inactive"
 _LIT = "lit flame flameon piloton burning detected present normal ok healthy allume allumee"
-_OUT = "out unlit flameout flameoff pilotoff pilotout noflame absent alarm flamefail fail failed failure notdetected undetected lost eteint eteinte"
+_OUT = (
+    "out unlit flameout flameoff pilotoff pilotout noflame absent alarm flamefail fail failed failure notdetected "
+    "undetected lost eteint eteinte"
+)
 
 
 @dataclass(frozen=True)
