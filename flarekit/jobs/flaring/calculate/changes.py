@@ -32,6 +32,7 @@ COMPARED_TABLES = {
     "by_flare": ("flare",),
     "by_category": ("category",),
     "self_consumption": ("item",),
+    "bridge": ("item",),
     "streams": ("stream",),
     "meters": ("tag",),
 }

@@ -82,9 +82,6 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
     if solution.earlier and solution.earlier.today:
         _report_period(today, accounts, solution.earlier.today)
     report_changes(builder, solution, today)
-    builder.table(
-        "data_months", "Months with data", [{"month": one} for one in accounts.months], [MONTH], "data"
-    )
     report_readings(builder, accounts.readings)
 
 

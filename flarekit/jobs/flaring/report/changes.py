@@ -26,7 +26,7 @@ from flarekit.jobs.flaring.periods import Period
 
 Row = dict[str, Any]
 _OWN_WORDS = (*OWN_LABELS, *CATEGORIES, "Unaccounted")
-_AMOUNT = m.Measure("number in the row's unit", "", resolution=1e-3)
+_AMOUNT = m.Measure("number in the row's unit", "", resolution=1e-2)
 _LABELS = {
     "flared_volume": text("Flared volume"),
     "vented_volume": text("Vented"),
@@ -127,7 +127,13 @@ def _warn_of_main_figures(builder: ResultBuilder, changed: list[Comparison]) -> 
     if len(changed) == 1:
         first = changed[0].changes[0]
         name = "figure-lost" if math.isnan(first.now) else "figure-changed"
-        builder.warn(finding(name, period=names[0], figure=_label(first), issued=first.issued, now=first.now))
+        # A small change may not show in the two figures as they are rounded.
+        by = m.Quantity(
+            abs(first.now - first.issued), m.POINTS if first.now.measure is m.SHARE else first.now.measure
+        )
+        builder.warn(
+            finding(name, period=names[0], figure=_label(first), issued=first.issued, now=first.now, by=by)
+        )
     elif changed:
         builder.warn(finding("periods-changed", periods=names))
 
@@ -192,6 +198,7 @@ def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
 
 
 def _report_differences(builder: ResultBuilder, rows: list[Row]) -> None:
+    amount = replace(_AMOUNT, resolution=1e-3)
     columns = [
         Column("period"),
         Column("table", brief=False),
@@ -199,9 +206,9 @@ def _report_differences(builder: ResultBuilder, rows: list[Row]) -> None:
         Column("name", "Key", brief=False),
         Column("label", "Figure"),
         Column("row", "Of", words=_OWN_WORDS),
-        Column("before", "Issued", _AMOUNT, by_row=True),
-        Column("now", "Now", _AMOUNT, by_row=True),
-        Column("change", "Change", _AMOUNT, by_row=True),
+        Column("before", "Issued", amount, by_row=True),
+        Column("now", "Now", amount, by_row=True),
+        Column("change", "Change", amount, by_row=True),
         Column("unit"),
     ]
     builder.table("changes", "Changes since the earlier report", rows, columns, "data")
