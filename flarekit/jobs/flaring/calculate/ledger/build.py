@@ -190,7 +190,7 @@ class _LedgerBuilder:
             own = np.array([number in pool for pool in pools], bool)[claims.pool]
             if flow.meter.by_mass and np.isnan(claims.mass[own & (claims.volume > 0)]).any():
                 raise refusal(finding("mass-needs-density", "gas", what=flow.meter.key))
-            cuts = [self.gases.sample_times(flow.meter.flare), self._unlit(flow.meter.flare).changes()]
+            cuts = [self.gases.sample_times(flow.meter.flare), self._unlit(flow.meter.flare).edges]
             self.meters[flow.meter.name] = MeterSegments(flow, claims, own, cuts)
         if len(self.claims):
             self.claims = self.claims.assign(**vars(attribute(list(self.meters.values()), pools, claims)))
@@ -289,7 +289,7 @@ class _LedgerBuilder:
             if flare.flame_alarm
             else 1 - read.values
         )
-        return Steps(read.edges, np.where(np.isnan(read.values), usual, out))
+        return Steps(read.edges, np.where(np.isnan(read.values), usual, out)).merged()
 
     def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Settle the rows' labels, and give them their gas and emissions."""

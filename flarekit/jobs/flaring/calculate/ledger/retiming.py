@@ -60,12 +60,14 @@ def retime(flow: Steps, baseline: Baseline, start: Array, end: Array, exact: Mas
 
 
 def _steps_near(flow: Steps, time: float) -> tuple[Array, Array]:
-    """List a time and the readings near it, each with the flow's rise there as a share of the higher side."""
+    """List a time and the steps near it, each with the flow's rise there as a share of the higher side."""
     low, high = np.searchsorted(flow.edges, [time - SLACK, time + SLACK])
     times = np.append(time, flow.edges[low:high])
     before, at, after = flow.until(times + np.array([[-_WIDTH], [0.0], [_WIDTH]]))
     rise = (after - 2 * at + before) / np.maximum(np.maximum(after - at, at - before), 1e-12)
-    return times, np.where(np.abs(rise) > _FAINT, np.clip(rise, -1, 1), 0.0)
+    rise = np.where(np.abs(rise) > _FAINT, np.clip(rise, -1, 1), 0.0)
+    kept = np.append(True, rise[1:] != 0)
+    return times[kept], rise[kept]
 
 
 def _move_to_steps(flow: Steps, times: Retimed, one: int, opens: float, closes: float) -> None:

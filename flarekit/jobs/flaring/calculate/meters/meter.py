@@ -34,6 +34,8 @@ class OutOfOrderError(Exception):
 
 
 class Meter:
+    is_a_flow = True
+
     def __init__(
         self, name: str, tag: Tag, measure: Measure, unit: Unit, rules: Rules, tally: Tally, in_order: bool
     ) -> None:
@@ -150,7 +152,8 @@ class Meter:
         if known and len(times) and times[0] < self._latest[0][-1]:
             raise OutOfOrderError
         good = ~np.isnan(values)
-        self.watch.add(*((times, values) if good.all() else (times[good], values[good])))
+        if self.is_a_flow:
+            self.watch.add(*((times, values) if good.all() else (times[good], values[good])))
         times, values = np.append(self._latest[0], times), np.append(self._latest[1], values)
         if last and not self.is_totaliser and len(times) and self._last_row > times[-1]:
             times, values = np.append(times, self._last_row), np.append(values, values[-1])
@@ -268,6 +271,8 @@ class SideSignal(Meter):
 class Level(SideSignal):
     """A tag that is no flow, like a pressure or a flame signal. Its readings come in SI, and NaN where impossible."""
 
+    is_a_flow = False
+
     @property
     def _largest(self) -> float:
         return np.inf
@@ -281,7 +286,9 @@ class Level(SideSignal):
     def good_values(self) -> Steps:
         """Give the level at all times, with NaN where its readings are bad or missing."""
         flow, bad = self.tally.flow, self.bad_times
-        held = flow.extended(np.nan, flow.values[-1])
+        held = flow.extended(np.nan, flow.values[-1] if self.tag.blank == "unchanged" else np.nan)
+        if not self.tally.doubtful:
+            return held
         edges = refined(held.edges, bad.edges)
         return Steps(edges, np.where(bad.on(edges) > 0, np.nan, held.on(edges)))
 

@@ -62,10 +62,10 @@ class Steps:
         """Give the edges from one instant to another."""
         return np.concatenate([[start], self.edges[(self.edges > start) & (self.edges < end)], [end]])
 
-    def changes(self) -> Array:
-        """List the instants at which the value changes, with the first and the last edge."""
-        values = np.nan_to_num(self.values, nan=-np.inf)
-        return np.asarray(self.edges[np.concatenate([[True], values[1:] != values[:-1], [True]])])
+    def merged(self) -> "Steps":
+        """Join the steps that have the same value. There must be no NaN."""
+        kept = np.append(True, self.values[1:] != self.values[:-1])
+        return Steps(self.edges[np.append(kept, True)], self.values[kept])
 
 
 def _position(part: Array, whole: Array) -> int | None:
