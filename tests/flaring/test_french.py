@@ -24,7 +24,7 @@ from flarekit.tables.propose.export import READINGS
 
 PACKAGE = Path(flarekit.__file__).parent
 SHOWN_IN_A_FLARING_REPORT = ("jobs/flaring/report", "jobs/flaring/charts.py", "reports", "core/display.py")
-PAGES = ("book", "flaring", "ledger", "log", "meters", "samples", "tables", "formats")
+PAGES = ("book", "flaring", "ledger", "log", "meters", "samples", "schemes", "tables", "formats")
 WORDED_ARGUMENT = {"text": 0, "say": 0, "Column": 1, "figure": 1, "table": 1, "note": 0}
 FRENCH = catalogue("fr")
 

@@ -15,7 +15,8 @@ DEPARTURES = [
     "total and its share. Its energy streams are not published: ours are chosen to give its 23.16 %, so that "
     "figure checks the arithmetic and nothing more.",
     "**Emissions.** The rule's equations take fixed densities, 0.0526 kg/scf for CO₂ and 0.0192 for methane. "
-    "flarekit counts the moles of the real gas, which gives up to 0.5 % more.",
+    "Those are an ideal gas's. flarekit counts the moles of the real gas at 0 °C, which gives 0.1 % more CO₂ for "
+    "methane, 2 % for propane and 4 % for butane. The `subpart-w` scheme uses the rule's own densities.",
 ]
 
 SHARES = {

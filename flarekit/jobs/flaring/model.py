@@ -476,6 +476,13 @@ class Prices(Model):
     tax_exempt: list[Name] = key("Exempt from the tax", "Sources or categories.", [])
 
 
+class Algeria(Model):
+    limit: Share | None = key("Flaring limit", "As a share of the intake, from your authorisation.", None)
+    intake: dict[Month, Annotated[Quantity, Takes(m.GAS_VOLUME)]] = key(
+        "Intake by month", "The feed of the energy balance if left out.", {}, rare=True
+    )
+
+
 class FlaringStudy(Study):
     period: PeriodName | None = key(
         "Period", "2019-01, 2019-Q1, 2019 or 2019-01..2019-06. All the data if left out.", None
@@ -520,6 +527,13 @@ class FlaringStudy(Study):
     )
     targets: Targets | None = key("Targets", default=None)
     prices: Prices | None = key("Prices", default=None)
+    schemes: list[Literal["eu-ets", "eu-methane", "subpart-w", "algeria"]] = key(
+        "Regulators", "Working tables to add: any of eu-ets, eu-methane, subpart-w and algeria.", []
+    )
+    reason_by_source: dict[str, Literal["emergency", "malfunction", "shutdown", "other"]] = key(
+        "Reason by source", "For a regulator's list of events, where the log gives no reason.", {}, rare=True
+    )
+    algeria: Algeria | None = key("Algeria", "For that regulator's tables.", None, rare=True)
     previous_report: TableSource | None = key(
         "Earlier report", "The JSON of a report that was issued.", None, rare=True
     )

@@ -36,6 +36,8 @@ def calculate(
         if accounts.has_quantities:
             figures = period_figures(accounts, period)
         warnings = [*accounts.warnings, *(figures.warnings if figures else ())]
+        if study.schemes and not figures:
+            warnings.append(finding("schemes-need-quantities"))
         if figures and study.previous_report:
             earlier = compare_with_earlier(study.previous_report, accounts, period)
             if earlier.period and not earlier.today:

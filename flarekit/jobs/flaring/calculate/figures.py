@@ -18,6 +18,7 @@ from flarekit.jobs.flaring.calculate.ledger import (
     MOLES,
     PRICED_BY,
     UNATTRIBUTED,
+    UNCLASSIFIED,
     UNNAMED,
     UNSPECIFIED,
     grouped,
@@ -38,11 +39,14 @@ from flarekit.jobs.flaring.calculate.ledger.events import (
 )
 from flarekit.jobs.flaring.calculate.ledger.uncertainty import Budget, states_uncertainty, uncertainty_budget
 from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
-from flarekit.jobs.flaring.model import Prices
+from flarekit.jobs.flaring.calculate.schemes import Schemes, work_out_schemes
+from flarekit.jobs.flaring.calculate.schemes.declarations import is_exempt
+from flarekit.jobs.flaring.model import FlaringStudy, Prices
 from flarekit.jobs.flaring.periods import Period, month_of, month_start
 from flarekit.properties.components import COMPONENTS
-from flarekit.tables.cells import identity
 from flarekit.tables.values.times import parse_stamp
+
+_NOTABLE_SHARE = 0.01  # of the flared volume
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,7 @@ class PeriodFigures:
     timeline: Timeline | None
     tip_checks: pd.DataFrame
     uncertainty: Budget | None
+    schemes: Schemes
     warnings: list[Finding]
 
 
@@ -121,6 +126,8 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
     values = _startup_estimate(accounts, amounts["volume"], months[0]) | _method_shares(rows)
     if values.get("startup_estimate", -math.inf) > amounts["volume"]:
         warnings.append(finding("startup-estimate"))
+    values |= _routine_flaring(rows)
+    warnings += _check_classified(study, rows)
     if study.prices:
         values |= _priced(study.prices, rows)
     if ledger.meters and (accounts.log or study.valves or study.named_events):
@@ -179,6 +186,7 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
     by_basis = grouped(rows[rows["amount"] != 0], "basis").sort_values(
         "volume", ascending=False, kind="stable"
     )
+    schemes = work_out_schemes(accounts, period)
     return PeriodFigures(
         period=period,
         rows=rows,
@@ -198,7 +206,8 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
         timeline=timeline,
         tip_checks=tips,
         uncertainty=budget,
-        warnings=warnings,
+        schemes=schemes,
+        warnings=warnings + schemes.warnings,
     )
 
 
@@ -309,6 +318,29 @@ def _check_corrections(rows: pd.DataFrame, sources: pd.DataFrame) -> list[Findin
     return warnings + [finding("negative-source", sources=negative)] * bool(negative)
 
 
+def _routine_flaring(rows: pd.DataFrame) -> dict[str, float]:
+    """Give nothing if no gas is classified: routine flaring is then unknown, and not zero."""
+    if rows["category"].isin(("", UNCLASSIFIED)).all():
+        return {}
+    by_category, total = rows.groupby("category")["volume"].sum(), rows["volume"].sum()
+    return {
+        "routine_volume": by_category.get("routine", 0.0),
+        "routine_share": by_category.get("routine", 0.0) / total if total > 0 else math.nan,
+        "unclassified_volume": by_category.get(UNCLASSIFIED, 0.0),
+    }
+
+
+def _check_classified(study: FlaringStudy, rows: pd.DataFrame) -> list[Finding]:
+    """Warn of unclassified gas where the study classifies some, or reports to a regulator that asks for it."""
+    is_asked = rows["category"].any() or not {"eu-methane", "algeria"}.isdisjoint(study.schemes)
+    gas, total = rows.loc[rows["category"].isin(("", UNCLASSIFIED)), "volume"].sum(), rows["volume"].sum()
+    if not is_asked or not 0 < _NOTABLE_SHARE * total < gas:
+        return []
+    return [
+        finding("unclassified-gas", volume=Quantity(gas, m.GAS_VOLUME), share=Quantity(gas / total, m.SHARE))
+    ]
+
+
 def _check_months(accounts: Accounts, period: Period | None) -> list[Finding]:
     missing = [month for month in period.months if month not in accounts.months] if period else []
     return [finding("missing-months", months=missing)] if missing and accounts.months else []
@@ -389,8 +421,7 @@ def _priced(prices: Prices, rows: pd.DataFrame) -> dict[str, float]:
             raise refusal(finding("carbon-price-needs-gas", "prices.carbon"))
         values["carbon_cost"] = emitted * prices.carbon
     if prices.flaring_tax is not None:
-        exempt = list(map(identity, prices.tax_exempt))
-        taxed = totals(rows[~(rows["source"].map(identity).isin(exempt) | rows["category"].isin(exempt))])
+        taxed = totals(rows[~is_exempt(rows, prices)])
         values["taxed_volume"] = taxed["volume"]
         values["flaring_tax"] = value_of(taxed, prices.flaring_tax, "prices.flaring_tax")
     return values

@@ -49,6 +49,7 @@ DETAILS = (
           "unmetered,not metered,non compte"),
     Field("comment", "text", "commentaire,remark,remarque,operator comment,operator remark,operator note,"
           "commentaire operateur;observation,note;description,event description,detail,narrative"),
+    Field("reason", "text", "motif,raison,event reason,flaring reason;event type,type evenement;cause,root cause"),
     Field("vessel_volume", "number", _joined("volume,vol", _VESSELS)
           + ",vessel size,vessel capacity,vessel internal volume;capacity,capacite;v", (m.VOLUME,), "positive"),
     Field("start_pressure", "number", _joined(_PRESSURE, _BEFORE) + ";p1,p 1,pi,p0;pressure,pression,p,"
@@ -163,6 +164,7 @@ def read_details(table: Table, is_blank: Mask, by_mass: Mask) -> tuple[dict[str,
     columns = {
         "molar_mass": _molar_masses(table, extras, given["molar_mass"], by_mass | is_blowdown),
         "metered": _metered(table),
+        "reason": pd.Series(_texts(table, "reason"), dtype=object),
         "comment": pd.Series(_texts(table, "comment"), dtype=object),
     }
     vessels = {name: np.where(is_blowdown, extras.numbers(name), np.nan) for name in VESSEL}

@@ -37,6 +37,7 @@ from flarekit.jobs.flaring.report.ledger import (
     report_uncertainty,
 )
 from flarekit.jobs.flaring.report.methods import emitted_columns, report_gases, report_meters
+from flarekit.jobs.flaring.report.schemes import report_routine_flaring, report_schemes
 
 _VOLUME, _PLACE = Column("volume"), Column("place", "Found in")
 _FIVE_DECIMALS = m.Measure("number", "", resolution=1e-5)
@@ -88,6 +89,7 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
 def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:
     builder.figure("period", figures.period and str(figures.period))
     _report_headline(builder, figures)
+    report_routine_flaring(builder, figures)
     _report_breakdowns(builder, accounts, figures)
     if figures.balance:
         report_balance(builder, figures.balance)
@@ -112,6 +114,7 @@ def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFi
     if figures.timeline:
         report_timeline(builder, figures.timeline)
     report_make_up(builder, figures)
+    report_schemes(builder, figures.schemes)
     describe_ledger(builder, accounts, figures)
     _note_assumptions(builder, accounts.study, figures)
 

@@ -280,7 +280,8 @@ def tip_checks(
                 "duration": Quantity(lasted[breached].sum(), m.DURATION),
                 "volume": Quantity(gas[burning][breached] @ lasted[breached], m.GAS_VOLUME),
             }
-            table.append({"flare": name, "check": check, "unit": measure, "met": not breached.any()} | row)
+            outcome = {"met": not breached.any(), "breaches": blocks[:-1][burning][breached]}
+            table.append({"flare": name, "check": check, "unit": measure} | outcome | row)
             if breached.any() and check != "heating value of the gas":
                 warnings.append(
                     finding("tip-velocity" if measure is m.VELOCITY else "combustion-zone", flare=name, **row)
