@@ -9,6 +9,7 @@ from flarekit.core import measures, units
 from flarekit.core.language import findings
 from flarekit.inputs.study import Study
 from flarekit.jobs.flaring.calculate.balance import STREAMS
+from flarekit.jobs.flaring.calculate.conditions import CONDITIONS
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.network.model import GAS_LOADS
 from flarekit.jobs.network.tables import PIPES, nodes_schema
@@ -19,7 +20,7 @@ from flarekit.tables.propose.export import READINGS
 from flarekit.workspace.forms import describe
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
-SCHEMAS = (LOG, STREAMS, READINGS, ROUTE, CATALOGUE, nodes_schema(GAS_LOADS), PIPES)
+SCHEMAS = (LOG, STREAMS, CONDITIONS, READINGS, ROUTE, CATALOGUE, nodes_schema(GAS_LOADS), PIPES)
 SHARED = {
     "TableSource": "Table",
     "GasInput": "Gas",

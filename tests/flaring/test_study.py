@@ -142,7 +142,7 @@ def test_the_synthetic_year_is_labelled_and_has_every_chart():
         "baseline",
         "bridge",
     }
-    assert codes(result) == {"meter-gap", "logged-for-gap", "target-missed"}
+    assert codes(result) == {"meter-gap", "logged-for-gap", "target-missed", "unclassified-gas"}
     assert figure(result, "flared_volume") == pytest.approx(
         figure(result, "metered_volume") + row(result, "by_basis", basis="logged")["volume"] - 120_000
     )

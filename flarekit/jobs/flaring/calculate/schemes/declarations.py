@@ -16,6 +16,7 @@ from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.ledger import PRICED_BY, UNCLASSIFIED, UNNAMED
 from flarekit.jobs.flaring.calculate.ledger.events import event_register, wall_times
 from flarekit.jobs.flaring.calculate.ledger.gases import each_value
+from flarekit.jobs.flaring.calculate.log import Log
 from flarekit.jobs.flaring.model import Algeria, Prices
 from flarekit.jobs.flaring.periods import Period, month_of, month_start, to_instants, to_wall
 from flarekit.tables.cells import identity, words
@@ -85,9 +86,10 @@ def _deadlines(accounts: Accounts, instants: pd.Series, allowed: float) -> pd.Se
     return pd.Series(times, instants.index, "str")
 
 
-def _check_events_cover(rows: pd.DataFrame, events: pd.DataFrame) -> list[Finding]:
+def _check_events_cover(log: Log | None, rows: pd.DataFrame, events: pd.DataFrame) -> list[Finding]:
     """Warn of gas that the log gives only by the month, in which events cannot be seen."""
-    logged = rows[(rows["entry"] >= 0) & (rows["correction"] == "") & ~rows["timed"]]
+    untimed = log.events.index[~log.events["timed"]] if log else []
+    logged = rows[rows["entry"].isin(untimed) & (rows["correction"] == "")]
     hidden = logged[~logged["entry"].isin(events["entry"])]
     gas = (hidden["volume"] + hidden["vented_volume"]).sum()
     return [finding("gas-without-events", volume=Quantity(gas, m.GAS_VOLUME))] if gas > 0 else []
@@ -119,7 +121,7 @@ def methane_tables(accounts: Accounts, rows: pd.DataFrame, period: Period) -> Me
     annual["notifiable"] |= pd.MultiIndex.from_frame(annual[keys]).isin(
         pd.MultiIndex.from_frame(notifiable[keys])
     )
-    warnings = _check_events_cover(rows, events) + _check_reasons(accounts)
+    warnings = _check_events_cover(accounts.log, rows, events) + _check_reasons(accounts)
     if len(notifiable):
         warnings.append(
             finding("events-to-notify", count=len(notifiable), first=notifiable["notify_by"].min())
@@ -198,7 +200,9 @@ def algeria_tables(accounts: Accounts, rows: pd.DataFrame, period: Period) -> Al
             accounts, safety["until"].fillna(safety["first"]), regulations.DOWNSTREAM_REPORT
         ).str[:10],
     )
-    warnings += _check_events_cover(rows[rows["category"].isin(("safety", UNCLASSIFIED, ""))], events)
+    warnings += _check_events_cover(
+        accounts.log, rows[rows["category"].isin(("safety", UNCLASSIFIED, ""))], events
+    )
     warnings += _check_reasons(accounts)
     sources = _taxed_and_exempt(rows[~rows["is_vented"]], accounts.study.prices or Prices())
     is_later_month = period.first == period.last and len(months) > 1
