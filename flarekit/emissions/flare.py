@@ -14,7 +14,9 @@ COMBUSTION_SHORTFALL = 0.015  # of a combustion efficiency, below a measured des
 WARMING_POTENTIALS = {"AR4": (25.0, 298.0), "AR5": (28.0, 265.0), "AR6": (29.8, 273.0)}
 UNKNOWN_GAS_CO2 = 3.93  # kg/Nm³, Regulation (EU) 2018/2066, annex IV
 _MMBTU = 1e6 * BTU
-_N2O, _NOX, _CO = 1e-4 / _MMBTU, 0.068 * POUND / _MMBTU, 0.31 * POUND / _MMBTU  # kg/J; CO on the net value
+N2O_FACTOR = 1e-4  # kg/MMBtu gross, 40 CFR 98.233(z)
+NOX_FACTOR, CO_FACTOR = 0.068, 0.31  # lb/MMBtu gross and net, AP-42 tables 13.5-1 and 13.5-2
+_N2O, _NOX, _CO = N2O_FACTOR / _MMBTU, NOX_FACTOR * POUND / _MMBTU, CO_FACTOR * POUND / _MMBTU  # kg/J
 CO2_MOLAR_MASS, METHANE_MOLAR_MASS = (
     COMPONENTS[name].molar_mass / 1e3 for name in ("carbon_dioxide", "methane")
 )

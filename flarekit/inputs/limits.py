@@ -52,6 +52,7 @@ LIMITS = {
     "min_dew_margin": Limit("near-dew-point", m.TEMPERATURE_DIFFERENCE, 3.0, 0),
 }
 USUAL_LIQUID_VELOCITY = 5.0
+USUAL_HEADER_MACH = 0.7  # of a flare header, which flows only now and then
 USUAL_STAINLESS_TEMPERATURE = ZERO_CELSIUS - 196
 
 

@@ -8,7 +8,7 @@ from flarekit.core.builder import ResultBuilder
 from flarekit.core.language import Text, text
 from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
-from flarekit.emissions.flare import WARMING_POTENTIALS
+from flarekit.emissions.flare import CO_FACTOR, N2O_FACTOR, NOX_FACTOR, WARMING_POTENTIALS
 from flarekit.jobs.common.report import describe_components
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases, NamedGas
 from flarekit.jobs.flaring.calculate.meters.meter import Meter
@@ -149,6 +149,9 @@ def describe_emissions(builder: ResultBuilder, rules: Emissions) -> None:
         n2o=of_n2o,
     )
     builder.note(
-        "For the gas that burns, N₂O is 0.0001 kg/MMBtu gross (40 CFR 98), NOx 0.068 lb/MMBtu gross "
-        "and CO 0.31 lb/MMBtu net (AP-42, 13.5)."
+        "For the gas that burns, N₂O is {n2o} kg/MMBtu gross (40 CFR 98), NOx {nox} lb/MMBtu gross "
+        "and CO {co} lb/MMBtu net (AP-42, 13.5).",
+        n2o=N2O_FACTOR,
+        nox=NOX_FACTOR,
+        co=CO_FACTOR,
     )

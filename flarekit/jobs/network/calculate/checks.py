@@ -13,7 +13,7 @@ from flarekit.hydraulics.friction import RENOUARD_MAX_FLOW_PER_BORE, RENOUARD_MA
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import LinkKind, Position
 from flarekit.inputs.gas import GasInput
-from flarekit.inputs.limits import LIMITS, USUAL_LIQUID_VELOCITY
+from flarekit.inputs.limits import LIMITS, USUAL_HEADER_MACH, USUAL_LIQUID_VELOCITY
 from flarekit.jobs.common.gas import check_gas, two_phase_warning
 from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supply
 from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
@@ -21,7 +21,6 @@ from flarekit.properties.envelope import envelope
 from flarekit.properties.fluid import LiquidModel
 from flarekit.properties.gas import GasModel
 
-_USUAL_HEADER_MACH = 0.7
 _SURVEY_ERROR = 1.0  # m
 _SAME_HEATING_VALUE = 0.01  # of the molar mass
 _NEARLY_IDEAL = 0.05  # of Z
@@ -47,9 +46,7 @@ def check_flow_limits(state: NetworkState) -> Iterator[Finding]:
     usual = {"max_rho_v2": LIMITS["max_rho_v2"].usual} if is_gas else {}
     if stated.keys().isdisjoint(("max_velocity", "max_mach")):
         velocity = LIMITS["max_velocity"].usual if is_gas else USUAL_LIQUID_VELOCITY
-        usual |= (
-            {"max_mach": _USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
-        )
+        usual |= {"max_mach": USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
     for name, values in state.limited_values.items():
         limit, allowed = LIMITS[name], {**usual, **stated}.get(name, np.inf)
         if (over := state.breaking(name) if name in stated else values > allowed).any():

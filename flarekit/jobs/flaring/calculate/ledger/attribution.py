@@ -63,7 +63,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attribution:
     """Arrays with an item for each claim."""
 
     seen: Array  # the share of its quantity that the meters bear out; with no quantity, 1 if it got any gas
@@ -181,7 +181,7 @@ def _midpoints(starts: Array, ends: Array) -> Array:
     return ((last + following) / 2)[(following > last) & (following - last < DAY)]
 
 
-def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claims) -> Outcome:
+def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claims) -> Attribution:
     """Share out the meters' gas. `pools` lists the meters of each value of `claims.pool`."""
     quantities = _Quantities(meters, pools, claims)
     has_quantity = claims.volume > 0
@@ -212,7 +212,7 @@ def attribute(meters: list[MeterSegments], pools: list[list[int]], claims: Claim
     exceeded = quantities.round_up(short & claims.exact)
     judged = got & np.logical_or.reduce([shared, *(one.times.is_judged for one in meters)])
     seen = np.where(np.isnan(claims.volume), got, np.where(has_quantity, seen, 1.0))
-    return Outcome(seen, in_gap, shared, judged, exceeded)
+    return Attribution(seen, in_gap, shared, judged, exceeded)
 
 
 def _is_one_flare(meters: list[MeterSegments], pool: list[int]) -> bool:

@@ -33,8 +33,7 @@ from flarekit.jobs.flaring.calculate.ledger.attribution import (
 from flarekit.jobs.flaring.calculate.ledger.claims import CLAIM_LABELS, Claimants
 from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY, meter_flows, months_at
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases, each_value
-from flarekit.jobs.flaring.calculate.ledger.labels import settle_labels
-from flarekit.jobs.flaring.calculate.ledger.naming import name_events
+from flarekit.jobs.flaring.calculate.ledger.labels import name_events, settle_labels
 from flarekit.jobs.flaring.calculate.log import Log
 from flarekit.jobs.flaring.calculate.meters.meter import Level, Meter
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
@@ -51,7 +50,9 @@ class Ledger:
     stated: (
         pd.DataFrame
     )  # the log's and the valves' own figures by month, with the share `inside` the meters' time
-    claims: pd.DataFrame  # those that were set against the meters, with the fields of `attribution.Outcome`
+    claims: (
+        pd.DataFrame
+    )  # those that were set against the meters, with the fields of `attribution.Attribution`
     unknown: pd.DataFrame  # the log's events that have no quantity, and that no meter covers
     meters: dict[str, MeterSegments]
     clock: Clock
@@ -78,10 +79,8 @@ class Ledger:
         volume, found = (rows["volume"] + rows["vented_volume"] + rows["purge_volume"]).to_numpy(), {}
         for tag, own in rows.groupby("tag").indices.items():
             edges = self.meters[tag].edges
-            found[tag] = (
-                edges,
-                np.cumsum(np.bincount(rows["segment"].to_numpy()[own] + 1, volume[own], len(edges))),
-            )
+            sums = np.bincount(rows["segment"].to_numpy()[own] + 1, volume[own], len(edges))
+            found[tag] = edges, np.cumsum(sums, dtype=np.float64)
         return found
 
 

@@ -10,7 +10,7 @@ from flarekit.core.constants import YEAR, Array, Mask
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.emissions import tip
-from flarekit.emissions.flare import METHANE_MOLAR_MASS
+from flarekit.emissions.flare import METHANE_MOLAR_MASS, UNKNOWN_GAS_CO2
 from flarekit.jobs.flaring.calculate.ledger import METERED, MOLES, PILOT_FLOW, SUBSTITUTED, VALVE, sent_volume
 from flarekit.jobs.flaring.calculate.ledger.attribution import AGREES, LONG
 from flarekit.jobs.flaring.calculate.ledger.build import Ledger
@@ -97,7 +97,7 @@ def check_gases(gases: Gases, rows: pd.DataFrame) -> list[Finding]:
     elif sources := list(rows.loc[lacking & (rows["amount"] != 0), "source"].unique()):
         warnings.append(finding("sources-without-gas", sources=sources))
     if (~lacking & rows["methane"].isna()).any():
-        warnings.append(finding("default-factor"))
+        warnings.append(finding("default-factor", factor=UNKNOWN_GAS_CO2))
     for name, flare in gases.study.flares.items():
         if flare.samples and not flare.gas:
             own = rows[each_value(rows["flare"], flare_key, object) == flare_key(name)]

@@ -253,9 +253,9 @@ class Tally:
         kept[-1] = True
         if not kept.all() or (closing != opening).any():
             edges = refined(times[kept], days)
-            opening = np.asarray(_between(edges, times, opening, closing, amounts) / np.diff(edges), float)
+            opening = _between(edges, times, opening, closing, amounts) / np.diff(edges)
             times = edges
-        self._flows.append(Steps(times, opening))
+        self._flows.append(Steps(times, np.asarray(opening, float)))
 
     @cached_property
     def flow(self) -> Steps:
