@@ -122,6 +122,7 @@ class Display:
         figures = {m.PRESSURE: 4, m.PRESSURE_DIFFERENCE: 3 if steps < 2 else 2}.get(measure, 2)
         least = min(figures - 1 - max(magnitude, 0 if figures > 3 else -9), 6)
         most = PRINTED_FIGURES + 1 if self.printed and measure in (m.GAS_FLOW, *_ROUNDED) else _MOST_FIGURES
+        most = PRINTED_FIGURES if self.rounded and measure in _ROUNDED else most
         return max(0, min(steps, 3, most - 1 - magnitude), least)
 
     def column_decimals(self, values: Any, measure: Measure) -> int:
@@ -145,11 +146,10 @@ class Display:
     def amount(self, value: float, measure: Measure, trim: bool = False) -> str:
         """Write an SI value with its unit. `trim` drops trailing zeros, as a sentence would."""
         shown = float(self.convert(value, measure))
+        if self.rounded and isinstance(value, Quantity) and value.unit:  # what was typed is quoted whole
+            return replace(self, rounded=False).amount(value, measure, trim)
+        shown = self.significant(shown, measure)
         decimals = self.decimals(abs(shown), measure)
-        if getattr(value, "unit", None) is None:  # what was typed is quoted whole
-            shown = self.significant(shown, measure)
-            if self.rounded and measure in _ROUNDED and abs(shown) >= 1:
-                decimals = min(decimals, max(0, PRINTED_FIGURES - len(str(int(abs(shown))))))
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
             decimals -= 1
         return f"{self.number(shown, decimals)} {self.symbol(measure)}".rstrip()

@@ -152,7 +152,7 @@ def flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
             yield from flattened(item, f"{path}.{name}" if path else str(name))
     elif isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
         for number, item in enumerate(value, 1):
-            yield f"{path}[{number}]", ", ".join(f"{k} = {v}" if k else v for k, v in flattened(item))
+            yield from flattened(item, f"{path}[{number}]")
     elif isinstance(value, list):
         yield path, ", ".join(map(str, value))
     else:

@@ -5,8 +5,8 @@ from datetime import date
 
 import pandas as pd
 
-from flarekit.core.display import Display
-from flarekit.core.language import text
+from flarekit.core.display import Display, key_path, spelt_out
+from flarekit.core.language import Text, catalogue, text
 from flarekit.core.result import Column, Presentation, cell_text
 from flarekit.version import __version__
 
@@ -20,6 +20,28 @@ class TextTable:
     rows: list[list[str]]
     remark: str  # what was left out
     has_total: bool = False  # as its last row
+
+
+@dataclass(frozen=True)
+class InputRow:
+    key: str
+    path: list[str]  # the key in words
+    value: str
+
+
+def input_rows(shown: Presentation) -> list[InputRow]:
+    """List what the study states, under the titles of the app's forms."""
+    display, rows = shown.display, []
+    for key, typed in shown.settings:
+        parts = key_path(key, display.titles) or [key]
+        path = [display.say(part) if isinstance(part, Text) else part for part in parts]
+        if key.rpartition(".")[0].endswith("composition"):
+            path[-1] = catalogue(display.language).get(path[-1], path[-1])
+        words = ", ".join(map(spelt_out, typed.split(", ")))
+        rows.append(
+            InputRow(key, path, cell_text(typed == "true", display) if typed in ("true", "false") else words)
+        )
+    return rows
 
 
 def stamp(display: Display) -> str:
@@ -50,7 +72,8 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
         if column.measure:
             decimals = column_decimals(values, column, display)
             values = [*values, *[sums.get(column.name)] * bool(sums)]
-            cells.append(["" if pd.isna(value) else display.number(value, decimals) for value in values])
+            values = [None if pd.isna(one) else display.significant(one, column.measure) for one in values]
+            cells.append(["" if value is None else display.number(value, decimals) for value in values])
         else:
             cells.append([*(cell_text(value, display) for value in values), *[""] * bool(sums)])
     if sums:

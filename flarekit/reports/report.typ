@@ -3,14 +3,23 @@
 #let muted = luma(95)
 #let sans = ("Liberation Sans", "Arial", "Helvetica", "Libertinus Serif")
 
+#let (page-width, page-height) = (176mm, 260mm)
+#let alarm = rgb("#a83200")
+
 #set document(title: report.title)
-#set text(font: sans, size: 9.5pt, lang: report.language)
-#set page(paper: "a4", margin: (x: 17mm, top: 17mm, bottom: 20mm), footer: context {
-  set text(7.5pt, fill: muted)
-  grid(columns: (1fr, auto), column-gutter: 1em, [#report.title · #report.stamp], counter(page).display("1 / 1", both: true))
-})
+#set text(font: sans, size: 9.2pt, lang: report.language)
+#set page(
+  paper: "a4",
+  margin: (x: 17mm, top: 17mm, bottom: 20mm),
+  header: align(right, if report.watermark == "" { text(8pt, fill: muted, report.standing) } else { text(9pt, fill: alarm, weight: "bold", report.standing) }),
+  foreground: if report.watermark != "" { rotate(-50deg, text(96pt, weight: "bold", fill: alarm.transparentize(93%), report.watermark)) },
+  footer: context {
+    set text(7.5pt, fill: muted)
+    grid(columns: (1fr, auto), column-gutter: 1em, [#report.title · #report.stamp], counter(page).display("1 / 1", both: true))
+  },
+)
 #show heading.where(level: 1): set text(12pt, fill: accent)
-#show heading.where(level: 2): set text(10pt)
+#show heading.where(level: 2): set text(9.5pt)
 #show heading: set block(above: 1.5em, below: 0.7em, sticky: true)
 
 // Lets a long name without spaces break inside a table cell.
@@ -34,7 +43,7 @@
   heading(level: 2, one.title)
   let count = one.labels.len()
   let pad = if count > 11 { 2.5pt } else { 4pt }
-  set text(if count > 11 { 6.6pt } else if count > 8 { 7.4pt } else { 8.4pt })
+  set text(if count > 11 { 6.6pt } else if count > 8 { 7.4pt } else { 8pt })
   let heads = one.labels.zip(one.units).map(((label, unit)) => strong(label) + if unit != "" { linebreak() + text(fill: muted, unit) })
   let last = if one.has_total { one.rows.len() } else { -1 }
   show table.cell.where(y: calc.max(last, 0)): set text(weight: if last > 0 { "bold" } else { "regular" })
@@ -46,7 +55,7 @@
     let pieces(i) = if one.numeric.at(i) { cells(i) } else { cells(i).map(cell => breakable(cell).split(regex("[ \u{200b}]"))).flatten() }
     let least = range(count).map(i => longest(pieces(i) + one.labels.at(i).split(" ") + (one.units.at(i),)))
     let wanted = range(count).map(i => calc.max(longest(cells(i)) - least.at(i), 0pt))
-    let room = 176mm - least.sum()
+    let room = page-width - least.sum()
     let granted = if wanted.sum() > 0pt { calc.clamp(room / wanted.sum(), 0, 1) } else { 0 }
     let extra = calc.clamp((room - granted * wanted.sum()) / count / 1mm, 0, 14) * 1mm
     let widths = range(count).map(i => least.at(i) + granted * wanted.at(i) + extra)
@@ -54,7 +63,7 @@
       columns: if room < 0pt { count } else { widths },
       align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
       stroke: (x, y) => (bottom: if y == 0 or y == last - 1 { 0.6pt + accent } else { 0.3pt + luma(205) }),
-      inset: (x: pad, y: 3pt),
+      inset: (x: pad, y: 2.7pt),
       table.header(..heads),
       ..one.rows.flatten().map(breakable),
     )
@@ -62,59 +71,100 @@
   if one.remark != "" { text(8pt, fill: muted, one.remark) }
 })
 
-#block(text(17pt, weight: "bold", fill: accent, report.title))
-#block(text(11pt, report.summary))
-
-#if report.headlines.len() > 0 {
-  grid(
-    columns: (1fr,) * calc.min(report.headlines.len(), 4), gutter: 2.5mm, fill: luma(244), inset: 3mm,
-    ..report.headlines.map(((label, value)) => [#text(8pt, fill: muted, label) \ #text(11.5pt, weight: "bold", value)]),
+// A table of the front pages: as wide as the page, with its words taking the room that its numbers leave.
+#let brief(one) = {
+  set text(0.94em)
+  let count = one.labels.len()
+  let longest(i) = calc.max(..one.rows.map(row => row.at(i).len()))
+  let widest = range(count).filter(i => not one.numeric.at(i)).sorted(key: longest).last()
+  let cell(i, words) = if one.numeric.at(i) { words.replace(" ", "\u{a0}") } else { breakable(words) }
+  table(
+    columns: range(count).map(i => if i == widest and count < 7 { 1fr } else { auto }),
+    align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
+    stroke: (x, y) => (bottom: if y == 0 { 0.6pt + accent } else { 0.3pt + luma(205) }),
+    inset: (x: if count < 7 { 8pt } else { 4pt }, y: 0.38em),
+    table.header(..one.labels.map(strong)),
+    ..one.rows.map(row => row.enumerate().map(pair => cell(..pair))).flatten(),
   )
+  if one.remark != "" { block(above: 0.6em, text(0.9em, fill: muted, one.remark)) }
 }
 
-#if report.warnings.len() > 0 {
-  heading(report.words.warnings)
-  for (code, message) in report.warnings {
-    block(stroke: (left: 2pt + rgb("#E69F00")), inset: (left: 3mm, y: 0.8mm), spacing: 2.2mm, [#message #text(7.5pt, fill: muted, code)])
+#let draw(one) = if one.type == "heading" {
+  heading(level: one.level, one.text)
+} else if one.type == "table" {
+  data(one)
+} else if one.type == "grid" {
+  brief(one)
+} else if one.type == "chart" {
+  block(breakable: false, above: 1.5em, heading(level: 2, one.title) + image(bytes(report.pictures.at(one.name)), format: "svg", width: 100%))
+} else if one.type == "figures" {
+  // A label may wrap, but a number stays with its unit.
+  halves(one.content.map(((label, value)) => (label, if value.len() < 24 { value.replace(" ", "\u{a0}") } else { value })), size: 8.4pt)
+} else if one.type == "pairs" {
+  pairs(one.content, size: 8pt, columns: (1fr, 3fr), align: left)
+} else if one.type == "hashes" {
+  set text(8pt)
+  table(columns: (1fr, auto), stroke: rules, ..one.content.map(((name, hash)) => (breakable(name), raw(hash))).flatten())
+} else if one.type == "warnings" {
+  for alike in one.content {
+    block(stroke: (left: 2pt + rgb("#E69F00")), inset: (left: 3mm, y: 0.6mm), spacing: 2mm, alike.map(words => block(spacing: 2.4mm, words)).join())
+  }
+} else if one.type == "list" {
+  set text(8.6pt)
+  list(spacing: 0.8em, ..one.content.map(words => [#words]))
+} else if one.type == "signatures" {
+  block(breakable: false, above: 2em, grid(
+    columns: (1fr, 1fr), column-gutter: 7mm, stroke: 0.4pt + luma(150), inset: 3mm,
+    ..one.content.map(((role, name)) => [#strong(role) #h(0.5em) #name #v(9mm) #text(8pt, fill: muted, one.prompt)]),
+  ))
+} else if one.type == "note" {
+  block(above: 0.9em, text(7.8pt, fill: muted, one.content))
+} else {
+  block(below: 0.8em, one.content)
+}
+
+#let opening = {
+  block(text(17pt, weight: "bold", fill: accent, report.title))
+  block(text(1.15em, report.summary))
+  let count = report.headlines.len()
+  let across = if count == 6 { 3 } else if count == 5 { 5 } else { calc.min(count, 4) }
+  if count > 0 {
+    grid(
+      columns: (1fr,) * across, gutter: 2mm, fill: luma(244), inset: 2.5mm,
+      ..report.headlines.map(((label, value, remark)) => {
+        [#text(8pt, fill: muted, label) \ #text(if across == 5 { 10pt } else { 11.5pt }, weight: "bold", value)]
+        if remark != "" { linebreak() + text(7.5pt, fill: muted, remark) }
+      }),
+    )
   }
 }
 
-#if report.commentary != "" {
-  heading(report.words.commentary)
-  report.commentary
+// The front pages as boxes that never break, so that their heights tell how many pages they take.
+#let boxes(front) = (opening, ..front.groups.map(group => pad(top: 5mm, group.map(draw).join()))).map(inside => {
+  block(width: page-width, breakable: false, spacing: 0pt, text(front.size * 1pt, inside))
+})
+
+#let fits(front) = {
+  let (pages, used) = (1, 0pt)
+  for one in boxes(front) {
+    let height = measure(one).height
+    if height > page-height { return false }
+    if used + height > page-height - 1pt { (pages, used) = (pages + 1, 0pt) }
+    used += height
+  }
+  pages <= 2
 }
 
-#heading(report.words.figures)
-// A label may wrap, but a number stays with its unit.
-#halves(report.figures.map(((label, value)) => (label, if value.len() < 24 { value.replace(" ", "\u{a0}") } else { value })), size: 8.6pt)
-
-#for chart in report.charts {
-  block(breakable: false, above: 1.5em, heading(level: 2, chart.title) + image(bytes(chart.svg), format: "svg", width: 94%))
+#if report.fronts.len() == 0 {
+  opening
+  report.body.map(draw).join()
+} else {
+  context {
+    let front = report.fronts.find(fits)
+    if front == none { front = report.fronts.last() }
+    boxes(front).join()
+    pagebreak()
+    let shown = front.groups.flatten().filter(one => "id" in one).map(one => one.id)
+    report.body.filter(one => one.at("id", default: none) not in shown).map(draw).join()
+  }
 }
-
-#for one in report.tables { data(one) }
-
-#for section in report.sections {
-  heading(section.title)
-  list(spacing: 0.8em, ..section.paragraphs.map(words => [#words]))
-}
-
-#if report.files.len() > 0 {
-  set block(sticky: true)
-  heading(report.words.files)
-  set text(8pt)
-  table(columns: (1fr, auto), stroke: rules, ..report.files.map(((name, hash)) => (breakable(name), raw(hash))).flatten())
-}
-
-#block(breakable: false, above: 2em, grid(
-  columns: (1fr, 1fr), column-gutter: 7mm, stroke: 0.4pt + luma(150), inset: 3mm,
-  ..report.signatures.map(((role, name)) => [#strong(role) #h(0.5em) #name #v(13mm) #text(8pt, fill: muted, report.words.signed)]),
-))
-
-#if report.details.len() > 0 {
-  heading(report.words.details)
-  for one in report.details { data(one) }
-}
-
-#heading(report.words.settings)
-#pairs(report.settings, size: 8pt, columns: (auto, 1fr), align: left)

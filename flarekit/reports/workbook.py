@@ -10,11 +10,15 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_range
 
-from flarekit.core.result import Result, cell_text, entry_text, labelled, presentation
-from flarekit.reports.cells import column_decimals, stamp, totals
+from flarekit.core.attention import worst_first
+from flarekit.core.language import text
+from flarekit.core.paper import Bars
+from flarekit.core.result import Result, ShownFigure, cell_text, entry_text, labelled, presentation
+from flarekit.reports.cells import column_decimals, input_rows, stamp, totals
 
 _TEXT_WIDTH = 110
 _LONGEST_NAME = 31  # of a sheet
+_CHART_WIDTH, _CHART_ROWS, _ROW_HEIGHT, _MOST_BARS = 770, 14, 20, 12  # sizes in pixels
 _A4, _COLUMNS_A_PAGE = 9, 14
 
 
@@ -25,6 +29,7 @@ class _Book:
         # Users' text must stay text, whatever it starts with.
         options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
         self.book = xlsxwriter.Workbook(target, options)
+        self.names: dict[str, str] = {}  # of each table's sheet
         self.bold = self.book.add_format({"bold": True, "font_color": "#0b5c8a"})
         self.wrapped = self.book.add_format({"text_wrap": True, "valign": "top"})
         self.indented = self.book.add_format({"indent": 1})
@@ -46,6 +51,8 @@ class _Book:
         sheet.set_paper(_A4)
         sheet.fit_to_pages(1, 0)
         sheet.set_footer(f"&L{title[:100].replace('&', '&&')}&R&P / &N")
+        if (paper := self.shown.paper) and paper.standing:
+            sheet.set_header(f"&R{self.say(paper.standing)[:100].replace('&', '&&')}")
         return sheet
 
     def paragraph(self, sheet: Any, row: int, words: str) -> None:
@@ -53,14 +60,66 @@ class _Book:
         sheet.write_string(row, 0, words, self.wrapped)
         sheet.set_row(row, 15 * sum(1 + len(line) // _TEXT_WIDTH for line in words.split("\n")))
 
-    def summary(self) -> None:
-        sheet, shown = self.sheet(self.say("Summary")), self.shown
+    def chart(self, bars: Bars) -> Any:
+        """Make a chart that reads a table's own cells: its first rows, or for columns its last."""
+        about = self.shown.sheets[bars.table]
+        names, count, sheet = [one.name for one in about.columns], len(about.frame), self.names[bars.table]
+        first = max(1, count - _MOST_BARS + 1) if bars.direction == "column" else 1
+        last = min(count, first + _MOST_BARS - 1)
+        category, value = names.index(bars.category), names.index(bars.value)
+        chart = self.book.add_chart({"type": bars.direction})
+        chart.add_series(
+            {
+                "categories": [sheet, first, category, last, category],
+                "values": [sheet, first, value, last, value],
+                "fill": {"color": "#0072B2"},
+                "gap": 50,
+            }
+        )
+        title, small = self.say(about.title), {"size": 8}
+        if count > _MOST_BARS:
+            title = self.say(text("{title} ({shown} of {count})", title=title, shown=_MOST_BARS, count=count))
+        chart.set_title({"name": title, "name_font": {"size": 11}})
+        heading = self.display.heading(about.columns[value].label, about.columns[value].measure)
+        amounts = {"name": heading, "name_font": small | {"bold": False}, "num_font": small}
+        amounts |= {"major_gridlines": {"visible": True, "line": {"color": "#e0e0e0"}}}
+        labels = {"num_font": small, "label_position": "low"}
+        is_bar = bars.direction == "bar"
+        chart.set_x_axis(amounts if is_bar else labels)
+        chart.set_y_axis(
+            labels | {"reverse": True, "crossing": "max", "interval_unit": 1} if is_bar else amounts
+        )
+        chart.set_legend({"none": True})
+        return chart
+
+    def charts(self, sheet: Any, row: int) -> int:
+        """Put the charts that have something to compare one below the other, and give the row after them."""
+        tables = self.shown.sheets
+        for bars in self.shown.paper.workbook_charts if self.shown.paper else ():
+            if bars.table in tables and len(tables[bars.table].frame) > 1:
+                chart = self.chart(bars)
+                chart.set_size({"width": _CHART_WIDTH, "height": (_CHART_ROWS - 1) * _ROW_HEIGHT})
+                sheet.insert_chart(row, 0, chart, {"description": self.say(tables[bars.table].title)})
+                row += _CHART_ROWS
+        return row
+
+    def summary(self, sheet: Any) -> None:
+        shown = self.shown
         for column, width in enumerate((48, 22, 40)):
             sheet.set_column(column, column, width)
         sheet.write_string(0, 0, self.result.title, self.book.add_format({"bold": True, "font_size": 14}))
         self.paragraph(sheet, 1, self.result.summary)
-        row = 3
-        for entry in shown.entries.values():
+        if shown.paper and shown.paper.standing:
+            sheet.write_string(2, 0, self.say(shown.paper.standing), self.bold)
+        headlines = [one for one in shown.entries.values() if one.headline]
+        row = self.figures(sheet, 3, headlines)
+        row = self.charts(sheet, row + 1)
+        self.prose(
+            sheet, self.figures(sheet, row, [one for one in shown.entries.values() if not one.headline])
+        )
+
+    def figures(self, sheet: Any, row: int, entries: list[ShownFigure]) -> int:
+        for entry in entries:
             sheet.write_string(row, 0, self.say(entry.label))
             if entry.measure:
                 value = self.display.convert(entry.value, entry.measure)
@@ -71,8 +130,15 @@ class _Book:
             else:
                 sheet.write_string(row, 1, entry_text(entry, self.display), self.flush_right)
             row += 1
+        return row
+
+    def prose(self, sheet: Any, row: int) -> None:
+        shown = self.shown
         blocks = [
-            (self.say("Warnings"), [f"{one.message} ({one.code})" for one in self.result.warnings]),
+            (
+                self.say("Warnings"),
+                [one.message for alike in worst_first(self.result.warnings) for one in alike],
+            ),
             (self.say("Commentary"), [shown.commentary] * bool(shown.commentary)),
             *((section.title, section.paragraphs) for section in shown.sections),
             *((self.say(role), [name]) for role, name in shown.signatures.items()),
@@ -88,6 +154,7 @@ class _Book:
     def table(self, name: str) -> None:
         about, frame = self.shown.sheets[name], self.shown.shown(name)
         sheet = self.sheet(self.say(about.title))
+        self.names[name] = sheet.name
         for index, column in enumerate(about.columns):
             values, head = frame[column.name], self.head_of_numbers if column.measure else self.head_of_words
             sheet.write_string(0, index, self.display.heading(column.label, column.measure), head)
@@ -127,13 +194,16 @@ class _Book:
         sheet = self.sheet(self.say("Inputs"))
         sheet.set_column(0, 0, 44)
         sheet.set_column(1, 1, 70)
+        sheet.set_column(2, 2, 44)
+        sheet.write_row(0, 0, [self.say("Item"), self.say("Value"), self.say("Key")], self.head_of_words)
+        typed = dict(self.shown.settings)
         rows = [
-            *self.shown.settings,
+            *((" › ".join(one.path), typed[one.key], one.key) for one in input_rows(self.shown)),
             ("", ""),
             (self.say("Input files (SHA-256)"), ""),
             *self.shown.files.items(),
         ]
-        for row, cells in enumerate(rows):
+        for row, cells in enumerate(rows, 1):
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, cell)
 
@@ -141,9 +211,10 @@ class _Book:
 def as_workbook(result: Result) -> bytes:
     target = io.BytesIO()
     book = _Book(labelled(result), target)
-    book.summary()
+    summary = book.sheet(book.say("Summary"))
     for name in book.shown.sheets:
         book.table(name)
+    book.summary(summary)
     book.inputs()
     book.book.close()
     return target.getvalue()

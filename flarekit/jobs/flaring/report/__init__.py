@@ -29,6 +29,7 @@ from flarekit.jobs.flaring.report.comparison import (
     report_targets,
     report_trend,
 )
+from flarekit.jobs.flaring.report.front import front_pages
 from flarekit.jobs.flaring.report.ledger import (
     describe_ledger,
     report_events,
@@ -84,6 +85,7 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
         _report_period(today, accounts, solution.earlier.today)
     report_changes(builder, solution, today)
     report_readings(builder, accounts.readings)
+    builder.paper = front_pages(builder, solution.figures)
 
 
 def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:

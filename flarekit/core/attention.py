@@ -1,0 +1,42 @@
+"""Which warnings a reader should see first."""
+
+import math
+from collections.abc import Iterable
+
+from flarekit.core import measures as m
+from flarekit.core.measures import Quantity
+from flarekit.core.result import StudyWarning
+
+_ANSWER_IN_DOUBT = """
+    changed-since-issue missing-months meter-coverage meter-hole total-mismatch log-exceeds-meters counted-twice
+    negative-source looks-cumulative stamp-may-be-end duplicate-rows rows-not-read rows-below-total possible-total
+    sheet-not-read dates-swapped decimal-mark split-number tables-overlap no-row-kept outlier meter-jump
+    purge-above-flow event-without-volume choked two-phase isolated slack-flow
+"""
+_PLANT_OUT_OF_LIMITS = """
+    flare-unlit baseline-shift target-missed tip-velocity low-heating-value unaccounted pressure-limit wall-too-thin
+    mach-limit velocity-limit rho-v2-limit erosion-limit temperature-limit shut-in-pressure below-atmospheric
+    offtake-short pump-capacity station-limit
+"""
+_FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised"
+# By warning code; any other counts as 0.
+SEVERITY = {
+    code: level
+    for level, codes in ((2, _ANSWER_IN_DOUBT), (1, _PLANT_OUT_OF_LIMITS), (-1, _FOR_THE_RECORD))
+    for code in codes.split()
+}
+
+
+def _gas_at_stake(warning: StudyWarning) -> float:
+    amounts = [one for one in warning.finding.values.values() if isinstance(one, Quantity)]
+    return max(
+        (abs(one) for one in amounts if one.measure == m.GAS_VOLUME and math.isfinite(one)), default=0.0
+    )
+
+
+def worst_first(warnings: Iterable[StudyWarning]) -> list[list[StudyWarning]]:
+    """Group warnings by their code. The most severe lead, and among equals those that concern the most gas."""
+    groups: dict[str, list[StudyWarning]] = {}
+    for one in sorted(warnings, key=lambda one: (-SEVERITY.get(one.code, 0), -_gas_at_stake(one))):
+        groups.setdefault(one.code, []).append(one)
+    return list(groups.values())

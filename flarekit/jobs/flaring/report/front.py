@@ -1,0 +1,268 @@
+"""The two pages of a flaring report that stand alone, and the order of its annexes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Measure, Quantity
+from flarekit.core.paper import Annex, Bars, Cell, Grid, Paper, Part
+from flarekit.jobs.flaring.calculate.figures import PeriodFigures, Target, Trend
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNNAMED, UNSPECIFIED
+from flarekit.jobs.flaring.periods import month_name
+
+_OWN_WORDS = (*OWN_LABELS, "Flare", "Vents", "Unaccounted")
+# By the name in the totals: the target's key, the label and the measure.
+_COMPARED = {
+    "volume": ("flared_volume", text("Flared volume"), m.GAS_VOLUME),
+    "co2e": ("co2e", text("CO₂e"), m.MASS),
+    "flaring_share_of_feed": ("flaring_share_of_feed", text("Flaring, share of feed"), m.SHARE),
+    "self_consumption": ("self_consumption", text("Self-consumption"), m.SHARE),
+}
+_TOP_EVENTS = 5
+_ANNEXES = (
+    Annex(
+        text("Where the gas came from"),
+        charts=("pareto", "trend"),
+        tables=("by_source", "by_month", "by_train", "by_flare", "by_category", "comparison", "targets"),
+    ),
+    Annex(text("Corrections and restatements"), tables=("restatement", "corrections", "changes")),
+    Annex(
+        text("Self-consumption"),
+        charts=("*bridge*", "energy_*", "*cusum*"),
+        tables=("self_consumption", "*bridge*", "balance_*", "energy_*", "streams"),
+    ),
+    Annex(
+        text("Events and baselines"),
+        charts=("flow_*", "event", "baseline"),
+        tables=("unattributed_events", "largest_events", "longest_events", "baseline_shifts", "events"),
+    ),
+    Annex(
+        text("Meters, gases and uncertainty"),
+        charts=("daily",),
+        tables=("meters", "substitutions", "by_basis", "uncertainty", "gases", "by_component"),
+    ),
+    Annex(text("Working tables")),
+)
+_WORKBOOK_CHARTS = (
+    Bars("by_source", "source", "volume"),
+    Bars("by_month", "month", "volume", "column"),
+    Bars("by_flare", "flare", "volume"),
+    Bars("self_consumption", "item", "share"),
+)
+
+
+def front_pages(builder: ResultBuilder, figures: PeriodFigures | None) -> Paper:
+    """Lay out the report from what the builder already holds. `figures` is None for a log with no quantities."""
+    answer = [_events(builder)]
+    if figures:
+        answer = [_against(figures), _sources(builder), _self_consumption(builder, figures), *answer]
+    remarks = {}
+    if (uncertainty := builder.entries.get("flared_volume_uncertainty")) is not None:
+        share = Quantity(float(uncertainty.value), m.PORTION)
+        remarks["flared_volume"] = text("± {share} at 95 % confidence", share=share)
+    return Paper(
+        answer,
+        [_corrections(builder)],
+        _ANNEXES,
+        remarks,
+        workbook_only=("by_source_and_month", "meter_events"),
+        workbook_charts=_WORKBOOK_CHARTS,
+    )
+
+
+def _rows(builder: ResultBuilder, table: str) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = (
+        builder.sheets[table].frame.to_dict("records") if table in builder.sheets else []
+    )
+    return rows
+
+
+def _amount(value: float | None, measure: Measure) -> Quantity | None:
+    return None if value is None or math.isnan(value) else Quantity(value, measure)
+
+
+def _signed(value: float | None, measure: Measure) -> Text | None:
+    amount = _amount(value, measure)
+    return None if amount is None else text("{change:+}", change=amount)
+
+
+def _name(name: Any) -> Cell:
+    if pd.isna(name) or not name:
+        return None
+    return text(name) if name in _OWN_WORDS else str(name)
+
+
+def _against(figures: PeriodFigures) -> Part:
+    """Set the period against its targets, and its last month against the one before."""
+    trend, period = figures.trend, figures.period
+    actual = figures.totals | (figures.balance.ratios if figures.balance else {})
+    targets = {one.name: one for one in figures.targets}
+    is_one_month = bool(period and period.first == period.last)
+    labels: list[Cell] = ["", period.name if is_one_month and period else text("Period"), text("Target"), ""]
+    if trend:
+        labels += [
+            month_name(trend.month),
+            month_name(trend.previous_month),
+            text("Change"),
+            text("Year to date"),
+        ]
+    rows = []
+    for name, (key, label, measure) in _COMPARED.items():
+        if (value := _amount(actual.get(name), measure)) is not None:
+            target = targets.get(key)
+            row: list[Cell] = [
+                label,
+                value,
+                target.aim if target else None,
+                _verdict(target) if target else None,
+            ]
+            rows.append(row + (_months(trend, name, measure, is_one_month) if trend else []))
+    has_previous = bool(trend and trend.previous)
+    if not targets and not has_previous:
+        sentence = text("The study has no target, and no data for the month before.")
+        return Part(text("Against the target and the month before"), [sentence])
+    grid = Grid(labels, rows, numeric=(1, 2, 4, 5, 6, 7), whole=True)
+    if not targets:
+        return Part(text("Against the month before"), grid=grid)
+    title = text("Against the target and the month before") if has_previous else text("Against the targets")
+    return Part(title, grid=grid)
+
+
+def _verdict(target: Target) -> Text:
+    if target.is_met:
+        return text("met")
+    if target.aim.measure == m.SHARE:
+        return text("missed by {excess}", excess=Quantity(target.actual - target.aim, m.POINTS))
+    return text("missed by {excess}", excess=Quantity(target.actual - target.aim, target.aim.measure))
+
+
+def _months(trend: Trend, name: str, measure: Measure, is_one_month: bool) -> list[Cell]:
+    now, before = trend.now.get(name, math.nan), trend.previous.get(name, math.nan)
+    if measure == m.SHARE:
+        change = _signed(now - before, m.POINTS)
+    else:
+        change = _signed(now / before - 1, m.PORTION) if before > 0 else None
+    # A year with months missing is left to the annex, which says what it covers.
+    is_whole = not trend.missing_months and (
+        measure != m.SHARE or trend.balance_months == trend.months_to_date
+    )
+    has_year = is_one_month and len(trend.months_to_date) > 1 and is_whole
+    return [
+        _amount(now, measure) if trend.previous and not is_one_month else None,
+        _amount(before, measure),
+        change,
+        _amount(trend.year_to_date.get(name), measure) if has_year else None,
+    ]
+
+
+def _sources(builder: ResultBuilder) -> Part:
+    """List the sources; or the flares, where nothing names a source."""
+    table, key, label = "by_source", "source", text("Source")
+    if all(row["source"] in UNNAMED for row in _rows(builder, table)):
+        table, key, label = "by_flare", "flare", text("Flare")
+    rows = [
+        [
+            _name(row[key]),
+            _amount(row["volume"], m.GAS_VOLUME),
+            _amount(row["share"], m.PORTION),
+            _amount(row.get("co2e"), m.MASS),
+        ]
+        for row in _rows(builder, table)
+    ]
+    grid = Grid([label, text("Volume"), text("Share"), text("CO₂e")], rows, numeric=(1, 2, 3))
+    return Part(text("Where the gas came from"), grid=grid, charts=("trend", "daily"))
+
+
+def _self_consumption(builder: ResultBuilder, figures: PeriodFigures) -> Part:
+    from_design = {row["item"]: row for row in _rows(builder, "bridge")}
+    from_previous = {row["item"]: row for row in _rows(builder, "monthly_bridge")}
+    if not from_design and not from_previous:
+        uses = sorted(_rows(builder, "self_consumption"), key=lambda row: -abs(row["share"]))
+        rows = [[_name(row["item"]), _amount(row["share"], m.SHARE)] for row in uses]
+        grid = Grid([text("Item"), text("Share of energy in")], rows, numeric=(1,))
+        return Part(text("Where self-consumption goes"), grid=grid)
+
+    def cells(item: str) -> list[Cell]:
+        design, previous = from_design.get(item, {}), from_previous.get(item, {})
+        return [
+            _name(item),
+            _amount((design or previous)["actual"], m.SHARE),
+            _amount(design.get("design"), m.SHARE),
+            _signed(design.get("gap"), m.POINTS),
+            _amount(previous.get("previous"), m.SHARE),
+            _signed(previous.get("change"), m.POINTS),
+        ]
+
+    def size(item: str) -> float:
+        return float(
+            abs(from_design.get(item, {}).get("gap", 0)) + abs(from_previous.get(item, {}).get("change", 0))
+        )
+
+    labels = [
+        text("Item"),
+        text("Actual"),
+        text("Design"),
+        text("Above design"),
+        text("Month before"),
+        text("Change"),
+    ]
+    items = sorted(from_design | from_previous, key=size, reverse=True)
+    return Part(
+        text("Why self-consumption moved") if from_previous else text("Why self-consumption is off design"),
+        _largest_move(from_previous),
+        Grid(labels, list(map(cells, items)), numeric=(1, 2, 3, 4, 5)),
+        charts=("bridge", "monthly_bridge"),
+    )
+
+
+def _largest_move(items: Mapping[str, Mapping[str, float]]) -> list[Text]:
+    change = sum(row["change"] for row in items.values())
+    if abs(change) < m.POINTS.resolution / 2:
+        return []
+    item = max(items, key=lambda name: items[name]["change"] * change)
+    return [
+        text(
+            "It moved by {change:+} from the month before; the largest part is {item}, with {part:+}.",
+            change=Quantity(change, m.POINTS),
+            item=_name(item),
+            part=Quantity(items[item]["change"], m.POINTS),
+        )
+    ]
+
+
+def _events(builder: ResultBuilder) -> Part:
+    table = "largest_events" if "largest_events" in builder.sheets else "longest_events"
+    rows = [
+        [
+            str(row["start"]),
+            _name(row.get("source")),
+            _name(row.get("tag") if "source" not in row else None),
+            _name(row.get("train") if row.get("train") != UNSPECIFIED else None),
+            _amount(row.get("duration"), m.DURATION),
+            _amount(row.get("volume"), m.GAS_VOLUME),
+        ]
+        for row in _rows(builder, table)[:_TOP_EVENTS]
+    ]
+    sentences = []
+    if unlogged := _rows(builder, "unattributed_events"):
+        volume = Quantity(sum(row["volume"] for row in unlogged), m.GAS_VOLUME)
+        message = "Nobody logged {count} metered {count:event|events}, with {volume}."
+        sentences.append(text(message, count=len(unlogged), volume=volume))
+    labels = [text("Start"), text("Source"), text("Tag"), text("Train"), text("Duration"), text("Volume")]
+    title = text("Largest events") if table == "largest_events" else text("Longest events")
+    return Part(title, sentences, Grid(labels, rows, numeric=(4, 5)))
+
+
+def _corrections(builder: ResultBuilder) -> Part:
+    largest_first = sorted(_rows(builder, "corrections"), key=lambda row: -abs(row["volume"]))
+    rows = [
+        [row["month"] or None, _name(row["source"]), _signed(row["volume"], m.GAS_VOLUME), row["reason"]]
+        for row in largest_first
+    ]
+    labels = [text("Month"), text("Source"), text("Volume"), text("Reason")]
+    return Part(text("Corrections, included"), grid=Grid(labels, rows, numeric=(2,), exact=True))

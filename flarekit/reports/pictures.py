@@ -1,0 +1,60 @@
+"""Charts as pictures for a printed page."""
+
+import json
+from typing import Any
+
+import vl_convert
+
+from flarekit.core.charts import Chart
+
+_WIDTH = 820
+# A long label goes on to a second line, at a space. It is never cut.
+_BREAK = "lastindexof(slice(datum.label, 0, max(36, 0.6 * length(datum.label))), ' ')"
+_WRAPPED = (
+    f"length(datum.label) > 36 && {_BREAK} > 0 ? "
+    f"[slice(datum.label, 0, {_BREAK}), slice(datum.label, {_BREAK} + 1)] : datum.label"
+)
+_LABELS = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "labelLimit": 0}
+_STYLE = {
+    "font": "Liberation Sans",  # ships inside vl-convert, so charts measure the same on every machine
+    "view": {"stroke": None},
+    "text": {"fontSize": 12},
+    "axis": _LABELS | {"gridColor": "#e8e8e8"},
+    "axisYDiscrete": {"labelExpr": _WRAPPED, "labelLineHeight": 11},
+    "legend": _LABELS,
+}
+
+
+def _unclipped(spec: Any) -> Any:
+    """Lift the limits on labels that a narrow screen needs."""
+    if isinstance(spec, list):
+        return list(map(_unclipped, spec))
+    if not isinstance(spec, dict):
+        return spec
+    own = {
+        name: part if name in ("data", "datasets") else _unclipped(part)
+        for name, part in spec.items()
+        if name != "labelLimit"
+    }
+    if isinstance(own.get("legend"), dict) and spec.get("type") == "nominal":
+        own["legend"].setdefault("labelExpr", _WRAPPED)
+        names = own.get("scale", {}).get("domain")
+        if isinstance(names, list) and own["legend"].get("columns"):
+            own["legend"]["columns"] = 5 if all(len(str(name)) < 22 for name in names) else 3
+    return own
+
+
+def as_svg(chart: Chart, language: str) -> str:
+    size = {"width": _WIDTH, "autosize": {"type": "fit-x", "contains": "padding"}}
+    spec = _unclipped(chart.spec()) | size | {"config": _STYLE}
+    if not _has_rows(spec):
+        spec["height"] = round(0.7 * chart.height)
+    locale: Any = "fr-FR" if language == "fr" else None
+    return vl_convert.vegalite_to_svg(json.dumps(spec), allowed_base_urls=[], format_locale=locale)
+
+
+def _has_rows(spec: dict[str, Any]) -> bool:
+    """Tell whether a chart needs its whole height: it has a row for each name, or is a drawing with no axis."""
+    y = spec.get("encoding", {}).get("y", {})
+    is_own = y.get("type") in ("nominal", "ordinal") or y.get("axis", True) is None
+    return is_own or any(map(_has_rows, spec.get("layer", ())))
