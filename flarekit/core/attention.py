@@ -18,13 +18,17 @@ _PLANT_OUT_OF_LIMITS = """
     mach-limit velocity-limit rho-v2-limit erosion-limit temperature-limit shut-in-pressure below-atmospheric
     offtake-short pump-capacity station-limit
 """
-_FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised"
-# By warning code; any other counts as 0.
+_FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised year-to-date-months"
+# By warning code, or by the name of a finding that is milder than its code. Any other counts as 0.
 SEVERITY = {
     code: level
     for level, codes in ((2, _ANSWER_IN_DOUBT), (1, _PLANT_OUT_OF_LIMITS), (-1, _FOR_THE_RECORD))
     for code in codes.split()
 }
+
+
+def _severity(warning: StudyWarning) -> int:
+    return SEVERITY.get(warning.finding.name, SEVERITY.get(warning.code, 0))
 
 
 def _gas_at_stake(warning: StudyWarning) -> float:
@@ -37,6 +41,6 @@ def _gas_at_stake(warning: StudyWarning) -> float:
 def worst_first(warnings: Iterable[StudyWarning]) -> list[list[StudyWarning]]:
     """Group warnings by their code. The most severe lead, and among equals those that concern the most gas."""
     groups: dict[str, list[StudyWarning]] = {}
-    for one in sorted(warnings, key=lambda one: (-SEVERITY.get(one.code, 0), -_gas_at_stake(one))):
+    for one in sorted(warnings, key=lambda one: (-_severity(one), -_gas_at_stake(one))):
         groups.setdefault(one.code, []).append(one)
     return list(groups.values())

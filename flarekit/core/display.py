@@ -107,7 +107,7 @@ class Display:
 
     def decimals(self, largest: float, measure: Measure) -> int:
         """Choose the decimals for values up to `largest`, which is in the unit shown."""
-        if measure == m.COUNT:
+        if measure == m.COUNT or (self.printed and measure in _ROUNDED and not largest):
             return 0
         magnitude = math.floor(math.log10(largest)) if largest > 1e-9 else 0
         if measure.nominal:
@@ -152,7 +152,8 @@ class Display:
         decimals = self.decimals(abs(shown), measure)
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
             decimals -= 1
-        return f"{self.number(shown, decimals)} {self.symbol(measure)}".rstrip()
+        is_singular = measure == m.POINTS and (abs(shown) < 2 if self.language == "fr" else shown == 1)
+        return f"{self.number(shown, decimals)} {'point' if is_singular else self.symbol(measure)}".rstrip()
 
     def say(self, words: Text | str) -> str:
         """Put a sentence or a label into the reader's language."""

@@ -1,5 +1,6 @@
 """What a study gives: figures, tables and warnings, every number with its unit."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -54,6 +55,7 @@ class Column:
     words: bool | tuple[str, ...] = False  # cells that are our own words, to translate: all, or these
     summed: bool = False  # printed tables end with its total
     by_row: bool = False  # each row has its own measure, in the table's `unit` column
+    is_change: bool = False  # of a `by_row` column: a share there is in points
     spelling: Callable[[str], str] | None = None  # of cells that are keys, for people
 
     def __post_init__(self) -> None:
@@ -148,6 +150,8 @@ def cell_text(value: Any, display: Display) -> str:
     """Word a value that has no measure."""
     if isinstance(value, bool | np.bool_):
         return display.say("yes" if value else "no")
+    if display.printed and isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d\.\.\d{4}-\d\d", value):
+        return value.replace("..", " – ")
     return "" if pd.isna(value) else str(value)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from flarekit.core.display import Display, key_path, spelt_out
 from flarekit.core.language import Text, catalogue, text
+from flarekit.core.measures import POINTS, SHARE, Measure
 from flarekit.core.result import Column, Presentation, cell_text
 from flarekit.version import __version__
 
@@ -61,6 +62,12 @@ def totals(shown: Presentation, name: str) -> dict[str, float]:
     return {name: float(frame[name].sum()) for name in summed if len(frame) > 1 and frame[name].notna().all()}
 
 
+def _in_its_unit(value: float, measure: Measure, column: Column, display: Display) -> str:
+    if column.is_change and measure == SHARE and pd.notna(value):
+        return display.amount(value * display.unit(SHARE).factor, POINTS)
+    return "" if pd.isna(value) else display.number(value, display.decimals(abs(value), measure))
+
+
 def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = True) -> TextTable:
     sheet, display = shown.sheets[name], shown.display
     whole = shown.shown(name)
@@ -69,7 +76,12 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
     cells, sums = [], totals(shown, name)
     for column in columns:
         values = frame[column.name]
-        if column.measure:
+        if column.by_row and column.measure and display.printed and not sums:
+            measures = [one if isinstance(one, Measure) else column.measure for one in sheet.frame["unit"]]
+            cells.append(
+                [_in_its_unit(*cell, column, display) for cell in zip(values, measures, strict=False)]
+            )
+        elif column.measure:
             decimals = column_decimals(values, column, display)
             values = [*values, *[sums.get(column.name)] * bool(sums)]
             values = [None if pd.isna(one) else display.significant(one, column.measure) for one in values]

@@ -12,7 +12,15 @@ from flarekit.core.display import PRINTED_FIGURES, Display
 from flarekit.core.language import Text, text
 from flarekit.core.measures import Quantity
 from flarekit.core.paper import Annex, Cell, Grid, Paper, Part
-from flarekit.core.result import Presentation, Result, StudyWarning, entry_text, presentation, reworded
+from flarekit.core.result import (
+    Presentation,
+    Result,
+    StudyWarning,
+    cell_text,
+    entry_text,
+    presentation,
+    reworded,
+)
 from flarekit.reports.cells import TextTable, input_rows, stamp, text_table
 from flarekit.reports.pictures import as_svg
 from flarekit.studies import charts
@@ -21,7 +29,7 @@ from flarekit.studies import charts
 Block = dict[str, Any]
 
 _MOST_ROWS = 120
-_LONGEST_CELL, _LONGEST_WARNING = 160, 600  # characters, on the front pages
+_LONGEST_CELL, _LONGEST_SENTENCE = 160, 600  # characters, on the front pages
 _READING_DETAILS = ("files", "file_columns", "skipped_rows")  # for the workbook
 
 
@@ -182,16 +190,17 @@ class _Front:
             "Amounts are rounded to {count} figures on these pages, and given in full in the annexes.",
             count=PRINTED_FIGURES,
         )
-        groups.append([self.body.signatures(), _note(self.say(rounding))])
-        return [group for group in groups if group]
+        *groups, last = filter(None, groups)
+        # Signatures never stand alone on a page.
+        return [*groups, [*last, self.body.signatures(), _note(self.say(rounding))]]
 
     def _chart_of(self, part: Part) -> str:
         return next((name for name in part.charts if name in self.body.charts), "")
 
     def _part(self, part: Part, room: _Room, drawn: Sequence[str]) -> list[list[Block]]:
         blocks: list[Block] = []
-        if part.sentences:
-            blocks.append({"type": "text", "content": " ".join(map(self.say, part.sentences))})
+        if sentences := [_shortened(self.say(one), _LONGEST_SENTENCE) for one in part.sentences]:
+            blocks.append({"type": "text", "content": " ".join(sentences)})
         if part.grid and part.grid.rows:
             blocks.append(self._grid(part.grid, room))
         chart = [self.body.chart(name) for name in drawn if name == self._chart_of(part)]
@@ -222,14 +231,14 @@ class _Front:
         if left := sum(map(len, self.warnings[room.warnings :])):
             more = text("{count} more {count:warning is|warnings are} in annex A.", count=left)
             blocks.append(_note(self.say(more)))
-        elif all(len(group) == 1 and len(group[0].message) <= _LONGEST_WARNING for group in self.warnings):
+        elif all(len(group) == 1 and len(group[0].message) <= _LONGEST_SENTENCE for group in self.warnings):
             blocks[1]["id"] = "warnings"
         return blocks
 
     def _in_brief(self, group: Sequence[StudyWarning]) -> str:
         """Give the worst of like warnings, and say what the others are about."""
         first, *others = group
-        message = _shortened(first.message, _LONGEST_WARNING)
+        message = _shortened(first.message, _LONGEST_SENTENCE)
         if not others:
             return message
         subjects = [one.finding.values.get("tag") or one.finding.values.get("flare") for one in group]
@@ -243,6 +252,8 @@ class _Front:
 def _cell(cell: Cell, display: Display) -> str:
     if isinstance(cell, Quantity):
         return display.amount(cell, cell.measure)
+    if isinstance(cell, str):
+        cell = cell_text(cell, display)
     return "" if cell is None else _shortened(display.say(text("{cell}", cell=cell)), _LONGEST_CELL)
 
 

@@ -71,21 +71,26 @@
   if one.remark != "" { text(8pt, fill: muted, one.remark) }
 })
 
-// A table of the front pages: as wide as the page, with its words taking the room that its numbers leave.
+// A table of the front pages, as wide as the page. Words wrap before numbers do.
 #let brief(one) = {
   set text(0.94em)
   let count = one.labels.len()
-  let longest(i) = calc.max(..one.rows.map(row => row.at(i).len()))
-  let widest = range(count).filter(i => not one.numeric.at(i)).sorted(key: longest).last()
   let cell(i, words) = if one.numeric.at(i) { words.replace(" ", "\u{a0}") } else { breakable(words) }
-  table(
-    columns: range(count).map(i => if i == widest and count < 7 { 1fr } else { auto }),
-    align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
-    stroke: (x, y) => (bottom: if y == 0 { 0.6pt + accent } else { 0.3pt + luma(205) }),
-    inset: (x: if count < 7 { 8pt } else { 4pt }, y: 0.38em),
-    table.header(..one.labels.map(strong)),
-    ..one.rows.map(row => row.enumerate().map(pair => cell(..pair))).flatten(),
-  )
+  context {
+    let width(i) = calc.max(measure(strong(one.labels.at(i))).width, ..one.rows.map(row => measure(cell(i, row.at(i))).width)) + 8.1pt
+    let widths = range(count).map(width)
+    let spare = (page-width - widths.sum()) / count
+    let wraps(i) = not one.numeric.at(i) and widths.at(i) > 24mm
+    let numbers-fit = range(count).filter(i => not wraps(i)).map(i => widths.at(i)).sum(default: 0pt) < 0.85 * page-width
+    table(
+      columns: range(count).map(i => if spare >= 0pt { widths.at(i) + spare } else if not numbers-fit { auto } else if wraps(i) { calc.sqrt(widths.at(i) / 1mm) * 1fr } else { widths.at(i) }),
+      align: (x, y) => (if one.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
+      stroke: (x, y) => (bottom: if y == 0 { 0.6pt + accent } else { 0.3pt + luma(205) }),
+      inset: (x: 4pt, y: 0.38em),
+      table.header(..one.labels.map(strong)),
+      ..one.rows.map(row => row.enumerate().map(pair => cell(..pair))).flatten(),
+    )
+  }
   if one.remark != "" { block(above: 0.6em, text(0.9em, fill: muted, one.remark)) }
 }
 

@@ -1,5 +1,6 @@
 """The charts of a flaring report."""
 
+import textwrap
 from typing import Any
 
 import altair as alt
@@ -17,7 +18,8 @@ _MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
 def charts(result: Result) -> dict[str, Chart]:
     if "by_source" not in result.tables:
         return {}
-    drawn = {"pareto": _pareto(Plot(result, "by_source"))}
+    has_sources = len(result.tables["by_source"]) > 1  # a lone bar compares nothing
+    drawn = {"pareto": _pareto(Plot(result, "by_source"))} if has_sources else {}
     if len(result.tables.get("by_month", ())) > 1:
         drawn["trend"] = _trend(Plot(result, "by_source_and_month"))
     elif "recent_months" in result.tables:
@@ -103,7 +105,7 @@ def _daily(plot: Plot) -> Chart:
     tips = [alt.Tooltip("label:N", title=plot.title("day")), *plot.tooltips("flare", "volume")]
     figure = (
         alt.Chart(frame)
-        .mark_bar(binSpacing=1 if frame["day"].nunique() < 100 else 0)
+        .mark_bar(binSpacing=0, width=alt.RelativeBandSize(0.65))
         .encode(day, plot.y("volume"), colours("flare", frame["flare"]), tooltip=tips)
     )
     return Chart(plot.display.say("Metered volume by day"), figure, 260)
@@ -191,7 +193,7 @@ def _energy_split(plot: Plot) -> Chart:
     scale = alt.Scale(domain=[say("consumer"), say("flare"), say("unaccounted")], range=[ORANGE, RED, GREY])
     colour = alt.Color("kind:N", scale=scale, legend=alt.Legend(orient="bottom", title=None))
     figure = _labelled_bars(frame, plot, "item", "share", colour, plot.tooltips("item", "energy", "share"))
-    return Chart(say("Self-consumption, in points of the energy in"), figure, 90 + 24 * len(frame))
+    return Chart(say("Self-consumption, in shares of the energy in"), figure, 90 + 24 * len(frame))
 
 
 def _waterfall(plot: Plot, start: str, step: str, title: str) -> Chart:
@@ -297,12 +299,11 @@ def energy_flow(streams: Plot, uses: Plot) -> Chart:
                     "colour": colour,
                 }
                 ribbons.append(ribbon | {"item": name, "share": share, "energy": energy})
-            short = name if len(name) < 25 else f"{name[:23]}…"
             labels.append(
                 {
                     "x": side * 1.03,
                     "top": outer + width / 2,
-                    "label": f"{short}  {number(width, 1)} %",
+                    "label": "\n".join(textwrap.wrap(f"{name}  {number(width, 1)}\u00a0%", 32)),
                     "side": side,
                 }
             )
@@ -321,12 +322,12 @@ def energy_flow(streams: Plot, uses: Plot) -> Chart:
     names = pd.DataFrame(labels)
     figure += (
         alt.Chart(names[names["side"] < 0])
-        .mark_text(align="right", fontSize=12)
+        .mark_text(align="right", fontSize=12, lineBreak="\n")
         .encode(x, y, text=alt.Text("label:N"))
     )
     figure += (
         alt.Chart(names[names["side"] > 0])
-        .mark_text(align="left", fontSize=12)
+        .mark_text(align="left", fontSize=12, lineBreak="\n")
         .encode(x, y, text=alt.Text("label:N"))
     )
     return Chart(say("Energy flow, in shares of the energy in"), figure, 220 + 14 * len(sides[1]))

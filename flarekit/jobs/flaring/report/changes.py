@@ -156,7 +156,7 @@ def _report_restatement(builder: ResultBuilder, compared: list[Comparison], peri
         Column("figure", "Figure"),
         Column("issued", "Issued", _AMOUNT, by_row=True),
         Column("now", "Now", _AMOUNT, by_row=True),
-        Column("change", "Change", _AMOUNT, by_row=True),
+        Column("change", "Change", _AMOUNT, by_row=True, is_change=True),
         Column("unit"),
         Column("reason"),
     ]

@@ -12,7 +12,7 @@ from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.paper import Annex, Bars, Cell, Grid, Paper, Part
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures, Target, Trend
-from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNNAMED, UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNNAMED
 from flarekit.jobs.flaring.periods import month_name
 
 _OWN_WORDS = (*OWN_LABELS, "Flare", "Vents", "Unaccounted")
@@ -23,6 +23,8 @@ _COMPARED = {
     "flaring_share_of_feed": ("flaring_share_of_feed", text("Flaring, share of feed"), m.SHARE),
     "self_consumption": ("self_consumption", text("Self-consumption"), m.SHARE),
 }
+_COSTS = {"gas_value": text("gas"), "carbon_cost": text("carbon"), "flaring_tax": text("tax")}
+_EVENT_NAMES = {"source": text("Source"), "flare": text("Flare"), "tag": text("Tag"), "train": text("Train")}
 _TOP_EVENTS = 5
 _ANNEXES = (
     Annex(
@@ -30,11 +32,11 @@ _ANNEXES = (
         charts=("pareto", "trend"),
         tables=("by_source", "by_month", "by_train", "by_flare", "by_category", "comparison", "targets"),
     ),
-    Annex(text("Corrections and restatements"), tables=("restatement", "corrections", "changes")),
+    Annex(text("Corrections and restatements"), tables=("restatement", "corrections", "revisions")),
     Annex(
         text("Self-consumption"),
         charts=("*bridge*", "energy_*", "*cusum*"),
-        tables=("self_consumption", "*bridge*", "balance_*", "energy_*", "streams"),
+        tables=("self_consumption", "*bridge*", "balance_*", "load_and_weather", "energy_*", "streams"),
     ),
     Annex(
         text("Events and baselines"),
@@ -66,13 +68,28 @@ def front_pages(builder: ResultBuilder, figures: PeriodFigures | None) -> Paper:
         share = Quantity(float(uncertainty.value), m.PORTION)
         remarks["flared_volume"] = text("± {share} at 95 % confidence", share=share)
     return Paper(
-        answer,
+        [_restatement(builder), *answer],
         [_corrections(builder)],
         _ANNEXES,
         remarks,
-        workbook_only=("by_source_and_month", "meter_events"),
+        workbook_only=["by_source_and_month", "meter_events", *["longest_events"] * bool(figures)],
         workbook_charts=_WORKBOOK_CHARTS,
+        standing=_standing(builder),
+        is_draft="revision" not in builder.entries,
     )
+
+
+def _standing(builder: ResultBuilder) -> Text:
+    if "revision" not in builder.entries:
+        return text("Draft, not issued")
+    status, number, by, when = (
+        builder.entries[name].value for name in ("status", "revision", "issued_by", "issued_at")
+    )
+    if status == "restated":
+        message = "Revision {number}, restated by {by} on {day}"
+    else:
+        message = "Revision {number}, issued by {by} on {day}"
+    return text(message, number=int(number), by=by, day=str(when)[:10])
 
 
 def _rows(builder: ResultBuilder, table: str) -> list[dict[str, Any]]:
@@ -95,6 +112,30 @@ def _name(name: Any) -> Cell:
     if pd.isna(name) or not name:
         return None
     return text(name) if name in _OWN_WORDS else str(name)
+
+
+def _restatement(builder: ResultBuilder) -> Part:
+    """Give old, new and reason. The reason of this revision is said once, above its figures."""
+    reason = builder.entries["issue_reason"].value if "issue_reason" in builder.entries else None
+    changes = _rows(builder, "restatement")
+    has_others = any(row["period"] != changes[0]["period"] or row["reason"] != reason for row in changes)
+    rows = [
+        [
+            row["period"] if has_others and pd.notna(row["period"]) else None,
+            row["figure"],
+            _amount(row["issued"], row["unit"]),
+            _amount(row["now"], row["unit"]),
+            _signed(row["change"], m.POINTS if row["unit"] == m.SHARE else row["unit"]),
+            None if row["reason"] == reason else row["reason"],
+        ]
+        for row in changes
+    ]
+    labels = [text("Period"), text("Figure"), text("Issued"), text("Now"), text("Change"), text("Reason")]
+    return Part(
+        text("Changes since issue"),
+        [text("Reason for this revision: {reason}", reason=reason)] if reason else [],
+        Grid(labels, rows, numeric=(2, 3, 4), exact=True),
+    )
 
 
 def _against(figures: PeriodFigures) -> Part:
@@ -122,15 +163,24 @@ def _against(figures: PeriodFigures) -> Part:
                 _verdict(target) if target else None,
             ]
             rows.append(row + (_months(trend, name, measure, is_one_month) if trend else []))
-    has_previous = bool(trend and trend.previous)
+    has_previous, costs = bool(trend and trend.previous), _costs(figures)
     if not targets and not has_previous:
         sentence = text("The study has no target, and no data for the month before.")
-        return Part(text("Against the target and the month before"), [sentence])
+        return Part(text("Against the target and the month before"), [sentence, *costs])
     grid = Grid(labels, rows, numeric=(1, 2, 4, 5, 6, 7), whole=True)
     if not targets:
-        return Part(text("Against the month before"), grid=grid)
+        return Part(text("Against the month before"), costs, grid)
     title = text("Against the target and the month before") if has_previous else text("Against the targets")
-    return Part(title, grid=grid)
+    return Part(title, costs, grid)
+
+
+def _costs(figures: PeriodFigures) -> list[Text]:
+    costs = [
+        text("{amount} of {what}", amount=Quantity(figures.values[name], m.MONEY), what=what)
+        for name, what in _COSTS.items()
+        if name in figures.values
+    ]
+    return [text("At the study's prices, this flaring costs {costs:and}.", costs=costs)] if costs else []
 
 
 def _verdict(target: Target) -> Text:
@@ -162,9 +212,9 @@ def _months(trend: Trend, name: str, measure: Measure, is_one_month: bool) -> li
 
 def _sources(builder: ResultBuilder) -> Part:
     """List the sources; or the flares, where nothing names a source."""
-    table, key, label = "by_source", "source", text("Source")
+    table, key, label, charts = "by_source", "source", text("Source"), ("trend", "daily")
     if all(row["source"] in UNNAMED for row in _rows(builder, table)):
-        table, key, label = "by_flare", "flare", text("Flare")
+        table, key, label, charts = "by_flare", "flare", text("Flare"), ("daily", "trend")
     rows = [
         [
             _name(row[key]),
@@ -175,7 +225,7 @@ def _sources(builder: ResultBuilder) -> Part:
         for row in _rows(builder, table)
     ]
     grid = Grid([label, text("Volume"), text("Share"), text("CO₂e")], rows, numeric=(1, 2, 3))
-    return Part(text("Where the gas came from"), grid=grid, charts=("trend", "daily"))
+    return Part(text("Where the gas came from"), grid=grid, charts=charts)
 
 
 def _self_consumption(builder: ResultBuilder, figures: PeriodFigures) -> Part:
@@ -237,25 +287,29 @@ def _largest_move(items: Mapping[str, Mapping[str, float]]) -> list[Text]:
 
 def _events(builder: ResultBuilder) -> Part:
     table = "largest_events" if "largest_events" in builder.sheets else "longest_events"
+    events = _rows(builder, table)[:_TOP_EVENTS]
+    if events and "volume" in events[0] and "tag" not in events[0]:  # the register also has their flares
+        events = builder.sheets["events"].frame.nlargest(len(events), "volume").to_dict("records")
+    names = [
+        key for key in _EVENT_NAMES if any(_name(row.get(key)) and row[key] not in UNNAMED for row in events)
+    ]
     rows = [
         [
             str(row["start"]),
-            _name(row.get("source")),
-            _name(row.get("tag") if "source" not in row else None),
-            _name(row.get("train") if row.get("train") != UNSPECIFIED else None),
+            *(_name(row[key]) for key in names),
             _amount(row.get("duration"), m.DURATION),
             _amount(row.get("volume"), m.GAS_VOLUME),
         ]
-        for row in _rows(builder, table)[:_TOP_EVENTS]
+        for row in events
     ]
     sentences = []
     if unlogged := _rows(builder, "unattributed_events"):
         volume = Quantity(sum(row["volume"] for row in unlogged), m.GAS_VOLUME)
         message = "Nobody logged {count} metered {count:event|events}, with {volume}."
         sentences.append(text(message, count=len(unlogged), volume=volume))
-    labels = [text("Start"), text("Source"), text("Tag"), text("Train"), text("Duration"), text("Volume")]
+    labels = [text("Start"), *map(_EVENT_NAMES.get, names), text("Duration"), text("Volume")]
     title = text("Largest events") if table == "largest_events" else text("Longest events")
-    return Part(title, sentences, Grid(labels, rows, numeric=(4, 5)))
+    return Part(title, sentences, Grid(labels, rows, numeric=(len(names) + 1, len(names) + 2)))
 
 
 def _corrections(builder: ResultBuilder) -> Part:
