@@ -158,7 +158,7 @@ def test_a_document_has_no_key_and_no_code(name, monkeypatch):
 def test_a_key_reads_as_its_titles(key, english, french):
     for language, expected in (("en", english), ("fr", french)):
         display = Display(language, labels=True, titles=key_titles(FlaringStudy))
-        assert display.place(Place(key=key)).strip("“”«»\u00a0") == expected
+        assert display.place(Place(key=key)).strip("“”«»").strip() == expected
 
 
 def test_totals_are_rounded_but_not_what_was_typed_or_a_flow():

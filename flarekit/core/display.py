@@ -360,7 +360,7 @@ def key_path(dotted: str, titles: Mapping[str, str]) -> list[Text | str]:
                 name = parts.pop(0)
                 while parts and f"{key}.{parts[0]}" not in titles:  # a name may hold dots
                     name += "." + parts.pop(0)
-                if parts and "." in key:
+                if parts and key.endswith(".tags"):
                     path.pop()  # "Meters › FT-1 › Unit" needs no "Tags"
                 path.append(spelt_out(name.strip('"')))
         elif path:

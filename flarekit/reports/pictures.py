@@ -17,6 +17,7 @@ _WRAPPED = (
 _LABELS = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "labelLimit": 0}
 _STYLE = {
     "font": "Liberation Sans",  # ships inside vl-convert, so charts measure the same on every machine
+    "padding": {"left": 4, "top": 6, "right": 14, "bottom": 4},
     "view": {"stroke": None},
     "text": {"fontSize": 12},
     "axis": _LABELS | {"gridColor": "#e8e8e8"},
@@ -40,7 +41,8 @@ def _unclipped(spec: Any) -> Any:
         own["legend"].setdefault("labelExpr", _WRAPPED)
         names = own.get("scale", {}).get("domain")
         if isinstance(names, list) and own["legend"].get("columns"):
-            own["legend"]["columns"] = 5 if all(len(str(name)) < 22 for name in names) else 3
+            longest = max((len(str(name)) for name in names), default=0)
+            own["legend"]["columns"] = 5 if longest < 20 else 3 if longest < 33 else 2
     return own
 
 

@@ -22,6 +22,8 @@
 #show heading.where(level: 2): set text(9.5pt)
 #show heading: set block(above: 1.5em, below: 0.7em, sticky: true)
 
+#show regex("[0-9] (%|points?)"): box
+
 // Lets a long name without spaces break inside a table cell.
 #let breakable(words) = words.replace(regex("\\S{24}"), found => found.text + "\u{200b}")
 #let rules = (x, y) => (bottom: 0.3pt + luma(205))
@@ -39,7 +41,7 @@
   grid(columns: (1fr, 1fr), column-gutter: 7mm, pairs(rows.slice(0, half), ..options), pairs(rows.slice(half), ..options))
 }
 
-#let data(one) = block(breakable: one.rows.len() > 14, above: 1.5em, {
+#let data(one) = block(breakable: one.rows.len() > 14 or one.rows.flatten().map(str.len).sum(default: 0) > 2000, above: 1.5em, {
   heading(level: 2, one.title)
   let count = one.labels.len()
   let pad = if count > 11 { 2.5pt } else { 4pt }

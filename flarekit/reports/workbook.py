@@ -82,6 +82,8 @@ class _Book:
         chart.set_title({"name": title, "name_font": {"size": 11}})
         heading = self.display.heading(about.columns[value].label, about.columns[value].measure)
         amounts = {"name": heading, "name_font": small | {"bold": False}, "num_font": small}
+        if self.shown.shown(bars.table)[bars.value].abs().max() >= 1000:
+            amounts["num_format"] = "#,##0"
         amounts |= {"major_gridlines": {"visible": True, "line": {"color": "#e0e0e0"}}}
         labels = {"num_font": small, "label_position": "low"}
         is_bar = bars.direction == "bar"

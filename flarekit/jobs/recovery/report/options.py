@@ -40,7 +40,7 @@ _GAINS = (
     Column("recovered_share", "Share of start-up gas", m.SHARE),
     Column("recovered_energy", "Energy recovered", m.YEARLY_ENERGY, brief=False),
     Column("co2e_avoided"),
-    Column("self_consumption_change", "Change in self-consumption", m.SHARE),
+    Column("self_consumption_change", "Change in self-consumption", m.POINTS),
 )
 _ODDS = (
     Column("probability", "Chance that every pair works", m.SHARE),
