@@ -121,7 +121,7 @@ def test_no_label_of_a_chart_is_cut(busy):
         assert "…" not in as_svg(chart, "en"), name
 
 
-def test_one_source_gets_no_chart_of_sources():
+def test_gas_with_no_named_source_gets_no_chart_of_sources():
     log = pd.DataFrame({"month": ["2025-01"], "volume [Nm3]": [5.0]})
     assert "pareto" not in flarekit.run({"kind": "flaring", "log": log}).charts()
 

@@ -1,11 +1,12 @@
 """Charts as pictures for a printed page."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import vl_convert
 
-from flarekit.core.charts import Chart
+from flarekit.core.charts import WIDTH, Chart
 
 _WIDTH = 820
 # A long label goes on to a second line, at a space. It is never cut.
@@ -47,16 +48,19 @@ def _unclipped(spec: Any) -> Any:
 
 
 def as_svg(chart: Chart, language: str) -> str:
-    size = {"width": _WIDTH, "autosize": {"type": "fit-x", "contains": "padding"}}
-    spec = _unclipped(chart.spec()) | size | {"config": _STYLE}
-    if not _has_rows(spec):
+    spec = _unclipped(chart.spec())
+    upright = list(_upright_channels(spec))
+    # A map or a diagram keeps its proportions, and a chart with a row for each name keeps its height.
+    is_drawing = any(y.get("axis", True) is None for y in upright)
+    if not is_drawing and not any(y.get("type") in ("nominal", "ordinal") for y in upright):
         spec["height"] = round(0.7 * chart.height)
+    spec |= {"width": WIDTH if is_drawing else _WIDTH, "config": _STYLE}
+    spec["autosize"] = {"type": "fit-x", "contains": "padding"}
     locale: Any = "fr-FR" if language == "fr" else None
     return vl_convert.vegalite_to_svg(json.dumps(spec), allowed_base_urls=[], format_locale=locale)
 
 
-def _has_rows(spec: dict[str, Any]) -> bool:
-    """Tell whether a chart needs its whole height: it has a row for each name, or is a drawing with no axis."""
-    y = spec.get("encoding", {}).get("y", {})
-    is_own = y.get("type") in ("nominal", "ordinal") or y.get("axis", True) is None
-    return is_own or any(map(_has_rows, spec.get("layer", ())))
+def _upright_channels(spec: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    yield spec.get("encoding", {}).get("y", {})
+    for layer in spec.get("layer", ()):
+        yield from _upright_channels(layer)

@@ -10,7 +10,7 @@ import pandas as pd
 from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PALETTE, RED, Chart, Plot, colours
 from flarekit.core.language import text
 from flarekit.core.result import Result
-from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNNAMED, UNSPECIFIED
 
 _MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
 
@@ -18,7 +18,7 @@ _MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
 def charts(result: Result) -> dict[str, Chart]:
     if "by_source" not in result.tables:
         return {}
-    has_sources = len(result.tables["by_source"]) > 1  # a lone bar compares nothing
+    has_sources = not result.tables["by_source"]["source"].isin(UNNAMED).all()
     drawn = {"pareto": _pareto(Plot(result, "by_source"))} if has_sources else {}
     if len(result.tables.get("by_month", ())) > 1:
         drawn["trend"] = _trend(Plot(result, "by_source_and_month"))
