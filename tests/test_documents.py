@@ -110,11 +110,12 @@ def test_every_page_of_a_draft_says_so(busy_pages):
 def test_a_restatement_opens_with_old_new_and_reason(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('kind = "flaring"\nlog = "log.csv"\nperiod = "2025-04"\n')
-    for volume, reason in ((1_234_567, ""), (1_234_560, "A slip of the pen")):
+    for volume, reason in ((1_234_567, ""), (1_234_517, "A slip of the pen")):
         (tmp_path / "log.csv").write_text(f"month,source,volume [Nm3]\n2025-04,Trip,{volume}\n")
         revision = issue(study, None, "Tester", reason)
     pages = [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(revision.file(".pdf")).pages]
-    assert "1,234,567 Nm³ 1,234,560 Nm³ -7 Nm³" in pages[0]
+    assert "1,234,567 Nm³ 1,234,517 Nm³ -50 Nm³" in pages[0]
+    assert "1,234,517 Nm³ of gas was flared" in pages[0]
     assert "A slip of the pen" in pages[0]
     assert all("Revision 2, restated by Tester" in page and "draft" not in page.lower() for page in pages)
 

@@ -163,18 +163,17 @@ class Display:
         translated = catalogue(self.language).get(template, template)
         if isinstance(words, str):
             return translated
-        display = (
-            replace(self, rounded=False) if self.rounded and self._blurs(words.values.values()) else self
-        )
-        return _Filler(display).vformat(translated, (), words.values)
+        return _Filler(self.telling_apart([words])).vformat(translated, (), words.values)
 
-    def _blurs(self, values: Iterable[object]) -> bool:
-        """Tell whether rounding would hide or reverse the difference between two quantities."""
+    def telling_apart(self, sentences: Iterable[Text]) -> "Display":
+        """Stop rounding where that would hide or reverse the difference between two quantities."""
+        values = (one for words in sentences for one in words.values.values()) if self.rounded else ()
         totals = [one for one in values if isinstance(one, Quantity) and one.measure in _ROUNDED]
-        return any(
+        is_blurred = any(
             a.measure == b.measure and a != b and math.isclose(a, b, rel_tol=10 ** (1 - PRINTED_FIGURES))
             for a, b in combinations(totals, 2)
         )
+        return replace(self, rounded=False) if is_blurred else self
 
     def words(self, found: Finding) -> str:
         """Word a finding without its place. `{remedy}` and `{other}` are its first and second remedy."""

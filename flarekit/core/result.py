@@ -261,7 +261,7 @@ def reworded(result: Result, display: Display) -> Result:
     shown = replace(
         shown,
         display=display,
-        sentences=list(map(display.say, shown.prose.summary)),
+        sentences=list(map(display.telling_apart(shown.prose.summary).say, shown.prose.summary)),
         sections=shown.prose.sections(display),
         sheets={name: one.worded(display) if one.phrases else one for name, one in shown.sheets.items()},
     )
