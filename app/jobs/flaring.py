@@ -5,8 +5,8 @@ from ui import browser, results
 from ui.page import study_page
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
-from flarekit.core.result import Result
-from flarekit.workspace import recovery
+from flarekit.core.result import Result, labelled, presentation
+from flarekit.workspace import closing, recovery
 from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.session import OpenStudy
 
@@ -72,12 +72,41 @@ def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
                 )
 
 
+def event_chart(work: OpenStudy, result: Result, drawing: Drawing) -> None:
+    """Draw the flow around one event, which is chosen among the largest."""
+    starts = {event.start: event.label for event in reversed(closing.events(result))}
+    options, key = list(starts)[::-1], f"event {work.number}"
+    stated = work.case.get("event")
+    with st.container(gap="xxsmall"):
+        st.selectbox(
+            "Event to chart",
+            options,
+            None,
+            format_func=starts.__getitem__,
+            key=browser.hold(key, stated if stated in starts else None),
+            on_change=lambda: work.set(("event",), st.session_state[key]),
+            placeholder=f"The one at {stated}" if stated else "The largest",
+            width=520,
+        )
+        results.chart(drawing, "chart event")
+
+
 def charts(work: OpenStudy, outcome: Outcome) -> None:
-    assert outcome.result is not None
+    result = outcome.result
+    assert result is not None
     if "pareto" in outcome.charts:
-        pareto(work, outcome.result, outcome.drawing("pareto"))
-    names = [name for name in dict.fromkeys(["trend", "energy_flow", *outcome.charts]) if name != "pareto"]
-    results.charts(outcome, names, wide=names)
+        pareto(work, result, outcome.drawing("pareto"))
+    flows = [name for name in outcome.charts if name.startswith("flow_")]
+    results.charts(outcome, ["trend", *flows], wide=["trend", *flows])
+    if "event" in outcome.charts:
+        event_chart(work, result, outcome.drawing("event"))
+    if len(result.tables.get("events", ())):
+        with st.container(gap="xxsmall"):
+            st.markdown("**Event register**")
+            results.sortable(presentation(labelled(result)), "events", brief=True)
+    drawn = ("pareto", "trend", "event", *flows)
+    names = [name for name in dict.fromkeys(["baseline", "daily", *outcome.charts]) if name not in drawn]
+    results.charts(outcome, names, wide=names[2:])
 
 
 study_page("flaring", charts, welcome=welcome)

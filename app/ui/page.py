@@ -12,6 +12,7 @@ from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
 from flarekit.workspace.wording import known_names, problems
 from ui import browser, opening, results
+from ui.closing import close_view, year_strip
 from ui.compare import compare_view
 from ui.errors import no_result
 from ui.fields import Form
@@ -19,7 +20,7 @@ from ui.form import study_form
 from ui.tables import tables_view
 from ui.text import plain
 from ui.toolbar import downloads, open_menu, toolbar
-from ui.uploads import COMPARE, RESULT, TABLES, view_key
+from ui.uploads import CLOSE, COMPARE, RESULT, TABLES, view_key
 
 Charts = Callable[[OpenStudy, Outcome], None]
 
@@ -65,7 +66,9 @@ def study_page(
         _notice(work)
         if above:
             above(work)
-    names = [RESULT, *[TABLES] * bool(tables_of(work.case)), COMPARE]
+        if KINDS[kind].has_book:
+            year_strip(work, outcome)
+    names = [RESULT, *[CLOSE] * KINDS[kind].has_book, *[TABLES] * bool(tables_of(work.case)), COMPARE]
     views = dict(zip(names, st.tabs(names, key=view_key(work), on_change="rerun"), strict=True))
     name = next((name for name, view in views.items() if view.open), RESULT)
     with views[name]:
@@ -76,6 +79,8 @@ def study_page(
     with views[name]:
         if name == TABLES:
             tables_view(form, outcome)
+        elif name == CLOSE:
+            close_view(form, outcome)
         elif name == COMPARE:
             compare_view(form, outcome)
         elif outcome.result is None:
@@ -101,13 +106,13 @@ def _worked_out(work: OpenStudy, status: DeltaGenerator) -> Outcome:
     session = browser.session()
     if work.unreviewed:
         return Outcome(faults=work.case.key_faults())
-    if session.known(work.case) is None:
+    if session.known(work.case, work.path) is None:
         status.badge("Working…", color="gray")
 
     def progress(doing: str, share: float) -> None:
         status.progress(min(max(share, 0.0), 1.0), plain(doing), width=240)
 
-    outcome = session.outcome(work.case, progress)
+    outcome = session.outcome(work.case, progress, work.path)
     status.empty()
     return outcome
 

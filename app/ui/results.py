@@ -88,7 +88,7 @@ def tables(result: Result) -> None:
             with st.container(gap="xxsmall"):
                 st.markdown(f"**{plain(shown.display.say(one.title))}**")
                 if len(one.frame) > _PRINTED_ROWS:
-                    _sortable(shown, name, brief=True)
+                    sortable(shown, name, brief=True)
                 else:
                     table = text_table(shown, name, _PRINTED_ROWS)
                     sheet(table.labels, table.rows, table.numeric, table.units, table.has_total)
@@ -99,7 +99,7 @@ def tables(result: Result) -> None:
         "Any table, with all its columns", list(titles), None, key=key, placeholder="Choose a table"
     )
     if chosen:
-        _sortable(shown, titles[chosen], brief=False)
+        sortable(shown, titles[chosen], brief=False)
     with st.expander("All figures"):
         figures(result)
     if shown.commentary:
@@ -110,7 +110,7 @@ def tables(result: Result) -> None:
             st.markdown("\n\n".join(map(plain, section.paragraphs)))
 
 
-def _sortable(shown: Presentation, name: str, brief: bool) -> None:
+def sortable(shown: Presentation, name: str, brief: bool) -> None:
     """Draw a table of real numbers, so that a column sorts and copies as one."""
     frame, display = shown.shown(name), shown.display
     columns = [

@@ -114,7 +114,7 @@ def _ask_to_accept(work: OpenStudy, table: KeyPath, found: Review, has_faults: b
         if work.unreviewed:
             show_table(work, work.unreviewed[0])
         else:
-            st.session_state[view_key(work)] = RESULT
+            st.session_state[view_key(work)] = st.session_state.pop(f"after review {work.number}", RESULT)
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**Check how the file was understood.** Your corrections are kept with the study.")

@@ -12,7 +12,7 @@ from flarekit.workspace.tables import table_kind, template
 from ui.fields import Form
 from ui.text import plain
 
-RESULT, TABLES, COMPARE = "Result", "Input tables", "Compare"
+RESULT, CLOSE, TABLES, COMPARE = "Result", "Close the month", "Input tables", "Compare"
 READING, CELLS = "How it is read", "Edit the cells"
 
 
@@ -44,6 +44,8 @@ def give(work: OpenStudy, table: KeyPath | None, files: dict[str, bytes]) -> Non
 
 def show_unreviewed(work: OpenStudy) -> None:
     if work.unreviewed:
+        if st.session_state.get(view_key(work)) == CLOSE:
+            st.session_state[f"after review {work.number}"] = CLOSE
         show_table(work, work.unreviewed[0])
 
 

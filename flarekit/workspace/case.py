@@ -23,6 +23,7 @@ from flarekit import studies
 from flarekit.core.charts import Chart
 from flarekit.core.errors import Fault, InputError, NoSolutionError
 from flarekit.core.result import Result
+from flarekit.inputs.book import Book
 from flarekit.inputs.document import Document
 from flarekit.reports.export import render
 from flarekit.studies import Listener
@@ -149,10 +150,10 @@ class Case:
             return error.faults
         return []
 
-    def run(self, progress: Listener | None = None) -> "Outcome":
+    def run(self, progress: Listener | None = None, book: Book | None = None) -> "Outcome":
         try:
             with ENGINE, self.folder() as folder:
-                return Outcome(studies.run_document(self.document, folder, True, progress))
+                return Outcome(studies.run_document(self.document, folder, True, progress, book=book))
         except InputError as error:
             return Outcome(faults=error.faults)
         except NoSolutionError as error:

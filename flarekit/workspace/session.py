@@ -1,5 +1,6 @@
 """What one browser has open: its studies, their edits, and the cases kept for comparing."""
 
+import contextlib
 import itertools
 import re
 import threading
@@ -7,7 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from flarekit.core.errors import InputError, finding, refusal
 from flarekit.examples import Example
+from flarekit.inputs.book import Book
 from flarekit.studies import Listener
 from flarekit.workspace import intake, saving
 from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names
@@ -34,6 +37,7 @@ class OpenStudy:
     set_aside: dict[KeyPath, tuple[Any, dict[KeyPath, dict[str, Path]]]] = field(default_factory=dict)
     unreviewed: list[KeyPath] = field(default_factory=list)  # uploads whose reading nobody has seen yet
     newest: dict[KeyPath, list[str]] = field(default_factory=dict)  # the files of each table's last upload
+    path: Path | None = None  # of the saved study, beside which its issued reports are
     number: int = field(default_factory=lambda: next(_numbers))
 
     @property
@@ -142,7 +146,13 @@ class OpenStudy:
             and month
             and re.fullmatch(r"\d{4}-\d\d", str(self.case.get("period")))
         ):
-            self.set(("period",), month)
+            self.look_at(month)
+
+    def look_at(self, period: str) -> None:
+        """Turn the report to another period. That alone is no change to be saved."""
+        was_saved = not self.is_unsaved
+        self.become(self.case.changed(("period",), period).changed(("event",), None))
+        self.clean = self.case if was_saved else self.clean
 
     def remove_file(self, table: KeyPath, name: str) -> None:
         kept = {other: stored for other, stored in self.case.copies(table).items() if other != name}
@@ -159,13 +169,23 @@ class OpenStudy:
 
         Raises FileExistsError where the user must be asked.
         """
-        target = saving.target_of(name, folder)
+        return self._save_to(saving.target_of(name, folder), folder, overwrite)
+
+    def _save_to(self, target: Path, folder: Path, overwrite: bool) -> list[str]:
         self.text, renamed = saving.save_study(self.case, self.text, target, overwrite)
         if renamed:
             self.case, _ = saving.open_study(target, self.case.store)
         self.name, self.clean = saving.name_of(target, folder), self.case
-        self.is_example = False
+        self.is_example, self.path = False, target
         return renamed
+
+    def save_again(self, folder: Path) -> None:
+        """Save a study under its name without asking, unless someone has changed its files meanwhile."""
+        assert self.path and self.clean
+        saved, text = saving.open_study(self.path, self.case.store)
+        if text != self.text or set(saved.files.values()) != set(self.clean.files.values()):
+            raise refusal(finding("changed-on-disk"))
+        self._save_to(self.path, folder, overwrite=True)
 
 
 class Session:
@@ -212,7 +232,7 @@ class Session:
 
     def open(self, path: Path, name: str = "") -> OpenStudy:
         case, text = saving.open_study(path, self.store)
-        return self.show(OpenStudy(case, text, name, clean=case))
+        return self.show(OpenStudy(case, text, name, clean=case, path=path if name else None))
 
     def open_example(self, example: Example) -> OpenStudy:
         work = self.open(example.study)
@@ -265,14 +285,21 @@ class Session:
     def _in_units(self, case: Case) -> Case:
         return case if self.system == "study" else case.changed(("display",), {"system": self.system})
 
-    def known(self, case: Case) -> Outcome | None:
-        return self._outcomes.get(self._in_units(case).identity)
+    def _key(self, case: Case, saved_at: Path | None) -> str:
+        """Name a run. Its result also hangs on what has been issued, perhaps by someone else just now."""
+        with contextlib.suppress(InputError):  # the run tells of a book that cannot be read
+            if saved_at and (issued := Book(saved_at).revision_folders()):
+                return f"{self._in_units(case).identity} {issued}"
+        return self._in_units(case).identity
 
-    def outcome(self, case: Case, progress: Listener | None = None) -> Outcome:
-        """Run a case in the session's units; the latest ones are remembered."""
-        shown = self._in_units(case)
-        outcome = self._outcomes.pop(shown.identity, None) or shown.run(progress)
-        self._outcomes = dict([*self._outcomes.items(), (shown.identity, outcome)][-_MOST_OUTCOMES:])
+    def known(self, case: Case, saved_at: Path | None = None) -> Outcome | None:
+        return self._outcomes.get(self._key(case, saved_at))
+
+    def outcome(self, case: Case, progress: Listener | None = None, saved_at: Path | None = None) -> Outcome:
+        """Run a case in the session's units, against what its saved study has issued. The latest are remembered."""
+        key, book = self._key(case, saved_at), Book(saved_at) if saved_at else None
+        outcome = self._outcomes.pop(key, None) or self._in_units(case).run(progress, book)
+        self._outcomes = dict([*self._outcomes.items(), (key, outcome)][-_MOST_OUTCOMES:])
         return outcome
 
 

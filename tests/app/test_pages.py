@@ -103,7 +103,7 @@ def test_a_flow_that_cannot_pass_is_said_so_and_undone(app):
 
 def test_a_fault_of_ours_leaves_the_form_and_the_study(app, monkeypatch, caplog):
     app.example("line-fuel-gas").at.text_input(key="line/flow").set_value("9000")
-    monkeypatch.setattr("flarekit.studies.run_document", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("flarekit.studies.run_document", lambda *arguments, **options: 1 / 0)
     assert "Nothing is lost" in app.run(may_fail=True).words("error")
     assert app.at.text_input(key="line/flow").value == "9000 Nm³/h"
     assert "ZeroDivisionError" in caplog.text

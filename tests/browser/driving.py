@@ -102,14 +102,19 @@ class Tab:
         self.box(label).fill(words)
         self.box(label).press("Enter")
 
-    def choose(self, label, option):
-        box = self.page.get_by_role("combobox", name=label).locator("visible=true").first
+    def choose(self, label, option, new=False, within=None):
+        box = (within or self.page).get_by_role("combobox", name=label).locator("visible=true").first
         box.click()
         box.fill(option)
-        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.get_by_role("option", name=option, exact=not new).click()
 
-    def upload(self, path):
-        self.page.locator("input[type=file]").first.set_input_files(path)
+    def months(self):
+        self.settle()
+        labels = self.page.locator("[class*=st-key-month-2] button").all_inner_texts()
+        return [" ".join(label.split()) for label in labels]
+
+    def upload(self, path, within=None):
+        (within or self.page).locator("input[type=file]").first.set_input_files(path)
 
     def download(self, label):
         self.press("Download", self.page.get_by_test_id("stMain").get_by_test_id("stPopover"))

@@ -40,7 +40,10 @@ def test_a_french_log_is_corrected_and_reported_and_next_month_is_one_upload(tab
     assert all(words in printed for words in ("1,000,000", "Dégivrage", "janvier.xlsx", "Rubrique"))
 
     tab.upload(french_log(tmp_path / "février.xlsx", 2, [60_000, 300_000, 240_000]))
+    tab.sees("3 rows read, dated 9 February 2025")
     tab.press("This is right")
+    tab.sees("1,600,000 Cm³")
+    tab.press("Feb draft")
     tab.sees("February 2025: 600,000 Cm³")
     assert tab.row("Dégivrage")[1:3] == ["300,000", "50.00"]
 

@@ -1,0 +1,330 @@
+"""A flaring study's year, and the view in which a month is closed."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+import streamlit as st
+from flarekit.inputs.book import read_checked
+
+from flarekit import book
+from flarekit.core import measures as m
+from flarekit.core.errors import InputError
+from flarekit.core.result import Result, presentation
+from flarekit.jobs.flaring.periods import Period, month_of, month_start
+from flarekit.reports.cells import text_table
+from flarekit.workspace import closing
+from flarekit.workspace.case import Case, Outcome
+from flarekit.workspace.closing import Event, period_name
+from flarekit.workspace.editing import from_text
+from flarekit.workspace.forms import Spec
+from flarekit.workspace.saving import suggested_name
+from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.wording import message_of, problems
+from ui import browser
+from ui.errors import as_plain, no_result, notices
+from ui.fields import Form
+from ui.text import bullets, plain, sheet
+from ui.uploads import give, uploaded, uploader_key
+
+_COLOURS = {"missing": "gray", "draft": "orange", "issued": "green", "restated": "violet"}
+_EVENTS_IN_VIEW, _ROWS_IN_VIEW = 5, 8
+_PLANT = "The plant's gas"
+
+
+def year_strip(work: OpenStudy, outcome: Outcome) -> None:
+    """Draw the state of each month of a year. A click turns the report to that month."""
+    result, period = outcome.result, closing.period_of(outcome.result)
+    years = closing.years(work, result)
+    if not years or work.unreviewed:
+        return
+    key = f"year {work.number} {period}"
+    year = st.session_state.get(key, int(period.last[:4]) if period else years[-1])
+    year = year if year in years else years[-1]
+    with st.container(key="year", horizontal=True, gap="xxsmall", wrap=False):
+        for other in [one for one in years if one < year][-1:]:
+            _other_year(key, other, "‹")
+        st.button(
+            f"**{year}**  \n:gray[year]",
+            "month-year" + "-shown" * (str(period) == str(year)),
+            on_click=work.look_at,
+            args=(str(year),),
+            width="stretch",
+        )
+        for one in book.months(work.path, year, result):
+            state = f":{_COLOURS[one.status]}[{one.status}]" + "  \n:red[changed]" * one.has_changed
+            st.button(
+                f"**{month_start(one.month):%b}**  \n{state}",
+                f"month-{one.month}" + "-shown" * (str(period) == one.month),
+                on_click=work.look_at,
+                args=(one.month,),
+                disabled=bool(result) and not one.has_data,
+                width="stretch",
+            )
+        for other in [one for one in years if one > year][:1]:
+            _other_year(key, other, "›")
+    _offer_to_date_the_gas(work)
+
+
+def _other_year(key: str, year: int, arrow: str) -> None:
+    st.button(f"{arrow}  \n{year}", on_click=st.session_state.update, args=({key: year},), type="tertiary")
+
+
+def _offer_to_date_the_gas(work: OpenStudy) -> None:
+    month = closing.first_open_month(work)
+    if month and (dated := closing.with_gas_change_dated(work, month)):
+        name = period_name(Period(month, month))
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.warning("The gas was changed for all months, also those that were issued.")
+            st.button(f"Apply it only from {name}", on_click=work.become, args=(dated,))
+
+
+def close_view(form: Form, outcome: Outcome) -> None:
+    work, result, period = form.work, outcome.result, closing.period_of(outcome.result)
+    key = uploader_key("month's files")
+    st.file_uploader(
+        "**Add the month's files**: log, historian's export, gas samples, streams",
+        accept_multiple_files=True,
+        key=key,
+        on_change=lambda: give(work, None, uploaded(key)),
+    )
+    if result is None:
+        no_result(form, outcome)
+    elif period is None:
+        st.info("The data has no dates. State its month under “Period”, on the left.")
+    else:
+        _decisions(form, result, period)
+        _issue(work, result, period)
+    _issued(work, period)
+
+
+def _faults(case: Case, error: InputError) -> None:
+    told = (
+        ": ".join(filter(None, (one.place, one.advice or "Needed."))) for one in problems(case, error.faults)
+    )
+    st.error(bullets(map(plain, told)))
+
+
+def _apply(work: OpenStudy, change: Callable[[], Case], done: str) -> None:
+    """Make a change and save the study, if it has a name; or say what is wrong."""
+    try:
+        work.become(change())
+    except InputError as error:
+        _faults(work.case, error)
+        return
+    try:
+        if work.path:
+            work.save_again(browser.session().folder)
+        st.toast(f"{done} {'The study was saved.' if work.path else 'It will be saved with the study.'}")
+    except InputError as error:
+        work.notice = f"{done} {message_of(work.case, error.faults[0])}"
+    st.session_state.entries = st.session_state.get("entries", 0) + 1  # the forms are drawn empty again
+    st.rerun()
+
+
+def _form_key(work: OpenStudy, name: str) -> str:
+    return f"{name} {work.number} {st.session_state.get('entries', 0)}"
+
+
+def _table(result: Result, name: str) -> None:
+    if name in result.tables and len(result.tables[name]):
+        table = text_table(presentation(result), name, _ROWS_IN_VIEW)
+        sheet(table.labels, table.rows, table.numeric, table.units)
+        if (more := len(result.tables[name]) - _ROWS_IN_VIEW) > 0:
+            st.caption(f"And {more} more, in the workbook.")
+
+
+def _decisions(form: Form, result: Result, period: Period) -> None:
+    work = form.work
+    st.subheader(f"To decide for {period_name(period)}", anchor=False)
+    unlogged, groups = closing.events(result, "unattributed_events"), closing.warnings_to_decide(result)
+    if not unlogged and not groups:
+        st.success("No unlogged event, gap or mismatch was found.")
+    with st.container(gap="xsmall"):
+        if unlogged:
+            count = len(result.tables["unattributed_events"])
+            largest = f". The {_EVENTS_IN_VIEW} largest" * (count > _EVENTS_IN_VIEW)
+            st.markdown(f"**Events that nobody logged**: {count}{largest}")
+        for event in unlogged[:_EVENTS_IN_VIEW]:
+            _name_the_cause(form, event)
+    for title, found in groups.items():
+        with st.container(gap="xsmall"):
+            st.markdown(f"**{title}**")
+            notices(work, as_plain(found), st.warning, f"decide {title}")
+            _table(result, {"Gaps": "substitutions", "Changed since issue": "restatement"}.get(title, ""))
+    if others := len(result.warnings) - sum(map(len, groups.values())):
+        st.caption(f"The Result tab has {others} other {'warning' if others == 1 else 'warnings'}.")
+    with st.container(gap="xsmall"):
+        with st.expander("Correct a volume"):
+            _correction(form, result, period)
+        with st.expander("Enter a new gas analysis"):
+            _analysis(form, period)
+
+
+def _name_the_cause(form: Form, event: Event) -> None:
+    work = form.work
+    with st.form(f"cause {work.number} {event.label}", border=False):
+        about, cause, comment, button = st.columns((7, 5, 5, 3), gap="xsmall", vertical_alignment="center")
+        end = event.end.removeprefix(event.start[:11])
+        about.markdown(
+            plain(f"{event.start} to {end}") + f"  \n{plain(event.flare)}: **{plain(event.amount)}**"
+        )
+        source = cause.selectbox(
+            f"Cause of {event.start}",
+            form.sources,
+            None,
+            accept_new_options=True,
+            placeholder="Cause",
+            label_visibility="collapsed",
+        )
+        words = comment.text_input(
+            f"Comment on {event.start}",
+            placeholder="Comment",
+            label_visibility="collapsed",
+            autocomplete="off",
+        )
+        if button.form_submit_button("Save cause", width="stretch"):
+            if source:
+                _apply(
+                    work, partial(closing.with_cause, work.case, event, source, words), "The event is named."
+                )
+            else:
+                st.error("Choose the cause, or type a new one.")
+
+
+def _correction(form: Form, result: Result, period: Period) -> None:
+    work, unit = form.work, presentation(result).display.symbol(m.GAS_VOLUME)
+    with st.form(_form_key(work, "correction"), border=False):
+        with st.container(horizontal=True):
+            month = st.selectbox("Month", period.months, len(period.months) - 1)
+            source = st.selectbox("Source", list(result.tables.get("by_source", {}).get("source", ())), None)
+            flare = st.selectbox("Flare", form.flares, None, placeholder="The source's own")
+            volume = st.text_input("Gas to add", placeholder=unit, help="Negative to take gas off.")
+        reason = st.text_input("Why it is corrected", autocomplete="off")
+        if st.form_submit_button("Add the correction"):
+            amount = from_text(Spec("quantity"), volume, unit)
+            change = partial(
+                closing.with_correction, work.case, month, source or "", flare or "", amount, reason
+            )
+            _apply(work, change, "The correction is added.")
+
+
+def _analysis(form: Form, period: Period) -> None:
+    work = form.work
+    flares = closing.flares_to_sample(work.case, list(form.flares))
+    whose = st.selectbox("Analysis of", [_PLANT, *flares], width=260)
+    first = max(period.last, closing.first_open_month(work) or "")
+    with st.form(_form_key(work, "analysis"), border=False):
+        if whose == _PLANT:
+            months = [month_of(month_start(first, later)) for later in range(-12, 3)]
+            month = st.selectbox("From the first of", months, months.index(first), width=260)
+            st.caption("Earlier months keep their gas. So do the flares and sources that have their own.")
+        else:
+            day = st.date_input("From", month_start(first), date(1990, 1, 1), format="YYYY-MM-DD", width=260)
+            st.caption("It joins the flare's samples, and holds until the next.")
+        typed = st.text_area(
+            "Components, in mol %", height=140, placeholder="methane 89.5\nethane 7\nnitrogen 3.5"
+        )
+
+        def changed() -> Case:
+            shares = closing.read_analysis(typed)
+            if whose == _PLANT:
+                return closing.with_gas_from(work.case, month, shares)
+            return closing.with_sample(work.case, whose, day, shares)
+
+        if st.form_submit_button("Apply the analysis"):
+            _apply(work, changed, "The analysis is added.")
+
+
+def _issue(work: OpenStudy, result: Result, period: Period) -> None:
+    name, folder = period_name(period), browser.session().folder
+    own = [one for one in closing.revisions(work) if one.record.period == str(period)]
+    st.subheader(f"{'Restate' if own else 'Issue'} {name}", anchor=False)
+    status = result.figures.get("status")
+    if own and status and status.value != "draft":
+        record = own[-1].record
+        st.success(
+            plain(
+                f"Revision {record.revision} was issued by {record.issued_by} on {own[-1].when[:10]}, "
+                "and today's data gives the same figures."
+            )
+        )
+        return
+    st.markdown(plain(result.summary))
+    if period.first != period.last:
+        st.caption("This is one report on several months. To close a month, choose it in the year above.")
+    needs_reason = bool(own) or any(one.code == "changed-since-issue" for one in result.warnings)
+    with st.form(f"issue {work.number} {period} {len(own)}", border=False, enter_to_submit=False):
+        with st.container(horizontal=True):
+            by = st.text_input("Issued by", st.session_state.get("issuer", ""), placeholder="Your name")
+            label = "Reason for restating" if own else "Reason, if it changes an issued period"
+            reason = st.text_input(label, autocomplete="off") if needs_reason else ""
+            saved_as = (
+                "" if work.path else st.text_input("Save the study as", suggested_name(work.case.title))
+            )
+        st.caption(
+            "This saves the study, and freezes the report with its inputs. A revision is never changed."
+        )
+        if not st.form_submit_button(f"Issue revision {len(own) + 1}" if own else "Issue", type="primary"):
+            return
+        try:
+            with st.spinner(f"Issuing {name}"):
+                if not work.path:
+                    work.save(saved_as, folder)
+                revision = closing.issue(work, folder, period, by, reason)
+        except FileExistsError:
+            st.error(
+                f"A study named “{plain(saved_as)}” exists already. Open that one, or type another name."
+            )
+        except InputError as error:
+            _faults(work.case, error)
+        else:
+            st.session_state.issuer = by
+            st.toast(f"{name} is issued, as revision {revision.record.revision}.")
+            st.rerun()
+
+
+def _issued(work: OpenStudy, period: Period | None) -> None:
+    """List the book's revisions, with their files, and verify them on request."""
+    if not work.path or not book.Book(work.path).revision_folders():
+        return
+    st.subheader("Issued reports", anchor=False)
+    revisions = closing.revisions(work)[::-1]
+    rows = [
+        [one.record.period, str(one.record.revision), one.record.issued_by, one.when[:16], one.record.reason]
+        for one in revisions
+    ]
+    sheet(["Period", "Revision", "Issued by", "On", "Reason"], rows)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if revisions:
+            _downloads(work, revisions, period)
+        st.space("stretch")
+        asked = st.button(
+            "Verify", icon=":material/verified:", help="Checks every file, and works each revision out again."
+        )
+    if asked:
+        with st.spinner("Verifying"):
+            checks = closing.verify(work)
+        for check in (one for one in checks if one.faults):
+            st.error(
+                bullets(plain(str(fault)) for fault in check.faults), title=f"{check.name} does not hold"
+            )
+        if held := [one.name for one in checks if not one.faults]:
+            count = "Every revision holds" if len(held) == len(checks) else "The others hold"
+            st.success(
+                f"{count}: {plain(', '.join(held))}. Their files are as issued, and give the same figures."
+            )
+
+
+def _downloads(work: OpenStudy, revisions: list[book.Revision], period: Period | None) -> None:
+    named = {f"{one.record.period}, revision {one.record.revision}": one for one in revisions}
+    first = next((at for at, one in enumerate(revisions) if one.record.period == str(period)), 0)
+    revision = named[st.selectbox("Revision", list(named), first, width=240, label_visibility="collapsed")]
+    for suffix, label in ((".pdf", "Issued PDF"), (".xlsx", "Issued workbook")):
+        path = revision.file(suffix)
+        try:
+            st.download_button(
+                label, read_checked(path), path.name, on_click="ignore", icon=":material/download:"
+            )
+        except InputError as error:
+            st.error(plain(str(error)))
