@@ -147,6 +147,8 @@ def _decisions(form: Form, result: Result, period: Period) -> None:
             st.markdown(f"**Events that nobody logged**: {count}{largest}")
         for event in unlogged[:_EVENTS_IN_VIEW]:
             _name_the_cause(form, event)
+        if closing.has_unnamed_baseline(result):
+            st.info("The gas between events is unattributed. Name each flare's “Baseline source” under “Flares”.")
     for title, found in groups.items():
         with st.container(gap="xsmall"):
             st.markdown(f"**{title}**")

@@ -117,7 +117,8 @@ def _ask_to_accept(work: OpenStudy, table: KeyPath, found: Review, has_faults: b
             st.session_state[view_key(work)] = st.session_state.pop(f"after review {work.number}", RESULT)
 
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown("**Check how the file was understood.** Your corrections are kept with the study.")
+        what = "this historian's export" if table == READINGS else "the file"
+        st.markdown(f"**Check how {what} was understood.** Your corrections are kept with the study.")
         st.space("stretch")
         st.button("This is right: go on", type="primary", on_click=accept, disabled=has_faults)
 

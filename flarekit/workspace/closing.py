@@ -13,7 +13,7 @@ from flarekit.core import measures as m
 from flarekit.core.display import Display
 from flarekit.core.errors import Finding, InputError, Place, finding, refusal
 from flarekit.core.result import Result, presentation
-from flarekit.jobs.flaring.calculate.ledger import UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNSPECIFIED
 from flarekit.jobs.flaring.model import flare_key
 from flarekit.jobs.flaring.periods import Period, month_of, month_start, parse_period
 from flarekit.studies import Listener
@@ -92,6 +92,16 @@ def events(result: Result, table: str = "events") -> list[Event]:
         )
         for row in frame[frame["volume"] > 0].nlargest(_MOST_EVENTS, "volume").to_dict("records")
     ]
+
+
+def has_unnamed_baseline(result: Result) -> bool:
+    """Tell whether metered gas is unattributed that is in no event."""
+    sources, unlogged = result.tables.get("by_source"), result.tables.get("unattributed_events")
+    if sources is None or "meters" not in result.tables:
+        return False
+    in_events = 0.0 if unlogged is None else unlogged["volume"].sum()
+    unattributed = sources.loc[sources["source"] == UNATTRIBUTED, "volume"].sum()
+    return bool(unattributed - in_events > 0.01 * sources["volume"].sum())
 
 
 def warnings_to_decide(result: Result) -> dict[str, list[Notice]]:

@@ -96,9 +96,6 @@ class OpenStudy:
         self.notice, homeless = "", by_table.pop(None, {})
         if intake.READINGS in by_table and table != intake.READINGS:
             case = intake.with_export_as_meters(case)
-            self.notice = (
-                f"Added to the meters, as a historian's export: {', '.join(by_table[intake.READINGS])}."
-            )
         # An example's data must not be added to a plant's.
         examples = set(self.clean.files.values()) if self.is_example and self.clean else set()
         for target in filter(None, dict.fromkeys([table, *by_table])):

@@ -1,6 +1,7 @@
 """The month-end routine, on a synthetic plant: a meter at 100 Nm³/h, and events of 900 Nm³/h more."""
 
 import io
+import re
 import subprocess
 import sys
 from datetime import datetime, timedelta
@@ -43,7 +44,7 @@ def test_two_months_are_closed_and_the_first_is_restated_and_verified(tab, serve
     tab.sees("No unlogged event, gap or mismatch was found")
     tab.box("Issued by").fill("Shift engineer")
     tab.box("Save the study as").fill("north")
-    tab.press("Issue")
+    tab.press(re.compile("^Issue$"))
     tab.sees("Revision 1 was issued by Shift engineer")
 
     tab.upload(february, within=tab.page.get_by_test_id("stMain"))
@@ -52,7 +53,7 @@ def test_two_months_are_closed_and_the_first_is_restated_and_verified(tab, serve
     tab.sees("Issue February 2025")
     tab.sees("69,900 Nm³")  # 672 × 100 + 2,700
     assert tab.months()[:3] == ["Jan issued", "Feb draft", "Mar missing"]
-    tab.press("Issue")
+    tab.press(re.compile("^Issue$"))
     tab.sees("Revision 1 was issued by Shift engineer")
 
     tab.press("Jan issued")
