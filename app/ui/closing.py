@@ -5,12 +5,12 @@ from datetime import date
 from functools import partial
 
 import streamlit as st
-from flarekit.inputs.book import read_checked
 
 from flarekit import book
 from flarekit.core import measures as m
 from flarekit.core.errors import InputError
 from flarekit.core.result import Result, presentation
+from flarekit.inputs.book import read_checked
 from flarekit.jobs.flaring.periods import Period, month_of, month_start
 from flarekit.reports.cells import text_table
 from flarekit.workspace import closing
@@ -51,7 +51,7 @@ def year_strip(work: OpenStudy, outcome: Outcome) -> None:
             args=(str(year),),
             width="stretch",
         )
-        for one in book.months(work.path, year, result):
+        for one in book.months(closing.book_of(work), year, result):
             state = f":{_COLOURS[one.status]}[{one.status}]" + "  \n:red[changed]" * one.has_changed
             st.button(
                 f"**{month_start(one.month):%b}**  \n{state}",
@@ -148,7 +148,9 @@ def _decisions(form: Form, result: Result, period: Period) -> None:
         for event in unlogged[:_EVENTS_IN_VIEW]:
             _name_the_cause(form, event)
         if closing.has_unnamed_baseline(result):
-            st.info("The gas between events is unattributed. Name each flare's “Baseline source” under “Flares”.")
+            st.info(
+                "The gas between events is unattributed. Name each flare's “Baseline source” under “Flares”."
+            )
     for title, found in groups.items():
         with st.container(gap="xsmall"):
             st.markdown(f"**{title}**")
@@ -239,9 +241,8 @@ def _analysis(form: Form, period: Period) -> None:
 
 
 def _issue(work: OpenStudy, result: Result, period: Period) -> None:
-    name, folder = period_name(period), browser.session().folder
     own = [one for one in closing.revisions(work) if one.record.period == str(period)]
-    st.subheader(f"{'Restate' if own else 'Issue'} {name}", anchor=False)
+    st.subheader(f"{'Restate' if own else 'Issue'} {period_name(period)}", anchor=False)
     status = result.figures.get("status")
     if own and status and status.value != "draft":
         record = own[-1].record
@@ -251,15 +252,22 @@ def _issue(work: OpenStudy, result: Result, period: Period) -> None:
                 "and today's data gives the same figures."
             )
         )
+        with st.expander("Restate it all the same", type="compact"):
+            _issue_form(work, result, period, len(own))
         return
     st.markdown(plain(result.summary))
     if period.first != period.last:
         st.caption("This is one report on several months. To close a month, choose it in the year above.")
-    needs_reason = bool(own) or any(one.code == "changed-since-issue" for one in result.warnings)
-    with st.form(f"issue {work.number} {period} {len(own)}", border=False, enter_to_submit=False):
+    _issue_form(work, result, period, len(own))
+
+
+def _issue_form(work: OpenStudy, result: Result, period: Period, earlier: int) -> None:
+    name, folder = period_name(period), browser.session().folder
+    needs_reason = bool(earlier) or any(one.code == "changed-since-issue" for one in result.warnings)
+    with st.form(f"issue {work.number} {period} {earlier}", border=False, enter_to_submit=False):
         with st.container(horizontal=True):
             by = st.text_input("Issued by", st.session_state.get("issuer", ""), placeholder="Your name")
-            label = "Reason for restating" if own else "Reason, if it changes an issued period"
+            label = "Reason for restating" if earlier else "Reason, if it changes an issued period"
             reason = st.text_input(label, autocomplete="off") if needs_reason else ""
             saved_as = (
                 "" if work.path else st.text_input("Save the study as", suggested_name(work.case.title))
@@ -267,7 +275,7 @@ def _issue(work: OpenStudy, result: Result, period: Period) -> None:
         st.caption(
             "This saves the study, and freezes the report with its inputs. A revision is never changed."
         )
-        if not st.form_submit_button(f"Issue revision {len(own) + 1}" if own else "Issue", type="primary"):
+        if not st.form_submit_button(f"Issue revision {earlier + 1}" if earlier else "Issue", type="primary"):
             return
         try:
             with st.spinner(f"Issuing {name}"):
@@ -288,7 +296,7 @@ def _issue(work: OpenStudy, result: Result, period: Period) -> None:
 
 def _issued(work: OpenStudy, period: Period | None) -> None:
     """List the book's revisions, with their files, and verify them on request."""
-    if not work.path or not book.Book(work.path).revision_folders():
+    if not closing.book_of(work):
         return
     st.subheader("Issued reports", anchor=False)
     revisions = closing.revisions(work)[::-1]

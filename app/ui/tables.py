@@ -186,7 +186,7 @@ def _files(form: Form, table: KeyPath, found: Review) -> None:
             st.button(plain(f"Remove {old}"), on_click=work.remove_file, args=(table, old), size="small")
         for name in newest if table == READINGS else ():
             st.button(
-                plain(f"{name} is a log of events, not readings"),
+                plain(f"Not an export? Read {name} as a flare log"),
                 on_click=_move_to_log,
                 args=(work, name),
                 type="tertiary",
@@ -250,7 +250,22 @@ def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | Non
         choice("Header row", "header_row", rows, shown and shown.header_row, "Not found")
         if found.has_dates:
             choice("Dates", "day_first", _DAY_FIRST, shown and shown.day_first, "Automatic")
+        if table[-1] == "samples":
+            _basis(form, table)
         choice("Decimal mark", "decimal", _DECIMALS, shown and shown.decimal, "Automatic")
+
+
+def _basis(form: Form, table: KeyPath) -> None:
+    path = (*table, "units", "composition")
+    _drop_down(
+        form,
+        "Shares are in",
+        form.key(path),
+        ["mol %", "mass %"],
+        form.value(path) and str(form.value(path)),
+        lambda picked: form.work.case.changed(path, picked),
+        placeholder="Automatic",
+    )
 
 
 def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:

@@ -1,5 +1,6 @@
 """Closing a month of a flaring study: its year, what needs a decision, new analyses, issuing and verifying."""
 
+import contextlib
 import csv
 import io
 import re
@@ -77,7 +78,16 @@ def years(work: OpenStudy, result: Result | None) -> list[int]:
 
 
 def revisions(work: OpenStudy) -> list[book.Revision]:
-    return book.revisions(work.path) if work.path else []
+    path = book_of(work)
+    return book.revisions(path) if path else []
+
+
+def book_of(work: OpenStudy) -> Path | None:
+    """Give the saved study's path, if it has issued reports. The run tells of a book that cannot be read."""
+    with contextlib.suppress(InputError):
+        if work.path and book.Book(work.path).revision_folders():
+            return work.path
+    return None
 
 
 def events(result: Result, table: str = "events") -> list[Event]:

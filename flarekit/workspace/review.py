@@ -50,6 +50,16 @@ from flarekit.workspace.tables import schema_of
 NOT_READ, TOTAL, METER, SPREAD = "not read", "a total, not counted", "a meter", "gas, by its header"
 SIGNAL = "a signal"
 _MOST_SKIPPED, _MOST_ROWS, _TAGS_KEY = 200, 60, "meters.tags"
+_BASES = {"mol": "by moles", "mass": "by mass"}
+_SIGNAL_UNITS = {
+    "molar_mass": ["kg/kmol"],
+    "pressure": ["barg", "bara", "psig", "psia"],
+    "outlet_pressure": ["barg", "bara", "psig", "psia"],
+    "temperature": ["°C", "°F", "K"],
+    "opening": ["%"],
+    "flame": ["°C", "°F"],
+    "steam": ["kg/h", "t/h", "lb/h"],
+}
 _ABOUT_A_MONTH = 35 * DAY
 _extents: dict[str, tuple[int, tuple[float, float] | None]] = {}  # of exports, by their content and settings
 
@@ -202,15 +212,21 @@ def _review_export(
         review = _export_sheet(sheet)
         review.used, review.span = _extent(sheet, case.files[review.file].name)
         for at, column in enumerate(review.columns):
-            if role := signals.get(column.name):
-                review.columns[at] = replace(column, read_as=SIGNAL, note=role, units=[])
+            if path := signals.get(column.name):
+                review.columns[at] = replace(
+                    column,
+                    read_as=SIGNAL,
+                    note=" › ".join(case.form.label(path).split(" › ")[-2:]),
+                    unit=source.units.get(column.name, column.unit),
+                    units=_SIGNAL_UNITS.get(str(path[-1]), column.units or ["Nm³/h", "kg/h"]),
+                )
         found.sheets.append(review)
 
 
-def _signals(case: Case) -> dict[str, str]:
-    """Find the tags that a study names beside its meters, each with the label of its key."""
+def _signals(case: Case) -> dict[str, KeyPath]:
+    """Find the tags that a study names beside its meters, each with its key."""
     return {
-        value: " › ".join(case.form.label(path).split(" › ")[-2:])
+        value: path
         for path, spec, value in case.form.walk(case.document)
         if takes_a_tag(spec) and isinstance(value, str) and is_tag(value)
     }
@@ -390,7 +406,7 @@ def _column(reading: Reading, index: int, note: str) -> ColumnReview:
         note = f"{spread.across}: {heading}" if heading and isinstance(heading, str) else ""
     units = dict.fromkeys(m.unit_of(one, usual).symbol for one in measures for usual in one.suggestions)
     if schema is SAMPLES and meaning in COMPONENTS:
-        units = dict.fromkeys(("mol %", "mass %", "mol ppm"))
+        units, note = {}, _BASES.get(unit, unit)
     samples = [cell.removesuffix(" 00:00:00") for cell in layout.contents[index].texts[:3]]
     return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note)
 
@@ -443,7 +459,9 @@ def with_meaning(case: Case, table: KeyPath, sheet: SheetReview, column: ColumnR
 
 
 def with_unit(case: Case, table: KeyPath, column: ColumnReview, unit: str | None) -> Case:
-    name = column.header if column.read_as in (SPREAD, METER) else column.read_as
+    name = {SPREAD: column.header, METER: column.header, SIGNAL: column.name}.get(
+        column.read_as, column.read_as
+    )
     units = {key: value for key, value in _setting(case, table, "units").items() if key != name}
     return case.changed((*table, "units"), units | ({name: unit} if unit else {}))
 

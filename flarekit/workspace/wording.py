@@ -87,7 +87,7 @@ def help_text(spec: Spec, kind: str) -> str:
 def known_names(case: Case, result: Result | None, what: Literal["source", "flare"]) -> list[str]:
     """List the sources or the flares that a study's result or its keys name."""
     names = list(result.tables[f"by_{what}"][what]) if result and f"by_{what}" in result.tables else []
-    for path, spec, value in case.form.walk(case.document):
+    for path, spec, value in case.form.walk(case.document) if "flares" in case.form.fields else ():
         if spec.name == what and isinstance(value, str):
             names.append(value)
         elif len(path) == 2 and path[0] == {"source": "gas_by_source", "flare": "flares"}[what]:

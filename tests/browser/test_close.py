@@ -82,3 +82,19 @@ def test_two_months_are_closed_and_the_first_is_restated_and_verified(tab, serve
     tab.press("Verify")
     tab.sees("Every revision holds: 2025-01/r1, 2025-01/r2, 2025-02/r1")
     subprocess.run([sys.executable, "-m", "flarekit", "verify", server.folder / "north"], check=True)
+
+
+def test_an_export_is_dropped_on_the_compressors_log_and_one_of_its_files_is_replaced(tab, tmp_path):
+    exports = [files_of(tmp_path, month, 20, 10)[0] for month in (1, 2, 3)]
+    tab.go("Compressor")
+    tab.sees("Example")
+    tab.upload(exports[:2])
+    tab.sees("Check how this historian's export was understood")
+    assert tab.row("historian-2.csv")[1:] == ["481", "1 February 2025 to 21 February 2025", "new"]
+    tab.press("This is right")
+    tab.page.locator("summary").get_by_text("Meters", exact=True).first.click()
+    tab.press("Replace")
+    tab.upload(exports[2], within=tab.page.get_by_role("dialog"))
+    tab.sees("481 rows read, dated 1 March 2025")
+    assert tab.row("historian-2.csv")[-1] == ""
+    assert tab.page.get_by_text("historian-1.csv").count() == 0
