@@ -97,8 +97,8 @@ def events(result: Result, table: str = "events") -> list[Event]:
         return []
     return [
         Event(
-            *(str(row.get(name) or "") for name in ("start", "end", "flare", "source")),
-            shown.display.amount(row["volume"], m.GAS_VOLUME),
+            **{name: str(row.get(name) or "") for name in ("start", "end", "flare", "source")},
+            amount=shown.display.amount(row["volume"], m.GAS_VOLUME),
         )
         for row in frame[frame["volume"] > 0].nlargest(_MOST_EVENTS, "volume").to_dict("records")
     ]

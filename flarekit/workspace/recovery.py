@@ -12,7 +12,7 @@ from flarekit.core.errors import no_progress
 from flarekit.core.result import Result, presentation
 from flarekit.jobs.flaring.calculate.accounts import read_accounts
 from flarekit.jobs.flaring.model import FlaringStudy
-from flarekit.jobs.flaring.periods import parse_period
+from flarekit.jobs.flaring.periods import month_of, parse_period
 from flarekit.jobs.recovery.calculate.startups import is_startup
 from flarekit.jobs.recovery.charts import schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
@@ -88,6 +88,9 @@ def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Ca
     trains = sorted({train for entry in entries if (train := entry.labels.get("train"))})
     case = case.changed(("trains",), {name: {} for name in trains})
     period, gas = _period(flaring, result), " and its gas" * bool(case.get("gas"))
+    if period:
+        months = parse_period(period).months
+        events = [e for e in events if e.start is None or month_of(e.clock.day_of(e.start)) in months]
     if events and all(event.duration for event in events):
         case = _with_table(case, ("startups", "log"), flaring, ("log",))
         for name, value in (("sources", sources), ("period", period), ("time_zone", study.time_zone)):
@@ -100,7 +103,11 @@ def recovery_case(flaring: Case, result: Result, sources: list[str]) -> tuple[Ca
         measure, display = m.GAS_FLOW, presentation(result).display
         flow = float(f"{display.convert(statistics.median(rates), measure):.3g}")
         case = case.changed(("flow",), f"{flow:.12g} {display.unit(measure).name}")
-        return case, f"The log's start-ups{gas} were brought over; the flow is their median rate."
+        left = any(identity(one.source) in wanted for one in study.named_events)
+        return case, (
+            f"The log's start-ups{gas} were brought over; the flow is their median rate."
+            + " Those that are only named in the study were not: add them to the log." * left
+        )
     if study.startups and period:
         yearly = round(study.startups.count * 12 / len(parse_period(period).months), 6)
         typical = {name: flaring.get("startups", name) for name in ("flow", "duration")}

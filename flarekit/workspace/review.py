@@ -308,8 +308,8 @@ def _attempt(
         if schema is SAMPLES:
             with contextlib.suppress(InputError):
                 own = propose_samples(whole, source)
-                read = {column: (name, "") for name, column in (own.columns | own.extras).items()}
-                return [_sheet(Reading(own, columns=read), {})]
+                named = {column: (name, "") for name, column in (own.columns | own.extras).items()}
+                return [_sheet(Reading(own, columns=named), {})]
         layout = _examined(replace(whole, blocks=lambda: islice(whole.blocks(), 2)), schema, source, tags)
     except InputError:
         return []

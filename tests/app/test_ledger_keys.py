@@ -9,6 +9,8 @@ EXPORT = "\n".join([HEADER, *(f"2024-01-01 {hour:02}:00,100,2.0265,20,50,1,0" fo
 def enter(app, key, value):
     boxes = {one.key: one for one in (*app.at.text_input, *app.at.selectbox)}
     box = boxes[key if ":" in key else f"flaring/{key}"]
+    if value not in getattr(box, "options", [value]):
+        box.options.append(value)  # as the browser does with a typed value
     app.run(box.set_value(value))
 
 

@@ -210,3 +210,11 @@ def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(session, example)
     assert session.outcome(recovery.with_plant(case, example("gl1z-recovery").case)).faults == []
     machine = example("compressor-synthetic").case.get("compressor")
     assert session.outcome(recovery.compressor_case(flaring).changed(("compressor",), machine)).faults == []
+
+
+def test_only_the_periods_start_ups_set_the_flow_of_a_recovery_study(session):
+    rows = "2024-01-03 10:00,2,Start-up,9000\n2024-02-03 10:00,2,Start-up,4000\n"
+    flaring = flaring_of(session, f"start,duration [h],source,volume [Nm3]\n{rows}".encode())
+    flaring.look_at("2024-02")
+    case, _ = recovery.recovery_case(flaring.case, session.outcome(flaring.case).result, ["Start-up"])
+    assert case.get("flow") == "2000 Nm3/h"
