@@ -29,10 +29,19 @@ from flarekit.workspace.wording import Notice, warnings_of
 _TO_DECIDE = {
     "Gaps": (
         *("meter-gap", "meter-hole", "meter-coverage", "meter-frozen", "companion-gap", "logged-for-gap"),
-        *("event-without-volume", "missing-months", "issued-without-data"),
+        *("event-without-volume", "missing-months", "issued-without-data", "meter-saturated", "meter-zero"),
     ),
     "Mismatches": (
-        *("event-mismatch", "log-exceeds-meters", "log-outside-meters", "counted-twice", "purge-above-flow"),
+        *(
+            "event-mismatch",
+            "log-exceeds-meters",
+            "log-outside-meters",
+            "counted-twice",
+            "purge-above-flow",
+            "attribution-uncertain",
+            "total-mismatch",
+            "unknown-flare",
+        ),
     ),
     "Changed since issue": ("changed-since-issue", "book-damaged", "book-without-study"),
 }

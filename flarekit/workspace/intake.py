@@ -1,6 +1,7 @@
 """Telling which of a study's tables a dropped file belongs to."""
 
 import contextlib
+import re
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -22,14 +23,18 @@ from flarekit.tables.formats.sheet import Sheet
 from flarekit.tables.headers import fits, split_header
 from flarekit.tables.layout import ColumnProfile
 from flarekit.tables.propose.export import ExportSheet, survey_export
-from flarekit.tables.propose.tags import is_long
+from flarekit.tables.propose.tags import is_long, is_quality
 from flarekit.tables.source import TableSource
+from flarekit.tables.values.times import parse_in_either_order
 from flarekit.workspace.case import Case, plain_name
 from flarekit.workspace.forms import KeyPath
 
 LOG_TABLE, READINGS, STREAMS_TABLE = ("log",), ("meters", "readings"), ("self_consumption", "streams")
 _DATED = ("log", "readings", "streams", "conditions", "samples")
 _RATES = (m.GAS_FLOW, m.MASS_FLOW, m.VOLUME_FLOW)
+_INSTRUMENT = re.compile(
+    r"(?<![A-Za-z])[FPTAZ][IQR]?[TIQ][-_ ]?\d"
+)  # FT-101, 21FQI004: not PSV-2001 or K-103
 _FEWEST_COMPONENTS, _TOP_ROWS = 3, 30
 
 
@@ -98,17 +103,27 @@ def _is_export(case: Case, sheet: ExportSheet) -> bool:
     """Tell whether a sheet has the readings of tags at times of day, and nothing of events."""
     layout = sheet.layout
     tags = list(sheet.tags.present.values()) if is_long(layout) else layout.headers
+    # Beside a column of dates, "Hour" is the time of day and no duration.
+    clock = layout.columns.get("time") if "date" in layout.columns else None
+    if names_an_event([header.text for at, header in enumerate(layout.headers) if at != clock]):
+        return False
     listed = case.get("meters", "tags")
     if isinstance(listed, dict) and {identity(one.name) for one in tags} & set(map(identity, listed)):
-        return not names_an_event(layout.named)
-    qualities = {column for own in sheet.tags.qualities.values() for column in own}
-    has_events = (
-        names_an_event(layout.named)
-        or any(fits(header.unit, [m.DURATION], False) for header in layout.headers)
-        or any(_holds_words(layout.contents[column]) for column in set(layout.unused) - qualities)
+        return True
+    others = set(layout.unused) - {column for own in sheet.tags.qualities.values() for column in own}
+    has_events = any(fits(header.unit, [m.DURATION], False) for header in layout.headers) or any(
+        _holds_words(layout.contents[column]) and not is_quality(layout, column) for column in others
     )
-    has_signals = any(fits(one.unit, _RATES, True) or COUNTS_UP.search(words(one.name)) for one in tags)
-    return has_signals and not has_events and not sheet.has_dates_only and not case.get("log", "span")
+    has_signals = any(
+        fits(one.unit, _RATES, True) or COUNTS_UP.search(words(one.name)) or _INSTRUMENT.search(one.name)
+        for one in tags
+    )
+    times = layout.contents[sheet.time_columns[-1]].samples
+    is_timed = clock is not None or any(
+        stamp and stamp.precision not in ("day", "month", "year")
+        for stamp in map(parse_in_either_order, times)
+    )
+    return has_signals and is_timed and not has_events and not case.get("log", "span")
 
 
 def _holds_words(column: ColumnProfile) -> bool:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, Array
 from flarekit.core.display import Display, place_in_words, row_ranges
-from flarekit.core.errors import Fault, Finding, InputError
+from flarekit.core.errors import Fault, Finding, InputError, refusal
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
 from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES, propose_samples
@@ -25,6 +25,7 @@ from flarekit.tables.formats.files import File, opened
 from flarekit.tables.formats.sheet import Sheet
 from flarekit.tables.headers import AMOUNTS, is_unit, split_header
 from flarekit.tables.layout import Layout
+from flarekit.tables.propose.conventions import needs_order, unknown_order
 from flarekit.tables.propose.export import (
     ExportSheet,
     body_blocks,
@@ -239,7 +240,11 @@ def _extent(sheet: ExportSheet, digest: str) -> tuple[int, tuple[float, float] |
     about = repr((digest, layout.sheet.place.sheet, sheet.time_columns, choices))
     if about not in _extents:
         times, count, ends = ExportTimes(sheet), 0, []
-        for stamps in map(times.read, body_blocks(layout)):
+        for block in body_blocks(layout):
+            stamps = times.read(block)
+            for row in np.flatnonzero(~stamps.dated)[:_MOST_ROWS] if layout.day_first is None else ():
+                if needs_order(cell := as_text(block[sheet.time_columns[0]][row])):
+                    raise refusal(unknown_order(layout, layout.place(block.numbers[row]), cell))
             wall = stamps.wall[stamps.dated]
             count += len(wall)
             ends.append(np.array(_span([wall]) or (), float))

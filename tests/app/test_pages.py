@@ -193,3 +193,11 @@ def test_a_saved_study_shows_the_name_that_it_is_saved_under(app):
     assert "Saved as boilers 8in" in app.run().words("markdown")
     assert "boilers 8in: changes not saved" in app.type("line/flow", "9000").words("markdown")
     assert any(one.label.endswith("(boilers 8in)") for one in app.go("home").at.button)
+
+
+def test_the_cells_of_the_newest_of_several_files_can_be_edited(app):
+    work = app.session.blank("flaring")
+    for name, month in (("jan.csv", "-01"), ("feb.csv", "-02")):
+        work.receive(("log",), {name: LOG.format("Trip").replace("-01", month).encode()})
+    app.at.session_state[f"table {work.number}"] = ("log",), "Edit the cells"
+    assert list(app.go("flaring").view("Input tables").at.main.data_editor[0].value["A"]) == ["2024-02"] * 2

@@ -35,6 +35,10 @@ def volume(session, work):
         (export("time,FT1 [Am3/h],PT1 [barg],TT1 [degC],BS1", "100,0.1,30,On"), READINGS),
         (export("time,FQ1 totaliser [Nm3]"), READINGS),
         (export("time,tag,value,unit,quality", "FT1,100,kg/h,Good"), READINGS),
+        (export("time,FT101,PT101", "100,2"), READINGS),
+        (export("time,tag,value,quality", "21FI004,100,192"), READINGS),
+        (b"Date;Heure;Torche (Nm3/h)\n13/04/2024;1:00;5,5\n13/04/2024;2:00;6,5\n", READINGS),
+        (export("time,PSV-2001 [Nm3],K-103 [Nm3]", "100,2"), LOG),
         (export("time,source,flow [Nm3/h]", "Trip,100"), LOG),
         (export("time,flow [Nm3/h],hours [h]", "100,1"), LOG),
         (export("time,volume [Nm3]"), LOG),
@@ -43,7 +47,7 @@ def volume(session, work):
         (b"", LOG),
         (b"%PDF-1.7", LOG),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_only_an_export_goes_from_the_log_to_the_meters(session, kind, content, table):
     work = session.blank(kind)
@@ -98,6 +102,14 @@ def test_an_exports_review_has_its_rows_and_dates_and_knows_a_second_version(ses
     assert (sheets["b.csv"].used, sheets["b.csv"].dates) == (49, "1 February 2024 to 3 February 2024")
     assert [name for name, one in sheets.items() if sheets["a-2.csv"].repeats(one)] == ["a.csv"]
     assert (found.month_of(["b.csv"]), found.month_of(work.newest[READINGS])) == ("2024-02", "2024-01")
+
+
+def test_an_exports_review_asks_whether_the_day_comes_first(session):
+    work = session.start_from({"a.csv": export(hours=5).replace(b"2024-01-01", b"03/04/2024")})
+    found = reviews.review(work.case, READINGS)
+    assert ([one.finding.name for one in found.faults], len(found.sheets)) == (["order-unknown"], 1)
+    work.set((*READINGS, "day_first"), True)
+    assert reviews.review(work.case, READINGS).sheets[0].dates == "3 April 2024"
 
 
 def test_an_export_that_a_study_has_as_its_log_is_joined_by_the_next(session):
