@@ -79,6 +79,16 @@ def test_each_train_has_its_own_balance():
     assert figure(result, "self_consumption") == pytest.approx(12.5)
 
 
+def test_a_train_that_makes_energy_is_named():
+    streams = month("2024-02", train="T1") + month("2024-02", 80, 21, "T2")
+    assert "of T2 hold" in said(run(streams), "trains-gain-energy")
+
+
+def test_trains_with_only_fuel_have_their_share_of_the_plant():
+    result = run(month("2024-02", 0) + " // 2024-02,GT,fuel,T1,60 GJ, // 2024-02,GT,fuel,T2,40 GJ,")
+    assert column(result, "balance_by_train", "share", "train") == {"T1": 9, "T2": 5, "Unspecified": 0}
+
+
 def test_a_plant_total_beside_its_trains_is_not_counted_in_silence():
     streams = (
         month("2024-02", train="T1") + month("2024-02", 80, 18, "T2") + " // 2024-02,Boilers,fuel,,181 GJ,"

@@ -130,12 +130,12 @@ def _flows(result: Result) -> dict[str, Chart]:
         )
     if "event_flow" in result.tables:
         plot = Plot(result, "event_flow")
-        title = text(
+        around = text(
             "One event on {flare}, {day}",
             flare=plot.frame["flare"].iloc[0],
             day=plot.frame["start"].iloc[len(plot.frame) // 2][:10],
         )
-        drawn["event"] = Chart(say(title), _stacked_flow(plot, plot.frame, palette), 240)
+        drawn["event"] = Chart(say(around), _stacked_flow(plot, plot.frame, palette), 240)
     return drawn
 
 

@@ -18,7 +18,7 @@ from flarekit.jobs.flaring.calculate.ledger import UNSPECIFIED, grouped
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases
 from flarekit.jobs.flaring.model import SelfConsumption
 from flarekit.jobs.flaring.periods import Period, month_of
-from flarekit.tables.account import SkipReason
+from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.apply.body import RowFault
 from flarekit.tables.cells import identity, words
 from flarekit.tables.layout import Layout
@@ -270,11 +270,11 @@ class Balance:
         )
         if faults := [one for _, own in self.streams.groupby("month") if (one := self._month_fault(own))]:
             raise refusal(*faults)
-        self.conditions, self.condition_readings = (
-            read_conditions(spec.conditions.under("self_consumption.conditions"))
-            if spec.conditions
-            else (None, [])
-        )
+        self.conditions: pd.DataFrame | None = None
+        self.condition_readings: list[Reading] = []
+        if spec.conditions:
+            source = spec.conditions.under("self_consumption.conditions")
+            self.conditions, self.condition_readings = read_conditions(source)
 
     def _month_fault(self, streams: pd.DataFrame) -> Finding | None:
         place, month = streams["place"].iloc[0], streams["month"].iloc[0]

@@ -49,6 +49,8 @@ def build_bridge(balance: Balance, ledger: pd.DataFrame, months: list[str], peri
         if len(earlier) and len(flared_earlier):
             from_previous = _against_previous(items, _items(earlier, flared_earlier, designs))
     trains, trains_from_design = _by_train(balance, streams, flared, designs)
+    if "self_consumption" in trains and len(gaining := trains[trains["self_consumption"] < -1e-12]):
+        warnings.append(finding("trains-gain-energy", trains=gaining["train"].tolist()))
     unlisted = (items["kind"] == "consumer") & ~items.index.isin(list(designs)) & bool(len(from_design))
     return Bridge(
         from_design, from_previous, trains, trains_from_design, items.loc[unlisted, "item"].tolist(), warnings
@@ -103,6 +105,7 @@ def _items(streams: pd.DataFrame, flared: pd.DataFrame, designs: dict[str, _Desi
     items = frame.groupby(frame["item"].map(identity).rename(None), sort=False).agg(
         {"item": "first", "kind": "first", "energy": "sum"}
     )
+    items.loc[identity(UNACCOUNTED), "kind"] = "unaccounted"  # the streams may have a row of that name too
     return items.assign(actual=items["energy"] / energy_in).sort_values("kind", kind="stable")
 
 
@@ -137,8 +140,8 @@ def _by_train(
         own, own_flaring = streams[of_stream == key], flared[of_flaring == key]
         row = {
             "train": train,
-            "energy_in": energy_of(own, INFLOWS),
-            "energy_out": energy_of(own, OUTFLOWS),
+            "energy_in": energy_of(own, INFLOWS) or math.nan,
+            "energy_out": energy_of(own, OUTFLOWS) or math.nan,
             "fuel": energy_of(own, CONSUMERS),
             "flared": (own_flaring["energy"] + own_flaring["vented_energy"]).sum(skipna=False),
         }
@@ -149,5 +152,5 @@ def _by_train(
                 items, design = _items(own, own_flaring, designs), row["design_self_consumption"]
                 bridges.append(_against_design(items, designs, design, row["energy_in"]).assign(train=train))
         if len(own) or row["flared"]:
-            rows.append(row)
+            rows.append(row | {"share": (row["fuel"] + row["flared"]) / energy_of(streams, INFLOWS)})
     return pd.DataFrame(rows), pd.concat(bridges) if bridges else pd.DataFrame()

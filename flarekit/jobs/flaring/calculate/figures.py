@@ -337,7 +337,9 @@ def _check_classified(study: FlaringStudy, rows: pd.DataFrame) -> list[Finding]:
     if not is_asked or not 0 < _NOTABLE_SHARE * total < gas:
         return []
     return [
-        finding("unclassified-gas", volume=Quantity(gas, m.GAS_VOLUME), share=Quantity(gas / total, m.SHARE))
+        finding(
+            "unclassified-gas", volume=Quantity(gas, m.GAS_VOLUME), share=Quantity(gas / total, m.PORTION)
+        )
     ]
 
 

@@ -50,6 +50,7 @@ def report_bridge(builder: ResultBuilder, bridge: Bridge) -> None:
         "monthly_bridge", "Self-consumption against the month before", bridge.from_previous, columns
     )
     energies = [Column("fuel", "Consumers", m.ENERGY), Column("flared", "Flared and vented", m.ENERGY)]
+    energies.append(Column("share", "Both, of the plant's energy in"))
     ratios = [one for one in RATIOS if one.name != "design_self_consumption"]
     columns = [_TRAIN, *ratios[:2], *energies, *ratios[2:]]
     builder.table("balance_by_train", "Self-consumption by train", bridge.trains, columns)

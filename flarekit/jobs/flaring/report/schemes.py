@@ -43,7 +43,7 @@ def report_routine_flaring(builder: ResultBuilder, figures: PeriodFigures) -> No
         Quantity(figures.values[name], m.GAS_VOLUME) for name in ("routine_volume", "unclassified_volume")
     )
     builder.figure("routine_volume", routine, "Routine flaring", m.GAS_VOLUME, headline=True)
-    builder.figure("routine_share", figures.values["routine_share"], "Routine flaring, share", m.SHARE)
+    builder.figure("routine_share", figures.values["routine_share"], "Routine flaring, share", m.PORTION)
     builder.figure("unclassified_volume", unclassified, "Unclassified gas", m.GAS_VOLUME)
     if unclassified > 0:
         message = "Routine flaring was at least {routine}: a further {unclassified} is unclassified."
@@ -207,7 +207,7 @@ def _report_algeria(builder: ResultBuilder, tables: AlgeriaTables) -> None:
         Column("intake_energy", "Intake", m.ENERGY),
         Column("share"),
         Column("allowed", "Limit", m.SHARE),
-        Column("met", "Met"),
+        Column("met", "Within the limit"),
     ]
     builder.table(
         "algeria_intake",
