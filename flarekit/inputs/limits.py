@@ -40,7 +40,9 @@ class Limit:
     code: str  # of its warning, and the name of its finding; "-usual" is added where the study set no value
     measure: Measure
     usual: float
-    power: float  # of the flow, with which the value grows; 0 for a lower limit on temperature
+    power: (
+        float  # the value grows as this power of the flow; 0 for the lower limits, which are on temperature
+    )
 
 
 LIMITS = {
@@ -76,7 +78,10 @@ def extremes(line: LineSolution, cases: Mask | slice = slice(None)) -> dict[str,
 
 
 def slack(name: str, values: Array, limit: float) -> Array:
-    """Measure the room left under a limit, as a share of it or of 100 K. It is negative for a breach."""
+    """Measure how far inside a limit some values are; negative for a breach.
+
+    The unit is the limit itself or, for a temperature, 100 K, so that different limits can be compared.
+    """
     return 1 - values / limit if LIMITS[name].power else (values - limit) / 100
 
 

@@ -23,7 +23,9 @@ from flarekit.core.errors import (
     refusal,
 )
 from flarekit.core.measures import Measure
+from flarekit.core.units import parse_unit
 from flarekit.inputs.faults import faults_of
+from flarekit.tables.headers import is_unit, split_header
 
 Values = ArrayLike  # a number in SI, text with its unit, or a list, array or Series of either
 M = TypeVar("M", bound=BaseModel)
@@ -171,6 +173,7 @@ def _label(given: Any, at: int) -> str:
 def _in_si(given: Any, factors: Mapping[Measure, float]) -> Array:
     is_numeric = getattr(getattr(given, "dtype", None), "kind", "O") in "fiu"
     if isinstance(given, pd.Series) and is_numeric:
+        _require_si(given, next(iter(factors)))
         return np.array(given.to_numpy(float, na_value=np.nan))
     if isinstance(given, np.ma.MaskedArray) and is_numeric:
         given = np.ma.filled(given.astype(float), np.nan)
@@ -182,6 +185,18 @@ def _in_si(given: Any, factors: Mapping[Measure, float]) -> Array:
     if is_numeric:
         return cells
     return np.array([_number(cell, factors) for cell in cells.flat], float).reshape(cells.shape)
+
+
+def _require_si(series: pd.Series, measure: Measure) -> None:
+    """Refuse a Series that is labelled in another unit. Arithmetic keeps the label, so it cannot be trusted."""
+    units = series.attrs.get("units")
+    stated = (units.get(series.name) if isinstance(units, Mapping) else units) or split_header(
+        str(series.name)
+    ).unit
+    if isinstance(stated, str) and is_unit(stated):
+        unit, si = parse_unit(stated), parse_unit(SI_UNITS[measure])
+        if (unit.dimension, unit.factor, unit.offset) != (si.dimension, si.factor, 0.0):
+            raise BadValueError("series-not-si", unit=stated, si=SI_UNITS[measure] or "plain numbers")
 
 
 def _number(cell: Any, factors: Mapping[Measure, float]) -> float:

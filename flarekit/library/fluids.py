@@ -1,5 +1,7 @@
 """A gas or a liquid, and its properties at any pressure and temperature."""
 
+from __future__ import annotations  # keeps the signatures short in help()
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -50,7 +52,7 @@ class Gas:
 
     def __init__(
         self,
-        composition: "Mapping[str, float | str] | pd.Series | None" = None,
+        composition: Mapping[str, float | str] | pd.Series | None = None,
         *,
         relative_density: float | None = None,
         molar_mass: float | str | None = None,

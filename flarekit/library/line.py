@@ -1,5 +1,7 @@
 """The friction factor, and a line of segments solved for its outlet pressure, flow, inlet pressure or bore."""
 
+from __future__ import annotations  # keeps the signatures short in help()
+
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, get_args

@@ -12,7 +12,7 @@ import pandas as pd
 from flarekit.core import bounds
 from flarekit.core import measures as m
 from flarekit.core.constants import Array, Mask
-from flarekit.core.errors import BadValueError, Faults, Place, finding, refusal
+from flarekit.core.errors import BadValueError, Faults, Finding, Place, finding, refusal
 from flarekit.core.measures import Measure
 from flarekit.hydraulics.network.analysis import supply_flows
 from flarekit.hydraulics.network.equations import NetworkLaw
@@ -20,7 +20,12 @@ from flarekit.inputs.gas import FlowingGas
 from flarekit.jobs.common.gas import check_state, require_gas_state
 from flarekit.jobs.network.calculate.assembly import assemble
 from flarekit.jobs.network.calculate.capacity import require_solution
-from flarekit.jobs.network.calculate.checks import check_layout, check_mixed_gas, check_operation
+from flarekit.jobs.network.calculate.checks import (
+    check_layout,
+    check_mixed_gas,
+    check_node_names,
+    check_operation,
+)
 from flarekit.jobs.network.calculate.loads import LoadCase, check_connectivity
 from flarekit.jobs.network.calculate.results import pipe_values
 from flarekit.jobs.network.calculate.state import NetworkState, solve_case
@@ -128,7 +133,8 @@ def solve_network(
         NoSolutionError: If the load cannot be delivered. It names the bottleneck, and the share that can.
 
     Warns:
-        UserWarning: Of choking, condensation, boiling, isolated nodes, and a formula outside its range.
+        UserWarning: Of choking, condensation, boiling, isolated or misspelt nodes, unread columns of numbers, and a
+            formula outside its range.
 
     >>> nodes = pd.DataFrame({"node": ["S", "A"], "pressure": ["4 barg", None], "demand": [None, 0.2]})
     >>> pipes = pd.DataFrame({"from": "S", "to": "A", "length": [500, 2000], "bore": 0.05})
@@ -148,6 +154,9 @@ def solve_network(
     state = solve_case(plan, case)
     require_solution(state, case)
     warnings = [*check_operation(state, gas), *check_layout([state])]
+    warnings += [*_check_unread("nodes", nodes), *_check_unread("pipes", pipes)]
+    if len(state.pressure) > len(nodes):  # the pipes name further nodes, which may be slips
+        warnings += check_node_names(state)
     if gas:
         top = np.nanmax(state.pressure, keepdims=True)
         warnings += [*check_state(gas, top, np.array([plan.physics.temperature])), *check_mixed_gas([state])]
@@ -158,6 +167,13 @@ def solve_network(
         _with_units(_node_results(state, fluid), None),
         _with_units(pipe_columns | {"choked": state.flow.choked}, pipes.index),
     )
+
+
+def _check_unread(table: str, frame: pd.DataFrame) -> list[Finding]:
+    """Warn of columns of numbers that the solver does not know, since one may be a load or an elevation."""
+    numbers = (str(header) for header, kind in frame.dtypes.items() if kind.kind in "fiu")
+    unread = [header for header in numbers if not _column_meaning(table, header)[0]]
+    return [finding("frame-columns-unread", table, headers=unread)] if unread else []
 
 
 def _read_temperature(given: float | str | None, is_needed: bool) -> float | None:

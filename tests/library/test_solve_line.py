@@ -244,3 +244,14 @@ def test_a_bad_call_is_refused_by_name(changes, words):
 def test_a_bad_segment_is_refused_as_it_is_made(keys, words):
     with pytest.raises(InputError, match=words):
         Segment(**{"length": 10} | keys)
+
+
+def test_a_series_that_is_labelled_in_another_unit_is_refused():
+    flows = pd.DataFrame({"q": [5.0]})
+    flows.attrs["units"] = {"q": "t/h"}
+    for labelled in (flows["q"], pd.Series([5.0], name="flow [t/h]")):
+        with pytest.raises(InputError, match="labelled in t/h"):
+            solve_line(WATER, PIPE, mass_flow=labelled, inlet_pressure=5e5)
+    assert (
+        len(solve_line(WATER, PIPE, mass_flow=pd.Series([5.0], name="flow [kg/s]"), inlet_pressure=5e5)) == 1
+    )

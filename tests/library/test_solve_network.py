@@ -164,3 +164,10 @@ def test_a_choked_outlet_is_flagged_and_warned_of():
 def test_a_gas_that_condenses_is_warned_of():
     with pytest.warns(UserWarning, match="Liquid can form at node S"):
         solve(fluid=flarekit.Gas({"methane": 80, "propane": 10, "n-pentane": 10}))
+
+
+def test_an_unread_column_of_numbers_and_a_misspelt_node_warn():
+    with pytest.warns(UserWarning, match="not read: z"):
+        solve(NODES.assign(z=[0, 10]))
+    with pytest.warns(UserWarning, match="differ only in capitals"):
+        solve(pipes=pd.concat([PIPES, PIPES.assign(to="a")], ignore_index=True))

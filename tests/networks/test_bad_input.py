@@ -31,7 +31,7 @@ DEVICE = "name,from,to,length [m],bore [mm],type,set pressure [barg]\np,S,A,{}"
         (NODES.replace("barg", "bar"), PIPES, {}, "absolute or gauge"),
         (NODES.replace("demand", "flow"), PIPES, {}, "may leave or enter"),
         (NODES, DEVICE.format(",,regulator,"), {}, "needs a `set pressure`"),
-        (NODES, DEVICE.format("10,50,,2"), {}, "has a setting"),
+        (NODES, DEVICE.format("10,50,,2"), {}, "has a set pressure"),
         (NODES, DEVICE.format(",,regulatr,2"), {}, "Did you mean 'regulator'"),
         (NODES, DEVICE.format(",,PRV,2"), {}, "Use one of: pipe, valve, check valve, regulator"),
         (NODES, PIPES.replace("\n", ",status\n") + ",fermé", {}, "A closed pipe is in the way"),

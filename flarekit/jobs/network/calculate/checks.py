@@ -121,9 +121,7 @@ def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat:
         yield from check_mixed_gas(states)
         yield from _check_temperature_limits(states)
     yield from check_layout(states)
-    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
-    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
-        yield finding("similar-nodes", nodes=_nodes(plan, alike))
+    yield from check_node_names(states[0])
     if gas and not plan.settings.local_atmosphere:
         yield from _check_gauge_height(states[0])
     other = np.any([np.abs(state.flow.molar_ratio - 1) > _SAME_HEATING_VALUE for state in states], axis=0)
@@ -154,6 +152,13 @@ def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
         )
         if other.any():
             yield finding("dew-point-of-other-gas", nodes=_nodes(plan, other))
+
+
+def check_node_names(state: NetworkState) -> Iterator[Finding]:
+    """Warn of nodes whose names differ only in capitals or spaces."""
+    spelt = state.plan.nodes["node"].str.lower().str.replace(" ", "")
+    if (alike := spelt.duplicated(keep=False).to_numpy()).any():
+        yield finding("similar-nodes", nodes=_nodes(state.plan, alike))
 
 
 def check_layout(states: list[NetworkState]) -> Iterator[Finding]:

@@ -160,7 +160,7 @@ class _MeterReader:
             if name not in meters or not meters[name].tally.days:
                 held = list(meters[name].remarks) if name in meters else []
                 wording = "too-few-readings" + "-holding" * bool(held)
-                if self._is_level(name):
+                if self._is_level(name) and held:
                     wording = (
                         "no-good-flame" if self.companions[name].role.name == "flame" else "no-good-level"
                     )
