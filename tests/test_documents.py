@@ -175,6 +175,11 @@ def test_a_key_reads_as_its_titles(key, english, french):
         assert display.place(Place(key=key)).strip("“”«»").strip() == expected
 
 
+def test_our_own_names_for_sources_are_french_in_a_warning():
+    warning = finding("negative-source", sources=["Unattributed", "Trip"])
+    assert "Non attribué, Trip" in Display("fr", labels=True).words(warning)
+
+
 def test_totals_are_rounded_but_not_what_was_typed_or_a_flow():
     assert ROUNDED.amount(54_861_446.0, m.GAS_VOLUME) == "54,860,000 Nm³"
     assert ROUNDED.amount(m.parse_quantity("4512345 Nm3", [m.GAS_VOLUME]), m.GAS_VOLUME) == "4,512,345 Nm³"

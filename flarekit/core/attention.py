@@ -12,11 +12,13 @@ _ANSWER_IN_DOUBT = """
     negative-source looks-cumulative stamp-may-be-end duplicate-rows rows-not-read rows-below-total possible-total
     sheet-not-read dates-swapped decimal-mark split-number tables-overlap no-row-kept outlier meter-jump
     purge-above-flow event-without-volume choked two-phase isolated slack-flow
+    issued-without-data book-damaged streams-beside-trains large-correction meter-saturated meter-zero meter-frozen
 """
 _PLANT_OUT_OF_LIMITS = """
     flare-unlit baseline-shift target-missed tip-velocity low-heating-value unaccounted pressure-limit wall-too-thin
     mach-limit velocity-limit rho-v2-limit erosion-limit temperature-limit shut-in-pressure below-atmospheric
-    offtake-short pump-capacity station-limit
+    offtake-short pump-capacity station-limit above-baseline
+    over-flaring-limit routine-flaring-banned events-to-notify
 """
 _FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised year-to-date-months"
 # By warning code, or by the name of a finding that is milder than its code. Any other counts as 0.

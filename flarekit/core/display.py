@@ -218,6 +218,9 @@ class _Filler(string.Formatter):
             return display.say(value).replace("_", " " if display.labels else "_")
         if format_spec == "measure":
             return f" {display.say('or')} ".join(map(display.say, value))
+        if format_spec == "names" and display.labels:
+            own, names = catalogue(display.language), value if isinstance(value, list | tuple) else [value]
+            value = [spelt_out(own.get(one, one)) if isinstance(one, str) else one for one in names]
         if format_spec == "path":
             return " › ".join(self.format_field(part, "") for part in value)
         if format_spec == "+":

@@ -14,6 +14,7 @@ class Text:
     `{n:row|rows}` chooses a word by the number `n`, and `{name:word}` translates one of our own names.
     `{names:and}` ends a list with "and", `{names:or}` joins it with "or", and `{names:all}` never cuts it short.
     `{names:measure}` translates the names of measures, and `{names:path}` joins its parts with "›".
+    `{sources:names}` are names from the study or its data, among which a document translates our own.
     `{change:+}` gives a quantity its sign.
     `{option:max_gap}` is a study key: spelt so in the terminal, and by its label where labels are shown. So are
     `{key:option}`, where the key is a value, and `{setting:resets = true}`, which follows the word "set".
