@@ -4,6 +4,7 @@ import subprocess
 import sys
 from datetime import datetime
 
+import openpyxl
 import pypdf
 import pytest
 import xlsxwriter
@@ -37,7 +38,10 @@ def test_a_french_log_is_corrected_and_reported_and_next_month_is_one_upload(tab
     tab.sees("The largest source was Démarrage, with 90 %")
     assert tab.headlines()[0] == "1,000,000 Cm³"
     printed = " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(tab.download("PDF"))).pages)
-    assert all(words in printed for words in ("1,000,000", "Dégivrage", "janvier.xlsx", "Rubrique"))
+    assert [words for words in ("1,000,000", "Dégivrage") if words not in printed] == []
+    book = openpyxl.load_workbook(io.BytesIO(tab.download("Excel workbook")))
+    cells = " ".join(str(cell) for sheet in book for row in sheet.values for cell in row)
+    assert [words for words in ("janvier.xlsx", "Rubrique") if words not in cells] == []
 
     tab.upload(french_log(tmp_path / "février.xlsx", 2, [60_000, 300_000, 240_000]))
     tab.sees("3 rows read, dated 9 February 2025")
