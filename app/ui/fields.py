@@ -82,6 +82,10 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
         )
     elif spec.shape in ("choice", "flag"):
         _choice(form, spec, path, about)
+    elif spec.item and spec.item.shape == "choice":
+        chosen = list(dict.fromkeys(map(str, spec.parts(value).values())))
+        tie = form.bind(path, chosen, lambda names: names or None)
+        st.multiselect(label, list(dict.fromkeys([*spec.item.options, *chosen])), help=about, **tie)
     elif spec.item and spec.item.shape == "text" and offered:
         chosen = [str(one) for one in spec.parts(value).values()]
         options = list(dict.fromkeys([*offered, *chosen]))

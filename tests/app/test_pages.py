@@ -201,3 +201,9 @@ def test_the_cells_of_the_newest_of_several_files_can_be_edited(app):
         work.receive(("log",), {name: LOG.format("Trip").replace("-01", month).encode()})
     app.at.session_state[f"table {work.number}"] = ("log",), "Edit the cells"
     assert list(app.go("flaring").view("Input tables").at.main.data_editor[0].value["A"]) == ["2024-02"] * 2
+
+
+def test_a_regulator_is_chosen_from_a_list(app):
+    app.unfold().example("gl1z-flaring")
+    app.run(next(one for one in app.at.multiselect if one.label == "Regulators").select("eu-ets"))
+    assert "ets" in app.session.outcome(app.work.case).result.tables

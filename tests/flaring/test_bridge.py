@@ -4,6 +4,8 @@ import pytest
 from flaring.plant import GAS, doubts, refused, report
 from support import figure, row
 
+from flarekit.reports.export import render
+
 HEAD = "Month,Stream,Role,Train,Quantity,GHV"
 LOG = "Month,Source,Train,Volume (Nm3) // 2024-01,Trip,T1,250 // 2024-02,Trip,T1,750 // 2024-02,Purge,T2,250"
 ITEMS = {"design": "12 %", "design_by_item": {"boilers": "9 %", "Torche": "1 %"}}
@@ -107,9 +109,14 @@ def test_energy_a_tonne_counts_the_stock_and_needs_every_mass():
 
 def test_the_year_to_date_names_the_months_of_its_ratios():
     log = LOG + " // 2024-04,Trip,T1,500"
-    result = run(month("2024-02") + month("2024-03") + month("2024-04"), {"period": "2024-04"}, log)
+    study = {"period": "2024-04", "targets": {"self_consumption": "20 %"}}
+    result = run(month("2024-02") + month("2024-03") + month("2024-04"), study, log)
     to_date = result.tables["comparison"].iloc[-1]
     assert to_date.ratio_months == "February 2024 to April 2024"
+    assert (
+        "The ratios of the year to date cover February 2024 to April 2024."
+        in render(result, ".html").decode()
+    )
     assert to_date.flaring_share_of_feed == pytest.approx(
         3
     )  # March has no flaring data, so its feed is left out

@@ -528,7 +528,7 @@ class FlaringStudy(Study):
     targets: Targets | None = key("Targets", default=None)
     prices: Prices | None = key("Prices", default=None)
     schemes: list[Literal["eu-ets", "eu-methane", "subpart-w", "algeria"]] = key(
-        "Regulators", "Working tables to add: any of eu-ets, eu-methane, subpart-w and algeria.", []
+        "Regulators", "Whose working tables to add to the report.", []
     )
     reason_by_source: dict[str, Literal["emergency", "malfunction", "shutdown", "other"]] = key(
         "Reason by source", "For a regulator's list of events, where the log gives no reason.", {}, rare=True

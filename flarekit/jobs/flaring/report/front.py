@@ -14,6 +14,7 @@ from flarekit.core.paper import Annex, Bars, Cell, Grid, Paper, Part
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures, Target, Trend
 from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNNAMED
 from flarekit.jobs.flaring.periods import month_name
+from flarekit.jobs.flaring.report.comparison import month_runs
 
 _OWN_WORDS = (*OWN_LABELS, "Flare", "Vents", "Unaccounted")
 # By the name in the totals: the target's key, the label and the measure.
@@ -163,15 +164,18 @@ def _against(figures: PeriodFigures) -> Part:
                 _verdict(target) if target else None,
             ]
             rows.append(row + (_months(trend, name, measure, is_one_month) if trend else []))
-    has_previous, costs = bool(trend and trend.previous), _costs(figures)
+    has_previous, remarks = bool(trend and trend.previous), _costs(figures)
     if not targets and not has_previous:
         sentence = text("The study has no target, and no data for the month before.")
-        return Part(text("Against the target and the month before"), [sentence, *costs])
+        return Part(text("Against the target and the month before"), [sentence, *remarks])
+    if trend and trend.balance_months and len(trend.months_to_date) > 1:
+        months = month_runs(trend.balance_months)
+        remarks.append(text("The ratios of the year to date cover {months:all}.", months=months))
     grid = Grid(labels, rows, numeric=(1, 2, 4, 5, 6, 7), whole=True)
     if not targets:
-        return Part(text("Against the month before"), costs, grid)
+        return Part(text("Against the month before"), remarks, grid)
     title = text("Against the target and the month before") if has_previous else text("Against the targets")
-    return Part(title, costs, grid)
+    return Part(title, remarks, grid)
 
 
 def _costs(figures: PeriodFigures) -> list[Text]:
