@@ -157,7 +157,7 @@ def report_make_up(builder: ResultBuilder, figures: PeriodFigures) -> None:
         Column("when", "At"),
         Column("duration", "Time outside"),
         Column("volume", "Gas outside"),
-        Column("met", "Met"),
+        Column("met", "Within the limit"),
     ]
     builder.table("tip_checks", "Limits of 40 CFR 60.18 and 63.670", figures.tip_checks, columns)
     if len(figures.tip_checks):

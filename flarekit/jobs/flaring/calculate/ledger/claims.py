@@ -78,9 +78,8 @@ class Claimants:
         start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
         overlap, lasted = np.minimum(end, last) - np.maximum(start, first), end - start
         by_time = np.nan_to_num(np.maximum(overlap, 0) / np.where(lasted > 0, lasted, 1.0))
-        return np.select(
-            [lasted == 0, rows["timed"].to_numpy()], [overlap >= 0, by_time], overlap > 0
-        ).astype(float)
+        inside = np.select([lasted == 0, rows["timed"].to_numpy()], [overlap >= 0, by_time], overlap > 0)
+        return np.asarray(inside, float)
 
     def of_log(self, rows: pd.DataFrame, name: str, default: bool) -> Mask:
         """Look up a flag of the log's records. Rows from elsewhere have the default."""

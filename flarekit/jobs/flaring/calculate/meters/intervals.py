@@ -268,7 +268,7 @@ class Tally:
     def gaps(self) -> Steps:
         """1 while the rate is substituted, and else 0."""
         edges = [self.start, *(time for one in self.doubtful for time in (one.start, one.end)), self.end]
-        return Steps(np.array(edges), np.arange(len(edges) - 1) % 2.0)
+        return Steps(np.array(edges), (np.arange(len(edges) - 1) % 2).astype(float))
 
     def _add_events(self, intervals: Intervals, threshold: float) -> None:
         times, opening, closing, *_ = intervals
