@@ -101,7 +101,7 @@ def _group(form: Form, spec: Spec, path: KeyPath) -> None:
         is_open = any(
             form.value((*path, one.name)) is not None or form.below((*path, one.name)) for one in rare
         )
-        if fold := inner_fold(form, "More settings", (*path, "more"), is_open):
+        if fold := inner_fold(form, "Advanced", (*path, "more"), is_open):
             with fold:
                 inputs(form, rare, path)
 

@@ -214,7 +214,7 @@ def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview |
     spec = form.work.case.form.at(table)
     assert spec is not None
     others = [one for name, one in spec.fields.items() if name not in _SHOWN_ABOVE]
-    with st.expander("More ways to read it: rows to keep, times, last row, separator, encoding"):
+    with st.expander("Advanced: rows to keep, times, last row, separator, encoding"):
         inputs(form, others, table)
         forget = reviews.without_choices(form.work.case, table)
         st.button(

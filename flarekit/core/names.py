@@ -69,7 +69,7 @@ NAMES: dict[str, tuple[str, Measure | None]] = {
     "outside_diameter": ("Outside diameter", m.DIAMETER),
     "pairs": ("Pairs of trains", m.COUNT),
     "period": ("Period", None),
-    "pipe": ("Smallest pipe", None),
+    "pipe": ("Minimum pipe size", None),
     "place": ("At", None),
     "power": ("Shaft power", m.POWER),
     "pressure": ("Pressure", m.PRESSURE),

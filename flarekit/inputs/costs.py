@@ -160,13 +160,13 @@ def _price_problem(item: CostItem, units: dict[str, str]) -> Finding | None:
 
 
 class Loan(Model):
-    share: Share = key("Share borrowed", "Of the investment.")
+    share: Share = key("Debt share", "Of the investment.")
     term: WholeYears = key("Term", "Repaid in equal parts of the principal.")
     interest: Share = key("Interest")
 
 
 class Costs(CostItems):
-    life: WholeYears = key("Life")
+    life: WholeYears = key("Project life")
     discount_rate: Share = key("Discount rate")
     tax_rate: Annotated[Quantity, Takes(m.SHARE, sign="not negative", most=0.99)] = key(
         "Tax rate", default="0 %"

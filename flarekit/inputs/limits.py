@@ -23,12 +23,10 @@ class FlowLimits(Model):
         "Maximum ρv²", default=None, rare=True
     )
     max_erosional_ratio: Annotated[Quantity, Takes(m.SHARE)] | None = key(
-        "Maximum share of the erosional velocity", "Of API RP 14E's, with C = 100.", None, rare=True
+        "Maximum erosional ratio", "Of API RP 14E's, with C = 100.", None, rare=True
     )
     min_temperature: Temperature | None = key("Minimum metal temperature", default=None, rare=True)
-    min_dew_margin: TemperatureDifference | None = key(
-        "Minimum margin above the dew point", default=None, rare=True
-    )
+    min_dew_margin: TemperatureDifference | None = key("Minimum dew point margin", default=None, rare=True)
 
     @property
     def stated(self) -> dict[str, float]:

@@ -65,7 +65,9 @@ class Study(Model):
     commentary: str = key("Commentary", "Your own words, printed in the report.", "", rare=True)
     prepared_by: str = key("Prepared by", "Printed on the signature line.", "", rare=True)
     approved_by: str = key("Approved by", "Printed on the signature line.", "", rare=True)
-    display: DisplayInput = key("Units shown", "What people read. JSON keeps its fixed units.", {}, rare=True)
+    display: DisplayInput = key(
+        "Display units", "What people read. JSON keeps its fixed units.", {}, rare=True
+    )
     reference: ReferenceInput = key("Reference conditions", default={}, rare=True)
 
     def quantities(self) -> dict[str, Quantity]:

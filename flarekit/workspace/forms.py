@@ -220,7 +220,7 @@ def folds_of(kind: str) -> list[Fold]:
         Fold("Basics", plain),
         *(Fold(one.title, [one]) for one in keys if one not in (*rare, *plain)),
         Fold("Report", [fields[name] for name in _REPORT if name in fields]),
-        Fold("Rare settings", rare),
+        Fold("Advanced", rare),
     ]
     return [part for part in parts if part.keys]
 

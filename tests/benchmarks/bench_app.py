@@ -20,7 +20,7 @@ BOXES = (
     "Inlet temperature",
     "Suction temperature",
     "Inlet pressure",
-    "Flow at the start",
+    "Inlet flow",
     "Period",
 )
 # Timed inside the page: from Enter to the first new figure, and to the frame after the script ends.

@@ -140,7 +140,7 @@ def loss_columns(rows: list[dict[str, Any]]) -> list[Column]:
         Column("k", "ΣK"),
         loss("friction_loss", "Friction"),
         loss("fitting_loss", "Fittings"),
-        loss("elevation_loss", "Rise", always=False),
+        loss("elevation_loss", "Elevation", always=False),
         loss("acceleration_loss", "Acceleration", always=False),
         loss("pressure_drop", "Drop"),
     ]

@@ -36,9 +36,9 @@ class Compressor(Model):
     driver_efficiency: Efficiency = key(
         "Driver efficiency", "From electricity to the gas.", "93 %", rare=True
     )
-    max_ratio: Number = key("Maximum ratio of a stage", default=4.0, ge=1.1, le=20, rare=True)
+    max_ratio: Number = key("Maximum stage ratio", default=4.0, ge=1.1, le=20, rare=True)
     max_temperature: Temperature = key("Maximum discharge temperature", default="150 degC", rare=True)
-    cooled_to: Temperature = key("Temperature after each cooler", default="45 degC", rare=True)
+    cooled_to: Temperature = key("Cooler outlet temperature", default="45 degC", rare=True)
     turndown: Share = key(
         "Turndown", "Below this share of its capacity it recycles, and saves no power.", "50 %", rare=True
     )

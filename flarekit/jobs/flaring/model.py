@@ -129,7 +129,7 @@ class MeterRules(Model):
         "Between readings", "A rate is held by default.", None
     )
     cutoff: Rate | None = key("Low-flow cut-off", "Rates below it count as zero.", None)
-    max_gap: Duration | None = key("Longest gap", "A longer time between readings counts as missing.", None)
+    max_gap: Duration | None = key("Maximum gap", "A longer time between readings counts as missing.", None)
     event_threshold: Rate | None = key("Event threshold", "Rates above it make a flaring event.", None)
     blank: Literal["missing", "unchanged"] | None = key(
         "A blank cell is", "Missing by default; must be stated where most cells are blank.", None, rare=True
@@ -164,10 +164,10 @@ class Tag(MeterRules):
         "Full scale", "A rate that reaches it is only a lower bound, and counts as a gap.", None, rare=True
     )
     rollover: Number | None = key(
-        "Rolls over at", "The reading at which a totaliser returns to zero.", None, gt=0
+        "Rollover value", "The reading at which a totaliser returns to zero.", None, gt=0
     )
     resets: bool = key(
-        "Is reset", "Every fall of this totaliser is a reset, as at each midnight.", False, rare=True
+        "Totaliser resets", "Every fall of this totaliser is a reset, as at each midnight.", False, rare=True
     )
 
     @field_validator("unit")
@@ -194,8 +194,8 @@ class Meters(MeterRules):
 
 class Startups(Model):
     count: Whole = key("Start-ups in the period", ge=0, le=10**6)
-    flow: GasFlow = key("Flow flared by a start-up")
-    duration: Duration = key("Duration of a start-up")
+    flow: GasFlow = key("Start-up flare flow")
+    duration: Duration = key("Start-up duration")
 
 
 class SelfConsumption(Model):
@@ -226,7 +226,7 @@ class SelfConsumption(Model):
         "Baseline period", "The months to fit, like 2024. The first twelve if left out.", None, rare=True
     )
     max_unaccounted: Share = key(
-        "Largest unaccounted share", "Of the energy in; more is warned of.", "2 %", rare=True
+        "Maximum unaccounted share", "Of the energy in; more is warned of.", "2 %", rare=True
     )
 
     @model_validator(mode="before")
@@ -319,7 +319,7 @@ class Flare(Model):
     flame_above: Temperature | None = key(
         "Lit above", "For a flame signal that is a thermocouple's temperature.", None, rare=True
     )
-    vent: bool = key("Is a vent", "Nothing burns: its gas is vented, not flared.", False)
+    vent: bool = key("Cold vent", "Nothing burns: its gas is vented, not flared.", False)
     tip_diameter: Diameter | None = key(
         "Tip diameter", "Of the open area, for the exit velocity.", None, rare=True
     )
@@ -377,7 +377,7 @@ class Valve(Model):
     pressure: PressureSignal = key("Inlet pressure", "A tag, or a fixed value.")
     temperature: TemperatureSignal = key("Inlet temperature", "A tag, or a fixed value.")
     outlet_pressure: PressureSignal = key("Outlet pressure", "A tag, or a fixed value.", "0 barg")
-    metered: bool = key("Passes a meter", "If not, its gas is added to the meters' total.", True)
+    metered: bool = key("Metered", "If not, its gas is added to the meters' total.", True)
     uncertainty: Uncertainty | None = key(
         "Uncertainty", "Of its estimate, at 95 % confidence.", None, rare=True
     )
@@ -408,9 +408,7 @@ class Uncertainties(Model):
     valves: Uncertainty | None = key("Valve estimates", "For those with none of their own.", None)
     pilots: Uncertainty | None = key("Pilot gas", default=None)
     corrections: Uncertainty | None = key("Corrections", default=None)
-    co2_factor: Uncertainty | None = key(
-        "CO₂ for each Nm³", "From the gas analyses and the combustion.", None
-    )
+    co2_factor: Uncertainty | None = key("CO₂ per Nm³", "From the gas analyses and the combustion.", None)
 
 
 class Categories(Model):
@@ -462,9 +460,9 @@ class NamedEvent(Model):
 
 class Targets(Model):
     flared_volume: Annotated[Quantity, Takes(m.GAS_VOLUME)] | None = key(
-        "Flared volume a month", default=None
+        "Flared volume per month", default=None
     )
-    co2e: Annotated[Quantity, Takes(m.MASS)] | None = key("CO₂e a month", default=None)
+    co2e: Annotated[Quantity, Takes(m.MASS)] | None = key("CO₂e per month", default=None)
     flaring_share_of_feed: Share | None = key("Flaring, share of feed", default=None)
     self_consumption: Share | None = key("Self-consumption", default=None)
 

@@ -31,7 +31,7 @@ from flarekit.inputs.pipe import FittedPipe
 class SegmentInput(FittedPipe):
     name: Name = key("Name", default="")
     length: Length = key("Length")
-    rise: Offset = key("Rise", "Outlet above inlet; negative downhill.", "0 m")
+    rise: Offset = key("Elevation change", "Outlet above inlet; negative downhill.", "0 m")
 
     @model_validator(mode="after")
     def _slope(self) -> Self:
@@ -48,7 +48,7 @@ class LineStudy(LineSettings):
     outlet_pressure: Pressure | None = key("Outlet pressure", default=None)
     temperature: Temperature | None = key("Inlet temperature", "Needed for a gas.", None)
     series: Annotated[str, AfterValidator(lambda name: series(name)[0].series)] | None = key(
-        "Series to choose from", 'When sizing: "Sch 40" or that of the pipes given.', None, rare=True
+        "Pipe series", 'When sizing: "Sch 40" or that of the pipes given.', None, rare=True
     )
     friction: Literal[Law, RenouardLaw] = key(
         "Friction law", "Weymouth, Panhandle and Renouard are for gas only.", "colebrook", rare=True

@@ -48,7 +48,7 @@ def _add_figures(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -
     solution = answer.solution
     if answer.pipe:
         builder.figure("pipe", answer.pipe.name, headline=True)
-        builder.figure("bore", answer.pipe.bore, "Its bore")
+        builder.figure("bore", answer.pipe.bore)
         builder.figure("min_bore", answer.min_bore)
     builder.figure(
         "flow", answer.volume_flow, measure=answer.volume_flow.measure, headline=study.flow is None
@@ -58,12 +58,12 @@ def _add_figures(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -
         "inlet_pressure", answer.inlet_pressure, "Inlet pressure", headline=not study.inlet_pressure
     )
     builder.figure("outlet_pressure", answer.outlet_pressure, "Outlet pressure", headline=True)
-    builder.figure("exit_pressure", answer.exit_pressure, "Pressure just inside the outlet", m.PRESSURE)
+    builder.figure("exit_pressure", answer.exit_pressure, "Exit-plane pressure", m.PRESSURE)
     builder.figure("pressure_drop", answer.inlet_pressure - answer.outlet_pressure, headline=True)
     in_fittings = "Lost in fittings and shocks" if answer.shocks else "Lost in fittings"
-    builder.figure("friction_loss", solution.friction_loss.sum(), "Lost to friction", m.PRESSURE_DIFFERENCE)
+    builder.figure("friction_loss", solution.friction_loss.sum(), "Friction loss", m.PRESSURE_DIFFERENCE)
     builder.figure("fitting_loss", solution.fitting_loss.sum(), in_fittings, m.PRESSURE_DIFFERENCE)
-    builder.figure("elevation_loss", solution.elevation_loss.sum(), "Lost to the rise", m.PRESSURE_DIFFERENCE)
+    builder.figure("elevation_loss", solution.elevation_loss.sum(), "Elevation loss", m.PRESSURE_DIFFERENCE)
     builder.figure("max_velocity", solution.max_velocity.max(), headline=True)
     if study.temperature:
         builder.figure("outlet_temperature", solution.temperature[-1, 0], "Outlet temperature")

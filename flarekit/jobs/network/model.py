@@ -124,7 +124,7 @@ class Household(Model):
     design_temperature: Temperature = key("Design temperature", "Outdoors, on the peak day.")
     indoor_temperature: Temperature = key("Indoor temperature", "From which degree-days are counted.")
     heating_time: Annotated[Quantity, Takes(m.DURATION, most=86400.0)] = key(
-        "Hours of heating a day", "The peak hour takes the day's heat over these."
+        "Heating hours per day", "The peak hour takes the day's heat over these."
     )
     base_load: Annotated[Quantity, Takes(m.POWER, sign="not negative")] = key(
         "Cooking and hot water", "Of one household, at the peak.", "0 kW"
@@ -135,7 +135,7 @@ class Household(Model):
 class User(Model):
     name: Name = key("User")
     count: Number = key("Count", "Pupils, beds, square metres and the like.", 1.0, ge=0, le=1e9)
-    unit_demand: Load | None = key("Demand of one", default=None)
+    unit_demand: Load | None = key("Unit demand", default=None)
     fixed_demand: Load | None = key("Fixed demand", "Whatever the count.", None)
 
     @model_validator(mode="after")
@@ -227,14 +227,14 @@ class SizeOffer(Model):
 
 
 class Sizing(Model):
-    sizes: list[SizeOffer] = key("Sizes on offer", "Without prices, cost goes as bore times length.", [])
+    sizes: list[SizeOffer] = key("Available sizes", "Without prices, cost goes as bore times length.", [])
     series: Annotated[str, AfterValidator(lambda name: series(name) and name)] | None = key(
         "Series", 'Instead of a list, every size of "PE", "PE SDR17", "Sch 40" and so on.', None
     )
     free: OneOrMore[Name] | None = key(
         "Free pipes", 'Names or zones, or "*" for all. Adds to those marked in the `free` column.', None
     )
-    existing: bool = key("Already laid", "Keeping a pipe as it is then costs nothing.", False)
+    existing: bool = key("Existing pipes", "Keeping a pipe as it is then costs nothing.", False)
 
     @model_validator(mode="after")
     def _one_catalogue(self) -> Self:
@@ -281,7 +281,7 @@ class NetworkStudy(Study):
     )
     efficiency: Efficiency = key("Efficiency", "Of compressors (polytropic) and pumps.", "75 %", rare=True)
     local_atmosphere: bool = key(
-        "Gauges read the local air",
+        "Correct gauges for altitude",
         "The atmosphere thins with height above the first supply. It matters at low pressure.",
         False,
         rare=True,

@@ -295,7 +295,7 @@ def _report_outages(builder: ResultBuilder, analysis: OutageAnalysis, state: Net
         *(name, *scenario, Column("item")),  # a table too wide repeats its first two columns
         *(column for column in _summary_columns(state) if column.name != "breaches"),
         Column("nodes_short", "Nodes short", m.COUNT),
-        Column("demand_short", "Their demand", flow),
+        Column("demand_short", "Demand affected", flow),
         Column("deliverable", "Share deliverable", m.SHARE),
         Column("short", "Who falls short"),
     ]
@@ -423,7 +423,7 @@ def _report_zones(builder: ResultBuilder, loads: ZoneLoads, measure: Measure) ->
         zone,
         Column("name", "User"),
         Column("count", measure=m.NUMBER),
-        Column("unit_demand", "Demand of one", replace(measure, resolution=0.0)),
+        Column("unit_demand", "Unit demand", replace(measure, resolution=0.0)),
         Column("diversity", "Diversity", m.NUMBER),
         Column("fixed_demand", "Fixed demand", measure),
         flow,

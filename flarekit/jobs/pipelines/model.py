@@ -54,8 +54,8 @@ class Mainline(PipeInput):
 
 
 class Zone(Model):
-    yield_factor: Number = key("Share of the yield strength allowed", gt=0, le=1)
-    tensile_factor: Number | None = key("Share of the tensile strength allowed", default=None, gt=0, le=1)
+    yield_factor: Number = key("Design factor on yield", gt=0, le=1)
+    tensile_factor: Number | None = key("Design factor on tensile", default=None, gt=0, le=1)
 
 
 class Steel(Model):
@@ -93,7 +93,7 @@ class PipelineDesign(Model):
     corrosion_allowance: Thickness = key("Corrosion allowance", "Added after the tolerance.", "0 mm")
     zones: dict[str, Zone] = key("Zones", "Named in the route. 0.72 of the yield strength if left out.", {})
     steels: dict[str, Steel] = key(
-        "Own steels", default={}, rare=True, syntax="Grade = its strengths or its price factor."
+        "Custom steel grades", default={}, rare=True, syntax="Grade = its strengths or its price factor."
     )
 
     @model_validator(mode="after")
@@ -148,7 +148,7 @@ class PipelineLimits(FlowLimits, PressureLimits):
 class Stations(Model):
     discharge_pressure: Pressure = key("Discharge pressure", "The most that a station gives the line.")
     at: list[Distance] | None = key(
-        "Places", "Placed automatically if left out.", None, max_length=bounds.STATIONS
+        "Station locations", "Placed automatically if left out.", None, max_length=bounds.STATIONS
     )
     max_count: Whole = key(
         "Maximum number of stations",
@@ -160,12 +160,12 @@ class Stations(Model):
     )
     trim_last: bool = key("Trim the last station", "It then gives no more than delivery needs.", True)
     unit_power: Power | None = key(
-        "Power of one unit",
+        "Power per unit",
         "ISO power for a turbine, else shaft power. One running unit a station if left out.",
         None,
         rare=True,
     )
-    spare_units: Whole = key("Spare units a station", default=1, ge=0, le=10, rare=True)
+    spare_units: Whole = key("Spare units per station", default=1, ge=0, le=10, rare=True)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -68,8 +68,8 @@ class Train(Model):
 
     position: Length = key("Position", "Of its tie-in along the header.")
     elevation: Offset = key("Elevation", "Of its tie-in.", "0 m", rare=True)
-    sender_pressure: Pressure | None = key("Own sending pressure", "Replaces the study's.", None)
-    receiver_pressure: Pressure | None = key("Own receiving pressure", "Replaces the study's.", None)
+    sender_pressure: Pressure | None = key("Sender pressure", "Replaces the study's.", None)
+    receiver_pressure: Pressure | None = key("Receiver pressure", "Replaces the study's.", None)
     spare_capacity: Rate | None = key("Spare capacity", "The most that it can take in.", None)
     in_service: bool = key("In service", default=True)
 
@@ -83,7 +83,7 @@ class Alternative(PipeInput):
     """A pipe's name or a bore in quotes, or a table of these keys."""
 
     name: Name = key("Name", "Its label in the results.", "")
-    parallel: bool = key("Beside the present one", "For a header: a second pipe, not a replacement.", False)
+    parallel: bool = key("In parallel", "For a header: a second pipe, not a replacement.", False)
 
     @model_validator(mode="before")
     @classmethod
@@ -150,9 +150,9 @@ class BranchLine(HeaderInput):
 
 class Limits(FlowLimits):
     spare_capacity: Rate | None = key(
-        "A receiver's spare capacity", "For trains that state none.", None, rare=True
+        "Receiver spare capacity", "For trains that state none.", None, rare=True
     )
-    min_valve_drop: PressureDifference = key("Minimum drop for the control valve", default="0 bar", rare=True)
+    min_valve_drop: PressureDifference = key("Minimum control valve drop", default="0 bar", rare=True)
     max_sender_pressure: Pressure | None = key("Maximum sender pressure", "How far it may be raised.", None)
     min_receiver_pressure: Pressure | None = key(
         "Minimum receiver pressure", "How far it may be lowered.", None
@@ -160,9 +160,9 @@ class Limits(FlowLimits):
 
 
 class StartupsInput(Model):
-    per_year: Number | None = key("Start-ups a year", default=None, ge=0, le=1e5)
-    flow: GasFlow | None = key("Flow flared by a start-up", default=None)
-    duration: Duration | None = key("Duration of a start-up", default=None)
+    per_year: Number | None = key("Start-ups per year", default=None, ge=0, le=1e5)
+    flow: GasFlow | None = key("Start-up flare flow", default=None)
+    duration: Duration | None = key("Start-up duration", default=None)
     recoverable_share: Share = key("Recoverable share", "Of each start-up's gas.", "100 %")
     log: TableSource | None = key(
         "Flare log", "Its timed start-ups replace the three keys above.", None, rare=True
@@ -234,7 +234,7 @@ class RecoveryStudy(LineSettings):
     receiver_pressure: Pressure = key("Receiver pressure")
     friction: Law = key("Friction law", default="colebrook", rare=True)
     plant_feed: Annotated[Quantity, Takes(m.YEARLY_GAS, m.YEARLY_ENERGY)] | None = key(
-        "Plant feed a year", "Gives the effect on self-consumption.", None, rare=True
+        "Plant feed per year", "Gives the effect on self-consumption.", None, rare=True
     )
     trains: dict[str, Train] = key("Trains", syntax="Name = the position of its tie-in along the header.")
     header: HeaderInput = key("Header", "Its fittings count in every transfer.")

@@ -105,7 +105,7 @@ def _report_methane(builder: ResultBuilder, tables: MethaneTables) -> None:
     builder.figure("notifiable_events", len(tables.notifiable), "Events to notify, EU methane", m.COUNT)
     columns = [
         _METHANE,
-        Column("time_in_a_day", "Most time in 24 h", m.DURATION, brief=False),
+        Column("time_in_a_day", "Maximum time in 24 h", m.DURATION, brief=False),
         Column("why", "Why", words=True),
         Column("notify_by", "Notify by"),
     ]

@@ -34,7 +34,7 @@ class Offtake(Tie):
 
 class Injection(Offtake):
     temperature: Temperature | None = key("Temperature", "The study's if left out.", None)
-    gas: FlowingGas | None = key("Own gas", "The study's if left out.", None, rare=True)
+    gas: FlowingGas | None = key("Injected gas", "The study's if left out.", None, rare=True)
 
 
 class Ground(Model):
@@ -63,7 +63,7 @@ class Ground(Model):
 class Compressors(Stations):
     suction_loss: PressureDifference = key("Suction loss", default="0 bar", rare=True)
     discharge_loss: PressureDifference = key("Discharge loss", default="0 bar", rare=True)
-    max_temperature: Temperature | None = key("Temperature after the cooler", "No cooler if left out.", None)
+    max_temperature: Temperature | None = key("Cooler outlet temperature", "No cooler if left out.", None)
     polytropic_efficiency: Efficiency = key("Polytropic efficiency", default="80 %")
     driver: Literal["gas turbine", "electric"] = key(
         "Driver", "A gas turbine takes its fuel from the line.", "gas turbine"
@@ -99,7 +99,7 @@ class GasPipelineCosts(PipelineCosts):
 
 class GasPipelineStudy(PipelineStudy):
     inlet_pressure: Pressure = key("Inlet pressure")
-    flow: GasFlow | None = key("Flow at the start", "Or an injection at the start.", None)
+    flow: GasFlow | None = key("Inlet flow", "Or an injection at the start.", None)
     temperature: Temperature | None = key(
         "Temperature", "Of the flow at the start, and of injections with none.", None
     )

@@ -43,7 +43,7 @@ class LiquidTie(Tie):
 
 class FlowPhase(Model):
     name: Name = key("Name")
-    flow: LiquidFlow = key("Flow at the start")
+    flow: LiquidFlow = key("Inlet flow")
 
 
 class CurvePoint(Model):
@@ -57,8 +57,8 @@ class Pumps(Stations):
         "Minimum suction pressure", "The line's minimum if left out.", None, rare=True
     )
     pump_curve: list[CurvePoint] = key("Pump curve", "Two or more points of one pump.", [], rare=True)
-    pumps: Whole = key("Pumps running at a station", default=1, ge=1, le=50, rare=True)
-    arrangement: Literal["series", "parallel"] = key("Pumps in", default="series", rare=True)
+    pumps: Whole = key("Duty pumps per station", default=1, ge=1, le=50, rare=True)
+    arrangement: Literal["series", "parallel"] = key("Pump arrangement", default="series", rare=True)
 
     @model_validator(mode="after")
     def _falling_curve(self) -> Self:
@@ -86,13 +86,13 @@ class Trucking(CostItems):
     distance: Annotated[Quantity, Takes(m.DISTANCE)] = key("Road distance", "One way.")
     payload: Annotated[Quantity, Takes(m.MASS, m.VOLUME)] = key("Payload")
     trips_per_day: Number | None = key(
-        "Round trips a day", "Of one truck; or give the speed.", None, gt=0, le=100
+        "Round trips per day", "Of one truck; or give the speed.", None, gt=0, le=100
     )
     speed: Annotated[Quantity, Takes(_ROAD_SPEED)] | None = key("Mean speed", default=None)
     loading_time: Duration | None = key("Loading time", default=None)
     unloading_time: Duration | None = key("Unloading time", default=None)
     working_time: Annotated[Quantity, Takes(m.DURATION, most=86400.0)] = key(
-        "Working time a day", default="24 h", rare=True
+        "Working time per day", default="24 h", rare=True
     )
     reserve: Share = key("Reserve", "Trucks beyond those needed.", "0 %")
 
@@ -111,7 +111,7 @@ class OilPipelineCosts(PipelineCosts):
 
 
 class OilPipelineStudy(PipelineStudy):
-    flow: LiquidFlow = key("Flow at the start")
+    flow: LiquidFlow = key("Inlet flow")
     temperature: Temperature | None = key(
         "Flowing temperature", "For a viscosity from two measured points.", None
     )

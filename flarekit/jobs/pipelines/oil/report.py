@@ -36,7 +36,7 @@ _DUTY = [
     Column("discharge_pressure"),
     Column("head"),
     _POWER,
-    Column("summit", "Summit that governs", m.DISTANCE, brief=False),
+    Column("summit", "Governing summit", m.DISTANCE, brief=False),
 ]
 _ALONG = [
     DISTANCE,
@@ -118,7 +118,7 @@ def _report_line(
     builder.figure("max_pressure", main.peak().pressure, "Maximum pressure, flowing")
     builder.figure("shut_in_pressure", main.peak("shut_in_pressure").pressure)
     builder.figure("max_velocity", main.gradient.velocity.max())
-    builder.figure("governing_summit", main.governing_summit, "Summit that governs", m.DISTANCE)
+    builder.figure("governing_summit", main.governing_summit, "Governing summit", m.DISTANCE)
     if last.slack.any():
         builder.figure("back_pressure", last.full_arrival, "Back pressure to run full", m.PRESSURE)
 
@@ -209,7 +209,7 @@ def _report_phases(builder: ResultBuilder, operations: list[PhaseOperation]) -> 
         }
         for one in operations
     ]
-    which = [Column("stations"), Column("running", "Which run")]
+    which = [Column("stations"), Column("running", "Stations running")]
     highest = Column("max_pressure", "Maximum pressure")
     builder.table("phases", "Flow phases", phases, [_PHASE, _FLOW, *which, _POWER, highest])
     rows = [row | {"phase": one.name} for one in operations for row in one.stations]
@@ -254,9 +254,7 @@ def _report_break_even(builder: ResultBuilder, trucks: TruckComparison) -> None:
         Column("trucking_unit_cost", "Trucks"),
     ]
     builder.table("against_trucks", "Unit cost by flow", trucks.by_flow, columns, "detail")
-    builder.figure(
-        "break_even_flow", trucks.break_even_flow, "Flow from which the pipeline wins", m.VOLUME_FLOW
-    )
+    builder.figure("break_even_flow", trucks.break_even_flow, "Break-even flow", m.VOLUME_FLOW)
     low, high = (Quantity(trucks.by_flow[end].flow, m.VOLUME_FLOW) for end in (0, -1))
     if trucks.break_even_flow is not None:
         builder.say(

@@ -64,13 +64,13 @@ def _report_verdict(builder: ResultBuilder, solution: RecoverySolution) -> None:
             counts=[one.startup_feasible_pairs for one in verdict.named],
         )
     _say_what_would_serve(builder, plant, verdict)
-    builder.figure("flow", present.flow, "Flow of the verdict")
+    builder.figure("flow", present.flow, "Flow checked")
     builder.figure("pairs", pairs)
     builder.figure(
         "feasible_pairs", present.feasible_pairs, "Pairs served by the present header", headline=True
     )
-    builder.figure("worst_margin", present.worst_margin, "Its worst margin")
-    builder.figure("max_flow", present.max_flow, "Its worst-pair capacity")
+    builder.figure("worst_margin", present.worst_margin)
+    builder.figure("max_flow", present.max_flow)
     if solution.year and solution.year.peak:
         builder.figure(
             "startup_flow", solution.year.peak / plant.normal_density, "Flow of a start-up", m.GAS_FLOW

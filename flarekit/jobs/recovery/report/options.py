@@ -232,7 +232,7 @@ def _report_tables(builder: ResultBuilder, solution: RecoverySolution, rows: lis
         Column("feasible_pairs"),
         Column("worst_margin"),
         Column("max_flow"),
-        Column("wall_ok", "Wall holds", brief=not all(row["wall_ok"] for row in rows)),
+        Column("wall_ok", brief=not all(row["wall_ok"] for row in rows)),
         Column("steel", "New steel", brief=False),
         *(replace(one, brief=one.name in _HEADLINES) for one in (*_GAINS, *MONEY_COLUMNS, *_ODDS)),
         Column("recommended", "Best"),

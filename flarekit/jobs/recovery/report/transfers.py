@@ -66,7 +66,7 @@ def report_headers(builder: ResultBuilder, solution: RecoverySolution) -> None:
         Column("worst_margin"),
         Column("limit", "Why not"),
         Column("max_flow"),
-        Column("max_flow_limit", "Capped by", brief=False),
+        Column("max_flow_limit", "Limited by", brief=False),
         Column("min_sender_pressure"),
         *(column for column in by_startups if rows[column.name].notna().any()),
     ]
@@ -108,7 +108,7 @@ def report_transfers(builder: ResultBuilder, solution: RecoverySolution) -> None
         Column("feasible", "Feasible"),
         Column("limit", "Why not"),
         Column("max_flow", "Maximum flow"),
-        Column("max_flow_limit", "Capped by", brief=False),
+        Column("max_flow_limit", "Limited by", brief=False),
         Column("min_sender_pressure", brief=False),
         *(replace(column, brief=False) for column in _VALVE),
     ]
@@ -125,7 +125,7 @@ def report_sizes(builder: ResultBuilder, plant: Plant, sizes: LineSizes) -> None
     )
     header, label = sizes.minimum[0], "Minimum header bore for every pair"
     builder.figure("min_header_bore", header.min_bore, label, m.DIAMETER, headline=not plant.study.costs)
-    builder.figure("min_header_pipe", header.pipe, "Smallest header for every pair")
+    builder.figure("min_header_pipe", header.pipe, "Minimum header size for every pair")
 
     def table(name: str, title: str, rows: list[dict[str, Any]], *columns: Column) -> None:
         labelled = [row | {"label": _LABELS[row["line"]]} for row in rows]
