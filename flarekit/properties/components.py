@@ -174,6 +174,12 @@ class Composition:
     def fraction(self, name: str) -> float:
         return dict(self.fractions).get(name, 0.0)
 
+    @cached_property
+    def dry(self) -> "Composition":
+        """The same mixture without its water; itself if it holds none, or nothing else."""
+        rest = {name: fraction for name, fraction in self.fractions if name != "water"}
+        return Composition.of(rest) if 0 < len(rest) < len(self.fractions) else self
+
     def _mean(self, of: Callable[[Component], float]) -> float:
         return sum(fraction * of(COMPONENTS[name]) for name, fraction in self.fractions)
 

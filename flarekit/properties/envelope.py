@@ -1,4 +1,4 @@
-"""The phase boundary of a mixture, traced once and then looked up, and the vapour fraction inside it."""
+"""The phase boundary of a mixture, traced once and then looked up."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from flarekit.core.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import Array
 from flarekit.properties.components import SPECIES, Composition
-from flarekit.properties.gerg import Gerg
+from flarekit.properties.gerg import gerg_for
 from flarekit.properties.table import MAX_PRESSURE, MIN_TEMPERATURE
 from flarekit.properties.tracing import Branch, Tracer
+from flarekit.properties.water import deposit_temperature
 
 _START_PRESSURES = (0.1e5, 1e5, 5e5)
 _PROBE_PRESSURES = (10e5, 20e5, 30e5, 40e5)
@@ -19,7 +20,7 @@ _MANY_STATES = 500
 
 @dataclass(frozen=True)
 class Envelope:
-    """Every line along which a second phase appears. Solids and hydrates are not among them."""
+    """Every line along which a second phase appears. Of solids, only ice is among them."""
 
     branches: tuple[Branch, ...]
     known_to: float  # the pressure up to which the boundary is known, in Pa
@@ -76,42 +77,19 @@ class Envelope:
 @lru_cache(maxsize=32)
 def envelope(composition: Composition) -> Envelope:
     """Trace the phase boundary of a mixture by GERG-2008, from 0.1 to 700 bar, with that of its water."""
-    species = composition.species
-    dry = {name: fraction for name, fraction in species.items() if name != "water"}
-    with np.errstate(all="ignore"):
-        traced = _trace(dry or species)
-    if dry and len(dry) < len(species):
-        return Envelope((*traced.branches, *_water_line(species)), traced.known_to)
-    return traced
+    if composition.dry is composition:
+        with np.errstate(all="ignore"):
+            return _trace(composition.species)
+    dry = envelope(composition.dry)
+    return Envelope((*dry.branches, *_water_line(composition)), dry.known_to)
 
 
-def _water_line(species: dict[str, float]) -> list[Branch]:
-    """Trace where the water's fugacity in the gas equals that of liquid water, supercooled below 0 °C."""
-    gerg, fractions, water = Gerg(species), np.array(list(species.values())), list(species).index("water")
-    pressures = np.geomspace(0.1e5, MAX_PRESSURE, 40)
-    grid = np.arange(150.0, 640.0)
-    # IAPWS (Wagner and Pruss, 1993).
-    tau = 1 - grid / 647.096
-    terms = zip(
-        (-7.85951783, 1.84408259, -11.7866497, 22.6807411, -15.9618719, 1.80122502),
-        (1, 1.5, 3, 3.5, 4, 7.5),
-        strict=True,
-    )
-    log_saturation = np.log(22.064e6) + 647.096 / grid * sum(a * tau**n for a, n in terms)
-    points = []
-    for pressure in pressures:
-        log_liquid = log_saturation + 18e-6 * (pressure - np.exp(log_saturation)) / (GAS_CONSTANT * grid)
-        temperature = float(np.interp(np.log(fractions[water] * pressure), log_saturation, grid))
-        for _ in range(30):
-            density = gerg.density(fractions, pressure, temperature)
-            if np.isnan(density):
-                break
-            fugacity = gerg.fugacities(fractions, density, temperature)[1][water]
-            change = float(np.interp(np.log(fugacity), log_liquid, grid)) - temperature
-            temperature += 0.7 * change
-            if abs(change) < 0.005:
-                points.append((pressure, temperature))
-                break
+def _water_line(composition: Composition) -> list[Branch]:
+    """Give the water's dew line, as far as the mixture is a gas along it."""
+    species, pressures = composition.species, np.geomspace(0.1e5, MAX_PRESSURE, 40)
+    gerg, fractions = gerg_for(species), np.array(list(species.values()))
+    line = [(p, deposit_temperature(composition, species["water"], p)) for p in pressures.tolist()]
+    points = [point for point in line if np.isfinite(gerg.density(fractions, *point))]
     if len(points) < 2:
         return []
     pressure_at, temperature_at = np.array(points).T
@@ -143,32 +121,3 @@ def _trace(species: dict[str, float]) -> Envelope:
         for branch in branches
     )
     return Envelope(tuple(branches), MAX_PRESSURE if over_the_top else top)
-
-
-def vapour_fraction(composition: Composition, pressure: float, temperature: float) -> float | None:
-    """Flash a mixture at Pa and K for the mole fraction that is vapour; None where the answer cannot be trusted.
-
-    Above the cricondenbar the fluid is one phase, and counts as vapour.
-    """
-    boundary = envelope(composition)
-    dew_point = boundary.dew_point(np.array([pressure]))[0]
-    if pressure <= boundary.known_to and not temperature < dew_point:
-        return 1.0
-    species = composition.species
-    if len(species) == 1:
-        return 0.0
-    gerg = Gerg(species)
-    state, library = gerg.state, gerg.library
-    state.unspecify_phase()
-    state.set_mole_fractions(list(species.values()))
-    try:
-        state.update(library.PT_INPUTS, pressure, temperature)
-    except ValueError:
-        return None
-    if state.phase() == library.iphase_twophase:
-        lighter = state.saturated_vapor_keyed_output(library.iDmass) < state.saturated_liquid_keyed_output(
-            library.iDmass
-        )
-        return float(state.Q() if lighter else 1 - state.Q())
-    # One phase on the cold side of the dew line is a liquid, unless the flash has missed a thin condensate.
-    return 0.0 if state.rhomolar() > state.rhomolar_reducing() else None

@@ -64,10 +64,13 @@ class Gerg:
         self.state.update(self.library.DmolarT_INPUTS, density, temperature)
         return self.state.p(), np.array([self.state.fugacity(i) for i in range(len(self.species))])
 
-    def density(self, fractions: Array, pressure: float, temperature: float, liquid: bool = False) -> float:
+    def density(
+        self, fractions: Array, pressure: float, temperature: float, liquid: bool = False, start: float = 0.0
+    ) -> float:
         """Solve for mol/m³ on the gas branch, or the liquid one; NaN if that branch never reaches the pressure.
 
         The state is left at the answer. CoolProp's own solver can land on a false root between the branches.
+        A density to `start` from chooses the branch in place of `liquid`.
         """
         state, library = self.state, self.library
         if not MIN_TEMPERATURE <= temperature <= MAX_TEMPERATURE:
@@ -75,6 +78,7 @@ class Gerg:
         state.set_mole_fractions(fractions.tolist())
         critical = 1e3 / float(fractions @ [1 / one.critical_density for one in self.species])
         density = 3.6 * critical if liquid else min(pressure / (GAS_CONSTANT * temperature), 0.2 * critical)
+        density = start or density
         for _ in range(80):
             state.update(library.DmolarT_INPUTS, density, temperature)
             slope = state.first_partial_deriv(library.iP, library.iDmolar, library.iT)

@@ -33,7 +33,7 @@ class Branch:
         return self.on_dew_line < len(self.pressure)
 
 
-def _wilson_ratios(gerg: Gerg, pressure: float, temperature: float) -> Array:
+def wilson_ratios(gerg: Gerg, pressure: float, temperature: float) -> Array:
     """Estimate y/x for each species by Wilson's correlation."""
     critical_t, critical_p, acentric = np.array(
         [(one.critical_temperature, 1e6 * one.critical_pressure, one.acentric_factor) for one in gerg.species]
@@ -99,7 +99,7 @@ class Tracer:
         cold, hot = 2.0, 900.0
         for _ in range(40):
             temperature = (cold + hot) / 2
-            amounts = feed / (_wilson_ratios(gerg, pressure, temperature) + 1e-300)
+            amounts = feed / (wilson_ratios(gerg, pressure, temperature) + 1e-300)
             cold, hot = (temperature, hot) if amounts.sum() > 1 else (cold, temperature)
         for _ in range(80):
             liquid = amounts / amounts.sum()

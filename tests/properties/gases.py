@@ -7,6 +7,9 @@ LEAN = {"methane": 84.9, "ethane": 7.0, "propane": 1.75, "isobutane": 0.15, "n_b
 LEAN |= {"nitrogen": 5.8, "helium": 0.2}
 RICH = {"methane": 72, "ethane": 14, "propane": 9, "n_butane": 4, "n_pentane": 1}
 SOUR = {"methane": 75, "ethane": 5, "hydrogen_sulfide": 12, "carbon_dioxide": 8}
+# Hassi R'Mel gas, as typically quoted, with its helium counted as methane.
+FEED = {"methane": 82.99, "ethane": 7.22, "propane": 2.31, "isobutane": 0.39, "n_butane": 0.61}
+FEED |= {"isopentane": 0.14, "n_pentane": 0.17, "n_hexane": 0.2, "nitrogen": 5.76, "carbon_dioxide": 0.21}
 HYDROGEN_BLEND = {"methane": 60, "hydrogen": 40}
 # So heavy that it is a compressed liquid over much of the range.
 NIST_190 = {"methane": 32.095, "nitrogen": 0.39, "carbon_dioxide": 3.34, "ethane": 21.24, "propane": 22.535}

@@ -4,7 +4,8 @@ from hydraulics.slow_line import direct_state
 from properties.gases import LEAN, NIST_190, NIST_192, RICH, SOUR
 
 from flarekit.properties.components import Composition
-from flarekit.properties.envelope import envelope, vapour_fraction
+from flarekit.properties.envelope import envelope
+from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.gerg import coolprop
 
 

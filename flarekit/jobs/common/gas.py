@@ -11,7 +11,8 @@ from flarekit.hydraulics.march import Physics, Thermal
 from flarekit.inputs.gas import GasInput
 from flarekit.properties import correlations
 from flarekit.properties.components import Composition, component_label
-from flarekit.properties.envelope import envelope, vapour_fraction
+from flarekit.properties.envelope import envelope
+from flarekit.properties.flash import vapour_fraction
 
 _MOST_OUTSIDE_GERG = 0.05  # mole fraction
 

@@ -14,7 +14,8 @@ from flarekit.inputs.gas import GasInput
 from flarekit.jobs.common.gas import check_gas
 from flarekit.jobs.gas.model import GasStudy
 from flarekit.properties.components import COMPONENTS, Composition
-from flarekit.properties.envelope import envelope, vapour_fraction
+from flarekit.properties.envelope import envelope
+from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.gas import FlowingProperties
 
 # Metering temperature -> Z of dry air, from ISO 6976:2016.
