@@ -1,4 +1,4 @@
-"""Compressors, pumps, coolers, mixers and control valves."""
+"""Compressors, pumps, coolers, mixers, control valves and liquid seals."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.core.constants import ZERO_CELSIUS, Array
+from flarekit.core.constants import GRAVITY, ZERO_CELSIUS, Array
 from flarekit.core.iteration import fixed_point
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156
+WATER_DENSITY = 1000.0  # kg/m³, of a seal whose liquid is not stated
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -143,6 +144,15 @@ def pump_head(curve: Sequence[tuple[float, float]], flow: float) -> float:
     coefficients = np.linalg.lstsq((flows[:, None] / last) ** powers, heads, rcond=None)[0]
     head = float(coefficients @ (flow / last) ** powers)
     return max(min(head, float(coefficients.sum())) if flow > last else head, 0.0)
+
+
+def seal_head(depth: float, density: float = WATER_DENSITY) -> float:
+    """Give the Pa that a liquid seal holds back, ρ g h, from its depth in m and its density in kg/m³.
+
+    >>> round(seal_head(1.0))
+    9807
+    """
+    return density * GRAVITY * depth
 
 
 def valve_kv(

@@ -23,7 +23,7 @@ from flarekit.properties.gerg import gerg_for
 from flarekit.properties.table import PropertyTable
 from flarekit.properties.viscosity import lee_gonzalez_eakin, mixture_viscosity
 
-_AIR_NORMAL_Z = 0.999419  # ISO 6976:2016
+AIR_NORMAL_DENSITY = AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3 / 0.999419  # its Z is by ISO 6976:2016
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Mixture(GasModel):
     @property
     def relative_density(self) -> float:
         """The density over that of dry air, both real at 0 °C."""
-        return self.normal_density / (AIR_MOLAR_MASS * IDEAL_MOLES_PER_NM3 / _AIR_NORMAL_Z)
+        return self.normal_density / AIR_NORMAL_DENSITY
 
     @property
     def moles_per_nm3(self) -> float:

@@ -137,14 +137,17 @@ def can_size_compressor(flaring: Case, result: Result) -> bool:
 
 
 def compressor_case(flaring: Case) -> Case:
+    """Start a compressor study on a report's ledger: its tables, its flares and all of its gases."""
     case = _start(flaring, "compressor-recovery", "Recovery by compressor", flaring.get("gas"))
-    for name in ("period", "time_zone"):
+    for name in ("period", "time_zone", "gas_by_source", "gas_by_month", "flares"):
         case = case.changed((name,), flaring.get(name))
-    return (
-        _with_meters(case, flaring)
-        if flaring.get("meters")
-        else _with_table(case, ("log",), flaring, ("log",))
-    )
+    samples = [("flares", name, "samples") for name in flaring.get("flares") or {}]
+    if flaring.get("meters", "readings"):
+        case = case.changed(("meters",), flaring.get("meters"))
+    for table in (("log",), ("meters", "readings"), *samples):
+        if flaring.get(*table):
+            case = _with_table(case, table, flaring, table)
+    return case
 
 
 class TransferView:

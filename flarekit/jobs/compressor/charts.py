@@ -1,37 +1,89 @@
-"""The flow-duration curve, and what each capacity captures and earns."""
+"""The header's duration curves, where its gas goes, and what each capacity captures and earns."""
+
+from typing import Any
 
 import altair as alt
 import pandas as pd
 
-from flarekit.core import measures as m
-from flarekit.core.charts import BLUE, RED, Chart, Plot, level
+from flarekit.core.charts import BLUE, GREEN, GREY, RED, Chart, Plot, colours, level
 from flarekit.core.result import Result, presentation
 
 _LOG_AXIS = alt.Axis(grid=False, labelOverlap="greedy", labelSeparation=8)
+_QUALITIES = {
+    "nitrogen": ("Nitrogen in the header", {"max_nitrogen": "limit"}),
+    "wobbe_index": (
+        "Wobbe index in the header",
+        {"min_wobbe_index": "minimum", "max_wobbe_index": "maximum"},
+    ),
+}
 
 
 def charts(result: Result) -> dict[str, Chart]:
     curve, sizes = Plot(result, "flow_duration"), Plot(result, "capacities")
-    chosen = curve.display.convert(presentation(result).entries["capacity"].value, m.GAS_FLOW)
-    flowing = alt.Chart(curve.frame[curve.frame["flow"] > 0]).mark_line(color=BLUE, interpolate="step-before")
+    shown = {
+        name: curve.display.convert(entry.value, entry.measure)
+        for name, entry in presentation(result).entries.items()
+        if entry.measure
+    }
     flow = curve.y("flow", axis=_LOG_AXIS).scale(type="log", nice=False, padding=14)
-    figure = flowing.encode(curve.x("time_share"), flow, tooltip=curve.tooltips("time_share", "flow"))
+    figure = _duration(curve, curve.frame[curve.frame["flow"] > 0], "flow", flow)
+    figure += level(shown["capacity"], "capacity", right=True)
+    if shown.get("break_flow", shown["capacity"]) < 0.95 * shown["capacity"]:
+        figure += level(shown["break_flow"], "the suction line's most", GREY)
+    off = (
+        (sizes.frame["capacity"] - shown["capacity"])
+        .abs()
+        .where(sizes.frame["machines"] == shown["machines"])
+    )
+    best = sizes.frame.loc[[off.idxmin()]]
     drawn = {
-        "flow_duration": Chart("Flow-duration curve", figure + level(chosen, "capacity", right=True)),
+        "flow_duration": Chart(
+            "Flow-duration curve" + ", purge included" * ("recovered_purge" in shown), figure
+        ),
         "captured_share": _by_capacity(
-            sizes, sizes.frame, "captured_share", chosen, "Share captured by capacity"
+            sizes, sizes.frame, "captured_share", best, "Share captured by capacity"
         ),
     }
     if "npv" in sizes.frame:
         # Capacities far past the best would flatten the part that matters.
         near = sizes.frame[sizes.frame["npv"] >= -2 * abs(sizes.frame["npv"].max())]
-        drawn["npv"] = _by_capacity(sizes, near, "npv", chosen, "Net present value by capacity")
+        drawn["npv"] = _by_capacity(sizes, near, "npv", best, "Net present value by capacity")
+    drawn["balance"] = _balance(Plot(result, "balance"))
+    for name, (title, limits) in _QUALITIES.items():
+        if name in curve.frame and curve.frame[name].round(1).nunique() > 1:
+            figure = _duration(curve, curve.frame.dropna(subset=name), name, curve.y(name))
+            for limit in limits.keys() & shown.keys():
+                figure += level(shown[limit], limits[limit], right=True)
+            drawn[name] = Chart(title, figure)
     return drawn
 
 
-def _by_capacity(plot: Plot, frame: pd.DataFrame, value: str, chosen: float, title: str) -> Chart:
+def _duration(plot: Plot, frame: pd.DataFrame, value: str, y: alt.Y) -> Any:
+    line = alt.Chart(frame[["time_share", value]]).mark_line(color=BLUE, interpolate="step-before")
+    return line.encode(plot.x("time_share"), y, tooltip=plot.tooltips("time_share", value))
+
+
+def _by_capacity(plot: Plot, frame: pd.DataFrame, value: str, best: pd.DataFrame, title: str) -> Chart:
     x = plot.x("capacity", scale=alt.Scale(type="log", nice=False, padding=10), axis=_LOG_AXIS)
+    frame = frame.assign(set=[f"{count:.0f} machine" + "s" * (count > 1) for count in frame["machines"]])
     line = alt.Chart(frame).mark_line(color=BLUE, point=True)
-    best = alt.Chart(frame.loc[[(frame["capacity"] - chosen).abs().idxmin()]]).mark_point(color=RED, size=140)
-    figure = (line + best).encode(x, plot.y(value), tooltip=plot.tooltips("capacity", "power", value))
-    return Chart(title, figure)
+    if frame["set"].nunique() > 1:
+        line = line.encode(colours("set", frame["set"]))
+    figure = line + alt.Chart(best).mark_point(color=RED, size=140)
+    tips = plot.tooltips("capacity", "machines", "power", value)
+    return Chart(title, figure.encode(x, plot.y(value), tooltip=tips))
+
+
+def _balance(plot: Plot) -> Chart:
+    scale = alt.Scale(domain=[True, False], range=[GREEN, GREY])
+    bars = (
+        alt.Chart(plot.frame.assign(kept=plot.frame.index == 0))
+        .mark_bar(size=20)
+        .encode(
+            plot.x("share"),
+            alt.Y("destination:N", sort=None, title=None, axis=alt.Axis(labelLimit=220)),
+            alt.Color("kept:N", scale=scale, legend=None),
+            tooltip=plot.tooltips("destination", "volume", "share"),
+        )
+    )
+    return Chart("What is recovered, and why the rest is flared", bars, 70 + 36 * len(plot.frame))

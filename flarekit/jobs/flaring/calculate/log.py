@@ -105,6 +105,7 @@ class Entry:
     labels: dict[str, str]
     place: Place
     duration: float | None
+    record: int  # of the log's table
 
 
 @dataclass
@@ -142,6 +143,7 @@ class Log:
                 {name: label for name in LABELS if (label := getattr(one, name))},
                 self.table.place(one.Index),
                 None if np.isnan(one.duration) else one.duration,
+                one.Index,
             )
             for one in events.assign(amount=volumes.reindex(events.index, fill_value=0.0)).itertuples()
         ]

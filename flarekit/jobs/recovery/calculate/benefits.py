@@ -70,12 +70,23 @@ class GasValue:
 
 def value_gas(gas: GasInput, emissions: Emissions, benefits: Benefits | None) -> GasValue:
     gross, co2e = gas.gross_value(), emissions.factors(gas).get("co2e", math.nan)
-    energy = math.nan if gross is None else gross
+    amounts = {
+        "volume": 1.0,
+        "mass": gas.fluid().normal_density,
+        "energy": math.nan if gross is None else gross,
+    }
+    return value_amounts(amounts, co2e, benefits, amounts)
+
+
+def value_amounts(
+    flared: Mapping[str, float], co2e: float, benefits: Benefits | None, sold: Mapping[str, float]
+) -> GasValue:
+    """Value one Nm³ by its volume, mass and energy: those `flared` save the tax, and those `sold` earn the price."""
     if benefits is None:
-        return GasValue(energy, co2e, 0.0, None)
+        return GasValue(flared["energy"], co2e, 0.0, None)
     if benefits.carbon is not None and math.isnan(co2e):
         raise refusal(finding("carbon-benefit-needs-composition", "benefits.carbon"))
-    amounts = {"volume": 1.0, "mass": gas.fluid().normal_density, "energy": energy}
-    prices = {"benefits.gas": benefits.gas, "benefits.flaring_tax": benefits.flaring_tax}
-    gas_price = sum(value_of(amounts, price, key) for key, price in prices.items() if price)
-    return GasValue(energy, co2e, gas_price, gas_price + (benefits.carbon * co2e if benefits.carbon else 0.0))
+    prices = ((sold, benefits.gas, "benefits.gas"), (flared, benefits.flaring_tax, "benefits.flaring_tax"))
+    gas_price = sum(value_of(amounts, price, key) for amounts, price, key in prices if price)
+    carbon = benefits.carbon * co2e if benefits.carbon else 0.0
+    return GasValue(flared["energy"], co2e, gas_price, gas_price + carbon)

@@ -1,0 +1,219 @@
+"""What each capacity of compressor captures from a flare header, draws and earns, and which is best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array
+from flarekit.core.errors import Finding, Progress, finding, no_progress
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.machines import CooledStage
+from flarekit.jobs.common.gas import check_gas, two_phase_warning
+from flarekit.jobs.compressor.calculate.intake import (
+    HeaderGas,
+    Intake,
+    check_fuel,
+    find_intake,
+    suction_pressure,
+    wobbe_index,
+)
+from flarekit.jobs.compressor.calculate.machines import Duty, Machines, stages_of
+from flarekit.jobs.compressor.calculate.record import HeaderRecord, read_record
+from flarekit.jobs.compressor.model import ELECTRICITY_CO2, YEARLY_ELECTRICITY, CompressorStudy
+from flarekit.jobs.recovery.calculate.benefits import Gain, value_amounts
+from flarekit.jobs.recovery.calculate.startups import check_record_length
+from flarekit.properties.envelope import envelope
+
+_ENOUGH = 0.9  # without prices: of what the largest capacity captures
+_TIME_SHARES = np.unique(np.concatenate([np.geomspace(1e-4, 1, 80), np.linspace(0.01, 1, 100)]))
+
+
+@dataclass(frozen=True)
+class CapacityOption:
+    """Rates are averaged over the year."""
+
+    duty: Duty
+    captured_share: float
+    installed_power: float  # with the spares
+    power_co2: float | None  # None if the study gives no factor
+    gain: Gain  # its CO₂e is net of `power_co2`
+
+
+@dataclass(frozen=True)
+class GasDuty:
+    """The chosen machines at full capacity on one of the header's gases."""
+
+    gas: HeaderGas
+    break_flow: float  # Nm³/s, above which gas goes to the flare
+    power: float
+    stages: list[CooledStage]
+
+
+@dataclass(frozen=True)
+class CompressorSolution:
+    record: HeaderRecord
+    intake: Intake
+    curves: (
+        pd.DataFrame
+    )  # the flow, nitrogen and Wobbe index that are reached or exceeded for each `time_share`
+    options: list[CapacityOption]
+    best: CapacityOption
+    reason: Literal["highest npv", "least loss", "captures enough"]
+    on_mean_gas: GasDuty
+    on_each_gas: list[GasDuty]
+    warnings: tuple[Finding, ...]
+
+
+def calculate(study: CompressorStudy, progress: Progress = no_progress) -> CompressorSolution:
+    machine, record = study.compressor, read_record(study, progress)
+    intake = find_intake(study, record)
+    machines = Machines(study, intake)
+    options = [one for count in sorted(set(machine.machines)) for one in _options(study, machines, count)]
+    reason: Literal["highest npv", "least loss", "captures enough"] = "captures enough"
+    if study.costs and study.benefits:
+        best = max(options, key=_npv)
+        reason = "highest npv" if _npv(best) > 0 else "least loss"
+    else:
+        enough = _ENOUGH * max(one.captured_share for one in options)
+        best = min(
+            (one for one in options if one.captured_share >= enough), key=lambda one: one.duty.capacity
+        )
+    on_each_gas = [_on_gas(study, gas, best.duty) for gas in intake.gases]
+    warnings = (
+        *check_fuel(study, record, best.duty.capacity),
+        *_check_suction_line(study, intake, best.duty),
+        *_check_power_co2(best),
+        *check_gas(
+            study.gas, machine.discharge_pressure, min(machine.suction_temperature, machine.cooled_to)
+        ),
+        *_check_condensation(on_each_gas),
+        *check_record_length(float(record.durations.sum())),
+        *record.warnings,
+    )
+    on_mean_gas = _on_gas(study, intake.mean_gas, best.duty)
+    return CompressorSolution(
+        record, intake, _duration_curves(record), options, best, reason, on_mean_gas, on_each_gas, warnings
+    )
+
+
+def _options(study: CompressorStudy, machines: Machines, count: int) -> list[CapacityOption]:
+    """Assess the listed capacities for a number of machines, or else a range with the one that pays best."""
+
+    def assess(capacity: float) -> CapacityOption:
+        return _assess(study, machines.intake, machines.duty(capacity, count))
+
+    density = machines.intake.mean_gas.density
+    capacities = [one / density ** (one.measure is m.MASS_FLOW) for one in study.compressor.capacities]
+    if not capacities:
+        capacities = _trial_capacities(machines.intake)
+        if study.costs and study.benefits:
+            peak = _maximise(lambda one: _npv(assess(one)), capacities[0] / 10, capacities[-1])
+            capacities = [peak, *(one for one in capacities if not math.isclose(one, peak, rel_tol=0.05))]
+    return list(map(assess, sorted(capacities)))
+
+
+def _npv(option: CapacityOption) -> float:
+    return option.gain.npv or 0.0
+
+
+def _assess(study: CompressorStudy, intake: Intake, duty: Duty) -> CapacityOption:
+    machine, recovered = study.compressor, duty.taken["volume"]
+    power_co2 = None if machine.electricity_co2 is None else duty.electricity * machine.electricity_co2
+    each = {name: amount / recovered for name, amount in duty.taken.items()}
+    sold = each | {"volume": each["sold_volume"], "mass": each["sold_mass"]}
+    value = value_amounts(each, each["co2e"] - (power_co2 or 0.0) / recovered, study.benefits, sold)
+    units = duty.machines + machine.spares
+    installed = duty.power * units / duty.machines
+    used = {"power": installed, "stage": duty.stages * units, "unit": units, "electricity": duty.electricity}
+    gain = value.appraise(recovered, study.costs, used)
+    return CapacityOption(duty, recovered / intake.flared, installed, power_co2, gain)
+
+
+def _on_gas(study: CompressorStudy, gas: HeaderGas, duty: Duty) -> GasDuty:
+    stages = stages_of(study, gas, float(suction_pressure(study, gas, duty.capacity)), duty.stages)
+    power = duty.capacity * gas.gas.fluid().normal_density * sum(stage.work for stage in stages)
+    return GasDuty(gas, min(duty.capacity, gas.line_flows[-1]), power, stages)
+
+
+def _exceeded(values: Array, durations: Array, time_shares: Array) -> Array:
+    """Find the value that is reached or exceeded for each share of the time; NaN beyond the time that has one."""
+    distinct, which = np.unique(-values.astype(np.float32), return_inverse=True)
+    at = np.searchsorted(np.cumsum(np.bincount(which, durations)) / durations.sum(), time_shares - 1e-9)
+    return np.asarray(-distinct[np.minimum(at, len(distinct) - 1)].astype(float))
+
+
+def _duration_curves(record: HeaderRecord) -> pd.DataFrame:
+    values = {"flow": record.flow, "wobbe_index": wobbe_index(record.heating_value, record.density)}
+    if record.has_composition:
+        values["nitrogen"] = np.where(record.flow > 0, record.nitrogen, np.nan)
+    curves = {name: _exceeded(one, record.durations, _TIME_SHARES) for name, one in values.items()}
+    return pd.DataFrame({"time_share": _TIME_SHARES} | curves).dropna(axis=1, how="all")
+
+
+def _check_suction_line(study: CompressorStudy, intake: Intake, duty: Duty) -> list[Finding]:
+    """Warn where the line, and not the machines, sets the flow at which gas goes to the flare."""
+    most = intake.mean_gas.line_flows[-1]
+    if most > 1.01 * duty.capacity or not intake.beyond_line:
+        return []
+    lowest = study.compressor.min_suction_pressure
+    share = Quantity(intake.beyond_line / intake.flared, m.SHARE)
+    return [finding("suction-line-limits", flow=Quantity(most, m.GAS_FLOW), lowest=lowest, share=share)]
+
+
+def _check_power_co2(best: CapacityOption) -> list[Finding]:
+    """Warn that the electricity is taken to emit nothing, with what each step of its factor would take off."""
+    if best.power_co2 is not None or math.isnan(best.gain.co2e_avoided):
+        return []
+    step = m.parse_quantity("100 kg/MWh", [ELECTRICITY_CO2])
+    return [
+        finding(
+            "power-co2-not-counted",
+            electricity=Quantity(best.duty.electricity, YEARLY_ELECTRICITY),
+            step=step,
+            co2=Quantity(step * best.duty.electricity, m.YEARLY_MASS),
+        )
+    ]
+
+
+def _check_condensation(duties: list[GasDuty]) -> list[Finding]:
+    """Warn of the first place where the richest gas is below its dew point: at the suction, or after a cooler."""
+    gas, stages = duties[-1].gas.gas, duties[-1].stages
+    if gas.mixture is None:
+        return []
+    pressures = np.array([stages[0].suction_pressure, *(stage.discharge_pressure for stage in stages)])
+    temperatures = np.array([stages[0].suction_temperature, *(stage.cooled_temperature for stage in stages)])
+    known = ~np.isnan(temperatures)
+    margins = envelope(gas.mixture).margin(pressures[known], temperatures[known])
+    if not (margins < 0).any():
+        return []
+    at = int(np.argmax(margins < 0))
+    where = finding("wet-after-cooler", stage=at) if at else finding("wet-at-compressor-suction")
+    if len(duties) > 1:
+        where = finding(
+            "wet-with-richest-gas", where=where, share=Quantity(duties[-1].gas.time_share, m.SHARE)
+        )
+    return [two_phase_warning(gas, where, pressures[at], margins[at], finding("two-phase-knock-out"))]
+
+
+def _trial_capacities(intake: Intake) -> list[float]:
+    """Space a dozen capacities from below the usual flow to the peak."""
+    flows, shares = (intake.stretches[name].to_numpy() for name in ("flow", "share"))
+    usual, peak = _exceeded(flows, shares, np.array([0.75]))[0], flows.max()
+    return [float(one) for one in np.geomspace(max(usual / 2, peak / 1e4), peak, 12)]
+
+
+def _maximise(npv: Callable[[float], float], low: float, high: float) -> float:
+    """Narrow a grid around the best capacity, since the NPV has a kink at each flow of the record.
+
+    Each pass leaves an eighth of the range, so five passes settle a range of 1:100,000 to 0.02 %.
+    """
+    for _ in range(5):
+        grid = np.geomspace(low, high, 17)
+        best = int(np.argmax([npv(capacity) for capacity in grid]))
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, 16)]
+    return float(grid[best])

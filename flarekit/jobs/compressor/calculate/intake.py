@@ -1,0 +1,239 @@
+"""What a compressor of any size could take from its header: the gas that the fuel system accepts, as much of it as
+the suction line passes, and the gases that it must then compress."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import GAS_CONSTANT, Array, Index, Mask
+from flarekit.core.errors import Finding, NoSolutionError, finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics.line import LineCases, solve_flow
+from flarekit.hydraulics.march import Physics, PipeSegment
+from flarekit.inputs.gas import GasInput
+from flarekit.inputs.limits import USUAL_FUEL_NITROGEN, USUAL_WOBBE_RANGE
+from flarekit.jobs.common.gas import require_gas_state
+from flarekit.jobs.compressor.calculate.record import HeaderRecord
+from flarekit.jobs.compressor.model import CompressorStudy
+from flarekit.jobs.flaring.calculate.ledger import MOLES
+from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY
+from flarekit.properties.gas import AIR_NORMAL_DENSITY
+
+AMOUNTS = ("volume", "mass", "energy", "co2e", "sold_volume", "sold_mass")  # of the ledger's gas
+_BAND = 10e6  # J/Nm³; a gas's heat capacity, and so its work, is nearly linear in its heating value
+_RARE = 1e-3  # of the running time; a rarer band joins its neighbour
+_FLOW_STEPS = 5000  # to each factor of e: flows within 0.02 % of each other are merged
+_WORTH_A_WARNING = 0.01  # of the gas
+_LINE_POINTS = 17
+
+
+@dataclass(frozen=True)
+class HeaderGas:
+    """The mean gas of the stretches whose heating values lie in one band."""
+
+    gas: GasInput
+    time_share: float  # of the whole record
+    nitrogen: float
+    heating_value: float  # J/Nm³
+    density: float  # kg/Nm³
+    line_flows: Array  # Nm³/s, up to the most that the suction line passes
+    line_losses: Array  # the fall of p² at each, in Pa²
+
+    @property
+    def wobbe_index(self) -> float:
+        return float(wobbe_index(self.heating_value, self.density))
+
+
+@dataclass(frozen=True)
+class Intake:
+    """Stretches that are alike, merged.
+
+    `stretches` has the number of each one's `gas`, its `share` of the time, the Nm³/s `arriving`, and the `flow`
+    of those that the suction line passes. The `AMOUNTS`, `purge`, `nitrogen` and `density` are for each Nm³.
+    """
+
+    stretches: pd.DataFrame
+    gases: list[HeaderGas]
+    mean_gas: HeaderGas
+    flared: float  # Nm³/s of the ledger's gas over the whole record, and so are the next two
+    off_specification: float
+    beyond_line: float  # whatever the capacity
+    stopped_share: float  # of the time, in which the gas is off specification
+
+
+def wobbe_index(heating_value: Array | float, density: Array | float) -> Array:
+    """Divide a heating value by the root of the relative density. The density is in kg/Nm³; NaN where it is zero."""
+    return np.asarray(heating_value / np.sqrt(np.where(density, density, np.nan) / AIR_NORMAL_DENSITY))
+
+
+def find_intake(study: CompressorStudy, record: HeaderRecord) -> Intake:
+    share, flowing = record.durations / record.durations.sum(), record.flow > 0
+    accepted = flowing & ~_off_specification(study, record)
+    # Events would outweigh the steady gas, although a compressor takes little of them: so gases are averaged by time.
+    weights = np.divide(share, record.flow, out=np.zeros(len(share)), where=accepted)
+    band = _bands(record, share * accepted)
+    gases = _mean_gases(study, record, weights, band)
+    mean_gas = _mean_gases(study, record, weights, 0 * band)[0] if len(gases) > 1 else gases[0]
+    most, density = np.array([(one.line_flows[-1], one.density) for one in gases])[band].T
+    flow = (
+        np.fmin(record.flow, most * np.sqrt(density / np.where(flowing, record.density, np.nan))) * accepted
+    )
+    per_nm3 = {name: record.per_nm3(record.rate(name)) for name in AMOUNTS} | {
+        "purge": record.per_nm3(record.stated_purge),
+        "nitrogen": record.nitrogen,
+        "density": record.density,
+    }
+    steps = [np.log(one[accepted] / flow[accepted].min()) * _FLOW_STEPS // 1 for one in (flow, record.flow)]
+    key = (steps[0] * (steps[1].max() + 1) + steps[1]) * len(gases) + band[accepted]
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    volumes = (flow * share)[accepted]
+    shares, totals = np.bincount(group, share[accepted]), np.bincount(group, volumes)
+    stretches = pd.DataFrame(
+        {"gas": band[accepted][first], "share": shares, "flow": totals / shares}
+        | {"arriving": np.bincount(group, (record.flow * share)[accepted]) / shares}
+        | {name: np.bincount(group, volumes * values[accepted]) / totals for name, values in per_nm3.items()}
+    )
+    return Intake(
+        stretches,
+        gases,
+        mean_gas,
+        flared=float(record.gas @ share),
+        off_specification=float(record.gas @ (share * ~accepted)),
+        beyond_line=float(((record.flow - flow) * per_nm3["volume"]) @ (share * accepted)),
+        stopped_share=float(share @ (flowing & ~accepted)),
+    )
+
+
+def _off_specification(study: CompressorStudy, record: HeaderRecord) -> Mask:
+    """Find the stretches whose gas passes a stated limit of the fuel system."""
+    limits, wobbe = study.limits, wobbe_index(record.heating_value, record.density)
+    off = np.zeros(len(wobbe), bool)
+    if limits.max_nitrogen is not None:
+        if not record.has_composition:
+            raise refusal(finding("nitrogen-limit-needs-composition", "limits.max_nitrogen"))
+        off |= record.nitrogen > limits.max_nitrogen + 1e-9
+    for name, sign in (("min_wobbe_index", -1), ("max_wobbe_index", 1)):
+        if (limit := getattr(limits, name)) is not None:
+            if np.isnan(record.heating_value).any():
+                raise refusal(finding("wobbe-limit-needs-heating-value", f"limits.{name}"))
+            off |= sign * (wobbe - limit) > 0
+    if not record.gas[~off].any():
+        burns = record.gas > 0
+        found = [
+            finding(
+                name, low=Quantity(values[burns].min(), measure), high=Quantity(values[burns].max(), measure)
+            )
+            for name, values, measure, is_limited in (
+                ("nitrogen-range", record.nitrogen, m.SHARE, limits.max_nitrogen is not None),
+                ("wobbe-range", wobbe, m.GAS_HEATING_VALUE, limits.min_wobbe_index or limits.max_wobbe_index),
+            )
+            if is_limited
+        ]
+        raise NoSolutionError(finding("never-on-specification", found=found))
+    return off
+
+
+def check_fuel(study: CompressorStudy, record: HeaderRecord, capacity: float) -> list[Finding]:
+    """Warn where the study sets no limit, and a compressor would send on gas beyond the usual one."""
+    limits, wobbe = study.limits, wobbe_index(record.heating_value, record.density)
+    taken = np.minimum(record.flow, capacity) * record.durations * ~_off_specification(study, record)
+
+    def beyond(name: str, values: Array, sign: int, usual: float, measure: m.Measure) -> list[Finding]:
+        over = (sign * (values - usual) > 0) & (taken > 0)
+        if (share := taken @ over / taken.sum()) < _WORTH_A_WARNING:
+            return []
+        mean = Quantity(np.average(values[over], weights=taken[over]), measure)
+        return [finding(name, share=Quantity(share, m.SHARE), mean=mean, usual=Quantity(usual, measure))]
+
+    lean, rich = [], []
+    if limits.max_nitrogen is None and limits.min_wobbe_index is None:
+        lean = beyond("fuel-nitrogen-usual", record.nitrogen, 1, USUAL_FUEL_NITROGEN, m.SHARE)
+        lean = lean or beyond("fuel-lean-usual", wobbe, -1, USUAL_WOBBE_RANGE[0], m.GAS_HEATING_VALUE)
+    if limits.max_wobbe_index is None:
+        rich = beyond("fuel-rich-usual", wobbe, 1, USUAL_WOBBE_RANGE[1], m.GAS_HEATING_VALUE)
+    return lean + rich
+
+
+def _bands(record: HeaderRecord, times: Array) -> Index:
+    """Number the stretches by their heating value, leanest first; for want of one, by their share of purge."""
+    known = not np.isnan(record.heating_value).any()
+    place = record.heating_value / _BAND if known else 4 * record.per_nm3(record.gas)
+    band = place.round(6).astype(np.intp)
+    spent = np.bincount(band, times)
+    usual = np.flatnonzero(spent >= _RARE * spent.sum())
+    return np.asarray(np.abs(np.arange(len(spent))[:, None] - usual).argmin(axis=1)[band])
+
+
+def _mean_gases(study: CompressorStudy, record: HeaderRecord, weights: Array, band: Index) -> list[HeaderGas]:
+    """Average the gas of each band. `weights` turn a stretch's rates into its share of the mean."""
+    count = int(band[weights > 0].max()) + 1
+    times = np.bincount(band, weights * record.flow)[:count]
+
+    def mean(rate: Array) -> Array:
+        return np.asarray(np.bincount(band, weights * rate)[:count] / times)
+
+    columns = [name for name in record.rows if name.startswith(MOLES)] if record.has_composition else []
+    moles = {name.removeprefix(MOLES): mean(record.moles(name)) for name in columns}
+    nitrogen, heat, density = (
+        mean(values * record.flow) for values in (record.nitrogen, record.heating_value, record.density)
+    )
+    is_own = (record.rows["gas"] == 0).all() and record.rows["molar_mass"].isna().all()
+    gases = []
+    for at in range(count):
+        if is_own and not record.stated_purge.any():
+            gas: GasInput = study.gas
+        elif moles:
+            total = sum(each[at] for each in moles.values())
+            fractions = {name: each[at] / total for name, each in moles.items() if each[at] > 1e-6 * total}
+            gas = GasInput.model_construct(composition=fractions)
+        else:
+            gas = _diluted(study, float(density[at]), float(nitrogen[at]))
+        gases.append(HeaderGas(gas, times[at], nitrogen[at], heat[at], density[at], *_line_curve(study, gas)))
+    return gases
+
+
+def _diluted(study: CompressorStudy, density: float, nitrogen: float) -> GasInput:
+    """Describe a gas of unknown composition with its nitrogen, as ideal gases whose heat capacities add by moles."""
+    state = np.array([study.header_pressure]), np.array([float(study.compressor.suction_temperature)])
+    rest = (density - nitrogen * NITROGEN_DENSITY) / max(1 - nitrogen, 1e-3)
+    own = study.gas.model_copy(
+        update=dict.fromkeys(("composition", "relative_density", "molar_mass"))
+        | {"normal_density": float(np.clip(rest, 0.09, 2.7))}
+    )
+    ratio = float(own.fluid().properties(*state).heat_capacity_ratio[0])
+    heat_capacity = GAS_CONSTANT * ((1 - nitrogen) * ratio / (ratio - 1) + nitrogen * 3.5)
+    mixed = heat_capacity / (heat_capacity - GAS_CONSTANT)
+    return own.model_copy(update={"normal_density": density, "z": own.z or 1.0, "heat_capacity_ratio": mixed})
+
+
+def _line_curve(study: CompressorStudy, gas: GasInput) -> tuple[Array, Array]:
+    """Tabulate the suction line, up to the flow that draws the suction down to its minimum as the seal breaks."""
+    line, machine = study.suction_line, study.compressor
+    if line is None:
+        return np.array([0.0, np.inf]), np.zeros(2)
+    factor = np.nan if line.friction_factor is None else line.friction_factor
+    pipe = PipeSegment(
+        float(line.length), line.inside, line.wall_roughness, line.total_k(line.inside).item(), 0.0, factor
+    )
+    given = np.array(
+        [np.nan, study.relief_pressure, machine.min_suction_pressure, machine.suction_temperature]
+    )
+    cases = LineCases(Physics(gas.fluid(), "isothermal"), [pipe], *given[:, None])
+    flows = solve_flow(cases, 1e-6).good * np.linspace(0, 1, _LINE_POINTS)
+    if np.isnan(flows).any():
+        require_gas_state(gas, study.relief_pressure, machine.suction_temperature)
+        raise NoSolutionError(finding("suction-line-passes-nothing"))
+    outlets = replace(cases.take(np.zeros(_LINE_POINTS, np.intp)), mass_flow=flows).solve().pressure[-1]
+    return flows / gas.fluid().normal_density, study.relief_pressure**2 - outlets**2
+
+
+def suction_pressure(study: CompressorStudy, gas: HeaderGas, flow: Array | float) -> Array:
+    """Give the pressure in Pa at the machine while it draws some Nm³/s from the header."""
+    if study.suction_line is None:
+        return np.full(np.shape(flow), study.header_pressure)
+    loss = np.interp(np.square(flow), gas.line_flows**2, gas.line_losses)
+    return np.asarray(
+        np.sqrt(np.maximum(study.header_pressure**2 - loss, study.compressor.min_suction_pressure**2))
+    )

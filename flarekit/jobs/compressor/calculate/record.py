@@ -1,0 +1,240 @@
+"""The gas in the header over time: the ledger's rows and the nitrogen purge, spread over stretches of time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import HOUR, Array
+from flarekit.core.errors import Faults, Finding, Progress, finding, refusal, suggestion
+from flarekit.jobs.compressor.model import CompressorStudy
+from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
+from flarekit.jobs.flaring.calculate.ledger import MOLES
+from flarekit.jobs.flaring.calculate.ledger.attribution import MeterSegments
+from flarekit.jobs.flaring.calculate.ledger.events import spread_over
+from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY, hours_within
+from flarekit.jobs.flaring.calculate.meters.steps import Steps
+from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
+from flarekit.jobs.flaring.model import FlaringStudy, flare_key
+from flarekit.jobs.flaring.periods import Period, month_start, parse_period
+from flarekit.jobs.recovery.calculate.startups import read_events, require_sources
+from flarekit.properties.components import COMPONENTS
+from flarekit.tables.account import Reading
+from flarekit.tables.cells import identity
+
+_NITROGEN = MOLES + "nitrogen"
+_NITROGEN_MOLES = NITROGEN_DENSITY / COMPONENTS["nitrogen"].molar_mass * 1e3  # in one Nm³
+_STEP = 60.0  # s, on which several meters are added up
+_MAX_STEPS = 11_000_000  # twenty years
+_TRACE = 1e-9  # Nm³/s; less is rounding
+_OF_THE_LEDGER = (
+    *("log", "meters", "flares", "gas", "gas_by_source", "gas_by_month"),
+    *("emissions", "period", "time_zone", "reference"),
+)
+
+
+@dataclass(frozen=True)
+class HeaderRecord:
+    """What reaches the compressor's header. Each array has a value for each stretch of time."""
+
+    durations: Array  # s
+    rows: pd.DataFrame  # the ledger's, with the columns of `_contents`
+    spread: Callable[[Array], Array]  # from an amount in each row to its rate in each stretch
+    stated_purge: Array  # Nm³/s
+    flares: list[str]
+    period: Period
+    readings: dict[str, list[Reading]]
+    warnings: list[Finding]
+    meters: MeterSummary | None = None
+    runs_past_period: bool = False  # the record goes on until the log's last event ends
+
+    def rate(self, column: str) -> Array:
+        """Give the rate of one of the rows' amounts, without the stated purge. It is NaN if any row lacks it."""
+        if self.rows[column].isna().any():
+            return np.full(len(self.durations), np.nan)
+        return self.spread(self.rows[column].to_numpy())
+
+    def moles(self, column: str) -> Array:
+        """Give the mol/s of one component, purge included."""
+        return self.rate(column) + (column == _NITROGEN) * _NITROGEN_MOLES * self.stated_purge
+
+    @cached_property
+    def gas(self) -> Array:
+        """Nm³/s, as the flaring report counts them."""
+        gas = self.rate("volume")
+        return np.where(gas > _TRACE, gas, 0.0)
+
+    @cached_property
+    def flow(self) -> Array:
+        """Nm³/s, purge included."""
+        return self.gas + self.stated_purge
+
+    @cached_property
+    def density(self) -> Array:
+        """kg/Nm³."""
+        return self.per_nm3(self.rate("mass") + NITROGEN_DENSITY * self.stated_purge)
+
+    @cached_property
+    def heating_value(self) -> Array:
+        """J/Nm³, gross."""
+        return self.per_nm3(self.rate("energy"))
+
+    @cached_property
+    def nitrogen(self) -> Array:
+        """The mole fraction. A gas of unknown composition is taken to have none of its own."""
+        moles = self.rate("moles") + _NITROGEN_MOLES * self.stated_purge
+        return np.divide(self.moles(_NITROGEN), moles, out=np.zeros(len(moles)), where=self.flow > 0)
+
+    @property
+    def has_composition(self) -> bool:
+        return bool(self.rows["is_analysed"].all())
+
+    def per_nm3(self, rate: Array) -> Array:
+        return np.divide(rate, self.flow, out=np.zeros(len(rate)), where=self.flow > 0)
+
+
+def read_record(study: CompressorStudy, progress: Progress) -> HeaderRecord:
+    keys = {name: getattr(study, name) for name in _OF_THE_LEDGER}
+    # With no meter there is no reading for a purge to come off: it adds to the log's gas.
+    keys["flares"] = dict(study.flares)
+    for name in _unmetered_purges(study):
+        if (flare := keys["flares"].pop(name)).model_fields_set != {"purge"}:
+            keys["flares"][name] = flare.model_copy(update={"purge": None})
+    accounts = read_accounts(FlaringStudy.model_construct(**keys), progress, "log")
+    record = _from_meters(study, accounts) if study.meters else _from_log(study, accounts)
+    if not record.gas.any():
+        raise refusal(finding("nothing-to-recover", "meters" if study.meters else "log"))
+    if len(lacking := record.rows.loc[record.rows["mass"].isna(), "gas"]):
+        raise refusal(finding("gas-needs-density", accounts.gases.all[lacking.iloc[0]].key))
+    return record
+
+
+def _unmetered_purges(study: CompressorStudy) -> dict[str, float]:
+    """Give the Nm³/s of each flare's fixed purge, in a study that has no meters."""
+    purges = {} if study.meters else {name: flare.purge for name, flare in study.flares.items()}
+    return {
+        name: purge / NITROGEN_DENSITY ** (purge.measure is m.MASS_FLOW)
+        for name, purge in purges.items()
+        if purge is not None and not isinstance(purge, str)
+    }
+
+
+def _connected(study: CompressorStudy, rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows of the flares whose headers reach the compressor."""
+    rows = rows[~rows["is_vented"]]
+    present = {flare_key(name): name for name in rows["flare"].unique()}
+    for name in (one for one in study.connected_flares if flare_key(one) not in present):
+        advice = suggestion(name, present.values())
+        raise refusal(finding("flare-not-in-record", "connected_flares", name=name, advice=advice))
+    wanted = set(map(flare_key, study.connected_flares)) or set(present)
+    return rows[rows["flare"].isin([name for name in rows["flare"].unique() if flare_key(name) in wanted])]
+
+
+def _contents(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give what each row holds, and the part of its volume and mass that can be sold, which is all but nitrogen."""
+    moles = rows.filter(like=MOLES)
+    moles = moles.assign(**{_NITROGEN: moles.get(_NITROGEN, 0.0)})
+    is_analysed, nitrogen = rows["carbon"].notna(), moles[_NITROGEN]
+    total = moles.sum(axis=1).where(is_analysed, rows["volume"] * _NITROGEN_MOLES)
+    return moles.assign(
+        **rows[["gas", "molar_mass", "volume", "mass", "energy", "co2e"]],
+        is_analysed=is_analysed,
+        moles=total,
+        sold_volume=rows["volume"] * (1 - nitrogen / total),
+        sold_mass=rows["mass"] - nitrogen * NITROGEN_DENSITY / _NITROGEN_MOLES,
+    )
+
+
+def _from_meters(study: CompressorStudy, accounts: Accounts) -> HeaderRecord:
+    ledger, clock = accounts.ledger, accounts.ledger.clock
+    rows = _connected(study, ledger.rows[ledger.rows["tag"] != ""])
+    if rows.empty:
+        raise refusal(finding("nothing-to-recover", "meters"))
+    start, end = rows["start"].min(), rows["end"].max()
+    period = (
+        parse_period(study.period) if study.period else Period(clock.month_at(start), clock.month_at(end - 1))
+    )
+    start, end = max(start, clock.month(period.first)[0]), min(end, clock.month(period.last)[1])
+    if not 0 < end - start < _STEP * _MAX_STEPS:
+        raise refusal(finding("readings-outside-period", "period", period=period.name))
+    rows = rows[(rows["end"] > start) & (rows["start"] < end)]
+    if study.sources:
+        require_sources(study.sources, rows["source"].unique(), "sources")
+        rows = rows[rows["source"].map(identity).isin(list(map(identity, study.sources)))]
+    edges, flares = hours_within(start, end, _STEP), list(rows["flare"].unique())
+    durations = np.diff(edges)
+    tags = ledger.rows.loc[ledger.rows["flare"].isin(flares), "tag"].unique()
+    purge = sum((_purge(ledger.meters[tag], edges) for tag in tags if tag), np.zeros(len(durations)))
+    rows = rows[rows["volume"] > 0].reset_index(drop=True)
+    pieces = [
+        (own.index.to_numpy()[row], step, share) for own, row, step, share in spread_over(ledger, rows, edges)
+    ]
+
+    def spread(amounts: Array) -> Array:
+        sums = (np.bincount(step, amounts[row] * share, len(durations)) for row, step, share in pieces)
+        return np.asarray(sum(sums, 0 * durations) / durations)
+
+    summary, warnings = accounts.check_meters(period)
+    warnings = accounts.warnings + warnings
+    return HeaderRecord(
+        durations, _contents(rows), spread, purge, flares, period, accounts.readings, warnings, summary
+    )
+
+
+def _purge(meter: MeterSegments, edges: Array) -> Array:
+    """Give the Nm³/s of nitrogen that passed a meter: as stated, but no more than the meter read."""
+    if meter.flow.purge is None:
+        return np.zeros(len(edges) - 1)
+    stated = meter.flow.purge.integrals(meter.edges)
+    read = np.divide(stated + np.minimum(meter.net, 0), stated, out=np.zeros(len(stated)), where=stated > 0)
+    share = np.nan_to_num(Steps(meter.edges, read).at((edges[:-1] + edges[1:]) / 2))
+    purge = meter.flow.purge.means(edges) * share / NITROGEN_DENSITY**meter.flow.meter.by_mass
+    return np.asarray(np.where(purge > _TRACE, purge, 0.0))
+
+
+def _from_log(study: CompressorStudy, accounts: Accounts) -> HeaderRecord:
+    log = read_events(accounts, "", study.sources, running_into_period=True)
+    rows = _connected(study, accounts.ledger.rows[accounts.ledger.rows["entry"] >= 0])
+    rows = rows[rows["entry"].isin([entry.record for entry in log.entries]) & (rows["volume"] > 0)]
+    records, event = np.unique(rows["entry"], return_inverse=True)
+    by_record = {entry.record: entry for entry in log.entries}
+    entries, warnings, faults = [by_record[record] for record in records], log.warnings, Faults()
+    if not entries:
+        raise refusal(finding("nothing-to-recover", "log"))
+    for entry in entries:
+        if entry.start is None or entry.end <= entry.start or not entry.duration:
+            faults.add(finding("event-not-timed", entry.place))
+    faults.raise_any()
+    if loose := [one.place for one in entries if one.end - (one.start or 0) > (one.duration or 0) + HOUR]:
+        warnings = [*warnings, finding("assumed-start", places=loose)]
+    starts, lasted = np.array([(entry.start, entry.duration) for entry in entries], float).T
+    ends = starts + lasted
+    opening = entries[starts.argmin()].clock.instant(month_start(log.period.first))
+    closing = entries[starts.argmax()].clock.instant(month_start(log.period.last, 1))
+    if runs_past := bool(not study.period and ends.max() > closing):
+        closing = ends.max()
+    times = np.clip(np.concatenate([starts, ends, [opening, closing]]), opening, closing)
+    edges, edge = np.unique(times, return_inverse=True)
+
+    def spread(amounts: Array) -> Array:
+        rates = np.bincount(event, amounts) / lasted
+        running = np.cumsum(np.bincount(edge, np.concatenate([rates, -rates, [0, 0]])))[:-1]
+        return np.where(running > 1e-9 * rates.max(), running, 0.0)
+
+    flares, purges = list(rows["flare"].unique()), _unmetered_purges(study)
+    named = set(map(flare_key, accounts.ledger.rows["flare"].unique())) - set(map(flare_key, flares))
+    purge = np.full(len(edges) - 1, sum(one for name, one in purges.items() if flare_key(name) not in named))
+    return HeaderRecord(
+        np.diff(edges),
+        _contents(rows),
+        spread,
+        purge.astype(float),
+        flares,
+        log.period,
+        log.readings,
+        warnings,
+        runs_past_period=runs_past,
+    )
