@@ -37,6 +37,7 @@ _TIME_SHARES = np.unique(np.concatenate([np.geomspace(1e-4, 1, 80), np.linspace(
 class CapacityOption:
     """Rates are averaged over the year."""
 
+    capacity: float  # Nm³/s, purge included
     duty: Duty
     captured_share: float
     installed_power: float  # with the spares
@@ -80,12 +81,10 @@ def calculate(study: CompressorStudy, progress: Progress = no_progress) -> Compr
         reason = "highest npv" if _npv(best) > 0 else "least loss"
     else:
         enough = _ENOUGH * max(one.captured_share for one in options)
-        best = min(
-            (one for one in options if one.captured_share >= enough), key=lambda one: one.duty.capacity
-        )
+        best = min((one for one in options if one.captured_share >= enough), key=lambda one: one.capacity)
     on_each_gas = [_on_gas(study, gas, best.duty) for gas in intake.gases]
     warnings = (
-        *check_fuel(study, record, best.duty.capacity),
+        *check_fuel(study, record, best.capacity),
         *_check_suction_line(study, intake, best.duty),
         *_check_power_co2(best),
         *check_gas(
@@ -131,7 +130,7 @@ def _assess(study: CompressorStudy, intake: Intake, duty: Duty) -> CapacityOptio
     installed = duty.power * units / duty.machines
     used = {"power": installed, "stage": duty.stages * units, "unit": units, "electricity": duty.electricity}
     gain = value.appraise(recovered, study.costs, used)
-    return CapacityOption(duty, recovered / intake.flared, installed, power_co2, gain)
+    return CapacityOption(duty.capacity, duty, recovered / intake.flared, installed, power_co2, gain)
 
 
 def _on_gas(study: CompressorStudy, gas: HeaderGas, duty: Duty) -> GasDuty:
