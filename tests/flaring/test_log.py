@@ -124,7 +124,7 @@ def test_categories_come_from_the_log_then_the_study():
     assert by(log(table), "category") == {"safety": 1, "unclassified": 14}
     mapped = log(table, {"categories": {"routine": ["a", "Z"]}})
     assert by(mapped, "category") == {"safety": 1, "routine": 2, "non-routine": 4, "unclassified": 8}
-    assert doubts(mapped) == {"unknown-source"}
+    assert doubts(mapped) == {"unknown-source", "unclassified-gas"}
     assert by(log("Month,Routine (Nm3),Safety (Nm3) // 2024-01,1,2"), "category") == {
         "routine": 1,
         "safety": 2,

@@ -360,7 +360,7 @@ WAVERING = [round(100 + math.sin(n), 2) for n in range(60)]
 @pytest.mark.parametrize(
     ("table", "code"),
     [
-        (series([*WAVERING, *[512.3] * 30, 100]), "meter-frozen"),
+        (series([*WAVERING, *[100.3] * 30, 100]), "meter-frozen"),
         (series([10, 11, 999999, 12]), "meter-jump"),
         (series(range(1000, 1030)), "looks-cumulative"),
         (series([10, -5, 10]), "meter-negative"),

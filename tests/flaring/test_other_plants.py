@@ -177,7 +177,9 @@ def test_a_full_sixteen_bit_register_looks_like_a_spike():
 
 
 def balance(rows, head="Stream,Role,Energy (GJ) // Feed,feed,1000"):
-    files = {"s.csv": f"{head} // {rows}", "l.csv": "Month,Source,Volume (Nm3) // 2024-01,Trip,1"}
+    titles, *streams = f"{head} // {rows}".split(" // ")
+    dated = " // ".join([f"Month,{titles}", *(f"2024-01,{row}" for row in streams)])
+    files = {"s.csv": dated, "l.csv": "Month,Source,Volume (Nm3) // 2024-01,Trip,1"}
     return report(files, log="l.csv", self_consumption={"streams": "s.csv", "max_unaccounted": "100 %"})
 
 

@@ -59,10 +59,12 @@ def pressure_chart(plot: Plot, result: Result) -> Chart:
     frame = plot.frame
     figure = profile_line(plot, frame, "pressure", BLUE)
     if "shut_in_pressure" in frame:
-        shut_in = profile_line(plot, frame.assign(pressure=frame["shut_in_pressure"]), "pressure", GREEN)
+        both = pd.concat(
+            [frame.assign(pressure=frame["shut_in_pressure"], state="shut in"), frame.assign(state="flowing")]
+        )
         names = alt.Scale(domain=["flowing", "shut in"], range=[BLUE, GREEN])
-        figure = shut_in.encode(color=alt.ColorDatum("shut in", scale=names, legend=LEGEND)) + figure.encode(
-            color=alt.ColorDatum("flowing")
+        figure = profile_line(plot, both, "pressure", BLUE).encode(
+            alt.Color("state:N", scale=names, legend=LEGEND)
         )
     for name, label in (("min_pressure", "minimum"), ("max_pressure", "limit")):
         if name in frame and frame[name].notna().any():
