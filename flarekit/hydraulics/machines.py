@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from flarekit.core.iteration import fixed_point
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156
+Amount = TypeVar("Amount", float, Array)
 WATER_DENSITY = 1000.0  # kg/m³, of a seal whose liquid is not stated
+DEEPEST_SEAL, DENSEST_SEAL = 15.0, 2000.0  # m and kg/m³; more is a slip of the unit
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -146,7 +148,7 @@ def pump_head(curve: Sequence[tuple[float, float]], flow: float) -> float:
     return max(min(head, float(coefficients.sum())) if flow > last else head, 0.0)
 
 
-def seal_head(depth: float, density: float = WATER_DENSITY) -> float:
+def seal_head(depth: Amount, density: Amount | float = WATER_DENSITY) -> Amount:
     """Give the Pa that a liquid seal holds back, ρ g h, from its depth in m and its density in kg/m³.
 
     >>> round(seal_head(1.0))

@@ -55,6 +55,8 @@ _NUMBERS: dict[str, dict[str, tuple[Measure, tuple[float, float]]]] = {
         "set_pressure": (m.PRESSURE, PRESSURE_RANGE),
         "ratio": (m.NUMBER, (0.0, _LARGE)),
         "pressure_rise": (m.PRESSURE_DIFFERENCE, (0.0, _LARGE)),
+        "seal_depth": (m.LENGTH, (0.0, _LARGE)),
+        "seal_density": (m.DENSITY, (0.0, _LARGE)),
     },
 }
 _RESULT_MEASURES = {
@@ -116,7 +118,8 @@ def solve_network(
         pipes: A row for each pipe: `from`, `to`, `length` (m), and a `bore` (m) or a catalogue `pipe` like "PE63".
             Optional are `name`, `roughness` (m; that of steel, or of PE if so named), `k` and `closed`. A `type` of
             "check valve", "regulator", "compressor" or "pump" makes a device, which takes a `set_pressure` (Pa), or
-            for a machine a `ratio` or a `pressure_rise` (Pa).
+            for a machine a `ratio` or a `pressure_rise` (Pa). A "liquid seal" takes a `seal_depth` (m) and,
+            unless it holds water, a `seal_density` (kg/m³).
         fluid: A `Gas` or a `Liquid`.
         temperature: K (60 to 699), or text like "10 degC". A liquid needs none.
         friction: "colebrook", "altshul", "blasius" or "chen"; for a gas also "renouard" or "renouard-low".

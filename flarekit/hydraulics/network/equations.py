@@ -316,7 +316,7 @@ class Equations:
         balance.slope += 2 * np.abs(expansion) / np.maximum(np.abs(flow), 1e-300)
 
     def _control(self, balance: MomentumBalance, potential: Array, local: MediumState) -> None:
-        """Make each regulator or booster at work set its outlet, whatever the flow."""
+        """Make each regulator, booster or seal at work set its outlet, whatever the flow."""
         links, ones = self.links.take(self.active), np.ones(len(self.area))
         target = self.medium.potential(outlet_target(links, local.pressure[links.start]))
         balance.residual[self.active] = target - potential[links.end] - balance.friction[self.active]
@@ -344,5 +344,5 @@ def sonic_potential(medium: Medium, inertia: Array, guess: Array) -> Array:
 
 
 def outlet_target(links: Links, inlet: Array) -> Array:
-    """Give the outlet pressure that each regulator or booster would hold."""
+    """Give the outlet pressure that each regulator, booster or seal would hold."""
     return np.where(np.isnan(links.set_pressure), links.ratio * inlet + links.rise, links.set_pressure)

@@ -18,11 +18,12 @@ class LinkKind(IntEnum):
     CHECK_VALVE = 1
     REGULATOR = 2
     BOOSTER = 3  # a compressor or a pump
+    SEAL = 4  # a liquid seal, whose rise is minus its head
 
 
 class Position(IntEnum):
     OPEN = 0
-    ACTIVE = 1  # holding its outlet pressure
+    ACTIVE = 1  # holding its outlet pressure, or the difference across it
     SHUT = 2
 
 
@@ -64,7 +65,7 @@ class Links(_Columns):
     kind: Index
     closed: Mask
     set_pressure: Array  # at the outlet; NaN where there is none
-    ratio: Array  # without a set pressure, a booster's outlet is ratio × inlet + rise
+    ratio: Array  # without a set pressure, a device's outlet is ratio × inlet + rise
     rise: Array
 
     def __len__(self) -> int:

@@ -138,7 +138,9 @@ def _next_positions(network: Network, physics: NetworkPhysics, flow: NetworkFlow
         Position.OPEN
     )
     moved[wide & ((regulator & above(outlet, target)) | (booster & above(target, outlet)))] = Position.ACTIVE
-    works = np.where(regulator, passing > target, booster & (target > passing))
+    works = np.where(regulator, passing > target, booster & (target > passing)) | (
+        links.kind == LinkKind.SEAL
+    )
     opens = shut & above(np.where(works, target, passing), outlet)
     moved[opens] = np.where(works, Position.ACTIVE, Position.OPEN)[opens]
     backward = np.where(links.kind != LinkKind.PIPE, -flow.mass_flow, 0.0)

@@ -25,7 +25,7 @@ from flarekit.core.model import (
     given,
     key,
 )
-from flarekit.hydraulics.machines import WATER_DENSITY, seal_head
+from flarekit.hydraulics.machines import DEEPEST_SEAL, DENSEST_SEAL, WATER_DENSITY, seal_head
 from flarekit.inputs.costs import Costs
 from flarekit.inputs.gas import FlowingGas, GasInput
 from flarekit.inputs.pipe import FittedPipe
@@ -83,10 +83,10 @@ class Compressor(Model):
 
 
 class Seal(Model):
-    depth: Annotated[Quantity, Takes(m.LENGTH, most=15.0)] = key(
+    depth: Annotated[Quantity, Takes(m.LENGTH, most=DEEPEST_SEAL)] = key(
         "Depth", "Of the dip pipe's end, below the level that the liquid has as the gas breaks through."
     )
-    density: Annotated[Quantity, Takes(m.DENSITY, most=2000.0)] = key(
+    density: Annotated[Quantity, Takes(m.DENSITY, most=DENSEST_SEAL)] = key(
         "Density of the liquid", default=f"{WATER_DENSITY:g} kg/m3", rare=True
     )
 

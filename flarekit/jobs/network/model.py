@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from flarekit.core import measures as m
-from flarekit.core.constants import ATMOSPHERE, ZERO_CELSIUS
+from flarekit.core.constants import ATMOSPHERE, YEAR, ZERO_CELSIUS
 from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import (
@@ -20,6 +20,7 @@ from flarekit.core.model import (
     OneOrMore,
     Pressure,
     Roughness,
+    Share,
     Takes,
     Temperature,
     blame,
@@ -28,7 +29,8 @@ from flarekit.core.model import (
 )
 from flarekit.core.numerals import split_number
 from flarekit.hydraulics.network.equations import NetworkLaw, NetworkPhysics
-from flarekit.hydraulics.pipes import find_pipe, series
+from flarekit.hydraulics.pipes import Pipe, find_pipe, series
+from flarekit.inputs.costs import PIPE_STOCKS, CostItems, WholeYears
 from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.liquid import LiquidInput
@@ -59,6 +61,14 @@ def bore_of(size: str) -> float:
     if not 1e-3 <= bore <= 20:
         raise BadValueError("size-unreal", size=size)
     return bore
+
+
+def catalogue_pipe(size: str) -> Pipe | None:
+    """Find the pipe that a size names. Give None for a plain bore."""
+    try:
+        return find_pipe(size)
+    except BadValueError:
+        return None
 
 
 Size = Annotated[str, AfterValidator(lambda size: bore_of(size) and size)]
@@ -250,6 +260,40 @@ class Sizing(Model):
             )
         return self
 
+    @property
+    def names(self) -> list[str]:
+        """The sizes on offer, smallest first."""
+        listed = dict.fromkeys(offer.pipe for offer in self.sizes)
+        return sorted(listed or (pipe.name for pipe in series(self.series or "")), key=bore_of)
+
+
+class NetworkCosts(CostItems):
+    STOCKS: ClassVar[dict[str, str]] = PIPE_STOCKS
+
+    life: WholeYears | None = key("Project life", "Needed only with operating costs.", None)
+    discount_rate: Share | None = key("Discount rate", "Needed only with operating costs.", None)
+
+    @model_validator(mode="after")
+    def _can_be_summed(self) -> Self:
+        if not (self.investment or self.operating):
+            blame({"investment": "network-costs-empty"})
+        if self.operating:
+            missing = (name for name in ("life", "discount_rate") if getattr(self, name) is None)
+            blame(dict.fromkeys(missing, "operating-costs-undiscounted"))
+        if self.life and (self.life < YEAR or abs(self.life / YEAR - round(self.life / YEAR)) > 1e-9):
+            blame({"life": "years-not-whole"})
+        return self
+
+    @property
+    def follows_size(self) -> bool:
+        return self.uses("steel") or self.uses("nominal_size_and_length")
+
+    def check_size(self, size: str) -> Finding | None:
+        """Say why a size cannot be priced, if it cannot."""
+        if (pipe := catalogue_pipe(size)) is None:
+            return finding("bore-has-no-price", size=size) if self.follows_size else None
+        return finding("size-has-no-steel", size=size) if self.uses("steel") and not pipe.is_steel else None
+
 
 class NetworkStudy(Study):
     kind: Literal["network"] = key("Kind", default="network")
@@ -275,6 +319,9 @@ class NetworkStudy(Study):
         syntax="Pipe or zone = the sizes to compare, as catalogue names or bores.",
     )
     sizing: Sizing | None = key("Sizing", "Choose the diameters of the free pipes.", None)
+    costs: NetworkCosts | None = key(
+        "Costs", "Prices the other diameters, or the sizing; with neither, every pipe.", None
+    )
     outages: bool = key("Check outages", "Close each looped pipe and each supply in turn.", False)
     roughness: Roughness | None = key(
         "Roughness", "Of pipes that state none. Otherwise 0.046 mm, or 0.007 mm for PE.", None, rare=True
@@ -308,8 +355,25 @@ class NetworkStudy(Study):
                 faults[f"scenarios[{number}].name"] = finding("network-scenario-twice", name=name)
         if self.sizing and self.alternatives:
             faults["alternatives"] = "alternatives-with-sizing"
-        blame(faults)
+        blame(faults | self._cost_faults())
         return self
+
+    def _cost_faults(self) -> dict[str, Finding | str]:
+        costs, sizing = self.costs, self.sizing
+        if not costs:
+            return {}
+        sizes = {f"alternatives.{name}": listed for name, listed in self.alternatives.items()}
+        if sizing:
+            if any(offer.price for offer in sizing.sizes):
+                return {"costs": "sizes-priced-twice"}
+            if not costs.follows_size:
+                return {"costs": "costs-same-for-all-sizes"}
+            sizes["sizing"] = sizing.names
+        return {
+            path: problem
+            for path, listed in sizes.items()
+            if (problem := next(filter(None, map(costs.check_size, listed)), None))
+        }
 
     def _gas_faults(self) -> dict[str, Finding | str]:
         assert self.gas

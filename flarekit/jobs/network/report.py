@@ -10,7 +10,7 @@ from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
 from flarekit.inputs.limits import LIMITS
-from flarekit.jobs.common.report import describe_gas, report_readings
+from flarekit.jobs.common.report import describe_gas, report_bill, report_readings
 from flarekit.jobs.network.calculate import NetworkSolution
 from flarekit.jobs.network.calculate.capacity import LoadCapacity
 from flarekit.jobs.network.calculate.loads import ZoneLoads
@@ -44,6 +44,11 @@ _RARE_COLUMNS = (
     Column("temperature"),
     Column("dew_margin", "Dew margin"),
 )
+_COSTS = (
+    Column("investment"),
+    Column("operating_cost", brief=False),
+    Column("present_cost", "Present cost", m.MONEY),
+)
 _RENOUARD = {
     "renouard": "Renouard's formula: p₁² − p₂² [bar²] = 48,600 s L[km] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
     "renouard-low": "Renouard's formula: Δp [mbar] = 23,200 s L[m] Q[Nm³/h]^1.82 / D[mm]^4.82, with s = {s}.",
@@ -75,6 +80,7 @@ def report(study: NetworkStudy, solution: NetworkSolution, builder: ResultBuilde
         _report_capacity(builder, solution.capacity)
     if solution.alternatives:
         _report_alternatives(builder, solution.alternatives, first)
+    _report_costs(builder, study, solution)
     _report_scenarios(builder, solution)
     if solution.outages:
         _report_outages(builder, solution.outages, first)
@@ -239,6 +245,7 @@ def _report_alternatives(builder: ResultBuilder, comparison: SizeComparison, sta
     columns = [
         Column("name", "Sizes"),
         Column("length", "Length changed", brief=False),
+        *_COSTS,
         *_summary_columns(state),
         Column("scenario", "Governing scenario"),
     ]
@@ -250,15 +257,49 @@ def _report_alternatives(builder: ResultBuilder, comparison: SizeComparison, sta
         builder.say("No other choice of size that is listed keeps the limits either.")
     elif changes := comparison.best_changes:
         what = [text("{size} for {name}", size=size, name=name) for name, size in changes.items()]
-        builder.say("The least change that keeps the limits is {what:and}.", what=what)
         builder.figure("recommended", label(changes))
-        builder.note("The least change is the one with the least bore times length of new pipe.")
+        if cost := comparison.best_cost:
+            message = (
+                "The cheapest change that keeps the limits is {what:and}, for an investment of {investment}."
+            )
+            builder.say(message, what=what, investment=Quantity(cost.bill.invested, m.MONEY))
+        else:
+            builder.say("The least change that keeps the limits is {what:and}.", what=what)
+            builder.note("The least change is the one with the least bore times length of new pipe.")
     else:
         builder.say(
             "The limits also hold with {serving} of {count} other {count:choice|choices} of size.",
             serving=comparison.feasible_others,
             count=len(table) - 1,
         )
+
+
+def _report_costs(builder: ResultBuilder, study: NetworkStudy, solution: NetworkSolution) -> None:
+    if not study.costs:
+        return
+    if study.alternatives:
+        builder.note(
+            "A pipe that changes size is priced as new over its whole length. The others cost nothing."
+        )
+    elif study.sizing:
+        builder.note(
+            "Sizes are chosen by the cost items that go with length; plain sums are only in the investment."
+        )
+    if study.costs.operating:
+        builder.note(
+            "The present cost, by which sizes are compared, is the investment plus the operating costs of {life}, "
+            "discounted at {rate}, before tax.",
+            life=study.costs.life,
+            rate=study.costs.discount_rate,
+        )
+    if not (cost := solution.cost):
+        return
+    for column in _COSTS:
+        value = cost.figures.get(column.name)
+        builder.figure(column.name, value, column.label, column.measure, column.name == "investment")
+    report_bill(builder, cost.bill, "Cost of the new pipes")
+    if not (study.alternatives or study.sizing):
+        builder.say("Its pipes cost {investment} to build.", investment=Quantity(cost.bill.invested, m.MONEY))
 
 
 def _report_scenarios(builder: ResultBuilder, solution: NetworkSolution) -> None:
@@ -348,12 +389,18 @@ def _report_highlights(
         Column("state", "State"),
         Column("flow", measure=flow),
         *map(Column, ("inlet_pressure", "outlet_pressure", "power")),
+        Column("seal_head", "Head of the seal", m.PRESSURE_DIFFERENCE),
     ]
     builder.table("devices", "Valves and machines", tables.devices, columns)
     if tables.devices["power"].notna().any():
         builder.note(
             "Power is at an efficiency of {efficiency}, and what is compressed is cooled to its first temperature.",
             efficiency=Quantity(study.efficiency, m.SHARE),
+        )
+    if "seal_head" in tables.devices:
+        builder.note(
+            "A liquid seal passes gas only when the pressure before it exceeds that after it by the weight of its "
+            "liquid, ρ g h, and loses that much at any flow. The liquid is water unless its density is stated."
         )
     shown = ("name", "length", "bore", "flow", "velocity", "friction_loss", "gradient")
     columns = [replace(column, brief=True) for column in _pipe_columns(state) if column.name in shown]

@@ -65,6 +65,8 @@ PIPES = Schema(
         Field("set_pressure", "number", "outlet pressure,set point,setpoint,consigne", _PRESSURE, "positive"),
         Field("ratio", "number", "pressure ratio,compression ratio,taux de compression", _PLAIN, "positive"),
         Field("pressure_rise", "number", "rise,boost", (m.PRESSURE_DIFFERENCE,), "positive"),
+        Field("seal_depth", "number", "submergence,immersion", _LENGTH, "positive"),
+        Field("seal_density", "number", "seal liquid density", (m.DENSITY,), "positive"),
         Field("free", "flag", "libre,to size,resize"),
     ),
     ambiguous=tuple((header, "diameter-ambiguous", ("bore",)) for header in ("diameter", "diametre")),
@@ -81,10 +83,11 @@ _KINDS = {
         "regulateur",
     ),
     LinkKind.BOOSTER: ("compressor", "pump", "booster", "blower", "compresseur", "pompe"),
+    LinkKind.SEAL: ("liquid seal", "seal", "water seal", "seal drum", "garde hydraulique"),
 }
 _KIND_OF = {word: int(kind) for kind, several in _KINDS.items() for word in several}
 # Only these are offered for a slip: the nearest abbreviation to PRV is NRV, which is another device.
-_USUAL_KINDS = ("pipe", "valve", "check valve", "regulator", "compressor", "pump")
+_USUAL_KINDS = ("pipe", "valve", "check valve", "regulator", "compressor", "pump", "liquid seal")
 _IS_CLOSED = dict.fromkeys(("closed", "shut", "off", "ferme", "fermee"), True) | dict.fromkeys(
     ("open", "on", "in service", "ouvert", "ouverte", "en service"), False
 )

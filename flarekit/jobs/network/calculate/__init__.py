@@ -12,6 +12,7 @@ from flarekit.jobs.network.calculate import checks, loads, results
 from flarekit.jobs.network.calculate.assembly import assemble
 from flarekit.jobs.network.calculate.capacity import LoadCapacity, find_capacity, require_solution
 from flarekit.jobs.network.calculate.outages import OutageAnalysis, check_outages
+from flarekit.jobs.network.calculate.pricing import PipeCost, price_pipes
 from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution, compare_sizes, size_pipes
 from flarekit.jobs.network.calculate.state import NetworkState, governing, solve_design
 from flarekit.jobs.network.model import NetworkStudy
@@ -29,6 +30,7 @@ class NetworkSolution:
     zones: loads.ZoneLoads | None
     sizing: SizingSolution | None
     alternatives: SizeComparison | None
+    cost: PipeCost | None  # of the recommended change, of the sizing or, with neither, of every pipe
     outages: OutageAnalysis | None
     read: TablesRead
     warnings: tuple[Finding, ...]
@@ -50,14 +52,22 @@ def _solve(
     progress(finding("solving-network"), 0.0)
     cases, warnings = loads.load_cases(plan, study), list(read.warnings)
 
-    sizing = size_pipes(plan, cases, study.sizing, progress) if study.sizing else None
+    sizing = size_pipes(plan, cases, study.sizing, study.costs, progress) if study.sizing else None
     design = sizing.design if sizing else solve_design(plan, cases)
-    alternatives = compare_sizes(plan, cases, study.alternatives, progress) if study.alternatives else None
+    alternatives = (
+        compare_sizes(plan, cases, study.alternatives, study.costs, progress) if study.alternatives else None
+    )
     if alternatives and alternatives.best and not design.solved:
         design = alternatives.best
         warnings.append(finding("alternative-shown"))
     for case, state in zip(*design, strict=True):
         require_solution(state, case)
+    if alternatives:
+        cost = alternatives.best_cost if alternatives.best_changes else None
+    elif sizing:
+        cost = sizing.new_pipes
+    else:
+        cost = price_pipes(study.costs, plan, plan.network.links.length > 0) if study.costs else None
 
     progress(finding("finding-largest-load"), 0.5)
     capacities = [find_capacity(state, case) for case, state in zip(*design, strict=True)]
@@ -86,6 +96,7 @@ def _solve(
         zones=zones,
         sizing=sizing,
         alternatives=alternatives,
+        cost=cost,
         outages=outages,
         read=read,
         warnings=tuple(warnings),

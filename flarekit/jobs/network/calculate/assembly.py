@@ -14,6 +14,7 @@ from flarekit.core.constants import Array, Index, Mask
 from flarekit.core.errors import BadValueError, Faults, Finding, Place, finding, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
+from flarekit.hydraulics.machines import DEEPEST_SEAL, DENSEST_SEAL, WATER_DENSITY, seal_head
 from flarekit.hydraulics.network.equations import NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
 from flarekit.hydraulics.pipes import find_pipe
@@ -24,6 +25,7 @@ from flarekit.properties.gas import GasModel
 from flarekit.properties.table import MAX_PRESSURE
 
 MOST_ROWS_NAMED = 12
+_LIGHTEST_SEAL = 500.0  # kg/m³
 MOST_NAMES_SEARCHED = 5000  # for the one that a mistyped name was meant to be
 
 
@@ -268,6 +270,7 @@ def _build_links(pipes: _CheckedRows, start: Index, end: Index, settings: Networ
     _check_devices(pipes, kind, length, set_pressure, ratio, rise)
     closed = pipes.numbers("closed", blank=0.0) > 0
     ratio, rise = np.where(np.isnan(ratio), 1.0, ratio), np.where(np.isnan(rise), 0.0, rise)
+    rise -= _seal_heads(pipes, kind == LinkKind.SEAL, length + k > 0, settings.is_gas)
     return Links(start, end, length, bore, roughness, k, kind, closed, set_pressure, ratio, rise)
 
 
@@ -306,3 +309,16 @@ def _check_devices(
     pipes.flag((ratio < 1) | (ratio > 100), "machine-ratio-unreal")
     pipes.flag(np.fmax(set_pressure, rise) > MAX_PRESSURE, "device-setting-too-high")
     pipes.flag((regulator | booster) & (length > 0), "device-with-length")
+
+
+def _seal_heads(pipes: _CheckedRows, is_seal: Mask, has_loss: Mask, is_gas: bool) -> Array | float:
+    """Give the Pa that each liquid seal holds back, and zero for other links."""
+    if not (is_seal.any() or "seal_depth" in pipes or "seal_density" in pipes):
+        return 0.0
+    depth, density = pipes.numbers("seal_depth"), pipes.numbers("seal_density")
+    pipes.flag(is_seal & (not is_gas), "seal-in-liquid")
+    pipes.flag(is_seal & np.isnan(depth), "seal-without-depth")
+    pipes.flag(is_seal & has_loss, "seal-with-loss")
+    pipes.flag(~is_seal & np.isfinite(np.fmax(depth, density)), "depth-without-seal")
+    pipes.flag((depth > DEEPEST_SEAL) | (density > DENSEST_SEAL) | (density < _LIGHTEST_SEAL), "seal-unreal")
+    return seal_head(np.nan_to_num(depth), np.nan_to_num(density, nan=WATER_DENSITY))

@@ -129,10 +129,18 @@ def _supplies(state: NetworkState) -> tuple[pd.DataFrame, pd.Series]:
 def _devices(state: NetworkState, pipes: pd.DataFrame, efficiency: float) -> pd.DataFrame:
     links = state.network.links
     rows = np.flatnonzero(links.kind != LinkKind.PIPE)
-    kinds = np.array(["", "check valve", "regulator", "compressor" if state.settings.is_gas else "pump"])
-    return pipes.iloc[rows][["name", "flow"]].assign(
+    machine = "compressor" if state.settings.is_gas else "pump"
+    kinds = np.array(["", "check valve", "regulator", machine, "liquid seal"])
+    is_seal, position = links.kind[rows] == LinkKind.SEAL, state.flow.position[rows]
+    of_seals = np.where(state.flow.clean_mass_flow[rows] > 0, "passing", "holding")
+    table = pipes.iloc[rows][["name", "flow"]]
+    if is_seal.any():
+        table = table.assign(seal_head=np.where(is_seal, -links.rise[rows], np.nan))
+    return table.assign(
         type=kinds[links.kind[rows]],
-        state=np.array(["open", "working", "shut"])[state.flow.position[rows]],
+        state=np.where(
+            is_seal & ~links.closed[rows], of_seals, np.array(["open", "working", "shut"])[position]
+        ),
         inlet_pressure=state.pressure[links.start[rows]],
         outlet_pressure=state.pressure[links.end[rows]],
         power=analysis.shaft_powers(links, state.plan.physics, state.flow, efficiency)[rows],

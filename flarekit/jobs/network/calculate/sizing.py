@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.core.errors import BadValueError, Faults, Progress, finding, refusal
-from flarekit.hydraulics.pipes import find_pipe, series
+from flarekit.core.errors import Faults, Progress, finding, refusal
 from flarekit.jobs.network.calculate.assembly import NetworkPlan
 from flarekit.jobs.network.calculate.loads import LoadCase
+from flarekit.jobs.network.calculate.pricing import PipeCost, price_per_length, price_pipes
 from flarekit.jobs.network.calculate.state import NetworkDesign, solve_design, summary_row
-from flarekit.jobs.network.model import Sizing, bore_of
+from flarekit.jobs.network.model import NetworkCosts, Sizing, bore_of, catalogue_pipe
 
 _MOST_COMBINATIONS = 1000
 _MOST_OPTIONS = 200_000  # free pipes × sizes × scenarios
@@ -27,8 +27,11 @@ class SizeComparison:
 
     changes: list[dict[str, str]]  # pipe or zone -> size; the first is empty
     table: pd.DataFrame  # a row for each of `changes`
-    best: NetworkDesign | None  # with the least new pipe, of those within the limits
+    best: (
+        NetworkDesign | None
+    )  # the cheapest within the limits or, without prices, that with the least new pipe
     best_changes: dict[str, str]
+    best_cost: PipeCost | None
     feasible_others: int  # besides the network as given
 
 
@@ -40,6 +43,7 @@ class SizingSolution:
     proof: str  # why no cheaper choice keeps the limits: "all tried" or "tree"; empty if that is not known
     is_priced: bool  # otherwise a cost is bore times length
     cost: float
+    new_pipes: PipeCost | None  # by the study's cost items
     cost_before: float  # NaN unless every free pipe was of a size on offer
     free_pipes: int
     breaches_before: int
@@ -49,10 +53,8 @@ class SizingSolution:
 
 def _roughness_as(plan: NetworkPlan, size: str) -> Array:
     """Give each pipe's roughness if it were of a size: a stated one stays, and a usual one follows the material."""
-    try:
-        return np.where(plan.usual_roughness, find_pipe(size).roughness, plan.network.links.roughness)
-    except BadValueError:
-        return plan.network.links.roughness
+    pipe, roughness = catalogue_pipe(size), plan.network.links.roughness
+    return np.where(plan.usual_roughness, pipe.roughness, roughness) if pipe else roughness
 
 
 def _solve_resized(
@@ -73,9 +75,13 @@ def _solve_resized(
 
 
 def compare_sizes(
-    plan: NetworkPlan, cases: list[LoadCase], alternatives: dict[str, list[str]], progress: Progress
+    plan: NetworkPlan,
+    cases: list[LoadCase],
+    alternatives: dict[str, list[str]],
+    costs: NetworkCosts | None,
+    progress: Progress,
 ) -> SizeComparison:
-    """Solve every combination, and choose the one that keeps the limits with the least bore × length of new pipe."""
+    """Solve every combination, and choose within the limits by cost, and then by bore × length of new pipe."""
     faults, rows = Faults(), {name: plan.find_pipes(name) for name in alternatives}
     for name in (name for name, found in rows.items() if not found.any()):
         faults.add(plan.no_such_pipe(f"alternatives.{name}", name))
@@ -90,18 +96,21 @@ def compare_sizes(
         for combination in itertools.product(*choices)
     ]
     table: list[dict[str, Any]] = []
-    best, least, best_changes = None, (np.inf, 0.0), {}
+    best, least, best_changes, best_cost = None, (np.inf, 0.0, 0.0), {}, None
     for changes in every:
         progress(finding("comparing-diameters"), len(table) / count)
         design = _solve_resized(plan, cases, [(size, rows[name]) for name, size in changes.items()])
         links = design.states[0].network.links
         changed = np.any([np.zeros(len(links), bool), *(rows[name] for name in changes)], axis=0)
-        table.append(summary_row(design.states) | {"length": links.length[changed].sum()})
-        effort = (float(np.nansum((links.length * links.bore)[changed])), -design.slack)
+        cost = price_pipes(costs, design.states[0].plan, changed) if costs else None
+        priced = cost.figures if cost else {}
+        table.append(summary_row(design.states) | {"length": links.length[changed].sum()} | priced)
+        amount = float(np.nansum((links.length * links.bore)[changed]))
+        effort = (cost.present_cost if cost else 0.0, amount, -design.slack)
         if design.is_feasible and effort < least:
-            best, least, best_changes = design, effort, changes
+            best, least, best_changes, best_cost = design, effort, changes, cost
     feasible_others = sum(row["feasible"] for row in table[1:])
-    return SizeComparison(every, pd.DataFrame(table), best, best_changes, feasible_others)
+    return SizeComparison(every, pd.DataFrame(table), best, best_changes, best_cost, feasible_others)
 
 
 def _free_pipes(plan: NetworkPlan, sizing: Sizing) -> Index:
@@ -124,9 +133,11 @@ def _free_pipes(plan: NetworkPlan, sizing: Sizing) -> Index:
 class _SizesOnOffer:
     """The sizes on offer, and what each free pipe may become at what cost: a row a pipe, smallest option first."""
 
-    def __init__(self, plan: NetworkPlan, sizing: Sizing) -> None:
-        stated = {offer.pipe: offer.price for offer in sizing.sizes}
-        self.sizes = sorted(stated or (pipe.name for pipe in series(sizing.series or "")), key=bore_of)
+    def __init__(self, plan: NetworkPlan, sizing: Sizing, costs: NetworkCosts | None) -> None:
+        self.sizes = sizing.names
+        stated: dict[str, float | None] = {offer.pipe: offer.price for offer in sizing.sizes}
+        if costs:
+            stated = {size: price_per_length(costs, size) for size in self.sizes}
         self.is_priced = any(stated.values())
         bores = np.array([bore_of(size) for size in self.sizes])
         prices = np.array([float(stated[size] or 0) for size in self.sizes]) if self.is_priced else bores
@@ -161,7 +172,7 @@ class _SizesOnOffer:
 
 
 def size_pipes(
-    plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, progress: Progress
+    plan: NetworkPlan, cases: list[LoadCase], sizing: Sizing, costs: NetworkCosts | None, progress: Progress
 ) -> SizingSolution:
     """Choose the cheapest sizes found that keep the limits under every load or, failing any, the largest."""
     from flarekit.jobs.network.calculate.search import (
@@ -169,7 +180,7 @@ def size_pipes(
         SizeSearch,
     )  # SciPy's optimiser is slow to load
 
-    offers = _SizesOnOffer(plan, sizing)
+    offers = _SizesOnOffer(plan, sizing, costs)
     if offers.cost.size * len(cases) > _MOST_OPTIONS:
         raise refusal(finding("too-many-size-options", "sizing", most=_MOST_OPTIONS))
     if not plan.has_limits:
@@ -183,20 +194,22 @@ def size_pipes(
 
     table = SizeOptions(offers.free, offers.bore, offers.roughness, offers.cost)
     options, design, proof = SizeSearch(table, solve, progress).run(offers.starts)
-    given, after, costs = plan.network.links.take(offers.free), design.states[0], table.costs(options)
+    given, after, each = plan.network.links.take(offers.free), design.states[0], table.costs(options)
     before = None if np.isnan(given.bore).any() else solve_design(plan, cases)
     rows = [summary_row(before.states) | {"name": "before", "cost": offers.present_cost}] if before else []
-    rows.append(summary_row(design.states) | {"name": "after", "cost": costs.sum()})
+    rows.append(summary_row(design.states) | {"name": "after", "cost": each.sum()})
     pipes = after.plan.pipes.iloc[offers.free].assign(
-        length=given.length, bore_before=given.bore, bore=after.network.links.bore[offers.free], cost=costs
+        length=given.length, bore_before=given.bore, bore=after.network.links.bore[offers.free], cost=each
     )
+    new = offers.free[offers.chosen(options) < len(offers.sizes)]
     return SizingSolution(
         design=design,
         before=before,
         status=("optimal" if proof else "feasible") if design.is_feasible else "infeasible",
         proof=proof,
         is_priced=offers.is_priced,
-        cost=float(costs.sum()),
+        cost=float(each.sum()),
+        new_pipes=price_pipes(costs, after.plan, new) if costs and design.is_feasible else None,
         cost_before=offers.present_cost,
         free_pipes=len(offers.free),
         breaches_before=max(one.breach_count for one in before.states) if before and before.solved else 0,
