@@ -100,6 +100,9 @@ def phase_envelope(result: Result, path_table: str, title: str, rows: Any = slic
     boundary = Plot(result, "envelope")
     path = Plot(result, path_table).frame.loc[rows, ["pressure", "temperature"]].assign(line="the gas")
     view, frame = _close_view(boundary.frame, path), boundary.frame
+    if "hydrate_curve" in result.tables:
+        curve = Plot(result, "hydrate_curve").frame.assign(line="hydrate curve", branch=0)
+        frame = pd.concat([frame, curve], ignore_index=True)
     if view:
         inside = frame["pressure"].between(*view["pressure"]) & frame["temperature"].between(
             *view["temperature"]

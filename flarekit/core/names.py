@@ -35,6 +35,7 @@ NAMES: dict[str, tuple[str, Measure | None]] = {
     "gross_heating_value": ("Gross heating value", m.GAS_HEATING_VALUE),
     "head": ("Head", m.LENGTH),
     "header": ("Header", None),
+    "hydrate_margin": ("Minimum hydrate margin", m.TEMPERATURE_DIFFERENCE),
     "inlet_pressure": ("Inlet", m.PRESSURE),
     "inlet_velocity": ("Inlet velocity", m.VELOCITY),
     "input": ("Key", None),

@@ -126,7 +126,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "power": {"W": 1, "kW": 1e3, "MW": 1e6, "hp": 550 * _FOOT * POUND * GRAVITY},
     "viscosity": {"Pa.s Pas": 1, "cP mPa.s mPas": 1e-3, "µPa.s μPa.s uPa.s": 1e-6},
     "kinematic": {"cSt mm2/s": 1e-6, "m2/s": 1},
-    "": {"% percent pct": 0.01, "ppm": 1e-6},
+    "": {"% percent pct": 0.01, "ppm ppmv": 1e-6},
 }
 _SHORTHAND = {
     "mmscfd": "MMscf/d", "mmcfd": "MMscf/d", "mmcfpd": "MMscf/d", "mscfd": "Mscf/d", "mcfd": "Mscf/d",
@@ -218,6 +218,10 @@ def parse_unit(typed: str, reference: Reference = USUAL) -> Unit:
     parts = [text] if text in _NAMES else [part.strip() for part in text.split("/")]
     if parts[1:] == ["J"]:  # a header in capitals: per "jour", not per joule
         parts[1] = "d"
+    # Only in a standard volume is "mg" surely a milligram; elsewhere it may stand for Mg, a tonne.
+    if parts[0] == "mg" and parts[1:] and _atom(parts[1], reference, typed).dimension == _dimension("gas"):
+        grams = parse_unit(text[1:], reference)
+        return replace(grams, name=f"m{grams.name}", factor=grams.factor / 1e3)
     atoms = [_atom(part, reference, typed) for part in parts]
     if len(atoms) == 1:
         return atoms[0]

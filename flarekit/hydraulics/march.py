@@ -84,6 +84,7 @@ class Physics:
     joule_thomson: bool = True
     least_pressure: float = 0.0  # a liquid's vapour pressure
     dew_margin: Callable[[Array, Array], Array] | None = None  # watched along the path
+    hydrate_margin: Callable[[Array, Array], Array] | None = None  # likewise
 
 
 class Stop(IntEnum):
@@ -114,6 +115,8 @@ class LineSolution(NamedTuple):
     min_temperature: Array
     dew_margin: Array  # the least
     dew_pressure: Array  # where that least margin is
+    hydrate_margin: Array
+    hydrate_pressure: Array
     max_rho_v2: Array
     # The rest have one value a case.
     stop: Array
@@ -293,7 +296,7 @@ def _cross(physics: Physics, pipe: _Pipe, p: Array, t: Array) -> _Crossing:
     now = np.zeros((_BY_SEGMENT, count))
     now[_P], now[_T] = p, t
     inlet = _named(now)
-    inlet.min_temperature[:] = inlet.dew_margin[:] = np.inf
+    inlet.min_temperature[:] = inlet.dew_margin[:] = inlet.hydrate_margin[:] = np.inf
     step_scale = np.ones(count)
     for step in range(_MOST_STEPS + 1):
         here = _slopes(physics, pipe, now[_P], now[_T])
@@ -362,10 +365,14 @@ def _record(physics: Physics, pipe: _Pipe, here: _Slopes, now: Array, at_inlet: 
     np.maximum(path.max_rho_v2, pipe.flux * velocity, out=path.max_rho_v2)
     np.maximum(path.max_mach, mach, out=path.max_mach)
     np.minimum(path.min_temperature, path.temperature, out=path.min_temperature)
-    if physics.dew_margin:
-        margin = physics.dew_margin(path.pressure, path.temperature)
-        np.copyto(path.dew_pressure, path.pressure, where=margin < path.dew_margin)
-        np.minimum(path.dew_margin, margin, out=path.dew_margin)
+    for watch, least, where in (
+        (physics.dew_margin, path.dew_margin, path.dew_pressure),
+        (physics.hydrate_margin, path.hydrate_margin, path.hydrate_pressure),
+    ):
+        if watch:
+            margin = watch(path.pressure, path.temperature)
+            np.copyto(where, path.pressure, where=margin < least)
+            np.minimum(least, margin, out=least)
 
 
 def _why_stopped(physics: Physics, here: _Slopes, p: Array, lost: Mask) -> Array:

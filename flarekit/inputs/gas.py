@@ -1,6 +1,7 @@
 """The `[gas]` table: a composition, or a few numbers."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import field_validator, model_validator
@@ -9,13 +10,16 @@ from flarekit.core import measures as m
 from flarekit.core.constants import AIR_MOLAR_MASS, ZERO_CELSIUS
 from flarekit.core.errors import BadValueError, Finding, finding, suggestion
 from flarekit.core.measures import Quantity
-from flarekit.core.model import Model, Number, Takes, blame, given, key
+from flarekit.core.model import Model, Number, Pressure, Takes, Temperature, blame, given, key
 from flarekit.core.numerals import parse_number, split_number
 from flarekit.properties.components import COMPONENTS, DRY_AIR, Composition, component_name
 from flarekit.properties.gas import GasModel, Mixture, SimpleGas
+from flarekit.properties.hydrates import WetGas, typical_gas
+from flarekit.properties.water import VAPOUR_DENSITY, saturated_water
 
 HeatingValue = Annotated[Quantity, Takes(m.GAS_HEATING_VALUE, m.MASS_HEATING_VALUE, most=400e6)]
 _REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
+_MOST_WATER = 0.5  # mole fraction, of what is stated beside the analysis
 _IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass")
 
 
@@ -128,6 +132,20 @@ class GasInput(Model):
     def mixture(self) -> Composition | None:
         return Composition.of(self.composition) if self.composition else None
 
+    @property
+    def with_free_water(self) -> WetGas:
+        """The gas as it would be over free water, whatever the study says of its own."""
+        if mixture := self.mixture:
+            return WetGas(mixture.dry, None)
+        gravity = self.fluid().relative_density
+        return WetGas(typical_gas(gravity), None, gravity)
+
+    @property
+    def wet(self) -> WetGas | None:
+        """The gas with its water; None if the study says nothing of that."""
+        water = self.mixture.fraction("water") if self.mixture else 0.0
+        return replace(self.with_free_water, water=water) if 0 < water < 1 else None
+
     def fluid(self) -> GasModel:
         viscosity = self.viscosity and float(self.viscosity)
         if mixture := self.mixture:
@@ -175,7 +193,59 @@ class GasInput(Model):
         return warnings
 
 
-class FlowingGas(GasInput):
+class PipedGas(GasInput):
+    """A gas that may state its water, in one way of four."""
+
+    water_content: Annotated[Quantity, Takes(m.WATER_CONTENT, m.TRACE, sign="not negative")] | None = key(
+        "Water content",
+        "For the hydrate check: by mass in a standard volume, or in ppm by moles.",
+        None,
+        rare=True,
+    )
+    water_dew_point: Temperature | None = key(
+        "Water dew point", "Instead of the water content; over ice below 0 °C.", None, rare=True
+    )
+    water_dew_point_pressure: Pressure | None = key(
+        "Pressure of the water dew point", "At which it is specified or measured.", None, rare=True
+    )
+    water_saturated: bool = key(
+        "Saturated with water",
+        "At the inlet, as from a separator. Free water is then assumed.",
+        False,
+        rare=True,
+    )
+
+    @model_validator(mode="after")
+    def _one_water(self) -> Self:
+        stated = ["composition"] * bool(self.composition and self.composition.get("water"))
+        stated += given(self, "water_content", "water_dew_point") + ["water_saturated"] * self.water_saturated
+        faults: dict[str, Finding | str] = {
+            name: finding("water-given-twice", first=stated[0], second=name) for name in stated[1:]
+        }
+        if (self.water_dew_point is None) != (self.water_dew_point_pressure is None):
+            missing = "water_dew_point" if self.water_dew_point is None else "water_dew_point_pressure"
+            faults[missing] = "water-dew-point-needs-pressure"
+        wet = None if faults or stated == ["composition"] else self.wet
+        if wet and (wet.water or 0) > _MOST_WATER:
+            faults[stated[0]] = "water-too-much"
+        blame(faults)
+        return self
+
+    @property
+    def wet(self) -> WetGas | None:
+        if self.water_saturated:
+            return self.with_free_water
+        if (content := self.water_content) is not None:
+            water = content / (VAPOUR_DENSITY if content.measure is m.WATER_CONTENT else 1.0)
+        elif self.water_dew_point and self.water_dew_point_pressure:
+            state = float(self.water_dew_point_pressure), float(self.water_dew_point)
+            water = saturated_water(self.with_free_water.dry, *state)
+        else:
+            return super().wet
+        return replace(self.with_free_water, water=water)
+
+
+class FlowingGas(PipedGas):
     """A gas whose density must be known."""
 
     @model_validator(mode="after")

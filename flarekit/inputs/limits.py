@@ -12,6 +12,7 @@ from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import Model, Number, Takes, Temperature, TemperatureDifference, Velocity, key
 from flarekit.hydraulics.march import LineSolution
+from flarekit.inputs.gas import GasInput
 
 _EROSIONAL_RHO_V2 = 14_882.0  # Pa: v = C/√ρ with API RP 14E's C = 100 in field units
 
@@ -27,6 +28,15 @@ class FlowLimits(Model):
     )
     min_temperature: Temperature | None = key("Minimum metal temperature", default=None, rare=True)
     min_dew_margin: TemperatureDifference | None = key("Minimum dew point margin", default=None, rare=True)
+    min_hydrate_margin: TemperatureDifference | None = key(
+        "Minimum hydrate margin", "For a gas that states its water.", None, rare=True
+    )
+
+    def water_faults(self, gas: GasInput | None) -> dict[str, str]:
+        """Refuse a hydrate margin that nothing could be checked against."""
+        if self.min_hydrate_margin is None or (gas and gas.wet):
+            return {}
+        return {"limits.min_hydrate_margin": "hydrate-limit-needs-water"}
 
     @property
     def stated(self) -> dict[str, float]:
@@ -50,6 +60,7 @@ LIMITS = {
     "max_erosional_ratio": Limit("erosion-limit", m.SHARE, 1.0, 1),
     "min_temperature": Limit("temperature-limit", m.TEMPERATURE, ZERO_CELSIUS - 29, 0),
     "min_dew_margin": Limit("near-dew-point", m.TEMPERATURE_DIFFERENCE, 3.0, 0),
+    "min_hydrate_margin": Limit("near-hydrate", m.TEMPERATURE_DIFFERENCE, 3.0, 0),
 }
 USUAL_LIQUID_VELOCITY = 5.0
 USUAL_HEADER_MACH = 0.7  # of a flare header, which flows only now and then
@@ -73,6 +84,7 @@ def extremes(line: LineSolution, cases: Mask | slice = slice(None)) -> dict[str,
         "max_erosional_ratio": erosional_ratio(rho_v2),
         "min_temperature": line.min_temperature.min(axis=0),
         "min_dew_margin": line.dew_margin.min(axis=0),
+        "min_hydrate_margin": line.hydrate_margin.min(axis=0),
     }
     return {name: values[cases] for name, values in worst.items()}
 
@@ -106,8 +118,8 @@ def check_limits(
         for phrase, values in groups.items():
             own = values.get(name, np.zeros(0))
             breaches = own[slack(name, own, value) < -1e-9]
-            # Below the dew point, the two-phase warning says more.
-            if len(breaches) and not (name == "min_dew_margin" and stated is None and breaches.min() < 0):
+            # Where a margin is gone, the warning of liquid or of hydrates says more.
+            if len(breaches) and not (name.endswith("_margin") and stated is None and breaches.min() < 0):
                 worst = Quantity(breaches.max() if limit.power else breaches.min(), limit.measure)
                 found.append(finding(phrase, worst=worst) if phrase else worst)
         if found:

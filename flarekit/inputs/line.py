@@ -10,7 +10,7 @@ from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Takes, Temperature, key
 from flarekit.hydraulics.march import Cases, Thermal
-from flarekit.inputs.gas import GasInput
+from flarekit.inputs.gas import PipedGas
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.study import Study
 
@@ -19,7 +19,7 @@ _HEAVIEST = 0.12  # kg/mol, the most that gas.molar_mass takes
 HeatTransfer = Annotated[Quantity, Takes(m.HEAT_TRANSFER, sign="not negative", most=1e5)]
 
 
-class LineGas(GasInput):
+class LineGas(PipedGas):
     density: Annotated[Quantity, Takes(m.DENSITY, most=1000.0)] | None = key(
         "Flowing density", "For the hand method only; the inlet's real density if left out.", None, rare=True
     )
@@ -69,6 +69,7 @@ class LineSettings(Study):
             faults["gas"] = "line-gas-undefined"
         if limits.min_dew_margin is not None and not (gas and gas.composition):
             faults["limits.min_dew_margin"] = "line-dew-limit-needs-composition"
+        faults |= limits.water_faults(gas)
         if limits.max_mach is not None and (gas is None or self.method == "hand"):
             faults["limits.max_mach"] = "line-has-no-mach"
         return faults

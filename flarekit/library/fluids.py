@@ -3,6 +3,7 @@
 from __future__ import annotations  # keeps the signatures short in help()
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Measure, Quantity
 from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.liquid import LiquidInput
-from flarekit.jobs.common.gas import check_components, check_state
+from flarekit.jobs.common.gas import check_components, check_hydrate_range, check_state
 from flarekit.library.arguments import Arguments, Values, as_key, frame_of, validated, warn
 from flarekit.properties.envelope import envelope
 from flarekit.properties.table import MAX_PRESSURE, MAX_TEMPERATURE, MIN_TEMPERATURE
+from flarekit.properties.water import saturated_water, water_dew_point
 
 # No line runs below 1 kPa, and a pressure in bar that is taken for Pa must not pass.
 PRESSURE_RANGE = 1e3, MAX_PRESSURE
@@ -41,6 +43,8 @@ class Gas:
         z: A fixed compressibility factor, for a gas with no composition.
         viscosity: A fixed viscosity in Pa·s, or text like "0.011 cP".
         heat_capacity_ratio: A fixed ideal-gas cp/cv, for a gas with no composition.
+        water_content: A mole fraction, text like "7 lb/MMscf" or "60 ppm", or "saturated" for a gas that travels
+            with free water. It serves `hydrates` and a line's `hydrate_margin`, and changes no other property.
 
     Raises:
         InputError: If the gas is not well described.
@@ -59,6 +63,7 @@ class Gas:
         z: float | None = None,
         viscosity: float | str | None = None,
         heat_capacity_ratio: float | None = None,
+        water_content: float | str | None = None,
     ) -> None:
         self._keys = _stated(
             composition=_amounts(composition),
@@ -67,8 +72,12 @@ class Gas:
             z=as_key(z, m.NUMBER),
             viscosity=as_key(viscosity, m.VISCOSITY),
             heat_capacity_ratio=as_key(heat_capacity_ratio, m.NUMBER),
+            water_content=f"{1e6 * water_content:.12g} ppm"
+            if isinstance(water_content, Real)
+            else water_content,
         )
-        self._input = validated(FlowingGas, self._keys)
+        saturated = {"water_content": None, "water_saturated": True} if water_content == "saturated" else {}
+        self._input = validated(FlowingGas, _stated(**self._keys | saturated))
         warn([*self._input.check_analysis("composition"), *check_components(self._input, "composition")])
 
     def __repr__(self) -> str:
@@ -144,6 +153,42 @@ class Gas:
             columns["dew_margin"] = margin, m.TEMPERATURE_DIFFERENCE
         return frame_of(columns | {"failure": (failure, None)}, arguments.index)
 
+    def hydrates(self, pressure: Values, temperature: Values) -> pd.DataFrame:
+        """Calculate where the gas forms hydrates with fresh water, and how much water it can hold.
+
+        Hydrates follow van der Waals and Platteeuw with the constants of Munck and others (1988), to about 1 K above
+        0 °C; without a composition, Towler and Mokhatab (2005). Water follows Søreide and Whitson (1992).
+
+        Args:
+            pressure: Absolute, in Pa (1 kPa to 700 bar), or text like "60 barg".
+            temperature: K (60 to 699), or text like "20 degC".
+
+        Returns:
+            A row a state, in SI: `pressure`, `temperature`, `hydrate_temperature` with free water, and
+            `saturated_water`, a mole fraction. A gas that states its water also has `water_dew_point` and
+            `hydrate_margin`: the K above forming a hydrate with that water, infinite where it forms none.
+            A temperature that does not exist above 150 K is NaN.
+
+        Raises:
+            InputError: If an argument is unreadable, missing or out of range.
+
+        >>> Gas({"methane": 100}).hydrates("100 bara", "20 degC")["hydrate_temperature"].round().item()
+        286.0
+        """
+        arguments, p, t = _read_states(pressure, temperature)
+        free, wet = self._input.with_free_water, self._input.wet
+        saturated = [saturated_water(free.dry, *state) for state in zip(p.tolist(), t.tolist(), strict=True)]
+        results: dict[str, tuple[Any, Measure]] = {
+            "hydrate_temperature": (free.hydrate_temperature(p), m.TEMPERATURE),
+            "saturated_water": (saturated, m.NUMBER),
+        }
+        if wet:
+            dew_point = t if wet.water is None else water_dew_point(wet.dry, wet.water, p)
+            results["water_dew_point"] = dew_point, m.TEMPERATURE
+            results["hydrate_margin"] = wet.margin(p, t), m.TEMPERATURE_DIFFERENCE
+        warn(check_hydrate_range(free, p.max(initial=0)))
+        return frame_of(_state_columns(p, t, results, np.zeros(len(p), bool)), arguments.index)
+
 
 class Liquid:
     """An incompressible liquid of constant viscosity. It goes wherever a `Gas` does.
@@ -203,11 +248,6 @@ def fluid_input(fluid: Gas | Liquid) -> FlowingGas | LiquidInput:
     if not isinstance(fluid, Gas | Liquid):
         raise refusal(finding("argument-not-a-fluid", "fluid", found=type(fluid).__name__))
     return fluid._input
-
-
-def study_keys(fluid: Gas | Liquid) -> dict[str, dict[str, Any]]:
-    """Give a fluid as the `gas` or `liquid` table of a study."""
-    return {"gas" if isinstance(fluid_input(fluid), FlowingGas) else "liquid": dict(fluid._keys)}
 
 
 def _read_states(pressure: Values, temperature: Values) -> tuple[Arguments, Array, Array]:

@@ -167,8 +167,9 @@ def solve_line(
     Returns:
         A row a case, in SI, with the units in `attrs["units"]`: `mass_flow`, `inlet_pressure`, `outlet_pressure`,
         `pressure_drop`, `outlet_temperature`, `max_velocity`, `choked` and `failure`; `bore` when sizing; `max_mach`
-        for a gas, and `dew_margin` for one with a composition. A line that chokes between two stated pressures has
-        its choked flow, and its outlet temperature is that just inside the pipe.
+        for a gas, `dew_margin` for one with a composition, and `hydrate_margin` for one that states its water. A line
+        that chokes between two stated pressures has its choked flow, and its outlet temperature is that just inside
+        the pipe.
 
         Where one of many cases has no answer, a warning says so, its results are NaN, and `failure` gives the
         reason: "choked", "no-pressure", "two-phase", "out-of-range" or "no-solution". Otherwise `failure` is "".
@@ -272,9 +273,11 @@ def _solve(line: LineCases, unknown: str, heat_transfer: Array) -> _SolvedCases:
         solution = line.solve()
         stop, is_found = solution.stop, np.ones(len(bore), bool)
     else:
-        # A search has no use for the dew point.
+        # A search has no use for the margins.
         line, bore, beyond, is_found = _invert(
-            replace(line, physics=replace(physics, dew_margin=None)), unknown, heat_transfer
+            replace(line, physics=replace(physics, dew_margin=None, hydrate_margin=None)),
+            unknown,
+            heat_transfer,
         )
         stop = beyond.stop
         line = replace(add_shocks(line, beyond)[0], physics=physics)
@@ -351,6 +354,7 @@ def _warnings(solved: _SolvedCases, gas: GasInput | None, arguments: Arguments) 
     flagged = {
         "solve-capped-by-choke": answered & solved.choked,
         "line-transitional-flow": answered & is_transitional(solution.reynolds).any(axis=0),
+        "solve-hydrates": answered & (solution.hydrate_margin < 0).any(axis=0),
     }
     warnings = [arguments.in_cases(which, finding(name)) for name, which in flagged.items() if which.any()]
     if gas:
@@ -375,6 +379,8 @@ def _tabulate(solved: _SolvedCases, unknown: str, gas: GasInput | None, index: p
     columns["max_velocity"] = solution.max_velocity.max(axis=0), m.VELOCITY
     if gas:
         columns["max_mach"] = solution.max_mach.max(axis=0), None
+    if gas and gas.wet:
+        columns["hydrate_margin"] = solution.hydrate_margin.min(axis=0), m.TEMPERATURE_DIFFERENCE
     for name, (values, measure) in columns.items():
         columns[name] = np.where(answered | (name in stated), values, np.nan), measure
     if gas and gas.mixture:

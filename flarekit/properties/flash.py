@@ -125,7 +125,8 @@ class Flash:
         feed = min(roots, key=lambda root: root.gibbs_energy)
         for liquid in (True, False) if len(self.feed) > 1 else ():
             if new := self._new_phase(feed, *state, liquid):
-                split = self._split(*sorted([feed, new], key=self._mass_density), *state)
+                lighter, denser = sorted([feed, new], key=self._mass_density)
+                split = self._split(lighter, denser, *state)
                 if not -1e-6 < split.vapour_fraction < 1 + 1e-6:
                     raise _UnsolvedError
                 return split._replace(vapour_fraction=min(max(split.vapour_fraction, 0.0), 1.0))

@@ -6,18 +6,19 @@ Van der Waals and Platteeuw's model for structures I and II, with the constants 
 
 import math
 from contextlib import suppress
-from functools import cache, lru_cache
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.core.constants import ATMOSPHERE, GAS_CONSTANT, ZERO_CELSIUS, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, ATMOSPHERE, GAS_CONSTANT, ZERO_CELSIUS, Array
 from flarekit.core.errors import NoSolutionError
 from flarekit.core.iteration import falling_root
-from flarekit.properties.components import Composition
+from flarekit.properties.components import COMPONENTS, Composition
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import Flash, Split
-from flarekit.properties.water import COLDEST, deposit_temperature, on_lattice, water_dew_point
+from flarekit.properties.water import COLDEST, deposit_temperature, on_lattice
 
 GRAVITY_RANGE = (0.55, 1.0)  # of the correlation for a gas with no composition
 _WARMEST = 330.0  # K; no hydrate lasts there within the range of GERG-2008
@@ -110,12 +111,11 @@ def _with_free_water(gas: Composition, pressure: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _from_vapour(gas: Composition, water: float, pressure: float) -> float:
-    warmest = _with_free_water(gas, pressure)
-    if not water_dew_point(gas, water, np.array([pressure]))[0] < warmest:
-        return warmest
-    return min(
-        deposit_temperature(gas, water, pressure, cache(_Hydrate(gas, pressure).log_activity)), warmest
-    )
+    """Find the K below which a hydrate grows from the gas's own vapour; the dew point, if liquid water comes first."""
+    dew_point = deposit_temperature(gas, water, pressure)
+    if not dew_point < _with_free_water(gas, pressure):
+        return dew_point
+    return deposit_temperature(gas, water, pressure, _Hydrate(gas, pressure).log_activity)
 
 
 def hydrate_temperature(composition: Composition, pressures: Array) -> Array:
@@ -136,3 +136,45 @@ def by_gravity(gravity: float, pressures: Array) -> Array:
     log_p, log_g = np.log(pressures / _PSI), math.log(gravity)
     fahrenheit = 13.47 * log_p + 34.27 * log_g - 1.675 * log_p * log_g - 20.35
     return np.asarray((fahrenheit + 459.67) / 1.8)
+
+
+def typical_gas(gravity: float) -> Composition:
+    """Give a sweet natural gas of this gravity: methane, with ethane, propane and butane as 6 to 3 to 1."""
+    heavies = Composition.of({"ethane": 6, "propane": 3, "n_butane": 1})
+    mass, methane = min(gravity, GRAVITY_RANGE[1]) * AIR_MOLAR_MASS, COMPONENTS["methane"].molar_mass / 1e3
+    share = max(mass - methane, 0.0) / (heavies.molar_mass - methane)
+    return Composition.of({name: share * x for name, x in heavies.fractions} | {"methane": 1 - share})
+
+
+@dataclass(frozen=True)
+class WetGas:
+    """A gas and its water."""
+
+    dry: Composition
+    water: float | None  # the mole fraction; None where free water travels with the gas
+    gravity: float | None = None  # if that is all that is known, and `dry` only stands in
+
+    @property
+    def is_known(self) -> bool:
+        """Whether there is a composition, or else the gravity of a natural gas."""
+        return self.gravity is None or GRAVITY_RANGE[0] <= self.gravity <= GRAVITY_RANGE[1]
+
+    def hydrate_temperature(self, pressures: Array) -> Array:
+        """Give the K below which a hydrate forms with free water, at Pa; NaN if none does, or it is not known."""
+        if self.gravity is None:
+            return hydrate_temperature(self.dry, pressures)
+        return by_gravity(self.gravity, np.where((pressures > 0) & self.is_known, pressures, np.nan))
+
+    def formation_temperature(self, pressures: Array) -> Array:
+        """Give the K below which this gas forms a hydrate, at Pa. A gas with little water must be colder for that."""
+        if (water := self.water) == 0:
+            return np.full(np.shape(pressures), np.nan)
+        with_free_water = self.hydrate_temperature(pressures)
+        if water is None:
+            return with_free_water
+        return np.minimum(with_free_water, on_lattice(lambda p: _from_vapour(self.dry, water, p), pressures))
+
+    def margin(self, pressure: Array, temperature: Array) -> Array:
+        """Calculate how far the gas is above forming a hydrate, in K; infinite where it forms none."""
+        formation = self.formation_temperature(pressure)
+        return np.where(np.isnan(formation), np.inf + pressure, temperature - formation)

@@ -11,11 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from flarekit.core.constants import GAS_CONSTANT, Array
+from flarekit.core.constants import GAS_CONSTANT, IDEAL_MOLES_PER_NM3, Array
 from flarekit.core.iteration import falling_root
-from flarekit.properties.components import SPECIES, Composition
+from flarekit.properties.components import COMPONENTS, SPECIES, Composition
+from flarekit.properties.table import MAX_PRESSURE
 
 COLDEST, _HOTTEST = 150.0, 640.0  # K, between which water and hydrates are looked for
+VAPOUR_DENSITY = IDEAL_MOLES_PER_NM3 * COMPONENTS["water"].molar_mass / 1e3  # kg/Nm³ for a mole fraction of 1
 _TRIPLE_POINT = 273.16
 _LATTICE_STEP = 0.1  # in ln p
 # Factors and powers of the IAPWS vapour pressures (Wagner and Pruss, 1993; Wagner and others, 2011).
@@ -124,7 +126,7 @@ _dew_point = lru_cache(maxsize=4096)(deposit_temperature)
 
 def water_dew_point(gas: Composition, water: float, pressures: Array) -> Array:
     """Look up the K at which water or ice forms in a gas with this mole fraction of it; NaN if not above 150 K."""
-    return on_lattice(lambda pressure: _dew_point(gas.dry, water, pressure), pressures)
+    return on_lattice(lambda pressure: _dew_point(gas.dry, water, pressure) if water else math.nan, pressures)
 
 
 def on_lattice(temperature_at: Callable[[float], float], pressures: Array) -> Array:
@@ -132,7 +134,7 @@ def on_lattice(temperature_at: Callable[[float], float], pressures: Array) -> Ar
 
     The lattice never depends on the study, so a case gives the same answer alone and in a sweep.
     """
-    known = pressures > 0
+    known = (pressures > 0) & (pressures <= MAX_PRESSURE)
     places = np.log(np.where(known, pressures, 1.0)) / _LATTICE_STEP
     if not known.any():
         return np.full(pressures.shape, np.nan)

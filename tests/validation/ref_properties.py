@@ -1,5 +1,6 @@
-"""Gas properties against NIST's tables for AGA8 and the worked examples of ISO 6976."""
+"""Gas properties against NIST's tables for AGA8, the worked examples of ISO 6976, and points on water and hydrates."""
 
+from properties.gases import FEED
 from support import figure, row
 from validation.record import Comparison
 
@@ -9,6 +10,9 @@ DEPARTURES = [
     "**ISO 6976.** The standard takes Z at metering conditions from summation factors. We take it from "
     "GERG-2008, so that one density serves heating values and hydraulics. Values by volume differ by less "
     "than half of the uncertainty that the standard gives for its examples.",
+    "**Hydrates.** No constant was fitted to these points. They are all for sweet gas over liquid water, so "
+    "they say nothing of H₂S, of ice, or of a gas too dry to shed water. Munck's constants were not checked "
+    "against his paper. The NeqSim values are another model's, not measurements.",
 ]
 
 NIST = "NIST, AGA8 reference gases (GERG-2008)"
@@ -43,6 +47,12 @@ EXAMPLE_2 = {"C1": 0.931819, "C2": 0.025618, "N2": 0.010335, "CO2": 0.015391, "H
 EXAMPLE_3 = {"C1": 0.922393, "C2": 0.025358, "C3": 0.015190, "nC4": 0.000523, "iC4": 0.001512}
 EXAMPLE_3 |= {"nC5": 0.002846, "iC5": 0.002832, "neoC5": 0.001015, "nC6": 0.002865}
 EXAMPLE_3 |= {"N2": 0.010230, "CO2": 0.015236}
+
+MEASURED = "Measured hydrate points, quoted by Kunneman and Sum's P2F-HydrateCalc (CC BY-SA 4.0)"
+HYDRATE_GAS = {"C1": 93.2, "C2": 4.25, "C3": 1.61, "CO2": 0.51, "N2": 0.43}
+TEXTBOOK = "A worked hydrate example (325 psia at 50 °F), seen second-hand"
+TEXTBOOK_GAS = {"C1": 78.4, "C2": 6.0, "C3": 3.6, "iC4": 0.5, "nC4": 1.9, "N2": 9.4, "CO2": 0.2}
+NEQSIM = "NeqSim, with the CPA equation"
 
 
 def _gas(composition, celsius=15, bara=1.01325, burnt_at=15):
@@ -93,6 +103,23 @@ def _iso():
             yield Comparison(ISO, what, value, ours[key], unit, tolerance)
 
 
+def _water():
+    for source, name, composition, bara, kelvin in (
+        (MEASURED, "93.2 % methane", HYDRATE_GAS, 16, 277.7),
+        (MEASURED, "93.2 % methane", HYDRATE_GAS, 48.2, 286.7),
+        (MEASURED, "93.2 % methane", HYDRATE_GAS, 105.01, 292.1),
+        (TEXTBOOK, "78.4 % methane", TEXTBOOK_GAS, 22.41, 283.15),
+        (NEQSIM, "Methane", {"C1": 100}, 41, 277.66),
+    ):
+        ours = figure(_gas(composition, 25, bara), "hydrate_temperature") + 273.15
+        yield Comparison(source, f"{name}, hydrate temperature at {bara} bara", kelvin, ours, "K", 1.0)
+    for bara, celsius, ppm in ((41, 20, 672), (70, 38, 1179), (70, 0, 128)):
+        ours = 1e6 * flarekit.Gas(FEED).hydrates(bara * 1e5, celsius + 273.15)["saturated_water"].item()
+        what = f"Hassi R'Mel gas, water at saturation at {celsius} °C and {bara} bara"
+        yield Comparison(NEQSIM, what, ppm, ours, "ppm", 0.05 * ppm)
+
+
 def comparisons():
     yield from _nist()
     yield from _iso()
+    yield from _water()

@@ -1,25 +1,35 @@
 """From a study's gas to the physics of its lines, and the checks that go with it."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Array
+from flarekit.core.constants import ZERO_CELSIUS, Array
 from flarekit.core.errors import Finding, NoSolutionError, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import Law, RenouardLaw
-from flarekit.hydraulics.march import Physics, Thermal
+from flarekit.hydraulics.march import LineSolution, Physics, Thermal
 from flarekit.inputs.gas import GasInput
 from flarekit.properties import correlations
-from flarekit.properties.components import Composition, component_label
+from flarekit.properties.components import COMPONENTS, Composition, component_label
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import vapour_fraction
+from flarekit.properties.hydrates import FORMERS, GRAVITY_RANGE, WetGas
+from flarekit.properties.water import saturated_water, water_dew_point
 
 _MOST_OUTSIDE_GERG = 0.05  # mole fraction
+_SAME_TEMPERATURE = 0.05  # K
+_FAR_FROM_HYDRATES = 15.0  # K; more than the method could err
+# Beyond these the hydrate model has not been checked against measured mixtures.
+_MOST_ACID_GAS, _MOST_OTHER_FORMERS, _MOST_HYDRATE_PRESSURE = 0.05, 0.05, 300e5
 
 
 def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Physics:
     margin = envelope(gas.mixture).margin if gas.mixture else None
-    return Physics(gas.fluid(), thermal, law, dew_margin=margin)
+    wet = gas.wet
+    return Physics(gas.fluid(), thermal, law, dew_margin=margin, hydrate_margin=wet.margin if wet else None)
 
 
 def check_gas(gas: GasInput, pressure: float, temperature: float, place: str = "gas") -> list[Finding]:
@@ -89,3 +99,98 @@ def two_phase_warning(
         dew_point=Quantity(dew_point, m.TEMPERATURE),
         advice=advice or finding("two-phase-when-dense" if is_dense else "two-phase-in-a-line"),
     )
+
+
+class WaterCheck(NamedTuple):
+    margin: Array  # K above forming a hydrate, at each state; infinite where none can form
+    warnings: list[Finding]
+
+
+def check_water(
+    gas: GasInput,
+    pressure: Array,
+    temperature: Array,
+    where: Callable[[int], Finding],
+    inlet: tuple[Array | float, Array | float] | None = None,
+) -> WaterCheck:
+    """Find the hydrate margin at states along a path, and warn of hydrates and free water at the worst of them.
+
+    Args:
+        gas: One that states no water has an infinite margin, and no warning.
+        pressure: Pa, in an array of any shape whose first axis runs along the path. NaN is passed over.
+        temperature: K, likewise.
+        where: Names the place of a state, as a phrase, from its index in the flattened array.
+        inlet: The state at which a saturated gas took up its water, if not the first along the path.
+    """
+    pressure, temperature = np.broadcast_arrays(pressure, temperature)
+    known, wet = np.isfinite(pressure + temperature), gas.wet
+    if wet is None or not known.any():
+        return WaterCheck(np.where(known, np.inf, np.nan), [])
+    margin = np.where(known, wet.margin(pressure, temperature), np.nan)
+    dew_point = _water_dew_points(
+        wet, np.where(known, pressure, np.nan), inlet or (pressure[0], temperature[0])
+    )
+
+    def state(at: int, limit: float) -> dict[str, Finding | Quantity]:
+        return {
+            "where": where(at),
+            "pressure": Quantity(pressure.flat[at], m.PRESSURE),
+            "temperature": Quantity(temperature.flat[at], m.TEMPERATURE),
+            "limit": Quantity(limit, m.TEMPERATURE),
+        }
+
+    warnings, worst = [], int(np.nanargmin(margin))
+    if margin.flat[worst] < 0:
+        warnings.append(finding("hydrate-risk", **state(worst, temperature.flat[worst] - margin.flat[worst])))
+    if (condenses := temperature < dew_point - _SAME_TEMPERATURE).any():
+        freezes = condenses & (temperature < ZERO_CELSIUS)
+        at = int(np.where(freezes if freezes.any() else condenses, temperature - dew_point, np.inf).argmin())
+        wording = "free-water-freezes" if freezes.any() else "free-water"
+        warnings.append(finding(wording, **state(at, dew_point.flat[at])))
+    if wet.water != 0 and not _FAR_FROM_HYDRATES < margin.flat[worst] < np.inf:
+        warnings += check_hydrate_range(wet, float(pressure.flat[worst]))
+    return WaterCheck(margin, warnings)
+
+
+def _water_dew_points(wet: WetGas, pressure: Array, inlet: tuple[Array | float, Array | float]) -> Array:
+    """Give the water dew point at each state; NaN where there is none."""
+    if wet.water is not None:
+        return water_dew_point(wet.dry, wet.water, pressure)
+    dew_point = np.full(pressure.shape, np.nan)
+    # A complex number holds each inlet's pressure and temperature, so that equal inlets are solved once.
+    inlets = np.broadcast_to(inlet[0] + 1j * np.asarray(inlet[1]), pressure.shape)
+    for state in np.unique(inlets[np.isfinite(inlets)]).tolist():
+        own, water = inlets == state, saturated_water(wet.dry, state.real, state.imag)
+        dew_point[own] = water_dew_point(wet.dry, water, pressure[own])
+    return dew_point
+
+
+def check_hydrate_range(wet: WetGas, pressure: float) -> list[Finding]:
+    """Warn where a hydrate temperature rests on more than the method has been checked for."""
+    if wet.gravity is not None:
+        low, high = GRAVITY_RANGE
+        return [] if wet.is_known else [finding("hydrate-gravity-range", low=low, high=high)]
+    gas = wet.dry
+    olefins = [name for name in gas.outside_gerg if COMPONENTS[name].species in FORMERS]
+    others = ("oxygen", "argon", "carbon_monoxide", *olefins)
+    doubts = {
+        "hydrate-sour": gas.fraction("hydrogen_sulfide") + gas.fraction("carbon_dioxide") > _MOST_ACID_GAS,
+        "hydrate-other-formers": sum(map(gas.fraction, others)) > _MOST_OTHER_FORMERS,
+        "hydrate-high-pressure": pressure > _MOST_HYDRATE_PRESSURE,
+    }
+    reasons = [finding(name) for name, holds in doubts.items() if holds]
+    return [finding("hydrate-range", reasons=reasons)] if reasons else []
+
+
+def water_states(
+    gas: GasInput, line: LineSolution, pressure: Array, temperature: Array
+) -> tuple[Array, Array]:
+    """Give the states of marched cases that `check_water` needs, from their inlet's: a column a case.
+
+    Row 0 is the inlet. Rows 2n + 1 and 2n + 2 are segment n's point nearest to forming hydrates, and its outlet.
+    """
+    nearest = np.where(np.isfinite(line.hydrate_margin), line.hydrate_pressure, np.nan)
+    formation = gas.wet.formation_temperature(nearest) if gas.wet else nearest
+    within = np.stack([[nearest, line.pressure], [formation + line.hydrate_margin, line.temperature]])
+    rows = within.transpose(0, 2, 1, 3).reshape(2, -1, nearest.shape[1])
+    return np.vstack([pressure, rows[0]]), np.vstack([temperature, rows[1]])

@@ -47,14 +47,16 @@ class Method:
             *self.properties(pressure, temperature),
             cast(Law, self.physics.law),
         )
-        if self.physics.dew_margin is None:
-            return solution
         # The hand method holds the temperature, so the least margin is at one end.
         ends = np.array([np.broadcast_to(pressure, solution.pressure.shape), solution.pressure])
-        margins = self.physics.dew_margin(ends, np.broadcast_to(temperature, ends.shape))
-        return solution._replace(
-            dew_margin=margins.min(axis=0), dew_pressure=np.where(margins[0] <= margins[1], *ends)
-        )
+        for name, watch in (("dew", self.physics.dew_margin), ("hydrate", self.physics.hydrate_margin)):
+            if watch:
+                margins = watch(ends, np.broadcast_to(temperature, ends.shape))
+                where = np.where(margins[0] <= margins[1], *ends)
+                solution = solution._replace(
+                    **{f"{name}_margin": margins.min(axis=0), f"{name}_pressure": where}
+                )
+        return solution
 
     def properties(self, pressure: Array, temperature: Array) -> tuple[Array, Array]:
         """Give the density and the viscosity that this method uses at a state."""

@@ -12,6 +12,7 @@ from flarekit.inputs.costs import Bill
 from flarekit.inputs.gas import GasInput
 from flarekit.properties.components import COMPONENTS, Composition, component_label
 from flarekit.properties.envelope import envelope
+from flarekit.properties.hydrates import WetGas
 from flarekit.tables.account import Reading
 
 _SEPARATOR_NAMES = {"\t": text("tab"), " ": text("spaces")}
@@ -34,20 +35,38 @@ def describe_components(builder: ResultBuilder, gas: GasInput) -> None:
         )
 
 
+def describe_water(builder: ResultBuilder, wet: WetGas) -> None:
+    """Say how the water and the hydrates were calculated."""
+    how = (
+        "van der Waals and Platteeuw's model with Munck's constants (1988), to about 1 K above 0 °C"
+        if wet.gravity is None
+        else "Towler and Mokhatab's gravity correlation (2005), a first estimate for sweet natural gas above 0 °C"
+    )
+    message = (
+        "Hydrates follow {how}, for fresh water with no inhibitor. The water that a gas holds follows Søreide and "
+        "Whitson (1992); below 0 °C its dew point is over ice."
+    )
+    builder.note(text(message, how=how))
+
+
 def describe_gas(builder: ResultBuilder, gas: GasInput, by_density: bool = False) -> None:
     """Say how the properties were found. `by_density` marks a gas of which only the flowing density was given."""
     describe_components(builder, gas)
+    if wet := gas.wet:
+        describe_water(builder, wet)
+        message = (
+            "The gas is saturated at the inlet, so its hydrate margin assumes free water throughout."
+            if wet.water is None
+            else "The gas holds {water} of water. Its hydrate margin counts only hydrates that so much can form."
+        )
+        builder.note(text(message, water=m.Quantity(wet.water or 0.0, m.TRACE)))
     if gas.mixture:
         viscosity = "as stated" if gas.viscosity else "by Wilke's rule with the Dean–Stiel dense-gas term"
         builder.note(
             text("Gas properties are from the composition by GERG-2008; viscosity is {how}.", how=viscosity)
         )
         if 0 < gas.mixture.fraction("water") < 1:
-            message = (
-                "The dew point is the higher of the water's and the hydrocarbons'. "
-                "Hydrates and ice, which can form above it, are not checked."
-            )
-            builder.note(text(message))
+            builder.note(text("The dew point is the higher of the water's and the hydrocarbons'."))
         return
     by_z = "Z as stated" if gas.z else "Z by Dranchuk–Abou-Kassem with Sutton's pseudo-critical point"
     sources = [
@@ -66,8 +85,8 @@ def describe_gas(builder: ResultBuilder, gas: GasInput, by_density: bool = False
     builder.note(text(message, sources=sources))
 
 
-def report_envelope(builder: ResultBuilder, mixture: Composition) -> None:
-    """Add the phase boundary as a table, for the charts."""
+def report_envelope(builder: ResultBuilder, mixture: Composition, wet: WetGas | None = None) -> None:
+    """Add the phase boundary as a table for the charts, and the hydrate curve of a gas with water."""
     branches = envelope(mixture).branches
     top = max(
         (1.5 * branch.pressure.max() for branch in branches if branch.pressure.max() < 300e5), default=200e5
@@ -91,6 +110,13 @@ def report_envelope(builder: ResultBuilder, mixture: Composition) -> None:
         [*columns, Column("temperature")],
         "data",
     )
+    if wet:
+        pressure = np.geomspace(2e5, min(max(top, 100e5), 200e5), 40)
+        temperature = wet.formation_temperature(pressure)
+        if (forms := np.isfinite(temperature)).any():
+            curve = {"pressure": pressure[forms], "temperature": temperature[forms]}
+            title = "Hydrate curve, with free water" if wet.water is None else "Hydrate curve"
+            builder.table("hydrate_curve", title, curve, [Column("pressure"), Column("temperature")], "data")
 
 
 def report_bill(builder: ResultBuilder, bill: Bill, title: str, table: str = "cost_items") -> None:

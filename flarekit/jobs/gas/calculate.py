@@ -11,12 +11,13 @@ from flarekit.core.errors import Finding, NoSolutionError, Progress, finding, no
 from flarekit.core.measures import Quantity
 from flarekit.core.units import SIXTY_FAHRENHEIT
 from flarekit.inputs.gas import GasInput
-from flarekit.jobs.common.gas import check_gas
+from flarekit.jobs.common.gas import check_gas, check_water
 from flarekit.jobs.gas.model import GasStudy
 from flarekit.properties.components import COMPONENTS, Composition
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.gas import FlowingProperties
+from flarekit.properties.water import deposit_temperature, saturated_water
 
 # Metering temperature -> Z of dry air, from ISO 6976:2016.
 _AIR_Z = {ZERO_CELSIUS: 0.999419, ZERO_CELSIUS + 15: 0.999595, SIXTY_FAHRENHEIT: 0.999601}
@@ -33,6 +34,17 @@ class Phases:
     vapour_fraction: float | None  # None where the flash cannot tell
     is_below_dew_point: bool
     is_above_cricondenbar: bool
+
+
+@dataclass(frozen=True)
+class Water:
+    """A gas's water and hydrates at one state. What does not exist or is not stated is NaN."""
+
+    hydrate_temperature: float  # with free water
+    saturated: float  # mole fraction
+    content: float = math.nan  # mole fraction
+    dew_point: float = math.nan
+    hydrate_margin: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,7 @@ class GasAnswer:
     relative_density: float
     flowing: FlowingProperties | None  # of one state; None for a liquid whose properties are not known
     phases: Phases | None
+    water: Water
     combustion: Combustion | None
     warnings: tuple[Finding, ...]
 
@@ -90,14 +103,16 @@ def calculate(study: GasStudy, progress: Progress = no_progress) -> GasAnswer:
     is_false_vapour = (
         mixture and phases and phases.vapour_fraction == 0 and not mixture.is_dense(flowing.density[0])
     )
+    water, water_warnings = _water(gas, float(study.pressure), float(study.temperature))
     return GasAnswer(
         molar_mass=fluid.molar_mass,
         normal_density=fluid.normal_density,
         relative_density=fluid.relative_density,
         flowing=None if is_false_vapour else flowing,
         phases=phases,
+        water=water,
         combustion=_combustion(gas),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *water_warnings),
     )
 
 
@@ -112,6 +127,21 @@ def _phases(mixture: Composition, pressure: float, temperature: float) -> Phases
         is_below_dew_point=temperature < dew_point,
         is_above_cricondenbar=math.isnan(dew_point) and pressure <= boundary.known_to,
     )
+
+
+def _water(gas: GasInput, pressure: float, temperature: float) -> tuple[Water, list[Finding]]:
+    free, wet, at = gas.with_free_water, gas.wet, np.array([pressure])
+    hydrate = float(free.hydrate_temperature(at)[0])
+    saturated = saturated_water(free.dry, pressure, temperature)
+    shown = saturated if saturated < 1 and free.is_known else math.nan
+    if free.gravity and hydrate < ZERO_CELSIUS:  # beyond the correlation
+        hydrate = math.nan
+    if wet is None:
+        return Water(hydrate, shown), []
+    content = saturated if wet.water is None else wet.water
+    dew_point = deposit_temperature(wet.dry, content, pressure) if content else math.nan
+    margin, warnings = check_water(gas, at, np.array([temperature]), lambda _: finding("gas-in-this-state"))
+    return Water(hydrate, shown, content, dew_point, float(margin[0])), warnings
 
 
 def _combustion(gas: GasInput) -> Combustion | None:

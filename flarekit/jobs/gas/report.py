@@ -4,13 +4,15 @@ import math
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
+from flarekit.core.constants import ZERO_CELSIUS
 from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
-from flarekit.jobs.common.report import describe_gas, report_envelope
-from flarekit.jobs.gas.calculate import Combustion, GasAnswer, Phases
+from flarekit.jobs.common.report import describe_gas, describe_water, report_envelope
+from flarekit.jobs.gas.calculate import Combustion, GasAnswer, Phases, Water
 from flarekit.jobs.gas.model import GasStudy
 from flarekit.properties.components import Composition, component_label
 from flarekit.properties.gas import FlowingProperties
+from flarekit.properties.water import VAPOUR_DENSITY
 
 _PER_CUBIC_METRE = m.Measure("heating value by metered volume", "MJ/m3", "Btu/ft3", 1e3)
 _Z = m.Measure("compressibility", "", resolution=1e-5)
@@ -26,6 +28,7 @@ def report(study: GasStudy, answer: GasAnswer, builder: ResultBuilder) -> None:
         _add_flowing(
             answer.flowing, builder, headline=not (answer.phases and answer.phases.is_below_dew_point)
         )
+    _add_water(study, answer.water, builder)
     builder.figure("molar_mass", answer.molar_mass)
     builder.figure("normal_density", answer.normal_density)
     builder.figure("relative_density", answer.relative_density)
@@ -33,7 +36,7 @@ def report(study: GasStudy, answer: GasAnswer, builder: ResultBuilder) -> None:
         _add_combustion(study, answer.combustion, builder)
     if mixture := study.gas.mixture:
         _add_composition(mixture, builder)
-        report_envelope(builder, mixture)
+        report_envelope(builder, mixture, study.gas.wet or study.gas.with_free_water)
         state = {"pressure": [study.pressure], "temperature": [study.temperature]}
         builder.table("state", "State", state, [Column("pressure"), Column("temperature")], "data")
 
@@ -54,6 +57,9 @@ def _summarise(study: GasStudy, answer: GasAnswer, builder: ResultBuilder) -> No
         builder.say(sentence, z=z, density=density, **state)
     if phases and math.isfinite(phases.dew_point):
         builder.say("Its dew point is {dew_point}.", dew_point=Quantity(phases.dew_point, m.TEMPERATURE))
+    if study.gas.wet and math.isfinite(answer.water.hydrate_temperature):
+        hydrate = Quantity(answer.water.hydrate_temperature, m.TEMPERATURE)
+        builder.say("With free water it forms hydrates below {hydrate}.", hydrate=hydrate)
     if answer.combustion:
         gross = Quantity(answer.combustion.gross_heating_value, m.GAS_HEATING_VALUE)
         builder.say("Its gross heating value is {value}.", value=gross)
@@ -72,6 +78,27 @@ def _add_phases(phases: Phases, builder: ResultBuilder) -> None:
     builder.figure("cricondenbar", phases.cricondenbar, "Cricondenbar", m.PRESSURE)
     if phases.is_above_cricondenbar:
         builder.note("At this pressure the fluid has no dew point: it is one phase, and counts as vapour.")
+
+
+def _add_water(study: GasStudy, water: Water, builder: ResultBuilder) -> None:
+    is_wet, label = study.gas.wet is not None, "Hydrate temperature, with free water"
+    builder.figure("hydrate_temperature", water.hydrate_temperature, label, m.TEMPERATURE, headline=is_wet)
+    builder.figure("hydrate_margin", water.hydrate_margin, "Hydrate margin")
+    builder.figure("water_dew_point", water.dew_point, "Water dew point", m.TEMPERATURE, headline=True)
+    builder.figure("water_content", water.content * VAPOUR_DENSITY, "Water content", m.WATER_CONTENT)
+    builder.figure("water_fraction", water.content, "Water content, by moles", m.TRACE)
+    saturated = water.saturated * VAPOUR_DENSITY
+    builder.figure("saturated_water_content", saturated, "Water content at saturation", m.WATER_CONTENT)
+    if not is_wet and math.isfinite(water.hydrate_temperature):
+        describe_water(builder, study.gas.with_free_water)
+    if math.isnan(water.hydrate_temperature):
+        builder.note(
+            "No hydrate temperature is given: the model finds none above −123 °C."
+            if study.gas.mixture
+            else "No hydrate temperature is given: this gas or pressure is beyond the gravity correlation."
+        )
+    elif water.hydrate_temperature < ZERO_CELSIUS:
+        builder.note("Below 0 °C free water is ice, and the hydrate temperature may be several kelvin off.")
 
 
 def _add_flowing(flowing: FlowingProperties, builder: ResultBuilder, headline: bool) -> None:

@@ -18,7 +18,7 @@ from flarekit.hydraulics.march import LineSolution
 from flarekit.hydraulics.pipes import Pipe
 from flarekit.inputs import limits
 from flarekit.inputs.line import LineGas
-from flarekit.jobs.common.gas import check_gas, two_phase_warning
+from flarekit.jobs.common.gas import check_gas, check_water, two_phase_warning, water_states
 from flarekit.jobs.common.line import Method, check_hand_density, check_hand_range, one
 from flarekit.jobs.line.model import LineStudy
 from flarekit.properties.fluid import atmosphere_change
@@ -90,7 +90,12 @@ def _check_gas_line(
     if (margin := solution.dew_margin[worst, 0]) < 0:
         where = finding("line-in-segment", name=names[worst])
         warnings.append(two_phase_warning(gas, where, solution.dew_pressure[worst, 0], margin))
-    return warnings
+
+    def place(row: int) -> Finding:
+        return finding("line-in-segment", name=names[max(row - 1, 0) // 2])
+
+    states = water_states(gas, solution, line.inlet_pressure, line.temperature)
+    return warnings + check_water(gas, *states, place).warnings
 
 
 def _check_renouard_range(study: LineStudy, gas: LineGas, line: LineCases) -> list[Finding]:

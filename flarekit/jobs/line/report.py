@@ -70,6 +70,7 @@ def _add_figures(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -
     if answer.gas and not answer.method.hand_gas:
         builder.figure("max_mach", solution.max_mach.max(), "Maximum Mach number", note.MACH)
         builder.figure("dew_margin", solution.dew_margin.min())
+    builder.figure("hydrate_margin", solution.hydrate_margin.min(), headline=True)
 
 
 def _describe(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -> None:
@@ -100,4 +101,4 @@ def _add_calculation(study: LineStudy, answer: LineAnswer, builder: ResultBuilde
     columns = [column for column in note.PROFILE_COLUMNS if column.name != "temperature" or study.temperature]
     builder.table("profile", "Along the line", answer.profile, columns, "data")
     if answer.gas and answer.gas.mixture:
-        report_envelope(builder, answer.gas.mixture)
+        report_envelope(builder, answer.gas.mixture, answer.gas.wet)

@@ -37,6 +37,7 @@ from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.study import Study
 from flarekit.properties.components import Composition
 from flarekit.properties.gas import GasModel
+from flarekit.properties.hydrates import WetGas
 from flarekit.tables.source import TableSource
 
 DEGREE_DAY_HEAT = Measure("heat a degree-day", "MJ/K/d", "Btu/degF/d", others="th/K/d kWh/K/d")
@@ -110,6 +111,7 @@ class NetworkSettings:
     max_pressure: float = math.nan
     flow_limits: Mapping[str, float] = field(default_factory=dict)  # those of `LIMITS` that are stated
     mixture: Composition | None = None
+    wet: WetGas | None = None
     is_sized: bool = False  # the sizes of some pipes are to be chosen
 
     @property
@@ -341,6 +343,7 @@ class NetworkStudy(Study):
         faults = self._gas_faults() if self.gas else self._liquid_faults()
         if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
             faults["limits.min_dew_margin"] = "network-dew-point-unknown"
+        faults |= self.limits.water_faults(self.gas)
         for path, quantity in self.quantities().items():
             if path.startswith(("zone_demand", "scenarios")) and (
                 problem := self.check_load(quantity.measure)
@@ -424,6 +427,7 @@ class NetworkStudy(Study):
             max_pressure=self.limits.max_pressure or math.nan,
             flow_limits=self.limits.stated,
             mixture=self.gas.mixture if self.gas else None,
+            wet=self.gas.wet if self.gas else None,
             is_sized=self.sizing is not None,
         )
 

@@ -32,17 +32,20 @@ _LIMIT_WORDS = {
     "max_erosional_ratio": ("erosional ratio", "{value} of the erosional velocity"),
     "min_temperature": ("temperature", "{value}"),
     "min_dew_margin": ("dew margin", "a dew margin of {value}"),
+    "min_hydrate_margin": ("hydrate margin", "a hydrate margin of {value}"),
 }
 # These are calculated only where the study limits them.
 _RARE_EXTREMES = (
     Column("max_erosional_ratio", "Maximum erosional ratio", m.SHARE),
     Column("min_temperature", "Minimum temperature", m.TEMPERATURE),
     Column("min_dew_margin", "Minimum dew margin", m.TEMPERATURE_DIFFERENCE),
+    Column("min_hydrate_margin", "Minimum hydrate margin", m.TEMPERATURE_DIFFERENCE),
 )
 _RARE_COLUMNS = (
     Column("erosional_ratio", "Erosional ratio", m.SHARE),
     Column("temperature"),
     Column("dew_margin", "Dew margin"),
+    Column("hydrate_margin", "Hydrate margin"),
 )
 _COSTS = (
     Column("investment"),
@@ -501,7 +504,7 @@ def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[N
         "Mass balances at every node. Pressures are static, and junctions lose nothing beyond the K of their "
         "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
     )
-    if study.limits.min_temperature is not None or study.limits.min_dew_margin is not None:
+    if any(not LIMITS[name].power for name in study.limits.stated):
         builder.note(
             "A pipe's temperature is that of the mixture which enters it. Nothing cools as it expands."
         )

@@ -1,7 +1,7 @@
 """What each capacity of compressor captures from a flare header, draws and earns, and which is best."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,7 +13,7 @@ from flarekit.core.constants import Array
 from flarekit.core.errors import Finding, Progress, finding, no_progress
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.machines import CooledStage
-from flarekit.jobs.common.gas import check_gas, two_phase_warning
+from flarekit.jobs.common.gas import check_gas, check_water, two_phase_warning
 from flarekit.jobs.compressor.calculate.intake import (
     HeaderGas,
     Intake,
@@ -91,6 +91,7 @@ def calculate(study: CompressorStudy, progress: Progress = no_progress) -> Compr
             study.gas, machine.discharge_pressure, min(machine.suction_temperature, machine.cooled_to)
         ),
         *_check_condensation(on_each_gas),
+        *_check_water(study, on_each_gas[-1]),
         *check_record_length(float(record.durations.sum())),
         *record.warnings,
     )
@@ -179,19 +180,34 @@ def _check_power_co2(best: CapacityOption) -> list[Finding]:
     ]
 
 
+def _cold_states(stages: Sequence[CooledStage]) -> tuple[Array, Array]:
+    """Give the pressure and the temperature at the suction, and after each cooler."""
+    pressures = [stages[0].suction_pressure, *(stage.discharge_pressure for stage in stages)]
+    temperatures = [stages[0].suction_temperature, *(stage.cooled_temperature for stage in stages)]
+    return np.array(pressures), np.array(temperatures)
+
+
+def _cold_place(at: int) -> Finding:
+    return finding("wet-after-cooler", stage=at) if at else finding("wet-at-compressor-suction")
+
+
+def _check_water(study: CompressorStudy, duty: GasDuty) -> list[Finding]:
+    gas = study.gas if study.gas.wet else duty.gas.gas
+    return check_water(gas, *_cold_states(duty.stages), _cold_place).warnings
+
+
 def _check_condensation(duties: list[GasDuty]) -> list[Finding]:
     """Warn of the first place where the richest gas is below its dew point: at the suction, or after a cooler."""
     gas, stages = duties[-1].gas.gas, duties[-1].stages
     if gas.mixture is None:
         return []
-    pressures = np.array([stages[0].suction_pressure, *(stage.discharge_pressure for stage in stages)])
-    temperatures = np.array([stages[0].suction_temperature, *(stage.cooled_temperature for stage in stages)])
+    pressures, temperatures = _cold_states(stages)
     known = ~np.isnan(temperatures)
     margins = envelope(gas.mixture).margin(pressures[known], temperatures[known])
     if not (margins < 0).any():
         return []
     at = int(np.argmax(margins < 0))
-    where = finding("wet-after-cooler", stage=at) if at else finding("wet-at-compressor-suction")
+    where = _cold_place(at)
     if len(duties) > 1:
         where = finding(
             "wet-with-richest-gas", where=where, share=Quantity(duties[-1].gas.time_share, m.SHARE)

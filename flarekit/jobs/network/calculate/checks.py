@@ -10,11 +10,12 @@ from flarekit.core.constants import Mask
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import RENOUARD_MAX_FLOW_PER_BORE, RENOUARD_MAX_LOW_PRESSURE
+from flarekit.hydraulics.machines import letdown_temperature
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import LinkKind, Position
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.limits import LIMITS, USUAL_HEADER_MACH, USUAL_LIQUID_VELOCITY
-from flarekit.jobs.common.gas import check_gas, two_phase_warning
+from flarekit.jobs.common.gas import check_gas, check_water, two_phase_warning
 from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supply
 from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
 from flarekit.properties.envelope import envelope
@@ -49,7 +50,10 @@ def check_flow_limits(state: NetworkState) -> Iterator[Finding]:
         usual |= {"max_mach": USUAL_HEADER_MACH} if is_gas and state.is_header else {"max_velocity": velocity}
     for name, values in state.limited_values.items():
         limit, allowed = LIMITS[name], {**usual, **stated}.get(name, np.inf)
-        if (over := state.breaking(name) if name in stated else values > allowed).any():
+        over = state.breaking(name) if name in stated else values > allowed
+        if name == "min_hydrate_margin" and name not in stated and not (values < 0).any():
+            allowed, over = limit.usual, values < limit.usual
+        if over.any():
             where = finding(
                 "worst-in-scenario" if state.scenario else "worst-in-pipes",
                 worst=Quantity(worst_of(name, values), limit.measure),
@@ -96,6 +100,33 @@ def check_operation(state: NetworkState, gas: GasInput | None) -> Iterator[Findi
             worst = own[margin.argmin()]
             where = finding("at-node", node=plan.node_name(worst))
             yield two_phase_warning(gas, where, flow.pressure[worst], margin.min())
+    if gas and gas.wet:
+        yield from _check_water(state, gas)
+
+
+def _check_water(state: NetworkState, gas: GasInput) -> list[Finding]:
+    """Warn of hydrates and free water at the nodes, and where the gas has cooled through a regulator."""
+    plan, flow, links = state.plan, state.flow, state.network.links
+    pressure = np.where(analysis.has_own_gas(flow), flow.pressure, np.nan)
+    temperature = plan.physics.temperature * flow.temperature_ratio
+    is_regulator = (links.kind == LinkKind.REGULATOR) & (flow.clean_mass_flow > 0)
+    letdowns = np.flatnonzero(is_regulator & (pressure[links.start] > pressure[links.end]))
+    before, after = links.start[letdowns], pressure[links.end[letdowns]]
+    cooled = (
+        letdown_temperature(gas.fluid(), pressure[before], temperature[before], after)
+        if len(after)
+        else after
+    )
+
+    def place(at: int) -> Finding:
+        if at < len(pressure):
+            return finding("at-node", node=plan.node_name(at))
+        return finding("after-regulator", name=plan.pipe_name(letdowns[at - len(pressure)]))
+
+    # A saturated gas takes up its water at the highest supply.
+    supply = int(np.nanargmax(state.network.nodes.pressure))
+    inlet = flow.pressure[supply], temperature[supply]
+    return check_water(gas, np.append(pressure, after), np.append(temperature, cooled), place, inlet).warnings
 
 
 def _check_renouard_range(state: NetworkState) -> Iterator[Finding]:
@@ -141,17 +172,18 @@ def check_mixed_gas(states: list[NetworkState]) -> Iterator[Finding]:
 def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
     """Warn where a limit on temperature or dew margin is kept only for want of a calculation."""
     plan, stated = states[0].plan, states[0].settings.flow_limits
-    if keys := [f"limits.{name}" for name in ("min_temperature", "min_dew_margin") if name in stated]:
+    if keys := [f"limits.{name}" for name in stated if not LIMITS[name].power]:
         regulators = plan.network.links.kind == LinkKind.REGULATOR
         letdowns = np.any([(one.at_set_pressure & regulators) | one.flow.choked for one in states], axis=0)
         if letdowns.any():
             yield finding("cooling-not-counted", names=plan.pipe_names(letdowns), key=keys[0])
-    if "min_dew_margin" in stated:
+    if "min_dew_margin" in stated or plan.settings.wet:
         other = np.any(
             [np.isfinite(one.pressure) & ~analysis.has_own_gas(one.flow) for one in states], axis=0
         )
         if other.any():
-            yield finding("dew-point-of-other-gas", nodes=_nodes(plan, other))
+            wording = "dew-point-of-other-gas" if "min_dew_margin" in stated else "hydrates-of-other-gas"
+            yield finding(wording, nodes=_nodes(plan, other))
 
 
 def check_node_names(state: NetworkState) -> Iterator[Finding]:

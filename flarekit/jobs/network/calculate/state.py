@@ -27,6 +27,7 @@ LIMITED_COLUMNS = {
     "max_erosional_ratio": "erosional_ratio",
     "min_temperature": "temperature",
     "min_dew_margin": "dew_margin",
+    "min_hydrate_margin": "hydrate_margin",
 }
 ROUNDING = 1e-9
 _LEAST_SPAN = 100.0  # Pa
@@ -140,7 +141,7 @@ class NetworkState:
 
     @cached_property
     def limited_values(self) -> dict[str, Array]:
-        """What each flow limit is on, by pipe: the three speeds always, and the others where they are limited."""
+        """What each flow limit is on, by pipe: the speeds and any hydrate margin, and others where they are limited."""
         links, physics, speeds = self.network.links, self.plan.physics, self.speeds
         stated, mixture = self.settings.flow_limits, self.settings.mixture
         values = {"max_velocity": speeds.velocity, "max_mach": speeds.mach, "max_rho_v2": speeds.rho_v2}
@@ -151,6 +152,8 @@ class NetworkState:
         if "min_dew_margin" in stated and mixture:
             margin = envelope(mixture).margin
             values["min_dew_margin"] = analysis.link_dew_margins(links, physics, self.flow, margin)
+        if wet := self.settings.wet:
+            values["min_hydrate_margin"] = analysis.link_dew_margins(links, physics, self.flow, wet.margin)
         return values
 
     @cached_property

@@ -14,7 +14,7 @@ from flarekit.core.measures import Quantity
 from flarekit.hydraulics.march import Stop
 from flarekit.hydraulics.route import RouteSolution
 from flarekit.inputs.limits import check_limits
-from flarekit.jobs.common.gas import check_components, check_gas, two_phase_warning
+from flarekit.jobs.common.gas import check_components, check_gas, check_water, two_phase_warning
 from flarekit.jobs.pipelines.candidates import Candidate
 from flarekit.jobs.pipelines.comparison import (
     PRESSURE_TOLERANCE,
@@ -141,6 +141,7 @@ def calculate(study: GasPipelineStudy, progress: Progress = no_progress) -> GasP
         *(_check_stations(study.stations, run) if study.stations else ()),
         *_check_offtakes(run),
         *condensation,
+        *_check_water(run.stretches),
     ]
     stations = _station_table(study.stations, operation) if study.stations and run.stations else None
     return GasPipelineSolution(comparison, tuple(warnings), stations, capacity, dew_margin)
@@ -246,3 +247,21 @@ def _check_dew_point(study: GasPipelineStudy, stretches: list[GasStretch]) -> tu
         above = Quantity(margin, m.TEMPERATURE_DIFFERENCE)
         return margin, [finding("pipeline-near-dew-point", where=where, margin=above)]
     return margin, []
+
+
+def _check_water(stretches: list[GasStretch]) -> list[Finding]:
+    """Warn once of hydrates, and once of free water: in the stretch that is furthest below their temperature."""
+    found: list[Finding] = []
+    inlet = None
+    for one in stretches:
+        pressure, temperature = one.solution.pressure, one.solution.temperature
+        if inlet is None and one.gas.water_saturated:
+            inlet = pressure[0], temperature[0]
+        place = partial(_place, one)
+        found += check_water(one.gas, pressure, temperature, place, inlet).warnings
+    found.sort(key=lambda warning: warning.values.get("limit", 0) - warning.values.get("temperature", 0))
+    return list({warning.name: warning for warning in found}.values())
+
+
+def _place(stretch: GasStretch, point: int) -> Finding:
+    return finding("pipeline-at", where=Quantity(stretch.points[point], m.DISTANCE))

@@ -218,6 +218,10 @@ class GasLine:
                 self.study.limits.min_dew_margin is not None
             ):  # each blend's phase boundary takes time to trace
                 values["min_dew_margin"] = one.dew_margins()
+            wet = one.gas.wet
+            values["min_hydrate_margin"] = (
+                wet.margin(one.solution.pressure, temperature) if wet else np.full_like(temperature, np.inf)
+            )
             parts.append(values)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -436,6 +440,11 @@ def _blended(first: FlowingGas, second: FlowingGas, share: float) -> FlowingGas:
     heats = [heat for gas in (first, second) if (heat := gas.gross_value()) is not None]
     if (first.gross_heating_value or second.gross_heating_value) and len(heats) == 2:
         keys["gross_heating_value"] = Quantity(float(np.average(heats, weights=moles)), m.GAS_HEATING_VALUE)
+    if first.wet or second.wet:
+        # Free water in either gas is taken to stay in the blend.
+        waters = [gas.wet.water if gas.wet else 0.0 for gas in (first, second)]
+        content = Quantity(float(np.average([water or 0.0 for water in waters], weights=moles)), m.TRACE)
+        keys |= {"water_saturated": None in waters, "water_content": content}
     return first.model_copy(
         update=dict.fromkeys(("normal_density", "molar_mass", "gross_heating_value")) | keys
     )

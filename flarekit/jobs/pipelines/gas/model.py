@@ -141,6 +141,8 @@ class GasPipelineStudy(PipelineStudy):
             faults["thermal"] = "pipeline-thermal-twice"
         if self.limits.min_dew_margin is not None and not self.gas.composition:
             faults["limits.min_dew_margin"] = "pipeline-dew-needs-composition"
+        if not any(one.gas and one.gas.wet for one in self.injections):
+            faults |= self.limits.water_faults(self.gas)
         blame(faults)
         return self
 

@@ -47,6 +47,8 @@ def report(study: GasPipelineStudy, solution: GasPipelineSolution, builder: Resu
         _report_ties(builder, study, operation)
         _report_profile(builder, operation, selected.max_pressure)
         builder.figure("dew_margin", solution.dew_margin)
+        if selected.duty:
+            builder.figure("hydrate_margin", selected.duty.extremes["min_hydrate_margin"].min())
         describe_gas(builder, study.gas)
         for gas in (one.gas for one in study.injections if one.gas):
             describe_components(builder, gas)

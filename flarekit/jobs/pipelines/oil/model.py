@@ -32,7 +32,7 @@ from flarekit.jobs.pipelines.model import PipelineCosts, PipelineStudy, Stations
 MAIN_PHASE = "design"  # the study's own flow
 BARREL_PRICE = m.Measure("price by liquid volume", "XXX/bbl")
 _ROAD_SPEED = m.Measure("road speed", "km/h", "mi/h", others="m/s")
-_GAS_ONLY_LIMITS = ("max_mach", "min_temperature", "min_dew_margin")
+_GAS_ONLY_LIMITS = ("max_mach", "min_temperature", "min_dew_margin", "min_hydrate_margin")
 _CARRIED = {"carried": "XXX/t", "carried by volume": "XXX/m3"}
 LiquidFlow = Annotated[Quantity, Takes(m.VOLUME_FLOW, m.MASS_FLOW)]
 
