@@ -9,8 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
-
 from flarekit.core.builder import ResultBuilder
 from flarekit.core.display import Display
 from flarekit.core.errors import (
@@ -31,8 +29,7 @@ from flarekit.core.result import Result
 from flarekit.inputs import document as documents
 from flarekit.inputs.book import Book
 from flarekit.inputs.document import Document
-from flarekit.inputs.faults import faults_of
-from flarekit.inputs.study import SHOWN_MEASURES, ReferenceInput, Study
+from flarekit.inputs.study import SHOWN_MEASURES, Study, validated
 
 if TYPE_CHECKING:
     from flarekit.core.charts import Chart
@@ -78,6 +75,9 @@ KINDS = {
         "compressor",
         "Recovery by compressor",
         "Which compressor catches the steady flaring, and does it pay?",
+    ),
+    "reduction": Kind(
+        "reduction", "Reduction plan", "Which measures should be funded first, and did they work?"
     ),
     "gas-pipeline": Kind(
         "pipelines.gas", "Gas pipeline", "Where do the compressors go, and which size is cheapest?"
@@ -236,32 +236,8 @@ def validate(
     stored: StoredFiles | None = None,
 ) -> Study:
     """Check a study against its model, and raise one error with every fault of its keys."""
-    model, context = (
-        kind_of(document).model,
-        Context(folder, confined=confined, frames=frames or {}, stored=stored),
-    )
-    with contextlib.suppress(ValidationError):  # the whole model reports it below
-        reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
-        context = replace(context, reference=reference)
-    try:
-        study = model.model_validate(document, context=context)
-    except ValidationError as error:
-        raise InputError(faults_of(error, model, document)) from None
-    _require_one_currency(study)
-    return study
-
-
-def _require_one_currency(study: Study) -> None:
-    currencies = {
-        path: one.unit.currency for path, one in study.quantities().items() if one.unit and one.unit.currency
-    }
-    first = next(iter(currencies), "")
-    if mixed := [
-        finding("currencies-mixed", path, currency=currency, first=first, usual=currencies[first])
-        for path, currency in currencies.items()
-        if currency != currencies[first]
-    ]:
-        raise refusal(*mixed)
+    context = Context(folder, confined=confined, frames=frames or {}, stored=stored)
+    return validated(kind_of(document).model, document, context)
 
 
 def _table_faults(

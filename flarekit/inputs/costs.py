@@ -159,6 +159,16 @@ def _price_problem(item: CostItem, units: dict[str, str]) -> Finding | None:
     return finding("sum-unit-unfit", unit=unit.name, wanted=wanted)
 
 
+def unfit_years(times: Mapping[str, object], life: float) -> dict[str, str]:
+    """Find the times that are not whole years within the life."""
+    return {
+        name: "years-not-whole"
+        for name, time in times.items()
+        if isinstance(time, float)
+        and (abs(time / YEAR - round(time / YEAR)) > 1e-9 or not YEAR <= time <= life)
+    }
+
+
 class Loan(Model):
     share: Share = key("Debt share", "Of the investment.")
     term: WholeYears = key("Term", "Repaid in equal parts of the principal.")
@@ -183,14 +193,7 @@ class Costs(CostItems):
             "depreciation": self.depreciation,
             "loan.term": self.loan and self.loan.term,
         }
-        blame(
-            {
-                name: "years-not-whole"
-                for name, time in times.items()
-                if isinstance(time, float)
-                and (abs(time / YEAR - round(time / YEAR)) > 1e-9 or not YEAR <= time <= self.life)
-            }
-        )
+        blame(unfit_years(times, self.life))
         return self
 
     def finance(self) -> Finance:

@@ -1,14 +1,18 @@
-"""The keys that every study has."""
+"""The keys that every study has, and checking a study against its model."""
 
-from typing import Annotated, Any, Literal
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import ValidationError, ValidationInfo, field_validator, model_validator
 
 from flarekit.core import measures as m
-from flarekit.core.errors import Finding, finding
+from flarekit.core.errors import Finding, InputError, finding, refusal
 from flarekit.core.measures import Quantity
-from flarekit.core.model import Model, Name, Takes, key, walk
+from flarekit.core.model import Context, Model, Name, Takes, key, walk
 from flarekit.core.units import Reference
+from flarekit.inputs.faults import faults_of
 
 _Near1Bar = Annotated[Quantity, Takes(m.PRESSURE, most=1.2e5)]
 SHOWN_MEASURES = {
@@ -74,6 +78,14 @@ class Study(Model):
         """Every typed quantity, by its key."""
         return {path: value for path, value in walk(self) if isinstance(value, Quantity)}
 
+    def currencies(self) -> dict[str, str]:
+        """The currency of every sum and price, by its key."""
+        return {
+            path: one.unit.currency
+            for path, one in self.quantities().items()
+            if one.unit and one.unit.currency
+        }
+
     def check_pressure_units(self) -> list[Finding]:
         """Warn of each pressure whose unit says neither gauge nor absolute."""
         return [
@@ -81,3 +93,26 @@ class Study(Model):
             for path, one in self.quantities().items()
             if one.measure is m.PRESSURE and one.unit and not one.unit.level
         ]
+
+
+S = TypeVar("S", bound=Study)
+
+
+def validated(model: type[S], document: Mapping[str, Any], context: Context) -> S:
+    """Check a study against its model, and raise one error with every fault of its keys."""
+    with contextlib.suppress(ValidationError):  # the whole model reports it below
+        reference = ReferenceInput.model_validate(document.get("reference", {})).reference()
+        context = replace(context, reference=reference)
+    try:
+        study = model.model_validate(document, context=context)
+    except ValidationError as error:
+        raise InputError(faults_of(error, model, document)) from None
+    currencies = study.currencies()
+    first = next(iter(currencies), "")
+    if mixed := [
+        finding("currencies-mixed", path, currency=currency, first=first, usual=currencies[first])
+        for path, currency in currencies.items()
+        if currency != currencies[first]
+    ]:
+        raise refusal(*mixed)
+    return study

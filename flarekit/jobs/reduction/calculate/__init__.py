@@ -1,0 +1,191 @@
+"""The reduction plan, step by step: the base, the measures, the choice, and the check of what is done."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import YEAR, Mask
+from flarekit.core.errors import Finding, Progress, finding, no_progress, refusal
+from flarekit.core.measures import Quantity
+from flarekit.economics.appraisal import internal_rate, payback
+from flarekit.inputs.linked import Linked, run_linked
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.reduction.calculate.base import Base, Record, check_base, read_record, yearly_base
+from flarekit.jobs.reduction.calculate.choice import (
+    Aim,
+    BudgetStep,
+    Chooser,
+    PriceCase,
+    TargetOutcome,
+    aim_of,
+    share_of_feed,
+)
+from flarekit.jobs.reduction.calculate.effects import Effect, check_effects, overlaps_of, read_effects
+from flarekit.jobs.reduction.calculate.follow_up import FollowUp, follow_up
+from flarekit.jobs.reduction.calculate.portfolio import Merits, Portfolio
+from flarekit.jobs.reduction.calculate.prompts import Prompt, prompts
+from flarekit.jobs.reduction.calculate.ranking import Ranked, cost_curve, rank
+from flarekit.jobs.reduction.model import ReductionStudy
+
+
+@dataclass(frozen=True)
+class Plan:
+    chosen: Mask  # with the completed measures
+    merits: Merits
+    irr: float | None
+    payback: float | None  # s
+    ranked: list[Ranked]
+    curve: list[tuple[int, Merits]]
+    years: pd.DataFrame
+    budgets: list[BudgetStep]
+    prices: list[PriceCase]  # low and high; none without prices
+    target: TargetOutcome | None
+    richer: Merits | None  # of the target's `richer` set
+    is_proven: bool
+
+
+@dataclass(frozen=True)
+class ReductionSolution:
+    flaring: Linked[Record]
+    base: Base
+    effects: list[Effect]
+    shares: list[float]  # of each measure; a saved study's is worked out
+    starts: list[int]  # calendar years
+    sources: pd.DataFrame
+    plan: Plan | None  # None if there is no measure to choose
+    follow_ups: list[FollowUp]
+    prompts: list[Prompt]
+    warnings: tuple[Finding, ...]
+
+
+def calculate(study: ReductionStudy, progress: Progress = no_progress) -> ReductionSolution:
+    period = {"period": study.period} if study.period else {}
+    flaring = run_linked(study.flaring, "flaring", {"flaring": FlaringStudy}, read_record, period)
+    record = flaring.answer
+    base = yearly_base(record, [record.instant(one.completed) for one in study.measures if one.completed])
+    if base.streams.empty:
+        raise refusal(finding("base-without-gas", "flaring", period=record.period.name))
+    effects = read_effects(study, base)
+    overlaps = overlaps_of(base, effects)
+    portfolio = Portfolio(study, base, effects, overlaps)
+    plan, warnings = None, [*check_base(base), *check_effects(base, effects, overlaps)]
+    if not portfolio.done.all():
+        aim, found = aim_of(study.target, portfolio) if study.target else (None, [])
+        plan = _plan(study, portfolio, aim)
+        warnings += found + _check_plan(study, portfolio, plan)
+    follow_ups = [
+        follow_up(record, effects, at, one) for at, one in enumerate(study.measures) if one.completed
+    ]
+    warnings += _check_follow_ups(base, effects, follow_ups)
+    warnings += [finding("base-warns", file=flaring.file, warning=one) for one in record.warnings]
+    return ReductionSolution(
+        flaring,
+        base,
+        effects,
+        overlaps.shares.tolist(),
+        (portfolio.starts + portfolio.first_year - 1).tolist(),
+        _by_source(portfolio, plan.chosen if plan else portfolio.done),
+        plan,
+        follow_ups,
+        prompts(base, effects),
+        tuple(warnings),
+    )
+
+
+def _plan(study: ReductionStudy, portfolio: Portfolio, aim: Aim | None) -> Plan:
+    assert study.costs
+    chooser, budget = Chooser(portfolio, aim), math.inf if study.budget is None else float(study.budget)
+    chosen, target = chooser.for_target(budget) if aim else (chooser.highest_npv(budget), None)
+    merits, ranked = portfolio.merits(chosen), rank(portfolio, chosen, budget, aim.year if aim else None)
+    factors = (1 - study.costs.sensitivity, 1 + study.costs.sensitivity) if study.is_priced else ()
+    # Counted from the first sum that changes hands, which for late measures is not in year 0.
+    flows = np.trim_zeros(merits.cash_flows, "f") if study.is_priced else np.zeros(0)
+    years = payback(flows) if len(flows) else None
+    return Plan(
+        chosen=chosen,
+        merits=merits,
+        irr=internal_rate(flows) if len(flows) else None,
+        payback=years and years * YEAR,
+        ranked=ranked,
+        curve=cost_curve(portfolio, chosen, ranked),
+        years=_by_year(portfolio, chosen, merits),
+        budgets=chooser.by_budget(budget, chosen, target.budget_needed if target else None),
+        prices=[chooser.at_prices(factor, budget, chosen) for factor in factors],
+        target=target,
+        richer=portfolio.merits(target.richer) if target and target.richer is not None else None,
+        is_proven=chooser.is_proven,
+    )
+
+
+def _by_source(portfolio: Portfolio, chosen: Mask) -> pd.DataFrame:
+    base = portfolio.base
+    before, left = portfolio.left(portfolio.done)[-1], portfolio.left(chosen)[-1]
+    streams = base.streams.assign(
+        completed_volume=base.volumes - before,
+        avoided_volume=before - left,
+        remaining_volume=left,
+        value=base.volumes * portfolio.prices if portfolio.is_priced else math.nan,
+    )
+    sums = streams.drop(columns=["flare", "category", "is_taxed", "era"]).groupby("source").sum(skipna=False)
+    sums = sums.assign(share=sums["volume"] / sums["volume"].sum(), gas_price=sums["value"] / sums["volume"])
+    return sums.sort_values("volume", ascending=False, kind="stable").reset_index()
+
+
+def _by_year(portfolio: Portfolio, chosen: Mask, merits: Merits) -> pd.DataFrame:
+    """Lay the plan out from year 0, which is the one before its first. Sums of money are each year's own."""
+    base, finance, added = portfolio.base, portfolio.finance, chosen & ~portfolio.done
+    before = portfolio.left(portfolio.done)[:1]
+    left = np.vstack([before, portfolio.left(chosen)])
+    years = {
+        "year": finance.years.astype(int) + portfolio.first_year - 1,
+        "remaining_volume": left.sum(axis=1),
+        "avoided_volume": (before - left).sum(axis=1),
+        "co2e_avoided": (before - left) @ base.each_nm3("co2e"),
+        "investment": np.bincount(portfolio.starts - 1, portfolio.investments * added, finance.life + 1),
+        "operating_cost": portfolio.working @ (portfolio.operating * added),
+    }
+    if (share := share_of_feed(portfolio)) is not None:
+        years["share_of_feed"] = left @ share
+    if not base.streams["category"].isin(("", "unclassified")).all():
+        years["routine_volume"] = left @ (base.streams["category"] == "routine").to_numpy()
+    if portfolio.is_priced:
+        years["benefit"], years["cash_flow"] = (before - left) @ portfolio.prices, merits.cash_flows
+        years["present_value"] = merits.cash_flows * finance.discount_factors
+    return pd.DataFrame(years)
+
+
+def _check_plan(study: ReductionStudy, portfolio: Portfolio, plan: Plan) -> list[Finding]:
+    warnings = [] if plan.is_proven else [finding("plan-not-proven")]
+    if plan.target and not plan.target.is_met:
+        aim = plan.target.aim
+        warnings.append(
+            finding(
+                "target-out-of-reach",
+                target=aim.limit,
+                reached=Quantity(plan.target.reached, aim.limit.measure),
+            )
+        )
+    for at in np.flatnonzero(portfolio.starts > portfolio.stated_starts):
+        year = str(portfolio.first_year + portfolio.starts[at] - 1)
+        warnings.append(finding("start-put-off", name=study.measures[at].name, year=year))
+    if study.benefits and study.is_priced and (free := portfolio.prices == 0).any():
+        reached = np.any([one.reach(portfolio.base) for one in portfolio.effects], axis=0)
+        sources = list(portfolio.base.streams.loc[free & reached, "source"].unique())
+        warnings += [finding("source-without-price", sources=sources)] * bool(sources)
+    return warnings
+
+
+def _check_follow_ups(base: Base, effects: list[Effect], follow_ups: list[FollowUp]) -> list[Finding]:
+    return [
+        finding(
+            "promise-missed-in-base" if effects[one.position].reach(base).any() else "promise-missed",
+            name=effects[one.position].name,
+            promised=Quantity(one.promised, m.PORTION),
+            most=Quantity(max(one.high, 0.0), m.PORTION),
+        )
+        for one in follow_ups
+        if one.verdict in ("short", "no effect")
+    ]

@@ -1,0 +1,166 @@
+"""Any set of measures over the years of the plan: the gas that it avoids, its cash flows, and what it is worth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flarekit.core.constants import YEAR, Array, Mask
+from flarekit.core.errors import Faults, Finding, finding, refusal, suggestion
+from flarekit.core.measures import Quantity
+from flarekit.economics.appraisal import Appraisal, Finance
+from flarekit.economics.overlaps import Overlaps
+from flarekit.economics.selection import Choices, Worth, closure
+from flarekit.jobs.flaring.calculate.ledger import PRICED_BY
+from flarekit.jobs.reduction.calculate.base import Base
+from flarekit.jobs.reduction.calculate.effects import Effect
+from flarekit.jobs.reduction.model import PlanBenefits, ReductionStudy
+from flarekit.tables.cells import identity
+
+
+@dataclass(frozen=True)
+class Merits:
+    """What some measures add to others, under the names of the results.
+
+    Rates are those of a year in which all have started, averaged over it, in SI. NaN is what cannot be known.
+    """
+
+    avoided_volume: float
+    avoided_energy: float
+    co2e_avoided: float
+    investment: float
+    operating_cost: float
+    benefit: float
+    present_cost: float
+    npv: float
+    net_cost_per_tonne: float
+    net_cost_of_gas: float
+    cash_flows: Array  # from year 0
+
+
+class Portfolio:
+    """A plan's measures with its prices and terms. A set is a boolean for each measure."""
+
+    def __init__(self, study: ReductionStudy, base: Base, effects: list[Effect], overlaps: Overlaps) -> None:
+        self.base, self.effects, self.overlaps, self.is_priced = base, effects, overlaps, study.is_priced
+        self.finance = finance = study.costs.finance() if study.costs else Finance(1, 0.0)
+        self.first_year = study.first_year or int(base.record.months[-1][:4]) + 1
+        self.done = np.array([one.completed is not None for one in effects], bool)
+        self.gas_prices, self.prices = _stream_prices(study.benefits or PlanBenefits(), base)
+        needs, excludes = (_relation(study, name) for name in ("needs", "excludes"))
+        brings = closure(needs & ~self.done[:, None])
+        self.stated_starts = self._starts(study)
+        # From 1. Nothing works before what it needs does.
+        self.starts = (brings * self.stated_starts).max(axis=1, initial=1)
+        self.working = self.starts <= finance.years[:, None]  # a row a year, from year 0
+        self.investments = np.array([one.investment for one in effects]) * ~self.done
+        self.operating = np.array([one.operating_cost for one in effects]) * ~self.done
+        self.capital = np.zeros(self.working.shape)
+        for at, start in enumerate(self.starts):
+            self.capital[start - 1 :, at] = finance.capital(self.investments[at])[: finance.life + 2 - start]
+        self.outlays = self.capital + (1 - finance.tax_rate) * YEAR * self.working * self.operating
+        costs = finance.discount_factors @ self.outlays
+        self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)
+
+    def _starts(self, study: ReductionStudy) -> Array:
+        faults = Faults()
+        for effect, one in zip(self.effects, study.measures, strict=True):
+            if (
+                one.start
+                and not one.completed
+                and (fault := self.year_fault(one.start, f"{effect.key}.start"))
+            ):
+                faults.add(fault)
+        faults.raise_any()
+        years = [one.start if one.start and not one.completed else self.first_year for one in study.measures]
+        return np.array(years, int) - self.first_year + 1
+
+    def year_fault(self, year: int, key: str) -> Finding | None:
+        first, last = self.first_year, self.first_year + self.finance.life - 1
+        if first <= year <= last:
+            return None
+        return finding("year-outside-plan", key, year=str(year), first=str(first), last=str(last))
+
+    def left(self, chosen: Mask) -> Array:
+        """Give the gas that a set leaves: a row for each year from the first, and a column for each stream."""
+        return self.overlaps.left(self.working[1:] & chosen)
+
+    def merits(self, chosen: Mask, before: Mask | None = None) -> Merits:
+        """Appraise the step from one set to another; from the completed measures, if there is no other."""
+        before, finance = self.done if before is None else before, self.finance
+        avoided, added = self.left(before) - self.left(chosen), chosen.astype(float) - before
+        volume, co2e = avoided.sum(axis=1), avoided @ self.base.each_nm3("co2e")
+        cash = (1 - finance.tax_rate) * finance.yearly(avoided @ self.prices * YEAR) - self.outlays @ added
+        invested = float(finance.discount_factors[self.starts - 1] @ (self.investments * added))
+        net_costs = (self.working[1:] @ (self.operating * added) - avoided @ self.gas_prices) * YEAR
+
+        def cost_of(amounts: Array) -> float:
+            found = Appraisal(finance, invested, net_costs, amounts * YEAR).abatement_cost(1.0)
+            return math.nan if found is None or volume[-1] <= 1e-9 * self.base.volumes.sum() else found
+
+        return Merits(
+            avoided_volume=volume[-1],
+            avoided_energy=avoided[-1] @ self.base.each_nm3("energy"),
+            co2e_avoided=co2e[-1],
+            investment=self.investments @ added,
+            operating_cost=self.operating @ added,
+            benefit=avoided[-1] @ self.prices if self.is_priced else math.nan,
+            present_cost=self.choices.cost @ added,
+            npv=finance.present_value(cash) if self.is_priced else math.nan,
+            net_cost_per_tonne=cost_of(co2e),
+            net_cost_of_gas=cost_of(volume),
+            cash_flows=cash,
+        )
+
+    def present_worth(self, factor: float = 1.0) -> Worth:
+        """Value sets by the present value of their gas after tax, at some multiple of the stated prices."""
+        yearly = self.finance.discount_factors * (1 - self.finance.tax_rate) * YEAR * factor
+        firsts = np.unique(self.starts)
+        return self._worth(self.prices, firsts, np.add.reduceat(yearly, firsts))
+
+    def worth_in(self, year: int, weights: Array) -> Worth:
+        """Value sets by what they avoid in one year, from 1, with a weight on each stream's gas."""
+        return self._worth(weights, np.array([year]), np.ones(1))
+
+    def _worth(self, prices: Array, years: Array, factors: Array) -> Worth:
+        def worth(sets: Mask) -> tuple[Array, Array]:
+            values, gains = np.zeros(len(sets)), np.zeros(sets.shape)
+            for working, factor in zip(self.working[years], factors, strict=True):
+                value, gain = self.overlaps.worth(sets & working, prices)
+                values, gains = values + factor * value, gains + factor * gain * working
+            return values, gains
+
+        return worth
+
+
+def _relation(study: ReductionStudy, name: str) -> Mask:
+    related = np.zeros((len(study.measures),) * 2, bool)
+    for at, one in enumerate(study.measures):
+        related[at, study.positions(getattr(one, name))] = True
+    return related
+
+
+def _stream_prices(benefits: PlanBenefits, base: Base) -> tuple[Array, Array]:
+    """Find what a Nm³ of each stream saves, by its own gas: in gas and tax, and with the carbon too."""
+
+    def priced(price: Quantity | None, key: str, streams: Mask, amount: str = "") -> Array:
+        if not price:
+            return np.zeros(len(streams))
+        amounts = np.where(streams, base.each_nm3(amount or PRICED_BY[price.measure]), 0.0)
+        if np.isnan(amounts).any():
+            sources = list(base.streams.loc[np.isnan(amounts), "source"].unique())
+            raise refusal(finding("price-needs-base-gas", f"benefits.{key}", sources=sources))
+        return np.asarray(amounts * price)
+
+    others, known = np.ones(len(base.streams), bool), list(base.record.rows["source"].unique())
+    gas = priced(benefits.flaring_tax, "flaring_tax", base.streams["is_taxed"].to_numpy(bool))
+    for name, price in benefits.gas_by_source.items():
+        if identity(name) not in map(identity, known):
+            advice = suggestion(name, known)
+            raise refusal(
+                finding("source-not-in-base", f"benefits.gas_by_source.{name}", name=name, advice=advice)
+            )
+        own = base.reach([name], None) & others
+        gas, others = gas + priced(price, f"gas_by_source.{name}", own), others & ~own
+    gas = gas + priced(benefits.gas, "gas", others)
+    return gas, gas + priced(benefits.carbon, "carbon", np.ones_like(others), "co2e")

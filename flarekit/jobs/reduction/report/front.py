@@ -1,0 +1,170 @@
+"""The two pages of a plan that stand alone, and the order of its annexes."""
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.language import text
+from flarekit.core.measures import Quantity
+from flarekit.core.paper import Annex, Bars, Cell, Grid, Paper, Part
+from flarekit.jobs.reduction.calculate import Plan, ReductionSolution
+from flarekit.jobs.reduction.calculate.portfolio import Merits
+from flarekit.jobs.reduction.model import ReductionStudy
+from flarekit.jobs.reduction.report import words
+from flarekit.jobs.reduction.report.words import amount, money
+
+_MOST_FUNDED, _STEPS_BELOW, _MOST_STEPS = 12, 1, 4
+_ANNEXES = (
+    Annex(text("The base"), charts=("by_source",), tables=("by_source", "prompts")),
+    Annex(text("The measures"), charts=("cost_curve",), tables=("measures", "measures_alone", "cost_curve")),
+    Annex(text("Other budgets and prices"), charts=("budgets",), tables=("budgets", "prices")),
+    Annex(text("Completed measures"), charts=("follow_up*",), tables=("follow_up",)),
+    Annex(text("The plan by year"), charts=("path",)),
+)
+_WORKBOOK_CHARTS = (Bars("measures", "name", "avoided_volume"), Bars("by_source", "source", "volume"))
+
+
+def front_pages(study: ReductionStudy, solution: ReductionSolution) -> Paper:
+    plan, parts, remarks = solution.plan, [], {}
+    if plan:
+        parts = [
+            _funded(solution, plan),
+            _left_out(solution, plan),
+            _budgets(solution, plan),
+            _prices(solution, plan),
+        ]
+        if plan.target:
+            parts.append(Part(text("The path to the target"), charts=("path",)))
+        if study.budget is not None:
+            remarks["investment"] = text("of a budget of {budget}", budget=study.budget)
+        if plan.prices and study.costs:
+            remarks["npv"] = text(
+                "over {life} at {rate}", life=study.costs.life, rate=study.costs.discount_rate
+            )
+        flared = Quantity(solution.base.volumes.sum(), m.YEARLY_GAS)
+        remarks["avoided_volume"] = text("of {volume} flared", volume=flared)
+    parts += [_completed(study, solution), *[_base(solution)] * (plan is None)]
+    return Paper(parts, (), _ANNEXES, remarks, workbook_charts=_WORKBOOK_CHARTS)
+
+
+def _figures(merits: Merits) -> list[Cell]:
+    return [
+        money(merits.investment),
+        Quantity(merits.avoided_volume, m.YEARLY_GAS),
+        amount(merits.npv, m.MONEY),
+    ]
+
+
+_FIGURES = [text("Investment"), text("Gas avoided"), text("NPV")]
+
+
+def _funded(solution: ReductionSolution, plan: Plan) -> Part:
+    rows: list[list[Cell]] = [
+        [
+            solution.effects[one.position].name,
+            str(solution.starts[one.position]),
+            *_figures(one.merits),
+            amount(one.merits.net_cost_per_tonne, m.MASS_PRICE),
+        ]
+        for one in plan.ranked
+        if one.is_chosen
+    ]
+    labels = [text("Measure"), text("Start"), *_FIGURES, text("Net cost of CO₂e")]
+    grid = Grid(labels, rows, numeric=(2, 3, 4, 5), whole=len(rows) <= _MOST_FUNDED)
+    sentences = [text("Each is counted on what those above it leave, so the rows add up to the plan.")]
+    return Part(
+        text("What to fund, the best value first") if rows else text("The measures"),
+        sentences * (len(rows) > 1),
+        grid,
+        ("cost_curve",),
+    )
+
+
+def _left_out(solution: ReductionSolution, plan: Plan) -> Part:
+    rows: list[list[Cell]] = [
+        [
+            solution.effects[one.position].name,
+            words.standing(solution, one),
+            *_figures(one.merits)[:2],
+            amount(one.npv_change, m.MONEY),
+        ]
+        for one in plan.ranked
+        if not one.is_chosen
+    ]
+    labels = [text("Measure"), text("Why not"), *_FIGURES[:2], text("NPV, if added")]
+    return Part(text("What is left out"), grid=Grid(labels, rows, numeric=(2, 3, 4)))
+
+
+def _budgets(solution: ReductionSolution, plan: Plan) -> Part:
+    """Show the plan between the next smaller set and the next larger ones, and the largest."""
+    first = max(sum(one.merits.investment < plan.merits.investment for one in plan.budgets) - _STEPS_BELOW, 0)
+    steps = plan.budgets[first:]
+    steps = steps[: _MOST_STEPS - 1] + steps[_MOST_STEPS - 1 :][-1:]
+    rows: list[list[Cell]] = [
+        [
+            *_figures(one.merits),
+            amount(one.reached, plan.target.aim.limit.measure) if plan.target else None,
+            text("the plan")
+            if np.array_equal(one.chosen, plan.chosen)
+            else words.change(solution, plan.chosen, one.chosen),
+        ]
+        for one in steps
+    ]
+    is_all = not plan.target and rows and np.array_equal(steps[-1].chosen, plan.chosen)
+    return Part(
+        text("What less or more money buys"),
+        [text("More money would add no NPV.")] * bool(is_all),
+        Grid(
+            [*_FIGURES, text("Remains"), text("Against the plan")], rows * (len(rows) > 1), (0, 1, 2, 3), True
+        ),
+    )
+
+
+def _prices(solution: ReductionSolution, plan: Plan) -> Part:
+    sentences = []
+    for case in plan.prices if not plan.target else ():
+        values = {"prices": Quantity(case.factor, m.PORTION), "npv": money(case.npv)}
+        if np.array_equal(case.best, plan.chosen):
+            sentences.append(
+                text("At {prices} of the prices the plan is still the best, with an NPV of {npv}.", **values)
+            )
+        else:
+            message = (
+                "At {prices} of the prices its NPV is {npv}, and another set gains {more} more: {change}."
+            )
+            change = words.change(solution, plan.chosen, case.best)
+            sentences.append(text(message, more=money(case.best_npv - case.npv), change=change, **values))
+    return Part(text("At low and high prices"), sentences)
+
+
+def _completed(study: ReductionStudy, solution: ReductionSolution) -> Part:
+    rows: list[list[Cell]] = [
+        [
+            study.measures[one.position].name,
+            study.measures[one.position].completed,
+            amount(one.promised, m.PORTION),
+            amount(one.achieved, m.PORTION),
+            amount(one.low, m.PORTION)
+            and text("{low} to {high}", low=Quantity(one.low, m.PORTION), high=Quantity(one.high, m.PORTION)),
+            text(words.VERDICTS[one.verdict]),
+        ]
+        for one in solution.follow_ups
+    ]
+    labels = ["Measure", "Completed", "Promised cut", "Achieved", "At 95 % confidence", "Verdict"]
+    grid = Grid(list(map(text, labels)), rows, numeric=(2, 3, 4))
+    return Part(
+        text("Did the completed measures work?"), grid=grid, charts=("follow_up_1",) * (solution.plan is None)
+    )
+
+
+def _base(solution: ReductionSolution) -> Part:
+    rows: list[list[Cell]] = [
+        [
+            one.source,
+            Quantity(one.volume, m.YEARLY_GAS),
+            Quantity(one.share, m.PORTION),
+            amount(one.co2e, m.YEARLY_MASS),
+        ]
+        for one in solution.sources.itertuples()
+    ]
+    labels = [text("Source"), text("Flared"), text("Share"), text("CO₂e")]
+    return Part(text("The base year"), grid=Grid(labels, rows, numeric=(1, 2, 3)), charts=("by_source",))

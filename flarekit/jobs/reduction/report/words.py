@@ -1,0 +1,206 @@
+"""The sentences that the summary, the tables and the paper of a plan share."""
+
+import math
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Mask
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Measure, Quantity
+from flarekit.jobs.reduction.calculate import Plan, ReductionSolution
+from flarekit.jobs.reduction.calculate.choice import TargetOutcome
+from flarekit.jobs.reduction.calculate.follow_up import FEWEST_SAMPLES, FollowUp
+from flarekit.jobs.reduction.calculate.ranking import Ranked
+
+_MOST_NAMED = 5
+_STANDINGS = {
+    "chosen": "Chosen",
+    "enables": "Chosen; needed by {others:and}",
+    "excluded": "Excluded by {others:and}",
+    "needs": "Does not pay with {others:and}, which it needs",
+    "loses": "Does not pay",
+    "over budget": "Beyond the budget",
+    "too late": "Starts after the target's year",
+    "not needed": "Not needed for the target",
+}
+VERDICTS = {
+    "better": "Better than promised",
+    "as promised": "As promised",
+    "short": "Short of its promise",
+    "no effect": "No effect seen",
+    "too early": "Too early to tell",
+    "no record": "Too little data before",
+}
+BASES = {"startup": "start-up", "running_hour": "running hour", "day": "day"}
+
+
+def amount(value: float | None, measure: Measure) -> Quantity | None:
+    return None if value is None or math.isnan(value) else Quantity(value, measure)
+
+
+def money(value: float) -> Quantity:
+    return Quantity(value, m.MONEY)
+
+
+def names(solution: ReductionSolution, marked: Mask) -> list[str]:
+    return [solution.effects[at].name for at in np.flatnonzero(marked)]
+
+
+def standing(solution: ReductionSolution, ranked: Ranked) -> Text:
+    if ranked.standing == "loses" and ranked.alone.npv > 0:
+        return text("Pays alone, but not on what the others leave")
+    return text(_STANDINGS[ranked.standing], others=[solution.effects[at].name for at in ranked.others])
+
+
+def change(solution: ReductionSolution, before: Mask, after: Mask) -> Text:
+    """Say how one set differs from another."""
+    added, dropped = names(solution, after & ~before), names(solution, before & ~after)
+    if added and dropped:
+        return text("add {added:and}; drop {dropped:and}", added=added, dropped=dropped)
+    if added or dropped:
+        return text("add {names:and}" if added else "drop {names:and}", names=added or dropped)
+    return text("the same")
+
+
+def recommendation(solution: ReductionSolution, plan: Plan, budget: Quantity | None) -> list[Text]:
+    """Say what to fund and what it brings. A target that is out of reach is said first."""
+    merits, target = plan.merits, plan.target
+    chosen = [solution.effects[one.position].name for one in plan.ranked if one.is_chosen]
+    sentences = _out_of_reach(solution, target, budget) if target and not target.is_met else []
+    if not chosen:
+        if target:
+            words = "Fund nothing: the target of {aim} is met without any of these measures."
+            return sentences or [text(words, aim=aim(solution, target))]
+        if any(one.standing == "over budget" for one in plan.ranked):
+            return [text("Fund nothing: no measure that pays fits the budget of {budget}.", budget=budget)]
+        return [text("Fund nothing: no measure pays at these prices.")]
+    values = {
+        "what": text("{names:and}", names=chosen)
+        if len(chosen) <= _MOST_NAMED
+        else text("{count} of the {total} measures", count=len(chosen), total=len(plan.ranked)),
+        "sum": money(merits.investment),
+        "within": "" if budget is None else text(" of the budget of {budget}", budget=budget),
+    }
+    if target is None:
+        sentences.append(text("Fund {what}, for {sum}{within}.", **values))
+    elif target.is_met:
+        words = "Fund {what}, for {sum}{within}: the cheapest way to reach {aim}."
+        sentences.append(text(words, aim=aim(solution, target), **values))
+    else:
+        sentences.append(text("To come that close, fund {what}, for {sum}.", **values))
+    co2e = amount(merits.co2e_avoided, m.YEARLY_MASS)
+    sentences.append(
+        text(
+            "That avoids {volume}, or {share} of the flaring{co2e}{npv}.",
+            volume=Quantity(merits.avoided_volume, m.YEARLY_GAS),
+            share=Quantity(merits.avoided_volume / solution.base.volumes.sum(), m.PORTION),
+            co2e="" if co2e is None else text(", and {mass} of CO₂e", mass=co2e),
+            npv="" if math.isnan(merits.npv) else text(", with an NPV of {npv}", npv=money(merits.npv)),
+        )
+    )
+    return sentences
+
+
+def aim(solution: ReductionSolution, target: TargetOutcome) -> Text:
+    assert solution.plan
+    words = {
+        "volume": "{limit} by {year}",
+        "share": "{limit} of feed by {year}",
+        "routine": "no routine flaring by {year}",
+    }[target.aim.kind]
+    return text(words, limit=target.aim.limit, year=str(solution.plan.years["year"][target.aim.year]))
+
+
+def _out_of_reach(solution: ReductionSolution, target: TargetOutcome, budget: Quantity | None) -> list[Text]:
+    reached, lowest = (
+        Quantity(one, target.aim.limit.measure) for one in (target.reached, target.best_possible)
+    )
+    values = {"aim": aim(solution, target), "budget": budget, "reached": reached, "lowest": lowest}
+    if target.budget_needed is not None:
+        words = "The target of {aim} is out of reach with {budget}: it takes {needed}."
+        first = text(words, needed=money(target.budget_needed), **values)
+    else:
+        words = "The target of {aim} is out of reach with any budget: these measures leave at least {lowest}."
+        first = text(words, **values)
+        if math.isclose(reached, lowest, rel_tol=1e-6):
+            return [first]
+    return [first, text("The budget gets down to {reached}.", **values)]
+
+
+def robustness(solution: ReductionSolution, plan: Plan) -> list[Text]:
+    """Say whether the choice survives low and high prices."""
+    if not plan.prices:
+        return []
+    low, high = plan.prices
+    ends = {"low": Quantity(low.factor, m.PORTION), "high": Quantity(high.factor, m.PORTION)}
+    if plan.target:
+        words = "Prices do not change this choice; from {low} to {high} of them, its NPV runs from {least} to {most}."
+        return [text(words, least=money(low.npv), most=money(high.npv), **ends)] * bool(
+            plan.merits.avoided_volume
+        )
+    changed = [
+        (side, one) for side, one in (("Below", low), ("Above", high)) if (one.best != plan.chosen).any()
+    ]
+    if not changed:
+        return [text("The choice is the same at any prices from {low} to {high} of those stated.", **ends)]
+    words = "The choice is the best at prices from {low} to {high} of those stated"
+    ends = {"low": Quantity(low.holds_to, m.PORTION), "high": Quantity(high.holds_to, m.PORTION)}
+    if len(changed) == 2:
+        return [text(words + ", and changes beyond both.", **ends)]
+    return [text(words + ", and changes {side} that.", side=changed[0][0].lower(), **ends)]
+
+
+def further_money(solution: ReductionSolution, plan: Plan) -> list[Text]:
+    """Say what the next sum would buy."""
+    if plan.target and plan.target.richer is not None and plan.richer:
+        words = "A set with a higher NPV, {npv}, meets the target too, for {sum}: {change}."
+        difference = change(solution, plan.chosen, plan.target.richer)
+        return [text(words, npv=money(plan.richer.npv), sum=money(plan.richer.investment), change=difference)]
+    further = [one for one in plan.budgets if one.merits.investment > plan.merits.investment]
+    if plan.target or not further:
+        return []
+    return [
+        text(
+            "Investing {more} more would add {gain} of NPV: {change}.",
+            more=money(further[0].merits.investment - plan.merits.investment),
+            gain=money(further[0].merits.npv - plan.merits.npv),
+            change=change(solution, plan.chosen, further[0].chosen),
+        )
+    ]
+
+
+def outcome(solution: ReductionSolution, check: FollowUp) -> Text:
+    """Say whether a completed measure has worked."""
+    values = {
+        "name": text(
+            "{names:and}", names=[solution.effects[at].name for at in (check.position, *check.together)]
+        ),
+        "before": check.before.count,
+        "after": check.after.count,
+        "sample": {"startup": "start-up"}.get(check.sample, check.sample),
+        "fewest": FEWEST_SAMPLES,
+    }
+    if check.verdict == "no record":
+        words = "{name}: cannot be checked, as the ledger has fewer than {fewest} {sample}s of its gas before its date."
+        return text(words, **values)
+    if check.after.count < FEWEST_SAMPLES:
+        words = (
+            "{name}: too early to tell, with {after} {sample}{after:|s} since, of the {fewest} that it takes."
+        )
+        return text(words, **values)
+    if math.isnan(check.low):
+        return text(
+            "{name}: too early to tell, as the {before} {sample}s before scatter too widely.", **values
+        )
+    shares = {name: Quantity(getattr(check, name), m.PORTION) for name in ("low", "high", "promised")}
+    return text(
+        "{name}: {verdict}. Gas a {basis} {moved} by {achieved} (a cut of {low} to {high} at 95 % confidence), "
+        "against {promised} promised.",
+        verdict=VERDICTS[check.verdict].lower(),
+        basis=BASES[check.basis],
+        moved="fell" if check.achieved >= 0 else "rose",
+        achieved=Quantity(abs(check.achieved), m.PORTION),
+        **shares,
+        **values,
+    )
