@@ -6,7 +6,7 @@ from ui.page import study_page
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.core.result import Result, labelled, presentation
-from flarekit.workspace import closing, recovery
+from flarekit.workspace import closing, recovery, reduction
 from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.session import OpenStudy
 
@@ -43,6 +43,11 @@ def compress(work: OpenStudy) -> None:
     )
 
 
+def plan(work: OpenStudy) -> None:
+    notice = "The report's ledger and any prices were brought over. Add the measures to weigh."
+    browser.go_to(OpenStudy(reduction.plan_case(work.case), notice=notice))
+
+
 def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
     """A click on a start-up's bar opens its recovery study, as the button does."""
     startups, key = recovery.startup_sources(result), f"pareto {work.number}"
@@ -58,6 +63,7 @@ def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
         else:
             results.chart(drawing, key)
         with st.container(horizontal=True):
+            st.button("Plan the reduction", icon=":material/trending_down:", on_click=plan, args=(work,))
             if startups:
                 st.button(
                     "Recover the start-up gas",

@@ -22,6 +22,7 @@ JOBS = {
     "flaring": Job("Flaring", ":material/local_fire_department:"),
     "recovery": Job("Recovery", ":material/recycling:"),
     "compressor-recovery": Job("Compressor", ":material/compress:"),
+    "reduction": Job("Reduction", ":material/trending_down:"),
     "gas-pipeline": Job("Gas pipeline", ":material/route:"),
     "oil-pipeline": Job("Oil pipeline", ":material/oil_barrel:"),
     "network": Job("Network", ":material/hub:"),

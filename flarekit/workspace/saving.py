@@ -116,11 +116,32 @@ def open_study(path: Path, store: FileStore, confined: bool = False) -> tuple[Ca
         found = files_named(case.get(*table, "file"), path.parent, confined)
         try:
             copies = {name: store.copy(file) for name, file in found.items()}
+            copies = (case.kind == "reduction" and _linked_study(found, store, confined)) or copies
         except OSError as error:
             place = Place(Path(error.filename or "").name)
             raise refusal(finding("table-not-copied", place, reason=error.strerror)) from None
         case = case.with_files(table, copies) if copies else case
     return case, text
+
+
+def _linked_study(found: dict[str, Path], store: FileStore, confined: bool = False) -> dict[str, Path]:
+    """Where a key names a study file, copy that study with its own tables. Else give nothing."""
+    if len(found) == 1 and (path := next(iter(found.values()))).suffix.lower() == ".toml":
+        with contextlib.suppress(InputError):  # running the study explains it
+            if documents.parse(documents.read_text(path), path.name).get("kind") != "reduction":
+                name = path.parent.name if path.name == STUDY_FILE else path.stem
+                return {f"{name}.zip": bundled_study(open_study(path, store, confined)[0])}
+    return {}
+
+
+def bundled_study(case: Case) -> Path:
+    """Store a study with its tables as one zip file, which has the same bytes for the same study."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(STUDY_FILE), as_toml(case.document))
+        for name, stored in sorted(case.files.items()):
+            archive.writestr(zipfile.ZipInfo(name), stored.read_bytes())
+    return case.store.add(content.getvalue())
 
 
 def _refuse_outside(names: list[str], study: str) -> None:
@@ -144,7 +165,7 @@ def save_study(case: Case, text: str, target: Path, overwrite: bool = False) -> 
         _make_folder(target.parent)
         for table in filter(case.copies, case.tables()):
             named, copies = earlier.get(*table, "file"), case.copies(table)
-            if not _holds(named, target.parent, copies):
+            if not _holds(named, target.parent, copies, case.store):
                 names = [_place(name, stored, target.parent, created) for name, stored in copies.items()]
                 renamed += [name for name in names if name not in copies]
                 named = names[0] if len(names) == 1 else names
@@ -172,9 +193,10 @@ def _is_copy(path: Path, stored: Path) -> bool:
         return False
 
 
-def _holds(named: Any, folder: Path, copies: dict[str, Path]) -> bool:
+def _holds(named: Any, folder: Path, copies: dict[str, Path], store: FileStore) -> bool:
     """Tell whether the study's own paths or glob still lead to these very tables."""
-    found = list(files_named(named, folder).values())
+    files = files_named(named, folder)
+    found = list((_linked_study(files, store) or files).values())
     return len(found) == len(copies) and all(map(_is_copy, found, copies.values()))
 
 

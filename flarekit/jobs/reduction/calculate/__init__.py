@@ -130,6 +130,8 @@ def _by_source(portfolio: Portfolio, chosen: Mask) -> pd.DataFrame:
         value=base.volumes * portfolio.prices if portfolio.is_priced else math.nan,
     )
     sums = streams.drop(columns=["flare", "category", "is_taxed", "era"]).groupby("source").sum(skipna=False)
+    sums = sums.reindex(base.rows["source"].unique()).rename_axis("source")
+    sums.loc[sums["volume"].isna(), sums.notna().any()] = 0.0
     sums = sums.assign(share=sums["volume"] / sums["volume"].sum(), gas_price=sums["value"] / sums["volume"])
     return sums.sort_values("volume", ascending=False, kind="stable").reset_index()
 
@@ -143,7 +145,7 @@ def _by_year(portfolio: Portfolio, chosen: Mask, merits: Merits) -> pd.DataFrame
         "year": finance.years.astype(int) + portfolio.first_year - 1,
         "remaining_volume": left.sum(axis=1),
         "avoided_volume": (before - left).sum(axis=1),
-        "co2e_avoided": (before - left) @ base.each_nm3("co2e"),
+        "co2e_avoided": merits.yearly_co2e,
         "investment": np.bincount(portfolio.starts - 1, portfolio.investments * added, finance.life + 1),
         "operating_cost": portfolio.working @ (portfolio.operating * added),
     }
@@ -152,7 +154,7 @@ def _by_year(portfolio: Portfolio, chosen: Mask, merits: Merits) -> pd.DataFrame
     if not base.streams["category"].isin(("", "unclassified")).all():
         years["routine_volume"] = left @ (base.streams["category"] == "routine").to_numpy()
     if portfolio.is_priced:
-        years["benefit"], years["cash_flow"] = (before - left) @ portfolio.prices, merits.cash_flows
+        years["benefit"], years["cash_flow"] = merits.yearly_benefits, merits.cash_flows
         years["present_value"] = merits.cash_flows * finance.discount_factors
     return pd.DataFrame(years)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, HOUR, YEAR, Array, Index, Mask
-from flarekit.core.errors import Finding, finding, no_progress, refusal
+from flarekit.core.errors import Finding, Remedy, finding, no_progress, refusal
 from flarekit.core.measures import Quantity
 from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
 from flarekit.jobs.flaring.calculate.ledger import PILOT_FLOW, UNSPECIFIED
@@ -19,7 +19,7 @@ from flarekit.jobs.flaring.calculate.ledger.flows import hours_within
 from flarekit.jobs.flaring.calculate.meters.steps import refined
 from flarekit.jobs.flaring.calculate.schemes.declarations import is_exempt
 from flarekit.jobs.flaring.model import FlaringStudy, flare_key
-from flarekit.jobs.flaring.periods import Period
+from flarekit.jobs.flaring.periods import Period, month_of, month_start
 from flarekit.tables.cells import identity
 
 GAS = ["volume", "mass", "energy", "co2e"]
@@ -178,9 +178,11 @@ def between(rows: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
 def check_base(base: Base) -> list[Finding]:
     record, warnings = base.record, []
     if base.seconds < 0.99 * YEAR:
-        warnings.append(
-            finding("short-base", days=round(base.seconds / DAY, 1), factor=round(YEAR / base.seconds, 2))
-        )
+        scale = {"days": round(base.seconds / DAY, 1), "factor": round(YEAR / base.seconds, 2)}
+        last = record.months[-1]
+        year = Period(max(month_of(month_start(last, -11)), min(record.spans)), last)
+        longer = [Remedy("", "period", str(year))] * (year.first < record.months[0])
+        warnings.append(finding("short-base", "", *longer, **scale))
     if missing := [month for month in record.period.months if month not in record.spans]:
         warnings.append(finding("base-months-missing", months=missing))
     elif quiet := [month for month in record.months if month not in record.accounts.months]:

@@ -96,7 +96,7 @@ class Chooser:
         return found.chosen
 
     def highest_npv(self, budget: float, factor: float = 1.0) -> Mask:
-        return self._noted(most_valuable(self.choices, self.portfolio.present_worth(factor), budget))
+        return self._noted(most_valuable(*self.portfolio.priced_at(factor), budget))
 
     def reached(self, chosen: Mask) -> float:
         """Give what a set leaves of the target's quantity, in the target's year."""
@@ -199,5 +199,5 @@ def _round_sums(low: float, high: float, most: int = _BUDGET_STEPS) -> list[floa
     if high <= low:
         return []
     decade = 10.0 ** math.floor(math.log10((high - low) / most))
-    step = next(decade * one for one in (1, 2, 5, 10) if decade * one * most >= high - low)
+    step = next(decade * one for one in (1, 2, 2.5, 5, 10) if decade * one * most >= high - low)
     return [float(one) for one in np.arange(low + step, high, step)]

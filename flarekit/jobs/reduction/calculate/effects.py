@@ -36,6 +36,7 @@ class SavedAnswer:
     capacity: float  # infinite for recovery at start-up
     sources: list[str]
     warnings: tuple[Finding, ...]
+    emitted: float = 0.0  # kg/s of CO₂, from its power
 
 
 @dataclass(frozen=True)

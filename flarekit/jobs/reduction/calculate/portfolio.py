@@ -1,7 +1,7 @@
 """Any set of measures over the years of the plan: the gas that it avoids, its cash flows, and what it is worth."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,10 @@ class Merits:
     npv: float
     net_cost_per_tonne: float
     net_cost_of_gas: float
-    cash_flows: Array  # from year 0
+    # From year 0.
+    yearly_co2e: Array
+    yearly_benefits: Array
+    cash_flows: Array
 
 
 class Portfolio:
@@ -60,6 +63,10 @@ class Portfolio:
             self.capital[start - 1 :, at] = finance.capital(self.investments[at])[: finance.life + 2 - start]
         self.outlays = self.capital + (1 - finance.tax_rate) * YEAR * self.working * self.operating
         costs = finance.discount_factors @ self.outlays
+        self.emitted = (
+            np.array([one.saved.answer.emitted if one.saved else 0.0 for one in effects]) * ~self.done
+        )
+        self.carbon_price = float((study.benefits and study.benefits.carbon) or 0.0)
         self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)
 
     def _starts(self, study: ReductionStudy) -> Array:
@@ -89,8 +96,10 @@ class Portfolio:
         """Appraise the step from one set to another; from the completed measures, if there is no other."""
         before, finance = self.done if before is None else before, self.finance
         avoided, added = self.left(before) - self.left(chosen), chosen.astype(float) - before
-        volume, co2e = avoided.sum(axis=1), avoided @ self.base.each_nm3("co2e")
-        cash = (1 - finance.tax_rate) * finance.yearly(avoided @ self.prices * YEAR) - self.outlays @ added
+        emitted = self.working[1:] @ (self.emitted * added)
+        volume, co2e = avoided.sum(axis=1), avoided @ self.base.each_nm3("co2e") - emitted
+        benefits = avoided @ self.prices - emitted * self.carbon_price
+        cash = (1 - finance.tax_rate) * finance.yearly(benefits * YEAR) - self.outlays @ added
         invested = float(finance.discount_factors[self.starts - 1] @ (self.investments * added))
         net_costs = (self.working[1:] @ (self.operating * added) - avoided @ self.gas_prices) * YEAR
 
@@ -104,19 +113,22 @@ class Portfolio:
             co2e_avoided=co2e[-1],
             investment=self.investments @ added,
             operating_cost=self.operating @ added,
-            benefit=avoided[-1] @ self.prices if self.is_priced else math.nan,
+            benefit=benefits[-1] if self.is_priced else math.nan,
             present_cost=self.choices.cost @ added,
             npv=finance.present_value(cash) if self.is_priced else math.nan,
             net_cost_per_tonne=cost_of(co2e),
             net_cost_of_gas=cost_of(volume),
+            yearly_co2e=finance.yearly(co2e),
+            yearly_benefits=finance.yearly(benefits),
             cash_flows=cash,
         )
 
-    def present_worth(self, factor: float = 1.0) -> Worth:
-        """Value sets by the present value of their gas after tax, at some multiple of the stated prices."""
+    def priced_at(self, factor: float) -> tuple[Choices, Worth]:
+        """Give the present costs, and the present worth of any set's gas, at a multiple of the stated prices."""
         yearly = self.finance.discount_factors * (1 - self.finance.tax_rate) * YEAR * factor
-        firsts = np.unique(self.starts)
-        return self._worth(self.prices, firsts, np.add.reduceat(yearly, firsts))
+        carbon, firsts = yearly @ self.working * self.emitted * self.carbon_price, np.unique(self.starts)
+        worth = self._worth(self.prices, firsts, np.add.reduceat(yearly, firsts))
+        return replace(self.choices, cost=self.choices.cost + carbon), worth
 
     def worth_in(self, year: int, weights: Array) -> Worth:
         """Value sets by what they avoid in one year, from 1, with a weight on each stream's gas."""

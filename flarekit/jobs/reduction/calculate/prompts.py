@@ -24,16 +24,17 @@ _USUAL = {
 
 class Prompt(NamedTuple):
     measure: str
-    sources: list[str]
-    volume: float  # of those sources, in Nm³/s
+    source: str
+    volume: float  # of the source, in Nm³/s
 
 
 def prompts(base: Base, effects: list[Effect]) -> list[Prompt]:
     """Offer a measure for the sources that none of the study's names yet, those with the most gas first."""
     named = [source for one in effects for source in one.sources or ()]
     free = base.streams[~base.reach([PILOTS, *named], None)].groupby("source")["volume"].sum()
-    found = []
-    for measure, pattern in _USUAL.items():
-        if sources := [source for source in free.index if re.search(pattern, words(source))]:
-            found.append(Prompt(measure, sources, float(free[sources].sum())))
-    return sorted(found, key=lambda one: -one.volume)
+    return [
+        Prompt(measure, source, volume)
+        for source, volume in free.sort_values(ascending=False, kind="stable").items()
+        for measure, pattern in _USUAL.items()
+        if re.search(pattern, words(source))
+    ]

@@ -206,7 +206,8 @@ def _report_prices(builder: ResultBuilder, solution: ReductionSolution, plan: Pl
         holds = all((one.best == plan.chosen).all() for one in plan.prices)
         builder.figure("choice_holds", holds, "Same choice at low and high prices")
         for name, label, case in zip(("lowest", "highest"), ("down", "up"), plan.prices, strict=True):
-            builder.figure(f"{name}_prices", case.holds_to, f"The choice holds {label} to prices of", m.SHARE)
+            edge = case.holds_to if case.holds_to != case.factor else None
+            builder.figure(f"{name}_prices", edge, f"The choice holds {label} to prices of", m.SHARE)
     same = words.change(solution, plan.chosen, plan.chosen)
     builder.table("prices", "At low and high prices", [low, stated | {"change": same}, high], columns)
 
@@ -320,11 +321,11 @@ def _report_base(builder: ResultBuilder, solution: ReductionSolution) -> None:
     ]
     streams = base.streams.groupby(["source", "flare", "category"], as_index=False)["volume"].sum()
     builder.table("by_flare", "The base year, by source and flare", streams, columns, "data")
-    rows = [one._asdict() | {"sources": ", ".join(one.sources)} for one in solution.prompts]
+    rows = [one._asdict() for one in solution.prompts]
     columns = [
         Column("measure", "Measure"),
-        Column("sources", "For"),
-        Column("volume", "Their gas", m.YEARLY_GAS),
+        Column("source", "For"),
+        Column("volume", "Its gas", m.YEARLY_GAS),
     ]
     builder.table("prompts", "Usual measures for the sources that have none", rows, columns)
     builder.note(
@@ -352,7 +353,7 @@ def _report_follow_ups(builder: ResultBuilder, study: ReductionStudy, solution: 
             builder.say(words.outcome(solution, check))
     else:
         builder.say(
-            "Of {count} completed measures, {kept} kept their promise, {missed} did not, and {open} cannot be told yet.",
+            "Of {count} completed measures, {kept} kept their promise and {missed} did not; {open} cannot be told.",
             count=len(checks),
             kept=sum(one.verdict in ("better", "as promised") for one in checks),
             missed=sum(one.verdict in ("short", "no effect") for one in checks),

@@ -80,7 +80,7 @@ def recommendation(solution: ReductionSolution, plan: Plan, budget: Quantity | N
         if len(chosen) <= _MOST_NAMED
         else text("{count} of the {total} measures", count=len(chosen), total=len(plan.ranked)),
         "sum": money(merits.investment),
-        "within": "" if budget is None else text(" of the budget of {budget}", budget=budget),
+        "within": "" if budget is None else text(" of the {budget} at hand", budget=budget),
     }
     if target is None:
         sentences.append(text("Fund {what}, for {sum}{within}.", **values))
