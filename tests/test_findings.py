@@ -21,7 +21,7 @@ CODES = {entry["code"] for entry in findings().values() if "code" in entry}
 # Text in the source that is spelt like the name of a finding, and is none.
 OTHER_NAMES = {
     *("non-routine", "panhandle-a", "panhandle-b", "renouard-low", "step-after", "step-before", "break-even"),
-    *("eu-ets", "eu-methane", "subpart-w"),
+    *("eu-ets", "eu-methane", "subpart-w", "start-up"),
     *("no-pressure", "no-solution", "out-of-range"),  # why a case of `solve_line` has no answer
     *("fit-x", "triangle-left", "triangle-right", "triangle-up", "yyyy-mm-dd"),
     *("mac-roman", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32"),

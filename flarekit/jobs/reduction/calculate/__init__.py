@@ -46,6 +46,16 @@ class Plan:
     richer: Merits | None  # of the target's `richer` set
     is_proven: bool
 
+    @property
+    def next_step(self) -> BudgetStep | None:
+        """The larger set that adds the most NPV for each further sum."""
+        own = self.merits
+        return max(
+            (one for one in self.budgets if one.merits.investment > own.investment),
+            key=lambda one: (one.merits.npv - own.npv) / (one.merits.investment - own.investment),
+            default=None,
+        )
+
 
 @dataclass(frozen=True)
 class ReductionSolution:
@@ -173,10 +183,25 @@ def _check_plan(study: ReductionStudy, portfolio: Portfolio, plan: Plan) -> list
     for at in np.flatnonzero(portfolio.starts > portfolio.stated_starts):
         year = str(portfolio.first_year + portfolio.starts[at] - 1)
         warnings.append(finding("start-put-off", name=study.measures[at].name, year=year))
+    warnings += _check_fuel_limits(portfolio, plan.chosen)
     if study.benefits and study.is_priced and (free := portfolio.prices == 0).any():
         reached = np.any([one.reach(portfolio.base) for one in portfolio.effects], axis=0)
         sources = list(portfolio.base.streams.loc[free & reached, "source"].unique())
         warnings += [finding("source-without-price", sources=sources)] * bool(sources)
+    return warnings
+
+
+def _check_fuel_limits(portfolio: Portfolio, chosen: Mask) -> list[Finding]:
+    """Warn where other measures change the gas on which a compressor's study judged its fuel limits."""
+    warnings = []
+    for at in np.flatnonzero(chosen & ~portfolio.done):
+        effect, others = portfolio.effects[at], chosen & (np.arange(len(chosen)) != at)
+        if effect.saved and effect.saved.answer.has_fuel_limits:
+            reach = effect.reach(portfolio.base)
+            whole, left = portfolio.base.volumes @ reach, portfolio.left(others)[-1] @ reach
+            if left < 0.99 * whole:
+                share = Quantity(1 - left / whole, m.PORTION)
+                warnings.append(finding("fuel-limits-on-other-gas", name=effect.name, share=share))
     return warnings
 
 

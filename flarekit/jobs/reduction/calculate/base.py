@@ -104,8 +104,8 @@ class Base:
         """Give the mass, energy or CO₂e of one Nm³ of each stream; NaN where its gas does not tell."""
         return np.asarray(self.streams[amount] / self.streams["volume"], float)
 
-    def reach(self, sources: Sequence[str] | None, flare: str | None) -> Mask:
-        return reached(self.streams, sources, flare)
+    def reach(self, sources: Sequence[str] | None, flares: Sequence[str] | None) -> Mask:
+        return reached(self.streams, sources, flares)
 
     def before(self, instant: float) -> Mask:
         """Mark the streams that flowed before one of the `dates`."""
@@ -117,16 +117,15 @@ class Base:
         return float(np.clip(instant - starts, 0, ends - starts).sum() / (ends - starts).sum())
 
 
-def reached(rows: pd.DataFrame, sources: Sequence[str] | None, flare: str | None) -> Mask:
-    """Mark the rows of some sources on a flare. None stands for all."""
+def reached(rows: pd.DataFrame, sources: Sequence[str] | None, flares: Sequence[str] | None) -> Mask:
+    """Mark the rows of some sources on some flares. None stands for all."""
     marked = np.ones(len(rows), bool)
     if sources:
         wanted = set(map(identity, sources))
         marked &= rows["source"].isin([one for one in rows["source"].unique() if identity(one) in wanted])
-    if flare:
-        marked &= rows["flare"].isin(
-            [one for one in rows["flare"].unique() if flare_key(one) == flare_key(flare)]
-        )
+    if flares:
+        wanted = set(map(flare_key, flares))
+        marked &= rows["flare"].isin([one for one in rows["flare"].unique() if flare_key(one) in wanted])
     return np.asarray(marked)
 
 

@@ -40,9 +40,7 @@ class Mean:
 @dataclass(frozen=True)
 class FollowUp:
     position: int  # among the study's measures
-    together: list[
-        int
-    ]  # those completed on the same day for the same gas, whose promise is joined with its own
+    together: list[int]  # completed on the same day for the same gas; their promise is joined with its own
     basis: Basis
     sample: Literal["startup", "week", "month"]
     samples: pd.DataFrame  # `date`, `volume`, `exposure` and `is_after`
@@ -59,15 +57,15 @@ def follow_up(record: Record, effects: list[Effect], position: int, measure: Red
     """Compare the ledger on both sides of a measure's date, as far as the next measure on the same gas."""
     effect, kinds = effects[position], record.rows[["source", "flare"]].drop_duplicates()
     assert effect.completed is not None
-    day, own = effect.completed, reached(kinds, effect.sources, effect.flare)
+    day, own = effect.completed, reached(kinds, effect.sources, effect.flares)
     dates = {
         at: one.completed
         for at, one in enumerate(effects)
-        if one.completed is not None and (reached(kinds, one.sources, one.flare) & own).any()
+        if one.completed is not None and (reached(kinds, one.sources, one.flares) & own).any()
     }
     first = max((one for one in dates.values() if one < day), default=-math.inf)
     last = min((one for one in dates.values() if one > day), default=math.inf)
-    rows = record.rows[reached(record.rows, effect.sources, effect.flare)]
+    rows = record.rows[reached(record.rows, effect.sources, effect.flares)]
     basis, sample, samples = _samples(record, rows, effect, measure.compare_by)
     samples = samples[(samples["start"] >= first) & (samples["end"] <= last)]
     samples = samples[(samples["end"] <= day) | (samples["start"] >= day)]
@@ -103,9 +101,8 @@ def _samples(
         return "startup", "startup", events.assign(exposure=1.0).sort_values("start")
     volumes = rows.groupby("month")["volume"].sum()
     months = pd.DataFrame(record.spans, ["start", "end"]).T.assign(volume=volumes).fillna(0.0)
-    months = months[
-        : len(months) * bool(record.accounts.months)
-    ]  # an undated log tells nothing of its months
+    if not record.accounts.months:  # an undated log tells nothing of its months
+        months = months[:0]
     if wanted == "running_hour" or (not wanted and hours and not are_startups):
         months = months.assign(exposure=months.index.map(hours).astype(float))
         return "running_hour", "month", months[months["exposure"] > 0]
@@ -184,7 +181,7 @@ def _promised(record: Record, effects: list[Effect], effect: Effect, first: floa
         base = base_of(
             record, between(record.rows, first, day), spans, sum(end - start for start, end in spans)
         )
-        if (own := base.reach(effect.sources, effect.flare)).any():
+        if (own := base.reach(effect.sources, effect.flares)).any():
             left = overlaps_of(base, effects).left(np.ones((1, len(effects)), bool))[0]
             return float(1 - left @ own / (base.volumes @ own))
     return effect.share if math.isinf(effect.capacity) and not effect.saved else math.nan

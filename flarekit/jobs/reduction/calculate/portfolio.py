@@ -64,7 +64,7 @@ class Portfolio:
         self.outlays = self.capital + (1 - finance.tax_rate) * YEAR * self.working * self.operating
         costs = finance.discount_factors @ self.outlays
         self.emitted = (
-            np.array([one.saved.answer.emitted if one.saved else 0.0 for one in effects]) * ~self.done
+            np.array([one.saved.answer.power_co2 if one.saved else 0.0 for one in effects]) * ~self.done
         )
         self.carbon_price = float((study.benefits and study.benefits.carbon) or 0.0)
         self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)

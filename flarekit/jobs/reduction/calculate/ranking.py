@@ -17,9 +17,7 @@ class Ranked:
     position: int  # among the study's measures
     standing: Standing
     others: list[int]  # that it enables, is excluded by, or needs
-    merits: (
-        Merits  # chosen: after those before it. Else: added to the plan, in place of those that exclude it
-    )
+    merits: Merits  # if chosen, after those before it; else added to the plan, in place of its rivals
     alone: Merits
     npv_change: float  # of the plan, were it dropped or added with what must go with it
 

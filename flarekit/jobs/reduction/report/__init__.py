@@ -147,7 +147,8 @@ def _report_measures(builder: ResultBuilder, solution: ReductionSolution, plan: 
         for one in plan.ranked
     }
     rows = [
-        {"name": one.name, "sources": ", ".join(one.sources or ["All"]), "flare": one.flare, "share": share}
+        {"name": one.name, "sources": ", ".join(one.sources or ["All"]), "share": share}
+        | {"flare": ", ".join(one.flares) if one.flares else None}
         | {"capacity": one.capacity, "study": one.saved and one.saved.file}
         | {"investment": one.investment, "operating_cost": one.operating_cost}
         | alone.get(at, {})
@@ -256,11 +257,12 @@ def _describe_plan(
     for effect in (one for one in solution.effects if one.saved and one.completed is None):
         assert effect.saved
         builder.note(
-            "'{name}' is the option that {file} recommends, which recovers {volume}. Its operating cost is not "
-            "lowered where other measures leave it less gas. The plan's prices and rates replace that study's.",
+            "'{name}' is the option that {file} recommends, which recovers {volume}. Its operating cost, and the "
+            "CO₂ of any power, are not lowered where other measures leave it less gas. The plan's prices and rates "
+            "replace that study's.",
             name=effect.name,
             file=effect.saved.file,
-            volume=Quantity(effect.saved.answer.gain.recovered_volume, m.YEARLY_GAS),
+            volume=Quantity(effect.saved.answer.volume, m.YEARLY_GAS),
         )
     if plan.is_proven:
         builder.note(

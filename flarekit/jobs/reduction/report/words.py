@@ -152,20 +152,20 @@ def robustness(solution: ReductionSolution, plan: Plan) -> list[Text]:
 
 
 def further_money(solution: ReductionSolution, plan: Plan) -> list[Text]:
-    """Say what the next sum would buy."""
+    """Say which further sum would buy the most for its size."""
     if plan.target and plan.target.richer is not None and plan.richer:
         words = "A set with a higher NPV, {npv}, meets the target too, for {sum}: {change}."
         difference = change(solution, plan.chosen, plan.target.richer)
         return [text(words, npv=money(plan.richer.npv), sum=money(plan.richer.investment), change=difference)]
-    further = [one for one in plan.budgets if one.merits.investment > plan.merits.investment]
-    if plan.target or not further:
+    if plan.target or plan.next_step is None:
         return []
+    step = plan.next_step
     return [
         text(
             "Investing {more} more would add {gain} of NPV: {change}.",
-            more=money(further[0].merits.investment - plan.merits.investment),
-            gain=money(further[0].merits.npv - plan.merits.npv),
-            change=change(solution, plan.chosen, further[0].chosen),
+            more=money(step.merits.investment - plan.merits.investment),
+            gain=money(step.merits.npv - plan.merits.npv),
+            change=change(solution, plan.chosen, step.chosen),
         )
     ]
 
@@ -178,7 +178,7 @@ def outcome(solution: ReductionSolution, check: FollowUp) -> Text:
         ),
         "before": check.before.count,
         "after": check.after.count,
-        "sample": {"startup": "start-up"}.get(check.sample, check.sample),
+        "sample": BASES.get(check.sample, check.sample),
         "fewest": FEWEST_SAMPLES,
     }
     if check.verdict == "no record":
