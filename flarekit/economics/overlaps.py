@@ -42,7 +42,7 @@ class Overlaps:
         self._limits = {int(one): capacities[one] * durations for one in limited}
         # A zone is the streams that reach the same capacities, which therefore share one fate in each step.
         patterns = dict.fromkeys(tuple(column) for column in reach[limited].T if column.any())
-        self._zones: list[Index] = [np.flatnonzero((one == reach[limited].T).all(axis=1)) for one in patterns]
+        self._zones: list[Index] = [np.flatnonzero((reach[limited].T == one).all(axis=1)) for one in patterns]
         self._gas = [gas[zone] for zone in self._zones]
         self._zones_of = {
             one: [number for number, zone in enumerate(self._zones) if reach[one, zone[0]]]
@@ -70,7 +70,7 @@ class Overlaps:
         left = kept * self.totals
         for zone, gas, part in zip(self._zones, self._gas, passing, strict=True):
             left[:, zone] = kept[:, zone] * (part @ gas.T)
-        return left
+        return np.asarray(left)
 
     def left(self, sets: Mask) -> Array:
         """Give the gas of each stream that each set of measures leaves."""
@@ -102,6 +102,6 @@ class Overlaps:
             for zone in reaching:
                 onward[zone], room[zone] = onward[zone] * passed, room[zone] * passed + freed
         at_stake = left * prices
-        for (zone, gas), freed in zip(zones, room, strict=True):
-            at_stake[:, zone] += kept[:, zone] * (freed @ gas.T)
+        for (streams, gas), freed in zip(zones, room, strict=True):
+            at_stake[:, streams] += kept[:, streams] * (freed @ gas.T)
         return (self.totals - left) @ prices, gains + at_stake @ self._removes.T

@@ -45,7 +45,7 @@ class _Nodes(NamedTuple):
     gains: Array
 
     def take(self, rows: Index | Mask | slice) -> "_Nodes":
-        return _Nodes(*(one[rows] for one in self))
+        return _Nodes(self.chosen[rows], self.undecided[rows], self.worth[rows], self.gains[rows])
 
 
 def closure(needs: Mask) -> Mask:
@@ -149,5 +149,5 @@ def _search(
             scores, tried = score(chosen, taken.worth), tried + len(chosen)
             if scores.max() > highest + tie:
                 best, highest = chosen[scores.argmax()], float(scores.max())
-            stack.append(_Nodes(*map(np.concatenate, zip(taken, left, strict=True))))
+            stack.append(_Nodes._make(map(np.concatenate, zip(taken, left, strict=True))))
     return Selection(best, not stack) if highest > -math.inf else None

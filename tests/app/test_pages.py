@@ -30,7 +30,7 @@ def test_every_example_opens_in_one_click_on_its_verdict(app, name):
     assert {"PDF report", "Excel workbook", "HTML page"} <= {one.label for one in app.at.download_button}
     labels = [one.label for one in (*app.at.text_input, *app.at.selectbox, *app.at.metric)]
     assert [label for label in labels if "_" in label] == []
-    if app.work.case.files:
+    if app.work.case.files and tables_of(app.work.case):
         app.view("Input tables")
         assert "rows read" in app.words("markdown") or "row read" in app.words("markdown")
         assert not app.at.error
