@@ -42,7 +42,9 @@ class Overlaps:
         self._limits = {int(one): capacities[one] * durations for one in limited}
         # A zone is the streams that reach the same capacities, which therefore share one fate in each step.
         patterns = dict.fromkeys(tuple(column) for column in reach[limited].T if column.any())
-        self._zones: list[Index] = [np.flatnonzero((reach[limited].T == one).all(axis=1)) for one in patterns]
+        self._zones: list[Index] = [
+            np.flatnonzero(np.equal(reach[limited].T, one).all(axis=1)) for one in patterns
+        ]
         self._gas = [gas[zone] for zone in self._zones]
         self._zones_of = {
             one: [number for number, zone in enumerate(self._zones) if reach[one, zone[0]]]

@@ -227,7 +227,7 @@ def flows_over_time(base: Base, needed: Mask, scale: float) -> tuple[Array, Arra
         flow = np.maximum(standard_flow(base.record.accounts.ledger, own, edges).values[is_covered], 0.0)
         flows.append(base.volumes[stream] * (flow / (flow @ durations) if flow.any() else np.ones(len(flow))))
     classes = _like_steps(np.log1p(np.array(flows).T / scale), durations)
-    shares = np.bincount(classes, durations)
+    shares = np.bincount(classes, durations).astype(float)
     gas = np.outer(base.volumes, shares)
     gas[streams] = [np.bincount(classes, flow * durations) for flow in flows]
     return gas, shares

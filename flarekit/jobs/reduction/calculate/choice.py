@@ -105,7 +105,7 @@ class Chooser:
 
     def _cheapest(self, limit: float, budget: float, cost: Array | None = None) -> Mask | None:
         assert self.aim
-        whole = self.portfolio.base.volumes @ self.aim.weights
+        whole = float(self.portfolio.base.volumes @ self.aim.weights)
         choices = self.choices if cost is None else replace(self.choices, cost=cost)
         worth = self.portfolio.worth_in(self.aim.year, self.aim.weights)
         found = cheapest_reaching(choices, worth, whole * (1 - _ROUNDING) - limit, budget)

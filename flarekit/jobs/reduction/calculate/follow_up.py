@@ -132,7 +132,7 @@ def _weeks(record: Record, rows: pd.DataFrame, day: float) -> pd.DataFrame:
     first, last, volume = (rows[name].to_numpy() for name in ("start", "end", "volume"))
 
     def within(opening: Array, closing: Array, start: float, end: float) -> Array:
-        return np.maximum(np.minimum(closing, end) - np.maximum(opening, start), 0.0)
+        return np.asarray(np.maximum(np.minimum(closing, end) - np.maximum(opening, start), 0.0))
 
     weeks = [
         (start, end, volume @ (within(first, last, start, end) / (last - first)), _WEEK)

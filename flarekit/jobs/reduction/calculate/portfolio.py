@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flarekit.core.constants import YEAR, Array, Mask
+from flarekit.core.constants import YEAR, Array, Index, Mask
 from flarekit.core.errors import Faults, Finding, finding, refusal, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.economics.appraisal import Appraisal, Finance
@@ -69,7 +69,7 @@ class Portfolio:
         self.carbon_price = float((study.benefits and study.benefits.carbon) or 0.0)
         self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)
 
-    def _starts(self, study: ReductionStudy) -> Array:
+    def _starts(self, study: ReductionStudy) -> Index:
         faults = Faults()
         for effect, one in zip(self.effects, study.measures, strict=True):
             if (
@@ -80,7 +80,7 @@ class Portfolio:
                 faults.add(fault)
         faults.raise_any()
         years = [one.start if one.start and not one.completed else self.first_year for one in study.measures]
-        return np.array(years, int) - self.first_year + 1
+        return np.array([year - self.first_year + 1 for year in years], np.intp)
 
     def year_fault(self, year: int, key: str) -> Finding | None:
         first, last = self.first_year, self.first_year + self.finance.life - 1

@@ -27,7 +27,7 @@ class Ranked:
 
 
 def _with(chosen: Mask, position: int) -> Mask:
-    return chosen | (np.arange(len(chosen)) == position)
+    return np.asarray(chosen | (np.arange(len(chosen)) == position))
 
 
 def _cost(merits: Merits, by_co2e: bool) -> float:
@@ -40,12 +40,13 @@ def in_order(portfolio: Portfolio, start: Mask, candidates: Mask) -> list[tuple[
 
     Each follows what it needs. Capacities come last, as they take what the shares leave.
     """
-    choices, order, held = portfolio.choices, [], start
+    choices, held = portfolio.choices, start
+    order: list[tuple[int, Merits]] = []
     by_co2e = not np.isnan(portfolio.base.each_nm3("co2e")).any()
     while True:
         steps = {
-            int(at): portfolio.merits(_with(held, at), held)
-            for at in np.flatnonzero(candidates & ~held)
+            at: portfolio.merits(_with(held, at), held)
+            for at in map(int, np.flatnonzero(candidates & ~held))
             if (choices.brings[at] <= _with(held, at)).all() and not (choices.excludes[at] & held).any()
         }
         if not steps:
@@ -70,14 +71,14 @@ def rank(portfolio: Portfolio, chosen: Mask, budget: float, target_year: int | N
         rivals = (choices.brings[at] @ choices.excludes) & chosen
         needed = choices.brings[at] & ~_with(chosen, at)
         room = chosen & ~(choices.brings @ rivals & ~done)
-        change = portfolio.merits(room | choices.brings[at], chosen)
+        change = portfolio.merits(room | choices.brings[at], chosen).npv
         is_too_dear = (room | choices.brings[at]) @ choices.investment > budget
         standing: Standing = "needs" if needed.any() else "loses"
         if (rivals & done).any():
             standing = "excluded"
         elif target_year and portfolio.starts[at] > target_year:
             standing = "too late"
-        elif is_too_dear and (target_year or change.npv > 0):
+        elif is_too_dear and (target_year or change > 0):
             standing = "over budget"
         elif rivals.any():
             standing = "excluded"
@@ -86,7 +87,7 @@ def rank(portfolio: Portfolio, chosen: Mask, budget: float, target_year: int | N
         named = np.flatnonzero(rivals if standing == "excluded" else needed).tolist()
         merits, alone = portfolio.merits(_with(room, at), room), portfolio.merits(_with(done, at))
         others.append(
-            Ranked(at, standing, named, merits, alone, math.nan if (rivals & done).any() else change.npv)
+            Ranked(at, standing, named, merits, alone, math.nan if (rivals & done).any() else change)
         )
     return ranked + sorted(others, key=lambda one: -np.nan_to_num(one.npv_change, nan=-math.inf))
 

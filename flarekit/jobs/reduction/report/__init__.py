@@ -64,8 +64,8 @@ def report(study: ReductionStudy, solution: ReductionSolution, builder: ResultBu
         )
     _report_follow_ups(builder, study, solution)
     _report_base(builder, solution)
-    for linked in (solution.flaring, *(one.saved for one in solution.effects if one.saved)):
-        builder.files[linked.file] = linked.digest
+    builder.files[solution.flaring.file] = solution.flaring.digest
+    builder.files |= {one.saved.file: one.saved.digest for one in solution.effects if one.saved}
     for reading in (one for several in accounts.readings.values() for one in several):
         builder.files[reading.layout.sheet.place.file] = reading.digest
     if base.streams["co2e"].notna().all():
