@@ -16,7 +16,6 @@ from flarekit.jobs.flaring.calculate.meters.reader import (
     holds_readings,
     names_an_event,
 )
-from flarekit.jobs.flaring.calculate.sample_layout import component_in
 from flarekit.tables.cells import as_text, identity, words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Sheet
@@ -25,6 +24,7 @@ from flarekit.tables.layout import ColumnProfile
 from flarekit.tables.propose.export import ExportSheet, survey_export
 from flarekit.tables.propose.tags import is_long, is_quality
 from flarekit.tables.source import TableSource
+from flarekit.tables.values.components import component_in
 from flarekit.tables.values.times import parse_in_either_order
 from flarekit.workspace.case import Case, plain_name
 from flarekit.workspace.forms import KeyPath

@@ -3,14 +3,12 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core import measures as m
 from flarekit.core.errors import Place, finding, refusal
-from flarekit.properties.components import COMPONENTS, component_name
+from flarekit.properties.components import COMPONENTS
 from flarekit.tables.cells import Cell, Cells, as_text, fold, is_empty, line_of
 from flarekit.tables.formats.sheet import Block, Row, Sheet, check_size
 from flarekit.tables.headers import LONGEST, Header, split_header
@@ -18,6 +16,7 @@ from flarekit.tables.layout import ColumnProfile, Layout
 from flarekit.tables.propose.fields import map_columns
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
+from flarekit.tables.values.components import Share, component_in, share_in, shares_in, split_share
 from flarekit.tables.values.numbers import is_number
 from flarekit.tables.values.times import parse_in_either_order
 
@@ -36,78 +35,11 @@ SAMPLES = Schema(
     extras=tuple(Field(name, "number", "", (m.NUMBER,), "any") for name in (*COMPONENTS, "air", "composition")),
 )
 # fmt: on
-_BY_MASS = r"wt|wgt|weight|mass|masse|massiques?|poids|pds|w/w|m/m"
-_BY_MOLES = r"mol|mole|moles|molar|molaires?|vol|volume|volumiques?|v/v"
-_SCALES = {
-    r"%|pct|percent(?:age)?|per cent": 1e-2,
-    r"ppm[vwm]?|[uμ]mol/mol|mg/kg": 1e-6,
-    r"ppb[vw]?": 1e-9,
-    r"frac(?:tions?)?|mol/mol|kg/kg": 1.0,
-}
-_BASIS = rf"(?<![a-z])(?:{_BY_MASS}|{_BY_MOLES})\.?"
-_SCALE = "|".join(_SCALES)
-_SHARE = re.compile(
-    rf"(?:(?:in|en) )?(?:{_BASIS}[ _-]?(?:{_SCALE})|(?:%|(?<![a-z])(?:{_SCALE}))"
-    rf"(?:[ _(]{{0,2}}(?:by |en )?(?:{_BY_MASS}|{_BY_MOLES}))?)(?![a-z])\.?"
-)
-_TAG = re.compile(r"^(\d*[a-z]{2,3}[-_]?\d{2,}[a-z]?[._: -]+|[xyz]_)|[._]pv$")
 _DATED_TITLE = re.compile(
     r"(?i)(?:^|[,;] ?)((?:sampl\w+ )?date(?: sampled| de pr[eé]l[eè]vement)?|sampled(?: on)?|pr[eé]lev[eé] le)"
     r" ?:? (.*)"
 )
 _MOST_TURNED_ROWS = 300
-
-
-class Share(NamedTuple):
-    """The unit of a component's figure, as far as it is known."""
-
-    scale: float = np.nan  # the fraction that 1 stands for
-    by_mass: float = np.nan  # 1 or 0
-
-    def filled_from(self, other: "Share") -> "Share":
-        return Share(*(theirs if np.isnan(ours) else ours for ours, theirs in zip(self, other, strict=True)))
-
-
-@lru_cache(maxsize=4096)
-def split_share(text: str) -> tuple[str, Share | None]:
-    """Take the unit of a share out of a text, and give the rest with it. Shares by volume are by moles.
-
-    >>> split_share("CH4 (wt %)"), split_share("ppmv H2S")
-    (('ch4', Share(scale=0.01, by_mass=1.0)), ('h2s', Share(scale=1e-06, by_mass=0.0)))
-    """
-    plain = fold(text[:LONGEST])
-    if not (found := _SHARE.search(plain)):
-        return plain, None
-    scale = next(scale for pattern, scale in _SCALES.items() if re.search(pattern, found[0]))
-    is_mass = re.search(rf"{_BY_MASS}|pp[mb]w|kg", found[0])
-    is_moles = re.search(rf"{_BY_MOLES}|pp[mb]v|ppmm", found[0])
-    rest = re.sub(r"[(\[][\s)]*[)\]]", "", plain[: found.start()] + plain[found.end() :])
-    return rest.strip(" ,:_)" if "(" not in rest else " ,:_"), Share(
-        scale, 1.0 if is_mass else 0.0 if is_moles else np.nan
-    )
-
-
-def share_in(cell: Cell) -> Share | None:
-    """Read a cell that holds the unit of a share and nothing else."""
-    rest, share = split_share(as_text(cell))
-    return None if rest.strip("()[] ") else share
-
-
-@lru_cache(maxsize=4096)
-def component_in(cell: Cell) -> str | None:
-    """Find the component that a header names, with or without a unit, a formula or an analyser's tag.
-
-    >>> [component_in(one) for one in ("Methane (C1), mol %", "AT-101.iC4", "C3= wt%", "Methane number")]
-    ['methane', 'isobutane', 'propylene', None]
-    """
-    name = _TAG.sub("", split_share(as_text(cell))[0]) if isinstance(cell, str) and len(cell) < 80 else ""
-    if whole := "air" if name == "air" else component_name(name):
-        return whole
-    for gap in re.finditer(r"[ (\[,/]+", name):
-        first, second = component_name(name[: gap.start()]), component_name(name[gap.end() :].rstrip(")]"))
-        if first and second and COMPONENTS[first].species == COMPONENTS[second].species:
-            return first
-    return None
 
 
 @dataclass
@@ -284,9 +216,7 @@ def _usual_share(layout: SampleLayout) -> Share:
     if stated := _stated_share(layout, None, "composition"):
         return stated
     own = [layout.shares[column] for column in layout.extras.values()]
-    remarks = [*layout.titles, layout.sheet.place.sheet]
-    titled = (share_in(found[0]) for one in remarks for found in _SHARE.finditer(fold(one)))
-    for shares in (own, titled):
+    for shares in (own, shares_in([*layout.titles, layout.sheet.place.sheet])):
         bases = {one.by_mass for one in shares if one and one.scale >= 0.01 and not np.isnan(one.by_mass)}
         if len(bases) == 1:
             return Share(by_mass=bases.pop())

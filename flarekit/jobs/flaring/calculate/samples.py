@@ -12,50 +12,39 @@ from flarekit.core import measures as m
 from flarekit.core.constants import Array, Index, Mask
 from flarekit.core.errors import Faults, Finding, Place, finding, refusal, suggestion
 from flarekit.core.measures import Quantity
-from flarekit.jobs.flaring.calculate.sample_layout import (
-    SAMPLES,
-    SampleLayout,
-    Share,
-    component_in,
-    propose_samples,
-    share_in,
-    split_share,
-)
+from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES, SampleLayout, propose_samples
 from flarekit.jobs.flaring.periods import Clock, to_instants
 from flarekit.properties.components import COMPONENTS, DRY_AIR, Composition
 from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.apply.body import Body, RowFault, parse_body
 from flarekit.tables.apply.rows import repeats_the_header, too_wide, width_faults
-from flarekit.tables.cells import Cell, Cells, as_text, fold, words
+from flarekit.tables.cells import Cell, Cells, as_text, words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Block
 from flarekit.tables.headers import fits, is_unit, summary_in
 from flarekit.tables.propose.conventions import Evidence, choose_conventions
 from flarekit.tables.propose.locate import choose_sheets
 from flarekit.tables.source import TableSource
+from flarekit.tables.values.components import (
+    MOLAR_MASSES,
+    NOT_A_COMPONENT,
+    SPECIFICATION,
+    Share,
+    component_in,
+    share_in,
+    split_figure,
+    split_share,
+    to_moles,
+)
 from flarekit.tables.values.numbers import is_number
 from flarekit.tables.values.times import MONTH, TIME, Stamps, at_time_of_day
 
 _REFUSED_BEYOND, _WARNED_BEYOND = 0.02 + 1e-12, 0.001 + 1e-12
 _SAME_GAS = 0.002  # in any mole fraction, between an analysis by moles and the same one by mass
 _MOST_FAULTS = 10  # of one kind in one sheet
-_NOT_DETECTED = re.compile(
-    r"[<≤]=? ?([\d.,]+(e-?\d+)? ?\D{0,8}|[a-z]{2,3})|n[./]?d\.?|bdl|traces?|tr\.?|not detected|non detecte"
-)
-_NOT_A_COMPONENT = re.compile(
-    r"\b(total|totaux|sum|somme|id|no|nr|n|num|number|numero|ref|reference|sample|echantillon|lab|cylinder|bottle"
-    r"|order|report|batch|run|week|semaine|year|annee|train|point|analyst|mw|m w|mol(ecular|ar|e)? (wt|weight|mass)"
-    r"|masse|density|densite|gravity|sg|rd|z|compressibility|wobbe|heating|calorific|[hlgn][hc]v|cv|pc[is]|btu"
-    r"|pressure|pression|temperature|temp|dew|rosee|flow|debit|viscosity|index|indice|ratio|factor)\b"
-)
-_LIMIT = re.compile(
-    r"\b(spec\w*|limite?s?|design|typical|std ?dev|stdev|deviation|ecart|lo[dq]|uncertainty)\b"
-)
 _SAMPLE_POINT = re.compile(
     r"((sample|sampling) )?(point|location|source|stream|flare)( name)?|torche|(point|lieu) (prelevement|echant\w+)"
 )
-_MOLAR_MASSES = {name: one.molar_mass for name, one in COMPONENTS.items()}
-_MOLAR_MASSES["air"] = sum(share * _MOLAR_MASSES[name] for name, share in DRY_AIR.items())
 
 
 @dataclass(frozen=True)
@@ -111,16 +100,6 @@ def read_samples(source: TableSource, clock: Clock) -> Samples:
     )
 
 
-def _split_figure(cell: Cell) -> tuple[Cell, Share]:
-    """Take any unit off a component's cell. What was not detected is zero."""
-    if not isinstance(cell, str) or (cell[-1:].isdigit() and cell[:1].isdigit()):
-        return cell, Share()
-    if _NOT_DETECTED.fullmatch(fold(cell)):
-        return 0.0, Share()
-    number, share = split_share(cell)
-    return (number, share) if share and is_number(number) else (cell, Share())
-
-
 class _SheetOfSamples:
     """Reads the samples of one sheet, and keeps its account."""
 
@@ -133,7 +112,7 @@ class _SheetOfSamples:
         shares = []
         for column in self.components.values():
             codes, cells = columns[column].distinct
-            split = [_split_figure(cell) for cell in cells]
+            split = [split_figure(cell) for cell in cells]
             columns[column] = Cells.of([number for number, _ in split]).take(codes)
             shares.append(np.array([share for _, share in split], float).reshape(-1, 2)[codes])
         self.block = Block(layout.block.numbers, columns, layout.block.widths)
@@ -192,7 +171,7 @@ class _SheetOfSamples:
         for at, row in zip(odd.tolist(), layout.block.take(odd).rows(), strict=True):
             labels = [cell for cell in row.cells if isinstance(cell, str) and cell[:1].isalpha()]
             if has_figures[at]:
-                if any(summary_in(one) or _LIMIT.search(words(one[:60])) for one in labels):
+                if any(summary_in(one) or SPECIFICATION.search(words(one[:60])) for one in labels):
                     self._skip([at], SkipReason.STATISTIC)
             elif repeats_the_header(layout, row):
                 self._skip([at], SkipReason.REPEATED_HEADER)
@@ -250,8 +229,8 @@ class _SheetOfSamples:
             body.flag_each(
                 amounts[:, at] < 0, column, lambda cell: finding("component-negative", typed=as_text(cell))
             )
-        weights = np.array([_MOLAR_MASSES[name] for name in self.components])
-        return _to_moles(np.where(basis == 1, 0, amounts), np.where(basis == 1, amounts, 0), weights)
+        weights = np.array([MOLAR_MASSES[name] for name in self.components])
+        return to_moles(np.where(basis == 1, 0, amounts), np.where(basis == 1, amounts, 0), weights)
 
     def _skip_undated_rows(self, times: Array, fractions: Array, sums: Mask) -> None:
         """Skip the columns of a turned sheet that restate a sample by mass, or that hold no analysis."""
@@ -282,7 +261,7 @@ class _SheetOfSamples:
             header = layout.headers[column]
             name, share = split_share(header.text)
             is_measure = is_unit(header.unit) and not fits(header.unit, [m.SHARE], False)
-            is_known = _NOT_A_COMPONENT.search(words(name)) or (is_measure and not share)
+            is_known = NOT_A_COMPONENT.search(words(name)) or (is_measure and not share)
             cells = self.block[column].take(np.flatnonzero(self.data))
             has_figures = cells.each(_is_above_zero).any()
             if has_figures and (not is_known or component_in(header.name)):
@@ -341,7 +320,7 @@ class _SheetOfSamples:
 
 
 def _is_above_zero(cell: Cell) -> bool:
-    number = _split_figure(cell)[0]
+    number = split_figure(cell)[0]
     return is_number(number) and bool(re.search("[1-9]", as_text(number)))
 
 
@@ -360,25 +339,6 @@ def _instants(body: Body, clock: Clock) -> Array:
     is_dated = stamps.dated & (stamps.precision >= MONTH) & (stamps.wall > 0)
     wall = np.where(is_dated, stamps.wall + clock.day_start * (stamps.precision < TIME), np.nan)
     return np.where(np.isnan(stamps.offset), to_instants(clock, wall), wall - stamps.offset)
-
-
-def _to_moles(by_moles: Array, by_mass: Array, molar_masses: Array) -> tuple[Array, Array, Mask]:
-    """Join mole and mass fractions, a row a gas, into mole fractions: x = w M / Mᵢ.
-
-    Also give each row's sum on the basis of most of its gas, and whether that is mass. The gas's own molar mass
-    M follows from the shares on the other basis, which are taken as exact.
-
-    >>> _to_moles(np.array([[0.0, 0.0]]), np.array([[0.5, 0.5]]), np.array([16.0, 48.0]))[0].round(6).tolist()
-    [[0.75, 0.25]]
-    """
-    moles, mass = by_moles.sum(axis=1), by_mass.sum(axis=1)
-    is_mass = mass > moles
-    with np.errstate(divide="ignore", invalid="ignore"):
-        per_mass, per_mole = (by_mass / molar_masses).sum(axis=1), (by_moles * molar_masses).sum(axis=1)
-        own = np.nan_to_num(np.where(is_mass, (1 - moles) / per_mass, per_mole / (1 - mass)))
-        fractions = by_moles + by_mass * own[:, None] / molar_masses
-        totals = np.where(is_mass, mass + per_mole / own, fractions.sum(axis=1))
-        return np.nan_to_num(fractions / fractions.sum(axis=1, keepdims=True)), totals, is_mass
 
 
 def _one_at_a_time(samples: list[_Sample], clock: Clock) -> list[_Sample]:

@@ -1,0 +1,131 @@
+"""Gas analyses as laboratories write them: the names of components, the units of shares, and what was not detected."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flarekit.core.constants import Array, Mask
+from flarekit.properties.components import COMPONENTS, DRY_AIR, component_name
+from flarekit.tables.cells import Cell, as_text, fold
+from flarekit.tables.headers import LONGEST
+from flarekit.tables.values.numbers import is_number
+
+_BY_MASS = r"wt|wgt|weight|mass|masse|massiques?|poids|pds|w/w|m/m"
+_BY_MOLES = r"mol|mole|moles|molar|molaires?|vol|volume|volumiques?|v/v"
+_SCALES = {
+    r"%|pct|percent(?:age)?|per cent": 1e-2,
+    r"ppm[vwm]?|[uμ]mol/mol|mg/kg": 1e-6,
+    r"ppb[vw]?": 1e-9,
+    r"frac(?:tions?)?|mol/mol|kg/kg": 1.0,
+}
+_BASIS = rf"(?<![a-z])(?:{_BY_MASS}|{_BY_MOLES})\.?"
+_SCALE = "|".join(_SCALES)
+_SHARE = re.compile(
+    rf"(?:(?:in|en) )?(?:{_BASIS}[ _-]?(?:{_SCALE})|(?:%|(?<![a-z])(?:{_SCALE}))"
+    rf"(?:[ _(]{{0,2}}(?:by |en )?(?:{_BY_MASS}|{_BY_MOLES}))?)(?![a-z])\.?"
+)
+_TAG = re.compile(r"^(\d*[a-z]{2,3}[-_]?\d{2,}[a-z]?[._: -]+|[xyz]_)|[._]pv$")
+_NOT_DETECTED = re.compile(
+    r"[<≤]=? ?([\d.,]+(e-?\d+)? ?\D{0,8}|[a-z]{2,3})|n[./]?d\.?|bdl|traces?|tr\.?|not detected|non detecte"
+)
+NOT_A_COMPONENT = re.compile(
+    r"\b(total|totaux|sum|somme|id|no|nr|n|num|number|numero|ref|reference|sample|echantillon|lab|cylinder|bottle"
+    r"|order|report|batch|run|week|semaine|year|annee|train|point|analyst|mw|m w|mol(ecular|ar|e)? (wt|weight|mass)"
+    r"|masse|density|densite|gravity|sg|rd|z|compressibility|wobbe|heating|calorific|[hlgn][hc]v|cv|pc[is]|btu"
+    r"|pressure|pression|temperature|temp|dew|rosee|flow|debit|viscosity|index|indice|ratio|factor)\b"
+)
+SPECIFICATION = re.compile(
+    r"\b(spec\w*|limite?s?|design|typical|std ?dev|stdev|deviation|ecart|lo[dq]|uncertainty)\b"
+)
+MOLAR_MASSES = {name: one.molar_mass for name, one in COMPONENTS.items()}
+MOLAR_MASSES["air"] = sum(share * MOLAR_MASSES[name] for name, share in DRY_AIR.items())
+
+
+class Share(NamedTuple):
+    """The unit of a component's figure, as far as it is known."""
+
+    scale: float = np.nan  # the fraction that 1 stands for
+    by_mass: float = np.nan  # 1 or 0
+
+    def filled_from(self, other: "Share") -> "Share":
+        return Share(*(theirs if np.isnan(ours) else ours for ours, theirs in zip(self, other, strict=True)))
+
+
+@lru_cache(maxsize=4096)
+def split_share(text: str) -> tuple[str, Share | None]:
+    """Take the unit of a share out of a text, and give the rest with it. Shares by volume are by moles.
+
+    >>> split_share("CH4 (wt %)"), split_share("ppmv H2S")
+    (('ch4', Share(scale=0.01, by_mass=1.0)), ('h2s', Share(scale=1e-06, by_mass=0.0)))
+    """
+    plain = fold(text[:LONGEST])
+    if not (found := _SHARE.search(plain)):
+        return plain, None
+    scale = next(scale for pattern, scale in _SCALES.items() if re.search(pattern, found[0]))
+    is_mass = re.search(rf"{_BY_MASS}|pp[mb]w|kg", found[0])
+    is_moles = re.search(rf"{_BY_MOLES}|pp[mb]v|ppmm", found[0])
+    rest = re.sub(r"[(\[][\s)]*[)\]]", "", plain[: found.start()] + plain[found.end() :])
+    return rest.strip(" ,:_)" if "(" not in rest else " ,:_"), Share(
+        scale, 1.0 if is_mass else 0.0 if is_moles else np.nan
+    )
+
+
+def share_in(cell: Cell) -> Share | None:
+    """Read a cell that holds the unit of a share and nothing else."""
+    rest, share = split_share(as_text(cell))
+    return None if rest.strip("()[] ") else share
+
+
+@lru_cache(maxsize=4096)
+def component_in(cell: Cell) -> str | None:
+    """Find the component that a header names, with or without a unit, a formula or an analyser's tag.
+
+    >>> [component_in(one) for one in ("Methane (C1), mol %", "AT-101.iC4", "C3= wt%", "Methane number")]
+    ['methane', 'isobutane', 'propylene', None]
+    """
+    name = _TAG.sub("", split_share(as_text(cell))[0]) if isinstance(cell, str) and len(cell) < 80 else ""
+    if whole := "air" if name == "air" else component_name(name):
+        return whole
+    for gap in re.finditer(r"[ (\[,/]+", name):
+        first, second = component_name(name[: gap.start()]), component_name(name[gap.end() :].rstrip(")]"))
+        if first and second and COMPONENTS[first].species == COMPONENTS[second].species:
+            return first
+    return None
+
+
+def split_figure(cell: Cell) -> tuple[Cell, Share]:
+    """Take any unit off a component's cell. What was not detected is zero."""
+    if not isinstance(cell, str) or (cell[-1:].isdigit() and cell[:1].isdigit()):
+        return cell, Share()
+    if _NOT_DETECTED.fullmatch(fold(cell)):
+        return 0.0, Share()
+    number, share = split_share(cell)
+    return (number, share) if share and is_number(number) else (cell, Share())
+
+
+def shares_in(remarks: Iterable[str]) -> list[Share]:
+    """List the units of shares that some titles state."""
+    found = (share_in(one[0]) for remark in remarks for one in _SHARE.finditer(fold(remark)))
+    return list(filter(None, found))
+
+
+def to_moles(by_moles: Array, by_mass: Array, molar_masses: Array) -> tuple[Array, Array, Mask]:
+    """Join mole and mass fractions, a row a gas, into mole fractions: x = w M / Mᵢ.
+
+    Also give each row's sum on the basis of most of its gas, and whether that is mass. The gas's own molar mass
+    M follows from the shares on the other basis, which are taken as exact.
+
+    >>> to_moles(np.array([[0.0, 0.0]]), np.array([[0.5, 0.5]]), np.array([16.0, 48.0]))[0].round(6).tolist()
+    [[0.75, 0.25]]
+    """
+    moles, mass = by_moles.sum(axis=1), by_mass.sum(axis=1)
+    is_mass = mass > moles
+    with np.errstate(divide="ignore", invalid="ignore"):
+        per_mass, per_mole = (by_mass / molar_masses).sum(axis=1), (by_moles * molar_masses).sum(axis=1)
+        own = np.nan_to_num(np.where(is_mass, (1 - moles) / per_mass, per_mole / (1 - mass)))
+        fractions = by_moles + by_mass * own[:, None] / molar_masses
+        totals = np.where(is_mass, mass + per_mole / own, fractions.sum(axis=1))
+        return np.nan_to_num(fractions / fractions.sum(axis=1, keepdims=True)), totals, is_mass
