@@ -2,12 +2,21 @@
 
 import streamlit as st
 from ui import results
+from ui.browser import hold
 from ui.page import study_page
+from ui.uploads import CELLS, TABLES, show_table, view_key
 
 from flarekit.workspace.case import Outcome
 from flarekit.workspace.session import OpenStudy
+from flarekit.workspace.tables import NETWORKS
 
 _MAPS = {"Pressure": "pressure_map", "Velocity": "velocity_map"}
+_HOW_TO_FILL = {
+    "Distribution": "Nodes: a row for each supply with its pressure, and for each consumer with its demand. "
+    "Then join them under Pipes.",
+    "Flare header": "Nodes: a row for the flare tip with its pressure (0 barg), and for each relief valve with its "
+    "rate, set pressure and allowable back pressure. Then join them under Pipes.",
+}
 
 
 def charts(work: OpenStudy, outcome: Outcome) -> None:
@@ -30,4 +39,30 @@ def charts(work: OpenStudy, outcome: Outcome) -> None:
     results.charts(outcome, others, wide=others)
 
 
-study_page("network", charts)
+def start(work: OpenStudy) -> None:
+    """Ask what a new network is, which decides the columns of its nodes."""
+    key, has_nodes = f"network {work.number}", bool(work.case.copies(("nodes",)))
+    is_filling_in = key in st.session_state and st.session_state.get(view_key(work)) == TABLES
+    if has_nodes and not is_filling_in:
+        return
+
+    def choose() -> None:
+        st.session_state[key] = st.session_state[f"choice of {key}"]
+        show_table(work, ("nodes",), CELLS)
+
+    chosen = st.segmented_control(
+        "What is this network?",
+        list(NETWORKS),
+        key=hold(f"choice of {key}", st.session_state.get(key)),
+        on_change=choose,
+        required=True,
+        disabled=has_nodes,
+    )
+    st.caption(
+        _HOW_TO_FILL.get(
+            chosen or "", "Choose one to get its columns, or upload your own tables on the left."
+        )
+    )
+
+
+study_page("network", charts, above=start)

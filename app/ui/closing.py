@@ -231,7 +231,7 @@ def _analysis(form: Form, period: Period) -> None:
         )
 
         def changed() -> Case:
-            shares = closing.read_analysis(typed)
+            shares = closing.shares_of(typed)
             if whose == _PLANT:
                 return closing.with_gas_from(work.case, month, shares)
             return closing.with_sample(work.case, whose, day, shares)

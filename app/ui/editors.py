@@ -1,138 +1,128 @@
 """Grid editors: for trains, fittings, compositions and cost items, and for the cells of an input table."""
 
-import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import streamlit as st
 
-from flarekit.workspace.editing import Grid, GridColumn, unit_advice
-from flarekit.workspace.forms import KeyPath, Spec, suggestions
-from flarekit.workspace.review import SheetReview
+from flarekit.workspace.editing import Edit, unit_advice
+from flarekit.workspace.forms import KeyPath, Spec, takes_a_tag
+from flarekit.workspace.grids import NAME, VALUE, Grid, GridColumn
+from flarekit.workspace.intake import grows
+from flarekit.workspace.review import SheetReview, with_signals
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import MOST_ROWS, TableCells, TableKind
-from flarekit.workspace.wording import choice_label
+from flarekit.workspace.wording import help_text, problems
 from ui import browser
 from ui.fields import Form
+from ui.spreadsheet import SheetColumn, spreadsheet
 from ui.text import plain
+from ui.uploads import show_unreviewed
 
 T = TypeVar("T")
-ROW_HEIGHT, _LETTER_WIDTH = 30, 7
-_numbers = itertools.count()
 
 
 @dataclass
-class EditorState(Generic[T]):
-    """An editor reports all its edits since it was given its data, and loses the cursor if given new data.
+class _Held(Generic[T]):
+    """An editor's rows, with the blank ones that the study does not keep."""
 
-    So it keeps its first data for as long as nothing but its own edits has changed the study.
-    """
-
-    base: T
-    key: str
+    cells: T
     state: object  # of the study, after the editor's last edit
 
 
-def editor_state(name: str, state: object, start: Callable[[], T]) -> EditorState[T]:
-    held: EditorState[T] | None = st.session_state.get(name)
-    if held is None or held.state != state or held.key not in st.session_state:
-        held = st.session_state[name] = EditorState(start(), f"{name}#{next(_numbers)}", state)
+def _held(name: str, state: object, start: Callable[[], T]) -> _Held[T]:
+    """Keep an editor's rows for as long as nothing but its own edits has changed the study."""
+    held: _Held[T] | None = st.session_state.get(name)
+    if held is None or held.state != state:
+        held = st.session_state[name] = _Held(start(), state)
     return held
 
 
 def grid_editor(form: Form, spec: Spec, path: KeyPath) -> None:
     grid = _editor(form, spec, path, every_column=False)
-    with st.container():
-        form.show_problems(path)
     with st.container(horizontal=True, vertical_alignment="center"):
-        _row_adder(form, spec, path, grid)
         if spec.name == "composition":
             _gas_copier(form, path)
-        if grid.has_more_columns or len(grid.columns) > 3:
-            label = "All columns" if grid.has_more_columns else "Enlarge"
-            if st.button(label, form.key(path, "enlarge:"), icon=":material/open_in_full:", type="tertiary"):
-                st.dialog(plain(spec.title), width="large", on_dismiss="rerun")(_enlarged)(form, spec, path)
+        if len(grid.specs) > min(len(grid.columns), 3):
+            table_button(
+                form, spec, path, "All columns" if len(grid.specs) > len(grid.columns) else "Enlarge"
+            )
+
+
+def table_button(form: Form, spec: Spec, path: KeyPath, label: str) -> None:
+    """Offer a grid of every column, as wide as the screen."""
+    if st.button(label, form.key(path, "enlarge:"), icon=":material/open_in_full:", type="tertiary"):
+        st.dialog(plain(spec.title), width="large", on_dismiss="rerun")(_enlarged)(form, spec, path)
 
 
 def _enlarged(form: Form, spec: Spec, path: KeyPath) -> None:
-    st.caption(
-        "Type in a cell, or paste a block from a spreadsheet. A number takes its column's unit, or your own."
-    )
-    _editor(form, spec, path, every_column=True)
+    st.caption("Copy the header row too, and each pasted column finds its place and keeps its unit.")
+    # An edit redraws the dialog alone, and runs nothing.
+    case = form.work.case
+    _editor(replace(form, problems=problems(case, case.key_faults())), spec, path, every_column=True)
     if st.button("Done", type="primary"):
         st.rerun()
 
 
 def _editor(form: Form, spec: Spec, path: KeyPath, every_column: bool) -> Grid:
-    def state() -> object:
-        return form.work.number, repr(form.value(path)), form.units
-
-    held = editor_state(
-        form.key(path, "wide:" if every_column else "grid:"),
-        state(),
+    work, key = form.work, form.key(path, f"{'wide' if every_column else 'grid'} {form.work.number}:")
+    held = _held(
+        f"rows of {key}",
+        repr(form.value(path)),
         lambda: Grid(spec, form.value(path), form.units, every_column),
     )
+    grid = held.cells
+    grid.units = form.units
 
-    def apply() -> None:
-        form.work.set(path, held.base.value_after(st.session_state[held.key]))
-        held.state = state()
+    def store() -> None:
+        case = work.case.changed(path, grid.value())
+        work.become(with_signals(case) if any(map(takes_a_tag, grid.specs.values())) else case)
+        held.state = repr(form.value(path))
 
-    frame = held.base.frame()
-    st.data_editor(
-        frame,
-        key=held.key,
-        on_change=apply,
-        num_rows="dynamic",
-        hide_index=True,
-        row_height=ROW_HEIGHT,
-        height="content" if len(held.base.rows) < 16 else "auto",
-        placeholder="",
-        column_config={
-            one.key: _column(form, one, spec, frame[one.key].dropna()) for one in held.base.columns
-        },
-    )
-    return held.base
+    def apply(edits: list[Edit]) -> None:
+        for edit in edits:
+            grid.apply(edit)
+        store()
+
+    def settle(mark: str) -> None:
+        grid.settle(mark)
+        store()
+
+    columns = [_column(form, one, spec) for one in grid.columns]
+    spreadsheet(key, spec.title, columns, grid.cells(), apply, _wrong_cells(form, path, grid))
+    with st.container(gap="xxsmall"):
+        if grid.note:
+            st.markdown(f":small[:blue[{plain(grid.note)}]]")
+        if grid.ambiguous():
+            with st.container(horizontal=True, gap="xsmall"):
+                for mark, label in ((".", "Commas mark thousands"), (",", "Commas are decimal marks")):
+                    st.button(label, f"{mark} {key}", on_click=settle, args=(mark,), size="small")
+        form.show_problems(path)
+    return grid
 
 
-def _column(form: Form, column: GridColumn, holder: Spec, cells: Iterable[object]) -> Any:
+def _column(form: Form, column: GridColumn, holder: Spec) -> SheetColumn:
     spec = column.spec
-    about = " ".join(filter(None, (form.help(spec), plain(unit_advice(spec))))) or None
-    if spec.shape == "flag":
-        return st.column_config.CheckboxColumn(column.heading, help=about, default=bool(spec.default))
-    if options := spec.options or (suggestions(spec, holder) if spec.name == "per" else ()):
-        return st.column_config.SelectboxColumn(
-            column.heading, help=about, options=list(map(str, options)), format_func=choice_label, width=170
-        )
-    if spec.shape not in ("quantity", "number", "whole"):
-        return st.column_config.TextColumn(column.heading, help=about)
-    # Cut off on its left, 1.5 would read as 5: so a long value gets its room, and a price starts from the left.
-    longest = max((len(str(cell)) for cell in cells), default=0)
-    return st.column_config.TextColumn(
+    offered = () if spec.item else column.choices or form.offers(holder if column.key == NAME else spec)
+    is_number = column.is_numeric and not spec.item and not takes_a_tag(spec)
+    return SheetColumn(
+        column.key,
         column.heading,
-        help=about,
-        width=_LETTER_WIDTH * (longest + 2) if longest > len(column.heading) else None,
-        alignment="left" if spec.measures and not column.unit else "right",
+        "flag" if spec.shape == "flag" else "number" if is_number else "text",
+        [] if column.key == VALUE and not column.choices else list(offered),
+        f"{help_text(spec, form.work.case.kind)} {unit_advice(spec)}".strip(),
     )
 
 
-def _row_adder(form: Form, spec: Spec, path: KeyPath, grid: Grid) -> None:
-    """Offer the known names below a grid, whose cells take any text so that a paste is never dropped."""
-    column = next((one for one in grid.columns if suggestions(one.spec)), None)
-    if column is None:
-        return
-    key = form.key(path, "add:")
-
-    def add() -> None:
-        if name := st.session_state[key]:
-            now = Grid(spec, form.value(path), form.units, every_column=True)
-            form.work.set(path, now.value_after({"added_rows": [{column.key: name}]}))
-        st.session_state[key] = None
-
-    prompt = f"Add a {column.spec.title.lower()}"
-    options = suggestions(column.spec)
-    st.selectbox(
-        prompt, options, None, key=key, on_change=add, placeholder=prompt, label_visibility="collapsed"
-    )
+def _wrong_cells(form: Form, path: KeyPath, grid: Grid) -> dict[tuple[int, str], str]:
+    rows, wrong = grid.positions(), {}
+    for problem in form.below(path):
+        part, key, *_ = (*problem.path[len(path) :], None, None)
+        if part in rows and not problem.is_missing:
+            own = NAME if problem.finding.name in ("component-unknown", "component-twice") else VALUE
+            wrong[rows[part], str(key or own)] = problem.message
+    return wrong
 
 
 def _gas_copier(form: Form, path: KeyPath) -> None:
@@ -149,48 +139,82 @@ def _gas_copier(form: Form, path: KeyPath) -> None:
         )
 
 
+def _paste_table(work: OpenStudy, table: KeyPath, edit: Edit, file: str) -> None:
+    """Take a block with its own header as a file. In the first row it replaces the one shown; below, it joins it."""
+    pasted = {f"{table[-1]}-pasted.csv": edit.text.encode("utf-8", "replace")}
+    if edit.row == 0 or not file:
+        work.upload(table, pasted, replacing=file)
+    elif grows(table):
+        work.receive(table, pasted)
+    else:
+        work.notice = (
+            "Nothing was pasted: the headers are not this table's. Paste in the first row to replace the table, "
+            "or copy the cells without their header."
+        )
+    show_unreviewed(work)
+
+
 def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview | None) -> None:
-    work = form.work
-    with st.container(horizontal=True, vertical_alignment="center"):
-        with_header = st.toggle("Edit the header too", help="To change a name or a unit, or to add a column.")
-        st.caption("Type or paste in any cell; the last row is spare. Your own file is never changed.")
+    work, key = form.work, form.key(table, f"cells {form.work.number}:")
+    tools = st.container(horizontal=True, vertical_alignment="center")
+    with_header = tools.toggle("Edit the header too", help="To change a column's name or unit.")
 
     def start() -> TableCells | None:
         place = (shown.name, shown.header_row, shown.file) if shown else ("", 1, "")
-        cells = (
-            TableCells.of(work.case, table, *place)
-            if work.case.copies(table)
-            else TableCells.new(table, kind)
-        )
+        is_new = not work.case.copies(table)
+        cells = TableCells.new(table, kind) if is_new else TableCells.of(work.case, table, *place)
         if cells and shown:
             cells = replace(cells, header_rows=shown.header_rows, names=shown.headings)
         return cells and replace(cells, with_header=with_header)
 
     def state(file: str) -> object:
-        copies = work.case.copies(table)
-        return work.number, with_header, copies, repr(form.value(table)), file, shown.sheet if shown else ""
+        stored = work.case.copies(table), repr(form.value(table))
+        return with_header, kind.starters, stored, file, shown.sheet if shown else ""
 
     file = shown.file if shown else next(iter(work.case.names(table)), "")
-    held = editor_state(form.key(table, "cells:"), state(file), start)
-    cells = held.base
+    held = _held(f"rows of {key}", state(file), start)
+    cells = held.cells
     if cells is None:
         st.info(
             f"Only a readable file of up to {MOST_ROWS:,} rows can be edited here. Edit yours, and upload it."
         )
         return
 
-    def apply() -> None:
-        name, content = cells.file_after(st.session_state[held.key])
-        work.upload(table, {name: content}, review=False, replacing=file)
-        held.state = state(next(iter(work.newest[table]), ""))
+    def store() -> None:
+        nonlocal file
+        work.upload(table, dict([cells.file()]), review=False, replacing=file)
+        file = next(iter(work.newest[table]), "")
+        held.state = state(file)
 
-    st.data_editor(
-        cells.frame(),
-        key=held.key,
-        on_change=apply,
-        num_rows="dynamic",
-        hide_index=True,
-        row_height=ROW_HEIGHT,
-        placeholder="",
-        column_config=cells.headings,
+    def apply(edits: list[Edit]) -> None:
+        for number, edit in enumerate(edits):
+            if not cells.apply(edit):
+                if number:
+                    store()
+                _paste_table(work, table, edit, file)
+                return
+        store()
+
+    def add_column() -> None:
+        if header := st.session_state[f"add to {key}"]:
+            cells.add_column(header)
+            store()
+        st.session_state[f"add to {key}"] = None
+
+    tools.selectbox(
+        "Add a column",
+        kind.columns_to_add(cells.headings),
+        None,
+        key=f"add to {key}",
+        on_change=add_column,
+        accept_new_options=True,
+        placeholder="Add a column",
+        label_visibility="collapsed",
+        width=280,
     )
+    tools.caption("Your own file is never changed.")
+    columns = [
+        SheetColumn(str(at), heading, options=kind.offers(heading), help=kind.starters.get(heading, ""))
+        for at, heading in enumerate(cells.headings)
+    ]
+    spreadsheet(key, work.case.form.label(table), columns, cells.cells(), apply, first_number=cells.first)

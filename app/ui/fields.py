@@ -29,6 +29,11 @@ class Form:
     flares: Sequence[str] = ()
     tags: Sequence[str] = ()
 
+    @property
+    def network(self) -> str:
+        """What a new network was said to be, which decides its first columns."""
+        return str(st.session_state.get(f"network {self.work.number}", ""))
+
     def offers(self, spec: Spec) -> Sequence[str]:
         """List the names to choose from for a key, or for the name of one of its items."""
         if takes_a_tag(spec):
@@ -94,17 +99,17 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
             label, options, help=about, accept_new_options=True, placeholder="Choose or type", **tie
         )
     elif offered:
-        shown_name = None if value is None else str(value)
+        shown_name, unit = form.units.shown(spec, value) or None, form.units.unit(spec, value)
         options = list(dict.fromkeys([*offered, *filter(None, [shown_name])]))
-        tie = form.bind(path, shown_name, lambda name: name or None)
-        prompt = "Tag or value" if takes_a_tag(spec) and spec.name != "flame" else "Choose or type"
+        tie = form.bind(path, shown_name, lambda typed: from_text(spec, typed or "", unit))
+        prompt = f"Tag, or {unit}" if unit else "Choose or type"
         st.selectbox(label, options, None, help=about, accept_new_options=True, placeholder=prompt, **tie)
     elif spec.name == "commentary":
         tie = form.bind(path, str(value or ""), lambda words: words.strip() or None)
         st.text_area(label, help=about, height=160, **tie)
     else:
         unit = form.units.unit(spec, value)
-        usual = form.units.shown(spec, spec.default) or (f"low; high {unit}" if spec.is_range else unit)
+        usual = form.units.default(spec) or (f"low; high {unit}" if spec.is_range else unit)
         usual = "All the data" if spec.name == "period" else usual
         tie = form.bind(path, form.units.shown(spec, value), lambda typed: from_text(spec, typed, unit))
         st.text_input(label, help=about, placeholder=usual, autocomplete="off", **tie)

@@ -7,10 +7,10 @@ from typing import Literal
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from flarekit.workspace.editing import free_name, is_grid, name_heading
 from flarekit.workspace.forms import Fold, KeyPath, Spec, folds_of
+from flarekit.workspace.grids import free_name, has_rows, is_grid, name_heading
 from ui.browser import hold
-from ui.editors import grid_editor
+from ui.editors import grid_editor, table_button
 from ui.fields import Form, field, is_wide
 from ui.text import plain
 from ui.uploads import table_field
@@ -117,8 +117,16 @@ def _rows(form: Form, spec: Spec, path: KeyPath) -> None:
         for number, row in enumerate(rows, 1):
             name = form.value((*path, row, "name"))
             names[row if isinstance(row, str) else f"Row {number}" + (f": {name}" if name else "")] = row
-        label = plain(" and ".join(one.title for one in nested)) + " of"
-        row = names[st.selectbox(label, list(names), key=form.key(path, "row:"))]
+        # The choice is kept by its position, as an edit may change the row's name.
+        key, labels = form.key(path, f"row {form.work.number}:"), list(names)
+        chosen = labels[min(st.session_state.get(f"chosen {key}", 0), len(labels) - 1)]
+        st.selectbox(
+            plain(" and ".join(one.title for one in nested)) + " of",
+            labels,
+            key=hold(key, chosen),
+            on_change=lambda: st.session_state.update({f"chosen {key}": labels.index(st.session_state[key])}),
+        )
+        row = names[chosen]
         inputs(form, nested, (*path, row))
 
 
@@ -160,6 +168,8 @@ def _items(form: Form, spec: Spec, path: KeyPath) -> None:
         )
     else:
         st.text_input(label, key=key, on_change=add, placeholder="Type it, then Enter")
+    if has_rows(spec):
+        table_button(form, spec, path, "Type or paste them as a table")
 
 
 def part_folds(form: Form, opened: Iterable[str]) -> list[tuple[Fold, DeltaGenerator]]:

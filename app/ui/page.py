@@ -8,6 +8,7 @@ from streamlit.delta_generator import DeltaGenerator
 from flarekit.studies import KINDS
 from flarekit.workspace.case import Outcome
 from flarekit.workspace.editing import InputUnits
+from flarekit.workspace.review import units_in_tables
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
 from flarekit.workspace.wording import known_names, problems
@@ -53,7 +54,7 @@ def study_page(
     _say_whether_saved(work, status)
     form = Form(
         work,
-        InputUnits.of(work.case.document, session.system),
+        InputUnits.of(work.case.document, session.system, units_in_tables(work.case)),
         problems(work.case, outcome.faults),
         known_names(work.case, outcome.result, "source"),
         known_names(work.case, outcome.result, "flare"),

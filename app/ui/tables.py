@@ -20,7 +20,7 @@ from ui.errors import as_plain, notices
 from ui.fields import Form
 from ui.form import inputs
 from ui.text import plain, sheet
-from ui.uploads import CELLS, READING, RESULT, paste_box, show_table, template_button, view_key
+from ui.uploads import CELLS, READING, RESULT, show_table, template_button, view_key
 
 _MOST_FAULTS = 8
 _AT_ONCE = 20
@@ -32,7 +32,7 @@ _SHOWN_ABOVE = ("file", "sheet", "header_row", "day_first", "decimal", "columns"
 def tables_view(form: Form, outcome: Outcome) -> None:
     work = form.work
     table, mode = _chosen(form)
-    kind = table_kind(table)
+    kind = table_kind(table, form.network)
     assert kind is not None
     with st.spinner("Reading the file"):
         found = browser.session().review(work.case, table) if work.case.copies(table) else Review()
@@ -57,9 +57,8 @@ def tables_view(form: Form, outcome: Outcome) -> None:
         st.markdown(plain(outcome.result.summary))
     elif outcome.no_solution:
         st.error(plain(message_of(work.case, outcome.no_solution)))
-    with st.expander("Paste a whole table, or fill in a template", not work.case.copies(table)):
-        paste_box(form.key(table, "paste:"), table, lambda: work)
-        template_button(table, form.key(table, "template below:"))
+    if not work.case.copies(table):
+        template_button(table, form.key(table, "template below:"), form.network)
 
 
 def _chosen(form: Form) -> tuple[KeyPath, str]:

@@ -82,7 +82,7 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
                     "Remove", form.key(table, "drop:"), on_click=work.set, args=(table, None), size="medium"
                 )
             elif not names:
-                template_button(table, form.key(table, "template:"))
+                template_button(table, form.key(table, "template:"), form.network)
 
 
 def _file_row(form: Form, table: KeyPath, name: str) -> None:
@@ -110,8 +110,8 @@ def _replace(work: OpenStudy, table: KeyPath, name: str) -> None:
         st.rerun()
 
 
-def template_button(table: KeyPath, key: str) -> None:
-    if kind := table_kind(table):
+def template_button(table: KeyPath, key: str, network: str = "") -> None:
+    if kind := table_kind(table, network):
         st.download_button(
             "Template",
             partial(template, kind),

@@ -153,7 +153,7 @@ class Display:
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
             decimals -= 1
         is_singular = measure == m.POINTS and (abs(shown) < 2 if self.language == "fr" else shown == 1)
-        return f"{self.number(shown, decimals)} {'point' if is_singular else self.symbol(measure)}".rstrip()
+        return before_unit(self.number(shown, decimals), "point" if is_singular else self.symbol(measure))
 
     def say(self, words: Text | str) -> str:
         """Put a sentence or a label into the reader's language."""
@@ -252,6 +252,15 @@ class _Filler(string.Formatter):
             items = [self.format_field(item, "") for item in value[:most]]
             return ", ".join(items + ["…"] * (len(value) > most))
         return str(value)
+
+
+def before_unit(number: str, symbol: str) -> str:
+    """Join a number to its unit. A scale takes a sign, or the two would read as two numbers.
+
+    >>> before_unit("15", "10⁶ m³/d"), before_unit("5", "barg")
+    ('15 × 10⁶ m³/d', '5 barg')
+    """
+    return f"{number} {'× ' * symbol[:1].isdigit()}{symbol}".rstrip()
 
 
 def row_ranges(rows: Iterable[int], most: int = 12) -> str:

@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import io
-import re
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -18,6 +17,7 @@ from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNSPECIFIED
 from flarekit.jobs.flaring.model import flare_key
 from flarekit.jobs.flaring.periods import Period, month_of, month_start, parse_period
 from flarekit.studies import Listener
+from flarekit.tables.analysis import read_analysis
 from flarekit.workspace.case import ENGINE, Case
 from flarekit.workspace.editing import from_text
 from flarekit.workspace.forms import Spec
@@ -46,7 +46,6 @@ _TO_DECIDE = {
     "Changed since issue": ("changed-since-issue", "book-damaged", "book-without-study"),
 }
 _MOST_EVENTS = 300
-_COMPONENT = re.compile(r"(.+?)[\s=:;]+(\d[\d.,]*|[.,]\d+)\s*%?")
 
 
 @dataclass(frozen=True)
@@ -155,21 +154,24 @@ def with_correction(case: Case, month: str, source: str, flare: str, volume: str
     return _with_row(case, "corrections", row)
 
 
-def read_analysis(typed: str) -> dict[str, Any]:
-    """Read a component and its share from each line.
+def shares_of(typed: str) -> dict[str, Any]:
+    """Read an analysis that was typed or pasted, as a study holds it.
 
-    >>> read_analysis("C1\\t90,5\\ncarbon dioxide = 9.5 %\\n")
-    {'C1': 90.5, 'carbon dioxide': 9.5}
+    >>> shares_of("C1\\t90,5\\nCarbon dioxide\\t9,5\\nTotal\\t100")
+    {'methane': 90.5, 'carbon_dioxide': 9.5}
     """
-    shares = {}
-    for line in filter(None, map(str.strip, typed.splitlines())):
-        found = _COMPONENT.fullmatch(line[:200])
-        if not found or found[1] in shares:
-            raise refusal(finding("analysis-line", Place(), line=line[:60]))
-        shares[found[1]] = from_text(Spec("number"), found[2])
-    if not shares:
+    if not typed.strip():
         raise refusal(finding("analysis-empty"))
-    return shares
+    analysis = read_analysis(typed)
+    names = [one.name for one in analysis.entries] if analysis else []
+    repeated = [name for at, name in enumerate(names) if name in names[:at]]
+    if analysis is None or analysis.blank or repeated:
+        line = [*analysis.blank, *repeated][0] if analysis else typed.strip().splitlines()[0]
+        raise refusal(finding("analysis-line", Place(), line=line[:60]))
+    return {
+        name: from_text(Spec("number"), amount)
+        for name, amount in zip(names, analysis.amounts(), strict=True)
+    }
 
 
 def with_gas_from(case: Case, month: str, shares: dict[str, Any]) -> Case:

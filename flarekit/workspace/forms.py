@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from flarekit.core import measures as m
 from flarekit.core.errors import BadValueError
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import Takes
@@ -27,10 +28,18 @@ Shape = Literal["quantity", "number", "whole", "flag", "choice", "text", "list",
 KeyPath = tuple[str | int, ...]
 _PLAIN: dict[Any, Shape] = {bool: "flag", int: "whole", float: "number", Quantity: "quantity"}
 _FIXED = ("kind", "format")
-_SIGNALS = (
-    *("molar_mass", "pressure", "temperature", "outlet_pressure"),
-    *("purge", "pilots", "steam", "flame", "opening"),
-)
+REPLACES: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}  # giving one takes the other away
+_SIGNALS = {  # the keys that take a tag, with the measures of a fixed value
+    "molar_mass": (m.MOLAR_MASS,),
+    "pressure": (m.PRESSURE,),
+    "outlet_pressure": (m.PRESSURE,),
+    "temperature": (m.TEMPERATURE,),
+    "purge": (m.GAS_FLOW, m.MASS_FLOW),
+    "pilots": (m.GAS_FLOW, m.MASS_FLOW),
+    "steam": (m.MASS_FLOW,),
+    "opening": (m.SHARE,),
+    "flame": (),
+}
 _USUAL_SERIES = ("Sch 40", "Sch 40S", "Sch 80", "Sch 10S", "STD", "XS", "PE")
 
 
@@ -178,7 +187,7 @@ def describe(annotation: Any, marks: tuple[Any, ...] = ()) -> Spec:
 def _key(name: str, info: FieldInfo, owner: type[BaseModel]) -> Spec:
     extra = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
     spec = describe(info.annotation, tuple(info.metadata))
-    return replace(
+    spec = replace(
         spec,
         name=name,
         title=info.title or name,
@@ -190,6 +199,7 @@ def _key(name: str, info: FieldInfo, owner: type[BaseModel]) -> Spec:
         owner=owner,
         item=spec.item and replace(spec.item, name=name, title=info.title or name, owner=owner),
     )
+    return replace(spec, measures=_SIGNALS[name]) if takes_a_tag(spec) else spec
 
 
 @dataclass(frozen=True)

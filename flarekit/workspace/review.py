@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, Array
 from flarekit.core.display import Display, place_in_words, row_ranges
-from flarekit.core.errors import Fault, Finding, InputError, refusal
+from flarekit.core.errors import Fault, Finding, InputError, Place, refusal
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
 from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES, propose_samples
@@ -44,7 +45,7 @@ from flarekit.tables.series import ExportTimes
 from flarekit.tables.source import TableSource
 from flarekit.tables.table import Table
 from flarekit.workspace.case import Case
-from flarekit.workspace.editing import InputUnits
+from flarekit.workspace.editing import InputUnits, UnitInUse
 from flarekit.workspace.forms import KeyPath, takes_a_tag
 from flarekit.workspace.tables import schema_of
 
@@ -62,6 +63,8 @@ _SIGNAL_UNITS = {
     "steam": ["kg/h", "t/h", "lb/h"],
 }
 _ABOUT_A_MONTH = 35 * DAY
+_TABLES_WITH_UNITS, _SMALL = ("nodes", "pipes", "route", "log", "readings"), 50_000  # bytes
+_units: dict[str, list[UnitInUse]] = {}  # of tables, by their content and settings
 _extents: dict[str, tuple[int, tuple[float, float] | None]] = {}  # of exports, by their content and settings
 
 
@@ -75,6 +78,7 @@ class ColumnReview:
     units: list[str]  # to offer; none for a column of words
     title: str  # as the file heads it
     note: str  # whose gas or whose quality it holds
+    measures: tuple[m.Measure, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -137,7 +141,7 @@ class Review:
         return f"{_day((min(ends) + max(ends)) / 2):%Y-%m}"
 
 
-def review(case: Case, table: KeyPath) -> Review:
+def review(case: Case, table: KeyPath, headers_only: bool = False) -> Review:
     with case.folder() as folder:
         context = Context(folder, InputUnits.of(case.document, "study").reference, confined=True)
         try:
@@ -152,7 +156,9 @@ def review(case: Case, table: KeyPath) -> Review:
             with opened(source, streamed=True, hashed=False) as files:
                 found.sheet_names = [one.place.sheet for one in files[0].sheets if one.place.sheet]
                 try:
-                    if schema is METER_READINGS:
+                    if headers_only:
+                        found.sheets = _attempt(files, schema, source, tags, Place())
+                    elif schema is METER_READINGS:
                         _review_export(found, case, files, source, tags)
                     elif schema is SAMPLES:
                         _review_samples(found, source)
@@ -161,10 +167,34 @@ def review(case: Case, table: KeyPath) -> Review:
                 except InputError as error:
                     found.faults = error.faults
                     found.may_go_on = bool(found.sheets and case.get("period"))
-                    found.sheets = found.sheets or _attempt(files, schema, source, tags, error.faults[0])
+                    found.sheets = found.sheets or _attempt(
+                        files, schema, source, tags, error.faults[0].finding.place
+                    )
         except InputError as error:
             found.faults = found.faults or error.faults
     return found
+
+
+def units_in_tables(case: Case) -> list[UnitInUse]:
+    """List the units of a study's tables, which its bare numbers follow. Of a large file only the top is read."""
+    found = []
+    for table in (one for one in case.tables() if one[-1] in _TABLES_WITH_UNITS and case.copies(one)):
+        copies = case.copies(table)
+        about = repr([table, copies, case.get(*table), bool(case.get("liquid"))])
+        if (units := _units.get(about)) is None:
+            is_large = table[-1] == "readings" or sum(one.stat().st_size for one in copies.values()) > _SMALL
+            columns = [one for sheet in review(case, table, is_large).sheets for one in sheet.columns]
+            units = _units[about] = [unit for one in columns for unit in _units_of(one)]
+        found += units
+    return found
+
+
+def _units_of(column: ColumnReview) -> list[UnitInUse]:
+    with contextlib.suppress(ValueError):
+        if column.samples and column.unit and column.read_as not in ("x", "y"):
+            measure, unit = m.match_unit(column.unit.partition(", ")[0], column.measures or [m.NUMBER])
+            return [UnitInUse(measure, unit.name, len(column.measures) > 1)]
+    return []
 
 
 def _tags(case: Case, table: KeyPath) -> dict[str, object]:
@@ -282,6 +312,11 @@ def as_signal(case: Case, tag: str) -> Case:
     return case.changed(("meters", "tags", tag), None) if _tags(case, table).get(tag) == {} else case
 
 
+def with_signals(case: Case) -> Case:
+    """Make the case in which every tag that is named beside a meter, a flare or a valve can serve."""
+    return reduce(as_signal, _signals(case), case)
+
+
 def _export_sheet(sheet: ExportSheet) -> SheetReview:
     layout, tags, notes = sheet.layout, sheet.tags, {}
     columns = sheet.reading.columns = {column: (name, "") for name, column in layout.columns.items()}
@@ -303,10 +338,9 @@ def _export_sheet(sheet: ExportSheet) -> SheetReview:
 
 
 def _attempt(
-    files: list[File], schema: Schema, source: TableSource, tags: list[str], fault: Fault
+    files: list[File], schema: Schema, source: TableSource, tags: list[str], place: Place
 ) -> list[SheetReview]:
     """Review the columns of the sheet at fault, as far as its top tells, so that the user can correct them."""
-    place = fault.finding.place
     file = next((one for one in files if one.name == place.file), files[0])
     try:
         whole = max(file.sheets, key=lambda one: (one.place.sheet == place.sheet, len(one.head)))
@@ -413,7 +447,7 @@ def _column(reading: Reading, index: int, note: str) -> ColumnReview:
     if schema is SAMPLES and meaning in COMPONENTS:
         units, note = {}, _BASES.get(unit, unit)
     samples = [cell.removesuffix(" 00:00:00") for cell in layout.contents[index].texts[:3]]
-    return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note)
+    return ColumnReview(own, name, meaning, unit, samples, list(units), header.text or own, note, measures)
 
 
 def _skipped(reading: Reading, reason: SkipReason, numbers: list[int]) -> SkippedRows:

@@ -14,12 +14,11 @@ from flarekit.inputs.book import Book
 from flarekit.studies import Listener
 from flarekit.workspace import intake, saving
 from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names
-from flarekit.workspace.forms import KeyPath, takes_a_tag
+from flarekit.workspace.forms import REPLACES, KeyPath, takes_a_tag
 from flarekit.workspace.review import Review, as_signal, export_tags, review
 from flarekit.workspace.tables import table_kind
 
 _MOST_UNDONE, _MOST_OUTCOMES, _MOST_REVIEWS, _MOST_BROWSERS = 100, 12, 8, 20
-_REPLACES: dict[str | int, str] = {"pipe": "bore", "bore": "pipe"}
 _numbers = itertools.count(1)
 
 
@@ -58,7 +57,7 @@ class OpenStudy:
 
     def enter(self, path: KeyPath, value: Any) -> None:
         """Set a key as the user does: a pipe's name takes the place of its bore, or the bore that of its name."""
-        case, replaced = self.case.changed(path, value), _REPLACES.get(path[-1])
+        case, replaced = self.case.changed(path, value), REPLACES.get(path[-1])
         if isinstance(value, str) and (spec := case.form.at(path)) and takes_a_tag(spec):
             case = as_signal(case, value)
         self.become(case.changed((*path[:-1], replaced), None) if replaced and value is not None else case)

@@ -10,7 +10,6 @@ from datetime import date, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 
-import pandas as pd
 from pydantic import ValidationError
 
 from flarekit.core.display import place_in_words
@@ -22,17 +21,19 @@ from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS, holds_readings
 from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
-from flarekit.jobs.network.tables import PIPES, nodes_schema
+from flarekit.jobs.network.tables import PIPES, USUAL_KINDS, nodes_schema
 from flarekit.jobs.pipelines.candidates import CATALOGUE
 from flarekit.jobs.pipelines.route import ROUTE
-from flarekit.tables.cells import Cell, as_text
+from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Row, Sheet
+from flarekit.tables.headers import split_header
+from flarekit.tables.pasted import pasted_rows, read_pasted
 from flarekit.tables.schema import Schema
 from flarekit.tables.source import TableSource
 from flarekit.workspace.case import Case
-from flarekit.workspace.editing import Edits, edited_rows
-from flarekit.workspace.forms import KeyPath, Spec
+from flarekit.workspace.editing import Edit
+from flarekit.workspace.forms import KeyPath, Spec, suggestions
 
 MOST_ROWS, _MOST_BYTES = 20_000, 3_000_000
 _MOMENT = re.compile(r"(19|[2-9]\d)\d\d-\d\d-\d\d( \d\d:\d\d(:\d\d(\.\d{3})?)?)?")
@@ -43,8 +44,31 @@ _CLOCK = re.compile(r"(\d{2,6}):([0-5]\d):([0-5]\d(?:\.\d{3})?)")
 class TableKind:
     schema: Schema
     starters: dict[str, str]  # header -> how to fill it
+    others: Sequence[str] = ()  # headers to offer besides
+
+    def _field(self, header: str) -> str:
+        key = split_header(header).key
+        return next((one.name for one in self.schema.fields if self.schema.rank(one, key) is not None), key)
+
+    def columns_to_add(self, headers: Sequence[str]) -> list[str]:
+        present = set(map(self._field, headers))
+        return [
+            one for one in dict.fromkeys([*self.starters, *self.others]) if self._field(one) not in present
+        ]
+
+    def offers(self, header: str) -> Sequence[str]:
+        """List the words to choose from in a column."""
+        name = self._field(header)
+        return suggestions(Spec("text", name)) if name == "pipe" else _WORDS.get(name, ())
 
 
+_WORDS = {
+    "category": ("routine", "safety", "non-routine"),
+    "role": ("feed", "product", "fuel", "stock", "import", "return"),
+    "free": ("yes", "no"),
+    "closed": ("yes", "no"),
+    "type": USUAL_KINDS,
+}
 _ANY_UNIT = "To use another unit, change it in this header."
 _ROUTE = TableKind(
     ROUTE,
@@ -65,6 +89,7 @@ _KINDS = {
             "Category": "Optional: routine, safety or non-routine.",
             "Volume [Nm3]": f"Of the whole event. {_ANY_UNIT}",
         },
+        ("Flare", "Duration [h]", "Rate [Nm3/h]", "Comment"),
     ),
     "streams": TableKind(
         STREAMS,
@@ -104,15 +129,6 @@ _KINDS = {
         CATALOGUE,
         {"Size [in]": "Nominal.", "Outside diameter [mm]": _ANY_UNIT, "Wall [mm]": "A row for each wall."},
     ),
-    "nodes": TableKind(
-        nodes_schema(GAS_LOADS),
-        {
-            "Node": "Its name, as the pipes give it. Only nodes with something to state need a row.",
-            "Pressure [barg]": f"Only at a supply or a flare tip. {_ANY_UNIT}",
-            "Demand [Nm3/h]": f"Negative for an inflow. {_ANY_UNIT}",
-            "Elevation [m]": "Optional.",
-        },
-    ),
     "pipes": TableKind(
         PIPES,
         {
@@ -120,15 +136,52 @@ _KINDS = {
             "From": "A node's name.",
             "To": "A node's name.",
             "Length [m]": _ANY_UNIT,
+            "Pipe": "A catalogue name, like 6 in Sch 40 or PE63; or give the bore.",
             "Bore [mm]": f"The inside diameter. {_ANY_UNIT}",
+            "K": "Optional. The velocity heads lost in its fittings.",
         },
+        (
+            "Roughness [mm]",
+            "Zone",
+            "Free",
+            "Closed",
+            "Type",
+            "Set pressure [barg]",
+            "Ratio",
+            "Pressure rise [bar]",
+        ),
     ),
 }
+_NODE = {"Node": "Its name, as the pipes give it. Only nodes with something to state need a row."}
+_DISTRIBUTION = _NODE | {
+    "Pressure [barg]": f"Only at a supply. {_ANY_UNIT}",
+    "Demand [Nm3/h]": f"Negative for an inflow. {_ANY_UNIT}",
+    "Elevation [m]": "Optional.",
+}
+_FLARE_HEADER = _NODE | {
+    "Pressure [barg]": f"Only at the flare tip, where it is 0 barg. {_ANY_UNIT}",
+    "Relief rate [kg/h]": f"Of a relief valve or another source. {_ANY_UNIT}",
+    "Set pressure [barg]": "Of the relief valve.",
+    "Allowable back pressure [%]": "Of the set pressure: often 10 for a conventional valve.",
+    "Molar mass [kg/kmol]": "Optional: of the source's gas, if it is not the study's.",
+    "Temperature [degC]": "Optional: of the source's gas, if it is not the study's.",
+}
+_NODE_COLUMNS = (
+    *_DISTRIBUTION,
+    *("Minimum pressure [barg]", "Maximum pressure [barg]"),
+    *_FLARE_HEADER,
+    *("X [m]", "Y [m]"),
+)
+NETWORKS = {  # what a new network may be -> its table of nodes
+    name: TableKind(nodes_schema(GAS_LOADS), starters, _NODE_COLUMNS)
+    for name, starters in (("Distribution", _DISTRIBUTION), ("Flare header", _FLARE_HEADER))
+}
+_KINDS["nodes"] = NETWORKS["Distribution"]
 
 
-def table_kind(table: KeyPath) -> TableKind | None:
+def table_kind(table: KeyPath, network: str = "") -> TableKind | None:
     """Find what a key's table holds; None for a file that is no table, such as an earlier report."""
-    return _KINDS.get(_name(table))
+    return NETWORKS[network] if network and table == ("nodes",) else _KINDS.get(_name(table))
 
 
 def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
@@ -189,13 +242,14 @@ class LoadedSheet:
         return cls(sheet, list(chain.from_iterable(block.rows() for block in sheet.blocks())))
 
 
-@dataclass(frozen=True)
+@dataclass
 class TableCells:
-    """The cells of one sheet to edit: below its header or, `with_header`, from it down and with a spare column.
+    """The cells of one sheet to edit: below its header or, `with_header`, from it down.
 
     The edited copy keeps the file's titles and format, and so is read the same way.
     """
 
+    schema: Schema
     sheets: list[LoadedSheet]
     sheet: LoadedSheet
     header_row: int
@@ -204,12 +258,21 @@ class TableCells:
     header_rows: Sequence[int] = ()  # where the header has several
     names: Sequence[str] = ()  # of the columns, from all those rows
 
+    def __post_init__(self) -> None:
+        numbers = self.header_rows or [self.header_row]
+        self.first = min(numbers) if self.with_header else max(numbers) + 1
+        self.width = max(len(row.cells) for row in self.sheet.rows)
+        # Each row keeps its number in the file; a new one has 0.
+        every = [Row(row.number, row.padded(self.width)) for row in self.sheet.rows]
+        self._above = {row.number: row.cells for row in every if row.number < self.first}
+        self.rows = [row for row in every if row.number >= self.first]
+
     @classmethod
     def new(cls, table: KeyPath, kind: TableKind) -> "TableCells":
         grid = LoadedSheet(
             Sheet(Place(f"{table[-1]}.csv"), lambda: iter(()), separator="\t"), [Row(1, list(kind.starters))]
         )
-        return cls([grid], grid, 1)
+        return cls(kind.schema, [grid], grid, 1)
 
     @classmethod
     def of(
@@ -229,63 +292,74 @@ class TableCells:
         sheet = next((grid for grid in sheets if place in ("", place_in_words(grid.about.place))), None)
         if sheet is None or not 0 < len(sheet.rows) <= MOST_ROWS:
             return None
-        return cls(sheets, sheet, header_row, source.decimal or ".")
+        return cls(_KINDS[_name(table)].schema, sheets, sheet, header_row, source.decimal or ".")
 
     @property
-    def _first(self) -> int:
-        numbers = self.header_rows or [self.header_row]
-        return min(numbers) if self.with_header else max(numbers) + 1
+    def _header(self) -> list[Cell]:
+        shown = (row.cells for row in self.rows if row.number == self.header_row)
+        blank: list[Cell] = [""] * self.width
+        return self._above.get(self.header_row) or next(shown, blank)
 
     @property
-    def _rows(self) -> list[Row]:
-        return [row for row in self.sheet.rows if row.number >= self._first]
-
-    @property
-    def headings(self) -> dict[str, str]:
-        header = next((row.cells for row in self.sheet.rows if row.number == self.header_row), [])
-        named = (
-            {}
-            if self.with_header
-            else dict(zip(self.columns, self.names or map(as_text, header), strict=False))
-        )
-        return {letter: named.get(letter) or letter for letter in self.columns}
-
-    @property
-    def columns(self) -> list[str]:
-        """Lettered as in a spreadsheet."""
+    def headings(self) -> list[str]:
+        """Lettered as in a spreadsheet, where a column has no header or the header is among the rows."""
         from xlsxwriter.utility import xl_col_to_name
 
-        width = max(len(row.cells) for row in self.sheet.rows) + self.with_header
-        return [xl_col_to_name(index) for index in range(width)]
+        named = [*self.names, *map(as_text, self._header[len(self.names) :])]
+        return [("" if self.with_header else named[at]) or xl_col_to_name(at) for at in range(self.width)]
 
-    def frame(self) -> pd.DataFrame:
-        columns = self.columns
-        cells = [[self._text(cell) or None for cell in row.padded(len(columns))] for row in self._rows]
-        return pd.DataFrame(cells, columns=columns, dtype="string")
+    def cells(self) -> list[list[str]]:
+        return [[self._text(cell) for cell in row.cells] for row in self.rows]
 
     def _text(self, cell: Cell) -> str:
         return as_text(cell).replace(".", self.decimal) if isinstance(cell, float) else as_text(cell)
 
-    def file_after(self, edits: Edits) -> tuple[str, bytes]:
-        columns = self.columns
-        before = [dict(zip(columns, row.padded(len(columns)), strict=True)) for row in self._rows]
-        edited = list(edited_rows(before, edits))
-        rows = [
-            [(({} if number is None else before[number]) | cells).get(column, "") for column in columns]
-            for number, cells in edited
-        ]
-        rows = [["" if cell is None else cell for cell in row] for row in rows]
-        filled = (index + 1 for row in rows for index, cell in enumerate(row) if cell != "")
-        width = max([len(columns) - self.with_header, *filled])
-        about, old = self.sheet.about, self._rows
-        above = {row.number: row.cells for row in self.sheet.rows if row.number < self._first}
-        top = range(min(1, self.sheet.rows[0].number), self._first)
-        rows = [*(above.get(number, []) for number in top), *(row[:width] for row in rows)]
+    def apply(self, edit: Edit) -> bool:
+        """Make an edit, which names its column by position. False for a pasted table of its own, left untaken."""
+        if edit.action == "paste":
+            return self._paste(edit.row, int(edit.column), edit.text)
+        if edit.action == "set":
+            self._write(edit.row, [int(edit.column)], [[edit.text.strip()]])
+        else:
+            edit.rearrange(self.rows, Row(0, [""] * self.width))
+        return True
+
+    def _paste(self, top: int, left: int, text: str) -> bool:
+        try:
+            block, rows = read_pasted(text, self.schema), pasted_rows(text)
+        except InputError:  # as a file, it is shown with its fault
+            return False
+        own, pasted = list(map(identity, self.headings)), [identity(one.text) for one in block.headers]
+        if not pasted or self.with_header:
+            self._write(top, range(left, left + len(rows[0])), rows)
+        elif set(pasted) <= set(own) and (top or left or len(pasted) == 1):
+            self._write(top, list(map(own.index, pasted)), block.rows)
+        else:
+            return False
+        return True
+
+    def _write(self, top: int, columns: Sequence[int], rows: list[list[str]]) -> None:
+        while self.width <= max(columns):
+            self.add_column("")
+        self.rows += [Row(0, [""] * self.width) for _ in range(top + len(rows) - len(self.rows))]
+        for row, texts in zip(self.rows[top:], rows, strict=False):
+            for column, text in zip(columns, texts, strict=False):
+                row.cells[column] = text
+
+    def add_column(self, header: str) -> None:
+        for cells in (*self._above.values(), *(row.cells for row in self.rows)):
+            cells.append("")
+        self.width += 1
+        self._header[-1] = header
+
+    def file(self) -> tuple[str, bytes]:
+        about, top = self.sheet.about, range(min(1, self.sheet.rows[0].number), self.first)
+        rows = [*(self._above.get(number, []) for number in top), *(row.cells for row in self.rows)]
         stem = re.sub(r"-edited(-\d+)?$", "", Path(about.place.file).stem) + "-edited" * bool(
             self.sheet.rows[1:]
         )
         if not about.separator:
-            origins = [*top, *(None if at is None else old[at].number for at, _ in edited)]
+            origins = [*top, *(row.number or None for row in self.rows)]
             own = LoadedSheet(_renumbered(about, origins), [Row(*one) for one in enumerate(rows, 1)])
             return f"{stem}.xlsx", _workbook([own if one is self.sheet else one for one in self.sheets])
         text = io.StringIO()

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -60,6 +62,9 @@ class App:
     def words(self, *kinds, within=None):
         block = self.at.main if within is None else within
         return " ".join(one.value for kind in kinds for one in getattr(block, kind)).replace("\\", "")
+
+    def grid(self):
+        return json.loads(self.at.main.get("bidi_component")[0].proto.json)
 
     def headlines(self):
         return [metric.value.replace("\\", "") for metric in self.at.metric]

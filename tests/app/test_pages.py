@@ -44,7 +44,7 @@ def test_a_blank_study_asks_for_its_inputs(app, kind):
     assert not app.headlines()
     for table in tables_of(app.work.case):
         app.at.session_state[f"table {app.work.number}"] = table, "Edit the cells"
-        assert app.view("Input tables").at.main.data_editor
+        assert app.view("Input tables").grid()["columns"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -200,7 +200,7 @@ def test_the_cells_of_the_newest_of_several_files_can_be_edited(app):
     for name, month in (("jan.csv", "-01"), ("feb.csv", "-02")):
         work.receive(("log",), {name: LOG.format("Trip").replace("-01", month).encode()})
     app.at.session_state[f"table {work.number}"] = ("log",), "Edit the cells"
-    assert list(app.go("flaring").view("Input tables").at.main.data_editor[0].value["A"]) == ["2024-02"] * 2
+    assert [row[0] for row in app.go("flaring").view("Input tables").grid()["rows"]] == ["2024-02"] * 2
 
 
 def test_a_regulator_is_chosen_from_a_list(app):

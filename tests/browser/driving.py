@@ -1,5 +1,6 @@
 """Starting the app as a user does, and working it through a browser."""
 
+import html
 import socket
 import subprocess
 import sys
@@ -15,6 +16,11 @@ _IS_STILL = """() => {
     if (!text || text !== window.still.text) window.still = {text, polls: 0};
     return ++window.still.polls > 6;
 }"""
+
+_TEXTS = """rows => rows.map(row => [...row.querySelectorAll("input[type=text]")].map(box => box.value))"""
+_COPY = """forms => navigator.clipboard.write([new ClipboardItem(
+    Object.fromEntries(Object.entries(forms).map(([type, text]) => [type, new Blob([text], {type})]))
+)])"""
 
 
 class Server:
@@ -107,6 +113,40 @@ class Tab:
         box.click()
         box.fill(option)
         self.page.get_by_role("option", name=option, exact=not new).click()
+
+    def cell(self, heading, row=1, grid=""):
+        """A cell of the last grid that has it, which is a dialog's if one is open."""
+        within = self.page.get_by_role("table", name=grid, exact=True) if grid else self.page
+        return within.get_by_label(f"{heading}, row {row}", exact=True).last
+
+    def cells(self, grid):
+        """The filled rows of a grid, once the app has answered every edit."""
+        table = self.page.get_by_role("table", name=grid, exact=True).last
+        table.and_(self.page.locator("[aria-busy=false]")).wait_for()
+        self.settle()
+        rows = table.locator("tbody tr").evaluate_all(_TEXTS)
+        return [row for row in rows if any(row)]
+
+    def type_rows(self, cell, rows):
+        """Type with no pause at all: Tab between cells, and Enter after each row."""
+        cell.click()
+        for row in rows:
+            for number, words in enumerate(row, 1):
+                self.page.keyboard.type(words)
+                self.page.keyboard.press("Tab" if number < len(row) else "Enter")
+
+    def paste(self, cell, rows, forms=("text/plain", "text/html")):
+        """Copy rows as Excel does, click a cell and press Ctrl+V."""
+        lines = "".join(
+            "<tr>" + "".join(f"<td>{html.escape(one)}</td>" for one in row) + "</tr>" for row in rows
+        )
+        copied = {
+            "text/plain": "".join("\t".join(row) + "\r\n" for row in rows),
+            "text/html": f"<html><body><table><!--StartFragment-->{lines}<!--EndFragment--></table></body></html>",
+        }
+        cell.click()
+        self.page.evaluate(_COPY, {form: copied[form] for form in forms})
+        self.page.keyboard.press("Control+V")
 
     def months(self):
         self.settle()

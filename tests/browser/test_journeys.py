@@ -139,20 +139,6 @@ def test_unsaved_work_survives_a_reload_and_is_hidden_from_another_browser(visit
     theirs.sees("At 41 bara")
 
 
-def test_a_composition_is_pasted_from_a_spreadsheet(tab):
-    tab.go("Gas")
-    tab.sees("At 41 bara")
-    tab.press("New")
-    tab.sees("To get an answer")
-    grid = tab.page.get_by_test_id("stDataFrame").first
-    grid.click(position={"x": 100, "y": 50})
-    tab.page.locator(".gdg-input").press("Escape")
-    tab.page.evaluate("navigator.clipboard.writeText('CH4\\t90,5\\nÉthane\\t7\\nN2\\t2,5')")
-    tab.page.keyboard.press("Control+V")
-    tab.sees("gross heating value is")
-    assert tab.row("methane")[1] == "90.50"
-
-
 def test_the_choice_of_units_follows_from_page_to_page(tab):
     tab.go("Gas")
     field = tab.page.get_by_role("radio", name="US field")

@@ -28,7 +28,7 @@ def energies(session, case):
 
 
 def test_an_analysis_holds_only_from_its_date(session, work):
-    half = closing.read_analysis("CH4\t50,0\nnitrogen = 50 %")
+    half = closing.shares_of("CH4\t50,0\nnitrogen = 50 %")
     assert energies(session, closing.with_gas_from(work.case, "2024-02", half)) == [1, 1]
     assert energies(session, closing.with_sample(work.case, "HP", date(2024, 2, 10), half)) == [1, 1.5]
 
@@ -36,7 +36,7 @@ def test_an_analysis_holds_only_from_its_date(session, work):
 @pytest.mark.parametrize("typed", ["", "methane", "C1 50\nC1 50", "methane 80", "methan 100"])
 def test_a_bad_analysis_is_refused(work, typed):
     with pytest.raises(InputError):
-        closing.with_sample(work.case, "HP", date(2024, 2, 10), closing.read_analysis(typed))
+        closing.with_sample(work.case, "HP", date(2024, 2, 10), closing.shares_of(typed))
 
 
 def test_an_edited_gas_is_told_against_the_issue_and_can_be_dated(session, work):

@@ -8,8 +8,8 @@ from flarekit.core.language import findings
 from flarekit.examples import examples
 from flarekit.studies import KINDS
 from flarekit.workspace.compare import figure_changes, input_changes
-from flarekit.workspace.editing import NAME, VALUE, Grid, InputUnits, from_text, is_grid
-from flarekit.workspace.forms import folds_of, form_of, suggestions
+from flarekit.workspace.editing import InputUnits, from_text
+from flarekit.workspace.forms import folds_of, form_of
 from flarekit.workspace.session import Sessions
 from flarekit.workspace.wording import NOT_GIVEN, gathered, help_text, message_of, problems
 
@@ -33,25 +33,12 @@ def test_retyping_what_a_box_shows_keeps_its_value(example, name, system):
     case = example(name).case
     units = InputUnits.of(case.document, system)
     for _, spec, value in case.form.walk(case.document):
-        if spec.measures:
+        if spec.measures and units.own_unit(spec, value):
             retyped = from_text(spec, units.shown(spec, value), units.unit(spec, value))
             before, after = (
                 m.parse_quantity(one, spec.measures, units.reference) for one in (value, retyped)
             )
             assert after == pytest.approx(before, rel=1e-5)
-
-
-@pytest.mark.parametrize("name", examples())
-def test_retyping_every_cell_of_a_grid_keeps_the_study_sound(example, name):
-    case = example(name).case
-    for path, spec, value in case.form.walk(case.document):
-        if spec.item and not spec.fits_a_cell and is_grid(spec):
-            grid = Grid(spec, value, InputUnits.of(case.document, "field"), every_column=True)
-            assert grid.value_after({}) == value
-            cells = grid.frame().astype(object).where(grid.frame().notna(), None)
-            retyped = grid.value_after({"edited_rows": cells.to_dict("index")})
-            assert len(retyped) == len(value)
-            assert case.changed(path, retyped).key_faults() == []
 
 
 def test_field_units_show_a_pressure_as_gauge_psi(example):
@@ -60,38 +47,9 @@ def test_field_units_show_a_pressure_as_gauge_psi(example):
     assert InputUnits("field").shown(case.form.fields["receiver_pressure"], "41.52 bara") == "587.501 psig"
 
 
-def test_a_bare_number_takes_the_unit_of_its_neighbours(example):
-    case = example("line-fuel-gas").case
-    outlet = case.form.fields["outlet_pressure"]
-    assert from_text(outlet, "5", InputUnits.of(case.document, "study").unit(outlet, None)) == "5 barg"
-
-
 def test_one_unit_at_the_end_of_a_list_is_meant_for_all():
     spec = form_of("recovery").fields["sender_pressure"]
     assert from_text(spec, "41; 42,5; 43 barg", "bara") == ["41 barg", "42,5 barg", "43 barg"]
-
-
-def test_a_grid_keeps_untouched_cells_as_typed_and_never_merges_two_rows(example):
-    case = example("gl1z-recovery").case
-    grid = Grid(case.form.fields["trains"], case.get("trains"), InputUnits("field"))
-    edits = {
-        "edited_rows": {5: {"position": "1400"}},
-        "added_rows": [{NAME: "T100", "position": "1 km"}],
-        "deleted_rows": [2],
-    }
-    assert grid.value_after(edits) == {
-        **{"T100": "0 m", "T200": "133.32 m", "T400": "266.64 m", "T500": "333.3 m"},
-        **{"T600": "1400 ft", "T100 (2)": "1 km"},
-    }
-
-
-def test_every_component_on_offer_is_accepted(session):
-    case = session.blank("gas").case
-    spec = case.form.at(("gas", "composition"))
-    rows = [{NAME: name, VALUE: "0"} for name in suggestions(spec)]
-    rows[0][VALUE] = "100"
-    composition = Grid(spec, None, InputUnits()).value_after({"added_rows": rows})
-    assert case.changed(("gas", "composition"), composition).key_faults() == []
 
 
 def test_a_bore_replaces_the_pipes_name_and_undo_brings_it_back(example):
@@ -230,13 +188,6 @@ def test_a_fault_that_recurs_down_a_column_is_told_once(session):
     assert "row 2," in volumes.place
     assert volumes.message.endswith("Likewise in rows 3–11.")
     assert date in found
-
-
-def test_a_bare_flow_of_a_liquid_is_a_volume_flow(session):
-    case = session.blank("line").case
-    flow, oil = case.form.fields["flow"], case.changed(("liquid", "density"), "850 kg/m3")
-    assert InputUnits.of(case.document, "study").unit(flow) == "Nm³/h"
-    assert InputUnits.of(oil.document, "study").unit(flow) == "m³/h"
 
 
 def test_a_fault_in_a_box_of_several_values_names_no_row(session):

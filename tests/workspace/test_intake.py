@@ -6,6 +6,7 @@ import pytest
 from support import figure
 
 from flarekit.workspace import review as reviews
+from flarekit.workspace.editing import Edit
 from flarekit.workspace.intake import READINGS, STREAMS_TABLE
 from flarekit.workspace.saving import download_name
 from flarekit.workspace.tables import TableCells
@@ -88,7 +89,8 @@ def test_one_file_is_replaced_edited_or_removed_and_the_others_stay(session):
     work.upload(LOG, {"feb.csv": log(2, 50)}, replacing="feb.csv")
     assert volume(session, work) == pytest.approx(153)
     cells = TableCells.of(work.case, LOG, "", 1, "mar.csv")
-    work.upload(LOG, dict([cells.file_after({"edited_rows": {0: {"C": "7"}}})]), replacing="mar.csv")
+    cells.apply(Edit("set", 0, "2", "7"))
+    work.upload(LOG, dict([cells.file()]), replacing="mar.csv")
     work.remove_file(LOG, "jan.csv")
     assert volume(session, work) == pytest.approx(57)
     assert download_name("North plant", session.outcome(work.case).result) == "north-plant-2024-02-to-2024-03"

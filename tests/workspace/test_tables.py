@@ -10,6 +10,7 @@ from flarekit.examples import examples
 from flarekit.studies import KINDS
 from flarekit.workspace import recovery
 from flarekit.workspace import review as reviews
+from flarekit.workspace.editing import Edit
 from flarekit.workspace.tables import TableCells, table_kind, tables_of, template
 
 LOG = ("log",)
@@ -50,7 +51,7 @@ def test_every_example_table_can_be_reviewed_and_rewritten_without_change(exampl
         (sheet,) = found.sheets
         assert any(column.read_as != reviews.NOT_READ for column in sheet.columns)
         cells = TableCells.of(work.case, table, sheet.name, sheet.header_row)
-        work.upload(table, dict([cells.file_after({})]))
+        work.upload(table, dict([cells.file()]))
         (again,) = reviewed(work, table).sheets
         assert (again.columns, again.used, again.dates) == (sheet.columns, sheet.used, sheet.dates)
 
@@ -130,8 +131,9 @@ def test_an_added_file_joins_the_others_but_never_counts_twice(session):
 def test_edited_cells_keep_the_files_title_and_decimal_comma(session):
     work = flaring_of(session, "Volumes en Nm3\nmois;siège;volume\n2024-01;Purge;10,5\n".encode("cp1252"))
     sheet = reviewed(work).sheets[0]
-    edits = {"added_rows": [{"A": "2024-01", "B": "Dégivrage", "C": "2,25"}]}
-    work.upload(LOG, dict([TableCells.of(work.case, LOG, sheet.name, sheet.header_row).file_after(edits)]))
+    cells = TableCells.of(work.case, LOG, sheet.name, sheet.header_row)
+    cells.apply(Edit("paste", 1, "0", "2024-01\tDégivrage\t2,25"))
+    work.upload(LOG, dict([cells.file()]))
     assert volume(session, work) == pytest.approx(12.75)
 
 
@@ -165,7 +167,8 @@ def test_an_edited_workbook_keeps_its_dates_and_its_header_of_two_rows(session):
     cells = replace(
         TableCells.of(work.case, LOG, sheet.name, sheet.header_row), header_rows=sheet.header_rows
     )
-    name, edited = cells.file_after({"edited_rows": {0: {"D": "50"}}})
+    cells.apply(Edit("set", 0, "3", "50"))
+    name, edited = cells.file()
     work.upload(LOG, {name: edited})
     assert volume(session, work) == pytest.approx(150)
     row = openpyxl.load_workbook(io.BytesIO(edited)).active[3]
@@ -185,10 +188,13 @@ def test_each_quality_column_says_whose_it_is(session):
 
 def test_a_table_is_typed_from_nothing_and_given_a_further_column(session):
     work = session.blank("flaring")
-    row = {"A": "2024-01-03 10:00", "B": "2024-01-03 12:00", "C": "Trip", "F": "700"}
-    work.upload(LOG, dict([TableCells.new(LOG, table_kind(LOG)).file_after({"added_rows": [row]})]))
-    cells = replace(TableCells.of(work.case, LOG, "", 1), with_header=True)
-    work.upload(LOG, dict([cells.file_after({"edited_rows": {0: {"G": "Flare"}, 1: {"G": "North"}}})]))
+    cells = TableCells.new(LOG, table_kind(LOG))
+    cells.apply(Edit("paste", 0, "0", "2024-01-03 10:00\t2024-01-03 12:00\tTrip\t\t\t700"))
+    work.upload(LOG, dict([cells.file()]))
+    cells = TableCells.of(work.case, LOG, "", 1)
+    cells.add_column("Flare")
+    cells.apply(Edit("set", 0, "6", "North"))
+    work.upload(LOG, dict([cells.file()]))
     assert volume(session, work) == pytest.approx(700)
     assert reviewed(work).sheets[0].columns[-1].read_as == "flare"
 

@@ -26,6 +26,8 @@ from flarekit.tables.table import Table
 
 _PRESSURE, _LENGTH, _PLAIN = (m.PRESSURE,), (m.LENGTH,), (m.NUMBER,)
 _LOADS = ("demand", "inflow")
+# A pressure, or a share of the set pressure: the unit tells.
+_BACK_PRESSURE = "max back pressure,maximum back pressure,allowable back pressure,allowable backpressure,mabp"
 PIPES = Schema(
     "a table of pipes",
     (
@@ -67,7 +69,7 @@ PIPES = Schema(
         Field("pressure_rise", "number", "rise,boost", (m.PRESSURE_DIFFERENCE,), "positive"),
         Field("seal_depth", "number", "submergence,immersion", _LENGTH, "positive"),
         Field("seal_density", "number", "seal liquid density", (m.DENSITY,), "positive"),
-        Field("free", "flag", "libre,to size,resize"),
+        Field("free", "flag", "free pipe,libre,to size,resize"),
     ),
     ambiguous=tuple((header, "diameter-ambiguous", ("bore",)) for header in ("diameter", "diametre")),
 )
@@ -87,7 +89,7 @@ _KINDS = {
 }
 _KIND_OF = {word: int(kind) for kind, several in _KINDS.items() for word in several}
 # Only these are offered for a slip: the nearest abbreviation to PRV is NRV, which is another device.
-_USUAL_KINDS = ("pipe", "valve", "check valve", "regulator", "compressor", "pump", "liquid seal")
+USUAL_KINDS = ("pipe", "valve", "check valve", "regulator", "compressor", "pump", "liquid seal")
 _IS_CLOSED = dict.fromkeys(("closed", "shut", "off", "ferme", "fermee"), True) | dict.fromkeys(
     ("open", "on", "in service", "ouvert", "ouverte", "en service"), False
 )
@@ -118,13 +120,12 @@ def nodes_schema(loads: tuple[Measure, ...]) -> Schema:
             Field(
                 "max_pressure",
                 "number",
-                "maximum pressure,pression max,pression maxi,pression maximale,"
-                "max back pressure,allowable back pressure,mabp",
+                f"maximum pressure,pression max,pression maxi,pression maximale,{_BACK_PRESSURE}",
                 _PRESSURE,
                 "positive",
             ),
             Field("set_pressure", "number", "tarage,pression de tarage", _PRESSURE, "positive"),
-            Field("allowance", "number", "back pressure allowance", (m.SHARE,), "positive"),
+            Field("allowance", "number", f"back pressure allowance;{_BACK_PRESSURE}", (m.SHARE,), "positive"),
             Field(
                 "molar_mass",
                 "number",
@@ -281,7 +282,7 @@ def decode_pipes(columns: dict[str, Any], place: Callable[[int], Place]) -> dict
         return np.asarray(np.take([*(meanings.get(words(word), 0) for word in typed), 0], codes), np.intp)
 
     if "type" in columns:
-        columns["type"] = decode("type", _KIND_OF, _USUAL_KINDS)
+        columns["type"] = decode("type", _KIND_OF, USUAL_KINDS)
     closed = (
         np.zeros(len(columns["from"]), bool) | (columns.get("closed") == 1) | (columns.get("in_service") == 0)
     )

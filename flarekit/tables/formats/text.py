@@ -148,6 +148,12 @@ def text_sheet(name: str, path: Path, encoding: Encoding, separator: str | None)
     )
 
 
+def sheet_of_text(text: str, separator: str) -> Sheet:
+    """Open a pasted text as a sheet."""
+    place, lines = Place(), text.rstrip("\r\n").encode("utf-8", "replace") + b"\n"
+    return Sheet(place, lambda: _blocks(place, [(lines, 1.0)], separator), separator=separator)
+
+
 def _pieces(place: Place, path: Path, encoding: Encoding) -> Iterator[tuple[bytes, float]]:
     """Yield whole lines in UTF-8, with the share of the file that is done."""
     is_wide = encoding.name.startswith(("utf-16", "utf-32"))

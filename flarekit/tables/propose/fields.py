@@ -18,7 +18,7 @@ from flarekit.tables.headers import (
 from flarekit.tables.layout import Layout
 from flarekit.tables.propose.locate import heads_a_quantity, is_month_header
 from flarekit.tables.schema import Field, Relevance
-from flarekit.tables.values.numbers import is_number
+from flarekit.tables.values.numbers import is_number, read_cell
 from flarekit.tables.values.times import parse_in_either_order
 
 _BY_OWN_NAME = 20  # a rank: the lower row of a header counts for less than the whole
@@ -137,6 +137,8 @@ def _may_be(layout: Layout, column: int, one: Field) -> bool:
         return not layout.lacks_quantities and not _names_plant_units(layout, column)
     if one.name in schema.quantities:
         return _may_be_the_quantity(layout, column)
+    if one.kind == "number" and _fits_another(layout, column, one):
+        return False
     if one.kind in ("text", "date") and not one.required and heads_a_quantity(header, schema):
         return False
     if one.kind == "date" and words(header.name) == "temp":  # a temperature, and not the French "temps"
@@ -149,6 +151,16 @@ def _may_be(layout: Layout, column: int, one: Field) -> bool:
         return holds_dates(layout, column)
     is_bare = one.kind == "text" and " " not in header.key and schema.relevance(header) is Relevance.NAMED
     return not (is_bare and schema.quantities and _is_the_only_quantity(layout, column))
+
+
+def _fits_another(layout: Layout, column: int, one: Field) -> bool:
+    """Tell whether a column's unit is not a field's, but that of another which its header names too."""
+    header = layout.headers[column]
+    unit = header.unit or next((read_cell(cell)[2] for cell in layout.contents[column].samples), "")
+    fitting = [
+        own for own in layout.schema.fields if header.key in own.ranks and fits(unit, own.measures, False)
+    ]
+    return bool(fitting) and one not in fitting
 
 
 def _may_be_the_quantity(layout: Layout, column: int) -> bool:

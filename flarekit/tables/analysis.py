@@ -1,0 +1,218 @@
+"""One gas analysis that was copied from a laboratory's report."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from flarekit.core.errors import finding, refusal
+from flarekit.core.numerals import readings, split_number
+from flarekit.tables.cells import as_text, is_empty, line_of, words
+from flarekit.tables.headers import is_unit, split_header, summary_in
+from flarekit.tables.pasted import (
+    UNIT_HEADERS,
+    decimal_mark,
+    is_ambiguous,
+    is_bare_number,
+    pasted_rows,
+    settled,
+)
+from flarekit.tables.values.components import (
+    MOLAR_MASSES,
+    NOT_A_COMPONENT,
+    SPECIFICATION,
+    Share,
+    component_in,
+    share_in,
+    shares_in,
+    split_figure,
+    split_share,
+    to_moles,
+)
+
+_SUMS_WITHIN = 0.02
+_NAME_AND_FIGURE = re.compile(
+    r"(.*?[^\s:;,=]=?)[\s:;,=]+((?:[<≤] ?)?\d[\d.,]*(?: ?\D{1,8})?|[Nn][./]?[Dd]\.?)"
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One component. What could not be read stays as it was written, for the study's own checks to explain."""
+
+    name: str
+    typed: str
+    number: float = np.nan
+    share: Share = field(default_factory=Share)
+    is_detected: bool = True
+
+    @property
+    def amount(self) -> str:
+        """The figure as a study takes it: in per cent, in ppm, or bare as it came."""
+        if np.isnan(self.number):
+            return self.typed
+        if np.isnan(self.share.scale) or not self.number:
+            return f"{self.number:.10g}"
+        fraction = self.number * self.share.scale
+        return f"{fraction * 1e6:.10g} ppm" if self.share.scale < 0.01 else f"{fraction * 100:.10g} %"
+
+
+@dataclass(frozen=True)
+class Analysis:
+    entries: list[Entry]  # by moles
+    column: str  # which was read, if others hold figures too
+    skipped: list[str]  # the labels of rows that are no components
+    blank: list[str]  # and of those with no figure
+    was_by_mass: bool
+
+    def amounts(self) -> list[str]:
+        """Give each entry's figure. Where they are plainly percentages, they need no sign."""
+        is_percent = (
+            sum(one.number * one.share.scale for one in self.entries if one.share.scale > 0 < one.number)
+            > 0.5
+        )
+        return [one.amount.removesuffix(" %" * is_percent) for one in self.entries]
+
+
+def read_analysis(text: str) -> Analysis | None:
+    """Read components that run down or across; None if the text has no component with a figure beside it."""
+    rows = _downwards(text)
+    counts = [sum(bool(component_in(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    if not any(counts):
+        return None
+    labels = counts.index(max(counts))
+    start = next(at for at, row in enumerate(rows) if component_in(row[labels]))
+    while start and _holds_a_component(rows[start - 1], labels):  # one whose name is not known
+        start -= 1
+    head = [row for row in rows[:start] if any(row[labels + 1 :])]
+    headers = [line_of(row[at] for row in head) for at in range(len(counts))]
+    titles = [line_of(row) for row in rows[:start] if row not in head] + headers[labels : labels + 1]
+    body = [row for row in rows[start:] if row[labels] and not _is_other_row(row[labels])]
+    figures = [
+        at
+        for at in range(labels + 1, len(counts))
+        if any(_is_figure(row[at]) for row in body if component_in(row[labels]))
+    ]
+    if not figures:
+        return None
+    units = [at for at in range(labels + 1, len(counts)) if _holds_units(headers[at], [r[at] for r in body])]
+    options = {at: _entries(body, labels, at, units, headers[at], titles) for at in figures}
+    best = min(figures, key=lambda at: _rank(headers[at], options[at]))
+    entries = options[best]
+    by_mass = any(one.share.by_mass == 1 and one.number for one in entries)
+    return Analysis(
+        _by_moles(entries) if by_mass else entries,
+        (headers[best] or f"#{best + 1}") if figures[1:] else "",
+        [row[labels] for row in rows[start:] if row[labels] and row not in body],
+        [row[labels] for row in body if is_empty(row[best])],
+        by_mass,
+    )
+
+
+def _downwards(text: str) -> list[list[str]]:
+    """Split a text into rows, with the components down a column. A PDF parts them from their figures by a space."""
+    lines = [] if "\t" in text else [" ".join(line.split()) for line in text.splitlines()]
+    pairs = [_NAME_AND_FIGURE.fullmatch(line[:100]) for line in lines]
+    if 2 * sum(bool(one and component_in(one[1])) for one in pairs) >= sum(map(bool, lines)) > 0:
+        return [list(one.groups()) if one else [line, ""] for one, line in zip(pairs, lines, strict=True)]
+    rows = pasted_rows(text)
+    turned = list(map(list, zip(*rows, strict=True)))
+    across, down = (
+        max((len(set(map(component_in, line)) - {None}) for line in way), default=0) for way in (rows, turned)
+    )
+    return turned if across > down else rows
+
+
+def _is_figure(cell: str) -> bool:
+    figure = split_figure(cell)[0]
+    return figure == 0.0 or bool(split_number(as_text(figure))[0])
+
+
+def _holds_a_component(row: list[str], labels: int) -> bool:
+    is_heading = not row[labels] or _is_other_row(row[labels]) or "component" in words(row[labels])
+    cells = [cell for cell in row[labels + 1 :] if cell]
+    return not is_heading and any(is_bare_number(as_text(split_figure(cell)[0])) for cell in cells)
+
+
+def _is_other_row(label: str) -> bool:
+    """Tell whether a row holds a total or a property of the gas. In "n-Undecane" the n is no sample's number."""
+    name = words(re.sub(r"^n\W", "", split_share(label)[0]))
+    return not component_in(label) and bool(summary_in(label) or NOT_A_COMPONENT.search(name))
+
+
+def _holds_units(header: str, cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_empty(cell)]
+    return split_header(header).key in UNIT_HEADERS or 2 * sum(map(bool, map(share_in, filled))) > len(filled)
+
+
+def _entries(
+    body: list[list[str]], labels: int, column: int, units: list[int], header: str, titles: list[str]
+) -> list[Entry]:
+    """Read one column of figures. The unit is the cell's, else the row's, else the header's or a title's."""
+    own_units = min(units, key=lambda at: (abs(at - column), at < column), default=None)
+    bases = {one.by_mass for one in shares_in(titles) if one.scale >= 0.01}
+    usual = (split_share(header)[1] or Share()).filled_from(Share(by_mass=float(bases == {1.0})))
+    found = []
+    for row in (row for row in body if not is_empty(row[column])):
+        (figure, share), unit = split_figure(row[column]), "" if own_units is None else row[own_units]
+        for fallback in (share_in(unit), split_share(row[labels])[1], usual):
+            share = share.filled_from(fallback or Share())
+        entry = Entry(component_in(row[labels]) or row[labels], as_text(figure), share=share)
+        if figure == 0.0:
+            entry = replace(entry, is_detected=False)
+        elif not share_in(unit) and ("/" in unit or is_unit(unit)):  # like mg/Nm3
+            entry = replace(entry, typed=f"{row[column]} {unit}")
+        found.append(entry)
+    return _with_numbers(found)
+
+
+def _with_numbers(entries: list[Entry]) -> list[Entry]:
+    """Read the figures. No percentage has thousands, so 92,345 is a decimal; 1,500 ppm may be either."""
+    large = [one.typed for one in entries if not one.share.scale < 0.01]
+    marks = {mark for mark in ".," if any(mark in typed for typed in large)}
+    usual = marks.pop() if len(marks) == 1 else decimal_mark([one.typed for one in entries])
+    read = []
+    for one in entries:
+        mark = usual if one.share.scale < 0.01 else ",."["." in one.typed]
+        if not is_bare_number(one.typed):
+            read.append(one)
+        elif mark is None and is_ambiguous(one.typed):
+            read.append(replace(one, typed=f"{one.typed} {'ppm' if one.share.scale > 1e-9 else 'ppb'}"))
+        else:
+            point, comma = readings(split_number(settled(one.typed, mark))[0])
+            read.append(replace(one, number=(comma or 0.0) if point is None else point))
+    return read
+
+
+def _fractions(entries: list[Entry]) -> np.ndarray:
+    numbers, scales = (
+        np.nan_to_num([one.number for one in entries]),
+        np.array([e.share.scale for e in entries]),
+    )
+    is_percent = numbers[np.isnan(scales)].sum() > 1.5 or np.nansum(numbers * scales) > 0.5
+    return np.asarray(numbers * np.where(np.isnan(scales), 0.01 if is_percent else 1.0, scales))
+
+
+def _rank(header: str, entries: list[Entry]) -> tuple[bool, ...]:
+    """Prefer a column that sums to 100 %, is headed as an analysis, and is by moles."""
+    name, share = split_share(header)
+    return (
+        abs(_fractions(entries).sum() - 1) > _SUMS_WITHIN,
+        bool(SPECIFICATION.search(words(name))),
+        share is None and bool(NOT_A_COMPONENT.search(words(name))),
+        any(one.share.by_mass == 1 for one in entries),
+    )
+
+
+def _by_moles(entries: list[Entry]) -> list[Entry]:
+    """Convert shares by mass. They keep their sum, so that an analysis that does not add up is still refused."""
+    if unread := [one.name for one in entries if one.name not in MOLAR_MASSES or np.isnan(one.number)]:
+        raise refusal(finding("analysis-by-mass-unread", names=unread))
+    amounts, is_mass = _fractions(entries)[None], np.array([one.share.by_mass == 1 for one in entries])
+    weights = np.array([MOLAR_MASSES[one.name] for one in entries])
+    fractions, totals, _ = to_moles(amounts * ~is_mass, amounts * is_mass, weights)
+    scales = [1e-6 if one.share.scale < 0.01 else 0.01 for one in entries]
+    return [
+        replace(one, number=float(f"{fraction * totals[0] / scale:.6g}"), share=Share(scale, 0.0))
+        for one, fraction, scale in zip(entries, fractions[0], scales, strict=True)
+    ]
