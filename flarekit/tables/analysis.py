@@ -32,8 +32,9 @@ from flarekit.tables.values.components import (
 
 _SUMS_WITHIN = 0.02
 _NAME_AND_FIGURE = re.compile(
-    r"(.*?[^\s:;,=]=?)[\s:;,=]+((?:[<≤] ?)?\d[\d.,]*(?: ?\D{1,8})?|[Nn][./]?[Dd]\.?)"
+    r"(.*?[^\s:;,=]=?)[\s:;,=]+((?:[<≤] ?)?\d+(?:[.,]\d+)?(?: ?[^\d,;]{1,8})?|[Nn][./]?[Dd]\.?)"
 )
+_CONCENTRATION = re.compile(r"(?i)([mµμu]?g|gr(ains?)?|lbs?) ?/")  # like mg/Nm3, which is no share
 
 
 @dataclass(frozen=True)
@@ -109,13 +110,15 @@ def read_analysis(text: str) -> Analysis | None:
     )
 
 
+def _with_tab(line: str) -> str:
+    """Part a component from its figure where only a space or a sign does, as in a PDF."""
+    pair = None if "\t" in line or len(line) > 100 else _NAME_AND_FIGURE.fullmatch(line.strip())
+    return "\t".join(pair.groups()) if pair and component_in(pair[1]) else line
+
+
 def _downwards(text: str) -> list[list[str]]:
-    """Split a text into rows, with the components down a column. A PDF parts them from their figures by a space."""
-    lines = [] if "\t" in text else [" ".join(line.split()) for line in text.splitlines()]
-    pairs = [_NAME_AND_FIGURE.fullmatch(line[:100]) for line in lines]
-    if 2 * sum(bool(one and component_in(one[1])) for one in pairs) >= sum(map(bool, lines)) > 0:
-        return [list(one.groups()) if one else [line, ""] for one, line in zip(pairs, lines, strict=True)]
-    rows = pasted_rows(text)
+    """Split a text into rows, with the components down a column."""
+    rows = pasted_rows("\n".join(map(_with_tab, text.splitlines())))
     turned = list(map(list, zip(*rows, strict=True)))
     across, down = (
         max((len(set(map(component_in, line)) - {None}) for line in way), default=0) for way in (rows, turned)
@@ -141,8 +144,8 @@ def _is_other_row(label: str) -> bool:
 
 
 def _holds_units(header: str, cells: list[str]) -> bool:
-    filled = [cell for cell in cells if not is_empty(cell)]
-    return split_header(header).key in UNIT_HEADERS or 2 * sum(map(bool, map(share_in, filled))) > len(filled)
+    has_units = any(share_in(cell) or _CONCENTRATION.match(cell) for cell in cells)
+    return has_units or split_header(header).key in UNIT_HEADERS
 
 
 def _entries(

@@ -64,13 +64,13 @@ def read_pasted(text: str, schema: Schema) -> PastedBlock:
     """Take the titles, the header and the total rows off a block."""
     sheet = _sheet(text)
     block = _under_known_header(sheet, schema) or _under_any_header(_rows(sheet))
-    labels = [next(filter(None, row), "") for row in block.rows]
+    labels = [next((cell for cell in row if cell and not is_number(cell)), "") for row in block.rows]
     block.totals = [label for label in labels if is_plain_total(label)]
     # Among bare values a blank row keeps those below it in their places.
     block.rows = [
         row
         for row, label in zip(block.rows, labels, strict=True)
-        if label not in block.totals and (label or not block.headers)
+        if label not in block.totals and (any(row) or not block.headers)
     ]
     return block
 
@@ -84,9 +84,12 @@ def _under_known_header(sheet: Sheet, schema: Schema) -> PastedBlock | None:
     has_data_above = any(sum(cell != "" for cell in row.cells) >= max(len(named), 2) for row in layout.above)
     if has_data_above or any(is_number(one.text) for one in named) or known < min(2, len(named) / 2):
         return None
-    rows = _rows(sheet, layout.first_row)
-    missing = len(rows[0]) - len(layout.headers) if rows else 0
-    return PastedBlock(layout.headers + [Header("", "")] * missing, rows)
+    headers, rows = layout.headers, _rows(sheet, layout.first_row)
+    if layout.first_row > layout.header_row + 1 and not any(is_number(cell) for row in rows for cell in row):
+        # With no numbers below it, a row like "D, C" holds names and not units.
+        main, *rows = _rows(sheet, layout.header_row)
+        headers = list(map(split_header, main))
+    return PastedBlock(headers + [Header("", "")] * (len(rows[0]) - len(headers) if rows else 0), rows)
 
 
 def _under_any_header(rows: list[list[str]]) -> PastedBlock:

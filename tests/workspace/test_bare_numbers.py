@@ -48,7 +48,7 @@ def test_it_follows_a_log_and_a_meters_export(session):
         ("recovery", {}, ("costs", "investment", "pipe", "price"), ""),
         (
             "recovery",
-            {"benefits": {"gas_price": "3 EUR/GJ"}},
+            {"benefits": {"gas": "3 EUR/GJ"}},
             ("costs", "investment", "pipe", "price"),
             "EUR",
         ),
