@@ -57,6 +57,10 @@ def _summarise(study: GasStudy, answer: GasAnswer, builder: ResultBuilder) -> No
         builder.say(sentence, z=z, density=density, **state)
     if phases and math.isfinite(phases.dew_point):
         builder.say("Its dew point is {dew_point}.", dew_point=Quantity(phases.dew_point, m.TEMPERATURE))
+    elif phases and phases.is_above_cricondenbar:
+        builder.say("It has no dew point at this pressure, which is above its cricondenbar.")
+    elif not phases:
+        builder.note("A dew point needs the gas's composition.")
     if study.gas.wet and math.isfinite(answer.water.hydrate_temperature):
         hydrate = Quantity(answer.water.hydrate_temperature, m.TEMPERATURE)
         builder.say("With free water it forms hydrates below {hydrate}.", hydrate=hydrate)

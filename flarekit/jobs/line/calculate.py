@@ -222,6 +222,7 @@ class _LineSolver:
             outlet = Quantity(at_rest.pressure[-1, 0], m.PRESSURE)
             if abs(outlet - line.outlet_pressure[0]) < 1e-3:
                 return _OperatingPoint(line.at_flow(0.0))
+            _require_fall_in_pressure(line)
             raise NoSolutionError(finding("line-no-flow", why=finding("line-outlet-at-rest", outlet=outlet)))
         if np.isnan(edge.bad[0]):
             raise NoSolutionError(finding("line-no-resistance"))
@@ -263,11 +264,20 @@ class _LineSolver:
         least = one(inverses.min_bore(slack, bores[serving[:1] if len(serving) else [-1]]))
         if len(serving):
             return _OperatingPoint(resized(bores[serving[:1]]), pipe=pipes[serving[0]], min_bore=least)
+        if np.isnan(least):
+            _require_fall_in_pressure(line)
         needs = finding(
             "line-no-bore" if np.isnan(least) else "line-needs-bore", bore=Quantity(least, m.DIAMETER)
         )
         flow = self.as_flow(line.mass_flow)
         raise NoSolutionError(finding("line-no-pipe", pipe=pipes[-1].name, flow=flow, needs=needs))
+
+
+def _require_fall_in_pressure(line: LineCases) -> None:
+    """Explain a line that has no answer by an outlet above its inlet. Downhill, such a line may well have one."""
+    inlet, outlet = (Quantity(one(end), m.PRESSURE) for end in (line.inlet_pressure, line.outlet_pressure))
+    if outlet > inlet:
+        raise NoSolutionError(finding("line-outlet-above-inlet", inlet=inlet, outlet=outlet))
 
 
 def _parts(study: LineStudy, line: LineCases, shocks: tuple[int, ...]) -> list[SegmentInput]:

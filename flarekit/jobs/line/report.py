@@ -1,5 +1,6 @@
 """The summary, figures and calculation note of a line study."""
 
+import math
 from itertools import pairwise
 
 from flarekit.core import measures as m
@@ -70,6 +71,10 @@ def _add_figures(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -
     if answer.gas and not answer.method.hand_gas:
         builder.figure("max_mach", solution.max_mach.max(), "Maximum Mach number", note.MACH)
         builder.figure("dew_margin", solution.dew_margin.min())
+        if answer.gas.mixture and solution.dew_margin.min() == math.inf:
+            builder.note(
+                "There is no dew point margin: the gas has no known dew point at such high pressures."
+            )
     builder.figure("hydrate_margin", solution.hydrate_margin.min(), headline=True)
 
 
