@@ -17,7 +17,7 @@ _ANSWER_IN_DOUBT = """
 _PLANT_OUT_OF_LIMITS = """
     flare-unlit baseline-shift target-missed tip-velocity low-heating-value unaccounted pressure-limit wall-too-thin
     mach-limit velocity-limit rho-v2-limit erosion-limit temperature-limit shut-in-pressure below-atmospheric
-    fuel-quality hydrate-risk offtake-short pump-capacity station-limit above-baseline
+    design-factor pump-suction fuel-quality hydrate-risk offtake-short pump-capacity station-limit above-baseline
     over-flaring-limit routine-flaring-banned events-to-notify
 """
 _FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised year-to-date-months"

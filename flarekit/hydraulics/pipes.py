@@ -1,4 +1,4 @@
-"""The pipe catalogue, and the wall that a pressure needs.
+"""The pipe catalogue.
 
 Steel is of ASME B36.10M, stainless of B36.19M, polyethylene of ISO 4437 and line pipe of API 5L.
 """
@@ -12,6 +12,7 @@ from functools import cache, lru_cache
 from flarekit.core.constants import INCH
 from flarekit.core.errors import BadValueError
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
+from flarekit.hydraulics.walls import process_pipe_wall as process_pipe_wall
 
 STEEL_DENSITY = 7850.0  # kg/m³
 POLYETHYLENE_ROUGHNESS = 0.007e-3  # m
@@ -156,57 +157,6 @@ def _small_diameters() -> dict[float, float]:
     return {
         round(one.size, 7): one.outside_diameter for one in series("STD") if INCH <= one.size < _LARGE_SIZE
     }
-
-
-MILL_TOLERANCE = 0.125
-
-# Yield and tensile strength in Pa, from API 5L.
-GRADES = {
-    "B": (245e6, 415e6),
-    "X42": (290e6, 415e6),
-    "X46": (320e6, 435e6),
-    "X52": (360e6, 460e6),
-    "X56": (390e6, 490e6),
-    "X60": (415e6, 520e6),
-    "X65": (450e6, 535e6),
-    "X70": (485e6, 570e6),
-    "X80": (555e6, 625e6),
-}
-# The same steels under their metric names, which give the yield strength in MPa.
-GRADES |= {f"L{round(strengths[0] / 1e6)}": strengths for strengths in GRADES.values()}
-
-
-def process_pipe_wall(
-    pressure: float, outside_diameter: float, allowable_stress: float, corrosion_allowance: float = 0.0
-) -> float:
-    """Find the minimum nominal wall by ASME B31.3, 304.1.2: (P D / (2 (S E + P Y)) + c) / (1 − 12.5 %), Y = 0.4.
-
-    The gauge pressure and the stress are in Pa, and lengths in m. The stress is taken to include the joint
-    factor E. Valid for walls under a sixth of the diameter.
-
-    >>> round(1e3 * process_pipe_wall(50e5, 0.1683, 138e6), 2)
-    3.43
-    """
-    needed = pressure * outside_diameter / (2 * (allowable_stress + 0.4 * pressure))
-    return (needed + corrosion_allowance) / (1 - MILL_TOLERANCE)
-
-
-def barlow_wall(
-    pressure: float,
-    outside_diameter: float,
-    allowable_stress: float,
-    tolerance: float = 0.0,
-    corrosion_allowance: float = 0.0,
-) -> float:
-    """Find the minimum wall of a pipeline by Barlow: P D / (2 S) × (1 + tolerance) + corrosion allowance.
-
-    The gauge pressure and the stress are in Pa, and lengths in m. Only hoop stress counts, as in the design
-    formula of ASME B31.4 and B31.8.
-
-    >>> round(1e3 * barlow_wall(71.5e5, 1.524, 0.6 * 555e6, 0.1), 1)
-    18.0
-    """
-    return pressure * outside_diameter / (2 * allowable_stress) * (1 + tolerance) + corrosion_allowance
 
 
 # The walls of API 5L line pipe, and the least that is made up to each outside diameter, in mm.

@@ -32,11 +32,14 @@ class FlowLimits(Model):
         "Minimum hydrate margin", "For a gas that states its water.", None, rare=True
     )
 
-    def water_faults(self, gas: GasInput | None) -> dict[str, str]:
-        """Refuse a hydrate margin that nothing could be checked against."""
-        if self.min_hydrate_margin is None or (gas and gas.wet):
-            return {}
-        return {"limits.min_hydrate_margin": "hydrate-limit-needs-water"}
+    def gas_faults(self, gas: GasInput | None, *injected: GasInput) -> dict[str, str]:
+        """Refuse a margin that nothing could be checked against."""
+        faults = {}
+        if self.min_dew_margin is not None and not (gas and gas.composition):
+            faults["limits.min_dew_margin"] = "dew-limit-needs-composition"
+        if self.min_hydrate_margin is not None and not any(one and one.wet for one in (gas, *injected)):
+            faults["limits.min_hydrate_margin"] = "hydrate-limit-needs-water"
+        return faults
 
     @property
     def stated(self) -> dict[str, float]:

@@ -67,9 +67,7 @@ class LineSettings(Study):
             faults["method"] = "hand-method-with-exchange"
         if gas and not gas.has_density and not (self.method == "hand" and gas.density):
             faults["gas"] = "line-gas-undefined"
-        if limits.min_dew_margin is not None and not (gas and gas.composition):
-            faults["limits.min_dew_margin"] = "line-dew-limit-needs-composition"
-        faults |= limits.water_faults(gas)
+        faults |= limits.gas_faults(gas)
         if limits.max_mach is not None and (gas is None or self.method == "hand"):
             faults["limits.max_mach"] = "line-has-no-mach"
         return faults

@@ -17,8 +17,10 @@ from flarekit.core.errors import BadValueError
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import Takes
 from flarekit.hydraulics import fittings
-from flarekit.hydraulics.pipes import GRADES, SCHEDULES, series
+from flarekit.hydraulics.pipes import SCHEDULES, series
+from flarekit.hydraulics.walls import GRADES
 from flarekit.inputs.pipe import Fitting
+from flarekit.inputs.wall import PIPE_GRADES
 from flarekit.jobs.flaring.model import Flare, Tag, Valve
 from flarekit.properties.components import COMPONENTS, component_label
 from flarekit.studies import KINDS
@@ -215,7 +217,15 @@ class Fold:
 
 
 _REPORT = ("title", "language", "commentary", "prepared_by", "approved_by", "display")
-_LAST = ("limits", "design", "benefits", "costs", "trucking", "uncertainty")  # after what is to be built
+_LAST = (
+    "limits",
+    "wall",
+    "design",
+    "benefits",
+    "costs",
+    "trucking",
+    "uncertainty",
+)  # after what is to be built
 _OWN_FOLDS = (("flaring", "valves"), ("flaring", "uncertainty"))  # though few studies have them
 
 
@@ -264,6 +274,7 @@ def suggestions(spec: Spec, holder: Spec | None = None) -> tuple[str, ...]:
         return _zones()
     named = {
         "composition": tuple(map(component_label, COMPONENTS)),
+        "grade": PIPE_GRADES,
         "grades": tuple(GRADES),
         "series": (*(f"Sch {name}" if name[0].isdigit() else name for name in SCHEDULES), "PE", "PE SDR17"),
         "span": SPANS,

@@ -1,7 +1,8 @@
 import pytest
 from pytest import approx
 
-from flarekit.hydraulics.pipes import GRADES, barlow_wall, line_pipe_walls, process_pipe_wall
+from flarekit.hydraulics.pipes import line_pipe_walls
+from flarekit.hydraulics.walls import GRADES, barlow_wall, process_pipe_wall
 
 PSI, INCH = 6894.757, 0.0254
 

@@ -21,7 +21,8 @@ from flarekit.inputs.line import LineGas
 from flarekit.inputs.pipe import Fitting
 from flarekit.jobs.common.gas import gas_physics, require_gas_state
 from flarekit.jobs.common.line import Method, fitting_rows, one, profile, stop_reason, worked_rows
-from flarekit.jobs.line.checks import check_line
+from flarekit.jobs.common.walls import WallCheck, wall_warnings
+from flarekit.jobs.line.checks import check_line, check_line_walls
 from flarekit.jobs.line.model import LineStudy, SegmentInput
 
 _PROFILE_PIECES = 24
@@ -51,6 +52,7 @@ class LineAnswer:
     segment_rows: list[dict[str, Any]]
     fitting_rows: list[dict[str, Any]]
     profile: dict[str, Array]
+    walls: list[WallCheck]
     warnings: tuple[Finding, ...]
 
 
@@ -75,6 +77,7 @@ def calculate(study: LineStudy, progress: Progress = no_progress) -> LineAnswer:
     if point.beyond:
         cap = "line-choked" if is_choked else "line-slack-flow"
         warnings.insert(0, finding(cap, stopped=solver.stopped(point.beyond)))
+    walls = check_line_walls(study, line, solution, shocks, point.pipe)
     inlet_state = inlet, study.temperature or np.nan
     return LineAnswer(
         gas=solver.gas,
@@ -102,7 +105,8 @@ def calculate(study: LineStudy, progress: Progress = no_progress) -> LineAnswer:
             for row in fitting_rows(part, bore, loss)
         ],
         profile=_profile(solver.method, line, solution, shocks, bool(point.beyond)) if mass_flow else {},
-        warnings=tuple(warnings),
+        walls=walls,
+        warnings=(*warnings, *wall_warnings(walls)),
     )
 
 

@@ -20,6 +20,7 @@ from flarekit.inputs import limits
 from flarekit.inputs.line import LineGas
 from flarekit.jobs.common.gas import check_gas, check_water, two_phase_warning, water_states
 from flarekit.jobs.common.line import Method, check_hand_density, check_hand_range, one
+from flarekit.jobs.common.walls import WallCheck, check_walls
 from flarekit.jobs.line.model import LineStudy
 from flarekit.properties.fluid import atmosphere_change
 
@@ -53,13 +54,31 @@ def _usual_limits(study: LineStudy, new_pipe: Pipe | None, is_choked: bool) -> d
     usual = {} if study.gas else {"max_velocity": limits.USUAL_LIQUID_VELOCITY, "max_erosional_ratio": np.inf}
     if is_choked:  # the warning of the choke says more
         usual |= dict.fromkeys(("max_velocity", "max_mach", "max_erosional_ratio"), np.inf)
-    pipes = [
+    if all(pipe and pipe.is_stainless for pipe in _pipes(study, new_pipe)):
+        usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
+    return usual
+
+
+def _pipes(study: LineStudy, new_pipe: Pipe | None) -> list[Pipe | None]:
+    return [
         new_pipe if new_pipe and is_sized else segment.catalogue_pipe
         for segment, is_sized in zip(study.segments, study.sized_segments, strict=True)
     ]
-    if all(pipe and pipe.is_stainless for pipe in pipes):
-        usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
-    return usual
+
+
+def check_line_walls(
+    study: LineStudy, line: LineCases, solution: LineSolution, shocks: Sequence[int], new_pipe: Pipe | None
+) -> list[WallCheck]:
+    """Check each catalogue pipe. With the outlet shut, a gas brings the line's highest pressure to all of them."""
+    ends = np.array(
+        [np.append(line.inlet_pressure, solution.pressure), np.append(line.temperature, solution.temperature)]
+    )
+    pressure, temperature = np.delete(np.maximum(ends[:, :-1], ends[:, 1:]), shocks, axis=1)
+    if study.gas:
+        pressure[:] = pressure.max()
+    duties = zip(_pipes(study, new_pipe), pressure, temperature, strict=True)
+    named = [(pipe, p, t) for pipe, p, t in duties if pipe]
+    return check_walls(study.wall, named, study.reference.atmosphere, bool(study.gas))
 
 
 def _significant_loss(solution: LineSolution) -> float:

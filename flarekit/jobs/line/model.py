@@ -26,6 +26,7 @@ from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.line import LineGas, LineSettings
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.pipe import FittedPipe
+from flarekit.inputs.wall import Wall
 
 
 class SegmentInput(FittedPipe):
@@ -60,6 +61,7 @@ class LineStudy(LineSettings):
     gas: LineGas | None = key("Gas", default=None)
     liquid: LiquidInput | None = key("Liquid", default=None)
     limits: FlowLimits = key("Limits", "They decide the pipe when sizing, and otherwise warn.", {})
+    wall: Wall = key("Wall", "For the check of each catalogue pipe against its pressure.", {})
 
     @property
     def thermal_model(self) -> Thermal:

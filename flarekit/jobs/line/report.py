@@ -9,6 +9,7 @@ from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
 from flarekit.jobs.common import line_note as note
 from flarekit.jobs.common.report import describe_gas, report_envelope
+from flarekit.jobs.common.wall_note import report_walls
 from flarekit.jobs.line.calculate import LineAnswer
 from flarekit.jobs.line.model import LineStudy
 
@@ -20,6 +21,7 @@ def report(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -> None
     _describe(study, answer, builder)
     if answer.mass_flow:
         _add_calculation(study, answer, builder)
+    report_walls(builder, answer.walls)
 
 
 def _summarise(study: LineStudy, answer: LineAnswer, builder: ResultBuilder) -> None:

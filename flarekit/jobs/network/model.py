@@ -35,6 +35,7 @@ from flarekit.inputs.gas import FlowingGas
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.liquid import LiquidInput
 from flarekit.inputs.study import Study
+from flarekit.inputs.wall import Wall
 from flarekit.properties.components import Composition
 from flarekit.properties.gas import GasModel
 from flarekit.properties.hydrates import WetGas
@@ -309,6 +310,7 @@ class NetworkStudy(Study):
     friction: NetworkLaw = key("Friction law", '"renouard-low" is for up to 50 mbarg.', "colebrook")
     load_factor: Number = key("Load factor", "Scales every demand and inflow.", 1.0, ge=0, le=1e3)
     limits: NetworkLimits = key("Limits", default={})
+    wall: Wall = key("Wall", "For the check of each catalogue pipe against its pressure.", {})
     zone_demand: dict[str, ZoneDemand] = key(
         "Demand by zone", "Spread along the zone's pipes by length, half to each end.", {}
     )
@@ -341,9 +343,7 @@ class NetworkStudy(Study):
         if len(given(self, "gas", "liquid")) != 1:
             blame({"liquid" if self.liquid else "gas": "network-one-fluid"})
         faults = self._gas_faults() if self.gas else self._liquid_faults()
-        if self.limits.min_dew_margin is not None and not (self.gas and self.gas.composition):
-            faults["limits.min_dew_margin"] = "network-dew-point-unknown"
-        faults |= self.limits.water_faults(self.gas)
+        faults |= self.limits.gas_faults(self.gas)
         for path, quantity in self.quantities().items():
             if path.startswith(("zone_demand", "scenarios")) and (
                 problem := self.check_load(quantity.measure)

@@ -11,6 +11,7 @@ from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
 from flarekit.inputs.limits import LIMITS
 from flarekit.jobs.common.report import describe_gas, report_bill, report_readings
+from flarekit.jobs.common.wall_note import report_walls
 from flarekit.jobs.network.calculate import NetworkSolution
 from flarekit.jobs.network.calculate.capacity import LoadCapacity
 from flarekit.jobs.network.calculate.loads import ZoneLoads
@@ -77,8 +78,9 @@ def report(study: NetworkStudy, solution: NetworkSolution, builder: ResultBuilde
         builder.note("The `pipe` column holds no catalogue name, so it is taken as the pipes' own names.")
     if solution.sizing:
         _report_sizing(builder, solution.sizing, first)
-    _report_verdict(builder, solution.governing)
-    _report_figures(builder, solution.governing)
+    walls_hold = all(one.holds for one in solution.walls)
+    _report_verdict(builder, solution.governing, walls_hold)
+    _report_figures(builder, solution.governing, walls_hold)
     if solution.capacity:
         _report_capacity(builder, solution.capacity)
     if solution.alternatives:
@@ -93,10 +95,11 @@ def report(study: NetworkStudy, solution: NetworkSolution, builder: ResultBuilde
     if solution.zones:
         _report_zones(builder, solution.zones, first.settings.flow_measure)
     _describe_method(builder, study, solution.states)
+    report_walls(builder, solution.walls, may_be_plant=first.is_header)
     report_readings(builder, solution.read.readings)
 
 
-def _report_verdict(builder: ResultBuilder, state: NetworkState) -> None:
+def _report_verdict(builder: ResultBuilder, state: NetworkState, walls_hold: bool) -> None:
     what = "header carries {load}" if state.is_header else "network delivers {load}"
     if transit := state.transit_flow:
         what = "network carries {load} between its fixed pressures"
@@ -107,7 +110,9 @@ def _report_verdict(builder: ResultBuilder, state: NetworkState) -> None:
             "{opening}, but {broken:and}.", opening=opening, broken=list(map(_breach, state.breaches))
         )
     else:
-        builder.say("{opening} within its limits." if state.slacks else "{opening}.", opening=opening)
+        builder.say(
+            "{opening} within its limits." if state.slacks and walls_hold else "{opening}.", opening=opening
+        )
     side, word = ("max_pressure", "highest") if state.is_header else ("min_pressure", "lowest")
     if state.mass_load and not state.breaking(side).any():
         builder.say(
@@ -138,10 +143,10 @@ def _breach(breach: LimitBreach) -> Text:
     return text(template, count=breach.places, place=breach.place, found=found, limit=limit)
 
 
-def _report_figures(builder: ResultBuilder, state: NetworkState) -> None:
+def _report_figures(builder: ResultBuilder, state: NetworkState, walls_hold: bool) -> None:
     extremes, node = state.extremes, state.plan.node_name(state.critical_node)
     is_header, is_gas = state.is_header, state.settings.is_gas
-    builder.figure("feasible", state.is_feasible if state.slacks else None)
+    builder.figure("feasible", walls_hold and (state.is_feasible if state.slacks else None))
     builder.figure("scenario", state.scenario or None, "Scenario shown")
     builder.figure("flow", state.volume_load, "Load", state.settings.flow_measure, not is_header)
     builder.figure("mass_flow", state.mass_load, "Load by mass", headline=is_header)

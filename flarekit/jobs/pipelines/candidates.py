@@ -1,7 +1,7 @@
 """The pipes that could be laid along a route: each size and grade, with its wall in each zone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,14 +17,14 @@ from flarekit.hydraulics.friction import efficiency_multiplier
 from flarekit.hydraulics.march import PipeSegment
 from flarekit.hydraulics.pipes import (
     Pipe,
-    barlow_wall,
     line_pipe,
     line_pipes,
     nearest_nominal_size,
     nominal_size,
     steel_per_length,
 )
-from flarekit.jobs.pipelines.model import SIZE, USUAL_YIELD_FACTOR, PipelineDesign, PipelineStudy, Zone
+from flarekit.hydraulics.walls import USUAL_DESIGN_FACTOR, barlow_wall
+from flarekit.jobs.pipelines.model import SIZE, PipelineDesign, PipelineStudy, Zone
 from flarekit.jobs.pipelines.route import Readings, Route
 from flarekit.tables.cells import identity
 from flarekit.tables.reader import read_table
@@ -129,6 +129,16 @@ class Candidate:
             friction_multiplier=multiplier,
         )
 
+    def stated_pipes(self, mainline: Pipe | None) -> list[Pipe]:
+        """List each section's pipe, of the mainline's material; none where the walls are chosen or not known."""
+        pipes = []
+        for one in (one for one in self.sections if not self.spec and np.isfinite(one.wall)):
+            pipe = line_pipe(one.size, one.outside_diameter, one.wall)
+            if mainline:
+                pipe = mainline if one.bore == mainline.bore else replace(pipe, series=mainline.series)
+            pipes.append(pipe)
+        return pipes
+
     def priced_quantities(self) -> dict[str, float]:
         """Measure what a cost item may be per, in SI. Steel counts with its grade's price factor."""
         factor = self.spec.design.steel(self.spec.grade).price_factor if self.spec else 1.0
@@ -176,7 +186,12 @@ class PipeSpec:
         stress = min(zone.yield_factor * yield_strength, (zone.tensile_factor or np.inf) * tensile_strength)
         for pipe in self.pipes:
             required = barlow_wall(
-                gauge, pipe.outside_diameter, stress, design.wall_tolerance, design.corrosion_allowance
+                gauge,
+                pipe.outside_diameter,
+                stress,
+                design.wall_tolerance,
+                design.corrosion_allowance,
+                design.mill_tolerance,
             )
             if _holds(pipe, required):
                 break
@@ -266,7 +281,7 @@ def _stated_line(study: PipelineStudy, route: Route) -> Candidate:
 def _zone_spans(route: Route, design: PipelineDesign, faults: Faults) -> list[ZoneSpan]:
     zones = {identity(name): zone for name, zone in design.zones.items()}
     if len(zones) < 2:
-        zones[""] = next(iter(zones.values()), Zone(yield_factor=USUAL_YIELD_FACTOR))
+        zones[""] = next(iter(zones.values()), Zone(yield_factor=USUAL_DESIGN_FACTOR))
     keys, spans, unknown = {name: identity(name) for name in set(route.zones)}, [], set()
     for first, last in _constant_spans([keys[name] for name in route.zones]):
         name = route.zones[first]
@@ -275,7 +290,7 @@ def _zone_spans(route: Route, design: PipelineDesign, faults: Faults) -> list[Zo
             spans.append(ZoneSpan(start, end, name, zones[keys[name]]))
         elif name not in unknown:
             unknown.add(name)
-            add_it = finding("route-zone-add", name=name, factor=USUAL_YIELD_FACTOR)
+            add_it = finding("route-zone-add", name=name, factor=USUAL_DESIGN_FACTOR)
             advice = suggestion(name, design.zones) if design.zones else add_it
             fault = "route-zone-unknown" if name else "route-zone-missing"
             faults.add(finding(fault, route.table.place(first), name=name, advice=advice))

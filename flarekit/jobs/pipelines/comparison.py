@@ -1,7 +1,7 @@
 """Running each candidate line against its limits, pricing it, and choosing the best."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -14,8 +14,17 @@ from flarekit.core.errors import Finding, NoSolutionError, Progress, finding, in
 from flarekit.core.measures import Quantity
 from flarekit.economics.appraisal import Appraisal
 from flarekit.hydraulics.roots import scalar_edge
+from flarekit.hydraulics.walls import COOL_PIPELINE
 from flarekit.inputs.costs import Bill
 from flarekit.inputs.limits import LIMITS, FlowLimits, slack
+from flarekit.jobs.common.walls import (
+    WallCheck,
+    check_design_factor,
+    check_walls,
+    pipeline_code,
+    wall_failure,
+    wall_warnings,
+)
 from flarekit.jobs.pipelines.candidates import Candidate, list_candidates
 from flarekit.jobs.pipelines.model import SIZE, PipelineCosts, PipelineStudy
 from flarekit.jobs.pipelines.route import Readings, read_routes
@@ -55,7 +64,12 @@ class LineDuty:
     flowing: PressureAt  # the maximum
     # At a share of the flow, the rates while running of "carried" and of what the cost items may be per.
     usage: Callable[[float], dict[str, float]]
+    temperature: float  # the maximum
     shut_in: float = 0.0  # the maximum pressure
+    usual: Mapping[str, float] = field(
+        default_factory=dict
+    )  # where this kind's differ from those of `LIMITS`
+    cautions: Sequence[Finding] = ()  # what else is beyond usual practice, in phrases that follow "the line"
 
     @property
     def max_velocity(self) -> float:
@@ -71,6 +85,8 @@ class DesignOutcome(Generic[Operation]):
     duty: LineDuty | None = None  # None if the line does not deliver
     breaches: Mapping[str, Finding] = field(default_factory=dict)
     max_pressure: float | None = None  # that the line may have
+    walls: Sequence[WallCheck] = ()  # of a stated pipe
+    cautions: Sequence[Finding] = ()  # each usual limit that it breaks
     bill: Bill | None = None
     appraisal: Appraisal | None = None  # of a feasible line with prices
 
@@ -136,7 +152,16 @@ def compare_designs(
         sensitivity,
         readings | catalogue,
         routes[0].typed_units,
-        (*warnings, *_breach_warnings(selected.breaches if selected else {})),
+        (
+            *warnings,
+            *_breach_warnings(selected.breaches if selected else {}),
+            *wall_warnings(selected.walls if selected else ()),
+            *_check_design_factors(study),
+            *(
+                finding("pipeline-hot-steel", reason=hot)
+                for hot in _too_hot(study, selected.duty if selected else None)
+            ),
+        ),
     )
 
 
@@ -155,8 +180,32 @@ def assess(
         breaches["max_pressure"] = finding(
             reason, limit=Quantity(maximum, m.PRESSURE), **duty.flowing.quantities()
         )
-    outcome = replace(outcome, breaches=breaches, max_pressure=maximum)
+    walls = _check_stated_walls(study, candidate, duty)
+    if failing := next((one for one in walls if not one.holds), None):
+        breaches = {"wall": finding("pipeline-breaks-stated-wall", reason=wall_failure(failing))} | breaches
+    outcome = replace(
+        outcome, breaches=breaches, max_pressure=maximum, walls=walls, cautions=_cautions(study, duty)
+    )
     return _priced(study, study.costs, outcome, duty) if study.costs else outcome
+
+
+def _check_stated_walls(study: PipelineStudy, candidate: Candidate, duty: LineDuty) -> list[WallCheck]:
+    """Check a stated pipe at the highest pressure that it meets, is fed with, or is allowed."""
+    highest = max(duty.flowing.pressure, duty.shut_in, study.source_pressure)
+    pressure = highest if study.wall.pressure else max(highest, study.stated_max_pressure or 0.0)
+    duties = [
+        (pipe, pressure, duty.temperature) for pipe in candidate.stated_pipes(study.mainline.catalogue_pipe)
+    ]
+    return check_walls(study.wall, duties, study.reference.atmosphere, study.IS_GAS)
+
+
+def _check_design_factors(study: PipelineStudy) -> list[Finding]:
+    code, zones = pipeline_code(study.IS_GAS), study.design.zones if study.design else {}
+    return [
+        found
+        for name, zone in zones.items()
+        for found in check_design_factor(zone.yield_factor, code, f"design.zones.{name}.yield_factor")
+    ]
 
 
 def _with_enough_wall(
@@ -195,15 +244,33 @@ def _breaches(study: PipelineStudy, duty: LineDuty) -> dict[str, Finding]:
         breaches["max_count"] = finding(
             "pipeline-breaks-max_count", count=count, limit=study.stations.max_count
         )
-    for name, room in flow_slacks(study.limits, duty.extremes).items():
-        if room < -LIMIT_TOLERANCE:
-            measure, worst = LIMITS[name].measure, np.nanmax if LIMITS[name].power else np.nanmin
-            breaches[name] = finding(
-                f"pipeline-breaks-{name}",
-                found=Quantity(worst(duty.extremes[name]), measure),
-                limit=Quantity(study.limits.stated[name], measure),
-            )
-    return breaches
+    return breaches | _beyond(study.limits.stated, duty)
+
+
+def _beyond(limits: Mapping[str, float], duty: LineDuty) -> dict[str, Finding]:
+    """Word each of some flow limits that a line breaks."""
+    broken = {}
+    for name, limit in limits.items():
+        values, measure = duty.extremes[name], LIMITS[name].measure
+        if (slack(name, values, limit) < -LIMIT_TOLERANCE).any():
+            worst = Quantity(np.nanmax(values) if LIMITS[name].power else np.nanmin(values), measure)
+            broken[name] = finding(f"pipeline-breaks-{name}", found=worst, limit=Quantity(limit, measure))
+    return broken
+
+
+def _cautions(study: PipelineStudy, duty: LineDuty) -> list[Finding]:
+    """List the usual limits that a line breaks, of those that the study leaves unstated."""
+    unstated = [name for name in duty.extremes if name not in study.limits.stated]
+    usual = {name: duty.usual.get(name, LIMITS[name].usual) for name in unstated}
+    return [*_beyond(usual, duty).values(), *_too_hot(study, duty), *duty.cautions]
+
+
+def _too_hot(study: PipelineStudy, duty: LineDuty | None) -> list[Finding]:
+    """Tell where walls that were chosen for cold steel carry a hot fluid."""
+    if not (study.design and duty and duty.temperature > COOL_PIPELINE):
+        return []
+    found, limit = Quantity(duty.temperature, m.TEMPERATURE), Quantity(COOL_PIPELINE, m.TEMPERATURE)
+    return [finding("pipeline-runs-hot", found=found, limit=limit)]
 
 
 def _priced(
@@ -266,10 +333,10 @@ def _explain_no_delivery(
 
 
 def _breach_warnings(breaches: Mapping[str, Finding]) -> list[Finding]:
-    """Warn once of too many stations, and once of pressure. The flow limits have their own warnings."""
+    """Warn once of too many stations, and once of pressure. The flow limits and walls have their own warnings."""
     reasons: dict[str, Finding] = {}
     for limit, reason in breaches.items():
-        if limit not in LIMITS:
+        if limit not in (*LIMITS, "wall"):
             reasons.setdefault(
                 "pipeline-station-limit" if limit == "max_count" else "pipeline-pressure-limit", reason
             )

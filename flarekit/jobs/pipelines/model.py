@@ -28,14 +28,14 @@ from flarekit.core.model import (
     key,
 )
 from flarekit.hydraulics.friction import Law
-from flarekit.hydraulics.pipes import GRADES
+from flarekit.hydraulics.walls import GRADES
 from flarekit.inputs.costs import PIPE_STOCKS, Costs
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.pipe import PipeInput
 from flarekit.inputs.study import Study
+from flarekit.inputs.wall import MillTolerance, Wall, grade_key
 from flarekit.tables.source import TableSource
 
-USUAL_YIELD_FACTOR = 0.72
 SIZE = m.Measure("nominal size", "in", nominal=True)
 Distance = Annotated[Quantity, Takes(m.DISTANCE, sign="not negative")]
 Power = Annotated[Quantity, Takes(m.POWER)]
@@ -66,10 +66,6 @@ class Steel(Model):
     )
 
 
-def _grade_key(grade: str) -> str:
-    return grade.upper().replace(" ", "").replace("-", "").removeprefix("API5L")
-
-
 def _with_unit(size: object) -> object:
     """Rewrite DN600 and NPS 24 as a number with its unit."""
     named = re.fullmatch(r"(DN|NPS) ?([\d.]+)", size.strip().upper()) if isinstance(size, str) else None
@@ -89,8 +85,11 @@ class PipelineDesign(Model):
         "If left out, `limits.max_pressure`, or else the most that the inlet, a station or a valley gives.",
         None,
     )
-    wall_tolerance: Share = key("Wall tolerance", "Added to Barlow's wall.", "0 %")
+    wall_tolerance: Share = key("Wall tolerance", "A share that is added to Barlow's wall.", "0 %")
     corrosion_allowance: Thickness = key("Corrosion allowance", "Added after the tolerance.", "0 mm")
+    mill_tolerance: MillTolerance = key(
+        "Mill tolerance", "By which the wall may be under size: the whole is divided by one less this.", "0 %"
+    )
     zones: dict[str, Zone] = key("Zones", "Named in the route. 0.72 of the yield strength if left out.", {})
     steels: dict[str, Steel] = key(
         "Custom steel grades", default={}, rare=True, syntax="Grade = its strengths or its price factor."
@@ -103,12 +102,12 @@ class PipelineDesign(Model):
             faults["sizes"] = "pipeline-sizes-missing"
         for name, steel in self.steels.items():
             strengths = self.strengths(name)
-            if _grade_key(name) not in GRADES and not (steel.yield_strength and steel.tensile_strength):
+            if grade_key(name) not in GRADES and not (steel.yield_strength and steel.tensile_strength):
                 faults[f"steels.{name}"] = "steel-strengths-missing"
             elif strengths[0] > strengths[1]:
                 faults[f"steels.{name}"] = "steel-strengths-reversed"
         for number, name in enumerate(self.grades, 1):
-            if _grade_key(name) not in {*GRADES, *map(_grade_key, self.steels)}:
+            if grade_key(name) not in {*GRADES, *map(grade_key, self.steels)}:
                 faults[f"grades[{number}]"] = finding("steel-grade-unknown", name=name, grades=list(GRADES))
         blame(faults)
         return self
@@ -116,17 +115,17 @@ class PipelineDesign(Model):
     def grade_names(self) -> list[str]:
         """List each grade once, and API 5L's in their usual spelling."""
         return list(
-            dict.fromkeys(_grade_key(name) if _grade_key(name) in GRADES else name for name in self.grades)
+            dict.fromkeys(grade_key(name) if grade_key(name) in GRADES else name for name in self.grades)
         )
 
     def steel(self, grade: str) -> Steel:
         return next(
-            (steel for name, steel in self.steels.items() if _grade_key(name) == _grade_key(grade)), Steel()
+            (steel for name, steel in self.steels.items() if grade_key(name) == grade_key(grade)), Steel()
         )
 
     def strengths(self, grade: str) -> tuple[float, float]:
         """Give a grade's yield and tensile strength, in Pa."""
-        own, usual = self.steel(grade), GRADES.get(_grade_key(grade), (0.0, 0.0))
+        own, usual = self.steel(grade), GRADES.get(grade_key(grade), (0.0, 0.0))
         return own.yield_strength or usual[0], own.tensile_strength or usual[1]
 
 
@@ -226,6 +225,8 @@ class PipelineCosts(Costs):
 
 
 class PipelineStudy(Study):
+    IS_GAS: ClassVar[bool] = False
+
     inlet_pressure: Pressure | None = key("Inlet pressure", default=None)
     delivery_pressure: Pressure | None = key(
         "Delivery pressure", "The least that the line must arrive with.", None
@@ -242,6 +243,7 @@ class PipelineStudy(Study):
     )
     mainline: Mainline = key("Mainline", "Its size is left out when `design` chooses it.", {})
     limits: PipelineLimits = key("Limits", default={})
+    wall: Wall = key("Wall", "For the check of a stated mainline against its pressure.", {})
     design: PipelineDesign | None = key("Design", "Sizes and grades to compare.", None)
     costs: PipelineCosts | None = key("Costs", default=None)
 
@@ -287,6 +289,8 @@ class PipelineStudy(Study):
         faults, costs, pipe = self._pressure_faults(), self.costs, self.mainline.catalogue_pipe
         if self.design and self.mainline.is_sized:
             faults["mainline"] = "pipeline-sized-twice"
+        if self.wall.model_fields_set and (self.design or not self.has_wall):
+            faults["wall"] = "pipeline-wall-with-design" if self.design else "pipeline-wall-unknown"
         if self.route_name in self.alternative_routes:
             faults["alternative_routes"] = finding("route-name-taken", name=self.route_name)
         if costs and (costs.uses("steel") or costs.uses("nominal_size_and_length")) and not self.has_wall:

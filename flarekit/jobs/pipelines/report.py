@@ -12,12 +12,13 @@ from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
 from flarekit.economics.appraisal import Appraisal
+from flarekit.hydraulics.walls import USUAL_DESIGN_FACTOR
 from flarekit.jobs.common.report import report_bill
+from flarekit.jobs.common.wall_note import report_walls
 from flarekit.jobs.pipelines.candidates import Candidate
 from flarekit.jobs.pipelines.comparison import DesignComparison, DesignOutcome, PipelineCapacity
 from flarekit.jobs.pipelines.model import (
     SIZE,
-    USUAL_YIELD_FACTOR,
     PipelineCosts,
     PipelineDesign,
     PipelineStudy,
@@ -58,6 +59,9 @@ def report_designs(
     else:
         _summarise_choice(builder, study, selected, price)
         _report_pipe(builder, study, selected.candidate)
+        report_walls(builder, selected.walls, may_be_plant=False)
+        if not study.has_wall:
+            builder.note("The mainline is given by its bore alone, so its wall is not checked.")
     builder.figure("feasible", bool(selected and selected.feasible), "Within its limits")
     if selected and selected.bill:
         builder.figure("investment", selected.bill.invested)
@@ -89,6 +93,7 @@ def _design_columns(price: Measure, several_routes: bool) -> list[Column]:
         Column("feasible", "Feasible", brief=False),
         Column("limit", brief=False),
         Column("reason", "Why not"),
+        Column("caution", "Beyond usual limits"),
         Column("best", "Best"),
     ]
 
@@ -115,6 +120,7 @@ def _design_row(outcome: DesignOutcome[Any], selected: DesignOutcome[Any] | None
         "feasible": outcome.feasible,
         "limit": outcome.limit,
         "reason": outcome.reason,
+        "caution": text("{broken:and}", broken=list(outcome.cautions)) if outcome.cautions else None,
         "best": outcome is selected and outcome.feasible,
     }
 
@@ -123,13 +129,16 @@ def _describe_walls(builder: ResultBuilder, study: PipelineStudy, design: Pipeli
     by_zone = "the zone's share of the yield strength, or of the tensile strength if that is less"
     by_line = "the most that the inlet or a station can give, or the highest that the line meets if more"
     builder.note(
-        "Walls are Barlow's, P D / (2 S) × (1 + {tolerance}) + {allowance} for corrosion, rounded up to "
+        "Walls are Barlow's, P D / (2 S) × (1 + {tolerance}) + {allowance} for corrosion, {mill}rounded up to "
         "{catalogue}. P is {pressure}, above the atmosphere. S is {stress}.",
         tolerance=design.wall_tolerance,
         allowance=design.corrosion_allowance,
+        mill=text("divided by (1 − {mill}) for the mill tolerance, ", mill=design.mill_tolerance)
+        if design.mill_tolerance
+        else "",
         catalogue="the study's catalogue" if design.catalogue else "API 5L's list",
         pressure="the design pressure" if study.stated_max_pressure else by_line,
-        stress=by_zone if design.zones else f"{USUAL_YIELD_FACTOR} of the yield strength",
+        stress=by_zone if design.zones else f"{USUAL_DESIGN_FACTOR} of the yield strength",
     )
 
 
@@ -254,7 +263,7 @@ def _report_sensitivity(builder: ResultBuilder, comparison: DesignComparison[Any
 
 
 def summarise_breach(builder: ResultBuilder, outcome: DesignOutcome[Any]) -> None:
-    if not outcome.feasible:
+    if not outcome.feasible and outcome.limit != "wall":  # `report_walls` tells of that
         builder.say("It is not within its limits: it {reason}.", reason=outcome.reason)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from flarekit.core import measures as m
 from flarekit.core.errors import Finding, Progress, finding, in_units_of
 from flarekit.jobs.common.gas import require_gas_state
+from flarekit.jobs.common.walls import WallCheck, wall_warnings
 from flarekit.jobs.network.calculate import checks, loads, results
 from flarekit.jobs.network.calculate.assembly import assemble
 from flarekit.jobs.network.calculate.capacity import LoadCapacity, find_capacity, require_solution
@@ -15,6 +16,7 @@ from flarekit.jobs.network.calculate.outages import OutageAnalysis, check_outage
 from flarekit.jobs.network.calculate.pricing import PipeCost, price_pipes
 from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution, compare_sizes, size_pipes
 from flarekit.jobs.network.calculate.state import NetworkState, governing, solve_design
+from flarekit.jobs.network.calculate.walls import check_network_walls
 from flarekit.jobs.network.model import NetworkStudy
 from flarekit.jobs.network.tables import NetworkTables, TablesRead, read_tables
 
@@ -32,6 +34,7 @@ class NetworkSolution:
     alternatives: SizeComparison | None
     cost: PipeCost | None  # of the recommended change, of the sizing or, with neither, of every pipe
     outages: OutageAnalysis | None
+    walls: list[WallCheck]
     read: TablesRead
     warnings: tuple[Finding, ...]
 
@@ -80,6 +83,9 @@ def _solve(
         warnings += checks.check_operation(state, study.gas)
     by_heat = read.by_heat or any(one.measure is m.POWER for one in study.quantities().values())
     warnings += checks.check_assumptions(design.states, study.gas, by_heat or bool(study.household))
+    recommended = alternatives.best.states if alternatives and alternatives.best else []
+    walls = check_network_walls(study.wall, [*design.states, *recommended])
+    warnings += wall_warnings(walls)
 
     shown = governing(design.states)
     as_given = sizing.before.states if sizing and sizing.before and sizing.before.solved else []
@@ -98,6 +104,7 @@ def _solve(
         alternatives=alternatives,
         cost=cost,
         outages=outages,
+        walls=walls,
         read=read,
         warnings=tuple(warnings),
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -137,7 +138,8 @@ def calculate(study: GasPipelineStudy, progress: Progress = no_progress) -> GasP
     dew_margin, condensation = _check_dew_point(study, run.stretches) if study.gas.mixture else (None, [])
     warnings += [
         *_check_gases(study, operation.profile),
-        *check_limits(study.limits, {"": selected.duty.extremes}),
+        # `_check_dew_point` tells of the usual dew margin, with its place.
+        *check_limits(study.limits, {"": selected.duty.extremes}, {"min_dew_margin": -np.inf}),
         *(_check_stations(study.stations, run) if study.stations else ()),
         *_check_offtakes(run),
         *condensation,
@@ -169,7 +171,12 @@ def _evaluate(study: GasPipelineStudy, candidate: Candidate) -> DesignOutcome[Ga
                 "pipeline-breaks-min_pressure", limit=Quantity(minimum, m.PRESSURE), **reached.quantities()
             )
     ratings, highest = [one.rating for one in run.stations], operation.extreme_pressure(highest=True)
-    duty = LineDuty(ratings, line.extremes(operation.stretches), highest, operation.usage)
+    extremes, hottest = line.extremes(operation.stretches), operation.profile["temperature"].max()
+    if study.gas.mixture and "min_dew_margin" not in extremes:
+        extremes["min_dew_margin"] = np.concatenate([one.dew_margins() for one in operation.stretches])
+    usual = {"min_dew_margin": _NEAR_DEW_POINT}
+    cautions = [finding("pipeline-discharges-hot", **hot) for hot in _hot_discharge(run)]
+    duty = LineDuty(ratings, extremes, highest, operation.usage, hottest, usual=usual, cautions=cautions)
     return replace(outcome, duty=duty, breaches=breaches)
 
 
@@ -214,12 +221,22 @@ def _check_stations(spec: Compressors, run: GasRun) -> list[Finding]:
     warnings, running = [], [one for one in run.stations if one.power]
     if spec.burns_gas and not all(net_heat_by_mass(one.suction.gas) for one in running):
         warnings.append(finding("pipeline-no-heating-value"))
-    hottest = max(running, key=lambda one: one.compressed_temperature, default=None)
-    if hottest and hottest.compressed_temperature > _MAX_DISCHARGE_TEMPERATURE:
-        where = Quantity(hottest.suction.at, m.DISTANCE)
-        temperature = Quantity(hottest.compressed_temperature, m.TEMPERATURE)
-        warnings.append(finding("pipeline-hot-discharge", where=where, temperature=temperature))
-    return warnings
+    return warnings + [finding("pipeline-hot-discharge", **hot) for hot in _hot_discharge(run)]
+
+
+def _hot_discharge(run: GasRun) -> list[dict[str, Any]]:
+    """Give the place and the temperature of the hottest compressor, if it is too hot for one stage."""
+    hot = [
+        one for one in run.stations if one.power and one.compressed_temperature > _MAX_DISCHARGE_TEMPERATURE
+    ]
+    return [
+        {
+            "where": Quantity(one.suction.at, m.DISTANCE),
+            "temperature": Quantity(one.compressed_temperature, m.TEMPERATURE),
+            "limit": Quantity(_MAX_DISCHARGE_TEMPERATURE, m.TEMPERATURE),
+        }
+        for one in sorted(hot, key=lambda one: one.compressed_temperature)[-1:]
+    ]
 
 
 def _check_offtakes(run: GasRun) -> list[Finding]:

@@ -98,6 +98,8 @@ class GasPipelineCosts(PipelineCosts):
 
 
 class GasPipelineStudy(PipelineStudy):
+    IS_GAS: ClassVar[bool] = True
+
     inlet_pressure: Pressure = key("Inlet pressure")
     flow: GasFlow | None = key("Inlet flow", "Or an injection at the start.", None)
     temperature: Temperature | None = key(
@@ -139,10 +141,7 @@ class GasPipelineStudy(PipelineStudy):
             faults["gas"] = "pipeline-co2-needs-composition"
         if self.ground and self.thermal:
             faults["thermal"] = "pipeline-thermal-twice"
-        if self.limits.min_dew_margin is not None and not self.gas.composition:
-            faults["limits.min_dew_margin"] = "pipeline-dew-needs-composition"
-        if not any(one.gas and one.gas.wet for one in self.injections):
-            faults |= self.limits.water_faults(self.gas)
+        faults |= self.limits.gas_faults(self.gas, *(one.gas for one in self.injections if one.gas))
         blame(faults)
         return self
 

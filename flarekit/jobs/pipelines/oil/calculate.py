@@ -33,6 +33,8 @@ from flarekit.jobs.pipelines.oil.model import MAIN_PHASE, OilPipelineStudy, Pump
 from flarekit.jobs.pipelines.oil.trucks import TruckComparison, compare_with_trucks
 
 _FAIR_EXTRAPOLATION = 10.0  # K below the coldest measured viscosity
+_LEAST_SUCTION_MARGIN = 0.5e5  # Pa, about 6 m of oil; a large pump needs much more
+_UNSTATED_TEMPERATURE = 288.15  # K
 
 
 @dataclass(frozen=True)
@@ -169,9 +171,8 @@ def calculate(study: OilPipelineStudy, progress: Progress = no_progress) -> OilP
         warnings += [
             *_check_pressures(operation, selected.max_pressure or math.inf),
             *_check_friction(study, operation),
-            *check_limits(
-                study.limits, {"": selected.duty.extremes}, {"max_velocity": USUAL_LIQUID_VELOCITY}
-            ),
+            *check_limits(study.limits, {"": selected.duty.extremes}, selected.duty.usual),
+            *(finding("pump-suction", reason=low) for low in _low_suction(operation.line, operation.phases)),
         ]
     if study.trucking:
 
@@ -219,7 +220,10 @@ def _evaluate(
         _extremes(line, list(gradients.values())),
         max(one.peak() for one in phases),
         usage,
+        study.temperature or _UNSTATED_TEMPERATURE,
         max(one.peak("shut_in_pressure").pressure for one in phases),
+        usual={"max_velocity": USUAL_LIQUID_VELOCITY},
+        cautions=_low_suction(line, phases),
     )
     return DesignOutcome(candidate, OilOperation(line, sites, phases), duty)
 
@@ -229,6 +233,19 @@ def _extremes(line: OilLine, gradients: list[HydraulicGradient]) -> dict[str, Ar
     velocity = np.array([one.velocity.max() for one in gradients])
     rho_v2 = line.liquid.density * velocity**2
     return {"max_velocity": velocity, "max_rho_v2": rho_v2, "max_erosional_ratio": erosional_ratio(rho_v2)}
+
+
+def _low_suction(line: OilLine, phases: list[PhaseOperation]) -> list[Finding]:
+    """Tell of the running pumps whose suction is hardly above the atmosphere, or the vapour pressure."""
+    least = max(line.study.reference.atmosphere, line.liquid.vapour_pressure) + _LEAST_SUCTION_MARGIN
+    running = [row for phase in phases for row in phase.stations if row["running"]]
+    low = [row for row in running if row["suction_pressure"] < least - PRESSURE_TOLERANCE]
+    if not low:
+        return []
+    worst = min(low, key=lambda row: (round(row["suction_pressure"]), row["distance"]))
+    place = PressureAt(worst["suction_pressure"], worst["distance"]).quantities()
+    count = len({row["station"] for row in low})
+    return [finding("pipeline-low-suction", count=count, limit=Quantity(least, m.PRESSURE), **place)]
 
 
 def _shortfall(

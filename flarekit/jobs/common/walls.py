@@ -1,0 +1,177 @@
+"""Whether a stated pipe holds its pressure, and the grade that it needs to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from flarekit.core import measures as m
+from flarekit.core.errors import Finding, finding
+from flarekit.core.measures import Quantity
+from flarekit.hydraulics import walls
+from flarekit.hydraulics.pipes import Pipe
+from flarekit.inputs.wall import PlantWall, Wall
+
+PLANT_CODE = "B31.3"
+_PLANT_MARGIN = 1.1  # the design pressure over the highest, as gauge pressures
+_PLANT_CORROSION = 1.5e-3  # m, for carbon steel
+_ROUNDING = 1e-9
+_POLYETHYLENE_ROUNDING = 3e-3  # ISO 4437 rounds some walls to a little under their SDR
+_ABOVE_DESIGN = 100.0  # Pa: less than is shown
+
+
+@dataclass(frozen=True)
+class WallCheck:
+    """One pipe at its design conditions, in SI with absolute pressures."""
+
+    pipe: Pipe
+    code: str
+    highest_pressure: float
+    design_pressure: float
+    temperature: float
+    grade: str | None  # None for a stated allowable stress
+    is_grade_found: bool  # as the weakest that holds, or as the strongest if none does
+    allowable_stress: float
+    required_wall: float
+    joint_factor: float | None = None  # these three are for steel
+    corrosion_allowance: float | None = None
+    mill_tolerance: float | None = None
+    design_factor: float | None = None  # of a pipeline code
+    fails_as_plant_piping: bool = False  # where a pipeline code was only assumed
+
+    @property
+    def is_thick_enough(self) -> bool:
+        rounding = _ROUNDING if self.pipe.is_steel else _POLYETHYLENE_ROUNDING
+        return self.pipe.wall >= self.required_wall * (1 - rounding)
+
+    @property
+    def holds(self) -> bool:
+        return self.is_thick_enough and self.highest_pressure <= self.design_pressure + _ABOVE_DESIGN
+
+    @property
+    def needs_better_grade(self) -> bool:
+        """Whether it holds, but not in the weakest grade of its material."""
+        return self.holds and self.is_grade_found and self.grade != _grades(self.pipe)[0]
+
+
+def check_wall(
+    design: PlantWall, pipe: Pipe, pressure: float, temperature: float, atmosphere: float, is_gas: bool = True
+) -> WallCheck:
+    """Check a pipe at the highest absolute Pa and the highest K that it meets.
+
+    A `PlantWall` holds steel to B31.3 in its usual grade. A `Wall` may name a code and a grade; with no grade for
+    this pipe's material, the weakest that holds is found.
+    """
+    temperature = max(design.temperature or 0.0, temperature)
+    code, grades, own = _code(design, pipe, temperature, is_gas), _grades(pipe), None
+    margin = _PLANT_MARGIN if code == PLANT_CODE else 1.0
+    design_pressure = design.pressure or atmosphere + margin * max(pressure - atmosphere, 0.0)
+    gauge = max(design_pressure - atmosphere, 0.0)
+    if isinstance(design, Wall):
+        is_alias = design.grade in walls.GRADES and grades == walls.CARBON_GRADES
+        own = design.grade if design.grade in grades or is_alias else None
+    elif pipe.is_steel:
+        own = grades[0]
+    is_stress_stated = bool(pipe.is_steel and design.allowable_stress)
+    is_found = not (own or is_stress_stated)
+    for grade in grades if is_found else [own or grades[0]]:
+        check = WallCheck(pipe, code, pressure, design_pressure, temperature, grade, is_found, 0.0, 0.0)
+        check = _with_wall(check, design, gauge, is_gas)
+        if check.is_thick_enough:
+            break
+    if check.design_factor and isinstance(design, Wall) and not (design.code or design.design_factor):
+        as_plant = design.model_copy(update={"code": PLANT_CODE, "grade": own or grades[0]})
+        fails = not check_wall(as_plant, pipe, pressure, temperature, atmosphere).is_thick_enough
+        check = replace(check, fails_as_plant_piping=fails)
+    return replace(check, grade=None) if is_stress_stated else check
+
+
+def _grades(pipe: Pipe) -> tuple[str, ...]:
+    if not pipe.is_steel:
+        return tuple(walls.POLYETHYLENE_GRADES)
+    return walls.STAINLESS_GRADES if pipe.is_stainless else walls.CARBON_GRADES
+
+
+def _code(design: PlantWall, pipe: Pipe, temperature: float, is_gas: bool) -> str:
+    if not pipe.is_steel:
+        return "ISO 4437" if is_gas else "ISO 4427"
+    is_line_pipe = not (pipe.is_stainless or design.allowable_stress or temperature > walls.HOTTEST_PIPELINE)
+    if isinstance(design, Wall) and is_line_pipe:
+        return design.code or pipeline_code(is_gas)
+    return PLANT_CODE
+
+
+def pipeline_code(is_gas: bool) -> str:
+    return "B31.8" if is_gas else "B31.4"
+
+
+def _with_wall(check: WallCheck, design: PlantWall, gauge: float, is_gas: bool) -> WallCheck:
+    """Fill in the stress that the check's grade allows, and the wall that follows."""
+    assert check.grade
+    pipe, is_plant, factor = check.pipe, check.code == PLANT_CODE, None
+    if not pipe.is_steel:
+        stress = walls.polyethylene_stress(check.grade, is_gas, check.temperature)
+        required = walls.polyethylene_wall(gauge, pipe.outside_diameter, stress)
+        return replace(check, allowable_stress=stress, required_wall=required)
+    corrosion, mill, joint = design.corrosion_allowance, design.mill_tolerance, design.joint_factor
+    allowance = _PLANT_CORROSION * (is_plant and not pipe.is_stainless) if corrosion is None else corrosion
+    tolerance = walls.MILL_TOLERANCE * is_plant if mill is None else mill
+    if is_plant:
+        stress = design.allowable_stress or walls.plant_stress(check.grade, check.temperature)
+        required = walls.process_pipe_wall(gauge, pipe.outside_diameter, stress, allowance, joint, tolerance)
+    else:
+        factor = (isinstance(design, Wall) and design.design_factor) or walls.USUAL_DESIGN_FACTOR
+        stress = walls.pipeline_stress(check.grade, factor, check.temperature)
+        required = walls.barlow_wall(gauge, pipe.outside_diameter, stress * joint, 0.0, allowance, tolerance)
+    return replace(
+        check,
+        allowable_stress=stress,
+        required_wall=required,
+        joint_factor=joint,
+        corrosion_allowance=allowance,
+        mill_tolerance=tolerance,
+        design_factor=factor,
+    )
+
+
+def check_walls(
+    design: PlantWall, duties: Iterable[tuple[Pipe, float, float]], atmosphere: float, is_gas: bool = True
+) -> list[WallCheck]:
+    """Check each different pipe once, at the highest of the pressures and of the temperatures that come with it."""
+    worst: dict[Pipe, tuple[float, float]] = {}
+    for pipe, pressure, temperature in duties:
+        before = worst.get(pipe, (0.0, 0.0))
+        worst[pipe] = max(before[0], float(pressure)), max(before[1], float(temperature))
+    return [check_wall(design, pipe, *state, atmosphere, is_gas) for pipe, state in worst.items()]
+
+
+def wall_warnings(checks: Iterable[WallCheck]) -> list[Finding]:
+    """Warn of each pipe that does not hold, and once of a design factor above its code's."""
+    checks = list(checks)
+    warnings = [finding("wall-too-thin", reason=wall_failure(one)) for one in checks if not one.holds]
+    factors = {(one.design_factor, one.code) for one in checks if one.design_factor}
+    return warnings + [found for one in factors for found in check_design_factor(*one, "wall.design_factor")]
+
+
+def wall_failure(check: WallCheck) -> Finding:
+    """Say why a pipe does not hold, as a clause that begins with the pipe."""
+    if check.is_thick_enough:
+        wording = "wall-above-design-pressure"
+    elif not check.allowable_stress:
+        wording = "wall-polyethylene-too-hot"
+    else:
+        wording = "wall-fails-in-any-grade" if check.is_grade_found else "wall-fails-as-stated"
+    return finding(
+        wording,
+        pipe=check.pipe.name,
+        code=check.code,
+        grade=check.grade,
+        highest=Quantity(check.highest_pressure, m.PRESSURE),
+        pressure=Quantity(check.design_pressure, m.PRESSURE),
+        temperature=Quantity(check.temperature, m.TEMPERATURE),
+        wall=Quantity(check.pipe.wall, m.DIAMETER),
+        required=Quantity(check.required_wall, m.DIAMETER),
+    )
+
+
+def check_design_factor(factor: float, code: str, key: str) -> list[Finding]:
+    most = walls.MAX_DESIGN_FACTORS[code]
+    return [finding("design-factor", key, factor=factor, most=most, code=code)] if factor > most else []
