@@ -36,6 +36,8 @@ def random_network(seed, mode):
         by_volume=np.zeros(count, bool),
         molar_ratio=np.where(own, random.uniform(0.5, 3, count), 1.0),
         temperature_ratio=np.where(own, random.uniform(0.8, 1.4, count), 1.0),
+        z=np.full(count, np.nan),
+        heat_capacity_ratio=np.full(count, np.nan),
     )
     kind = np.zeros(links, np.intp)
     if mode == "devices":

@@ -1,10 +1,13 @@
 """Physical constants and the array type, in SI."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Amount = TypeVar("Amount", float, Array)  # one number, or an array of them
 Index = NDArray[np.intp]
 
 GAS_CONSTANT = 8.314462618  # J/mol/K

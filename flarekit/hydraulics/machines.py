@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from flarekit.core.constants import GRAVITY, ZERO_CELSIUS, Array
+from flarekit.core.constants import GRAVITY, ZERO_CELSIUS, Amount, Array
 from flarekit.core.iteration import fixed_point
 from flarekit.properties.fluid import Fluid
 
 KV_TO_CV = 1.156
-Amount = TypeVar("Amount", float, Array)
 WATER_DENSITY = 1000.0  # kg/m³, of a seal whose liquid is not stated
 DEEPEST_SEAL, DENSEST_SEAL = 15.0, 2000.0  # m and kg/m³; more is a slip of the unit
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)

@@ -15,7 +15,7 @@ from flarekit.core.constants import Array, Mask
 from flarekit.core.errors import BadValueError, Faults, Finding, Place, finding, refusal
 from flarekit.core.measures import Measure
 from flarekit.hydraulics.network.analysis import supply_flows
-from flarekit.hydraulics.network.equations import NetworkLaw
+from flarekit.hydraulics.network.equations import GAS_ONLY_LAWS, NetworkLaw
 from flarekit.inputs.gas import FlowingGas
 from flarekit.jobs.common.gas import check_state, require_gas_state
 from flarekit.jobs.network.calculate.assembly import assemble
@@ -46,6 +46,8 @@ _NUMBERS: dict[str, dict[str, tuple[Measure, tuple[float, float]]]] = {
         "elevation": (m.LENGTH, (-_LARGE, _LARGE)),
         "molar_mass": (m.MOLAR_MASS, (0.0, _LARGE)),
         "temperature": (m.TEMPERATURE, TEMPERATURE_RANGE),
+        "compressibility": (m.NUMBER, (0.0, _LARGE)),
+        "heat_capacity_ratio": (m.NUMBER, (0.0, _LARGE)),
     },
     "pipes": {
         "length": (m.LENGTH, (0.0, _LARGE)),
@@ -114,7 +116,7 @@ def solve_network(
         nodes: A row for each node with something to state. `node` is its name; without that column, the index is.
             `pressure` (Pa, absolute) holds a supply or a flare tip, and one node at least has it. Optional are
             `demand` or `inflow` (kg/s), `elevation` (m), and the `molar_mass` (kg/mol) and `temperature` (K) of a
-            gas that enters.
+            gas that enters, with its `compressibility` and `heat_capacity_ratio` unless they are to be correlated.
         pipes: A row for each pipe: `from`, `to`, `length` (m), and a `bore` (m) or a catalogue `pipe` like "PE63".
             Optional are `name`, `roughness` (m; that of steel, or of PE if so named), `k` and `closed`. A `type` of
             "check valve", "regulator", "compressor" or "pump" makes a device, which takes a `set_pressure` (Pa), or
@@ -122,7 +124,8 @@ def solve_network(
             unless it holds water, a `seal_density` (kg/m³).
         fluid: A `Gas` or a `Liquid`.
         temperature: K (60 to 699), or text like "10 degC". A liquid needs none.
-        friction: "colebrook", "altshul", "blasius" or "chen"; for a gas also "renouard" or "renouard-low".
+        friction: "colebrook", "altshul", "blasius" or "chen"; for a gas also "weymouth", "panhandle-a",
+            "panhandle-b", "renouard" or "renouard-low".
 
     Returns:
         `.nodes` has the given nodes and then the others: `node`, `pressure` (NaN where no supply reaches), `demand`
@@ -147,7 +150,7 @@ def solve_network(
     """
     given = fluid_input(fluid)
     gas = given if isinstance(given, FlowingGas) else None
-    one_of("friction", friction, [law for law in get_args(NetworkLaw) if gas or "renouard" not in law])
+    one_of("friction", friction, [law for law in get_args(NetworkLaw) if gas or law not in GAS_ONLY_LAWS])
     settings = NetworkSettings(network_physics(given, _read_temperature(temperature, bool(gas)), friction))
     plan = assemble(_read_tables(nodes, pipes, settings), settings)
     check_connectivity(plan, plan.network, "nodes")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Array
+from flarekit.core.constants import AIR_MOLAR_MASS, GAS_CONSTANT, Amount, Array
 
 _A = (0.3265, -1.0700, -0.5339, 0.01569, -0.05165, 0.5475, -0.7361, 0.1844, 0.1056, 0.6134, 0.7210)
 _PSI = 6894.757
@@ -11,7 +11,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _SHARES = (_NODES + 1) / 2  # of the pressure
 
 
-def pseudo_critical(molar_mass: float) -> tuple[float, float]:
+def pseudo_critical(molar_mass: Amount) -> tuple[Amount, Amount]:
     """Estimate the pseudo-critical pressure in Pa and temperature in K (Sutton, 1985).
 
     The molar mass is in kg/mol, for relative densities of 0.57 to 1.68.

@@ -236,3 +236,27 @@ def test_the_published_azazga_design_breaks_its_own_velocity_limit():
     result = run_example("azazga")
     assert codes(result) == {"velocity-limit"}
     assert set(result.tables["breaches"]["limit"]) == {"max_velocity"}
+
+
+@pytest.mark.parametrize("law", ["weymouth", "panhandle-a", "panhandle-b"])
+def test_parallel_mains_carry_what_a_transmission_law_says(network, law):
+    from fluids import compressible
+
+    formula = getattr(compressible, law.replace("-", "_").title())
+    result = network(
+        "node,pressure [bara]\nA,60\nB,50",
+        "from,to,length [km],bore [mm]\nA,B,80,400\nA,B,60,250",
+        friction=law,
+        pipeline_efficiency="92 %",
+        gas={"relative_density": 0.6, "z": 0.9},
+    )
+    same = {"SG": 0.6, "Tavg": 288.15, "P1": 60e5, "P2": 50e5, "Ts": 288.15, "Zavg": 0.9, "E": 0.92}
+    flows = [
+        formula(L=length, D=bore, **same) * 0.6 * 1.22502 for length, bore in ((80e3, 0.4), (60e3, 0.25))
+    ]
+    assert result.tables["pipes"]["mass_flow"].tolist() == pytest.approx(flows, rel=3e-4)
+
+
+def test_the_machines_efficiency_is_not_taken_for_the_pipelines_in_silence(network):
+    tables = "node,pressure [bara]\nA,60\nB,50", "from,to,length [km],bore [mm]\nA,B,80,400"
+    assert "efficiency-unused" in codes(network(*tables, friction="weymouth", efficiency="92 %"))

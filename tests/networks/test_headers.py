@@ -133,3 +133,26 @@ def test_a_molecular_weight_needs_no_unit(network):
 def test_a_scenario_refuses_an_unreal_gas_as_the_nodes_table_does(name, value):
     key = f"scenarios[3].inflows.PSV-202.{name}"
     assert f"{key}: no gas enters" in refusal(examples()["flare-header"].study, {key: value})
+
+
+def test_each_figure_is_the_worst_of_all_scenarios(network):
+    nodes = "node,inflow [kg/s],pressure [barg],max pressure [barg]\nA,2,,0.2\nB,5,,9\ntip,,0.1,"
+    pipes = "name,from,to,length [m],bore [mm]\na,A,J,60,200\nb,B,J,20,160\nmain,J,tip,100,400"
+    result = network(nodes, pipes, scenarios=[{"name": n, "relieving": [n]} for n in "AB"])
+    by_scenario = result.tables["scenarios"].set_index("scenario")
+    assert figure(result, "scenario") == "A"
+    for name in ("max_mach", "max_velocity", "max_pressure", "mass_flow"):
+        assert figure(result, name) == by_scenario[name]["B"] > by_scenario[name]["A"]
+    assert figure(result, "max_pressure_node") == "B"
+    assert "in b in the scenario B" in result.summary
+
+
+@pytest.mark.parametrize(
+    ("size", "warns"),
+    [("14 in", True), ("350 mm", True), ("14 in bore", False), ("13.25 in", False), ("14 in STD", False)],
+)
+def test_a_nominal_size_read_as_a_bore_warns(network, size, warns):
+    nodes = "node,inflow [kg/s],pressure [barg],max pressure [barg]\nPSV,9,,1\ntip,,0.1,"
+    pipes = "name,from,to,length [m],pipe\nmain,PSV,tip,200,10 in STD"
+    for keys in ({"alternatives": {"main": size}}, {"sizing": {"sizes": [size], "free": "*"}}):
+        assert ("size-as-bore" in codes(network(nodes, pipes, **keys))) == warns

@@ -13,6 +13,7 @@ import flarekit
 from flarekit.core.display import Display, remedy_label
 from flarekit.core.errors import Remedy
 from flarekit.core.language import setting_labels
+from flarekit.examples import examples
 from flarekit.reports.export import render
 from flarekit.workspace.forms import form_of
 from flarekit.workspace.wording import problems, remedy_buttons, warnings_of
@@ -142,3 +143,16 @@ def test_signed_documents_name_labels_and_json_names_keys(session):
     assert warnings["rows-below-total"]["message"].endswith("set last_row = 4.")
     assert warnings["rows-below-total"]["place"] == {"file": "log.csv", "rows": [5]}
     assert warnings["rows-below-total"]["remedies"] == [{"key": "log.last_row", "value": 4}]
+
+
+def test_a_size_that_may_be_a_bore_is_asked_about(session):
+    case = session.open_example(examples()["flare-header"]).case.changed(("costs",), None)
+    case = case.changed(("alternatives",), {"Unit 200 header": ["14 in", "16 in STD"]})
+    (warning,) = (one for one in session.outcome(case).result.warnings if one.code == "size-as-bore")
+    offered = remedy_buttons(case, warning.finding)
+    assert offered[0].label == "Set the sizes for Unit 200 header to “14 in STD”, “16 in STD”"
+    as_pipe, as_bore = (session.outcome(one.case).result for one in offered)
+    assert not {"size-as-bore"} & {one.code for one in as_pipe.warnings + as_bore.warnings}
+    assert (
+        as_pipe.tables["alternatives"]["max_pressure"][1] > as_bore.tables["alternatives"]["max_pressure"][1]
+    )

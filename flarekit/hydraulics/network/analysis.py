@@ -9,12 +9,11 @@ from flarekit.core.constants import Array, Index, Mask
 from flarekit.hydraulics.machines import compress
 from flarekit.hydraulics.network.equations import Compressible, Medium, NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, NetworkFlow, Position, looped_links
-from flarekit.hydraulics.network.newton import mixer
+from flarekit.hydraulics.network.mixing import SAME_MOLAR_MASS, ideal_ratio, mixer, z_ratio
 from flarekit.properties.gas import GasModel
 
 _SOURCES_AT_ONCE = 32
 _POINTS_ALONG_A_LINK = 17
-_SAME_MOLAR_MASS = 1e-3
 
 
 class LinkSpeeds(NamedTuple):
@@ -33,11 +32,18 @@ def lowest_pressures(links: Links, flow: NetworkFlow) -> Array:
 def link_speeds(links: Links, physics: NetworkPhysics, flow: NetworkFlow) -> LinkSpeeds:
     """Compute v = G/ρ in m/s, the Mach number and ρv² in Pa, with the real density under any friction law."""
     medium = _real_medium(physics, flow)
-    local = medium.at(medium.potential(np.nan_to_num(lowest_pressures(links, flow))))
-    density_ratio = flow.density_ratio(links)
+    pressure = np.nan_to_num(lowest_pressures(links, flow))
+    local = medium.at(medium.potential(pressure))
+    density, sound_speed = local.density, local.sound_speed
+    if flow.gases and isinstance(physics.fluid, GasModel):
+        # The speed of sound goes as √(k Z T / M).
+        gases = flow.gases.take(links.ends_along(flow.mass_flow)[0])
+        denser = flow.density_ratio(links) * z_ratio(gases, physics, pressure)
+        stiffer = gases.heat_capacity_ratio / ideal_ratio(physics.fluid, np.array([physics.temperature]))
+        density, sound_speed = density * denser, sound_speed * np.sqrt(stiffer / denser)
     flux = np.where(links.kind == LinkKind.REGULATOR, np.nan, np.abs(flow.mass_flow) / links.area)
-    velocity = flux / (local.density * density_ratio)
-    return LinkSpeeds(velocity, velocity * np.sqrt(density_ratio) / local.sound_speed, flux * velocity)
+    velocity = flux / density
+    return LinkSpeeds(velocity, velocity / sound_speed, flux * velocity)
 
 
 def _real_medium(physics: NetworkPhysics, flow: NetworkFlow) -> Medium:
@@ -62,7 +68,7 @@ def link_temperatures(links: Links, physics: NetworkPhysics, flow: NetworkFlow) 
 
 def has_own_gas(flow: NetworkFlow) -> Mask:
     """Find the supplied nodes at which the gas has the network's own molar mass, and so a known dew point."""
-    return np.asarray(np.isfinite(flow.pressure) & (np.abs(flow.molar_ratio - 1) < _SAME_MOLAR_MASS))
+    return np.asarray(np.isfinite(flow.pressure) & (np.abs(flow.molar_ratio - 1) < SAME_MOLAR_MASS))
 
 
 def link_dew_margins(

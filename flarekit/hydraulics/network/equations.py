@@ -8,7 +8,7 @@ for a liquid. With the mass flux G, an isothermal link obeys
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,9 +16,14 @@ from flarekit.core.constants import ATMOSPHERE, GRAVITY, ZERO_CELSIUS, Array, Ma
 from flarekit.core.errors import NoSolutionError
 from flarekit.core.iteration import fixed_point
 from flarekit.hydraulics.friction import (
+    GAS_LAWS,
     LAMINAR_LIMIT,
     RENOUARD_FLOW_POWER,
+    Law,
+    RenouardLaw,
     darcy,
+    efficiency_multiplier,
+    pipe_friction,
     renouard,
 )
 from flarekit.hydraulics.network.graph import Links, Network
@@ -28,7 +33,8 @@ from flarekit.properties.table import MAX_PRESSURE
 
 _POINTS = 513
 _LEAST_PRESSURE = 50.0  # Pa; properties below it are those at it
-NetworkLaw = Literal["colebrook", "altshul", "blasius", "chen", "renouard", "renouard-low"]
+NetworkLaw = Literal[Law, RenouardLaw]
+GAS_ONLY_LAWS = (*GAS_LAWS, *get_args(RenouardLaw))
 # kg/m²/s. Below it a power law turns linear, so that Newton's method has a slope at zero flow.
 _CREEPING_FLUX = 1e-3
 _NUDGE = 1e-5
@@ -134,6 +140,7 @@ class NetworkPhysics:
     fluid: GasModel | LiquidModel
     temperature: float
     law: NetworkLaw = "colebrook"
+    efficiency: float = 1.0  # of the pipes; it scales the flow for a given loss to the wall
 
     @property
     def is_renouard(self) -> bool:
@@ -183,10 +190,18 @@ class NetworkPhysics:
             fast = np.flatnonzero(reynolds > LAMINAR_LIMIT)
             product, power = np.full(len(flux), _LAMINAR_PRODUCT), np.ones(len(flux))
             if len(fast):
-                both = np.multiply.outer([1, 1 + _NUDGE], reynolds[fast])
-                there, nudged = darcy(both, links.roughness[fast] / links.bore[fast], self.law) * both
+                nudge = np.array([[1], [1 + _NUDGE]])
+                factor = pipe_friction(
+                    self.law,
+                    nudge * np.abs(flux[fast]),
+                    links.bore[fast],
+                    links.roughness[fast],
+                    viscosity[fast],
+                )
+                there, nudged = factor * nudge * reynolds[fast]
                 product[fast], power[fast] = there, 1 + (nudged / there - 1) / _NUDGE
             wall = product * viscosity * links.length / (2 * links.bore**2)
+        wall *= efficiency_multiplier(self.law, self.efficiency)
         fittings = links.k * soft / 2
         return wall + fittings, wall * power + fittings * (1 + share)
 
@@ -214,6 +229,7 @@ class Equations:
         self.area, self.sides = self.links.area, np.array([links.start, links.end])
         self.lift = self._own_lift = GRAVITY * (elevation[links.end] - elevation[links.start])
         self.is_level = not self.lift.any()
+        self.z_ratio: Array | float = 1.0  # the Z of the network's own gas over that in each link
         self.active = np.flatnonzero(active)
         self.lossless = links.lossless | active
         self.link_slope = self._link_slope(network) if self.lossless.any() else 0.0
@@ -237,12 +253,16 @@ class Equations:
     def __call__(
         self, flow: Array, potential: Array, density_ratio: Array | float, settled: bool
     ) -> MomentumBalance:
-        """Evaluate the balance. `density_ratio` is each link's density over that of the network's own gas."""
+        """Evaluate the balance. `density_ratio` is each link's M/T over that of the network's own gas.
+
+        Z divides the friction but not the acceleration, from which it cancels while Z − 1 goes as the pressure.
+        """
         start, end = self.links.start, self.links.end
         local, flux = self.medium.at(potential), flow / self.area
         viscosity = (local.viscosity[start] + local.viscosity[end]) / 2
         resistance, slope = self.physics.resistance(self.links, flux, viscosity)
-        friction, slope = resistance * flux / density_ratio, slope / (self.area * density_ratio)
+        denser = density_ratio * self.z_ratio
+        friction, slope = resistance * flux / denser, slope / (self.area * denser)
         if self.link_slope:
             friction = np.where(self.lossless, self.link_slope * flow, friction)
             slope = np.where(self.lossless, self.link_slope, slope)

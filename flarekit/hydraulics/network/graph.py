@@ -41,6 +41,8 @@ class Nodes(_Columns):
     by_volume: Mask  # the demand is a standard volume, so its mass follows the mixture
     molar_ratio: Array  # of what enters here, to the network's own gas
     temperature_ratio: Array
+    z: Array  # of what enters here; NaN where it follows from the gas
+    heat_capacity_ratio: Array
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -51,7 +53,8 @@ class Nodes(_Columns):
 
     @property
     def mixes(self) -> bool:
-        return bool((self.molar_ratio != 1).any() or (self.temperature_ratio != 1).any())
+        differs = (self.molar_ratio != 1).any() or (self.temperature_ratio != 1).any()
+        return bool(differs or not (np.isnan(self.z).all() and np.isnan(self.heat_capacity_ratio).all()))
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,19 @@ class Network:
 
 
 @dataclass(frozen=True)
+class NodeGases(_Columns):
+    """The mixture at each node. Shares are by moles."""
+
+    molar_ratio: Array  # to the network's own gas
+    temperature_ratio: Array
+    heat_capacity_ratio: Array  # of the ideal gas
+    stated_share: Array  # of the gases that state their Z
+    stated_z: Array  # their part of the mixture's Z
+    own_share: Array  # of the network's own gas, unless it states its Z where it enters
+    unstated_molar_ratio: Array  # of all that states no Z
+
+
+@dataclass(frozen=True)
 class NetworkFlow:
     """Pressures and flows. Unless the status is "solved", they are the last trial, and only help to find the cause."""
 
@@ -119,6 +135,7 @@ class NetworkFlow:
     exit_pressure: Array  # inside a choked outlet; NaN elsewhere
     position: Index
     unsettled: tuple[int, ...] = ()  # the devices that never came to rest
+    gases: NodeGases | None = None  # None where the network's own gas is the only one
 
     @property
     def solved(self) -> bool:
@@ -135,7 +152,7 @@ class NetworkFlow:
         return np.where(size <= 1e-9 * size.max() + 1e-14, 0.0, self.mass_flow)
 
     def density_ratio(self, links: Links) -> Array:
-        """Give the density in each link over that of the network's own gas at the same pressure."""
+        """Give the density in each link over that of the network's own gas, at the same pressure and Z."""
         return np.asarray((self.molar_ratio / self.temperature_ratio)[links.ends_along(self.mass_flow)[0]])
 
 

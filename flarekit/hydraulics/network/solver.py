@@ -17,6 +17,7 @@ from flarekit.hydraulics.network.graph import (
     connected_groups,
     reachable_nodes,
 )
+from flarekit.hydraulics.network.mixing import link_z_ratios
 from flarekit.hydraulics.network.newton import Newton
 
 _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
@@ -163,8 +164,9 @@ def _wide_open_outlet(network: Network, physics: NetworkPhysics, flow: NetworkFl
     local, density_ratio = medium.at(potential), (flow.molar_ratio / flow.temperature_ratio)[links.start]
     equations = Equations(network, physics, medium, np.zeros(len(links), bool))
     flux = flow.mass_flow / equations.area
-    friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / density_ratio
-    left = potential - friction - equations.lift * density_ratio * local.density**2
+    denser = density_ratio * link_z_ratios(links, physics, flow)
+    friction = physics.resistance(equations.links, flux, local.viscosity)[0] * flux / denser
+    left = potential - friction - equations.lift * denser * local.density**2
     if physics.accelerates and len(
         rows := np.flatnonzero((links.kind == LinkKind.REGULATOR) & ~links.lossless)
     ):
@@ -226,6 +228,7 @@ def _solve_fixed(
         spread(flow.friction_loss, used, 0.0),
         spread(flow.exit_pressure, used, np.nan),
         position,
+        gases=flow.gases and flow.gases.take(number),  # a node that none reaches has no pressure to use it at
     )
 
 

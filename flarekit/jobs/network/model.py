@@ -1,6 +1,7 @@
 """The keys of a `network` study."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -8,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from flarekit.core import measures as m
-from flarekit.core.constants import ATMOSPHERE, YEAR, ZERO_CELSIUS
+from flarekit.core.constants import ATMOSPHERE, INCH, YEAR, ZERO_CELSIUS
 from flarekit.core.errors import BadValueError, Finding, finding
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.model import (
@@ -28,7 +29,7 @@ from flarekit.core.model import (
     key,
 )
 from flarekit.core.numerals import split_number
-from flarekit.hydraulics.network.equations import NetworkLaw, NetworkPhysics
+from flarekit.hydraulics.network.equations import GAS_ONLY_LAWS, NetworkLaw, NetworkPhysics
 from flarekit.hydraulics.pipes import Pipe, find_pipe, series
 from flarekit.inputs.costs import PIPE_STOCKS, CostItems, WholeYears
 from flarekit.inputs.gas import FlowingGas
@@ -45,21 +46,23 @@ DEGREE_DAY_HEAT = Measure("heat a degree-day", "MJ/K/d", "Btu/degF/d", others="t
 GAS_LOADS, LIQUID_LOADS = (m.GAS_FLOW, m.MASS_FLOW, m.POWER), (m.VOLUME_FLOW, m.MASS_FLOW)
 Load = Annotated[Quantity, Takes(*GAS_LOADS, m.VOLUME_FLOW, sign="not negative")]
 REAL_MOLAR_MASSES, REAL_TEMPERATURES = (2e-3, 0.3), (20.0, 1000.0)  # of a gas that enters
+REAL_Z, REAL_HEAT_CAPACITY_RATIOS = (0.2, 2.0), (1.01, 1.67)
 MolarMass = Annotated[Quantity, Takes(m.MOLAR_MASS, most=REAL_MOLAR_MASSES[1])]
 
 
 def bore_of(size: str) -> float:
     """Give the bore in m of a catalogue name, or of a diameter with its unit.
 
-    >>> round(bore_of("PE63"), 4), round(bore_of("51 mm"), 4)
-    (0.0514, 0.051)
+    >>> round(bore_of("PE63"), 4), round(bore_of("51 mm"), 4), round(bore_of("2 in bore"), 4)
+    (0.0514, 0.051, 0.0508)
     """
+    diameter = re.sub(r"(?i)\s+(bore|ID)\s*$", "", size)
     try:
         return find_pipe(size).bore
     except BadValueError:
-        if split_number(size)[1].lower() not in ("mm", "cm", "m", "in", "ft"):
+        if split_number(diameter)[1].lower() not in ("mm", "cm", "m", "in", "ft"):
             raise
-    bore = float(m.parse_quantity(size, [m.DIAMETER]))
+    bore = float(m.parse_quantity(diameter, [m.DIAMETER]))
     if not 1e-3 <= bore <= 20:
         raise BadValueError("size-unreal", size=size)
     return bore
@@ -71,6 +74,19 @@ def catalogue_pipe(size: str) -> Pipe | None:
         return find_pipe(size)
     except BadValueError:
         return None
+
+
+def pipe_meant_by(size: str) -> Pipe | None:
+    """Find the pipe of standard weight that a plain diameter may have been meant as.
+
+    >>> [pipe and pipe.name for pipe in map(pipe_meant_by, ("14 in", "350 mm", "14 in bore", "51 mm"))]
+    ['14 in STD', '14 in STD', None, None]
+    """
+    unit = split_number(size)[1].lower()
+    if unit not in ("in", "mm"):
+        return None
+    number = bore_of(size) / (INCH if unit == "in" else 1e-3)
+    return catalogue_pipe(f"{number:g} in STD" if unit == "in" else f"DN{number:g} STD")
 
 
 Size = Annotated[str, AfterValidator(lambda size: bore_of(size) and size)]
@@ -178,6 +194,22 @@ class Inflow(Model):
     flow: Load = key("Flow")
     molar_mass: MolarMass | None = key("Molar mass", "In place of the node's.", None)
     temperature: Temperature | None = key("Temperature", "In place of the node's.", None)
+    z: Number | None = key(
+        "Compressibility Z",
+        "In the header, not at the valve's inlet. In place of the node's.",
+        None,
+        rare=True,
+        ge=REAL_Z[0],
+        le=REAL_Z[1],
+    )
+    heat_capacity_ratio: Number | None = key(
+        "Heat capacity ratio",
+        "Of the ideal gas. In place of the node's.",
+        None,
+        rare=True,
+        ge=REAL_HEAT_CAPACITY_RATIOS[0],
+        le=REAL_HEAT_CAPACITY_RATIOS[1],
+    )
 
     @field_validator("molar_mass", "temperature")
     @classmethod
@@ -230,7 +262,7 @@ class Tip(Model):
 class SizeOffer(Model):
     """A size alone, or a table of these keys."""
 
-    pipe: Size = key("Pipe", 'A catalogue name, or a bore like "51 mm".')
+    pipe: Size = key("Pipe", 'A catalogue name, or a bore like "50 mm bore".')
     price: Annotated[Quantity, Takes(m.LENGTH_PRICE)] | None = key("Price", "Laid, by length.", None)
 
     @model_validator(mode="before")
@@ -307,7 +339,14 @@ class NetworkStudy(Study):
     temperature: Temperature | None = key("Temperature", "Of the whole network.", None)
     gas: FlowingGas | None = key("Gas", default=None)
     liquid: LiquidInput | None = key("Liquid", "Instead of a gas.", None)
-    friction: NetworkLaw = key("Friction law", '"renouard-low" is for up to 50 mbarg.', "colebrook")
+    friction: NetworkLaw = key(
+        "Friction law",
+        'Weymouth, Panhandle and Renouard are for gas only; "renouard-low" is for up to 50 mbarg.',
+        "colebrook",
+    )
+    pipeline_efficiency: Efficiency = key(
+        "Pipeline efficiency", "Scales each pipe's flow for a given friction loss.", "100 %", rare=True
+    )
     load_factor: Number = key("Load factor", "Scales every demand and inflow.", 1.0, ge=0, le=1e3)
     limits: NetworkLimits = key("Limits", default={})
     wall: Wall = key("Wall", "For the check of each catalogue pipe against its pressure.", {})
@@ -320,7 +359,7 @@ class NetworkStudy(Study):
     alternatives: dict[str, OneOrMore[Size]] = key(
         "Other diameters",
         default={},
-        syntax="Pipe or zone = the sizes to compare, as catalogue names or bores.",
+        syntax="Pipe or zone = the sizes to compare, as catalogue names or like 14 in bore.",
     )
     sizing: Sizing | None = key("Sizing", "Choose the diameters of the free pipes.", None)
     costs: NetworkCosts | None = key(
@@ -389,8 +428,8 @@ class NetworkStudy(Study):
 
     def _liquid_faults(self) -> dict[str, Finding | str]:
         faults: dict[str, Finding | str] = dict.fromkeys(given(self, "household", "tip"), "network-gas-key")
-        if self.friction.startswith("renouard"):
-            faults["friction"] = "network-renouard-liquid"
+        if self.friction in GAS_ONLY_LAWS:
+            faults["friction"] = "network-gas-law-for-liquid"
         if self.limits.max_mach:
             faults["limits.max_mach"] = "network-liquid-mach"
         if self.limits.min_temperature and not self.temperature:
@@ -418,7 +457,9 @@ class NetworkStudy(Study):
 
     def settings(self) -> NetworkSettings:
         return NetworkSettings(
-            network_physics(self.gas or self.liquid, self.temperature, self.friction),
+            network_physics(
+                self.gas or self.liquid, self.temperature, self.friction, float(self.pipeline_efficiency)
+            ),
             atmosphere=float(self.reference.atmosphere),
             local_atmosphere=self.local_atmosphere,
             roughness=self.roughness,
@@ -433,12 +474,15 @@ class NetworkStudy(Study):
 
 
 def network_physics(
-    fluid: FlowingGas | LiquidInput | None, temperature: float | None, law: NetworkLaw
+    fluid: FlowingGas | LiquidInput | None,
+    temperature: float | None,
+    law: NetworkLaw,
+    efficiency: float = 1.0,
 ) -> NetworkPhysics:
     """Put a fluid at its temperature, which a liquid of stated viscosity may lack."""
     assert fluid
     properties = fluid.fluid(temperature) if isinstance(fluid, LiquidInput) else fluid.fluid()
-    return NetworkPhysics(properties, float(temperature or ZERO_CELSIUS + 15), law)
+    return NetworkPhysics(properties, float(temperature or ZERO_CELSIUS + 15), law, efficiency)
 
 
 STUDY = NetworkStudy

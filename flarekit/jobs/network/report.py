@@ -9,6 +9,7 @@ from flarekit.core.builder import ResultBuilder
 from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
+from flarekit.hydraulics.friction import GAS_LAWS
 from flarekit.inputs.limits import LIMITS
 from flarekit.jobs.common.report import describe_gas, report_bill, report_readings
 from flarekit.jobs.common.wall_note import report_walls
@@ -80,7 +81,8 @@ def report(study: NetworkStudy, solution: NetworkSolution, builder: ResultBuilde
         _report_sizing(builder, solution.sizing, first)
     walls_hold = all(one.holds for one in solution.walls)
     _report_verdict(builder, solution.governing, walls_hold)
-    _report_figures(builder, solution.governing, walls_hold)
+    _report_other_scenarios(builder, solution)
+    _report_figures(builder, solution, walls_hold)
     if solution.capacity:
         _report_capacity(builder, solution.capacity)
     if solution.alternatives:
@@ -143,13 +145,46 @@ def _breach(breach: LimitBreach) -> Text:
     return text(template, count=breach.places, place=breach.place, found=found, limit=limit)
 
 
-def _report_figures(builder: ResultBuilder, state: NetworkState, walls_hold: bool) -> None:
-    extremes, node = state.extremes, state.plan.node_name(state.critical_node)
+def _report_other_scenarios(builder: ResultBuilder, solution: NetworkSolution) -> None:
+    """Name each headline figure that is worse in another scenario than in the one shown."""
+    shown = solution.governing
+    side, word = ("max_pressure", "highest") if shown.is_header else ("min_pressure", "lowest")
+    if (state := solution.worst[side]) is not shown:
+        builder.say(
+            "The {word} pressure of all is {pressure}, at {node} in the scenario {name}.",
+            word=word,
+            pressure=Quantity(state.extremes[side], m.PRESSURE),
+            node=state.plan.node_name(state.critical_node),
+            name=state.scenario,
+        )
+    speed, measure = ("max_mach", _MACH) if _is_flare(shown) else ("max_velocity", m.VELOCITY)
+    if (state := solution.worst[speed]) is not shown:
+        builder.say(
+            "The highest {what} is {value}, in {pipe} in the scenario {name}.",
+            what=_LIMIT_WORDS[speed][0],
+            value=Quantity(state.extremes[speed], measure),
+            pipe=state.plan.pipe_name(np.nanargmax(state.limited_values[speed])),
+            name=state.scenario,
+        )
+
+
+def _report_figures(builder: ResultBuilder, solution: NetworkSolution, walls_hold: bool) -> None:
+    """Add the figures, each the worst of all scenarios."""
+    state, states = solution.governing, solution.states
     is_header, is_gas = state.is_header, state.settings.is_gas
+    extremes = {name: worst.extremes[name] for name, worst in solution.worst.items()}
+    critical = solution.worst["max_pressure" if is_header else "min_pressure"]
+    node, load = state.plan.node_name(critical.critical_node), "Largest load" if states[1:] else "Load"
+    if states[1:]:
+        builder.note(
+            "Each figure is the worst of all scenarios. The tables of nodes and pipes are for the scenario shown."
+        )
     builder.figure("feasible", walls_hold and (state.is_feasible if state.slacks else None))
     builder.figure("scenario", state.scenario or None, "Scenario shown")
-    builder.figure("flow", state.volume_load, "Load", state.settings.flow_measure, not is_header)
-    builder.figure("mass_flow", state.mass_load, "Load by mass", headline=is_header)
+    builder.figure(
+        "flow", max(one.volume_load for one in states), load, state.settings.flow_measure, not is_header
+    )
+    builder.figure("mass_flow", max(one.mass_load for one in states), f"{load} by mass", headline=is_header)
     builder.figure("min_pressure", extremes["min_pressure"], headline=not is_header)
     builder.figure("min_pressure_node", None if is_header else node, "Node of the minimum pressure")
     builder.figure("max_pressure", extremes["max_pressure"], headline=is_header)
@@ -160,7 +195,8 @@ def _report_figures(builder: ResultBuilder, state: NetworkState, walls_hold: boo
     )
     for column in _RARE_EXTREMES:
         builder.figure(column.name, extremes.get(column.name), column.label, column.measure)
-    builder.figure("breaches", state.breach_count if state.slacks else None, "Breaches of the limits")
+    breaches = max(one.breach_count for one in states)
+    builder.figure("breaches", breaches if state.slacks else None, "Breaches of the limits")
     builder.figure("length", state.network.links.length.sum(), "Length of pipe")
 
 
@@ -432,6 +468,8 @@ def _node_columns(state: NetworkState) -> list[Column]:
         Column("min_pressure", "Minimum allowed", brief=len(np.unique(lowest.round(3))) > 1),
         Column("max_pressure", "Maximum allowed"),
         *map(Column, ("margin", "molar_mass", "temperature")),
+        Column("z", "Z", m.NUMBER, False),
+        Column("heat_capacity_ratio", "k", m.NUMBER, False),
         Column("supply", "Main supply", brief=int(nodes.fixed.sum()) > 1),
         Column("feasible"),
         Column("fixed", "Pressure is given", brief=False),
@@ -497,6 +535,12 @@ def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[N
     physics, usual_roughness = states[0].plan.physics, "0.046 mm, or 0.007 mm if it is named as PE"
     if isinstance(physics.fluid, GasModel) and physics.is_renouard:
         builder.note(_RENOUARD[physics.law], s=physics.fluid.relative_density)
+    elif physics.law in GAS_LAWS:
+        builder.note(
+            "Each pipe is isothermal, and loses pressure by the {law} equation, by its K and by its rise, and as the "
+            "gas accelerates. Roughness plays no part, and laminar flow follows Darcy's law.",
+            law=physics.law.replace("-", " ").title(),
+        )
     else:
         builder.note(
             "Each pipe is isothermal, and loses pressure by Darcy's law with {law}'s friction factor, by its K and "
@@ -505,6 +549,8 @@ def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[N
             more=", and as the gas accelerates" if physics.accelerates else "",
             roughness=usual_roughness if study.roughness is None else study.roughness,
         )
+    if physics.law in GAS_LAWS or physics.efficiency != 1:
+        builder.note("The pipeline efficiency is {share}.", share=Quantity(physics.efficiency, m.SHARE))
     builder.note(
         "Mass balances at every node. Pressures are static, and junctions lose nothing beyond the K of their "
         "pipes. Velocity, Mach and ρv² are at each pipe's faster end; a flow is positive in the pipe's own direction."
@@ -517,9 +563,10 @@ def _describe_method(builder: ResultBuilder, study: NetworkStudy, states: list[N
         describe_gas(builder, study.gas)
     if any(state.network.nodes.mixes for state in states):
         builder.note(
-            "Molar masses mix by moles, and temperatures by mass. A mixture's density is the study's gas's, times "
-            "its molar mass over its temperature; Z, viscosity and k stay those of the study's gas. Condensation is "
-            "checked only where the gas is the study's own."
+            "Molar masses, heat capacities and stated Z mix by moles, and temperatures by mass. A source's Z and k are "
+            "as it states them, or else as the study fixes them. Otherwise another gas than the study's is taken as a "
+            "paraffin gas of its molar mass, with Z by Dranchuk–Abou-Kassem at each pipe's pressure and temperature. "
+            "Viscosity stays that of the study's gas, and condensation is checked only for that gas."
         )
     if _is_flare(states[0]):
         builder.note(

@@ -15,7 +15,7 @@ from flarekit.jobs.network.calculate.capacity import LoadCapacity, find_capacity
 from flarekit.jobs.network.calculate.outages import OutageAnalysis, check_outages
 from flarekit.jobs.network.calculate.pricing import PipeCost, price_pipes
 from flarekit.jobs.network.calculate.sizing import SizeComparison, SizingSolution, compare_sizes, size_pipes
-from flarekit.jobs.network.calculate.state import NetworkState, governing, solve_design
+from flarekit.jobs.network.calculate.state import NetworkState, governing, solve_design, worst_states
 from flarekit.jobs.network.calculate.walls import check_network_walls
 from flarekit.jobs.network.model import NetworkStudy
 from flarekit.jobs.network.tables import NetworkTables, TablesRead, read_tables
@@ -25,6 +25,7 @@ from flarekit.jobs.network.tables import NetworkTables, TablesRead, read_tables
 class NetworkSolution:
     states: list[NetworkState]  # one for each scenario
     governing: NetworkState  # the one nearest to its limits
+    worst: dict[str, NetworkState]  # for each of the extremes
     tables: results.StateTables  # of the governing one
     capacity: LoadCapacity | None  # the least over the scenarios
     scenarios: pd.DataFrame  # this and the next are empty without scenarios
@@ -54,6 +55,7 @@ def _solve(
         require_gas_state(study.gas, float(np.nanmax(plan.network.nodes.pressure)), plan.physics.temperature)
     progress(finding("solving-network"), 0.0)
     cases, warnings = loads.load_cases(plan, study), list(read.warnings)
+    warnings += [*checks.check_sizes(study), *checks.check_efficiency(study, plan)]
 
     sizing = size_pipes(plan, cases, study.sizing, study.costs, progress) if study.sizing else None
     design = sizing.design if sizing else solve_design(plan, cases)
@@ -93,6 +95,7 @@ def _solve(
     return NetworkSolution(
         states=design.states,
         governing=shown,
+        worst=worst_states(design.states),
         tables=results.tabulate(shown, before, float(study.efficiency)),
         capacity=min(filter(None, capacities), default=None),
         scenarios=results.tabulate_scenarios(design.states, capacities)

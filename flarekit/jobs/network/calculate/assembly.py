@@ -18,7 +18,13 @@ from flarekit.hydraulics.machines import DEEPEST_SEAL, DENSEST_SEAL, WATER_DENSI
 from flarekit.hydraulics.network.equations import NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
 from flarekit.hydraulics.pipes import find_pipe
-from flarekit.jobs.network.model import REAL_MOLAR_MASSES, REAL_TEMPERATURES, NetworkSettings
+from flarekit.jobs.network.model import (
+    REAL_HEAT_CAPACITY_RATIOS,
+    REAL_MOLAR_MASSES,
+    REAL_TEMPERATURES,
+    REAL_Z,
+    NetworkSettings,
+)
 from flarekit.jobs.network.tables import NetworkTables
 from flarekit.properties.fluid import atmosphere_change
 from flarekit.properties.gas import GasModel
@@ -203,13 +209,16 @@ def _build_nodes(nodes: _CheckedRows, count: int, physics: NetworkPhysics) -> No
     pressure = nodes.numbers("pressure", count)
     molar_ratio, temperature_ratio = np.ones((2, count))
     nodes.flag(pressure > MAX_PRESSURE, "node-pressure-too-high")
-    if (own := np.isfinite(molar_mass) | np.isfinite(temperature)).any():
+    z, ratio = nodes.numbers("compressibility", count), nodes.numbers("heat_capacity_ratio", count)
+    if (own := np.isfinite(np.fmax.reduce([molar_mass, temperature, z, ratio]))).any():
         if problem := check_mixing(physics):
             nodes.flag(own, "node-with-own-gas", problem=problem)
         elif isinstance(physics.fluid, GasModel):
             for wording, values, (low, high) in (
                 ("node-molar-mass-unreal", molar_mass, REAL_MOLAR_MASSES),
                 ("node-temperature-unreal", temperature, REAL_TEMPERATURES),
+                ("node-z-unreal", z, REAL_Z),
+                ("node-heat-capacity-ratio-unreal", ratio, REAL_HEAT_CAPACITY_RATIOS),
             ):
                 nodes.flag((values < low) | (values > high), wording)
             molar_ratio = np.nan_to_num(molar_mass / physics.fluid.molar_mass, nan=1.0)
@@ -219,11 +228,13 @@ def _build_nodes(nodes: _CheckedRows, count: int, physics: NetworkPhysics) -> No
     demand = np.where(by_volume & (demand < 0), demand * molar_ratio, demand)
     elevation = nodes.numbers("elevation", count, 0.0)
     nodes.flag(np.abs(elevation) > 12e3, "node-elevation-unreal")
-    return Nodes(elevation, demand, pressure, by_volume & (demand > 0), molar_ratio, temperature_ratio)
+    return Nodes(
+        elevation, demand, pressure, by_volume & (demand > 0), molar_ratio, temperature_ratio, z, ratio
+    )
 
 
 def check_mixing(physics: NetworkPhysics) -> Finding | None:
-    """Say why no source may have a molar mass or a temperature of its own, if none may."""
+    """Say why no source may have a gas of its own, if none may."""
     if not isinstance(physics.fluid, GasModel):
         return finding("liquids-do-not-mix")
     return finding("renouard-takes-one-gas") if physics.is_renouard else None

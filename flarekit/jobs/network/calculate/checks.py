@@ -1,30 +1,34 @@
 """The warnings of a solved network: the limits that it breaks, and what its figures cannot vouch for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Mask
-from flarekit.core.errors import Finding, finding
+from flarekit.core.constants import Array, Mask
+from flarekit.core.errors import Finding, Remedy, finding
 from flarekit.core.measures import Quantity
-from flarekit.hydraulics.friction import RENOUARD_MAX_FLOW_PER_BORE, RENOUARD_MAX_LOW_PRESSURE
+from flarekit.hydraulics.friction import GAS_LAWS, RENOUARD_MAX_FLOW_PER_BORE, RENOUARD_MAX_LOW_PRESSURE
 from flarekit.hydraulics.machines import letdown_temperature
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import LinkKind, Position
+from flarekit.hydraulics.network.mixing import SAME_MOLAR_MASS, correlated_z, paraffin_ratio
 from flarekit.inputs.gas import GasInput
 from flarekit.inputs.limits import LIMITS, USUAL_HEADER_MACH, USUAL_LIQUID_VELOCITY
 from flarekit.jobs.common.gas import check_gas, check_water, two_phase_warning
 from flarekit.jobs.network.calculate.assembly import NetworkPlan, air_above_supply
 from flarekit.jobs.network.calculate.state import ROUNDING, NetworkState, worst_of
+from flarekit.jobs.network.model import NetworkStudy, pipe_meant_by
 from flarekit.properties.envelope import envelope
 from flarekit.properties.fluid import LiquidModel
-from flarekit.properties.gas import GasModel
+from flarekit.properties.gas import GasModel, SimpleGas
 
 _SURVEY_ERROR = 1.0  # m
 _SAME_HEATING_VALUE = 0.01  # of the molar mass
 _NEARLY_IDEAL = 0.05  # of Z
+_SAME_Z, _SAME_K = 0.02, 0.1  # which move a pressure by up to 1 %, and a Mach number by 5 %
 
 
 def _nodes(plan: NetworkPlan, which: Mask) -> Finding:
@@ -161,12 +165,36 @@ def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat:
 
 
 def check_mixed_gas(states: list[NetworkState]) -> Iterator[Finding]:
-    """Warn where gases mix although Z, which all of them share with the network's own, is far from 1."""
-    physics = states[0].plan.physics
-    if isinstance(physics.fluid, GasModel) and any(state.network.nodes.mixes for state in states):
-        top = max(float(np.nanmax(state.flow.pressure)) for state in states)
-        if abs((z := physics.fluid.z(top, physics.temperature)) - 1) > _NEARLY_IDEAL:
-            yield finding("mixing-far-from-ideal", z=z)
+    """Warn where the Z or the k that other gases take may understate a pressure or a Mach number."""
+    plan, gas = states[0].plan, states[0].plan.physics.fluid
+    if not isinstance(gas, GasModel) or not any(state.flow.gases for state in states):
+        return
+    fixed_z, fixed_k = (gas.fixed_z, gas.heat_capacity_ratio) if isinstance(gas, SimpleGas) else (None, None)
+    z, k = np.array([_correlated_at_sources(state, gas) for state in states]).transpose(1, 0, 2)
+    highest_z, lowest_z, lowest_k = np.fmax.reduce(z), np.fmin.reduce(z), np.fmin.reduce(k)
+    if fixed_z and (lighter := highest_z > fixed_z * (1 + _SAME_Z)).any():
+        yield finding("fixed-z-too-low", nodes=_nodes(plan, lighter), z=np.nanmax(z), fixed=fixed_z)
+    if not fixed_z and (dense := lowest_z < 1 - _NEARLY_IDEAL).any():
+        yield finding("mixing-far-from-ideal", nodes=_nodes(plan, dense), z=1 - _NEARLY_IDEAL)
+    if fixed_k and (heavier := lowest_k < fixed_k * (1 - _SAME_K)).any():
+        yield finding("fixed-k-too-high", nodes=_nodes(plan, heavier), k=np.nanmin(k), fixed=fixed_k)
+
+
+def _correlated_at_sources(state: NetworkState, gas: GasModel) -> Array:
+    """Estimate Z and k, a row each, where another gas enters and states none. Z is zero for what would be liquid."""
+    nodes, flow = state.network.nodes, state.flow
+    enters = (flow.demand < 0) | (analysis.supply_flows(state.network, flow) > 0)
+    other = enters & (np.abs(nodes.molar_ratio - 1) >= SAME_MOLAR_MASS)
+    mass, temperature = (
+        gas.molar_mass * nodes.molar_ratio[other],
+        state.plan.physics.temperature * nodes.temperature_ratio[other],
+    )
+    found = np.full((2, len(nodes)), np.nan)
+    found[:, other] = (
+        np.nan_to_num(correlated_z(mass, flow.pressure[other], temperature)),
+        paraffin_ratio(mass, temperature),
+    )
+    return np.where(np.isnan([nodes.z, nodes.heat_capacity_ratio]), found, np.nan)
 
 
 def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
@@ -211,3 +239,39 @@ def _check_gauge_height(state: NetworkState) -> Iterator[Finding]:
     change = np.abs(air_above_supply(state.network.nodes, atmosphere)[np.isfinite(state.pressure)]).max()
     if change > 0.02 * np.nanmax(np.abs(state.pressure - atmosphere)):
         yield finding("gauge-height", change=Quantity(change, m.PRESSURE_DIFFERENCE))
+
+
+def check_sizes(study: NetworkStudy) -> Iterator[Finding]:
+    """Warn of each list of sizes in which a nominal size is read as a bore, and offer both readings."""
+    lists = [
+        (f"alternatives.{name}", Remedy("", "alternatives", sizes, name))
+        for name, sizes in study.alternatives.items()
+    ]
+    offers = study.sizing.sizes if study.sizing else []
+    lists.append(("sizing.sizes", Remedy("sizing", "sizes", [offer.pipe for offer in offers])))
+    for key, setting in lists:
+        if not (meant := {size: pipe for size in setting.value if (pipe := pipe_meant_by(size))}):
+            continue
+        as_pipes = [meant[size].name if size in meant else size for size in setting.value]
+        as_bores = [f"{size} bore" if size in meant else size for size in setting.value]
+        # A plain list in their place would lose the prices.
+        readings = [] if any(offer.price for offer in offers) else [as_pipes, as_bores]
+        size, pipe = next(iter(meant.items()))
+        yield finding(
+            "size-as-bore",
+            key,
+            *(replace(setting, value=sizes) for sizes in readings),
+            sizes=list(meant),
+            count=len(meant),
+            pipe=pipe.name,
+            bore=Quantity(pipe.bore, m.DIAMETER),
+            as_bore=f"{size} bore",
+        )
+
+
+def check_efficiency(study: NetworkStudy, plan: NetworkPlan) -> Iterator[Finding]:
+    """Warn of the machines' efficiency where it was likely meant as that of a gas transmission law."""
+    stated = study.model_fields_set & {"efficiency", "pipeline_efficiency"}
+    has_machines = (plan.network.links.kind == LinkKind.BOOSTER).any()
+    if study.friction in GAS_LAWS and stated == {"efficiency"} and not has_machines:
+        yield finding("efficiency-of-machines", "efficiency")

@@ -208,10 +208,16 @@ def _scenario_network(scenario: Scenario, plan: NetworkPlan, study: NetworkStudy
         nodes.demand[at], nodes.by_volume[at] = study.mass_flow(load), load.measure is not m.MASS_FLOW
     for name, inflow in scenario.inflows.items():
         at = find_node(name, f"inflows.{name}")
-        if (inflow.molar_mass or inflow.temperature) and (problem := check_mixing(plan.physics)):
+        has_own_gas = inflow.molar_mass or inflow.temperature or inflow.z or inflow.heat_capacity_ratio
+        if has_own_gas and (problem := check_mixing(plan.physics)):
             faults.add(finding(problem.name, f"{key}.inflows.{name}"))
         if inflow.molar_mass and isinstance(plan.physics.fluid, GasModel):
             nodes.molar_ratio[at] = inflow.molar_mass / plan.physics.fluid.molar_mass
+            nodes.z[at] = nodes.heat_capacity_ratio[at] = np.nan  # those of the table were another gas's
+        if inflow.z:
+            nodes.z[at] = inflow.z
+        if inflow.heat_capacity_ratio:
+            nodes.heat_capacity_ratio[at] = inflow.heat_capacity_ratio
         if inflow.temperature:
             nodes.temperature_ratio[at] = inflow.temperature / plan.physics.temperature
         molar_ratio = 1.0 if inflow.flow.measure is m.MASS_FLOW else nodes.molar_ratio[at]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import LinkKind
+from flarekit.hydraulics.network.mixing import mixture_z
 from flarekit.inputs.limits import LIMITS
 from flarekit.jobs.network.calculate.assembly import name_list
 from flarekit.jobs.network.calculate.capacity import LoadCapacity
@@ -57,6 +58,10 @@ def node_values(state: NetworkState) -> dict[str, Any]:
     if nodes.mixes and isinstance(plan.physics.fluid, GasModel):
         columns["molar_mass"] = flow.molar_ratio * plan.physics.fluid.molar_mass
         columns["temperature"] = flow.temperature_ratio * plan.physics.temperature
+    if flow.gases:
+        is_supplied = np.isfinite(flow.pressure)
+        columns["z"] = np.where(is_supplied, mixture_z(flow.gases, plan.physics, flow.pressure), np.nan)
+        columns["heat_capacity_ratio"] = np.where(is_supplied, flow.gases.heat_capacity_ratio, np.nan)
     return columns | {"feasible": ~state.breaking(*PRESSURE_LIMITS)}
 
 

@@ -23,6 +23,7 @@ from flarekit.core.errors import Progress, finding
 from flarekit.hydraulics.network.analysis import lowest_pressures, pressure_for_density
 from flarekit.hydraulics.network.equations import LOW_MACH_SQUARED, Equations, Medium
 from flarekit.hydraulics.network.graph import LinkKind, Network, Position, reachable_nodes, spanning_tree
+from flarekit.hydraulics.network.mixing import link_z_ratios
 from flarekit.inputs.limits import LIMITS
 from flarekit.jobs.network.calculate.state import PRESSURE_LIMITS, NetworkDesign, NetworkState, governing
 
@@ -196,6 +197,7 @@ def _flows_are_fixed(design: NetworkDesign) -> bool:
     return not any(
         state.looped.any()
         or state.network.links.kind.any()
+        or not np.allclose(link_z_ratios(state.network.links, state.plan.physics, state.flow), 1, 0, 1e-9)
         or (state.plan.physics.accelerates and np.nanmax(state.speeds.mach) ** 2 > LOW_MACH_SQUARED)
         for state in design.states
     )
@@ -344,11 +346,13 @@ def _by_option(
     """Give the fall of potential with each option of each free link, and the least that its outlet needs."""
     flow, links = state.flow, state.network.links
     density_ratio = flow.density_ratio(links)[catalogue.links]
+    z_ratio = link_z_ratios(links, state.plan.physics, flow)[catalogue.links]
     free, falls, needs = links.take(catalogue.links), [], []
     for bore, roughness in zip(catalogue.bore.T, catalogue.roughness.T, strict=True):
         trial = Network(state.network.nodes, free).with_links(bore=bore, roughness=roughness)
         equations = Equations(trial, state.plan.physics, medium, np.zeros(len(free), bool))
-        equations.set_column_weight(density_ratio)
+        equations.z_ratio = z_ratio
+        equations.set_column_weight(density_ratio * z_ratio)
         with np.errstate(all="ignore"):
             residual = equations(
                 flow.mass_flow[catalogue.links], potential, density_ratio, settled=True

@@ -287,3 +287,13 @@ def summary_row(states: list[NetworkState]) -> dict[str, Any]:
         row |= {name: worst_of(name, [state.extremes[name] for state in states]) for name in worst.extremes}
         row["breaches"] = max(state.breach_count for state in states)
     return row
+
+
+def worst_states(states: list[NetworkState]) -> dict[str, NetworkState]:
+    """Find the state in which each of the `extremes` is worst, the governing one among equals."""
+    ranked = [governing(states), *states]
+    found = {}
+    for name in ranked[0].extremes:
+        worst = worst_of(name, [state.extremes[name] for state in ranked])
+        found[name] = next((state for state in ranked if state.extremes[name] == worst), ranked[0])
+    return found
