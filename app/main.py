@@ -17,6 +17,12 @@ pages = [
 page = st.navigation(pages, position="top")
 st.set_page_config(page_title=f"{page.title} · flarekit")
 st.html(assets / "style.css")
+drafts, tab = browser.drafts(), browser.tab()
+drafts.note(tab)
 browser.follow_request(page.title)
-page.run()
-browser.remember_browser()
+browser.remember_tab(page.title)
+st.session_state.language = "en"  # until a study's page says otherwise
+try:
+    page.run()
+finally:
+    drafts.note(tab)

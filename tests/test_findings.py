@@ -11,7 +11,7 @@ from flarekit.core.display import Display
 from flarekit.core.language import findings, setting_labels, text
 from flarekit.core.model import key_titles
 from flarekit.studies import KINDS
-from flarekit.workspace.wording import NOT_GIVEN, URGENCY
+from flarekit.workspace.wording import NOT_GIVEN
 
 PACKAGE = Path(flarekit.__file__).parent
 NODES = [node for path in PACKAGE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
@@ -119,4 +119,3 @@ def test_a_finding_for_forms_has_no_syntax_of_a_study_file():
 
 def test_the_app_acts_only_on_names_and_codes_that_exist():
     assert set(NOT_GIVEN) <= findings().keys()
-    assert URGENCY.keys() <= CODES

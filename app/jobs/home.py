@@ -1,4 +1,4 @@
-"""What each job answers, and one click into an example or a saved study."""
+"""The engineer's three questions, the other tools, and one click into an example or a study of one's own."""
 
 import streamlit as st
 from ui import browser, opening
@@ -9,25 +9,49 @@ from flarekit.version import __version__
 from flarekit.workspace.saving import saved_studies
 
 _IN_VIEW = 5
+_QUESTIONS = {
+    "Close the month": ("flaring",),
+    "Recover gas": ("reduction", "recovery", "compressor-recovery"),
+    "Change a header": ("network", "line"),
+}
 
-session = browser.session()
+
+def job(kind: str) -> None:
+    with st.container(gap="xxsmall"):
+        st.markdown(f"**{browser.JOBS[kind].icon} {KINDS[kind].title}**")
+        st.caption(KINDS[kind].answers)
+        opening.starters(kind)
+
+
+session, drafts = browser.session(), browser.drafts()
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     st.header("flarekit", anchor=False, width="content")
-    st.markdown("Flaring reports, flare gas recovery and line hydraulics. Open an example, or start blank.")
+    st.markdown("What do you need to do? Upload your files, open an example, or start blank.")
 opening.show_failure()
 
-jobs, own = st.columns((7, 2), gap="medium")
-with jobs.grid(3, min_column_width=260, gap="xsmall"):
-    for kind, job in browser.JOBS.items():
-        with st.container(border=True, height="stretch", gap="xsmall"):
-            st.markdown(f"**{job.icon} {KINDS[kind].title}**")
-            st.caption(KINDS[kind].answers)
-            opening.starters(kind)
+jobs, own = st.columns((5, 2), gap="medium")
+with jobs.container(gap="xsmall"):
+    opening.study_uploader()
+    with st.grid(3, min_column_width=240, gap="xsmall"):
+        for question, kinds in _QUESTIONS.items():
+            with st.container(border=True, height="stretch"):
+                st.subheader(question, anchor=False)
+                for kind in filter(browser.JOBS.__contains__, kinds):
+                    job(kind)
+    st.subheader("Other tools", anchor=False)
+    with st.grid(3, min_column_width=240, gap="xsmall"):
+        for kind in browser.JOBS:
+            if not any(kind in kinds for kinds in _QUESTIONS.values()):
+                with st.container(border=True, height="stretch"):
+                    job(kind)
 
 with own.container(gap="xsmall"):
-    if unsaved := [work for work in session.works if work.is_unsaved]:
+    if unsaved := drafts.unsaved(browser.tab()):
         st.subheader("Not saved yet", anchor=False)
         opening.unsaved_list(unsaved)
+    if unclaimed := drafts.unclaimed():
+        with st.expander(f"Left unsaved in another browser: {len(unclaimed)}", type="compact"):
+            opening.unsaved_list(unclaimed)
     st.subheader("Your saved studies", anchor=False)
     saved = saved_studies(session.folder)
     opening.saved_list(saved[:_IN_VIEW])
@@ -35,6 +59,4 @@ with own.container(gap="xsmall"):
         with st.expander(f"{len(saved) - _IN_VIEW} older", type="compact"):
             opening.saved_list(saved[_IN_VIEW:])
     st.caption(f"{'In' if saved else 'None yet. They will be in'} {plain(str(session.folder))}")
-    st.space("xsmall")
-    opening.study_uploader()
     st.caption(f"Version {__version__}. Your data stays on this computer.")

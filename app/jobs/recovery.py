@@ -3,7 +3,7 @@
 import streamlit as st
 from ui import browser, opening, results
 from ui.page import study_page
-from ui.text import sheet
+from ui.text import say, sheet
 
 from flarekit.core.errors import InputError
 from flarekit.workspace import recovery
@@ -55,7 +55,9 @@ def borrow_plant(work: OpenStudy) -> None:
         if name := st.session_state.plant:
             try:
                 work.become(recovery.with_plant(work.case, open_study(studies[name], session.store)[0]))
-                work.notice += f" The trains, lines, pressures and limits are those of “{name}”."
+                work.notice = (
+                    f"{say(work.notice)} The trains, lines, pressures and limits are those of “{name}”."
+                )
             except InputError as error:
                 work.notice = str(error)
 

@@ -1,4 +1,4 @@
-"""This browser's session, and moving between pages."""
+"""This tab's session, and moving between pages."""
 
 import os
 import re
@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import streamlit as st
+from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from flarekit.workspace.session import OpenStudy, Session, Sessions
+from flarekit.workspace.drafts import Drafts, Tab
+from flarekit.workspace.session import OpenStudy, Session
 
-_COOKIE = "flarekit_session"
+_COOKIE, _COOKIE_SECONDS = "flarekit_session", 365 * 86400
 
 
 class Job(NamedTuple):
@@ -36,25 +39,41 @@ def page_of(kind: str) -> str:
 
 
 @st.cache_resource(show_spinner=False)
-def _sessions(folder: str) -> Sessions:
-    return Sessions(Path(folder).resolve())
+def _drafts(folder: str) -> Drafts:
+    return Drafts(Path(folder).resolve())
 
 
-def session() -> Session:
-    sessions = _sessions(os.environ.get("FLAREKIT_FOLDER", "."))
-    if "session" not in st.session_state:
-        cookie = str(st.context.cookies.get(_COOKIE))
-        st.session_state.browser = cookie if re.fullmatch("[0-9a-f]{32}", cookie) else secrets.token_hex(16)
-        st.session_state.session = sessions.resume(st.session_state.browser)
-    own: Session = st.session_state.session
-    sessions.note(st.session_state.browser, own)
+def drafts() -> Drafts:
+    return _drafts(os.environ.get("FLAREKIT_FOLDER", "."))
+
+
+def tab() -> Tab:
+    if "tab" not in st.session_state:
+        cookie, context = str(st.context.cookies.get(_COOKIE)), get_script_run_ctx()
+        connection = context.session_id if context else ""
+        st.session_state.tab = drafts().resume(
+            cookie if re.fullmatch("[0-9a-f]{32}", cookie) else secrets.token_hex(16),
+            st.query_params.get("tab", ""),
+            lambda: runtime.exists() and bool(runtime.get_instance().is_active_session(connection)),
+        )
+    own: Tab = st.session_state.tab
     return own
 
 
-def remember_browser() -> None:
-    """Set the cookie that leads a reloaded page back to its work. It ends with the browser."""
-    script = f'document.cookie = "{_COOKIE}={st.session_state.browser}; path=/; SameSite=Strict"'
-    st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+def session() -> Session:
+    return tab().session
+
+
+def remember_tab(page: str) -> None:
+    """Name the browser in a cookie and the tab in its address, which lead a reloaded page back to its work.
+
+    Streamlit's own query parameters would each add a step to the Back button.
+    """
+    script = f"""
+        document.cookie = "{_COOKIE}={tab().browser}; path=/; max-age={_COOKIE_SECONDS}; SameSite=Strict";
+        history.replaceState(history.state, "", "?tab={tab().name}");  // again on each page: {page}
+    """
+    st.container(key="unseen").html(f"<script>{script}</script>", unsafe_allow_javascript=True)
 
 
 def go_to(work: OpenStudy) -> None:

@@ -1,86 +1,174 @@
-"""A kept case beside the present one."""
+"""The cases kept with a study, beside the present one."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import streamlit as st
 
-from flarekit.workspace.case import Outcome
-from flarekit.workspace.compare import figure_changes, input_changes, on_one_scale
+from flarekit.core.errors import InputError
+from flarekit.workspace.case import Case, Outcome
+from flarekit.workspace.compare import Change, figure_changes, input_changes, on_one_scale
+from flarekit.workspace.editing import InputUnits, free_name
+from flarekit.workspace.records import Contents
+from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import message_of, warnings_of
 from ui import browser
-from ui.fields import Form
 from ui.results import untitled_chart
-from ui.text import bullets, plain, sheet
+from ui.text import bullets, name_box, plain, say, sheet
 
-_NOW = "Now"
+_MOST_CASES = 8  # at once; a session remembers a few more results than that
 
 
-def compare_view(form: Form, outcome: Outcome) -> None:
-    session, work, kind = browser.session(), form.work, form.work.case.kind
-    kept = session.kept.get(kind, {})
-    if not kept:
-        st.info(
-            "Press **Keep case**, then change any input. Both cases will show here, with their differences."
-        )
-        return
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = st.selectbox("Compare with", list(reversed(kept)), width=220)
-        st.button(
-            f"Go back to {name}", on_click=work.become, args=(kept[name],), disabled=kept[name] == work.case
-        )
-        st.button(f"Forget {name}", on_click=session.forget, args=(kind, name))
-    changes = input_changes(kept[name], work.case, form.units)
-    if not changes:
-        st.info(f"The inputs are those of {name}. Change one to see what it does.")
-        return
-    sheet(
-        ["Input changed", name, _NOW], [[one.label, one.before or "–", one.after or "–"] for one in changes]
+def keep_dialog(work: OpenStudy) -> None:
+    names = (say("Case {number}", number=number) for number in itertools.count(len(work.kept) + 1))
+    st.dialog(say("Keep this case"))(_name_form)(
+        work, next(n for n in names if n not in work.kept), work.keep
     )
-    with st.spinner(f"Working out {name}"):
-        sides = {name: session.outcome(kept[name]), _NOW: outcome}
-    for cell, (title, side) in zip(st.columns(2, border=True), sides.items(), strict=True):
-        answer = side.result.summary if side.result else "Its inputs are not complete or not right."
-        if side.no_solution:
-            answer = message_of(work.case, side.no_solution)
-        cell.markdown(f"**{title}**\n\n{plain(answer)}")
-        if side.result and side.result.warnings:
-            with cell.expander(f"Warnings: {len(side.result.warnings)}", type="compact"):
-                st.markdown(bullets(plain(one.words) for one in warnings_of(side.result)))
-    before, after = sides[name].result, outcome.result
-    if before and after:
-        figures = figure_changes(before, after)
-        rows = [
-            [c.label, c.before or "–", c.after or "–", c.difference, c.relative] for c in figures if c.differs
-        ]
-        if rows:
-            sheet(["Figure", name, _NOW, "Difference", "Relative"], rows, [False, True, True, True, True])
-        if same := [[one.label, one.after] for one in figures if not one.differs]:
-            with st.expander(f"Figures that did not change: {len(same)}"):
-                sheet(["Figure", "Both cases"], same, [False, True])
-        _charts(sides)
+
+
+def _name_form(work: OpenStudy, suggested: str, take: Callable[[str], None]) -> None:
+    with st.form("case", border=False):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            name = name_box(suggested, f"case name {suggested}")
+            is_sent = st.form_submit_button(say("Keep"), type="primary")
+        st.caption(say("Kept cases are saved with the study."))
+    if is_sent:
+        try:
+            take(name)
+        except InputError as error:
+            st.error(plain(message_of(work.case, error.faults[0])))
+        else:
+            st.toast(say("Kept as {name}. Change an input, then open **Compare**.", name=plain(name)))
+            st.rerun()
+
+
+def differences(sides: Mapping[str, Contents]) -> bool:
+    """List the inputs and the kept cases that differ between versions of a study, and tell whether any do."""
+    changes = _input_changes([one.case for one in sides.values()])
+    changes.append(Change(say("Kept cases"), ["; ".join(one.kept) for one in sides.values()]))
+    return _input_table(list(sides), [one for one in changes if one.differs])
+
+
+def _input_changes(cases: Sequence[Case]) -> list[Change]:
+    return input_changes(cases, InputUnits.of(cases[-1].document, browser.session().system))
+
+
+def _input_table(names: Sequence[str], changes: Sequence[Change]) -> bool:
+    if changes:
+        sheet(
+            [say("Input changed"), *names], [[one.label, *(v or "–" for v in one.values)] for one in changes]
+        )
+    return bool(changes)
+
+
+def compare_view(work: OpenStudy, outcome: Outcome) -> None:
+    if not work.kept:
+        st.info(
+            say(
+                "Press **Keep case**, then change any input. The cases will show here, with their differences."
+            )
+        )
+        return
+    cases = _chosen_cases(work)
+    if len(cases) < 2 or not _input_table(list(cases), _input_changes(list(cases.values()))):
+        st.info(say("These are the present inputs. Change one to see what it does, or choose other cases."))
+        return
+    with st.spinner(say("Working…")):
+        run = partial(browser.session().outcome, saved_at=work.path)
+        sides = {name: outcome if case is work.case else run(case) for name, case in cases.items()}
+    cells = st.grid(_columns(len(sides)), min_column_width=220, gap="xsmall")
+    for name, side in sides.items():
+        with cells.container(border=True, height="stretch"):
+            _answer(work, name, side)
+    solved = {name: side for name, side in sides.items() if side.result}
+    if len(solved) > 1:
+        _figures(list(solved), figure_changes([side.result for side in solved.values() if side.result]))
+        _charts(solved)
+
+
+def _columns(count: int) -> int:
+    return 2 if count in (2, 4) else 3
+
+
+def _chosen_cases(work: OpenStudy) -> dict[str, Case]:
+    """Choose the cases, the first to be the base of the others. The present one is last, unless it is among them."""
+    names, key = list(work.kept), f"cases {work.number} {list(work.kept)}"
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chosen = st.multiselect(
+            say("Cases to compare; the first is the base"),
+            names,
+            names[-_MOST_CASES:],
+            key=key,
+            max_selections=_MOST_CASES,
+        )
+        if name := st.menu_button(say("Rename"), names, format_func=plain):
+            st.dialog(say("Rename"))(_name_form)(work, name, partial(work.rename, name))
+        for label, act in (
+            (say("Go back to"), lambda name: work.become(work.kept[name])),
+            (say("Forget"), work.forget),
+        ):
+            if name := st.menu_button(label, names, format_func=plain):
+                act(name)
+                st.toast(say("**Undo** takes this back."))
+                st.rerun()
+    cases = {name: work.kept[name] for name in chosen}
+    return cases if work.case in cases.values() else cases | {free_name(say("Now"), cases): work.case}
+
+
+def _answer(work: OpenStudy, name: str, side: Outcome) -> None:
+    answer = side.result.summary if side.result else say("Its inputs are not complete or not right.")
+    if side.no_solution:
+        answer = message_of(work.case, side.no_solution)
+    is_now = f" :gray[({say('the present inputs')})]" * (work.kept.get(name) == work.case)
+    st.markdown(f"**{plain(name)}**{is_now}\n\n{plain(answer)}")
+    if side.result and side.result.warnings:
+        with st.expander(say("Warnings: {count}", count=len(side.result.warnings)), type="compact"):
+            st.markdown(bullets(plain(one.words) for one in warnings_of(side.result)))
+
+
+def _figures(names: Sequence[str], figures: Sequence[Change]) -> None:
+    labels = [say("Figure"), names[0]]
+    for name in names[1:]:
+        labels += [name, say("Difference"), *[say("Relative")] * (len(names) == 2)]
+    rows = []
+    for one in (one for one in figures if one.differs):
+        rows.append([one.label, one.values[0] or "–"])
+        for value, difference in zip(one.values[1:], one.differences, strict=True):
+            rows[-1] += [value or "–", *difference[: 1 + (len(names) == 2)]]
+    if rows:
+        sheet(labels, rows, [False, *[True] * len(labels[1:])])
+    if same := [[one.label, one.values[0]] for one in figures if not one.differs]:
+        with st.expander(say("Figures that did not change: {count}", count=len(same))):
+            sheet([say("Figure"), say("Every case")], same, [False, True])
 
 
 def _charts(sides: dict[str, Outcome]) -> None:
-    first, second = sides.values()
-    titles = {second.charts[name].title: name for name in second.charts if name in first.charts}
+    *others, last = sides.values()
+    titles = {
+        last.charts[name].title: name for name in last.charts if all(name in one.charts for one in others)
+    }
     if not titles:
         return
     # The choice is held by name, since a title changes with the inputs.
-    last = st.session_state.get("compared chart")
+    held = st.session_state.get("compared chart")
     st.selectbox(
-        "Chart",
+        say("Chart"),
         list(titles),
         key=browser.hold(
-            "compared title", next((t for t in titles if titles[t] == last), next(iter(titles)))
+            "compared title", next((t for t in titles if titles[t] == held), next(iter(titles)))
         ),
         on_change=lambda: st.session_state.update(
             {"compared chart": titles[st.session_state["compared title"]]}
         ),
     )
-    name = titles[st.session_state["compared title"]]
-    drawings = dict(zip(sides, on_one_scale(first.drawing(name), second.drawing(name)), strict=True))
-    # The titles have a row of their own, so that the charts stay level when one title wraps.
-    with st.container(gap="xxsmall"):
-        for cell, (side, drawing) in zip(st.columns(2), drawings.items(), strict=True):
-            cell.markdown(f"**{side}**: {plain(drawing.title)}")
-        for cell, (side, drawing) in zip(st.columns(2), drawings.items(), strict=True):
-            with cell:
-                untitled_chart(drawing, f"compared {side}")
+    name, count = titles[st.session_state["compared title"]], _columns(len(sides))
+    drawings = list(zip(sides, on_one_scale(*(one.drawing(name) for one in sides.values())), strict=True))
+    for row in (drawings[at : at + count] for at in range(0, len(drawings), count)):
+        # The titles have a row of their own, so that the charts stay level when one title wraps.
+        with st.container(gap="xxsmall"):
+            for cell, (side, drawing) in zip(st.columns(count), row, strict=False):
+                cell.markdown(f"**{plain(side)}**: {plain(drawing.title)}")
+            for cell, (side, drawing) in zip(st.columns(count), row, strict=False):
+                with cell:
+                    untitled_chart(drawing, f"compared {side}")

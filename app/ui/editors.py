@@ -8,9 +8,11 @@ import streamlit as st
 
 from flarekit.workspace.editing import Edit, unit_advice
 from flarekit.workspace.forms import KeyPath, Spec, takes_a_tag
+from flarekit.workspace.gases import known_gases
 from flarekit.workspace.grids import NAME, VALUE, Grid, GridColumn
 from flarekit.workspace.intake import grows
 from flarekit.workspace.review import SheetReview, with_signals
+from flarekit.workspace.saving import saved_studies
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import MOST_ROWS, TableCells, TableKind
 from flarekit.workspace.wording import help_text, problems
@@ -126,17 +128,17 @@ def _wrong_cells(form: Form, path: KeyPath, grid: Grid) -> dict[tuple[int, str],
 
 
 def _gas_copier(form: Form, path: KeyPath) -> None:
-    gases = {title: gas for title, gas in browser.session().compositions().items() if gas != form.value(path)}
-    key = form.key(path, "copy:")
-    if gases:
-        st.menu_button(
-            "Copy from",
-            list(gases),
-            key=key,
-            format_func=plain,
-            help="Take the composition of another open study.",
-            on_click=lambda: form.work.set(path, gases[st.session_state[key]]),
-        )
+    gas, key = path[:-1], form.key(path, "copy:")
+    works = [*browser.session().works, *browser.drafts().unsaved(browser.tab())]
+    gases = known_gases(works, saved_studies(browser.session().folder))
+    st.menu_button(
+        "Copy from",
+        list(gases),
+        key=key,
+        format_func=plain,
+        help="Take a gas from this study, another one or an example.",
+        on_click=lambda: form.work.set(gas, gases[st.session_state[key]]),
+    )
 
 
 def _paste_table(work: OpenStudy, table: KeyPath, edit: Edit, file: str) -> None:

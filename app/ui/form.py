@@ -77,14 +77,14 @@ def _holder(form: Form, spec: Spec, path: KeyPath) -> None:
 
 def _is_left_out(form: Form, spec: Spec, path: KeyPath) -> bool:
     work, has_value = form.work, form.value(path) is not None
-    if spec.required or not (has_value or path in work.set_aside):
+    if spec.required or not (has_value or path in work.case.switched_off):
         return False
     st.toggle(
         "Use in this study",
         key=hold(form.key(path, "use:"), has_value),
         on_change=work.leave_out if has_value else work.bring_back,
         args=(path,),
-        help="Switch off to see the answer without these inputs. They come back with the switch, but are not saved.",
+        help="Switch off to see the answer without these inputs. They are saved, and come back with the switch.",
     )
     if not has_value:
         form.show_problems(path)

@@ -7,10 +7,12 @@ import streamlit as st
 
 from flarekit.core.errors import InputError
 from flarekit.examples import Example, examples
+from flarekit.workspace.case import Case
+from flarekit.workspace.compare import edits_in_brief
 from flarekit.workspace.saving import SavedStudy
 from flarekit.workspace.session import OpenStudy
 from ui import browser
-from ui.text import bullets, plain
+from ui.text import bullets, plain, say
 from ui.uploads import show_unreviewed, uploaded, uploader_key
 
 
@@ -29,7 +31,7 @@ def _open(start: Callable[[], OpenStudy]) -> None:
 
 def show_failure() -> None:
     if faults := st.session_state.pop("not_opened", None):
-        st.error(bullets(map(plain, faults)), title="The study could not be opened")
+        st.error(bullets(map(plain, faults)), title=say("The study could not be opened"))
 
 
 @st.cache_resource(show_spinner=False)
@@ -50,7 +52,7 @@ def starters(kind: str) -> None:
             partial(session.open_example, example),
             ":material/play_arrow:",
         )
-    opener("Start blank", f"blank {kind}", partial(session.blank, kind), ":material/add:")
+    opener(say("Start blank"), f"blank {kind}", partial(session.blank, kind), ":material/add:")
 
 
 def saved_list(studies: list[SavedStudy]) -> None:
@@ -63,9 +65,25 @@ def saved_list(studies: list[SavedStudy]) -> None:
 
 
 def unsaved_list(works: list[OpenStudy]) -> None:
+    """List studies, each with when and what was last changed, and a way to be rid of it."""
+    drafts = browser.drafts()
     for work in works:
         label = f"{work.case.title} ({work.name})" if work.name else work.case.title
-        opener(label, f"unsaved {work.number}", partial(browser.session().show, work), ":material/edit:")
+        before = work.saved.case if work.saved else Case({"kind": work.case.kind}, work.case.store)
+        with st.container(gap=None):
+            with st.container(horizontal=True, horizontal_alignment="distribute", gap="xsmall", wrap=False):
+                take = partial(drafts.take, browser.tab(), work)
+                opener(label, f"unsaved {work.number}", take, browser.JOBS[work.case.kind].icon)
+                st.menu_button(
+                    say("Discard"),
+                    [say("Discard these changes for good")],
+                    key=f"discard {work.number}",
+                    on_click=drafts.discard,
+                    args=(work,),
+                    type="tertiary",
+                )
+            told = [f"{work.edited:%Y-%m-%d %H:%M}", edits_in_brief(before, work.case), "; ".join(work.kept)]
+            st.caption(plain(" · ".join(filter(None, told))))
 
 
 def study_uploader(kind: str = "flaring") -> None:
@@ -81,7 +99,9 @@ def study_uploader(kind: str = "flaring") -> None:
             _open(partial(start, files))
 
     st.file_uploader(
-        "Upload a flare log, a historian's export, or a study: its zip file, or its .toml file with its tables",
+        say(
+            "Upload a flare log, a historian's export, or a study: its zip file, or its .toml file with its tables"
+        ),
         accept_multiple_files=True,
         key=key,
         on_change=take,

@@ -12,14 +12,14 @@ from flarekit.workspace.review import units_in_tables
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
 from flarekit.workspace.wording import known_names, problems
-from ui import browser, opening, results
+from ui import browser, opening, results, saving
 from ui.closing import close_view, year_strip
 from ui.compare import compare_view
 from ui.errors import no_result
 from ui.fields import Form
 from ui.form import study_form
 from ui.tables import tables_view
-from ui.text import plain
+from ui.text import language, plain, say
 from ui.toolbar import downloads, open_menu, toolbar
 from ui.uploads import CLOSE, COMPARE, RESULT, TABLES, view_key
 
@@ -51,7 +51,8 @@ def study_page(
         status = st.container(key="status", width="content").empty()
     menu = toolbar(work)
     outcome = _worked_out(work, status)
-    _say_whether_saved(work, status)
+    with status.container(horizontal=True, vertical_alignment="center", width="content"):
+        saving.status(work)
     form = Form(
         work,
         InputUnits.of(work.case.document, session.system, units_in_tables(work.case)),
@@ -70,8 +71,7 @@ def study_page(
         if KINDS[kind].has_book:
             year_strip(work, outcome)
     names = [RESULT, *[CLOSE] * KINDS[kind].has_book, *[TABLES] * bool(tables_of(work.case)), COMPARE]
-    views = dict(zip(names, st.tabs(names, key=view_key(work), on_change="rerun"), strict=True))
-    name = next((name for name, view in views.items() if view.open), RESULT)
+    name, views = _tabs(work, names)
     with views[name]:
         if name == RESULT and outcome.result:
             results.verdict(work, outcome.result)
@@ -83,12 +83,25 @@ def study_page(
         elif name == CLOSE:
             close_view(form, outcome)
         elif name == COMPARE:
-            compare_view(form, outcome)
+            compare_view(work, outcome)
         elif outcome.result is None:
             no_result(form, outcome)
         else:
             charts(work, outcome) if charts else results.charts(outcome, outcome.charts, wide)
             results.tables(outcome.result)
+
+
+def _tabs(work: OpenStudy, names: list[str]) -> tuple[str, dict[str, DeltaGenerator]]:
+    """Draw the tabs, and tell which is open. That is held by its English name, whatever the page's language."""
+    labels, key = {say(name): name for name in names}, f"tabs {work.number} {language()}"
+    name = st.session_state.get(view_key(work), RESULT)
+    name = name if name in names else RESULT
+    tabs = st.tabs(
+        list(labels),
+        key=browser.hold(key, say(name)),
+        on_change=lambda: st.session_state.update({view_key(work): labels[st.session_state[key]]}),
+    )
+    return name, dict(zip(names, tabs, strict=True))
 
 
 def _welcome(kind: str, welcome: Callable[[], None]) -> None:
@@ -108,7 +121,7 @@ def _worked_out(work: OpenStudy, status: DeltaGenerator) -> Outcome:
     if work.unreviewed:
         return Outcome(faults=work.case.key_faults())
     if session.known(work.case, work.path) is None:
-        status.badge("Working…", color="gray")
+        status.badge(say("Working…"), color="gray")
 
     def progress(doing: str, share: float) -> None:
         status.progress(min(max(share, 0.0), 1.0), plain(doing), width=240)
@@ -118,18 +131,8 @@ def _worked_out(work: OpenStudy, status: DeltaGenerator) -> Outcome:
     return outcome
 
 
-def _say_whether_saved(work: OpenStudy, status: DeltaGenerator) -> None:
-    """Show whether the study is saved, and under which name: that alone tells apart two variants under one title."""
-    if work.is_unsaved:
-        status.badge(f"{plain(work.name)}: changes not saved" if work.name else "Not saved", color="orange")
-    elif work.name:
-        status.badge(f"Saved as {plain(work.name)}", color="gray")
-    elif work.is_example:
-        status.badge("Example", color="blue")
-
-
 def _notice(work: OpenStudy) -> None:
     if work.notice:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.info(plain(work.notice))
-            st.button("Dismiss", on_click=setattr, args=(work, "notice", ""), type="tertiary")
+            st.info(plain(say(work.notice)))
+            st.button(say("Dismiss"), on_click=setattr, args=(work, "notice", ""), type="tertiary")

@@ -1,4 +1,4 @@
-"""Showing users' text as text, and small tables as a report prints them."""
+"""The page's words in the study's language, users' text as text, small tables, and a dialog's name box."""
 
 import html
 import re
@@ -6,7 +6,19 @@ from collections.abc import Iterable, Sequence
 
 import streamlit as st
 
+from flarekit.core.display import Display
+from flarekit.core.language import Text, text
+
 _SHORT, _LONG = 16, 40
+
+
+def language() -> str:
+    return str(st.session_state.get("language", "en"))
+
+
+def say(words: Text | str, /, **values: object) -> str:
+    """Put the app's own words into the language of the study on the page, and fill in their values."""
+    return Display(language()).say(text(words, **values) if values and isinstance(words, str) else words)
 
 
 def plain(words: str) -> str:
@@ -50,3 +62,17 @@ def sheet(
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     st.html(f'<div class="sheet{" totalled" * has_total}">{table}</div>')
+
+
+def name_box(name: str, key: str) -> str:
+    """Ask for a name in a dialog, with the cursor in the box, so that Enter alone accepts it."""
+    typed = st.text_input(say("Name"), name, key=key, autocomplete="off")
+    script = """{
+        const started = Date.now(), timer = setInterval(() => {
+            const box = document.querySelector("[role=dialog] input[type=text]");
+            if (box && document.activeElement !== box) { box.focus(); box.select(); }
+            if (box || Date.now() - started > 5000) clearInterval(timer);
+        }, 30);
+    }"""
+    st.container(key="unseen-focus").html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+    return typed

@@ -29,6 +29,7 @@ from flarekit.reports.export import render
 from flarekit.studies import Listener
 from flarekit.tables.formats.files import fingerprint
 from flarekit.workspace.forms import KeyPath, Spec, form_of
+from flarekit.workspace.writing import as_toml
 
 # Faults of our own. The form must outlive them, or the input that led there could be neither changed nor saved.
 _BUGS = (ArithmeticError, AssertionError, AttributeError, LookupError, MemoryError, TypeError, ValueError)
@@ -38,7 +39,7 @@ ENGINE = threading.RLock()
 
 
 class FileStore:
-    """One browser's private copies of tables, named by their content. It is removed with its last user."""
+    """The app's own copies of tables, named by their content. It is removed with its last user."""
 
     def __init__(self) -> None:
         self._directory = tempfile.TemporaryDirectory(prefix="flarekit-", ignore_cleanup_errors=True)
@@ -75,12 +76,21 @@ def numbered_names(name: str) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
+class Part:
+    """The value of one key, with the files of the tables in it."""
+
+    value: Any
+    files: Mapping[str, Path]
+
+
+@dataclass(frozen=True)
 class Case:
     """A study with its tables. It is never changed in place, so an earlier one can be kept, compared or returned to."""
 
     document: Document
     store: FileStore = field(compare=False, repr=False)
     files: Mapping[str, Path] = field(default_factory=dict)  # name -> its copy in the store
+    switched_off: Mapping[KeyPath, Part] = field(default_factory=dict)  # inputs that no run sees
 
     @property
     def kind(self) -> str:
@@ -97,6 +107,10 @@ class Case:
     @cached_property
     def identity(self) -> str:
         return json.dumps([self.document, self.files], default=str)
+
+    @cached_property
+    def toml(self) -> str:
+        return as_toml(self.document)
 
     def get(self, *path: str | int) -> Any:
         return self.form.get(self.document, path)
@@ -129,6 +143,30 @@ class Case:
             names.append(next(n for n in numbered_names(plain_name(wanted)) if n.casefold() not in taken))
             files[names[-1]] = stored
         return replace(self, files=files).changed((*table, "file"), names[0] if len(names) == 1 else names)
+
+    def _tables_at(self, path: KeyPath) -> list[KeyPath]:
+        return [table for table in self.tables() if (*table, "file")[: len(path)] == path]
+
+    def part(self, path: KeyPath) -> Part:
+        files = {name: one for table in self._tables_at(path) for name, one in self.copies(table).items()}
+        return Part(self.get(*path), files)
+
+    def with_part(self, path: KeyPath, part: Part) -> "Case":
+        """Set a key to a part of another case. A file whose name is taken gets a new one."""
+        case = self.changed(path, part.value)
+        tables = {table: case.names(table) for table in case._tables_at(path)}
+        for table, names in tables.items():
+            if copies := {name: part.files[name] for name in names if name in part.files}:
+                case = case.with_files(table, copies)
+        return case
+
+    def switch_off(self, path: KeyPath) -> "Case":
+        return replace(self.changed(path, None), switched_off={**self.switched_off, path: self.part(path)})
+
+    def switch_on(self, path: KeyPath) -> "Case":
+        others = dict(self.switched_off)
+        part = others.pop(path, None)
+        return replace(self.with_part(path, part), switched_off=others) if part else self
 
     @contextlib.contextmanager
     def folder(self) -> Iterator[Path]:

@@ -1,108 +1,140 @@
-"""Two cases side by side: the inputs that differ, the figures that moved, and their charts on one scale."""
+"""Cases side by side: the inputs that differ, the figures that moved, and their charts on one scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
+from textwrap import shorten
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.charts import PALETTE
+from flarekit.core.charts import FULL_COLOUR, PALETTE
 from flarekit.core.display import Display
 from flarekit.core.result import Result, ShownFigure, entry_text, presentation
 from flarekit.workspace.case import Case, Drawing
 from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.wording import display_of, key_label
 
 _DIFFERENCES = {m.PRESSURE: m.PRESSURE_DIFFERENCE, m.TEMPERATURE: m.TEMPERATURE_DIFFERENCE}
+_MOST_TOLD = 3
 VegaLite = dict[str, Any]
 _LONGEST_NAMES = (24, 13)  # in letters, for a legend of two columns and of three
 
 
+class Difference(NamedTuple):
+    amount: str = ""
+    relative: str = ""
+
+
 @dataclass(frozen=True)
 class Change:
+    """An input or a figure, as each case has it."""
+
     label: str
-    before: str
-    after: str
-    difference: str = ""
-    relative: str = ""
+    values: Sequence[str]
+    differences: Sequence[Difference] = ()  # of each later case from the first
 
     @property
     def differs(self) -> bool:
-        return self.before != self.after
+        return len(set(self.values)) > 1
 
 
-def input_changes(before: Case, after: Case, units: InputUnits) -> list[Change]:
-    first, second = _inputs(before, units), _inputs(after, units)
-    changes = []
-    for path in first | second:
-        old, new = first.get(path, ""), second.get(path, "")
-        if old == new and path[-1] == "file" and before.copies(path[:-1]) != after.copies(path[:-1]):
-            new += " (other contents)"
-        if old != new:
-            changes.append(Change(after.form.label(path), old, new))
-    return changes
+def input_changes(cases: Sequence[Case], units: InputUnits) -> list[Change]:
+    """List the inputs that are not the same in all cases."""
+    inputs, changes = [_inputs(case, units) for case in cases], []
+    display = display_of(cases[-1])
+    for path in dict.fromkeys(path for one in inputs for path in one):
+        values = [one.get(path, "") for one in inputs]
+        for at, case in enumerate(cases if path[-1] == "file" else ()):
+            if values[at] == values[0] and case.copies(path[:-1]) != cases[0].copies(path[:-1]):
+                values[at] += f" ({display.say('other contents')})"
+        changes.append(Change(key_label(cases[-1], path), values))
+    return [one for one in changes if one.differs]
+
+
+def edits_in_brief(before: Case, after: Case) -> str:
+    """Tell in a line what was changed in a study: its files first, as they say the most."""
+    changes = input_changes([before, after], InputUnits.of(after.document, "study"))
+    files = [name for name, stored in after.files.items() if stored not in before.files.values()]
+    told = files + [
+        f"{one.label}: {one.values[1] or '–'}"
+        for one in changes
+        if one.values[1] != after.title and not any(name in one.values[1] for name in files)
+    ]
+    return "; ".join(
+        [shorten(one, 60, placeholder="…") for one in told[:_MOST_TOLD]] + ["…"] * bool(told[_MOST_TOLD:])
+    )
 
 
 def _inputs(case: Case, units: InputUnits) -> dict[KeyPath, str]:
-    found: dict[KeyPath, str] = {}
+    say = display_of(case).say
+    found = {path: say("switched off") for path in case.switched_off if case.get(*path) is None}
     for path, spec, value in case.form.walk(case.document):
         if spec.fits_a_cell and path[:-1] not in found:
-            found[path] = ("yes" if value else "no") if spec.shape == "flag" else units.shown(spec, value)
+            found[path] = say("yes" if value else "no") if spec.shape == "flag" else units.shown(spec, value)
     return found
 
 
-def figure_changes(before: Result, after: Result) -> list[Change]:
-    """Compare every figure of either result, in the units of the second."""
-    first, second = presentation(before), presentation(after)
-    display = second.display
-    # Sums in two currencies are each shown in their own, and have no difference.
-    same_money = first.display.currency == display.currency
+def figure_changes(results: Sequence[Result]) -> list[Change]:
+    """Compare every figure of any result, in the units of the last."""
+    shown = [presentation(result) for result in results]
+    display, entries = shown[-1].display, dict[str, ShownFigure]()
+    for one in reversed(shown):
+        entries |= {name: entry for name, entry in one.entries.items() if name not in entries}
     changes = []
-    entries = {**second.entries, **{n: e for n, e in first.entries.items() if n not in second.entries}}
     for name, entry in entries.items():
-        old, new = first.entries.get(name), second.entries.get(name)
-        comparable = same_money or not (entry.measure and m.ANY_CURRENCY in entry.measure.unit)
-        texts = (
-            entry_text(old, display if comparable else first.display) if old else "",
-            entry_text(new, display) if new else "",
-        )
-        differs = old and new and comparable and texts[0] != texts[1]
-        difference = _difference(old, new, display) if old and new and differs else ("", "")
-        changes.append(Change(display.say(entry.label), *texts, *difference))
+        # Sums in two currencies are each shown in their own, and have no difference.
+        is_money = bool(entry.measure and m.ANY_CURRENCY in entry.measure.unit)
+        displays = [
+            one.display if is_money and one.display.currency != display.currency else display for one in shown
+        ]
+        figures = [one.entries.get(name) for one in shown]
+        values = [entry_text(one, own) if one else "" for one, own in zip(figures, displays, strict=True)]
+        differences = [
+            _difference(figures[0], one, own)
+            if figures[0] and one and value != values[0] and own.currency == displays[0].currency
+            else Difference()
+            for one, own, value in zip(figures[1:], displays[1:], values[1:], strict=True)
+        ]
+        changes.append(Change(display.say(entry.label), values, differences))
     return changes
 
 
-def _difference(old: ShownFigure, new: ShownFigure, display: Display) -> tuple[str, str]:
+def _difference(old: ShownFigure, new: ShownFigure, display: Display) -> Difference:
     measure = new.measure
     if measure is None or measure != old.measure or isinstance(old.value, str) or isinstance(new.value, str):
-        return "", ""
+        return Difference()
     step = new.value - old.value
     amount = "+" * (step > 0) + display.amount(step, _DIFFERENCES.get(measure, measure))
     if measure is m.SHARE:
-        return amount.replace("%", "points"), ""
+        return Difference(amount.replace("%", "points"))
     # A share of a pressure or a temperature would depend on where its scale starts.
     if measure in _DIFFERENCES or old.value <= 0 or new.value < 0:
-        return amount, ""
-    return amount, f"{'+' * (step > 0)}{display.number(100 * step / abs(old.value), 1)} %"
+        return Difference(amount)
+    return Difference(amount, f"{'+' * (step > 0)}{display.number(100 * step / abs(old.value), 1)} %")
 
 
-def on_one_scale(first: Drawing, second: Drawing) -> tuple[Drawing, Drawing]:
-    """Give two charts the same colours, and the same range on each axis that has one title in both."""
+def on_one_scale(*drawings: Drawing) -> list[Drawing]:
+    """Give charts the same colours, and the same range on each axis that has one title in all."""
     # The frames are shared, not copied.
     specs: list[VegaLite] = [
-        deepcopy(one.spec | {"datasets": {}}) | {"datasets": one.spec["datasets"]} for one in (first, second)
+        deepcopy(one.spec | {"datasets": {}}) | {"datasets": one.spec["datasets"]} for one in drawings
     ]
     for axis in ("x", "y", "color"):
         sides = [[one for one in _marks(spec, spec) if _is_number(one, axis)] for spec in specs]
         titles = [{one["encoding"][axis].get("title") for one in side} - {None} for side in sides]
-        if titles[0] and titles[0] == titles[1]:
+        if titles[0] and all(one == titles[0] for one in titles):
             _span(sides, axis)
     marks = [mark for spec in specs for mark in _marks(spec, spec)]
     _colour_alike(marks)
+    _fill_alike(marks)
     _narrow_legends(marks)
-    return replace(first, spec=specs[0]), replace(second, spec=specs[1])
+    reaches = [one for spec in specs for one in spec.get("params", ()) if one["name"] == FULL_COLOUR]
+    for reach in reaches:
+        reach["value"] = max(one["value"] for one in reaches)
+    return [replace(one, spec=spec) for one, spec in zip(drawings, specs, strict=True)]
 
 
 def _marks(
@@ -122,7 +154,7 @@ def _is_number(mark: VegaLite, axis: str) -> bool:
 
 
 def _span(sides: list[list[VegaLite]], axis: str) -> None:
-    """Widen an axis to both charts. A close view stays only if both have one, lest it hide the other's marks."""
+    """Widen an axis to all charts. A close view stays only if all have one, lest it hide the others' marks."""
     channels = [[mark["encoding"][axis] for mark in side] for side in sides]
     stated = [[end for one in side for end in one.get("scale", {}).get("domain", ())] for side in channels]
     values = pd.concat(
@@ -132,17 +164,28 @@ def _span(sides: list[list[VegaLite]], axis: str) -> None:
     ).dropna()
     if len(values):
         ends = [float(values.min()), float(values.max())]
-        for channel in channels[0] + channels[1]:
+        for channel in (one for side in channels for one in side):
             channel.setdefault("scale", {})["domain"] = ends if all(stated) else {"unionWith": ends}
 
 
 def _colour_alike(marks: list[VegaLite]) -> None:
-    """Give each name one colour in both charts, while there are enough colours."""
+    """Give each name one colour in all charts, while there are enough colours."""
     scales = [mark["encoding"].get("color", {}).get("scale") or {} for mark in marks]
     dealt = [scale for scale in scales if scale.get("range") == PALETTE]
     names = list(dict.fromkeys(name for scale in dealt for name in scale["domain"]))
     for scale in dealt if len(names) <= len(PALETTE) else ():
         scale["domain"] = names
+
+
+def _fill_alike(marks: list[VegaLite]) -> None:
+    """Where a chart has chosen each name's fill itself, keep the first choice, or a free colour if that is taken."""
+    chosen: dict[str, str] = {}
+    for scale in (mark["encoding"].get(one, {}).get("scale") for mark in marks for one in ("fill", "stroke")):
+        if scale and {"domain", "range"} <= scale.keys():
+            for name, colour in zip(scale["domain"], scale["range"], strict=False):
+                free = (one for one in (colour, *PALETTE) if one not in chosen.values())
+                chosen.setdefault(name, next(free, colour))
+            scale["range"] = [chosen[name] for name in scale["domain"]]
 
 
 def _narrow_legends(marks: list[VegaLite]) -> None:

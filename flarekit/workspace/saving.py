@@ -2,23 +2,19 @@
 
 import contextlib
 import io
-import json
 import os
 import re
 import tempfile
-import tomllib
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import tomlkit
 from pydantic import ValidationError
-from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, InlineTable, Table
 
 from flarekit.core import bounds
 from flarekit.core.errors import InputError, Place, finding, refusal
@@ -32,9 +28,12 @@ from flarekit.studies import kind_of
 from flarekit.tables.formats.files import fingerprint
 from flarekit.tables.source import IN_A_BOOK, TableSource
 from flarekit.workspace.case import Case, FileStore, numbered_names, plain_name
+from flarekit.workspace.records import TABLES, Contents, Record, Shelf, read_record
+from flarekit.workspace.writing import as_toml
 
 _DEEPEST, _MOST_FOLDERS = 2, 2000
 _MOST_FILES = 1000
+_KEPT, _EXTRAS, _VERSIONS, _WHEN = "kept", "cases.json", "versions", "%Y-%m-%dT%H%M%S.%fZ"
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,21 @@ class SavedStudy:
     kind: str
     title: str
     modified: datetime
+    document: Document = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Version:
+    """A study as it was before it was saved over."""
+
+    path: Path  # of its record
+    saved: datetime
+
+    def open(self, store: FileStore) -> Contents:
+        record = read_record(Record, self.path)
+        # A study that could not be opened was kept as its text alone.
+        record = record.model_copy(update={"study": record.study or record.text})
+        return Shelf(self.path.parents[1], store).contents(record)
 
 
 def saved_studies(folder: Path) -> list[SavedStudy]:
@@ -54,12 +68,19 @@ def saved_studies(folder: Path) -> list[SavedStudy]:
         below[:] = [name for name in sorted(below) if not is_deepest and not name.startswith(".")]
         for path in (Path(here, name) for name in names if name.lower().endswith(".toml")):
             with contextlib.suppress(InputError, OSError):
-                document = documents.parse(documents.read_text(path), path.name)
-                title = str(document.get("title") or kind_of(document).title)
-                kind_of(document)
-                modified = datetime.fromtimestamp(path.stat().st_mtime)
-                found.append(SavedStudy(path, name_of(path, folder), document["kind"], title, modified))
+                found.append(described(path, folder))
     return sorted(found, key=lambda study: study.modified, reverse=True)
+
+
+def described(path: Path, folder: Path) -> SavedStudy:
+    document = _parsed(documents.read_text(path), path.name)
+    title = str(document.get("title") or kind_of(document).title)
+    kind_of(document)
+    modified = datetime.fromtimestamp(path.stat().st_mtime)
+    return SavedStudy(path, name_of(path, folder), document["kind"], title, modified, document)
+
+
+_parsed = lru_cache(maxsize=500)(documents.parse)
 
 
 def name_of(path: Path, folder: Path) -> str:
@@ -144,6 +165,44 @@ def bundled_study(case: Case) -> Path:
     return case.store.add(content.getvalue())
 
 
+def _kept_folder(study: Path) -> Path:
+    """Give `kept` for a `study.toml`. Any other study has a folder of its own name in there."""
+    kept = study.parent / _KEPT
+    return kept if study.name.lower() == STUDY_FILE else kept / study.name
+
+
+def open_contents(path: Path, store: FileStore, confined: bool = False) -> Contents:
+    """Open a study with its kept cases and switched-off parts."""
+    case, text = open_study(path, store, confined)
+    shelf = Shelf(_kept_folder(path), store)
+    if not (shelf.folder / _EXTRAS).is_file():
+        return Contents(case, text=text)
+    contents = replace(shelf.contents(read_record(Record, shelf.folder / _EXTRAS), case), text=text)
+    for one in contents.cases if confined else ():
+        for whole in (one, *map(one.switch_on, one.switched_off)):
+            _refuse_outside([name for table in whole.tables() for name in whole.names(table)], path.name)
+    return contents
+
+
+def stamp(study: Path) -> object:
+    """Give something quick to read that changes whenever a study is saved."""
+    found = []
+    for path in (study, _kept_folder(study) / _EXTRAS):
+        with contextlib.suppress(OSError):
+            found.append(((status := path.stat()).st_mtime_ns, status.st_size, status.st_ino))
+    return found
+
+
+def versions(study: Path) -> list[Version]:
+    """List a study's earlier versions, newest first."""
+    found = []
+    for path in (_kept_folder(study) / _VERSIONS).glob("*.json"):
+        with contextlib.suppress(ValueError):
+            saved = datetime.strptime(path.stem[: path.stem.index("Z") + 1], _WHEN)
+            found.append(Version(path, saved.replace(tzinfo=UTC).astimezone()))
+    return sorted(found, key=lambda one: one.saved, reverse=True)
+
+
 def _refuse_outside(names: list[str], study: str) -> None:
     """Refuse a table outside an upload at once: were the study saved, it would be trusted when next opened."""
     for name in names:
@@ -151,35 +210,64 @@ def _refuse_outside(names: list[str], study: str) -> None:
             raise refusal(finding("upload-table-outside", Place(study), table=name))
 
 
-def save_study(case: Case, text: str, target: Path, overwrite: bool = False) -> tuple[str, list[str]]:
-    """Write a study beside its tables. Gives its new text, and the tables that had to take a new name.
+def save_study(contents: Contents, target: Path, replaced: Contents | None) -> list[str]:
+    """Write a study beside its tables, whole or not at all. Lists the tables that had to take a new name.
 
-    No table is ever overwritten, so replacing the study file is the one step that changes what is saved.
+    No table is ever overwritten, and the study that is `replaced` is kept as an earlier version.
     """
-    if target.exists() and not overwrite:
-        raise FileExistsError(target)
-    earlier = Case(documents.parse(text, target.name) | {"kind": case.kind}, case.store)
-    created: list[Path] = []
-    document, renamed = case.document, []
+    shelf, created = Shelf(_kept_folder(target), contents.case.store), list[Path]()
+    extras, former = shelf.folder / _EXTRAS, None
     try:
-        _make_folder(target.parent)
-        for table in filter(case.copies, case.tables()):
-            named, copies = earlier.get(*table, "file"), case.copies(table)
-            if not _holds(named, target.parent, copies, case.store):
-                names = [_place(name, stored, target.parent, created) for name, stored in copies.items()]
-                renamed += [name for name in names if name not in copies]
-                named = names[0] if len(names) == 1 else names
-            document = case.form.put(document, (*table, "file"), named)
-        text = as_toml(document, text)
-        write_whole(target, text.encode())
+        make_folder(target.parent)
+        if target.is_file() and replaced != contents:
+            _keep_version(target, replaced, shelf, created)
+        document, renamed = _place_tables(contents, target, created)
+        shelf.put(contents.files(own=False), created)
+        former = documents.read_bytes(extras) if extras.is_file() else b""
+        _write_or_remove(extras, contents.extras())
+        write_whole(target, as_toml(document, contents.text).encode())
     except InputError:
+        if former is not None:
+            _write_or_remove(extras, former)
         for path in created:
             path.unlink(missing_ok=True)
         raise
-    return text, renamed
+    return renamed
 
 
-def _make_folder(folder: Path) -> None:
+def _write_or_remove(path: Path, content: bytes) -> None:
+    if content:
+        make_folder(path.parent)
+        write_whole(path, content)
+    elif path.is_file():
+        path.unlink()
+
+
+def _keep_version(study: Path, contents: Contents | None, shelf: Shelf, created: list[Path]) -> None:
+    record = contents.record if contents else Record(text=documents.read_text(study))
+    shelf.put(contents.files() if contents else (), created)
+    when = datetime.fromtimestamp(study.stat().st_mtime, UTC).strftime(_WHEN)
+    paths = (shelf.folder / _VERSIONS / name for name in numbered_names(f"{when}.json"))
+    path = next(path for path in paths if not path.exists())
+    _write_or_remove(path, record.model_dump_json(indent=1).encode())
+    created.append(path)
+
+
+def _place_tables(contents: Contents, target: Path, created: list[Path]) -> tuple[Document, list[str]]:
+    """Write the tables that are not there yet. Gives the study that names them, and the names that are new."""
+    case, document, renamed = contents.case, contents.case.document, []
+    earlier = Case(documents.parse(contents.text, target.name) | {"kind": case.kind}, case.store)
+    for table in filter(case.copies, case.tables()):
+        named, copies = earlier.get(*table, "file"), case.copies(table)
+        if not _holds(named, target.parent, copies, case.store):
+            names = [_place(name, stored, target.parent, created) for name, stored in copies.items()]
+            renamed += [name for name in names if name not in copies]
+            named = names[0] if len(names) == 1 else names
+        document = case.form.put(document, (*table, "file"), named)
+    return document, renamed
+
+
+def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -209,36 +297,47 @@ def _place(name: str, stored: Path, folder: Path, created: list[Path]) -> str:
     return path.name
 
 
-def pack(case: Case, text: str = "") -> bytes:
-    """Zip a study with its tables."""
-    content = io.BytesIO()
+def pack(contents: Contents) -> bytes:
+    """Zip a study with its tables, its kept cases and its switched-off parts."""
+    case, content = contents.case, io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(STUDY_FILE, as_toml(case.document, text))
+        archive.writestr(STUDY_FILE, as_toml(case.document, contents.text))
         for name, stored in case.files.items():
             archive.write(stored, name)
+        if extras := contents.extras():
+            archive.writestr(f"{_KEPT}/{_EXTRAS}", extras)
+        for stored in sorted({*contents.files(own=False)} - {*case.files.values()}):
+            archive.write(stored, f"{_KEPT}/{TABLES}/{stored.name}")
     return content.getvalue()
 
 
-def unpack(uploads: Mapping[str, bytes], store: FileStore) -> tuple[Case, str]:
-    """Open the study in a zip file, or in a study file uploaded with its tables. It can read nothing else."""
+def unzipped(uploads: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Give the uploaded files, with each zip file's members in its place, by their paths."""
+    files: dict[str, bytes] = {}
+    for upload, content in uploads.items():
+        is_zip = upload.lower().endswith(".zip")
+        for parts, data in _members(upload, content) if is_zip else [([plain_name(upload)], content)]:
+            names = ("/".join([*parts[:-1], name]) for name in numbered_names(parts[-1]))
+            files[next(name for name in names if name not in files)] = data
+    return files
+
+
+def unpack(files: Mapping[str, bytes], upload: str, store: FileStore) -> Contents:
+    """Open the one study among the files of an upload. It can read nothing else."""
+    studies = [name for name in files if name.lower().endswith(".toml")]
+    if len(studies) != 1:
+        name = "upload-of-several-studies" if studies else "upload-without-study"
+        raise refusal(finding(name, Place(upload), count=len(studies)))
     with tempfile.TemporaryDirectory(dir=store.root) as folder:
-        for upload, content in uploads.items():
-            is_zip = upload.lower().endswith(".zip")
-            for parts, data in _members(upload, content) if is_zip else [([plain_name(upload)], content)]:
-                try:
-                    Path(folder, *parts[:-1]).mkdir(parents=True, exist_ok=True)
-                    Path(folder, *parts).write_bytes(data)
-                except OSError as error:
-                    raise refusal(
-                        finding(
-                            "bundle-member-unwritable", Place(upload), member=parts[-1], reason=error.strerror
-                        )
-                    ) from None
-        studies = sorted(path for path in Path(folder).rglob("*.toml") if path.is_file())
-        if len(studies) != 1:
-            name = "upload-of-several-studies" if studies else "upload-without-study"
-            raise refusal(finding(name, Place(", ".join(uploads)), count=len(studies)))
-        return open_study(studies[0], store, confined=True)
+        for name, data in files.items():
+            try:
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(data)
+            except OSError as error:
+                raise refusal(
+                    finding("bundle-member-unwritable", Place(upload), member=name, reason=error.strerror)
+                ) from None
+        return open_contents(Path(folder, studies[0]), store, confined=True)
 
 
 def _members(upload: str, content: bytes) -> Iterator[tuple[list[str], bytes]]:
@@ -249,6 +348,7 @@ def _members(upload: str, content: bytes) -> Iterator[tuple[list[str], bytes]]:
             members = [
                 one for one in members if not IN_A_BOOK.search(one.filename) or one.filename.endswith(".json")
             ]
+            members = [one for one in members if f"{_KEPT}/{_VERSIONS}/" not in one.filename]
             if len(members) > _MOST_FILES or sum(one.file_size for one in members) > bounds.UNPACKED_BYTES:
                 megabytes = bounds.UNPACKED_BYTES // 10**6
                 raise refusal(
@@ -262,78 +362,3 @@ def _members(upload: str, content: bytes) -> Iterator[tuple[list[str], bytes]]:
                     yield parts, archive.read(member)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError):
         raise refusal(finding("bundle-damaged", Place(upload))) from None
-
-
-def as_toml(document: Document, earlier: str = "") -> str:
-    """Write a study as a person would, keeping the comments of its earlier text."""
-    try:
-        tree = tomlkit.parse(earlier)
-        _merge(tree, document, 0)
-        text = tomlkit.dumps(tree)
-        if _same(tomllib.loads(text), document):
-            return text
-    except (TOMLKitError, tomllib.TOMLDecodeError):
-        pass
-    # The values matter more than the layout: write it anew, under the comments that opened the file.
-    opening = earlier[: len(earlier) - len(_after_comments(earlier))]
-    return opening + tomlkit.dumps({name: _item(value, 0) for name, value in document.items()})
-
-
-def _after_comments(text: str) -> str:
-    while text.startswith("#") and "\n" in text:
-        text = text.partition("\n")[2]
-    return text
-
-
-def _same(first: Any, second: Any) -> bool:
-    return json.dumps(first, sort_keys=True, default=str) == json.dumps(second, sort_keys=True, default=str)
-
-
-def _merge(tree: Any, values: dict[str, Any], depth: int) -> None:
-    for name in [name for name in tree if name not in values]:
-        del tree[name]
-    for name, value in values.items():
-        old = tree.get(name)
-        if name in tree and _same(old.unwrap() if hasattr(old, "unwrap") else old, value):
-            continue
-        if isinstance(old, dict) and isinstance(value, dict):
-            _merge(old, value, depth + 1)
-        elif isinstance(old, AoT) and _is_rows(value) and len(old) == len(value):
-            for row, cells in zip(old, value, strict=True):
-                _merge(row, cells, 2)
-        else:
-            tree[name] = _item(value, 2 if isinstance(tree, InlineTable) else depth)
-    if isinstance(tree, Table) and list(tree) != list(values):
-        _reorder(tree, list(values))
-
-
-def _reorder(table: Table, names: list[str]) -> None:
-    """Keep a renamed train or cost item in its place, as their order is that of the results."""
-    items = {name: table.item(name) for name in names}
-    if not any(isinstance(item, Table | AoT) for item in items.values()):
-        for name, item in items.items():
-            del table[name]
-            table[name] = item
-
-
-def _is_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
-
-
-def _item(value: Any, depth: int) -> Any:
-    """Make a TOML item: headed tables near the top; below them, and in lists, one line an item."""
-    if isinstance(value, dict):
-        is_headed = depth == 0 or (depth == 1 and (len(value) > 4 or any(map(_is_nested, value.values()))))
-        table = tomlkit.table() if is_headed else tomlkit.inline_table()
-        for name, inner in value.items():
-            table[name] = _item(inner, depth + 1 if is_headed else 2)
-        return table
-    if isinstance(value, list):
-        array = tomlkit.array()
-        array.extend(_item(inner, 2) for inner in value)
-        return array.multiline(depth < 2 and any(isinstance(inner, dict) for inner in value))
-    return value
-
-
-def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict)

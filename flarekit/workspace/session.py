@@ -1,25 +1,45 @@
-"""What one browser has open: its studies, their edits, and the cases kept for comparing."""
+"""What one tab has open: its studies, their edits, and the cases kept for comparing."""
 
 import contextlib
 import itertools
 import re
+import secrets
 import threading
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flarekit.core.errors import InputError, finding, refusal
+from flarekit.core.language import Text, text
 from flarekit.examples import Example
 from flarekit.inputs.book import Book
 from flarekit.studies import Listener
 from flarekit.workspace import intake, saving
-from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names
+from flarekit.workspace.case import Case, FileStore, Outcome, numbered_names, report_file
 from flarekit.workspace.forms import REPLACES, KeyPath, takes_a_tag
+from flarekit.workspace.records import Contents
 from flarekit.workspace.review import Review, as_signal, export_tags, review
 from flarekit.workspace.tables import table_kind
 
-_MOST_UNDONE, _MOST_OUTCOMES, _MOST_REVIEWS, _MOST_BROWSERS = 100, 12, 8, 20
+_MOST_UNDONE, _MOST_OUTCOMES, _MOST_REVIEWS = 100, 12, 8
+_SAVING = threading.Lock()  # no other tab may save between a look at the disk and the writing
 _numbers = itertools.count(1)
+
+
+class ChangedOnDiskError(Exception):
+    """Someone has changed the saved study since it was opened."""
+
+    def __init__(self, theirs: Contents) -> None:
+        self.theirs = theirs
+
+
+class Step(NamedTuple):
+    """What Undo brings back."""
+
+    case: Case
+    forgotten: Mapping[str, Case]
 
 
 @dataclass(eq=False)
@@ -27,30 +47,54 @@ class OpenStudy:
     """A study being edited."""
 
     case: Case
-    text: str = ""  # as opened or last saved, for its comments
+    kept: Mapping[str, Case] = field(default_factory=dict)  # for comparing, by name
+    saved: Contents | None = None  # as opened or last saved
+    clean: Case | None = None  # the same, turned to the period that is looked at
     name: str = ""  # in the working folder
-    clean: Case | None = None  # as opened or last saved
-    notice: str = ""
+    path: Path | None = None  # of the saved study, beside which its issued reports are
+    notice: Text | str = ""
     is_example: bool = False
-    history: list[Case] = field(default_factory=list)
-    set_aside: dict[KeyPath, tuple[Any, dict[KeyPath, dict[str, Path]]]] = field(default_factory=dict)
+    history: list[Step] = field(default_factory=list)
     unreviewed: list[KeyPath] = field(default_factory=list)  # uploads whose reading nobody has seen yet
     newest: dict[KeyPath, list[str]] = field(default_factory=dict)  # the files of each table's last upload
-    path: Path | None = None  # of the saved study, beside which its issued reports are
+    edited: datetime = field(default_factory=datetime.now)
     number: int = field(default_factory=lambda: next(_numbers))
+    draft: str = field(default_factory=lambda: secrets.token_hex(8))  # its name among the drafts
+    on_edit: Callable[["OpenStudy"], None] | None = None
+    _on_disk: tuple[object, Contents | None] = (None, None)
+
+    @classmethod
+    def of(cls, saved: Contents, **more: Any) -> "OpenStudy":
+        return cls(saved.case, saved.kept, saved, saved.case, **more)
+
+    def copy(self) -> "OpenStudy":
+        """Copy the study, to be edited apart from this one."""
+        own: dict[str, Any] = {"number": next(_numbers), "draft": secrets.token_hex(8), "on_edit": None}
+        lists: dict[str, Any] = {"history": list(self.history), "unreviewed": list(self.unreviewed)}
+        return replace(self, newest=dict(self.newest), **own, **lists)
+
+    @property
+    def contents(self) -> Contents:
+        return Contents(self.case, self.kept, self.saved.text if self.saved else "")
 
     @property
     def is_unsaved(self) -> bool:
-        return self.case != self.clean
+        return self.case != self.clean or self.kept != (self.saved.kept if self.saved else {})
 
-    def become(self, case: Case) -> None:
-        if case.identity != self.case.identity:
-            self.history = [*self.history[1 - _MOST_UNDONE :], self.case]
-            self._take(case)
+    def become(self, case: Case, kept: Mapping[str, Case] | None = None) -> None:
+        kept = self.kept if kept is None else kept
+        forgotten = {name: one for name, one in self.kept.items() if kept.get(name) != one}
+        if forgotten or (case.identity, case.switched_off) != (self.case.identity, self.case.switched_off):
+            self.history = [*self.history[1 - _MOST_UNDONE :], Step(self.case, forgotten)]
+        elif kept == self.kept:
+            return
+        self._take(case, kept)
 
-    def _take(self, case: Case) -> None:
-        self.case = case
+    def _take(self, case: Case, kept: Mapping[str, Case]) -> None:
+        self.case, self.kept, self.edited = case, kept, datetime.now()
         self.unreviewed = [table for table in self.unreviewed if case.copies(table)]
+        if self.on_edit:
+            self.on_edit(self)
 
     def set(self, path: KeyPath, value: Any) -> None:
         self.become(self.case.changed(path, value))
@@ -64,21 +108,32 @@ class OpenStudy:
 
     def undo(self) -> None:
         if self.history:
-            self._take(self.history.pop())
+            case, forgotten = self.history.pop()
+            self._take(case, {**self.kept, **forgotten})
             self.notice = ""  # it may tell of the very step that was undone
 
     def leave_out(self, path: KeyPath) -> None:
-        """Take a group of keys out of the study, until `bring_back`."""
-        tables = {one: self.case.copies(one) for one in self.case.tables() if one[: len(path)] == path}
-        self.set_aside[path] = self.case.get(*path), tables
-        self.set(path, None)
+        self.become(self.case.switch_off(path))
 
     def bring_back(self, path: KeyPath) -> None:
-        value, tables = self.set_aside.pop(path, (self.case.get(*path), {}))
-        case = self.case.changed(path, value)
-        for table, copies in tables.items():
-            case = case.with_files(table, copies) if copies else case
-        self.become(case)
+        self.become(self.case.switch_on(path))
+
+    def keep(self, name: str) -> None:
+        """Keep the present inputs for comparing, under a name that no other case has."""
+        self._take(self.case, {**self.kept, self._free(name, self.case): self.case})
+
+    def rename(self, old: str, new: str) -> None:
+        new = self._free(new, self.kept[old])
+        self._take(self.case, {new if name == old else name: one for name, one in self.kept.items()})
+
+    def _free(self, name: str, case: Case) -> str:
+        name = " ".join(name.split())
+        if not name or self.kept.get(name, case) != case:
+            raise refusal(finding("case-name-taken", case=name) if name else finding("case-name-empty"))
+        return name
+
+    def forget(self, name: str) -> None:
+        self.become(self.case, {other: one for other, one in self.kept.items() if other != name})
 
     def upload(
         self, table: KeyPath, files: dict[str, bytes], review: bool = True, replacing: str = ""
@@ -105,8 +160,8 @@ class OpenStudy:
             elif kept != case.copies(target):
                 case = case.with_files(target, kept)
         if homeless:
-            self.notice = (
-                f"Not added: {', '.join(homeless)}. Give gas samples to their flare, under “Flares”."
+            self.notice = text(
+                "Not added: {names:all}. Give gas samples to their flare, under “Flares”.", names=[*homeless]
             )
         self.become(case)
 
@@ -127,9 +182,11 @@ class OpenStudy:
         if review and self.newest[table] and table not in self.unreviewed:
             self.unreviewed.append(table)
         if repeated:
-            self.notice = f"Left out, as the same as another file of this table: {', '.join(repeated)}."
+            self.notice = text(
+                "Left out, as the same as another file of this table: {names:all}.", names=repeated
+            )
         if review and self.is_example:
-            self.notice = (
+            self.notice = text(
                 "Every other input is still the example's, with its title and commentary. "
                 "Check them, or press “New” and upload there."
             )
@@ -160,58 +217,73 @@ class OpenStudy:
         self.become(intake.moved(self.case, intake.READINGS, log, [name]))
         self.unreviewed, self.newest[log], self.notice = [*{*self.unreviewed} - {log}, log], [name], ""
 
+    def on_disk(self, afresh: bool = False) -> Contents | None:
+        """Give the saved study as it is now; None if it is gone, unreadable, or now of another kind.
+
+        Only `afresh` notices a table that was changed by hand, as that takes reading them all.
+        """
+        if self.path and ((stamp := saving.stamp(self.path)) != self._on_disk[0] or afresh):
+            self._on_disk = stamp, _readable(self.path, self.case.store)
+        found = self._on_disk[1]
+        return found if found and found.case.kind == self.case.kind else None
+
     def save(self, name: str, folder: Path, overwrite: bool = False) -> list[str]:
         """Save the study, and list the tables that took a new name.
 
-        Raises FileExistsError where the user must be asked.
+        Raises FileExistsError if the name is another study's, and ChangedOnDiskError if this one was changed.
         """
         return self._save_to(saving.target_of(name, folder), folder, overwrite)
 
     def _save_to(self, target: Path, folder: Path, overwrite: bool) -> list[str]:
-        self.text, renamed = saving.save_study(self.case, self.text, target, overwrite)
-        if renamed:
-            self.case, _ = saving.open_study(target, self.case.store)
-        self.name, self.clean = saving.name_of(target, folder), self.case
-        self.is_example, self.path = False, target
+        with _SAVING:
+            replaced = None
+            if target.exists():
+                is_own = bool(self.path and self.path.exists() and target.samefile(self.path))
+                if is_own and (replaced := self.on_disk(afresh=True)):
+                    if replaced != self.saved:
+                        raise ChangedOnDiskError(replaced)
+                elif overwrite:
+                    replaced = _readable(target, self.case.store)
+                else:
+                    raise FileExistsError(target)
+            renamed = saving.save_study(self.contents, target, replaced)
+            self.saved = saving.open_contents(target, self.case.store)
+            self._on_disk = saving.stamp(target), self.saved
+        self.name, self.path, self.is_example = saving.name_of(target, folder), target, False
+        self.clean = self.saved.case if renamed else self.case
+        self._take(self.clean, self.saved.kept)
         return renamed
 
     def save_again(self, folder: Path) -> None:
         """Save a study under its name without asking, unless someone has changed its files meanwhile."""
-        assert self.path and self.clean
-        saved, text = saving.open_study(self.path, self.case.store)
-        if text != self.text or set(saved.files.values()) != set(self.clean.files.values()):
-            raise refusal(finding("changed-on-disk"))
-        self._save_to(self.path, folder, overwrite=True)
+        assert self.path
+        try:
+            self._save_to(self.path, folder, overwrite=False)
+        except (ChangedOnDiskError, FileExistsError):
+            raise refusal(finding("changed-on-disk")) from None
+
+    def catch_up(self, theirs: Contents, wanted: Contents) -> None:
+        """Note that someone else's version has been seen, and go on with `wanted`: theirs, mine or a merge."""
+        self.saved, self.clean = theirs, theirs.case
+        self.become(wanted.case, wanted.kept)
+
+
+def _readable(path: Path, store: FileStore) -> Contents | None:
+    with contextlib.suppress(InputError):
+        return saving.open_contents(path, store)
+    return None
 
 
 class Session:
     """The studies that one browser tab has open."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.store = folder, FileStore()
+    def __init__(self, folder: Path, store: FileStore | None = None) -> None:
+        self.folder, self.store = folder, store or FileStore()
         self.works: list[OpenStudy] = []  # the last of a kind is the one on its page
-        self.kept: dict[str, dict[str, Case]] = {}  # kind -> name -> case
         self.system = "study"
         self._outcomes: dict[str, Outcome] = {}
         self._reviews: dict[str, Review] = {}
         self._tags: tuple[object, list[str]] = (None, [])
-
-    def copy(self) -> "Session":
-        """Copy the open studies, to be edited apart from these."""
-        other = Session(self.folder)
-        other.store, other.system = self.store, self.system
-        other.kept = {kind: dict(cases) for kind, cases in self.kept.items()}
-        other.works = [
-            replace(
-                one,
-                history=list(one.history),
-                set_aside=dict(one.set_aside),
-                unreviewed=list(one.unreviewed),
-                newest=dict(one.newest),
-            )
-            for one in self.works
-        ]
-        return other
 
     def current(self, kind: str) -> OpenStudy | None:
         return next((work for work in reversed(self.works) if work.case.kind == kind), None)
@@ -223,28 +295,39 @@ class Session:
         return work
 
     def blank(self, kind: str) -> OpenStudy:
-        case = Case({"kind": kind}, self.store)
-        return self.show(OpenStudy(case, clean=case))
+        return self.show(OpenStudy.of(Contents(Case({"kind": kind}, self.store))))
 
     def open(self, path: Path, name: str = "") -> OpenStudy:
-        case, text = saving.open_study(path, self.store)
-        return self.show(OpenStudy(case, text, name, clean=case, path=path if name else None))
+        contents = saving.open_contents(path, self.store)
+        return self.show(OpenStudy.of(contents, name=name, path=path if name else None))
 
     def open_example(self, example: Example) -> OpenStudy:
         work = self.open(example.study)
         work.is_example = True
         return work
 
-    def open_upload(self, files: dict[str, bytes]) -> OpenStudy:
-        case, text = saving.unpack(files, self.store)
-        return self.show(OpenStudy(case, text, clean=case))
+    def restore(self, work: OpenStudy, earlier: Contents) -> OpenStudy:
+        """Bring back an earlier version, not yet saved. One of another kind opens on its own page."""
+        if earlier.case.kind != work.case.kind:
+            return self.show(OpenStudy(earlier.case, earlier.kept, earlier))
+        work.become(earlier.case, {**earlier.kept, **work.kept})
+        return work
 
-    def start_from(self, files: dict[str, bytes], kind: str = "flaring") -> OpenStudy:
-        """Open an uploaded study, or start one from a log or a historian's export."""
-        if any(name.lower().endswith((".toml", ".zip")) for name in files):
-            return self.open_upload(files)
-        work = self.blank(kind if kind == "compressor-recovery" else "flaring")
-        work.receive(None, files)
+    def start_from(self, uploads: dict[str, bytes], kind: str = "flaring") -> OpenStudy:
+        """Open an uploaded study, or start one from logs, exports or other tables, zipped or not."""
+        files = saving.unzipped(uploads)
+        if files and not any(name.lower().endswith(".toml") for name in files):
+            work = self.blank(kind if kind == "compressor-recovery" else "flaring")
+            work.receive(None, files)
+            return work
+        contents = saving.unpack(files, ", ".join(uploads), self.store)
+        work = self.show(OpenStudy(contents.case, contents.kept, contents))
+        loose = {name: one for name, one in uploads.items() if not name.lower().endswith((".toml", ".zip"))}
+        spare = {name: one for name, one in loose.items() if self.store.add(one) not in contents.files()}
+        if spare and work.case.form.at(intake.LOG_TABLE):
+            work.receive(None, spare)
+        elif spare:
+            work.notice = text("Not added, as the study does not name them: {names:all}.", names=[*spare])
         return work
 
     def review(self, case: Case, table: KeyPath) -> Review:
@@ -261,22 +344,6 @@ class Session:
         if self._tags[0] != about:
             self._tags = about, export_tags(case, intake.READINGS) if about[0] else []
         return self._tags[1]
-
-    def compositions(self) -> dict[str, Any]:
-        """Give the gas of each open study that has a composition, by the study's title."""
-        found = {work.case.title: work.case.get("gas", "composition") for work in self.works}
-        return {title: one for title, one in found.items() if one and isinstance(one, dict)}
-
-    def keep(self, case: Case) -> str:
-        kept = self.kept.setdefault(case.kind, {})
-        name = next((name for name, one in kept.items() if one == case), "") or next(
-            name for number in itertools.count(1) if (name := f"Case {number}") not in kept
-        )
-        kept[name] = case
-        return name
-
-    def forget(self, kind: str, name: str) -> None:
-        self.kept[kind].pop(name, None)
 
     def _in_units(self, case: Case) -> Case:
         return case if self.system == "study" else case.changed(("display",), {"system": self.system})
@@ -298,22 +365,9 @@ class Session:
         self._outcomes = dict([*self._outcomes.items(), (key, outcome)][-_MOST_OUTCOMES:])
         return outcome
 
-
-class Sessions:
-    """The session that each browser used last, so that reloading a page loses nothing."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._latest: dict[str, Session] = {}
-        self._lock = threading.Lock()
-
-    def note(self, browser: str, session: Session) -> None:
-        with self._lock:
-            self._latest.pop(browser, None)
-            self._latest = dict([*self._latest.items(), (browser, session)][-_MOST_BROWSERS:])
-
-    def resume(self, browser: str) -> Session:
-        """Give a copy of a browser's last session, so that two tabs do not edit each other's studies."""
-        with self._lock:
-            latest = self._latest.get(browser)
-        return latest.copy() if latest else Session(self.folder)
+    def report(self, work: OpenStudy, suffix: str) -> bytes:
+        """Make a report of a study's inputs as they are at this moment."""
+        outcome = Outcome() if work.unreviewed else self.outcome(work.case, saved_at=work.path)
+        if outcome.result is None:
+            raise refusal(finding("report-without-result"))
+        return report_file(outcome.result, suffix)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from flarekit.core.attention import worst_first
 from flarekit.core.display import Display, row_ranges
 from flarekit.core.errors import Fault, Finding, Remedy
 from flarekit.core.language import text
@@ -21,8 +22,6 @@ from flarekit.workspace.forms import KeyPath, Spec
 _CHOICES = {"en": "English", "fr": "French", "study": "As typed", "field": "US field"}
 # Findings that say no more than that an input is still to be given.
 NOT_GIVEN = ("key-missing", "value-empty")
-# By warning code; others count as 0. The page unfolds only the first few, so those that may move a total lead.
-URGENCY = {"stamp-may-be-end": -2, "meter-gap": -1, "read-as-meters": 1, "no-gas": 1}
 
 
 @dataclass(frozen=True)
@@ -102,6 +101,11 @@ def display_of(case: Case, worded_in: Display | None = None) -> Display:
     return replace(worded_in or Display(), language=language, labels=True, titles=titles)
 
 
+def key_label(case: Case, path: KeyPath) -> str:
+    """Put a key in words, in the study's language."""
+    return " › ".join(map(display_of(case).say, case.form.label(path).split(" › ")))
+
+
 def message_of(case: Case, fault: Fault) -> str:
     """Word a fault as a sentence that stands alone."""
     words = display_of(case, fault.display).words(fault.finding)
@@ -109,9 +113,9 @@ def message_of(case: Case, fault: Fault) -> str:
 
 
 def warnings_of(result: Result) -> list[Notice]:
-    """Word a result's warnings, the most urgent first."""
-    warnings = sorted(labelled(result).warnings, key=lambda one: URGENCY.get(one.code, 0))
-    return [Notice(one.message, one.finding) for one in warnings]
+    """Word a result's warnings, the worst first."""
+    groups = worst_first(labelled(result).warnings)
+    return [Notice(one.message, one.finding) for group in groups for one in group]
 
 
 def notices_of(case: Case, findings: Iterable[Finding]) -> list[Notice]:
@@ -133,7 +137,7 @@ def _problem(case: Case, fault: Fault, tables: dict[str, KeyPath]) -> Problem:
         path = path[:-1]  # several values share one box, and the message quotes the one at fault
     if file in tables and path not in case.tables():
         path = tables[file]
-    place = display.place(found.place) if file or not path else case.form.label(path)
+    place = display.place(found.place) if file or not path else key_label(case, path)
     is_blank = not file and not found.remedies and case.get(*path) in (None, {})
     return Problem(
         found, path, place, message_of(case, fault), display.language, is_blank or found.name in NOT_GIVEN

@@ -26,7 +26,7 @@ class App:
 
     @property
     def session(self):
-        return self.at.session_state.session
+        return self.at.session_state.tab.session
 
     @property
     def work(self):

@@ -165,16 +165,14 @@ def test_any_transfer_can_be_drawn_and_any_table_listed(app):
     assert app.at.main.dataframe
 
 
-def test_a_kept_case_is_compared_even_with_a_wrong_one_and_returned_to(app):
-    app.example("line-fuel-gas").press("Keep case").type("line/flow", "-1").view("Compare")
-    assert "not right" in app.words("markdown")
-    app.at.session_state[f"view {app.work.number}"] = "Compare"
-    app.press("Go back to Case 1")
-    assert app.work.case.get("flow") == "12000 Nm3/h"
+def test_a_kept_case_is_compared_even_with_a_wrong_one(app):
+    app.example("line-fuel-gas").work.keep("As built")
+    assert "not right" in app.type("line/flow", "-1").view("Compare").words("markdown")
 
 
 def test_the_compared_chart_stays_chosen_when_its_title_changes(app):
-    app.example("azazga").press("Keep case").type("network/load_factor", "0.9").view("Compare")
+    app.example("azazga").work.keep("As built")
+    app.type("network/load_factor", "0.9").view("Compare")
     chart = app.at.selectbox(key="compared title")
     chart.set_value(next(title for title in chart.options if title.startswith("Velocity; pipes edged")))
     app.view("Compare").at.text_input(key="network/load_factor").set_value("0.5")

@@ -34,8 +34,8 @@ def visit(chromium, server):
     """Opens the app as a new person would. No visit may ask anything of another host."""
     tabs = []
 
-    def new_tab():
-        tabs.append(Tab(chromium, server))
+    def new_tab(beside=None):
+        tabs.append(Tab(chromium, server, beside))
         return tabs[-1]
 
     yield new_tab

@@ -26,11 +26,11 @@ _COPY = """forms => navigator.clipboard.write([new ClipboardItem(
 class Server:
     def __init__(self, folder):
         self.folder = folder
-
-    def __enter__(self):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.port = probe.getsockname()[1]
+
+    def __enter__(self):
         self.url, self._log = f"http://127.0.0.1:{self.port}", tempfile.TemporaryFile("a+")
         command = [
             sys.executable,
@@ -64,14 +64,11 @@ class Server:
 
 
 class Tab:
-    """A page in a browser of its own, the size of a laptop's screen."""
+    """A page the size of a laptop's screen: in a browser of its own, or `beside` another tab."""
 
-    def __init__(self, browser, server, **options):
-        context = browser.new_context(
-            viewport={"width": 1366, "height": 768},
-            permissions=["clipboard-read", "clipboard-write"],
-            **options,
-        )
+    def __init__(self, browser, server, beside=None, **options):
+        options |= {"viewport": {"width": 1366, "height": 768}, "permissions": ["clipboard-read", "clipboard-write"]}
+        context = beside.page.context if beside else browser.new_context(**options)
         context.set_default_timeout(PATIENCE)
         self.outside_requests = []
         context.on("request", self._note)
@@ -107,6 +104,12 @@ class Tab:
     def type(self, label, words):
         self.box(label).fill(words)
         self.box(label).press("Enter")
+
+    def answer(self, name=None):
+        """Type over the name that a dialog suggests, if another is wanted, and press Enter."""
+        self.page.locator("[role=dialog] input:focus").wait_for()
+        self.page.keyboard.type(name or "")
+        self.page.keyboard.press("Enter")
 
     def choose(self, label, option, new=False, within=None):
         box = (within or self.page).get_by_role("combobox", name=label).locator("visible=true").first
@@ -169,9 +172,10 @@ class Tab:
         self.settle()
         return values.all_inner_texts()
 
-    def row(self, first_cell):
+    def row(self, first_cell, role=None):
         """The cells of the first printed row that begins so."""
-        cell = self.page.locator(".sheet td:first-child").get_by_text(first_cell, exact=True).first
+        within = self.page.get_by_role(role) if role else self.page
+        cell = within.locator(".sheet td:first-child").get_by_text(first_cell, exact=True).first
         cell.wait_for()
         self.settle()
         return cell.locator("..").locator("td").all_inner_texts()

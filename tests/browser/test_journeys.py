@@ -80,6 +80,7 @@ def test_t100_to_t600_fails_in_the_6_in_header_and_works_in_the_8_in(tab):
     tab.sees("fails: pressure")
 
     tab.press("Keep case")
+    tab.answer()
     tab.sees("Kept as Case 1")
     tab.choose("Pipe", "8 in Sch 40S")
     tab.sees("the 8 in Sch 40S header serves all 30")
@@ -96,13 +97,12 @@ def test_a_saved_study_gives_the_same_figures_after_a_restart_and_from_the_comma
     tab.sees("from 100 psig")
     figures, shown = tab.headlines(), json.loads(tab.download("JSON"))
     tab.press("Save")
-    tab.type("Name", "boilers")
-    tab.press("Save", tab.page.get_by_role("dialog"))
+    tab.answer("boilers")
     tab.sees("Saved as boilers")
 
     server.restart()
     tab = visit()
-    tab.press("Fuel gas line", tab.page.locator("[class*=st-key-saved]"))
+    tab.press("Fuel gas line", tab.page.locator("[class*=st-key-saved][class*=boilers]"))
     tab.sees("from 100 psig")
     for value in figures:
         tab.page.get_by_test_id("stMetricValue").get_by_text(value, exact=True).wait_for()
@@ -112,31 +112,6 @@ def test_a_saved_study_gives_the_same_figures_after_a_restart_and_from_the_comma
     assert printed["figures"].keys() == shown["figures"].keys()
     for name, figure in printed["figures"].items():
         assert figure["value"] == pytest.approx(shown["figures"][name]["value"], rel=1e-9)
-
-    tab.type("Flow", "9000")
-    tab.sees("9,000 Nm³/h from")
-    before = (server.folder / "boilers" / "study.toml").read_text("utf-8")
-    tab.press("Save")
-    tab.press("Save", tab.page.get_by_role("dialog"))
-    tab.sees("exists already")
-    assert (server.folder / "boilers" / "study.toml").read_text("utf-8") == before
-    tab.press("Replace it")
-    tab.sees("Saved as boilers")
-    assert "9000 Nm³/h" in (server.folder / "boilers" / "study.toml").read_text("utf-8")
-
-
-def test_unsaved_work_survives_a_reload_and_is_hidden_from_another_browser(visit):
-    mine = visit()
-    mine.go("Gas")
-    mine.sees("At 41 bara")
-    mine.type("Pressure", "37")
-    mine.sees("At 37 bara")
-    mine.page.reload()
-    mine.sees("At 37 bara")
-
-    theirs = visit()
-    theirs.page.goto(mine.page.url)
-    theirs.sees("At 41 bara")
 
 
 def test_the_choice_of_units_follows_from_page_to_page(tab):

@@ -10,7 +10,6 @@ from flarekit.studies import KINDS
 from flarekit.workspace.compare import figure_changes, input_changes
 from flarekit.workspace.editing import InputUnits, from_text
 from flarekit.workspace.forms import folds_of, form_of
-from flarekit.workspace.session import Sessions
 from flarekit.workspace.wording import NOT_GIVEN, gathered, help_text, message_of, problems
 
 
@@ -79,18 +78,6 @@ def test_opening_another_study_keeps_one_with_unsaved_edits(session, example):
     assert session.works == [edited, last]
 
 
-def test_a_browser_resumes_a_copy_of_its_own_session_only(session, example):
-    sessions, work = Sessions(session.folder), example("gas-hassi-rmel")
-    work.set(("pressure",), "30 bara")
-    sessions.note("mine", session)
-    resumed = sessions.resume("mine").current("gas")
-    assert resumed.case.get("pressure") == "30 bara"
-    resumed.undo()
-    assert work.case.get("pressure") == "30 bara"
-    assert work.history
-    assert sessions.resume("theirs").works == []
-
-
 def test_a_fault_finds_its_input_even_under_a_name_with_dots(example):
     case = example("gl1z-recovery").case.changed(("trains", "T.7"), "-5 m")
     (problem,) = problems(case, case.key_faults())
@@ -155,13 +142,13 @@ def test_a_files_fault_asks_for_no_line_of_a_study_file(session, content):
 def test_a_comparison_gives_a_change_of_level_as_a_difference(session, example):
     before = example("line-fuel-gas").case
     after = before.changed(("inlet_pressure",), "8 barg")
-    assert [(c.label, c.before, c.after) for c in input_changes(before, after, InputUnits())] == [
+    assert [(c.label, *c.values) for c in input_changes([before, after], InputUnits())] == [
         ("Inlet pressure", "6 barg", "8 barg")
     ]
     first, second = session.outcome(before).result, session.outcome(after).result
-    outlet = next(change for change in figure_changes(first, second) if change.label == "Outlet pressure")
+    outlet = next(change for change in figure_changes([first, second]) if change.label == "Outlet pressure")
     rise = figure(second, "outlet_pressure") - figure(first, "outlet_pressure")
-    assert (outlet.difference, outlet.relative) == (f"+{rise:.3f} bar", "")
+    assert outlet.differences == [(f"+{rise:.3f} bar", "")]
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_an_example_comes_back_the_same_from_the_folder_and_from_a_zip(session, 
     (saved,) = saving.saved_studies(session.folder)
     assert (saved.name, saved.title) == ("copy", 'Été "1"')
     assert session.open(saved.path).case == work.case
-    assert session.open_upload({"a.zip": pack(work.case, work.text)}).case == work.case
+    assert session.start_from({"a.zip": pack(work.contents)}).case == work.case
     comments = [
         line for line in examples()[name].study.read_text("utf-8").splitlines() if line.startswith("#")
     ]
@@ -51,10 +51,10 @@ def test_a_saved_study_runs_to_the_same_figures(session, example):
     )
 
 
-def test_overwriting_must_be_asked_for_and_spares_the_earlier_tables(session, example):
+def test_replacing_another_study_must_be_asked_for_and_spares_the_earlier_tables(session, example):
     work = example("gl1z-flaring")
     work.save("month", session.folder)
-    before = files_in(session.folder)
+    before, work = files_in(session.folder), example("gl1z-flaring")
     work.upload(("log",), {"log.csv": LOG})
     with pytest.raises(FileExistsError):
         work.save("month", session.folder)
@@ -101,14 +101,14 @@ def test_an_uploaded_study_reads_only_its_own_files(session, tmp_path, named, li
     (tmp_path / "private.csv").write_bytes(LOG)
     study = "kind = 'flaring'\n" + line.format(named.format(private=tmp_path / "private.csv"))
     with pytest.raises(InputError, match="outside"):
-        session.open_upload(zipped({"study.toml": study}))
+        session.start_from(zipped({"study.toml": study}))
 
 
 @pytest.mark.parametrize(
     ("upload", "words"),
     [
         (zipped({"../study.toml": "kind = 'gas'"}), "outside"),
-        (zipped({"log.csv": LOG}), "no study file"),
+        (zipped({}), "no study file"),
         (zipped({"a.toml": "kind = 'gas'", "b.toml": "kind = 'gas'"}), "2 study files"),
         ({"study.zip": b"PK broken"}, "damaged"),
         ({"study.toml": b"kind = gas"}, "not valid TOML"),
@@ -117,11 +117,11 @@ def test_an_uploaded_study_reads_only_its_own_files(session, tmp_path, named, li
 )
 def test_a_bad_upload_is_explained(session, upload, words):
     with pytest.raises(InputError, match=words):
-        session.open_upload(upload)
+        session.start_from(upload)
     assert session.works == []
 
 
 def test_a_zip_may_hold_its_study_in_a_folder_with_a_glob_of_logs(session):
     members = {"plant/study.toml": "kind = 'flaring'\nlog = 'logs/*.csv'", "plant/logs/1.csv": LOG}
-    work = session.open_upload(zipped(members | {"plant/logs/2.csv": LOG.replace(b"-01", b"-02")}))
+    work = session.start_from(zipped(members | {"plant/logs/2.csv": LOG.replace(b"-01", b"-02")}))
     assert session.outcome(work.case).result.figures["flared_volume"].value == pytest.approx(3000)

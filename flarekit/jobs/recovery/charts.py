@@ -7,7 +7,19 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.charts import BLUE, GREY, ORANGE, RED, Chart, Plot, colours, level, phase_envelope, tornado
+from flarekit.core.charts import (
+    BLUE,
+    FULL_COLOUR,
+    GREY,
+    ORANGE,
+    RED,
+    Chart,
+    Plot,
+    colours,
+    level,
+    phase_envelope,
+    tornado,
+)
 from flarekit.core.result import Result
 
 _MAX_MAPS = 3
@@ -63,8 +75,8 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
         for margin, ok in zip(block["margin"], block["feasible"], strict=True)
     ]
     # A pair that fails is orange whatever its margin, since another limit may be why.
-    depth = 0.2 + 0.55 * block["margin"].abs().fillna(reach) / reach
-    frame = block.assign(label=labels, shade=depth.where(block["feasible"], -depth - 0.2))
+    depth = f"(isValid(datum.margin) ? 0.2 + 0.55 * abs(datum.margin) / {FULL_COLOUR} : 0.75)"
+    shade = f"datum.feasible ? {depth} : -0.2 - {depth}"
     base = alt.Chart().encode(
         alt.X(
             "receiver:N",
@@ -77,10 +89,12 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     )
     scale = alt.Scale(domain=[-1, 0, 1], range=["#E67A1F", "#F7F7F7", "#3D9BD6"], interpolate="rgb")
     figure = alt.layer(
-        base.mark_rect(stroke="white").encode(alt.Color("shade:Q", scale=scale, legend=None)),
+        base.mark_rect(stroke="white")
+        .transform_calculate(shade=shade)
+        .encode(alt.Color("shade:Q", scale=scale, legend=None)),
         base.mark_text(color="#111111").encode(text=alt.Text("label:N")),
-        data=frame,
-    )
+        data=block.assign(label=labels),
+    ).add_params(alt.param(FULL_COLOUR, value=reach))
     first = block.iloc[0]
     several = plot.frame["sender_pressure"].nunique() > 1 and block["sender_pressure"].nunique() == 1
     source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""

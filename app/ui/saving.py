@@ -1,0 +1,171 @@
+"""Saving a study: its state, the Save dialog, what someone else saved meanwhile, and earlier versions."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import streamlit as st
+
+from flarekit.core.errors import InputError
+from flarekit.inputs.book import Book
+from flarekit.workspace import saving
+from flarekit.workspace.merging import Merge
+from flarekit.workspace.records import Contents
+from flarekit.workspace.session import ChangedOnDiskError, OpenStudy
+from flarekit.workspace.wording import key_label, message_of
+from ui import browser
+from ui.compare import differences
+from ui.text import name_box, plain, say
+
+_WATCH_SECONDS = 4
+
+
+def status(work: OpenStudy) -> None:
+    """Show whether the study is saved, and under which name: that alone tells apart two variants under one title."""
+    if work.path:
+        _status_on_disk(work)
+    elif work.is_unsaved:
+        st.badge(say("Not saved"), color="orange")
+    elif work.is_example:
+        st.badge(say("Example"), color="blue")
+    if fault := browser.tab().fault:
+        st.badge(say("Unsaved work will not outlast the app"), color="red", help=plain(str(fault)))
+
+
+@st.fragment(run_every=_WATCH_SECONDS)
+def _status_on_disk(work: OpenStudy) -> None:
+    name, theirs = plain(work.name), work.on_disk()
+    if theirs is None:
+        st.badge(say("{name}: no longer as saved", name=name), color="red")
+    elif theirs != work.saved:
+        with st.container(horizontal=True, vertical_alignment="center", width="content", gap="xsmall"):
+            st.badge(say("{name}: changed on disk", name=name), color="red")
+            if st.button(say("See what changed"), size="small"):
+                # A dialog that was opened here would end with the fragment.
+                st.session_state.wants_to_save = True
+                st.rerun()
+    elif work.is_unsaved:
+        st.badge(say("{name}: changes not saved", name=name), color="orange")
+    else:
+        st.badge(say("Saved as {name}", name=name), color="gray")
+
+
+def save_dialog(work: OpenStudy) -> None:
+    theirs = work.on_disk()
+    st.session_state.question = (work.name, theirs) if theirs and theirs != work.saved else None
+    st.dialog(say("Save the study"), width="medium")(_save_form)(work)
+
+
+def _save_form(work: OpenStudy) -> None:
+    folder = browser.session().folder
+    with st.form("save", border=False):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            name = name_box(work.name or saving.suggested_name(work.case.title), f"name {work.number}")
+            is_sent = st.form_submit_button(say("Save"), type="primary")
+        st.caption(
+            say(
+                "The study and its tables go into a folder of this name, in {folder}.",
+                folder=plain(str(folder)),
+            )
+        )
+    if is_sent:
+        _save(work, name)
+    if question := st.session_state.question:
+        name, theirs = question
+        _ask_about_changes(work, theirs) if theirs else _ask_to_replace(work, name)
+
+
+def _save(work: OpenStudy, name: str, overwrite: bool = False) -> None:
+    """Save and close the dialog; or else note what must be asked."""
+    st.session_state.question = None
+    try:
+        renamed = work.save(name, browser.session().folder, overwrite)
+    except FileExistsError:
+        st.session_state.question = name, None
+    except ChangedOnDiskError as error:
+        st.session_state.question = name, error.theirs
+    except InputError as error:
+        st.error(plain(message_of(work.case, error.faults[0])))
+    else:
+        tables = say("Earlier tables were kept; the new ones are {names:all}.", names=renamed) * bool(renamed)
+        st.toast(plain(f"{say('Saved as {name}', name=work.name)}. {tables}"))
+        st.rerun()
+
+
+def _ask_to_replace(work: OpenStudy, name: str) -> None:
+    folder = browser.session().folder
+    target = saving.target_of(name, folder)
+    words = say("“{name}” is a file that cannot be opened as a study.", name=name)
+    with contextlib.suppress(InputError, OSError):
+        other, when = saving.described(target, folder), "{:%Y-%m-%d %H:%M}"
+        words = say(
+            "“{name}” is another study: {title}, saved on {when}.",
+            name=name,
+            title=other.title,
+            when=when.format(other.modified),
+        )
+        if Book(target).revision_folders():
+            words += " " + say("It has issued reports, which would pass to this study.")
+    st.warning(
+        plain(f"{words} {say('Type another name, or replace it: it is then kept as an earlier version.')}")
+    )
+    if st.button(say("Replace that study")):
+        _save(work, name, overwrite=True)
+
+
+def _ask_about_changes(work: OpenStudy, theirs: Contents) -> None:
+    assert work.saved
+    mine, merge = work.contents, Merge(work.saved, work.contents, theirs)
+    st.warning(plain(say("“{name}” has changed on disk since you opened it.", name=work.name)))
+    sides = {say("As you opened it"): work.saved, say("On disk now"): theirs}
+    if not differences(sides | ({say("Yours"): mine} if work.is_unsaved else {})):
+        st.caption(say("Only its comments or its layout differ."))
+    as_theirs = []
+    for path in merge.clashes if work.is_unsaved else ():
+        label = say("You both changed “{name}”. Keep", name=key_label(work.case, path))
+        options = [say("Yours"), say("On disk now")]
+        if st.radio(plain(label), options, horizontal=True, key=f"clash {path}") == options[1]:
+            as_theirs.append(path)
+    choices: Sequence[tuple[str, str, Callable[[], Contents]]] = (
+        (say("Keep both"), say("Saves their changes with yours."), lambda: merge.result(as_theirs)),
+        (say("Save only mine"), say("Theirs stays among the earlier versions."), lambda: mine),
+    )
+    with st.container(horizontal=True):
+        for number, (label, about, wanted) in enumerate(choices if work.is_unsaved else ()):
+            if st.button(label, help=about, type="secondary" if number else "primary"):
+                work.catch_up(theirs, wanted())
+                _save(work, work.name)
+                if st.session_state.question:  # it has changed yet again
+                    st.rerun(scope="fragment")
+        look: Literal["primary", "secondary"] = "secondary" if work.is_unsaved else "primary"
+        if st.button(say("Take the one on disk"), help=say("Undo brings yours back."), type=look):
+            work.catch_up(theirs, theirs)
+            st.rerun()
+
+
+def versions_dialog(work: OpenStudy) -> None:
+    st.dialog(plain(say("Earlier versions of {name}", name=work.name)), width="medium")(_versions)(work)
+
+
+def _versions(work: OpenStudy) -> None:
+    assert work.path
+    found = saving.versions(work.path)
+    named = {f"{len(found) - at} · {one.saved:%Y-%m-%d %H:%M:%S}": one for at, one in enumerate(found)}
+    if not named:
+        st.info(say("There is none yet. Each time you save, the version before is kept."))
+        return
+    try:
+        earlier = named[st.selectbox(say("Version, and when it was saved"), list(named))].open(
+            work.case.store
+        )
+    except InputError as error:
+        st.error(plain(str(error)))
+        return
+    if earlier.case.kind != work.case.kind:
+        st.info(plain(say("This was another study: {title}.", title=earlier.case.title)))
+    elif not differences({say("That version"): earlier, say("Now"): work.contents}):
+        st.info(say("It has the present inputs."))
+    st.caption(say("Restoring changes nothing on the disk until you save."))
+    if st.button(say("Restore this version"), type="primary"):
+        browser.go_to(browser.session().restore(work, earlier))
+        st.rerun()
