@@ -89,7 +89,7 @@ def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab
     assert tab.row("Flow")[1:] == ["12000 Nm³/h", "9000 Nm³/h", "5000 Nm³/h"]
 
     tab.page.get_by_test_id("stSidebar").get_by_text("Limits", exact=True).click()
-    limit = tab.box("Maximum velocity").input_value()
+    tab.type("Maximum velocity", "25 m/s")
     tab.page.get_by_text("Use in this study").click()
     tab.sees("switched off")
     save_as(tab, "seasons")
@@ -103,7 +103,7 @@ def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab
     tab.sees("5,000 Nm³/h from")
     tab.page.get_by_test_id("stSidebar").get_by_text("Limits", exact=True).click()
     tab.page.get_by_text("Use in this study").click()
-    assert tab.box("Maximum velocity").input_value() == limit != ""
+    assert tab.box("Maximum velocity").input_value() == "25 m/s"
     tab.view("Compare")
     tab.press("Go back to")
     tab.page.get_by_role("menuitem", name="Design").click()

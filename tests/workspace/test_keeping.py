@@ -106,7 +106,7 @@ def test_kept_cases_and_switched_off_parts_are_saved_and_sent_with_their_own_stu
 
 def test_three_cases_are_compared_with_the_first_and_on_one_colour_scale(session, example):
     base = example("gl1z-recovery-hand").case
-    cases = [base, *(base.changed(("header", "pipe"), f"{size} in Sch 40S") for size in (8, 10))]
+    cases = [base, *(base.changed(("header", "bore"), f"{bore} mm") for bore in (200, 250))]
     outcomes = [session.outcome(case) for case in cases]
     assert {len(one.differences) for one in figure_changes([one.result for one in outcomes])} == {2}
     name = next(name for name in outcomes[0].charts if name.startswith("margins"))
