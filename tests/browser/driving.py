@@ -67,7 +67,10 @@ class Tab:
     """A page the size of a laptop's screen: in a browser of its own, or `beside` another tab."""
 
     def __init__(self, browser, server, beside=None, **options):
-        options |= {"viewport": {"width": 1366, "height": 768}, "permissions": ["clipboard-read", "clipboard-write"]}
+        options |= {
+            "viewport": {"width": 1366, "height": 768},
+            "permissions": ["clipboard-read", "clipboard-write"],
+        }
         context = beside.page.context if beside else browser.new_context(**options)
         context.set_default_timeout(PATIENCE)
         self.outside_requests = []

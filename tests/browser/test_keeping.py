@@ -32,7 +32,7 @@ def test_two_people_keep_both_changes_and_restore_an_earlier_version(visit):
     first.press("See what changed")
     first.press("Take the one on disk")
     first.sees("9,000 Nm³/h from 7 barg")
-    first.press("Open")
+    first.press("Open", first.page.get_by_test_id("stMain"))
     first.press("Earlier versions")
     first.press("Restore this version")
     first.sees("12,000 Nm³/h from 7 barg")

@@ -63,7 +63,10 @@ def test_a_key_that_both_changed_is_asked_about(session, example):
     second.set(("gas", "composition", "methane"), 80)
     merge = merge_on_saving(second, session.folder)
     assert set(merge.clashes) == {PRESSURE, ("gas", "composition")}
-    assert [merge.result(as_theirs).case.get(*PRESSURE) for as_theirs in ([], [PRESSURE])] == ["8 barg", "7 barg"]
+    assert [merge.result(as_theirs).case.get(*PRESSURE) for as_theirs in ([], [PRESSURE])] == [
+        "8 barg",
+        "7 barg",
+    ]
 
 
 def test_two_people_may_each_add_a_months_log(session):
@@ -113,7 +116,9 @@ def test_three_cases_are_compared_with_the_first_and_on_one_colour_scale(session
     apart = [one.drawing(name) for one in outcomes]
 
     def deepest(drawings):
-        return {one["value"] for each in drawings for one in each.spec["params"] if one["name"] == FULL_COLOUR}
+        return {
+            one["value"] for each in drawings for one in each.spec["params"] if one["name"] == FULL_COLOUR
+        }
 
     assert len(deepest(apart)) > 1
     assert deepest(on_one_scale(*apart)) == {max(deepest(apart))}
