@@ -9,7 +9,8 @@ import streamlit as st
 from flarekit.core.errors import InputError
 from flarekit.workspace.case import Case, Outcome
 from flarekit.workspace.compare import Change, figure_changes, input_changes, on_one_scale
-from flarekit.workspace.editing import InputUnits, free_name
+from flarekit.workspace.editing import InputUnits
+from flarekit.workspace.grids import free_name
 from flarekit.workspace.records import Contents
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import message_of, warnings_of

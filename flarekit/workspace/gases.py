@@ -9,8 +9,8 @@ from flarekit.inputs import document as documents
 from flarekit.inputs.document import Document
 from flarekit.inputs.gas import GasInput
 from flarekit.studies import KINDS
-from flarekit.workspace.editing import free_name
 from flarekit.workspace.forms import form_of
+from flarekit.workspace.grids import free_name
 from flarekit.workspace.saving import SavedStudy
 from flarekit.workspace.session import OpenStudy
 

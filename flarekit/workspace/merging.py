@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import TypeVar
 
 from flarekit.workspace.case import Case, Part
-from flarekit.workspace.editing import free_name
 from flarekit.workspace.forms import KeyPath
+from flarekit.workspace.grids import free_name
 from flarekit.workspace.intake import grows
 from flarekit.workspace.records import Contents
 
