@@ -58,18 +58,23 @@ def lee_gonzalez_eakin(molar_mass: float, temperature: Array, density: Array) ->
     return np.asarray(1e-7 * k * np.exp(x * (density / 1e3) ** (2.4 - 0.2 * x)))
 
 
-LEAST_WALTHER_VISCOSITY = 0.3e-6  # m²/s
+LEAST_WALTHER_VISCOSITY = 0.21e-6  # m²/s
 Measured = tuple[float, float]  # K and m²/s
 
 
 def walther(first: Measured, second: Measured, temperature: float | Array) -> Array:
     """Calculate an oil's kinematic viscosity in m²/s at a temperature in K, from two measured points.
 
-    log log(ν + 0.7 cSt) is linear in log T (ASTM D341), above 0.3 cSt.
+    log log Z is linear in log T (ASTM D341), down to 0.21 cSt. Z is ν + 0.7 in cSt, and a term that counts below 2 cSt.
 
     >>> round(1e6 * walther((313.15, 100e-6), (373.15, 11e-6), 333.15).item(), 1)
     39.5
     """
-    (x1, y1), (x2, y2) = ((np.log(t), np.log(np.log(1e6 * nu + 0.7))) for t, nu in (first, second))
+    (x1, y1), (x2, y2) = ((np.log(t), np.log(np.log(_walther_z(1e6 * nu)))) for t, nu in (first, second))
     y = y1 + (y2 - y1) * (np.log(temperature) - x1) / (x2 - x1)
-    return np.asarray((np.exp(np.exp(np.minimum(y, 4.0))) - 0.7) / 1e6)
+    z = np.exp(np.exp(np.minimum(y, 4.0))) - 0.7
+    return np.asarray((z - np.exp(-0.7487 - 3.295 * z + 0.6119 * z**2 - 0.3193 * z**3)) / 1e6)
+
+
+def _walther_z(centistokes: float) -> float:
+    return float(centistokes + 0.7 + np.exp(-1.47 - 1.84 * centistokes - 0.51 * centistokes**2))
