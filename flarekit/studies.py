@@ -189,7 +189,7 @@ def run_document(
     builder = ResultBuilder(display)
     builder.title, builder.commentary = study.title or text(kind.title), study.commentary
     builder.files.update(files or {})
-    builder.warn(*study.check_pressure_units())
+    builder.warn(*study.check_units())
     kind.report(study, solution, builder)
     signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}
     return builder.finish(study.kind, list(documents.flattened(document)), signatures, charts)

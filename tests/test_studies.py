@@ -149,3 +149,13 @@ def test_fuzz_a_damaged_study_file_gives_an_answer_or_an_input_error(tmp_path_fa
         assert flarekit.run(saved(tmp_path_factory.mktemp("damaged"), bytes(content))).summary
     except (flarekit.InputError, flarekit.NoSolutionError) as error:
         assert str(error)
+
+
+@pytest.mark.parametrize(("unit", "value"), [("therm", 8000), ("thermie", 201_660), ("th", 201_660)])
+def test_a_price_per_th_is_per_thermie_and_says_so(tmp_path, unit, value):
+    # A million scf of 1,000 Btu are 10,000 therms, or 252,075 thermies.
+    (tmp_path / "log.csv").write_text("month,source,volume [MMscf]\n2025-06,Trip,1")
+    study = {"kind": "flaring", "log": "log.csv", "gas": {"gross_heating_value": "1000 Btu/scf"}}
+    result = flarekit.run(study, {"prices.gas": f"0.80 GBP/{unit}"}, folder=tmp_path)
+    assert result.figures["gas_value"].value == pytest.approx(value, rel=1e-4)
+    assert ("assumed-thermie" in {one.code for one in result.warnings}) == (unit == "th")

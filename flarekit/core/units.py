@@ -120,8 +120,8 @@ _TABLE: dict[str, dict[str, float]] = {
     },
     "energy": {
         "J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "TJ": 1e12, "kWh": 3.6e6, "MWh": 3.6e9, "GWh": 3.6e12,
-        "kcal": 4185.5, "th thermie thermies": 4.1855e6, "kth e3th": 4.1855e9, "Btu": BTU,
-        "MMBtu Dth dekatherm dekatherms": 1e6 * BTU,
+        "kcal": 4185.5, "th": 4.1855e6, "thermie thermies": 4.1855e6, "kth e3th": 4.1855e9, "Btu": BTU,
+        "therm therms thm": 1e5 * BTU, "MMBtu Dth dekatherm dekatherms": 1e6 * BTU,
     },
     "power": {"W": 1, "kW": 1e3, "MW": 1e6, "hp": 550 * _FOOT * POUND * GRAVITY},
     "viscosity": {"Pa.s Pas": 1, "cP mPa.s mPas": 1e-3, "µPa.s μPa.s uPa.s": 1e-6},

@@ -86,13 +86,15 @@ class Study(Model):
             if one.unit and one.unit.currency
         }
 
-    def check_pressure_units(self) -> list[Finding]:
-        """Warn of each pressure whose unit says neither gauge nor absolute."""
-        return [
-            finding("assumed-absolute", key=path, unit=one.unit.name)
-            for path, one in self.quantities().items()
-            if one.measure is m.PRESSURE and one.unit and not one.unit.level
-        ]
+    def check_units(self) -> list[Finding]:
+        """Warn of each pressure whose unit says neither gauge nor absolute, and each price that may be per therm."""
+        warnings = []
+        for path, one in self.quantities().items():
+            if one.measure is m.PRESSURE and one.unit and not one.unit.level:
+                warnings.append(finding("assumed-absolute", key=path, unit=one.unit.name))
+            elif one.unit and one.unit.currency and one.unit.name.endswith("/th"):
+                warnings.append(finding("assumed-thermie", key=path, currency=one.unit.currency))
+        return warnings
 
 
 S = TypeVar("S", bound=Study)
