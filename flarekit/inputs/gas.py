@@ -1,6 +1,7 @@
 """The `[gas]` table: a composition, or a few numbers."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -12,21 +13,34 @@ from flarekit.core.errors import BadValueError, Finding, finding, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.core.model import Model, Number, Pressure, Takes, Temperature, blame, given, key
 from flarekit.core.numerals import parse_number, split_number
-from flarekit.properties.components import COMPONENTS, DRY_AIR, Composition, component_name
+from flarekit.properties.components import (
+    COMPONENTS,
+    DRY_AIR,
+    LUMPS,
+    Composition,
+    component_label,
+    component_name,
+    paraffins_of,
+)
 from flarekit.properties.gas import GasModel, Mixture, SimpleGas
 from flarekit.properties.hydrates import WetGas, typical_gas
 from flarekit.properties.water import VAPOUR_DENSITY, saturated_water
+from flarekit.tables.values.components import is_not_detected
 
 HeatingValue = Annotated[Quantity, Takes(m.GAS_HEATING_VALUE, m.MASS_HEATING_VALUE, most=400e6)]
 _REFUSED_BEYOND, _WARNED_BEYOND = 0.02, 0.001
 _MOST_WATER = 0.5  # mole fraction, of what is stated beside the analysis
 _IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass")
+_IN_MOL_PERCENT = re.compile(r"[ ,]*[(\[]?(mole? ?%|% ?mol)[)\]]?$")
+_TOTALS = ("total", "sum", "somme")
 
 
 def _amount(typed: object) -> tuple[float, float]:
     """Read a component as a bare number, or else as the fraction that its unit makes it. The other is zero."""
     if isinstance(typed, int | float) and not isinstance(typed, bool) and math.isfinite(typed):
         return float(typed), 0.0
+    if isinstance(typed, str) and is_not_detected(typed):
+        return 0.0, 0.0
     number, unit = split_number(typed) if isinstance(typed, str) else ("", "")
     scale = {"": 1.0, "%": 0.01, "mol%": 0.01, "%mol": 0.01, "ppm": 1e-6, "ppmv": 1e-6}.get(
         unit.replace(" ", "").lower()
@@ -39,6 +53,12 @@ def _amount(typed: object) -> tuple[float, float]:
 class GasInput(Model):
     composition: dict[str, float] | None = key(
         "Composition", default=None, syntax="Component = mol % or mole fraction."
+    )
+    heavies_split: list[Number] = key(
+        "Split of the heavies",
+        "The mol % of a lumped C6+ that is hexane, heptane, octane and so on; usually 47, 35 and 17.",
+        [],
+        rare=True,
     )
     relative_density: Number | None = key(
         "Relative density",
@@ -78,7 +98,10 @@ class GasInput(Model):
         read: dict[str, tuple[float, float]] = {}
         faults = {}
         for spelling, value in typed.items():
-            name = "air" if str(spelling).strip().lower() == "air" else component_name(str(spelling))
+            plain = _IN_MOL_PERCENT.sub("", str(spelling).strip().lower())
+            if plain.rstrip(" :") in _TOTALS:  # the components' own sum is checked below
+                continue
+            name = "air" if plain == "air" else component_name(plain)
             try:
                 amount = _amount(value)
                 if name is None:
@@ -121,8 +144,21 @@ class GasInput(Model):
             faults["combustion_temperature"] = finding("combustion-temperature-range")
         if stated and not faults and not self.composition and not math.isfinite(self.fluid().normal_density):
             faults[stated[0]] = finding("gas-too-heavy")
+        if problem := self._split_problem():
+            faults["heavies_split"] = problem
         blame(faults)
         return self
+
+    def _split_problem(self) -> Finding | None:
+        shares, lumps = self.heavies_split, [name for name in LUMPS if name in (self.composition or {})]
+        if not shares:
+            return None
+        if len(lumps) != 1:
+            return finding("split-needs-one-lump")
+        if len(shares) > (most := len(paraffins_of(lumps[0]))):
+            return finding("split-too-long", lump=component_label(lumps[0]), most=most)
+        is_whole = any(abs(sum(shares) / whole - 1) <= _REFUSED_BEYOND + 1e-12 for whole in (1, 100))
+        return None if is_whole and min(shares) >= 0 else finding("split-sum")
 
     @property
     def has_density(self) -> bool:
@@ -130,7 +166,8 @@ class GasInput(Model):
 
     @property
     def mixture(self) -> Composition | None:
-        return Composition.of(self.composition) if self.composition else None
+        stated = Composition.of(self.composition) if self.composition else None
+        return stated.with_split(self.heavies_split) if stated and self.heavies_split else stated
 
     @property
     def with_free_water(self) -> WetGas:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # keeps the signatures short in help()
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -38,6 +38,7 @@ class Gas:
     Args:
         composition: Component -> mol % or mole fraction, as a dictionary or a Series. It must sum to within 2 %
             of 100 or of 1. Names may be formulas: "CH4", "iC4", "CO2".
+        heavies_split: The mol % of a lumped "C6+" that is hexane, heptane, octane and so on, like (47, 35, 17).
         relative_density: Molar mass over that of air.
         molar_mass: kg/mol, or text like "18.2 g/mol".
         z: A fixed compressibility factor, for a gas with no composition.
@@ -58,6 +59,7 @@ class Gas:
         self,
         composition: Mapping[str, float | str] | pd.Series | None = None,
         *,
+        heavies_split: Sequence[float] | None = None,
         relative_density: float | None = None,
         molar_mass: float | str | None = None,
         z: float | None = None,
@@ -67,6 +69,7 @@ class Gas:
     ) -> None:
         self._keys = _stated(
             composition=_amounts(composition),
+            heavies_split=heavies_split,
             relative_density=as_key(relative_density, m.NUMBER),
             molar_mass=as_key(molar_mass, m.MOLAR_MASS),
             z=as_key(z, m.NUMBER),

@@ -1,12 +1,13 @@
 """The components that a gas may hold, and what follows from their mole fractions alone: mass, carbon and heat.
 
 Molar masses and heats of combustion are those of ISO 6976:2016, critical constants those of GERG-2008, and
-Lennard-Jones parameters those of Svehla (NASA TR R-132, 1962).
+Lennard-Jones parameters those of Svehla (NASA TR R-132, 1962). The few olefins that ISO 6976 lacks have an
+isomer's heat of combustion, moved by the difference in their heats of formation.
 """
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ import numpy as np
 
 COMBUSTION_TEMPERATURES = (273.15, 288.15, 298.15)
 FIFTEEN_CELSIUS = 288.15
+_LONGEST_NAME = 80
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,20 @@ COMPONENTS = {
                                "c7plus heptaneplus"),
     "n_octane": Component("n_octane", 114.22852, 8, 18, (5522.41, 5516.01, 5511.80),
                           "nc8 nc8h18 octane octanes c8 c8h18"),
+    "octanes_plus": Component("n_octane", 114.22852, 8, 18, (5522.41, 5516.01, 5511.80), "c8plus octaneplus"),
     "n_nonane": Component("n_nonane", 128.2551, 9, 20, (6182.92, 6175.82, 6171.15),
                           "nc9 nc9h20 nonane nonanes c9 c9h20"),
+    "nonanes_plus": Component("n_nonane", 128.2551, 9, 20, (6182.92, 6175.82, 6171.15), "c9plus nonaneplus"),
     "n_decane": Component("n_decane", 142.28168, 10, 22, (6842.69, 6834.90, 6829.77),
                           "nc10 nc10h22 decane decanes c10 c10h22"),
+    "decanes_plus": Component("n_decane", 142.28168, 10, 22, (6842.69, 6834.90, 6829.77), "c10plus decaneplus"),
     "ethylene": Component("ethane", 28.05316, 2, 4, (1413.55, 1412.12, 1411.18), "c2h4 ethene"),
     "propylene": Component("propane", 42.07974, 3, 6, (2061.57, 2059.43, 2058.02), "c3h6 propene"),
     "acetylene": Component("ethane", 26.03728, 2, 2, (1301.86, 1301.37, 1301.05), "c2h2 ethyne"),
+    "propadiene": Component("propane", 40.06386, 3, 4, (1945.26, 1943.97, 1943.11),
+                            "allene c3h4 12propadiene"),
+    "propyne": Component("propane", 40.06386, 3, 4, (1939.66, 1938.37, 1937.51), "methylacetylene"),
+    "cyclopropane": Component("propane", 42.07974, 3, 6, (2094.87, 2092.73, 2091.32), ""),
     "butene": Component("n_butane", 56.10632, 4, 8, (2721.57, 2718.71, 2716.82),
                         "1butene but1ene butenes butylene c4h8"),
     "cis_2_butene": Component("n_butane", 56.10632, 4, 8, (2714.88, 2711.94, 2710.00), "c2butene cisbut2ene"),
@@ -103,12 +112,29 @@ COMPONENTS = {
     "isobutene": Component("isobutane", 56.10632, 4, 8, (2704.88, 2702.06, 2700.20),
                            "isobutylene ibutene ic4h8 2methylpropene"),
     "butadiene": Component("n_butane", 54.09044, 4, 6, (2544.14, 2542.11, 2540.77), "13butadiene c4h6"),
+    "1_2_butadiene": Component("n_butane", 54.09044, 4, 6, (2597.15, 2595.12, 2593.79),
+                               "buta12diene methylallene"),
     "pentene": Component("n_pentane", 70.1329, 5, 10, (3381.32, 3377.76, 3375.42), "1pentene pentenes"),
+    "cis_2_pentene": Component("n_pentane", 70.1329, 5, 10, (3375.02, 3371.46, 3369.12),
+                               "c2pentene cispent2ene"),
+    "trans_2_pentene": Component("n_pentane", 70.1329, 5, 10, (3370.72, 3367.16, 3364.82),
+                                 "t2pentene transpent2ene"),
+    "2_methyl_1_butene": Component("n_pentane", 70.1329, 5, 10, (3367.32, 3363.76, 3361.42), "2methylbut1ene"),
+    "2_methyl_2_butene": Component("n_pentane", 70.1329, 5, 10, (3360.82, 3357.26, 3354.92), "2methylbut2ene"),
+    "3_methyl_1_butene": Component("n_pentane", 70.1329, 5, 10, (3375.02, 3371.46, 3369.12), "3methylbut1ene"),
+    "cyclopentane": Component("n_pentane", 70.1329, 5, 10, (3326.14, 3322.19, 3319.59), ""),
     "isohexane": Component("n_hexane", 86.17536, 6, 14, (4195.64, 4190.62, 4187.32),
                            "ic6 ihexane 2methylpentane"),
+    "3_methylpentane": Component("n_hexane", 86.17536, 6, 14, (4198.27, 4193.22, 4189.90), ""),
+    "2_2_dimethylbutane": Component("n_hexane", 86.17536, 6, 14, (4185.86, 4180.83, 4177.52), "neohexane"),
+    "2_3_dimethylbutane": Component("n_hexane", 86.17536, 6, 14, (4193.68, 4188.61, 4185.28), ""),
+    "methylcyclopentane": Component("n_hexane", 84.15948, 6, 12, (3977.05, 3972.46, 3969.44), ""),
     "cyclohexane": Component("n_hexane", 84.15948, 6, 12, (3960.68, 3956.02, 3952.96), ""),
+    "methylcyclohexane": Component("n_heptane", 98.18606, 7, 14, (4609.33, 4604.08, 4600.64), ""),
     "benzene": Component("n_hexane", 78.11184, 6, 6, (3305.12, 3302.90, 3301.43), "c6h6"),
     "toluene": Component("n_heptane", 92.13842, 7, 8, (3952.77, 3949.83, 3947.89), "c7h8"),
+    "ethylbenzene": Component("n_octane", 106.165, 8, 10, (4613.16, 4609.54, 4607.15), ""),
+    "xylene": Component("n_octane", 106.165, 8, 10, (4602.18, 4598.64, 4596.31), "xylenes oxylene"),
     "nitrogen": Component("nitrogen", 28.0134, 0, 0, _INERT, "n2 azote"),
     "carbon_dioxide": Component("carbon_dioxide", 44.0095, 1, 0, _INERT,
                                 "co2 dioxydedecarbone gazcarbonique"),
@@ -119,10 +145,19 @@ COMPONENTS = {
     "water": Component("water", 18.01528, 0, 2, (45.064, 44.431, 44.013), "h2o eau"),
     "hydrogen_sulfide": Component("hydrogen_sulfide", 34.08088, 0, 2, (562.93, 562.38, 562.01),
                                   "h2s hydrogensulphide sulfuredhydrogene"),
+    "carbonyl_sulfide": Component("hydrogen_sulfide", 60.0751, 1, 0, (548.01, 548.14, 548.23),
+                                  "cos carbonylsulphide oxysulfuredecarbone"),
+    "methyl_mercaptan": Component("n_butane", 48.10746, 1, 4, (1241.64, 1240.28, 1239.39),
+                                  "methanethiol ch3sh"),
+    "ammonia": Component("hydrogen_sulfide", 17.03052, 0, 3, (384.57, 383.51, 382.81), "nh3 ammoniac"),
     "helium": Component("helium", 4.002602, 0, 0, _INERT, "he"),
     "argon": Component("argon", 39.948, 0, 0, _INERT, "ar"),
 }
 # fmt: on
+# A lump of the heaviest components counts as the lightest paraffin in it, unless it is split. C5+ is no
+# component, because sheets often give it as a subtotal.
+LUMPS = ("hexanes_plus", "heptanes_plus", "octanes_plus", "nonanes_plus", "decanes_plus")
+USUAL_HEXANES_SPLIT = (47.0, 35.0, 17.0)  # into hexane, heptane and octane
 DRY_AIR = {"nitrogen": 0.7809, "oxygen": 0.2094, "argon": 0.0093, "carbon_dioxide": 0.0004}
 
 
@@ -135,28 +170,52 @@ _BY_KEY = {
     for name, component in COMPONENTS.items()
     for spelling in (name, *component.other_names.split())
 }
-_OLEFINS = {"c2": "ethylene", "c3": "propylene", "c4": "butene", "ic4": "isobutene", "c5": "pentene"}
+# A chromatograph marks each double bond with = and a triple one with ≡, wherever in the name it likes.
+# fmt: off
+_BY_BONDS = {
+    "c2=": "ethylene", "c2≡": "acetylene", "c3=": "propylene", "c3==": "propadiene", "c3≡": "propyne",
+    "c4=": "butene", "1c4=": "butene", "nc4=": "butene", "ic4=": "isobutene", "isoc4=": "isobutene",
+    "c2c4=": "cis_2_butene", "cis2c4=": "cis_2_butene", "t2c4=": "trans_2_butene", "trans2c4=": "trans_2_butene",
+    "c4==": "butadiene", "13c4==": "butadiene", "c5=": "pentene", "1c5=": "pentene",
+}
+# fmt: on
 
 
 def component_name(spelling: str) -> str | None:
-    """Find our name for a component, from any usual spelling.
+    """Find our name for a component, from any usual spelling, or from a name with its formula.
 
-    >>> component_name("i-C4"), component_name("CO₂"), component_name("C6+")
-    ('isobutane', 'carbon_dioxide', 'hexanes_plus')
+    >>> [component_name(one) for one in ("i-C4", "CO₂", "C=2", "Hexanes+ (C6+)", "Methane (C2)")]
+    ['isobutane', 'carbon_dioxide', 'ethylene', 'hexanes_plus', None]
     """
-    # A trailing = marks an olefin, so C3= is not C3.
-    if spelling.rstrip().endswith("="):
-        return _OLEFINS.get(_key(spelling))
-    return _BY_KEY.get(_key(spelling))
+    if whole := _named(spelling):
+        return whole
+    for gap in re.finditer(r"[ (\[,/]+", spelling[:_LONGEST_NAME]):
+        first, second = _named(spelling[: gap.start()]), _named(spelling[gap.end() :].rstrip(")]"))
+        if first and second and COMPONENTS[first].species == COMPONENTS[second].species:
+            # "C2 (ethylene)" is the olefin, and "Hexanes (C6+)" the lump.
+            return second if first in SPECIES else first
+    return None
+
+
+def _named(spelling: str) -> str | None:
+    bonds = re.sub("[^=≡]", "", re.sub(r"(?<=\d)['′]", "=", spelling))
+    return _BY_BONDS.get(_key(spelling) + bonds) if bonds else _BY_KEY.get(_key(spelling))
 
 
 def component_label(name: str) -> str:
     """Spell a component's name for a reader.
 
-    >>> component_label("n_butane"), component_label("carbon_dioxide"), component_label("my_own")
-    ('n-butane', 'carbon dioxide', 'my_own')
+    >>> [component_label(one) for one in ("n_butane", "carbon_dioxide", "1_2_butadiene", "my_own")]
+    ['n-butane', 'carbon dioxide', '1,2-butadiene', 'my_own']
     """
+    if name[:1].isdigit() and name in COMPONENTS:
+        return re.sub(r"(?<=\d)_(?=\d)", ",", name).replace("_", "-")
     return re.sub(r"^(\w)_", r"\1-", name).replace("_", " ") if name in COMPONENTS else name
+
+
+def paraffins_of(lump: str) -> list[str]:
+    """List the normal paraffins into which a lump can be split, lightest first."""
+    return [COMPONENTS[name].species for name in LUMPS[LUMPS.index(lump) :]]
 
 
 @dataclass(frozen=True)
@@ -179,6 +238,20 @@ class Composition:
         """The same mixture without its water; itself if it holds none, or nothing else."""
         rest = {name: fraction for name, fraction in self.fractions if name != "water"}
         return Composition.of(rest) if 0 < len(rest) < len(self.fractions) else self
+
+    @property
+    def lumps(self) -> list[str]:
+        return [name for name, _ in self.fractions if name in LUMPS]
+
+    def with_split(self, shares: Sequence[float]) -> "Composition":
+        """Split the heaviest lump into normal paraffins, in these proportions by moles; itself if it has no lump."""
+        if not self.lumps:
+            return self
+        amounts = dict(self.fractions)
+        lumped = amounts.pop(self.lumps[-1])
+        for name, share in zip(paraffins_of(self.lumps[-1]), shares, strict=False):
+            amounts[name] = amounts.get(name, 0.0) + lumped * share / sum(shares)
+        return Composition.of(amounts)
 
     def _mean(self, of: Callable[[Component], float]) -> float:
         return sum(fraction * of(COMPONENTS[name]) for name, fraction in self.fractions)

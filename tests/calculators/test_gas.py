@@ -128,3 +128,39 @@ def test_what_burning_methane_gives():
     at_15 = result.tables["metering"].iloc[1][["gross_heating_value", "net_heating_value"]]
     by_hand = [heat / (23.6448 * 0.9980) for heat in (891.51, 891.51 - 2 * 44.431)]
     assert at_15.tolist() == pytest.approx(by_hand, rel=1e-4)
+
+
+LUMPED = {
+    "Methane (C1)": 94.75,
+    "Ethane, mol %": 5,
+    "Hexanes+ (C6+)": 0.25,
+    "H2S": "<0.01",
+    "He": "ND",
+    "Total": 100,
+}
+
+
+def test_a_lump_warns_with_its_effect_and_its_split_equals_the_heavies_one_by_one():
+    lumped, split = (flarekit.run(study(LUMPED), keys) for keys in ({}, {"gas.heavies_split": [47, 35, 17]}))
+    heavies = {name: 0.25 * share / 99 for name, share in (("C6", 47), ("C7", 35), ("C8", 17))}
+    whole = flarekit.run(study({"C1": 94.75, "C2": 5} | heavies))
+    for name in ("dew_point", "gross_heating_value"):
+        assert figure(lumped, name) < figure(split, name) == pytest.approx(figure(whole, name))
+    (warning,) = (one for one in lumped.warnings if one.code == "lumped-heavies")
+    assert warning.finding.values["effect"].values["split"] - 273.15 == pytest.approx(
+        figure(whole, "dew_point")
+    )
+    assert "lumped-heavies" not in codes(split)
+
+
+@pytest.mark.parametrize(
+    ("composition", "split", "words"),
+    [
+        ({"C1": 100}, [47, 35, 17], "none or several"),
+        (LUMPED, [47, 35], "sum to within"),
+        ({"C1": 99, "C9+": 1}, [47, 35, 17], "at most 2 shares"),
+    ],
+)
+def test_a_split_that_does_not_fit_is_refused(composition, split, words):
+    with pytest.raises(flarekit.InputError, match=words):
+        flarekit.run(study(composition), {"gas.heavies_split": split})

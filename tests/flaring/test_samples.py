@@ -149,7 +149,7 @@ def test_faults(read, table, words):
     assert words in refused(read, table)
 
 
-@pytest.mark.parametrize("header", ["Xylenes", "C5+ (mol %)", "H2S (mg/Nm3)", ""])
+@pytest.mark.parametrize("header", ["Styrene", "C5+ (mol %)", "H2S (mg/Nm3)", ""])
 def test_an_unknown_component_is_named(read, header):
     table = f"Date,C1,{header} // 2025-04-01,99.95,0.05"
     assert warned(read(table)) == ["component-not-read"]

@@ -4,7 +4,7 @@ from chemicals import CAS_from_any, Hfg, search_chemical
 from hydraulics.slow_line import direct_state
 from properties.gases import HYDROGEN_BLEND, LEAN, RICH, SOUR, mixture
 
-from flarekit.properties.components import COMPONENTS
+from flarekit.properties.components import COMPONENTS, LUMPS, component_label, component_name
 from flarekit.properties.gas import SimpleGas
 from flarekit.properties.gerg import coolprop
 from flarekit.properties.table import PropertyTable
@@ -80,8 +80,12 @@ def test_a_stated_normal_density_is_kept():
 
 
 _KNOWN_AS = {"butene": "1-butene", "pentene": "1-pentene", "butadiene": "1,3-butadiene"}
-_KNOWN_AS |= {"hexanes_plus": "hexane", "heptanes_plus": "heptane", "isohexane": "2-methylpentane"}
+_KNOWN_AS |= {"isohexane": "2-methylpentane"}
 _KNOWN_AS |= {"cis_2_butene": "cis-2-butene", "trans_2_butene": "trans-2-butene"}
+_KNOWN_AS |= {"cis_2_pentene": "cis-2-pentene", "trans_2_pentene": "trans-2-pentene", "xylene": "o-xylene"}
+_KNOWN_AS |= {name: name.removesuffix("s_plus") for name in LUMPS}
+_KNOWN_AS |= {name: component_label(name) for name in COMPONENTS if name[0].isdigit()}
+_WITH_SULFUR = ("hydrogen_sulfide", "carbonyl_sulfide", "methyl_mercaptan")
 
 
 @pytest.mark.parametrize("name", COMPONENTS)
@@ -90,5 +94,21 @@ def test_each_component_agrees_with_its_formula_and_heat_of_formation(name):
     number = CAS_from_any(_KNOWN_AS.get(name, name.removeprefix("n_").replace("_", " ")))
     assert ours.molar_mass == pytest.approx(search_chemical(number).MW, rel=1e-4)
     # Burnt at 25 °C to CO₂, liquid water and SO₂, in kJ/mol.
-    products = -393.51 * ours.carbon - 285.83 * ours.hydrogen / 2 - 296.81 * (name == "hydrogen_sulfide")
+    products = -393.51 * ours.carbon - 285.83 * ours.hydrogen / 2 - 296.81 * (name in _WITH_SULFUR)
     assert ours.gross_heat[2] == pytest.approx(Hfg(number) / 1e3 - products, rel=1e-3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"),
+    [
+        *(("C=2", "ethylene"), ("C3'", "propylene"), ("C2≡", "acetylene"), ("t-2-C4=", "trans_2_butene")),
+        *(("1,3-C4==", "butadiene"), ("C2 (Ethylene)", "ethylene"), ("Hexanes (C6+)", "hexanes_plus")),
+        *(("Sulfure d'hydrogène", "hydrogen_sulfide"), ("C=6", None), ("Methane (C2)", None), ("C2+", None)),
+    ],
+)
+def test_a_chromatographs_name_is_read_or_refused_but_never_mistaken(spelling, name):
+    assert component_name(spelling) == name
+
+
+def test_every_components_label_reads_back():
+    assert [component_name(component_label(name)) for name in COMPONENTS] == list(COMPONENTS)

@@ -9,7 +9,7 @@ def heptane(kelvin):
 
 
 def test_a_thin_liquid_follows_its_reference_equation():
-    # Without ASTM D341's term for thin liquids, the value at 10 °C is a fifth too high.
+    # Without ASTM D341's term for thin liquids, the value at 10 °C is over 60 % too high.
     points = [(kelvin, heptane(kelvin)) for kelvin in (313.15, 373.15)]
     assert walther(*points, 283.15) == pytest.approx(heptane(283.15), rel=0.03)
     for kelvin, measured in points:

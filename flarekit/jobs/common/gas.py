@@ -13,7 +13,13 @@ from flarekit.hydraulics.friction import Law, RenouardLaw
 from flarekit.hydraulics.march import LineSolution, Physics, Thermal
 from flarekit.inputs.gas import GasInput
 from flarekit.properties import correlations
-from flarekit.properties.components import COMPONENTS, Composition, component_label
+from flarekit.properties.components import (
+    COMPONENTS,
+    USUAL_HEXANES_SPLIT,
+    Composition,
+    component_label,
+    paraffins_of,
+)
 from flarekit.properties.envelope import envelope
 from flarekit.properties.flash import vapour_fraction
 from flarekit.properties.hydrates import FORMERS, GRAVITY_RANGE, WetGas
@@ -35,7 +41,7 @@ def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Phys
 def check_gas(gas: GasInput, pressure: float, temperature: float, place: str = "gas") -> list[Finding]:
     """Warn of what cannot be vouched for in a gas's properties, up to a pressure and down to a temperature."""
     state = np.array([pressure]), np.array([temperature])
-    return [*gas.check_analysis(place), *check_components(gas, place), *check_state(gas, *state)]
+    return [*gas.check_analysis(place), *check_components(gas, place, pressure), *check_state(gas, *state)]
 
 
 def check_state(gas: GasInput, pressure: Array, temperature: Array) -> list[Finding]:
@@ -51,13 +57,31 @@ def check_state(gas: GasInput, pressure: Array, temperature: Array) -> list[Find
     return []
 
 
-def check_components(gas: GasInput, place: str) -> list[Finding]:
-    """Warn where much of a gas is of components that GERG-2008 lacks."""
-    outside = gas.mixture.outside_gerg if gas.mixture else {}
-    if sum(outside.values()) <= _MOST_OUTSIDE_GERG + 1e-9:
+def check_components(gas: GasInput, place: str, pressure: float | None = None) -> list[Finding]:
+    """Warn of lumped heavies, with their effect at any Pa given, and where much of a gas is outside GERG-2008."""
+    if not (mixture := gas.mixture):
         return []
-    share, names = Quantity(sum(outside.values()), m.SHARE), list(map(component_label, outside))
-    return [finding("outside-gerg", place, share=share, names=names)]
+    warnings, outside = [], mixture.outside_gerg
+    # Decane is the heaviest that a split could give.
+    if lump := next((name for name in reversed(mixture.lumps) if len(paraffins_of(name)) > 1), None):
+        names = {"lump": component_label(lump), "taken": component_label(COMPONENTS[lump].species)}
+        effect = _effect_of_split(mixture, pressure) if pressure and mixture.lumps == ["hexanes_plus"] else ""
+        warnings.append(finding("lumped-heavies", place, effect=effect, **names))
+    if sum(outside.values()) > _MOST_OUTSIDE_GERG + 1e-9:
+        share = Quantity(sum(outside.values()), m.SHARE)
+        warnings.append(
+            finding("outside-gerg", place, share=share, names=list(map(component_label, outside)))
+        )
+    return warnings
+
+
+def _effect_of_split(mixture: Composition, pressure: float) -> Finding | str:
+    lumped, split = (
+        Quantity(envelope(one).dew_point(np.array([pressure]))[0], m.TEMPERATURE)
+        for one in (mixture, mixture.with_split(USUAL_HEXANES_SPLIT))
+    )
+    at = Quantity(pressure, m.PRESSURE)
+    return finding("lumped-heavies-effect", pressure=at, lumped=lumped, split=split) if split > lumped else ""
 
 
 def _check_phase(mixture: Composition, pressure: Array, temperature: Array) -> list[Finding]:

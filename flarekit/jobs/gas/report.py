@@ -56,7 +56,13 @@ def _summarise(study: GasStudy, answer: GasAnswer, builder: ResultBuilder) -> No
         sentence = "At {pressure} and {temperature} the gas has Z = {z} and a density of {density}."
         builder.say(sentence, z=z, density=density, **state)
     if phases and math.isfinite(phases.dew_point):
-        builder.say("Its dew point is {dew_point}.", dew_point=Quantity(phases.dew_point, m.TEMPERATURE))
+        is_lumped = any(one.name == "lumped-heavies" for one in answer.warnings)
+        sentence = (
+            "Its dew point is at least {dew_point}: the heavies are lumped."
+            if is_lumped
+            else "Its dew point is {dew_point}."
+        )
+        builder.say(sentence, dew_point=Quantity(phases.dew_point, m.TEMPERATURE))
     elif phases and phases.is_above_cricondenbar:
         builder.say("It has no dew point at this pressure, which is above its cricondenbar.")
     elif not phases:

@@ -87,20 +87,23 @@ def component_in(cell: Cell) -> str | None:
     ['methane', 'isobutane', 'propylene', None]
     """
     name = _TAG.sub("", split_share(as_text(cell))[0]) if isinstance(cell, str) and len(cell) < 80 else ""
-    if whole := "air" if name == "air" else component_name(name):
-        return whole
-    for gap in re.finditer(r"[ (\[,/]+", name):
-        first, second = component_name(name[: gap.start()]), component_name(name[gap.end() :].rstrip(")]"))
-        if first and second and COMPONENTS[first].species == COMPONENTS[second].species:
-            return first
-    return None
+    return "air" if name == "air" else component_name(name)
+
+
+def is_not_detected(typed: str) -> bool:
+    """Tell whether a laboratory's entry means that it found none, or too little to measure.
+
+    >>> is_not_detected("<0.01"), is_not_detected("N.D."), is_not_detected("0.01")
+    (True, True, False)
+    """
+    return bool(_NOT_DETECTED.fullmatch(fold(typed).strip()))
 
 
 def split_figure(cell: Cell) -> tuple[Cell, Share]:
     """Take any unit off a component's cell. What was not detected is zero."""
     if not isinstance(cell, str) or (cell[-1:].isdigit() and cell[:1].isdigit()):
         return cell, Share()
-    if _NOT_DETECTED.fullmatch(fold(cell)):
+    if is_not_detected(cell):
         return 0.0, Share()
     number, share = split_share(cell)
     return (number, share) if share and is_number(number) else (cell, Share())

@@ -431,7 +431,7 @@ def _blended(first: FlowingGas, second: FlowingGas, share: float) -> FlowingGas:
     if first == second or share >= 1:
         return second
     moles = [(1 - share) / first.fluid().molar_mass, share / second.fluid().molar_mass]
-    fluid, keys = blend([first.fluid(), second.fluid()], moles), dict[str, object]()
+    fluid, keys = blend([first.fluid(), second.fluid()], moles), dict[str, object](heavies_split=[])
     if isinstance(fluid, Mixture):
         keys |= {"composition": dict(fluid.composition.fractions), "viscosity": fluid.viscosity}
     elif isinstance(fluid, SimpleGas):
