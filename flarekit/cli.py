@@ -240,7 +240,7 @@ def verify(study: Path) -> None:
             checks = book.verify(_study_file(study), progress)
         for check in checks:
             if check.revision and not check.faults:
-                by, seal = check.revision.record.issued_by, check.revision.seal()[:12]
+                by, seal = check.revision.record.issued_by, check.revision.seal()
                 click.echo(f"{check.name}: holds. Issued by {by} on {check.revision.when}; seal {seal}.")
             else:
                 click.echo("\n  - ".join([f"{check.name}: FAILS", *map(str, check.faults)]))

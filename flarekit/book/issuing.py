@@ -2,7 +2,7 @@
 
 A revision is made whole in a hidden folder, and enters the book by one renaming, which fails if its name is taken.
 So there is no lock to be left behind, a run that is killed leaves no half of a revision, and of two people who issue
-the same period at once exactly one succeeds.
+the same period at once exactly one succeeds. It is then entered in the register, which tells if it is ever removed.
 """
 
 import contextlib
@@ -21,22 +21,26 @@ from pydantic import BaseModel
 
 from flarekit import studies
 from flarekit.core.constants import DAY
-from flarekit.core.errors import BadValueError, Place, finding, refusal
+from flarekit.core.errors import BadValueError, InputError, Place, finding, refusal
 from flarekit.core.model import StoredFiles
+from flarekit.core.result import Result
 from flarekit.inputs import document as documents
 from flarekit.inputs.book import (
     CHECKSUMS,
     INPUTS,
     RECORD,
+    REGISTER,
     STUDY,
     Book,
     Record,
     Revision,
     latest_of,
     read_revision,
+    seal_of,
 )
 from flarekit.jobs.flaring.calculate.changes import issued_report, wording_of
 from flarekit.jobs.flaring.periods import Period, month_name, month_of, parse_period
+from flarekit.jobs.flaring.report.front import with_seal
 from flarekit.reports.export import render
 from flarekit.tables.formats.files import fingerprint, holding_still
 from flarekit.tables.source import TableSource
@@ -78,7 +82,7 @@ def issue(
                     wording=wording_of(checked),
                     inputs={name: path.name for name, path in stored.paths.items()},
                     patterns=dict(stored.patterns),
-                    follows={one.name: one.seal() for one in latest_of(book.read()[0]).values()},
+                    follows={one.name: one.digest() for one in latest_of(book.read()[0]).values()},
                 )
                 revision = Revision(book.folder / str(months) / f"r{number}", record)
                 # From the copies, so that what is stored is what was read, though a historian adds to its file.
@@ -90,8 +94,8 @@ def issue(
                     book=replace(book, issuing=revision),
                     stored=stored,
                 )
-                reports = {revision.file(suffix).name: render(result, suffix) for suffix in REPORTS}
-                _enter(revision, {STUDY: source} | reports, stored, work)
+                _enter(revision, _files_to_store(revision, source, result), stored, work)
+                _register(book, work)
     except OSError as error:
         place = Place(str(Book(study).folder))
         raise refusal(finding("book-unwritable", place, reason=error.strerror or str(error))) from None
@@ -119,17 +123,25 @@ def _next_number(book: Book, period: Period, by: str, reason: str) -> int:
         raise refusal(finding("issue-needs-name"))
     if faults := book.check_owner():
         raise refusal(*faults)
-    folders = book.revision_folders().get(str(period))
-    if not folders:
-        return 1
-    latest = read_revision(folders[max(folders)])
-    issued_report(latest)  # a restatement quotes it, so it must be whole
-    if not reason:
-        by, when = latest.record.issued_by, latest.when
-        raise refusal(
-            finding("issue-needs-reason", period=period.name, number=max(folders), by=by, when=when)
-        )
-    return max(folders) + 1
+    last, folders = book.last_number(str(period)), book.revision_folders().get(str(period))
+    latest = read_revision(folders[max(folders)]) if folders else None
+    if latest:
+        issued_report(latest)  # a restatement quotes it, so it must be whole
+    if reason or not (last or latest):
+        return last + 1
+    if not latest or latest.record.revision < last:
+        raise refusal(finding("issue-after-loss", period=period.name, number=last, next=last + 1))
+    by, when = latest.record.issued_by, latest.when
+    raise refusal(
+        finding("issue-needs-reason", period=period.name, number=latest.record.revision, by=by, when=when)
+    )
+
+
+def _files_to_store(revision: Revision, study: bytes, result: Result) -> dict[str, bytes]:
+    record, report = revision.record.model_dump_json(indent=2).encode() + b"\n", render(result, ".json")
+    sealed = with_seal(result, seal_of(record, study, report))
+    reports = {revision.file(end).name: report if end == ".json" else render(sealed, end) for end in REPORTS}
+    return {STUDY: study} | reports | {RECORD: record}
 
 
 def _sources(value: object) -> Iterator[TableSource]:
@@ -206,10 +218,9 @@ def _sweep(book: Path) -> None:
 def _enter(revision: Revision, files: dict[str, bytes], stored: StoredFiles, work: Path) -> None:
     """Put a revision into the book: its inputs first, so that it never names one that is not there."""
     book, whole = revision.folder.parents[1], work / revision.folder.name
-    files = files | {RECORD: revision.record.model_dump_json(indent=2).encode() + b"\n"}
     sums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     sums |= {f"../../{INPUTS}/{path.name}": path.stem for path in stored.paths.values()}
-    files[CHECKSUMS] = "".join(f"{digest} *{name}\n" for name, digest in sums.items()).encode()
+    files = files | {CHECKSUMS: "".join(f"{digest} *{name}\n" for name, digest in sums.items()).encode()}
     whole.mkdir()
     for name, content in files.items():
         _write(whole / name, content)
@@ -237,6 +248,19 @@ def _enter(revision: Revision, files: dict[str, bytes], stored: StoredFiles, wor
                 finding("issued-meanwhile", period=parse_period(revision.record.period).name)
             ) from None
     _sync(revision.folder.parent)
+
+
+def _register(book: Book, work: Path) -> None:
+    """Enter in the register each revision that it lacks: the new one, and any whose run was killed just before this.
+
+    The revision is issued by now, so a failure here is left for the next issue to make good.
+    """
+    with contextlib.suppress(OSError, InputError):
+        (book.folder / REGISTER).mkdir(exist_ok=True)
+        for revision in book.read()[0]:
+            if not (entry := book.register_entry(revision.name)).exists():
+                _rename(_write(work / entry.name, f"{revision.digest()}\n".encode()), entry)
+        _sync(book.folder / REGISTER)
 
 
 def _write(path: Path, content: bytes) -> Path:

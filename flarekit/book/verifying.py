@@ -44,44 +44,44 @@ def verify(study: Path, progress: studies.Listener | None = None) -> list[Check]
     """Check every revision of a study's book. It reads the book alone, and changes nothing."""
     book = Book(study)
     folders = {
-        f"{period}/r{number}": numbered.get(number, book.folder / period / f"r{number}")
+        f"{period}/r{number}"
         for period, numbered in book.revision_folders().items()
         for number in {*numbered, *(one - 1 for one in numbered)} - {0}
     }
     # A revision whose folder was renamed would otherwise drop out of the book unseen.
     strays = (path.parent for path in book.folder.glob(f"[!.]*/*/{RECORD}"))
-    folders |= {f"{folder.parent.name}/{folder.name}": folder for folder in strays}
-    if not folders:
+    folders |= {f"{folder.parent.name}/{folder.name}" for folder in strays}
+    recorded = book.recorded(book.read()[0])
+    if not folders and not recorded:
         documents.read_bytes(study)  # a mistyped path must not pass for an empty book
         return [Check(study.name, None, (as_fault(one),)) for one in book.check_owner()]
-    seals: dict[str, dict[str, str]] = {}  # revision -> each that follows it -> the seal that this recorded
-    for later in book.read()[0]:
-        for name, seal in later.record.follows.items():
-            seals.setdefault(name, {})[later.name] = seal
-    names = sorted({*folders, *seals}, key=lambda name: (name.partition("/")[0], len(name), name))
+    names = sorted({*folders, *recorded}, key=lambda name: (name.partition("/")[0], len(name), name))
     digests: dict[Path, str] = {}  # as many revisions share an input
     checks = []
     for done, name in enumerate(names):
         if progress:
             progress(name, done / len(names))
-        if name in folders and folders[name].is_dir():
-            checks.append(_check(name, folders[name], seals.get(name, {}), digests))
+        if (folder := book.folder / name).is_dir():
+            checks.append(_check(name, folder, recorded.get(name, {}), digests))
         else:
             checks.append(Check(name, None, (as_fault(finding("revision-missing")),)))
     return checks
 
 
-def _check(name: str, folder: Path, seals: dict[str, str], digests: dict[Path, str]) -> Check:
+def _check(name: str, folder: Path, recorded: dict[str, str], digests: dict[Path, str]) -> Check:
     faults, revision = Faults(), None
     with faults.gathering():
         revision = read_revision(folder)
         for found in _check_files(revision, digests):
             faults.add(found)
-        if later := [one for one, seal in seals.items() if seal != revision.seal()]:
-            faults.add(finding("revision-replaced", later=later[0]))
+        others = [one for one, digest in recorded.items() if digest != revision.digest()]
+        if others and others[0]:
+            faults.add(finding("revision-replaced", later=others[0]))
         if not faults.found:
             for found in _check_figures(revision):
                 faults.add(found)
+        if others and not others[0]:
+            faults.add(finding("revision-not-as-registered"))
     return Check(name, revision, tuple(faults.found))
 
 

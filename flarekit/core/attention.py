@@ -19,7 +19,7 @@ _PLANT_OUT_OF_LIMITS = """
     flare-unlit baseline-shift target-missed tip-velocity low-heating-value unaccounted pressure-limit wall-too-thin
     mach-limit velocity-limit rho-v2-limit erosion-limit temperature-limit shut-in-pressure below-atmospheric
     design-factor pump-suction fuel-quality hydrate-risk offtake-short pump-capacity station-limit above-baseline
-    over-flaring-limit routine-flaring-banned events-to-notify
+    over-flaring-limit routine-flaring-banned events-to-notify unlogged-events
 """
 _FOR_THE_RECORD = "read-as-meters no-gas default-factor encoding composition-normalised year-to-date-months"
 # By warning code, or by the name of a finding that is milder than its code. Any other counts as 0.

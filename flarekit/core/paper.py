@@ -64,6 +64,7 @@ class Paper:
     annexes: Sequence[Annex] = ()  # the last takes the charts and tables that none names
     remarks: Mapping[str, Text] = field(default_factory=dict)  # under a headline figure, by its name
     workbook_only: Sequence[str] = ()  # tables
+    annex_only: Sequence[Finding] = ()  # warnings that are not about what is signed
     workbook_charts: Sequence[Bars] = ()
     standing: Text | None = None  # on every page: a draft, or which revision
     is_draft: bool = False

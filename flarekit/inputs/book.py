@@ -15,9 +15,11 @@ from flarekit.core.model import StoredFiles
 
 FORMAT = 1
 ISSUED, INPUTS, RECORD, CHECKSUMS, STUDY = "issued", "inputs", "revision.json", "SHA256SUMS", "study.toml"
+REGISTER = "register"
 Status = Literal["draft", "issued", "restated"]
 
 _PERIOD = r"\d{4}|\d{4}-(0[1-9]|1[0-2])(\.\.\d{4}-(0[1-9]|1[0-2]))?"
+_NAME = rf"({_PERIOD})/r[1-9]\d{{0,8}}"
 _StoredName = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}(\.[a-z0-9]{1,8})?$")]
 
 
@@ -36,7 +38,8 @@ class Record(BaseModel):
     wording: dict[str, str]  # the study's title, commentary and signatures
     inputs: dict[str, _StoredName]  # each file's name in the report -> its copy under `inputs`
     patterns: dict[str, list[str]]  # each path or glob in the study -> the names that it stood for
-    follows: dict[str, str]  # the latest revision of each period at the time, as "2025-04/r1" -> its seal
+    # The latest revision of each period at the time, as "2025-04/r1" -> its digest.
+    follows: dict[Annotated[str, StringConstraints(pattern=f"^{_NAME}$")], str]
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,13 @@ class Revision:
         """Give the path of the report as ".pdf", ".xlsx" or ".json"."""
         return self.folder / f"flaring-{self.record.period}-r{self.record.revision}{suffix}"
 
-    def seal(self) -> str:
+    def digest(self) -> str:
         """Give the SHA-256 of the revision's checksums, which stands for every byte of it."""
         return hashlib.sha256(_read(self.folder / CHECKSUMS)).hexdigest()
+
+    def seal(self) -> str:
+        """Work out the seal that the revision's documents should bear."""
+        return seal_of(*map(_read, (self.folder / RECORD, self.folder / STUDY, self.file(".json"))))
 
     def report(self) -> dict[str, Any]:
         """Read the report's JSON, and refuse one that is not as it was issued."""
@@ -100,14 +107,41 @@ class Book:
                 found[period.name] = numbered
         return found
 
+    def register_entry(self, name: str) -> Path:
+        """Give the file in which the register keeps the digest of a revision, like "2025-04/r1"."""
+        return self.folder / REGISTER / f"{name.replace('/', '-')}.txt"
+
+    def recorded(self, revisions: list[Revision]) -> dict[str, dict[str, str]]:
+        """Gather the digests on record for each revision: under "" the register's, and each later revision's."""
+        found: dict[str, dict[str, str]] = {}
+        for later in revisions:
+            for name, digest in later.record.follows.items():
+                found.setdefault(name, {})[later.name] = digest
+        for entry in sorted((self.folder / REGISTER).glob("*.txt")):
+            if re.fullmatch(_NAME, name := entry.stem.replace("-r", "/r")):
+                found.setdefault(name, {})[""] = _read(entry).decode("ascii", "replace").strip()
+        return found
+
+    def last_number(self, period: str) -> int:
+        """Give the highest number that a period's revisions have had, though that one be gone; 0 if none."""
+        revisions, _ = self.read()
+        names = (name.partition("/r") for name in self.recorded(revisions))
+        numbers = [int(number) for own, _, number in names if own == period]
+        return max([0, *numbers, *self.revision_folders().get(period, ())])
+
     def read(self) -> tuple[list[Revision], list[Finding]]:
-        """Read every revision, by period and then by number, and list the faults of those that cannot be read."""
+        """Read every revision, by period and then by number, and list those that are gone or cannot be read."""
         revisions, faults = [], []
         for folder in (one for numbered in self.revision_folders().values() for one in numbered.values()):
             try:
                 revisions.append(read_revision(folder))
             except InputError as error:
                 faults += [fault.finding for fault in error.faults]
+        try:
+            gone = [self.folder / name for name in self.recorded(revisions)]
+            faults += [finding("revision-missing", place_of(one)) for one in gone if not one.is_dir()]
+        except InputError as error:
+            faults += [fault.finding for fault in error.faults]
         return revisions, faults
 
     def check_owner(self) -> list[Finding]:
@@ -127,6 +161,15 @@ class Book:
             for one in books
             if one.revision_folders()
         ]
+
+
+def seal_of(record: bytes, study: bytes, report: bytes) -> str:
+    """Make a revision's seal from its files. The documents bear it, so they cannot be among them.
+
+    >>> seal_of(b"a", b"b", b"c")
+    'ba78-16bf-8f01-cfea'
+    """
+    return hashlib.sha256(record + study + report).digest()[:8].hex("-", 2)
 
 
 def latest_of(revisions: list[Revision]) -> dict[str, Revision]:

@@ -76,7 +76,7 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
     cells, sums = [], totals(shown, name)
     for column in columns:
         values = frame[column.name]
-        if column.by_row and column.measure and display.printed and not sums:
+        if column.by_row and column.measure and not sums:
             measures = [one if isinstance(one, Measure) else column.measure for one in sheet.frame["unit"]]
             cells.append(
                 [_in_its_unit(*cell, column, display) for cell in zip(values, measures, strict=False)]

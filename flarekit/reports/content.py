@@ -171,7 +171,8 @@ class _Front:
     """The front pages, as groups of blocks that each stay on one page."""
 
     def __init__(self, body: _Body, rounded: Result, paper: Paper) -> None:
-        self.body, self.paper, self.warnings = body, paper, worst_first(rounded.warnings)
+        self.body, self.paper = body, paper
+        self.warnings = worst_first(one for one in rounded.warnings if one.finding not in paper.annex_only)
         self.display = presentation(rounded).display
         self.say = self.display.say
 
@@ -224,11 +225,13 @@ class _Front:
 
     def _attention(self, room: _Room) -> list[Block]:
         heading = _heading(self.say("What needs attention"))
-        if not self.warnings:
+        if not self.warnings and not self.paper.annex_only:
             return [heading, {"type": "text", "content": self.say("The study gave no warning.")}]
         lines = [[self._in_brief(group)] for group in self.warnings[: room.warnings]]
-        blocks = [heading, {"type": "warnings", "content": lines}]
-        if left := sum(map(len, self.warnings[room.warnings :])):
+        blocks = [heading, *[{"type": "warnings", "content": lines}] * bool(lines)]
+        if not lines:
+            blocks.append(_note(self.say("Nothing in this period. Annex A has a warning about another.")))
+        elif left := sum(map(len, self.warnings[room.warnings :])) + len(self.paper.annex_only):
             more = text("{count} more {count:warning is|warnings are} in annex A.", count=left)
             blocks.append(_note(self.say(more)))
         elif all(len(group) == 1 and len(group[0].message) <= _LONGEST_SENTENCE for group in self.warnings):

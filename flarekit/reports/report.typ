@@ -22,7 +22,7 @@
 #show heading.where(level: 2): set text(9.5pt)
 #show heading: set block(above: 1.5em, below: 0.7em, sticky: true)
 
-#show regex("[0-9][0-9.,]* (%|points?)"): box
+#show regex("[-+−]?[0-9][0-9,.\u{a0}]* (%|points?)"): box
 
 // Lets a long name without spaces break inside a table cell.
 #let breakable(words) = words.replace(regex("\\S{24}"), found => found.text + "\u{200b}")

@@ -7,18 +7,22 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from flarekit.core import measures as m
 from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, PALETTE, RED, Chart, Plot, colours
 from flarekit.core.language import text
 from flarekit.core.result import Result
 from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNNAMED, UNSPECIFIED
+from flarekit.jobs.flaring.periods import month_start, parse_period
 
 _MOST_BARS, _MOST_COLOURS, _MOST_FLARES = 12, 7, 4
+_Span = tuple[pd.Timestamp, pd.Timestamp]
 
 
 def charts(result: Result) -> dict[str, Chart]:
     if "by_source" not in result.tables:
         return {}
     has_sources = not result.tables["by_source"]["source"].isin(UNNAMED).all()
+    has_sources &= bool(result.tables["by_source"]["volume"].any())
     drawn = {"pareto": _pareto(Plot(result, "by_source"))} if has_sources else {}
     if len(result.tables.get("by_month", ())) > 1:
         drawn["trend"] = _trend(Plot(result, "by_source_and_month"))
@@ -46,10 +50,12 @@ def charts(result: Result) -> dict[str, Chart]:
 
 
 def _with_others(plot: Plot, most: int) -> pd.DataFrame:
-    """The smallest sources under one name."""
-    sizes = plot.frame.groupby("source")["volume"].sum().sort_values(ascending=False, kind="stable")
-    kept = plot.frame["source"].isin(sizes.index[: most if len(sizes) > most + 1 else None])
-    return plot.frame.assign(source=plot.frame["source"].where(kept, plot.display.say("All others")))
+    """Put the smallest sources under one name, and leave out those that flared nothing, like a vent's."""
+    flares = plot.frame["volume"].ne(0).groupby(plot.frame["source"]).transform("any")
+    frame = plot.frame[flares] if flares.any() else plot.frame
+    sizes = frame.groupby("source")["volume"].sum().sort_values(ascending=False, kind="stable")
+    kept = frame["source"].isin(sizes.index[: most if len(sizes) > most + 1 else None])
+    return frame.assign(source=frame["source"].where(kept, plot.display.say("All others")))
 
 
 def _labelled_bars(
@@ -125,9 +131,8 @@ def _flows(result: Result) -> dict[str, Chart]:
     palette = fixed | dict(zip(named.index, free[:-1], strict=False)) | {say("All others"): free[-1]}
     for number, flare in enumerate(frame.groupby("flare")["flow"].sum().nlargest(_MOST_FLARES).index, 1):
         title = say(text("Flow to {flare}, by source", flare=flare))
-        drawn[f"flow_{number}"] = Chart(
-            title, _stacked_flow(plot, frame[frame["flare"] == flare], palette), 240
-        )
+        figure = _stacked_flow(plot, frame[frame["flare"] == flare], palette, _time_axis(result, frame))
+        drawn[f"flow_{number}"] = Chart(title, figure, 240)
     if "event_flow" in result.tables:
         plot = Plot(result, "event_flow")
         around = text(
@@ -135,14 +140,27 @@ def _flows(result: Result) -> dict[str, Chart]:
             flare=plot.frame["flare"].iloc[0],
             day=plot.frame["start"].iloc[len(plot.frame) // 2][:10],
         )
-        drawn["event"] = Chart(say(around), _stacked_flow(plot, plot.frame, palette), 240)
+        drawn["event"] = Chart(say(around), _stacked_flow(plot, plot.frame, palette, _span(plot.frame)), 240)
     return drawn
 
 
 _MORE_COLOURS = ("#6A3D9A", "#8C510A", "#003F5C")
 
 
-def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str]) -> Any:
+def _span(frame: pd.DataFrame) -> _Span:
+    return pd.Timestamp(frame["start"].min()), pd.Timestamp(frame["end"].max())
+
+
+def _time_axis(result: Result, frame: pd.DataFrame) -> _Span:
+    """Give all flares the period's axis; or that of the readings, if they would fill under half of it."""
+    (first, last), period = _span(frame), parse_period(str(result.figures["period"].value))
+    start, end = pd.Timestamp(month_start(period.first)), pd.Timestamp(month_start(period.last, 1))
+    if "meters" in result.tables and result.tables["meters"]["coverage"].max() < 50:
+        return first, last
+    return min(start, first), max(end, last)
+
+
+def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str], span: _Span) -> Any:
     order = list(palette)
     frame = frame.assign(colour=frame["source"].where(frame["source"].isin(order), order[-1]))
     frame = frame.assign(rank=frame["colour"].map(order.index)).sort_values(["start", "rank"])
@@ -150,7 +168,11 @@ def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str]) -> A
     # Written as UTC, so that no browser shifts the plant's clock.
     times = {f"{name}_at": frame[name].str.replace(" ", "T") + "Z" for name in ("start", "end")}
     frame = frame.assign(bottom=frame["top"] - frame["flow"], **times)
-    days = (pd.Timestamp(frame["end"].max()) - pd.Timestamp(frame["start"].min())).days
+    days, domain = (span[1] - span[0]).days, [one.timestamp() * 1e3 for one in span]
+    steps = pd.to_datetime(frame["end"], format="ISO8601") - pd.to_datetime(frame["start"], format="ISO8601")
+    minutes = round(steps.median().total_seconds() / 60)
+    step = f"{minutes} min" if minutes < 60 else f"{round(minutes / 60)} h"
+    title = plot.display.heading(plot.display.say(text("Mean flow over {step}", step=step)), m.GAS_FLOW)
     axis = alt.Axis(
         format="%Y-%m-%d" if days > 4 else "%m-%d %H:%M", tickCount=6, labelOverlap=True, labelSeparation=8
     )
@@ -160,9 +182,9 @@ def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str]) -> A
         alt.Chart(frame.drop(columns=["flare", "rank"]))
         .mark_rect(strokeWidth=0.7)
         .encode(
-            alt.X("start_at:T", title=None, axis=axis, scale=alt.Scale(type="utc")),
+            alt.X("start_at:T", title=None, axis=axis, scale=alt.Scale(type="utc", domain=domain)),
             alt.X2("end_at:T"),
-            alt.Y("top:Q", title=plot.title("flow")),
+            alt.Y("top:Q", title=title),
             alt.Y2("bottom:Q"),
             alt.Fill("colour:N", scale=scale, legend=LEGEND),
             alt.Stroke("colour:N", scale=scale, legend=LEGEND),

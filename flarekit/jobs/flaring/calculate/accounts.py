@@ -15,7 +15,7 @@ from flarekit.jobs.flaring.calculate.ledger import CORRECTED, PILOT_FLOW, totals
 from flarekit.jobs.flaring.calculate.ledger.build import Ledger, build_ledger
 from flarekit.jobs.flaring.calculate.ledger.checks import check_attribution
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases
-from flarekit.jobs.flaring.calculate.ledger.instruments import check_instruments
+from flarekit.jobs.flaring.calculate.ledger.instruments import check_instruments, logged_peaks
 from flarekit.jobs.flaring.calculate.log import Entry, Log, read_log
 from flarekit.jobs.flaring.calculate.meters.companions import Companion, companions_of
 from flarekit.jobs.flaring.calculate.meters.reader import Metering, MeterRequest, holds_readings, read_meters
@@ -75,7 +75,8 @@ class Accounts:
         start, end = ledger.clock.month(period.first)[0], ledger.clock.month(period.last)[1]
         warnings = check_attribution(ledger, self.log, rows, period.months)
         warnings += check_instruments(ledger, self.metering, rows, start, end)
-        summary = summarise_meters(self.metering, period, ledger.nm3_in_a_unit) if ledger.meters else None
+        peaks = {tag: logged_peaks(one) for tag, one in ledger.meters.items()}
+        summary = summarise_meters(self.metering, period, ledger.nm3_in_a_unit, peaks) if peaks else None
         # A meter at its full scale gives the same value again and again, which is no spike.
         saturated = {one.values["tag"] for one in warnings if one.name == "meter-saturated"}
         spikes = ("meter-spike", "meter-spikes")

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +38,7 @@ COMPARED_TABLES = {
     "meters": ("tag",),
 }
 _NOT_A_REPORT = (ValueError, KeyError, TypeError, AttributeError, RecursionError)
-_ABOUT_THE_ISSUE = ("revision", "changed_figures")
+_NOT_COMPARED = ("revision", "changed_figures", "unclosed_time")
 # The figures that a restatement opens with.
 _KEY_FIGURES = {
     "flared_volume": m.GAS_VOLUME,
@@ -50,10 +51,9 @@ _KEY_FIGURES = {
     "flaring_tax": m.MONEY,
 }
 _BREAKDOWNS = ("source", "category", "train", "flare")
-_MOST_CHANGES = 7
-SLIGHT = Quantity(
-    1e-3, m.SHARE
-)  # of an issued total: what later readings may move with no call to restate it
+# Of an issued total: what later readings may move with no call to restate it. A month's last hour is up to 0.15 %.
+SLIGHT = Quantity(2e-3, m.SHARE)
+_OF_OTHER_MONTHS = ("previous_month", "year_to_date")  # in a figure's name
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,16 @@ class Change:
 @dataclass(frozen=True)
 class Comparison:
     period: Period | None
-    changes: list[Change]  # the few that matter, in that order
+    changes: list[Change]  # the main figures, then each volume that moved
     reason: str  # of the restatement, or of the corrections that are new; "" if none is known
     is_slight: bool  # no more than the next month's readings do to a metered month
 
     @property
     def matters(self) -> bool:
         return bool(self.changes) and not self.is_slight
+
+    def overlaps(self, period: Period | None) -> bool:
+        return bool(self.period and period and set(self.period.months) & set(period.months))
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ class Standing:
     issued: dict[str, Any] | None  # its JSON
     has_its_wording: bool  # the study's title, commentary and signatures are still that revision's
     own: Comparison | None  # against that revision
-    restated: Comparison | None  # against the one before that, as its restatement told it
+    before: Revision | None  # the one before that
+    restated: Comparison | None  # against it, as the restatement told it
     others: list[Comparison]  # the other periods that have changed
     slight: list[Period]  # those of its years that later readings have only touched
     months: pd.DataFrame  # each that has data or was issued
@@ -110,14 +114,14 @@ class Standing:
 def report_numbers(report: dict[str, Any]) -> dict[Key, float]:
     """Give every number of a report's JSON that is compared."""
     figures = report["figures"].items()
-    numbers = {("", "", name): one["value"] for name, one in figures if name not in _ABOUT_THE_ISSUE}
+    numbers = {("", "", name): one["value"] for name, one in figures if name not in _NOT_COMPARED}
     for table, keys in COMPARED_TABLES.items():
         rows = report["tables"].get(table, {}).get("rows", [])
         if "month" in keys and len({row["month"] for row in rows}) == 1:
             continue  # it would only repeat the period's figures
         for row in rows:
             label = ", ".join(str(row[key]) for key in keys)
-            numbers |= {(table, label, name): value for name, value in row.items()}
+            numbers |= {(table, label, name): row[name] for name in row if name not in _NOT_COMPARED}
     return {
         key: float(value)
         for key, value in numbers.items()
@@ -138,6 +142,36 @@ def is_same(old: float, new: float) -> bool:
     return math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9)
 
 
+def is_of_other_months(key: Key) -> bool:
+    return not key[0] and any(part in key[2] for part in _OF_OTHER_MONTHS)
+
+
+def is_immaterial(issued: dict[str, Any], now: dict[Key, float], own: Comparison | None) -> bool:
+    """Tell whether all a period's own numbers are as issued, but for the little that later readings move them."""
+    before = report_numbers(issued)
+    sums: dict[tuple[str, str], float] = defaultdict(float)
+    for (table, _, name), value in before.items():
+        sums[table, name] += abs(value)
+
+    def allowed(key: Key) -> float:
+        table, _, name = key
+        if not (own and own.is_slight) or (table, name) not in sums:
+            return 0.0
+        unit, size = unit_in(issued, key), sums[table, name]
+        if unit == "%":
+            size = max(size, 100.0 if name.endswith("share") else 10.0)
+        elif unit == unit_in(issued, ("", "", "flared_volume")):
+            size = max(size, sums["", "flared_volume"])
+        return SLIGHT * size
+
+    return all(
+        (key in before and key in now and is_same(before[key], now[key]))
+        or abs(now.get(key, 0.0) - before.get(key, 0.0)) < allowed(key)
+        for key in {*before, *now}
+        if not is_of_other_months(key)
+    )
+
+
 def wording_of(study: Study) -> dict[str, str]:
     return {name: getattr(study, name) for name in ("title", "commentary", "prepared_by", "approved_by")}
 
@@ -154,7 +188,7 @@ def _checked(report: dict[str, Any]) -> dict[str, Any]:
     """Read all that a comparison will, so that what is no flaring report fails here."""
     if report["kind"] != "flaring" or not report_numbers(report):
         raise ValueError
-    _key_numbers(report), _corrections(report), _months_in(report), _coverage(report)
+    _key_numbers(report), _corrections(report), _months_in(report), _coverage(report), _last_month(report)
     return report
 
 
@@ -170,7 +204,8 @@ def compare_with_earlier(source: TableSource, accounts: Accounts, period: Period
     if own and accounts.months and accounts.rows(own.months).empty:
         return EarlierReport(name, fingerprint(path), content, own)
     today = period_figures(accounts, own or period)
-    return EarlierReport(name, fingerprint(path), content, own, today, _compare_in_full(content, today))
+    comparison = _compare_in_full(content, accounts, today)
+    return EarlierReport(name, fingerprint(path), content, own, today, comparison)
 
 
 def compare_with_book(
@@ -202,21 +237,26 @@ def compare_with_book(
             slight += [span] * (comparison.is_slight and span.last[:4] in years)
     if lost and not any(one.name == "undated" for one in accounts.warnings):
         warnings.append(finding("issued-without-data", months=sorted(set(lost))))
+    changed = [one.period for one in others]
     if issuing and period and not issuing.record.reason:
         _refuse_silent_restatement(period, others)
+    if issuing and period:  # a later period has no bearing on what is signed
+        others = [one for one in others if one.period and one.period.first <= period.last]
+        slight = [one for one in slight if one.first <= period.last]
 
     def against(revision: Revision | None) -> Comparison | None:
         report = reports.get(revision.name) if revision else None
-        return _compare_in_full(report, figures) if report and figures else None
+        return _compare_in_full(report, accounts, figures) if report and figures else None
 
     compared = against(own)
-    changed = [one.period for one in (*others, compared) if one and one.matters]
+    changed += [compared.period] if compared and compared.matters else []
     return Standing(
         issuing=issuing,
         latest=own,
         issued=reports.get(own.name) if own else None,
         has_its_wording=bool(own and own.record.wording == wording_of(accounts.study)),
         own=compared,
+        before=before[0] if before else None,
         restated=against(before[0] if before else None),
         others=sorted(others, key=lambda one: str(one.period)),
         slight=sorted(slight, key=str),
@@ -230,7 +270,7 @@ def compare_with_book(
 
 def _refuse_silent_restatement(period: Period, changed: list[Comparison]) -> None:
     """Refuse a quarter or a year that would contradict a month that was issued, or the other way about."""
-    spans = [one.period for one in changed if one.period and set(one.period.months) & set(period.months)]
+    spans = [one.period for one in changed if one.period and one.overlaps(period)]
     if spans:
         raise refusal(finding("issue-contradicts", periods=[one.name for one in spans]))
 
@@ -274,6 +314,12 @@ def _coverage(report: dict[str, Any]) -> list[float]:
     return list(map(float, _column(report, "meters", "coverage")))
 
 
+def _last_month(report: dict[str, Any]) -> str:
+    """Find the last month of which there was data when a report was made."""
+    rows = report["tables"].get("months", {}).get("rows", [])
+    return max((str(row["month"]) for row in rows if row["has_data"]), default="9999")
+
+
 def _key_numbers(report: dict[str, Any]) -> dict[Key, float]:
     """Give a report's key figures and the volumes of its breakdowns, in SI."""
     tables = [f"by_{label}" for label in _BREAKDOWNS]
@@ -284,14 +330,16 @@ def _key_numbers(report: dict[str, Any]) -> dict[Key, float]:
     }
 
 
-def _compare_in_full(report: dict[str, Any], today: PeriodFigures) -> Comparison:
+def _compare_in_full(report: dict[str, Any], accounts: Accounts, today: PeriodFigures) -> Comparison:
     amounts = today.totals | today.values | (today.balance.ratios if today.balance else {})
-    return _compare(report, today.period, today.rows, dict.fromkeys(_KEY_FIGURES, math.nan) | _named(amounts))
+    figures = dict.fromkeys(_KEY_FIGURES, math.nan) | _named(amounts)
+    return _compare(report, accounts, today.period, today.rows, figures)
 
 
 def _compare_in_brief(report: dict[str, Any], accounts: Accounts, period: Period) -> Comparison:
     """Compare what the ledger gives at once. Prices and streams with no month belong to the period in hand."""
-    return _compare(report, period, accounts.rows(period.months), _named(accounts.summary(period.months)))
+    figures = _named(accounts.summary(period.months))
+    return _compare(report, accounts, period, accounts.rows(period.months), figures)
 
 
 def _named(amounts: dict[str, float]) -> dict[str, float]:
@@ -300,7 +348,11 @@ def _named(amounts: dict[str, float]) -> dict[str, float]:
 
 
 def _compare(
-    report: dict[str, Any], period: Period | None, rows: pd.DataFrame, figures: dict[str, float]
+    report: dict[str, Any],
+    accounts: Accounts,
+    period: Period | None,
+    rows: pd.DataFrame,
+    figures: dict[str, float],
 ) -> Comparison:
     issued, changes = _key_numbers(report), []
     for name, new in figures.items():
@@ -311,12 +363,13 @@ def _compare(
             changes.append(Change(name, "", *(Quantity(one, _KEY_FIGURES[name]) for one in (old, new))))
     moved = _moved_volumes(issued, rows)
     reasons = sorted(set(rows["correction"]) - {""} - _corrections(report))
-    is_slight = not reasons and _is_slight(changes, moved, issued, _coverage(report))
-    return Comparison(period, (changes + moved)[:_MOST_CHANGES], "; ".join(reasons), is_slight)
+    has_grown = max(accounts.months, default="") > _last_month(report)
+    is_slight = not reasons and _is_slight(changes, moved, issued, _coverage(report), has_grown)
+    return Comparison(period, changes + moved, "; ".join(reasons), is_slight)
 
 
 def _moved_volumes(issued: dict[Key, float], rows: pd.DataFrame) -> list[Change]:
-    """Find the two largest changes in the first breakdown that has any, and that of routine flaring."""
+    """List the changes in the first breakdown that has any, largest first, and that of routine flaring."""
     moved: list[Change] = []
     for label in _BREAKDOWNS if len(rows) else ():
         before = {row: volume for (table, row, _), volume in issued.items() if table == f"by_{label}"}
@@ -327,14 +380,18 @@ def _moved_volumes(issued: dict[Key, float], rows: pd.DataFrame) -> list[Change]
             if not is_same(before.get(row, 0.0), now.get(row, 0.0))
         ]
         if not moved:
-            moved = sorted(found, key=lambda one: -abs(one.now - one.issued))[:2]
+            moved = sorted(found, key=lambda one: -abs(one.now - one.issued))
         elif label == "category":
             moved += [one for one in found if one.row == "routine"]
     return moved
 
 
 def _is_slight(
-    changes: list[Change], moved: list[Change], issued: dict[Key, float], coverage: list[float]
+    changes: list[Change],
+    moved: list[Change],
+    issued: dict[Key, float],
+    coverage: list[float],
+    has_grown: bool,
 ) -> bool:
     """Tell whether the changes are no more than an export's next readings make.
 
@@ -345,6 +402,7 @@ def _is_slight(
     total = abs(issued.get(("", "", "flared_volume"), 0.0))
     return (
         bool(coverage)
-        and all(is_closed and abs(one.now - one.issued) < SLIGHT * abs(one.issued) for one in changes)
+        and (is_closed or has_grown or not changes)
+        and all(abs(one.now - one.issued) < SLIGHT * abs(one.issued) for one in changes)
         and all(abs(one.now - one.issued) < SLIGHT * total for one in moved)
     )

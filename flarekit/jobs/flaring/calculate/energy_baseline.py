@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, stdtrit
 
 from flarekit.core import measures as m
 from flarekit.core.constants import Array
@@ -46,6 +45,8 @@ class Fit:
 
     def quantile(self, confidence: float) -> float:
         """Give Student's two-sided t for this fit's degrees of freedom."""
+        from scipy.special import stdtrit  # slow to import, and few studies need it
+
         return float(stdtrit(self.count - len(self.coefficients) - 1, (1 + confidence) / 2))
 
     def effects(self, months: pd.DataFrame) -> pd.DataFrame:
@@ -106,6 +107,8 @@ def least_r_squared(months: int, variables: int) -> float:
     >>> round(least_r_squared(12, 1), 3), round(least_r_squared(12, 3), 2)  # tables give r = 0.708 and R = 0.860
     (0.501, 0.74)
     """
+    from scipy.special import betaincinv
+
     return max(LEAST_R_SQUARED, float(betaincinv(variables / 2, (months - variables - 1) / 2, 0.99)))
 
 

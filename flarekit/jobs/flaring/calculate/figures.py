@@ -36,6 +36,7 @@ from flarekit.jobs.flaring.calculate.ledger.events import (
     daily_baselines,
     event_register,
     flow_profile,
+    unlogged_events,
 )
 from flarekit.jobs.flaring.calculate.ledger.uncertainty import Budget, states_uncertainty, uncertainty_budget
 from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary
@@ -183,6 +184,7 @@ def period_figures(accounts: Accounts, period: Period | None) -> PeriodFigures:
         timeline = _timeline(accounts, period, rows, events)
         meters, found = accounts.check_meters(period)
         warnings += found + _check_shifts(timeline.shifts)
+        warnings += _check_unlogged(events, amounts) if accounts.log or study.named_events else []
     by_basis = grouped(rows[rows["amount"] != 0], "basis").sort_values(
         "volume", ascending=False, kind="stable"
     )
@@ -247,6 +249,23 @@ def _chosen_event(accounts: Accounts, events: pd.DataFrame) -> pd.Series | None:
     is_its_start = events["start"] == accounts.study.event
     distance = np.maximum(np.maximum(events["first"] - time, time - events["last"]), 0.0)
     return events.loc[is_its_start.idxmax() if is_its_start.any() else distance.idxmin()]
+
+
+def _check_unlogged(events: pd.DataFrame, amounts: dict[str, float]) -> list[Finding]:
+    unlogged, total = unlogged_events(events), amounts["volume"] + amounts["vented_volume"]
+    if unlogged.empty or not 0 < _NOTABLE_SHARE * total < (gas := unlogged["volume"].sum()):
+        return []
+    largest = unlogged.loc[unlogged["volume"].idxmax()]
+    return [
+        finding(
+            "unlogged-event" if len(unlogged) == 1 else "unlogged-events",
+            count=len(unlogged),
+            volume=Quantity(gas, m.GAS_VOLUME),
+            share=Quantity(gas / total, m.PORTION),
+            flare=largest["flare"],
+            start=largest["start"],
+        )
+    ]
 
 
 def _check_shifts(shifts: pd.DataFrame) -> list[Finding]:

@@ -46,7 +46,8 @@ _UNCERTAINTIES = (
     Column("volume_uncertainty", "Uncertainty of the volume", m.SHARE),
     Column("co2_uncertainty", "Uncertainty of the CO₂", m.SHARE, brief=False),
 )
-_APART = (
+# Gas that is counted and not flared.
+_NOT_FLARED = (
     Column("vented_volume", "Vented", m.GAS_VOLUME),
     Column("purge_volume", "Nitrogen purge", m.GAS_VOLUME),
 )
@@ -83,9 +84,9 @@ def report(study: FlaringStudy, solution: FlaringSolution, builder: ResultBuilde
     today = ResultBuilder(builder.display)
     if solution.earlier and solution.earlier.today:
         _report_period(today, accounts, solution.earlier.today)
-    report_changes(builder, solution, today)
+    others = report_changes(builder, solution, today)
     report_readings(builder, accounts.readings)
-    builder.paper = front_pages(builder, solution.figures)
+    builder.paper = front_pages(builder, solution.figures, others)
 
 
 def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFigures) -> None:
@@ -141,7 +142,7 @@ def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
     builder.figure("flared_volume", volume, "Flared volume", m.GAS_VOLUME, headline=True)
     builder.figure("flared_energy", figures.totals["energy"], "Flared energy, gross", m.ENERGY, headline=True)
     builder.figure("flared_mass", figures.totals["mass"], "Flared mass", m.MASS)
-    for one in _APART:
+    for one in _NOT_FLARED:
         builder.figure(one.name, figures.totals[one.name] or None, one.label, one.measure)
 
 
@@ -153,7 +154,7 @@ def _amount_columns(figures: PeriodFigures, *brief: str) -> list[Column]:
         Column("mass", "Mass", m.MASS),
         *emitted_columns(figures.totals),
     ]
-    columns += [one for one in _APART if figures.totals[one.name]]
+    columns += [one for one in _NOT_FLARED if figures.totals[one.name]]
     unknown = {amount for amount, total in figures.totals.items() if math.isnan(total)}
     return [
         replace(one, brief=one.name in (*brief, "vented_volume"), summed=one.name not in unknown)

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
-from flarekit.core.errors import finding
+from flarekit.core.errors import Finding, finding
 from flarekit.core.language import Text, text
 from flarekit.core.result import Column
 from flarekit.inputs.book import Revision
@@ -16,7 +16,10 @@ from flarekit.jobs.flaring.calculate.changes import (
     SLIGHT,
     Change,
     Comparison,
+    Key,
     Standing,
+    is_immaterial,
+    is_of_other_months,
     is_same,
     report_numbers,
     unit_in,
@@ -41,22 +44,36 @@ _STATUS, _REVISION = Column("status", "Status", words=True), Column("revision", 
 _BY, _AT = Column("issued_by", "Issued by"), Column("issued_at", "Issued on")
 
 
-def report_changes(builder: ResultBuilder, solution: FlaringSolution, earlier_today: ResultBuilder) -> None:
+class OtherPeriods(NamedTuple):
+    """The periods outside the report's own that have changed since issue. They are kept off the signed pages."""
+
+    periods: list[Period]
+    warnings: list[Finding]
+
+
+def report_changes(
+    builder: ResultBuilder, solution: FlaringSolution, earlier_today: ResultBuilder
+) -> OtherPeriods:
     """Add the report's standing, once all its figures are in.
 
     `earlier_today` reports on the period of the study's `previous_report`, from today's data.
     """
     standing, earlier, period = solution.standing, solution.earlier, solution.period
     changes = _differences(standing.issued, builder) if standing.issued else []
-    is_as_issued = bool(standing.issued and not changes and standing.has_its_wording)
+    is_immaterial_now = bool(
+        standing.issued and is_immaterial(standing.issued, _numbers(builder), standing.own)
+    )
+    is_as_issued = is_immaterial_now and standing.has_its_wording
     revision = standing.issuing or (standing.latest if is_as_issued else None)
     _report_status(builder, standing, revision)
 
     own = standing.own if standing.issuing or not revision else standing.restated
     compared = [replace(own, reason=revision.record.reason) if revision else own] if own else []
     if revision and revision.record.revision > 1:
-        _say_restated(builder, revision, own)
-    if not revision and any(row["before"] is not None for row in changes):
+        _say_restated(builder, revision, standing.latest if standing.issuing else standing.before, own)
+    if changes and is_immaterial_now and not standing.issuing:
+        _say_moved(builder, changes)
+    elif not revision and any(row["before"] is not None for row in changes):
         _warn(builder, period, own, changes)
     if earlier and earlier.comparison:
         listed = _differences(earlier.content, earlier_today)
@@ -66,13 +83,15 @@ def report_changes(builder: ResultBuilder, solution: FlaringSolution, earlier_to
             changes += listed
         if all(one.period != earlier.comparison.period for one in (*compared, *standing.others)):
             compared.append(earlier.comparison)
-    _warn_of_main_figures(
-        builder, [one for one in standing.others if not earlier or one.period != earlier.period]
-    )
+    others = [one for one in standing.others if not earlier or one.period != earlier.period]
+    apart = [one for one in others if not one.overlaps(period)]
+    of_others = _main_warnings(apart)
+    builder.warn(*_main_warnings([one for one in others if one.overlaps(period)]), *of_others)
     _report_restatement(builder, [*compared, *standing.others], period)
     if standing.issued or (earlier and earlier.comparison):
         _report_differences(builder, changes)
     _report_book(builder, standing)
+    return OtherPeriods([one.period for one in apart if one.period], of_others)
 
 
 def _report_status(builder: ResultBuilder, standing: Standing, revision: Revision | None) -> None:
@@ -93,18 +112,30 @@ def _report_status(builder: ResultBuilder, standing: Standing, revision: Revisio
     builder.figure("issue_reason", record.reason or None, "Reason")
 
 
-def _say_restated(builder: ResultBuilder, revision: Revision, few: Comparison | None) -> None:
-    number = str(revision.record.revision - 1)
-    if few and few.changes:
-        first = few.changes[0]
-        builder.say(
-            "This restates revision {number} ({figure}: {issued}).",
-            number=number,
-            figure=_label(first),
-            issued=first.issued,
+def _say_restated(
+    builder: ResultBuilder, revision: Revision, before: Revision | None, few: Comparison | None
+) -> None:
+    if not before or not few or not few.changes:
+        builder.say("This replaces revision {number}.", number=str(revision.record.revision - 1))
+        return
+    first = few.changes[0]
+    if first.name == "flared_volume":
+        message = "This restates revision {number}, which gave {issued} flared."
+    elif first.name in _LABELS:
+        message = (
+            "This restates revision {number}: the flared volume is the same, and other main figures changed."
         )
     else:
-        builder.say("This replaces revision {number}.", number=number)
+        message = "This restates revision {number}: the totals are the same, and their breakdown changed."
+    builder.say(message, number=str(before.record.revision), issued=first.issued)
+
+
+def _say_moved(builder: ResultBuilder, changes: list[Row]) -> None:
+    if all(row["table"] == "figures" and is_of_other_months(("", "", row["name"])) for row in changes):
+        builder.say("Since issue, only what it quotes of other months has changed.")
+    else:
+        message = "Since issue, its figures have moved by less than {slight}, which calls for no restatement."
+        builder.say(message, slight=SLIGHT)
 
 
 def _label(change: Change) -> Text:
@@ -116,12 +147,12 @@ def _label(change: Change) -> Text:
 def _warn(builder: ResultBuilder, period: Period | None, few: Comparison | None, rows: list[Row]) -> None:
     name = period.name if period else finding("the-earlier-report")
     if few and few.matters:
-        _warn_of_main_figures(builder, [few])
+        builder.warn(*_main_warnings([few]))
     else:
         builder.warn(finding("changed-since-issue", count=len(rows), period=name, slight=SLIGHT))
 
 
-def _warn_of_main_figures(builder: ResultBuilder, changed: list[Comparison]) -> None:
+def _main_warnings(changed: list[Comparison]) -> list[Finding]:
     """Warn of one period with its first figure, and of several at once."""
     names = [one.period.name if one.period else finding("the-earlier-report") for one in changed]
     if len(changed) == 1:
@@ -131,11 +162,10 @@ def _warn_of_main_figures(builder: ResultBuilder, changed: list[Comparison]) -> 
         by = m.Quantity(
             abs(first.now - first.issued), m.POINTS if first.now.measure is m.SHARE else first.now.measure
         )
-        builder.warn(
+        return [
             finding(name, period=names[0], figure=_label(first), issued=first.issued, now=first.now, by=by)
-        )
-    elif changed:
-        builder.warn(finding("periods-changed", periods=names))
+        ]
+    return [finding("periods-changed", periods=names)] if changed else []
 
 
 def _report_restatement(builder: ResultBuilder, compared: list[Comparison], period: Period | None) -> None:
@@ -165,8 +195,7 @@ def _report_restatement(builder: ResultBuilder, compared: list[Comparison], peri
         builder.sheets = {"restatement": builder.sheets["restatement"]} | builder.sheets
 
 
-def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
-    """List every number that differs from an issued report's. `today` reports on the same period."""
+def _numbers(today: ResultBuilder) -> dict[Key, float]:
     current = {
         "figures": {name: {"value": today.fixed(entry).value} for name, entry in today.entries.items()},
         "tables": {
@@ -175,7 +204,12 @@ def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
             if name in COMPARED_TABLES
         },
     }
-    before, now, rows = report_numbers(issued), report_numbers(current), []
+    return report_numbers(current)
+
+
+def _differences(issued: dict[str, Any], today: ResultBuilder) -> list[Row]:
+    """List every number that differs from an issued report's. `today` reports on the same period."""
+    before, now, rows = report_numbers(issued), _numbers(today), []
     for key in dict.fromkeys([*now, *before]):
         (table, row, name), old, new = key, before.get(key), now.get(key)
         if old is not None and new is not None and is_same(old, new):

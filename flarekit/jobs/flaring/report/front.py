@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,9 +12,11 @@ from flarekit.core.builder import ResultBuilder
 from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.paper import Annex, Bars, Cell, Grid, Paper, Part
+from flarekit.core.result import Result, presentation
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures, Target, Trend
 from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNNAMED
-from flarekit.jobs.flaring.periods import month_name
+from flarekit.jobs.flaring.periods import Period, month_name
+from flarekit.jobs.flaring.report.changes import OtherPeriods
 from flarekit.jobs.flaring.report.comparison import month_runs
 
 _OWN_WORDS = (*OWN_LABELS, "Flare", "Vents", "Unaccounted")
@@ -59,21 +62,27 @@ _WORKBOOK_CHARTS = (
 )
 
 
-def front_pages(builder: ResultBuilder, figures: PeriodFigures | None) -> Paper:
+def front_pages(builder: ResultBuilder, figures: PeriodFigures | None, others: OtherPeriods) -> Paper:
     """Lay out the report from what the builder already holds. `figures` is None for a log with no quantities."""
     answer = [_events(builder)]
     if figures:
-        answer = [_against(figures), _sources(builder), _self_consumption(builder, figures), *answer]
+        answer = [
+            _against(figures, others.periods),
+            _sources(builder),
+            _self_consumption(builder, figures),
+            *answer,
+        ]
     remarks = {}
     if (uncertainty := builder.entries.get("flared_volume_uncertainty")) is not None:
         share = Quantity(float(uncertainty.value), m.PORTION)
         remarks["flared_volume"] = text("± {share} at 95 % confidence", share=share)
     return Paper(
-        [_restatement(builder), *answer],
+        [_restatement(builder, others.periods), *answer],
         [_corrections(builder)],
         _ANNEXES,
         remarks,
         workbook_only=["by_source_and_month", "meter_events", *["longest_events"] * bool(figures)],
+        annex_only=others.warnings,
         workbook_charts=_WORKBOOK_CHARTS,
         standing=_standing(builder),
         is_draft="revision" not in builder.entries,
@@ -91,6 +100,14 @@ def _standing(builder: ResultBuilder) -> Text:
     else:
         message = "Revision {number}, issued by {by} on {day}"
     return text(message, number=int(number), by=by, day=str(when)[:10])
+
+
+def with_seal(result: Result, seal: str) -> Result:
+    """Put a revision's seal on every page of its documents."""
+    shown = presentation(result)
+    assert shown.paper
+    standing = text("{standing} · Seal {seal}", standing=shown.paper.standing, seal=seal)
+    return replace(result, _presentation=replace(shown, paper=replace(shown.paper, standing=standing)))
 
 
 def _rows(builder: ResultBuilder, table: str) -> list[dict[str, Any]]:
@@ -115,10 +132,10 @@ def _name(name: Any) -> Cell:
     return text(name) if name in _OWN_WORDS else str(name)
 
 
-def _restatement(builder: ResultBuilder) -> Part:
+def _restatement(builder: ResultBuilder, left_out: list[Period]) -> Part:
     """Give old, new and reason. The reason of this revision is said once, above its figures."""
     reason = builder.entries["issue_reason"].value if "issue_reason" in builder.entries else None
-    changes = _rows(builder, "restatement")
+    changes = [row for row in _rows(builder, "restatement") if row["period"] not in map(str, left_out)]
     has_others = any(row["period"] != changes[0]["period"] or row["reason"] != reason for row in changes)
     rows = [
         [
@@ -139,7 +156,7 @@ def _restatement(builder: ResultBuilder) -> Part:
     )
 
 
-def _against(figures: PeriodFigures) -> Part:
+def _against(figures: PeriodFigures, changed: list[Period]) -> Part:
     """Set the period against its targets, and its last month against the one before."""
     trend, period = figures.trend, figures.period
     actual = figures.totals | (figures.balance.ratios if figures.balance else {})
@@ -171,6 +188,11 @@ def _against(figures: PeriodFigures) -> Part:
     if trend and trend.balance_months and len(trend.months_to_date) > 1:
         months = month_runs(trend.balance_months)
         remarks.append(text("The ratios of the year to date cover {months:all}.", months=months))
+    has_year = any(row[-1] is not None for row in rows)
+    quoted = {trend.previous_month, *(trend.months_to_date if has_year else ())} if trend else set()
+    if names := [one.name for one in changed if quoted & set(one.months)]:
+        message = "The figures used here for {periods:and} are today's, and differ from those issued."
+        remarks.append(text(message, periods=names))
     grid = Grid(labels, rows, numeric=(1, 2, 4, 5, 6, 7), whole=True)
     if not targets:
         return Part(text("Against the month before"), remarks, grid)
@@ -219,16 +241,21 @@ def _sources(builder: ResultBuilder) -> Part:
     table, key, label, charts = "by_source", "source", text("Source"), ("trend", "daily")
     if all(row["source"] in UNNAMED for row in _rows(builder, table)):
         table, key, label, charts = "by_flare", "flare", text("Flare"), ("daily", "trend")
-    rows = [
-        [
+
+    def cells(row: dict[str, Any]) -> list[Cell]:
+        vented = row.get("vented_volume") or None
+        flared = [_amount(row["volume"], m.GAS_VOLUME), _amount(row["share"], m.PORTION)]
+        return [
             _name(row[key]),
-            _amount(row["volume"], m.GAS_VOLUME),
-            _amount(row["share"], m.PORTION),
+            *(flared if row["volume"] or not vented else [None, None]),
+            _amount(vented, m.GAS_VOLUME),
             _amount(row.get("co2e"), m.MASS),
         ]
-        for row in _rows(builder, table)
-    ]
-    grid = Grid([label, text("Volume"), text("Share"), text("CO₂e")], rows, numeric=(1, 2, 3))
+
+    listed = sorted(_rows(builder, table), key=lambda row: -row["volume"] - row.get("vented_volume", 0.0))
+    volume = text("Flared volume") if any(row.get("vented_volume") for row in listed) else text("Volume")
+    labels = [label, volume, text("Share"), text("Vented"), text("CO₂e")]
+    grid = Grid(labels, list(map(cells, listed)), numeric=(1, 2, 3, 4))
     return Part(text("Where the gas came from"), grid=grid, charts=charts)
 
 
@@ -311,6 +338,10 @@ def _events(builder: ResultBuilder) -> Part:
         volume = Quantity(sum(row["volume"] for row in unlogged), m.GAS_VOLUME)
         message = "Nobody logged {count} metered {count:event|events}, with {volume}."
         sentences.append(text(message, count=len(unlogged), volume=volume))
+    corrected = {row["source"] for row in _rows(builder, "corrections")}
+    if sources := list(dict.fromkeys(row["source"] for row in events if row.get("source") in corrected)):
+        message = "Events are listed as metered or logged, before the corrections to {sources:and}."
+        sentences.append(text(message, sources=list(map(_name, sources))))
     labels = [text("Start"), *map(_EVENT_NAMES.get, names), text("Duration"), text("Volume")]
     title = text("Largest events") if table == "largest_events" else text("Longest events")
     return Part(title, sentences, Grid(labels, rows, numeric=(len(names) + 1, len(names) + 2)))

@@ -13,7 +13,8 @@ from flarekit.core.result import Column
 from flarekit.jobs.flaring.calculate import ledger
 from flarekit.jobs.flaring.calculate.accounts import Accounts
 from flarekit.jobs.flaring.calculate.figures import PeriodFigures, Timeline
-from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNATTRIBUTED, UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger import OWN_LABELS, UNSPECIFIED
+from flarekit.jobs.flaring.calculate.ledger.events import unlogged_events
 from flarekit.jobs.flaring.calculate.ledger.uncertainty import Budget
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.report.comparison import IN_THE_ROWS_UNIT, SOURCE
@@ -64,8 +65,13 @@ def report_events(builder: ResultBuilder, accounts: Accounts, figures: PeriodFig
         [*columns, _VOLUME, *(one for one in optional if one.name in has)],
         "detail",
     )
-    unlogged = events[(events["source"] == UNATTRIBUTED) & (events["entry"] < 0)] if len(events) else events
-    if len(unlogged):
+    corrected = figures.rows.loc[figures.rows["correction"] != "", "source"].unique()
+    if sources := [
+        text(one) if one in OWN_LABELS else one for one in corrected if (events["source"] == one).any()
+    ]:
+        message = "Events are listed as metered or logged, before the corrections to {sources:and}."
+        builder.note(message, sources=sources)
+    if len(unlogged := unlogged_events(events)):
         builder.figure("unattributed_events", len(unlogged), "Events that nobody logged", m.COUNT)
         columns = [_START, _END, _FLARE, Column("duration"), _VOLUME, _PEAK, _BASIS]
         builder.table(

@@ -49,6 +49,7 @@ def report_meters(builder: ResultBuilder, summary: MeterSummary) -> None:
         Column("availability", "Availability", m.SHARE),
         Column("coverage", "Period covered", m.SHARE),
         Column("missing_time", "Time missing", m.DURATION),
+        Column("unclosed_time", "Time not yet closed", m.DURATION, brief=False),
     ]
     builder.table("meters", "Meters", summary.by_meter, [tag, flare, volume, *shares])
     timed = [tag, Column("start", "Start"), Column("end", "End"), Column("duration"), volume]
@@ -74,7 +75,7 @@ def _describe_meter(builder: ResultBuilder, meter: Meter) -> None:
     builder.note(message, tag=meter.name)
     if not meter.is_totaliser:
         builder.note("A missing rate is the mean of the good readings before and after it (40 CFR 98.235).")
-    if count := meter.mends.counts.get("rollover"):
+    if count := meter.mends.own_counts.get("rollover"):
         builder.note("{tag} rolled over {count} {count:time|times}.", tag=meter.name, count=count)
 
 

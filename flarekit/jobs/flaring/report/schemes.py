@@ -119,7 +119,8 @@ def _report_methane(builder: ResultBuilder, tables: MethaneTables) -> None:
         _METHANE,
         Column("reason", words=True),
         Column("vented", "Vented", brief=False),
-        Column("notifiable", "To notify"),
+        Column("notifiable", "To notify", brief=False),
+        Column("notice", "Notification", words=True),
         Column("comment", "Comment", brief=False),
     ]
     builder.table(

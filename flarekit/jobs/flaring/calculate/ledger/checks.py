@@ -25,6 +25,10 @@ from flarekit.tables.cells import words
 _NOTICEABLE = 0.001  # of a flare's or a meter's gas
 _MOST_OXYGEN, _OLD_SAMPLE = 0.02, YEAR / 2
 _OTHER_GAS = 0.35  # between the molar mass of a source's own gas and the measured one
+_OTHER_ANALYSIS, _NEARLY_ALL = (
+    0.05,
+    0.9,
+)  # between a flare's analysis and its tag, and for this share of its gas
 _NET_TO_GROSS = 0.9  # for a gas of which only the gross heating value is known
 
 
@@ -153,6 +157,24 @@ def _check_molar_masses(gases: Gases, flare: str, rows: pd.DataFrame) -> list[Fi
             largest = own.iloc[(own["volume"] + own["vented_volume"]).argmax()]
             value = Quantity(largest["molar_mass"], m.MOLAR_MASS)
             warnings.append(finding(name, flare=flare, volume=volume, value=value, source=largest["source"]))
+    return warnings + _check_analyses(gases, flare, rows)
+
+
+def _check_analyses(gases: Gases, flare: str, rows: pd.DataFrame) -> list[Finding]:
+    """Warn of an analysis that the tag hardly ever bears out. Events alone may well be of another gas."""
+    warnings = []
+    for named, at in gases.groups(rows["gas"]):
+        if named.table == "gas_by_source" or not (named.gas and named.gas.mixture):
+            continue
+        own, stated = rows.iloc[at], named.gas.mixture.molar_mass
+        gas, off = own["volume"] + own["vented_volume"], own["molar_mass"] / stated - 1
+        one_way = max(gas[off > _OTHER_ANALYSIS].sum(), gas[off < -_OTHER_ANALYSIS].sum())
+        if one_way > _NEARLY_ALL * gas.sum() and gas.sum() > 5 * _NOTICEABLE * sent_volume(rows):
+            measured = Quantity(np.average(own["molar_mass"], weights=gas), m.MOLAR_MASS)
+            values = {"stated": Quantity(stated, m.MOLAR_MASS), "measured": measured}
+            warnings.append(
+                finding("analysis-differs", named.key, flare=flare, volume=sent_volume(own), **values)
+            )
     return warnings
 
 

@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core.constants import DAY, HOUR, YEAR, Array, Index
-from flarekit.jobs.flaring.calculate.ledger import METERED, NOT_KNOWN, NOT_SEEN, PILOT_FLOW, SUBSTITUTED
+from flarekit.jobs.flaring.calculate.ledger import (
+    METERED,
+    NOT_KNOWN,
+    NOT_SEEN,
+    PILOT_FLOW,
+    SUBSTITUTED,
+    UNATTRIBUTED,
+)
 from flarekit.jobs.flaring.calculate.ledger.attribution import MeterSegments
 from flarekit.jobs.flaring.calculate.ledger.baseline import find_shifts
 from flarekit.jobs.flaring.calculate.ledger.build import Ledger
@@ -67,6 +74,15 @@ def event_register(
     parts = [_logged(ledger, log, events[events["entry"] >= 0], period)] if log and period else []
     register = pd.concat([*filter(len, parts), others] if len(others) or not parts else parts)
     return register.sort_values("start", kind="stable").reset_index(drop=True)
+
+
+def unlogged_events(register: pd.DataFrame) -> pd.DataFrame:
+    """Keep the metered events that have no cause."""
+    return (
+        register[(register["source"] == UNATTRIBUTED) & (register["entry"] < 0)]
+        if len(register)
+        else register
+    )
 
 
 def _peaks(ledger: Ledger, rows: pd.DataFrame, volume: pd.Series) -> Array:

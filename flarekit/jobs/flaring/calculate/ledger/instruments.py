@@ -17,7 +17,7 @@ from flarekit.jobs.flaring.calculate.ledger.build import Ledger
 from flarekit.jobs.flaring.calculate.ledger.flows import hours_within
 from flarekit.jobs.flaring.calculate.meters.meter import Meter
 from flarekit.jobs.flaring.calculate.meters.reader import Metering
-from flarekit.jobs.flaring.calculate.meters.signal_checks import steady_runs
+from flarekit.jobs.flaring.calculate.meters.signal_checks import FULL_SCALE, steady_runs
 from flarekit.jobs.flaring.calculate.meters.summary import check_signal
 from flarekit.jobs.flaring.model import flare_key
 
@@ -35,6 +35,28 @@ def check_instruments(
         if analyser := metering.companions.get(str(meter.flow.meter.tag.molar_mass)):
             warnings += _check_analyser(meter, analyser, start, end)
     return warnings
+
+
+def logged_peaks(segments: MeterSegments) -> list[float]:
+    """Find the seeming spikes at which a steady flow begins that lasts about as long as a logged event."""
+    meter = segments.flow.meter
+    if not (times := meter.mends.own_times.get("spike")):
+        return []
+    runs, _ = steady_runs(meter.tally.flow)
+    runs = runs[(runs["count"] >= 3) & ~runs["value"].isin(FULL_SCALE)]
+    starts, ends = (one[segments.own] for one in segments.logged)
+
+    def is_logged(time: float) -> bool:
+        own = runs[(runs["start"] <= time + meter.tally.step) & (runs["end"] > time)]
+        return any(
+            (
+                np.minimum(ends, last) - np.maximum(starts, first)
+                >= np.maximum(ends - starts, last - first) / 2
+            ).any()
+            for first, last in zip(own["start"], own["end"], strict=True)
+        )
+
+    return list(filter(is_logged, times))
 
 
 def _stretches(

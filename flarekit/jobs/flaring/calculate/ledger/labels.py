@@ -9,7 +9,7 @@ from flarekit.core.errors import Finding, finding
 from flarekit.jobs.flaring.calculate.ledger import PILOT_FLOW, PILOTS, UNCLASSIFIED, UNNAMED, UNSPECIFIED
 from flarekit.jobs.flaring.calculate.ledger.gases import each_value
 from flarekit.jobs.flaring.model import FlaringStudy, flare_key, wall_seconds
-from flarekit.jobs.flaring.periods import Clock, to_wall
+from flarekit.jobs.flaring.periods import Clock, parse_period, to_instants, to_wall
 from flarekit.tables.cells import identity
 
 
@@ -40,12 +40,19 @@ def name_events(
     rows = rows.copy()
     rows.loc[own.index, "source"] = [causes[event].source for event in own]
     rows.loc[own.index, "train"] = [causes[event].train or UNSPECIFIED for event in own]
+    # One that is dated in no month of the data is told in every period, as its date may be what is wrong.
+    others = set(rows["month"].unique()) - set(parse_period(study.period).months) if study.period else set()
     warnings = [
         finding("named-event-unused", source=named.source, start=named.start)
         for number, named in enumerate(study.named_events)
         if number not in numbers.values()
+        and not {_month_of(named.start, clock), _month_of(named.end, clock)} <= others
     ]
     return rows, {event: cause.comment or "" for event, cause in causes.items()}, warnings
+
+
+def _month_of(written: str, clock: Clock) -> str:
+    return clock.month_at(float(to_instants(clock, np.array([wall_seconds(written)]))[0]))
 
 
 def _one_spelling(labels: pd.Series, key: Callable[[str], str]) -> pd.Series:

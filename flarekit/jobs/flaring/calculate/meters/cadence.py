@@ -104,7 +104,7 @@ class Cadence:
         held = pauses.only(~missing)
         long = held.at[steps[held.at] > 5 * held.before]
         holes = np.setdiff1d(np.union1d(long, _silent_weeks(steps, begin, end)), pauses.at[missing])
-        self.mends.add("spread" if self.is_totaliser else "hole", times[holes])
+        self.mends.add("spread" if self.is_totaliser else "hole", times[holes], until=times[holes + 1])
         return pauses.only(missing), end
 
     def _stated_pauses(self, steps: Array, begin: int, end: int) -> Pauses:

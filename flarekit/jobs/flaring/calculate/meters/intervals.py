@@ -16,6 +16,7 @@ _SPIKE_RATIO = 100
 _FEWEST_RISES = 12  # among which one may stand out as a jump
 _LONGEST_DIP = 20  # changes of the count
 _LONGEST_SPIKE = 100_000  # readings
+_MOST_TIMES = 200  # that are kept of one kind of mend
 
 
 class Intervals(NamedTuple):
@@ -45,15 +46,25 @@ class Rules:
 
 @dataclass
 class Mends:
-    """What happened -> how often, and the first few times."""
+    """What happened -> how often and when first, in all the readings; and how often and when, in the period."""
 
+    period: tuple[float, float] = (-np.inf, np.inf)
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
-    times: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    first: dict[str, float] = field(default_factory=dict)
+    own_counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
+    own_times: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
-    def add(self, what: str, times: Array) -> None:
-        if len(times):
-            self.counts[what] += len(times)
-            self.times[what] = [*self.times[what], *times[:5].tolist()][:5]
+    def add(self, what: str, times: Array, since: Array | None = None, until: Array | None = None) -> None:
+        """Note some times. What happened at each may bear on the gas `since` an earlier time, or `until` a later."""
+        if not len(times):
+            return
+        self.counts[what] += len(times)
+        self.first.setdefault(what, float(times[0]))
+        start, end = self.period
+        has_begun = (times if since is None else since) < end
+        own = times[has_begun & (times >= start if until is None else until > start)]
+        self.own_counts[what] += len(own)
+        self.own_times[what] += own[: _MOST_TIMES - len(self.own_times[what])].tolist()
 
 
 def rate_intervals(
@@ -116,7 +127,7 @@ def totaliser_intervals(
     top = int(np.argmax(rate))
     is_telling = len(rate) > _FEWEST_RISES or (len(rate) > 2 and rise[top] > count[top])
     if is_telling and rate[top] > _SPIKE_RATIO * np.delete(rate, top).max() > 0:
-        mends.add("jump", when[top + 1 : top + 2])
+        mends.add("jump", when[top + 1 : top + 2], when[top : top + 1], when[top + 1 : top + 2])
     rate[rate < rules.cutoff] = 0.0
     return Intervals(when, rate, rate, unknown | (np.diff(kept) > 1) | (lasted > rules.max_gap)), int(
         kept[-1]
@@ -191,9 +202,9 @@ def _mend_falls(when: Array, count: Array, rise: Array, rules: Rules, mends: Men
     reset = fell & ~rolled & (rules.resets | (count[1:] <= count[:-1] / 2))
     stepped = fell & ~rolled & ~reset
     rise[reset], rise[stepped] = np.maximum(count[1:][reset], 0), 0.0
-    mends.add("rollover", when[1:][rolled])
-    mends.add("planned reset" if rules.resets else "reset", when[1:][reset])
-    mends.add("step back", when[1:][stepped])
+    falls = {"rollover": rolled, "planned reset" if rules.resets else "reset": reset, "step back": stepped}
+    for what, chosen in falls.items():
+        mends.add(what, when[1:][chosen], when[:-1][chosen], when[1:][chosen])
     return np.asarray(stepped | (reset & (not rules.resets)))
 
 

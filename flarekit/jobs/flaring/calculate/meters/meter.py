@@ -6,7 +6,7 @@ import numpy as np
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
-from flarekit.core.constants import DAY, YEAR, Array, Index
+from flarekit.core.constants import DAY, HOUR, YEAR, Array, Index
 from flarekit.core.errors import InputError, Remedy, finding, refusal
 from flarekit.core.measures import Measure
 from flarekit.core.units import Unit
@@ -114,7 +114,7 @@ class Meter:
         # More than the hours that clock changes repeat, or than a corrected day.
         if (conflicts := self.mends.counts.get("conflict", 0)) > max(2, self.count / 10):
             raise self._refusal(
-                "meter-two-series", count=conflicts, time=self.clock.shown(self.mends.times["conflict"][0])
+                "meter-two-series", count=conflicts, time=self.clock.shown(self.mends.first["conflict"])
             )
         if (resets := self.mends.counts.get("planned reset", 0)) > max(4, 0.35 * self.count):
             raise self._refusal("meter-resets-too-often", falls=resets, count=self.count)
@@ -122,6 +122,11 @@ class Meter:
         falls = lasting + self.mends.counts.get("dropout", 0)
         if (falls > 2 and falls > self.count / 4) or (lasting > 2 and lasting > self.watch.rises / 2):
             raise self._refusal("meter-not-a-totaliser", falls=falls, count=self.count)
+
+    def unclosed_time(self, end: float) -> float | None:
+        """Give the time up to `end` that lacks only the reading which would close the last, regular step."""
+        step, left = self.cadence.last_step(), end - self.tally.end
+        return left if self.is_sampled and step <= HOUR and abs(left - step) < 0.01 * step else None
 
     def _refusal(self, name: str, /, *remedies: Remedy, **values: object) -> InputError:
         return refusal(finding(name, self.key, *remedies, **values))
@@ -280,8 +285,8 @@ class Level(SideSignal):
     def finish(self) -> None:
         self.rules = replace(self.rules, cutoff=-np.inf)
         super().finish()
-        for what in self.mends.counts.keys() - {"conflict", "hole"}:  # the other checks are for flows
-            del self.mends.counts[what]
+        for what in self.mends.own_counts.keys() - {"conflict", "hole"}:  # the other checks are for flows
+            del self.mends.own_counts[what]
 
     def good_values(self) -> Steps:
         """Give the level at all times, with NaN where its readings are bad or missing."""

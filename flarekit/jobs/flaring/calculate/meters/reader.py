@@ -139,6 +139,11 @@ class _MeterReader:
             used = used or Clock(timezone(timedelta(seconds=min(offsets, default=0))), self.day_start)
             if readings.tag not in meters:
                 meters[readings.tag] = self._meter(readings.tag, used)
+                if period:
+                    meters[readings.tag].mends.period = (
+                        used.month(period.first)[0],
+                        used.month(period.last)[1],
+                    )
             if shifts.get(id(sheet)):
                 readings = readings._replace(clock=readings.clock + shifts[id(sheet)])
             elif self.day_start and is_dated_by_gas_day(sheet.layout):

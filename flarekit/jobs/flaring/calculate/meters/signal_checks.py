@@ -38,7 +38,7 @@ _FEWEST = 24  # readings that make a pattern
 _SPIKE_RATIO = 1000
 _REPEATED_RATIO = 20  # of one value that comes again and again, to all the others
 _ISOLATED_RATIO = 100  # of a reading to the two beside it
-_FULL_SCALE = (32_767, 65_535, *(round(10**n - last, 2) for n in range(4, 13) for last in (1, 0.1, 0.01)))
+FULL_SCALE = (32_767, 65_535, *(round(10**n - last, 2) for n in range(4, 13) for last in (1, 0.1, 0.01)))
 
 
 class Watch:
@@ -48,7 +48,7 @@ class Watch:
         self.steps = self.rises = self.falls = 0
         self._last = np.nan
         self._steady = (np.nan, 0)  # since when the reading has not changed, and for how many steps
-        self._frozen: list[float] = []
+        self._frozen: dict[float, float] = {}  # from when, and until when
         self._top = self._second = 0.0  # the two largest values
         self._top_times: list[float] = []  # when the reading came to the largest
         self._full_scale: list[float] = []  # when it leapt to all nines, or the like
@@ -75,9 +75,9 @@ class Watch:
 
     def _follow_top(self, times: Array, values: Array) -> None:
         highest = float(values.max())
-        if highest >= min(_FULL_SCALE):
-            at = np.flatnonzero(values >= min(_FULL_SCALE))
-            at = at[np.isin(values[at], _FULL_SCALE)]
+        if highest >= min(FULL_SCALE):
+            at = np.flatnonzero(values >= min(FULL_SCALE))
+            at = at[np.isin(values[at], FULL_SCALE)]
             self._full_scale += times[at[values[at] > 2 * self._before(values, at)]].tolist()
         if highest <= self._second:
             return
@@ -104,26 +104,21 @@ class Watch:
         ends = np.append(changes, len(values))
         for run in np.flatnonzero((ends - firsts >= _FEWEST) & (ends > 0)):
             start = times[firsts[run]] if run else since
-            if (
-                values[ends[run] - 1] > 0
-                and times[ends[run] - 1] - start >= DAY
-                and start not in self._frozen[-1:]
-            ):
-                self._frozen.append(start)
+            if values[ends[run] - 1] > 0 and times[ends[run] - 1] - start >= DAY:
+                self._frozen[start] = times[ends[run] - 1]
         self._steady = (times[changes[-1]] if len(changes) else since, int(len(values) - firsts[-1]))
 
     def conclude(self, mends: Mends) -> None:
         """A steady purge is no frozen meter: only a reading that otherwise wavers can freeze."""
         if self.rises >= _FEWEST and not self.falls:
-            mends.add("rising", np.array(self._top_times[:1]))
+            mends.add("rising", np.array(self._top_times[:1]), np.array([-np.inf]), np.array([np.inf]))
         elif self.rises + self.falls >= max(_FEWEST, self.steps / 5):
-            mends.add("frozen", np.array(self._frozen))
-        outliers = self._outliers()
-        mends.add("spike" if len(outliers) == 1 else "spikes", np.array(outliers))
+            mends.add("frozen", np.array([*self._frozen]), until=np.array([*self._frozen.values()]))
+        mends.add("spike", np.array(self._outliers()))
 
     def _outliers(self) -> list[float]:
         ratio = _REPEATED_RATIO if len(self._top_times) > 1 else _SPIKE_RATIO
-        far_out = self._top in _FULL_SCALE or self._top > ratio * self._second > 0
+        far_out = self._top in FULL_SCALE or self._top > ratio * self._second > 0
         others = (self._sum - sum(value for _, value in self._spikes)) / max(
             self.steps - len(self._spikes), 1
         )

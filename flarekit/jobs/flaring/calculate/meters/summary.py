@@ -1,6 +1,6 @@
 """What the meters show in one period: availability, substitutions, events and what had to be mended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -35,7 +35,6 @@ _MENDS: dict[str, tuple[str, tuple[Remedy, ...]]] = {
     "spread": ("meter-spread", (_MAX_GAP,)),
     "frozen": ("meter-frozen", ()),
     "spike": ("meter-spike", ()),
-    "spikes": ("meter-spikes", ()),
     "rising": ("meter-rising", ()),
 }
 
@@ -64,7 +63,10 @@ class MeterSummary:
         return float(1 - self.by_meter["missing_time"].sum() / covered) if covered else None
 
 
-def summarise_meters(metering: Metering, period: Period, scale: Scale) -> MeterSummary:
+def summarise_meters(
+    metering: Metering, period: Period, scale: Scale, real_peaks: Mapping[str, Collection[float]]
+) -> MeterSummary:
+    """Sum up a period. `real_peaks` are, by tag, the times of what looked like spikes and are logged events."""
     clock = metering.clock
     start, end = clock.month(period.first)[0], clock.month(period.last)[1]
     by_meter, by_day, substitutions, events, warnings = [], [], [], [], []
@@ -95,12 +97,13 @@ def summarise_meters(metering: Metering, period: Period, scale: Scale) -> MeterS
                 "availability": 1 - missing / covered if covered else None,
                 "coverage": covered / (end - start),
             }
-            | {"missing_time": missing, "covered": covered}
+            | {"missing_time": missing, "covered": covered, "unclosed_time": meter.unclosed_time(end)}
         )
         gaps = listed(meter, meter.tally.doubtful)
         substitutions += gaps
         events += listed(meter, meter.tally.events)
-        warnings += _check_gaps(meter, len(gaps), missing, substituted) + check_signal(meter)
+        warnings += _check_gaps(meter, len(gaps), missing, substituted)
+        warnings += check_signal(meter, real_peaks.get(meter.name, ()))
         warnings += _check_coverage(meter, covered, end - start)
     stretches = (one for meter in metering.meters for one in (*meter.tally.doubtful, *meter.tally.events))
     return MeterSummary(
@@ -122,12 +125,16 @@ def _check_gaps(meter: Meter, count: int, missing: float, substituted: float) ->
     )
 
 
-def check_signal(meter: Meter) -> list[Finding]:
-    """Warn of each kind of thing that was mended in a tag's readings."""
+def check_signal(meter: Meter, real_peaks: Collection[float] = ()) -> list[Finding]:
+    """Warn of each kind of thing that was mended in a tag's readings, in the study's period."""
     warnings = []
     for what, (name, remedies) in _MENDS.items():
-        if count := meter.mends.counts.get(what):
-            times = [meter.clock.shown(time) for time in meter.mends.times[what][:3]] + ["…"] * (count > 3)
+        count, instants = meter.mends.own_counts.get(what, 0), meter.mends.own_times.get(what, [])
+        if what == "spike":
+            count, instants = count - len(real_peaks), [one for one in instants if one not in real_peaks]
+            name = "meter-spike" if count == 1 else "meter-spikes"
+        if count:
+            times = [meter.clock.shown(time) for time in instants[:3]] + ["…"] * (count > 3)
             warnings.append(finding(name, "", *remedies, tag=meter.name, count=count, times=times))
     return warnings
 

@@ -28,6 +28,7 @@ EMERGENCY, MALFUNCTION, SHUTDOWN, OTHER, NOT_STATED = (
     "other",
     "not stated",
 )
+TO_DECIDE = "to decide"  # whether to notify an event whose reason or duration is not known
 LONG = "8 h or more in 24 h"
 BY_VOLUME, BY_ENERGY = "by volume", "by energy"
 _NOT_DENIED = r"(?<!\bno )(?<!\bnon )(?<!\bnot )(?<!\bsans )(?<!\bhors )\b"
@@ -121,6 +122,8 @@ def methane_tables(accounts: Accounts, rows: pd.DataFrame, period: Period) -> Me
     annual["notifiable"] |= pd.MultiIndex.from_frame(annual[keys]).isin(
         pd.MultiIndex.from_frame(notifiable[keys])
     )
+    annual["notice"] = np.select([annual["notifiable"], annual["is_unsure"]], ["yes", TO_DECIDE], "no")
+    annual["notifiable"] = annual["notifiable"].astype(object).mask(annual["notice"] == TO_DECIDE, None)
     warnings = _check_events_cover(accounts.log, rows, events) + _check_reasons(accounts)
     if len(notifiable):
         warnings.append(
@@ -153,6 +156,8 @@ def _with_notices(accounts: Accounts, events: pd.DataFrame) -> pd.DataFrame:
     return events.assign(
         time_in_a_day=in_a_day,
         notifiable=is_sudden | (~is_spared & (in_a_day > regulations.LONG_EVENT - 1)),
+        is_unsure=(events["reason"] == NOT_STATED)
+        | (events["until"].isna() & (events["reason"] != SHUTDOWN)),
         why=events["reason"].where(is_sudden, LONG),
         notify_by=_deadlines(accounts, events["since"], regulations.NOTICE),
     )
