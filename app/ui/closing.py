@@ -30,6 +30,7 @@ from ui.uploads import give, uploaded, uploader_key
 _COLOURS = {"missing": "gray", "draft": "orange", "issued": "green", "restated": "violet"}
 _EVENTS_IN_VIEW, _ROWS_IN_VIEW = 5, 8
 _PLANT = "The plant's gas"
+_CORRECTION_HELP = "Negative to take gas off. Leave out the thousands comma."
 
 
 def year_strip(work: OpenStudy, outcome: Outcome) -> None:
@@ -66,6 +67,10 @@ def year_strip(work: OpenStudy, outcome: Outcome) -> None:
     _offer_to_date_the_gas(work)
 
 
+def _month_name(month: str) -> str:
+    return period_name(Period(month, month))
+
+
 def _other_year(key: str, year: int, arrow: str) -> None:
     st.button(f"{arrow}  \n{year}", on_click=st.session_state.update, args=({key: year},), type="tertiary")
 
@@ -73,7 +78,7 @@ def _other_year(key: str, year: int, arrow: str) -> None:
 def _offer_to_date_the_gas(work: OpenStudy) -> None:
     month = closing.first_open_month(work)
     if month and (dated := closing.with_gas_change_dated(work, month)):
-        name = period_name(Period(month, month))
+        name = _month_name(month)
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.warning("The gas was changed for all months, also those that were issued.")
             st.button(f"Apply it only from {name}", on_click=work.become, args=(dated,))
@@ -81,6 +86,9 @@ def _offer_to_date_the_gas(work: OpenStudy) -> None:
 
 def close_view(form: Form, outcome: Outcome) -> None:
     work, result, period = form.work, outcome.result, closing.period_of(outcome.result)
+    if month := closing.month_to_close(work, result):
+        work.look_at(month)
+        st.rerun()
     key = uploader_key("month's files")
     st.file_uploader(
         "**Add the month's files**: log, historian's export, gas samples, streams",
@@ -139,7 +147,7 @@ def _decisions(form: Form, result: Result, period: Period) -> None:
     st.subheader(f"To decide for {period_name(period)}", anchor=False)
     unlogged, groups = closing.events(result, "unattributed_events"), closing.warnings_to_decide(result)
     if not unlogged and not groups:
-        st.success("No unlogged event, gap or mismatch was found.")
+        st.success("No unlogged event, gap or mismatch was found, and nothing is counted twice.")
     with st.container(gap="xsmall"):
         if unlogged:
             count = len(result.tables["unattributed_events"])
@@ -156,13 +164,24 @@ def _decisions(form: Form, result: Result, period: Period) -> None:
             st.markdown(f"**{title}**")
             notices(work, as_plain(found), st.warning, f"decide {title}")
             _table(result, {"Gaps": "substitutions", "Changed since issue": "restatement"}.get(title, ""))
-    if others := len(result.warnings) - sum(map(len, groups.values())):
+    if step := closing.unclosed_step(result):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.info(
+                f"The export stops {step} before the period's end. Its last reading will count only when the next "
+                "export comes, which will move these figures a little."
+            )
+            if st.button("Count it now"):
+                change = partial(closing.with_last_reading_counted, work.case, step)
+                _apply(work, change, f"The last reading of an export now lasts {step}.")
+    told = sum(map(len, groups.values())) + sum(one.code == "unlogged-events" for one in result.warnings)
+    if others := len(result.warnings) - told:
         st.caption(f"The Result tab has {others} other {'warning' if others == 1 else 'warnings'}.")
     with st.container(gap="xsmall"):
         with st.expander("Correct a volume"):
             _correction(form, result, period)
         with st.expander("Enter a new gas analysis"):
             _analysis(form, period)
+    _analyses_in_force(work)
 
 
 def _name_the_cause(form: Form, event: Event) -> None:
@@ -203,25 +222,25 @@ def _correction(form: Form, result: Result, period: Period) -> None:
             month = st.selectbox("Month", period.months, len(period.months) - 1)
             source = st.selectbox("Source", list(result.tables.get("by_source", {}).get("source", ())), None)
             flare = st.selectbox("Flare", form.flares, None, placeholder="The source's own")
-            volume = st.text_input("Gas to add", placeholder=unit, help="Negative to take gas off.")
+            volume = st.text_input("Gas to add", placeholder=f"Like -1500 {unit}", help=_CORRECTION_HELP)
         reason = st.text_input("Why it is corrected", autocomplete="off")
         if st.form_submit_button("Add the correction"):
             amount = from_text(Spec("quantity"), volume, unit)
             change = partial(
                 closing.with_correction, work.case, month, source or "", flare or "", amount, reason
             )
-            _apply(work, change, "The correction is added.")
+            _apply(work, change, f"The correction is added to {_month_name(month)}.")
 
 
 def _analysis(form: Form, period: Period) -> None:
     work = form.work
     flares = closing.flares_to_sample(work.case, list(form.flares))
     whose = st.selectbox("Analysis of", [_PLANT, *flares], width=260)
-    first = max(period.last, closing.first_open_month(work) or "")
-    with st.form(_form_key(work, "analysis"), border=False):
+    first = period.last  # the month in view, whatever has been issued
+    with st.form(_form_key(work, f"analysis {first}"), border=False):
         if whose == _PLANT:
             months = [month_of(month_start(first, later)) for later in range(-12, 3)]
-            month = st.selectbox("From the first of", months, months.index(first), width=260)
+            month = st.selectbox("From the first of", months, months.index(first), _month_name, width=260)
             st.caption("Earlier months keep their gas. So do the flares and sources that have their own.")
         else:
             day = st.date_input("From", month_start(first), date(1990, 1, 1), format="YYYY-MM-DD", width=260)
@@ -237,28 +256,57 @@ def _analysis(form: Form, period: Period) -> None:
             return closing.with_sample(work.case, whose, day, shares)
 
         if st.form_submit_button("Apply the analysis"):
-            _apply(work, changed, "The analysis is added.")
+            month, since = (month, _month_name(month)) if whose == _PLANT else (month_of(day), str(day))
+            replaces = whose == _PLANT and work.case.get("gas_by_month", month)
+            done = f"The analysis applies from {since}" + (
+                ", in place of the one before." if replaces else "."
+            )
+            if issued := closing.issued_from(work, month):
+                done += f" That may change what was issued for {', '.join(issued)}."
+            _apply(work, changed, done)
+
+
+def _analyses_in_force(work: OpenStudy) -> None:
+    if not (analyses := closing.analyses(work.case)):
+        return
+    with st.container(gap="xxsmall"):
+        st.markdown("**Gas analyses in force**")
+        for one in analyses:
+            name = (one.whose or _PLANT) + (f", from {one.since}" if one.since else "")
+            with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+                st.markdown(f":small[**{plain(name)}**: {plain(one.content)}]", width="stretch")
+                if one.path != ("gas",) and st.button(
+                    "Remove", f"remove {one.path} {one.file}", type="tertiary"
+                ):
+                    _apply(
+                        work, partial(closing.without_analysis, work.case, one), f"Removed: {plain(name)}."
+                    )
 
 
 def _issue(work: OpenStudy, result: Result, period: Period) -> None:
     own = [one for one in closing.revisions(work) if one.record.period == str(period)]
-    st.subheader(f"{'Restate' if own else 'Issue'} {period_name(period)}", anchor=False)
+    last = closing.last_number(work, period)
+    st.subheader(f"{'Restate' if last else 'Issue'} {period_name(period)}", anchor=False)
     status = result.figures.get("status")
     if own and status and status.value != "draft":
         record = own[-1].record
         st.success(
             plain(
                 f"Revision {record.revision} was issued by {record.issued_by} on {own[-1].when[:10]}, "
-                "and today's data gives the same figures."
+                + (
+                    "and stands. What has moved since calls for no restatement."
+                    if "changes" in result.tables
+                    else "and today's data gives the same figures."
+                )
             )
         )
         with st.expander("Restate it all the same", type="compact"):
-            _issue_form(work, result, period, len(own))
+            _issue_form(work, result, period, last)
         return
     st.markdown(plain(result.summary))
     if period.first != period.last:
         st.caption("This is one report on several months. To close a month, choose it in the year above.")
-    _issue_form(work, result, period, len(own))
+    _issue_form(work, result, period, last)
 
 
 def _issue_form(work: OpenStudy, result: Result, period: Period, earlier: int) -> None:
@@ -324,6 +372,8 @@ def _issued(work: OpenStudy, period: Period | None) -> None:
             st.success(
                 f"{count}: {plain(', '.join(held))}. Their files are as issued, and give the same figures."
             )
+            seals = [[one.name, one.revision.seal()] for one in checks if one.revision and not one.faults]
+            sheet(["Revision", "Seal, as on each page of its PDF"], seals)
 
 
 def _downloads(work: OpenStudy, revisions: list[book.Revision], period: Period | None) -> None:

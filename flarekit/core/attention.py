@@ -30,6 +30,10 @@ SEVERITY = {
 }
 
 
+def puts_answer_in_doubt(warning: StudyWarning) -> bool:
+    return _severity(warning) == 2
+
+
 def _severity(warning: StudyWarning) -> int:
     return SEVERITY.get(warning.finding.name, SEVERITY.get(warning.code, 0))
 

@@ -10,8 +10,9 @@ from typing import Any
 
 from flarekit import book
 from flarekit.core import measures as m
+from flarekit.core.attention import puts_answer_in_doubt
 from flarekit.core.display import Display
-from flarekit.core.errors import Finding, InputError, Place, finding, refusal
+from flarekit.core.errors import BadValueError, Finding, InputError, Place, finding, refusal
 from flarekit.core.result import Result, presentation
 from flarekit.jobs.flaring.calculate.ledger import UNATTRIBUTED, UNSPECIFIED
 from flarekit.jobs.flaring.model import flare_key
@@ -20,13 +21,18 @@ from flarekit.studies import Listener
 from flarekit.tables.analysis import read_analysis
 from flarekit.workspace.case import ENGINE, Case
 from flarekit.workspace.editing import from_text
-from flarekit.workspace.forms import Spec
+from flarekit.workspace.forms import KeyPath, Spec
+from flarekit.workspace.intake import LOG_TABLE, READINGS
 from flarekit.workspace.review import review
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import Notice, warnings_of
 
-# The codes of the warnings that call for a decision, by heading.
+# The codes or names of the warnings that call for a decision, by heading.
 _TO_DECIDE = {
+    "Counted twice": (
+        *("counted-twice", "duplicate-rows", "tables-overlap", "rows-overlap"),
+        *("streams-beside-trains", "possible-total", "meter-conflict"),
+    ),
     "Gaps": (
         *("meter-gap", "meter-hole", "meter-coverage", "meter-frozen", "companion-gap", "logged-for-gap"),
         *("event-without-volume", "missing-months", "issued-without-data", "meter-saturated", "meter-zero"),
@@ -36,7 +42,8 @@ _TO_DECIDE = {
             "event-mismatch",
             "log-exceeds-meters",
             "log-outside-meters",
-            "counted-twice",
+            "molar-mass-differs",
+            "molar-mass-impossible",
             "purge-above-flow",
             "attribution-uncertain",
             "total-mismatch",
@@ -45,6 +52,7 @@ _TO_DECIDE = {
     ),
     "Changed since issue": ("changed-since-issue", "book-damaged", "book-without-study"),
 }
+_OTHER_DOUBTS = "Other doubts about the total"
 _MOST_EVENTS = 300
 
 
@@ -62,6 +70,17 @@ class Event:
     def label(self) -> str:
         parts = (self.start, self.flare, self.source, self.amount)
         return " · ".join(part for part in parts if part and part != UNSPECIFIED)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """An analysis that a study holds, or a file of them."""
+
+    whose: str  # the flare; "" for the plant
+    since: str  # in words; "" for a laboratory's file, which has its own dates
+    content: str
+    path: KeyPath
+    file: str = ""
 
 
 def period_of(result: Result | None) -> Period | None:
@@ -90,10 +109,17 @@ def revisions(work: OpenStudy) -> list[book.Revision]:
     return book.revisions(path) if path else []
 
 
+def last_number(work: OpenStudy, period: Period) -> int:
+    path = book_of(work)
+    with contextlib.suppress(InputError):
+        return book.Book(path).last_number(str(period)) if path else 0
+    return 0
+
+
 def book_of(work: OpenStudy) -> Path | None:
     """Give the saved study's path, if it has issued reports. The run tells of a book that cannot be read."""
     with contextlib.suppress(InputError):
-        if work.path and book.Book(work.path).revision_folders():
+        if work.path and any(book.Book(work.path).read()):
             return work.path
     return None
 
@@ -124,11 +150,13 @@ def has_unnamed_baseline(result: Result) -> bool:
 
 def warnings_to_decide(result: Result) -> dict[str, list[Notice]]:
     """Gather the warnings that call for a decision, under their headings."""
-    codes = {id(one.finding): one.code for one in result.warnings}
-    found = warnings_of(result)
-    groups = {
-        title: [one for one in found if codes[id(one.finding)] in own] for title, own in _TO_DECIDE.items()
-    }
+    groups: dict[str, list[Notice]] = {title: [] for title in (*_TO_DECIDE, _OTHER_DOUBTS)}
+    warnings = {id(one.finding): one for one in result.warnings}
+    for notice in warnings_of(result):
+        warning = warnings[id(notice.finding)]
+        titles = [title for title, own in _TO_DECIDE.items() if {warning.code, warning.finding.name} & {*own}]
+        if titles or puts_answer_in_doubt(warning):
+            groups[titles[0] if titles else _OTHER_DOUBTS].append(notice)
     return {title: own for title, own in groups.items() if own}
 
 
@@ -191,6 +219,63 @@ def with_sample(case: Case, flare: str, day: date, shares: dict[str, Any]) -> Ca
     if faults := review(case, table).faults:
         raise InputError(faults)
     return case
+
+
+def analyses(case: Case) -> list[Analysis]:
+    """List the plant's gas, its later analyses in order of time, and the flares' samples."""
+    found = [Analysis("", "the start", _gas_in_words(case.get("gas")), ("gas",))] if case.get("gas") else []
+    for month, gas in sorted((case.get("gas_by_month") or {}).items()):
+        try:
+            since = period_name(parse_period(month))
+        except BadValueError:  # the form tells of it
+            since = month
+        found.append(Analysis("", since, _gas_in_words(gas), ("gas_by_month", month)))
+    for table in (one for one in case.tables() if one[-1] == "samples"):
+        for name in case.names(table):
+            typed = re.fullmatch(r"sample-.*-(\d{4}-\d\d-\d\d).*\.csv", name)
+            found.append(Analysis(str(table[1]), typed[1] if typed else "", name, table, name))
+    return found
+
+
+def _gas_in_words(gas: Any) -> str:
+    stated = (gas.get("composition") or gas) if isinstance(gas, dict) else gas
+    if isinstance(stated, dict):
+        return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in stated.items())
+    return str(stated)
+
+
+def without_analysis(case: Case, analysis: Analysis) -> Case:
+    if not analysis.file:
+        return case.changed(analysis.path, None)
+    kept = {name: one for name, one in case.copies(analysis.path).items() if name != analysis.file}
+    return case.with_files(analysis.path, kept)
+
+
+def issued_from(work: OpenStudy, month: str) -> list[str]:
+    """Name the issued periods that a change from a month on may reach."""
+    periods = dict.fromkeys(parse_period(one.record.period) for one in revisions(work))
+    return [period_name(one) for one in periods if one.last >= month]
+
+
+def unclosed_step(result: Result) -> str | None:
+    """Give the step of an export that stops one step short of the period's end, like "10 min"."""
+    meters = presentation(result).sheets.get("meters")
+    steps = set(meters.frame["unclosed_time"].dropna().round()) if meters else set()
+    return f"{steps.pop() / 60:g} min" if len(steps) == 1 else None
+
+
+def with_last_reading_counted(case: Case, step: str) -> Case:
+    """Make the case in which each reading lasts a step, so that a month is whole before the next export comes."""
+    return case.changed((*(READINGS if case.get(*READINGS) else LOG_TABLE), "span"), step)
+
+
+def month_to_close(work: OpenStudy, result: Result | None) -> str | None:
+    """Choose the first month after those issued, for a study that names no period and now spans several."""
+    period, month = period_of(result), first_open_month(work)
+    if work.case.get("period") or not result or not period or not month or period.first == period.last:
+        return None
+    months = result.tables["months"]
+    return min((one for one in months.loc[months["has_data"], "month"] if one >= month), default=None)
 
 
 def flares_to_sample(case: Case, flares: list[str]) -> list[str]:

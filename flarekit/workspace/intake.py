@@ -44,9 +44,9 @@ def grows(table: KeyPath) -> bool:
 
 
 def destination(case: Case, dropped_on: KeyPath | None, name: str, stored: Path) -> KeyPath | None:
-    """Choose the table for a file. A historian's export that is dropped on a log goes to the meters.
+    """Choose the table for a file. An export or streams that are dropped on a log go to their own table.
 
-    A file that is dropped on no table in particular may also hold streams or gas samples. None is for samples
+    A file that is dropped on no table in particular may also hold gas samples. None is for samples
     whose flare cannot be told.
     """
     if (dropped_on and dropped_on[-1] != "log") or case.form.at(READINGS) is None:
@@ -61,7 +61,7 @@ def destination(case: Case, dropped_on: KeyPath | None, name: str, stored: Path)
                 with contextlib.suppress(InputError):
                     if _is_export(case, survey_export(files[0], sheet, source, METER_READINGS)):
                         return READINGS
-                if dropped_on is None and _holds_streams(sheet) and case.form.at(STREAMS_TABLE):
+                if _holds_streams(sheet) and case.form.at(STREAMS_TABLE):
                     return STREAMS_TABLE
                 if dropped_on is None and _holds_samples(sheet):
                     sampled = [table for table in case.tables() if table[-1] == "samples"]

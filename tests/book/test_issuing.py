@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import shutil
 import sys
 import zipfile
@@ -20,6 +21,7 @@ import flarekit
 from flarekit import book
 from flarekit.book import issuing
 from flarekit.cli import main
+from flarekit.reports.export import render
 from flarekit.workspace.case import FileStore
 from flarekit.workspace.saving import saved_studies, unpack
 
@@ -51,7 +53,9 @@ def test_a_month_is_issued_restated_and_verified_from_the_command_line(typeset):
 
     issue = ("issue", typeset.parent, "--period", "2025-04", "--by", "Shift engineer")
     assert "Nothing has been issued" in command("verify", typeset).output
-    assert "Issued 2025-04 as revision 1" in command(*issue).output
+    with pytest.MonkeyPatch.context() as patch:  # only the second revision's documents are read
+        patch.setattr(issuing, "render", lambda result, end: render(result, ".json"))
+        assert "Issued 2025-04 as revision 1" in command(*issue).output
     first = contents(typeset.parent / "issued")
     add(typeset.with_name("log.csv"), "2025-04,Leak,50\n")
     assert "changed-since-issue" in command("run", typeset, "--period", "2025-04").output
@@ -60,12 +64,16 @@ def test_a_month_is_issued_restated_and_verified_from_the_command_line(typeset):
     assert contents(typeset.parent / "issued") == first
 
     restated = command(*issue, "--reason", "A leak was logged late").output
-    assert "1,250 Nm³" in restated and "revision 1 (Flared volume: 1,200 Nm³)" in restated
+    assert "1,250 Nm³" in restated and "revision 1, which gave 1,200 Nm³ flared" in restated
     assert first.items() <= contents(typeset.parent / "issued").items()
     pdf = book.revisions(typeset, "2025-04")[1].file(".pdf")
     opening = " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(pdf).pages[:2]).split())
     assert "A leak was logged late" in opening and "1,200" in opening
-    assert command("verify", typeset).exit_code == 0
+    verified = command("verify", typeset)
+    seal = re.search(r"r2: holds.* seal (\S{19})\.", verified.output)[1]
+    assert (verified.exit_code, opening.count(f"Seal {seal}"), f"Seal: {seal}" in restated) == (0, 2, True)
+    files = (pdf.with_name("revision.json"), pdf.with_name("study.toml"), pdf.with_suffix(".json"))
+    assert hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:16] == seal.replace("-", "")
     assert command("run", typeset, "--out", pdf).exit_code == 2
 
     pdf.write_bytes(b"another")
@@ -74,8 +82,8 @@ def test_a_month_is_issued_restated_and_verified_from_the_command_line(typeset):
     assert command("verify", typeset.with_name("mistyped.toml")).exit_code == 2
 
 
-def test_a_revision_holds_its_checksums_and_each_input_is_stored_once(study):
-    april, _ = (book.issue(study, month, "A") for month in ("2025-04", "May 2025"))
+def test_a_revision_holds_its_checksums_and_each_input_is_stored_once(study, issued):
+    april = book.revisions(study, "April 2025")[0]
     digest = hashlib.sha256(study.with_name("log.csv").read_bytes()).hexdigest()
     assert [path.name for path in (study.parent / "issued/inputs").iterdir()] == [f"{digest}.csv"]
     lines = [line.split(" *") for line in (april.folder / "SHA256SUMS").read_text().splitlines()]
@@ -85,7 +93,7 @@ def test_a_revision_holds_its_checksums_and_each_input_is_stored_once(study):
     assert len(lines) == 6
     figures = {name: one["value"] for name, one in april.report()["figures"].items()}
     assert [figures[name] for name in ("status", "revision", "issued_by")] == ["issued", 1, "A"]
-    assert held(study) == ["2025-04/r1", "2025-05/r1"]
+    assert held(study) == ["2025-04/r1", "2025-04/r2", "2025-05/r1"]
 
 
 @pytest.mark.parametrize(
@@ -148,13 +156,12 @@ def test_studies_in_one_folder_keep_books_of_their_own_and_a_renamed_one_is_noti
     assert held(renamed) == ["2025-04/r1"]
 
 
-def test_the_app_finds_one_study_in_a_folder_with_a_book_and_in_its_zip(study):
-    book.issue(study, "2025-04", "A")
-    assert [one.path for one in saved_studies(study.parent)] == [study]
+def test_the_app_finds_one_study_in_a_folder_with_a_book_and_in_its_zip(april):
+    assert [one.path for one in saved_studies(april.parent)] == [april]
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for path, content in contents(study.parent).items():
-            archive.writestr(path.relative_to(study.parents[1]).as_posix(), content)
+        for path, content in contents(april.parent).items():
+            archive.writestr(path.relative_to(april.parents[1]).as_posix(), content)
     case, _ = unpack({"plant.zip": packed.getvalue()}, FileStore())
     assert figure(case.run().result, "status") == "draft"
 
@@ -172,9 +179,9 @@ def meanwhile(monkeypatch, action):
 
 
 @pytest.mark.parametrize("earlier", [0, 1])
-def test_of_two_who_issue_a_period_at_once_only_the_first_succeeds(study, monkeypatch, earlier):
-    for _ in range(earlier):
-        book.issue(study, "2025-04", "A")
+def test_of_two_who_issue_a_period_at_once_only_the_first_succeeds(study, monkeypatch, request, earlier):
+    if earlier:
+        request.getfixturevalue("april")
     meanwhile(monkeypatch, lambda: book.issue(study, "2025-04", "Quick", "Mine"))
     assert "Someone else has just issued" in refused(study, "2025-04", "Slow", "Mine too")
     assert len(held(study)) == earlier + 1
@@ -185,6 +192,7 @@ def test_two_may_issue_different_periods_at_once(study, monkeypatch):
     meanwhile(monkeypatch, lambda: book.issue(study, "2025-05", "B"))
     book.issue(study, "2025-04", "A")
     assert held(study) == ["2025-04/r1", "2025-05/r1"]
+    assert len(list(study.parent.glob("issued/register/*"))) == 2
 
 
 def test_what_is_stored_is_what_was_read_though_the_file_grows(study, monkeypatch):
@@ -216,8 +224,8 @@ def test_a_full_disk_issues_nothing(study, monkeypatch):
     assert not (study.parent / "issued").exists()
 
 
-def test_a_spoilt_copy_of_an_input_is_never_built_on(study):
-    stored = book.issue(study, "2025-04", "A").stored_files().paths["log.csv"]
+def test_a_spoilt_copy_of_an_input_is_never_built_on(study, april):
+    stored = book.revisions(study)[0].stored_files().paths["log.csv"]
     add(stored, "2025-05,Trip,9\n")
     assert book.issue(study, "2025-05", "A").report()["figures"]["flared_volume"]["value"] == 3000
     assert held(study) == ["2025-04/r1", "2025-05/r1"]
@@ -260,8 +268,8 @@ def states_during(action, folder, copies):
 
 
 @pytest.mark.parametrize("earlier", [0, 1])
-def test_an_issue_that_is_killed_at_any_point_leaves_a_book_that_verifies(study, tmp_path, earlier):
-    before = [book.issue(study, "2025-04", "A").name for _ in range(earlier)]
+def test_an_issue_that_is_killed_at_any_point_leaves_a_book_that_verifies(study, tmp_path, request, earlier):
+    before = held(request.getfixturevalue("april")) if earlier else []
     add(study.with_name("log.csv"), "2025-04,Leak,50\n")
     states = states_during(
         lambda: book.issue(study, "2025-04", "A", "Late"), study.parent, tmp_path / "killed"
@@ -279,6 +287,14 @@ def test_an_issue_that_is_killed_at_any_point_leaves_a_book_that_verifies(study,
     book.issue(killed / "study.toml", "2025-04", "A", "Late")
     assert held(killed / "study.toml") == after
     assert list(killed.glob("issued/.unfinished-*")) == []
+
+    # The first moment in the book, and not yet in the register: the next issue enters it there.
+    killed = states[found.count(before)]
+    entry = book.Book(killed / "study.toml").register_entry(after[-1])
+    assert not entry.exists()
+    if earlier:
+        book.issue(killed / "study.toml", "2025-05", "A")
+        assert entry.read_text().strip() == book.revisions(killed / "study.toml", "2025-04")[-1].digest()
 
 
 def test_a_fault_of_a_table_is_told_by_the_files_own_name(study):

@@ -18,13 +18,6 @@ from flarekit.jobs.flaring.calculate import figures
 FORMAT_1 = Path(__file__).parent / "format1"
 
 
-@pytest.fixture
-def issued(study):
-    for period, reason in (("2025-04", ""), ("2025-04", "A new title"), ("2025-05", "")):
-        book.issue(study, period, "A", reason)
-    return study.parent / "issued"
-
-
 def faults(issued):
     checks = book.verify(issued.with_name("study.toml"))
     return {check.name: " ".join(map(str, check.faults)) for check in checks if check.faults}
@@ -38,8 +31,7 @@ def rewrite(path, old, new):
     sums.write_text(sums.read_text().replace(*(hashlib.sha256(one).hexdigest() for one in (before, after))))
 
 
-def test_any_file_that_is_altered_or_gone_is_named(study):
-    issued = book.issue(study, "2025-05", "A").folder.parents[1]
+def test_any_file_that_is_altered_or_gone_is_named(issued):
     files = [*(issued / "2025-05/r1").iterdir(), *(issued / "inputs").iterdir()]
     assert len(files) == 7
     for path in files:
@@ -63,7 +55,29 @@ def test_a_signed_scan_or_a_lock_file_beside_a_revision_is_no_fault(issued):
 )
 def test_a_revision_that_is_gone_is_missed_by_a_later_one(issued, gone, named):
     shutil.rmtree(issued / gone)
+    shutil.rmtree(issued / "register")
     assert "is gone" in faults(issued)[named]
+
+
+def test_the_newest_revision_is_missed_by_the_register_and_its_number_is_not_used_again(study, issued):
+    shutil.rmtree(issued / "2025-05")
+    assert faults(issued).keys() == {"2025-05/r1"}
+    shutil.rmtree(issued / "2025-04/r2")
+    with pytest.raises(flarekit.InputError, match="Revision 2 of April 2025 was issued, and is gone"):
+        book.issue(study, "2025-04", "A")
+    revision = book.issue(study, "2025-04", "A", "There is no backup")
+    assert (revision.name, "issued/2025-04/r2" in str(revision.report()["warnings"])) == ("2025-04/r3", True)
+    assert faults(issued).keys() == {"2025-04/r2", "2025-05/r1"}
+    shutil.rmtree(issued / "2025-04")
+    assert len(faults(issued)) == 4
+
+
+def test_the_newest_revision_cannot_be_made_anew_unseen(issued):
+    (seal,) = (one.seal() for one in book.revisions(issued.with_name("study.toml"), "2025-05"))
+    rewrite(issued / "2025-05/r1/revision.json", '"issued_by": "A"', '"issued_by": "B"')
+    assert "that the register recorded" in faults(issued)["2025-05/r1"]
+    shutil.rmtree(issued / "register")  # then only the seal on the signed pages tells
+    assert book.verify(issued.with_name("study.toml"))[-1].revision.seal() != seal
 
 
 @pytest.mark.parametrize("name", ["r2", "r1 (old)"])
@@ -80,10 +94,13 @@ def test_a_change_that_mends_its_checksum_is_still_found(issued):
     assert "when 2025-05/r1 was issued" in found["2025-04/r2"]
 
 
-def test_a_later_version_names_what_it_works_out_differently(issued, monkeypatch):
+def test_a_later_version_names_what_it_works_out_differently(
+    issued, monkeypatch, each_revision_worked_out_once
+):
     totals = figures.totals
     monkeypatch.setattr(verifying, "__version__", "99.0")
     assert faults(issued) == {}
+    monkeypatch.setattr(verifying, "_check_figures", each_revision_worked_out_once)
     monkeypatch.setattr(figures, "totals", lambda rows: totals(rows) | {"co2e": 5000.0})
     found = faults(issued)["2025-05/r1"]
     assert "flarekit 99.0 works out 1 figure differently" in found and "t issued, 5 t now" in found

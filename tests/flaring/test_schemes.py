@@ -82,6 +82,13 @@ def test_which_events_are_notified(hours, source, reason, why):
     assert list(result.tables["annual_events"].notifiable) == [bool(why)]
 
 
+def test_an_event_whose_reason_is_unknown_is_not_said_to_need_no_notice():
+    rows = ("02 00:00,2024-03-02 01:00,A,9,", "04 00:00,2024-03-04 01:00,B,9,maintenance")
+    annual = notified(" // ".join(f"2024-03-{one}" for one in rows))[0].tables["annual_events"]
+    assert list(annual.notice) == ["to decide", "no"]
+    assert list(annual.notifiable.isna()) == [True, False]
+
+
 def test_stretches_of_one_source_add_up_within_24_hours():
     first = "2024-03-02 00:00,2024-03-02 05:00,A,1, // "
     assert len(notified(first + "2024-03-02 21:00,2024-03-03 01:00,A,1,")[1]) == 2
@@ -109,7 +116,7 @@ def test_an_event_over_the_months_end_is_judged_whole_and_the_year_is_listed():
     event = row(result, "notifiable_events", source="A")
     assert (event.duration, event.volume, event.notify_by) == (10, pytest.approx(1000), "2024-04-02 20:00")
     annual = result.tables["annual_events"]
-    assert (list(annual.volume), list(annual.notifiable)) == (pytest.approx([5, 400]), [False, True])
+    assert (list(annual.volume), list(annual.notice)) == (pytest.approx([5, 400]), ["to decide", "yes"])
 
 
 def test_the_study_gives_a_reason_where_the_log_has_none():

@@ -73,3 +73,8 @@ program()
 def test_importing_loads_nothing_heavy(tmp_path):
     loaded = python(tmp_path, "-c", "import sys, flarekit.cli; print(*sys.modules)").split()
     assert not {"numpy", "pandas", "pydantic", "CoolProp"} & set(loaded)
+
+
+def test_a_flaring_study_loads_no_scipy_unless_it_fits_a_baseline(tmp_path):
+    parts = "import sys, flarekit.jobs.flaring.calculate, flarekit.jobs.flaring.report"
+    assert "scipy" not in python(tmp_path, "-c", f"{parts}; print(*sys.modules)").split()

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import pandas as pd
 import pytest
 from support import figure
 
@@ -33,6 +34,51 @@ def test_an_analysis_holds_only_from_its_date(session, work):
     assert energies(session, closing.with_sample(work.case, "HP", date(2024, 2, 10), half)) == [1, 1.5]
 
 
+def test_analyses_are_listed_and_each_can_be_removed(session, work):
+    half = {"methane": 50, "nitrogen": 50}
+    case = closing.with_sample(
+        closing.with_gas_from(work.case, "2024-02", half), "HP", date(2024, 2, 10), half
+    )
+    listed = closing.analyses(case)
+    assert [(one.whose, one.since) for one in listed] == [
+        ("", "the start"),
+        ("", "February 2024"),
+        ("HP", "2024-02-10"),
+    ]
+    assert listed[1].content == "methane 50, nitrogen 50"
+    for one in listed[1:]:
+        case = closing.without_analysis(case, one)
+    assert (closing.analyses(case), energies(session, case)) == (listed[:1], [1, 2])
+
+
+def test_streams_that_are_counted_twice_are_to_be_decided(session, work):
+    rows = "2024-01,Feed,feed,1000,\n2024-01,LNG,product,850,\n2024-01,Boilers,fuel,50,\n2024-01,Boilers,fuel,50,T1\n"
+    work.receive(None, {"streams.csv": f"month,stream,role,energy [GJ],train\n{rows}".encode()})
+    work.look_at("2024-01")
+    assert "Counted twice" in closing.warnings_to_decide(session.outcome(work.case).result)
+
+
+def test_a_month_whose_last_reading_was_counted_is_not_moved_by_the_next_export(session):
+    def export(first, days):
+        times = pd.date_range(first, periods=24 * days, freq="h")
+        return "\n".join(["time,FT1 [Nm3/h]", *(f"{time},{100 + time.hour}" for time in times)]).encode()
+
+    work = session.start_from({"january.csv": export("2024-01-01", 31)})
+    step = closing.unclosed_step(session.outcome(work.case).result)
+    work.become(closing.with_last_reading_counted(work.case, step))
+    alone = session.outcome(work.case).result
+    assert (step, closing.unclosed_step(alone)) == ("60 min", None)
+    work.receive(None, {"february.csv": export("2024-02-01", 29)})
+    work.look_at("2024-01")
+    volumes = [figure(one, "flared_volume") for one in (alone, session.outcome(work.case).result)]
+    assert volumes == pytest.approx([744 * 111.5] * 2, rel=1e-12)
+
+
+def test_a_correction_with_a_thousands_comma_is_refused_with_both_meanings(work):
+    with pytest.raises(InputError, match="Type -10000 if its comma marks thousands"):
+        closing.with_correction(work.case, "2024-01", "Trip", "", "-10,000 Nm3", "Nitrogen")
+
+
 @pytest.mark.parametrize("typed", ["", "methane", "C1 50\nC1 50", "methane 80", "methan 100"])
 def test_a_bad_analysis_is_refused(work, typed):
     with pytest.raises(InputError):
@@ -48,6 +94,9 @@ def test_an_edited_gas_is_told_against_the_issue_and_can_be_dated(session, work)
     assert figure(session.outcome(work.case, saved_at=work.path).result, "status") == "draft"
     closing.issue(work, session.folder, JANUARY, "Engineer", "")
     assert figure(session.outcome(work.case, saved_at=work.path).result, "status") == "issued"
+    work.look_at(None)
+    assert closing.month_to_close(work, session.outcome(work.case, saved_at=work.path).result) == "2024-02"
+    work.look_at("2024-01")
     work.set(("gas", "composition"), {"methane": 50, "nitrogen": 50})
     assert headings(work.case) == ["Changed since issue"]
     dated = closing.with_gas_change_dated(work, closing.first_open_month(work))

@@ -56,6 +56,12 @@ def test_only_an_export_goes_from_the_log_to_the_meters(session, kind, content, 
     assert (work.case.tables(), work.unreviewed) == ([table], [table])
 
 
+def test_streams_that_are_dropped_on_the_log_go_to_their_table(session):
+    work = session.blank("flaring")
+    work.receive(LOG, {"a.csv": b"month,stream,role,quantity,unit\n2024-01,Feed,feed,5,GJ\n"})
+    assert work.case.tables() == [STREAMS_TABLE]
+
+
 def test_files_dropped_together_each_find_their_table(session):
     streams = b"month,stream,role,quantity,unit\n2024-01,Feed,feed,5,GJ\n"
     work = session.start_from({"a.csv": export(), "b.csv": log(1, 5), "c.csv": streams, "d.csv": ANALYSES})

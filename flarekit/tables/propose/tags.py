@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from flarekit.core import measures as m
 from flarekit.core.errors import Finding, Remedy, finding, refusal
 from flarekit.tables.cells import Cell, Cells, as_text, identity, is_empty, words
 from flarekit.tables.headers import (
@@ -104,9 +105,15 @@ def _unread_beside(layout: Layout, tags: Tags, unread: list[int]) -> list[Findin
     """Warn of unread columns beside the readings, and refuse one that holds the digits cut off by a comma."""
     if not tags.columns:
         return [finding("no-tag-here", layout.place())]
-    headers = list(map(layout.title_of, unread))
+    # A molar mass changes the gas's carbon and heat, so ignoring it is no remedy.
+    weighed = [one for one in unread if fits(layout.headers[one].unit, [m.MOLAR_MASS], False)]
+    headers = [layout.title_of(one) for one in unread if one not in weighed]
     remedies = (layout.remedy("ignore", headers), layout.remedy("columns", None, "quality"))
-    warnings = [finding("beside-readings", layout.place(), *remedies, headers=headers)] if unread else []
+    warnings = [finding("beside-readings", layout.place(), *remedies, headers=headers)] if headers else []
+    if weighed:
+        warnings.append(
+            finding("molar-mass-not-read", layout.place(), headers=list(map(layout.title_of, weighed)))
+        )
     for column in (one + 1 for one in set(tags.columns.values()) if may_hold_spilt_digits(layout, one + 1)):
         are_digits = [bool(re.fullmatch(r"\d{1,3}(\.\d+)?", cell)) for cell in layout.contents[column].texts]
         if are_digits and all(are_digits) and layout.headers[column].text:

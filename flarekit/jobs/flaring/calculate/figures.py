@@ -313,6 +313,8 @@ def _largest(sources: pd.DataFrame) -> tuple[str, float] | None:
 def _check_corrections(rows: pd.DataFrame, sources: pd.DataFrame) -> list[Finding]:
     """Warn of corrections that exceed what their source had in that month, on that flare and train."""
     labels, is_correction = ["month", "source", "flare", "train"], rows["correction"] != ""
+    if not is_correction.any() and (sources["volume"] >= 0).all():
+        return []
     gas = rows[labels].assign(gas=rows["volume"] + rows["vented_volume"])
     corrections, before = (
         gas[own].groupby(labels, as_index=False).sum() for own in (is_correction, ~is_correction)

@@ -123,8 +123,14 @@ def _report_period(builder: ResultBuilder, accounts: Accounts, figures: PeriodFi
 
 
 def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
-    volume = Quantity(figures.totals["volume"], m.GAS_VOLUME)
-    if figures.period:
+    volume, vented = (Quantity(figures.totals[name], m.GAS_VOLUME) for name in ("volume", "vented_volume"))
+    only_vents = bool(vented and not volume)
+    if only_vents and figures.period:
+        message = "{period}: {volume} of gas was vented, and none was flared."
+        builder.say(message, period=figures.period.name, volume=vented)
+    elif only_vents:
+        builder.say("{volume} of gas was vented, and none was flared.", volume=vented)
+    elif figures.period:
         builder.say("{period}: {volume} of gas was flared.", period=figures.period.name, volume=volume)
     else:
         builder.say("{volume} of gas was flared.", volume=volume)
@@ -137,13 +143,15 @@ def _report_headline(builder: ResultBuilder, figures: PeriodFigures) -> None:
         builder.say(
             message, source=text(source) if source in OWN_LABELS else source, share=Quantity(share, m.PORTION)
         )
-    if vented := figures.totals["vented_volume"]:
-        builder.say("A further {volume} was vented.", volume=Quantity(vented, m.GAS_VOLUME))
-    builder.figure("flared_volume", volume, "Flared volume", m.GAS_VOLUME, headline=True)
-    builder.figure("flared_energy", figures.totals["energy"], "Flared energy, gross", m.ENERGY, headline=True)
+    if vented and volume:
+        builder.say("A further {volume} was vented.", volume=vented)
+    builder.figure("flared_volume", volume, "Flared volume", m.GAS_VOLUME, headline=not only_vents)
+    energy = figures.totals["energy"]
+    builder.figure("flared_energy", energy, "Flared energy, gross", m.ENERGY, headline=not only_vents)
     builder.figure("flared_mass", figures.totals["mass"], "Flared mass", m.MASS)
     for one in _NOT_FLARED:
-        builder.figure(one.name, figures.totals[one.name] or None, one.label, one.measure)
+        leads = only_vents and one.name == "vented_volume"
+        builder.figure(one.name, figures.totals[one.name] or None, one.label, one.measure, headline=leads)
 
 
 def _amount_columns(figures: PeriodFigures, *brief: str) -> list[Column]:

@@ -34,9 +34,8 @@ def report_events(builder: ResultBuilder, accounts: Accounts, figures: PeriodFig
         events = events.nlargest(_MOST_REGISTERED, "volume").sort_index()
         message = "The event register lists the {listed} largest of {count} events."
         builder.note(message, listed=len(events), count=len(figures.events))
-    has = {
-        name for name in events if (events[name].notna() & ~events[name].isin(["", UNSPECIFIED, False])).any()
-    }
+    cells = events.to_numpy(object, na_value="")
+    has = set(events.columns[((cells != "") & (cells != UNSPECIFIED) & (cells != 0)).any(axis=0)])
     optional = [_FLARE, Column("train", words=OWN_LABELS)]
     columns = [
         _START,

@@ -25,10 +25,8 @@ from flarekit.tables.cells import words
 _NOTICEABLE = 0.001  # of a flare's or a meter's gas
 _MOST_OXYGEN, _OLD_SAMPLE = 0.02, YEAR / 2
 _OTHER_GAS = 0.35  # between the molar mass of a source's own gas and the measured one
-_OTHER_ANALYSIS, _NEARLY_ALL = (
-    0.05,
-    0.9,
-)  # between a flare's analysis and its tag, and for this share of its gas
+_OTHER_ANALYSIS = 0.05  # between the molar mass of an analysis and the measured one
+_NEARLY_ALL = 0.9  # of an analysis's gas
 _NET_TO_GROSS = 0.9  # for a gas of which only the gross heating value is known
 
 
