@@ -40,7 +40,7 @@ def test_a_month_has_no_warning_about_the_readings_or_causes_of_another():
         for month in ("2025-05", "2025-06")
     )
     assert {"meter-spike", "meter-frozen", "named-event-unused"} <= {one.finding.name for one in may.warnings}
-    assert codes(june) == set()
+    assert codes(june) == {"missing-months"}  # of the year to date
 
 
 def test_a_steady_flow_that_was_logged_is_no_spike():

@@ -82,6 +82,8 @@ def find_tags(layout: Layout, listed: Sequence[str], present: dict[str, Header],
     )
     owners = qualities_of(layout, sorted({*values, *tags.columns.values()}), qualities)
     tags.qualities = {column: owners[column] for column in tags.columns.values()}
+    weighed = {layout.headers[one].name for one in layout.unused if _is_molar_mass(layout, one)}
+    passed_over = [name for name in passed_over if name not in weighed]  # they get a warning of their own
     if passed_over and not listed:
         remedy = Remedy(*key.rpartition(".")[::2])
         layout.warnings.append(finding("tags-not-read", layout.place(), remedy, tags=passed_over))
@@ -101,12 +103,16 @@ def find_tags(layout: Layout, listed: Sequence[str], present: dict[str, Header],
     return tags
 
 
+def _is_molar_mass(layout: Layout, column: int) -> bool:
+    return fits(layout.headers[column].unit, [m.MOLAR_MASS], False)
+
+
 def _unread_beside(layout: Layout, tags: Tags, unread: list[int]) -> list[Finding]:
     """Warn of unread columns beside the readings, and refuse one that holds the digits cut off by a comma."""
     if not tags.columns:
         return [finding("no-tag-here", layout.place())]
     # A molar mass changes the gas's carbon and heat, so ignoring it is no remedy.
-    weighed = [one for one in unread if fits(layout.headers[one].unit, [m.MOLAR_MASS], False)]
+    weighed = [one for one in unread if _is_molar_mass(layout, one)]
     headers = [layout.title_of(one) for one in unread if one not in weighed]
     remedies = (layout.remedy("ignore", headers), layout.remedy("columns", None, "quality"))
     warnings = [finding("beside-readings", layout.place(), *remedies, headers=headers)] if headers else []
