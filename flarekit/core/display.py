@@ -101,7 +101,7 @@ class Display:
             return re.sub(r"/d\b", "/j", symbol).replace("/yr", "/an").replace("short ton", "tonne courte")
         return symbol
 
-    def heading(self, label: str, measure: Measure | None) -> str:
+    def heading(self, label: str | Text, measure: Measure | None) -> str:
         symbol = self.symbol(measure) if measure else ""
         return f"{self.say(label)} [{symbol}]" if symbol else self.say(label)
 

@@ -99,7 +99,7 @@ def test_an_event_that_a_working_meter_did_not_see_warns_and_gets_no_gas():
         flow(1000, (100, 104, 20_000)), shift_log((200, 204, "Trip")), gas_by_source={"Trip": PROPANE}
     )
     assert found == {"Leaks": 720_000, "Unattributed": 80_000}
-    assert codes(result) == {"event-mismatch"}
+    assert codes(result) == {"event-mismatch", "unlogged-events"}
     assert row(result, "events", source="Trip")["basis"] == "not seen by the meter"
 
 

@@ -90,7 +90,7 @@ def test_a_measured_molar_mass_gives_the_carbon_and_heat_of_the_true_gas(usual, 
     # The heat of hydrogen is off the paraffins' line, so a molar mass alone cannot give that of a gas rich in it.
     for name in ("flared_mass", "co2", *["flared_energy"] * ("hydrogen" not in true)):
         assert figure(result, name) == pytest.approx(figure(stated, name), rel=0.01)
-    assert codes(result) == set()
+    assert codes(result) == {"molar-mass-differs"}
 
 
 def test_under_an_event_the_baseline_keeps_its_own_molar_mass():

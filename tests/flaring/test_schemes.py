@@ -79,7 +79,8 @@ def notified(rows, **study):
 def test_which_events_are_notified(hours, source, reason, why):
     result, found = notified(f"2024-03-02 00:00,2024-03-02 {hours:02}:00,{source},900,{reason}")
     assert found == why
-    assert list(result.tables["annual_events"].notifiable) == [bool(why)]
+    may_be_a_malfunction = reason == "non-emergency"
+    assert list(result.tables["annual_events"].notifiable) == [None if may_be_a_malfunction else bool(why)]
 
 
 def test_an_event_whose_reason_is_unknown_is_not_said_to_need_no_notice():

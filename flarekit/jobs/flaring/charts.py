@@ -172,7 +172,7 @@ def _stacked_flow(plot: Plot, frame: pd.DataFrame, palette: dict[str, str], span
     steps = pd.to_datetime(frame["end"], format="ISO8601") - pd.to_datetime(frame["start"], format="ISO8601")
     minutes = round(steps.median().total_seconds() / 60)
     step = f"{minutes} min" if minutes < 60 else f"{round(minutes / 60)} h"
-    title = plot.display.heading(plot.display.say(text("Mean flow over {step}", step=step)), m.GAS_FLOW)
+    title = plot.display.heading(text("Mean flow over {step}", step=step), m.GAS_FLOW)
     axis = alt.Axis(
         format="%Y-%m-%d" if days > 4 else "%m-%d %H:%M", tickCount=6, labelOverlap=True, labelSeparation=8
     )

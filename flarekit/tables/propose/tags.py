@@ -118,7 +118,7 @@ def _unread_beside(layout: Layout, tags: Tags, unread: list[int]) -> list[Findin
     warnings = [finding("beside-readings", layout.place(), *remedies, headers=headers)] if headers else []
     if weighed:
         warnings.append(
-            finding("molar-mass-not-read", layout.place(), headers=list(map(layout.title_of, weighed)))
+            finding("molar-mass-tag-unused", layout.place(), headers=list(map(layout.title_of, weighed)))
         )
     for column in (one + 1 for one in set(tags.columns.values()) if may_hold_spilt_digits(layout, one + 1)):
         are_digits = [bool(re.fullmatch(r"\d{1,3}(\.\d+)?", cell)) for cell in layout.contents[column].texts]
