@@ -15,7 +15,7 @@ def write_flaring(folder, log, keys=LEAN, name="flaring.zip", kind="flaring", **
     """A study and its tables as one zip file, whose ledger is then read only once."""
     with zipfile.ZipFile(folder / name, "w") as archive:
         archive.writestr("study.toml", f'kind = "{kind}"\n' + 'log = "log.csv"\n' * (log is not None) + keys)
-        for table, frame in ({} if log is None else {"log": log} | tables).items():
+        for table, frame in (tables if log is None else tables | {"log": log}).items():
             archive.writestr(f"{table}.csv", frame.to_csv(index=False))
     return folder / name
 

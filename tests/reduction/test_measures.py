@@ -1,0 +1,181 @@
+"""The base, what measures take from it, and what is refused. Expected values are worked by hand."""
+
+import re
+import tomllib
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from reduction.ledgers import ANNUITY, LEAN, chosen, document, measure, monthly, plan, timed, write_flaring
+from support import codes, figure, refusal, row, run_example
+
+import flarekit
+from flarekit.cli import main
+from flarekit.examples import examples
+from flarekit.workspace.saving import as_toml
+
+VOLUMES = {"Start-up": 2e6, "Boil-off": 1.5e6, "Refrigerant": 0.5e6}  # Nm³ a month
+KEYS = LEAN + "gas_by_source.Refrigerant.composition = { ethane = 100 }\ncategories.routine = ['Boil-off']\n"
+# Valves pass 1,000 Nm³/h all year, and a trip adds 5,000 for 100 h.
+HEADER = [
+    (0, 8760, "Passing valves", "LP", 1000),
+    (2000, 100, "Trip", "LP", 5000),
+    (50, 10, "Trip", "HP", 800),
+]
+COMPRESSOR = """connected_flares = ["LP"]
+limits.max_nitrogen = "20 %"
+costs = { life = "10 yr", discount_rate = "10 %", investment.all = "500000 USD", operating.all = "40000 USD/yr" }
+[compressor]
+suction_temperature = "30 degC"
+suction_pressure = "0.1 barg"
+discharge_pressure = "5 barg"
+capacities = ["1500 Nm3/h"]
+availability = "90 %"
+electricity_co2 = "500 kg/MWh"
+"""
+
+
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    return write_flaring(tmp_path_factory.mktemp("year"), monthly(VOLUMES), KEYS)
+
+
+@pytest.fixture(scope="module")
+def header(tmp_path_factory):
+    return write_flaring(tmp_path_factory.mktemp("header"), timed(HEADER))
+
+
+def test_a_short_base_is_scaled_by_its_days_and_warns(year):
+    whole, quarter = plan(year, []), plan(year, [], period="2025-Q1")
+    assert figure(whole, "flared_volume") == pytest.approx(48e6)
+    assert figure(quarter, "flared_volume") == pytest.approx(12e6 * 365 / 90)
+    assert codes(quarter) - codes(whole) == {"short-record"}
+    assert row(whole, "prompts", source="Boil-off")["measure"] == "Boil-off compression"
+
+
+def test_each_source_is_priced_and_burnt_as_its_own_gas(year):
+    both = [measure("A", "Refrigerant", 100), measure("B", "Start-up", 25)]  # 6,000,000 Nm³ each
+    result = plan(year, both, benefits={"gas": "100 USD/t"})
+    ethane, lean = (row(result, "measures", name=name) for name in "AB")
+    # Molar masses of 30.07 and 17.10 g/mol, with 2 and 1.02 atoms of carbon; ethane is 1 % from ideal.
+    assert ethane["benefit"] == pytest.approx(6e6 * 30.07 / 22.414 * 0.1, rel=0.012)
+    assert lean["benefit"] == pytest.approx(6e6 * 17.10 / 22.414 * 0.1, rel=0.004)
+    report = flarekit.run({"kind": "flaring", "log": monthly(VOLUMES)} | tomllib.loads(KEYS))
+    assert ethane["co2e_avoided"] == pytest.approx(row(report, "by_source", source="Refrigerant")["co2e"])
+    assert lean["co2e_avoided"] == pytest.approx(row(report, "by_source", source="Start-up")["co2e"] / 4)
+
+
+def test_mending_valves_shrinks_what_a_compressor_gains(header):
+    machine = measure("Compressor", flare="LP", capacity="1500 Nm3/h")
+    result = plan(header, [machine, measure("Repair", "Passing valves", 70)], benefits={"gas": "1 USD/Nm3"})
+    gain = row(result, "measures", name="Compressor")
+    assert gain["volume_alone"] == pytest.approx(1000 * 8660 + 1500 * 100)
+    assert gain["avoided_volume"] == pytest.approx(300 * 8660 + 1500 * 100)
+    assert figure(result, "remaining_volume") == pytest.approx((5300 - 1500) * 100 + 8000)
+    assert "flow-assumed-even" not in codes(result)
+
+
+def test_a_capacity_follows_the_meter_and_not_its_mean(tmp_path):
+    times = pd.date_range("2025-01-01", "2026-01-01", freq="h")
+    readings = pd.DataFrame({"time": times, "FT1 [Nm3/h]": [400 + 1600 * (one.day > 20) for one in times]})
+    keys = LEAN + "meters = { readings = 'meters.csv', tags.FT1.flare = 'LP' }"
+    result = plan(write_flaring(tmp_path, None, keys, meters=readings), [measure("K", capacity="1000 Nm3/h")])
+    assert figure(result, "avoided_volume") == pytest.approx(24 * (240 * 400 + 125 * 1000), rel=2e-3)
+
+
+def test_a_capacity_on_monthly_totals_warns(year):
+    assert "flow-assumed-even" in codes(plan(year, [measure("K", "Boil-off", capacity="1000 Nm3/h")]))
+
+
+def test_a_saved_compressor_brings_its_flare_gas_costs_and_power(header, tmp_path):
+    keys = LEAN + COMPRESSOR
+    saved = write_flaring(tmp_path, timed(HEADER), keys, "k.zip", "compressor-recovery")
+    own = flarekit.run({"kind": "compressor-recovery", "log": timed(HEADER)} | tomllib.loads(keys))
+    machine = {"name": "Compressor", "study": str(saved)}
+    alone = plan(header, [machine], benefits={"gas": "0.25 USD/Nm3", "carbon": "50 USD/t"})
+    volume = 0.9 * (1000 * 8660 + 1500 * 100)
+    assert figure(alone, "avoided_volume") == pytest.approx(volume, rel=1e-4)
+    assert figure(alone, "co2e_avoided") == pytest.approx(figure(own, "co2e_avoided"), rel=1e-4)
+    earned = volume * 0.25 + 50 * figure(own, "co2e_avoided") - 40_000
+    assert figure(alone, "npv") == pytest.approx(earned * ANNUITY - 500_000, rel=1e-4)
+    both = plan(header, [machine, measure("Repair", "Passing valves", 70)])
+    after = row(both, "measures", name="Compressor")["avoided_volume"]
+    assert after == pytest.approx(0.9 * (300 * 8660 + 1500 * 100), rel=1e-4)
+    assert codes(both) - codes(alone) == {"fuel-quality"}
+    in_euros = document(header, [machine], benefits={"gas": "0.25 EUR/Nm3"})
+    assert "k.zip is priced in USD, and the plan in EUR" in refusal(in_euros)
+
+
+def test_a_saved_startup_study_brings_its_gas_and_costs_but_no_more_gas_than_there_is(year, tmp_path):
+    text = examples()["gl1z-proposal"].study.read_text("utf-8")
+    study = {key: value for key, value in tomllib.loads(text).items() if key != "uncertainty"}
+    (tmp_path / "header.toml").write_text(as_toml(study), "utf-8")
+    own, header = flarekit.run(study), {"name": "Header", "study": str(tmp_path / "header.toml")}
+    result = plan(year, [header])
+    assert figure(result, "avoided_volume") == pytest.approx(figure(own, "recovered_volume"))
+    for name in ("investment", "operating_cost"):
+        assert figure(result, name) == pytest.approx(figure(own, name))
+    small = plan(year, [header | {"sources": "Refrigerant"}], benefits={"gas": "5 USD/Nm3"})
+    assert figure(small, "avoided_volume") == pytest.approx(6e6)
+    assert {"study-exceeds-base", "study-other-gas"} <= codes(small)
+
+
+def test_no_routine_flaring_takes_a_measure_that_removes_all_of_it_in_time(year):
+    measures = [
+        measure("Most", "Boil-off", 95, 1000),
+        measure("Late", "Boil-off", 100, 2000, start=2031),
+        measure("All", "Boil-off", 100, 9000, start=2029),
+        measure("Other", "Start-up", 100, 10),
+    ]
+    result = plan(year, measures, target={"no_routine": True, "year": 2030}, benefits=None)
+    assert chosen(result) == {"All"}
+    assert list(result.tables["years"]["routine_volume"][3:5]) == pytest.approx([18e6, 0])
+    assert row(result, "measures", name="Late")["reason"] == "Starts after the target's year"
+    short = plan(year, measures, target={"no_routine": True, "year": 2030}, budget="5000 USD")
+    assert short.summary.startswith(
+        "The target of no routine flaring by 2030 is out of reach with 5,000 USD: it takes 9,000 USD."
+    )
+
+
+def test_the_example_starts_from_the_published_month_and_the_reports_share_of_feed():
+    result = run_example("gl1z-reduction", {"target": {"share_of_feed": "0.7 %", "year": 2022}})
+    report = flarekit.run(examples()["gl1z-reduction"].folder / "flaring.toml")
+    published = figure(run_example("gl1z-flaring"), "flared_volume")
+    assert figure(result, "flared_volume") == pytest.approx(published * 365 / 31)
+    shares = result.tables["years"].set_index("year")["share_of_feed"]
+    assert shares["2019"] == pytest.approx(figure(report, "flaring_share_of_feed"))
+    assert shares["2022"] == pytest.approx(figure(result, "target_reached"))
+    assert shares["2022"] <= 0.7
+
+
+GOOD = measure("A", "Start-up", 50)
+
+
+@pytest.mark.parametrize(
+    ("measures", "keys", "place", "words"),
+    [
+        ([GOOD, measure("B", "Boil of", 5)], {}, "measures[2].sources", "Did you mean 'Boil-off'?"),
+        ([GOOD | {"needs": "B"}, GOOD | {"name": "B", "needs": "A"}], {}, "measures[1].needs", "A → B → A"),
+        ([GOOD | {"needs": "A"}], {}, "measures[1].needs", "A → A"),
+        ([GOOD, {"name": "B", "study": "gone.toml"}], {}, "measures[2].study", "gone.toml"),
+        ([GOOD], {"flaring": "gone.toml"}, "flaring", "gone.toml"),
+        ([GOOD], {"flaring": "plan.toml"}, "flaring", "this is a 'reduction' study"),
+        ([GOOD | {"excludes": "Z"}], {}, "measures[1].excludes", "there is no measure 'Z'"),
+        (
+            [GOOD, GOOD | {"name": "B", "needs": "A", "excludes": "A"}],
+            {},
+            "measures[2].needs",
+            "exclude each",
+        ),
+        ([GOOD | {"flare": "HP"}], {}, "measures[1].flare", "names no flare"),
+        ([GOOD | {"start": 2040}], {}, "measures[1].start", "runs from 2026 to 2035"),
+        ([measure("A", "Start-up")], {}, "measures[1].share", "say what the measure removes"),
+        ([GOOD], {"target": {"share_of_feed": "1 %"}}, "target.share_of_feed", "energy balance"),
+    ],
+)
+def test_a_fault_exits_2_with_its_place(year, tmp_path, measures, keys, place, words):
+    (tmp_path / "plan.toml").write_text(as_toml(document(year, measures) | keys), "utf-8")
+    outcome = CliRunner().invoke(main, ["run", str(tmp_path / "plan.toml")], catch_exceptions=False)
+    said = " ".join(outcome.output.split())
+    assert outcome.exit_code == 2
+    assert re.search(rf"plan\.toml, line \d+\W+{re.escape(place)}: .*{re.escape(words)}", said), said
