@@ -9,7 +9,7 @@ from measure import timed
 import flarekit
 from flarekit.examples import examples
 
-MEASURES, SEEDS = 25, 10
+MEASURES, SEEDS = 25, 5
 BASE = {"kind": "reduction", "flaring": str(examples()["synthetic-year"].study)}
 VOLUMES = flarekit.run(BASE).tables["by_source"].set_index("source")["volume"]
 
@@ -41,6 +41,7 @@ def plan(seed, capacities, has_target):
     )
 
 
+print(f"The base alone, which every time below includes: {timed(partial(flarekit.run, BASE), 3)[1]:.2f} s")
 for capacities in (0, 3):
     for has_target in (False, True):
         runs = [timed(partial(flarekit.run, plan(seed, capacities, has_target))) for seed in range(SEEDS)]

@@ -9,6 +9,7 @@ from flarekit.core.charts import BLUE, GREEN, GREY, LEGEND, ORANGE, RED, Chart, 
 from flarekit.core.result import Result
 
 _LONGEST_NAME, _MOST_NAMED = 34, 12
+_SLIVER = 0.012  # of the cost curve's width
 
 
 def charts(result: Result) -> dict[str, Chart]:
@@ -41,13 +42,18 @@ def _cost_curve(plot: Plot) -> Chart:
     by_co2e = plot.frame["net_cost_per_tonne"].notna().all()
     width, cost = ("co2e_avoided", "net_cost_per_tonne") if by_co2e else ("avoided_volume", "net_cost_of_gas")
     ends = plot.frame[width].cumsum()
+    # A sliver at a great cost would flatten all the others: it is cut short, and the key gives its cost.
+    is_wide = plot.frame[width] >= min(_SLIVER * ends.iloc[-1], plot.frame[width].max())
+    most = 1.2 * plot.frame.loc[is_wide, cost].abs().max()
+    heights = plot.frame[cost].clip(-most, most)
     frame = plot.frame.assign(
         opening=ends - plot.frame[width],
         closing=ends,
         middle=ends - plot.frame[width] / 2,
         number=plot.frame.index + 1,
         zero=0.0,
-        top=plot.frame[cost].clip(lower=0),
+        height=heights,
+        top=heights.clip(lower=0),
         standing=plot.frame["chosen"].map({True: "Chosen", False: "Not chosen"}),
     )
     x = alt.X("opening:Q", title=plot.title(width), axis=_short(plot, width), scale=alt.Scale(nice=False))
@@ -56,20 +62,24 @@ def _cost_curve(plot: Plot) -> Chart:
         .mark_rect(stroke="white", strokeWidth=0.7)
         .encode(
             x,
-            plot.y(cost).scale(zero=True, padding=14),
+            alt.Y("height:Q", title=plot.title(cost), scale=alt.Scale(zero=True, padding=14)),
             _coloured("standing", {"Chosen": BLUE, "Not chosen": GREY}),
             x2=alt.X2("closing:Q"),
             y2=alt.Y2("zero:Q"),
             tooltip=plot.tooltips("name", width, cost),
         )
     )
-    wide = frame[frame[width] > 0.012 * ends.iloc[-1]]
-    numbers = alt.Chart(wide).mark_text(dy=-7).encode(alt.X("middle:Q"), alt.Y("top:Q"), alt.Text("number:N"))
+    numbers = (
+        alt.Chart(frame[is_wide | (frame.index == len(frame) - 1)])
+        .mark_text(dy=-7)
+        .encode(alt.X("middle:Q"), alt.Y("top:Q"), alt.Text("number:N"))
+    )
     named = frame.nlargest(_MOST_NAMED, width).sort_index()
     cut = named["name"].where(
         named["name"].str.len() <= _LONGEST_NAME, named["name"].str[: _LONGEST_NAME - 1] + "…"
     )
-    labels = [f"{number}  {name}" for number, name in zip(named["number"], cut, strict=True)]
+    beyond = named[cost].map(" (cut off: {:,.0f})".format).where(named[cost] != named["height"], "")
+    labels = list(named["number"].astype(str) + "  " + cut + beyond)
     key = (
         alt.Chart(pd.DataFrame({"label": labels}))
         .mark_point(opacity=0)
@@ -77,7 +87,7 @@ def _cost_curve(plot: Plot) -> Chart:
             alt.Shape(
                 "label:N",
                 scale=alt.Scale(domain=labels),
-                legend=alt.Legend(title=None, orient="right", symbolSize=0, labelLimit=240, rowPadding=3),
+                legend=alt.Legend(title=None, orient="right", symbolSize=0, labelLimit=320, rowPadding=3),
             )
         )
     )

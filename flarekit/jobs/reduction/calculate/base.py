@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -96,13 +97,14 @@ class Base:
     spans: list[tuple[float, float]]
     seconds: float  # that the rows stand for
 
-    @property
+    @cached_property
     def volumes(self) -> Array:
         return np.asarray(self.streams["volume"], float)
 
-    def each_nm3(self, amount: str) -> Array:
-        """Give the mass, energy or CO₂e of one Nm³ of each stream; NaN where its gas does not tell."""
-        return np.asarray(self.streams[amount] / self.streams["volume"], float)
+    @cached_property
+    def each_nm3(self) -> dict[str, Array]:
+        """The mass, energy and CO₂e of one Nm³ of each stream; NaN where its gas does not tell."""
+        return {name: np.asarray(self.streams[name], float) / self.volumes for name in GAS}
 
     def reach(self, sources: Sequence[str] | None, flares: Sequence[str] | None) -> Mask:
         return reached(self.streams, sources, flares)

@@ -80,7 +80,7 @@ def share_of_feed(portfolio: Portfolio) -> Array | None:
     """Find what each stream's gas adds to flaring's share of the feed, as the flaring report counts it."""
     base = portfolio.base
     share = base.record.accounts.summary([*base.record.months, ""]).get("flaring_share_of_feed", math.nan)
-    energy = base.each_nm3("energy")
+    energy = base.each_nm3["energy"]
     energy = np.ones(len(energy)) if np.isnan(energy).any() else energy
     return None if math.isnan(share) else np.asarray(share * energy / (energy @ base.volumes))
 

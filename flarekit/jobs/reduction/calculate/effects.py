@@ -159,7 +159,7 @@ def check_effects(base: Base, effects: list[Effect], overlaps: Overlaps) -> list
             promised, found = (Quantity(one, m.YEARLY_GAS) for one in (_promised(effect, base), taken.sum()))
             warnings.append(finding("saved-study-exceeds-base", name=name, promised=promised, found=found))
         if taken.sum() > 0 and option.volume > 0:
-            own, base_value = option.energy / option.volume, taken @ base.each_nm3("energy")
+            own, base_value = option.energy / option.volume, taken @ base.each_nm3["energy"]
             if abs(own * taken.sum() - base_value) > _OTHER_GAS * base_value:
                 values = (Quantity(one, m.GAS_HEATING_VALUE) for one in (own, base_value / taken.sum()))
                 warnings.append(

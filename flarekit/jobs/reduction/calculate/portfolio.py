@@ -68,6 +68,7 @@ class Portfolio:
         )
         self.carbon_price = float((study.benefits and study.benefits.carbon) or 0.0)
         self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)
+        self._left: dict[bytes, Array] = {}
 
     def _starts(self, study: ReductionStudy) -> Index:
         faults = Faults()
@@ -90,14 +91,16 @@ class Portfolio:
 
     def left(self, chosen: Mask) -> Array:
         """Give the gas that a set leaves: a row for each year from the first, and a column for each stream."""
-        return self.overlaps.left(self.working[1:] & chosen)
+        if (key := chosen.tobytes()) not in self._left:
+            self._left[key] = self.overlaps.left(self.working[1:] & chosen)
+        return self._left[key]
 
     def merits(self, chosen: Mask, before: Mask | None = None) -> Merits:
         """Appraise the step from one set to another; from the completed measures, if there is no other."""
         before, finance = self.done if before is None else before, self.finance
         avoided, added = self.left(before) - self.left(chosen), chosen.astype(float) - before
         emitted = self.working[1:] @ (self.emitted * added)
-        volume, co2e = avoided.sum(axis=1), avoided @ self.base.each_nm3("co2e") - emitted
+        volume, co2e = avoided.sum(axis=1), avoided @ self.base.each_nm3["co2e"] - emitted
         benefits = avoided @ self.prices - emitted * self.carbon_price
         cash = (1 - finance.tax_rate) * finance.yearly(benefits * YEAR) - self.outlays @ added
         invested = float(finance.discount_factors[self.starts - 1] @ (self.investments * added))
@@ -109,7 +112,7 @@ class Portfolio:
 
         return Merits(
             avoided_volume=volume[-1],
-            avoided_energy=avoided[-1] @ self.base.each_nm3("energy"),
+            avoided_energy=avoided[-1] @ self.base.each_nm3["energy"],
             co2e_avoided=co2e[-1],
             investment=self.investments @ added,
             operating_cost=self.operating @ added,
@@ -158,7 +161,7 @@ def _stream_prices(benefits: PlanBenefits, base: Base) -> tuple[Array, Array]:
     def priced(price: Quantity | None, key: str, streams: Mask, amount: str = "") -> Array:
         if not price:
             return np.zeros(len(streams))
-        amounts = np.where(streams, base.each_nm3(amount or PRICED_BY[price.measure]), 0.0)
+        amounts = np.where(streams, base.each_nm3[amount or PRICED_BY[price.measure]], 0.0)
         if np.isnan(amounts).any():
             sources = list(base.streams.loc[np.isnan(amounts), "source"].unique())
             raise refusal(finding("price-needs-base-gas", f"benefits.{key}", sources=sources))

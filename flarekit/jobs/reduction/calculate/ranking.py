@@ -42,7 +42,7 @@ def in_order(portfolio: Portfolio, start: Mask, candidates: Mask) -> list[tuple[
     """
     choices, held = portfolio.choices, start
     order: list[tuple[int, Merits]] = []
-    by_co2e = not np.isnan(portfolio.base.each_nm3("co2e")).any()
+    by_co2e = not np.isnan(portfolio.base.each_nm3["co2e"]).any()
     while True:
         steps = {
             at: portfolio.merits(_with(held, at), held)
@@ -94,7 +94,7 @@ def rank(portfolio: Portfolio, chosen: Mask, budget: float, target_year: int | N
 
 def cost_curve(portfolio: Portfolio, chosen: Mask, ranked: list[Ranked]) -> list[tuple[int, Merits]]:
     """Give the chosen measures and those that could be added to them, from the cheapest to the dearest."""
-    by_co2e = not np.isnan(portfolio.base.each_nm3("co2e")).any()
+    by_co2e = not np.isnan(portfolio.base.each_nm3["co2e"]).any()
     steps = [(one.position, one.merits) for one in ranked if one.is_chosen]
     steps += in_order(portfolio, chosen, ~chosen)
     return sorted(

@@ -83,7 +83,7 @@ def _report_plan(
         builder.figure(
             one.name, getattr(plan.merits, one.name), one.label, one.measure, one.name in _HEADLINES
         )
-    builder.figure("payback", plan.payback, "Payback", m.YEARS, headline=bool(plan.payback))
+    builder.figure("payback", plan.payback, "Payback", m.YEARS)
     builder.figure("irr", plan.irr, "IRR", m.SHARE)
     builder.figure("budget", study.budget, "Budget", m.MONEY)
     builder.figure("chosen_measures", sum(one.is_chosen for one in plan.ranked), "Measures chosen", m.COUNT)

@@ -32,13 +32,16 @@ def front_pages(study: ReductionStudy, solution: ReductionSolution) -> Paper:
             _budgets(solution, plan),
             _prices(solution, plan),
         ]
-        if plan.target:
-            parts.append(Part(text("The path to the target"), charts=("path",)))
+        parts.append(Part(text("The path to the target" if plan.target else "The path"), charts=("path",)))
         if study.budget is not None:
             remarks["investment"] = text("of a budget of {budget}", budget=study.budget)
         if plan.prices and study.costs:
             remarks["npv"] = text(
                 "over {life} at {rate}", life=study.costs.life, rate=study.costs.discount_rate
+            )
+        if plan.payback:
+            remarks["npv"] = text(
+                "{terms}; pays back in {time}", terms=remarks["npv"], time=Quantity(plan.payback, m.YEARS)
             )
         flared = Quantity(solution.base.volumes.sum(), m.YEARLY_GAS)
         remarks["avoided_volume"] = text("of {volume} flared", volume=flared)
@@ -90,8 +93,10 @@ def _left_out(solution: ReductionSolution, plan: Plan) -> Part:
         for one in plan.ranked
         if not one.is_chosen
     ]
-    labels = [text("Measure"), text("Why not"), *_FIGURES[:2], text("NPV, if added")]
-    return Part(text("What is left out"), grid=Grid(labels, rows, numeric=(2, 3, 4)))
+    labels = [text("Measure"), text("Why not"), *_FIGURES[:2], text("NPV, if taken")]
+    swaps = [text("An excluded measure is counted in place of its rival, whose NPV it loses.")]
+    is_swapped = any(one.standing == "excluded" for one in plan.ranked)
+    return Part(text("What is left out"), swaps * is_swapped, Grid(labels, rows, numeric=(2, 3, 4)))
 
 
 def _budgets(solution: ReductionSolution, plan: Plan) -> Part:
