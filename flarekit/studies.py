@@ -29,6 +29,7 @@ from flarekit.core.result import Result
 from flarekit.inputs import document as documents
 from flarekit.inputs.book import Book
 from flarekit.inputs.document import Document
+from flarekit.inputs.plausibility import check_plausibility
 from flarekit.inputs.study import SHOWN_MEASURES, Study, validated
 
 if TYPE_CHECKING:
@@ -189,7 +190,7 @@ def run_document(
     builder = ResultBuilder(display)
     builder.title, builder.commentary = study.title or text(kind.title), study.commentary
     builder.files.update(files or {})
-    builder.warn(*study.check_units())
+    builder.warn(*study.check_units(), *check_plausibility(study.quantities()))
     kind.report(study, solution, builder)
     signatures = {"Prepared by": study.prepared_by, "Approved by": study.approved_by}
     return builder.finish(study.kind, list(documents.flattened(document)), signatures, charts)

@@ -11,7 +11,7 @@ _ANSWER_IN_DOUBT = """
     changed-since-issue missing-months meter-coverage meter-hole total-mismatch log-exceeds-meters counted-twice
     negative-source looks-cumulative stamp-may-be-end duplicate-rows rows-not-read rows-below-total possible-total
     sheet-not-read dates-swapped decimal-mark split-number tables-overlap no-row-kept outlier meter-jump
-    purge-above-flow event-without-volume choked two-phase isolated slack-flow
+    purge-above-flow event-without-volume choked two-phase isolated slack-flow similar-nodes unusual-value
     issued-without-data book-damaged streams-beside-trains large-correction meter-saturated meter-zero meter-frozen
     assumed-thermie
 """

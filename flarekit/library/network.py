@@ -162,7 +162,7 @@ def solve_network(
     warnings = [*check_operation(state, gas), *check_layout([state])]
     warnings += [*_check_unread("nodes", nodes), *_check_unread("pipes", pipes)]
     if len(state.pressure) > len(nodes):  # the pipes name further nodes, which may be slips
-        warnings += check_node_names(state)
+        warnings += check_node_names([state])
     if gas:
         top = np.nanmax(state.pressure, keepdims=True)
         warnings += [*check_state(gas, top, np.array([plan.physics.temperature])), *check_mixed_gas([state])]

@@ -70,7 +70,7 @@ class InputUnits:
         if spec.item:
             return _BETWEEN.join(self.shown(spec.item, one) for one in spec.parts(value).values())
         if quantity := self._parsed(spec, value):
-            return self._written(quantity[0], self._unit_shown(quantity[0]), value)
+            return self._written(quantity[0], self._unit_shown(spec, quantity[0]), value)
         return f"{value:.12g}" if isinstance(value, float) else str(value)
 
     def _parsed(self, spec: Spec, value: Any) -> list[m.Quantity]:
@@ -81,13 +81,22 @@ class InputUnits:
                 found.append(m.parse_quantity(one, measures, self.reference))
         return found
 
-    def _unit_shown(self, quantity: m.Quantity) -> Unit:
+    def _unit_shown(self, spec: Spec, quantity: m.Quantity) -> Unit:
         assert quantity.unit is not None
-        # Results are in tonnes in both systems, but pounds belong among US field units.
-        differs = quantity.measure.field_unit or (quantity.measure is m.MASS and self.system == "metric")
+        # A mass is in tonnes in both systems, as in the results; but short tons belong among US field units.
+        is_short_tons = quantity.unit.name == "shortton" and self.system == "field"
+        differs = quantity.measure.field_unit or (quantity.measure is m.MASS and not is_short_tons)
         if self.system == "study" or quantity.unit.currency or not differs:
             return quantity.unit
-        return Display(reference=self.reference, system=self.system).unit(quantity.measure)
+        return self._unit_for(spec, quantity.measure, {})
+
+    def _unit_for(self, spec: Spec, measure: m.Measure, habits: Mapping[m.Measure, str]) -> Unit:
+        display = Display(reference=self.reference, system=self.system, typed=habits, currency=self.currency)
+        unit = display.unit(measure)
+        if measure is m.PRESSURE and _is_absolute(spec):
+            return m.unit_of(measure, re.sub("g$", "a", unit.name), self.reference)
+        # Results give kg/s, but a relief rate or a purge is spoken of by the hour.
+        return m.unit_of(measure, "kg/h") if unit.name == "kg/s" and measure not in habits else unit
 
     def _written(self, quantity: m.Quantity, unit: Unit, typed: str) -> str:
         number = split_number(typed)[0]
@@ -98,7 +107,7 @@ class InputUnits:
 
     def own_unit(self, spec: Spec, value: Any) -> str:
         """Give the unit in which a value is shown; none if it is no sound quantity."""
-        return next((self._unit_shown(one).symbol for one in self._parsed(spec, value)), "")
+        return next((self._unit_shown(spec, one).symbol for one in self._parsed(spec, value)), "")
 
     def unit(self, spec: Spec, value: Any = None) -> str:
         """Give the unit that a bare number takes: that of the value it replaces, the study's, or the usual one."""
@@ -114,8 +123,7 @@ class InputUnits:
             one for one in (*chosen, *[m.VOLUME_FLOW] * self.is_liquid, *measures) if one in measures
         )
         habits = self._habits(spec)
-        display = Display(reference=self.reference, system=self.system, typed=habits, currency=self.currency)
-        unit = display.unit(measure)
+        unit = self._unit_for(spec, measure, habits)
         is_the_studys = self.system == "study" and (measure in habits or unit.name != measure.unit)
         return unit.symbol if is_the_studys or not usual else usual
 
@@ -123,8 +131,6 @@ class InputUnits:
         habits = {one.measure: one.name for one in reversed(self.in_use) if one.measure not in _NO_HABIT}
         if spec.owner is ReferenceInput:
             return {}
-        if m.PRESSURE in habits and _is_absolute(spec):
-            habits[m.PRESSURE] = re.sub("g$", "a", habits[m.PRESSURE])
         if m.LENGTH in habits and spec.name not in _ALONG_A_LINE:
             habits[m.LENGTH] = _SHORTER.get(habits[m.LENGTH], habits[m.LENGTH])
         return habits

@@ -2,7 +2,12 @@
 
 import pytest
 
-from flarekit.workspace.editing import InputUnits, from_text
+from flarekit.core import measures as m
+from flarekit.core.display import Display
+from flarekit.examples import examples
+from flarekit.inputs.plausibility import check_plausibility
+from flarekit.studies import validate
+from flarekit.workspace.editing import SYSTEMS, InputUnits, from_text
 from flarekit.workspace.forms import form_of
 from flarekit.workspace.review import units_in_tables
 
@@ -66,10 +71,58 @@ def test_a_default_is_shown_in_the_unit_that_a_bare_number_would_take():
     assert units.default(form_of("compressor-recovery").at(("compressor", "cooled_to"))) == "113 °F"
 
 
-def test_the_switch_converts_a_mass_in_pounds():
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [
+        ("50000 lb", ["22.6796 t", "22.6796 t", "50000 lb"]),
+        ("25 t", ["25 t", "25 t", "25 t"]),
+        ("25 shortton", ["22.6796 t", "25 short ton", "25 short ton"]),
+    ],
+)
+def test_the_switch_shows_a_mass_in_tonnes_or_short_tons(typed, shown):
     payload = form_of("oil-pipeline").at(("trucking", "payload"))
-    shown = [InputUnits(system).shown(payload, "50000 lb") for system in ("metric", "field", "study")]
-    assert shown == ["22.6796 t", "50000 lb", "50000 lb"]
+    assert [InputUnits(system).shown(payload, typed) for system in ("metric", "field", "study")] == shown
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("measure", [m.MASS, m.YEARLY_MASS])
+def test_no_result_is_in_pounds_even_beside_field_units(system, measure):
+    typed = {m.PRESSURE: "psig", m.LENGTH: "ft", m.MASS_FLOW: "lb/h", m.DENSITY: "lb/ft3"}
+    assert Display(system=system, typed=typed).unit(measure).name in ("t", "t/yr")
+
+
+def test_a_vapour_pressure_stays_absolute_in_field_units():
+    spec, units = form_of("line").at(("liquid", "vapour_pressure")), InputUnits("field")
+    assert (units.unit(spec), units.shown(spec, "1 bara")) == ("psia", "14.5038 psia")
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "words"),
+    [
+        ("trucking.speed", "50 m/s", "50 m/s, and is seldom above 33.3333 m/s"),
+        ("stations.efficiency", "0.75 %", "0.75 %, and is seldom below 1.5 %"),
+        ("costs.discount_rate", "0.08 %", "seldom below 0.5 %"),
+        ("temperature", "288 degC", "seldom above 270 °C"),
+        ("mainline.bore", "6 mm", "seldom below 8 mm"),
+        ("liquid.density", "0.85 kg/m3", "seldom below 300 kg/m³"),
+    ],
+)
+def test_an_implausible_value_warns(key, text, words):
+    value = m.parse_quantity(text, form_of("oil-pipeline").at(tuple(key.split("."))).measures)
+    (warning,) = check_plausibility({key: value})
+    assert words in Display().words(warning)
+
+
+def test_the_warning_reaches_the_result(example):
+    case = example("line-fuel-gas").case.changed(("limits", "max_velocity"), "3000 m/s")
+    assert "unusual-value" in [one.code for one in case.run().result.warnings]
+
+
+@pytest.mark.parametrize("name", examples())
+def test_no_example_has_an_implausible_value(example, name):
+    case = example(name).case
+    with case.folder() as folder:
+        assert list(check_plausibility(validate(case.document, folder).quantities())) == []
 
 
 def test_a_scale_does_not_read_as_a_second_number(example):

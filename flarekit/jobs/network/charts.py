@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
+from flarekit.core import measures as m
 from flarekit.core.charts import BLUE, GREY, ORANGE, RED, Chart, Plot
 from flarekit.core.constants import Array, Index
 from flarekit.core.result import Result
 from flarekit.hydraulics.network.graph import adjacency
 
-_MOST_DRAWN, _MOST_LABELLED, _MOST_BARS = 6000, 60, 30
+_MOST_DRAWN, _MOST_LABELLED, _MOST_WITH_PRESSURES, _MOST_BARS = 6000, 60, 25, 30
 _HEIGHT, _ASPECT = 420, 1.7
 _ALL_PAIRS, _PIVOTS, _WORK = 200, 40, 1.2e7  # of the automatic layout
 # Viridis without its ends, which vanish on dark and light grounds.
@@ -74,8 +75,9 @@ class _Map:
     def chart(self, value: str) -> Chart:
         plot, few = self.node_plot if value == "pressure" else self.pipe_plot, self.count <= _MOST_LABELLED
         reach = 0.56 * np.array([-1, 1])
+        for_labels = 0.4 if len(self.nodes) <= _MOST_WITH_PRESSURES else 0.14 * few
         x = alt.X(
-            "x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT + [0, 0.14 * few]).tolist(), nice=False)
+            "x:Q", axis=None, scale=alt.Scale(domain=(reach * _ASPECT + [0, for_labels]).tolist(), nice=False)
         )
         y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=reach.tolist(), nice=False))
         ends, width = ["x", "y", "x2", "y2"], 4 if few else 2.5 if self.count < 500 else 1.5
@@ -134,13 +136,25 @@ class _Map:
         named = (
             nodes.drop_duplicates(["x", "y"]) if few else marked[marked["role"] == "fixed pressure"].head(20)
         )
+        named = named.assign(label=self._labels(named))
         labels = alt.Chart(named).mark_text(
             align="left", dx=7, dy=-9, fontSize=11 if len(named) < 25 else 9, color=GREY
         )
         dots = [alt.Chart(nodes).mark_circle(size=22, color=GREY, opacity=1).encode(x, y, tooltip=tips)] * few
         return marks.encode(x, y, shape, fill, tooltip=tips), [
             *dots,
-            labels.encode(x, y, text=alt.Text("node:N")),
+            labels.encode(x, y, text=alt.Text("label:N")),
+        ]
+
+    def _labels(self, nodes: pd.DataFrame) -> list[str]:
+        """Give each node's name and, where there is room, its pressure: paper shows no tooltips."""
+        if len(nodes) > _MOST_WITH_PRESSURES:
+            return list(nodes["node"])
+        display, unit = self.node_plot.display, self.node_plot.unit("pressure")
+        decimals = display.column_decimals(nodes["pressure"], m.PRESSURE)
+        return [
+            name if np.isnan(pressure) else f"{name}: {display.number(pressure, decimals)} {unit}"
+            for name, pressure in zip(nodes["node"], nodes["pressure"], strict=True)
         ]
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from flarekit.core import measures as m
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.core.errors import BadValueError, Faults, Finding, Place, finding, suggestion
+from flarekit.core.errors import BadValueError, Faults, Finding, Place, finding, nearest, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
 from flarekit.hydraulics.machines import DEEPEST_SEAL, DENSEST_SEAL, WATER_DENSITY, seal_head
@@ -31,6 +31,7 @@ from flarekit.properties.gas import GasModel
 from flarekit.properties.table import MAX_PRESSURE
 
 MOST_ROWS_NAMED = 12
+_MOST_LOOSE_ENDS = 4  # more are a way of drawing, and no slips
 _LIGHTEST_SEAL = 500.0  # kg/m³
 MOST_NAMES_SEARCHED = 5000  # for the one that a mistyped name was meant to be
 
@@ -48,6 +49,7 @@ class NetworkPlan:
     air: Array  # the atmosphere at each node less the study's, if gauges read the local air
     assumed_elevation: Mask
     usual_roughness: Mask  # links whose roughness is that of their material
+    is_listed: Mask  # nodes that have a row of their own
 
     @property
     def physics(self) -> NetworkPhysics:
@@ -94,6 +96,21 @@ class NetworkPlan:
     def no_such_node(self, key: str, name: str) -> Finding:
         advice = suggestion(name, self.nodes["node"][:MOST_NAMES_SEARCHED], 8)
         return finding("no-such-node", key, name=name, advice=advice)
+
+    def mistyped_nodes(self, is_loaded: Mask) -> list[Finding]:
+        """Find pipes that end at a name which nothing else has, but which is close to another node's."""
+        links, names = self.network.links, self.nodes["node"]
+        ends = np.append(links.start, links.end)
+        is_loose = (np.bincount(ends, minlength=len(names)) == 1) & ~self.is_listed & ~is_loaded
+        loose = np.flatnonzero(is_loose)
+        found: dict[frozenset[str], Finding] = {}  # two loose ends may each suggest the other
+        for node in loose if len(loose) <= _MOST_LOOSE_ENDS else ():
+            pipe = int((ends == node).argmax()) % len(links)
+            others = names.drop([links.start[pipe], links.end[pipe]])[:MOST_NAMES_SEARCHED]
+            if likely := nearest(names[node], others):
+                slip = finding("node-mistyped", pipe=self.pipe_name(pipe), name=names[node], likely=likely)
+                found.setdefault(frozenset((names[node], likely)), slip)
+        return list(found.values())
 
 
 def name_list(names: pd.Series, most: int = 8) -> Finding:
@@ -163,7 +180,8 @@ def assemble(tables: NetworkTables, settings: NetworkSettings) -> NetworkPlan:
     labels = {name: pipes.columns[name] for name in ("from", "to", "pipe", "zone", "free") if name in pipes}
     columns = {"node": names.array} | places, {"name": pipes.names} | labels
     usual = np.isnan(pipes.numbers("roughness")) & (settings.roughness is None)
-    return NetworkPlan(network, settings, *columns, lowest + air, highest + air, air, assumed, usual)
+    listed = np.arange(len(names)) < nodes.count
+    return NetworkPlan(network, settings, *columns, lowest + air, highest + air, air, assumed, usual, listed)
 
 
 def air_above_supply(nodes: Nodes, atmosphere: float) -> Array:

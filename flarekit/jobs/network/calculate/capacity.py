@@ -133,6 +133,8 @@ def require_solution(state: NetworkState, case: LoadCase) -> None:
         reason = finding("even-with-largest-sizes", reason=reason)
     if state.scenario:
         reason = finding("in-the-scenario", name=state.scenario, reason=reason)
+    for slip in state.plan.mistyped_nodes(state.network.nodes.demand != 0):
+        reason = finding("after-mistyped-node", slip=slip, reason=reason)
     raise NoSolutionError(reason)
 
 

@@ -156,7 +156,7 @@ def check_assumptions(states: list[NetworkState], gas: GasInput | None, by_heat:
         yield from check_mixed_gas(states)
         yield from _check_temperature_limits(states)
     yield from check_layout(states)
-    yield from check_node_names(states[0])
+    yield from check_node_names(states)
     if gas and not plan.settings.local_atmosphere:
         yield from _check_gauge_height(states[0])
     other = np.any([np.abs(state.flow.molar_ratio - 1) > _SAME_HEATING_VALUE for state in states], axis=0)
@@ -214,11 +214,14 @@ def _check_temperature_limits(states: list[NetworkState]) -> Iterator[Finding]:
             yield finding(wording, nodes=_nodes(plan, other))
 
 
-def check_node_names(state: NetworkState) -> Iterator[Finding]:
-    """Warn of nodes whose names differ only in capitals or spaces."""
-    spelt = state.plan.nodes["node"].str.lower().str.replace(" ", "")
+def check_node_names(states: list[NetworkState]) -> Iterator[Finding]:
+    """Warn of nodes whose names differ only in capitals or spaces, or else of one that looks mistyped."""
+    plan = states[0].plan
+    spelt = plan.nodes["node"].str.lower().str.replace(" ", "")
     if (alike := spelt.duplicated(keep=False).to_numpy()).any():
-        yield finding("similar-nodes", nodes=_nodes(state.plan, alike))
+        yield finding("similar-nodes", nodes=_nodes(plan, alike))
+    else:
+        yield from plan.mistyped_nodes(np.any([one.network.nodes.demand != 0 for one in states], axis=0))
 
 
 def check_layout(states: list[NetworkState]) -> Iterator[Finding]:

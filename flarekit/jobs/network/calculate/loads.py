@@ -7,7 +7,7 @@ import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.constants import DAY, Mask
-from flarekit.core.errors import Faults, Finding, finding, nearest, refusal, suggestion
+from flarekit.core.errors import Faults, Finding, Place, finding, nearest, refusal, suggestion
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.network.analysis import tip_loss_coefficient
 from flarekit.hydraulics.network.graph import LinkKind, Network
@@ -87,6 +87,7 @@ def with_tip(plan: NetworkPlan, study: NetworkStudy) -> NetworkPlan:
         plan.air[node_rows],
         np.append(plan.assumed_elevation, False),
         plan.usual_roughness[link_rows],
+        np.append(plan.is_listed, True),
     )
 
 
@@ -243,5 +244,8 @@ def check_connectivity(plan: NetworkPlan, network: Network, key: str) -> None:
         wording = "nodes-cut-off-by-device" if links.kind.any() else "nodes-cut-off"
         if (supplied_nodes(network.with_links(closed=np.zeros_like(links.closed))) & lost).any():
             wording = "nodes-cut-off-by-closed-pipe"
-        faults.add(finding(wording, key, names=plan.node_names(lost & touched)))
+        cut_off = finding(wording, names=plan.node_names(lost & touched))
+        for slip in plan.mistyped_nodes(network.nodes.demand != 0):
+            cut_off = finding("after-mistyped-node", slip=slip, reason=cut_off)
+        faults.add(replace(cut_off, place=Place(key=key)))
     faults.raise_any()
