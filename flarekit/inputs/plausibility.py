@@ -7,7 +7,7 @@ from flarekit.core import measures as m
 from flarekit.core.errors import Finding, finding
 from flarekit.core.measures import Quantity
 
-# The end of a key, and the least and the most that is usual for it. The first entry that fits in name and measure holds.
+# The end of a key, with its usual least and most. The first entry that fits in name and measure holds.
 _USUAL = (
     (r"(ambient_|ground\.|design_|indoor_|contract_)temperature", "-60 degC", "60 degC"),
     (r"(?<!max_)temperature|cooled_to", "-200 degC", "270 degC"),  # 288 was meant in kelvin

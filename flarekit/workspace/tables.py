@@ -149,6 +149,8 @@ _KINDS = {
             "Set pressure [barg]",
             "Ratio",
             "Pressure rise [bar]",
+            "Seal depth [m]",
+            "Seal density [kg/m3]",
         ),
     ),
 }
@@ -170,7 +172,7 @@ _NODE_COLUMNS = (
     *_DISTRIBUTION,
     *("Minimum pressure [barg]", "Maximum pressure [barg]"),
     *_FLARE_HEADER,
-    *("X [m]", "Y [m]"),
+    *("Compressibility", "Heat capacity ratio", "X [m]", "Y [m]"),
 )
 NETWORKS = {  # what a new network may be -> its table of nodes
     name: TableKind(nodes_schema(GAS_LOADS), starters, _NODE_COLUMNS)

@@ -164,3 +164,9 @@ def test_a_lump_warns_with_its_effect_and_its_split_equals_the_heavies_one_by_on
 def test_a_split_that_does_not_fit_is_refused(composition, split, words):
     with pytest.raises(flarekit.InputError, match=words):
         flarekit.run(study(composition), {"gas.heavies_split": split})
+
+
+def test_a_dew_point_that_does_not_exist_is_explained():
+    result = flarekit.run(study({"methane": 95, "ethane": 5}, bara=150))
+    assert "dew_point" not in result.figures
+    assert "no dew point at this pressure, which is above its cricondenbar" in result.summary

@@ -330,3 +330,15 @@ def test_the_pipeline_efficiency_scales_the_flow():
         figure(flarekit.run(MAIN, ends | {"efficiency": one}), "flow") for one in ("100 %", "90 %")
     )
     assert part == pytest.approx(0.9 * whole, rel=1e-5)
+
+
+@pytest.mark.parametrize("keys", [{"flow": None}, {"segments": [{"length": "1 km"}]}])
+def test_an_outlet_above_the_inlet_is_named_as_the_cause(keys):
+    said = no_solution(MAIN, keys | {"outlet_pressure": "5 barg"})
+    assert "the outlet pressure, 5 barg, is above the inlet pressure, 4 barg" in said
+
+
+def test_a_missing_dew_point_margin_is_explained():
+    result = flarekit.run(GAS, {"inlet_pressure": "200 bara"})
+    assert "dew_margin" not in result.figures
+    assert "no dew point margin" in notes(result)

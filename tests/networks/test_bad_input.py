@@ -133,12 +133,12 @@ def test_a_temperature_typed_in_kelvin_by_mistake_is_refused_under_every_law(law
     [(10, "", flarekit.InputError), (900, "\nthin,S,Boiler,100,10", flarekit.NoSolutionError)],
 )
 def test_a_mistyped_node_is_named_before_the_pipe_that_it_overloads(network, demand, bypass, error):
-    pipes = "name,from,to,length [m],bore [mm]\np,S,Haeder,9,80\nq,Header,Boiler,9,80" + bypass
-    with pytest.raises(error, match=r"'Haeder' may be mistyped: only pipe p .* 'Header'.* As it is typed, "):
+    pipes = "name,from,to,length [m],bore [mm]\np,S,Header,9,80\nq,Haeder,Boiler,9,80" + bypass
+    with pytest.raises(error, match=r"'Haeder' may be mistyped: only pipe q .* 'Header'.* As it is typed, "):
         network(f"node,pressure [barg],demand [Nm3/h]\nS,4,\nBoiler,,{demand}", pipes)
 
 
 def test_a_mistyped_node_that_only_opens_a_loop_is_warned_of_until_it_has_a_row(network):
     nodes, pipes = NODES + "\nMill,,5", PIPES + "\nq,S,Mill,10,50\nr,A,Mil,10,50"
     assert codes(network(nodes, pipes)) == {"similar-nodes"}
-    assert codes(network(nodes + "\nMil,,", pipes)) == set()
+    assert codes(network(nodes + "\nMil,,0", pipes)) == set()
