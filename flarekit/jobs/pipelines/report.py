@@ -1,5 +1,6 @@
 """The parts of a report that gas and oil pipelines share: designs, costs, capacity and methods."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
 from flarekit.core.constants import YEAR
+from flarekit.core.errors import Finding
 from flarekit.core.language import Text, text
 from flarekit.core.measures import Measure, Quantity
 from flarekit.core.result import Column
@@ -120,9 +122,15 @@ def _design_row(outcome: DesignOutcome[Any], selected: DesignOutcome[Any] | None
         "feasible": outcome.feasible,
         "limit": outcome.limit,
         "reason": outcome.reason,
-        "caution": text("{broken:and}", broken=list(outcome.cautions)) if outcome.cautions else None,
+        "caution": _clauses(outcome.cautions),
         "best": outcome is selected and outcome.feasible,
     }
+
+
+def _clauses(phrases: Sequence[Finding]) -> Text | None:
+    """Join phrases with semicolons, since each has commas of its own."""
+    named = {f"phrase_{number}": phrase for number, phrase in enumerate(phrases)}
+    return text("; ".join(f"{{{name}}}" for name in named), **named) if named else None
 
 
 def _describe_walls(builder: ResultBuilder, study: PipelineStudy, design: PipelineDesign) -> None:
