@@ -100,21 +100,23 @@ def _answer(
     as_json: bool,
     everything: bool,
     outputs: tuple[Path, ...],
+    paper: Path | None = None,
 ) -> None:
     from flarekit.inputs.document import parse_setting
     from flarekit.reports.export import check_target, export, render
     from flarekit.studies import run_with_progress
 
+    targets = [(output, False) for output in outputs] + ([(paper, True)] if paper else [])
     with _explained():
-        for output in outputs:
-            check_target(output)
+        for output, is_paper in targets:
+            check_target(output, is_paper)
         with _progress_bar() as progress:
             result = run_with_progress(study, dict(map(parse_setting, settings)), None, progress)
         # Files first, as a pipe that closes early ends the program; one that fails does not lose the answer.
         unwritten, written = Faults(), []
-        for output in outputs:
+        for output, is_paper in targets:
             with unwritten.gathering():
-                export(result, output)
+                export(result, output, paper=is_paper)
                 written.append(output)
         if as_json:
             click.echo(render(result, ".json").decode())
@@ -201,6 +203,12 @@ def main() -> None:
 @main.command()
 @click.argument("study", type=Path)
 @click.option("--period", help=f"Of a flaring study. {_PERIODS}")
+@click.option(
+    "--paper",
+    type=Path,
+    metavar="FILE",
+    help="Of a recovery study: write the committee paper, as .pdf or .html.",
+)
 @_result_options
 def run(study: Path, period: str | None, settings: tuple[str, ...], **options: Any) -> None:
     """Run a study file and print its answer."""

@@ -8,6 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from flarekit.core.result import Result
+from flarekit.reports.export import has_paper
 from flarekit.workspace.editing import SYSTEMS
 from flarekit.workspace.saving import download_name, pack, saved_studies
 from flarekit.workspace.session import OpenStudy
@@ -100,6 +101,9 @@ def downloads(work: OpenStudy, result: Result | None) -> None:
     files: dict[str, tuple[str, Callable[[], bytes]]] = {
         suffix: (say(label), partial(report, work, suffix)) for suffix, label in _REPORTS.items() if result
     }
+    if result and has_paper(result):
+        files[".pdf"] = ("Calculation note, PDF", files[".pdf"][1])
+        files = {"-paper.pdf": ("Committee paper", partial(report, work, ".pdf", paper=True)), **files}
     files[".zip"] = (say("The study with its tables, as one file"), lambda: pack(work.contents))
     with st.container(key="downloads", gap="xsmall"):
         for suffix, (label, make) in files.items():

@@ -11,7 +11,7 @@ from flarekit.core.display import Display, code_of
 from flarekit.core.errors import Finding
 from flarekit.core.language import Text, text
 from flarekit.core.measures import COUNT, Measure, Quantity
-from flarekit.core.names import declared
+from flarekit.core.names import BOUNDS, declared
 from flarekit.core.paper import Paper
 from flarekit.core.result import (
     Column,
@@ -71,7 +71,8 @@ class ResultBuilder:
         """Add a figure, unless it does not apply (None or NaN). A name in `names.NAMES` needs no label or measure."""
         label, measure = declared(name, label, measure)
         if measure is not None and value is not None:
-            value = float(value) if math.isfinite(value) else None
+            bound = BOUNDS[name](value, measure) if name in BOUNDS else float(value)
+            value = bound if math.isfinite(value) else None
         if value is not None:
             self.entries[name] = ShownFigure(label, value, measure, headline, name.endswith("limit"), words)
 

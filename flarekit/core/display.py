@@ -150,6 +150,7 @@ class Display:
             return replace(self, rounded=False).amount(value, measure, trim)
         shown = self.significant(shown, measure)
         decimals = self.decimals(abs(shown), measure)
+        shown = to_safe_side(shown, decimals, type(value))
         while trim and decimals and round(shown, decimals) == round(shown, decimals - 1):
             decimals -= 1
         is_singular = measure == m.POINTS and (abs(shown) < 2 if self.language == "fr" else shown == 1)
@@ -261,6 +262,18 @@ def before_unit(number: str, symbol: str) -> str:
     ('15 × 10⁶ m³/d', '5 barg')
     """
     return f"{number} {'× ' * symbol[:1].isdigit()}{symbol}".rstrip()
+
+
+def to_safe_side(shown: float, decimals: int, kind: type) -> float:
+    """Round a `Capacity` down and a `Need` up, and leave any other kind of value as it is.
+
+    >>> to_safe_side(43344.6, 0, m.Capacity), to_safe_side(43.1741, 3, m.Need), to_safe_side(0.3, 1, m.Need)
+    (43344.0, 43.175, 0.3)
+    """
+    rounding, steps = getattr(kind, "rounding", None), shown * 10**decimals
+    if rounding is None or not math.isfinite(steps) or math.isclose(steps, round(steps), rel_tol=1e-12):
+        return shown
+    return float(rounding(steps) / 10**decimals)
 
 
 def row_ranges(rows: Iterable[int], most: int = 12) -> str:

@@ -1,8 +1,9 @@
 """Kinds of quantity: the fixed unit of each in results, and the rules for typing one."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from flarekit.core.errors import Finding, finding
 from flarekit.core.numerals import parse_number, split_number
@@ -32,6 +33,7 @@ NUMBER = Measure("number", "")
 COUNT = Measure("count", "", resolution=1)
 SHARE = Measure("share", "%", resolution=1e-4)
 POINTS = replace(SHARE, symbol="points")  # the difference of two shares
+HEAVIES = replace(SHARE, resolution=1e-5)  # the C5+ of a gas
 PORTION = replace(SHARE, printed_resolution=1e-3)  # of a total that is itself known to a percent or so
 GAS_VOLUME = Measure("standard gas volume", "Nm3", "Mscf", 1, "Sm3 Cm3 e3m3 MMscf")
 GAS_FLOW = Measure("standard gas flow", "Nm3/h", "MMscf/d", 1 / 3600, "Sm3/h Cm3/h e3m3/d")
@@ -41,6 +43,7 @@ VOLUME_FLOW = Measure("liquid flow", "m3/h", "bbl/d", others="L/s gal/min")
 MASS = Measure("mass", "t", others="kg lb")
 YEARLY_MASS = Measure("mass a year", "t/yr", resolution=1e3 / 31536e3)
 MASS_FLOW = Measure("mass flow", "kg/s", "lb/h", others="t/h")
+LIQUID_RATE = Measure("mass flow of condensate", "kg/h", "lb/h", 0.1 / 3600)
 ENERGY = Measure("energy", "GJ", "MMBtu", 1e9, "MWh th")
 YEARLY_ENERGY = Measure("energy a year", "GJ/yr", "MMBtu/yr", 1e9 / 31536e3)
 POWER = Measure("power", "kW", "hp", 1e3, "MW")
@@ -83,6 +86,7 @@ class Quantity(float):
 
     measure: Measure
     unit: Unit | None
+    rounding: ClassVar[Callable[[float], int] | None] = None  # to the nearest
 
     def __new__(cls, value: float, measure: Measure, unit: Unit | None = None) -> Self:
         quantity = super().__new__(cls, value)
@@ -91,6 +95,18 @@ class Quantity(float):
 
     def __reduce__(self) -> tuple[type[Self], tuple[float, Measure, Unit | None]]:
         return type(self), (float(self), self.measure, self.unit)
+
+
+class Capacity(Quantity):
+    """The most that will work. It is shown rounded down, so that the figure that is read works too."""
+
+    rounding = math.floor
+
+
+class Need(Quantity):
+    """The least that will work, shown rounded up."""
+
+    rounding = math.ceil
 
 
 def unit_of(measure: Measure, typed: str, reference: Reference = USUAL) -> Unit:

@@ -117,6 +117,17 @@ NAMES: dict[str, tuple[str, Measure | None]] = {
     "zone": ("Zone", None),
 }
 
+# Results that bound what will work, and are shown rounded to the safe side.
+BOUNDS: dict[str, type[m.Quantity]] = {
+    "max_flow": m.Capacity,
+    "min_bore": m.Need,
+    "min_header_bore": m.Need,
+    "min_sender_pressure": m.Need,
+    "required_wall": m.Need,
+    "valve_cv": m.Need,
+    "valve_kv": m.Need,
+}
+
 
 def declared(name: str, label: str, measure: Measure | None) -> tuple[str, Measure | None]:
     """Complete a name's label and measure. One that is given fits the name to its table, like "Inlet"."""

@@ -68,3 +68,4 @@ class Paper:
     workbook_charts: Sequence[Bars] = ()
     standing: Text | None = None  # on every page: a draft, or which revision
     is_draft: bool = False
+    apart: Text | None = None  # the name of the full document, if the front pages are not bound with it

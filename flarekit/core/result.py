@@ -142,7 +142,7 @@ def limit_in_words(key: object) -> str:
     >>> limit_in_words("max_rho_v2"), limit_in_words("min_pressure"), limit_in_words("choked")
     ('maximum ρv²', 'minimum pressure', 'choked')
     """
-    words = str(key).replace("rho_v2", "ρv²").replace("mach", "Mach number")
+    words = str(key).replace("rho_v2", "ρv²").replace("mach", "Mach number").replace("_cv", " Cv")
     return words.replace("max_", "maximum ").replace("min_", "minimum ").replace("_", " ")
 
 

@@ -126,7 +126,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "power": {"W": 1, "kW": 1e3, "MW": 1e6, "hp": 550 * _FOOT * POUND * GRAVITY},
     "viscosity": {"Pa.s Pas": 1, "cP mPa.s mPas": 1e-3, "µPa.s μPa.s uPa.s": 1e-6},
     "kinematic": {"cSt mm2/s": 1e-6, "m2/s": 1},
-    "": {"% percent pct": 0.01, "ppm ppmv": 1e-6},
+    "": {"% percent pct mol% %mol mole%": 0.01, "ppm ppmv": 1e-6},
 }
 _SHORTHAND = {
     "mmscfd": "MMscf/d", "mmcfd": "MMscf/d", "mmcfpd": "MMscf/d", "mscfd": "Mscf/d", "mcfd": "Mscf/d",

@@ -403,6 +403,27 @@ def _clearance(
     return np.where(stop == Stop.NONE, np.fmin(to_choke, to_empty), np.fmin(beyond, -1e-300))
 
 
+def as_one_segment(line: LineSolution, first: int, end: int) -> LineSolution:
+    """Merge the rows of some segments that follow each other. `stopped_at` still counts the original ones."""
+    margins = {"dew_pressure": line.dew_margin, "hydrate_pressure": line.hydrate_margin}
+    merged = {}
+    for name, rows in list(line._asdict().items())[:_BY_SEGMENT]:
+        own = rows[first:end]
+        if name.endswith(("_loss", "_lost")) or name == "inventory":
+            row = own.sum(axis=0)
+        elif name.startswith("max_"):
+            row = own.max(axis=0)
+        elif name in ("min_temperature", "dew_margin", "hydrate_margin"):
+            row = own.min(axis=0)
+        elif name in margins:
+            least = np.nan_to_num(margins[name][first:end], nan=np.inf).argmin(axis=0)
+            row = np.take_along_axis(own, least[None], axis=0)[0]
+        else:
+            row = own[-1 if name in ("pressure", "temperature", "outlet_velocity") else 0]
+        merged[name] = np.vstack([rows[:first], row, rows[end:]])
+    return line._replace(**merged)
+
+
 def in_pieces(segment: PipeSegment, pieces: int) -> list[PipeSegment]:
     """Cut a segment into equal parts, to draw a profile."""
     return [

@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 from flarekit.core.constants import INCH
 from flarekit.core.errors import BadValueError
 from flarekit.hydraulics.friction import STEEL_ROUGHNESS
-from flarekit.hydraulics.walls import process_pipe_wall as process_pipe_wall
 
 STEEL_DENSITY = 7850.0  # kg/m³
 POLYETHYLENE_ROUGHNESS = 0.007e-3  # m

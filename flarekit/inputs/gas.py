@@ -33,6 +33,7 @@ _MOST_WATER = 0.5  # mole fraction, of what is stated beside the analysis
 _IDENTITIES = ("composition", "relative_density", "normal_density", "molar_mass")
 _IN_MOL_PERCENT = re.compile(r"[ ,]*[(\[]?(mole? ?%|% ?mol)[)\]]?$")
 _TOTALS = ("total", "sum", "somme")
+_DESCRIBED = (*_IDENTITIES[1:], "z", "heat_capacity_ratio", "gross_heating_value")  # by a composition
 
 
 def _amount(typed: object) -> tuple[float, float]:
@@ -182,6 +183,18 @@ class GasInput(Model):
         """The gas with its water; None if the study says nothing of that."""
         water = self.mixture.fraction("water") if self.mixture else 0.0
         return replace(self.with_free_water, water=water) if 0 < water < 1 else None
+
+    def with_composition(self, mixture: Composition) -> Self:
+        """Give this gas with other components. A stated heating value moves in proportion."""
+        stated, own = self.gross_heating_value, self.mixture
+        other = self.model_copy(update={"composition": dict(mixture.fractions)} | dict.fromkeys(_DESCRIBED))
+        if stated and own and own.gross_heat():
+            ratio = (self.gross_value() or 0.0) / (
+                own.gross_heat(self.combustion_temperature) * self.fluid().moles_per_nm3
+            )
+            scaled = Quantity(ratio * (other.gross_value() or 0.0), m.GAS_HEATING_VALUE)
+            return other.model_copy(update={"gross_heating_value": scaled})
+        return other
 
     def fluid(self) -> GasModel:
         viscosity = self.viscosity and float(self.viscosity)

@@ -270,6 +270,11 @@ class Composition:
         """Moles of carbon in a mole of gas, that of its CO₂ included."""
         return self._mean(lambda component: component.carbon)
 
+    @property
+    def heavies(self) -> float:
+        """The mole fraction of C5+: pentanes and all that is heavier."""
+        return self._mean(lambda component: component.carbon >= 5)
+
     def gross_heat(self, temperature: float = FIFTEEN_CELSIUS) -> float:
         """Calculate the gross heat of combustion in J/mol (ISO 6976), burnt at 0 to 25 °C."""
         return self._mean(lambda component: _heat(component, temperature))

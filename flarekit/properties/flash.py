@@ -311,6 +311,12 @@ def condensate(composition: Composition, pressures: Array, temperatures: Array) 
     return Condensate(*(field.reshape(shape) for field in fields))
 
 
+def condensate_at(composition: Composition, pressure: float, temperature: float) -> float:
+    """Give `condensate`'s share by mass at one state, by a direct flash: quicker for a gas that is used once."""
+    share = float(_relaxed(Flash(composition.dry), pressure, temperature)[0][0])
+    return share * (1 - composition.mass_fractions.get("water", 0.0))
+
+
 def _relaxed(
     flash: Flash, pressure: float, temperature: float, near: Split | None = None
 ) -> tuple[Array, Split]:

@@ -5,9 +5,10 @@ from datetime import date
 
 import pandas as pd
 
-from flarekit.core.display import Display, key_path, spelt_out
+from flarekit.core.display import Display, key_path, spelt_out, to_safe_side
 from flarekit.core.language import Text, catalogue, text
 from flarekit.core.measures import POINTS, SHARE, Measure
+from flarekit.core.names import BOUNDS
 from flarekit.core.result import Column, Presentation, cell_text
 from flarekit.version import __version__
 
@@ -85,7 +86,9 @@ def text_table(shown: Presentation, name: str, most_rows: int, brief: bool = Tru
             decimals = column_decimals(values, column, display)
             values = [*values, *[sums.get(column.name)] * bool(sums)]
             values = [None if pd.isna(one) else display.significant(one, column.measure) for one in values]
-            cells.append(["" if value is None else display.number(value, decimals) for value in values])
+            kind = BOUNDS.get(column.name, float)
+            safe = [one and to_safe_side(one, decimals, kind) for one in values]
+            cells.append(["" if value is None else display.number(value, decimals) for value in safe])
         else:
             cells.append([*(cell_text(value, display) for value in values), *[""] * bool(sums)])
     if sums:

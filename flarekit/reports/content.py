@@ -119,7 +119,14 @@ class _Body:
 
     def whole(self) -> list[Block]:
         """Lay out a result that has no front pages."""
-        details = self.tables("detail")
+        left_out = self.shown.paper.workbook_only if self.shown.paper else ()
+        details = [name for name in self.tables("detail") if name not in left_out]
+        titles = [
+            text("“{name}”", name=text(self.shown.sheets[name].title))
+            for name in left_out
+            if name in self.shown.sheets
+        ]
+        elsewhere = text("The workbook also has {tables:and}.", tables=titles)
         return [
             *self.warnings(),
             *self.commentary(),
@@ -130,6 +137,7 @@ class _Body:
             self.signatures(),
             *[_heading(self.say("Details"))] * bool(details),
             *map(self.table, details),
+            *[_note(self.say(elsewhere))] * bool(titles),
             *self.inputs(),
         ]
 
@@ -183,14 +191,14 @@ class _Front:
         groups = [group for part in self.paper.answer for group in self._part(part, room, drawn)]
         groups.append(self._attention(room))
         groups += [group for part in self.paper.closing for group in self._part(part, room, drawn)]
-        if room.commentary:
+        if room.commentary or self.paper.apart:
             groups.append(self.body.commentary())
         elif self.body.shown.commentary:
             groups.append([_note(self.say("The commentary is in annex A."))])
-        rounding = text(
-            "Amounts are rounded to {count} figures on these pages, and given in full in the annexes.",
-            count=PRINTED_FIGURES,
-        )
+        words = "Amounts are rounded to {count} figures on these pages, and given in full in the annexes."
+        if self.paper.apart:
+            words = "Amounts are rounded to {count} figures. The working is in {other}."
+        rounding = text(words, count=PRINTED_FIGURES, other=self.paper.apart)
         *groups, last = filter(None, groups)
         # Signatures never stand alone on a page.
         return [*groups, [*last, self.body.signatures(), _note(self.say(rounding))]]
@@ -212,7 +220,8 @@ class _Front:
         display = replace(self.display, rounded=not grid.exact)
         rows = grid.rows if grid.whole or len(grid.rows) <= room.rows + 1 else grid.rows[: room.rows]
         columns = [i for i in range(len(grid.labels)) if any(row[i] is not None for row in rows)]
-        more = text("And {count} more in the annexes.", count=len(grid.rows) - len(rows))
+        words = "And {count} more in {other}." if self.paper.apart else "And {count} more in the annexes."
+        more = text(words, count=len(grid.rows) - len(rows), other=self.paper.apart)
         table = TextTable(
             "",
             [_cell(grid.labels[i], display) for i in columns],
@@ -227,6 +236,9 @@ class _Front:
         heading = _heading(self.say("What needs attention"))
         if not self.warnings and not self.paper.annex_only:
             return [heading, {"type": "text", "content": self.say("The study gave no warning.")}]
+        if self.paper.apart:  # with no annex to hold the rest
+            lines = [[one.message for one in group] for group in self.warnings]
+            return [heading, {"type": "warnings", "content": lines}]
         lines = [[self._in_brief(group)] for group in self.warnings[: room.warnings]]
         blocks = [heading, *[{"type": "warnings", "content": lines}] * bool(lines)]
         if not lines:
@@ -269,9 +281,13 @@ def _headlines(shown: Presentation, remarks: dict[str, Text]) -> list[tuple[str,
     ]
 
 
-def content(result: Result) -> dict[str, Any]:
-    """Gather a document. `fronts` are ever shorter versions of its front pages, and `body` follows them."""
+def content(result: Result, short: bool = False) -> dict[str, Any]:
+    """Gather a document. `fronts` are ever shorter versions of its front pages, and `body` follows them.
+
+    Front pages that stand apart are the `short` document, and are no part of the full one.
+    """
     paper = presentation(result).paper
+    paper = None if paper and paper.apart and not short else paper
     display = replace(presentation(result).display, labels=True, printed=True, rounded=True)
     rounded = reworded(result, display)
     # Annexes are the record, whose columns must add up.
@@ -279,6 +295,16 @@ def content(result: Result) -> dict[str, Any]:
     front = _Front(body, rounded, paper) if paper else None
     rounding = text(
         "Totals are rounded to {count} figures; the workbook has them in full.", count=PRINTED_FIGURES
+    )
+    fronts: list[Block] = (
+        [{"size": room.text_size, "groups": front.groups(room)} for room in _ROOMS] if front else []
+    )
+    blocks = [] if short else body.annexes(paper) if paper else [*body.whole(), _note(display.say(rounding))]
+    on_front = [block for one in fronts[:1] for group in one["groups"] for block in group]
+    drawn = (
+        {block["name"] for block in (*on_front, *blocks) if block["type"] == "chart"}
+        if short
+        else body.charts
     )
     return {
         "language": display.language,
@@ -288,9 +314,8 @@ def content(result: Result) -> dict[str, Any]:
         "standing": display.say(paper.standing) if paper and paper.standing else "",
         "watermark": display.say("DRAFT") if paper and paper.is_draft else "",
         "headlines": _headlines(presentation(rounded), dict(paper.remarks) if paper else {}),
-        "fronts": [{"size": room.text_size, "groups": front.groups(room)} for room in _ROOMS]
-        if front
-        else [],
-        "body": body.annexes(paper) if paper else [*body.whole(), _note(display.say(rounding))],
-        "pictures": {name: as_svg(chart, display.language) for name, chart in body.charts.items()},
+        "fronts": fronts,
+        "most_pages": 3 if short else 2,
+        "body": blocks,
+        "pictures": {name: as_svg(body.charts[name], display.language) for name in drawn},
     }

@@ -77,9 +77,9 @@ def _block(block: Block, pictures: Mapping[str, str]) -> str:
     return f"<p class={'muted' if block['type'] == 'note' else 'text'}>{escape(block['content'])}</p>"
 
 
-def as_html(result: Result) -> bytes:
+def as_html(result: Result, short: bool = False) -> bytes:
     """Lay out one page that needs no other file and runs no script."""
-    report = content(result)
+    report = content(result, short)
     title, standing = escape(report["title"]), escape(report["standing"])
     cards = "".join(
         f"<div><small>{escape(label)}</small><b>{escape(value)}</b><small>{escape(remark)}</small></div>"
@@ -95,16 +95,16 @@ def as_html(result: Result) -> bytes:
         f"<p class={'draft' if report['watermark'] else 'muted'}>{standing}</p>" * bool(standing),
         f"<h1>{title}</h1><p class=summary>{escape(report['summary'])}</p><div class=cards>{cards}</div>",
         *(_block(block, report["pictures"]) for block in front),
-        "<hr>" * bool(front),
+        "<hr>" * bool(front and report["body"]),
         *(_block(block, report["pictures"]) for block in report["body"] if block.get("id") not in shown),
         f"<p class=muted>{escape(report['stamp'])}</p></body></html>",
     ]
     return "\n".join(parts).encode(errors="replace")
 
 
-def as_pdf(result: Result) -> bytes:
+def as_pdf(result: Result, short: bool = False) -> bytes:
     """Typeset the report. Its text reaches Typst as JSON data, so nothing in it can be taken for markup."""
     import typst
 
     template = files("flarekit.reports").joinpath("report.typ").read_bytes()
-    return typst.compile(template, sys_inputs={"report": json.dumps(content(result))}, format="pdf")
+    return typst.compile(template, sys_inputs={"report": json.dumps(content(result, short))}, format="pdf")

@@ -20,7 +20,7 @@ from flarekit.tables.formats.files import fingerprint
 FORMATS = (".pdf", ".xlsx", ".html", ".json")
 
 
-def render(result: Result, suffix: str) -> bytes:
+def render(result: Result, suffix: str, paper: bool = False) -> bytes:
     """Make the content of a file in one of `FORMATS`. Each writer's libraries load only when it is used."""
     if suffix == ".json":
         return as_json(result).encode()
@@ -30,14 +30,19 @@ def render(result: Result, suffix: str) -> bytes:
         return as_workbook(result)
     from flarekit.reports.document import as_html, as_pdf
 
-    return as_pdf(result) if suffix == ".pdf" else as_html(result)
+    return as_pdf(result, paper) if suffix == ".pdf" else as_html(result, paper)
 
 
-def check_target(path: Path) -> None:
+def has_paper(result: Result) -> bool:
+    paper = presentation(result).paper
+    return bool(paper and paper.apart)
+
+
+def check_target(path: Path, paper: bool = False) -> None:
     """Refuse a name that cannot be written, before a long calculation."""
     place = Place(str(path))
-    if path.suffix.lower() not in FORMATS:
-        raise refusal(finding("export-format-unknown", place, endings=FORMATS))
+    if path.suffix.lower() not in (endings := (".pdf", ".html") if paper else FORMATS):
+        raise refusal(finding("export-format-unknown", place, endings=endings))
     try:
         has_folder = path.parent.is_dir()
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
@@ -50,13 +55,18 @@ def check_target(path: Path) -> None:
         raise refusal(finding("export-without-folder", place, folder=str(path.parent)))
 
 
-def export(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write a result as .pdf, .xlsx, .html or .json, by the name's ending. A failure leaves an earlier file whole."""
+def export(result: Result, path: str | os.PathLike[str], *, paper: bool = False) -> None:
+    """Write a result as .pdf, .xlsx, .html or .json, by the name's ending. A failure leaves an earlier file whole.
+
+    With `paper`, a recovery study gives its committee paper in place of its calculation note.
+    """
     target = Path(path)
-    check_target(target)
+    check_target(target, paper)
+    if paper and not has_paper(result):
+        raise refusal(finding("export-without-paper", Place(str(target))))
     if _is_an_input(result, target):
         raise refusal(finding("export-over-input", Place(str(target))))
-    write_whole(target, render(result, target.suffix.lower()))
+    write_whole(target, render(result, target.suffix.lower(), paper))
 
 
 def _is_an_input(result: Result, target: Path) -> bool:

@@ -159,7 +159,7 @@
     if used + height > page-height - 1pt { (pages, used) = (pages + 1, 0pt) }
     used += height
   }
-  pages <= 2
+  pages <= report.most_pages
 }
 
 #if report.fronts.len() == 0 {
@@ -170,7 +170,7 @@
     let front = report.fronts.find(fits)
     if front == none { front = report.fronts.last() }
     boxes(front).join()
-    pagebreak()
+    if report.body.len() > 0 { pagebreak() }
     let shown = front.groups.flatten().filter(one => "id" in one).map(one => one.id)
     report.body.filter(one => one.at("id", default: none) not in shown).map(draw).join()
   }

@@ -255,7 +255,7 @@ def drawn(chart: Chart) -> Drawing:
     )
 
 
-def report_file(result: Result, suffix: str) -> bytes:
+def report_file(result: Result, suffix: str, paper: bool = False) -> bytes:
     """Make a report to download."""
     with ENGINE:
-        return render(result, suffix)
+        return render(result, suffix, paper)

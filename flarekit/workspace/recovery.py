@@ -14,7 +14,7 @@ from flarekit.jobs.flaring.calculate.accounts import read_accounts
 from flarekit.jobs.flaring.model import FlaringStudy
 from flarekit.jobs.flaring.periods import month_of, parse_period
 from flarekit.jobs.recovery.calculate.startups import is_startup
-from flarekit.jobs.recovery.charts import schematic, transfer_blocks
+from flarekit.jobs.recovery.charts import option_blocks, option_name, schematic, transfer_blocks
 from flarekit.reports.cells import TextTable, text_table
 from flarekit.studies import validate
 from flarekit.tables.cells import identity
@@ -34,6 +34,7 @@ _SHOWN = (
     "feasible",
     "limit",
 )
+_TRAITS = ["header", "flow", "sender_pressure", "receiver_pressure", "pressure_drop"]
 _MOST_ROWS = 24
 
 
@@ -162,8 +163,15 @@ class TransferView:
 
     @cached_property
     def blocks(self) -> dict[str, pd.DataFrame]:
-        """The transfers of each header, lines, flow and pressure, under those words."""
-        return {self._label(block.index[0]): block for block in transfer_blocks(self.result)}
+        """The transfers of each header, lines, flow and pressure, under those words. The main options lead."""
+        main = {option_name(self.result, block.iloc[0]): block for block in option_blocks(self.result)}
+        listed = {self._label(block.index[0]): block for block in transfer_blocks(self.result)}
+        known = [block[_TRAITS].to_numpy().tolist() for block in main.values()]
+        return main | {
+            f"{name}, as listed": block
+            for name, block in listed.items()
+            if block[_TRAITS].to_numpy().tolist() not in known
+        }
 
     def _label(self, index: int) -> str:
         row, words = self.sheet.frame.loc[index], []

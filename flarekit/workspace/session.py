@@ -365,9 +365,9 @@ class Session:
         self._outcomes = dict([*self._outcomes.items(), (key, outcome)][-_MOST_OUTCOMES:])
         return outcome
 
-    def report(self, work: OpenStudy, suffix: str) -> bytes:
+    def report(self, work: OpenStudy, suffix: str, paper: bool = False) -> bytes:
         """Make a report of a study's inputs as they are at this moment."""
         outcome = Outcome() if work.unreviewed else self.outcome(work.case, saved_at=work.path)
         if outcome.result is None:
             raise refusal(finding("report-without-result"))
-        return report_file(outcome.result, suffix)
+        return report_file(outcome.result, suffix, paper)

@@ -27,7 +27,10 @@ def test_every_example_opens_in_one_click_on_its_verdict(app, name):
     assert app.at.get("vega_lite_chart")
     assert not app.at.error
     assert not app.work.is_unsaved
-    assert {"PDF report", "Excel workbook", "HTML page"} <= {one.label for one in app.at.download_button}
+    documents = (
+        {"Committee paper", "Calculation note, PDF"} if app.work.case.kind == "recovery" else {"PDF report"}
+    )
+    assert {*documents, "Excel workbook", "HTML page"} <= {one.label for one in app.at.download_button}
     labels = [one.label for one in (*app.at.text_input, *app.at.selectbox, *app.at.metric)]
     assert [label for label in labels if "_" in label] == []
     if app.work.case.files and tables_of(app.work.case):

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from measure import peak_megabytes, timed
 
 import flarekit
@@ -56,6 +57,23 @@ def study(label, path, overrides):
     print(f"{label}, {len(result.tables['options'])} options: {seconds:.2f} s")
 
 
+def profile():
+    """The proposal with 24 steps, each with its own pressure, temperature and gas, beside the steady one."""
+    hours = np.arange(25) / 4
+    steps = {
+        "Time (h)": hours,
+        "Flow (Nm3/h)": np.interp(hours, [0, 1, 3], [20e3, 60e3, 80e3]),
+        "Pressure (bara)": np.interp(hours, [0, 1, 2], [34, 41, 43]),
+        "Temperature (degC)": np.interp(hours, [0, 2, 6], [8, -12, -38]),
+        "C5+ (mol %)": np.geomspace(0.5, 0.01, 25),
+    }
+    changes = {"startups": {"per_year": 48, "profile": pd.DataFrame(steps)}}
+    steady, stepped = (timed(partial(flarekit.run, PROPOSAL, one), 3)[1] for one in ({}, changes))
+    print(
+        f"The GL1/Z proposal: {steady:.2f} s; with 24 steps: {stepped:.2f} s, {stepped / steady:.1f} times as long"
+    )
+
+
 def largest():
     """A whole study, every inverse included, at a tenth of the most cases that one may have and at the most."""
     trains = {f"T{number}": f"{17 * number} m" for number in range(25)}
@@ -71,6 +89,7 @@ def largest():
         )
 
 
+profile()
 sweep()
 study("GL1/Z with eight headers and every limit", STUDY, EIGHT_HEADERS)
 ranges = {"uncertainty": load(PROPOSAL)["uncertainty"] | {"samples": SAMPLES}}

@@ -55,7 +55,7 @@ def test_a_pipe_fails_only_if_no_grade_holds_and_otherwise_its_grade_is_named(ru
 )
 def test_polyethylene_has_the_rating_of_iso_4437(run, pipe, barg, celsius, grade):
     wall = row(run("line", pipe, barg, temperature=f"{celsius} degC"), "walls")
-    assert (wall["grade"] if wall["holds"] else None) == grade
+    assert (wall["grade"] if wall["wall_ok"] else None) == grade
 
 
 def test_plant_piping_takes_its_joint_factor_and_loses_strength_when_hot(run):

@@ -6,7 +6,7 @@ from recovery.plants import HILLSIDE, plant
 from support import figure, row
 
 import flarekit
-from flarekit.jobs.recovery.calculate.plant import max_flow, min_bore, min_sender_pressure
+from flarekit.jobs.recovery.calculate.capacity import max_flow, min_bore, min_sender_pressure
 
 LIMITS = {
     "max_velocity": "9 m/s",
@@ -50,7 +50,7 @@ def test_every_inverse_round_trips(tmp_path, settings):
         assert bores == pytest.approx(cases.bore[list(site.lines).index(line)], rel=1e-5)
     flows, caps = max_flow(site, tight)
     assert flows == pytest.approx(cases.mass_flow, rel=1e-6)
-    assert set(caps) == {"pressure"}
+    assert set(caps) == {"min_valve_drop" if site.study.limits.min_valve_drop else "pressure"}
     guessing = tight.changed(sender_pressure=30e5)
     assert min_sender_pressure(site, guessing) == pytest.approx(cases.sender_pressure, rel=1e-6)
 

@@ -5,8 +5,9 @@ from support import codes, figure, refusal, row, run_example
 
 import flarekit
 from flarekit.jobs.recovery.calculate import uncertainty
-from flarekit.jobs.recovery.calculate.options import Operation
-from flarekit.jobs.recovery.calculate.plant import FlowRange, max_flow
+from flarekit.jobs.recovery.calculate.capacity import max_flow
+from flarekit.jobs.recovery.calculate.operations import Operation
+from flarekit.jobs.recovery.calculate.plant import FlowRange
 from flarekit.studies import charts
 
 SMALL, LARGE = "4 in Sch 40", "6 in Sch 40"
@@ -124,7 +125,13 @@ def test_sampled_capacities_agree_with_the_full_search_wherever_they_bind(tmp_pa
     typed |= {"sender_pressure": ["42 bara", "48 bara"], "roughness": ["0.02 mm", "0.2 mm"]}
     site = plant(tmp_path, changes | {"uncertainty": typed | {"fitting_losses": ["50 %", "200 %"]}})
     cases = site.cases(site.builds[0], 46e5, 5.0)
-    option = Operation(site.present, 46e5, cases, FlowRange(np.zeros(len(cases)), max_flow(site, cases)[0]))
+    option = Operation(
+        site.present,
+        46e5,
+        cases.sender_pressure,
+        cases,
+        FlowRange(np.zeros(len(cases)), max_flow(site, cases)[0]),
+    )
     ranges = uncertainty.input_ranges(site, site.study.uncertainty, 5.0)
     values = uncertainty.draw_samples(ranges, site.study.uncertainty)
     varied = uncertainty.vary_cases(cases, ranges, values)
@@ -140,12 +147,13 @@ def test_a_range_that_leaves_out_the_studys_value_is_queried():
     assert "uncertainty-range" in codes(flarekit.run(HILLSIDE, ranges))
 
 
-def test_the_proposal_compares_every_combination_and_names_one_that_serves_all():
+def test_the_proposal_compares_every_combination_and_names_one_within_the_usual_limits():
     result = run_example("gl1z-proposal", {"uncertainty.samples": 50})
     options = result.tables["options"]
     assert len(options.query("change == 'none'")) == 3 * 2 * 2
-    whole = options.query("feasible_pairs == 30")
-    assert f"Option {whole.loc[whole['npv'].idxmax(), 'option']} serves every pair" in result.summary
+    usual = options[options["beyond_usual"].isna()]
+    assert "But its erosional ratio" in result.summary
+    assert f"Option {usual.loc[usual['npv'].idxmax(), 'option']} keeps within the usual" in result.summary
     low, high = (row(result, "tornado", input="roughness", end=end)["max_flow"] for end in ("low", "high"))
     assert low > row(result, "options", recommended=True)["max_flow"] > high
     assert all(charts(result)[name].spec() for name in ("npv", "tornado", "capacity_tornado"))

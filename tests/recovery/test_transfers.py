@@ -88,8 +88,9 @@ def test_trains_may_have_their_own_pressures_or_be_out_of_service():
 
 def test_the_verdict_names_its_flow_as_typed_and_that_of_a_start_up():
     result = flarekit.run(HILLSIDE, STARTUPS)
-    assert result.summary.startswith(f"At 5 kg/s the {SMALL} header serves")
-    assert "At a start-up's 8 kg/s" in result.summary
+    assert result.summary.startswith("Recommended")
+    assert f"At the listed 5 kg/s, the {SMALL} header serves" in result.summary
+    assert "a start-up's 8 kg/s" in result.summary
     assert "flow-below-startup" in codes(result)
     assert "flow-below-startup" not in codes(flarekit.run(HILLSIDE, STARTUPS | {"flow": "8 kg/s"}))
 
@@ -109,10 +110,12 @@ def test_gl1z_needs_the_larger_header_for_its_farthest_trains(gl1z):
     )
 
 
-def test_the_note_sets_the_hand_method_beside_ours(gl1z):
-    by_hand = run_example("gl1z-recovery", {"method": "hand"})
+def test_the_note_works_the_recommended_option_beside_the_hand_method():
+    gl1z, by_hand = (
+        run_example("gl1z-recovery", {"startups": None, "method": one}) for one in ("rigorous", "hand")
+    )
     total = row(gl1z, "hand_comparison", segment="In all")
-    worst = {"header": "6 in Sch 40S", "sender": "T100", "receiver": "T600"}
+    worst = {"header": figure(gl1z, "recommended_header"), "sender": "T100", "receiver": "T600"}
     assert total["pressure_drop"] == pytest.approx(row(gl1z, "transfers", **worst)["pressure_drop"])
     assert total["hand_pressure_drop"] == pytest.approx(row(by_hand, "transfers", **worst)["pressure_drop"])
     assert "inconsistent-density" in codes(by_hand)

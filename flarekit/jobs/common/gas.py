@@ -32,8 +32,10 @@ _FAR_FROM_HYDRATES = 15.0  # K; more than the method could err
 _MOST_ACID_GAS, _MOST_OTHER_FORMERS, _MOST_HYDRATE_PRESSURE = 0.05, 0.05, 300e5
 
 
-def gas_physics(gas: GasInput, thermal: Thermal, law: Law | RenouardLaw) -> Physics:
-    margin = envelope(gas.mixture).margin if gas.mixture else None
+def gas_physics(
+    gas: GasInput, thermal: Thermal, law: Law | RenouardLaw, watch_dew_point: bool = True
+) -> Physics:
+    margin = envelope(gas.mixture).margin if gas.mixture and watch_dew_point else None
     wet = gas.wet
     return Physics(gas.fluid(), thermal, law, dew_margin=margin, hydrate_margin=wet.margin if wet else None)
 
@@ -93,14 +95,19 @@ def _check_phase(mixture: Composition, pressure: Array, temperature: Array) -> l
     return []
 
 
-def require_gas_state(gas: GasInput, pressure: float, temperature: float) -> None:
-    """Refuse a state in which the gas has no properties, or would be given wrong ones."""
+def require_gas_state(gas: GasInput, pressure: float, temperature: float, quick: bool = False) -> None:
+    """Refuse a state in which the gas has no properties or, unless `quick`, would be given wrong ones."""
     mixture, density = gas.mixture, _density(gas, pressure, temperature)
     state = {"pressure": Quantity(pressure, m.PRESSURE), "temperature": Quantity(temperature, m.TEMPERATURE)}
     if np.isnan(density):
         raise NoSolutionError(finding("state-out-of-range", **state))
     # Just above its boiling pressure a liquid would be given the properties of a supercooled vapour.
-    if mixture and not mixture.is_dense(density) and vapour_fraction(mixture, pressure, temperature) == 0:
+    if (
+        mixture
+        and not quick
+        and not mixture.is_dense(density)
+        and vapour_fraction(mixture, pressure, temperature) == 0
+    ):
         raise NoSolutionError(finding("state-all-liquid", **state))
 
 

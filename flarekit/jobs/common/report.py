@@ -1,5 +1,7 @@
 """Parts of a report that several jobs share: the gas, the bill, and how the files were read."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flarekit.core import measures as m
@@ -119,13 +121,19 @@ def report_envelope(builder: ResultBuilder, mixture: Composition, wet: WetGas | 
             builder.table("hydrate_curve", title, curve, [Column("pressure"), Column("temperature")], "data")
 
 
-def report_bill(builder: ResultBuilder, bill: Bill, title: str, table: str = "cost_items") -> None:
+def report_bill(
+    builder: ResultBuilder, bill: Bill, title: str, table: str = "cost_items", bases: Sequence[Text] = ()
+) -> None:
+    """`bases` say how each item is reckoned, in the bill's order."""
     rows = [{"item": name, "investment": amount} for name, amount in bill.investment.items()]
     rows += [
         {"item": name, "operating_cost": np.max(amount) / YEAR} for name, amount in bill.operating.items()
     ]
+    for row, basis in zip(rows, bases, strict=False):
+        row["basis"] = basis
     columns = [
         Column("item", spelling=spelt_out),
+        Column("basis", "Quantity and price"),
         Column("investment", summed=True),
         Column("operating_cost", summed=True),
     ]

@@ -21,7 +21,7 @@ _COLUMNS = (
     Column("mill_tolerance", "Mill tolerance", m.SHARE),
     Column("required_wall"),
     Column("wall"),
-    Column("holds", "Holds"),
+    Column("wall_ok"),
 )
 
 
@@ -35,9 +35,13 @@ def report_walls(builder: ResultBuilder, checks: Sequence[WallCheck], may_be_pla
     thin = [one.pipe.name for one in checks if one.holds and one.fails_as_plant_piping]
     if thin and may_be_plant:
         builder.say("As plant piping (B31.3), {pipes} would need a heavier wall.", pipes=thin)
+    tabulate_walls(builder, checks)
+
+
+def tabulate_walls(builder: ResultBuilder, checks: Sequence[WallCheck]) -> None:
     rows = [
         {column.name: getattr(one, column.name, None) for column in _COLUMNS}
-        | {"pipe": one.pipe.name, "wall": one.pipe.wall}
+        | {"pipe": one.pipe.name, "wall": one.pipe.wall, "wall_ok": one.holds}
         for one in checks
     ]
     if rows:

@@ -14,7 +14,7 @@ from flarekit.jobs.compressor.calculate.intake import wobbe_index
 from flarekit.jobs.compressor.calculate.record import HeaderRecord
 from flarekit.jobs.compressor.model import YEARLY_ELECTRICITY, CompressorStudy
 from flarekit.jobs.flaring.report.methods import report_meters
-from flarekit.jobs.recovery.report.options import MONEY_COLUMNS, describe_gain, gain_cells
+from flarekit.jobs.recovery.report.money import MONEY_COLUMNS, describe_gain, gain_cells
 
 _SPECIFIC_ENERGY = m.Measure("specific energy", "kJ/kg", "Btu/lb", 100)
 _NITROGEN = Column("nitrogen", "Nitrogen", m.SHARE)

@@ -28,13 +28,14 @@ _MAX_LABELLED = 10  # trains; with more, their labels would overlap
 
 
 def charts(result: Result) -> dict[str, Chart]:
-    transfers = Plot(result, "transfers")
-    blocks = transfer_blocks(result)
-    shown = {block["header"].iloc[0]: block for block in reversed(blocks)}
-    first = [block for block in blocks if any(block is other for other in shown.values())][:_MAX_MAPS]
-    drawn = {f"margins_{number}": margin_map(transfers, block) for number, block in enumerate(first, 1)}
+    transfers, blocks = Plot(result, "option_transfers"), option_blocks(result)
+    drawn = _startup_charts(result) if "startup_courses" in result.tables else {}
+    for number, block in enumerate(blocks[:_MAX_MAPS], 1):
+        drawn[f"margins_{number}"] = margin_map(transfers, block, result)
     drawn["profile"] = _profile(Plot(result, "profile"))
-    drawn["schematic"] = schematic(result, first[0].loc[first[0]["margin"].fillna(-np.inf).round(6).idxmin()])
+    drawn["schematic"] = schematic(
+        result, blocks[0].loc[blocks[0]["margin"].fillna(-np.inf).round(6).idxmin()]
+    )
     options = Plot(result, "options")
     if options.frame["header"].nunique() > 1:
         drawn["capacity"] = _by_size(options, "max_flow", "Worst-pair capacity of each header's best option")
@@ -48,11 +49,61 @@ def charts(result: Result) -> dict[str, Chart]:
             ("capacity_tornado", "max_flow", f"What moves the worst-pair capacity of option {option}"),
         ):
             if plot.frame[name].min() < _SAME * plot.frame[name].max():
-                drawn[key] = tornado(plot, name, options.frame[name].iloc[option - 1], title)
+                drawn[key] = tornado(plot, name, options.frame.set_index("option")[name][option], title)
     if "envelope" in result.tables:
         path = Plot(result, "profile").frame
         drawn["envelope"] = phase_envelope(
-            result, "profile", "The gas's path beside its dew line", path["header"] == path["header"].iloc[0]
+            result, "profile", "The gas's path beside its dew line", path["option"] == path["option"].iloc[0]
+        )
+    return drawn
+
+
+def option_blocks(result: Result) -> list[pd.DataFrame]:
+    """Give the transfers of the main options, in the reader's units, the recommended one first."""
+    return [block for _, block in Plot(result, "option_transfers").frame.groupby("option", sort=False)]
+
+
+def option_name(result: Result, row: pd.Series) -> str:
+    """Name an option by its header and, where another has the same, by its number."""
+    options, best = result.tables["options"], result.figures.get("recommended_option")
+    is_one_of_several = options["header"].duplicated().any() or row["option"] not in set(options["option"])
+    remarks = [f"option {row['option']:.0f}"] * bool(is_one_of_several)
+    remarks += ["recommended"] * bool(best and best.value == row["option"])
+    return f"{row['header']} header" + f" ({', '.join(remarks)})" * bool(remarks)
+
+
+def _startup_charts(result: Result) -> dict[str, Chart]:
+    plot, drawn = Plot(result, "startup_courses"), {}
+    which = "The largest start-up" if "startups" in result.tables else "A start-up"
+    for number, (_, rows) in enumerate(plot.frame.groupby("option", sort=False), 1):
+        steps = rows.assign(end=rows["time"] + rows["duration"])
+        parts = pd.concat(
+            [
+                steps.assign(part="recovered", flow=steps["recovered_flow"], foot=0.0),
+                steps.assign(part="flared", foot=steps["recovered_flow"]),
+            ]
+        )
+        figure = (
+            alt.Chart(parts)
+            .mark_rect()
+            .encode(
+                alt.X(
+                    "time:Q",
+                    title=f"Time into the start-up [{plot.unit('time')}]",
+                    scale=alt.Scale(nice=False),
+                    axis=alt.Axis(tickCount=8),
+                ),
+                alt.Y("flow:Q", title=f"Flow [{plot.unit('flow')}]"),
+                colours("part", ["recovered", "flared"]),
+                x2=alt.X2("end:Q"),
+                y2=alt.Y2("foot:Q"),
+                tooltip=plot.tooltips(
+                    "time", "sender_pressure", "heavies", "recovered_flow", "flared_flow", "limit"
+                ),
+            )
+        )
+        drawn[f"startup_{number}"] = Chart(
+            f"{which} through the {option_name(result, rows.iloc[0])}", figure, 240
         )
     return drawn
 
@@ -65,7 +116,7 @@ def transfer_blocks(result: Result) -> list[pd.DataFrame]:
     return [frame.iloc[number * pairs : (number + 1) * pairs] for number in order]
 
 
-def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
+def margin_map(plot: Plot, block: pd.DataFrame, result: Result) -> Chart:
     trains = list(dict.fromkeys(block["sender"]))
     reach = max(float(block["margin"].abs().max()), 1e-6) if block["margin"].notna().any() else 1.0
     decimals = 2 if reach < 10 else 1 if reach < 100 else 0
@@ -74,6 +125,16 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
         ("" if crowded or pd.isna(margin) else f"{margin:.{decimals}f}") + ("" if ok else " ✕")
         for margin, ok in zip(block["margin"], block["feasible"], strict=True)
     ]
+    failing = "✕\u00a0fails"
+    if "startup_volume" in result.figures:  # a pair that fails at the full flow still recovers some
+        shares = np.floor(
+            100 * (block["max_flow"] / block["flow"]).where(block["max_flow"] < block["flow"], 0)
+        )
+        labels = [
+            label if ok or crowded else f"✕ {share:.0f} %"
+            for label, ok, share in zip(labels, block["feasible"], shares, strict=True)
+        ]
+        failing = "✕\u00a0takes only " + ("part of it" if crowded else "that share of it")
     # A pair that fails is orange whatever its margin, since another limit may be why.
     depth = f"(isValid(datum.margin) ? 0.2 + 0.55 * abs(datum.margin) / {FULL_COLOUR} : 0.75)"
     shade = f"datum.feasible ? {depth} : -0.2 - {depth}"
@@ -100,7 +161,8 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
     source = f" from {first['sender_pressure']:g} {plot.unit('sender_pressure')}" if several else ""
     flow = plot.display.amount(first["flow"] * plot.display.unit(m.GAS_FLOW).factor, m.GAS_FLOW, trim=True)
     return Chart(
-        f"Margin [{plot.unit('margin')}] in the {first['header']} header at {flow}{source}; ✕\u00a0fails",
+        f"Margin [{plot.unit('margin')}] in the {option_name(result, first)} at {flow}{source}"
+        + f"; {failing}" * (not block["feasible"].all()),
         figure,
         70 + 32 * min(len(trains), 14),
     )
@@ -108,11 +170,14 @@ def margin_map(plot: Plot, block: pd.DataFrame) -> Chart:
 
 def _profile(plot: Plot) -> Chart:
     first = plot.frame.iloc[0]
-    lines = alt.Chart(plot.frame).mark_line(point=True)
+    names = plot.frame["header"]
+    if plot.frame["option"].nunique() > names.nunique():
+        names = names + ", option " + plot.frame["option"].astype(int).astype(str)
+    lines = alt.Chart(plot.frame.assign(header=names)).mark_line(point=True)
     figure = lines.encode(
         plot.x("distance"),
         plot.y("pressure", zero=False),
-        colours("header", plot.frame["header"]),
+        colours("header", names),
         tooltip=plot.tooltips("header", "distance", "pressure", "temperature", "velocity"),
     )
     return Chart(

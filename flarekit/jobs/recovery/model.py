@@ -1,9 +1,9 @@
 """The keys of a recovery study."""
 
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
@@ -25,7 +25,6 @@ from flarekit.core.model import (
     Share,
     Takes,
     Temperature,
-    Thickness,
     Whole,
     blame,
     given,
@@ -36,7 +35,8 @@ from flarekit.hydraulics.friction import Law
 from flarekit.inputs.costs import PIPE_STOCKS, Costs
 from flarekit.inputs.limits import FlowLimits
 from flarekit.inputs.line import LineGas, LineSettings
-from flarekit.inputs.pipe import FittedPipe, PipeInput
+from flarekit.inputs.pipe import FittedPipe, PipeInput, PipeName
+from flarekit.inputs.wall import PlantWall
 from flarekit.jobs.flaring.model import (
     CarbonPrice,
     Emissions,
@@ -50,6 +50,7 @@ from flarekit.jobs.flaring.model import (
 from flarekit.tables.source import TableSource
 
 T = TypeVar("T")
+TAGS = ("pressure_tag", "temperature_tag", "heavies_tag")
 
 
 def _ascending(ends: list[Quantity]) -> list[Quantity]:
@@ -71,7 +72,14 @@ class Train(Model):
     sender_pressure: Pressure | None = key("Sender pressure", "Replaces the study's.", None)
     receiver_pressure: Pressure | None = key("Receiver pressure", "Replaces the study's.", None)
     spare_capacity: Rate | None = key("Spare capacity", "The most that it can take in.", None)
+    feed: GasFlow | None = key("Own feed", "Replaces that of `receiver_feed`.", None, rare=True)
+    feed_heavies: Share | None = key("C5+ of its feed", "In mol %. Replaces the same.", None, rare=True)
     in_service: bool = key("In service", default=True)
+    pressure_tag: Name = key(
+        "Pressure tag", "Of its gas in a start-up, among the meters' readings.", "", rare=True
+    )
+    temperature_tag: Name = key("Temperature tag", "Likewise.", "", rare=True)
+    heavies_tag: Name = key("C5+ tag", "Likewise, in mol %.", "", rare=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -110,7 +118,36 @@ class Alternative(PipeInput):
         return self.name or "second " * self.parallel + self.size_label()
 
 
-class HeaderInput(FittedPipe):
+# A class cannot declare a field named `from`.
+_ENDS: dict[str, Any] = {
+    "from": (Length, key("From", "A position along the header.")),
+    "to": (Length, key("To")),
+}
+if TYPE_CHECKING:
+    _Stretch = PipeInput
+else:
+    _Stretch = create_model("Stretch", __base__=PipeInput, **_ENDS)
+
+
+class Section(_Stretch):
+    @property
+    def start(self) -> float:
+        return float(vars(self)["from"])
+
+    @property
+    def end(self) -> float:
+        return float(vars(self)["to"])
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if not self.is_sized:
+            blame({"pipe": "alternative-not-sized"})
+        if self.end <= self.start:
+            blame({"to": "section-runs-backward"})
+        return self
+
+
+class LineInput(FittedPipe):
     name: Name = key("Name", "Its label in the results.", "", rare=True)
     alternatives: list[Alternative] = key("Alternatives", "Other sizes to compare.", [])
 
@@ -126,18 +163,52 @@ class HeaderInput(FittedPipe):
 
     def candidates(self) -> list[Alternative]:
         """List the pipe as it is, then its alternatives, which take its roughness unless they have their own."""
+        name = self.name or ("" if self.is_uniform else f"{self.size_label()} in sections")
         own = Alternative.model_construct(
-            name=self.name, parallel=False, **{name: getattr(self, name) for name in PipeInput.model_fields}
+            name=name, parallel=False, **{one: getattr(self, one) for one in PipeInput.model_fields}
         )
         others = [
             one.model_copy(update={"roughness": self.roughness}) if one.roughness is None else one
             for one in self.alternatives
         ]
         # Changing the pipe to one of its alternatives leaves nothing to compare with that one.
-        return [own, *(one for one in others if one.name or not one.is_same_as(own))]
+        return [own, *(one for one in others if one.name or not (self.is_uniform and one.is_same_as(own)))]
+
+    @property
+    def is_uniform(self) -> bool:
+        return True
 
 
-class BranchLine(HeaderInput):
+class Header(LineInput):
+    pipe: PipeName | None = key(
+        "Existing pipe",
+        'A catalogue name: "6 in Sch 40S", "DN150 Sch 80". It costs nothing, so list other sizes as `alternatives`.',
+        None,
+    )
+    existing: bool = key("Already built", "If not, this pipe is priced like any other.", True)
+    sections: list[Section] = key("Sections of another size", "Alternatives replace them too.", [], rare=True)
+
+    @model_validator(mode="after")
+    def _buildable(self) -> Self:
+        if not self.existing and any(one.parallel for one in self.alternatives):
+            blame({"alternatives": "parallel-needs-existing"})
+        ordered = sorted(self.sections, key=lambda one: one.start)
+        if any(second.start < first.end - 1e-3 for first, second in pairwise(ordered)):
+            blame({"sections": "sections-overlap"})
+        return self
+
+    @property
+    def is_uniform(self) -> bool:
+        return not self.sections
+
+    def pipe_at(self, position: float) -> PipeInput:
+        """Give the pipe at a position. A section takes the header's roughness unless it has its own."""
+        for one in (one for one in self.sections if one.start <= position < one.end):
+            return one.model_copy(update={"roughness": self.roughness}) if one.roughness is None else one
+        return self
+
+
+class BranchLine(LineInput):
     length: Length = key("Length")
 
     @field_validator("alternatives")
@@ -152,6 +223,11 @@ class Limits(FlowLimits):
     spare_capacity: Rate | None = key(
         "Receiver spare capacity", "For trains that state none.", None, rare=True
     )
+    max_heavies: Share | None = key(
+        "Maximum C5+ of the blend", "In mol %: a receiver's own feed with the gas that it takes in.", None
+    )
+    max_liquid: Share | None = key("Maximum liquid", "By mass, up to the control valve.", None, rare=True)
+    valve_cv: Number | None = key("Cv of the control valve", "Wide open.", None, rare=True, gt=0, le=1e6)
     min_valve_drop: PressureDifference = key("Minimum control valve drop", default="0 bar", rare=True)
     max_sender_pressure: Pressure | None = key("Maximum sender pressure", "How far it may be raised.", None)
     min_receiver_pressure: Pressure | None = key(
@@ -163,9 +239,17 @@ class StartupsInput(Model):
     per_year: Number | None = key("Start-ups per year", default=None, ge=0, le=1e5)
     flow: GasFlow | None = key("Start-up flare flow", default=None)
     duration: Duration | None = key("Start-up duration", default=None)
+    profile: TableSource | None = key(
+        "Start-up profile",
+        "Instead of one flow: time and flow, and any of pressure, temperature, C5+ and components.",
+        None,
+    )
+    on_spec_heavies: Share | None = key(
+        "C5+ on specification", "In mol %. A start-up ends when its gas falls to this.", None
+    )
     recoverable_share: Share = key("Recoverable share", "Of each start-up's gas.", "100 %")
     log: TableSource | None = key(
-        "Flare log", "Its timed start-ups replace the three keys above.", None, rare=True
+        "Flare log", "Its timed start-ups replace the typical one.", None, rare=True
     )
     sources: list[Name] = key(
         "Start-up sources", "In the log; those named like a start-up if left out.", [], rare=True
@@ -179,12 +263,18 @@ class StartupsInput(Model):
     def _one_way(self) -> Self:
         typical = ("per_year", "flow", "duration")
         if self.log:
-            blame(dict.fromkeys(given(self, *typical), "startups-and-log"))
+            blame(dict.fromkeys(given(self, *typical, "profile"), "startups-and-log"))
         else:
-            blame({name: "startups-key-missing" for name in typical if getattr(self, name) is None})
+            needed = typical[:1] if self.profile else typical
+            blame({name: "startups-key-missing" for name in needed if getattr(self, name) is None})
             if (self.per_year or 0) * (self.duration or 0) > YEAR:
                 blame({"per_year": "startups-exceed-year"})
         return self
+
+
+class ReceiverFeed(Model):
+    flow: GasFlow = key("Flow")
+    heavies: Share = key("C5+", "In mol %.")
 
 
 class Benefits(Model):
@@ -199,16 +289,7 @@ class RecoveryCosts(Costs):
     STOCKS: ClassVar[dict[str, str]] = PIPE_STOCKS | {"train": "XXX"}
 
 
-class Design(Model):
-    pressure: Pressure | None = key(
-        "Design pressure", "110 % of the sender's gauge pressure if left out.", None
-    )
-    allowable_stress: Annotated[Quantity, Takes(m.STRESS)] | None = key(
-        "Allowable stress", "Times the joint factor. 115 MPa for an S schedule and 138 MPa otherwise.", None
-    )
-    corrosion_allowance: Thickness | None = key(
-        "Corrosion allowance", "None for an S schedule, else 1.5 mm.", None
-    )
+class Design(PlantWall):
     valve_xt: Number = key("Control valve xT", "Its choking pressure ratio.", 0.7, gt=0, le=1)
 
 
@@ -232,16 +313,20 @@ class RecoveryStudy(LineSettings):
     temperature: Temperature = key("Temperature", "Of the gas as it leaves the sender.")
     sender_pressure: OneOrMore[Pressure] = key("Sender pressure", "One value or a list.")
     receiver_pressure: Pressure = key("Receiver pressure")
+    vapour_only: bool = key(
+        "Vapour only", "The gas comes off a drum: what is liquid at the sender stays there.", False
+    )
     friction: Law = key("Friction law", default="colebrook", rare=True)
     plant_feed: Annotated[Quantity, Takes(m.YEARLY_GAS, m.YEARLY_ENERGY)] | None = key(
         "Plant feed per year", "Gives the effect on self-consumption.", None, rare=True
     )
     trains: dict[str, Train] = key("Trains", syntax="Name = the position of its tie-in along the header.")
-    header: HeaderInput = key("Header", "Its fittings count in every transfer.")
+    header: Header = key("Header", "Its fittings count in every transfer.")
     recovery_line: BranchLine | None = key("Recovery line", "From the sender to the header.", None)
     reinjection_line: BranchLine | None = key("Reinjection line", "From the header to the receiver.", None)
     gas: LineGas = key("Gas")
     startups: StartupsInput | None = key("Start-ups", "Give the gas recovered a year.", None)
+    receiver_feed: ReceiverFeed | None = key("A receiver's own feed", "For `limits.max_heavies`.", None)
     limits: Limits = key("Limits", "Those left out warn at usual values and do not decide.", {})
     design: Design = key("Wall and valve", default={}, rare=True)
     benefits: Benefits | None = key("Benefits", default=None)
@@ -280,13 +365,21 @@ class RecoveryStudy(LineSettings):
         by_energy = self.plant_feed and self.plant_feed.measure is m.YEARLY_ENERGY
         if by_energy and not (self.gas.composition or self.gas.gross_heating_value):
             faults["plant_feed"] = "feed-needs-heating-value"
+        faults |= self._gas_faults()
+        for name, train in self.trains.items():
+            tags = (f"trains.{name}.{tag}" for tag in TAGS if getattr(train, tag))
+            faults |= dict.fromkeys(() if self.meters else tags, "tag-needs-meters")
+        positions = [train.position for train in self.trains.values()]
+        if any(one.start >= max(positions) or one.end <= min(positions) for one in self.header.sections):
+            faults["header.sections"] = "section-beyond-trains"
         running = sum(train.in_service for train in self.trains.values())
         pairs = running * (running - 1)
         count = pairs * len(self.flow) * len(self.sender_pressure)
         for name in ("header", "recovery_line", "reinjection_line"):
             line = getattr(self, name)
             count *= len(line.candidates()) if line else 1
-            new = line.candidates()[name == "header" :] if line else []
+            new = line.candidates()[line is self.header and self.header.existing :] if line else []
+            new += [] if line is not self.header or self.header.existing else self.header.sections
             if (
                 self.costs
                 and (self.costs.uses("steel") or self.costs.uses("nominal_size_and_length"))
@@ -297,6 +390,33 @@ class RecoveryStudy(LineSettings):
             faults["flow"] = finding("too-many-transfers", count=count, most=bounds.SWEEP_CASES)
         blame(faults)
         return self
+
+    def _gas_faults(self) -> dict[str, Finding | str]:
+        needing = {"vapour_only": self.vapour_only, "limits.max_liquid": self.limits.max_liquid is not None}
+        faults: dict[str, Finding | str] = {
+            name: "wet-gas-needs-composition"
+            for name, is_set in needing.items()
+            if is_set and not self.gas.composition
+        }
+        most = self.limits.max_heavies
+        if most is None:
+            has_feed = self.receiver_feed or any(
+                given(one, "feed", "feed_heavies") for one in self.trains.values()
+            )
+            return faults | ({"limits.max_heavies": "feed-needs-blend-limit"} if has_feed else {})
+        for name in (name for name, train in self.trains.items() if train.in_service):
+            flow, heavies = self.feed_of(name)
+            if flow is None or heavies is None:
+                faults["receiver_feed"] = finding("blend-limit-needs-feed", train=name)
+            elif heavies > most:
+                faults["limits.max_heavies"] = finding("feed-above-blend-limit", train=name, heavies=heavies)
+        return faults
+
+    def feed_of(self, name: str) -> tuple[Quantity | None, Quantity | None]:
+        """Give a train's own feed and the C5+ in it."""
+        train, usual = self.trains[name], self.receiver_feed
+        heavies = usual.heavies if usual and train.feed_heavies is None else train.feed_heavies
+        return train.feed or (usual.flow if usual else None), heavies
 
 
 STUDY = RecoveryStudy

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from flarekit.jobs.flaring.calculate.ledger.build import Ledger, build_ledger
 from flarekit.jobs.flaring.calculate.ledger.checks import check_attribution
 from flarekit.jobs.flaring.calculate.ledger.gases import Gases
 from flarekit.jobs.flaring.calculate.ledger.instruments import check_instruments, logged_peaks
-from flarekit.jobs.flaring.calculate.log import Entry, Log, read_log
+from flarekit.jobs.flaring.calculate.log import LOG, Entry, Log, read_log
 from flarekit.jobs.flaring.calculate.meters.companions import Companion, companions_of
 from flarekit.jobs.flaring.calculate.meters.reader import Metering, MeterRequest, holds_readings, read_meters
 from flarekit.jobs.flaring.calculate.meters.summary import MeterSummary, summarise_meters
@@ -25,6 +26,7 @@ from flarekit.jobs.flaring.model import FlaringStudy, Meters, Tag, flare_key
 from flarekit.jobs.flaring.periods import Clock, Period, find_zone, parse_period
 from flarekit.tables.account import Reading
 from flarekit.tables.cells import identity
+from flarekit.tables.schema import Schema
 
 _FINEST_STEP = 60.0  # s; readings that are closer are averaged
 
@@ -98,8 +100,17 @@ class Accounts:
         return period
 
 
-def read_accounts(study: FlaringStudy, progress: Progress, log_key: str = "") -> Accounts:
-    """Read a study's tables into its ledger. Another kind of study gives the `log_key` under which it has its log."""
+def read_accounts(
+    study: FlaringStudy,
+    progress: Progress,
+    log_key: str = "",
+    schema: Schema = LOG,
+    tags: Mapping[str, Companion] | None = None,
+) -> Accounts:
+    """Read a study's tables into its ledger.
+
+    Another kind of study gives the `log_key` under which it has its log, and may read more of its columns and tags.
+    """
     key, warnings = "meters.readings", []
     if study.log and not log_key and (study.lends_its_log or not study.meters) and holds_readings(study.log):
         meters = study.meters or Meters.model_construct(readings=study.log)
@@ -109,14 +120,20 @@ def read_accounts(study: FlaringStudy, progress: Progress, log_key: str = "") ->
         raise refusal(finding("log-is-not-readings", key))
     zone = Clock(find_zone(study.time_zone)) if study.time_zone else None
     clock = replace(zone or Clock(), day_start=study.day_start_seconds)
-    companions, gases, faults = companions_of(study), Gases(study, clock), Faults()
+    companions, gases, faults = {**(tags or {}), **companions_of(study)}, Gases(study, clock), Faults()
     period = parse_period(study.period) if study.period else None
     undated_month = period.first if period and period.first == period.last else ""
     log = metering = balance = None
     with faults.gathering(log_key or "log"):
         if study.log:
             log = read_log(
-                study.log.under(log_key or "log"), zone, progress, period, clock.day_start, bool(study.meters)
+                study.log.under(log_key or "log"),
+                zone,
+                progress,
+                period,
+                clock.day_start,
+                bool(study.meters),
+                schema,
             )
     with faults.gathering("meters"):
         if study.meters:

@@ -177,13 +177,14 @@ def read_log(
     period: Period | None = None,
     day_start: float = 0.0,
     quantities_optional: bool = False,
+    schema: Schema = LOG,
 ) -> Log:
     """Read a log. A faulty row outside the `period` only warns.
 
     `clock` is None where the study names no time zone. `quantities_optional` is for a log that has meters beside
     it: its rows need only say when and why.
     """
-    table = read_with_faults(source, replace(LOG, quantities_optional=quantities_optional), progress)
+    table = read_with_faults(source, replace(schema, quantities_optional=quantities_optional), progress)
     for reading in table.readings if clock else ():
         assert clock
         clock.check_letters(reading)

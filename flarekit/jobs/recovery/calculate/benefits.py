@@ -1,15 +1,20 @@
 """What recovered gas is worth, and whether recovering it pays."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import NamedTuple
 
-from flarekit.core.constants import YEAR
+import numpy as np
+
+from flarekit.core.constants import YEAR, Array
 from flarekit.core.errors import finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.core.model import given
 from flarekit.economics.appraisal import Appraisal
 from flarekit.inputs.costs import Bill, Costs
 from flarekit.inputs.gas import GasInput
-from flarekit.jobs.flaring.calculate.ledger import value_of
+from flarekit.jobs.flaring.calculate.ledger import PRICED_BY, value_of
 from flarekit.jobs.flaring.model import Emissions
 from flarekit.jobs.recovery.model import Benefits
 
@@ -48,7 +53,7 @@ class GasValue:
         """Appraise recovering a mean flow in Nm³/s. `quantities` are those that a cost may be `per`."""
         benefit = None if self.price is None else recovered * self.price
         gain = Gain(recovered, recovered * self.energy, recovered * self.co2e, benefit)
-        if costs is None:
+        if costs is None or not (costs.investment or costs.operating):
             return gain
         bill = costs.bill(quantities)
         appraisal = Appraisal(
@@ -68,6 +73,13 @@ class GasValue:
         return replace(gain, npv=appraisal.npv, irr=appraisal.irr, payback=years and years * YEAR)
 
 
+def mean_value(values: Sequence[GasValue], weights: Array) -> GasValue:
+    """Average the values of several gases, by the Nm³ of each."""
+    table, used = np.array(list(map(astuple, values)), float), weights > 0
+    energy, co2e, gas_price, price = np.average(table[used], axis=0, weights=weights[used]).tolist()
+    return GasValue(energy, co2e, gas_price, None if math.isnan(price) else price)
+
+
 def value_gas(gas: GasInput, emissions: Emissions, benefits: Benefits | None) -> GasValue:
     gross, co2e = gas.gross_value(), emissions.factors(gas).get("co2e", math.nan)
     amounts = {
@@ -82,7 +94,7 @@ def value_amounts(
     flared: Mapping[str, float], co2e: float, benefits: Benefits | None, sold: Mapping[str, float]
 ) -> GasValue:
     """Value one Nm³ by its volume, mass and energy: those `flared` save the tax, and those `sold` earn the price."""
-    if benefits is None:
+    if benefits is None or not given(benefits, *Benefits.model_fields):
         return GasValue(flared["energy"], co2e, 0.0, None)
     if benefits.carbon is not None and math.isnan(co2e):
         raise refusal(finding("carbon-benefit-needs-composition", "benefits.carbon"))
@@ -90,3 +102,20 @@ def value_amounts(
     gas_price = sum(value_of(amounts, price, key) for amounts, price, key in prices if price)
     carbon = benefits.carbon * co2e if benefits.carbon else 0.0
     return GasValue(flared["energy"], co2e, gas_price, gas_price + carbon)
+
+
+class BenefitItem(NamedTuple):
+    key: str  # of its price
+    quantity: float  # a second, of what the price is for
+    price: Quantity
+    amount: float
+
+
+def benefit_items(gain: Gain, normal_density: float, benefits: Benefits | None) -> list[BenefitItem]:
+    volume, items = gain.recovered_volume, []
+    amounts = {"volume": volume, "mass": volume * normal_density, "energy": gain.recovered_energy}
+    for key in ("gas", "flaring_tax", "carbon"):
+        if (price := getattr(benefits, key, None)) and volume:
+            quantity = gain.co2e_avoided if key == "carbon" else amounts[PRICED_BY[price.measure]]
+            items.append(BenefitItem(key, quantity, price, quantity * price))
+    return items

@@ -1,8 +1,8 @@
-"""The ways to build and run the recovery, what each recovers and costs, and the one to recommend."""
+"""What each way to build and run the recovery recovers and costs, and the one to recommend."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,27 +10,18 @@ import numpy as np
 from flarekit.core import measures as m
 from flarekit.core.constants import Array, Mask
 from flarekit.core.errors import Finding, finding
-from flarekit.hydraulics.pipes import process_pipe_wall, steel_per_length
-from flarekit.jobs.recovery.calculate.benefits import Gain, value_gas
-from flarekit.jobs.recovery.calculate.plant import (
-    Build,
-    FlowRange,
-    Plant,
-    TransferCases,
-    flow_range,
-    min_sender_pressure,
-)
-from flarekit.jobs.recovery.calculate.startups import StartupYear
-from flarekit.jobs.recovery.calculate.transfers import Sweep
-from flarekit.jobs.recovery.model import Alternative
+from flarekit.hydraulics.pipes import steel_per_length
+from flarekit.inputs import limits
+from flarekit.inputs.pipe import PipeInput
+from flarekit.jobs.common.walls import WallCheck, check_wall
+from flarekit.jobs.recovery.calculate.benefits import Gain, GasValue, mean_value, value_gas
+from flarekit.jobs.recovery.calculate.operations import Operation
+from flarekit.jobs.recovery.calculate.plant import Build, Plant, TransferCases
+from flarekit.jobs.recovery.calculate.steps import StepRecovery, by_gas, recover
+from flarekit.jobs.recovery.calculate.year import StartupYear
 
-_PRESSURE_STEP = 1e3  # an operator sets pressures to 0.01 bar at best
 _NEARLY_MOST = 0.995  # of the most gas that any option recovers
-# Allowable stress and corrosion allowance where the study states none: as for TP304L, and for A106 B.
-_STAINLESS, _CARBON_STEEL = (115e6, 0.0), (138e6, 1.5e-3)
-_DESIGN_FACTOR = 1.1  # on the sender's gauge pressure
 
-PressureChange = Literal["none", "raise sender", "lower receiver"]
 Reason = Literal[
     "highest npv",
     "most gas",
@@ -45,29 +36,6 @@ Reason = Literal[
 
 
 @dataclass(frozen=True)
-class Operation:
-    """A choice of pipes and of the pressures at which to run them."""
-
-    build: Build
-    listed_pressure: float  # of every sender that has none of its own, before any change
-    cases: TransferCases  # a case a pair, at the design flow
-    flows: FlowRange
-    change: PressureChange = "none"
-    shift: float = 0.0  # the most that the change moves a pressure
-
-
-@dataclass(frozen=True)
-class WallCheck:
-    pipe: str
-    design_pressure: float
-    allowable_stress: float
-    corrosion_allowance: float
-    required_wall: float
-    wall: float
-    wall_ok: bool
-
-
-@dataclass(frozen=True)
 class RecoveredGas:
     """What an option recovers besides its mean. Volumes are in Nm³/s, averaged over the year."""
 
@@ -75,6 +43,19 @@ class RecoveredGas:
     recovered_best_pair: float
     recovered_share: float | None  # of the start-ups' gas
     self_consumption_change: float | None
+    steps: StepRecovery
+    value: GasValue  # of one Nm³ of it
+    normal_density: float
+
+
+@dataclass(frozen=True)
+class NewPipe:
+    line: str
+    pipe: str
+    length: float
+    steel: float  # NaN for a pipe that is known only by its bore
+    nominal_size_and_length: float
+    volume: float
 
 
 @dataclass(frozen=True)
@@ -90,14 +71,16 @@ class RecoveryOption:
     max_flow: float  # Nm³/s, of the worst pair
     walls: list[WallCheck | None]  # None for a pipe that cannot be checked
     within_pressure_limits: bool
-    new_pipe: dict[str, float]
+    extremes: dict[str, float]  # at the flows that it passes, under the key of the limit on each
+    beyond_usual: dict[str, float]  # the usual limits that those break
+    new_pipe: list[NewPipe]
     gain: Gain | None
     recovered: RecoveredGas | None
 
     @property
     def wall_ok(self) -> bool | None:
         """None if no pipe fails but some cannot be checked."""
-        if any(check and not check.wall_ok for check in self.walls):
+        if any(check and not check.holds for check in self.walls):
             return False
         return None if None in self.walls else True
 
@@ -116,70 +99,27 @@ class Recommendation:
     best: RecoveryOption | None = None
     # If none pays, the option that loses least. If the best leaves some pairs short, one that does not.
     runner_up: RecoveryOption | None = None
-
-
-def list_operations(plant: Plant, sweep: Sweep, design_flow: float) -> list[Operation]:
-    """List each build at each listed pressure and, where the limits allow, with just the change that it needs."""
-    limits, pressures = plant.study.limits, plant.study.sender_pressure
-    stated = [
-        Operation(build, pressure, plant.cases(build, pressure, design_flow), FlowRange(*flows))
-        for (build, pressure, _), *flows in zip(sweep.blocks, *sweep.flows, strict=True)
-    ][:: len(plant.flows)]
-    at_highest = stated[int(np.argmax(pressures)) :: len(pressures)]
-    changed = []
-    if short := [one for one in at_highest if one.flows.maximum.min() < design_flow]:
-        cases = TransferCases.joined([one.cases for one in short])
-        if ceiling := limits.max_sender_pressure:
-            lacking = min_sender_pressure(plant, cases, ceiling) - cases.sender_pressure
-            changed += _move_pressures(short, lacking, "raise sender", ceiling)
-        if floor := limits.min_receiver_pressure:
-            lacking = plant.needed_pressure(cases) - plant.march(cases, quick=True).pressure[-1]
-            changed += _move_pressures(short, lacking, "lower receiver", floor)
-    if changed:
-        ranges = flow_range(plant, TransferCases.joined([one.cases for one in changed]))
-        changed = [replace(one, flows=FlowRange(*own)) for one, *own in zip(changed, *ranges, strict=True)]
-    order = {id(build): number for number, build in enumerate(plant.builds)}
-    return sorted(stated + changed, key=lambda one: order[id(one.build)])
-
-
-def _move_pressures(
-    operations: list[Operation], lacking: Array, change: PressureChange, bound: float
-) -> list[Operation]:
-    """Move every train's pressure by what the worst pair lacks, but not past the bound."""
-    moved, most_lacking = [], np.nan_to_num(lacking, nan=1e9).reshape(len(operations), -1).max(axis=1)
-    for one, lack in zip(operations, most_lacking, strict=True):
-        step = max(math.ceil(lack / _PRESSURE_STEP), 0) * _PRESSURE_STEP
-        if change == "raise sender":
-            old = one.cases.sender_pressure
-            new = np.maximum(np.minimum(old + step, bound), old)
-            cases = one.cases.changed(sender_pressure=new)
-        else:
-            old = one.cases.receiver_pressure
-            new = np.minimum(np.maximum(old - step, bound), old)
-            cases = one.cases.changed(receiver_pressure=new)
-        if (new != old).any():
-            moved.append(replace(one, change=change, cases=cases, shift=np.abs(new - old).max()))
-    return moved
+    within_usual: RecoveryOption | None = None  # if the best breaks a usual limit, the best that does not
 
 
 def assess_options(
     plant: Plant, operations: list[Operation], year: StartupYear | None
 ) -> list[RecoveryOption]:
     study, cases = plant.study, TransferCases.joined([one.cases for one in operations])
-    value = value_gas(plant.gas, study.emissions, study.benefits)
+    values = [
+        value_gas(gas, study.emissions, study.benefits) for gas in (year.gases if year else [plant.gas])
+    ]
     line = plant.march(cases, quick=True)
     margins = (line.pressure[-1] - cases.receiver_pressure).reshape(len(operations), -1)
     feasible = np.array([why is None for why in plant.breached_limit(cases, line)]).reshape(margins.shape)
     senders = _all_if_none([study.trains[name].sender_pressure is None for name, _ in plant.pairs])
     receivers = _all_if_none([study.trains[name].receiver_pressure is None for _, name in plant.pairs])
-    options = []
+    recoveries = recover(plant, year, operations) if year else []
+    extremes, options = _running_extremes(plant, operations, recoveries), []
     for at, operation in enumerate(operations):
-        new_pipe, gain, recovered = _new_pipe(plant, operation.build), None, None
-        if year:
-            mean, worst, best = (float(one / plant.normal_density) for one in year.recovered(operation.flows))
-            gain = value.appraise(mean, study.costs, new_pipe)
-            share = mean * plant.normal_density / year.flared if year.flared else None
-            recovered = RecoveredGas(worst, best, share, _self_consumption_change(plant, gain))
+        new_pipe, gain, recovered = list_new_pipe(plant, operation.build), None, None
+        if recoveries:
+            gain, recovered = _appraise(plant, recoveries[at], values, quantities_of(plant, new_pipe))
         options.append(
             RecoveryOption(
                 number=at + 1,
@@ -189,14 +129,70 @@ def assess_options(
                 feasible_pairs=int(feasible[at].sum()),
                 worst_margin=margins[at].min(),
                 max_flow=operation.flows.maximum.min() / plant.normal_density,
-                walls=_check_walls(plant, operation),
+                walls=_check_walls(plant, operation, year),
                 within_pressure_limits=_within_pressure_limits(plant, operation.cases),
+                extremes={name: own[at] for name, own in extremes.items()},
+                beyond_usual=_beyond_usual(
+                    plant, operation, {name: own[at] for name, own in extremes.items()}
+                ),
                 new_pipe=new_pipe,
                 gain=gain,
                 recovered=recovered,
             )
         )
     return options
+
+
+def _appraise(
+    plant: Plant, steps: StepRecovery, values: list[GasValue], quantities: dict[str, float]
+) -> tuple[Gain, RecoveredGas]:
+    year = steps.year
+    by_gas = np.bincount(year["gas"], steps.by_step * year["weight"], len(values))
+    by_gas = by_gas if by_gas.any() else np.eye(len(values))[0]
+    value = mean_value(values, by_gas)
+    gain = value.appraise(steps.mean, plant.study.costs, quantities)
+    density = np.average([gas.fluid().normal_density for gas in year.gases], weights=by_gas)
+    share = steps.mean / year.flared if year.flared else None
+    return gain, RecoveredGas(
+        *steps.extremes(), share, _self_consumption_change(plant, gain), steps, value, density
+    )
+
+
+def _running_extremes(
+    plant: Plant, operations: list[Operation], recoveries: list[StepRecovery]
+) -> dict[str, Array]:
+    """Find the worst of each limited quantity, at the flows that each operation passes; NaN where it passes none."""
+    runs = [(plant, [one.running for one in operations])]
+    if recoveries and (year := recoveries[0].year).varies:
+        both = list(zip(operations, recoveries, strict=True))
+        runs = [
+            (own, [taken.running(own, one, steps, pairs) for one, taken in both])
+            for own, steps, pairs in by_gas(plant, year, year.routes)
+        ]
+    worst = {name: np.full(len(operations), np.nan) for name in limits.LIMITS}
+    for own, parts in runs:
+        cases, alike = TransferCases.joined(parts).distinct()
+        for name, values in limits.extremes(own.march(cases, quick=True)).items():
+            values = np.where(cases.mass_flow > 0, values, np.nan)[alike].reshape(len(operations), -1)
+            worse = np.fmax if limits.LIMITS[name].power else np.fmin
+            worst[name] = worse(worst[name], worse.reduce(values, axis=1))
+    return worst
+
+
+def usual_limits(plant: Plant, builds: list[Build]) -> dict[str, float]:
+    """Give the limits that only warn. Stainless steel stands more cold."""
+    pipes = [one.catalogue_pipe for build in builds for one in _pipes_of(plant, build)]
+    usual = {name: one.usual for name, one in limits.LIMITS.items() if name not in plant.study.limits.stated}
+    if "min_temperature" in usual and all(pipe and pipe.is_stainless for pipe in pipes):
+        usual["min_temperature"] = limits.USUAL_STAINLESS_TEMPERATURE
+    return usual
+
+
+def _beyond_usual(plant: Plant, operation: Operation, extremes: dict[str, float]) -> dict[str, float]:
+    usual = usual_limits(plant, [operation.build]).items()
+    return {
+        name: limit for name, limit in usual if limits.slack(name, np.array(extremes[name]), limit) < -1e-9
+    }
 
 
 def _all_if_none(chosen: list[bool]) -> Mask:
@@ -216,51 +212,57 @@ def _within_pressure_limits(plant: Plant, cases: TransferCases) -> bool:
     return not (too_high or too_low)
 
 
-def _new_pipe(plant: Plant, build: Build) -> dict[str, float]:
-    """Measure what must be bought: both lines of every train, and the header unless it is the present one."""
-    trains = plant.study.trains
-    positions = [train.position for train in trains.values()]
-    quantities = dict.fromkeys(("length", "steel", "nominal_size_and_length", "volume"), 0.0)
-    for name, candidate in build.items():
-        if candidate is plant.present["header"]:
-            continue
-        if name == "header":
-            length = max(positions) - min(positions)
-        else:
-            length = len(trains) * getattr(plant.study, name).length
-        pipe = candidate.catalogue_pipe
-        quantities["length"] += length
-        quantities["volume"] += length * math.pi / 4 * candidate.inside**2
-        quantities["steel"] += length * (
-            steel_per_length(pipe.outside_diameter, pipe.wall) * pipe.is_steel if pipe else math.nan
-        )
-        quantities["nominal_size_and_length"] += length * (pipe.size if pipe else math.nan)
-    return quantities | {"train": len(trains)}
+def list_new_pipe(plant: Plant, build: Build) -> list[NewPipe]:
+    """List what must be bought: both lines of every train, and the header unless it is there already."""
+    study, runs = plant.study, list[tuple[str, PipeInput, float]]()
+    for name in plant.lines:
+        if name != "header":
+            runs.append((name, build[name], len(study.trains) * getattr(study, name).length))
+        elif not (study.header.existing and build[name] is plant.present[name]):
+            pipes = zip(plant.header_pipes(build[name]), np.diff(plant.joints).tolist(), strict=True)
+            runs += [(name, pipe, length) for pipe, length in pipes]
+    found: dict[tuple[str, str], NewPipe] = {}
+    for name, own, length in runs:
+        key, pipe = (name, own.size_label()), own.catalogue_pipe
+        length += found[key].length if key in found else 0.0
+        steel = steel_per_length(pipe.outside_diameter, pipe.wall) * pipe.is_steel if pipe else math.nan
+        size, area = pipe.size if pipe else math.nan, math.pi / 4 * own.inside**2
+        found[key] = NewPipe(*key, length, length * steel, length * size, length * area)
+    return list(found.values())
 
 
-def _check_walls(plant: Plant, operation: Operation) -> list[WallCheck | None]:
-    kept = [plant.present["header"]] if operation.build["header"].parallel else []
-    pressure = float(operation.cases.sender_pressure.max())
-    return [_check_wall(plant, pipe, pressure) for pipe in (*operation.build.values(), *kept)]
+def quantities_of(plant: Plant, new_pipe: list[NewPipe]) -> dict[str, float]:
+    """Add up what a cost may be `per`."""
+    names = ("length", "steel", "nominal_size_and_length", "volume")
+    sums = {name: float(sum(getattr(one, name) for one in new_pipe)) for name in names}
+    return sums | {"train": len(plant.study.trains)}
 
 
-def _check_wall(plant: Plant, candidate: Alternative, sender_pressure: float) -> WallCheck | None:
-    pipe, design, atmosphere = candidate.catalogue_pipe, plant.study.design, plant.study.reference.atmosphere
-    if pipe is None or not pipe.is_steel:
-        return None
-    stress, allowance = _STAINLESS if pipe.is_stainless else _CARBON_STEEL
-    stress = design.allowable_stress or stress
-    allowance = allowance if design.corrosion_allowance is None else design.corrosion_allowance
-    pressure = design.pressure or atmosphere + _DESIGN_FACTOR * max(sender_pressure - atmosphere, 0)
-    needed = process_pipe_wall(max(pressure - atmosphere, 0), pipe.outside_diameter, stress, allowance)
-    holds = bool(pipe.wall >= needed and sender_pressure <= pressure)
-    return WallCheck(pipe.name, pressure, stress, allowance, needed, pipe.wall, holds)
+def _pipes_of(plant: Plant, build: Build) -> list[PipeInput]:
+    headers = [build["header"], *[plant.present["header"]] * build["header"].parallel]
+    lines = [pipe for name, pipe in build.items() if name != "header"]
+    return [
+        *plant.header_pipes(headers[0]),
+        *lines,
+        *(pipe for one in headers[1:] for pipe in plant.header_pipes(one)),
+    ]
+
+
+def _check_walls(plant: Plant, operation: Operation, year: StartupYear | None) -> list[WallCheck | None]:
+    study, pressure = plant.study, float(operation.cases.sender_pressure.max())
+    temperature, atmosphere = float(study.temperature), study.reference.atmosphere
+    if year:
+        sent = year.routes.any(axis=1)
+        pressure = np.fmax.reduce(year["sender_pressure"][sent], initial=pressure)
+        temperature = year["sender_temperature"][sent].max(initial=temperature)
+    pipes = (one.catalogue_pipe for one in _pipes_of(plant, operation.build))
+    return [pipe and check_wall(study.design, pipe, pressure, temperature, atmosphere) for pipe in pipes]
 
 
 def governing_walls(options: list[RecoveryOption]) -> list[WallCheck]:
     """Pick each pipe's check at the highest sender pressure that it is used with."""
     rising = sorted(options, key=lambda option: option.operation.cases.sender_pressure.max())
-    return list({check.pipe: check for option in rising for check in option.walls if check}.values())
+    return list({check.pipe.name: check for option in rising for check in option.walls if check}.values())
 
 
 def recommend(options: list[RecoveryOption], pairs: int) -> Recommendation:
@@ -268,7 +270,11 @@ def recommend(options: list[RecoveryOption], pairs: int) -> Recommendation:
     screens: dict[Reason, Callable[[RecoveryOption], bool]] = {
         "walls fail": lambda one: one.wall_ok is not False,
         "pressures beyond limits": lambda one: one.within_pressure_limits,
-        "no gas passes": lambda one: bool(one.operation.flows.maximum.any()),
+        "no gas passes": lambda one: bool(
+            one.recovered_volume
+            if one.recovered and one.recovered.recovered_share is not None
+            else one.operation.flows.maximum.any()
+        ),
     }
     for reason, passes in screens.items():
         options = list(filter(passes, options))
@@ -286,24 +292,54 @@ def recommend(options: list[RecoveryOption], pairs: int) -> Recommendation:
         if not best.feasible_pairs:
             return Recommendation("none serves")
     serving_all = [one for one in options if one.feasible_pairs == pairs > best.feasible_pairs]
-    return Recommendation(reason, best, min(serving_all, key=_by_npv, default=None))
+    within = [one for one in options if best.beyond_usual and not one.beyond_usual]
+    return Recommendation(reason, best, min(serving_all, key=_by_npv, default=None), best_of(within))
+
+
+def best_of(options: list[RecoveryOption]) -> RecoveryOption | None:
+    """Pick by NPV, gas recovered, pairs served and least change, preferring those that can be built and run."""
+
+    def rank(one: RecoveryOption) -> tuple[float, ...]:
+        is_ruled_out = one.wall_ok is False or not one.within_pressure_limits
+        merits = round(one.npv or 0.0, 2), float(f"{one.recovered_volume:.6g}"), one.feasible_pairs
+        return is_ruled_out, *(-merit for merit in merits), *_by_change(one)
+
+    return min(options, key=rank, default=None)
 
 
 def _by_change(option: RecoveryOption) -> tuple[float, ...]:
     """Rank first the least new pipe, then no change of pressure, then the lowest pressure."""
-    return option.new_pipe["volume"], option.operation.change != "none", option.sender_pressure
+    return (
+        sum(one.volume for one in option.new_pipe),
+        option.operation.change != "none",
+        option.sender_pressure,
+    )
 
 
 def _by_npv(option: RecoveryOption) -> tuple[float, ...]:
     return -round(option.npv or 0.0, 2), *_by_change(option)
 
 
-def check_options(options: list[RecoveryOption], best: RecoveryOption | None) -> list[Finding]:
-    """Warn of a pressure that the best option moves, and of what rules others out."""
-    warnings = []
+def check_options(plant: Plant, options: list[RecoveryOption], best: RecoveryOption | None) -> list[Finding]:
+    """Warn of a pressure that the best option moves, of what rules others out, and of a header that seems free."""
+    study, warnings = plant.study, []
+    if (
+        study.costs
+        and study.header.existing
+        and len(study.header.candidates()) <= len(study.header.alternatives)
+    ):
+        warnings.append(finding("existing-header-is-alternative", name=plant.present["header"].label))
+    if (study.costs or study.benefits) and options[0].npv is None:
+        warnings.append(
+            finding(
+                "no-npv-without-costs"
+                if options[0].gain and options[0].gain.benefit
+                else "no-npv-without-benefits"
+            )
+        )
     if best and best.operation.change != "none":
         warnings.append(finding("pressure-change"))
-    if failing := [check.pipe for check in governing_walls(options) if not check.wall_ok]:
+    if failing := [check.pipe.name for check in governing_walls(options) if not check.holds]:
         warnings.append(finding("option-wall-too-thin", pipes=failing))
     if not all(option.within_pressure_limits for option in options):
         warnings.append(finding("option-pressure-limit"))

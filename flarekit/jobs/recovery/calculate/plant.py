@@ -1,32 +1,29 @@
-"""The plant's transfers as arrays of cases, and the flows, pressures and bores at which they just work."""
+"""The plant's transfers as arrays of cases: their march, and the room that each has left under its limits."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core.constants import Array, Index, Mask
-from flarekit.hydraulics import inverses
+from flarekit.core.model import given
 from flarekit.hydraulics.line import split
-from flarekit.hydraulics.march import LineSolution, PipeSegment, Stop
-from flarekit.hydraulics.roots import Slack, pressure_slack
+from flarekit.hydraulics.machines import KV_TO_CV, valve_kv
+from flarekit.hydraulics.march import LineSolution, PipeSegment, Stop, as_one_segment
+from flarekit.hydraulics.roots import pressure_slack
 from flarekit.inputs import limits
+from flarekit.inputs.line import LineGas
+from flarekit.inputs.pipe import PipeInput
 from flarekit.jobs.common.gas import gas_physics
 from flarekit.jobs.common.line import Method
-from flarekit.jobs.recovery.model import Alternative, BranchLine, HeaderInput, RecoveryStudy
+from flarekit.jobs.recovery.model import Alternative, BranchLine, LineInput, RecoveryStudy
+from flarekit.properties.flash import condensate, vapour_of
 
 LINES = ("recovery_line", "header", "reinjection_line")  # in the order of the flow
-
-_MIN_FLOW, _MAX_FLOW = 1e-6, 1e5  # kg/s
-_BORE_RANGE = 2e-3, 5.0  # m
-_CAPACITY_ERROR = 2e-3  # a sampled capacity may be too high by half of this
-_SCALING_POWERS = {name: one.power for name, one in limits.LIMITS.items() if one.power} | {
-    "spare_capacity": 1
-}
-_NOT_CURED_BY_PRESSURE = ("spare_capacity", "min_temperature", "min_dew_margin")
 
 Build = Mapping[str, Alternative]  # line -> the pipe chosen for it
 
@@ -40,12 +37,15 @@ class TransferCases:
     sender_pressure: Array
     receiver_pressure: Array
     spare_capacity: Array  # kg/s that the receiver can take
+    blend_capacity: Array  # kg/s that bring its feed to the limit on heavies
     length: Array  # of the header between the two trains
+    start: Array  # the sender's position and the direction, 1 or −1; both 0 along a header of one size
+    direction: Array
     rise: Array
     parallel: Array  # 1 where the header runs beside the present one
     k_scale: Array  # on the stated fitting losses
     roughness_scale: Array
-    # These have a row for each of the plant's lines.
+    # These have a row for each of the plant's `pipes`.
     bore: Array
     roughness: Array
     friction_factor: Array  # NaN unless the study fixes it
@@ -63,6 +63,12 @@ class TransferCases:
             for name, value in values.items()
         }
         return replace(self, **new)
+
+    def distinct(self) -> tuple["TransferCases", Index]:
+        """Keep one of the cases that are alike, such as a transfer and its reverse, and say which stands for each."""
+        traits = np.vstack([np.round(one, 9) for one in vars(self).values()])
+        _, first, alike = np.unique(np.nan_to_num(traits, nan=-1), True, True, axis=1)
+        return self.take(first), alike.ravel()
 
     @classmethod
     def joined(cls, parts: Sequence["TransferCases"]) -> "TransferCases":
@@ -89,58 +95,104 @@ class FlowRange(NamedTuple):
         return np.where(capped < self.minimum, 0.0, capped)
 
 
+def sent_gas(study: RecoveryStudy, gas: LineGas, pressure: float, temperature: float) -> LineGas:
+    """Give what leaves a sender: the gas or, from a drum, its vapour."""
+    if not (study.vapour_only and gas.mixture):
+        return gas
+    vapour = vapour_of(gas.mixture, pressure, temperature)
+    return gas if vapour == gas.mixture else gas.with_composition(vapour)
+
+
 class Plant:
     """A study's trains, pipes and gas, ready to march any transfer."""
 
     def __init__(self, study: RecoveryStudy) -> None:
         self.study = study
-        self.gas = study.gas.completed(max(study.sender_pressure), study.temperature)
-        self.normal_density = self.gas.fluid().normal_density
-        self.method = Method(
-            gas_physics(self.gas, study.thermal_model, study.friction),
-            self.gas if study.method == "hand" else None,
-        )
-        # Searches need the dew point only if a limit is set on it.
-        watched = self.method.physics.dew_margin if study.limits.min_dew_margin is not None else None
-        self.quick_method = replace(self.method, physics=replace(self.method.physics, dew_margin=watched))
-        self.lines: dict[str, HeaderInput] = {
+        self.stated_gas = study.gas.completed(max(study.sender_pressure), study.temperature)
+        self.gas = sent_gas(study, self.stated_gas, max(study.sender_pressure), study.temperature)
+        self.lines: dict[str, LineInput] = {
             name: getattr(study, name) for name in LINES if getattr(study, name)
         }
-        self.pairs = list(permutations((name for name, train in study.trains.items() if train.in_service), 2))
+        self.trains = [name for name, train in study.trains.items() if train.in_service]
+        self.pairs = list(permutations(self.trains, 2))
         order = ["header", *(name for name in self.lines if name != "header")]
         self.builds: list[Build] = [
             dict(zip(order, chosen, strict=True))
             for chosen in product(*(self.lines[name].candidates() for name in order))
         ]
         self.present = self.builds[0]
+        positions = [float(train.position) for train in study.trains.values()]
+        ends = [min(positions), max(positions)]
+        changes = [end for one in study.header.sections for end in (one.start, one.end)]
+        # The header's ends, and where its size changes between them.
+        self.joints = np.unique(np.round(np.clip([*ends, *changes], ends[0], ends[1]), 6))
+        # The line to which each pipe belongs. The header has a pipe between each two joints.
+        self.pipes = np.repeat(
+            list(self.lines), [len(self.joints) - 1 if n == "header" else 1 for n in self.lines]
+        )
         self.flows = [self.gas.mass_flow(flow) for flow in study.flow]
-        self.limits_temperature = watched is not None or study.limits.min_temperature is not None
+        cold = ("min_temperature", "min_dew_margin", "min_hydrate_margin", "max_liquid")
+        self.limits_temperature = bool(given(study.limits, *cold))
         # Slow gas takes the air's temperature, so a flow can then be too small, or a pipe too wide.
         self.can_be_too_slow = self.limits_temperature and study.thermal_model == "exchange"
 
+    def with_gas(self, gas: LineGas) -> "Plant":
+        """Give the same plant with another gas in its pipes."""
+        if gas is self.gas:
+            return self
+        other = copy(self)
+        other.gas = gas
+        for name in ("normal_density", "method", "quick_method", "pair_cases"):
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
+    def normal_density(self) -> float:
+        return self.gas.fluid().normal_density
+
+    @cached_property
+    def method(self) -> Method:
+        physics = gas_physics(self.gas, self.study.thermal_model, self.study.friction)
+        return replace(self.quick_method, physics=physics)
+
+    @cached_property
+    def quick_method(self) -> Method:
+        """Searches need the dew point only if a limit is set on it."""
+        study, watched = self.study, self.study.limits.min_dew_margin is not None
+        physics = gas_physics(self.gas, study.thermal_model, study.friction, watched)
+        return Method(physics, self.gas if study.method == "hand" else None)
+
+    def header_pipes(self, header: Alternative) -> list[PipeInput]:
+        """List a header's pipe between each two joints."""
+        stated = header is self.present["header"]
+        return [
+            self.study.header.pipe_at((a + b) / 2) if stated else header for a, b in pairwise(self.joints)
+        ]
+
     def cases(self, build: Build, sender_pressure: float, mass_flow: float) -> TransferCases:
         """Make one case for each pair of trains. A sender that has its own pressure keeps it."""
-        pairs, pipes = self._pairs, [build[name] for name in self.lines]
-        return pairs.changed(
+        chosen = (
+            self.header_pipes(build[name]) if name == "header" else [build[name]] for name in self.lines
+        )
+        return self.pair_cases.changed(
             mass_flow=mass_flow,
-            sender_pressure=np.nan_to_num(pairs.sender_pressure, nan=sender_pressure),
+            sender_pressure=np.nan_to_num(self.pair_cases.sender_pressure, nan=sender_pressure),
             parallel=build["header"].parallel,
-            bore=np.array([[pipe.inside] for pipe in pipes]),
-            roughness=np.array([[pipe.wall_roughness] for pipe in pipes]),
-            friction_factor=np.array([[pipe.friction_factor or np.nan] for pipe in pipes]),
+            **_sizes([pipe for line in chosen for pipe in line]),
         )
 
     @cached_property
-    def _pairs(self) -> TransferCases:
+    def pair_cases(self) -> TransferCases:
         """What the trains alone decide, with NaN for the rest."""
         study, count = self.study, len(self.pairs)
         senders, receivers = ([study.trains[name] for name in end] for end in zip(*self.pairs, strict=True))
-        ends = list(zip(senders, receivers, strict=True))
+        start, end = (np.array([one.position for one in trains]) for trains in (senders, receivers))
         spare = [
             study.limits.spare_capacity if one.spare_capacity is None else one.spare_capacity
             for one in receivers
         ]
-        unknown, by_line = np.full(count, np.nan), np.full((len(self.lines), count), np.nan)
+        unknown, by_pipe = np.full(count, np.nan), np.full((len(self.pipes), count), np.nan)
+        heavies = np.full(count, self.gas.mixture.heavies if self.gas.mixture else 0.0)
         return TransferCases(
             mass_flow=unknown,
             temperature=np.full(count, float(study.temperature)),
@@ -149,51 +201,104 @@ class Plant:
                 [one.receiver_pressure or study.receiver_pressure for one in receivers]
             ),
             spare_capacity=np.array([np.inf if one is None else self.gas.mass_flow(one) for one in spare]),
-            length=np.array([abs(receiver.position - sender.position) for sender, receiver in ends]),
-            rise=np.array([receiver.elevation - sender.elevation for sender, receiver in ends]),
+            blend_capacity=self.blend_capacity(np.arange(count), heavies) * self.normal_density,
+            length=np.abs(end - start),
+            start=start * (len(self.joints) > 2),
+            direction=np.sign(end - start) * (len(self.joints) > 2),
+            rise=np.array([b.elevation - a.elevation for a, b in zip(senders, receivers, strict=True)]),
             parallel=unknown,
             k_scale=np.ones(count),
             roughness_scale=np.ones(count),
-            bore=by_line,
-            roughness=by_line,
-            friction_factor=by_line,
+            bore=by_pipe,
+            roughness=by_pipe,
+            friction_factor=by_pipe,
         )
+
+    @cached_property
+    def heavies_room(self) -> Array:
+        """The Nm³/s of C5+ that each pair's receiver could add to its own feed: F (limit − its C5+)."""
+        most = self.study.limits.max_heavies
+        if most is None:
+            return np.full(len(self.pairs), np.inf)
+        feeds = (self.study.feed_of(receiver) for _, receiver in self.pairs)
+        return np.array(
+            [self.stated_gas.normal_flow(flow) * (most - (own or 0)) for flow, own in feeds if flow]
+        )
+
+    def blend_capacity(self, pairs: Index, heavies: Array) -> Array:
+        """Find the Nm³/s of a gas that some pairs' receivers can take before the blend has too much C5+."""
+        excess = heavies - (self.study.limits.max_heavies or 0.0)
+        return np.where(excess > 0, self.heavies_room[pairs] / np.where(excess > 0, excess, 1), np.inf)
 
     def with_bore(self, cases: TransferCases, line: str | np.ndarray, bore: float | Array) -> TransferCases:
         """Resize one line: the same in every case, or the one that is named for each."""
-        return cases.changed(bore=np.where(np.array(list(self.lines))[:, None] == line, bore, cases.bore))
+        return cases.changed(bore=np.where(self.pipes[:, None] == line, bore, cases.bore))
 
-    def segments(self, cases: TransferCases) -> list[PipeSegment]:
-        built = {
-            name: self._segment(line, cases, cases.bore[at], cases.roughness[at], cases.friction_factor[at])
-            for at, (name, line) in enumerate(self.lines.items())
-        }
-        if cases.parallel.any():
-            built["header"] = self._faster_header(built["header"], cases)
-        return list(built.values())
+    def segments(self, cases: TransferCases, lines: Collection[str] = LINES) -> list[PipeSegment]:
+        """List the segments in the order of the flow: one for each of the plant's `pipes` in those lines."""
+        found = []
+        for name, line in ((name, line) for name, line in self.lines.items() if name in lines):
+            sizes = cases.bore[self.pipes == name], cases.roughness[self.pipes == name]
+            factors = cases.friction_factor[self.pipes == name]
+            if isinstance(line, BranchLine):
+                found.append(self._segment(line, cases, line.length, sizes[0][0], sizes[1][0], factors[0]))
+            else:
+                found += self._header_segments(cases, *sizes, factors)
+        return found
+
+    def _header_segments(self, cases: TransferCases, *sizes: Array) -> list[PipeSegment]:
+        header, columns, found = self.study.header, np.arange(len(cases)), []
+        for length, pipe in self._way_along_header(cases):
+            segment = self._segment(header, cases, length, *(one[pipe, columns] for one in sizes))
+            if cases.parallel.any():
+                old = _sizes(self.header_pipes(self.present["header"])).values()
+                beside = self._segment(header, cases, length, *(one[pipe, 0] for one in old))
+                segment = self._faster_header(segment, beside, cases)
+            found.append(segment)
+        return found
+
+    def _way_along_header(self, cases: TransferCases) -> list[tuple[Array, Index]]:
+        """Give the length and the number of each pipe that the gas passes, in turn.
+
+        Every case gets as many as the header has. Those that it does not reach have no length, and the size of the
+        nearest that it does.
+        """
+        if len(self.joints) == 2:
+            return [(cases.length, np.zeros(len(cases), int))]
+        ahead = np.sort(
+            np.clip((self.joints[:, None] - cases.start) * cases.direction, 0, cases.length), axis=0
+        )
+        middles = np.clip((ahead[1:] + ahead[:-1]) / 2, 1e-4, cases.length - 1e-4)
+        pipes = np.searchsorted(self.joints, cases.start + cases.direction * middles) - 1
+        return list(zip(np.diff(ahead, axis=0), pipes, strict=True))
 
     def _segment(
         self,
-        line: HeaderInput,
+        line: LineInput,
         cases: TransferCases,
+        length: Array | float,
         bore: Array,
-        roughness: Array | float,
-        factor: Array | float,
+        roughness: Array,
+        factor: Array,
     ) -> PipeSegment:
-        length, rise = (line.length, 0.0) if isinstance(line, BranchLine) else (cases.length, cases.rise)
-        k = line.total_k(bore) * cases.k_scale
-        segment = PipeSegment(length, bore, roughness * cases.roughness_scale, k, rise, factor)
+        share, rise = (1.0, 0.0) if isinstance(line, BranchLine) else (length / cases.length, cases.rise)
+        k = line.total_k(bore) * cases.k_scale * share
+        segment = PipeSegment(length, bore, roughness * cases.roughness_scale, k, rise * share, factor)
         return replace(segment, **self.study.surroundings(bore))
 
-    def _faster_header(self, new: PipeSegment, cases: TransferCases) -> PipeSegment:
+    def _faster_header(self, new: PipeSegment, old: PipeSegment, cases: TransferCases) -> PipeSegment:
         """Choose, of two headers side by side, the one with the higher velocity, carrying its share."""
-        header = self.study.header
-        bore = np.full(len(cases), header.inside)
-        old = self._segment(header, cases, bore, header.wall_roughness, header.friction_factor or np.nan)
-        viscosity = self.method.properties(cases.sender_pressure, cases.temperature)[1]
+        viscosity = self.quick_method.properties(cases.sender_pressure, cases.temperature)[1]
+        both = (replace(one, length=np.maximum(one.length, 1e-6)) for one in (new, old))
         share = np.where(
             cases.parallel,
-            split(new, old, cases.mass_flow, np.nan_to_num(viscosity, nan=1e-5), self.study.friction),
+            split(
+                next(both),
+                next(both),
+                cases.mass_flow,
+                np.nan_to_num(viscosity, nan=1e-5),
+                self.study.friction,
+            ),
             1.0,
         )
         in_old = (1 - share) / old.area > share / new.area
@@ -203,127 +308,96 @@ class Plant:
         }
         return replace(new, flow_share=np.where(in_old, 1 - share, share), **chosen)
 
-    def march(self, cases: TransferCases, quick: bool = False) -> LineSolution:
-        """Solve each case's line. `quick` skips the dew point, unless a limit is set on it."""
+    def march(
+        self, cases: TransferCases, quick: bool = False, lines: Collection[str] = LINES
+    ) -> LineSolution:
+        """Solve each case, with a row for each line. `quick` skips the dew point, unless a limit is set on it."""
         method = self.quick_method if quick else self.method
-        return method(self.segments(cases), cases.mass_flow, cases.sender_pressure, cases.temperature)
+        solved = method(
+            self.segments(cases, lines), cases.mass_flow, cases.sender_pressure, cases.temperature
+        )
+        header = np.flatnonzero(self.pipes[np.isin(self.pipes, list(lines))] == "header")
+        return as_one_segment(solved, header[0], header[-1] + 1) if len(header) > 1 else solved
 
     def needed_pressure(self, cases: TransferCases) -> Array:
         return cases.receiver_pressure + float(self.study.limits.min_valve_drop)
 
+    def valve_kv(self, cases: TransferCases, pressure: Array, temperature: Array) -> Array:
+        """Size the control valve, in m³/h, for gas that arrives in a state; NaN where it has no pressure to spare."""
+        kv, spare = np.full(len(cases), np.nan), np.flatnonzero(pressure > cases.receiver_pressure + 1.0)
+        state = self.quick_method.physics.fluid.state(pressure[spare], temperature[spare])
+        # The standard's γ is the isentropic exponent, which for a real gas is not cp/cv.
+        exponent = -state.volume / (pressure[spare] * state.isentropic_slope(temperature[spare]))
+        ends = pressure[spare], cases.receiver_pressure[spare]
+        kv[spare] = valve_kv(
+            cases.mass_flow[spare], *ends, 1 / state.volume, exponent, self.study.design.valve_xt
+        )
+        return kv
+
+    def liquid_share(self, pressure: Array, temperature: Array) -> Array:
+        """Find the share by mass that condenses at states of the march; NaN for a gas with no composition."""
+        mixture = self.gas.mixture
+        return condensate(mixture, pressure, temperature).mass_fraction if mixture else np.nan * pressure
+
     def slacks(self, cases: TransferCases, line: LineSolution) -> dict[str, Array]:
         """Measure the room left under each constraint, by its name. It is negative where that is breached."""
         found = {"pressure": pressure_slack(line, cases.sender_pressure, self.needed_pressure(cases))}
-        found |= limits.slacks(self.study.limits, line)
-        if np.isfinite(cases.spare_capacity).any():
-            found["spare_capacity"] = 1 - cases.mass_flow / np.maximum(cases.spare_capacity, 1e-300)
+        return (
+            found
+            | self.line_slacks(line)
+            | self.receiver_slacks(cases, line.pressure[-1], line.temperature[-1])
+        )
+
+    def line_slacks(self, line: LineSolution) -> dict[str, Array]:
+        found, most = limits.slacks(self.study.limits, line), self.study.limits.max_liquid
+        if most is not None:
+            found["max_liquid"] = 10 * (most - self.liquid_share(line.pressure, line.temperature).max(axis=0))
+            found["max_liquid"][found["max_liquid"] == 0] = (
+                1.0  # dry gas meets a limit of none, with room to spare
+            )
         return found
 
-    def breached_limit(self, cases: TransferCases, line: LineSolution) -> np.ndarray:
-        """Name why each case fails, with None for one that works."""
+    def receiver_slacks(self, cases: TransferCases, pressure: Array, temperature: Array) -> dict[str, Array]:
+        capacities = {"spare_capacity": cases.spare_capacity, "max_heavies": cases.blend_capacity}
+        found = {
+            name: 1 - cases.mass_flow / np.maximum(most, 1e-300)
+            for name, most in capacities.items()
+            if np.isfinite(most).any()
+        }
+        if given := self.study.limits.valve_cv:
+            needed = self.valve_kv(cases, pressure, temperature) * KV_TO_CV
+            found["valve_cv"] = (
+                np.nan_to_num(given / np.maximum(needed, 1e-300), nan=0.0).clip(0, 1e3) ** 2 - 1
+            )
+        return found
+
+    def tightest_limit(self, cases: TransferCases, line: LineSolution) -> tuple[np.ndarray, Array]:
+        """Name the constraint that leaves each case least room, and give that room."""
         slacks = self.slacks(cases, line)
         values = np.nan_to_num(np.array(list(slacks.values())), nan=np.inf)
         names = np.array(list(slacks), object)[values.argmin(axis=0)]
         names[values[0] < 0] = "pressure"
-        names[values.min(axis=0) >= 0] = None
+        if self.study.limits.min_valve_drop:
+            names[(names == "pressure") & (line.pressure[-1] >= cases.receiver_pressure)] = "min_valve_drop"
         names[line.stop == Stop.CHOKED] = "choked"
         names[line.stop == Stop.OUT_OF_RANGE] = "out_of_range"
-        return np.asarray(names)
+        return names, values.min(axis=0)
+
+    def breached_limit(self, cases: TransferCases, line: LineSolution) -> np.ndarray:
+        """Name why each case fails, with None for one that works."""
+        names, room = self.tightest_limit(cases, line)
+        names[line.passed & (room >= 0)] = None
+        return names
 
     def is_feasible(self, cases: TransferCases) -> Mask:
-        return np.array([why is None for why in self.breached_limit(cases, self.march(cases, quick=True))])
-
-
-def _slack(
-    plant: Plant, cases: TransferCases, varied: str | np.ndarray, ignoring: Collection[str] = ()
-) -> Slack:
-    """Make the function that an inverse searches. It varies a field, or the bore of the line named for each case."""
-
-    def least(values: Array, which: Index) -> Array:
-        some = cases.take(which)
-        if isinstance(varied, str):
-            some = some.changed(**{varied: values})
-        else:
-            some = plant.with_bore(some, varied[which], values)
-        slacks = plant.slacks(some, plant.march(some, quick=True))
-        return np.asarray(np.fmin.reduce([one for name, one in slacks.items() if name not in ignoring]))
-
-    return least
-
-
-def _small_flow(plant: Plant, cases: TransferCases) -> Array:
-    density = plant.method.properties(cases.sender_pressure, cases.temperature)[0]
-    return inverses.small_flow(plant.segments(cases.changed(parallel=0)), cases.sender_pressure, density)
-
-
-def estimate_max_flow(plant: Plant, cases: TransferCases) -> tuple[Array, Array]:
-    """Scale one march at the cases' own flow up to their capacity, and bound the share by which that errs."""
-    line = plant.march(cases, quick=True)
-    slacks, inlet, arrival = plant.slacks(cases, line), cases.sender_pressure, line.pressure[-1]
-    at_rest = inlet - line.elevation_loss.sum(axis=0)
-    with np.errstate(all="ignore"):
-        factor = by_pressure = np.sqrt(
-            np.maximum(at_rest**2 - plant.needed_pressure(cases) ** 2, 0) / (at_rest**2 - arrival**2)
+        return np.array(
+            [why is None for why in self.breached_limit(cases, self.march(cases, quick=True))], bool
         )
-        for name, power in _SCALING_POWERS.items():
-            if name in slacks:
-                factor = np.minimum(factor, (1 - slacks[name]) ** (-1 / power))
-    # Scaling leaves out that friction and acceleration change with the flow and, for a limit, that density does.
-    expansion = np.where(factor < by_pressure, 3 * np.abs(inlet / arrival - 1) * inlet / arrival, 0.0)
-    error = np.abs(factor - 1) * (0.04 + 3 * line.max_mach.max(axis=0) ** 2 + expansion)
-    for name in slacks.keys() - {"pressure", *_SCALING_POWERS}:
-        error[~(slacks[name] > 2e-3)] = np.inf  # a limit on temperature does not scale at all
-    return cases.mass_flow * factor, np.where(factor == 0, 0.0, error)
 
 
-def max_flow(plant: Plant, cases: TransferCases) -> tuple[Array, np.ndarray]:
-    """Find the largest mass flow that each case's pipes and pressures allow, and name what caps it."""
-    small = _small_flow(plant, cases)
-    guess = np.minimum(estimate_max_flow(plant, cases.changed(mass_flow=small))[0], 8 * small)
-    own = cases.mass_flow if plant.can_be_too_slow else None
-    slack = _slack(plant, cases, "mass_flow")
-    edge = inverses.max_flow(slack, guess, own, within=(_MIN_FLOW, _MAX_FLOW), tolerance=1e-7)
-    beyond = cases.changed(mass_flow=np.nan_to_num(edge.bad, nan=_MAX_FLOW))
-    return np.nan_to_num(edge.good), plant.breached_limit(beyond, plant.march(beyond, quick=True))
-
-
-def min_flow(plant: Plant, cases: TransferCases, capacities: Array) -> Array:
-    """Find the mass flow below which each case's gas gets too cold on its way; zero where none is too small."""
-    flows = np.zeros(len(cases))
-    if plant.can_be_too_slow:
-        cold = np.flatnonzero((capacities > 0) & ~plant.is_feasible(cases.changed(mass_flow=_MIN_FLOW)))
-        slack, passing = (
-            _slack(plant, cases.take(cold), "mass_flow"),
-            capacities[cold] * (1 - _CAPACITY_ERROR),
-        )
-        flows[cold] = inverses.min_flow(slack, passing, least=_MIN_FLOW, tolerance=1e-6)
-    return flows
-
-
-def flow_range(plant: Plant, cases: TransferCases) -> FlowRange:
-    """Find the flows that work, for whole groups of the plant's pairs: a row a group and a column a pair."""
-    most, shape = max_flow(plant, cases)[0], (-1, len(plant.pairs))
-    return FlowRange(min_flow(plant, cases, most).reshape(shape), most.reshape(shape))
-
-
-def min_sender_pressure(
-    plant: Plant, cases: TransferCases, highest: float = inverses.PRESSURE_RANGE[1]
-) -> Array:
-    """Find the pressure from which each flow arrives within the limits that pressure can cure; NaN if none."""
-    small = _small_flow(plant, cases)
-    arrival = plant.march(cases.changed(mass_flow=small, rise=0), quick=True).pressure[-1]
-    lost = cases.sender_pressure**2 - arrival**2
-    guess = np.sqrt(plant.needed_pressure(cases) ** 2 + lost * (cases.mass_flow / small) ** 2)
-    slack = _slack(plant, cases, "sender_pressure", _NOT_CURED_BY_PRESSURE)
-    return inverses.min_inlet_pressure(slack, guess, within=(1e3, highest), tolerance=1e-7).good
-
-
-def min_bore(plant: Plant, cases: TransferCases, lines: np.ndarray) -> Array:
-    """Find the bore at which each case just works, of the line that is named for it; NaN if none will do.
-
-    A header is sized as a single pipe.
-    """
-    cases = cases.changed(parallel=np.where(lines == "header", 0, cases.parallel))
-    present = np.select([lines == name for name in plant.lines], list(cases.bore))
-    slack = _slack(plant, cases, lines)
-    return inverses.min_bore(slack, present, plant.can_be_too_slow, within=_BORE_RANGE, tolerance=1e-6)
+def _sizes(pipes: Sequence[PipeInput]) -> dict[str, Array]:
+    return {
+        "bore": np.array([[pipe.inside] for pipe in pipes]),
+        "roughness": np.array([[pipe.wall_roughness] for pipe in pipes]),
+        "friction_factor": np.array([[pipe.friction_factor or np.nan] for pipe in pipes]),
+    }

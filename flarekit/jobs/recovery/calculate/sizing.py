@@ -9,8 +9,9 @@ import pandas as pd
 from flarekit.hydraulics.line import ideal_volume
 from flarekit.hydraulics.pipes import series
 from flarekit.jobs.common.line import fitting_rows, one, profile, worked_rows
-from flarekit.jobs.recovery.calculate.plant import Plant, TransferCases, min_bore
-from flarekit.jobs.recovery.calculate.transfers import HeaderVerdict, Sweep
+from flarekit.jobs.recovery.calculate.capacity import min_bore
+from flarekit.jobs.recovery.calculate.plant import Plant, TransferCases
+from flarekit.jobs.recovery.calculate.transfers import HeaderSummary, Sweep
 from flarekit.jobs.recovery.model import Alternative
 
 _PROFILE_PIECES = 4  # of each line
@@ -21,7 +22,7 @@ class MinimumSize:
     """The smallest size of one line that serves every pair."""
 
     line: str
-    header: str | None  # with which a short line is sized
+    header: str | None  # with which a side line is sized
     min_bore: float  # NaN if none serves
     pipe: str | None
 
@@ -41,6 +42,8 @@ class GoverningCase:
     """One transfer, segment by segment, with the hand method beside the real gas."""
 
     case: int  # in the sweep
+    mass_flow: float  # that it is worked at
+    arrival_pressure: float
     segments: list[dict[str, Any]]
     comparison: pd.DataFrame  # a row a line, and one for the total
     z: float  # at the sender
@@ -96,7 +99,10 @@ def _losses_by_size(
         [plant.cases(largest | {name: pipe}, pressure, flow).take(np.array([pair])) for name, pipe in tried]
     )
     solved = plant.march(cases, quick=True)
-    bores = np.array([segment.bore for segment in plant.segments(cases)])  # of two headers, the faster's
+    # Of two headers, the faster's; of one in sections, the narrowest's.
+    bores = np.array(
+        [np.min([one.bore for one in plant.segments(cases, [name])], axis=0) for name in plant.lines]
+    )
     losses, fittings = [], []
     for case, (name, pipe) in enumerate(tried):
         at, which = (list(plant.lines).index(name), case), {"line": name, "pipe": pipe.label}
@@ -115,16 +121,31 @@ def _losses_by_size(
     return losses, fittings
 
 
-def solve_governing_case(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> GoverningCase | None:
-    """Follow the worst pair of the first header that it gets through; failing that, the worst that does."""
-    passed = sweep.line.passed
-    if not passed.any():
+def solve_governing_case(
+    plant: Plant, sweep: Sweep, blocks: list[HeaderSummary], at_capacity: bool
+) -> GoverningCase | None:
+    """Follow the worst pair of the first block that it gets through; failing that, the worst that does.
+
+    With `at_capacity`, a pair that takes only part of the flow is followed at that part.
+    """
+    offered, passed = sweep.cases.mass_flow, sweep.line.passed
+    taken = sweep.flows.passed(offered.reshape(len(blocks), -1)).ravel() * at_capacity
+    if not (passed | (taken > 0)).any():
         return None
-    worst = (header.worst_case for header in verdict.headers)
-    number = next((case for case in worst if passed[case]), int(sweep.frame["margin"].idxmin()))
-    case = sweep.cases.take(np.array([number]))
+    worst = (one.worst_case for one in blocks if passed[one.worst_case] or taken[one.worst_case])
+    number = next(
+        worst, int(np.where(passed | (taken > 0), sweep.frame["margin"].fillna(0), np.inf).argmin())
+    )
+    case = sweep.cases.take(np.array([number])).changed(mass_flow=taken[number] or offered[number])
     flow, pressure, temperature = case.mass_flow, case.sender_pressure, case.temperature
-    segments, inlet = plant.segments(case), (one(pressure), one(temperature))
+    inlet = one(pressure), one(temperature)
+    named = [
+        pair
+        for pair in zip(plant.pipes.tolist(), plant.segments(case), strict=True)
+        if pair[0] != "header" or one(pair[1].length)
+    ]
+    names, segments = zip(*named, strict=True)
+    solved = plant.method(segments, flow, pressure, temperature)
     real, by_hand = replace(plant.method, hand_gas=None), replace(plant.method, hand_gas=plant.gas)
     comparison: dict[str, list[float]] = {}
     for method, drop, velocity in (
@@ -137,7 +158,9 @@ def solve_governing_case(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> 
     density = one(by_hand.properties(pressure, temperature)[0])
     return GoverningCase(
         case=number,
-        segments=worked_rows(plant.method, list(plant.lines), segments, plant.march(case), inlet),
+        mass_flow=one(flow),
+        arrival_pressure=one(solved.pressure[-1]),
+        segments=worked_rows(plant.method, names, segments, solved, inlet),
         comparison=pd.DataFrame(comparison),
         z=plant.gas.fluid().z(*inlet),
         hand_density=density,
@@ -145,17 +168,16 @@ def solve_governing_case(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> 
     )
 
 
-def worst_pair_profile(plant: Plant, sweep: Sweep, verdict: HeaderVerdict) -> pd.DataFrame:
-    """Follow the present header's worst pair through each header, point by point."""
-    blocks, pairs = np.divmod([header.worst_case for header in verdict.headers], len(plant.pairs))
-    chosen = blocks * len(plant.pairs) + pairs[0]
+def worst_pair_profile(plant: Plant, sweep: Sweep, blocks: list[HeaderSummary]) -> pd.DataFrame:
+    """Follow the first block's worst pair through each block, point by point."""
+    chosen = np.arange(len(blocks)) * len(plant.pairs) + blocks[0].worst_case
     cases = sweep.cases.take(chosen)
     inlet = cases.mass_flow, cases.sender_pressure, cases.temperature
     points = profile(plant.quick_method, plant.segments(cases), *inlet, _PROFILE_PIECES)
     transfers = sweep.frame.iloc[np.repeat(chosen, len(points["distance"]))]
     along = {name: values.T.ravel() for name, values in points.items()}
     return (
-        transfers[["header", "sender", "receiver", "receiver_pressure"]]
+        transfers[["option", "header", "sender", "receiver", "receiver_pressure"]]
         .assign(**along)
         .dropna(subset="pressure")
     )

@@ -1,5 +1,6 @@
 """Every transfer that the study lists, their summary by header, and the verdict on the present one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,21 +10,14 @@ import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.constants import HOUR, Array, Mask
-from flarekit.core.errors import Finding, finding
+from flarekit.core.errors import Finding, NoSolutionError, finding
 from flarekit.core.measures import Quantity
-from flarekit.hydraulics.machines import KV_TO_CV, letdown_temperature, valve_kv
+from flarekit.hydraulics.machines import KV_TO_CV, letdown_temperature
 from flarekit.hydraulics.march import LineSolution
 from flarekit.inputs.limits import extremes
-from flarekit.jobs.recovery.calculate.plant import (
-    Build,
-    FlowRange,
-    Plant,
-    TransferCases,
-    max_flow,
-    min_flow,
-    min_sender_pressure,
-)
-from flarekit.jobs.recovery.calculate.startups import StartupYear
+from flarekit.jobs.recovery.calculate.capacity import max_flow, min_flow, min_sender_pressure
+from flarekit.jobs.recovery.calculate.plant import Build, FlowRange, Plant, TransferCases
+from flarekit.jobs.recovery.calculate.year import StartupYear
 
 _MAX_NAMED_HEADERS = 3
 
@@ -72,7 +66,7 @@ class HeaderSummary:
 
 @dataclass(frozen=True)
 class HeaderVerdict:
-    """The headers at the highest listed flow and pressure, with the two short lines as stated."""
+    """The headers at the highest listed flow and pressure, with the two side lines as stated."""
 
     flow: Quantity  # as it was typed
     headers: list[HeaderSummary]  # the present one first
@@ -84,12 +78,19 @@ class HeaderVerdict:
 
 
 def solve_transfers(plant: Plant) -> Sweep:
+    """Solve every transfer that the study lists."""
     pressures = list(map(float, plant.study.sender_pressure))
     blocks = [SweepBlock(*one) for one in product(plant.builds, pressures, plant.flows)]
     cases = TransferCases.joined([plant.cases(*block) for block in blocks])
+    return solve_blocks(plant, blocks, cases, len(pressures), len(plant.flows))
+
+
+def solve_blocks(
+    plant: Plant, blocks: list[SweepBlock], cases: TransferCases, pressure_count: int = 1, flow_count: int = 1
+) -> Sweep:
     line = plant.march(cases)
     # Capacity does not depend on the listed flow, nor the minimum pressure on the listed pressure.
-    grid = np.arange(len(cases)).reshape(len(plant.builds), len(pressures), len(plant.flows), -1)
+    grid = np.arange(len(cases)).reshape(-1, pressure_count, flow_count, len(plant.pairs))
     one_flow, one_pressure = grid[:, :, :1], grid[:, :1]
 
     def repeated(values: np.ndarray, part: np.ndarray) -> np.ndarray:
@@ -110,6 +111,7 @@ def solve_transfers(plant: Plant) -> Sweep:
         "min_sender_pressure": repeated(pressure, one_pressure),
         **size_valves(plant, cases, line),
     }
+    columns |= liquid_flows(plant, cases, line, np.asarray(columns["letdown_temperature"]))
     return Sweep(blocks, cases, line, pd.DataFrame(columns), flows)
 
 
@@ -142,18 +144,23 @@ def _arrivals(plant: Plant, cases: TransferCases, line: LineSolution) -> dict[st
 
 def size_valves(plant: Plant, cases: TransferCases, line: LineSolution) -> dict[str, Array]:
     """Size the valve at the receiver that takes up each case's margin; NaN where there is no margin."""
-    spare = np.flatnonzero(line.pressure[-1] > cases.receiver_pressure + 1.0)
-    inlet, temperature = line.pressure[-1, spare], line.temperature[-1, spare]
-    outlet, fluid = cases.receiver_pressure[spare], plant.method.physics.fluid
-    state = fluid.state(inlet, temperature)
-    kv, cooled = np.full((2, len(cases)), np.nan)
-    # The standard's γ is the isentropic exponent, which for a real gas is not cp/cv.
-    exponent = -state.volume / (inlet * state.isentropic_slope(temperature))
-    kv[spare] = valve_kv(
-        cases.mass_flow[spare], inlet, outlet, 1 / state.volume, exponent, plant.study.design.valve_xt
-    )
-    cooled[spare] = letdown_temperature(fluid, inlet, temperature, outlet)
+    kv, cooled = plant.valve_kv(cases, line.pressure[-1], line.temperature[-1]), np.full(len(cases), np.nan)
+    spare, fluid = np.flatnonzero(np.isfinite(kv)), plant.quick_method.physics.fluid
+    inlet = line.pressure[-1, spare], line.temperature[-1, spare]
+    cooled[spare] = letdown_temperature(fluid, *inlet, cases.receiver_pressure[spare])
     return {"valve_kv": kv / HOUR, "valve_cv": kv * KV_TO_CV, "letdown_temperature": cooled}
+
+
+def liquid_flows(
+    plant: Plant, cases: TransferCases, line: LineSolution, after_valve: Array
+) -> dict[str, Array]:
+    """Find the liquid at the end of the line and past the valve; nothing where a flash fails."""
+    try:
+        states = np.array([[line.pressure[-1], cases.receiver_pressure], [line.temperature[-1], after_valve]])
+        before, after = plant.liquid_share(*states) * cases.mass_flow
+    except NoSolutionError:
+        before = after = np.full(len(cases), np.nan)
+    return {"liquid_flow": before, "letdown_liquid_flow": after}
 
 
 def valve_range(plant: Plant, sweep: Sweep) -> pd.DataFrame:
@@ -163,7 +170,10 @@ def valve_range(plant: Plant, sweep: Sweep) -> pd.DataFrame:
     return sized.loc[np.union1d(sizes.idxmin(), sizes.idxmax())]
 
 
-def summarise_headers(plant: Plant, sweep: Sweep, year: StartupYear | None) -> list[HeaderSummary]:
+def summarise_headers(
+    plant: Plant, sweep: Sweep, year: StartupYear | None = None, recovered: Sequence[float] = ()
+) -> list[HeaderSummary]:
+    """`recovered` is the gas of each build at each listed pressure."""
     margins, feasible, limits, caps, pressures = (
         sweep.frame[name].to_numpy().reshape(len(sweep.blocks), -1)
         for name in ("margin", "feasible", "limit", "max_flow_limit", "min_sender_pressure")
@@ -187,8 +197,10 @@ def summarise_headers(plant: Plant, sweep: Sweep, year: StartupYear | None) -> l
                 max_flow_limit=caps[at, flows.maximum.argmin()],
                 min_flow=flows.minimum.max() / density,
                 min_sender_pressure=pressures[at].max(),
-                startup_feasible_pairs=int(flows.admits(year.peak).sum()) if year and year.peak else None,
-                recovered_volume=float(year.recovered(flows).mean / density) if year else None,
+                startup_feasible_pairs=int(flows.admits(year.peak * density).sum())
+                if year and year.peak
+                else None,
+                recovered_volume=recovered[at // len(plant.flows)] if recovered else None,
             )
         )
     return summaries
@@ -209,9 +221,9 @@ def judge_headers(plant: Plant, summaries: list[HeaderSummary], year: StartupYea
         best = min(headers, key=lambda one: (-one.feasible_pairs, one.build["header"].inside))
         named = [present] if best is present else [present, best]
     startup = None
-    if year and plant.gas.mass_flow(flow) < year.peak * (1 - 1e-9):
+    if year and plant.gas.normal_flow(flow) < year.peak * (1 - 1e-9):
         by_mass = flow.measure is m.MASS_FLOW
-        startup = Quantity(year.peak if by_mass else year.peak / plant.normal_density, flow.measure)
+        startup = Quantity(year.peak * (plant.normal_density if by_mass else 1), flow.measure)
     # Where the sender may be raised, the options say what that achieves.
     if study.limits.max_sender_pressure or any(one.limit is None for one in headers):
         return HeaderVerdict(flow, headers, named, startup)
@@ -221,7 +233,7 @@ def judge_headers(plant: Plant, summaries: list[HeaderSummary], year: StartupYea
 
 def _serving_pressure(plant: Plant, present: HeaderSummary) -> float | None:
     pressure = present.min_sender_pressure
-    if present.limit not in ("pressure", "choked") or np.isnan(pressure):
+    if present.limit not in ("pressure", "min_valve_drop", "valve_cv", "choked") or np.isnan(pressure):
         return None
     # Pressure cures no limit on temperature or spare capacity.
     cases = plant.cases(plant.present, pressure, max(plant.flows)).changed(sender_pressure=pressure)

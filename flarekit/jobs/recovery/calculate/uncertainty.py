@@ -1,5 +1,6 @@
 """How sure each option is: seeded samples of the study's ranges, and each input alone at its ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +9,18 @@ from flarekit.core import measures as m
 from flarekit.core.constants import Array, Index, Mask
 from flarekit.core.errors import Faults, Finding, Progress, finding, refusal
 from flarekit.core.measures import Quantity
-from flarekit.jobs.recovery.calculate.options import Operation, RecoveryOption
-from flarekit.jobs.recovery.calculate.plant import (
-    FlowRange,
-    Plant,
-    TransferCases,
-    estimate_max_flow,
+from flarekit.jobs.recovery.calculate.capacity import (
+    Headroom,
     flow_range,
-    max_flow,
     min_flow,
+    refine_max_flow,
+    small_flow,
 )
-from flarekit.jobs.recovery.calculate.startups import StartupYear
+from flarekit.jobs.recovery.calculate.operations import Operation
+from flarekit.jobs.recovery.calculate.options import RecoveryOption
+from flarekit.jobs.recovery.calculate.plant import FlowRange, Plant, TransferCases
+from flarekit.jobs.recovery.calculate.steps import by_gas, step_cases
+from flarekit.jobs.recovery.calculate.year import StartupYear
 from flarekit.jobs.recovery.model import Uncertainty
 
 # An input's place in this table seeds its samples.
@@ -31,6 +33,16 @@ _INPUTS = {
     "fitting_losses": m.SHARE,
 }
 _SCALED_FIELDS = {"flow": "mass_flow", "roughness": "roughness_scale", "fitting_losses": "k_scale"}
+_HYDRAULIC = ("sender_pressure", "temperature", "roughness", "fitting_losses")  # these change a conductance
+_TRAITS = (
+    "rise",
+    "sender_pressure",
+    "receiver_pressure",
+    "spare_capacity",
+    "blend_capacity",
+    "start",
+    "direction",
+)
 _MAX_PAIR_SAMPLES = 20_000_000  # held at once
 _MAX_CASES = 200_000_000  # over all options
 _CASES_AT_A_TIME = 50_000
@@ -85,22 +97,30 @@ def analyse_uncertainty(
     if spec.samples > most:
         counts = {"pairs": len(plant.pairs), "options": len(options), "most": most}
         raise refusal(finding("too-many-samples", "uncertainty.samples", **counts))
-    shown = best or max(options, key=lambda option: option.max_flow)
+    shown = best or max(
+        (one for one in options if one.operation.is_listed), key=lambda option: option.max_flow
+    )
     design_flow = float(shown.operation.cases.mass_flow[0])
     ranges = input_ranges(plant, spec, design_flow)
     samples = draw_samples(ranges, spec)
     scale, odds = _flow_scale(ranges, samples), []
+    scaled = _scale_steps(plant, year, options, ranges) if year and not year.is_steady else None
+
+    def recovered_by(option: RecoveryOption, flows: FlowRange, samples: Samples) -> Array | None:
+        if scaled:
+            return scaled[option.number - 1].recovered(ranges, samples)
+        return _recovered(plant, year, flows, _flow_scale(ranges, samples)) if year else None
+
     for at, option in enumerate(options):
         progress(finding("sampling-options"), at / len(options))
         flows = sample_flow_range(plant, option.operation, ranges, samples)
         works = flows.admits(design_flow * scale[:, None]).all(axis=1)
         percentiles = {}
-        if year:
-            recovered = year.recovered(flows, scale).mean / plant.normal_density
+        if (recovered := recovered_by(option, flows, samples)) is not None:
             percentiles = {rank: float(np.percentile(recovered, rank)) for rank in (10, 50, 90)}
         odds.append(Odds(float(works.mean()), percentiles))
     warnings = _check_ranges(ranges) + (_check_odds(odds, best) if best else [])
-    return UncertaintyAnalysis(odds, shown.number, _tornado(plant, shown.operation, ranges, year), warnings)
+    return UncertaintyAnalysis(odds, shown.number, _tornado(plant, shown, ranges, recovered_by), warnings)
 
 
 def input_ranges(plant: Plant, spec: Uncertainty, design_flow: float) -> dict[str, InputRange]:
@@ -159,24 +179,129 @@ def _check_odds(odds: list[Odds], best: RecoveryOption) -> list[Finding]:
 
 
 def _tornado(
-    plant: Plant, operation: Operation, ranges: dict[str, InputRange], year: StartupYear | None
+    plant: Plant,
+    option: RecoveryOption,
+    ranges: dict[str, InputRange],
+    recovered_by: Callable[[RecoveryOption, FlowRange, Samples], Array | None],
 ) -> list[TornadoBar]:
     ends = [(name, end) for name in ranges for end in ("low", "high")]
-    samples = {
-        name: np.array([getattr(one, end if varied == name else "nominal") for varied, end in ends])
-        for name, one in ranges.items()
-    }
-    flows = flow_range(plant, vary_cases(operation.cases, ranges, samples))
-    recovered = year.recovered(flows, _flow_scale(ranges, samples)).mean if year else None
+    samples = _at_ends(ranges, ends)
+    flows = flow_range(plant, vary_cases(option.operation.cases, ranges, samples))
+    recovered = recovered_by(option, flows, samples)
     return [
         TornadoBar(
             name,
             end,
             Quantity(samples[name][at], _INPUTS[name]),
             flows.maximum[at].min() / plant.normal_density,
-            None if recovered is None else recovered[at] / plant.normal_density,
+            None if recovered is None else recovered[at],
         )
         for at, (name, end) in enumerate(ends)
+    ]
+
+
+def _at_ends(ranges: dict[str, InputRange], ends: list[tuple[str, str]]) -> Samples:
+    """Make a sample for each end of an input's range, with the other inputs at the study's values."""
+    return {
+        name: np.array([getattr(one, end if varied == name else "nominal") for varied, end in ends])
+        for name, one in ranges.items()
+    }
+
+
+def _recovered(plant: Plant, year: StartupYear, allowed: FlowRange, scale: Array) -> Array:
+    """Add up, for each sample, what gets through of start-ups that have the study's gas and pressure."""
+    total = np.zeros(len(scale))
+    for flow, weight, routes in zip(
+        year["flow"] * plant.normal_density, year["weight"], year.routes, strict=True
+    ):
+        if routes.any():
+            own = FlowRange(allowed.minimum[:, routes], allowed.maximum[:, routes])
+            total += weight * own.passed(flow * scale[:, None]).mean(axis=1)
+    return total * year.recoverable_share / plant.normal_density
+
+
+@dataclass(frozen=True)
+class _ScaledSteps:
+    """One option's distinct transfers over all steps, whose capacities are scaled to each sample and not solved."""
+
+    cases: TransferCases
+    weights: Array  # the Nm³/s over the year that each kg/s stands for
+    room: Headroom
+    needed: Array  # pressure
+    cap: Array  # set by a limit that does not scale
+    changes: Array  # in ln conductance and ln flow within the limits: a row for each end of each scaled input
+
+    def recovered(self, ranges: dict[str, InputRange], samples: Samples) -> Array:
+        shares = []
+        for name in (name for name in _HYDRAULIC if name in ranges):
+            points = np.array([ranges[name].low, ranges[name].high, ranges[name].nominal])
+            order = np.argsort(points)
+            shares += [np.interp(samples[name], points[order], own[order]) for own in np.eye(3)[:2]]
+        conductance, within = np.exp(np.reshape(shares, (len(shares), _count(samples))).T @ self.changes)
+        sender, receiver = (
+            samples[name][:, None] - ranges[name].nominal if name in ranges else 0.0
+            for name in ("sender_pressure", "receiver_pressure")
+        )
+        room = Headroom(
+            conductance * self.room.conductance, self.room.at_rest + sender, within * self.room.within_limits
+        )
+        most = np.fmin(np.fmin(room.by_pressure(self.needed + receiver), room.within_limits), self.cap)
+        return np.asarray(
+            np.minimum(most, self.cases.mass_flow * _flow_scale(ranges, samples)[:, None]) @ self.weights
+        )
+
+
+def _scale_steps(
+    plant: Plant, year: StartupYear, options: list[RecoveryOption], ranges: dict[str, InputRange]
+) -> list[_ScaledSteps]:
+    """March each step's transfers at the flows that pass, with each input that matters at each of its ends."""
+    ends = [("", ""), *((name, end) for name in _HYDRAULIC if name in ranges for end in ("low", "high"))]
+    recoveries, parts = [one.recovered.steps for one in options if one.recovered], []
+    for own, steps, pairs in by_gas(plant, year, year.routes):
+        joined = TransferCases.joined([step_cases(own, year, one.operation, steps, pairs) for one in options])
+        cases, alike = joined.distinct()
+        owners, weights, passed = (
+            np.repeat(np.arange(len(options)), len(steps)),
+            np.zeros((len(options), len(cases))),
+            np.zeros(len(cases)),
+        )
+        passed[alike] = np.concatenate([one.alone[steps, pairs] for one in recoveries]) * own.normal_density
+        np.add.at(
+            weights,
+            (owners, alike),
+            np.concatenate([one.weights_alone()[steps] for one in recoveries]) / own.normal_density,
+        )
+        running = cases.changed(mass_flow=np.where(passed > 0, passed, small_flow(own, cases)))
+        varied = vary_cases(running, ranges, _at_ends(ranges, ends))
+        line = own.march(varied, quick=True)
+        room = Headroom(
+            *(one.reshape(len(ends), -1) for one in Headroom.of(varied, line, own.line_slacks(line)))
+        )
+        nominal, needed = Headroom(*(one[0] for one in room)), own.needed_pressure(cases)
+        estimate = np.fmin(nominal.by_pressure(needed), nominal.within_limits)
+        # A flow that stops short of both is held by something else, such as the blend, the valve or cold.
+        is_held = (passed < cases.mass_flow * (1 - 1e-6)) & ~(estimate <= passed * (1 + 1e-3))
+        cap = np.where(is_held, passed, np.minimum(cases.spare_capacity, cases.blend_capacity))
+        with np.errstate(all="ignore"):
+            changes = np.nan_to_num(
+                np.log([one[1:] / one[0] for one in (room.conductance, room.within_limits)])
+            )
+        parts.append((cases, weights, np.array([*nominal, needed, cap]), changes))
+    if not parts:
+        return []
+    cases = TransferCases.joined([one[0] for one in parts])
+    weights, values, changes = (np.concatenate([one[at] for one in parts], axis=-1) for at in (1, 2, 3))
+    return [
+        _ScaledSteps(
+            cases.take(used),
+            own[used],
+            Headroom(*values[:3, used]),
+            values[3, used],
+            values[4, used],
+            changes[..., used],
+        )
+        for own in weights
+        for used in [np.flatnonzero(own)]
     ]
 
 
@@ -226,7 +351,7 @@ def sample_flow_range(
 
 def _traits(pairs: TransferCases) -> Array:
     """Stack all that pairs can differ in, besides their length."""
-    return np.array([pairs.rise, pairs.sender_pressure, pairs.receiver_pressure, pairs.spare_capacity])
+    return np.array([getattr(pairs, name) for name in _TRAITS])
 
 
 def _pairs_at_risk(
@@ -293,26 +418,13 @@ def _solve_short_pairs(plant: Plant, cases: TransferCases, guess: Array, longer:
 
     def solve(wanted: Mask) -> None:
         if wanted.any():
-            found[wanted] = _refine_capacities(plant, cases.take(np.flatnonzero(wanted)), guess[wanted])
+            found[wanted] = refine_max_flow(
+                plant, cases.take(np.flatnonzero(wanted)), guess[wanted], _TOLERANCE
+            )[0]
 
     solve((longer < 0) | ~(guess[:, longer] > 1.02 * flows))
     for pair in np.argsort(-cases.length[: len(longer)]):
         if longer[pair] >= 0:
             found[np.isnan(found[:, pair]) & (found[:, longer[pair]] >= flows[:, pair]), pair] = np.inf
     solve(np.isnan(found))
-    return found
-
-
-def _refine_capacities(plant: Plant, cases: TransferCases, guess: Array) -> Array:
-    """Find capacities by scaling where that settles, and by the full search elsewhere."""
-    found, open_cases = np.full(len(cases), np.nan), np.arange(len(cases))
-    for _ in range(3):
-        trial = np.maximum(np.nan_to_num(guess), 1e-6)
-        guess, error = estimate_max_flow(plant, cases.take(open_cases).changed(mass_flow=trial))
-        settled = error < _TOLERANCE
-        found[open_cases[settled]] = guess[settled]
-        open_cases, guess = open_cases[~settled], guess[~settled]
-        if not len(open_cases):
-            return found
-    found[open_cases] = max_flow(plant, cases.take(open_cases))[0]
     return found

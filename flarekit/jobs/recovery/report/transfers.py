@@ -7,20 +7,26 @@ import pandas as pd
 
 from flarekit.core import measures as m
 from flarekit.core.builder import ResultBuilder
+from flarekit.core.language import text
 from flarekit.core.measures import Quantity
 from flarekit.core.result import Column
 from flarekit.jobs.common import line_note as note
 from flarekit.jobs.common.report import report_envelope
 from flarekit.jobs.recovery.calculate import RecoverySolution
+from flarekit.jobs.recovery.calculate.checks import MOST_MIST
 from flarekit.jobs.recovery.calculate.plant import Build, Plant
 from flarekit.jobs.recovery.calculate.sizing import GoverningCase, LineSizes
 
-_LABELS = {"recovery_line": "Recovery line", "header": "Header", "reinjection_line": "Reinjection line"}
+LINE_LABELS = {"recovery_line": "Recovery line", "header": "Header", "reinjection_line": "Reinjection line"}
 _PAIR = (Column("sender"), Column("receiver"))
 _VALVE = (
     Column("valve_kv", "Valve Kv", m.Measure("valve coefficient", "m3/h", resolution=0.1 / 3600)),
     Column("valve_cv", "Valve Cv", m.NUMBER),
     Column("letdown_temperature", "After the valve", m.TEMPERATURE),
+)
+LIQUID_COLUMNS = (
+    Column("liquid_flow", "Liquid at the valve", m.LIQUID_RATE),
+    Column("letdown_liquid_flow", "Liquid after it", m.LIQUID_RATE),
 )
 
 
@@ -29,9 +35,9 @@ def build_cells(build: Build) -> dict[str, Any]:
 
 
 def build_columns(plant: Plant) -> list[Column]:
-    """List a column for each line. People see that of a short line only if it has alternatives."""
+    """List a column for each line. People see that of a side line only if it has alternatives."""
     return [
-        Column(name, _LABELS[name], brief=name == "header" or bool(plant.lines[name].alternatives))
+        Column(name, LINE_LABELS[name], brief=name == "header" or bool(plant.lines[name].alternatives))
         for name in plant.present
     ]
 
@@ -70,7 +76,7 @@ def report_headers(builder: ResultBuilder, solution: RecoverySolution) -> None:
         Column("min_sender_pressure"),
         *(column for column in by_startups if rows[column.name].notna().any()),
     ]
-    # With a choice of short lines, the table of options says the same and more.
+    # With a choice of side lines, the table of options says the same and more.
     repeated = len(plant.builds) > len(plant.study.header.candidates()) and len(plant.flows) == 1
     builder.table("headers", "Headers", rows, columns, "detail" if repeated else "main")
 
@@ -81,7 +87,9 @@ def report_transfers(builder: ResultBuilder, solution: RecoverySolution) -> None
     valves = [*pipes, *conditions, *_PAIR, Column("margin", "Drop"), *_VALVE]
     builder.table("valves", "Range of the control valve", solution.valves, valves, "detail")
     losses = [
-        Column(name + part, _LABELS[name] + words, m.PRESSURE_DIFFERENCE, brief=name + part == "header_loss")
+        Column(
+            name + part, LINE_LABELS[name] + words, m.PRESSURE_DIFFERENCE, brief=name + part == "header_loss"
+        )
         for name in plant.lines
         for part, words in (
             ("_loss", " loss"),
@@ -104,6 +112,7 @@ def report_transfers(builder: ResultBuilder, solution: RecoverySolution) -> None
         Column("max_mach", "Maximum Mach", note.MACH, brief=False),
         Column("max_rho_v2", "Maximum ρv²", m.MOMENTUM_FLUX, brief=False),
         Column("dew_margin", "Above dew point", brief=False),
+        Column("min_hydrate_margin", "Above hydrates", m.TEMPERATURE_DIFFERENCE, brief=False),
         Column("margin"),
         Column("feasible", "Feasible"),
         Column("limit", "Why not"),
@@ -111,8 +120,12 @@ def report_transfers(builder: ResultBuilder, solution: RecoverySolution) -> None
         Column("max_flow_limit", "Limited by", brief=False),
         Column("min_sender_pressure", brief=False),
         *(replace(column, brief=False) for column in _VALVE),
+        *(replace(column, brief=bool((frame[column.name] > 0).any())) for column in LIQUID_COLUMNS),
     ]
     builder.table("transfers", "Transfers", frame, columns, "detail")
+    shown = solution.shown
+    numbered = [Column("option"), *columns]
+    builder.table("option_transfers", "Transfers of the main options", shown.sweep.frame, numbered, "data")
 
 
 def report_sizes(builder: ResultBuilder, plant: Plant, sizes: LineSizes) -> None:
@@ -124,11 +137,11 @@ def report_sizes(builder: ResultBuilder, plant: Plant, sizes: LineSizes) -> None
         receiver=sizes.longest_pair[1],
     )
     header, label = sizes.minimum[0], "Minimum header bore for every pair"
-    builder.figure("min_header_bore", header.min_bore, label, m.DIAMETER, headline=not plant.study.costs)
+    builder.figure("min_header_bore", header.min_bore, label, m.DIAMETER, headline=not plant.study.startups)
     builder.figure("min_header_pipe", header.pipe, "Minimum header size for every pair")
 
     def table(name: str, title: str, rows: list[dict[str, Any]], *columns: Column) -> None:
-        labelled = [row | {"label": _LABELS[row["line"]]} for row in rows]
+        labelled = [row | {"label": LINE_LABELS[row["line"]]} for row in rows]
         line = Column("line", brief=False), Column("label", "Line")
         builder.table(name, title, labelled, [*line, *columns], "detail")
 
@@ -156,7 +169,7 @@ def report_sizes(builder: ResultBuilder, plant: Plant, sizes: LineSizes) -> None
 
 def describe_assumptions(builder: ResultBuilder, solution: RecoverySolution) -> None:
     plant, cases = solution.plant, solution.sweep.cases
-    names = [f"the {_LABELS[name].lower()}" for name in plant.lines]
+    names = [f"the {LINE_LABELS[name].lower()}" for name in plant.lines]
     for build in plant.builds:
         bores = [build[name].inside for name in plant.lines]
         note.note_bore_changes(builder, names, bores, list(plant.lines.values()))
@@ -165,6 +178,18 @@ def describe_assumptions(builder: ResultBuilder, solution: RecoverySolution) -> 
         "IEC 60534-2-1 with xT = {xt}, for the valve alone at the listed flow: allow for its travel.",
         xt=plant.study.design.valve_xt,
     )
+    if plant.gas is not plant.stated_gas:
+        builder.note(
+            "The gas is the vapour of the stated one, at {pressure} and {temperature}. Flows are of that vapour.",
+            pressure=max(plant.study.sender_pressure),
+            temperature=plant.study.temperature,
+        )
+    if solution.liquid or (solution.sweep.frame["liquid_flow"] > 0).any():
+        builder.note(
+            "Liquid is found by a flash at constant enthalpy, and is carried with the gas as one mixture. "
+            "That holds up to {most} by mass.",
+            most=Quantity(MOST_MIST, m.SHARE),
+        )
     if cases.parallel.any():
         builder.note(
             "Two headers side by side share the flow so that both lose the same pressure; "
@@ -175,19 +200,21 @@ def describe_assumptions(builder: ResultBuilder, solution: RecoverySolution) -> 
 
 
 def report_governing_case(builder: ResultBuilder, solution: RecoverySolution, case: GoverningCase) -> None:
-    plant, row = solution.plant, solution.sweep.frame.iloc[case.case]
+    plant, row = solution.plant, solution.shown.sweep.frame.iloc[case.case]
+    option = text(" of option {number}", number=int(row["option"])) if len(solution.options) > 1 else ""
     builder.note(
-        "The governing case is {sender} to {receiver} in the {header} header: "
+        "The governing case is {sender} to {receiver} in the {header} header{option}: "
         "{flow} from {pressure} and {temperature} to a receiver at {needed}.",
         note.SECTION,
         **row[["sender", "receiver", "header"]],
-        flow=Quantity(row["flow"], m.GAS_FLOW),
+        option=option,
+        flow=Quantity(case.mass_flow / plant.normal_density, m.GAS_FLOW),
         pressure=Quantity(row["sender_pressure"], m.PRESSURE),
         temperature=plant.study.temperature,
         needed=Quantity(row["receiver_pressure"], m.PRESSURE),
     )
-    note.describe_flow(builder, plant.gas, row["mass_flow"], row["sender_pressure"], plant.study.temperature)
-    segments = [one | {"segment": _LABELS[one["segment"]]} for one in case.segments]
+    note.describe_flow(builder, plant.gas, case.mass_flow, row["sender_pressure"], plant.study.temperature)
+    segments = [one | {"segment": LINE_LABELS[one["segment"]]} for one in case.segments]
     note.report_calculation(builder, plant.method, segments, "detail")
     comparison = case.comparison.assign(segment=[*(one["segment"] for one in segments), "In all"])
     columns = [
@@ -207,7 +234,7 @@ def report_governing_case(builder: ResultBuilder, solution: RecoverySolution, ca
         z=case.z,
         density=Quantity(case.hand_density, m.DENSITY),
         implied=Quantity(case.hand_mass_flow, m.MASS_FLOW),
-        actual=Quantity(row["mass_flow"], m.MASS_FLOW),
+        actual=Quantity(case.mass_flow, m.MASS_FLOW),
     )
 
 
@@ -219,7 +246,7 @@ def report_chart_data(builder: ResultBuilder, solution: RecoverySolution) -> Non
     ]
     columns = [Column("train"), Column("position", "Position", m.LENGTH), Column("in_service", "In service")]
     builder.table("trains", "Trains", trains, columns, "data")
-    columns = [Column("header"), *_PAIR, Column("receiver_pressure"), *note.PROFILE_COLUMNS]
+    columns = [Column("option"), Column("header"), *_PAIR, Column("receiver_pressure"), *note.PROFILE_COLUMNS]
     builder.table("profile", "Along the worst pair's path", solution.profile, columns, "data")
     if plant.gas.mixture:
-        report_envelope(builder, plant.gas.mixture)
+        report_envelope(builder, plant.gas.mixture, plant.gas.wet)

@@ -1,0 +1,172 @@
+"""A plant's real start-ups, from its flare log and, where there are meters, from the ledger and the trains' tags."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Array
+from flarekit.core.errors import Faults, Finding, Progress, finding, refusal, suggestion
+from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
+from flarekit.jobs.flaring.calculate.ledger.flows import signal_steps
+from flarekit.jobs.flaring.calculate.log import Entry
+from flarekit.jobs.flaring.calculate.meters.companions import PRESSURE, TEMPERATURE, Companion, Role
+from flarekit.jobs.flaring.model import FlaringStudy
+from flarekit.jobs.recovery.calculate.plant import Plant
+from flarekit.jobs.recovery.calculate.profile import STARTUP_LOG, read_conditions
+from flarekit.jobs.recovery.calculate.startups import LoggedEvents, is_startup, read_events
+from flarekit.jobs.recovery.model import TAGS, StartupsInput
+from flarekit.tables.cells import identity
+
+_STEP, _MOST_STEPS = 900.0, 96  # s, over which readings are averaged; and steps in one row of the log
+_FOLLOWS_ON = 60.0  # s between two rows of one start-up
+_ROLES = (PRESSURE, TEMPERATURE, Role("heavies", (m.SHARE,), (0.0, 0.5)))
+_TAGGED = ("sender_pressure", "sender_temperature", "heavies")
+_OWN = ["train", "start", "end", "flow", "timed"]  # a step's other columns are its conditions
+
+
+def read_logged_startups(
+    plant: Plant, spec: StartupsInput, progress: Progress
+) -> tuple[pd.DataFrame, LoggedEvents, list[Finding]]:
+    """Give the steps of each start-up: its number, `train`, `start`, `time`, `duration`, `flow` and conditions."""
+    study = plant.study
+    data = FlaringStudy.model_construct(
+        log=spec.log,
+        period=spec.period,
+        time_zone=spec.time_zone,
+        gas=plant.gas,
+        meters=study.meters,
+        flares=study.flares,
+        reference=study.reference,
+    )
+    tags = {
+        getattr(train, key): Companion(f"trains.{name}.{key}", role)
+        for name, train in study.trains.items()
+        for key, role in zip(TAGS, _ROLES, strict=True)
+        if getattr(train, key)
+    }
+    accounts = read_accounts(data, progress, "startups.log", STARTUP_LOG, tags)
+    log = read_events(accounts, "startups.", spec.sources, _named_like_startups)
+    assert accounts.log
+    conditions = read_conditions(accounts.log.table, np.array([entry.record for entry in log.entries]))
+    rows = accounts.ledger.rows
+    rows_of = rows[rows["entry"].isin([entry.record for entry in log.entries])].groupby("entry")
+    pieces = [
+        _pieces(plant, accounts, entry, train, rows_of.get_group(entry.record)).assign(
+            **conditions.iloc[entry.record].dropna()
+        )
+        for entry, train in zip(log.entries, _trains(plant, log.entries), strict=True)
+    ]
+    steps, warnings = _with_tags(plant, accounts, pd.concat(pieces, ignore_index=True))
+    startups = sorted(_startups(steps), key=lambda one: np.nan_to_num(one["start"].iat[0]))
+    steps = pd.concat(
+        [one.assign(startup=number) for number, one in enumerate(startups, 1)], ignore_index=True
+    )
+    began = steps.groupby("startup")["start"].transform("first")
+    shown = [None if np.isnan(one) else accounts.ledger.clock.shown(one) for one in began]
+    duration, time = steps["end"] - steps["start"].fillna(0), (steps["start"] - began).fillna(0)
+    steps = steps.assign(
+        duration=duration, time=time, began=shown, start=steps["start"].where(steps["timed"])
+    )
+    return steps.drop(columns=["end", "timed"]), log, warnings
+
+
+def _named_like_startups(entries: list[Entry]) -> list[Entry]:
+    names = dict.fromkeys(entry.labels.get("source", "") for entry in entries)
+    if not any(names):
+        return entries
+    if not any(map(is_startup, names)):
+        raise refusal(finding("no-startup-source", "startups.sources", names=list(names)[:12]))
+    return [entry for entry in entries if is_startup(entry.labels.get("source", ""))]
+
+
+def _trains(plant: Plant, entries: list[Entry]) -> list[str]:
+    """Find each row's train among the study's; blank where the log names none."""
+    faults, known = Faults(), {identity(name): name for name in plant.study.trains}
+    for entry in entries:
+        train = entry.labels.get("train")
+        if not entry.duration:
+            faults.add(finding("startup-without-duration", entry.place))
+        elif train and identity(train) not in known:
+            advice = suggestion(train, known.values())
+            faults.add(finding("startup-of-unknown-train", entry.place, name=train, advice=advice))
+    faults.raise_any()
+    return [known.get(identity(entry.labels.get("train", "")), "") for entry in entries]
+
+
+def _pieces(plant: Plant, accounts: Accounts, entry: Entry, train: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Cut a row of the log into steps, where a meter or a tag tells how it went."""
+    assert entry.duration
+    start, timed = entry.start or 0.0, entry.timed
+    edges, volumes = np.array([start, start + entry.duration]), np.array([entry.volume])
+    if (rows["tag"] != "").any() and rows["timed"].all():
+        edges, timed = _cut(rows["start"].min(), rows["end"].max()), True
+        volumes = sum(
+            (_spread(accounts, row, edges) for row in rows.to_dict("records")), np.zeros(len(edges) - 1)
+        )
+    elif timed and train and any(getattr(plant.study.trains[train], key) for key in TAGS):
+        edges = _cut(*edges)
+        volumes = np.diff(edges) * entry.volume / entry.duration
+    starts = edges[:-1] if entry.start is not None else np.nan
+    return pd.DataFrame(
+        dict(zip(_OWN, (train, starts, edges[1:], volumes / np.diff(edges), timed), strict=True))
+    )
+
+
+def _cut(start: float, end: float) -> Array:
+    return np.linspace(start, end, int(np.clip(round((end - start) / _STEP), 1, _MOST_STEPS)) + 1)
+
+
+def _spread(accounts: Accounts, row: Mapping[str, Any], edges: Array) -> Array:
+    """Share a row of the ledger among some steps, as its meter's gas above the baseline came, or else evenly."""
+    own = np.clip(edges, row["start"], row["end"])
+    shape = np.diff(own)
+    if meter := accounts.ledger.meters.get(row["tag"]):
+        above = np.maximum(meter.flow.net.integrals(own) - meter.baseline.level.integrals(own), 0)
+        shape = above if above.any() else shape
+    return np.asarray((row["volume"] + row["vented_volume"]) * shape / (shape.sum() or 1))
+
+
+def _with_tags(plant: Plant, accounts: Accounts, steps: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Give each step the mean of its train's tags. Where a tag has no readings, the step is left without."""
+    warnings = []
+    for name, train in plant.study.trains.items():
+        own = steps.index[(steps["train"] == name) & steps["timed"]]
+        start, end = (steps.loc[own, edge].to_numpy() for edge in ("start", "end"))
+        for key, column in zip(TAGS, _TAGGED, strict=True):
+            if (tag := getattr(train, key)) and accounts.metering and len(own):
+                missing = (
+                    accounts.metering.companions[tag].tally.gaps.extended(1, 1).between(start, end) > 0.5
+                )
+                values = signal_steps(tag, accounts.metering).between(start, end)
+                steps.loc[own[~missing], column] = values[~missing]
+                if missing.any():
+                    hours = m.Quantity((end - start)[missing].sum(), m.DURATION)
+                    first = accounts.ledger.clock.shown(start[missing].min())
+                    warnings.append(finding("startup-tag-missing", tag=tag, hours=hours, first=first))
+    return steps, warnings
+
+
+def _startups(steps: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Join a train's rows that follow on, or overlap, into one start-up."""
+    for row in steps.index[~steps["timed"]]:
+        yield steps.loc[[row]]
+    for _, own in steps[steps["timed"]].sort_values("start").groupby("train"):
+        is_new = ~(own["start"] <= own["end"].cummax().shift() + _FOLLOWS_ON)
+        for _, rows in own.groupby(is_new.cumsum()):
+            overlaps = (rows["start"] < rows["end"].cummax().shift() - 1e-3).any()
+            joined = _added(rows) if overlaps else rows
+            yield joined.ffill().bfill()
+
+
+def _added(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add up the flows of rows that overlap, as when a train flares to two flares. The largest gives the conditions."""
+    edges, found = np.unique(rows[["start", "end"]].to_numpy()), []
+    for start, end in pairwise(edges):
+        during = rows[(rows["start"] <= start) & (rows["end"] >= end)].sort_values("flow")
+        if len(during):
+            found.append(during.ffill().tail(1).assign(start=start, end=end, flow=during["flow"].sum()))
+    return pd.concat(found)

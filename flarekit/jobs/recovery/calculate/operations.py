@@ -1,0 +1,197 @@
+"""The ways to build and run the recovery: the listed pipes and pressures, and the changes that they call for."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from flarekit.core.constants import INCH, Array
+from flarekit.hydraulics.pipes import series
+from flarekit.inputs import limits
+from flarekit.jobs.recovery.calculate.capacity import flow_range, min_sender_pressure
+from flarekit.jobs.recovery.calculate.plant import Build, FlowRange, Plant, TransferCases
+from flarekit.jobs.recovery.calculate.transfers import Sweep
+from flarekit.jobs.recovery.model import Alternative
+
+_PRESSURE_STEP = 1e3  # an operator sets pressures to 0.01 bar at best
+_WIDE_OPEN = 5.0  # m: the bore of a header that loses nothing
+_ODD_SIZES = (1.25, 2.5, 3.5, 5)  # in; catalogues list them, and plants do not stock them
+_MOST_SIZES_TRIED = 4
+_OF_THE_LINES = (
+    "pressure",
+    "min_valve_drop",
+    "choked",
+    "max_velocity",
+    "max_mach",
+    "max_rho_v2",
+    "max_erosional_ratio",
+)
+
+PressureChange = Literal["none", "raise sender", "lower receiver"]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A choice of pipes and of the pressures at which to run them."""
+
+    build: Build
+    listed_pressure: float  # of every sender that has none of its own, before any change
+    usual_pressure: Array  # of each pair's sender, before any change
+    cases: TransferCases  # a case a pair, at the design flow
+    flows: FlowRange
+    is_listed: bool = True  # its pipes are among the study's own
+    change: PressureChange = "none"
+    shift: float = 0.0  # the most that the change moves a pressure
+
+    @property
+    def running(self) -> TransferCases:
+        """The transfers at as much of the design flow as each passes."""
+        return self.cases.changed(mass_flow=self.flows.passed(self.cases.mass_flow))
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why no header could serve every pair with the side lines and pressures as stated."""
+
+    pair: int
+    limit: str
+    available: float  # the pressure that the pair has to lose
+    lost: float  # in the side lines; NaN if the gas does not get through them
+
+
+def list_operations(plant: Plant, sweep: Sweep, design_flow: float) -> list[Operation]:
+    """List each build at each listed pressure and, where the limits allow, with just the change that it needs.
+
+    Where the side lines hold the flow back, larger ones follow the study's own builds.
+    """
+    pressures = plant.study.sender_pressure
+
+    def operation(build: Build, pressure: float, flows: FlowRange, is_listed: bool) -> Operation:
+        cases = plant.cases(build, pressure, design_flow)
+        return Operation(build, pressure, cases.sender_pressure, cases, flows, is_listed)
+
+    blocks = list(zip(sweep.blocks, *sweep.flows, strict=True))[:: len(plant.flows)]
+    stated = [operation(build, pressure, FlowRange(*flows), True) for (build, pressure, _), *flows in blocks]
+    at_highest = stated[int(np.argmax(pressures)) :: len(pressures)]
+    unknown = FlowRange(np.empty(0), np.empty(0))
+    builds = _with_larger_lines(plant, at_highest, design_flow)
+    tried = _with_flows(plant, [operation(one, float(max(pressures)), unknown, False) for one in builds])
+    changed = _with_flows(plant, _with_pressures_moved(plant, at_highest + tried, design_flow))
+    order = {id(build): number for number, build in enumerate(plant.builds + builds)}
+    return sorted(stated + tried + changed, key=lambda one: order[id(one.build)])
+
+
+def _with_flows(plant: Plant, operations: list[Operation]) -> list[Operation]:
+    if not operations:
+        return []
+    ranges = flow_range(plant, TransferCases.joined([one.cases for one in operations]))
+    return [replace(one, flows=FlowRange(*own)) for one, *own in zip(operations, *ranges, strict=True)]
+
+
+def _with_pressures_moved(plant: Plant, operations: list[Operation], design_flow: float) -> list[Operation]:
+    stated, changed = plant.study.limits, []
+    if short := [one for one in operations if one.flows.maximum.min() < design_flow]:
+        cases = TransferCases.joined([one.cases for one in short])
+        if ceiling := stated.max_sender_pressure:
+            lacking = min_sender_pressure(plant, cases, ceiling) - cases.sender_pressure
+            changed += _move_pressures(short, lacking, "raise sender", ceiling)
+        if floor := stated.min_receiver_pressure:
+            lacking = plant.needed_pressure(cases) - plant.march(cases, quick=True).pressure[-1]
+            changed += _move_pressures(short, lacking, "lower receiver", floor)
+    return changed
+
+
+def _move_pressures(
+    operations: list[Operation], lacking: Array, change: PressureChange, bound: float
+) -> list[Operation]:
+    """Move every train's pressure by what the worst pair lacks, but not past the bound."""
+    moved, most_lacking = [], np.nan_to_num(lacking, nan=1e9).reshape(len(operations), -1).max(axis=1)
+    for one, lack in zip(operations, most_lacking, strict=True):
+        step = max(math.ceil(lack / _PRESSURE_STEP), 0) * _PRESSURE_STEP
+        if change == "raise sender":
+            old = one.cases.sender_pressure
+            new = np.maximum(np.minimum(old + step, bound), old)
+            cases = one.cases.changed(sender_pressure=new)
+        else:
+            old = one.cases.receiver_pressure
+            new = np.minimum(np.maximum(old - step, bound), old)
+            cases = one.cases.changed(receiver_pressure=new)
+        if (new != old).any():
+            moved.append(replace(one, change=change, cases=cases, shift=np.abs(new - old).max()))
+    return moved
+
+
+def _without_header(plant: Plant, cases: TransferCases) -> TransferCases:
+    return plant.with_bore(cases.changed(parallel=0), "header", _WIDE_OPEN)
+
+
+def _lines_govern(plant: Plant, cases: TransferCases) -> bool:
+    """Tell whether the side lines break a limit on flow, or take over half the pressure that some pair has to lose."""
+    available = cases.sender_pressure - plant.needed_pressure(cases)
+    halved = _without_header(plant, cases).changed(
+        rise=0, receiver_pressure=cases.receiver_pressure + available / 2
+    )
+    return bool(
+        np.isin(
+            plant.breached_limit(halved, plant.march(halved, quick=True))[available > 0], _OF_THE_LINES
+        ).any()
+    )
+
+
+def _lines_too_fast(plant: Plant, cases: TransferCases) -> bool:
+    """Tell whether the side lines pass a usual limit on flow, even with a header that loses nothing."""
+    worst = limits.extremes(plant.march(_without_header(plant, cases), quick=True))
+    usual = {
+        name: one
+        for name, one in limits.LIMITS.items()
+        if one.power and name not in plant.study.limits.stated
+    }
+    return any((worst[name] > one.usual).any() for name, one in usual.items())
+
+
+def _with_larger_lines(plant: Plant, listed: list[Operation], design_flow: float) -> list[Build]:
+    """Give the headers the next sizes of side line, until those neither hold the flow back nor are too fast."""
+    lines = {name: line for name, line in plant.lines.items() if name != "header"}
+    largest = {name: max((one.build[name] for one in listed), key=lambda pipe: pipe.inside) for name in lines}
+    with_largest = [one for one in listed if all(one.build[name] is largest[name] for name in lines)]
+    short = [one for one in with_largest if one.flows.maximum.min() < design_flow]
+    found: list[Build] = []
+    for _ in range(_MOST_SIZES_TRIED if lines else 0):
+        cases = plant.cases({**plant.present, **largest}, listed[0].listed_pressure, design_flow)
+        helped = with_largest if _lines_too_fast(plant, cases) else short * _lines_govern(plant, cases)
+        if not helped:
+            break
+        narrowest = min(pipe.inside for pipe in largest.values())
+        larger = {
+            name: _next_size(pipe) if pipe.inside < 1.1 * narrowest else pipe
+            for name, pipe in largest.items()
+        }
+        if all(larger[name] is largest[name] for name in lines):
+            break
+        largest = larger
+        found += [{**one.build, **largest} for one in helped]
+    return found
+
+
+def _next_size(line: Alternative) -> Alternative:
+    own = line.catalogue_pipe
+    usual = (
+        one for one in series(own.series if own else "Sch 40") if round(one.size / INCH, 2) not in _ODD_SIZES
+    )
+    larger = next((one for one in usual if one.bore > 1.05 * line.inside), None)
+    return line.model_copy(update={"pipe": larger.name, "bore": None, "name": ""}) if larger else line
+
+
+def find_obstacle(plant: Plant, stated: Operation) -> Obstacle | None:
+    cases = _without_header(plant, stated.cases)
+    line = plant.march(cases, quick=True)
+    why, lost = plant.breached_limit(cases, line), (line.friction_loss + line.fitting_loss).sum(axis=0)
+    # A header so wide would leave the gas to take the air's temperature.
+    if not why.any() or plant.can_be_too_slow:
+        return None
+    available = (
+        cases.sender_pressure - plant.needed_pressure(cases) - np.nan_to_num(line.elevation_loss).sum(axis=0)
+    )
+    pair = int(np.where(why.astype(bool), available, np.inf).argmin())
+    return Obstacle(pair, why[pair], available[pair], lost[pair])

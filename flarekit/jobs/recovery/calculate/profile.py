@@ -1,0 +1,149 @@
+"""A start-up's gas against time: a table of its own, or the same columns in a flare log."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import Index
+from flarekit.core.errors import InputError, Place, finding
+from flarekit.jobs.flaring.calculate.log import LOG
+from flarekit.properties.components import COMPONENTS, Composition, component_name
+from flarekit.tables.cells import words
+from flarekit.tables.headers import fits
+from flarekit.tables.layout import Layout
+from flarekit.tables.reader import read_extras, read_table
+from flarekit.tables.schema import Field, Schema
+from flarekit.tables.source import TableSource
+from flarekit.tables.table import Table
+
+_MOST_ROWS = 2000
+_WHOLE = 0.98  # components that add up to this are all of the gas
+_HEAVIES = re.compile(r"(c ?5|pentanes?) ?(\+|plus|and heavier)|heavies|\blourds\b", re.IGNORECASE)
+_STATE = {
+    "sender_pressure": (m.PRESSURE, re.compile(r"\b(p|press|pressure|pression)\b")),
+    "sender_temperature": (m.TEMPERATURE, re.compile(r"\b(t|temp|temperature)\b")),
+}
+_ELSEWHERE = re.compile(r"\b(flare|torche|receiver|ambient|ambiante|air|outside|atmospheric|tip|ko)\b")
+CONDITIONS = (
+    *(Field(name, "number", "", (measure,), "positive") for name, (measure, _) in _STATE.items()),
+    *(Field(name, "number", "", (m.SHARE,)) for name in ("heavies", *COMPONENTS)),
+)
+
+
+def _find_conditions(layout: Layout) -> dict[str, int]:
+    """Find the columns of the gas's state and components. One that two columns could be is left to the user."""
+    found, claims = dict(layout.extras), dict[str, list[int]]()
+    for column in (one for one in layout.unused if one not in found.values()):
+        header = layout.headers[column]
+        name = "heavies" if _HEAVIES.search(header.name) else component_name(header.name)
+        for state, (measure, pattern) in _STATE.items():
+            is_named = pattern.search(words(header.name)) or fits(header.unit, [measure], False)
+            if is_named and not name and not _ELSEWHERE.search(words(header.name)):
+                name = state if not header.unit or fits(header.unit, [measure], False) else None
+        if name and name not in found and layout.contents[column].has_numbers:
+            claims.setdefault(name, []).append(column)
+    return found | {name: columns[0] for name, columns in claims.items() if len(columns) == 1}
+
+
+def _find_in_log(layout: Layout) -> dict[str, int]:
+    details = LOG.find_extras(layout) | layout.extras
+    # In a log, a component's column that has no unit of share is a quantity of that gas.
+    found = _find_conditions(replace(layout, extras=details)).items()
+    return details | {
+        name: column
+        for name, column in found
+        if name not in COMPONENTS or fits(layout.headers[column].unit, [m.SHARE], False)
+    }
+
+
+STARTUP_LOG = replace(LOG, extras=(*LOG.extras, *CONDITIONS), find_extras=_find_in_log)
+_TIMES = "elapsed,elapsed time,temps,temps ecoule,time from start,time since start;t,hour,hours,heure,heures,minutes"
+_FLOW = Field(
+    "flow",
+    "number",
+    "rate,debit,flow rate,flowrate,gas flow,mass flow,flare flow,flared flow,flow to flare,debit torche,flare rate",
+    (m.GAS_FLOW, m.MASS_FLOW),
+    required=True,
+)
+PROFILE = Schema(
+    "a start-up profile",
+    (Field("time", "number", _TIMES, (m.DURATION,), required=True), _FLOW),
+    most_rows=_MOST_ROWS,
+    extras=CONDITIONS,
+    find_extras=_find_conditions,
+)
+_DATED_PROFILE = replace(
+    PROFILE,
+    fields=(
+        Field("time", "date", "timestamp,date,date time,datetime,horodatage,date heure", required=True),
+        _FLOW,
+    ),
+)
+
+
+def read_conditions(table: Table, needed: Index | slice = slice(None)) -> pd.DataFrame:
+    """Read the `CONDITIONS` of each record, in SI; NaN where there is none. Only `needed` records can be faulty."""
+    extras, wanted = read_extras(table), np.zeros(len(table), bool)
+    wanted[needed] = True
+    frame = pd.DataFrame({one.name: extras.numbers(one.name) for one in CONDITIONS if extras.has(one.name)})
+    shares = frame.reindex(range(len(table))).filter(["heavies", *COMPONENTS])
+    extras.flag(
+        (shares.filter(COMPONENTS).sum(axis=1) > 2 - _WHOLE).to_numpy() | (shares > 1).any(axis=1).to_numpy(),
+        "components-exceed-whole",
+    )
+    extras.faults = [one._replace(rows=one.rows[wanted[one.rows]]) for one in extras.faults]
+    extras.settle_faults()
+    return frame.reindex(range(len(table)))
+
+
+def read_profile(source: TableSource) -> tuple[pd.DataFrame, Table]:
+    """Read the rows: `time` in s from the first, `flow` in Nm³/s or, if `by_mass`, kg/s, and the conditions."""
+    try:
+        table = read_table(source, PROFILE)
+    except InputError as elapsed:
+        try:
+            table = read_table(source, _DATED_PROFILE)
+        except InputError:
+            raise elapsed from None
+    time = table.numbers("time")
+    table.flag(np.append(False, np.diff(time) <= 0), "profile-time-goes-back")
+    table.settle_faults()
+    conditions = read_conditions(table)
+    if (blank := conditions.isna().any(axis=1).to_numpy()).any():
+        table.warn(finding("profile-values-held", Place(), places=table.places(blank)))
+    rows = {
+        "time": time - time[0],
+        "flow": table.numbers("flow"),
+        "by_mass": table.is_in("flow", m.MASS_FLOW),
+    }
+    return conditions.ffill().bfill().assign(**rows), table
+
+
+def composed(base: Composition | None, stated: dict[str, float]) -> Composition | None:
+    """Put some mole fractions, and `heavies`, into a gas. Its other components make up the rest, in their proportions.
+
+    C5+ is split as the stated components or the base gas split it, and is otherwise n-pentane. None if the rest is
+    not known.
+
+    >>> composed(Composition.of({"methane": 9, "ethane": 1}), {"heavies": 0.1}).fractions
+    (('methane', 0.81), ('ethane', 0.09), ('n_pentane', 0.1))
+    """
+    rest, amounts = dict(base.fractions if base else ()), {n: x for n, x in stated.items() if n != "heavies"}
+    if "heavies" in stated:
+        own, usual = (
+            {n: x for n, x in one.items() if COMPONENTS[n].carbon >= 5 and x} for one in (amounts, rest)
+        )
+        split = own or usual or {"n_pentane": 1.0}
+        total = max(stated["heavies"], sum(own.values()))
+        amounts |= dict.fromkeys(usual, 0.0) | {n: total * x / sum(split.values()) for n, x in split.items()}
+    rest, left = {n: x for n, x in rest.items() if n not in amounts}, 1 - sum(amounts.values())
+    if left <= 1 - _WHOLE:
+        return Composition.of(amounts)
+    return (
+        Composition.of(amounts | {n: left * x / sum(rest.values()) for n, x in rest.items()})
+        if rest
+        else None
+    )

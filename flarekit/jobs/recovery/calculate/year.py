@@ -1,0 +1,262 @@
+"""A year's start-ups, step by step: typical ones, a profile, or those of a log."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flarekit.core import measures as m
+from flarekit.core.constants import YEAR, Array, Mask
+from flarekit.core.errors import Finding, NoSolutionError, Progress, finding, refusal
+from flarekit.core.measures import Quantity
+from flarekit.inputs.line import LineGas
+from flarekit.jobs.common.gas import require_gas_state
+from flarekit.jobs.recovery.calculate.logged import read_logged_startups
+from flarekit.jobs.recovery.calculate.plant import Plant, sent_gas
+from flarekit.jobs.recovery.calculate.profile import composed, read_profile
+from flarekit.jobs.recovery.calculate.startups import LoggedEvents, check_record_length
+from flarekit.jobs.recovery.model import StartupsInput
+from flarekit.properties.components import COMPONENTS
+from flarekit.tables.account import Reading
+
+_MOST_GASES = 32  # beyond which like gases share their properties
+_STATE = ["sender_pressure", "sender_temperature"]
+
+
+@dataclass(frozen=True)
+class StartupYear:
+    """The columns of `steps`, in SI:
+
+    - `startup`, its number, with its `train` (blank if any may be the one) and when it `began`;
+    - `time` since then, `duration`, and `weight`: the share of the year that the step stands for;
+    - `flow` in Nm³/s, `sender_pressure` (NaN for the study's), `sender_temperature`, `heavies` and which `gas`;
+    - `moment`: the same number for steps of several trains at once, and otherwise −1.
+    """
+
+    steps: pd.DataFrame
+    gases: list[LineGas]  # the first is the study's
+    routes: Mask  # the pairs of trains by which each step's gas could go
+    recoverable_share: float
+    per_year: float
+    is_steady: bool  # every step has the study's gas, pressure and temperature, and the header to itself
+    log: LoggedEvents | None
+    readings: dict[str, list[Reading]]
+    warnings: list[Finding]
+
+    def __getitem__(self, column: str) -> Array:
+        return self._columns[column]
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return {str(name): values.to_numpy() for name, values in self.steps.items()}
+
+    @property
+    def flared(self) -> float:
+        """Nm³/s, averaged over the year."""
+        return float(self["flow"] @ self["weight"])
+
+    @property
+    def out_of_service(self) -> float:
+        """The part of `flared` that comes from trains which are out of service."""
+        return float((self["flow"] * self["weight"]) @ ~self.routes.any(axis=1))
+
+    @cached_property
+    def peak(self) -> float:
+        """The highest flow in Nm³/s of a start-up that has somewhere to go."""
+        return float(self["flow"][self.routes.any(axis=1)].max(initial=0.0))
+
+    @property
+    def varies(self) -> bool:
+        """Tell whether a start-up is more than one flow of the study's gas."""
+        return not self.is_steady or bool(self["time"].any())
+
+
+def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> StartupYear:
+    log, readings = None, dict[str, list[Reading]]()
+    if spec.log:
+        steps, log, warnings = read_logged_startups(plant, spec, progress)
+        warnings += [*log.warnings, *check_record_length(log.seconds)]
+        readings = log.readings
+    elif spec.profile:
+        steps, table = read_profile(spec.profile.under("startups.profile"))
+        readings, warnings = {"startups.profile": table.readings}, []
+        steps["duration"] = np.diff(steps["time"], append=max(spec.duration or 0, steps["time"].iat[-1]))
+    else:
+        assert spec.flow and spec.duration
+        steps = pd.DataFrame({"time": [0.0], "duration": float(spec.duration), "flow": float(spec.flow)})
+        steps["by_mass"], warnings = spec.flow.measure is m.MASS_FLOW, []
+    if log is None:
+        steps = steps.assign(startup=1, train="", began=None, start=np.nan)
+    warnings += _check_conditions(plant, steps)
+    steps, gases = _with_gases(plant, steps)
+    steps, ending = _until_on_spec(spec, steps)
+    per_year = steps["startup"].nunique() * YEAR / log.seconds if log else spec.per_year or 0.0
+    steps["weight"] = steps["duration"] / log.seconds if log else steps["duration"] * per_year / YEAR
+    if not log and steps["weight"].sum() > 1:
+        raise refusal(finding("startups-exceed-year", "startups.per_year"))
+    steps = _with_moments(plant, steps)
+    senders = np.array([sender for sender, _ in plant.pairs])
+    trains = steps["train"].to_numpy(str)[:, None]
+    is_steady = (
+        steps["sender_pressure"].isna()
+        & (steps["sender_temperature"] == plant.study.temperature)
+        & (steps["heavies"].isna() | (steps["gas"] == 0) & bool(plant.gas.mixture))
+        & (steps["gas"] == 0)
+        & (steps["moment"] < 0)
+    ).all()
+    routes = (trains == senders) | (trains == "")
+    share = float(spec.recoverable_share)
+    return StartupYear(
+        steps, gases, routes, share, per_year, bool(is_steady), log, readings, warnings + ending
+    )
+
+
+def _check_conditions(plant: Plant, steps: pd.DataFrame) -> list[Finding]:
+    """Warn of start-ups that lack what others state, and of pressures that may be the flare's and not the sender's."""
+    warnings, study = [], plant.study
+    for name in (name for name in (*_STATE, "heavies") if name in steps and steps[name].isna().any()):
+        count, total = steps.loc[steps[name].isna(), "startup"].nunique(), steps["startup"].nunique()
+        warnings.append(finding("startups-lack-condition", what=name, count=count, total=total))
+    if "sender_pressure" in steps:
+        highest = Quantity(steps["sender_pressure"].max(), m.PRESSURE)
+        if highest <= min(
+            study.trains[name].receiver_pressure or study.receiver_pressure for name in plant.trains
+        ):
+            warnings.append(finding("startups-below-receiver", highest=highest))
+    return warnings
+
+
+def _with_gases(plant: Plant, steps: pd.DataFrame) -> tuple[pd.DataFrame, list[LineGas]]:
+    """Give each step the gas that it sends, its C5+ and its flow by volume."""
+    study, parts = plant.study, [name for name in ("heavies", *COMPONENTS) if name in steps]
+    steps = steps.reindex(columns=list(dict.fromkeys([*steps, *_STATE, "heavies", "by_mass"])))
+    steps["sender_temperature"] = steps["sender_temperature"].fillna(float(study.temperature))
+    sent, heavies = [], []
+    for row in steps.to_dict("records"):
+        stated = {name: row[name] for name in parts if not np.isnan(row[name])}
+        sent.append(_gas_of(plant, stated, *(row[name] for name in _STATE)))
+        heavies.append(sent[-1].mixture.heavies if sent[-1].mixture else row["heavies"])
+    keys = _keys_of_gases([plant.gas, *sent])
+    gases = dict(
+        zip(keys[::-1], [*sent[::-1], plant.gas], strict=True)
+    )  # the first of like gases stands for all
+    numbers = pd.factorize(pd.Series(keys), use_na_sentinel=False)[0]
+    kept = [gases[key] for key in dict.fromkeys(keys)]
+    density = np.array([gas.fluid().normal_density for gas in kept])[numbers[1:]]
+    flow = steps["flow"] / np.where(steps["by_mass"].eq(True), density, 1.0)
+    steps = steps.assign(gas=numbers[1:], heavies=heavies, flow=flow)
+    is_set = {
+        "limits.max_heavies": study.limits.max_heavies,
+        "startups.on_spec_heavies": study.startups and study.startups.on_spec_heavies,
+    }
+    for key in (key for key, limit in is_set.items() if limit is not None and steps["heavies"].isna().any()):
+        raise refusal(finding("heavies-unknown", key))
+    return steps.drop(columns=["by_mass", *(name for name in parts if name != "heavies")]), kept
+
+
+def _gas_of(plant: Plant, stated: dict[str, float], pressure: float, temperature: float) -> LineGas:
+    study, gas = plant.study, plant.stated_gas
+    if not stated and np.isnan(pressure) and temperature == study.temperature:
+        return plant.gas
+    if mixture := composed(gas.mixture, stated) if stated else None:
+        gas = gas.with_composition(mixture)
+    elif stated.keys() - {"heavies"}:
+        total = Quantity(sum(stated.values()), m.SHARE)
+        raise refusal(finding("components-lack-rest", "startups", total=total))
+    pressure = float(max(study.sender_pressure)) if np.isnan(pressure) else pressure
+    try:
+        gas = sent_gas(study, gas, pressure, temperature)
+        require_gas_state(gas, pressure, temperature, quick=True)
+    except NoSolutionError as error:
+        raise refusal(finding("startup-step-not-gas", "startups", why=error.finding)) from None
+    return gas
+
+
+def _keys_of_gases(gases: list[LineGas]) -> list[object]:
+    """Tell gases apart by their components or, if that leaves too many, by molar mass and heat within 0.1 % or so."""
+    mixtures = [gas.mixture for gas in gases]
+    keys: list[object] = [one and tuple((name, round(x, 9)) for name, x in one.fractions) for one in mixtures]
+    step = 1e-3
+    while len(set(keys)) > _MOST_GASES:
+        keys = [
+            one and tuple(round(np.log(1e-9 + x) / step) for x in (one.molar_mass, one.gross_heat()))
+            for one in mixtures
+        ]
+        step *= 1.5
+    return keys
+
+
+def _until_on_spec(spec: StartupsInput, steps: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """End each start-up at the first step on specification that follows one off it."""
+    warnings, limit, ended = [], spec.on_spec_heavies, pd.Series(False, steps.index)
+    if limit is not None:
+        is_off = steps["heavies"] > limit * (1 + 1e-9)
+        ended = (is_off.groupby(steps["startup"]).cummax() & ~is_off).groupby(steps["startup"]).cummax()
+        if not is_off.any():
+            raise refusal(
+                finding(
+                    "always-on-spec",
+                    "startups.on_spec_heavies",
+                    highest=Quantity(steps["heavies"].max(), m.HEAVIES),
+                )
+            )
+        gas = steps["flow"] * steps["duration"]
+        if (ended & is_off).any() or (spec.log and gas[ended].any()):
+            name = "flared-on-spec" if spec.log else "off-spec-again"
+            warnings.append(finding(name, volume=Quantity(gas[ended].sum(), m.GAS_VOLUME)))
+    if spec.profile:
+        warnings += _check_profile(spec, steps, bool(ended.any()))
+    steps = steps[~ended & (steps["duration"] > 0)].reset_index(drop=True)
+    if not steps["flow"].any():
+        raise refusal(finding("profile-without-gas", "startups.profile"))
+    return steps, warnings
+
+
+def _check_profile(spec: StartupsInput, steps: pd.DataFrame, is_on_spec: bool) -> list[Finding]:
+    last, warnings = steps.iloc[-1], []
+    time = Quantity(last["time"], m.DURATION)
+    if spec.flow or (spec.duration and spec.duration < time):
+        warnings.append(finding("profile-replaces-typical", time=time))
+    if spec.on_spec_heavies is not None and not is_on_spec:
+        warnings.append(finding("never-on-spec", least=Quantity(steps["heavies"].min(), m.HEAVIES)))
+    elif last["flow"] and not is_on_spec and not spec.duration:
+        warnings.append(finding("profile-open-end", time=time))
+    return warnings
+
+
+def _with_moments(plant: Plant, steps: pd.DataFrame) -> pd.DataFrame:
+    """Cut the steps of start-ups that overlap in time, and number each stretch that several trains share."""
+    timed = steps[steps["start"].notna() & steps["train"].isin([*plant.trains, ""])]
+    starts, ends = timed["start"].to_numpy(), (timed["start"] + timed["duration"]).to_numpy()
+    edges = np.unique(np.round(np.append(starts, ends), 3))
+    middles = (edges[1:] + edges[:-1]) / 2
+    busy = np.searchsorted(np.sort(starts), middles) - np.searchsorted(np.sort(ends), middles)
+    shared = np.flatnonzero(busy > 1)
+    is_cut = np.searchsorted(middles[shared], ends) > np.searchsorted(middles[shared], starts)
+    found, moment = [steps.drop(timed.index[is_cut]).assign(moment=-1)], 0
+    for start, end, middle in zip(edges, edges[1:], middles, strict=False):
+        rows = timed[is_cut & (starts < middle) & (middle < ends)] if is_cut.any() else ()
+        if not len(rows):
+            continue
+        assert isinstance(rows, pd.DataFrame)
+        weight, time = rows["weight"] * (end - start) / rows["duration"], rows["time"] + start - rows["start"]
+        for one in _with_trains(
+            plant, rows.assign(weight=weight, time=time, duration=end - start, start=start)
+        ):
+            moment += 1
+            found.append(one.assign(moment=moment if len(rows) > 1 else -1))
+    return pd.concat(found).sort_values(["startup", "time"], kind="stable").reset_index(drop=True)
+
+
+def _with_trains(plant: Plant, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Give a start-up that names no train, beside others that do, to each of the other trains with equal chance."""
+    free = [name for name in plant.trains if name not in set(rows["train"])]
+    if len(rows) == 1 or rows["train"].all():
+        yield rows
+    elif not free:
+        raise refusal(finding("more-startups-than-trains", "startups.log", began=rows["began"].iat[-1]))
+    else:
+        for name in free:
+            yield rows.assign(train=rows["train"].replace("", name), weight=rows["weight"] / len(free))

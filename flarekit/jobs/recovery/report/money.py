@@ -1,0 +1,167 @@
+"""What a recovery is worth: the figures, and every quantity and price behind them."""
+
+from typing import Any
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.constants import INCH
+from flarekit.core.display import spelt_out
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Quantity
+from flarekit.core.result import Column
+from flarekit.inputs.costs import CostItem, Costs
+from flarekit.inputs.gas import GasInput
+from flarekit.jobs.common.report import report_bill
+from flarekit.jobs.flaring.model import Emissions
+from flarekit.jobs.flaring.report.methods import describe_emissions
+from flarekit.jobs.recovery.calculate import RecoverySolution
+from flarekit.jobs.recovery.calculate.benefits import BenefitItem, Gain
+from flarekit.jobs.recovery.calculate.chosen import SWING
+from flarekit.jobs.recovery.report.transfers import LINE_LABELS
+
+MONEY_COLUMNS = (
+    Column("investment"),
+    Column("operating_cost", brief=False),
+    Column("benefit", "Benefit", m.YEARLY_MONEY, brief=False),
+    Column("npv", "NPV", m.MONEY),
+    Column("irr", "IRR", m.SHARE),
+    Column("payback", "Payback", m.YEARS),
+    Column("cost_per_tonne", "Cost of CO₂e avoided", m.MASS_PRICE),
+    Column("net_cost_per_tonne", "The same, net of the gas", m.MASS_PRICE, brief=False),
+)
+BENEFIT_LABELS = {"gas": "Gas", "flaring_tax": "Flaring tax avoided", "carbon": "Carbon"}
+INPUT_LABELS = {
+    "startups": "Gas recovered",
+    "gas_price": "Gas price and flaring tax",
+    "carbon_price": "Carbon price",
+    "investment": "Investment",
+    "operating_cost": "Operating cost",
+}
+_INCH_METRES = m.Measure("nominal size times length", "in", resolution=INCH, symbol="in·m")
+_COUNTED_IN = {"steel": m.MASS, "length": m.LENGTH, "nominal_size_and_length": _INCH_METRES, "train": m.COUNT}
+
+
+def gain_cells(gain: Gain) -> dict[str, Any]:
+    """Give the figures that apply. A priced option has a cell for IRR and payback even if it never pays."""
+    cells = {name: value for name, value in vars(gain).items() if value is not None}
+    return cells if gain.npv is None else {"irr": None, "payback": None} | cells
+
+
+def describe_gain(builder: ResultBuilder, gas: GasInput, emissions: Emissions, costs: Costs | None) -> None:
+    """Say how the emissions avoided and the returns were worked out."""
+    if gas.mixture:
+        builder.note(
+            "CO₂e avoided is what the flare would have emitted; "
+            "the later use of the recovered gas is not counted."
+        )
+    if costs:
+        builder.note(
+            "The investment falls in year 0 and cash flows at each year's end, for {life} at {rate}, "
+            "with tax at {tax}. Payback is undiscounted. The cost of CO₂e is discounted costs over "
+            "discounted tonnes, before tax. Prices are the study's own.",
+            life=costs.life,
+            rate=costs.discount_rate,
+            tax=costs.tax_rate,
+        )
+        if costs.depreciation:
+            builder.note("Depreciation over {time} saves tax.", time=costs.depreciation)
+        if costs.loan:
+            builder.note(
+                "Of the investment, {share} is borrowed for {term} at {interest}. NPV, IRR and payback are "
+                "on the owner's part, after the loan's payments; the cost of CO₂e leaves the loan out.",
+                share=costs.loan.share,
+                term=costs.loan.term,
+                interest=costs.loan.interest,
+            )
+    if gas.mixture:
+        describe_emissions(builder, emissions)
+
+
+def report_money(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    """Work the first of the shown options through, from its gas and its pipe to its NPV."""
+    shown, costs = solution.shown, solution.plant.study.costs
+    gain, recovered = shown.first.gain, shown.first.recovered
+    if not (gain and recovered):
+        return
+    of = (
+        "the recommended option"
+        if shown.first is solution.recommendation.best
+        else f"option {shown.first.number}"
+    )
+    if gain.recovered_volume:
+        value = recovered.value
+        builder.figure("gross_heating_value", value.energy, "Gross heating value of the gas recovered")
+        builder.figure("normal_density", recovered.normal_density, "Its normal density")
+        builder.figure("co2e_factor", value.co2e, "Its CO₂e if flared", m.NORMAL_DENSITY)
+    rows = [
+        {
+            "item": one.key,
+            "label": BENEFIT_LABELS[one.key],
+            "basis": benefit_basis(one),
+            "benefit": one.amount,
+        }
+        for one in shown.benefits
+    ]
+    columns = [
+        Column("item", brief=False),
+        Column("label", "Item"),
+        Column("basis", "Quantity and price"),
+        Column("benefit", "Benefit", m.YEARLY_MONEY, summed=True),
+    ]
+    builder.table("benefit_items", f"Benefits of {of}", rows, columns, "detail")
+    if not (costs and gain.bill):
+        return
+    rows = [vars(one) | {"label": LINE_LABELS[one.line]} for one in shown.first.new_pipe]
+    columns = [
+        Column("line", brief=False),
+        Column("label", "Line"),
+        Column("pipe", "Pipe"),
+        Column("length", summed=True),
+        Column("steel", summed=True),
+    ]
+    builder.table("new_pipe", f"New pipe of {of}", rows, columns, "detail")
+    bases = [
+        cost_basis(one, shown.quantities)
+        for group in (costs.investment, costs.operating)
+        for one in group.values()
+    ]
+    report_bill(builder, gain.bill, f"Costs of {of}", bases=bases)
+    rows = [
+        {"year": year, "cash_flow": flow, "present_value": worth}
+        for year, (flow, worth) in enumerate(shown.cash_flows)
+    ]
+    columns = [
+        Column("year", "Year", m.COUNT),
+        Column("cash_flow", "Cash flow after tax", m.MONEY),
+        Column("present_value", "Present value", m.MONEY, summed=True),
+    ]
+    builder.table("cash_flows", f"Cash flows of {of}", rows, columns, "detail")
+    columns = [
+        Column("input", brief=False),
+        Column("label"),
+        Column("low", f"NPV at {100 * SWING:.0f}\u00a0% less", m.MONEY),
+        Column("high", f"NPV at {100 * SWING:.0f}\u00a0% more", m.MONEY),
+        Column("break_even", "Break-even change", m.PORTION),
+    ]
+    rows = [one._asdict() | {"label": INPUT_LABELS[one.input]} for one in shown.sensitivity]
+    builder.table("sensitivity", f"What moves the NPV of {of}", rows, columns, "detail")
+
+
+def benefit_basis(item: BenefitItem) -> Text:
+    """Give the quantity in the unit that its price is for, so that the two multiply out."""
+    assert item.price.unit
+    name = item.price.unit.name
+    quantity = m.Measure("amount priced", f"{name.partition('/')[2]}/yr", resolution=item.quantity * 1e-5)
+    price = Quantity(item.price, m.Measure("price", name))
+    return text("{quantity} at {price}", quantity=Quantity(item.quantity, quantity), price=price)
+
+
+def cost_basis(item: CostItem, quantities: dict[str, float]) -> Text:
+    if item.price is None:
+        return text("{share} of {items:and}", share=item.share, items=list(map(spelt_out, item.of or ())))
+    if item.per is None:
+        return text("a fixed sum")
+    count = Quantity(quantities[item.per], _COUNTED_IN[item.per])
+    return text(
+        "{count}{trains} at {price}", count=count, trains=" trains" * (item.per == "train"), price=item.price
+    )

@@ -1,0 +1,347 @@
+"""The summary of a recovery study: what to build, what it takes, and what stands in the way."""
+
+import math
+
+import numpy as np
+
+from flarekit.core import measures as m
+from flarekit.core.builder import ResultBuilder
+from flarekit.core.language import Text, text
+from flarekit.core.measures import Capacity, Need, Quantity
+from flarekit.core.result import limit_in_words
+from flarekit.inputs.limits import LIMITS
+from flarekit.jobs.recovery.calculate import RecoverySolution
+from flarekit.jobs.recovery.calculate.operations import Obstacle, Operation
+from flarekit.jobs.recovery.calculate.options import RecoveryOption
+from flarekit.jobs.recovery.calculate.plant import Plant
+from flarekit.jobs.recovery.calculate.transfers import HeaderSummary, HeaderVerdict, count_of_pairs
+from flarekit.jobs.recovery.calculate.year import StartupYear
+
+_FAILURES = {
+    "choked": "chokes",
+    "out_of_range": "changes phase or leaves the range of the gas's equation of state",
+    "spare_capacity": "is more than the receiver can take",
+    "max_heavies": "brings more C5+ than the receiver's feed can take",
+    "valve_cv": "needs a larger control valve",
+}
+_REASONS = {
+    "highest npv": "It has the highest NPV, {npv}, and recovers {volume}",
+    "most gas": "It recovers the most, {volume}",
+    "nearly most gas": "It recovers {volume}, within 0.5 % of the most, for the least change",
+    "most pairs": "It serves the most pairs for the least change",
+    "none pays": "No option pays at these prices. The nearest is to {option}, which recovers {volume}{share}, "
+    "with an NPV of {npv}.",
+    "none serves": "No option is recommended: none serves any pair at this flow.",
+    "walls fail": "No option is recommended: none passes the wall check.",
+    "pressures beyond limits": "No option is recommended: none keeps within the limits on pressure.",
+    "no gas passes": "No option is recommended: none passes any gas.",
+}
+_HELD_BY = {
+    "pressure": "too little pressure",
+    "min_valve_drop": "the control valve's allowance",
+    "choked": "choking",
+    "out_of_range": "a change of phase",
+    "spare_capacity": "the receiver's spare capacity",
+    "max_heavies": "the limit on C5+ in the receiver's feed",
+    "valve_cv": "the control valve's size",
+    "no_receiver": "no train running",
+    "out_of_service": "trains out of service",
+    "recoverable_share": "the share taken as recoverable",
+}
+_CURES = {
+    "spare_capacity": "The receiver must take more, or the flow be less.",
+    "max_heavies": "The gas must be leaner, or the flow less.",
+    "valve_cv": "It needs a larger valve, or more pressure.",
+}
+_MOST_CAUSES = 3
+
+
+def report_verdict(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    """With start-ups, the option to build leads, at their flow. Without, the headers at the listed flow do."""
+    year, has_choice = solution.year, len(solution.options) > 1 or solution.plant.study.costs
+    if year and year.peak:
+        _say_recommendation(builder, solution, bool(has_choice))
+        _say_what_it_takes(builder, solution, year)
+        _say_reservations(builder, solution)
+        _say_as_stated(builder, solution)
+        _say_obstacle(builder, solution)
+        if not year.varies and not math.isclose(solution.verdict.headers[0].flow, year.peak, rel_tol=1e-6):
+            _say_headers(
+                builder, solution, "At the listed {at}, the {name} header serves {count} pairs{why}."
+            )
+        return
+    _say_headers(builder, solution, "At {at} the {name} header serves {count} pairs{why}.")
+    _say_obstacle(builder, solution)
+    _say_what_would_serve(builder, solution.plant, solution.verdict)
+    if has_choice:
+        _say_recommendation(builder, solution, True)
+    _say_reservations(builder, solution)
+
+
+def describe(plant: Plant, operation: Operation) -> Text:
+    """Word an option as something to do."""
+    header = operation.build["header"]
+    if not plant.study.header.existing:
+        parts = [text("build the header in {name}", name=header.label)]
+    elif header is plant.present["header"]:
+        parts = [text("keep the {name} header", name=header.label)]
+    elif header.parallel:
+        parts = [text("lay {name} beside the present header", name=header.size_label())]
+    else:
+        parts = [text("replace the header with {name}", name=header.label)]
+    chosen = {
+        name: pipe.label
+        for name, pipe in operation.build.items()
+        if name != "header" and (plant.lines[name].alternatives or pipe is not plant.present[name])
+    }
+    if len(chosen) == 2 and len(set(chosen.values())) == 1:
+        parts.append(text("use {name} for both side lines", name=chosen["recovery_line"]))
+    else:
+        parts += [
+            text("use {name} for the {line}", name=label, line=name.replace("_", " "))
+            for name, label in chosen.items()
+        ]
+    return text("{parts:and}", parts=parts + _describe_pressures(plant, operation))
+
+
+def _describe_pressures(plant: Plant, operation: Operation) -> list[Text]:
+    listed = []
+    if len(plant.study.sender_pressure) > 1:
+        listed = [text("send at {pressure}", pressure=Quantity(operation.listed_pressure, m.PRESSURE))]
+    if operation.change == "none":
+        return listed
+    lowers = operation.change == "lower receiver"
+    pressures = operation.cases.receiver_pressure if lowers else operation.cases.sender_pressure
+    if np.ptp(pressures):
+        words = "lower each receiver by up to {step}" if lowers else "raise each sender by up to {step}"
+        return [*listed, text(words, step=Need(operation.shift, m.PRESSURE_DIFFERENCE))]
+    if lowers:
+        return [
+            *listed,
+            text("lower the receiver to {pressure}", pressure=Capacity(pressures[0], m.PRESSURE)),
+        ]
+    return [text("send at {pressure}", pressure=Need(pressures[0], m.PRESSURE))]
+
+
+def limited(key: str) -> str:
+    """Name the quantity that a limit is on."""
+    return limit_in_words(key).removeprefix("maximum ").replace("minimum ", "lowest ")
+
+
+def held_by(limit: str) -> Text:
+    return text(_HELD_BY.get(limit, "the {limit}"), limit=limit_in_words(limit))
+
+
+def _say_recommendation(builder: ResultBuilder, solution: RecoverySolution, has_choice: bool) -> None:
+    plant, recommendation = solution.plant, solution.recommendation
+    best, reason = recommendation.best, _REASONS[recommendation.reason]
+    if (named := best or recommendation.runner_up) is None:
+        builder.say(reason)
+        return
+    part = named.recovered and named.recovered.recovered_share
+    share = text(", {share} of the start-ups' gas", share=Quantity(part, m.PORTION)) if part else ""
+    option, volume = describe(plant, named.operation), Quantity(named.recovered_volume, m.YEARLY_GAS)
+    why = text(reason, option=option, npv=Quantity(named.npv or 0.0, m.MONEY), volume=volume, share=share)
+    if best is None:
+        builder.say(why)
+    elif not has_choice:
+        name = best.operation.build["header"].label
+        builder.say("The {name} header recovers {volume}{share}.", name=name, volume=volume, share=share)
+    else:
+        short = 0 if named.recovered else len(plant.pairs) - best.feasible_pairs
+        but = text(", though {count} {count:pair takes|pairs take} less than the full flow", count=short)
+        builder.say("Recommended: {option}.", option=option)
+        builder.say("{why}{share}{but}.", why=why, share=share, but=but if short else "")
+
+
+def _say_what_it_takes(builder: ResultBuilder, solution: RecoverySolution, year: StartupYear) -> None:
+    plant, option = solution.plant, solution.shown.first
+    if not option.recovered_volume:
+        _say_why_flared(builder, solution, "The gas is flared because of {causes:and}.")
+    elif year.varies:
+        _say_why_flared(builder, solution, "The rest is flared because of {causes:and}.")
+    else:
+        flows, peak = option.operation.flows, year.peak * plant.normal_density
+        whole, passed = flows.admits(peak), flows.passed(peak) / plant.normal_density
+        by_mass = plant.study.flow[0].measure is m.MASS_FLOW
+        scale, measure = (plant.normal_density, m.MASS_FLOW) if by_mass else (1.0, m.GAS_FLOW)
+        flow, count = Quantity(year.peak * scale, measure), count_of_pairs(int(whole.sum()), len(plant.pairs))
+        if whole.all():
+            builder.say("Every pair takes all of a start-up's {flow}.", flow=flow)
+            return
+        least, most = (Capacity(end(passed[~whole]) * scale, measure) for end in (np.min, np.max))
+        taken = text(
+            "{most}" if math.isclose(least, most, rel_tol=1e-4) else "{least} to {most}",
+            least=least,
+            most=most,
+        )
+        words = "Of a start-up's {flow}, {count} pairs take all and the others {taken}"
+        words = words if whole.any() else "Of a start-up's {flow}, a pair takes {taken}"
+        start = text(words, flow=flow, count=count, taken=taken)
+        _say_why_flared(
+            builder, solution, "{start}; the rest is flared because of {causes:and}.", start=start
+        )
+
+
+def _say_why_flared(builder: ResultBuilder, solution: RecoverySolution, words: str, **values: object) -> None:
+    held = solution.shown.flared_for
+    causes = [
+        text("{cause} ({share})", cause=held_by(name), share=Quantity(flow / sum(held.values()), m.PORTION))
+        if len(held) > 1
+        else held_by(name)
+        for name, flow in list(held.items())[:_MOST_CAUSES]
+    ]
+    if causes:
+        builder.say(words, causes=causes, **values)
+    elif start := values.get("start"):
+        builder.say("{start}.", start=start)
+
+
+def _say_reservations(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    """Say where the option passes a usual limit or carries liquid, and what avoiding that would cost."""
+    recommendation, liquid = solution.recommendation, solution.liquid
+    if (best := recommendation.best) is None:
+        return
+    said_apart = {"min_dew_margin": bool(liquid), "min_hydrate_margin": solution.hydrate_margin < 0}
+    faults = [
+        text(
+            "its {limit} is {value} (the usual limit is {usual})",
+            limit=limited(name),
+            value=Quantity(best.extremes[name], LIMITS[name].measure),
+            usual=Quantity(usual, LIMITS[name].measure),
+        )
+        for name, usual in best.beyond_usual.items()
+        if not said_apart.get(name)
+    ]
+    if solution.hydrate_margin < 0:
+        depth = Quantity(-solution.hydrate_margin, m.TEMPERATURE_DIFFERENCE)
+        faults.append(text("its gas gets {depth} colder than hydrates form at", depth=depth))
+    if liquid and liquid.flow:
+        faults.append(text("it carries up to {flow} of liquid", flow=Quantity(liquid.flow, m.LIQUID_RATE)))
+    elif liquid:
+        flow = Quantity(liquid.after_valve, m.LIQUID_RATE)
+        faults.append(text("up to {flow} of liquid forms across its control valve", flow=flow))
+    if faults:
+        words = (
+            "But {faults:and}." if len(solution.options) > 1 or best.recovered else "As stated, {faults:and}."
+        )
+        builder.say(words, faults=faults)
+    if other := recommendation.within_usual or recommendation.runner_up:
+        merits = [text("keeps within the usual limits")] * (other is recommendation.within_usual)
+        if other.feasible_pairs == len(solution.plant.pairs) > best.feasible_pairs:
+            merits.append(text("takes the full flow in every pair"))
+        builder.say(
+            "Option {number} {merits:and}{cost}: {option}.",
+            number=other.number,
+            merits=merits,
+            cost=_what_it_gives_up(best, other),
+            option=describe(solution.plant, other.operation),
+        )
+
+
+def _what_it_gives_up(best: RecoveryOption, other: RecoveryOption) -> Text | str:
+    if best.npv is not None and other.npv is not None:
+        return text(", for {gap} less NPV", gap=Quantity(best.npv - other.npv, m.MONEY))
+    lost = best.recovered_volume - other.recovered_volume
+    return (
+        text(", for {gap} less", gap=Quantity(lost, m.YEARLY_GAS))
+        if lost > 1e-3 * best.recovered_volume
+        else ""
+    )
+
+
+def _say_as_stated(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    stated = solution.stated
+    if stated is not solution.shown.first:
+        builder.say(
+            "With the pipes and pressures as stated, the {name} header would recover {volume}{npv}.",
+            name=stated.operation.build["header"].label,
+            volume=Quantity(stated.recovered_volume, m.YEARLY_GAS),
+            npv=""
+            if stated.npv is None
+            else text(", with an NPV of {npv}", npv=Quantity(stated.npv, m.MONEY)),
+        )
+
+
+def _say_obstacle(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    if obstacle := solution.obstacle:
+        sender, receiver = solution.plant.pairs[obstacle.pair]
+        pair = text("from {sender} to {receiver}", sender=sender, receiver=receiver)
+        builder.say(
+            "No size of header can serve every pair at {flow} with the rest as stated: {why}",
+            flow=Quantity(solution.design_flow, m.GAS_FLOW),
+            why=_why_none_serves(obstacle, pair),
+        )
+
+
+def _why_none_serves(obstacle: Obstacle, pair: Text) -> Text:
+    available = Quantity(abs(obstacle.available), m.PRESSURE_DIFFERENCE)
+    if obstacle.available <= 0:
+        words = "{pair} the sender is {available} short before any loss. Raise it, or lower the receiver."
+    elif obstacle.limit in _CURES:
+        words = f"{{pair}} the flow {_FAILURES[obstacle.limit]}. {_CURES[obstacle.limit]}"
+    elif obstacle.limit not in ("pressure", "min_valve_drop", "choked"):
+        words = "{pair} the gas breaks {key:option} outside the header."
+    elif math.isnan(obstacle.lost):
+        words = "{pair} the gas does not get through the side lines. They must be larger."
+    else:
+        words = "{pair} the side lines lose {lost} of the {available} available. They must be larger, or the "
+        words += "pressures further apart."
+    lost = Quantity(obstacle.lost, m.PRESSURE_DIFFERENCE)
+    return text(words, pair=pair, available=available, lost=lost, key=f"limits.{obstacle.limit}")
+
+
+def _say_headers(builder: ResultBuilder, solution: RecoverySolution, words: str) -> None:
+    plant, verdict = solution.plant, solution.verdict
+    present, pairs, pressures = verdict.headers[0], len(plant.pairs), plant.study.sender_pressure
+    at = text("{flow} from {pressure}", flow=verdict.flow, pressure=max(pressures))
+    builder.say(
+        words,
+        at=at if len(pressures) > 1 else verdict.flow,
+        name=present.build["header"].label,
+        count=count_of_pairs(present.feasible_pairs, pairs),
+        why=_worst_failure(solution, present) if present.limit else "",
+    )
+    for other in verdict.named[1:]:
+        count = count_of_pairs(other.feasible_pairs, pairs)
+        builder.say("The {name} serves {count}.", name=other.build["header"].label, count=count)
+
+
+def _worst_failure(solution: RecoverySolution, header: HeaderSummary) -> Text:
+    worst = solution.sweep.frame.iloc[header.worst_case]
+    margin, allowance = worst["margin"], solution.plant.study.limits.min_valve_drop
+    if header.limit == "min_valve_drop":
+        gap = Capacity(margin, m.PRESSURE_DIFFERENCE)
+        why = text(
+            "leaves only {gap} of the {allowance} allowed for the control valve", gap=gap, allowance=allowance
+        )
+    elif header.limit != "pressure":
+        why = text(_FAILURES.get(worst["limit"], "breaks {key:option}"), key=f"limits.{header.limit}")
+    elif math.isnan(margin):
+        why = text("runs out of pressure")
+    else:
+        why = text("arrives {gap} short", gap=Quantity(abs(margin), m.PRESSURE_DIFFERENCE))
+    return text(": {sender} to {receiver} {why}", sender=worst["sender"], receiver=worst["receiver"], why=why)
+
+
+def _say_what_would_serve(builder: ResultBuilder, plant: Plant, verdict: HeaderVerdict) -> None:
+    ways = []
+    if verdict.serving_flows:
+        least, most = (
+            Need(verdict.serving_flows[0], m.GAS_FLOW),
+            Capacity(verdict.serving_flows[1], m.GAS_FLOW),
+        )
+        ways.append(
+            text("at between {least} and {most}" if least else "at up to {most}", least=least, most=most)
+        )
+    if verdict.serving_pressure:
+        own = any(train.sender_pressure and train.in_service for train in plant.study.trains.values())
+        words = "at {flow} with every sender at {pressure}" if own else "at {flow} from {pressure}"
+        ways.append(text(words, flow=verdict.flow, pressure=Need(verdict.serving_pressure, m.PRESSURE)))
+    if ways:
+        joined = text("{first}, or {last}", first=ways[0], last=ways[1]) if len(ways) > 1 else ways[0]
+        builder.say(
+            "The {name} header would serve every pair {ways}.",
+            name=plant.present["header"].label,
+            ways=joined,
+        )

@@ -1,0 +1,280 @@
+"""Start-ups step by step: profiles, the receiver's blend, shared headers, wet gas, and the verdict on them."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from fluids import friction_factor
+from scipy.optimize import brentq
+from support import codes, figure
+
+import flarekit
+from flarekit.inputs.document import overridden
+from flarekit.reports.content import content
+
+# An ideal gas at one temperature, whose pipe flow has a closed form.
+MOLAR_MASS, KELVIN, VISCOSITY, ROUGHNESS = 0.018, 300.0, 1.1e-5, 4.6e-5
+NORMAL_DENSITY = 101325 * MOLAR_MASS / (8.314462618 * 273.15)
+PLANT = {
+    "kind": "recovery",
+    "flow": "30000 Nm3/h",
+    "temperature": "300 K",
+    "sender_pressure": "43 bara",
+    "receiver_pressure": "40 bara",
+    "thermal": "isothermal",
+    "trains": {"A": "0 m", "B": "500 m"},
+    "header": {"bore": "100 mm", "roughness": "0.046 mm"},
+    "gas": {"molar_mass": "18 g/mol", "z": 1.0, "viscosity": "0.011 cP", "gross_heating_value": "40 MJ/Nm3"},
+}
+LEAN = {"composition": {"methane": 92, "ethane": 6, "propane": 2}}
+PRICES = {
+    "benefits": {"gas": "5 USD/GJ"},
+    "costs": {
+        "life": "10 yr",
+        "discount_rate": "10 %",
+        "investment": {"pipe": {"price": "500 USD/m", "per": "length"}},
+    },
+}
+
+
+def run(changes, **tables):
+    return flarekit.run(
+        overridden(PLANT, changes | {f"startups.{name}": one for name, one in tables.items()})
+    )
+
+
+def table(text):
+    header, *rows = (line.split(",") for line in text.split(" // "))
+    return pd.DataFrame(rows, columns=header)
+
+
+def capacity(inlet, outlet, length, bore=0.1):
+    """Give the Nm³/h of isothermal flow between two pressures in bar."""
+
+    def excess(flux):
+        darcy = friction_factor(flux * bore / VISCOSITY, ROUGHNESS / bore)
+        losses = darcy * length / bore + 2 * math.log(inlet / outlet)
+        return (inlet**2 - outlet**2) * 1e10 - flux**2 * 8.314462618 * KELVIN / MOLAR_MASS * losses
+
+    return brentq(excess, 1, 1e4) * math.pi / 4 * bore**2 / NORMAL_DENSITY * 3600
+
+
+RAMP = (
+    "Time (h),Flow (Nm3/h),Pressure (bara),C5+ (mol %) // 0,9000,38,0.5 // 1,30000,41,0.3 // 2.5,30000,43,0.3 // "
+    "3,5000,43,0.1 // 5,5000,43,0.05 // 9,0,43,0.05"
+)
+
+
+@pytest.fixture(scope="module")
+def ramp():
+    changes = {"startups.per_year": 10, "startups.on_spec_heavies": "0.06 %"}
+    alternatives = {"header.alternatives": [{"bore": f"{bore} mm"} for bore in (80, 125, 200)]}
+    return run(changes | alternatives | PRICES, profile=table(RAMP))
+
+
+def test_each_step_recovers_what_its_own_pressure_drives(ramp):
+    steps = ramp.tables["startup_steps"].query("header == '100 mm bore' and sender == 'A'")
+    expected = [0, capacity(41, 40, 500), capacity(43, 40, 500), 5000]
+    assert list(steps["time"]) == [0, 1, 2.5, 3]  # the gas is on specification at 5 h
+    assert list(steps["recovered_flow"]) == pytest.approx(expected, rel=1e-4)
+    assert list(steps["limit"].fillna("")) == ["pressure"] * 3 + [""]
+    assert ramp.tables["options"]["recovered_volume"][0] == pytest.approx(
+        10 * np.dot(expected, [1, 1.5, 0.5, 2]), rel=1e-4
+    )
+    assert figure(ramp, "startup_volume") == pytest.approx(10 * (9000 + 2 * 30000 + 2 * 5000))
+
+
+def test_recovered_and_flared_add_up_to_what_was_sent(ramp):
+    steps = ramp.tables["startup_steps"]
+    assert list(steps["recovered_flow"] + steps["flared_flow"]) == pytest.approx(list(steps["flow"]))
+    assert steps["flared_flow"].min() >= 0
+    flared = ramp.tables["still_flared"]["flared"].sum()
+    assert flared + figure(ramp, "recovered_volume") == pytest.approx(figure(ramp, "startup_volume"))
+
+
+def test_a_larger_header_never_recovers_less(ramp):
+    assert ramp.tables["options"].sort_values("bore")["recovered_volume"].is_monotonic_increasing
+
+
+def test_the_money_multiplies_out(ramp):
+    benefit = figure(ramp, "recovered_volume") * 0.040 * 5
+    annuity, investment = (1 - 1.1**-10) / 0.1, figure(ramp, "investment")
+    assert ramp.tables["benefit_items"]["benefit"].sum() == pytest.approx(benefit)
+    assert ramp.tables["cash_flows"]["present_value"].sum() == pytest.approx(benefit * annuity - investment)
+    price = ramp.tables["sensitivity"].set_index("input").loc["gas_price"]
+    assert price["low"] == pytest.approx(0.7 * benefit * annuity - investment)
+    assert price["break_even"] == pytest.approx(100 * (investment / (benefit * annuity) - 1))
+
+
+def test_the_paper_and_the_note_are_two_documents(ramp, tmp_path):
+    paper, note = content(ramp, short=True), content(ramp)
+    headings = [
+        one["text"] for group in paper["fronts"][0]["groups"] for one in group if one["type"] == "heading"
+    ]
+    assert {"The options", "Sensitivity", "Risks"} <= set(headings)
+    assert not paper["body"] and not note["fronts"]
+    assert "Transfers" not in [one.get("title") for one in note["body"]]
+    first_chart = next(one for one in note["body"] if one["type"] == "chart")
+    assert f"{figure(ramp, 'recommended_header')} header (recommended)" in first_chart["title"]
+    flarekit.export(ramp, tmp_path / "paper.pdf", paper=True)
+    assert 1 <= (tmp_path / "paper.pdf").read_bytes().count(b"/Type/Page/") <= 3
+    with pytest.raises(flarekit.InputError, match="pdf"):
+        flarekit.export(ramp, tmp_path / "paper.xlsx", paper=True)
+
+
+def test_a_constant_profile_is_the_steady_start_up():
+    steady = run({"gas": LEAN, "startups": {"per_year": 10, "flow": "30000 Nm3/h", "duration": "6 h"}})
+    rows = "".join(f" // {hour},30000,43,26.85" for hour in range(7))
+    stepped = run(
+        {"gas": LEAN, "startups.per_year": 10},
+        profile=table(f"Time (h),Flow (Nm3/h),P (bara),T (degC){rows}"),
+    )
+    assert figure(stepped, "recovered_volume") == pytest.approx(figure(steady, "recovered_volume"), rel=1e-6)
+    assert figure(steady, "recovered_volume") == pytest.approx(60 * figure(steady, "max_flow"), rel=1e-5)
+
+
+def test_the_receiver_takes_what_keeps_its_blend_within_the_limit():
+    changes = {"receiver_feed": {"flow": "20000 Nm3/h", "heavies": "0.02 %"}, "limits.max_heavies": "0.06 %"}
+    result = run(changes | {"startups.per_year": 1}, profile=table(RAMP))
+    step = result.tables["startup_steps"].query("time == 2.5").iloc[0]
+    assert (step["recovered_flow"] * 0.3 + 20000 * 0.02) / (step["recovered_flow"] + 20000) == pytest.approx(
+        0.06
+    )
+    assert step["limit"] == "max_heavies"
+
+
+def logged(rows, changes):
+    log = table(f"Start,End,Train,Source,Volume (Nm3) // {rows}")
+    return run(changes | {"startups.period": "2025"}, log=log)
+
+
+BOTH = (
+    "2025-03-01 08:00,2025-03-01 10:00,A,Start-up,60000 // 2025-03-01 08:00,2025-03-01 10:00,B,Start-up,60000"
+)
+
+
+def test_trains_that_start_together_cannot_receive_from_each_other():
+    result = logged(BOTH, {})
+    assert result.tables["options"]["recovered_volume"][0] == 0
+    assert "no train running" in result.summary
+
+
+def test_start_ups_on_one_side_share_the_pipe_to_the_receiver():
+    """The nearer train alone fills that pipe, from its full pressure."""
+    result = logged(BOTH, {"trains": {"A": "0 m", "B": "300 m", "C": "800 m"}})
+    assert figure(result, "recovered_volume") == pytest.approx(2 * capacity(43, 40, 500), rel=2e-3)
+
+
+def test_start_ups_on_both_sides_of_the_receiver_each_have_their_own_pipe():
+    result = logged(BOTH, {"trains": {"A": "0 m", "C": "500 m", "B": "1500 m"}})
+    assert figure(result, "recovered_volume") == pytest.approx(
+        2 * (capacity(43, 40, 500) + capacity(43, 40, 1000)), rel=2e-3
+    )
+
+
+def test_rows_that_follow_on_are_one_start_up_with_their_own_pressures():
+    log = table(
+        "Start,End,Train,Source,Volume (Nm3),Pressure (bara) // "
+        "2025-03-01 08:00,2025-03-01 09:00,A,Start-up,5000,30 // "
+        "2025-03-01 09:00,2025-03-01 11:00,A,Start-up,8000,42"
+    )
+    result = run({"startups.period": "2025"}, log=log)
+    assert figure(result, "startups_per_year") == pytest.approx(1)
+    assert result.tables["startups"][["volume", "recovered"]].to_numpy().tolist() == [
+        pytest.approx([13000, 8000])
+    ]
+
+
+def test_sections_lose_pressure_one_after_the_other():
+    result = run({"header.sections": [{"from": "200 m", "to": "500 m", "bore": "150 mm"}]})
+    most = figure(result, "max_flow")
+    joint = brentq(lambda bar: capacity(43, bar, 200) - most, 40.01, 42.99)
+    assert capacity(joint, 40, 300, 0.15) == pytest.approx(most, rel=2e-3)
+
+
+def test_a_given_valve_caps_the_flow():
+    result = run({"limits.valve_cv": 60})
+    capped = run({"flow": f"{figure(result, 'max_flow')} Nm3/h"}).tables["transfers"]
+    assert result.tables["transfers"]["max_flow_limit"][0] == "valve_cv"
+    assert capped["valve_cv"][0] == pytest.approx(60, rel=1e-4)
+
+
+def test_a_first_header_is_paid_for():
+    typical = {"startups": {"per_year": 100, "flow": "10000 Nm3/h", "duration": "6 h"}}
+    result = run(typical | PRICES | {"header.existing": False})
+    assert figure(result, "investment") == pytest.approx(500 * 500)
+    assert "build the header" in result.summary
+
+
+def test_with_nothing_priced_there_is_no_npv():
+    typical = {"startups": {"per_year": 100, "flow": "10000 Nm3/h", "duration": "6 h"}}
+    result = run(typical | PRICES | {"costs.investment": {}})
+    assert "npv" not in result.figures and "no-npv" in codes(result)
+
+
+def test_the_capacity_in_the_summary_works():
+    flow = run({}).summary.partition("at up to ")[2].partition(" ")[0].replace(",", "")
+    assert figure(run({"flow": f"{flow} Nm3/h"}), "feasible_pairs") == 2
+
+
+def test_the_allowance_for_the_valve_is_named():
+    result = run({"flow": "15000 Nm3/h", "limits.min_valve_drop": "2.5 bar"})
+    assert result.tables["transfers"].iloc[0]["margin"] > 0
+    assert set(result.tables["transfers"]["limit"]) == {"min_valve_drop"}
+
+
+def test_side_lines_that_govern_are_named_and_enlarged():
+    line = {"pipe": "2 in Sch 40", "length": "15 m", "k": 3}
+    result = run(
+        {
+            "header": {"pipe": "8 in Sch 40"},
+            "flow": "20000 Nm3/h",
+            "recovery_line": line,
+            "reinjection_line": line,
+        }
+    )
+    best = result.tables["options"].query("recommended").iloc[0]
+    assert "No size of header" in result.summary and "side lines" in result.summary
+    assert best["feasible_pairs"] == 2 and not best["listed"]
+
+
+def test_a_drums_vapour_sheds_liquid_that_a_limit_can_refuse():
+    feed = {"methane": 85, "ethane": 8, "propane": 4, "n_butane": 2, "n_hexane": 1}
+    changes = {
+        "gas": {"composition": feed},
+        "thermal": "adiabatic",
+        "vapour_only": True,
+        "temperature": "-20 degC",
+    }
+    changes["flow"] = "12000 Nm3/h"
+    row = run(changes).tables["transfers"].iloc[0]
+    share = row["liquid_flow"] / (3600 * row["mass_flow"])
+    assert 0 < share < 0.01 and row["feasible"]
+    limited = run(changes | {"limits.max_liquid": f"{50 * share} %"}).tables["transfers"].iloc[0]
+    assert limited["limit"] == "max_liquid"
+
+
+def test_hydrates_past_the_valve_are_in_the_verdict():
+    changes = {
+        "gas": LEAN,
+        "thermal": "adiabatic",
+        "temperature": "18 degC",
+        "sender_pressure": "70 bara",
+    }
+    assert "hydrate-risk" not in codes(run(changes))
+    wet = run(changes | {"gas.water_saturated": True})
+    assert "hydrate-risk" in codes(wet) and "hydrates" in wet.summary
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("Time (h),Flow (Nm3/h) // 0,100 // 2,100 // 1,100", "row 3"),
+        ("Time (h),Flow (Nm3/h) // 0,100", "at least two"),
+        ("Time (h),Flow (Nm3/h),Methane (%),Ethane (%) // 0,100,90,30 // 1,100,90,10", "more than the whole"),
+    ],
+)
+def test_a_faulty_profile_is_refused(rows, words):
+    with pytest.raises(flarekit.InputError, match=words):
+        run({"startups.per_year": 1}, profile=table(rows))
