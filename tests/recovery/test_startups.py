@@ -74,7 +74,7 @@ def ramp():
 
 
 def test_each_step_recovers_what_its_own_pressure_drives(ramp):
-    steps = ramp.tables["startup_steps"].query("header == '100 mm bore' and sender == 'A'")
+    steps = ramp.tables["startup_steps"].query("option == 1 and sender == 'A'")
     expected = [0, capacity(41, 40, 500), capacity(43, 40, 500), 5000]
     assert list(steps["time"]) == [0, 1, 2.5, 3]  # the gas is on specification at 5 h
     assert list(steps["recovered_flow"]) == pytest.approx(expected, rel=1e-4)
@@ -184,6 +184,26 @@ def test_rows_that_follow_on_are_one_start_up_with_their_own_pressures():
     assert result.tables["startups"][["volume", "recovered"]].to_numpy().tolist() == [
         pytest.approx([13000, 8000])
     ]
+
+
+def test_a_metered_start_up_takes_its_flow_and_pressure_from_the_tags():
+    """Two hours at 4,000 Nm³/h above a baseline of 100, of which only the second is above the receiver's pressure."""
+    times = pd.date_range("2025-03-01", "2025-04-01", freq="15min")
+    hours = (times - pd.Timestamp("2025-03-10 08:00")).total_seconds() / 3600
+    readings = {
+        "Time": times,
+        "FT-1 (Nm3/h)": 100 + np.sin(hours) + 4000 * ((hours >= 0) & (hours < 2)),
+        "PT-1 (bara)": np.where(hours >= 1, 43, 30) + np.sin(hours) / 100,
+    }
+    changes = {
+        "meters": {"readings": pd.DataFrame(readings)},
+        "trains.A": {"position": "0 m", "pressure_tag": "PT-1"},
+    }
+    log = table("Start,End,Train,Source // 2025-03-10 08:00,2025-03-10 10:00,A,Start-up")
+    found = run(changes, log=log).tables["startups"].iloc[0]
+    assert found["volume"] == pytest.approx(8000, rel=0.01)
+    # Readings are joined by straight lines, which blurs each edge by an eighth of an hour.
+    assert found["recovered"] == pytest.approx(4000, abs=4000 / 8)
 
 
 def test_sections_lose_pressure_one_after_the_other():

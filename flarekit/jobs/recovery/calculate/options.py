@@ -147,7 +147,7 @@ def _appraise(
     plant: Plant, steps: StepRecovery, values: list[GasValue], quantities: dict[str, float]
 ) -> tuple[Gain, RecoveredGas]:
     year = steps.year
-    by_gas = np.bincount(year["gas"], steps.by_step * year["weight"], len(values))
+    by_gas = np.bincount(year["gas"], steps.by_step * year["weight"], len(values)).astype(float)
     by_gas = by_gas if by_gas.any() else np.eye(len(values))[0]
     value = mean_value(values, by_gas)
     gain = value.appraise(steps.mean, plant.study.costs, quantities)
@@ -256,7 +256,9 @@ def _check_walls(plant: Plant, operation: Operation, year: StartupYear | None) -
         pressure = np.fmax.reduce(year["sender_pressure"][sent], initial=pressure)
         temperature = year["sender_temperature"][sent].max(initial=temperature)
     pipes = (one.catalogue_pipe for one in _pipes_of(plant, operation.build))
-    return [pipe and check_wall(study.design, pipe, pressure, temperature, atmosphere) for pipe in pipes]
+    return [
+        check_wall(study.design, pipe, pressure, temperature, atmosphere) if pipe else None for pipe in pipes
+    ]
 
 
 def governing_walls(options: list[RecoveryOption]) -> list[WallCheck]:

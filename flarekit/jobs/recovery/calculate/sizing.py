@@ -101,7 +101,7 @@ def _losses_by_size(
     solved = plant.march(cases, quick=True)
     # Of two headers, the faster's; of one in sections, the narrowest's.
     bores = np.array(
-        [np.min([one.bore for one in plant.segments(cases, [name])], axis=0) for name in plant.lines]
+        [np.array([one.bore for one in plant.segments(cases, [name])]).min(axis=0) for name in plant.lines]
     )
     losses, fittings = [], []
     for case, (name, pipe) in enumerate(tried):

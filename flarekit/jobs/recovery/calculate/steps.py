@@ -161,7 +161,7 @@ def _share_header(
     heaviest = shared.groupby("moment")["gas"].transform(lambda own: own.iat[weights[own].argmax()])
     ends = np.array([[trains.index(name) for name in pair] for pair in plant.pairs])
     for gas, rows in shared.groupby(heaviest):
-        own, steps = plant.with_gas(year.gases[gas]), rows.index.to_numpy()  # type: ignore[call-overload]
+        own, steps = plant.with_gas(year.gases[gas]), rows.index.to_numpy()
         moments, train = (
             np.unique(rows["moment"], return_inverse=True)[1],
             rows["train"].map(trains.index).to_numpy(),
