@@ -55,10 +55,10 @@ def test_segments_typed_with_no_pause_all_arrive_and_keep_their_columns_and_chos
     assert tab.page.get_by_role("combobox", name="Fittings of").input_value() == "Row 2: yard"
 
     open_fold(tab, "Gas")
-    for label, words in (("Relative density", "0.6"), ("Inlet temperature", "15"), ("Flow", "5000")):
+    for label, words in (("Relative density", "0.6"), ("Inlet temperature", "15"), ("Flow", "0.12 e6m3/d")):
         tab.type(label, words)
     tab.type("Inlet pressure", "6 barg")
-    tab.sees("5,000 Nm³/h from 6 barg")
+    tab.sees("0.12 × 10⁶ m³/d from 6 barg")
     assert tab.row("yard")[1] == "20.0"
     tab.type("Outlet pressure", "7")
     tab.sees("the outlet pressure, 7 barg, is above the inlet pressure")

@@ -136,15 +136,26 @@ class _Map:
         named = (
             nodes.drop_duplicates(["x", "y"]) if few else marked[marked["role"] == "fixed pressure"].head(20)
         )
-        named = named.assign(label=self._labels(named))
+        named = named.assign(label=self._labels(named), dy=self._label_offsets(named))
         labels = alt.Chart(named).mark_text(
-            align="left", dx=7, dy=-9, fontSize=11 if len(named) < 25 else 9, color=GREY
+            align="left", dx=7, dy=alt.ExprRef("datum.dy"), fontSize=11 if len(named) < 25 else 9, color=GREY
         )
         dots = [alt.Chart(nodes).mark_circle(size=22, color=GREY, opacity=1).encode(x, y, tooltip=tips)] * few
         return marks.encode(x, y, shape, fill, tooltip=tips), [
             *dots,
             labels.encode(x, y, text=alt.Text("label:N")),
         ]
+
+    def _label_offsets(self, nodes: pd.DataFrame) -> list[int]:
+        """Put each label above its node, or below where that is further from the pipes that leave it."""
+        starts, ends = ((self.pipes[f"x{end}"] + 1j * self.pipes[f"y{end}"]).to_numpy() for end in ("", "2"))
+        origins, directions = np.append(starts, ends), np.angle(np.append(ends - starts, starts - ends))
+        offsets = []
+        for point in nodes["x"] + 1j * nodes["y"]:
+            leaving = directions[origins == point]
+            above, below = (np.abs(leaving - slope).min(initial=1.0) for slope in (0.3, -0.3))
+            offsets.append(-9 if above >= below else 11)
+        return offsets
 
     def _labels(self, nodes: pd.DataFrame) -> list[str]:
         """Give each node's name and, where there is room, its pressure: paper shows no tooltips."""
