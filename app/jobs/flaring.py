@@ -3,6 +3,7 @@
 import streamlit as st
 from ui import browser, results
 from ui.page import study_page
+from ui.text import say
 from ui.uploads import give, paste_box, template_button, uploaded, uploader_key
 
 from flarekit.core.result import Result, labelled, presentation
@@ -19,14 +20,16 @@ def welcome() -> None:
             give(browser.session().blank("flaring"), None, files)
 
     st.file_uploader(
-        "**Upload a flare log, a historian's export, or both**",
+        say("**Upload a flare log, a historian's export, or both**"),
         accept_multiple_files=True,
         key=key,
         on_change=start,
     )
     st.caption(
-        "Excel, ODS, CSV or Parquet, in English or French, as the plant keeps it. You will see how it was "
-        "understood before any total. For next month's log, open the saved study and upload there."
+        say(
+            "Excel, ODS, CSV or Parquet, in English or French, as the plant keeps it. You will see how it was "
+            "understood before any total. For next month's log, open the saved study and upload there."
+        )
     )
     template_button(("log",), "first template")
     paste_box("first paste", ("log",), lambda: browser.session().blank("flaring"))
@@ -63,18 +66,23 @@ def pareto(work: OpenStudy, result: Result, drawing: Drawing) -> None:
         else:
             results.chart(drawing, key)
         with st.container(horizontal=True):
-            st.button("Plan the reduction", icon=":material/trending_down:", on_click=plan, args=(work,))
+            st.button(say("Plan the reduction"), icon=":material/trending_down:", on_click=plan, args=(work,))
             if startups:
                 st.button(
-                    "Recover the start-up gas",
+                    say("Recover the start-up gas"),
                     icon=":material/recycling:",
-                    help="Opens a recovery study with these start-ups and this gas. So does a click on their bar.",
+                    help=say(
+                        "Opens a recovery study with these start-ups and this gas. So does a click on their bar."
+                    ),
                     on_click=recover,
                     args=(work, result, startups),
                 )
             if recovery.can_size_compressor(work.case, result):
                 st.button(
-                    "Size a recovery compressor", icon=":material/compress:", on_click=compress, args=(work,)
+                    say("Size a recovery compressor"),
+                    icon=":material/compress:",
+                    on_click=compress,
+                    args=(work,),
                 )
 
 
@@ -85,13 +93,13 @@ def event_chart(work: OpenStudy, result: Result, drawing: Drawing) -> None:
     stated = work.case.get("event")
     with st.container(gap="xxsmall"):
         st.selectbox(
-            "Event to chart",
+            say("Event to chart"),
             options,
             None,
             format_func=starts.__getitem__,
             key=browser.hold(key, stated if stated in starts else None),
             on_change=lambda: work.set(("event",), st.session_state[key]),
-            placeholder=f"The one at {stated}" if stated else "The largest",
+            placeholder=say("The one at {time}", time=stated) if stated else say("The largest"),
             width=520,
         )
         results.chart(drawing, "chart event")
@@ -108,7 +116,7 @@ def charts(work: OpenStudy, outcome: Outcome) -> None:
         event_chart(work, result, outcome.drawing("event"))
     if len(result.tables.get("events", ())):
         with st.container(gap="xxsmall"):
-            st.markdown("**Event register**")
+            st.markdown(say("**Event register**"))
             results.sortable(presentation(labelled(result)), "events", brief=True)
     drawn = ("pareto", "trend", "event", *flows)
     names = [name for name in dict.fromkeys(["baseline", "daily", *outcome.charts]) if name not in drawn]

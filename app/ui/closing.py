@@ -20,17 +20,16 @@ from flarekit.workspace.editing import from_text
 from flarekit.workspace.forms import Spec
 from flarekit.workspace.saving import suggested_name
 from flarekit.workspace.session import OpenStudy
-from flarekit.workspace.wording import message_of, problems
+from flarekit.workspace.wording import display_of, message_of, problems
 from ui import browser
 from ui.errors import as_plain, no_result, notices
 from ui.fields import Form
-from ui.text import bullets, plain, sheet
+from ui.text import bullets, language, plain, say, sheet
 from ui.uploads import give, uploaded, uploader_key
 
 _COLOURS = {"missing": "gray", "draft": "orange", "issued": "green", "restated": "violet"}
 _EVENTS_IN_VIEW, _ROWS_IN_VIEW = 5, 8
 _PLANT = "The plant's gas"
-_CORRECTION_HELP = "Negative to take gas off. Leave out the thousands comma."
 
 
 def year_strip(work: OpenStudy, outcome: Outcome) -> None:
@@ -46,16 +45,19 @@ def year_strip(work: OpenStudy, outcome: Outcome) -> None:
         for other in [one for one in years if one < year][-1:]:
             _other_year(key, other, "‹")
         st.button(
-            f"**{year}**  \n:gray[year]",
+            f"**{year}**  \n:gray[{say('year')}]",
             "month-year" + "-shown" * (str(period) == str(year)),
             on_click=work.look_at,
             args=(str(year),),
             width="stretch",
         )
         for one in book.months(closing.book_of(work), year, result):
-            state = f":{_COLOURS[one.status]}[{one.status}]" + "  \n:red[changed]" * one.has_changed
+            state = (
+                f":{_COLOURS[one.status]}[{say(one.status)}]"
+                + f"  \n:red[{say('changed')}]" * one.has_changed
+            )
             st.button(
-                f"**{month_start(one.month):%b}**  \n{state}",
+                f"**{say(format(month_start(one.month), '%b'))}**  \n{state}",
                 f"month-{one.month}" + "-shown" * (str(period) == one.month),
                 on_click=work.look_at,
                 args=(one.month,),
@@ -68,7 +70,7 @@ def year_strip(work: OpenStudy, outcome: Outcome) -> None:
 
 
 def _month_name(month: str) -> str:
-    return period_name(Period(month, month))
+    return period_name(Period(month, month), language())
 
 
 def _other_year(key: str, year: int, arrow: str) -> None:
@@ -80,8 +82,8 @@ def _offer_to_date_the_gas(work: OpenStudy) -> None:
     if month and (dated := closing.with_gas_change_dated(work, month)):
         name = _month_name(month)
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.warning("The gas was changed for all months, also those that were issued.")
-            st.button(f"Apply it only from {name}", on_click=work.become, args=(dated,))
+            st.warning(say("The gas was changed for all months, also those that were issued."))
+            st.button(say("Apply it only from {month}", month=name), on_click=work.become, args=(dated,))
 
 
 def close_view(form: Form, outcome: Outcome) -> None:
@@ -91,7 +93,7 @@ def close_view(form: Form, outcome: Outcome) -> None:
         st.rerun()
     key = uploader_key("month's files")
     st.file_uploader(
-        "**Add the month's files**: log, historian's export, gas samples, streams",
+        say("**Add the month's files**: log, historian's export, gas samples, streams"),
         accept_multiple_files=True,
         key=key,
         on_change=lambda: give(work, None, uploaded(key)),
@@ -99,7 +101,7 @@ def close_view(form: Form, outcome: Outcome) -> None:
     if result is None:
         no_result(form, outcome)
     elif period is None:
-        st.info("The data has no dates. State its month under “Period”, on the left.")
+        st.info(say("The data has no dates. State its month under “Period”, on the left."))
     else:
         _decisions(form, result, period)
         _issue(work, result, period)
@@ -108,7 +110,8 @@ def close_view(form: Form, outcome: Outcome) -> None:
 
 def _faults(case: Case, error: InputError) -> None:
     told = (
-        ": ".join(filter(None, (one.place, one.advice or "Needed."))) for one in problems(case, error.faults)
+        ": ".join(filter(None, (one.place, one.advice or say("Needed."))))
+        for one in problems(case, error.faults)
     )
     st.error(bullets(map(plain, told)))
 
@@ -123,7 +126,7 @@ def _apply(work: OpenStudy, change: Callable[[], Case], done: str) -> None:
     try:
         if work.path:
             work.save_again(browser.session().folder)
-        st.toast(f"{done} {'The study was saved.' if work.path else 'It will be saved with the study.'}")
+        st.toast(f"{done} {say('The study was saved.' if work.path else 'It will be saved with the study.')}")
     except InputError as error:
         work.notice = f"{done} {message_of(work.case, error.faults[0])}"
     st.session_state.entries = st.session_state.get("entries", 0) + 1  # the forms are drawn empty again
@@ -139,47 +142,52 @@ def _table(result: Result, name: str) -> None:
         table = text_table(presentation(result), name, _ROWS_IN_VIEW)
         sheet(table.labels, table.rows, table.numeric, table.units)
         if (more := len(result.tables[name]) - _ROWS_IN_VIEW) > 0:
-            st.caption(f"And {more} more, in the workbook.")
+            st.caption(say("And {count} more, in the workbook.", count=more))
 
 
 def _decisions(form: Form, result: Result, period: Period) -> None:
     work = form.work
-    st.subheader(f"To decide for {period_name(period)}", anchor=False)
+    st.subheader(say("To decide for {period}", period=period_name(period, language())), anchor=False)
     unlogged, groups = closing.events(result, "unattributed_events"), closing.warnings_to_decide(result)
     if not unlogged and not groups:
-        st.success("No unlogged event, gap or mismatch was found, and nothing is counted twice.")
+        st.success(say("No unlogged event, gap or mismatch was found, and nothing is counted twice."))
     with st.container(gap="xsmall"):
         if unlogged:
             count = len(result.tables["unattributed_events"])
-            largest = f". The {_EVENTS_IN_VIEW} largest" * (count > _EVENTS_IN_VIEW)
-            st.markdown(f"**Events that nobody logged**: {count}{largest}")
+            largest = say(". The {count} largest", count=_EVENTS_IN_VIEW) * (count > _EVENTS_IN_VIEW)
+            st.markdown(say("**Events that nobody logged**: {count}", count=count) + largest)
         for event in unlogged[:_EVENTS_IN_VIEW]:
             _name_the_cause(form, event)
         if closing.has_unnamed_baseline(result):
             st.info(
-                "The gas between events is unattributed. Name each flare's “Baseline source” under “Flares”."
+                say(
+                    "The gas between events is unattributed. Name each flare's “Baseline source” under “Flares”."
+                )
             )
     for title, found in groups.items():
         with st.container(gap="xsmall"):
-            st.markdown(f"**{title}**")
+            st.markdown(f"**{say(title)}**")
             notices(work, as_plain(found), st.warning, f"decide {title}")
             _table(result, {"Gaps": "substitutions", "Changed since issue": "restatement"}.get(title, ""))
     if step := closing.unclosed_step(result):
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.info(
-                f"The export stops {step} before the period's end. Its last reading will count only when the next "
-                "export comes, which will move these figures a little."
+                say(
+                    "The export stops {step} before the period's end. Its last reading will count only when the "
+                    "next export comes, which will move these figures a little.",
+                    step=step,
+                )
             )
-            if st.button("Count it now"):
+            if st.button(say("Count it now")):
                 change = partial(closing.with_last_reading_counted, work.case, step)
-                _apply(work, change, f"The last reading of an export now lasts {step}.")
+                _apply(work, change, say("The last reading of an export now lasts {step}.", step=step))
     told = sum(map(len, groups.values())) + sum(one.code == "unlogged-events" for one in result.warnings)
     if others := len(result.warnings) - told:
-        st.caption(f"The Result tab has {others} other {'warning' if others == 1 else 'warnings'}.")
+        st.caption(say("The Result tab has {count} other {count:warning|warnings}.", count=others))
     with st.container(gap="xsmall"):
-        with st.expander("Correct a volume"):
+        with st.expander(say("Correct a volume")):
             _correction(form, result, period)
-        with st.expander("Enter a new gas analysis"):
+        with st.expander(say("Enter a new gas analysis")):
             _analysis(form, period)
     _analyses_in_force(work)
 
@@ -190,79 +198,97 @@ def _name_the_cause(form: Form, event: Event) -> None:
         about, cause, comment, button = st.columns((7, 5, 5, 3), gap="xsmall", vertical_alignment="center")
         end = event.end.removeprefix(event.start[:11])
         about.markdown(
-            plain(f"{event.start} to {end}") + f"  \n{plain(event.flare)}: **{plain(event.amount)}**"
+            plain(say("{first} to {last}", first=event.start, last=end))
+            + f"  \n{plain(event.flare)}: **{plain(event.amount)}**"
         )
         source = cause.selectbox(
-            f"Cause of {event.start}",
+            say("Cause of {time}", time=event.start),
             form.sources,
             None,
             accept_new_options=True,
-            placeholder="Cause",
+            placeholder=say("Cause"),
             label_visibility="collapsed",
         )
         words = comment.text_input(
-            f"Comment on {event.start}",
-            placeholder="Comment",
+            say("Comment on {time}", time=event.start),
+            placeholder=say("Comment"),
             label_visibility="collapsed",
             autocomplete="off",
         )
-        if button.form_submit_button("Save cause", width="stretch"):
+        if button.form_submit_button(say("Save cause"), width="stretch"):
             if source:
                 _apply(
-                    work, partial(closing.with_cause, work.case, event, source, words), "The event is named."
+                    work,
+                    partial(closing.with_cause, work.case, event, source, words),
+                    say("The event is named."),
                 )
             else:
-                st.error("Choose the cause, or type a new one.")
+                st.error(say("Choose the cause, or type a new one."))
 
 
 def _correction(form: Form, result: Result, period: Period) -> None:
     work, unit = form.work, presentation(result).display.symbol(m.GAS_VOLUME)
     with st.form(_form_key(work, "correction"), border=False):
         with st.container(horizontal=True):
-            month = st.selectbox("Month", period.months, len(period.months) - 1)
-            source = st.selectbox("Source", list(result.tables.get("by_source", {}).get("source", ())), None)
-            flare = st.selectbox("Flare", form.flares, None, placeholder="The source's own")
-            volume = st.text_input("Gas to add", placeholder=f"Like -1500 {unit}", help=_CORRECTION_HELP)
-        reason = st.text_input("Why it is corrected", autocomplete="off")
-        if st.form_submit_button("Add the correction"):
+            month = st.selectbox(say("Month"), period.months, len(period.months) - 1)
+            source = st.selectbox(
+                say("Source"), list(result.tables.get("by_source", {}).get("source", ())), None
+            )
+            flare = st.selectbox(say("Flare"), form.flares, None, placeholder=say("The source's own"))
+            volume = st.text_input(
+                say("Gas to add"),
+                placeholder=say("Like -1500 {unit}", unit=unit),
+                help=say("Negative to take gas off. Leave out the thousands comma."),
+            )
+        reason = st.text_input(say("Why it is corrected"), autocomplete="off")
+        if st.form_submit_button(say("Add the correction")):
             amount = from_text(Spec("quantity"), volume, unit)
             change = partial(
                 closing.with_correction, work.case, month, source or "", flare or "", amount, reason
             )
-            _apply(work, change, f"The correction is added to {_month_name(month)}.")
+            _apply(work, change, say("The correction is added to {month}.", month=_month_name(month)))
 
 
 def _analysis(form: Form, period: Period) -> None:
     work = form.work
     flares = closing.flares_to_sample(work.case, list(form.flares))
-    whose = st.selectbox("Analysis of", [_PLANT, *flares], width=260)
+    whose = st.selectbox(say("Analysis of"), [say(_PLANT), *flares], width=260)
     first = period.last  # the month in view, whatever has been issued
     with st.form(_form_key(work, f"analysis {first}"), border=False):
-        if whose == _PLANT:
+        if whose not in flares:
             months = [month_of(month_start(first, later)) for later in range(-12, 3)]
-            month = st.selectbox("From the first of", months, months.index(first), _month_name, width=260)
-            st.caption("Earlier months keep their gas. So do the flares and sources that have their own.")
+            month = st.selectbox(
+                say("From the first of"), months, months.index(first), _month_name, width=260
+            )
+            st.caption(
+                say("Earlier months keep their gas. So do the flares and sources that have their own.")
+            )
         else:
-            day = st.date_input("From", month_start(first), date(1990, 1, 1), format="YYYY-MM-DD", width=260)
-            st.caption("It joins the flare's samples, and holds until the next.")
+            day = st.date_input(
+                say("From"), month_start(first), date(1990, 1, 1), format="YYYY-MM-DD", width=260
+            )
+            st.caption(say("It joins the flare's samples, and holds until the next."))
         typed = st.text_area(
-            "Components, in mol %", height=140, placeholder="methane 89.5\nethane 7\nnitrogen 3.5"
+            say("Components, in mol %"), height=140, placeholder=say("methane 89.5\nethane 7\nnitrogen 3.5")
         )
 
         def changed() -> Case:
             shares = closing.shares_of(typed)
-            if whose == _PLANT:
+            if whose not in flares:
                 return closing.with_gas_from(work.case, month, shares)
             return closing.with_sample(work.case, whose, day, shares)
 
-        if st.form_submit_button("Apply the analysis"):
-            month, since = (month, _month_name(month)) if whose == _PLANT else (month_of(day), str(day))
-            replaces = whose == _PLANT and work.case.get("gas_by_month", month)
-            done = f"The analysis applies from {since}" + (
-                ", in place of the one before." if replaces else "."
+        if st.form_submit_button(say("Apply the analysis")):
+            month, since = (month, _month_name(month)) if whose not in flares else (month_of(day), str(day))
+            replaces = whose not in flares and work.case.get("gas_by_month", month)
+            done = say(
+                "The analysis applies from {since}, in place of the one before."
+                if replaces
+                else "The analysis applies from {since}.",
+                since=since,
             )
             if issued := closing.issued_from(work, month):
-                done += f" That may change what was issued for {', '.join(issued)}."
+                done += " " + say("That may change what was issued for {periods:all}.", periods=issued)
             _apply(work, changed, done)
 
 
@@ -270,75 +296,95 @@ def _analyses_in_force(work: OpenStudy) -> None:
     if not (analyses := closing.analyses(work.case)):
         return
     with st.container(gap="xxsmall"):
-        st.markdown("**Gas analyses in force**")
+        st.markdown(say("**Gas analyses in force**"))
         for one in analyses:
-            name = (one.whose or _PLANT) + (f", from {one.since}" if one.since else "")
+            name = (one.whose or say(_PLANT)) + (
+                say(", from {since}", since=say(one.since)) if one.since else ""
+            )
             with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
                 st.markdown(f":small[**{plain(name)}**: {plain(one.content)}]", width="stretch")
                 if one.path != ("gas",) and st.button(
-                    "Remove", f"remove {one.path} {one.file}", type="tertiary"
+                    say("Remove"), f"remove {one.path} {one.file}", type="tertiary"
                 ):
                     _apply(
-                        work, partial(closing.without_analysis, work.case, one), f"Removed: {plain(name)}."
+                        work,
+                        partial(closing.without_analysis, work.case, one),
+                        say("Removed: {name}.", name=plain(name)),
                     )
 
 
 def _issue(work: OpenStudy, result: Result, period: Period) -> None:
     own = [one for one in closing.revisions(work) if one.record.period == str(period)]
     last = closing.last_number(work, period)
-    st.subheader(f"{'Restate' if last else 'Issue'} {period_name(period)}", anchor=False)
+    st.subheader(
+        say("Restate {period}" if last else "Issue {period}", period=period_name(period, language())),
+        anchor=False,
+    )
     status = result.figures.get("status")
     if own and status and status.value != "draft":
         record = own[-1].record
-        st.success(
-            plain(
-                f"Revision {record.revision} was issued by {record.issued_by} on {own[-1].when[:10]}, "
-                + (
-                    "and stands. What has moved since calls for no restatement."
-                    if "changes" in result.tables
-                    else "and today's data gives the same figures."
-                )
-            )
+        issued = say(
+            "Revision {number} was issued by {name} on {day}",
+            number=record.revision,
+            name=record.issued_by,
+            day=own[-1].when[:10],
         )
-        with st.expander("Restate it all the same", type="compact"):
+        since = say(
+            "and stands. What has moved since calls for no restatement."
+            if "changes" in result.tables
+            else "and today's data gives the same figures."
+        )
+        st.success(plain(f"{issued}, {since}"))
+        with st.expander(say("Restate it all the same"), type="compact"):
             _issue_form(work, result, period, last)
         return
     st.markdown(plain(result.summary))
     if period.first != period.last:
-        st.caption("This is one report on several months. To close a month, choose it in the year above.")
+        st.caption(
+            say("This is one report on several months. To close a month, choose it in the year above.")
+        )
     _issue_form(work, result, period, last)
 
 
 def _issue_form(work: OpenStudy, result: Result, period: Period, earlier: int) -> None:
-    name, folder = period_name(period), browser.session().folder
+    name, folder = period_name(period, language()), browser.session().folder
     needs_reason = bool(earlier) or any(one.code == "changed-since-issue" for one in result.warnings)
     with st.form(f"issue {work.number} {period} {earlier}", border=False, enter_to_submit=False):
         with st.container(horizontal=True):
-            by = st.text_input("Issued by", st.session_state.get("issuer", ""), placeholder="Your name")
-            label = "Reason for restating" if earlier else "Reason, if it changes an issued period"
+            by = st.text_input(
+                say("Issued by"), st.session_state.get("issuer", ""), placeholder=say("Your name")
+            )
+            label = say("Reason for restating" if earlier else "Reason, if it changes an issued period")
             reason = st.text_input(label, autocomplete="off") if needs_reason else ""
             saved_as = (
-                "" if work.path else st.text_input("Save the study as", suggested_name(work.case.title))
+                "" if work.path else st.text_input(say("Save the study as"), suggested_name(work.case.title))
             )
         st.caption(
-            "This saves the study, and freezes the report with its inputs. A revision is never changed."
+            say("This saves the study, and freezes the report with its inputs. A revision is never changed.")
         )
-        if not st.form_submit_button(f"Issue revision {earlier + 1}" if earlier else "Issue", type="primary"):
+        if not st.form_submit_button(
+            say("Issue revision {number}", number=earlier + 1) if earlier else say("Issue"), type="primary"
+        ):
             return
         try:
-            with st.spinner(f"Issuing {name}"):
+            with st.spinner(say("Issuing {period}", period=name)):
                 if not work.path:
                     work.save(saved_as, folder)
                 revision = closing.issue(work, folder, period, by, reason)
         except FileExistsError:
             st.error(
-                f"A study named “{plain(saved_as)}” exists already. Open that one, or type another name."
+                say(
+                    "A study named “{name}” exists already. Open that one, or type another name.",
+                    name=plain(saved_as),
+                )
             )
         except InputError as error:
             _faults(work.case, error)
         else:
             st.session_state.issuer = by
-            st.toast(f"{name} is issued, as revision {revision.record.revision}.")
+            st.toast(
+                say("{period} is issued, as revision {number}.", period=name, number=revision.record.revision)
+            )
             st.rerun()
 
 
@@ -346,45 +392,62 @@ def _issued(work: OpenStudy, period: Period | None) -> None:
     """List the book's revisions, with their files, and verify them on request."""
     if not closing.book_of(work):
         return
-    st.subheader("Issued reports", anchor=False)
+    st.subheader(say("Issued reports"), anchor=False)
     revisions = closing.revisions(work)[::-1]
     rows = [
         [one.record.period, str(one.record.revision), one.record.issued_by, one.when[:16], one.record.reason]
         for one in revisions
     ]
-    sheet(["Period", "Revision", "Issued by", "On", "Reason"], rows)
+    sheet([say("Period"), say("Revision"), say("Issued by"), say("On"), say("Reason")], rows)
     with st.container(horizontal=True, vertical_alignment="center"):
         if revisions:
             _downloads(work, revisions, period)
         st.space("stretch")
         asked = st.button(
-            "Verify", icon=":material/verified:", help="Checks every file, and works each revision out again."
+            say("Verify"),
+            icon=":material/verified:",
+            help=say("Checks every file, and works each revision out again."),
         )
     if asked:
-        with st.spinner("Verifying"):
+        with st.spinner(say("Verifying")):
             checks = closing.verify(work)
         for check in (one for one in checks if one.faults):
             st.error(
-                bullets(plain(str(fault)) for fault in check.faults), title=f"{check.name} does not hold"
+                bullets(
+                    plain(display_of(work.case, fault.display).sentence(fault.finding))
+                    for fault in check.faults
+                ),
+                title=say("{name} does not hold", name=check.name),
             )
         if held := [one.name for one in checks if not one.faults]:
-            count = "Every revision holds" if len(held) == len(checks) else "The others hold"
+            count = say("Every revision holds" if len(held) == len(checks) else "The others hold")
             st.success(
-                f"{count}: {plain(', '.join(held))}. Their files are as issued, and give the same figures."
+                plain(
+                    say(
+                        "{verdict}: {names:all}. Their files are as issued, and give the same figures.",
+                        verdict=count,
+                        names=held,
+                    )
+                )
             )
             seals = [[one.name, one.revision.seal()] for one in checks if one.revision and not one.faults]
-            sheet(["Revision", "Seal, as on each page of its PDF"], seals)
+            sheet([say("Revision"), say("Seal, as on each page of its PDF")], seals)
 
 
 def _downloads(work: OpenStudy, revisions: list[book.Revision], period: Period | None) -> None:
-    named = {f"{one.record.period}, revision {one.record.revision}": one for one in revisions}
+    named = {
+        say("{period}, revision {number}", period=one.record.period, number=one.record.revision): one
+        for one in revisions
+    }
     first = next((at for at, one in enumerate(revisions) if one.record.period == str(period)), 0)
-    revision = named[st.selectbox("Revision", list(named), first, width=240, label_visibility="collapsed")]
+    revision = named[
+        st.selectbox(say("Revision"), list(named), first, width=240, label_visibility="collapsed")
+    ]
     for suffix, label in ((".pdf", "Issued PDF"), (".xlsx", "Issued workbook")):
         path = revision.file(suffix)
         try:
             st.download_button(
-                label, read_checked(path), path.name, on_click="ignore", icon=":material/download:"
+                say(label), read_checked(path), path.name, on_click="ignore", icon=":material/download:"
             )
         except InputError as error:
             st.error(plain(str(error)))

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import streamlit as st
 
-from flarekit.workspace.editing import Edit, unit_advice
+from flarekit.workspace.editing import Edit
 from flarekit.workspace.forms import KeyPath, Spec, takes_a_tag
 from flarekit.workspace.gases import known_gases
 from flarekit.workspace.grids import NAME, VALUE, Grid, GridColumn
@@ -15,11 +15,11 @@ from flarekit.workspace.review import SheetReview, with_signals
 from flarekit.workspace.saving import saved_studies
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import MOST_ROWS, TableCells, TableKind
-from flarekit.workspace.wording import help_text, problems
+from flarekit.workspace.wording import problems
 from ui import browser
 from ui.fields import Form
 from ui.spreadsheet import SheetColumn, spreadsheet
-from ui.text import plain
+from ui.text import plain, say
 from ui.uploads import show_unreviewed
 
 T = TypeVar("T")
@@ -54,16 +54,16 @@ def grid_editor(form: Form, spec: Spec, path: KeyPath) -> None:
 
 def table_button(form: Form, spec: Spec, path: KeyPath, label: str) -> None:
     """Offer a grid of every column, as wide as the screen."""
-    if st.button(label, form.key(path, "enlarge:"), icon=":material/open_in_full:", type="tertiary"):
-        st.dialog(plain(spec.title), width="large", on_dismiss="rerun")(_enlarged)(form, spec, path)
+    if st.button(say(label), form.key(path, "enlarge:"), icon=":material/open_in_full:", type="tertiary"):
+        st.dialog(plain(say(spec.title)), width="large", on_dismiss="rerun")(_enlarged)(form, spec, path)
 
 
 def _enlarged(form: Form, spec: Spec, path: KeyPath) -> None:
-    st.caption("Copy the header row too, and each pasted column finds its place and keeps its unit.")
+    st.caption(say("Copy the header row too, and each pasted column finds its place and keeps its unit."))
     # An edit redraws the dialog alone, and runs nothing.
     case = form.work.case
     _editor(replace(form, problems=problems(case, case.key_faults())), spec, path, every_column=True)
-    if st.button("Done", type="primary"):
+    if st.button(say("Done"), type="primary"):
         st.rerun()
 
 
@@ -99,7 +99,7 @@ def _editor(form: Form, spec: Spec, path: KeyPath, every_column: bool) -> Grid:
         if grid.ambiguous():
             with st.container(horizontal=True, gap="xsmall"):
                 for mark, label in ((".", "Commas mark thousands"), (",", "Commas are decimal marks")):
-                    st.button(label, f"{mark} {key}", on_click=settle, args=(mark,), size="small")
+                    st.button(say(label), f"{mark} {key}", on_click=settle, args=(mark,), size="small")
         form.show_problems(path)
     return grid
 
@@ -110,10 +110,10 @@ def _column(form: Form, column: GridColumn, holder: Spec) -> SheetColumn:
     is_number = column.is_numeric and not spec.item and not takes_a_tag(spec)
     return SheetColumn(
         column.key,
-        column.heading,
+        column.heading.replace(spec.title, say(spec.title), 1),
         "flag" if spec.shape == "flag" else "number" if is_number else "text",
         [] if column.key == VALUE and not column.choices else list(offered),
-        f"{help_text(spec, form.work.case.kind)} {unit_advice(spec)}".strip(),
+        form.help_in_typing(spec),
     )
 
 
@@ -132,11 +132,11 @@ def _gas_copier(form: Form, path: KeyPath) -> None:
     works = [*browser.session().works, *browser.drafts().unsaved(browser.tab())]
     gases = known_gases(works, saved_studies(browser.session().folder))
     st.menu_button(
-        "Copy from",
+        say("Copy from"),
         list(gases),
         key=key,
         format_func=plain,
-        help="Take a gas from this study, another one or an example.",
+        help=say("Take a gas from this study, another one or an example."),
         on_click=lambda: form.work.set(gas, gases[st.session_state[key]]),
     )
 
@@ -159,7 +159,7 @@ def _paste_table(work: OpenStudy, table: KeyPath, edit: Edit, file: str) -> None
 def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview | None) -> None:
     work, key = form.work, form.key(table, f"cells {form.work.number}:")
     tools = st.container(horizontal=True, vertical_alignment="center")
-    with_header = tools.toggle("Edit the header too", help="To change a column's name or unit.")
+    with_header = tools.toggle(say("Edit the header too"), help=say("To change a column's name or unit."))
 
     def start() -> TableCells | None:
         place = (shown.name, shown.header_row, shown.file) if shown else ("", 1, "")
@@ -178,7 +178,10 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
     cells = held.cells
     if cells is None:
         st.info(
-            f"Only a readable file of up to {MOST_ROWS:,} rows can be edited here. Edit yours, and upload it."
+            say(
+                "Only a readable file of up to {count} rows can be edited here. Edit yours, and upload it.",
+                count=MOST_ROWS,
+            )
         )
         return
 
@@ -204,17 +207,17 @@ def cell_editor(form: Form, table: KeyPath, kind: TableKind, shown: SheetReview 
         st.session_state[f"add to {key}"] = None
 
     tools.selectbox(
-        "Add a column",
+        say("Add a column"),
         kind.columns_to_add(cells.headings),
         None,
         key=f"add to {key}",
         on_change=add_column,
         accept_new_options=True,
-        placeholder="Add a column",
+        placeholder=say("Add a column"),
         label_visibility="collapsed",
         width=280,
     )
-    tools.caption("Your own file is never changed.")
+    tools.caption(say("Your own file is never changed."))
     columns = [
         SheetColumn(str(at), heading, options=kind.offers(heading), help=kind.starters.get(heading, ""))
         for at, heading in enumerate(cells.headings)

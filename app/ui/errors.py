@@ -9,9 +9,9 @@ import streamlit as st
 from flarekit.workspace.case import Outcome
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
-from flarekit.workspace.wording import Notice, gathered, message_of, remedy_buttons
+from flarekit.workspace.wording import Notice, gathered, key_label, message_of, remedy_buttons
 from ui.fields import Form
-from ui.text import bullets, plain
+from ui.text import bullets, plain, say
 from ui.uploads import show_table
 
 
@@ -21,7 +21,7 @@ def notices(
     """Draw notices, whose words are Markdown already, each above its buttons. Those with none share a box."""
     shown = [(one.words, remedy_buttons(work.case, one.finding)) for one in found[:most]]
     if found[most:]:
-        shown.append((f"and {len(found) - most} more", []))
+        shown.append((say("and {count} more", count=len(found) - most), []))
     for has_buttons, run in groupby(enumerate(shown), lambda one: bool(one[1][1])):
         if not has_buttons:
             box(bullets((words for _, (words, _) in run), most + 1))
@@ -49,32 +49,36 @@ def no_result(form: Form, outcome: Outcome) -> None:
     """Say why a study has no result yet, and offer the way on."""
     work = form.work
     if work.unreviewed:
-        st.info("Check how your file was understood, before any total is drawn from it.")
-        st.button("Check the file", type="primary", on_click=show_table, args=(work, work.unreviewed[0]))
+        st.info(say("Check how your file was understood, before any total is drawn from it."))
+        st.button(say("Check the file"), type="primary", on_click=show_table, args=(work, work.unreviewed[0]))
         return
     if outcome.failed:
         st.error(
-            "Nothing is lost: undo the last change, or save the study. To report it, send the study's zip file "
-            "and what the terminal shows.",
-            title="flarekit failed on these inputs, by a fault of its own",
+            say(
+                "Nothing is lost: undo the last change, or save the study. To report it, send the study's zip file "
+                "and what the terminal shows."
+            ),
+            title=say("flarekit failed on these inputs, by a fault of its own"),
         )
     if outcome.no_solution:
-        st.error(plain(message_of(work.case, outcome.no_solution)), title="These inputs have no solution")
+        st.error(
+            plain(message_of(work.case, outcome.no_solution)), title=say("These inputs have no solution")
+        )
     if wrong := gathered(one for one in form.problems if not one.is_missing):
         told = [
-            Notice(f"**{plain(one.place or 'The study')}**: {plain(one.message)}", one.finding)
+            Notice(f"**{plain(one.place or say('The study'))}**: {plain(one.message)}", one.finding)
             for one in wrong
         ]
-        notices(work, told, partial(st.error, title="To be corrected"), "faults")
+        notices(work, told, partial(st.error, title=say("To be corrected")), "faults")
     if missing := [one for one in form.problems if one.is_missing]:
         lines = [
             f"**{plain(one.place)}**" + (f": {plain(one.advice)}" if one.advice else "") for one in missing
         ]
-        st.info(bullets(lines), title="To get an answer, fill in on the left")
+        st.info(bullets(lines), title=say("To get an answer, fill in on the left"))
     with st.container(horizontal=True):
         for table in dict.fromkeys(one.path for one in wrong if one.path in tables_of(work.case)):
-            label = f"Correct “{plain(work.case.form.label(table))}”"
+            label = say("Correct “{name}”", name=plain(key_label(work.case, table)))
             st.button(label, form.key(table, "correct:"), on_click=show_table, args=(work, table))
         for path in dict.fromkeys(one.path for one in wrong if one.is_unknown_key):
-            label = f"Remove “{plain(work.case.form.label(path))}”"
+            label = say("Remove “{name}”", name=plain(key_label(work.case, path)))
             st.button(label, form.key(path, "unknown:"), on_click=work.set, args=(path, None))

@@ -12,7 +12,7 @@ from flarekit.workspace.forms import KeyPath, Spec, suggestions, takes_a_tag
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import Problem, choice_label, help_text
 from ui.browser import hold
-from ui.text import plain
+from ui.text import language, plain, say
 
 _NAME_SOURCES = ("routine", "safety", "non_routine", "tax_exempt", "sources", "source", "gas_by_source")
 
@@ -50,7 +50,13 @@ class Form:
         return role + "/".join(quote(str(part), safe="") for part in (self.work.case.kind, *path))
 
     def help(self, spec: Spec) -> str:
-        return plain(help_text(spec, self.work.case.kind))
+        return plain(help_text(spec, self.work.case.kind, language()))
+
+    def help_in_typing(self, spec: Spec) -> str:
+        """Give a key's help with the units that it takes, as plain text."""
+        return " ".join(
+            [help_text(spec, self.work.case.kind, language()), *map(say, unit_advice(spec))]
+        ).strip()
 
     def below(self, path: KeyPath) -> list[Problem]:
         return [problem for problem in self.problems if problem.path[: len(path)] == path]
@@ -60,7 +66,7 @@ class Form:
         for problem in self.below(path):
             if (whole or problem.path == path) and not problem.in_file:
                 place = self.work.case.form.label(problem.path).split(" › ")[len(path) :]
-                words = plain(": ".join([*place, problem.advice or "Needed."]))
+                words = plain(": ".join([*map(say, place), problem.advice or say("Needed.")]))
                 st.markdown(f":small[:{'orange' if problem.is_missing else 'red'}[{words}]]")
 
     def bind(self, path: KeyPath, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
@@ -73,12 +79,12 @@ def is_wide(spec: Spec) -> bool:
     """Tell whether an input needs a row to itself."""
     is_list = spec.item is not None and (spec.is_range or not spec.item.measures)
     is_tick = spec.shape == "flag" and spec.default is not None
-    return is_list or is_tick or spec.name in ("title", "commentary") or len(spec.title) > 26
+    return is_list or is_tick or spec.name in ("title", "commentary") or len(say(spec.title)) > 26
 
 
 def field(form: Form, spec: Spec, path: KeyPath) -> None:
-    value, label = form.value(path), plain(spec.title)
-    about = " ".join(filter(None, (form.help(spec), plain(unit_advice(spec))))) or None
+    value, label = form.value(path), plain(say(spec.title))
+    about = plain(form.help_in_typing(spec)) or None
     offered = form.offers(spec)
     if spec.shape == "flag" and spec.default is not None:
         shown = bool(spec.default if value is None else value)
@@ -90,27 +96,33 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
     elif spec.item and spec.item.shape == "choice":
         chosen = list(dict.fromkeys(map(str, spec.parts(value).values())))
         tie = form.bind(path, chosen, lambda names: names or None)
-        st.multiselect(label, list(dict.fromkeys([*spec.item.options, *chosen])), help=about, **tie)
+        st.multiselect(
+            label,
+            list(dict.fromkeys([*spec.item.options, *chosen])),
+            help=about,
+            placeholder=say("Choose"),
+            **tie,
+        )
     elif spec.item and spec.item.shape == "text" and offered:
         chosen = [str(one) for one in spec.parts(value).values()]
         options = list(dict.fromkeys([*offered, *chosen]))
         tie = form.bind(path, list(dict.fromkeys(chosen)), lambda names: names or None)
         st.multiselect(
-            label, options, help=about, accept_new_options=True, placeholder="Choose or type", **tie
+            label, options, help=about, accept_new_options=True, placeholder=say("Choose or type"), **tie
         )
     elif offered:
         shown_name, unit = form.units.shown(spec, value) or None, form.units.unit(spec, value)
         options = list(dict.fromkeys([*offered, *filter(None, [shown_name])]))
         tie = form.bind(path, shown_name, lambda typed: from_text(spec, typed or "", unit))
-        prompt = f"Tag, or {unit}" if unit else "Choose or type"
+        prompt = say("Tag, or {unit}", unit=unit) if unit else say("Choose or type")
         st.selectbox(label, options, None, help=about, accept_new_options=True, placeholder=prompt, **tie)
     elif spec.name == "commentary":
         tie = form.bind(path, str(value or ""), lambda words: words.strip() or None)
         st.text_area(label, help=about, height=160, **tie)
     else:
         unit = form.units.unit(spec, value)
-        usual = form.units.default(spec) or (f"low; high {unit}" if spec.is_range else unit)
-        usual = "All the data" if spec.name == "period" else usual
+        usual = form.units.default(spec) or (say("low; high {unit}", unit=unit) if spec.is_range else unit)
+        usual = say("All the data") if spec.name == "period" else usual
         tie = form.bind(path, form.units.shown(spec, value), lambda typed: from_text(spec, typed, unit))
         st.text_input(label, help=about, placeholder=usual, autocomplete="off", **tie)
     form.show_problems(path)
@@ -118,16 +130,20 @@ def field(form: Form, spec: Spec, path: KeyPath) -> None:
 
 def _choice(form: Form, spec: Spec, path: KeyPath, about: str | None) -> None:
     value = form.value(path)
-    by_label = {choice_label(option): option for option in spec.options or (True, False)}
+    by_label = {say(choice_label(option)): option for option in spec.options or (True, False)}
     current = spec.default if value is None else value
-    shown = None if current is None else choice_label(current)
+    shown = None if current is None else say(choice_label(current))
+
+    def read(label: str | None) -> Any:
+        if label and label not in by_label:  # sent while the page was changing its language
+            return value
+        return None if by_label.get(label or "") == spec.default else by_label.get(label or "")
+
     st.selectbox(
-        plain(spec.title),
+        plain(say(spec.title)),
         list(dict.fromkeys([*by_label, *filter(None, [shown])])),
         None if spec.default is None else 0,
         help=about,
-        placeholder="Choose" if spec.required else "Automatic",
-        **form.bind(
-            path, shown, lambda label: None if by_label.get(label) == spec.default else by_label.get(label)
-        ),
+        placeholder=say("Choose" if spec.required else "Automatic"),
+        **form.bind(path, shown, read),
     )

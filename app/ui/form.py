@@ -12,15 +12,15 @@ from flarekit.workspace.grids import free_name, has_rows, is_grid, name_heading
 from ui.browser import hold
 from ui.editors import grid_editor, table_button
 from ui.fields import Form, field, is_wide
-from ui.text import plain
+from ui.text import language, plain, say
 from ui.uploads import table_field
 
 # The state of a fold is told by a style: a new label or icon would redraw the fold, and take the cursor from it.
 _STATES = {
-    "wrong": 'content: "to correct"; color: #E5533D; font-weight: 600',
-    "missing": 'content: "to fill in"; color: #C77700; font-weight: 600',
-    "unused": 'content: "not set"; opacity: 0.5',
-    "used": 'content: "✓"; opacity: 0.6',
+    "wrong": ("to correct", "color: #E5533D; font-weight: 600"),
+    "missing": ("to fill in", "color: #C77700; font-weight: 600"),
+    "unused": ("not set", "opacity: 0.5"),
+    "used": ("✓", "opacity: 0.6"),
 }
 
 
@@ -52,7 +52,7 @@ def inputs(form: Form, specs: Iterable[Spec], path: KeyPath) -> None:
             elif spec.shape == "table":
                 table_field(form, spec, here)
             elif is_grid(spec) and not spec.rare:
-                st.markdown(f"**{plain(spec.title)}**", help=form.help(spec) or None)
+                st.markdown(f"**{plain(say(spec.title))}**", help=form.help(spec) or None)
                 _rows(form, spec, here)
             elif fold := inner_fold(form, spec.title, here, bool(form.below(here) or form.value(here))):
                 with fold:
@@ -80,11 +80,13 @@ def _is_left_out(form: Form, spec: Spec, path: KeyPath) -> bool:
     if spec.required or not (has_value or path in work.case.switched_off):
         return False
     st.toggle(
-        "Use in this study",
+        say("Use in this study"),
         key=hold(form.key(path, "use:"), has_value),
         on_change=work.leave_out if has_value else work.bring_back,
         args=(path,),
-        help="Switch off to see the answer without these inputs. They are saved, and come back with the switch.",
+        help=say(
+            "Switch off to see the answer without these inputs. They are saved, and come back with the switch."
+        ),
     )
     if not has_value:
         form.show_problems(path)
@@ -142,14 +144,14 @@ def _items(form: Form, spec: Spec, path: KeyPath) -> None:
             with fold:
                 (table_field if spec.item.shape == "table" else _group)(form, spec.item, here)
                 st.button(
-                    plain(f"Remove {name}"),
+                    plain(say("Remove {name}", name=name)),
                     form.key(here, "remove:"),
                     on_click=form.work.set,
                     args=(here, None),
                     size="small",
                 )
     offered = [one for one in form.offers(spec) if one not in names]
-    key, label = form.key(path, "choose:" if offered else "add:"), f"Add a {name_heading(spec).lower()}"
+    key, label = form.key(path, "choose:" if offered else "add:"), say(f"Add a {name_heading(spec).lower()}")
 
     def add() -> None:
         if name := (st.session_state[key] or "").strip():
@@ -164,10 +166,10 @@ def _items(form: Form, spec: Spec, path: KeyPath) -> None:
             key=key,
             on_change=add,
             accept_new_options=True,
-            placeholder="Choose or type",
+            placeholder=say("Choose or type"),
         )
     else:
-        st.text_input(label, key=key, on_change=add, placeholder="Type it, then Enter")
+        st.text_input(label, key=key, on_change=add, placeholder=say("Type it, then Enter"))
     if has_rows(spec):
         table_button(form, spec, path, "Type or paste them as a table")
 
@@ -177,9 +179,11 @@ def part_folds(form: Form, opened: Iterable[str]) -> list[tuple[Fold, DeltaGener
     styles, open_folds = [], []
     for number, part in enumerate(folds_of(form.work.case.kind)):
         state, key = _state(form, part), f"fold-{form.work.number}-{number}"
-        styles.append(f".st-key-{key} summary:not(details details summary)::after {{ {_STATES[state]} }}")
+        words, look = _STATES[state]
+        heading = f".st-key-{key}-{language()} summary:not(details details summary)"
+        styles.append(f'{heading}::after {{ content: "{say(words)}"; {look} }}')
         is_wanted = number == 0 or state == "wrong" or any(spec.name in opened for spec in part.keys)
-        if fold := _fold(part.title, key, is_wanted, "default"):
+        if fold := _fold(say(part.title), key, is_wanted, "default"):
             open_folds.append((part, fold))
     st.html(f"<style>{' '.join(styles)}</style>")
     return open_folds
@@ -192,7 +196,7 @@ def _state(form: Form, part: Fold) -> str:
 
 
 def inner_fold(form: Form, title: str, path: KeyPath, is_wanted: bool) -> DeltaGenerator | None:
-    return _fold(title, form.key(path, f"fold {form.work.number}:"), is_wanted, "compact")
+    return _fold(say(title), form.key(path, f"fold {form.work.number}:"), is_wanted, "compact")
 
 
 def _fold(
@@ -206,10 +210,11 @@ def _fold(
     was_open, was_wanted = folds.get(key, (False, False))
     is_open = was_open or (is_wanted and not was_wanted)
     folds[key] = is_open, is_wanted
+    widget = f"{key}-{language()}"  # under its old key, a fold with a new title would be drawn shut
     fold = st.expander(
         plain(title),
-        key=hold(key, is_open),
+        key=hold(widget, is_open),
         type=style,
-        on_change=lambda: folds.update({key: (st.session_state[key], is_wanted)}),
+        on_change=lambda: folds.update({key: (st.session_state[widget], is_wanted)}),
     )
     return fold if is_open else None

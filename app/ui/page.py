@@ -11,7 +11,7 @@ from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.review import units_in_tables
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import tables_of
-from flarekit.workspace.wording import known_names, problems
+from flarekit.workspace.wording import display_of, known_names, problems
 from ui import browser, opening, results, saving
 from ui.closing import close_view, year_strip
 from ui.compare import compare_view
@@ -46,8 +46,13 @@ def study_page(
         _welcome(kind, welcome)
         return
     work = work or session.open_example(opening.examples_of(kind)[0])
+    st.session_state.language = display_of(work.case).language
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.header(plain(work.case.title), anchor=False, width="content")
+        st.header(
+            plain(work.case.title if work.case.get("title") else say(work.case.title)),
+            anchor=False,
+            width="content",
+        )
         status = st.container(key="status", width="content").empty()
     menu = toolbar(work)
     outcome = _worked_out(work, status)
@@ -99,7 +104,7 @@ def _tabs(work: OpenStudy, names: list[str]) -> tuple[str, dict[str, DeltaGenera
     tabs = st.tabs(
         list(labels),
         key=browser.hold(key, say(name)),
-        on_change=lambda: st.session_state.update({view_key(work): labels[st.session_state[key]]}),
+        on_change=lambda: st.session_state.update({view_key(work): labels.get(st.session_state[key], name)}),
     )
     return name, dict(zip(names, tabs, strict=True))
 

@@ -12,10 +12,10 @@ from flarekit.workspace.case import Drawing, Outcome
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.wording import warnings_of
 from ui.errors import as_plain, notices
-from ui.text import plain, sheet
+from ui.text import language, plain, say, sheet
 
 _PRINTED_ROWS, _WARNINGS_IN_VIEW, _LONG_VERDICT = 25, 3, 220
-_STYLE = {
+_STYLE: dict[str, dict[str, Any]] = {
     "config": {
         "text": {"color": "currentColor"},  # follows the light or dark theme
         "axis": {"labelPadding": 5, "titlePadding": 8, "titleFontSize": 12},
@@ -24,6 +24,8 @@ _STYLE = {
     },
     "padding": {"top": 12, "bottom": 4, "left": 2, "right": 4},
 }
+# On a French page, an axis's 1,000 would read as one.
+_FRENCH_NUMBERS = {"locale": {"number": {"decimal": ",", "thousands": "\u00a0", "grouping": [3]}}}
 _ABOUT_FILES = ("files", "file_columns", "skipped_rows")
 
 
@@ -47,7 +49,7 @@ def verdict(work: OpenStudy, result: Result) -> None:
             notices(work, messages[:_WARNINGS_IN_VIEW], box, "warnings")
             if others := messages[_WARNINGS_IN_VIEW:]:
                 with st.expander(
-                    f"{len(others)} more {'warning' if len(others) == 1 else 'warnings'}", type="compact"
+                    say("{count} more {count:warning|warnings}", count=len(others)), type="compact"
                 ):
                     notices(work, others, st.warning, "more warnings")
 
@@ -58,7 +60,8 @@ def chart(drawing: Drawing, key: str, **options: Any) -> None:
 
 
 def untitled_chart(drawing: Drawing, key: str, **options: Any) -> None:
-    st.vega_lite_chart(spec=drawing.spec | _STYLE, width="stretch", key=key, alt=drawing.title, **options)
+    style = _STYLE | {"config": _STYLE["config"] | (_FRENCH_NUMBERS if language() == "fr" else {})}
+    st.vega_lite_chart(spec=drawing.spec | style, width="stretch", key=key, alt=drawing.title, **options)
 
 
 def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> None:
@@ -78,7 +81,7 @@ def charts(outcome: Outcome, names: Iterable[str], wide: Iterable[str] = ()) -> 
 
 
 def figures(result: Result) -> None:
-    sheet(["Figure", "Value"], presentation(result).figure_rows(), [False, True])
+    sheet([say("Figure"), say("Value")], presentation(result).figure_rows(), [False, True])
 
 
 def tables(result: Result) -> None:
@@ -92,18 +95,18 @@ def tables(result: Result) -> None:
                 else:
                     table = text_table(shown, name, _PRINTED_ROWS)
                     sheet(table.labels, table.rows, table.numeric, table.units, table.has_total)
-    st.subheader("In detail")
+    st.subheader(say("In detail"))
     titles = {shown.display.say(one.title): name for name, one in shown.sheets.items() if one.rank != "data"}
     key = f"detail {result.kind}"
     chosen = st.selectbox(
-        "Any table, with all its columns", list(titles), None, key=key, placeholder="Choose a table"
+        say("Any table, with all its columns"), list(titles), None, key=key, placeholder=say("Choose a table")
     )
     if chosen:
         sortable(shown, titles[chosen], brief=False)
-    with st.expander("All figures"):
+    with st.expander(say("All figures")):
         figures(result)
     if shown.commentary:
-        with st.expander("Commentary", expanded=True):
+        with st.expander(say("Commentary"), expanded=True):
             st.text(shown.commentary)
     for section in shown.sections:
         with st.expander(plain(section.title)):
@@ -116,12 +119,12 @@ def sortable(shown: Presentation, name: str, brief: bool) -> None:
     columns = [
         c for c in shown.sheets[name].columns if (c.brief or not brief) and frame[c.name].notna().any()
     ]
-    config = {}
+    config, thousands = {}, "," * (display.language == "en")
     for column in columns:
         heading = display.heading(column.label, column.measure)
         if column.measure:
             decimals = column_decimals(frame[column.name], column, display)
-            config[column.name] = st.column_config.NumberColumn(heading, format=f"%,.{decimals}f")
+            config[column.name] = st.column_config.NumberColumn(heading, format=f"%{thousands}.{decimals}f")
         else:
             frame[column.name] = [cell_text(value, display) for value in frame[column.name]]
             config[column.name] = st.column_config.TextColumn(heading)

@@ -139,7 +139,11 @@ class Spreadsheet {
   drawFooter() {
     const { length } = this.rows;
     const isReading = this.pending.some((edit) => edit.action === "paste");
-    this.hint.textContent = isReading ? "Reading the pasted cells…" : "Type, or click a cell and paste from a spreadsheet.";
+    const { copy, clear, hint, reading } = this.data.words;
+    this.hint.textContent = isReading ? reading : hint;
+    [copy, clear].forEach((label, at) => {
+      if (this.tools.children[at].textContent !== label) this.tools.children[at].textContent = label;
+    });
     this.tools.hidden = !length;
     this.pages.hidden = length < PAGE;
     const starts = Array.from({ length: Math.floor(length / PAGE) + 1 }, (_, page) => page * PAGE);

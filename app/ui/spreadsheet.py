@@ -12,6 +12,7 @@ from typing import Any, Literal
 import streamlit as st
 
 from flarekit.workspace.editing import Edit
+from ui.text import say
 
 _SCRIPT, _STYLE = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".js", ".css"))
 
@@ -64,6 +65,12 @@ def spreadsheet(
         "rows": rows,
         "wrong": {f"{row} {column}": words for (row, column), words in (wrong or {}).items()},
         "firstNumber": first_number,
+        "words": {
+            "copy": say("Copy"),
+            "clear": say("Clear"),
+            "hint": say("Type, or click a cell and paste from a spreadsheet."),
+            "reading": say("Reading the pasted cells…"),
+        },
     }
     component = st.components.v2.component(
         "spreadsheet", html='<div class="spreadsheet"></div>', css=_STYLE, js=_SCRIPT

@@ -19,7 +19,7 @@ from ui.editors import cell_editor
 from ui.errors import as_plain, notices
 from ui.fields import Form
 from ui.form import inputs
-from ui.text import plain, sheet
+from ui.text import language, plain, say, say_path, sheet
 from ui.uploads import CELLS, READING, RESULT, show_table, template_button, view_key
 
 _MOST_FAULTS = 8
@@ -34,7 +34,7 @@ def tables_view(form: Form, outcome: Outcome) -> None:
     table, mode = _chosen(form)
     kind = table_kind(table, form.network)
     assert kind is not None
-    with st.spinner("Reading the file"):
+    with st.spinner(say("Reading the file")):
         found = browser.session().review(work.case, table) if work.case.copies(table) else Review()
     # With a period, only the run can tell which faulty rows matter.
     own = [] if found.may_go_on and outcome.result else problems(work.case, found.faults)
@@ -46,7 +46,7 @@ def tables_view(form: Form, outcome: Outcome) -> None:
         if table in work.unreviewed:
             _ask_to_accept(work, table, found, bool(faults) and not found.may_go_on)
             if found.may_go_on:
-                st.caption("You may go on: a faulty row outside the period only gives a warning.")
+                st.caption(say("You may go on: a faulty row outside the period only gives a warning."))
         _files(form, table, found)
         _show_faults_and_warnings(form, faults, found)
         review_panel(form, table, found, shown)
@@ -64,33 +64,36 @@ def tables_view(form: Form, outcome: Outcome) -> None:
 def _chosen(form: Form) -> tuple[KeyPath, str]:
     """Choose the table to show, and whether for its reading or for its cells."""
     work, case = form.work, form.work.case
-    tables = {case.form.label(table): table for table in tables_of(case)}
+    tables = {say_path(case.form.label(table)): table for table in tables_of(case)}
     table: KeyPath
     table, mode = st.session_state.get(f"table {work.number}", ((), READING))
     if table[-1:] == ("samples",) and case.get(*table[:-1]) is not None:
-        tables[case.form.label(table)] = table  # a flare's, which is listed only once it is asked for
+        tables[say_path(case.form.label(table))] = (
+            table  # a flare's, which is listed only once it is asked for
+        )
     if table not in tables.values():
         table = [*work.unreviewed, *filter(case.copies, tables.values()), *tables.values()][0]
     if not case.copies(table):
         mode = CELLS
     st.session_state[f"table {work.number}"] = table, mode
+    modes = {say(one): one for one in (READING, CELLS)}
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         st.segmented_control(
-            "Table",
+            say("Table"),
             list(tables),
-            key=browser.hold("which table", case.form.label(table)),
+            key=browser.hold("which table", say_path(case.form.label(table))),
             format_func=plain,
             required=True,
-            on_change=lambda: show_table(work, tables[st.session_state["which table"]], mode),
+            on_change=lambda: show_table(work, tables.get(st.session_state["which table"], table), mode),
             label_visibility="collapsed",
         )
         st.segmented_control(
-            "Show",
-            [READING, CELLS],
-            key=browser.hold("table mode", mode),
+            say("Show"),
+            list(modes),
+            key=browser.hold("table mode", say(mode)),
             required=True,
             disabled=not case.copies(table),
-            on_change=lambda: show_table(work, table, st.session_state["table mode"]),
+            on_change=lambda: show_table(work, table, modes.get(st.session_state["table mode"], mode)),
             label_visibility="collapsed",
         )
     return table, mode
@@ -116,10 +119,14 @@ def _ask_to_accept(work: OpenStudy, table: KeyPath, found: Review, has_faults: b
             st.session_state[view_key(work)] = st.session_state.pop(f"after review {work.number}", RESULT)
 
     with st.container(horizontal=True, vertical_alignment="center"):
-        what = "this historian's export" if table == READINGS else "the file"
-        st.markdown(f"**Check how {what} was understood.** Your corrections are kept with the study.")
+        what = say(
+            "Check how this historian's export was understood."
+            if table == READINGS
+            else "Check how the file was understood."
+        )
+        st.markdown(f"**{what}** {say('Your corrections are kept with the study.')}")
         st.space("stretch")
-        st.button("This is right: go on", type="primary", on_click=accept, disabled=has_faults)
+        st.button(say("This is right: go on"), type="primary", on_click=accept, disabled=has_faults)
 
 
 def _drop_down(
@@ -153,7 +160,9 @@ def chosen_sheet(form: Form, table: KeyPath, found: Review) -> SheetReview | Non
     first = next((at for at, one in enumerate(sheets.values()) if one.file in newest), 0)
     key = form.key((*table, *form.work.case.names(table)), "sheet:")
     return sheets[
-        st.selectbox(f"{len(sheets)} sheets or files were read. Show", list(sheets), first, key=key)
+        st.selectbox(
+            say("{count} sheets or files were read. Show", count=len(sheets)), list(sheets), first, key=key
+        )
     ]
 
 
@@ -167,12 +176,12 @@ def _files(form: Form, table: KeyPath, found: Review) -> None:
                 [
                     one.name,
                     "" if one.used is None else f"{one.used:,}",
-                    one.dates,
-                    "new" * (one.file in newest),
+                    one.dates_in(language()),
+                    say("new") * (one.file in newest),
                 ]
                 for one in sorted(found.sheets, key=lambda one: one.span or (0, 0))
             ]
-            sheet(["File", "Rows", "Dates", ""], rows, [False, True, False, False])
+            sheet([say("File"), say("Rows"), say("Dates"), ""], rows, [False, True, False, False])
         older = [one for one in found.sheets if one.file not in newest]
         repeated = {
             old.file: new.file
@@ -181,11 +190,24 @@ def _files(form: Form, table: KeyPath, found: Review) -> None:
             if new.file in newest and new.repeats(old)
         }
         for old, new in repeated.items():
-            st.warning(plain(f"{new} covers dates that {old} has too. Both count, unless you remove one."))
-            st.button(plain(f"Remove {old}"), on_click=work.remove_file, args=(table, old), size="small")
+            st.warning(
+                plain(
+                    say(
+                        "{new} covers dates that {old} has too. Both count, unless you remove one.",
+                        new=new,
+                        old=old,
+                    )
+                )
+            )
+            st.button(
+                plain(say("Remove {name}", name=old)),
+                on_click=work.remove_file,
+                args=(table, old),
+                size="small",
+            )
         for name in newest if table == READINGS else ():
             st.button(
-                plain(f"Not an export? Read {name} as a flare log"),
+                plain(say("Not an export? Read {name} as a flare log", name=name)),
                 on_click=_move_to_log,
                 args=(work, name),
                 type="tertiary",
@@ -202,9 +224,10 @@ def _move_to_log(work: OpenStudy, name: str) -> None:
 def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview | None) -> None:
     if shown and shown.used is not None:
         skipped = sum(one.count for one in shown.skipped)
-        dates = f", dated {shown.dates}" if shown.dates else ""
-        read = f"{shown.used:,} {'row' if shown.used == 1 else 'rows'} read"
-        left = f"; {skipped or 'none'} skipped" * (reviews.METER not in shown.meanings)
+        dates = say(", dated {dates}", dates=shown.dates_in(language())) if shown.span else ""
+        read = say("{count} {count:row|rows} read", count=shown.used)
+        left = say("; {count} skipped", count=skipped) if skipped else say("; none skipped")
+        left *= reviews.METER not in shown.meanings
         st.markdown(f"{plain(shown.name)}: **{read}**{dates}{left}.")
     _choices(form, table, found, shown)
     if shown:
@@ -213,11 +236,11 @@ def review_panel(form: Form, table: KeyPath, found: Review, shown: SheetReview |
     spec = form.work.case.form.at(table)
     assert spec is not None
     others = [one for name, one in spec.fields.items() if name not in _SHOWN_ABOVE]
-    with st.expander("Advanced: rows to keep, times, last row, separator, encoding"):
+    with st.expander(say("Advanced: rows to keep, times, last row, separator, encoding")):
         inputs(form, others, table)
         forget = reviews.without_choices(form.work.case, table)
         st.button(
-            "Forget all my choices",
+            say("Forget all my choices"),
             on_click=form.work.become,
             args=(forget,),
             disabled=forget == form.work.case,
@@ -231,39 +254,46 @@ def _choices(form: Form, table: KeyPath, found: Review, shown: SheetReview | Non
         current = taken if stated is None else stated
         _drop_down(
             form,
-            label,
+            say(label),
             form.key((*table, name)),
             list(options),
             None if current is None else labels.get(repr(current), _listed(current)),
             lambda picked: form.work.case.changed((*table, name), options.get(picked)),
-            placeholder=unset,
+            placeholder=say(unset),
         )
 
     with st.container(horizontal=True):
         if len(found.sheet_names) > 1 or form.value((*table, "sheet")):
-            sheets = {name: name for name in found.sheet_names} | {"Every sheet": "*"}
+            sheets = {name: name for name in found.sheet_names} | {say("Every sheet"): "*"}
             choice(
                 "Sheet", "sheet", sheets, shown.sheet if shown and not found.sheets[1:] else None, "Automatic"
             )
-        rows = {f"Row {number}: {line[:60]}": number for number, line in (shown.top if shown else {}).items()}
+        rows = {
+            say("Row {number}: {cells}", number=str(number), cells=line[:60]): number
+            for number, line in (shown.top if shown else {}).items()
+        }
         choice("Header row", "header_row", rows, shown and shown.header_row, "Not found")
         if found.has_dates:
-            choice("Dates", "day_first", _DAY_FIRST, shown and shown.day_first, "Automatic")
+            choice("Dates", "day_first", _said(_DAY_FIRST), shown and shown.day_first, "Automatic")
         if table[-1] == "samples":
             _basis(form, table)
-        choice("Decimal mark", "decimal", _DECIMALS, shown and shown.decimal, "Automatic")
+        choice("Decimal mark", "decimal", _said(_DECIMALS), shown and shown.decimal, "Automatic")
+
+
+def _said(options: dict[str, Any]) -> dict[str, Any]:
+    return {say(label): value for label, value in options.items()}
 
 
 def _basis(form: Form, table: KeyPath) -> None:
     path = (*table, "units", "composition")
     _drop_down(
         form,
-        "Shares are in",
+        say("Shares are in"),
         form.key(path),
         ["mol %", "mass %"],
         form.value(path) and str(form.value(path)),
         lambda picked: form.work.case.changed(path, picked),
-        placeholder="Automatic",
+        placeholder=say("Automatic"),
     )
 
 
@@ -273,17 +303,17 @@ def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
         pages = {
             f"{at + 1} to {min(at + _AT_ONCE, len(columns))}": at for at in range(0, len(columns), _AT_ONCE)
         }
-        first = pages[st.selectbox("Columns", list(pages), width=200)]
+        first = pages[st.selectbox(say("Columns"), list(pages), width=200)]
         columns = columns[first : first + _AT_ONCE]
     with st.container(border=True, gap="xxsmall"):
         widths = (3, 4, 3, 2)
         for cell, heading in zip(
             st.columns(widths), ("Column", "First values", "Read as", "Unit"), strict=True
         ):
-            cell.caption(heading)
+            cell.caption(say(heading))
         for number, column in columns:
             header, samples, meaning, unit = st.columns(widths, vertical_alignment="center")
-            note = f"  \n:small[:gray[{plain(column.note)}]]" if column.note else ""
+            note = f"  \n:small[:gray[{plain(say_path(column.note))}]]" if column.note else ""
             header.markdown(f"**{plain(column.title)}**{note}")
             samples.caption(plain(" · ".join(sample[:24] for sample in column.samples)))
             with meaning:
@@ -295,50 +325,57 @@ def _columns(form: Form, table: KeyPath, shown: SheetReview) -> None:
 
 def _meaning(form: Form, table: KeyPath, shown: SheetReview, column: ColumnReview, key: str) -> None:
     if column.read_as == reviews.SIGNAL:
-        st.caption("a signal")
+        st.caption(say("a signal"))
         return
-    meanings = {name.replace("_", " "): name for name in shown.meanings if name != reviews.NOT_READ}
+    meanings = {say(name).replace("_", " "): name for name in shown.meanings if name != reviews.NOT_READ}
+    meanings[say(reviews.NOT_READ)] = reviews.NOT_READ
     _drop_down(
         form,
-        f"Read {plain(column.header)} as",
+        say("Read {name} as", name=plain(column.header)),
         key,
-        [*meanings, reviews.NOT_READ],
-        None if column.read_as == reviews.NOT_READ else column.read_as.replace("_", " "),
+        list(meanings),
+        None if column.read_as == reviews.NOT_READ else say(column.read_as).replace("_", " "),
         lambda picked: reviews.with_meaning(
             form.work.case, table, shown, column, meanings.get(picked, picked or reviews.NOT_READ)
         ),
         label_visibility="collapsed",
-        placeholder=reviews.NOT_READ,
+        placeholder=say(reviews.NOT_READ),
     )
 
 
 def _unit(form: Form, table: KeyPath, column: ColumnReview, key: str) -> None:
     _drop_down(
         form,
-        f"Unit of {plain(column.header)}",
+        say("Unit of {name}", name=plain(column.header)),
         key,
         column.units,
         column.unit or None,
         lambda picked: reviews.with_unit(form.work.case, table, column, picked),
         label_visibility="collapsed",
         accept_new_options=True,
-        placeholder="Choose",
+        placeholder=say("Choose"),
     )
 
 
 def _skipped(form: Form, table: KeyPath, shown: SheetReview) -> None:
     if shown.skipped:
-        rows = [[one.reason, f"{one.count:,}", one.rows, "; ".join(one.labels[:4])] for one in shown.skipped]
-        sheet(["Skipped because", "Count", "Rows", "They begin"], rows, [False, True, False, False])
+        rows = [
+            [say(one.reason), f"{one.count:,}", one.rows, "; ".join(one.labels[:4])] for one in shown.skipped
+        ]
+        sheet(
+            [say("Skipped because"), say("Count"), say("Rows"), say("They begin")],
+            rows,
+            [False, True, False, False],
+        )
     stated = form.value((*table, "include"))
     counted = list(dict.fromkeys(map(str, stated))) if isinstance(stated, list) else []
     totals = [label for one in shown.skipped if not one.is_empty for label in one.labels]
     unread = [one.name for one in shown.columns if one.read_as in (reviews.NOT_READ, reviews.TOTAL)]
     if totals or counted or (unread and reviews.SPREAD in shown.meanings):
         st.multiselect(
-            "Count in any case, though they look like totals or other gas",
+            say("Count in any case, though they look like totals or other gas"),
             list(dict.fromkeys([*totals, *unread, *counted])),
             accept_new_options=True,
-            placeholder="None",
+            placeholder=say("None"),
             **form.bind((*table, "include"), counted, lambda labels: labels),
         )

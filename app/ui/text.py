@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import streamlit as st
 
-from flarekit.core.display import Display
 from flarekit.core.language import Text, text
+from flarekit.workspace.wording import in_language
 
 _SHORT, _LONG = 16, 40
 
@@ -18,7 +18,12 @@ def language() -> str:
 
 def say(words: Text | str, /, **values: object) -> str:
     """Put the app's own words into the language of the study on the page, and fill in their values."""
-    return Display(language()).say(text(words, **values) if values and isinstance(words, str) else words)
+    return in_language(text(words, **values) if values and isinstance(words, str) else words, language())
+
+
+def say_path(label: str) -> str:
+    """Translate the parts of a label like "Meters › Readings"."""
+    return " › ".join(map(say, label.split(" › ")))
 
 
 def plain(words: str) -> str:
@@ -31,7 +36,7 @@ def bullets(lines: Iterable[str], most: int = 20) -> str:
     """Join lines that are Markdown already, as a list if there are several."""
     items = list(lines)
     if len(items) > most:
-        items[most:] = [f"and {len(items) - most} more"]
+        items[most:] = [say("and {count} more", count=len(items) - most)]
     return items[0] if len(items) == 1 else "\n".join(f"- {line}" for line in items)
 
 

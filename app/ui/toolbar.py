@@ -68,7 +68,7 @@ def toolbar(work: OpenStudy) -> DeltaGenerator:
             list(SYSTEMS),
             format_func={name: say(label) for name, label in SYSTEMS.items()}.__getitem__,
             key=browser.hold(units, session.system),
-            on_change=lambda: setattr(session, "system", st.session_state[units]),
+            on_change=lambda: setattr(session, "system", st.session_state.get(units) or session.system),
             required=True,
             label_visibility="collapsed",
         )

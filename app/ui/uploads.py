@@ -10,7 +10,7 @@ from flarekit.workspace.intake import grows
 from flarekit.workspace.session import OpenStudy
 from flarekit.workspace.tables import table_kind, template
 from ui.fields import Form
-from ui.text import plain
+from ui.text import plain, say
 
 RESULT, CLOSE, TABLES, COMPARE = "Result", "Close the month", "Input tables", "Compare"
 READING, CELLS = "How it is read", "Edit the cells"
@@ -52,10 +52,11 @@ def show_unreviewed(work: OpenStudy) -> None:
 def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
     work, names = form.work, form.work.case.names(table)
     key, is_record = uploader_key(form.key(table, "upload:")), grows(table)
-    about = "A new file joins those that are there." * is_record
+    about = say("A new file joins those that are there.") * is_record
     with st.container(gap="xsmall"):
         st.file_uploader(
-            f"**{plain(spec.title)}**" + (f": {plain(', '.join(names))}" if names and not is_record else ""),
+            f"**{plain(say(spec.title))}**"
+            + (f": {plain(', '.join(names))}" if names and not is_record else ""),
             accept_multiple_files=True,
             key=key,
             help=f"{form.help(spec)} {about}".strip() or None,
@@ -66,12 +67,13 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
                 _file_row(form, table, name)
             form.show_problems(table)
             if count := sum(problem.in_file for problem in form.below(table)):
-                st.markdown(f":small[:red[The file has {count} {'fault' if count == 1 else 'faults'}.]]")
+                words = say("The file has {count} {count:fault|faults}.", count=count)
+                st.markdown(f":small[:red[{words}]]")
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             modes = {"Check": READING, "Edit": CELLS} if names else {"Type or paste": CELLS}
             for label, mode in modes.items() if table_kind(table) else ():
                 st.button(
-                    label,
+                    say(label),
                     form.key(table, f"{label}:"),
                     on_click=show_table,
                     args=(work, table, mode),
@@ -79,7 +81,11 @@ def table_field(form: Form, spec: Spec, table: KeyPath) -> None:
                 )
             if names and not is_record:
                 st.button(
-                    "Remove", form.key(table, "drop:"), on_click=work.set, args=(table, None), size="medium"
+                    say("Remove"),
+                    form.key(table, "drop:"),
+                    on_click=work.set,
+                    args=(table, None),
+                    size="medium",
                 )
             elif not names:
                 template_button(table, form.key(table, "template:"), form.network)
@@ -89,10 +95,10 @@ def _file_row(form: Form, table: KeyPath, name: str) -> None:
     work, here = form.work, (*table, name)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         st.markdown(f":small[{plain(name)}]", width="stretch")
-        if st.button("Replace", form.key(here, "replace:"), type="tertiary", size="small"):
-            st.dialog(plain(f"Replace {name}"))(_replace)(work, table, name)
+        if st.button(say("Replace"), form.key(here, "replace:"), type="tertiary", size="small"):
+            st.dialog(plain(say("Replace {name}", name=name)))(_replace)(work, table, name)
         st.button(
-            "Remove",
+            say("Remove"),
             form.key(here, "drop:"),
             on_click=work.remove_file,
             args=(table, name),
@@ -103,7 +109,7 @@ def _file_row(form: Form, table: KeyPath, name: str) -> None:
 
 def _replace(work: OpenStudy, table: KeyPath, name: str) -> None:
     key = uploader_key("replacement")
-    if file := st.file_uploader("The file to take its place. The other files stay.", key=key):
+    if file := st.file_uploader(say("The file to take its place. The other files stay."), key=key):
         work.upload(table, {file.name: file.getvalue()}, replacing=name)
         st.session_state.uploads = st.session_state.get("uploads", 0) + 1
         show_unreviewed(work)
@@ -113,13 +119,13 @@ def _replace(work: OpenStudy, table: KeyPath, name: str) -> None:
 def template_button(table: KeyPath, key: str, network: str = "") -> None:
     if kind := table_kind(table, network):
         st.download_button(
-            "Template",
+            say("Template"),
             partial(template, kind),
             f"{table[-1]}-template.xlsx",
             key=key,
             on_click="ignore",
             icon=":material/download:",
-            help="An empty workbook with the usual columns.",
+            help=say("An empty workbook with the usual columns."),
             size="medium",
         )
 
@@ -131,9 +137,9 @@ def paste_box(key: str, table: KeyPath, work: Callable[[], OpenStudy]) -> None:
             give(work(), table, {f"{table[-1]}-pasted.csv": pasted.encode()})
 
     st.text_area(
-        "Paste from a spreadsheet",
+        say("Paste from a spreadsheet"),
         key=key,
         height=140,
-        placeholder="Copy the cells with their header row, and paste them here.",
+        placeholder=say("Copy the cells with their header row, and paste them here."),
     )
-    st.button("Use the pasted cells", f"use {key}", on_click=take)
+    st.button(say("Use the pasted cells"), f"use {key}", on_click=take)

@@ -26,7 +26,7 @@ from flarekit.workspace.forms import KeyPath, Spec
 from flarekit.workspace.intake import LOG_TABLE, READINGS
 from flarekit.workspace.review import review
 from flarekit.workspace.session import OpenStudy
-from flarekit.workspace.wording import Notice, warnings_of
+from flarekit.workspace.wording import Notice, display_of, warnings_of
 
 # The codes or names of the warnings that call for a decision, by heading.
 _TO_DECIDE = {
@@ -89,13 +89,13 @@ def period_of(result: Result | None) -> Period | None:
     return parse_period(str(figure.value)) if figure else None
 
 
-def period_name(period: Period) -> str:
-    """Name a period in English.
+def period_name(period: Period, language: str = "en") -> str:
+    """Name a period.
 
     >>> period_name(Period("2025-05", "2025-05")), period_name(Period("2025-01", "2025-03"))
     ('May 2025', 'January 2025 to March 2025')
     """
-    return Display().words(period.name) if isinstance(period.name, Finding) else period.name
+    return Display(language=language).words(period.name) if isinstance(period.name, Finding) else period.name
 
 
 def years(work: OpenStudy, result: Result | None) -> list[int]:
@@ -227,7 +227,7 @@ def analyses(case: Case) -> list[Analysis]:
     found = [Analysis("", "the start", _gas_in_words(case.get("gas")), ("gas",))] if case.get("gas") else []
     for month, gas in sorted((case.get("gas_by_month") or {}).items()):
         try:
-            since = period_name(parse_period(month))
+            since = period_name(parse_period(month), display_of(case).language)
         except BadValueError:  # the form tells of it
             since = month
         found.append(Analysis("", since, _gas_in_words(gas), ("gas_by_month", month)))
@@ -255,7 +255,7 @@ def without_analysis(case: Case, analysis: Analysis) -> Case:
 def issued_from(work: OpenStudy, month: str) -> list[str]:
     """Name the issued periods that a change from a month on may reach."""
     periods = dict.fromkeys(parse_period(one.record.period) for one in revisions(work))
-    return [period_name(one) for one in periods if one.last >= month]
+    return [period_name(one, display_of(work.case).language) for one in periods if one.last >= month]
 
 
 def unclosed_step(result: Result) -> str | None:

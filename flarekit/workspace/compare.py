@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from textwrap import shorten
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from flarekit.core.result import Result, ShownFigure, entry_text, presentation
 from flarekit.workspace.case import Case, Drawing
 from flarekit.workspace.editing import InputUnits
 from flarekit.workspace.forms import KeyPath
-from flarekit.workspace.wording import display_of, key_label
+from flarekit.workspace.wording import display_of, in_language, key_label
 
 _DIFFERENCES = {m.PRESSURE: m.PRESSURE_DIFFERENCE, m.TEMPERATURE: m.TEMPERATURE_DIFFERENCE}
 _MOST_TOLD = 3
@@ -44,12 +45,12 @@ class Change:
 def input_changes(cases: Sequence[Case], units: InputUnits) -> list[Change]:
     """List the inputs that are not the same in all cases."""
     inputs, changes = [_inputs(case, units) for case in cases], []
-    display = display_of(cases[-1])
+    language = display_of(cases[-1]).language
     for path in dict.fromkeys(path for one in inputs for path in one):
         values = [one.get(path, "") for one in inputs]
         for at, case in enumerate(cases if path[-1] == "file" else ()):
             if values[at] == values[0] and case.copies(path[:-1]) != cases[0].copies(path[:-1]):
-                values[at] += f" ({display.say('other contents')})"
+                values[at] += f" ({in_language('other contents', language)})"
         changes.append(Change(key_label(cases[-1], path), values))
     return [one for one in changes if one.differs]
 
@@ -69,7 +70,7 @@ def edits_in_brief(before: Case, after: Case) -> str:
 
 
 def _inputs(case: Case, units: InputUnits) -> dict[KeyPath, str]:
-    say = display_of(case).say
+    say = partial(in_language, language=display_of(case).language)
     found = {path: say("switched off") for path in case.switched_off if case.get(*path) is None}
     for path, spec, value in case.form.walk(case.document):
         if spec.fits_a_cell and path[:-1] not in found:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from flarekit.core import measures as m
 from flarekit.core.display import Display, before_unit
+from flarekit.core.language import Text, text
 from flarekit.core.numerals import parse_number, split_number
 from flarekit.core.units import USUAL, Reference, Unit, parse_unit
 from flarekit.inputs.document import Document
@@ -176,13 +177,13 @@ def from_text(spec: Spec, text: str, unit: str = "") -> Any:
     return text
 
 
-def unit_advice(spec: Spec) -> str:
+def unit_advice(spec: Spec) -> list[Text]:
     single = spec.item or spec
     units = dict.fromkeys(
         m.unit_of(measure, unit).symbol for measure in single.measures for unit in measure.suggestions
     )
-    several = " Put ; between several values." * bool(spec.item and not spec.is_range)
-    return (f"Type the number in any unit, such as {', '.join(units)}." * bool(units) + several).strip()
+    advice = [text("Type the number in any unit, such as {units:all}.", units=list(units))] * bool(units)
+    return advice + [text("Put ; between several values.")] * bool(spec.item and not spec.is_range)
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,13 @@ from flarekit.core import measures as m
 from flarekit.core.constants import DAY, Array
 from flarekit.core.display import Display, place_in_words, row_ranges
 from flarekit.core.errors import Fault, Finding, InputError, Place, refusal
+from flarekit.core.language import text
 from flarekit.core.model import Context
 from flarekit.jobs.flaring.calculate.meters.reader import METER_READINGS
 from flarekit.jobs.flaring.calculate.sample_layout import SAMPLES, propose_samples
 from flarekit.jobs.flaring.calculate.samples import read_samples
 from flarekit.jobs.flaring.model import is_tag
-from flarekit.jobs.flaring.periods import Clock
+from flarekit.jobs.flaring.periods import Clock, Period
 from flarekit.properties.components import COMPONENTS
 from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.cells import Cell, as_text, identity
@@ -109,8 +110,14 @@ class SheetReview:
 
     @property
     def dates(self) -> str:
-        days = (_day(end) for end in self.span or ())
-        return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
+        return self.dates_in("en")
+
+    def dates_in(self, language: str) -> str:
+        days = dict.fromkeys((day.day, f"{day:%Y-%m}") for day in map(_day, self.span or ()))
+        named = [text("{day} {month}", day=day, month=Period(month, month).name) for day, month in days]
+        if len(named) == 2:
+            named = [text("{first} to {last}", first=named[0], last=named[1])]
+        return Display(language=language).say(named[0]) if named else ""
 
     def repeats(self, other: "SheetReview") -> bool:
         """Tell whether another file has the same columns for much the same time, as an earlier version would."""

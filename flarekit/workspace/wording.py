@@ -11,7 +11,7 @@ from typing import Literal
 from flarekit.core.attention import worst_first
 from flarekit.core.display import Display, row_ranges
 from flarekit.core.errors import Fault, Finding, Remedy
-from flarekit.core.language import text
+from flarekit.core.language import Text, app_catalogue, text
 from flarekit.core.model import key_titles
 from flarekit.core.result import Result, labelled
 from flarekit.jobs.flaring.calculate.ledger import UNNAMED
@@ -63,6 +63,14 @@ class RemedyButton:
     case: Case  # with the remedy applied
 
 
+def in_language(words: Text | str, language: str) -> str:
+    """Word something of the app's own, or a label that the reports have too."""
+    own = app_catalogue(language)
+    if isinstance(words, str):
+        return own.get(words) or Display(language=language).say(words)
+    return Display(language=language).say(replace(words, template=own.get(words.template, words.template)))
+
+
 def choice_label(option: object) -> str:
     """Word one of the values that a key may take.
 
@@ -75,11 +83,13 @@ def choice_label(option: object) -> str:
     return re.sub(r"^\w|\b[ab]$", lambda letter: letter[0].upper(), words)
 
 
-def help_text(spec: Spec, kind: str) -> str:
+def help_text(spec: Spec, kind: str, language: str = "en") -> str:
     """Give a key's help, in which each `key` in backticks goes by its label. A key beside it comes first."""
     titles = key_titles(KINDS[kind].model) | (key_titles(spec.owner) if spec.owner else {})
-    parts = spec.help.split("`")
-    parts[1::2] = [f"“{titles.get(name, name)}”" for name in parts[1::2]]
+    parts = in_language(spec.help, language).split("`")
+    parts[1::2] = [
+        in_language(text("“{name}”", name=text(titles.get(name, name))), language) for name in parts[1::2]
+    ]
     return "".join(parts)
 
 

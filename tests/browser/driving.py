@@ -98,6 +98,9 @@ class Tab:
     def press(self, button, within=None):
         (within or self.page).get_by_role("button", name=button).locator("visible=true").first.click()
 
+    def unfold(self, title):
+        self.page.get_by_test_id("stSidebar").get_by_text(title, exact=True).click()
+
     def view(self, name):
         self.page.get_by_role("tab", name=name).click()
 

@@ -2,6 +2,9 @@
 
 import json
 
+from browser.driving import PATIENCE
+from playwright.sync_api import expect
+
 
 def save_as(tab, name=None):
     tab.press("Save")
@@ -43,7 +46,7 @@ def test_two_people_keep_both_changes_and_restore_an_earlier_version(visit):
     second.sees("is another study: Fuel gas line")
 
 
-def test_each_tab_keeps_its_work_through_a_reload_and_a_restart(visit, server, tmp_path):
+def test_each_tab_keeps_its_work_through_a_reload_and_a_restart(visit, server):
     first = visit()
     first.go("Gas")
     first.sees("At 41 bara")
@@ -69,11 +72,8 @@ def test_each_tab_keeps_its_work_through_a_reload_and_a_restart(visit, server, t
     first.press("Discard")
     first.page.get_by_text("Discard these changes for good").click()
     first.page.get_by_text("Pressure: 22 bara").wait_for(state="detached")
-
-    (tmp_path / "log.csv").write_text("month,source,volume [Nm3]\n2024-04,Trip,1200\n")
-    first.upload(tmp_path / "log.csv")
-    first.press("This is right")
-    first.sees("April 2024: 1,200 Nm³")
+    first.press("Hassi R'Mel gas", first.page.locator("[class*=st-key-unsaved]"))
+    first.sees("At 37 bara")
 
 
 def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab):
@@ -88,7 +88,7 @@ def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab
     tab.view("Compare")
     assert tab.row("Flow")[1:] == ["12000 Nm³/h", "9000 Nm³/h", "5000 Nm³/h"]
 
-    tab.page.get_by_test_id("stSidebar").get_by_text("Limits", exact=True).click()
+    tab.unfold("Limits")
     tab.type("Maximum velocity", "25 m/s")
     tab.page.get_by_text("Use in this study").click()
     tab.sees("switched off")
@@ -101,11 +101,11 @@ def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab
     tab.go("Home")
     tab.press("Fuel gas line", tab.page.locator("[class*=st-key-saved][class*=seasons]"))
     tab.sees("5,000 Nm³/h from")
-    tab.page.get_by_test_id("stSidebar").get_by_text("Limits", exact=True).click()
+    tab.unfold("Limits")
     tab.page.get_by_text("Use in this study").click()
-    assert tab.box("Maximum velocity").input_value() == "25 m/s"
+    expect(tab.box("Maximum velocity")).to_have_value("25 m/s", timeout=PATIENCE)
     tab.view("Compare")
     tab.press("Go back to")
     tab.page.get_by_role("menuitem", name="Design").click()
     tab.sees("Undo takes this back")
-    assert tab.box("Flow").input_value() == "12000 Nm³/h"
+    expect(tab.box("Flow")).to_have_value("12000 Nm³/h", timeout=PATIENCE)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 from support import figure
 
+from flarekit.core.display import Display
 from flarekit.workspace import review as reviews
 from flarekit.workspace.editing import Edit
 from flarekit.workspace.intake import READINGS, STREAMS_TABLE
@@ -70,7 +71,7 @@ def test_files_dropped_together_each_find_their_table(session):
         ["b.csv"],
         ["c.csv"],
     ]
-    assert "Not added: d.csv" in work.notice
+    assert "Not added: d.csv" in Display().say(work.notice)
     work.receive(SAMPLES, {"d.csv": ANALYSES})
     work.receive(None, {"e.csv": ANALYSES.replace(b"-01-", b"-02-")})
     found = reviews.review(work.case, SAMPLES).sheets

@@ -125,7 +125,7 @@ def test_an_added_file_joins_the_others_but_never_counts_twice(session):
     work = flaring_of(session, january)
     work.receive(LOG, {"log.csv": january.replace(b"-01", b"-02"), "again.csv": january})
     assert volume(session, work) == pytest.approx(200)
-    assert "again.csv" in work.notice
+    assert "again.csv" in work.notice.values["names"]
 
 
 def test_edited_cells_keep_the_files_title_and_decimal_comma(session):

@@ -42,6 +42,14 @@ def catalogue(language: str) -> dict[str, str]:
 
 
 @cache
+def app_catalogue(language: str) -> dict[str, str]:
+    """The app's own words. They stand apart, lest a report translate a source that is named like a button."""
+    if language == "en":
+        return {}
+    return tomllib.loads(files(__name__).joinpath(f"{language}_app.toml").read_text("utf-8"))
+
+
+@cache
 def findings() -> dict[str, dict[str, str]]:
     """The wording of each finding, by its name: `en`, `fr` and, for a warning, its stable `code`.
 
