@@ -32,12 +32,13 @@ opening.show_failure()
 jobs, own = st.columns((5, 2), gap="medium")
 with jobs.container(gap="xsmall"):
     opening.study_uploader()
-    with st.grid(3, min_column_width=240, gap="xsmall"):
-        for question, kinds in _QUESTIONS.items():
-            with st.container(border=True, height="stretch"):
-                st.subheader(question, anchor=False)
-                for kind in filter(browser.JOBS.__contains__, kinds):
-                    job(kind)
+    for cell, (question, kinds) in zip(
+        st.columns(3, gap="xsmall", border=True), _QUESTIONS.items(), strict=True
+    ):
+        with cell:
+            st.subheader(question, anchor=False)
+            for kind in kinds:
+                job(kind)
     st.subheader("Other tools", anchor=False)
     with st.grid(3, min_column_width=240, gap="xsmall"):
         for kind in browser.JOBS:

@@ -70,7 +70,7 @@ def unsaved_list(works: list[OpenStudy]) -> None:
     for work in works:
         label = f"{work.case.title} ({work.name})" if work.name else work.case.title
         before = work.saved.case if work.saved else Case({"kind": work.case.kind}, work.case.store)
-        with st.container(gap=None):
+        with st.container(gap=None, border=True):
             with st.container(horizontal=True, horizontal_alignment="distribute", gap="xsmall", wrap=False):
                 take = partial(drafts.take, browser.tab(), work)
                 opener(label, f"unsaved {work.number}", take, browser.JOBS[work.case.kind].icon)
