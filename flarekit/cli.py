@@ -112,18 +112,25 @@ def _answer(
             check_target(output, is_paper)
         with _progress_bar() as progress:
             result = run_with_progress(study, dict(map(parse_setting, settings)), None, progress)
-        # Files first, as a pipe that closes early ends the program; one that fails does not lose the answer.
+        # The answer comes first, so that no failure of a file loses it; nor does a closed pipe lose the files.
+        unprinted: BaseException | None = None
+        try:
+            if as_json:
+                click.echo(render(result, ".json").decode())
+            else:
+                from flarekit.reports.terminal import show
+
+                show(result, everything)
+            sys.stdout.flush()
+        except (OSError, SystemExit) as error:
+            unprinted = error
         unwritten, written = Faults(), []
         for output, is_paper in targets:
             with unwritten.gathering():
                 export(result, output, paper=is_paper)
                 written.append(output)
-        if as_json:
-            click.echo(render(result, ".json").decode())
-        else:
-            from flarekit.reports.terminal import show
-
-            show(result, everything)
+        if unprinted:
+            raise unprinted
         for output in written:
             click.echo(f"Wrote {output}", err=True)
         unwritten.raise_any()

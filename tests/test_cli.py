@@ -118,3 +118,32 @@ def test_a_name_that_is_too_long_is_refused(arguments):
 def test_export_refuses_a_name_that_is_too_long(tmp_path):
     with pytest.raises(flarekit.InputError, match="too long"):
         flarekit.export(flarekit.run(GAS), tmp_path / f"{LONG_NAME}.json")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
+def test_under_a_cap_on_address_space_the_answer_is_printed_and_a_pdf_fails_with_a_message(tmp_path):
+    outputs = [f"--out={tmp_path / name}" for name in ("a.pdf", "a.html", "a.xlsx")]
+    command = [sys.executable, "-m", "flarekit", "run", examples()["azazga"].study, *outputs]
+    done = subprocess.run(
+        ["sh", "-c", 'ulimit -v 6000000; exec "$@"', "sh", *command], capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert "The network delivers" in done.stdout
+    assert done.stderr.count("this process is capped at 6.14 GB") == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["a.xlsx"]
+
+
+def test_a_pipe_that_closes_early_does_not_lose_the_files(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "flarekit",
+        "run",
+        examples()["azazga"].study,
+        "--out",
+        tmp_path / "a.json",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert b"Traceback" not in process.stderr.read()
+    assert json.loads((tmp_path / "a.json").read_text())["kind"] == "network"

@@ -1,8 +1,11 @@
 import hashlib
 import io
+import json
 import os
 import pickle
+from dataclasses import replace
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pypdf
@@ -13,6 +16,7 @@ import flarekit
 from flarekit.core.display import Display
 from flarekit.core.result import presentation
 from flarekit.jobs.pipelines.model import SIZE
+from flarekit.reports import json_text
 from flarekit.reports.export import render
 from flarekit.reports.terminal import show
 
@@ -138,3 +142,19 @@ def test_people_read_components_by_name_and_scripts_by_key():
     result = run_example("gas-hassi-rmel")
     assert "carbon_dioxide" in set(result.tables["composition"]["component"])
     assert "carbon dioxide" in set(presentation(result).shown("composition")["component"])
+
+
+def test_a_long_table_is_the_same_json_as_one_written_cell_by_cell(monkeypatch):
+    random = np.random.default_rng(0)
+    numbers = random.normal(size=600) * 10.0 ** random.integers(-30, 30, 600)
+    numbers[:8] = 0, np.nan, 100, -3, 0.1 + 0.2, 1e22, 5e-324, 999999999999.5
+    frame = pd.DataFrame(
+        {"number": numbers, "flag": numbers > 0, "count": pd.array([1, None] * 300, "Int64")}
+    )
+    frame["name"], frame['a "word"'] = pd.array(["P 1", None] * 300, "str"), ['é"\\\n', "x"] * 300
+    frame.attrs["units"] = {}
+    result = replace(run_example("azazga"), tables={"long": frame})
+    monkeypatch.setattr(json_text, "_ROWS_AT_ONCE", 250)
+    by_column = json.loads(render(result, ".json"))
+    monkeypatch.setattr(json_text, "_LEAST_BY_COLUMN", 1000)
+    assert repr(by_column) == repr(json.loads(render(result, ".json")))

@@ -11,7 +11,7 @@ import flarekit
 from flarekit.core import bounds
 from flarekit.examples import examples
 from flarekit.inputs.document import key_parts, overridden
-from flarekit.reports.export import as_json
+from flarekit.reports.json_text import as_json
 
 GAS = 'kind = "gas"\ntitle = "Gaz épuré"\npressure = "40 bara"\ntemperature = "20 °C"\n[gas]\nrelative_density = 0.6\n'
 

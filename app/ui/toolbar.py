@@ -7,15 +7,16 @@ from typing import Literal
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from flarekit.core.display import Display
 from flarekit.core.result import Result
-from flarekit.reports.export import has_paper
+from flarekit.reports.export import WITH_CHARTS, check_address_space, has_paper
 from flarekit.workspace.editing import SYSTEMS
 from flarekit.workspace.saving import download_name, pack, saved_studies
 from flarekit.workspace.session import OpenStudy
 from ui import browser, opening
 from ui.compare import keep_dialog
 from ui.saving import save_dialog, versions_dialog
-from ui.text import language, say
+from ui.text import language, plain, say
 
 _REPORTS = {
     ".pdf": "PDF report",
@@ -104,6 +105,8 @@ def downloads(work: OpenStudy, result: Result | None) -> None:
     if result and has_paper(result):
         files[".pdf"] = ("Calculation note, PDF", files[".pdf"][1])
         files = {"-paper.pdf": ("Committee paper", partial(report, work, ".pdf", paper=True)), **files}
+    if problem := check_address_space():
+        files = {ending: file for ending, file in files.items() if not ending.endswith(WITH_CHARTS)}
     files[".zip"] = (say("The study with its tables, as one file"), lambda: pack(work.contents))
     with st.container(key="downloads", gap="xsmall"):
         for suffix, (label, make) in files.items():
@@ -112,3 +115,5 @@ def downloads(work: OpenStudy, result: Result | None) -> None:
             )
         if result is None:
             st.caption(say("The reports need a result."))
+        elif problem:
+            st.caption(plain(Display(language(), labels=True).sentence(problem)))

@@ -24,7 +24,7 @@ from flarekit.inputs.book import (
     unreadable,
 )
 from flarekit.jobs.flaring.calculate.changes import is_same, issued_report, report_numbers, unit_in
-from flarekit.reports.export import as_json
+from flarekit.reports.json_text import as_json
 from flarekit.tables.formats.files import fingerprint
 from flarekit.version import __version__
 

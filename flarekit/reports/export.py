@@ -1,33 +1,34 @@
-"""A result as JSON, and writing it to a file in any format, whole or not at all."""
+"""Writing a result to a file in any format, whole or not at all."""
 
 import contextlib
-import json
-import math
 import os
+import sys
 import uuid
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from flarekit.core.errors import Place, finding, refusal
-from flarekit.core.result import Result, StudyWarning, presentation
+from flarekit.core.errors import Finding, Place, finding, refusal
+from flarekit.core.result import Result, presentation
 from flarekit.inputs.book import CHECKSUMS, RECORD
+from flarekit.reports.json_text import as_json
 from flarekit.tables.formats.files import fingerprint
 
 FORMATS = (".pdf", ".xlsx", ".html", ".json")
+WITH_CHARTS = (".pdf", ".html")
+# Bytes. V8, inside vl-convert, reserves 69 GB as it starts, and uses almost none; the rest is for the study.
+_CHART_ADDRESS_SPACE = 80e9
 
 
 def render(result: Result, suffix: str, paper: bool = False) -> bytes:
     """Make the content of a file in one of `FORMATS`. Each writer's libraries load only when it is used."""
     if suffix == ".json":
-        return as_json(result).encode()
+        return as_json(result)
     if suffix == ".xlsx":
         from flarekit.reports.workbook import as_workbook
 
         return as_workbook(result)
+    if problem := check_address_space():
+        raise refusal(problem)
     from flarekit.reports.document import as_html, as_pdf
 
     return as_pdf(result, paper) if suffix == ".pdf" else as_html(result, paper)
@@ -38,10 +39,22 @@ def has_paper(result: Result) -> bool:
     return bool(paper and paper.apart)
 
 
+def check_address_space() -> Finding | None:
+    """Say why no chart can be drawn, if none can. The chart engine would end the whole process instead."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if cap == resource.RLIM_INFINITY or cap >= _CHART_ADDRESS_SPACE:
+        return None
+    return finding("export-address-space", cap=f"{cap / 1e9:.3g}", needed=f"{_CHART_ADDRESS_SPACE / 1e9:g}")
+
+
 def check_target(path: Path, paper: bool = False) -> None:
     """Refuse a name that cannot be written, before a long calculation."""
     place = Place(str(path))
-    if path.suffix.lower() not in (endings := (".pdf", ".html") if paper else FORMATS):
+    if path.suffix.lower() not in (endings := WITH_CHARTS if paper else FORMATS):
         raise refusal(finding("export-format-unknown", place, endings=endings))
     try:
         has_folder = path.parent.is_dir()
@@ -66,6 +79,8 @@ def export(result: Result, path: str | os.PathLike[str], *, paper: bool = False)
         raise refusal(finding("export-without-paper", Place(str(target))))
     if _is_an_input(result, target):
         raise refusal(finding("export-over-input", Place(str(target))))
+    if target.suffix.lower() in WITH_CHARTS and (problem := check_address_space()):
+        raise refusal(replace(problem, place=Place(str(target))))
     write_whole(target, render(result, target.suffix.lower(), paper))
 
 
@@ -85,43 +100,3 @@ def write_whole(target: Path, content: bytes) -> None:
         raise refusal(finding("file-unwritable", Place(str(target)), reason=error.strerror)) from None
     finally:
         beside.unlink(missing_ok=True)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        # Twelve figures hide the noise of unit conversion and lose nothing that was measured.
-        return None if math.isnan(value) else float(f"{value:.12g}")
-    if isinstance(value, np.generic):
-        return _plain(value.item())
-    return value if isinstance(value, str | int) or not pd.isna(value) else None
-
-
-def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    names, columns = list(frame), [map(_plain, column.tolist()) for _, column in frame.items()]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _warning(warning: StudyWarning) -> dict[str, Any]:
-    told: dict[str, Any] = {"code": warning.code, "message": warning.message}
-    if warning.finding.place != Place() or warning.remedies:
-        told["place"] = {name: part for name, part in asdict(warning.finding.place).items() if part}
-        told["remedies"] = [{"key": one.key, "value": one.value} for one in warning.remedies]
-    return told
-
-
-def as_json(result: Result) -> str:
-    tables = {
-        name: {"units": frame.attrs["units"], "rows": _rows(frame)} for name, frame in result.tables.items()
-    }
-    answer = {
-        "format": 1,
-        "kind": result.kind,
-        "title": result.title,
-        "summary": result.summary,
-        "figures": {
-            name: {"value": _plain(one.value), "unit": one.unit} for name, one in result.figures.items()
-        },
-        "tables": tables,
-        "warnings": list(map(_warning, result.warnings)),
-    }
-    return json.dumps(answer, allow_nan=False)

@@ -79,11 +79,17 @@ class Cells:
         return has_text if self.numbers is None else has_text | ~np.isnan(self.numbers)
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether every cell is text that `clean` would leave as it is, so that Arrow's own will do."""
+        return self.numbers is None and bool(self.matches(r"^([!-~]+( [!-~]+)*)?$").all())
+
+    @cached_property
     def distinct(self) -> tuple[Index, list[Cell]]:
         """Give each row's code, and the distinct cells that the codes index. Two may differ only by spaces."""
         encoded = self.text.dictionary_encode()
         codes = to_numpy(encoded.indices).astype(np.intp)
-        cells: list[Cell] = [clean(text) for text in encoded.dictionary.to_pylist()]
+        texts = encoded.dictionary.to_pylist()
+        cells: list[Cell] = texts if self.is_plain else [clean(text) for text in texts]
         if self.numbers is not None:
             stored = ~np.isnan(self.numbers)
             numbers, which = np.unique(self.numbers[stored], return_inverse=True)
@@ -95,6 +101,16 @@ class Cells:
         """Apply a function to every cell, calling it once for each distinct one."""
         codes, cells = self.distinct
         return np.array([function(cell) for cell in cells], dtype)[codes]
+
+    def longer_than(self, letters: int) -> Mask:
+        if self.is_plain:
+            return np.asarray(to_numpy(pc.utf8_length(self.text)) > letters)
+        return np.asarray(self.each(lambda cell: len(as_text(cell)) > letters))
+
+    def as_texts(self, blank: Mask) -> Any:
+        """Give every cell as `as_text` does, in an Arrow array that is null where `blank` says."""
+        text = self.text if self.is_plain else pa.array(self.each(as_text, object), pa.string())
+        return pc.if_else(blank, None, text)
 
     def is_in(self, identities: Collection[str]) -> Mask:
         """Mark the cells whose `identity` is among those given."""

@@ -7,11 +7,15 @@ from datetime import timedelta, timezone
 from functools import cached_property, lru_cache
 from typing import Literal
 
+import numpy as np
+import pyarrow.compute as pc
+
 from flarekit.core import measures as m
+from flarekit.core.constants import Mask
 from flarekit.core.measures import Measure
 from flarekit.core.numerals import tidy
 from flarekit.core.units import AmbiguousUnitError, UnitError, parse_unit
-from flarekit.tables.cells import Cell, as_text, fold, words
+from flarekit.tables.cells import Cell, Cells, as_text, fold, words
 from flarekit.tables.values.times import MONTHS, parse_stamp
 
 AMOUNTS = (m.GAS_VOLUME, m.MASS, m.GAS_FLOW, m.MASS_FLOW)
@@ -304,6 +308,24 @@ def summary_in(label: str) -> tuple[Summary, str] | None:
         return "sum", every[2]
     rest, found = _TOTAL.subn(" ", plain)
     return ("sum", " ".join(rest.split())) if found else None
+
+
+def may_be_summaries(cells: Cells) -> Mask:
+    """Rule out at once most of the cells in which `summary_in` would find nothing.
+
+    No summary's word has a digit, so names that differ only in their numbers are looked at together.
+    """
+
+    def has_summary_word(cell: Cell) -> bool:
+        label = as_text(cell)
+        plain = words(label.lower())
+        is_statistic = any(re.search(rf"\b({pattern})\b", plain) for pattern in _STATISTICS.values())
+        return (
+            is_statistic or len(label) > LONGEST or summary_in(label) is not None or bool(_ALL.match(plain))
+        )
+
+    shapes = Cells(pc.replace_substring_regex(cells.text, "[0-9]+", "1"))
+    return np.asarray(shapes.each(has_summary_word))
 
 
 def _qualifies(word: str) -> bool:

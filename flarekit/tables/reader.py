@@ -15,7 +15,7 @@ from flarekit.tables.account import Reading, SkipReason
 from flarekit.tables.apply.body import Amounts, Body, RowFault, TypedUnit, parse_body, read_amounts
 from flarekit.tables.apply.calendar import complete_dates, fill_down, in_row_years, is_named_for_a_month
 from flarekit.tables.apply.rows import SortedRows, sort_rows
-from flarekit.tables.cells import as_text, words
+from flarekit.tables.cells import words
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Block, Sheet, check_size
 from flarekit.tables.headers import Header
@@ -252,9 +252,7 @@ class _Records:
                 columns[name] = pd.arrays.BooleanArray(body.flags[column][at], body.empty(column)[at])
             elif column not in body.stamps:
                 blank = ~body.block[column].filled if schema[name].required else body.empty(column)
-                texts = body.block[column].each(as_text, object)
-                texts[blank] = None
-                columns[name] = pd.array(texts[at], "str")
+                columns[name] = pd.array(body.block[column].as_texts(blank).take(at), "str")
         if "month" in schema and not (layout.wide and layout.wide.across == "date"):
             stamps.pop("month", None)
             stamps["date"] = complete_dates(body, rows).take(at)

@@ -1,11 +1,11 @@
-"""A sweep of real-gas lines, beside a plain loop on fluids and CoolProp that is just as accurate."""
+"""A sweep of real-gas lines, beside a plain loop on fluids and CoolProp that is just as accurate, in CPU time."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 from fluids.friction import friction_factor
-from measure import peak_megabytes, timed
+from measure import cpu_timed, peak_megabytes
 
 sys.path.append(str(Path(__file__).parents[1]))
 from hydraulics.slow_line import SlowLine, direct_state
@@ -67,9 +67,9 @@ def worst_error(outlets):
 
 exact = np.array([slow.run(line(case), *inlet(case))[0] for case in range(CHECKED)])
 steps = next(n for n in (1, 2, 4, 8) if worst_error([plain(case, n) for case in range(CHECKED)]) < TOLERANCE)
-ours, cold = timed(sweep)
-seconds = timed(sweep, 3)[1]
-theirs, looped = timed(lambda: [plain(case, steps) for case in range(LOOPED)], 3)
+ours, cold = cpu_timed(sweep)
+seconds = cpu_timed(sweep, 3)[1]
+theirs, looped = cpu_timed(lambda: [plain(case, steps) for case in range(LOOPED)], 3)
 assert np.isfinite(ours).all()
 assert worst_error(ours) < TOLERANCE
 assert (np.abs(ours[:LOOPED] - theirs) < 2 * TOLERANCE * (pressures[:LOOPED] - theirs)).all()
@@ -77,5 +77,5 @@ each, each_plain = seconds / CASES, looped / LOOPED
 print(f"flarekit: {1e6 * each:.1f} µs a three-segment case, within {worst_error(ours):.1e} of the drop")
 print(f"plain loop, {steps} step a segment: {1e6 * each_plain:.0f} µs, within {worst_error(theirs):.1e}")
 print(f"{each_plain / each:.0f} times as fast; {each_plain * CASES / cold:.0f} times from a cold start")
-tenth = timed(lambda: sweep(slice(CASES // 10)), 3)[1]
+tenth = cpu_timed(lambda: sweep(slice(CASES // 10)), 3)[1]
 print(f"Ten times the cases take {seconds / tenth:.1f} times as long; {peak_megabytes():.0f} MB at the peak")

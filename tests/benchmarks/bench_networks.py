@@ -1,4 +1,4 @@
-"""Networks beside pandapipes: python bench_networks.py [FOLDER...]
+"""Networks beside pandapipes, in CPU time: python bench_networks.py [FOLDER...]
 
 Each folder holds a nodes.csv and a pipes.csv. The pipes have a "roughness [mm]", and a "diameter [mm]" is their bore.
 pandapipes pins an older pandas, so it gets an environment of its own: the Python in PANDAPIPES_PYTHON, or else a
@@ -15,11 +15,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import peak_megabytes, timed
+import tomlkit
+from measure import cpu_timed, peak_megabytes, process_timed
 
 import flarekit
 
 GAS = {"relative_density": 0.6, "z": 1.0, "viscosity": "0.011 cP"}
+STUDY = {"kind": "network", "nodes": "nodes.csv", "pipes": "pipes.csv", "temperature": "10 degC", "gas": GAS}
+PEER = Path(__file__).with_name("peer_pandapipes.py")
 
 
 def write_mesh(folder, pipes):
@@ -47,16 +50,14 @@ def write_mesh(folder, pipes):
 def compare(name, source, scratch, peer):
     names = dict.fromkeys(("node", "name", "from", "to"), str)
     nodes, pipes = (pd.read_csv(source / f"{table}.csv", dtype=names) for table in ("nodes", "pipes"))
-    by_diameter = {"columns": {"bore": "diameter [mm]"}} if "diameter [mm]" in pipes else {}
-    document = {"kind": "network", "nodes": "nodes.csv", "pipes": {"file": "pipes.csv"} | by_diameter}
     pipes, gas = pipes.rename(columns={"diameter [mm]": "bore [mm]"}), flarekit.Gas(**GAS)
 
     def ours():
         return flarekit.solve_network(nodes, pipes, gas, temperature=283.15)
 
-    repeats = int(np.clip(8e4 // len(pipes), 1, 30))
+    repeats = int(np.clip(3e4 // len(pipes), 1, 10))
     ours()
-    solved, seconds = timed(ours, repeats)
+    solved, seconds = cpu_timed(ours, repeats)
     megabytes = peak_megabytes()
     pressure = solved.nodes["pressure"]
     is_supply = solved.nodes["node"].isin(nodes["node"][nodes.filter(regex="^pressure").notna().any(axis=1)])
@@ -67,23 +68,41 @@ def compare(name, source, scratch, peer):
     (scratch / "gas.json").write_text(
         json.dumps({"density": gas.normal_density, "viscosity": 1.1e-5, "temperature": 283.15})
     )
-    subprocess.run([peer, Path(__file__).with_name("peer_pandapipes.py"), scratch, str(repeats)], check=True)
-    theirs = json.loads((scratch / "peer.json").read_text())
+    theirs = json.loads(process_timed(peer, PEER, scratch, "warm", str(repeats))[0])
     gap = np.abs(pressure - theirs["pressure"]).max() / np.ptp(pressure)
     print(
-        f"{name}, {len(pipes):,} pipes: {seconds * 1e3:,.1f} ms against {theirs['whole'] * 1e3:,.0f} ms in pandapipes "
+        f"solve_network, {name}, {len(pipes):,} pipes: {seconds * 1e3:,.1f} ms "
+        f"against {theirs['whole'] * 1e3:,.0f} ms in pandapipes "
         f"{theirs['version']}: {theirs['whole'] / seconds:.1f} times as fast ({theirs['solving'] / seconds:.1f} times "
         f"its pipeflow alone), in {megabytes:,.0f} MB. Pressures differ by at most {gap:.2%} of the largest drop."
     )
     assert gap < 0.02
-    return document | {"temperature": "10 degC", "gas": GAS}
 
 
-def whole_study(document, folder):
-    _, seconds = timed(lambda: flarekit.run(document, folder=folder))
+def whole_processes(folder, peer):
+    """From the same two CSV files to printed pressures. The peer counts at the better of its two ways."""
+    (folder / "study.toml").write_text(tomlkit.dumps(STUDY))
+    scripts = {mode: process_timed(peer, PEER, folder, mode) for mode in ("plain", "numba")}
     print(
-        f"  The whole study from CSV, with its largest load: {seconds:.2f} s, {peak_megabytes():,.0f} MB at the peak."
+        f"Whole processes: pandapipes takes {scripts['plain'][1]:.1f} s, or {scripts['numba'][1]:.1f} s with numba."
     )
+    printed, theirs = min(scripts.values(), key=lambda one: one[1])
+    for search in ("true", "false"):
+        setting = f"largest_load={search}"
+        answer, ours = process_timed(
+            sys.executable, "-m", "flarekit", "run", folder, "--json", "--set", setting
+        )
+        pressure = np.array([row["pressure"] for row in json.loads(answer)["tables"]["nodes"]["rows"]]) * 1e5
+        gap = np.abs(pressure - json.loads(printed)["pressure"]).max() / np.ptp(pressure)
+        print(
+            f"  flarekit run --json, {setting}: {ours:.1f} s, {theirs / ours:.2f} times as fast, within {gap:.2%}."
+        )
+        assert gap < 0.02
+
+
+def outages(folder):
+    result, seconds = cpu_timed(lambda: flarekit.run(STUDY | {"outages": True}, folder=folder))
+    print(f"{result.figures['outages'].value:,} outages of a mesh: {seconds:.1f} s.")
 
 
 with tempfile.TemporaryDirectory() as temporary:
@@ -93,7 +112,10 @@ with tempfile.TemporaryDirectory() as temporary:
         peer = scratch / "peer" / ("Scripts" if os.name == "nt" else "bin") / "python"
         subprocess.run([peer, "-m", "pip", "install", "-q", "pandapipes", "numba"], check=True)
     for folder in map(Path, sys.argv[1:]):
-        whole_study(compare(folder.resolve().name, folder, scratch, peer), folder)
+        compare(folder.resolve().name, folder, scratch, peer)
     for size in (10_000, 100_000):
         write_mesh(scratch, size)
-        whole_study(compare("Mesh", scratch, scratch, peer), scratch)
+        compare("mesh", scratch, scratch, peer)
+    whole_processes(scratch, peer)
+    write_mesh(scratch, 2500)
+    outages(scratch)

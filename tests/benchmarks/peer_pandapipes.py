@@ -1,4 +1,8 @@
-"""Solve one network with pandapipes, in its own environment. bench_networks.py runs this on a folder that it wrote."""
+"""Solve a network with pandapipes, in its own environment, for bench_networks.py.
+
+peer_pandapipes.py FOLDER warm REPEATS     times it on tables in memory, once numba has compiled
+peer_pandapipes.py FOLDER numba|plain      goes from the mesh's two CSV files to printed pressures, as a script would
+"""
 
 import json
 import logging
@@ -8,17 +12,26 @@ from pathlib import Path
 import numpy as np
 import pandapipes as pp
 import pandas as pd
-from measure import timed
+from measure import cpu_timed
 from pandapipes.component_models.component_toolbox import p_correction_height_air
-from pandapipes.networks import gas_meshed_square
 from pandapipes.properties.fluids import create_constant_fluid
 
 logging.disable(logging.ERROR)  # it asks for a molar mass, for compressors that are not there
-folder = Path(sys.argv[1])
+folder, mode = Path(sys.argv[1]), sys.argv[2]
 nodes, pipes = (
-    pd.read_csv(folder / f"{name}.si.csv", dtype={"node": str, "from": str, "to": str})
+    pd.read_csv(folder / f"{name}{'.si' * (mode == 'warm')}.csv", dtype={"node": str, "from": str, "to": str})
     for name in ("nodes", "pipes")
 )
+if mode != "warm":
+    nodes = nodes.assign(
+        pressure=nodes["pressure [barg]"] * 1e5 + 101325, demand=nodes["demand [kg/s]"], elevation=0.0
+    )
+    pipes = pipes.assign(
+        length=pipes["length [m]"],
+        bore=pipes["bore [mm]"] / 1e3,
+        roughness=pipes["roughness [mm]"] / 1e3,
+        k=0.0,
+    )
 gas = json.loads((folder / "gas.json").read_text())
 air = p_correction_height_air(nodes["elevation"].to_numpy())
 
@@ -52,17 +65,20 @@ def build():
 
 
 def solve(net):
-    pp.pipeflow(net, friction_model="colebrook", max_iter_hyd=100, max_iter_colebrook=100, use_numba=True)
+    pp.pipeflow(
+        net, friction_model="colebrook", max_iter_hyd=100, max_iter_colebrook=100, use_numba=mode != "plain"
+    )
     return net
 
 
-solve(gas_meshed_square())  # numba compiles here
-net, building = timed(build, int(sys.argv[2]))
-_, solving = timed(lambda: solve(net), int(sys.argv[2]))
-pressure = ((net.res_junction["p_bar"] + air) * 1e5).tolist()
-answer = {
-    "version": pp.__version__,
-    "whole": building + solving,
-    "solving": solving,
-}
-(folder / "peer.json").write_text(json.dumps(answer | {"pressure": pressure}))
+answer = {"version": pp.__version__}
+if mode == "warm":
+    from pandapipes.networks import gas_meshed_square
+
+    solve(gas_meshed_square())  # numba compiles here
+    net, building = cpu_timed(build, int(sys.argv[3]))
+    _, solving = cpu_timed(lambda: solve(net), int(sys.argv[3]))
+    answer |= {"whole": building + solving, "solving": solving}
+else:
+    net = solve(build())
+print(json.dumps(answer | {"pressure": ((net.res_junction["p_bar"] + air) * 1e5).tolist()}))

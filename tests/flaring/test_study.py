@@ -10,7 +10,7 @@ from flaring.plant import GAS, HEAD, SM3, by, doubts, log, refused, report
 from support import codes, figure, row, run_example
 
 from flarekit.core.result import presentation
-from flarekit.reports.export import as_json, render
+from flarekit.reports.export import render
 from flarekit.studies import charts
 
 ROOT = Path(__file__).parents[2]
@@ -76,7 +76,10 @@ def test_the_startup_estimate_stands_beside_the_total():
 
 def against(issued, table, **study):
     return report(
-        {"l.csv": table, "old.json": as_json(issued)}, log="l.csv", previous_report="old.json", **study
+        {"l.csv": table, "old.json": render(issued, ".json").decode()},
+        log="l.csv",
+        previous_report="old.json",
+        **study,
     )
 
 

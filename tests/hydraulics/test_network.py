@@ -7,8 +7,9 @@ import pytest
 from fluids.friction import friction_factor
 from random_networks import WATER, random_network
 
-from flarekit.hydraulics.network import solver
+from flarekit.hydraulics.network import linear, solver
 from flarekit.hydraulics.network.graph import LinkKind, Position, looped_links, reachable_nodes
+from flarekit.hydraulics.network.newton import Guess
 from flarekit.hydraulics.network.solver import solve
 
 
@@ -56,7 +57,7 @@ def test_reversing_pipes_changes_only_the_sign_of_their_flows(mode):
 @pytest.mark.parametrize("mode", ["town", "header"])
 def test_a_guess_does_not_change_the_answer(mode):
     for network, physics, flow in solved(mode, 30):
-        assert solve(network, physics, 0.3 * flow.mass_flow[::-1]).pressure == pytest.approx(
+        assert solve(network, physics, Guess(0.3 * flow.mass_flow[::-1])).pressure == pytest.approx(
             flow.pressure, rel=1e-4
         )
 
@@ -131,3 +132,15 @@ def test_a_link_is_looped_if_closing_it_cuts_no_one_off():
         others = [np.arange(len(links)) != link for link in range(len(links))]
         expected = [reachable_nodes(links, network.nodes.fixed, rest, rest).all() for rest in others]
         assert on_loop(network).tolist() == expected
+
+
+@pytest.mark.parametrize("mode", ["town", "header"])
+def test_the_shortcuts_of_large_networks_do_not_change_the_answer(mode, monkeypatch):
+    direct = list(solved(mode, 25))
+    monkeypatch.setattr(linear, "_LEAST_ITERATED", 1)
+    for network, physics, flow in direct:
+        cache = linear.SystemCache()
+        heavier = solve(network.loaded(1.05), physics, cache=cache)
+        again = solve(network, physics, Guess(heavier.mass_flow, heavier.pressure), cache)
+        assert again.solved
+        assert again.pressure == pytest.approx(flow.pressure, rel=1e-4)

@@ -260,3 +260,16 @@ def test_parallel_mains_carry_what_a_transmission_law_says(network, law):
 def test_the_machines_efficiency_is_not_taken_for_the_pipelines_in_silence(network):
     tables = "node,pressure [bara]\nA,60\nB,50", "from,to,length [km],bore [mm]\nA,B,80,400"
     assert "efficiency-unused" in codes(network(*tables, friction="weymouth", efficiency="92 %"))
+
+
+def test_the_search_for_the_largest_load_can_be_turned_off():
+    searched, plain = run_example("azazga"), run_example("azazga", {"largest_load": False})
+    assert set(searched.figures) - set(plain.figures) == {"max_load_factor", "max_load_limit"}
+    assert plain.tables["nodes"].equals(searched.tables["nodes"])
+
+
+def test_a_total_row_among_many_nodes_is_no_node_but_a_node_may_be_called_max(network):
+    names = [*(f"N{number}" for number in range(300)), "Max 12"]
+    nodes = "node,pressure [barg],demand [kg/s]\nS,4,\n" + "".join(f"{name},,0.001\n" for name in names)
+    pipes = "from,to,length [m],bore [mm]\n" + "".join(f"S,{name},10,50\n" for name in names)
+    assert figure(network(nodes + "Total 2024,,0.301", pipes), "mass_flow") == pytest.approx(0.301)

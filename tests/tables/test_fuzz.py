@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flarekit import InputError
-from flarekit.reports.export import as_json
+from flarekit.reports.json_text import as_json
 from flarekit.tables.values.times import month_in, parse_stamp, spelt_duration
 
 BY_HEAT = {"gross_heating_value": "40 MJ/Nm3", "normal_density": "0.8 kg/Nm3"}

@@ -7,12 +7,13 @@ import numpy as np
 from flarekit.core.constants import GAS_CONSTANT, Array
 from flarekit.hydraulics.network.equations import NetworkPhysics
 from flarekit.hydraulics.network.graph import Links, Network, NetworkFlow, NodeGases, Nodes
-from flarekit.hydraulics.network.linear import factorised
+from flarekit.hydraulics.network.linear import factorised_along_flow
 from flarekit.properties import correlations
 from flarekit.properties.gas import GasModel, SimpleGas
 
 SAME_MOLAR_MASS = 1e-3  # a gas this near to the network's own is taken as that gas
 _SEEPAGE = 1e-11  # of the largest flow; so still gas takes after its neighbours
+_STILL = 1e4  # times the seepage; nothing seeps back against a larger flow
 _HEAVIEST = 0.068  # kg/mol; past it Sutton's critical temperature would fall again
 _LEAST_Z = 0.25  # a smaller one is a liquid's
 _LOW_PRESSURE = 100.0  # Pa, at which a gas is ideal
@@ -32,13 +33,13 @@ def mixer(network: Network, flow: Array, demand: Array) -> Callable[[Array], Arr
     passes = ~network.links.closed
     upstream, downstream = (side[passes] for side in network.links.ends_along(flow))
     carried = np.abs(flow[passes]) + seepage
-    back = np.full(len(carried), seepage)
+    back = seepage * np.maximum(1 - carried / (_STILL * seepage), 0)
     # A node that nothing touches must still have an equation.
     fresh = _entering(network, flow, demand) + seepage * np.where(network.nodes.fixed, 1, 1e-9)
     total = fresh + np.bincount(downstream, carried, nodes) + np.bincount(upstream, back, nodes)
     rows, columns = np.concatenate([downstream, upstream, own]), np.concatenate([upstream, downstream, own])
     values = np.concatenate([-carried, -back, total]) / total[rows]
-    solve = factorised(values, rows, columns, nodes)
+    solve = factorised_along_flow(values, rows, columns, nodes)
     return lambda properties: solve((fresh / total)[:, None] * properties)
 
 

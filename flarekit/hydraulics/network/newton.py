@@ -1,13 +1,14 @@
 """Newton's method on flows and potentials, for a connected network whose devices keep their positions."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core.constants import Array, Mask
 from flarekit.hydraulics.network.equations import Equations, Medium, MomentumBalance, NetworkPhysics
 from flarekit.hydraulics.network.graph import Network, NetworkFlow, NodeGases, Position, SolverStatus
-from flarekit.hydraulics.network.linear import NodalSystem
+from flarekit.hydraulics.network.linear import NodalSolver
 from flarekit.hydraulics.network.mixing import mean_z_ratio, mixed_gases, source_properties
 
 _MOST_STEPS, _PATIENCE, _WEIGHT_UPDATES = 300, 15, 3
@@ -16,19 +17,34 @@ _SAME_GAS = 1e-7
 _LOSS_TOLERANCE, _MASS_TOLERANCE = 1e-6, 1e-9  # of each link's own loss; of the largest flow
 
 
+class Guess(NamedTuple):
+    """Where to start. Pressures are given only if they and the flows are near to a solution."""
+
+    mass_flow: Array
+    pressure: Array | None = None
+
+
 class Newton:
     def __init__(
-        self, network: Network, physics: NetworkPhysics, medium: Medium, active: Mask, guess: Array
+        self,
+        network: Network,
+        physics: NetworkPhysics,
+        medium: Medium,
+        active: Mask,
+        guess: Guess,
+        solver: NodalSolver,
     ) -> None:
-        nodes, links = network.nodes, network.links
+        nodes = network.nodes
         self.network, self.medium, self.active = network, medium, active
         self.equations = Equations(network, physics, medium, active)
         self.free = ~nodes.fixed
-        self.system = NodalSystem(links, self.free)
-        self.flow = guess
+        self.solver, self.flow = solver, guess.mass_flow
         self.potential = np.full(len(nodes), np.nan)
         self.potential[~self.free] = medium.potential(nodes.pressure[~self.free])
         self.potential[self.free] = np.nanmax(self.potential)
+        self.is_near = guess.pressure is not None and bool(np.isfinite(guess.pressure).all())
+        if guess.pressure is not None and self.is_near:
+            self.potential[self.free] = medium.potential(guess.pressure[self.free])
         self.demand = nodes.demand
         self.molar_ratio = self.temperature_ratio = np.ones(len(nodes))
         self.density_ratio: Array | float = 1.0
@@ -63,12 +79,12 @@ class Newton:
         )
 
     def _iterate(self) -> tuple[SolverStatus, MomentumBalance]:
-        settled, worst, mixes = False, np.inf, self.sources is not None
+        settled, worst, mixes = self.is_near, np.inf, self.sources is not None
         exit_pressure = np.full(len(self.flow), np.nan)
         # A still pipe may hold either neighbour's gas, so its weight cannot follow every trial flow.
         weight_updates = _WEIGHT_UPDATES if mixes and not self.equations.is_level else 0
         for step in range(_MOST_STEPS):
-            if mixes and step:
+            if mixes and (step or self.is_near):
                 self._mix(1.0 if step < 3 * _PATIENCE else 0.3, exit_pressure)
             balance = self.equations(self.flow, self.potential, self.density_ratio, settled)
             exit_pressure = balance.exit_pressure
@@ -134,7 +150,7 @@ class Newton:
         at_end = conductance if balance.by_end is None else conductance * balance.by_end
         alone = balance.residual * conductance
         right = -(links.net_outflow(self.flow + alone, len(self.demand)) + self.demand)
-        change = self.system.solve(at_start, at_end, right)
+        change = self.solver(at_start, at_end, right)
         if at_start is at_end:
             return change, alone + conductance * (change[links.start] - change[links.end])
         return change, alone + at_start * change[links.start] - at_end * change[links.end]

@@ -17,8 +17,9 @@ from flarekit.hydraulics.network.graph import (
     connected_groups,
     reachable_nodes,
 )
+from flarekit.hydraulics.network.linear import NodalSolver, SystemCache
 from flarekit.hydraulics.network.mixing import link_z_ratios
-from flarekit.hydraulics.network.newton import Newton
+from flarekit.hydraulics.network.newton import Guess, Newton
 
 _DEAD_BAND = 1e-7  # of a pressure or of the largest flow; keeps a device on the edge from chattering
 _USUAL_BACK_PRESSURE = 4.0  # over the tip's
@@ -72,9 +73,11 @@ def _shut_standbys(network: Network, position: Index) -> Index:
     )
 
 
-def solve(network: Network, physics: NetworkPhysics, guess: Array | None = None) -> NetworkFlow:
-    """Find the pressures and flows, leaving out the nodes that no supply reaches. A guess of the flows saves steps."""
-    flow = _settle(network, physics, guess)
+def solve(
+    network: Network, physics: NetworkPhysics, guess: Guess | None = None, cache: SystemCache | None = None
+) -> NetworkFlow:
+    """Find the pressures and flows, leaving out the nodes that no supply reaches. A guess and a cache save time."""
+    flow = _settle(network, physics, guess, cache or SystemCache())
     if flow.status != "blocked" and not flow.unsettled and short_circuits(network, flow).any():
         return replace(flow, status="shorted")
     return flow
@@ -91,15 +94,17 @@ def short_circuits(network: Network, flow: NetworkFlow) -> Mask:
     )
 
 
-def _settle(network: Network, physics: NetworkPhysics, guess: Array | None) -> NetworkFlow:
+def _settle(
+    network: Network, physics: NetworkPhysics, guess: Guess | None, cache: SystemCache
+) -> NetworkFlow:
     """Move the devices until each keeps its rule."""
     links, position = network.links, _first_positions(network)
     wanted = supplied_nodes(network)
     devices = (links.kind != LinkKind.PIPE) & ~links.closed & wanted[links.start] & wanted[links.end]
     if not devices.any():
-        return _solve_fixed(network, physics, position, wanted, guess)
+        return _solve_fixed(network, physics, position, wanted, cache, guess)
     position = _shut_standbys(network, position)
-    flow = _solve_fixed(network, physics, position, wanted)
+    flow = _solve_fixed(network, physics, position, wanted, cache)
     visits: Counter[bytes] = Counter()
     failures: dict[bytes, NetworkFlow] = {}  # a failure takes a hundred times as long as a solution
     unsettled = np.zeros(len(links), bool)
@@ -116,7 +121,7 @@ def _settle(network: Network, physics: NetworkPhysics, guess: Array | None) -> N
         position, inside = _keep_supplied(network, position, moved, wanted, devices)
         if (wanted & ~inside & (network.nodes.demand != 0)).any():
             return replace(flow, status="blocked", position=position)
-        flow = failures.get(position.tobytes()) or _solve_fixed(network, physics, position, inside)
+        flow = failures.get(position.tobytes()) or _solve_fixed(network, physics, position, inside, cache)
         if not flow.solved:
             failures[position.tobytes()] = flow
     status = "diverged" if flow.solved else flow.status
@@ -202,16 +207,25 @@ def _keep_supplied(
 
 
 def _solve_fixed(
-    network: Network, physics: NetworkPhysics, position: Index, inside: Mask, guess: Array | None = None
+    network: Network,
+    physics: NetworkPhysics,
+    position: Index,
+    inside: Mask,
+    cache: SystemCache,
+    guess: Guess | None = None,
 ) -> NetworkFlow:
     links = network.links
-    guess = np.zeros(len(links)) if guess is None else guess
+    guess = guess or Guess(np.zeros(len(links)))
     used = (position != Position.SHUT) & inside[links.start] & inside[links.end]
     if used.all() and inside.all():
-        return _solve_connected(network, physics, position == Position.ACTIVE, guess)
+        solver: NodalSolver = cache.system(links, ~network.nodes.fixed).solve
+        return _solve_connected(network, physics, position == Position.ACTIVE, guess, solver)
     number, kept = np.cumsum(inside) - 1, links.take(used)
     part = Network(network.nodes.take(inside), replace(kept, start=number[kept.start], end=number[kept.end]))
-    flow = _solve_connected(part, physics, position[used] == Position.ACTIVE, guess[used])
+    free = ~part.nodes.fixed
+    solver = cache.system(links, free).among(used) if inside.all() else cache.system(part.links, free).solve
+    guess = Guess(guess.mass_flow[used], None if guess.pressure is None else guess.pressure[inside])
+    flow = _solve_connected(part, physics, position[used] == Position.ACTIVE, guess, solver)
 
     def spread(values: Array, where: Mask, elsewhere: float) -> Array:
         whole = np.full(len(where), elsewhere)
@@ -232,12 +246,17 @@ def _solve_fixed(
     )
 
 
-def _solve_connected(network: Network, physics: NetworkPhysics, active: Mask, guess: Array) -> NetworkFlow:
+def _solve_connected(
+    network: Network, physics: NetworkPhysics, active: Mask, guess: Guess, solver: NodalSolver
+) -> NetworkFlow:
     """Solve, and extend the property table whenever inflows or boosters raise the pressure past its end."""
     top = float(np.fmax.reduce(np.append(network.nodes.pressure, network.links.set_pressure)))
     top, known_to = top * (_USUAL_BACK_PRESSURE if network.nodes.demand.sum() < 0 else 1.0), 0.0
     while (medium := physics.medium(top)) is not None and medium.known_to > 1.01 * known_to:
-        flow = Newton(network, physics, medium, active, guess).run()
+        flow = Newton(network, physics, medium, active, guess, solver).run()
+        if not flow.solved and guess.pressure is not None:  # it was not as near as it seemed
+            guess = Guess(guess.mass_flow)
+            flow = Newton(network, physics, medium, active, guess, solver).run()
         if flow.status != "out of range":
             return flow
         top, known_to = 1.1 * max(float(flow.pressure.max()), medium.known_to), medium.known_to

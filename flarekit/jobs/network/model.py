@@ -365,6 +365,12 @@ class NetworkStudy(Study):
     costs: NetworkCosts | None = key(
         "Costs", "Prices the other diameters, or the sizing; with neither, every pipe.", None
     )
+    largest_load: bool = key(
+        "Find the largest load",
+        "It takes a few more solutions, which tells in a very large network.",
+        True,
+        rare=True,
+    )
     outages: bool = key("Check outages", "Close each looped pipe and each supply in turn.", False)
     roughness: Roughness | None = key(
         "Roughness", "Of pipes that state none. Otherwise 0.046 mm, or 0.007 mm for PE.", None, rare=True

@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from flarekit.core import bounds
 from flarekit.core import measures as m
@@ -17,8 +19,8 @@ from flarekit.hydraulics.network.graph import LinkKind
 from flarekit.hydraulics.pipes import find_pipe
 from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS, NetworkStudy
 from flarekit.tables.account import Reading
-from flarekit.tables.cells import words
-from flarekit.tables.headers import summary_in
+from flarekit.tables.cells import Cells, words
+from flarekit.tables.headers import may_be_summaries, summary_in
 from flarekit.tables.reader import read_table
 from flarekit.tables.schema import Field, Schema
 from flarekit.tables.source import TableSource
@@ -184,14 +186,12 @@ def read_tables(study: NetworkStudy, progress: Progress) -> tuple[NetworkTables,
     ends: list[str] = []
     with faults.gathering("pipes"):
         pipes = _read(study.pipes, "pipes", PIPES, progress)
-        ends = [*pipes.texts("from"), *pipes.texts("to")]
+        ends = _ends_named_like_summaries(pipes)
         _refuse_a_bore_as_names(pipes)
         pipe_columns = decode_pipes(_given_columns(pipes), pipes.place)
     with faults.gathering("nodes"):
         # A node that a pipe reaches is no total row, even if it is called "Total" or "Max".
-        source = study.nodes.model_copy(
-            update={"include": [*study.nodes.include, *filter(summary_in, set(ends))]}
-        )
+        source = study.nodes.model_copy(update={"include": [*study.nodes.include, *ends]})
         nodes = _read(source, "nodes", nodes_schema(GAS_LOADS if study.gas else LIQUID_LOADS), progress)
         node_columns = _node_columns(nodes, study)
     faults.raise_any()
@@ -214,6 +214,11 @@ def read_tables(study: NetworkStudy, progress: Progress) -> tuple[NetworkTables,
             if one.measure is m.PRESSURE and one.unit and not one.unit.level
         ],
     )
+
+
+def _ends_named_like_summaries(pipes: Table) -> list[str]:
+    ends = pd.concat([pipes.frame["from"], pipes.frame["to"]]).dropna().drop_duplicates()
+    return list(filter(summary_in, ends[may_be_summaries(Cells(pa.array(ends.tolist(), pa.string())))]))
 
 
 def _read(source: TableSource, key: str, schema: Schema, progress: Progress) -> Table:

@@ -116,7 +116,7 @@ def parse_body(layout: Layout, block: Block) -> Body:
             unclear = ~body.flags[column] & ~np.isin(said, list(NO)) & ~body.empty(column)
             body.flag(unclear, column, "not-yes-or-no")
         elif one.kind == "text":
-            long = columns[column].each(lambda cell: len(as_text(cell)) > bounds.NAME_LETTERS)
+            long = columns[column].longer_than(bounds.NAME_LETTERS)
             body.faults.append(
                 RowFault(
                     np.flatnonzero(long), finding("name-too-long", place, most=bounds.NAME_LETTERS), column

@@ -26,6 +26,7 @@ from flarekit.tables.headers import (
     is_quarter,
     is_running_count,
     is_unit,
+    may_be_summaries,
     normalise_unit,
     split_header,
     summary_in,
@@ -36,6 +37,7 @@ from flarekit.tables.schema import Relevance
 from flarekit.tables.values.numbers import is_number
 from flarekit.tables.values.times import NONE, TIME
 
+_MANY_LABELS = 200
 _MOST_GROUPS = 5000
 
 
@@ -248,6 +250,8 @@ class _Labels:
             elif column in body.numbers:
                 among = among & np.isnan(body.numbers[column].values)
             at = np.flatnonzero(among)
+            if len(at) > _MANY_LABELS and column not in self.dates:
+                at = at[may_be_summaries(body.block[column].take(at))]
             codes, cells = body.block[column].take(at).distinct
             is_summary = np.array([self._is_summary(cell, column) for cell in cells], bool)[codes]
             for row, code in zip(at[is_summary].tolist(), codes[is_summary].tolist(), strict=True):

@@ -75,7 +75,10 @@ def _solve(
         cost = price_pipes(study.costs, plan, plan.network.links.length > 0) if study.costs else None
 
     progress(finding("finding-largest-load"), 0.5)
-    capacities = [find_capacity(state, case) for case, state in zip(*design, strict=True)]
+    capacities = [
+        find_capacity(state, case) if study.largest_load else None
+        for case, state in zip(*design, strict=True)
+    ]
     outages = check_outages(design, progress) if study.outages else None
 
     warnings += [*(outages.warnings if outages else ()), *(zones.warnings if zones else ())]

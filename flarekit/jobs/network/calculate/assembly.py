@@ -17,6 +17,7 @@ from flarekit.hydraulics.friction import STEEL_ROUGHNESS
 from flarekit.hydraulics.machines import DEEPEST_SEAL, DENSEST_SEAL, WATER_DENSITY, seal_head
 from flarekit.hydraulics.network.equations import NetworkPhysics
 from flarekit.hydraulics.network.graph import LinkKind, Links, Network, Nodes
+from flarekit.hydraulics.network.linear import SystemCache
 from flarekit.hydraulics.pipes import find_pipe
 from flarekit.jobs.network.model import (
     REAL_HEAT_CAPACITY_RATIOS,
@@ -66,6 +67,10 @@ class NetworkPlan:
     @cached_property
     def pipes(self) -> pd.DataFrame:
         return pd.DataFrame(self.pipe_columns, copy=False)
+
+    @cached_property
+    def systems(self) -> SystemCache:
+        return SystemCache()
 
     def node_name(self, index: int | np.integer) -> str:
         return str(self.node_columns["node"][index])

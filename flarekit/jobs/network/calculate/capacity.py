@@ -11,6 +11,7 @@ from flarekit.core.errors import Finding, NoSolutionError, finding
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.network.analysis import bottleneck
 from flarekit.hydraulics.network.graph import LinkKind, Position
+from flarekit.hydraulics.network.newton import Guess
 from flarekit.hydraulics.network.solver import short_circuits, supplied_nodes_at
 from flarekit.hydraulics.roots import scalar_edge
 from flarekit.jobs.network.calculate.loads import LoadCase
@@ -18,6 +19,8 @@ from flarekit.jobs.network.calculate.state import NetworkState, TightestLimit, s
 
 _LEAST_USEFUL, _LEAST_POSSIBLE, _MOST_FACTOR = 1e-4, 1e-12, 1e3
 _TOLERANCE = 1e-4
+_LOSS_POWER = 2.0  # of the load; few losses grow faster, so the first trial seldom overloads the network
+_MOST_SECANTS, _NEAR_LOAD = 8, 0.1
 _DRIVEN = 0.1  # of the largest flow through a device
 
 
@@ -47,14 +50,40 @@ def _largest_factor(
                 del tried[next(iter(tried))]
             solved = [one for one in tried if one and tried[one].flow.solved]
             near = min(solved, key=lambda one: abs(np.log(one / factor)), default=0)
-            guess = tried[near].flow.mass_flow * factor / near if near else None
+            guess = _scaled(tried[near], factor / near) if near else None
             tried[factor] = solve_case(state.plan, case, factor, guess)
         return tried[factor]
 
     def slack_at(factor: float) -> float:
         return float(np.clip(slack(at(factor)), -10, 10)) if at(factor).flow.solved else -1.0
 
-    return scalar_edge(slack_at, start or 1.0, True, least, _MOST_FACTOR, _TOLERANCE), at
+    factor = _edge_of_power_law(slack_at, start or 1.0, least) if state.flow.solved else None
+    return factor or scalar_edge(slack_at, start or 1.0, True, least, _MOST_FACTOR, _TOLERANCE), at
+
+
+def _scaled(state: NetworkState, times: float) -> Guess:
+    return Guess(state.flow.mass_flow * times, state.flow.pressure if abs(times - 1) < _NEAR_LOAD else None)
+
+
+def _edge_of_power_law(slack: Callable[[float], float], factor: float, least: float) -> float | None:
+    """Find where a slack ends if the share of it that is used goes nearly as a power of the load, and else None.
+
+    Secants on the logarithms then take a few solutions, where a bracket takes ten.
+    """
+    used, power = 1 - slack(factor), _LOSS_POWER
+    for _ in range(_MOST_SECANTS):
+        if used <= 0 or not 0.2 < power < 5:
+            return None
+        edge = factor * used ** (-1 / power)
+        if factor <= edge < factor * (1 + _TOLERANCE):
+            return factor if slack(factor * (1 + 2 * _TOLERANCE)) < 0 else None
+        trial = edge * (1 - _TOLERANCE / 2)
+        if not least < trial < _MOST_FACTOR:
+            return None
+        if (now := 1 - slack(trial)) <= 0:
+            return None
+        factor, used, power = trial, now, float(np.log(now / used) / np.log(trial / factor))
+    return None
 
 
 def _tightest_for_service(state: NetworkState) -> TightestLimit:

@@ -10,6 +10,7 @@ import pandas as pd
 from flarekit.core.constants import Index, Mask
 from flarekit.core.errors import Finding, Progress, finding, refusal
 from flarekit.hydraulics.network.graph import Network, Position
+from flarekit.hydraulics.network.newton import Guess
 from flarekit.jobs.network.calculate.assembly import name_list
 from flarekit.jobs.network.calculate.capacity import find_delivery_limit
 from flarekit.jobs.network.calculate.loads import LoadCase
@@ -103,7 +104,7 @@ def _falling_short(state: NetworkState) -> Mask:
 
 def _solve_outage(whole: NetworkState, network: Network) -> _SolvedOutage:
     case = LoadCase(whole.scenario, network)
-    state = solve_case(whole.plan, case, guess=whole.flow.mass_flow)
+    state = solve_case(whole.plan, case, guess=Guess(whole.flow.mass_flow, whole.flow.pressure))
     if state.flow.status == "blocked":
         # Those behind a one-way device are cut off, and the others are still served.
         shut = (state.flow.position == Position.SHUT) | network.links.closed

@@ -11,6 +11,7 @@ from flarekit.core.constants import Array, Mask
 from flarekit.core.measures import Quantity
 from flarekit.hydraulics.network import analysis
 from flarekit.hydraulics.network.graph import Network, NetworkFlow, looped_links
+from flarekit.hydraulics.network.newton import Guess
 from flarekit.hydraulics.network.solver import solve
 from flarekit.inputs.limits import LIMITS, erosional_ratio, slack
 from flarekit.jobs.network.calculate.assembly import NetworkPlan
@@ -249,11 +250,11 @@ class NetworkDesign(NamedTuple):
 
 
 def solve_case(
-    plan: NetworkPlan, case: LoadCase, factor: float | None = None, guess: Array | None = None
+    plan: NetworkPlan, case: LoadCase, factor: float | None = None, guess: Guess | None = None
 ) -> NetworkState:
     """Solve one load at the study's load factor, unless another is given."""
     network = case.network.loaded(plan.settings.load_factor if factor is None else factor)
-    return NetworkState(plan, case.name, network, solve(network, plan.physics, guess))
+    return NetworkState(plan, case.name, network, solve(network, plan.physics, guess, plan.systems))
 
 
 def solve_design(plan: NetworkPlan, cases: list[LoadCase]) -> NetworkDesign:
