@@ -2,14 +2,18 @@
 
 The gas is in streams, each with a flow over the same steps of time. Measures without a capacity act first, and each
 takes its share of what the others leave. Then each measure with a capacity, in their order, takes up to that much of
-the flow that remains in each step, from all its streams alike.
+the flow that remains in each step, from all its streams alike. One with a gate stops in the steps whose gas it refuses.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from flarekit.core.constants import Array, Index, Mask
+from flarekit.economics.selection import closure
 
 _TINY = 1e-300
 
@@ -23,6 +27,14 @@ class _Stage(NamedTuple):
     is_full: Mask
 
 
+class Gate(NamedTuple):
+    """What gas a measure with a capacity accepts."""
+
+    contents: Array  # of a unit of each stream's gas, in a row for each thing that counts
+    accepts: Callable[[Array], Mask]  # from their flows, by content, set and step
+
+
+@dataclass(eq=False)
 class Overlaps:
     """`gas` has a row for each stream, and a column for each step; `durations` are the steps'.
 
@@ -34,12 +46,20 @@ class Overlaps:
     [[7.0], [6.0], [2.0]]
     """
 
-    def __init__(self, gas: Array, durations: Array, reach: Mask, shares: Array, capacities: Array) -> None:
-        self.totals, self.shares = gas.sum(axis=1), shares
+    gas: Array
+    durations: Array
+    reach: Mask
+    shares: Array
+    capacities: Array
+    gates: dict[int, Gate] = field(default_factory=dict)  # by measure
+
+    def __post_init__(self) -> None:
+        gas, reach, shares, capacities = self.gas, self.reach, self.shares, self.capacities
+        self.totals = gas.sum(axis=1)
         limited = np.flatnonzero(np.isfinite(capacities))
         self._removes = reach * (shares * np.isinf(capacities))[:, None]
         self._logs = np.log1p(-self._removes, out=np.full(reach.shape, -1e4), where=self._removes < 1)
-        self._limits = {int(one): capacities[one] * durations for one in limited}
+        self._limits = {int(one): capacities[one] * self.durations for one in limited}
         # A zone is the streams that reach the same capacities, which therefore share one fate in each step.
         patterns = dict.fromkeys(tuple(column) for column in reach[limited].T if column.any())
         self._zones: list[Index] = [
@@ -51,6 +71,24 @@ class Overlaps:
             for one in self._limits
         }
 
+    @cached_property
+    def ungated(self) -> "Overlaps":
+        """With gates, a further measure may leave more gas. Without them it cannot, and no set leaves more."""
+        return replace(self, gates={}) if self.gates else self
+
+    @cached_property
+    def _sways_a_gate(self) -> Mask:
+        return np.asarray(closure(self.reach @ self.reach.T)[list(self.gates)].any(axis=0))
+
+    def _accepted(self, measure: int, kept: Array, passing: list[Array]) -> Mask:
+        gate = self.gates[measure]
+        amounts = gate.contents[:, None, :] * kept
+        flows = [
+            (amounts[..., self._zones[zone]] @ self._gas[zone]) * passing[zone]
+            for zone in self._zones_of[measure]
+        ]
+        return gate.accepts(np.sum(flows, axis=0) / self.durations)
+
     def _through(self, sets: Mask) -> tuple[Array, list[Array], list[Array], list[_Stage]]:
         """Give the part of each stream that the shares keep, each zone's gas, the part that passes, and the stages."""
         kept = np.exp(sets @ self._logs)
@@ -60,6 +98,8 @@ class Overlaps:
             if zones := self._zones_of[measure]:
                 offered = sum(flows[zone] * passing[zone] for zone in zones)
                 taken = limit / np.maximum(offered, limit + _TINY)
+                if measure in self.gates:
+                    taken = taken * self._accepted(measure, kept, passing)
                 passed = 1 - (self.shares[measure] * sets[:, measure, None]) * taken
                 stages.append(
                     _Stage(measure, {zone: passing[zone] for zone in zones}, passed, offered > limit)
@@ -84,7 +124,12 @@ class Overlaps:
 
         Going back through the stages, a unit of gas less is worth the part of it that would have passed. At a full
         stage it also makes room for other gas, which is worth at most the dearest that flows in that step.
+        Any measure that bears on a gate's gas might also win back all that the gates refuse.
         """
+        if self.gates:
+            most, gains = self.ungated.worth(sets, prices)
+            value = (self.totals - self.left(sets)) @ prices
+            return value, gains + np.maximum(most - value, 0.0)[:, None] * self._sways_a_gate
         kept, flows, passing, stages = self._through(sets)
         left, gains = self._left(kept, passing), np.zeros(sets.shape)
         zones = list(zip(self._zones, self._gas, strict=True))

@@ -13,7 +13,7 @@ import numpy as np
 from flarekit.core.constants import Array, Index, Mask
 
 # Gives what each set is worth, and for each investment a gain: adding any of them to that set raises its worth by
-# no more than the sum of their gains. Adding one never lowers it.
+# no more than the sum of their gains.
 Worth = Callable[[Mask], tuple[Array, Array]]
 
 _BATCH, _BEAM = 256, 4
@@ -76,9 +76,12 @@ def most_valuable(choices: Choices, worth: Worth, budget: float = math.inf) -> S
 
 
 def cheapest_reaching(
-    choices: Choices, worth: Worth, goal: float, budget: float = math.inf
+    choices: Choices, worth: Worth, goal: float, budget: float = math.inf, ceiling: Worth | None = None
 ) -> Selection | None:
-    """Find the set of least cost within the budget that is worth the goal; None if none is."""
+    """Find the set of least cost within the budget that is worth the goal; None if none is.
+
+    If adding an investment can lower `worth`, give a `ceiling` to it that adding one never lowers.
+    """
 
     def score(chosen: Mask, value: Array) -> Array:
         return np.where(value >= goal, -(chosen @ choices.cost), -np.inf)
@@ -87,7 +90,7 @@ def cheapest_reaching(
         lacking = goal - nodes.worth
         gains = np.minimum(nodes.gains, np.maximum(lacking, 0.0)[:, None]) * nodes.undecided
         can = (lacking > 0) & (_filled(gains, choices.investment, room) >= lacking * (1 - _TIE))
-        can[can] = worth((nodes.chosen | nodes.undecided)[can])[0] >= goal
+        can[can] = (ceiling or worth)((nodes.chosen | nodes.undecided)[can])[0] >= goal
         # The least that covers what is lacking is all, less the dearest that the surplus lets go.
         costs = choices.cost * (gains > 0)
         least = costs.sum(axis=1) - _filled(costs, gains, np.maximum(gains.sum(axis=1) - lacking, 0.0))

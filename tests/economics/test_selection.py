@@ -1,16 +1,18 @@
 """Branch and bound against every combination, on sets too large for its first, narrow pass to settle."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from flarekit.economics.overlaps import Overlaps
+from flarekit.economics.overlaps import Gate, Overlaps
 from flarekit.economics.selection import Choices, cheapest_reaching, closure, most_valuable
 
 COUNT = 12
 EVERY_SET = (np.arange(2**COUNT)[:, None] >> np.arange(COUNT) & 1).astype(bool)
 
 
-@pytest.mark.parametrize("first", range(0, 60, 20))
+@pytest.mark.parametrize("first", range(0, 80, 20))
 def test_the_search_finds_the_best_of_all_combinations(first):
     for seed in range(first, first + 20):
         random = np.random.default_rng(seed)
@@ -20,11 +22,15 @@ def test_the_search_finds_the_best_of_all_combinations(first):
         overlaps = Overlaps(
             gas, random.uniform(0.5, 2, 5), random.random((COUNT, 6)) < 0.35, shares, capacities
         )
+        if seed >= 60:  # each capacity refuses a mixture that is too lean
+            limited = map(int, np.flatnonzero(np.isfinite(capacities)))
+            gates = {at: Gate(random.normal(size=(1, 6)), lambda flows: flows[0] >= 0) for at in limited}
+            overlaps = replace(overlaps, gates=gates)
         prices = random.lognormal(0, 1, 6) * (random.random(6) < 0.85)
         left = overlaps.left(EVERY_SET)
         values = (gas.sum(axis=1) - left) @ prices
         # Costs near each one's own worth leave many sets nearly as good as the best.
-        costs = values[2 ** np.arange(COUNT)] * random.uniform(0.1, 0.7, COUNT)
+        costs = np.maximum(values[2 ** np.arange(COUNT)], 0) * random.uniform(0.1, 0.7, COUNT)
         investments = np.ceil(costs * random.uniform(0.5, 1, COUNT))
         needs, bars = (np.tril(random.random((COUNT, COUNT)) < 0.04, -1) for _ in range(2))
         choices = Choices(investments, costs, closure(needs), bars | bars.T, np.zeros(COUNT, bool))
@@ -35,11 +41,17 @@ def test_the_search_finds_the_best_of_all_combinations(first):
         def worth(sets, overlaps=overlaps, prices=prices):
             return overlaps.worth(sets, prices)
 
+        def ceiling(sets, overlaps=overlaps, prices=prices):
+            return overlaps.ungated.worth(sets, prices)
+
         assert (left >= 0).all(), seed
         best = most_valuable(choices, worth, budget).chosen @ 2 ** np.arange(COUNT)
         net = values - EVERY_SET @ costs
         assert allowed[best] and net[best] == pytest.approx(net[allowed].max()), seed
-        cheapest, reaching = cheapest_reaching(choices, worth, goal, budget), allowed & (values >= goal)
+        cheapest, reaching = (
+            cheapest_reaching(choices, worth, goal, budget, ceiling),
+            allowed & (values >= goal),
+        )
         assert (cheapest is not None) == reaching.any(), seed
         if cheapest:
             assert reaching[cheapest.chosen @ 2 ** np.arange(COUNT)], seed

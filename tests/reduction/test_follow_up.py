@@ -68,11 +68,17 @@ def test_the_verdict(ledger, source, share, day, verdict):
     assert ("too early to tell" in result.summary) == verdict.startswith("Too early")
 
 
-def test_the_gas_of_a_completed_measure_is_not_saved_twice(ledger):
-    done = measure("Done", "Valves", 80, 700, completed="2025-07-01")
-    result = plan(ledger[0], [done, measure("Next", "Valves", 50, 100)])
+@pytest.mark.parametrize("promises", [[80], [95], [30], [70, 90]])
+def test_the_next_measure_has_the_gas_that_is_left_whatever_was_promised(ledger, promises):
+    done = [measure(f"Done {one}", "Valves", one, 700, completed="2025-07-01") for one in promises]
+    result = plan(ledger[0], [*done, measure("Next", "Valves", 50, 100)])
     assert figure(result, "avoided_volume") == pytest.approx(0.5 * 200 * 8760)
     assert figure(result, "investment") == 100
+
+
+def test_a_plan_that_leans_on_an_unchecked_promise_says_so(ledger):
+    done = measure("Done", "Start-up", 40, completed="2025-12-20")
+    assert "promise-unchecked" in codes(plan(ledger[0], [done, measure("Next", "Valves", 50, 100)]))
 
 
 def test_a_plant_that_ran_less_is_compared_by_running_hour(tmp_path):

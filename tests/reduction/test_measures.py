@@ -101,9 +101,31 @@ def test_a_saved_compressor_brings_its_flare_gas_costs_and_power(header, tmp_pat
     both = plan(header, [machine, measure("Repair", "Passing valves", 70)])
     after = row(both, "measures", name="Compressor")["avoided_volume"]
     assert after == pytest.approx(0.9 * (300 * 8660 + 1500 * 100), rel=1e-4)
-    assert codes(both) - codes(alone) == {"fuel-quality"}
+    assert codes(both) == codes(alone)
     in_euros = document(header, [machine], benefits={"gas": "0.25 EUR/Nm3"})
     assert "k.zip is priced in USD, and the plan in EUR" in refusal(in_euros)
+
+
+def test_fuel_limits_are_judged_on_the_gas_that_other_measures_leave(tmp_path):
+    """Valves and boil-off mix to 16.5 % of nitrogen. With 70 % less from the valves it is 23.8 %, and refused."""
+    log = timed([(0, 8760, "Passing valves", "LP", 500), (0, 8760, "Boil-off", "LP", 500)])
+    keys = LEAN + "gas_by_source.Boil-off.composition = { methane = 70, nitrogen = 30 }\n"
+    flaring = write_flaring(tmp_path, log, keys)
+    saved = write_flaring(tmp_path, log, keys + COMPRESSOR, "k.zip", "compressor-recovery")
+    machine, repair = {"name": "K", "study": str(saved)}, measure("Repair", "Passing valves", 70, 1000)
+    result = plan(flaring, [machine, repair], target={"volume": "900000 Nm3/yr"})
+    assert chosen(result) == {"K"}
+    assert figure(result, "remaining_volume") == pytest.approx(0.1 * 1000 * 8760)
+    assert row(result, "measures", name="Repair")["avoided_volume"] == pytest.approx((350 - 900) * 8760)
+    assert row(result, "measures", name="Repair")["npv_change"] < 0
+
+
+def test_a_trip_that_overfills_a_compressor_is_not_routine_flaring(tmp_path):
+    flaring = write_flaring(tmp_path, timed(HEADER), LEAN + "categories.routine = ['Passing valves']")
+    measures = [measure("K", flare="LP", capacity="1500 Nm3/h"), measure("Trips", "Trip", 50, 100)]
+    result = plan(flaring, measures, target={"no_routine": True})
+    assert figure(result, "target_met") and chosen(result) == {"K"}
+    assert list(result.tables["years"]["routine_volume"][:2]) == pytest.approx([8_760_000, 0])
 
 
 def test_a_saved_startup_study_brings_its_gas_and_costs_but_no_more_gas_than_there_is(year, tmp_path):

@@ -115,7 +115,9 @@ def _path(plot: Plot) -> Chart:
     )
     if target:
         line = alt.Chart(frame.dropna(subset="target").assign(series="Target"))
-        figure += line.mark_line(point=True, strokeDash=[6, 4]).encode(
+        # A white edge keeps the line in sight where it crosses the bars.
+        figure += line.mark_line(color="white", strokeWidth=6, strokeCap="round").encode(x, alt.Y("target:Q"))
+        figure += line.mark_line(point=True, strokeWidth=2.5).encode(
             x, alt.Y("target:Q"), _coloured("series", hues), tooltip=plot.tooltips("year", "target")
         )
     return Chart("Flaring by year" + ", against the target" * bool(target), figure, 200)

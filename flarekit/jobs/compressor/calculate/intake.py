@@ -16,7 +16,7 @@ from flarekit.inputs.gas import GasInput
 from flarekit.inputs.limits import USUAL_FUEL_NITROGEN, USUAL_WOBBE_RANGE
 from flarekit.jobs.common.gas import require_gas_state
 from flarekit.jobs.compressor.calculate.record import HeaderRecord
-from flarekit.jobs.compressor.model import CompressorStudy
+from flarekit.jobs.compressor.model import CompressorStudy, FuelLimits
 from flarekit.jobs.flaring.calculate.ledger import MOLES
 from flarekit.jobs.flaring.calculate.ledger.flows import NITROGEN_DENSITY
 from flarekit.properties.gas import AIR_NORMAL_DENSITY
@@ -106,19 +106,26 @@ def find_intake(study: CompressorStudy, record: HeaderRecord) -> Intake:
     )
 
 
+def beyond_limits(limits: FuelLimits, nitrogen: Array, wobbe: Array) -> Mask:
+    """Mark the gases that the fuel system refuses."""
+    off = np.zeros(wobbe.shape, bool)
+    if limits.max_nitrogen is not None:
+        off |= nitrogen > limits.max_nitrogen + 1e-9
+    for limit, sign in ((limits.min_wobbe_index, -1), (limits.max_wobbe_index, 1)):
+        if limit is not None:
+            off |= sign * (wobbe - limit) > 0
+    return off
+
+
 def _off_specification(study: CompressorStudy, record: HeaderRecord) -> Mask:
     """Find the stretches whose gas passes a stated limit of the fuel system."""
     limits, wobbe = study.limits, wobbe_index(record.heating_value, record.density)
-    off = np.zeros(len(wobbe), bool)
-    if limits.max_nitrogen is not None:
-        if not record.has_composition:
-            raise refusal(finding("nitrogen-limit-needs-composition", "limits.max_nitrogen"))
-        off |= record.nitrogen > limits.max_nitrogen + 1e-9
-    for name, sign in (("min_wobbe_index", -1), ("max_wobbe_index", 1)):
-        if (limit := getattr(limits, name)) is not None:
-            if np.isnan(record.heating_value).any():
-                raise refusal(finding("wobbe-limit-needs-heating-value", f"limits.{name}"))
-            off |= sign * (wobbe - limit) > 0
+    if limits.max_nitrogen is not None and not record.has_composition:
+        raise refusal(finding("nitrogen-limit-needs-composition", "limits.max_nitrogen"))
+    for name in ("min_wobbe_index", "max_wobbe_index"):
+        if getattr(limits, name) is not None and np.isnan(record.heating_value).any():
+            raise refusal(finding("wobbe-limit-needs-heating-value", f"limits.{name}"))
+    off = beyond_limits(limits, record.nitrogen, wobbe)
     if not record.gas[~off].any():
         burns = record.gas > 0
         found = [

@@ -1,7 +1,7 @@
 """The reduction plan, step by step: the base, the measures, the choice, and the check of what is done."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,9 @@ class ReductionSolution:
     flaring: Linked[Record]
     base: Base
     effects: list[Effect]
-    shares: list[float]  # of each measure; a saved study's is worked out
+    shares: list[
+        float
+    ]  # of each measure; a saved study's is worked out, and a completed one's is what it delivered
     starts: list[int]  # calendar years
     sources: pd.DataFrame
     plan: Plan | None  # None if there is no measure to choose
@@ -80,22 +82,25 @@ def calculate(study: ReductionStudy, progress: Progress = no_progress) -> Reduct
         raise refusal(finding("base-without-gas", "flaring", period=record.period.name))
     effects = read_effects(study, base)
     overlaps = overlaps_of(base, effects)
-    portfolio = Portfolio(study, base, effects, overlaps)
     plan, warnings = None, [*check_base(base), *check_effects(base, effects, overlaps)]
-    if not portfolio.done.all():
-        aim, found = aim_of(study.target, portfolio) if study.target else (None, [])
-        plan = _plan(study, portfolio, aim)
-        warnings += found + _check_plan(study, portfolio, plan)
     follow_ups = [
         follow_up(record, effects, at, one) for at, one in enumerate(study.measures) if one.completed
     ]
+    shares = overlaps.shares.copy()
+    for one in follow_ups:
+        shares[one.position] = one.delivered(shares[one.position])
+    portfolio = Portfolio(study, base, effects, replace(overlaps, shares=shares))
+    if not portfolio.done.all():
+        aim, found = aim_of(study.target, portfolio) if study.target else (None, [])
+        plan = _plan(study, portfolio, aim)
+        warnings += found + _check_plan(study, portfolio, plan) + _check_promises(portfolio, follow_ups)
     warnings += _check_follow_ups(base, effects, follow_ups)
     warnings += [finding("base-warns", file=flaring.file, warning=one) for one in record.warnings]
     return ReductionSolution(
         flaring,
         base,
         effects,
-        overlaps.shares.tolist(),
+        shares.tolist(),
         (portfolio.starts + portfolio.first_year - 1).tolist(),
         _by_source(portfolio, plan.chosen if plan else portfolio.done),
         plan,
@@ -134,7 +139,7 @@ def _by_source(portfolio: Portfolio, chosen: Mask) -> pd.DataFrame:
     base = portfolio.base
     before, left = portfolio.left(portfolio.done)[-1], portfolio.left(chosen)[-1]
     streams = base.streams.assign(
-        completed_volume=base.volumes - before,
+        completed_volume=np.where(np.isclose(before, base.volumes, 1e-9, 0), 0.0, base.volumes - before),
         avoided_volume=before - left,
         remaining_volume=left,
         value=base.volumes * portfolio.prices if portfolio.is_priced else math.nan,
@@ -162,7 +167,9 @@ def _by_year(portfolio: Portfolio, chosen: Mask, merits: Merits) -> pd.DataFrame
     if (share := share_of_feed(portfolio)) is not None:
         years["share_of_feed"] = left @ share
     if not base.streams["category"].isin(("", "unclassified")).all():
-        years["routine_volume"] = left @ (base.streams["category"] == "routine").to_numpy()
+        years["routine_volume"] = portfolio.routine.left(portfolio.done | portfolio.working & chosen).sum(
+            axis=1
+        )
     if portfolio.is_priced:
         years["benefit"], years["cash_flow"] = merits.yearly_benefits, merits.cash_flows
         years["present_value"] = merits.cash_flows * finance.discount_factors
@@ -192,16 +199,38 @@ def _check_plan(study: ReductionStudy, portfolio: Portfolio, plan: Plan) -> list
 
 
 def _check_fuel_limits(portfolio: Portfolio, chosen: Mask) -> list[Finding]:
-    """Warn where other measures change the gas on which a compressor's study judged its fuel limits."""
-    warnings = []
-    for at in np.flatnonzero(chosen & ~portfolio.done):
-        effect, others = portfolio.effects[at], chosen & (np.arange(len(chosen)) != at)
-        if effect.saved and effect.saved.answer.has_fuel_limits:
+    """Warn where other measures cost a compressor gas by its fuel limits, or might and the base cannot tell."""
+    warnings, overlaps = [], portfolio.overlaps
+    for at in map(int, np.flatnonzero(chosen & ~portfolio.done)):
+        effect, own = portfolio.effects[at], np.arange(len(chosen)) == at
+        if at in overlaps.gates:
+            sets = np.array([own, chosen])
+            unlimited = replace(overlaps, gates={k: one for k, one in overlaps.gates.items() if k != at})
+            alone, in_plan = (overlaps.left(sets) - unlimited.left(sets)).sum(axis=1)
+            if effect.saved and in_plan - alone > 0.01 * effect.saved.answer.volume:
+                volumes = (Quantity(one, m.YEARLY_GAS) for one in (in_plan, alone))
+                warnings.append(
+                    finding(
+                        "fuel-limits-stop-more", name=effect.name, lost=next(volumes), alone=next(volumes)
+                    )
+                )
+        elif effect.saved and effect.saved.answer.fuel_limits:
             reach = effect.reach(portfolio.base)
-            whole, left = portfolio.base.volumes @ reach, portfolio.left(others)[-1] @ reach
+            whole, left = portfolio.base.volumes @ reach, portfolio.left(chosen & ~own)[-1] @ reach
             if left < 0.99 * whole:
                 share = Quantity(1 - left / whole, m.PORTION)
                 warnings.append(finding("fuel-limits-on-other-gas", name=effect.name, share=share))
+    return warnings
+
+
+def _check_promises(portfolio: Portfolio, follow_ups: list[FollowUp]) -> list[Finding]:
+    """Warn where the base is cut for a completed measure that cannot be judged."""
+    warnings, done = [], portfolio.done
+    for at in (one.position for one in follow_ups if one.verdict in ("too early", "no record")):
+        cut = portfolio.merits(done, done & (np.arange(len(done)) != at)).avoided_volume
+        if cut > 0.01 * portfolio.base.volumes.sum():
+            name, volume = portfolio.effects[at].name, Quantity(cut, m.YEARLY_GAS)
+            warnings.append(finding("promise-unchecked", name=name, volume=volume))
     return warnings
 
 

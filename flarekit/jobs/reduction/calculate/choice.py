@@ -10,7 +10,8 @@ from flarekit.core import measures as m
 from flarekit.core.constants import Array, Mask
 from flarekit.core.errors import Finding, finding, refusal
 from flarekit.core.measures import Quantity
-from flarekit.economics.selection import Selection, cheapest_reaching, most_valuable
+from flarekit.economics.overlaps import Overlaps
+from flarekit.economics.selection import Selection, Worth, cheapest_reaching, most_valuable
 from flarekit.jobs.flaring.calculate.ledger import UNCLASSIFIED
 from flarekit.jobs.reduction.calculate.portfolio import Merits, Portfolio
 from flarekit.jobs.reduction.model import PlanTarget
@@ -90,6 +91,7 @@ class Chooser:
 
     def __init__(self, portfolio: Portfolio, aim: Aim | None) -> None:
         self.portfolio, self.choices, self.aim, self.is_proven = portfolio, portfolio.choices, aim, True
+        self.overlaps = portfolio.routine if aim and aim.kind == "routine" else portfolio.overlaps
 
     def _noted(self, found: Selection) -> Mask:
         self.is_proven &= found.is_proven
@@ -100,24 +102,27 @@ class Chooser:
 
     def reached(self, chosen: Mask) -> float:
         """Give what a set leaves of the target's quantity, in the target's year."""
-        aim = self.aim
-        return float(self.portfolio.left(chosen)[aim.year - 1] @ aim.weights) if aim else math.nan
+        if not (aim := self.aim):
+            return math.nan
+        return float(self.overlaps.left(self.portfolio.working[[aim.year]] & chosen)[0] @ aim.weights)
+
+    def _worth(self, overlaps: Overlaps) -> Worth:
+        assert self.aim
+        return self.portfolio.worth_in(overlaps, self.aim.year, self.aim.weights)
 
     def _cheapest(self, limit: float, budget: float, cost: Array | None = None) -> Mask | None:
         assert self.aim
         whole = float(self.portfolio.base.volumes @ self.aim.weights)
         choices = self.choices if cost is None else replace(self.choices, cost=cost)
-        worth = self.portfolio.worth_in(self.aim.year, self.aim.weights)
-        found = cheapest_reaching(choices, worth, whole * (1 - _ROUNDING) - limit, budget)
+        worth, ceiling = self._worth(self.overlaps), self._worth(self.overlaps.ungated)
+        found = cheapest_reaching(choices, worth, whole * (1 - _ROUNDING) - limit, budget, ceiling)
         return found and self._noted(found)
 
     def _deepest(self, budget: float) -> Mask:
         """Find a set within the budget that leaves the least."""
         assert self.aim
         free = replace(self.choices, cost=0 * self.choices.cost)
-        return self._noted(
-            most_valuable(free, self.portfolio.worth_in(self.aim.year, self.aim.weights), budget)
-        )
+        return self._noted(most_valuable(free, self._worth(self.overlaps), budget))
 
     def for_target(self, budget: float) -> tuple[Mask, TargetOutcome]:
         """Find the cheapest set that reaches the target or, where none does, the cheapest that comes closest."""
@@ -157,6 +162,8 @@ class Chooser:
         steps: list[BudgetStep] = []
         for one in sorted(sets, key=lambda one: (one @ investment, one is not chosen)):
             step = BudgetStep(one, self.portfolio.merits(one), self.reached(one))
+            if steps and (one == steps[-1].chosen).all():
+                continue
             if one is chosen or not steps or self._is_better(step, steps[-1]):
                 steps.append(step)
         return [one for one in steps if (one.chosen != self.choices.given).any()]

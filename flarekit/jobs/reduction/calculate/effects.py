@@ -15,11 +15,13 @@ from flarekit.jobs.flaring.calculate.ledger import PILOTS, UNSPECIFIED
 from flarekit.jobs.flaring.model import flare_key
 from flarekit.jobs.recovery.calculate.startups import is_startup
 from flarekit.jobs.reduction.calculate.base import Base, flows_over_time, unplaced_volume, untimed_share
+from flarekit.jobs.reduction.calculate.fuel import fuel_gate
 from flarekit.jobs.reduction.calculate.saved import SavedOption, read_saved
 from flarekit.jobs.reduction.model import ReductionMeasure, ReductionStudy
 from flarekit.tables.cells import identity
 
 _NOTABLE, _OTHER_GAS = 0.01, 0.05
+_LIKE_STOPS = 0.05  # of the time
 
 
 @dataclass(frozen=True)
@@ -124,11 +126,24 @@ def overlaps_of(base: Base, effects: list[Effect]) -> Overlaps:
     shares, capacities = (np.array([getattr(one, name) for one in effects]) for name in ("share", "capacity"))
     needed = reach[np.isfinite(capacities)].any(axis=0)
     gas, durations = flows_over_time(base, needed, capacities.min(initial=math.inf))
+    whole, gates = Overlaps(gas, durations, reach, np.ones(len(effects)), capacities), {}
     for at, one in enumerate(effects):
-        if one.saved:
-            offered = np.minimum(reach[at] @ gas, one.capacity * durations).sum()
-            shares[at] = min(1.0, _promised(one, base) / offered) if offered else 1.0
-    return Overlaps(gas, durations, reach, shares, capacities)
+        if not one.saved:
+            continue
+        option, promised, alone = (
+            one.saved.answer,
+            _promised(one, base),
+            np.eye(len(effects), dtype=bool)[[at]],
+        )
+        offered = gas.sum() - whole.left(alone).sum()
+        if option.fuel_limits and (gate := fuel_gate(base, reach[at], option.fuel_limits, option.purge)):
+            accepted = gas.sum() - replace(whole, gates={at: gate}).left(alone).sum()
+            # Where a source's own gas varies about a limit, its mean gas cannot tell when recovery stops.
+            stopped = durations @ ~gate.accepts((gate.contents @ gas / durations)[:, None])[0]
+            if abs(stopped - option.stopped_share) <= _LIKE_STOPS and accepted > 0:
+                offered, gates[at] = accepted, gate
+        shares[at] = min(1.0, promised / offered) if offered > 0 else 1.0
+    return replace(whole, shares=shares, gates=gates)
 
 
 def _promised(effect: Effect, base: Base) -> float:

@@ -52,6 +52,16 @@ class FollowUp:
     high: float
     verdict: Verdict
 
+    def delivered(self, share: float) -> float:
+        """Correct the measure's share, where the ledger shows that its promise was wrong."""
+        if self.verdict == "no effect":
+            return 0.0
+        if self.verdict not in ("short", "better") or not self.promised > 0:
+            return share
+        if self.together and max(self.promised, self.achieved) < 1:  # what they leave multiplies
+            return float(1 - (1 - share) ** (math.log1p(-self.achieved) / math.log1p(-self.promised)))
+        return min(share * self.achieved / self.promised, 1.0)
+
 
 def follow_up(record: Record, effects: list[Effect], position: int, measure: ReductionMeasure) -> FollowUp:
     """Compare the ledger on both sides of a measure's date, as far as the next measure on the same gas."""

@@ -69,6 +69,9 @@ class Portfolio:
         self.carbon_price = float((study.benefits and study.benefits.carbon) or 0.0)
         self.choices = Choices(self.investments, costs, brings, excludes | excludes.T, self.done)
         self._left: dict[bytes, Array] = {}
+        # Gas that a capacity misses only because a trip or a start-up fills it is not routine flaring.
+        is_routine = (base.streams["category"] == "routine").to_numpy()
+        self.routine = replace(overlaps, gas=overlaps.gas * is_routine[:, None])
 
     def _starts(self, study: ReductionStudy) -> Index:
         faults = Faults()
@@ -130,18 +133,18 @@ class Portfolio:
         """Give the present costs, and the present worth of any set's gas, at a multiple of the stated prices."""
         yearly = self.finance.discount_factors * (1 - self.finance.tax_rate) * YEAR * factor
         carbon, firsts = yearly @ self.working * self.emitted * self.carbon_price, np.unique(self.starts)
-        worth = self._worth(self.prices, firsts, np.add.reduceat(yearly, firsts))
+        worth = self._worth(self.overlaps, self.prices, firsts, np.add.reduceat(yearly, firsts))
         return replace(self.choices, cost=self.choices.cost + carbon), worth
 
-    def worth_in(self, year: int, weights: Array) -> Worth:
+    def worth_in(self, overlaps: Overlaps, year: int, weights: Array) -> Worth:
         """Value sets by what they avoid in one year, from 1, with a weight on each stream's gas."""
-        return self._worth(weights, np.array([year]), np.ones(1))
+        return self._worth(overlaps, weights, np.array([year]), np.ones(1))
 
-    def _worth(self, prices: Array, years: Array, factors: Array) -> Worth:
+    def _worth(self, overlaps: Overlaps, prices: Array, years: Array, factors: Array) -> Worth:
         def worth(sets: Mask) -> tuple[Array, Array]:
             values, gains = np.zeros(len(sets)), np.zeros(sets.shape)
             for working, factor in zip(self.working[years], factors, strict=True):
-                value, gain = self.overlaps.worth(sets & working, prices)
+                value, gain = overlaps.worth(sets & working, prices)
                 values, gains = values + factor * value, gains + factor * gain * working
             return values, gains
 

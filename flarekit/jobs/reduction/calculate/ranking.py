@@ -20,6 +20,8 @@ class Ranked:
     merits: Merits  # if chosen, after those before it; else added to the plan, in place of its rivals
     alone: Merits
     npv_change: float  # of the plan, were it dropped or added with what must go with it
+    brings: list[int]  # that would have to be funded too
+    replaces: list[int]
 
     @property
     def is_chosen(self) -> bool:
@@ -66,7 +68,7 @@ def rank(portfolio: Portfolio, chosen: Mask, budget: float, target_year: int | N
         enabled = [int(one) for one in np.flatnonzero(choices.brings[:, at] & chosen) if one != at]
         change = portfolio.merits(chosen & ~choices.brings[:, at], chosen).npv
         alone = portfolio.merits(_with(done, at))
-        ranked.append(Ranked(at, "enables" if enabled else "chosen", enabled, merits, alone, change))
+        ranked.append(Ranked(at, "enables" if enabled else "chosen", enabled, merits, alone, change, [], []))
     for at in map(int, np.flatnonzero(~chosen)):
         rivals = (choices.brings[at] @ choices.excludes) & chosen
         needed = choices.brings[at] & ~_with(chosen, at)
@@ -86,9 +88,9 @@ def rank(portfolio: Portfolio, chosen: Mask, budget: float, target_year: int | N
             standing = "not needed"
         named = np.flatnonzero(rivals if standing == "excluded" else needed).tolist()
         merits, alone = portfolio.merits(_with(room, at), room), portfolio.merits(_with(done, at))
-        others.append(
-            Ranked(at, standing, named, merits, alone, math.nan if (rivals & done).any() else change)
-        )
+        change = math.nan if (rivals & done).any() else change
+        brings, replaces = (np.flatnonzero(one).tolist() for one in (needed, rivals))
+        others.append(Ranked(at, standing, named, merits, alone, change, brings, replaces))
     return ranked + sorted(others, key=lambda one: -np.nan_to_num(one.npv_change, nan=-math.inf))
 
 

@@ -31,7 +31,9 @@ class SavedOption:
     capacity: float = math.inf
     flares: list[str] = field(default_factory=list)
     power_co2: float = 0.0
-    has_fuel_limits: bool = False
+    fuel_limits: FuelLimits | None = None
+    stopped_share: float = 0.0  # of the time, by those limits
+    purge: float = 0.0  # of nitrogen, which the ledger leaves out
 
 
 def read_saved(source: TableSource, key: str) -> Linked[SavedOption]:
@@ -54,6 +56,7 @@ def _of_startups(study: RecoveryStudy) -> SavedOption:
 
 def _of_compressor(study: CompressorStudy) -> SavedOption:
     solution = compressor.calculate(study)
+    record = solution.record
     return SavedOption(
         *_amounts(solution.best.gain),
         study.sources,
@@ -61,7 +64,9 @@ def _of_compressor(study: CompressorStudy) -> SavedOption:
         capacity=max(one.break_flow for one in solution.on_each_gas),
         flares=study.connected_flares,
         power_co2=solution.best.power_co2 or 0.0,
-        has_fuel_limits=bool(given(study.limits, *FuelLimits.model_fields)),
+        fuel_limits=study.limits if given(study.limits, *FuelLimits.model_fields) else None,
+        stopped_share=solution.intake.stopped_share,
+        purge=float(record.stated_purge @ record.durations / record.durations.sum()),
     )
 
 

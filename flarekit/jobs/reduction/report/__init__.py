@@ -254,6 +254,11 @@ def _describe_plan(
             "and from all its sources alike. A share lowers its sources' flow at all times. Metered gas follows "
             "its meter, a timed event flows at its mean rate, and a day's or a month's total flows evenly."
         )
+        if "routine_volume" in plan.years:
+            builder.note(
+                "Routine flaring is what the measures would leave of the routine gas alone. What a capacity misses "
+                "only while other gas fills it is not counted as routine."
+            )
     for effect in (one for one in solution.effects if one.saved and one.completed is None):
         assert effect.saved
         builder.note(
@@ -340,7 +345,8 @@ def _report_base(builder: ResultBuilder, solution: ReductionSolution) -> None:
     )
     if is_cut:
         builder.note(
-            "A completed measure is taken off the part of the base before its date, as promised. "
+            "A completed measure is taken off the part of the base before its date: as promised, or as the ledger "
+            "shows where that is clearly more or less. "
             "Its costs and gains are not the plan's."
         )
 
@@ -355,7 +361,7 @@ def _report_follow_ups(builder: ResultBuilder, study: ReductionStudy, solution: 
             builder.say(words.outcome(solution, check))
     else:
         builder.say(
-            "Of {count} completed measures, {kept} kept their promise and {missed} did not; {open} cannot be told.",
+            "Of {count} completed measures, {kept} did as promised and {missed} did not; {open} cannot be judged yet.",
             count=len(checks),
             kept=sum(one.verdict in ("better", "as promised") for one in checks),
             missed=sum(one.verdict in ("short", "no effect") for one in checks),

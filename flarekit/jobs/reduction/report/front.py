@@ -94,9 +94,11 @@ def _left_out(solution: ReductionSolution, plan: Plan) -> Part:
         if not one.is_chosen
     ]
     labels = [text("Measure"), text("Why not"), *_FIGURES[:2], text("NPV, if taken")]
-    swaps = [text("An excluded measure is counted in place of its rival, whose NPV it loses.")]
-    is_swapped = any(one.standing == "excluded" for one in plan.ranked)
-    return Part(text("What is left out"), swaps * is_swapped, Grid(labels, rows, numeric=(2, 3, 4)))
+    sentences = [
+        text("The NPV is that of the whole change: with what a measure needs, and less what it replaces.")
+    ]
+    is_tied = any(one.brings or one.replaces for one in plan.ranked)
+    return Part(text("What is left out"), sentences * is_tied, Grid(labels, rows, numeric=(2, 3, 4)))
 
 
 def _budgets(solution: ReductionSolution, plan: Plan) -> Part:
@@ -115,12 +117,11 @@ def _budgets(solution: ReductionSolution, plan: Plan) -> Part:
         for one in steps
     ]
     is_all = not plan.target and rows and np.array_equal(steps[-1].chosen, plan.chosen)
+    remains = text("Routine gas left" if plan.target and plan.target.aim.kind == "routine" else "Remains")
     return Part(
         text("What less or more money buys"),
         [text("More money would add no NPV.")] * bool(is_all),
-        Grid(
-            [*_FIGURES, text("Remains"), text("Against the plan")], rows * (len(rows) > 1), (0, 1, 2, 3), True
-        ),
+        Grid([*_FIGURES, remains, text("Against the plan")], rows * (len(rows) > 1), (0, 1, 2, 3), True),
     )
 
 

@@ -48,9 +48,19 @@ def names(solution: ReductionSolution, marked: Mask) -> list[str]:
 
 
 def standing(solution: ReductionSolution, ranked: Ranked) -> Text:
+    if ranked.standing == "loses" and ranked.merits.avoided_volume < -1e-6 * solution.base.volumes.sum():
+        return text("Leaves gas that a compressor's fuel limits refuse")
     if ranked.standing == "loses" and ranked.alone.npv > 0:
         return text("Pays alone, but not on what the others leave")
-    return text(_STANDINGS[ranked.standing], others=[solution.effects[at].name for at in ranked.others])
+    others, brings, replaces = (
+        [solution.effects[at].name for at in one] for one in (ranked.others, ranked.brings, ranked.replaces)
+    )
+    words = text(_STANDINGS[ranked.standing], others=others)
+    if brings and ranked.standing != "needs":
+        words = text("{words}; needs {names:and}", words=words, names=brings)
+    if replaces and ranked.standing != "excluded":
+        words = text("{words}; would replace {names:and}", words=words, names=replaces)
+    return words
 
 
 def change(solution: ReductionSolution, before: Mask, after: Mask) -> Text:
