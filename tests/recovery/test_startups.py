@@ -173,6 +173,76 @@ def test_start_ups_on_both_sides_of_the_receiver_each_have_their_own_pipe():
     )
 
 
+THREE = {"trains": {"A": "0 m", "B": "300 m", "C": "800 m"}}
+TRIP = "2025-02-28 06:00,2025-02-28 07:00,B,Trip,1000"
+
+
+def test_a_train_receives_nothing_between_its_trip_and_its_start_up():
+    rows = "2025-03-01 08:00,2025-03-01 10:00,A,Start-up,60000 // 2025-03-03 08:00,2025-03-03 09:00,B,Start-up,10"
+    result = logged(f"{TRIP} // {rows}", THREE)
+    assert result.tables["startups"]["recovered"][0] == pytest.approx(2 * capacity(43, 40, 800), rel=1e-3)
+    assert "receiver-stopped" in codes(result)
+
+
+def test_gas_is_flared_while_the_only_receiver_is_shut_down():
+    rows = "2025-03-01 08:00,2025-03-01 10:00,A,Start-up,8000 // 2025-03-01 09:30,2025-03-01 12:00,B,Shutdown,500"
+    result = logged(rows, {})
+    assert figure(result, "recovered_volume") == pytest.approx(6000)
+    assert result.tables["still_flared"][["limit", "flared"]].to_numpy().tolist() == [
+        ["no_receiver", pytest.approx(2000)]
+    ]
+
+
+def test_start_ups_that_share_the_header_pass_a_stopped_train_by():
+    trains = {"trains": {"A": "0 m", "B": "300 m", "C": "400 m", "D": "800 m"}}
+    result = logged(f"{BOTH} // 2025-03-01 07:00,2025-03-01 11:00,C,Shutdown,500", trains)
+    assert figure(result, "recovered_volume") == pytest.approx(2 * capacity(43, 40, 500), rel=2e-3)
+
+
+def test_a_logged_start_up_that_is_always_on_specification_is_left_out():
+    log = table(
+        "Start,End,Train,Source,Volume (Nm3),C5+ (%) // 2025-03-01 08:00,2025-03-01 09:00,A,Start-up,5000,0.2 // "
+        "2025-04-01 09:00,2025-04-01 11:00,A,Start-up,8000,0.04"
+    )
+    result = run({"startups.period": "2025", "startups.on_spec_heavies": "0.06 %"}, log=log)
+    assert figure(result, "recovered_volume") == pytest.approx(5000) and "flared-on-spec" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("rows", "hours"),
+    [
+        ("Time,Flow (Nm3/h) // 22:00,1000 // 23:30,1000 // 01:00,0", 3),
+        ("Date,Time,Flow (Nm3/h) // 2025-04-03,08:00,1000 // 2025-04-04,09:00,0", 25),
+    ],
+)
+def test_a_profile_by_the_clock_runs_past_midnight(rows, hours):
+    result = run({"startups.per_year": 1}, profile=table(rows))
+    assert figure(result, "startup_volume") == pytest.approx(1000 * hours)
+
+
+def test_pressures_that_are_not_read_are_named():
+    rows = "Time (h),Flow (Nm3/h),PT-1 (bara),PT-2 (bara) // 0,100,30,31 // 1,0,30,31"
+    assert "conditions-unread" in codes(run({"startups.per_year": 1}, profile=table(rows)))
+
+
+def test_fractions_under_a_percent_header_are_refused():
+    rows = "Time (h),Flow (Nm3/h),Methane (%),Ethane (%) // 0,100,0.9,0.1 // 1,0,0.9,0.1"
+    with pytest.raises(flarekit.InputError, match="add up to only"):
+        run({"startups.per_year": 1, "gas": LEAN}, profile=table(rows))
+
+
+def test_a_larger_pipe_that_costs_no_more_is_pointed_out(ramp):
+    assert "unpriced-pipe" in codes(ramp)
+
+
+def test_the_chart_of_each_headers_best_counts_the_side_lines_tried_unasked():
+    line = {"pipe": "2 in Sch 40", "length": "15 m", "k": 3}
+    header = {"pipe": "4 in Sch 40", "alternatives": ["6 in Sch 40", "8 in Sch 40"]}
+    result = run({"header": header, "recovery_line": line, "reinjection_line": line})
+    bars = result.charts()["capacity"].layer[0].data["max_flow"]
+    assert bars.is_monotonic_increasing and bars.iat[-1] > 30000
+
+
 def test_rows_that_follow_on_are_one_start_up_with_their_own_pressures():
     log = table(
         "Start,End,Train,Source,Volume (Nm3),Pressure (bara) // "
@@ -186,7 +256,8 @@ def test_rows_that_follow_on_are_one_start_up_with_their_own_pressures():
     ]
 
 
-def test_a_metered_start_up_takes_its_flow_and_pressure_from_the_tags():
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_a_metered_start_up_takes_its_flow_and_pressure_from_the_tags(has_gap):
     """Two hours at 4,000 Nm³/h above a baseline of 100, of which only the second is above the receiver's pressure."""
     times = pd.date_range("2025-03-01", "2025-04-01", freq="15min")
     hours = (times - pd.Timestamp("2025-03-10 08:00")).total_seconds() / 3600
@@ -195,6 +266,10 @@ def test_a_metered_start_up_takes_its_flow_and_pressure_from_the_tags():
         "FT-1 (Nm3/h)": 100 + np.sin(hours) + 4000 * ((hours >= 0) & (hours < 2)),
         "PT-1 (bara)": np.where(hours >= 1, 43, 30) + np.sin(hours) / 100,
     }
+    if has_gap:  # the later, higher pressure must not stand for it
+        readings["PT-1 (bara)"] = np.where(
+            (hours > -1) & (hours < 1), "Bad", readings["PT-1 (bara)"].astype(str)
+        )
     changes = {
         "meters": {"readings": pd.DataFrame(readings)},
         "trains.A": {"position": "0 m", "pressure_tag": "PT-1"},

@@ -38,9 +38,14 @@ def charts(result: Result) -> dict[str, Chart]:
     )
     options = Plot(result, "options")
     if options.frame["header"].nunique() > 1:
-        drawn["capacity"] = _by_size(options, "max_flow", "Worst-pair capacity of each header's best option")
+        tried = pd.concat(
+            [Plot(result, name).frame for name in ("options", "side_line_options") if name in result.tables]
+        )
+        drawn["capacity"] = _by_size(
+            options, tried, "max_flow", "Worst-pair capacity of each header's best option"
+        )
         if "npv" in options.frame:
-            drawn["npv"] = _by_size(options, "npv", "NPV of each header's best option")
+            drawn["npv"] = _by_size(options, tried, "npv", "NPV of each header's best option")
     if "tornado" in result.tables:
         plot = Plot(result, "tornado")
         option = int(plot.frame["option"].iloc[0])
@@ -187,10 +192,10 @@ def _profile(plot: Plot) -> Chart:
     )
 
 
-def _by_size(plot: Plot, value: str, title: str) -> Chart:
+def _by_size(plot: Plot, tried: pd.DataFrame, value: str, title: str) -> Chart:
     """Draw for each header the best that any choice of lines gives, and what a change of pressure adds."""
     frame = (
-        plot.frame.sort_values(value, ascending=False)
+        tried.sort_values(value, ascending=False)
         .drop_duplicates(["header", "change"])
         .sort_values(["parallel", "bore", "option"])
     )

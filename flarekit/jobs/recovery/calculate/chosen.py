@@ -11,6 +11,7 @@ from flarekit.core.constants import YEAR, Array
 from flarekit.core.errors import NoSolutionError
 from flarekit.economics.appraisal import Appraisal
 from flarekit.jobs.recovery.calculate.benefits import BenefitItem, GasValue, benefit_items
+from flarekit.jobs.recovery.calculate.operations import Operation
 from flarekit.jobs.recovery.calculate.options import Recommendation, RecoveryOption, best_of, quantities_of
 from flarekit.jobs.recovery.calculate.plant import Plant, TransferCases
 from flarekit.jobs.recovery.calculate.steps import StepRecovery, by_gas
@@ -47,6 +48,7 @@ class ShownOptions:
     # The rest are of the first option.
     logged: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a start-up
     flared_for: dict[str, float] = field(default_factory=dict)  # Nm³/s, by what holds them back
+    below_receiver: float = 0.0  # Nm³/s that come at too low a pressure for any pipe
     benefits: Sequence[BenefitItem] = ()
     cash_flows: Sequence[tuple[float, float]] = ()  # of each year, as they are and discounted
     sensitivity: Sequence[Sensitivity] = ()
@@ -89,6 +91,7 @@ def show_options(plant: Plant, options: list[RecoveryOption], recommendation: Re
         course=pd.concat([_course(plant, one, one is first) for one in by_header]),
         logged=_logged(recovered.steps) if recovered.steps.year.log else pd.DataFrame(),
         flared_for=_flared_for(recovered.steps),
+        below_receiver=_below_receiver(recovered.steps, first.operation),
         benefits=benefit_items(first.gain, recovered.normal_density, plant.study.benefits),
     )
     if (base := _appraisal(plant, first)) is None:
@@ -122,7 +125,7 @@ def step_rows(plant: Plant, option: RecoveryOption) -> pd.DataFrame:
     return rows.assign(
         option=option.number,
         header=build["header"].label,
-        flared_flow=rows["flow"] - rows["recovered_flow"],
+        flared_flow=(rows["flow"] - rows["recovered_flow"]).clip(0),
         shared=rows["moment"] >= 0,
     )
 
@@ -131,7 +134,7 @@ def _main_limits(steps: StepRecovery) -> np.ndarray:
     """Name for each step what holds back its worst pair."""
     routes = steps.year.routes
     worst = np.where(routes, steps.passed, np.inf).argmin(axis=1)
-    return np.where(routes.any(axis=1), steps.limit[np.arange(len(worst)), worst], "out_of_service")
+    return np.where(routes.any(axis=1), steps.limit[np.arange(len(worst)), worst], steps.year.why_no_route)
 
 
 def _course(plant: Plant, option: RecoveryOption, with_liquid: bool) -> pd.DataFrame:
@@ -184,16 +187,18 @@ def _flared_for(steps: StepRecovery) -> dict[str, float]:
     passed = np.where(steps.is_shared[:, None], steps.passed.sum(axis=1, keepdims=True), steps.passed)
     held = (year["flow"][:, None] - passed) * year["weight"][:, None] / routes.clip(1)
     found = pd.Series(held[year.routes]).groupby(steps.limit[year.routes]).sum()
-    others = {
-        "out_of_service": year.out_of_service,
-        "recoverable_share": year.flared - year.out_of_service - found.sum() - steps.mean,
-    }
-    reasons = {
-        str(name): float(flow)
-        for name, flow in {**found.to_dict(), **others}.items()
-        if flow > 1e-6 * year.flared
-    }
+    for name in ("out_of_service", "no_receiver"):
+        found[name] = found.get(name, 0.0) + year.flared_for(name)
+    found["recoverable_share"] = year.flared - found.sum() - steps.mean
+    reasons = {str(name): float(flow) for name, flow in found.items() if flow > 1e-6 * year.flared}
     return dict(sorted(reasons.items(), key=lambda item: -item[1]))
+
+
+def _below_receiver(steps: StepRecovery, operation: Operation) -> float:
+    year = steps.year
+    lowest = np.where(year.routes, operation.cases.receiver_pressure, np.inf).min(axis=1)
+    is_below = (year["sender_pressure"] <= lowest) & year.routes.any(axis=1) & (steps.by_step == 0)
+    return float((year["flow"] * year["weight"]) @ is_below)
 
 
 def _logged(steps: StepRecovery) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """A plant's real start-ups, from its flare log and, where there are meters, from the ledger and the trains' tags."""
 
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Array
+from flarekit.core.constants import DAY, Array
 from flarekit.core.errors import Faults, Finding, Progress, finding, refusal, suggestion
 from flarekit.jobs.flaring.calculate.accounts import Accounts, read_accounts
 from flarekit.jobs.flaring.calculate.ledger.flows import signal_steps
@@ -19,19 +21,30 @@ from flarekit.jobs.recovery.calculate.plant import Plant
 from flarekit.jobs.recovery.calculate.profile import STARTUP_LOG, read_conditions
 from flarekit.jobs.recovery.calculate.startups import LoggedEvents, is_startup, read_events
 from flarekit.jobs.recovery.model import TAGS, StartupsInput
-from flarekit.tables.cells import identity
+from flarekit.tables.cells import identity, words
 
 _STEP, _MOST_STEPS = 900.0, 96  # s, over which readings are averaged; and steps in one row of the log
 _FOLLOWS_ON = 60.0  # s between two rows of one start-up
+_LONGEST_STOP = 60 * DAY  # a start-up later than this is taken to follow another stop, which the log lacks
+_STOP = re.compile(r"\b(shut ?downs?|trips?|tripped|stops?|turnarounds?|arrets?|declenchements?)\b")
 _ROLES = (PRESSURE, TEMPERATURE, Role("heavies", (m.SHARE,), (0.0, 0.5)))
 _TAGGED = ("sender_pressure", "sender_temperature", "heavies")
 _OWN = ["train", "start", "end", "flow", "timed"]  # a step's other columns are its conditions
 
 
+class _Stop(NamedTuple):
+    train: str
+    start: float
+    end: float
+
+
 def read_logged_startups(
     plant: Plant, spec: StartupsInput, progress: Progress
 ) -> tuple[pd.DataFrame, LoggedEvents, list[Finding]]:
-    """Give the steps of each start-up: its number, `train`, `start`, `time`, `duration`, `flow` and conditions."""
+    """Give the steps of each start-up: its number, `train`, `start`, `time`, `duration`, `flow` and conditions.
+
+    `stopped` names the other trains that the log shows to be down.
+    """
     study = plant.study
     data = FlaringStudy.model_construct(
         log=spec.log,
@@ -50,6 +63,9 @@ def read_logged_startups(
     }
     accounts = read_accounts(data, progress, "startups.log", STARTUP_LOG, tags)
     log = read_events(accounts, "startups.", spec.sources, _named_like_startups)
+    # A train's tags matter only during start-ups, and their gaps there are told apart.
+    kept = [one for one in log.warnings if not (one.name == "signal-bad" and one.values["tag"] in tags)]
+    log = replace(log, warnings=kept)
     assert accounts.log
     conditions = read_conditions(accounts.log.table, np.array([entry.record for entry in log.entries]))
     rows = accounts.ledger.rows
@@ -65,6 +81,7 @@ def read_logged_startups(
     steps = pd.concat(
         [one.assign(startup=number) for number, one in enumerate(startups, 1)], ignore_index=True
     )
+    steps = _with_stops(steps, _stops(plant, accounts.entries(), log.entries))
     began = steps.groupby("startup")["start"].transform("first")
     shown = [None if np.isnan(one) else accounts.ledger.clock.shown(one) for one in began]
     duration, time = steps["end"] - steps["start"].fillna(0), (steps["start"] - began).fillna(0)
@@ -95,6 +112,44 @@ def _trains(plant: Plant, entries: list[Entry]) -> list[str]:
             faults.add(finding("startup-of-unknown-train", entry.place, name=train, advice=advice))
     faults.raise_any()
     return [known.get(identity(entry.labels.get("train", "")), "") for entry in entries]
+
+
+def _stops(plant: Plant, entries: list[Entry], startups: list[Entry]) -> list[_Stop]:
+    """Find when each train is down: from a shutdown or a trip to its start-up or, if none follows, for that row."""
+    stops, starting = [], {entry.record for entry in startups}
+    for name in plant.trains:
+        own = [
+            one for one in entries if one.timed and identity(one.labels.get("train", "")) == identity(name)
+        ]
+        events = sorted(
+            (one.start or 0.0, one.end, is_start)
+            for one in own
+            for source in [one.labels.get("source", "")]
+            if (is_start := one.record in starting or is_startup(source)) or _STOP.search(words(source))
+        )
+        for (start, end, is_start), (later, _, restarts) in pairwise([*events, (np.inf, np.inf, False)]):
+            if not is_start:
+                stops.append(_Stop(name, start, later if restarts and later - end <= _LONGEST_STOP else end))
+    return stops
+
+
+def _with_stops(steps: pd.DataFrame, stops: list[_Stop]) -> pd.DataFrame:
+    """Cut the steps where another train stops or restarts, and name those that are down in each."""
+    steps = steps.assign(stopped=[frozenset[str]()] * len(steps))
+    for stop in stops:
+        is_other = steps["timed"] & (steps["train"] != stop.train)
+        for edge in (stop.start, stop.end):
+            is_cut = is_other & (steps["start"] < edge - 1) & (steps["end"] > edge + 1)
+            if is_cut.any():
+                parts = [steps.assign(end=steps["end"].mask(is_cut, edge)), steps[is_cut].assign(start=edge)]
+                steps = pd.concat(parts).sort_values(["startup", "start"], ignore_index=True)
+                is_other = steps["timed"] & (steps["train"] != stop.train)
+        is_down = is_other & ((steps["start"] + steps["end"]) / 2).between(stop.start, stop.end)
+        if is_down.any():
+            steps["stopped"] = steps["stopped"].mask(
+                is_down, steps["stopped"].map({stop.train}.union).map(frozenset)
+            )
+    return steps
 
 
 def _pieces(plant: Plant, accounts: Accounts, entry: Entry, train: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +186,7 @@ def _spread(accounts: Accounts, row: Mapping[str, Any], edges: Array) -> Array:
 
 
 def _with_tags(plant: Plant, accounts: Accounts, steps: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """Give each step the mean of its train's tags. Where a tag has no readings, the step is left without."""
+    """Give each step the mean of its train's tags. A gap is bridged only within a day of a step that has readings."""
     warnings = []
     for name, train in plant.study.trains.items():
         own = steps.index[(steps["train"] == name) & steps["timed"]]
@@ -142,11 +197,16 @@ def _with_tags(plant: Plant, accounts: Accounts, steps: pd.DataFrame) -> tuple[p
                     accounts.metering.companions[tag].tally.gaps.extended(1, 1).between(start, end) > 0.5
                 )
                 values = signal_steps(tag, accounts.metering).between(start, end)
-                steps.loc[own[~missing], column] = values[~missing]
+                is_known = ~missing
+                is_known[missing] = (np.abs(start[missing, None] - start[~missing]) < DAY).any(axis=1)
+                steps.loc[own[is_known], column] = values[is_known]
                 if missing.any():
                     hours = m.Quantity((end - start)[missing].sum(), m.DURATION)
                     first = accounts.ledger.clock.shown(start[missing].min())
-                    warnings.append(finding("startup-tag-missing", tag=tag, hours=hours, first=first))
+                    gas = m.Quantity(((end - start) * steps.loc[own, "flow"])[missing].sum(), m.GAS_VOLUME)
+                    warnings.append(
+                        finding("startup-tag-missing", tag=tag, hours=hours, first=first, gas=gas)
+                    )
     return steps, warnings
 
 

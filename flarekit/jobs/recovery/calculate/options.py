@@ -339,6 +339,12 @@ def check_options(plant: Plant, options: list[RecoveryOption], best: RecoveryOpt
                 else "no-npv-without-benefits"
             )
         )
+    if best and best.gain and best.npv is not None and best.new_pipe:
+        alike = (one for one in options if one.gain and one.gain.investment == best.gain.investment)
+        if not best.gain.investment:
+            warnings.append(finding("new-pipe-is-free"))
+        elif _by_change(least := min(alike, key=_by_change))[0] < _by_change(best)[0]:
+            warnings.append(finding("larger-pipe-is-free", number=least.number))
     if best and best.operation.change != "none":
         warnings.append(finding("pressure-change"))
     if failing := [check.pipe.name for check in governing_walls(options) if not check.holds]:

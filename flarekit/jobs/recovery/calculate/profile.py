@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flarekit.core import measures as m
-from flarekit.core.constants import Index
+from flarekit.core.constants import DAY, Array, Index
 from flarekit.core.errors import InputError, Place, finding
 from flarekit.jobs.flaring.calculate.log import LOG
 from flarekit.properties.components import COMPONENTS, Composition, component_name
@@ -21,6 +21,8 @@ from flarekit.tables.table import Table
 
 _MOST_ROWS = 2000
 _WHOLE = 0.98  # components that add up to this are all of the gas
+_MOST_MADE_UP = 0.25  # of the gas, beyond the study's own share, that unstated components fill beside methane
+_CLOCK = re.compile(r"\b([01]?\d|2[0-3]) ?[:h] ?[0-5]\d(:\d\d)?$")
 _HEAVIES = re.compile(r"(c ?5|pentanes?) ?(\+|plus|and heavier)|heavies|\blourds\b", re.IGNORECASE)
 _STATE = {
     "sender_pressure": (m.PRESSURE, re.compile(r"\b(p|press|pressure|pression)\b")),
@@ -75,6 +77,7 @@ PROFILE = Schema(
     extras=CONDITIONS,
     find_extras=_find_conditions,
 )
+_CLOCK_PROFILE = replace(PROFILE, fields=(*PROFILE.fields, Field("date", "date", "day,jour")))
 _DATED_PROFILE = replace(
     PROFILE,
     fields=(
@@ -96,7 +99,29 @@ def read_conditions(table: Table, needed: Index | slice = slice(None)) -> pd.Dat
     )
     extras.faults = [one._replace(rows=one.rows[wanted[one.rows]]) for one in extras.faults]
     extras.settle_faults()
+    for layout in (one.layout for one in table.readings):
+        if unread := [layout.title_of(one) for one in layout.unclaimed if _may_be_condition(layout, one)]:
+            table.warn(finding("conditions-unread", layout.header_place(), headers=unread))
     return frame.reindex(range(len(table)))
+
+
+def _may_be_condition(layout: Layout, column: int) -> bool:
+    header = layout.headers[column]
+    is_elsewhere = _ELSEWHERE.search(words(header.name).replace("receiver", ""))
+    is_state = fits(header.unit, [measure for measure, _ in _STATE.values()], False) and not is_elsewhere
+    return layout.contents[column].has_numbers and bool(is_state or _HEAVIES.search(header.name))
+
+
+def _by_the_clock(source: TableSource, table: Table) -> tuple[Table, Array]:
+    """Give times of day their dates. Without any, a time over half a day before the last is on the next day."""
+    time = table.numbers("time")
+    layouts = [one.layout for one in table.readings]
+    if not all(_CLOCK.search(cell) for one in layouts for cell in one.contents[one.columns["time"]].texts):
+        return table, time
+    if (dated := read_table(source, _CLOCK_PROFILE)).has("date"):
+        days = pd.Series(dated.numbers("date") // DAY).ffill().bfill().to_numpy()
+        return dated, dated.numbers("time") + DAY * days
+    return table, time + DAY * np.append(0, np.cumsum(np.diff(time) < -DAY / 2))
 
 
 def read_profile(source: TableSource) -> tuple[pd.DataFrame, Table]:
@@ -108,7 +133,9 @@ def read_profile(source: TableSource) -> tuple[pd.DataFrame, Table]:
             table = read_table(source, _DATED_PROFILE)
         except InputError:
             raise elapsed from None
-    time = table.numbers("time")
+        time = table.numbers("time")
+    else:
+        table, time = _by_the_clock(source, table)
     table.flag(np.append(False, np.diff(time) <= 0), "profile-time-goes-back")
     table.settle_faults()
     conditions = read_conditions(table)
@@ -142,6 +169,8 @@ def composed(base: Composition | None, stated: dict[str, float]) -> Composition 
     rest, left = {n: x for n, x in rest.items() if n not in amounts}, 1 - sum(amounts.values())
     if left <= 1 - _WHOLE:
         return Composition.of(amounts)
+    if "methane" in amounts and left > sum(rest.values()) + _MOST_MADE_UP:
+        return None
     return (
         Composition.of(amounts | {n: left * x / sum(rest.values()) for n, x in rest.items()})
         if rest

@@ -71,7 +71,7 @@ class StepRecovery:
         """Give the same if each start-up went by its worst pair, and by its best."""
         year, total = self.year, np.zeros(2)
         gas = self.passed * (year["weight"] * year.recoverable_share)[:, None]
-        for rows in year.steps[~self.is_shared].groupby("startup").indices.values():
+        for rows in year.steps[~self.is_shared].groupby(["startup", "stopped"], sort=False).indices.values():
             own = np.flatnonzero(~self.is_shared)[rows]
             if (routes := year.routes[own[0]]).any():
                 sums = gas[own].sum(axis=0)[routes]
@@ -172,6 +172,10 @@ def _share_header(
             pressure = step_pressures(year, operation, steps, first_pair)
             flow, heavies = year["flow"][steps] * own.normal_density, np.nan_to_num(year["heavies"][steps])
             offered[:, at, moments, train] = flow, pressure, year["sender_temperature"][steps], heavies
+        # A train that is down is one that starts with no flow.
+        for step, stopped in enumerate(rows["stopped"]):
+            for down in (at for at in map(trains.index, stopped) if not offered[1, 0, moments[step], at]):
+                offered[1:3, :, moments[step], down] = offered[1:3, :, moments[step], train[step]]
         streams = Streams(*offered.reshape(4, -1, len(trains)))
         each = [one.cases.changed(spare_capacity=own.pair_cases.spare_capacity) for one in operations]
         transfers = TransferCases.joined([cases for cases in each for _ in range(count)])

@@ -29,9 +29,10 @@ _STATE = ["sender_pressure", "sender_temperature"]
 class StartupYear:
     """The columns of `steps`, in SI:
 
-    - `startup`, its number, with its `train` (blank if any may be the one) and when it `began`;
+    - `startup`, its number, its `train` (blank if any may be the one), whether `in_service`, and when it `began`;
     - `time` since then, `duration`, and `weight`: the share of the year that the step stands for;
     - `flow` in Nm³/s, `sender_pressure` (NaN for the study's), `sender_temperature`, `heavies` and which `gas`;
+    - `stopped`: the other trains that are down, and receive nothing;
     - `moment`: the same number for steps of several trains at once, and otherwise −1.
     """
 
@@ -57,10 +58,20 @@ class StartupYear:
         """Nm³/s, averaged over the year."""
         return float(self["flow"] @ self["weight"])
 
+    @cached_property
+    def why_no_route(self) -> np.ndarray:
+        """Say why each step has nowhere to go; blank where it has."""
+        why = np.where(self["in_service"], "no_receiver", "out_of_service")
+        return np.where(self.routes.any(axis=1), "", why)
+
+    def flared_for(self, reason: str) -> float:
+        """Give the part of `flared` that has nowhere to go for one reason."""
+        return float((self["flow"] * self["weight"]) @ (self.why_no_route == reason))
+
     @property
     def out_of_service(self) -> float:
         """The part of `flared` that comes from trains which are out of service."""
-        return float((self["flow"] * self["weight"]) @ ~self.routes.any(axis=1))
+        return self.flared_for("out_of_service")
 
     @cached_property
     def peak(self) -> float:
@@ -88,10 +99,15 @@ def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> Star
         steps = pd.DataFrame({"time": [0.0], "duration": float(spec.duration), "flow": float(spec.flow)})
         steps["by_mass"], warnings = spec.flow.measure is m.MASS_FLOW, []
     if log is None:
-        steps = steps.assign(startup=1, train="", began=None, start=np.nan)
+        steps = steps.assign(
+            startup=1, train="", began=None, start=np.nan, stopped=[frozenset()] * len(steps)
+        )
     warnings += _check_conditions(plant, steps)
+    is_analysed = steps.filter(["heavies", *COMPONENTS]).notna().any(axis=1)
     steps, gases = _with_gases(plant, steps)
-    steps, ending = _until_on_spec(spec, steps)
+    steps, ending = _until_on_spec(spec, steps, is_analysed)
+    if plant.study.limits.max_heavies is not None and not steps["heavies"].any():
+        warnings.append(finding("blend-limit-without-heavies"))
     per_year = steps["startup"].nunique() * YEAR / log.seconds if log else spec.per_year or 0.0
     steps["weight"] = steps["duration"] / log.seconds if log else steps["duration"] * per_year / YEAR
     if not log and steps["weight"].sum() > 1:
@@ -105,8 +121,15 @@ def read_startups(plant: Plant, spec: StartupsInput, progress: Progress) -> Star
         & (steps["heavies"].isna() | (steps["gas"] == 0) & bool(plant.gas.mixture))
         & (steps["gas"] == 0)
         & (steps["moment"] < 0)
+        & ~steps["stopped"].map(bool)
     ).all()
     routes = (trains == senders) | (trains == "")
+    steps["in_service"] = routes.any(axis=1)
+    for stopped, rows in steps.groupby("stopped", sort=False).indices.items():
+        routes[rows] &= [receiver not in stopped for _, receiver in plant.pairs]
+    if down := sorted(frozenset().union(*steps["stopped"])):
+        count = steps.loc[steps["stopped"].map(bool), "startup"].nunique()
+        warnings.append(finding("receiver-stopped", count=count, trains=down))
     share = float(spec.recoverable_share)
     return StartupYear(
         steps, gases, routes, share, per_year, bool(is_steady), log, readings, warnings + ending
@@ -188,12 +211,15 @@ def _keys_of_gases(gases: list[LineGas]) -> list[object]:
     return keys
 
 
-def _until_on_spec(spec: StartupsInput, steps: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """End each start-up at the first step on specification that follows one off it."""
+def _until_on_spec(
+    spec: StartupsInput, steps: pd.DataFrame, is_analysed: pd.Series
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """End each start-up at the first step on specification that follows one off it, or at once if none is off."""
     warnings, limit, ended = [], spec.on_spec_heavies, pd.Series(False, steps.index)
     if limit is not None:
         is_off = steps["heavies"] > limit * (1 + 1e-9)
         ended = (is_off.groupby(steps["startup"]).cummax() & ~is_off).groupby(steps["startup"]).cummax()
+        ended |= (is_analysed & ~is_off).groupby(steps["startup"]).transform("all")
         if not is_off.any():
             raise refusal(
                 finding(

@@ -115,7 +115,17 @@ def _sensitivity(solution: RecoverySolution) -> Part:
 
 
 def _risks(solution: RecoverySolution) -> Part:
-    option, sentences = solution.shown.first, list[Text]()
+    option, year = solution.shown.first, solution.year
+    own = year and year.steps["sender_pressure"].notna().any()
+    sentences = [
+        text(
+            "The figures rest on a receiver at {receiver}, and a sender at {sender}.",
+            receiver=Quantity(option.receiver_pressure, m.PRESSURE),
+            sender=text("each step's own pressure") if own else Quantity(option.sender_pressure, m.PRESSURE),
+        )
+    ]
+    if any(one.sender_pressure or one.receiver_pressure for one in solution.plant.study.trains.values()):
+        sentences.append(text("Some trains have pressures of their own."))
     if option.recovered and option.recovered.recovered_worst_pair < 0.995 * option.recovered_volume:
         words = "If every start-up went to the train that takes least, {volume} would be recovered."
         sentences.append(text(words, volume=Quantity(option.recovered.recovered_worst_pair, m.YEARLY_GAS)))

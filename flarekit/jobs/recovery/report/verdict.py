@@ -44,7 +44,7 @@ _HELD_BY = {
     "spare_capacity": "the receiver's spare capacity",
     "max_heavies": "the limit on C5+ in the receiver's feed",
     "valve_cv": "the control valve's size",
-    "no_receiver": "no train running",
+    "no_receiver": "having no train running",
     "out_of_service": "trains out of service",
     "recoverable_share": "the share taken as recoverable",
 }
@@ -62,6 +62,7 @@ def report_verdict(builder: ResultBuilder, solution: RecoverySolution) -> None:
     if year and year.peak:
         _say_recommendation(builder, solution, bool(has_choice))
         _say_what_it_takes(builder, solution, year)
+        _say_below_receiver(builder, solution)
         _say_reservations(builder, solution)
         _say_as_stated(builder, solution)
         _say_obstacle(builder, solution)
@@ -171,7 +172,7 @@ def _say_what_it_takes(builder: ResultBuilder, solution: RecoverySolution, year:
             return
         least, most = (Capacity(end(passed[~whole]) * scale, measure) for end in (np.min, np.max))
         taken = text(
-            "{most}" if math.isclose(least, most, rel_tol=1e-4) else "{least} to {most}",
+            "{least}" if math.isclose(least, most, rel_tol=1e-3) else "{least} to {most}",
             least=least,
             most=most,
         )
@@ -195,6 +196,14 @@ def _say_why_flared(builder: ResultBuilder, solution: RecoverySolution, words: s
         builder.say(words, causes=causes, **values)
     elif start := values.get("start"):
         builder.say("{start}.", start=start)
+
+
+def _say_below_receiver(builder: ResultBuilder, solution: RecoverySolution) -> None:
+    if flow := solution.shown.below_receiver:
+        builder.say(
+            "No pipe can recover the {volume} that comes below the receivers' pressure.",
+            volume=Quantity(flow, m.YEARLY_GAS),
+        )
 
 
 def _say_reservations(builder: ResultBuilder, solution: RecoverySolution) -> None:
@@ -225,11 +234,16 @@ def _say_reservations(builder: ResultBuilder, solution: RecoverySolution) -> Non
         words = (
             "But {faults:and}." if len(solution.options) > 1 or best.recovered else "As stated, {faults:and}."
         )
-        builder.say(words, faults=faults)
+        year, flow = solution.year, Quantity(solution.design_flow, m.GAS_FLOW)
+        most = min(flow, best.operation.flows.maximum.max() / solution.plant.normal_density)
+        if year and not year.varies and most > year.peak * (1 + 1e-6):
+            words = "But at the listed {flow}, {faults:and}."
+        builder.say(words, faults=faults, flow=flow)
     if other := recommendation.within_usual or recommendation.runner_up:
         merits = [text("keeps within the usual limits")] * (other is recommendation.within_usual)
         if other.feasible_pairs == len(solution.plant.pairs) > best.feasible_pairs:
-            merits.append(text("takes the full flow in every pair"))
+            which = "highest" if solution.year and solution.year.varies else "full"
+            merits.append(text(f"takes the {which} flow in every pair"))
         builder.say(
             "Option {number} {merits:and}{cost}: {option}.",
             number=other.number,
@@ -264,12 +278,29 @@ def _say_as_stated(builder: ResultBuilder, solution: RecoverySolution) -> None:
 
 
 def _say_obstacle(builder: ResultBuilder, solution: RecoverySolution) -> None:
-    if obstacle := solution.obstacle:
-        sender, receiver = solution.plant.pairs[obstacle.pair]
-        pair = text("from {sender} to {receiver}", sender=sender, receiver=receiver)
+    obstacle, best, stated = solution.obstacle, solution.recommendation.best, solution.stated
+    if not obstacle or (stated.recovered and not stated.recovered.steps.limit.any()):
+        return
+    sender, receiver = solution.plant.pairs[obstacle.pair]
+    pair, flow = text("from {sender} to {receiver}", sender=sender, receiver=receiver), solution.design_flow
+    if (
+        best
+        and not best.operation.is_listed
+        and obstacle.limit == "pressure"
+        and obstacle.lost > obstacle.available > 0
+    ):
+        builder.say(
+            "No size of header would do with the listed side lines: at {flow} {pair} they lose {lost} of the "
+            "{available} available.",
+            flow=Quantity(flow, m.GAS_FLOW),
+            pair=pair,
+            lost=Quantity(obstacle.lost, m.PRESSURE_DIFFERENCE),
+            available=Quantity(obstacle.available, m.PRESSURE_DIFFERENCE),
+        )
+    else:
         builder.say(
             "No size of header can serve every pair at {flow} with the rest as stated: {why}",
-            flow=Quantity(solution.design_flow, m.GAS_FLOW),
+            flow=Quantity(flow, m.GAS_FLOW),
             why=_why_none_serves(obstacle, pair),
         )
 
