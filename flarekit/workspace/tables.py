@@ -24,6 +24,7 @@ from flarekit.jobs.network.model import GAS_LOADS, LIQUID_LOADS
 from flarekit.jobs.network.tables import PIPES, USUAL_KINDS, nodes_schema
 from flarekit.jobs.pipelines.candidates import CATALOGUE
 from flarekit.jobs.pipelines.route import ROUTE
+from flarekit.jobs.recovery.calculate.profile import PROFILE, STARTUP_LOG, profile_schema
 from flarekit.tables.cells import Cell, as_text, identity
 from flarekit.tables.formats.files import opened
 from flarekit.tables.formats.sheet import Row, Sheet
@@ -123,6 +124,16 @@ _KINDS = {
         {"Date": "Like 2025-01-31. An analysis holds until the next."}
         | dict.fromkeys(("C1", "C2", "C3", "iC4", "nC4", "N2", "CO2"), "Mol %. Add a column for any other."),
     ),
+    "profile": TableKind(
+        PROFILE,
+        {
+            "Time [h]": f"From the start. A row holds until the next, and the last marks the end. {_ANY_UNIT}",
+            "Flow [Nm3/h]": f"That would be flared. {_ANY_UNIT}",
+            "Pressure [bara]": "Optional: the sender's.",
+            "Temperature [degC]": "Optional.",
+            "C5+ [mol %]": "Optional. Add a column for any component.",
+        },
+    ),
     "route": _ROUTE,
     "alternative_routes": _ROUTE,
     "catalogue": TableKind(
@@ -191,8 +202,11 @@ def schema_of(case: Case, table: KeyPath, source: TableSource) -> Schema:
     may_be_readings = table == ("log",) and case.kind == "flaring" and not case.get("meters", "readings")
     if may_be_readings and holds_readings(source):
         return METER_READINGS
-    if table[-1] == "log" and case.get("meters", "readings"):
-        return replace(LOG, quantities_optional=True)
+    if table[-1] == "log":
+        log = STARTUP_LOG if case.kind == "recovery" else LOG
+        return replace(log, quantities_optional=True) if case.get("meters", "readings") else log
+    if table[-1] == "profile":
+        return profile_schema(source)
     if table == ("nodes",):
         return nodes_schema(LIQUID_LOADS if case.get("liquid") else GAS_LOADS)
     return _KINDS[_name(table)].schema

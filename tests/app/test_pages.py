@@ -53,9 +53,8 @@ def test_a_blank_study_asks_for_its_inputs(app, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
     app.unfold().example(FIRST[kind])
-    boxes = [
-        box for box in app.at.sidebar.text_input if box.value and not re.search("title|name|file", box.key)
-    ]
+    any_words = re.compile("title|name|file|purge")  # a purge may be a tag
+    boxes = [box for box in app.at.sidebar.text_input if box.value and not any_words.search(box.key)]
     for box in boxes:
         box.set_value("12 parsecs")
     app.run()

@@ -149,6 +149,14 @@ def read_profile(source: TableSource) -> tuple[pd.DataFrame, Table]:
     return conditions.ffill().bfill().assign(**rows), table
 
 
+def profile_schema(source: TableSource) -> Schema:
+    """Tell by which schema a profile is read: with elapsed times, or with dates."""
+    try:
+        return read_profile(source)[1].schema
+    except InputError:
+        return PROFILE
+
+
 def composed(base: Composition | None, stated: dict[str, float]) -> Composition | None:
     """Put some mole fractions, and `heavies`, into a gas. Its other components make up the rest, in their proportions.
 
