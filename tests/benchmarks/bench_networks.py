@@ -98,6 +98,11 @@ def whole_processes(folder, peer):
             f"  flarekit run --json, {setting}: {ours:.1f} s, {theirs / ours:.2f} times as fast, within {gap:.2%}."
         )
         assert gap < 0.02
+    printed, seconds = process_timed(peer, PEER, folder, "nikuradse")
+    gap = np.abs(pressure - json.loads(printed)["pressure"]).max() / np.ptp(pressure)
+    print(
+        f"  pandapipes on its default friction law: {seconds:.1f} s, and {gap:.1%} of the largest drop away."
+    )
 
 
 def outages(folder):

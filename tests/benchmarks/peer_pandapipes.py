@@ -2,6 +2,7 @@
 
 peer_pandapipes.py FOLDER warm REPEATS     times it on tables in memory, once numba has compiled
 peer_pandapipes.py FOLDER numba|plain      goes from the mesh's two CSV files to printed pressures, as a script would
+peer_pandapipes.py FOLDER nikuradse        the same without numba, on its default friction law in place of Colebrook's
 """
 
 import json
@@ -66,7 +67,11 @@ def build():
 
 def solve(net):
     pp.pipeflow(
-        net, friction_model="colebrook", max_iter_hyd=100, max_iter_colebrook=100, use_numba=mode != "plain"
+        net,
+        friction_model="nikuradse" if mode == "nikuradse" else "colebrook",
+        max_iter_hyd=100,
+        max_iter_colebrook=100,
+        use_numba=mode in ("warm", "numba"),
     )
     return net
 
