@@ -23,6 +23,7 @@ def result_names(result):
 
 
 @pytest.mark.parametrize("study", sorted(FROZEN.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.every_case
 def test_format_1_keeps_opening(study):
     result = flarekit.run(study, folder=examples()[study.stem].folder)
     promised = study.with_suffix(".names").read_text("utf-8").splitlines()

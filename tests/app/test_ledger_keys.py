@@ -14,6 +14,7 @@ def enter(app, key, value):
     app.run(box.set_value(value))
 
 
+@pytest.mark.slow
 def test_meters_flares_valves_and_uncertainty_are_entered_from_the_exports_tags(app):
     app.unfold().start("blank flaring", "flaring")
     work = app.work

@@ -155,7 +155,7 @@ def test_the_start_ups_of_a_report_become_a_recovery_study(app):
     app.unfold().example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
     assert app.at.text_input(key="recovery/startups/per_year").value == "48"
     app.run(app.at.selectbox(key="plant").set_value("Example: GL1/Z start-up gas recovery"))
-    assert "At 80,000 Cm³/h" in app.words("markdown")
+    assert "a start-up's 80,000 Cm³/h" in app.words("markdown")
 
 
 def test_any_transfer_can_be_drawn_and_any_table_listed(app):

@@ -425,6 +425,7 @@ def drawn(events, entries, unit, per_hour=1):
 
 @settings(max_examples=15)
 @given(EVENTS, ENTRIES, st.sampled_from([("Nm3/h", "flared_volume"), ("kg/h", "flared_mass")]))
+@pytest.mark.slow
 def test_a_log_changes_no_metered_total_and_every_breakdown_adds_up(events, entries, meter):
     result = drawn(events, entries, meter[0])
     assert figure(result, meter[1]) == pytest.approx(figure(drawn(events, [], meter[0]), meter[1]), rel=1e-8)
@@ -436,6 +437,7 @@ def test_a_log_changes_no_metered_total_and_every_breakdown_adds_up(events, entr
 
 @settings(max_examples=10)
 @given(EVENTS, st.lists(st.sampled_from("ABC"), min_size=6, max_size=6))
+@pytest.mark.slow
 def test_a_finer_time_step_changes_nothing(events, causes):
     entries = list(
         {
