@@ -23,7 +23,7 @@ from flarekit.book import issuing
 from flarekit.cli import main
 from flarekit.reports.export import render
 from flarekit.workspace.case import FileStore
-from flarekit.workspace.saving import saved_studies, unpack
+from flarekit.workspace.saving import saved_studies, unpack, unzipped
 
 
 def add(path, text):
@@ -162,7 +162,7 @@ def test_the_app_finds_one_study_in_a_folder_with_a_book_and_in_its_zip(april):
     with zipfile.ZipFile(packed, "w") as archive:
         for path, content in contents(april.parent).items():
             archive.writestr(path.relative_to(april.parents[1]).as_posix(), content)
-    case, _ = unpack({"plant.zip": packed.getvalue()}, FileStore())
+    case = unpack(unzipped({"plant.zip": packed.getvalue()}), "plant.zip", FileStore()).case
     assert figure(case.run().result, "status") == "draft"
 
 

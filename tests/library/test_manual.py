@@ -19,7 +19,7 @@ def test_the_notebook_runs_without_a_warning_and_its_answers_agree(tmp_path, mon
     names = {}
     for block in re.findall(r"^```python\n(.*?)^```", PAGE, re.S | re.M):
         exec(block, names)
-    serves = (names["lines"]["outlet_pressure"] >= 41.5e5).xs(80_000, level="Nm3/h")
+    serves = (names["lines"]["outlet_pressure"] >= 41.5e5).xs(80_000, level="flow")
     assert serves.tolist() == [False, True, True]
     assert serves.tolist() == (names["capacity"]["mass_flow"] >= names["flows"].max()).tolist()
     assert 0.154 < names["sized"]["bore"].item() < 0.203

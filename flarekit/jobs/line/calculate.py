@@ -278,9 +278,9 @@ class _LineSolver:
 
 
 def _require_fall_in_pressure(line: LineCases) -> None:
-    """Explain a line that has no answer by an outlet above its inlet. Downhill, such a line may well have one."""
+    """Explain a line that has no answer by an outlet above its inlet. Downhill, that is not the reason."""
     inlet, outlet = (Quantity(one(end), m.PRESSURE) for end in (line.inlet_pressure, line.outlet_pressure))
-    if outlet > inlet:
+    if outlet > inlet and sum(np.sum(segment.rise) for segment in line.segments) >= 0:
         raise NoSolutionError(finding("line-outlet-above-inlet", inlet=inlet, outlet=outlet))
 
 
