@@ -72,7 +72,7 @@ def test_without_prices_a_new_header_must_recover_half_a_percent_more(excess, he
     flow = f"{excess * figure(flarekit.run(level), 'max_flow')} Nm3/h"
     result = flarekit.run(level | STARTUPS, {"flow": flow, "startups.flow": flow})
     assert figure(result, "recommended_header") == header
-    assert ("Option 2 serves every pair" in result.summary) is (header == SMALL)
+    assert ("Option 2 takes the full flow in every pair" in result.summary) is (header == SMALL)
 
 
 @pytest.mark.parametrize(("flow", "header"), [("1 kg/s", SMALL), ("5 kg/s", LARGE)])
