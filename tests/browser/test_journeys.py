@@ -82,11 +82,11 @@ def test_t100_to_t600_fails_in_the_6_in_header_and_works_in_the_8_in(tab):
     tab.press("Keep case")
     tab.answer()
     tab.sees("Kept as Case 1")
-    tab.choose("Pipe", "8 in Sch 40S")
+    tab.choose("Existing pipe", "8 in Sch 40S")
     tab.sees("the 8 in Sch 40S header serves all 30")
     tab.view("Compare")
-    assert tab.row("Header › Pipe") == ["Header › Pipe", "6 in Sch 40S", "8 in Sch 40S"]
-    assert tab.row("Pairs served by the present header")[1:4] == ["28", "30", "+2"]
+    assert tab.row("Header › Existing pipe") == ["Header › Existing pipe", "6 in Sch 40S", "8 in Sch 40S"]
+    assert tab.row("Pairs served as stated, at the listed flow")[1:4] == ["28", "30", "+2"]
 
 
 def test_a_saved_study_gives_the_same_figures_after_a_restart_and_from_the_command_line(visit, server):
