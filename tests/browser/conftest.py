@@ -8,6 +8,7 @@ from browser.driving import Server, Tab
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 _OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+_NO_GPU = "--disable-gpu"  # an emulated one costs more than plain drawing
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +19,7 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=[_OFFLINE])
+        browser = playwright.chromium.launch(executable_path=path, args=[_OFFLINE, _NO_GPU])
         yield browser
         browser.close()
 

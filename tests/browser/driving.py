@@ -69,6 +69,7 @@ class Tab:
     def __init__(self, browser, server, beside=None, **options):
         options |= {
             "viewport": {"width": 1366, "height": 768},
+            "reduced_motion": "reduce",
             "permissions": ["clipboard-read", "clipboard-write"],
         }
         context = beside.page.context if beside else browser.new_context(**options)

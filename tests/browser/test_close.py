@@ -7,6 +7,7 @@ import sys
 from datetime import datetime, timedelta
 
 import pypdf
+import pytest
 
 
 def files_of(folder, month, days, logged_day, unlogged_day=None):
@@ -84,6 +85,7 @@ def test_two_months_are_closed_and_the_first_is_restated_and_verified(tab, serve
     subprocess.run([sys.executable, "-m", "flarekit", "verify", server.folder / "north"], check=True)
 
 
+@pytest.mark.slow
 def test_an_export_is_dropped_on_the_compressors_log_and_one_of_its_files_is_replaced(tab, tmp_path):
     exports = [files_of(tmp_path, month, 20, 10)[0] for month in (1, 2, 3)]
     tab.go("Compressor")

@@ -1,3 +1,7 @@
+import pytest
+
+
+@pytest.mark.slow
 def test_a_month_is_closed_in_french(tab, tmp_path):
     (tmp_path / "log.csv").write_text("month,source,volume [Nm3]\n2024-04,Trip,1200\n")
     tab.upload(tmp_path / "log.csv")

@@ -1,5 +1,7 @@
 """Typing and pasting from blank studies, as someone who has read no manual would. The data are synthetic."""
 
+import pytest
+
 
 def rows_of(text):
     return [line.strip().split("|") for line in text.strip().splitlines()]
@@ -41,6 +43,7 @@ def test_a_laboratorys_analysis_is_pasted_in_either_of_excels_forms(tab):
     tab.sees("It has no dew point at this pressure")
 
 
+@pytest.mark.slow
 def test_segments_typed_with_no_pause_all_arrive_and_keep_their_columns_and_chosen_row(tab):
     start(tab, "Line", "Fuel gas line")
     segments = [[f"run {number}", "6 in Sch 40", f"{number}0"] for number in range(1, 10)]
@@ -64,6 +67,7 @@ def test_segments_typed_with_no_pause_all_arrive_and_keep_their_columns_and_chos
     tab.sees("the outlet pressure, 7 barg, is above the inlet pressure")
 
 
+@pytest.mark.slow
 def test_a_flare_header_is_entered_from_blank(tab):
     start(tab, "Network", "Azazga")
     tab.page.get_by_role("radio", name="Flare header").click()
@@ -102,6 +106,7 @@ def test_a_flare_header_is_entered_from_blank(tab):
     assert tab.box("Maximum pressure").input_value() == "5 barg"
 
 
+@pytest.mark.slow
 def test_valves_are_pasted_as_a_table(tab):
     tab.go("Flaring")
     tab.press("GL1/Z")

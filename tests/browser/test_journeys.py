@@ -9,6 +9,8 @@ import pypdf
 import pytest
 import xlsxwriter
 
+pytestmark = pytest.mark.slow
+
 
 def french_log(path, month, volumes):
     """A synthetic shift log, whose sources stand under a header that the reader cannot know."""

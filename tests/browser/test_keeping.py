@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from browser.driving import PATIENCE
 from playwright.sync_api import expect
 
@@ -46,6 +47,7 @@ def test_two_people_keep_both_changes_and_restore_an_earlier_version(visit):
     second.sees("is another study: Fuel gas line")
 
 
+@pytest.mark.slow
 def test_each_tab_keeps_its_work_through_a_reload_and_a_restart(visit, server):
     first = visit()
     first.go("Gas")
@@ -76,6 +78,7 @@ def test_each_tab_keeps_its_work_through_a_reload_and_a_restart(visit, server):
     first.sees("At 37 bara")
 
 
+@pytest.mark.slow
 def test_cases_are_named_compared_and_saved_with_a_part_that_is_switched_off(tab):
     tab.go("Line")
     tab.sees("12,000 Nm³/h from 6 barg")
