@@ -202,7 +202,7 @@ class TransferView:
 
     def across_blocks(self, sender: str, receiver: str) -> TextTable:
         """Tabulate one pair's figures through every header."""
-        names = ["header", *self.varied, *_SHOWN]
+        names = ["header", "flow", *self.varied, *_SHOWN]
         columns = sorted(
             (c for c in self.sheet.columns if c.name in names), key=lambda c: names.index(c.name)
         )

@@ -70,6 +70,8 @@ def report_verdict(builder: ResultBuilder, solution: RecoverySolution) -> None:
             _say_headers(
                 builder, solution, "At the listed {at}, the {name} header serves {count} pairs{why}."
             )
+        if solution.plant.can_be_too_slow:
+            _say_what_would_serve(builder, solution.plant, solution.verdict)
         return
     _say_headers(builder, solution, "At {at} the {name} header serves {count} pairs{why}.")
     _say_obstacle(builder, solution)
