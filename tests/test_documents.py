@@ -84,6 +84,7 @@ def busy_pages(busy):
     return pages_of(busy)
 
 
+@pytest.mark.slow
 def test_a_busy_month_is_answered_and_signed_in_two_pages(busy_pages):
     front = " ".join(busy_pages[:2])
     # 40 × 100,003 + 1,000 × 780 − 300 = 4,779,820 Nm³, and 3 of 20 million GJ do not leave as product.
@@ -120,6 +121,7 @@ def test_a_restatement_opens_with_old_new_and_reason(tmp_path):
     assert all("Revision 2, restated by Tester" in page and "draft" not in page.lower() for page in pages)
 
 
+@pytest.mark.slow
 def test_a_french_report_is_two_pages_too_and_has_no_english():
     result = busy_month("fr")
     pages = pages_of(result)

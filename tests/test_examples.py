@@ -36,6 +36,7 @@ def test_every_example_is_frozen():
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH_KIND)
+@pytest.mark.slow
 def test_every_kind_has_every_view(name, capsys):
     result = run_example(name)
     show(result, everything=True)

@@ -125,6 +125,7 @@ ODD = st.sampled_from(
 
 
 @given(st.sampled_from(KEYS), ODD, st.sampled_from([None, 0, -1, 1e-9, 1e-3, 0.3, 30, 1e4, 1e12]))
+@pytest.mark.slow
 def test_fuzz_a_changed_key_gives_an_answer_or_one_of_our_errors(key, odd, scale):
     name, path, value = key
     number, _, unit = str(value).partition(" ")

@@ -1,8 +1,11 @@
 """A line's wall, water and heavies, entered in a blank study."""
 
+import pytest
+
 from flarekit.workspace.editing import from_text
 
 
+@pytest.mark.slow
 def test_wall_water_and_heavies_are_entered_in_a_blank_line(app):
     app.unfold().start("blank line", "line")
     work = app.work

@@ -19,6 +19,7 @@ def test_home_says_what_each_job_answers(app):
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.slow
 def test_every_example_opens_in_one_click_on_its_verdict(app, name):
     app.unfold().example(name)
     result = app.session.outcome(app.work.case).result
@@ -51,6 +52,7 @@ def test_a_blank_study_asks_for_its_inputs(app, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_nonsense_in_every_box_is_explained_beside_it(app, kind):
     app.unfold().example(FIRST[kind])
     any_words = re.compile("title|name|file|purge")  # a purge may be a tag
@@ -151,6 +153,7 @@ def test_a_users_words_stay_text(app):
     assert "<b>" not in tables
 
 
+@pytest.mark.slow
 def test_the_start_ups_of_a_report_become_a_recovery_study(app):
     app.unfold().example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
     assert app.at.text_input(key="recovery/startups/per_year").value == "48"
@@ -158,6 +161,7 @@ def test_the_start_ups_of_a_report_become_a_recovery_study(app):
     assert "a start-up's 80,000 Cm³/h" in app.words("markdown")
 
 
+@pytest.mark.slow
 def test_any_transfer_can_be_drawn_and_any_table_listed(app):
     app.example("gl1z-recovery")
     app.run(app.at.selectbox(key=f"sender {app.work.number}").set_value("T600"))
@@ -172,6 +176,7 @@ def test_a_kept_case_is_compared_even_with_a_wrong_one(app):
     assert "not right" in app.type("line/flow", "-1").view("Compare").words("markdown")
 
 
+@pytest.mark.slow
 def test_the_compared_chart_stays_chosen_when_its_title_changes(app):
     app.example("azazga").work.keep("As built")
     app.type("network/load_factor", "0.9").view("Compare")
@@ -181,6 +186,7 @@ def test_the_compared_chart_stays_chosen_when_its_title_changes(app):
     assert "**Now**: Velocity (laid out" in app.view("Compare").words("markdown")
 
 
+@pytest.mark.slow
 def test_undo_takes_back_the_notice_of_a_borrowed_plant(app):
     app.example("gl1z-flaring").press("Recover the start-up gas").go("recovery")
     app.run(app.at.selectbox(key="plant").set_value("Example: GL1/Z start-up gas recovery"))
@@ -203,6 +209,7 @@ def test_the_cells_of_the_newest_of_several_files_can_be_edited(app):
     assert [row[0] for row in app.go("flaring").view("Input tables").grid()["rows"]] == ["2024-02"] * 2
 
 
+@pytest.mark.slow
 def test_a_regulator_is_chosen_from_a_list(app):
     app.unfold().example("gl1z-flaring")
     app.run(next(one for one in app.at.multiselect if one.label == "Regulators").select("eu-ets"))

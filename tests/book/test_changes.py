@@ -28,6 +28,7 @@ def changed(result):
     return " ".join(one.message for one in result.warnings if one.code == "changed-since-issue")
 
 
+@pytest.mark.slow
 def test_only_what_was_issued_is_not_a_draft(study, april):
     add(study.with_name("log.csv"), "2025-06,Trip,7\n")
     april = run(study, "2025-04", display="field", language="fr")

@@ -47,6 +47,7 @@ def refused(*arguments):
     return str(caught.value)
 
 
+@pytest.mark.slow
 def test_a_month_is_issued_restated_and_verified_from_the_command_line(typeset):
     def command(*words):
         return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)

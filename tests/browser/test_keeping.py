@@ -12,6 +12,7 @@ def save_as(tab, name=None):
     tab.answer(name)
 
 
+@pytest.mark.slow
 def test_two_people_keep_both_changes_and_restore_an_earlier_version(visit):
     first, second = visit(), visit()
     first.go("Line")

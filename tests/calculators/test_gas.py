@@ -78,6 +78,7 @@ def test_the_example_is_partly_liquid():
 
 
 @pytest.mark.parametrize("composition", [SOUR, NIST_190, NIST_192])
+@pytest.mark.slow
 def test_each_state_agrees_with_direct_calls_or_is_warned_of(composition):
     for bara, celsius in ((1, -60), (1, 150), (50, 0), (100, -60), (150, 60), (150, 150)):
         result = flarekit.run(study(composition, bara, celsius))

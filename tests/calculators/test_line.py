@@ -141,6 +141,7 @@ def test_an_outlet_that_is_too_high_says_what_rest_would_give():
     assert f"{4 + 998 * 9.80665 * 15 / 1e5:.3f} barg" in message
 
 
+@pytest.mark.slow
 def test_a_liquid_given_as_a_gas_is_refused_where_it_would_be_wrong():
     propane = GAS | {"gas": {"composition": {"propane": 100}}, "temperature": "25 degC"}
     assert "all liquid" in no_solution(propane, {"inlet_pressure": "11 bara", "flow": "0.1 kg/s"})

@@ -47,6 +47,7 @@ def assert_same(one, other, *tables):
 
 @whole_reports
 @given(events)
+@pytest.mark.slow
 def test_every_breakdown_adds_up_to_the_total(rows):
     result = log(table(rows), {"gas": GAS, "categories": {"routine": ["Purge"]}})
     assert flared(result) == sum(minutes / 60 * rate for _, minutes, *_, rate in rows)
@@ -60,6 +61,7 @@ def test_every_breakdown_adds_up_to_the_total(rows):
 
 @whole_reports
 @given(events, st.data())
+@pytest.mark.slow
 def test_splitting_a_log_in_two_changes_nothing(rows, data):
     cut = data.draw(st.integers(1, len(rows) - 1))
     split = report({"a.csv": table(rows[:cut]), "b.csv": table(rows[cut:])}, log="*.csv")
@@ -79,6 +81,7 @@ def split_at(values, header, cut, **rules):
 
 @whole_reports
 @given(rates, st.integers(0, 99), st.sampled_from(["held", "linear"]))
+@pytest.mark.slow
 def test_splitting_a_meters_file_changes_nothing(values, cut, interpolation):
     rules = {"interpolation": interpolation, "event_threshold": "250 Nm3/h", "cutoff": "20 Nm3/h"}
     results = split_at([*values, 1], "time,FT1 (Nm3/h)", cut, **rules)
@@ -87,6 +90,7 @@ def test_splitting_a_meters_file_changes_nothing(values, cut, interpolation):
 
 @whole_reports
 @given(st.lists(st.integers(1, 90), min_size=30, max_size=90), st.integers(0, 99))
+@pytest.mark.slow
 def test_a_totaliser_that_rolls_over_loses_nothing(rises, cut):
     counts = [count % 1000 for count in accumulate(rises, initial=500)]
     results = split_at(counts, "time,FQ1 (Nm3)", cut, tags={"FQ1": {"rollover": 1000}})
@@ -99,6 +103,7 @@ def test_a_totaliser_that_rolls_over_loses_nothing(rises, cut):
     st.integers(3, 25),
     st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_an_idle_totaliser_that_drops_out_loses_nothing(rises, dropout, cut):
     counts = list(accumulate(rises, initial=500))
     counts[dropout : dropout + 3] = 0, 0, 0
@@ -109,6 +114,7 @@ def test_an_idle_totaliser_that_drops_out_loses_nothing(rises, dropout, cut):
 
 @whole_reports
 @given(st.integers(3, 24), st.integers(0, 99))
+@pytest.mark.slow
 def test_a_steady_flow_survives_planned_resets(hours, cut):
     counts = [10 * (n % hours) for n in range(90)]
     results = split_at(counts, "time,FQ1 (Nm3)", cut, tags={"FQ1": {"resets": True}})

@@ -42,6 +42,7 @@ def test_mass_balances_at_every_node(mode):
 
 
 @pytest.mark.parametrize("mode", ["town", "header"])
+@pytest.mark.slow
 def test_reversing_pipes_changes_only_the_sign_of_their_flows(mode):
     for network, physics, flow in solved(mode, 40):
         links = network.links
@@ -55,6 +56,7 @@ def test_reversing_pipes_changes_only_the_sign_of_their_flows(mode):
 
 
 @pytest.mark.parametrize("mode", ["town", "header"])
+@pytest.mark.slow
 def test_a_guess_does_not_change_the_answer(mode):
     for network, physics, flow in solved(mode, 30):
         assert solve(network, physics, Guess(0.3 * flow.mass_flow[::-1])).pressure == pytest.approx(
@@ -110,6 +112,7 @@ def test_a_machine_that_never_settles_is_named_and_no_failure_is_tried_twice(mon
     assert len(set(failures[1:])) == len(failures[1:]) > 0  # the starting positions may come once more
 
 
+@pytest.mark.slow
 def test_moles_and_warmth_that_enter_a_header_leave_it():
     for network, physics, _ in solved("header", 30):
         nodes = network.nodes
@@ -135,6 +138,7 @@ def test_a_link_is_looped_if_closing_it_cuts_no_one_off():
 
 
 @pytest.mark.parametrize("mode", ["town", "header"])
+@pytest.mark.slow
 def test_the_shortcuts_of_large_networks_do_not_change_the_answer(mode, monkeypatch):
     direct = list(solved(mode, 25))
     monkeypatch.setattr(linear, "_LEAST_ITERATED", 1)

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from flarekit.examples import examples
 
 SWITCH = "COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"
@@ -28,6 +30,7 @@ def python(folder, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_hosts_coolprop_and_settings_are_as_they_were(tmp_path):
     before = """
 import gc, locale, logging, os, sys
@@ -53,6 +56,7 @@ print(PropsSI("T", "P", 7.34098e6, "H", PropsSI("H", "P", 7.34098e6, "Q", 0.5, "
     assert 303.8 < boiling_point < 304.128
 
 
+@pytest.mark.slow
 def test_nothing_needs_a_console(tmp_path):
     no_console = "import os, sys\nsys.stdout = sys.stderr = sys.stdin = None\nos.close(1)\n"
     python(tmp_path, "-c", no_console + WORK)

@@ -14,6 +14,7 @@ def test_the_page_names_all_that_is_public():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_the_notebook_runs_without_a_warning_and_its_answers_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -106,6 +106,7 @@ def test_a_choked_flow_is_fannos():
         assert (line["choked"], line["failure"], line["outlet_pressure"]) == (True, "", 1e5)
 
 
+@pytest.mark.slow
 def test_past_a_choke_each_case_is_the_line_study():
     bores, outlets = [[0.03, 0.2, 0.03, 0.1], [0.06, 0.03, 0.2, 0.1], [0.2] * 4], [1e5, 1e5, 2e5, 29e5]
     with pytest.warns(UserWarning, match="3 of 4 cases. Case 0: The flow is choked"):

@@ -187,6 +187,7 @@ def test_any_oil_line_keeps_its_pressures(run, routes, pieces, tenths, tie, flow
 
 
 @given(pieces, places, st.integers(0, 10), st.integers(20, 120), st.integers(30, 68))
+@pytest.mark.slow
 def test_any_gas_line_keeps_its_mass_and_meets_its_delivery(run, routes, pieces, tenths, tie, flow, delivery):
     overrides = random_line(routes, pieces, tenths, tie, flow) | {"delivery_pressure": f"{delivery} bara"}
     try:

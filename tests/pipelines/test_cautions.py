@@ -1,5 +1,6 @@
 """What a design's row says besides its verdict."""
 
+import pytest
 from pipelines.cases import GAS, OIL
 from pytest import approx
 from support import codes, row
@@ -7,6 +8,7 @@ from support import codes, row
 DESIGN = {"mainline": {}, "design": {"sizes": ["24 in"], "grades": ["X65"]}}
 
 
+@pytest.mark.slow
 def test_a_design_that_is_not_chosen_still_names_the_usual_limits_that_it_breaks(run):
     keys = {"design.sizes": ["16 in", "30 in"], "limits.min_pressure": "12 bara", "stations.trim_last": False}
     result = run(GAS | DESIGN, keys | {"stations.max_temperature": "200 degC"})

@@ -131,6 +131,7 @@ def test_a_build_up_runs_the_line_at_each_years_flow(run):
     assert figure(result, "unit_cost") == approx((150e6 + bills @ discount) / (TONNES * shares @ discount))
 
 
+@pytest.mark.slow
 def test_a_gas_build_up_burns_the_fuel_of_each_years_flow(run):
     sites = {"stations.at": ["60 km", "120 km", "180 km", "240 km"]}
     items = {"fuel": {"price": "0.2 USD/Nm3", "per": "fuel"}, "carbon": {"price": "50 USD/t", "per": "co2"}}
@@ -231,6 +232,7 @@ def test_each_warning_is_given(run, code, study, overrides):
         ("ras-toumb", {"gradient", "pressure", "cost", "sensitivity", "trucks"}),
     ],
 )
+@pytest.mark.slow
 def test_the_examples_draw_their_charts(example, names):
     charts = studies.charts(run_example(example))
     assert set(charts) == names

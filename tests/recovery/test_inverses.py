@@ -62,6 +62,7 @@ def test_every_inverse_round_trips(tmp_path, settings):
         ({"receiver_pressure": "1 bara"}, "header"),
     ],
 )
+@pytest.mark.slow
 def test_a_larger_bore_never_loses_capacity(tmp_path, settings, line):
     site, bores = plant(tmp_path, settings), np.geomspace(0.03, 0.6, 12)
     cases = site.with_bore(random_cases(site, 5).take(np.repeat(np.arange(5), 12)), line, np.tile(bores, 5))

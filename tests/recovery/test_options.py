@@ -96,6 +96,7 @@ def test_a_log_gives_each_start_up_its_own_train_rate_and_duration(tmp_path):
     assert "row 4: the train 'C' is not in the study" in message
 
 
+@pytest.mark.slow
 def test_the_chance_of_working_is_that_of_the_triangular_law():
     ranges = {"uncertainty": {"samples": 5000, "flow": ["6 kg/s", "14 kg/s"]}}
     result = flarekit.run(HILLSIDE | STARTUPS, ranges)
@@ -147,6 +148,7 @@ def test_a_range_that_leaves_out_the_studys_value_is_queried():
     assert "uncertainty-range" in codes(flarekit.run(HILLSIDE, ranges))
 
 
+@pytest.mark.slow
 def test_the_proposal_compares_every_combination_and_names_one_within_the_usual_limits():
     result = run_example("gl1z-proposal", {"uncertainty.samples": 50})
     options = result.tables["options"]

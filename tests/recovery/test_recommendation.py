@@ -66,6 +66,7 @@ def test_a_stated_pressure_beyond_its_limit_rules_its_options_out(limit):
 
 
 @pytest.mark.parametrize(("excess", "header"), [(1.01, SMALL), (1.05, LARGE)])
+@pytest.mark.slow
 def test_without_prices_a_new_header_must_recover_half_a_percent_more(excess, header):
     # The two longest transfers of six fall short, so the small header loses a third of the excess.
     level = PLAIN | {"trains": {"A": "0 m", "B": "250 m", "C": "750 m"}}

@@ -56,6 +56,7 @@ def test_the_valve_takes_up_the_margin(hillside):
     }
 
 
+@pytest.mark.slow
 def test_each_row_of_a_sweep_equals_that_case_alone():
     flows, pressures = ["3 kg/s", "9 kg/s"], ["41 bara", "46 bara"]
     swept = flarekit.run(HILLSIDE, {"flow": flows, "sender_pressure": pressures}).tables["transfers"]
@@ -101,6 +102,7 @@ def test_a_sender_below_the_receiver_is_an_answer_with_a_remedy():
     assert f"from {row(result, 'headers', header=SMALL)['min_sender_pressure']:.3f} bara" in result.summary
 
 
+@pytest.mark.slow
 def test_gl1z_needs_the_larger_header_for_its_farthest_trains(gl1z):
     failing = gl1z.tables["transfers"].query("not feasible")[["header", "sender", "receiver"]]
     assert failing.to_numpy().tolist() == [["6 in Sch 40S", "T100", "T600"], ["6 in Sch 40S", "T600", "T100"]]

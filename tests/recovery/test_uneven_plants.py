@@ -35,6 +35,7 @@ def notes(result):
     return " ".join(line for section in presentation(result).sections for line in section.paragraphs)
 
 
+@pytest.mark.slow
 def test_a_start_up_that_gets_too_cold_recovers_nothing():
     least = 40 * np.pi * 0.10226 * np.array([250, 500, 750]) / (CP * np.log(3))
     assert (least < 2).tolist() == [True, False, False]
@@ -51,6 +52,7 @@ def test_a_start_up_that_gets_too_cold_recovers_nothing():
     assert named == pytest.approx(least[2] * figure(result, "flow") / 2, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_bore_is_found_between_too_narrow_and_too_cold():
     milder = {"limits.min_temperature": "-22 degC"}
     result = flarekit.run(WINTER, milder)

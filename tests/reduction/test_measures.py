@@ -128,6 +128,7 @@ def test_a_trip_that_overfills_a_compressor_is_not_routine_flaring(tmp_path):
     assert list(result.tables["years"]["routine_volume"][:2]) == pytest.approx([8_760_000, 0])
 
 
+@pytest.mark.slow
 def test_a_saved_startup_study_brings_its_gas_and_costs_but_no_more_gas_than_there_is(year, tmp_path):
     text = examples()["gl1z-proposal"].study.read_text("utf-8")
     study = {key: value for key, value in tomllib.loads(text).items() if key != "uncertainty"}

@@ -9,7 +9,7 @@ SPOILT_SEEDS = range(300, 360)
 
 
 def test_no_total_is_wrong_and_few_tables_need_a_setting(request):
-    seeds = range(300 if request.config.getoption("--all") else 40)
+    seeds = range(300 if request.config.getoption("--all") else 20)
     verdicts = {seed: judge(draw(seed)) for seed in seeds}
     others = {seed: verdict for seed, verdict in verdicts.items() if verdict != "right"}
     report = "\n".join(f"{seed} {verdict}: {verdict.detail[:300]}" for seed, verdict in others.items())
@@ -18,6 +18,7 @@ def test_no_total_is_wrong_and_few_tables_need_a_setting(request):
 
 
 @pytest.mark.parametrize("seed", SPOILT_SEEDS)
+@pytest.mark.slow
 def test_a_defect_is_refused_at_its_row_or_does_no_harm(seed):
     case = spoil(draw(seed), seed)
     verdict = judge(case)

@@ -113,6 +113,7 @@ def test_sheets_named_for_months_trains_or_sources():
 
 
 @pytest.mark.parametrize("other", ["Summary", "Budget", "Fuel gas", "Vent"])
+@pytest.mark.slow
 def test_another_sheet_is_passed_over_aloud(other):
     book = workbook({"Flare": [HEADERS, [DAY, "A", 1]], other: [HEADERS, [DAY, "B", 20]]})
     assert (flared(log(book)), doubts(log(book))) == (1, {"sheet-not-read"})

@@ -4,6 +4,7 @@ import contextlib
 import json
 from datetime import datetime
 
+import pytest
 from flaring.plant import log, meters, report, series, workbook
 from hypothesis import given
 from hypothesis import strategies as st
@@ -72,6 +73,7 @@ def answers(run, *arguments, **options):
 
 
 @given(words | st.floats(allow_nan=False, allow_infinity=False) | st.text(), st.none() | st.booleans())
+@pytest.mark.slow
 def test_dates_and_durations(cell, day_first):
     stamp, seconds = parse_stamp(cell, day_first), spelt_duration(cell)
     assert stamp is None or stamp.precision == "clock" or 1950 <= stamp.moment.year < 2200
@@ -90,12 +92,14 @@ def test_readings(rows, study, rules):
 
 
 @given(spoilt([STREAMS]))
+@pytest.mark.slow
 def test_streams(rows):
     files = {"l.csv": LOGS[0], "s.csv": as_csv(rows)}
     answers(report, files, log="l.csv", self_consumption={"streams": "s.csv"})
 
 
 @given(spoilt(LOGS + READINGS, values), st.sampled_from([log, meters]))
+@pytest.mark.slow
 def test_workbooks(rows, run):
     answers(run, workbook({"Sheet": rows}), {"gas": BY_HEAT})
 

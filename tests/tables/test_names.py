@@ -38,6 +38,7 @@ def test_a_number_that_may_be_a_scale_is_asked_about():
 
 
 @pytest.mark.parametrize("name", ["Max", "Min", "Average", "Sum tank", "Total power failure", "Arrêt total"])
+@pytest.mark.slow
 def test_a_source_named_like_a_summary_is_counted_aloud(name):
     rows = f"{MONTHLY}2025-01,Arrêt,510 // 2025-01,{name},230 // 2025-01,B,70 // ,Total,810"
     columns = f"Month,Arrêt (Nm3),{name} (Nm3),B (Nm3) // 2025-01,510,230,70"
@@ -49,6 +50,7 @@ def test_a_source_named_like_a_summary_is_counted_aloud(name):
 @pytest.mark.parametrize(
     ("name", "first", "second"), [("Max", 510, 90), ("Average", 290, 60), ("Sum tank", 580, 120)]
 )
+@pytest.mark.slow
 def test_the_arithmetic_shows_a_summary(name, first, second):
     rows = "".join(
         f"{month},A,{a} // {month},B,{b} // {month},{name},{own} // "

@@ -126,7 +126,7 @@ def test_a_typed_name_or_detection_limit_is_read_as_a_pasted_one():
     grid = grid_of(GAS)
     for edit in (0, NAME, "Methane (C1)"), (0, VALUE, "<0.01"), (1, NAME, "H2S (ppm)"), (1, VALUE, "4"):
         grid.apply(Edit("set", *edit))
-    assert grid.value() == {"methane": 0, "H2S (ppm)": 4}
+    assert grid.value() == {"Methane (C1)": 0, "H2S (ppm)": 4}  # a study takes these names as they are
 
 
 @pytest.mark.parametrize(

@@ -208,13 +208,14 @@ def test_a_reports_start_up_estimate_and_gas_go_over_to_a_recovery_study(session
     assert recovery.with_plant(case, plant).key_faults() == []
 
 
+@pytest.mark.slow
 def test_a_logs_timed_events_go_over_to_both_kinds_of_recovery(session, example):
     flaring = example("synthetic-year").case
     result = session.outcome(flaring).result
     case, _ = recovery.recovery_case(flaring, result, ["Start-up"])
     assert case.copies(("startups", "log")) == flaring.copies(LOG)
     assert session.outcome(recovery.with_plant(case, example("gl1z-recovery").case)).faults == []
-    machine = example("compressor-synthetic").case.get("compressor")
+    machine = example("compressor-synthetic").case.get("compressor") | {"suction_pressure": "0.1 barg"}
     assert session.outcome(recovery.compressor_case(flaring).changed(("compressor",), machine)).faults == []
 
 

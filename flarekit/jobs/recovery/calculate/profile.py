@@ -163,8 +163,8 @@ def composed(base: Composition | None, stated: dict[str, float]) -> Composition 
     C5+ is split as the stated components or the base gas split it, and is otherwise n-pentane. None if the rest is
     not known.
 
-    >>> composed(Composition.of({"methane": 9, "ethane": 1}), {"heavies": 0.1}).fractions
-    (('methane', 0.81), ('ethane', 0.09), ('n_pentane', 0.1))
+    >>> composed(Composition.of({"methane": 3, "ethane": 1}), {"heavies": 0.5}).fractions
+    (('methane', 0.375), ('ethane', 0.125), ('n_pentane', 0.5))
     """
     rest, amounts = dict(base.fractions if base else ()), {n: x for n, x in stated.items() if n != "heavies"}
     if "heavies" in stated:
