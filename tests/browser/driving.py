@@ -1,5 +1,6 @@
 """Starting the app as a user does, and working it through a browser."""
 
+import contextlib
 import html
 import socket
 import subprocess
@@ -8,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 from urllib.parse import urlsplit
+
+from playwright.sync_api import TimeoutError as PlaywrightTimeoutError
 
 PATIENCE = 90_000  # ms; a slow machine must not fail a test
 _IS_STILL = """() => {
@@ -120,9 +123,13 @@ class Tab:
 
     def choose(self, label, option, new=False, within=None):
         box = (within or self.page).get_by_role("combobox", name=label).locator("visible=true").first
-        box.click()
-        box.fill(option)
-        self.page.get_by_role("option", name=option, exact=not new).click()
+        offered = self.page.get_by_role("option", name=option, exact=not new)
+        for _ in range(5):  # a redraw that was still under way closes the list
+            box.click()
+            box.fill(option)
+            with contextlib.suppress(PlaywrightTimeoutError):
+                return offered.click(timeout=15_000)
+        offered.click()
 
     def cell(self, heading, row=1, grid=""):
         """A cell of the last grid that has it, which is a dialog's if one is open."""

@@ -30,6 +30,7 @@ def accept(tab, words):
     tab.press("This is right")
 
 
+@pytest.mark.slow
 def test_two_months_are_closed_and_the_first_is_restated_and_verified(tab, server, tmp_path):
     january, february = files_of(tmp_path, 1, 31, 10, unlogged_day=20), files_of(tmp_path, 2, 28, 12)
     tab.upload(january)
