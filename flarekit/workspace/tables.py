@@ -129,10 +129,8 @@ _KINDS = {
         {
             "Time [h]": f"From the start. A row holds until the next, and the last marks the end. {_ANY_UNIT}",
             "Flow [Nm3/h]": f"That would be flared. {_ANY_UNIT}",
-            "Pressure [bara]": "Optional: the sender's.",
-            "Temperature [degC]": "Optional.",
-            "C5+ [mol %]": "Optional. Add a column for any component.",
         },
+        ("Pressure [bara]", "Temperature [degC]", "C5+ [mol %]"),
     ),
     "route": _ROUTE,
     "alternative_routes": _ROUTE,

@@ -25,9 +25,9 @@ _FAILURES = {
     "valve_cv": "needs a larger control valve",
 }
 _REASONS = {
-    "highest npv": "It has the highest NPV, {npv}, and recovers {volume}",
-    "most gas": "It recovers the most, {volume}",
-    "nearly most gas": "It recovers {volume}, within 0.5 % of the most, for the least change",
+    "highest npv": "It has the highest NPV, {npv}, and recovers {volume}{share}",
+    "most gas": "It recovers the most, {volume}{share}",
+    "nearly most gas": "It recovers {volume}{share}: within 0.5 % of the most, for the least change",
     "most pairs": "It serves the most pairs for the least change",
     "none pays": "No option pays at these prices. The nearest is to {option}, which recovers {volume}{share}, "
     "with an NPV of {npv}.",
@@ -154,7 +154,7 @@ def _say_recommendation(builder: ResultBuilder, solution: RecoverySolution, has_
         short = 0 if named.recovered else len(plant.pairs) - best.feasible_pairs
         but = text(", though {count} {count:pair takes|pairs take} less than the full flow", count=short)
         builder.say("Recommended: {option}.", option=option)
-        builder.say("{why}{share}{but}.", why=why, share=share, but=but if short else "")
+        builder.say("{why}{but}.", why=why, but=but if short else "")
 
 
 def _say_what_it_takes(builder: ResultBuilder, solution: RecoverySolution, year: StartupYear) -> None:
